@@ -1,0 +1,1 @@
+//! The statement executor of bvdb.

@@ -1,0 +1,1 @@
+//! The BV-tree and the B+-tree of bvdb.

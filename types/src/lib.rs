@@ -1,0 +1,26 @@
+//! Values, data types and errors: the vocabulary that every other crate of bvdb shares.
+//!
+//! A [`Value`] is one datum and knows its type. A [`Column`] holds many values of one type side by side, and a
+//! [`Batch`] holds the columns of a run of rows; operators pass batches to each other.
+
+mod batch;
+mod column;
+mod data_type;
+pub mod decimal;
+mod error;
+pub mod geometry;
+mod interrupt;
+mod strings;
+pub mod time;
+mod value;
+
+pub use batch::{BATCH_ROWS, Batch};
+pub use column::{Column, ColumnData};
+pub use data_type::{DataType, DecimalType, GeometryType, TimeType};
+pub use decimal::Decimal;
+pub use error::{Error, ErrorKind, Position, Result};
+pub use geometry::{Geometry, GeometryKind, Rect};
+pub use interrupt::Interrupt;
+pub use strings::{Blobs, Texts};
+pub use time::{Date, Interval, Period, Timestamp};
+pub use value::{Value, compare_doubles};

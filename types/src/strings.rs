@@ -1,0 +1,87 @@
+//! Many strings in one buffer.
+
+macro_rules! packed_strings {
+    ($(#[$doc:meta])* $name:ident, $buffer:ty, $item:ty, $append:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq)]
+        pub struct $name {
+            buffer: $buffer,
+            ends: Vec<usize>,
+        }
+
+        impl $name {
+            #[inline]
+            pub fn len(&self) -> usize {
+                self.ends.len()
+            }
+
+            pub fn is_empty(&self) -> bool {
+                self.ends.is_empty()
+            }
+
+            #[inline]
+            pub fn get(&self, row: usize) -> &$item {
+                &self.buffer[self.start(row)..self.ends[row]]
+            }
+
+            #[inline]
+            pub fn push(&mut self, item: &$item) {
+                self.buffer.$append(item);
+                self.ends.push(self.buffer.len());
+            }
+
+            /// Adds one item, which `write` appends to the buffer.
+            #[inline]
+            pub fn push_with<R>(&mut self, write: impl FnOnce(&mut $buffer) -> R) -> R {
+                let outcome = write(&mut self.buffer);
+                self.ends.push(self.buffer.len());
+                outcome
+            }
+
+            pub fn iter(&self) -> impl ExactSizeIterator<Item = &$item> {
+                (0..self.len()).map(|row| self.get(row))
+            }
+
+            pub fn clear(&mut self) {
+                self.truncate(0);
+            }
+
+            pub fn truncate(&mut self, rows: usize) {
+                self.ends.truncate(rows);
+                self.buffer.truncate(self.start(self.ends.len()));
+            }
+
+            /// Removes the items in `rows`.
+            pub fn remove(&mut self, rows: std::ops::Range<usize>) {
+                let bytes = self.start(rows.start)..self.start(rows.end);
+                self.ends[rows.end..].iter_mut().for_each(|end| *end -= bytes.len());
+                self.buffer.drain(bytes);
+                self.ends.drain(rows);
+            }
+
+            /// The summed length of the items in `rows`.
+            #[inline]
+            pub fn bytes_in(&self, rows: std::ops::Range<usize>) -> usize {
+                self.start(rows.end) - self.start(rows.start)
+            }
+
+            pub fn size_bytes(&self) -> usize {
+                self.buffer.len() + self.ends.len() * size_of::<usize>()
+            }
+
+            #[inline]
+            fn start(&self, row: usize) -> usize {
+                if row == 0 { 0 } else { self.ends[row - 1] }
+            }
+        }
+    };
+}
+
+packed_strings!(
+    /// The values of a text column.
+    Texts, String, str, push_str
+);
+packed_strings!(
+    /// The values of a blob column.
+    Blobs, Vec<u8>, [u8], extend_from_slice
+);
