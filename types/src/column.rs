@@ -57,7 +57,7 @@ impl ColumnData {
             }
             DataType::Double => Self::Double(Vec::new()),
             DataType::Decimal(_) => Self::Decimal(Vec::new()),
-            DataType::Text => Self::Text(Texts::default()),
+            DataType::Text | DataType::PeriodSet(_) => Self::Text(Texts::default()),
             DataType::Blob => Self::Blob(Blobs::default()),
             DataType::Interval => Self::Interval(Vec::new()),
             DataType::Geometry(_) | DataType::Geography(_) => Self::Geometry(Vec::new()),

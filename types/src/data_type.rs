@@ -29,6 +29,9 @@ pub enum DataType {
     Geography(GeometryType),
     /// Only expressions have this type: a table stores a period as two columns.
     Period(TimeType),
+    /// Periods that neither touch nor overlap, as `range_agg` gives them. Only expressions have this type, and its
+    /// values are held as their text.
+    PeriodSet(TimeType),
 }
 
 /// The digits of a `DECIMAL(precision, scale)`.
@@ -122,6 +125,7 @@ impl fmt::Display for DataType {
             Self::Geometry(admitted) => return write_spatial(f, "GEOMETRY", admitted),
             Self::Geography(admitted) => return write_spatial(f, "GEOGRAPHY", admitted),
             Self::Period(over) => return write!(f, "PERIOD({})", Self::from(over)),
+            Self::PeriodSet(over) => return write!(f, "PERIODS({})", Self::from(over)),
         };
         f.write_str(name)
     }

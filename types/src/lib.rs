@@ -13,6 +13,7 @@ mod interrupt;
 mod strings;
 pub mod time;
 mod value;
+mod zone;
 
 pub use batch::{BATCH_ROWS, Batch};
 pub use column::{Column, ColumnData};
@@ -23,4 +24,5 @@ pub use geometry::{Geometry, GeometryKind, Rect};
 pub use interrupt::Interrupt;
 pub use strings::{Blobs, Texts};
 pub use time::{Date, Interval, Period, Timestamp};
-pub use value::{Value, compare_doubles};
+pub use value::{MAX_VALUE_BYTES, Value, compare_doubles};
+pub use zone::TimeZone;

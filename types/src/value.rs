@@ -4,6 +4,9 @@ use std::cmp::Ordering;
 
 use crate::{DataType, Date, Decimal, Geometry, Interval, Period, TimeType, Timestamp};
 
+/// The most bytes in one text or blob.
+pub const MAX_VALUE_BYTES: usize = 256 << 20;
+
 /// One value of any type.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Value {

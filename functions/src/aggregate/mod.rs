@@ -1,0 +1,7 @@
+//! The aggregates.
+
+use crate::registry::Registry;
+
+pub(crate) fn register(registry: &mut Registry) {
+    registry.topic("Aggregates");
+}

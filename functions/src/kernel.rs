@@ -1,0 +1,153 @@
+//! Scalar functions at run time: a column of results from columns of arguments.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use bvdb_types::{Column, DataType, Result, Value};
+
+use crate::Context;
+
+/// How long a function's result for the same arguments holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Volatility {
+    /// For ever: it may be folded when planning, and used in an index or a generated column.
+    Immutable,
+    /// For one execution: it depends on the time zone or the clock.
+    Stable,
+    /// For one call.
+    Volatile,
+}
+
+/// One call of a kernel's body.
+pub(crate) struct Call<'a> {
+    /// Each has `rows` rows, or one row that stands for all.
+    pub arguments: &'a [&'a Column],
+    pub rows: usize,
+    pub context: &'a Context,
+}
+
+impl Call<'_> {
+    pub fn is_null(&self, argument: usize, row: usize) -> bool {
+        let column = self.arguments[argument];
+        column.is_null(row & row_mask(column))
+    }
+
+    /// Marks as NULL in the empty column `out` each row that has a NULL argument.
+    pub fn propagate_nulls(&self, out: &mut Column) {
+        for argument in self.arguments.iter().filter(|argument| argument.has_nulls()) {
+            out.nulls.resize(self.rows, false);
+            if argument.len() == 1 {
+                out.nulls.fill(true);
+            } else {
+                out.nulls.iter_mut().zip(&argument.nulls).for_each(|(null, other)| *null |= other);
+            }
+        }
+    }
+}
+
+/// `row & row_mask(column)` is the row to read: the only one if the column is a constant.
+#[inline]
+pub(crate) fn row_mask(column: &Column) -> usize {
+    if column.len() == 1 { 0 } else { usize::MAX }
+}
+
+/// Appends `call.rows` results to an empty column of the result's type.
+pub(crate) type Body = Box<dyn FnMut(&Call<'_>, &mut Column) -> Result<()> + Send>;
+
+/// Makes the body for one call site.
+pub(crate) type MakeBody = Arc<dyn Fn() -> Body + Send + Sync>;
+
+/// A function, operator or cast, resolved for the types of its arguments. Equal ones compute the same.
+#[derive(Clone)]
+pub struct Scalar {
+    /// The name under which the function is registered, in lower case and never an alias; `cast` for a cast.
+    pub name: &'static str,
+    /// The type that each argument must be cast to.
+    pub parameters: Vec<DataType>,
+    pub returns: DataType,
+    pub volatility: Volatility,
+    /// Whether a NULL argument always makes the result NULL.
+    pub is_strict: bool,
+    pub(crate) make_body: MakeBody,
+}
+
+impl Scalar {
+    pub fn is_cast(&self) -> bool {
+        self.name == crate::cast::NAME
+    }
+
+    /// The state for one call site.
+    pub fn kernel(&self) -> Kernel {
+        Kernel { body: (self.make_body)(), returns: self.returns }
+    }
+
+    /// Computes one result from values of the parameters' types, as constant folding does.
+    pub fn evaluate(&self, values: &[Value], context: &Context) -> Result<Value> {
+        let columns = self.parameters.iter().zip(values).map(|(data_type, value)| Column::of(*data_type, value));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        let mut out = Column::new(self.returns);
+        self.kernel().call(&columns.iter().collect::<Vec<_>>(), 1, &mut out, context)?;
+        Ok(out.value(0))
+    }
+
+    fn identity(&self) -> (&str, &[DataType], DataType) {
+        (self.name, &self.parameters, self.returns)
+    }
+}
+
+impl PartialEq for Scalar {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Scalar {}
+
+impl Hash for Scalar {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
+    }
+}
+
+impl fmt::Debug for Scalar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.identity().fmt(f)
+    }
+}
+
+/// A [`Scalar`] at one call site, with whatever it remembers between calls.
+pub struct Kernel {
+    body: Body,
+    returns: DataType,
+}
+
+impl Kernel {
+    /// Replaces the contents of `out` with `rows` results, keeping its buffers.
+    ///
+    /// Each argument has its parameter's type, and either `rows` rows or one row that stands for all.
+    #[inline]
+    pub fn call(&mut self, arguments: &[&Column], rows: usize, out: &mut Column, context: &Context) -> Result<()> {
+        out.reset(self.returns);
+        (self.body)(&Call { arguments, rows, context }, out)
+    }
+}
+
+/// What was last compiled from a text, such as a pattern or a format. A constant is thus compiled once.
+pub(crate) struct Compiled<T>(Option<(String, String, T)>);
+
+impl<T> Compiled<T> {
+    pub fn new() -> Self {
+        Self(None)
+    }
+
+    /// Calls `compile` unless `source` and `options` are those of the last call.
+    #[inline]
+    pub fn get(&mut self, source: &str, options: &str, compile: impl FnOnce() -> Result<T>) -> Result<&mut T> {
+        self.0.take_if(|last| last.0 != source || last.1 != options);
+        match &mut self.0 {
+            Some((_, _, compiled)) => Ok(compiled),
+            empty => Ok(&mut empty.insert((source.to_owned(), options.to_owned(), compile()?)).2),
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! The list of all functions, and the builders that add to it.
+
+use std::sync::{Arc, LazyLock};
+
+use bvdb_types::{Column, DataType, Result};
+use rustc_hash::FxHashMap;
+
+use crate::accumulator::{Fold, Folded, MakeAccumulator};
+use crate::generator::MakeRows;
+use crate::kernel::{Call, MakeBody};
+use crate::resolve::{Pattern, Signature};
+use crate::typed::{Output, Parameters, RowFunction};
+use crate::{Accumulator, Aggregate, RowSource, Volatility};
+
+/// Where in a query a function may stand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FunctionKind {
+    Scalar,
+    Operator,
+    Aggregate,
+    /// Returns rows.
+    Generator,
+}
+
+/// A name with its help and its overloads.
+pub struct Function {
+    /// In lower case.
+    pub name: &'static str,
+    pub aliases: Vec<&'static str>,
+    pub kind: FunctionKind,
+    /// The heading under which the reference lists the function.
+    pub topic: &'static str,
+    /// The call with its arguments named, as in `left(text, count)`.
+    pub usage: &'static str,
+    /// A sentence or two.
+    pub help: &'static str,
+    pub(crate) overloads: Vec<Overload>,
+}
+
+pub(crate) struct Overload {
+    pub signature: Signature,
+    pub implementation: Implementation,
+}
+
+pub(crate) enum Implementation {
+    Scalar { make_body: MakeBody, volatility: Volatility, is_strict: bool },
+    Aggregate { make: MakeAccumulator, is_ordered: bool, is_ordered_set: bool },
+    Generator(MakeRows),
+}
+
+impl Function {
+    /// The name in the case that people write it, as in `ST_Area`.
+    pub fn spelling(&self) -> &'static str {
+        if self.kind == FunctionKind::Operator { self.name } else { name_in(self.usage) }
+    }
+
+    /// A line for each overload, as in `left(TEXT, INTEGER) -> TEXT`.
+    pub fn signatures(&self) -> impl Iterator<Item = String> {
+        self.overloads.iter().map(|overload| format!("{}{}", self.spelling(), overload.signature))
+    }
+}
+
+fn name_in(usage: &'static str) -> &'static str {
+    usage.split_once('(').map_or(usage, |(name, _)| name)
+}
+
+/// The registry lives as long as the process, so the few names that need a copy are leaked.
+fn lower_case(name: &'static str) -> &'static str {
+    if name.bytes().any(|byte| byte.is_ascii_uppercase()) { name.to_ascii_lowercase().leak() } else { name }
+}
+
+/// All functions and operators, topic by topic.
+pub fn functions() -> &'static [Function] {
+    &REGISTRY.functions
+}
+
+/// The functions with this name or alias, in any case. A scalar and an aggregate may share a name.
+pub fn find_function(name: &str) -> impl Iterator<Item = &'static Function> + use<> {
+    let found = REGISTRY.by_name.get(name).or_else(|| REGISTRY.by_name.get(name.to_ascii_lowercase().as_str()));
+    found.into_iter().flatten().map(|position| &REGISTRY.functions[*position])
+}
+
+static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
+    let mut registry = Registry::default();
+    crate::scalar::register(&mut registry);
+    crate::aggregate::register(&mut registry);
+    crate::spatial::register(&mut registry);
+    for (position, function) in registry.functions.iter().enumerate() {
+        for name in std::iter::once(&function.name).chain(&function.aliases) {
+            registry.by_name.entry(lower_case(name)).or_default().push(position);
+        }
+    }
+    registry
+});
+
+#[derive(Default)]
+pub(crate) struct Registry {
+    functions: Vec<Function>,
+    by_name: FxHashMap<&'static str, Vec<usize>>,
+    topic: &'static str,
+}
+
+impl Registry {
+    /// Puts the functions that follow under a heading.
+    pub fn topic(&mut self, topic: &'static str) {
+        self.topic = topic;
+    }
+
+    /// Adds the function that `usage` names. Entries may share a name: their overloads then compete.
+    pub fn scalar(&mut self, usage: &'static str, help: &'static str) -> &mut Function {
+        self.add(FunctionKind::Scalar, name_in(usage), usage, help)
+    }
+
+    /// Adds an operator. `usage` is as in `a + b` or `- a`.
+    pub fn operator(&mut self, usage: &'static str, help: &'static str) -> &mut Function {
+        let symbol = usage.split(' ').find(|word| !word.starts_with(char::is_alphabetic)).unwrap_or(usage);
+        self.add(FunctionKind::Operator, symbol, usage, help)
+    }
+
+    pub fn aggregate(&mut self, usage: &'static str, help: &'static str) -> &mut Function {
+        self.add(FunctionKind::Aggregate, name_in(usage), usage, help)
+    }
+
+    pub fn generator(&mut self, usage: &'static str, help: &'static str) -> &mut Function {
+        self.add(FunctionKind::Generator, name_in(usage), usage, help)
+    }
+
+    fn add(
+        &mut self,
+        kind: FunctionKind,
+        name: &'static str,
+        usage: &'static str,
+        help: &'static str,
+    ) -> &mut Function {
+        let (name, topic) = (lower_case(name), self.topic);
+        self.functions.push_mut(Function { name, aliases: Vec::new(), kind, topic, usage, help, overloads: Vec::new() })
+    }
+}
+
+/// Building. Among overloads that fit a call equally well, the first one added wins.
+impl Function {
+    pub(crate) fn alias(&mut self, alias: &'static str) -> &mut Self {
+        self.aliases.push(alias);
+        self
+    }
+
+    /// Adds an overload that computes a row at a time; see [`crate::typed`].
+    pub(crate) fn overload<Shape, F: RowFunction<Shape> + Clone + Sync>(&mut self, function: F) -> &mut Self {
+        self.stateful(move || function.clone())
+    }
+
+    /// Like [`Self::overload`], but `make` gives each call site its own closure, with the state that it captures.
+    pub(crate) fn stateful<Shape, F: RowFunction<Shape>>(
+        &mut self,
+        make: impl Fn() -> F + Send + Sync + 'static,
+    ) -> &mut Self {
+        self.add_rows(F::Parameters::PATTERNS, F::RETURNS, row_body(make))
+    }
+
+    fn add_rows(&mut self, patterns: &[Option<Pattern>], returns: DataType, make_body: MakeBody) -> &mut Self {
+        let volatility = if patterns.contains(&None) { Volatility::Stable } else { Volatility::Immutable };
+        let signature = Signature::new(patterns.iter().flatten().copied(), returns);
+        self.add(signature, Implementation::Scalar { make_body, volatility, is_strict: true })
+    }
+
+    /// Adds an overload that works on whole columns, and sees to NULLs itself.
+    pub(crate) fn kernel(
+        &mut self,
+        signature: Signature,
+        body: impl FnMut(&Call<'_>, &mut Column) -> Result<()> + Clone + Send + Sync + 'static,
+    ) -> &mut Self {
+        let make_body: MakeBody = Arc::new(move || Box::new(body.clone()));
+        self.add(signature, Implementation::Scalar { make_body, volatility: Volatility::Immutable, is_strict: true })
+    }
+
+    /// Adds an overload of an aggregate. Each group starts as `empty`.
+    pub(crate) fn fold<F: Fold + Sync>(&mut self, empty: F) -> &mut Self {
+        let signature = Signature::new(F::Input::PATTERNS.iter().flatten().copied(), F::Output::TYPE);
+        self.accumulator(signature, move |_| Box::new(Folded::new(empty.clone())))
+    }
+
+    /// Adds an overload of an aggregate that keeps all its groups itself.
+    pub(crate) fn accumulator(
+        &mut self,
+        signature: Signature,
+        make: impl Fn(&Aggregate) -> Box<dyn Accumulator> + Send + Sync + 'static,
+    ) -> &mut Self {
+        self.add(
+            signature,
+            Implementation::Aggregate { make: Arc::new(make), is_ordered: false, is_ordered_set: false },
+        )
+    }
+
+    /// Adds an overload of a function that returns rows.
+    pub(crate) fn rows(&mut self, signature: Signature, make: fn() -> Box<dyn RowSource>) -> &mut Self {
+        self.add(signature, Implementation::Generator(make))
+    }
+
+    fn add(&mut self, signature: Signature, implementation: Implementation) -> &mut Self {
+        self.overloads.push(Overload { signature, implementation });
+        self
+    }
+
+    /// Gives the last overload other SQL types of the same machine forms, such as `GEOGRAPHY` for `&Geometry`.
+    pub(crate) fn typed(&mut self, parameters: &[DataType], returns: DataType) -> &mut Self {
+        self.signed(Signature::new(parameters.iter().copied(), returns))
+    }
+
+    pub(crate) fn signed(&mut self, signature: Signature) -> &mut Self {
+        if let Some(last) = self.overloads.last_mut() {
+            last.signature = signature;
+        }
+        self
+    }
+
+    fn last(&mut self) -> Option<&mut Implementation> {
+        self.overloads.last_mut().map(|overload| &mut overload.implementation)
+    }
+
+    /// Sets the volatility of the last overload.
+    pub(crate) fn volatility(&mut self, new: Volatility) -> &mut Self {
+        if let Some(Implementation::Scalar { volatility, .. }) = self.last() {
+            *volatility = new;
+        }
+        self
+    }
+
+    /// Says that the last overload, a [`Self::kernel`], may give a value though an argument is NULL.
+    pub(crate) fn accepts_nulls(&mut self) -> &mut Self {
+        if let Some(Implementation::Scalar { is_strict, .. }) = self.last() {
+            *is_strict = false;
+        }
+        self
+    }
+
+    /// Says that the result of the last overload, an aggregate, depends on the order of the rows.
+    pub(crate) fn ordered(&mut self) -> &mut Self {
+        if let Some(Implementation::Aggregate { is_ordered, .. }) = self.last() {
+            *is_ordered = true;
+        }
+        self
+    }
+
+    /// Says that the last overload, an aggregate, sorts its first argument and may be called `WITHIN GROUP`.
+    pub(crate) fn ordered_set(&mut self) -> &mut Self {
+        if let Some(Implementation::Aggregate { is_ordered_set, .. }) = self.last() {
+            *is_ordered_set = true;
+        }
+        self
+    }
+}
+
+pub(crate) fn row_body<Shape, F: RowFunction<Shape>>(make: impl Fn() -> F + Send + Sync + 'static) -> MakeBody {
+    Arc::new(move || {
+        let mut function = make();
+        Box::new(move |call, out| function.run(call, out))
+    })
+}

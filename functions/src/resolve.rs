@@ -1,0 +1,263 @@
+//! Choosing among the overloads of a name.
+//!
+//! An overload fits if every argument has its parameter's type or casts to it implicitly. As in PostgreSQL, the best
+//! is the one that needs the fewest casts, then the one that casts to the preferred types. A quoted literal, a NULL
+//! and a parameter have no type yet and fit anywhere.
+
+use std::fmt;
+
+use bvdb_types::{Column, DataType, Error, Result, TimeZone, bail, error};
+
+use crate::registry::{Implementation, Overload};
+use crate::{Aggregate, CastKind, Function, FunctionKind, Generator, Scalar, can_cast, common_type, find_function};
+
+/// What is known of an argument before its place is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Argument<'a> {
+    /// A value of a type. [`DataType::Null`] fits anywhere.
+    Typed(DataType),
+    /// A quoted literal. Convert it to the type that it is given by an explicit cast from text.
+    Literal(&'a str),
+    /// A parameter that nothing has given a type.
+    Unknown,
+}
+
+impl Argument<'_> {
+    pub(crate) fn known_type(self) -> Option<DataType> {
+        match self {
+            Self::Typed(DataType::Null) | Self::Literal(_) | Self::Unknown => None,
+            Self::Typed(data_type) => Some(data_type),
+        }
+    }
+}
+
+impl From<DataType> for Argument<'_> {
+    fn from(data_type: DataType) -> Self {
+        Self::Typed(data_type)
+    }
+}
+
+impl fmt::Display for Argument<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Typed(data_type) => data_type.unconstrained().fmt(f),
+            Self::Literal(_) | Self::Unknown => f.write_str("unknown"),
+        }
+    }
+}
+
+/// The types that a parameter or a result may have.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Pattern {
+    Type(DataType),
+    /// Any type, whatever the other arguments are.
+    Any,
+    /// The common type of all the arguments with this pattern.
+    Common,
+}
+
+impl From<DataType> for Pattern {
+    fn from(data_type: DataType) -> Self {
+        Self::Type(data_type)
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Type(data_type) => data_type.fmt(f),
+            Self::Any => f.write_str("any"),
+            Self::Common => f.write_str("T"),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Signature {
+    pub parameters: Vec<Pattern>,
+    /// The pattern of any number of further arguments.
+    pub rest: Option<Pattern>,
+    pub returns: Pattern,
+}
+
+impl Signature {
+    pub fn new(parameters: impl IntoIterator<Item = impl Into<Pattern>>, returns: impl Into<Pattern>) -> Self {
+        Self { parameters: parameters.into_iter().map(Into::into).collect(), rest: None, returns: returns.into() }
+    }
+
+    pub fn nullary(returns: DataType) -> Self {
+        Self { parameters: Vec::new(), rest: None, returns: returns.into() }
+    }
+
+    pub fn variadic(self, rest: impl Into<Pattern>) -> Self {
+        Self { rest: Some(rest.into()), ..self }
+    }
+
+    /// The types of the parameters and of the result for this call, if the arguments fit.
+    fn fit(&self, arguments: &[Argument<'_>]) -> Option<(Vec<DataType>, DataType)> {
+        let declared = self.parameters.len();
+        if arguments.len() < declared || (arguments.len() > declared && self.rest.is_none()) {
+            return None;
+        }
+        let pairs = || arguments.iter().copied().zip(self.parameters.iter().chain(self.rest.iter().cycle()));
+        let sharing = pairs().filter(|(_, pattern)| **pattern == Pattern::Common).map(|(argument, _)| argument);
+        let common = common_type(sharing).ok()?;
+        let parameter = |(argument, pattern): (Argument<'_>, &Pattern)| {
+            let wanted = match *pattern {
+                Pattern::Type(data_type) => data_type,
+                Pattern::Any if argument == Argument::Typed(DataType::Null) => DataType::Null,
+                Pattern::Any => argument.known_type().unwrap_or(DataType::Text),
+                Pattern::Common => common.unconstrained(),
+            };
+            match argument.known_type() {
+                Some(given) if given.unconstrained() == wanted => Some(given),
+                Some(given) => can_cast(given, wanted, CastKind::Implicit).then_some(wanted),
+                None => Some(wanted),
+            }
+        };
+        let returns = if let Pattern::Type(data_type) = self.returns { data_type } else { common.unconstrained() };
+        Some((pairs().map(parameter).collect::<Option<_>>()?, returns))
+    }
+}
+
+impl fmt::Display for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rest = self.rest.map(|rest| format!("{rest}..."));
+        write!(f, "({}) -> {}", listed(self.parameters.iter().map(Pattern::to_string).chain(rest)), self.returns)
+    }
+}
+
+fn listed(items: impl Iterator<Item = impl ToString>) -> String {
+    items.map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// How badly an overload fits. The fields stand in order of weight.
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Cost {
+    /// Literals that do not spell a value of their parameter's type.
+    unreadable: usize,
+    casts: usize,
+    casts_to_unpreferred: usize,
+    /// How unnatural the types given to untyped arguments are.
+    guesses: usize,
+}
+
+impl Cost {
+    fn of(function: &Function, arguments: &[Argument<'_>], parameters: &[DataType]) -> Self {
+        let is_preferred = |data_type| matches!(data_type, DataType::Double | DataType::TimestampTz);
+        let other_operand = arguments.iter().find_map(|argument| argument.known_type());
+        let other_operand = other_operand.filter(|_| function.kind == FunctionKind::Operator);
+        let mut cost = Self::default();
+        for (argument, &parameter) in arguments.iter().zip(parameters) {
+            if let Some(given) = argument.known_type() {
+                cost.casts += usize::from(given != parameter);
+                cost.casts_to_unpreferred += usize::from(given != parameter && !is_preferred(parameter));
+                continue;
+            }
+            cost.unreadable += usize::from(matches!(argument, Argument::Literal(text) if !spells(text, parameter)));
+            cost.guesses += match parameter {
+                _ if other_operand.is_some_and(|other| other.unconstrained() == parameter) => 0,
+                DataType::Text | DataType::Null => 1,
+                _ if is_preferred(parameter) && *argument != Argument::Typed(DataType::Null) => 2,
+                _ => 3,
+            };
+        }
+        cost
+    }
+}
+
+/// Shapes can be huge, and no other type competes for them, so they are not read here.
+fn spells(text: &str, data_type: DataType) -> bool {
+    data_type == DataType::Text
+        || data_type.is_spatial()
+        || Column::new(data_type).push_parsed(text, TimeZone::UTC).is_ok()
+}
+
+struct Choice {
+    name: &'static str,
+    implementation: &'static Implementation,
+    parameters: Vec<DataType>,
+    returns: DataType,
+}
+
+fn choose(name: &str, kinds: &[FunctionKind], arguments: &[Argument<'_>]) -> Result<Choice> {
+    let named = || find_function(name).filter(|function| kinds.contains(&function.kind));
+    let fitting = named().flat_map(|function| {
+        function.overloads.iter().filter_map(move |Overload { signature, implementation }| {
+            let (parameters, returns) = signature.fit(arguments)?;
+            let cost = Cost::of(function, arguments, &parameters);
+            Some((cost, Choice { name: function.name, implementation, parameters, returns }))
+        })
+    });
+    match fitting.min_by(|a, b| a.0.cmp(&b.0)) {
+        Some((_, choice)) => Ok(choice),
+        None if named().next().is_some() => Err(mismatch(name, &named().collect::<Vec<_>>(), arguments)),
+        None => Err(unknown(name)),
+    }
+}
+
+fn mismatch(name: &str, named: &[&Function], arguments: &[Argument<'_>]) -> Error {
+    const ARGUMENTS_SHOWN: usize = 12;
+    let is_operator = named.iter().all(|function| function.kind == FunctionKind::Operator);
+    let error = match arguments {
+        [left, right] if is_operator => error!(TypeMismatch, "operator does not exist: {left} {name} {right}"),
+        [operand] if is_operator => error!(TypeMismatch, "operator does not exist: {name} {operand}"),
+        _ => error!(TypeMismatch, "function {name}({}) does not exist", listed(arguments.iter().take(ARGUMENTS_SHOWN))),
+    };
+    if is_operator {
+        return error.with_hint("convert an operand with CAST(value AS type)");
+    }
+    let overloads = || named.iter().flat_map(|function| &function.overloads).map(|overload| &overload.signature);
+    let same_count: Vec<_> = overloads()
+        .filter(|signature| signature.parameters.len() == arguments.len())
+        .map(|signature| format!("({})", listed(signature.parameters.iter())))
+        .collect();
+    if same_count.is_empty() {
+        let usages: Vec<_> = named.iter().map(|function| function.usage).collect();
+        return error.with_hint(format!("write {}", usages.join(" or ")));
+    }
+    error.with_hint(format!("{name} takes {}", same_count.join(" or ")))
+}
+
+fn unknown(name: &str) -> Error {
+    match find_function(name).next().map(|function| function.kind) {
+        Some(FunctionKind::Aggregate) => error!(InvalidStatement, "the aggregate {name} is not allowed here"),
+        Some(FunctionKind::Generator) => error!(InvalidStatement, "{name} returns rows, so it belongs in FROM"),
+        Some(_) => error!(InvalidStatement, "{name} is a scalar function, and is not allowed here"),
+        None if !name.starts_with(char::is_alphabetic) => error!(NotFound, "operator {name} does not exist"),
+        None => {
+            let names = crate::functions()
+                .iter()
+                .flat_map(|function| std::iter::once(function.spelling()).chain(function.aliases.iter().copied()));
+            error!(NotFound, "function {name} does not exist").suggesting(name, names)
+        }
+    }
+}
+
+/// Resolves a scalar function, or an operator by its symbol.
+pub fn resolve_scalar(name: &str, arguments: &[Argument<'_>]) -> Result<Scalar> {
+    let Choice { name, implementation, parameters, returns } =
+        choose(name, &[FunctionKind::Scalar, FunctionKind::Operator], arguments)?;
+    let Implementation::Scalar { ref make_body, volatility, is_strict } = *implementation else {
+        bail!(Internal, "{name} has an overload that is not scalar");
+    };
+    Ok(Scalar { name, parameters, returns, volatility, is_strict, make_body: make_body.clone() })
+}
+
+/// Resolves an aggregate. `count(*)` has no arguments.
+pub fn resolve_aggregate(name: &str, arguments: &[Argument<'_>]) -> Result<Aggregate> {
+    let Choice { name, implementation, parameters, returns } = choose(name, &[FunctionKind::Aggregate], arguments)?;
+    let Implementation::Aggregate { ref make, is_ordered, is_ordered_set } = *implementation else {
+        bail!(Internal, "{name} has an overload that is not an aggregate");
+    };
+    Ok(Aggregate { name, parameters, returns, is_ordered, is_ordered_set, is_descending: false, make: make.clone() })
+}
+
+/// Resolves a function that returns rows.
+pub fn resolve_generator(name: &str, arguments: &[Argument<'_>]) -> Result<Generator> {
+    let Choice { name, implementation, parameters, returns } = choose(name, &[FunctionKind::Generator], arguments)?;
+    let Implementation::Generator(make) = *implementation else {
+        bail!(Internal, "{name} has an overload that does not return rows");
+    };
+    Ok(Generator { name, parameters, returns, make })
+}
