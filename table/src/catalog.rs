@@ -7,6 +7,8 @@ use std::sync::Arc;
 use bvdb_types::DataType;
 use serde::{Deserialize, Serialize};
 
+mod validate;
+
 /// Names a table for as long as it exists, through renames.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TableId(pub u32);
@@ -24,6 +26,7 @@ pub struct Catalog {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct View {
     pub name: String,
+    /// New names for the query's first columns; may be empty.
     pub columns: Vec<String>,
     pub query: String,
 }
@@ -39,6 +42,17 @@ pub struct Table {
     /// The first tree holds the rows: a B+-tree with no attributes (so ordered by row id), or the BV-tree of
     /// `CLUSTER BY`. The others are secondary.
     pub indexes: Vec<Index>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub keys: Vec<Key>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub checks: Vec<Check>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub foreign_keys: Vec<ForeignKey>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub versioning: Option<Versioning>,
+    /// A history or a timeline, which SQL cannot name.
+    #[serde(default)]
+    pub hidden: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,6 +64,90 @@ pub struct ColumnDef {
     pub hidden: bool,
     /// For an added column: what the rows that were stored before it hold, as [`crate::encode_value`] gives it.
     pub absent_value: Option<Vec<u8>>,
+    /// The `n` of `VARCHAR(n)`, in characters.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_length: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<ValueSource>,
+}
+
+/// Where a column's value comes from when a statement gives none.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ValueSource {
+    Default(String),
+    /// Computed from the row and stored. A hidden generated column is the expression of an index.
+    Generated(String),
+    Identity(Identity),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Identity {
+    /// `GENERATED ALWAYS`: statements may not give a value.
+    pub always: bool,
+    pub start: i64,
+    pub increment: i64,
+    /// The counter that holds the next value, once one has been used.
+    pub counter: String,
+}
+
+/// A primary key or a unique constraint. The B+-tree of the same name backs it, unless it is the row id of a table
+/// that is not clustered.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Key {
+    pub name: String,
+    pub primary: bool,
+    pub columns: Vec<usize>,
+    /// `WITHOUT OVERLAPS`, as a position in [`Table::periods`]. The tree is then on the columns, the period's end and
+    /// its start, and the columns alone are not unique.
+    pub period: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Check {
+    pub name: String,
+    pub expression: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ForeignKey {
+    pub name: String,
+    pub columns: Vec<usize>,
+    /// A position in [`Table::periods`].
+    pub period: Option<usize>,
+    pub parent: TableId,
+    pub parent_columns: Vec<usize>,
+    pub parent_period: Option<usize>,
+    pub on_delete: Action,
+    pub on_update: Action,
+}
+
+/// What happens to the rows that refer to a key when it goes or changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Action {
+    NoAction,
+    Restrict,
+    Cascade,
+    SetNull,
+    SetDefault,
+}
+
+/// How a table keeps its past.
+///
+/// A transaction does not know its commit time while it writes, so rows carry a *version*: an instant after the
+/// previous commit's time and not after their own. Versions therefore order as commit times do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Versioning {
+    /// The hidden `TIMESTAMPTZ` column `row_start`, which holds the version that wrote the row.
+    pub start: usize,
+    /// The hidden column `row_end`: the version that replaced the row, or `infinity`.
+    pub end: usize,
+    /// The hidden table of closed versions. It has the same columns and periods in the same positions, and is
+    /// clustered on the key, the cluster attributes, the valid period and the system period.
+    pub history: TableId,
+    /// The hidden table (version, commit time). A version that it lacks is its own commit time.
+    pub timeline: TableId,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -98,11 +196,15 @@ pub fn same_name(a: &str, b: &str) -> bool {
 
 impl Catalog {
     pub fn table_named(&self, name: &str) -> Option<&Arc<Table>> {
-        self.tables.iter().find(|table| same_name(&table.name, name))
+        self.tables.iter().find(|table| !table.hidden && same_name(&table.name, name))
     }
 
     pub fn table(&self, id: TableId) -> Option<&Arc<Table>> {
         self.tables.iter().find(|table| table.id == id)
+    }
+
+    pub fn visible_tables(&self) -> impl Iterator<Item = &Arc<Table>> {
+        self.tables.iter().filter(|table| !table.hidden)
     }
 
     pub fn view_named(&self, name: &str) -> Option<&View> {
@@ -119,6 +221,19 @@ impl Table {
         self.periods.iter().find(|period| same_name(&period.name, name))
     }
 
+    pub fn index_named(&self, name: &str) -> Option<usize> {
+        self.indexes.iter().position(|index| same_name(&index.name, name))
+    }
+
+    pub fn primary_key(&self) -> Option<&Key> {
+        self.keys.iter().find(|key| key.primary)
+    }
+
+    /// The columns that `SELECT *` shows, with their positions.
+    pub fn visible_columns(&self) -> impl Iterator<Item = (usize, &ColumnDef)> {
+        self.columns.iter().enumerate().filter(|(_, column)| !column.hidden)
+    }
+
     /// The position that stands for the row id in scans: the `INTEGER PRIMARY KEY`, or one past the last column.
     pub fn row_id_position(&self) -> usize {
         self.row_id_column.unwrap_or(self.columns.len())
@@ -133,7 +248,23 @@ impl Table {
 
 impl ColumnDef {
     pub fn new(name: impl Into<String>, data_type: DataType) -> Self {
-        Self { name: name.into(), data_type, not_null: false, hidden: false, absent_value: None }
+        let name = name.into();
+        Self { name, data_type, not_null: false, hidden: false, absent_value: None, max_length: None, source: None }
+    }
+
+    /// The expression of a generated column.
+    pub fn generated(&self) -> Option<&str> {
+        match &self.source {
+            Some(ValueSource::Generated(expression)) => Some(expression),
+            _ => None,
+        }
+    }
+
+    pub fn identity(&self) -> Option<&Identity> {
+        match &self.source {
+            Some(ValueSource::Identity(identity)) => Some(identity),
+            _ => None,
+        }
     }
 }
 

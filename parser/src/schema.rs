@@ -1,0 +1,210 @@
+//! The statements that change definitions.
+
+use bvdb_types::DataType;
+use sqlparser::ast::{Expr, Ident, Query};
+
+#[derive(Debug)]
+pub enum SchemaStatement {
+    CreateTable(CreateTable),
+    CreateIndex(CreateIndex),
+    CreateView(CreateView),
+    AlterTable {
+        table: Ident,
+        if_exists: bool,
+        actions: Vec<AlterAction>,
+    },
+    /// `ALTER INDEX` or `ALTER VIEW ... RENAME TO`.
+    Rename {
+        kind: ObjectKind,
+        name: Ident,
+        if_exists: bool,
+        to: Ident,
+    },
+    Drop {
+        kind: ObjectKind,
+        names: Vec<Ident>,
+        if_exists: bool,
+        cascade: bool,
+    },
+    Truncate {
+        tables: Vec<Ident>,
+        restart_identity: bool,
+        cascade: bool,
+    },
+    /// One table or index, or all of them.
+    Reindex {
+        name: Option<Ident>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectKind {
+    Table,
+    Index,
+    View,
+}
+
+/// A piece of SQL together with the text it came from, which is what the catalog keeps.
+#[derive(Debug)]
+pub struct Written<T> {
+    pub syntax: Box<T>,
+    pub text: String,
+}
+
+#[derive(Debug)]
+pub struct CreateTable {
+    pub name: Ident,
+    pub if_not_exists: bool,
+    pub or_replace: bool,
+    pub elements: Vec<TableElement>,
+    pub cluster_by: Vec<IndexItem>,
+    pub is_versioned: bool,
+    pub query: Option<TableQuery>,
+}
+
+/// The `AS` part of `CREATE TABLE`.
+#[derive(Debug)]
+pub struct TableQuery {
+    pub column_names: Vec<Ident>,
+    pub query: Box<Query>,
+    pub with_data: bool,
+}
+
+/// A constraint that was written on a column follows that column as an element of its own.
+#[derive(Debug)]
+pub enum TableElement {
+    Column(ColumnDefinition),
+    Period { name: Ident, start: Ident, end: Ident },
+    Constraint { name: Option<Ident>, rule: Constraint },
+}
+
+#[derive(Debug)]
+pub struct ColumnDefinition {
+    pub name: Ident,
+    pub column_type: ColumnType,
+    pub not_null: bool,
+    pub value: Option<ColumnValue>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ColumnType {
+    pub data_type: DataType,
+    /// The `n` of `VARCHAR(n)`, in characters.
+    pub max_length: Option<u32>,
+}
+
+/// Where a column's value comes from when a statement gives none.
+#[derive(Debug)]
+pub enum ColumnValue {
+    Default(Written<Expr>),
+    Generated(Written<Expr>),
+    Identity { always: bool, start: Option<i64>, increment: i64 },
+}
+
+#[derive(Debug)]
+pub enum Constraint {
+    Key { is_primary: bool, columns: KeyColumns },
+    Check(Written<Expr>),
+    ForeignKey(ForeignKeyDefinition),
+}
+
+/// The columns of a key, and its period: `WITHOUT OVERLAPS`, or `PERIOD` in a foreign key.
+#[derive(Debug, Default)]
+pub struct KeyColumns {
+    pub columns: Vec<Ident>,
+    pub period: Option<Ident>,
+}
+
+#[derive(Debug)]
+pub struct ForeignKeyDefinition {
+    pub columns: KeyColumns,
+    pub parent: Ident,
+    /// `None` for the parent's primary key.
+    pub parent_columns: Option<KeyColumns>,
+    pub on_delete: ReferentialAction,
+    pub on_update: ReferentialAction,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ReferentialAction {
+    #[default]
+    NoAction,
+    Restrict,
+    Cascade,
+    SetNull,
+    SetDefault,
+}
+
+#[derive(Debug)]
+pub struct CreateIndex {
+    pub name: Option<Ident>,
+    pub if_not_exists: bool,
+    pub is_unique: bool,
+    pub table: Ident,
+    pub method: Option<Ident>,
+    pub items: Vec<IndexItem>,
+    pub include: Vec<Ident>,
+}
+
+/// A column, a period or an expression.
+#[derive(Debug)]
+pub struct IndexItem {
+    pub expression: Written<Expr>,
+    pub descending: bool,
+}
+
+#[derive(Debug)]
+pub struct CreateView {
+    pub name: Ident,
+    pub if_not_exists: bool,
+    pub or_replace: bool,
+    pub columns: Vec<Ident>,
+    pub query: Written<Query>,
+}
+
+#[derive(Debug)]
+pub enum AlterAction {
+    /// A period, a constraint, or a column with its constraints.
+    Add {
+        elements: Vec<TableElement>,
+        if_not_exists: bool,
+    },
+    Drop {
+        part: TablePart,
+        name: Ident,
+        if_exists: bool,
+        cascade: bool,
+    },
+    Rename {
+        part: TablePart,
+        name: Ident,
+        to: Ident,
+    },
+    RenameTable(Ident),
+    AlterColumn {
+        column: Ident,
+        change: ColumnChange,
+    },
+    /// Empty for `DROP CLUSTER BY`.
+    ClusterBy(Vec<IndexItem>),
+    SetVersioning(bool),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TablePart {
+    Column,
+    Constraint,
+    Period,
+}
+
+#[derive(Debug)]
+pub enum ColumnChange {
+    SetDefault(Option<Written<Expr>>),
+    SetNotNull(bool),
+    SetType {
+        column_type: ColumnType,
+        using: Option<Written<Expr>>,
+    },
+    /// `RESTART [WITH n]`: the next value of an identity column or an `INTEGER PRIMARY KEY`.
+    Restart(Option<i64>),
+}
