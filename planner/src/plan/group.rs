@@ -1,0 +1,88 @@
+//! Sort keys, aggregates and window functions.
+
+use bvdb_types::DataType;
+
+use super::Expr;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SortKey<E = Expr> {
+    pub expr: E,
+    pub descending: bool,
+    /// Where NULLs go in the output, whatever the direction.
+    pub nulls_first: bool,
+}
+
+/// One aggregate of a group.
+///
+/// `f(a) WITHIN GROUP (ORDER BY x)` arrives as `f(x, a)`, and the function sorts for itself.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Aggregate<E = Expr> {
+    pub function: bvdb_functions::Aggregate,
+    /// Empty for `count(*)`. Computed only for the rows that pass `filter`.
+    pub arguments: Vec<E>,
+    pub distinct: bool,
+    pub filter: Option<E>,
+    /// The order in which the function must see its rows.
+    pub order_by: Vec<SortKey<E>>,
+    pub data_type: DataType,
+}
+
+/// One function over the partitions and order of a [`super::Node::Window`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct WindowCall<E = Expr> {
+    pub function: WindowFunction,
+    pub arguments: Vec<E>,
+    /// Aggregates only.
+    pub filter: Option<E>,
+    /// `IGNORE NULLS`, for `lag`, `lead`, `first_value`, `last_value` and `nth_value`.
+    pub ignore_nulls: bool,
+    pub frame: Frame<E>,
+    pub data_type: DataType,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum WindowFunction {
+    RowNumber,
+    Rank,
+    DenseRank,
+    PercentRank,
+    CumeDist,
+    /// `(buckets INTEGER)`
+    Ntile,
+    /// `(value, offset INTEGER, default)`: always all three.
+    Lag,
+    /// As [`Self::Lag`].
+    Lead,
+    FirstValue,
+    LastValue,
+    /// `(value, n INTEGER)`
+    NthValue,
+    Aggregate(bvdb_functions::Aggregate),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Frame<E = Expr> {
+    pub units: FrameUnits,
+    pub start: FrameBound<E>,
+    pub end: FrameBound<E>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FrameUnits {
+    Rows,
+    Range,
+    Groups,
+}
+
+/// With `Rows` and `Groups`, an offset is an INTEGER that reads no column; NULL or negative is an error.
+///
+/// With `Range` there is exactly one sort key, and the expression gives for each row the key's value at the edge of
+/// its frame (such as `key - offset`). `Value::compare` orders it against the key, and it is NULL where the key is.
+#[derive(Clone, Debug, PartialEq)]
+pub enum FrameBound<E = Expr> {
+    /// The partition's first row as a start, and its last as an end.
+    Unbounded,
+    Preceding(E),
+    CurrentRow,
+    Following(E),
+}
