@@ -82,6 +82,7 @@ impl Error {
     }
 
     /// Places the error, unless it already has a more exact place.
+    #[doc(hidden)]
     #[must_use]
     pub fn at(mut self, position: impl Into<Option<Position>>) -> Self {
         self.0.position = self.0.position.or(position.into());
