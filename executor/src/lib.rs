@@ -1,1 +1,11 @@
-//! The statement executor of bvdb.
+//! Runs the plans of bvdb.
+//!
+//! A [`Cursor`] turns a plan into a tree of operators once, and runs it as often as wanted. Each operator pulls batches
+//! of typed columns from its inputs, so the first row does not wait for the last. Operators borrow nothing: each call
+//! lends them a [`Context`], and they keep their buffers between executions, so that a small query allocates nothing.
+
+mod context;
+mod cursor;
+
+pub use context::{Context, Environment, Progress, Settings};
+pub use cursor::{Cursor, Evaluator, Spool, explain_analyze};
