@@ -65,3 +65,6 @@ pub use kernel::{Kernel, Scalar, Volatility};
 pub use registry::{Function, FunctionKind, find_function, functions};
 pub use resolve::{Argument, resolve_aggregate, resolve_generator, resolve_scalar};
 pub use scalar::like_prefix;
+pub use spatial::search::{
+    BoxQuery, DistanceMetric, EarthTarget, LowerBound, SpatialRelation, cast_keeps_box, side_read_by,
+};
