@@ -1,0 +1,93 @@
+//! A real file.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use super::{Device, Locks, Mapping, system};
+use crate::{Access, lock};
+
+/// Address space is mapped ahead of the file, so that growth rarely needs a new mapping.
+const LEAST_MAPPING_BYTES: u64 = 16 << 20;
+
+pub(crate) struct DiskFile {
+    file: File,
+    path: PathBuf,
+    mapping: Mutex<Option<Mapping>>,
+    /// The commit from which this handle has locked the pin bytes.
+    pin: Mutex<Option<u64>>,
+    pub is_read_only: bool,
+}
+
+impl DiskFile {
+    /// A file that may not be written is opened for reading, whatever `access` says.
+    pub fn open(path: &Path, access: Access) -> io::Result<Self> {
+        // Opening a pipe would wait for its other end.
+        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        let for_writing = || OpenOptions::new().read(true).write(true).create(access == Access::Create).open(path);
+        let (file, is_read_only) = match (access != Access::ReadOnly).then(for_writing) {
+            None => (File::open(path)?, true),
+            Some(Ok(file)) => (file, false),
+            Some(Err(error)) if matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) => {
+                (File::open(path).map_err(|_| error)?, true)
+            }
+            Some(Err(error)) => return Err(error),
+        };
+        let path = std::path::absolute(path)?;
+        Ok(Self { file, path, mapping: Mutex::default(), pin: Mutex::default(), is_read_only })
+    }
+}
+
+impl Device for DiskFile {
+    fn size_bytes(&self) -> io::Result<u64> {
+        // Unlike a stat, a seek does not make the next write refresh the file's timestamps.
+        (&self.file).seek(SeekFrom::End(0))
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut done = 0;
+        while done < buffer.len() {
+            match system::read_at(&self.file, offset + done as u64, &mut buffer[done..]) {
+                Ok(0) => break,
+                Ok(count) => done += count,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(done)
+    }
+
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        system::write_all_at(&self.file, offset, bytes)
+    }
+
+    fn truncate(&self, size_bytes: u64) -> io::Result<()> {
+        self.file.set_len(size_bytes)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.file.sync_data()
+    }
+
+    fn sync_directory(&self) -> io::Result<()> {
+        // Through a link, the new name is in the target's directory.
+        let path = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
+        path.parent().map_or(Ok(()), system::sync_directory)
+    }
+
+    fn map(&self, size_bytes: u64) -> Option<Mapping> {
+        let mut mapping = lock(&self.mapping);
+        if mapping.as_ref().is_none_or(|mapping| (mapping.len() as u64) < size_bytes) {
+            let ample = usize::try_from(size_bytes.saturating_mul(2).max(LEAST_MAPPING_BYTES)).ok()?;
+            *mapping = Some(system::map(&self.file, ample)?);
+        }
+        mapping.clone()
+    }
+
+    fn locks(&self) -> Option<Locks<'_>> {
+        Some(Locks { file: &self.file, pin: &self.pin })
+    }
+}

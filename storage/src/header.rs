@@ -1,0 +1,192 @@
+//! The three pages at the start of the file.
+//!
+//! Pages 0 and 1 each hold the file's identity, a [`Seal`] and a slot. Commits take the two slots in turn. After its
+//! sync, a commit is *sealed* in the other page, the one that the next commit will overwrite anyway. So the newest
+//! durable record is never rewritten, and each sync has only one header page to save.
+//!
+//! Page 2 holds only a slot, the *anchor*: the last durable record, kept safe while commits skip their syncs.
+
+use bvdb_types::{Result, bail};
+
+use crate::PAGE_SIZE;
+use crate::device::{Device, Mapping};
+use crate::extent::{damaged_page, offset_of};
+use crate::record::{Record, Slot};
+
+pub(crate) const HEADER_PAGES: u64 = 3;
+pub(crate) const ANCHOR_PAGE: u64 = 2;
+pub(crate) const SLOT_OFFSET: usize = 32;
+const SEAL_OFFSET: usize = 16;
+const MAGIC: [u8; 8] = *b"bvdb\r\n\x1a\0";
+const FORMAT_VERSION: u32 = 1;
+
+/// Says that a commit is finished, and may be read.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Seal {
+    pub number: u64,
+    /// A sync came before the seal, so any fault in the commit is damage and not a crash.
+    pub is_durable: bool,
+}
+
+impl Seal {
+    fn words(self) -> [u64; 2] {
+        let word = self.number << 1 | u64::from(self.is_durable);
+        [word, !word]
+    }
+
+    fn decode([word, complement]: [u64; 2]) -> Option<Self> {
+        (word == !complement).then_some(Self { number: word >> 1, is_durable: word & 1 == 1 })
+    }
+
+    pub fn write(self, device: &dyn Device) -> std::io::Result<()> {
+        let bytes = self.words().map(u64::to_le_bytes);
+        device.write_at(offset_of(slot_page(self.number + 1)) + SEAL_OFFSET as u64, bytes.as_flattened())
+    }
+}
+
+/// The words of pages 0 and 1 that every commit changes: the seal's two, and the start of the slot.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Marks([[u64; 3]; 2]);
+
+impl Marks {
+    /// The file must have had a commit, or a mapping would be read past its end.
+    #[inline]
+    pub fn read(device: &dyn Device, mapping: Option<&Mapping>) -> std::io::Result<Self> {
+        if let Some(mapping) = mapping {
+            return Ok(Self::from_words(|offset| mapping.word(offset)));
+        }
+        let mut bytes = [0; PAGE_SIZE + SLOT_OFFSET + 8];
+        device.read_at(0, &mut bytes)?;
+        Ok(Self::from_bytes(&bytes))
+    }
+
+    #[inline]
+    fn from_words(word: impl Fn(usize) -> u64) -> Self {
+        let page = |start| [word(start + SEAL_OFFSET), word(start + SEAL_OFFSET + 8), word(start + SLOT_OFFSET)];
+        Self([page(0), page(PAGE_SIZE)])
+    }
+
+    fn from_bytes(bytes: &[u8]) -> Self {
+        Self::from_words(|offset| u64::from_le_bytes(std::array::from_fn(|index| bytes[offset + index])))
+    }
+
+    #[inline]
+    pub fn has_seals_of(&self, other: &Self) -> bool {
+        self.seal_words(0) == other.seal_words(0) && self.seal_words(1) == other.seal_words(1)
+    }
+
+    #[inline]
+    fn seal_words(&self, page: usize) -> [u64; 2] {
+        [self.0[page][0], self.0[page][1]]
+    }
+
+    pub fn seal(&self, page: u64) -> Option<Seal> {
+        Seal::decode(self.seal_words(page as usize))
+    }
+
+    pub fn has_broken_seal(&self) -> bool {
+        (0..2).any(|page| self.seal(page).is_none() && self.seal_words(page as usize) != [0; 2])
+    }
+}
+
+/// A copy of the header pages, with zeros for what the file lacks.
+#[derive(PartialEq)]
+pub(crate) struct Header {
+    bytes: Vec<u8>,
+    found_bytes: usize,
+}
+
+impl Header {
+    pub fn read(device: &dyn Device) -> Result<Self> {
+        let mut bytes = vec![0; HEADER_PAGES as usize * PAGE_SIZE];
+        let found_bytes = device.read_at(0, &mut bytes)?;
+        Ok(Self { bytes, found_bytes })
+    }
+
+    /// Whether the file is empty, or is what a crash can leave of [`initialize`].
+    pub fn is_new(&self) -> bool {
+        let matches_or_zero = |image: Vec<u8>| {
+            self.found_bytes == image.len()
+                && self.bytes.iter().zip(image).all(|(found, byte)| [0, byte].contains(found))
+        };
+        self.found_bytes == 0 || self.found_bytes < PAGE_SIZE && matches_or_zero(initial_image())
+    }
+
+    pub fn check_identity(&self) -> Result<()> {
+        let expected = identity();
+        if self.found_bytes < expected.len() && expected.starts_with(&self.bytes[..self.found_bytes]) {
+            return Err(damaged_page(0, "the file has been cut short"));
+        }
+        if !self.bytes.starts_with(&MAGIC) && !self.page(1).starts_with(&expected) {
+            bail!(NotADatabase, "the file is not a bvdb database");
+        }
+        let version = u32::from_le_bytes(std::array::from_fn(|index| self.bytes[MAGIC.len() + index]));
+        if self.bytes.starts_with(&MAGIC) && version > FORMAT_VERSION {
+            bail!(
+                NotADatabase,
+                "the file has format version {version}, and this release reads up to {FORMAT_VERSION}: a newer bvdb wrote \
+                 it, or it is corrupt at page 0"
+            );
+        }
+        if !self.bytes.starts_with(&expected) {
+            return Err(damaged_page(0, "the file's identity is damaged"));
+        }
+        Ok(())
+    }
+
+    pub fn marks(&self) -> Marks {
+        Marks::from_bytes(&self.bytes)
+    }
+
+    pub fn slot(&self, page: u64) -> Option<Slot<'_>> {
+        let slot = Slot::decode(&self.page(page)[SLOT_OFFSET..])?;
+        (page == ANCHOR_PAGE || page == slot_page(slot.summary.number)).then_some(slot)
+    }
+
+    fn page(&self, page: u64) -> &[u8] {
+        &self.bytes[page as usize * PAGE_SIZE..][..PAGE_SIZE]
+    }
+}
+
+/// The page whose slot a commit takes.
+pub(crate) fn slot_page(commit: u64) -> u64 {
+    commit % 2
+}
+
+/// Makes a new file a database at commit 0. The write is smaller than a sector.
+pub(crate) fn initialize(device: &dyn Device) -> std::io::Result<()> {
+    device.write_at(0, &initial_image())
+}
+
+pub(crate) fn write_slot(device: &dyn Device, page: u64, record: &Record) -> std::io::Result<()> {
+    // Page 1 gets its identity with its first record.
+    let is_first = record.summary.number == 1 && page == 1;
+    let mut bytes = if is_first { unsealed_start() } else { Vec::with_capacity(PAGE_SIZE) };
+    let offset = offset_of(page) + (SLOT_OFFSET - bytes.len()) as u64;
+    record.encode_slot(&mut bytes);
+    device.write_at(offset, &bytes)
+}
+
+pub(crate) fn erase_slot(device: &dyn Device, page: u64) -> std::io::Result<()> {
+    device.write_at(offset_of(page) + SLOT_OFFSET as u64, &[0; 16])
+}
+
+pub(crate) fn erase_seal(device: &dyn Device, page: u64) -> std::io::Result<()> {
+    device.write_at(offset_of(page) + SEAL_OFFSET as u64, &[0; SLOT_OFFSET - SEAL_OFFSET])
+}
+
+fn identity() -> Vec<u8> {
+    [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &(PAGE_SIZE as u32).to_le_bytes()].concat()
+}
+
+fn unsealed_start() -> Vec<u8> {
+    let mut bytes = identity();
+    bytes.resize(SLOT_OFFSET, 0);
+    bytes
+}
+
+fn initial_image() -> Vec<u8> {
+    let mut bytes = unsealed_start();
+    Record::default().encode_slot(&mut bytes);
+    bytes
+}

@@ -1,0 +1,328 @@
+//! Changing the file, by copying.
+//!
+//! An extent is changed in place only if it was allocated since the newest savepoint; any other is copied first. So
+//! going back to a savepoint restores nothing: it forgets what was allocated since, and what was freed.
+
+use std::sync::Arc;
+
+use bvdb_types::{Result, error};
+
+use crate::fresh::{Epoch, Fresh};
+use crate::record::Written;
+use crate::space::{FreeSpace, Placement};
+use crate::view::{View, check_place};
+use crate::writer::Writer;
+use crate::{Extent, PageSource, Payload, Snapshot};
+
+/// The one transaction that may write. It rolls back on drop.
+pub struct WriteTransaction {
+    pub(crate) base: Snapshot,
+    pub(crate) view: Arc<View>,
+    /// The view reaches to here: the base's page limit, or the end of what has been written.
+    readable_limit: u64,
+    pub(crate) space: Box<FreeSpace>,
+    pub(crate) placement: Placement,
+    pub(crate) fresh: Fresh,
+    /// Extents that the base or a savepoint still needs.
+    pub(crate) freed: Vec<Extent>,
+    /// What was allocated while a savepoint was open. Some may be gone again.
+    allocated: Vec<Extent>,
+    savepoints: Vec<Mark>,
+    epoch: Epoch,
+    /// The size of the file before this transaction first wrote to it.
+    pub(crate) original_size_bytes: Option<u64>,
+    pub(crate) is_durable: bool,
+    pub(crate) stage: Stage,
+    pub(crate) writer: Writer,
+}
+
+#[derive(PartialEq)]
+pub(crate) enum Stage {
+    Open,
+    /// The free space already counts the commit as done.
+    Committing,
+    Committed,
+}
+
+/// A point that a transaction can go back to.
+#[derive(Debug)]
+pub struct Savepoint(Epoch);
+
+#[derive(Clone, Copy)]
+struct Mark {
+    epoch: Epoch,
+    allocated: usize,
+    freed: usize,
+}
+
+impl WriteTransaction {
+    pub(crate) fn begin(mut writer: Writer) -> Result<Self> {
+        let base = writer.head();
+        if base.commit_number() == 0 {
+            writer.initialize()?;
+        }
+        let mut space = writer.knowledge.space.take().unwrap_or_default();
+        space.catch_up(&base)?;
+        // After a power cut, recovery may go back as far as the last commit that was synced.
+        let is_synced = writer.knowledge.unsynced_pages == 0;
+        let anchor = if is_synced { base.commit_number() } else { base.record().summary.anchor };
+        space.reuse_up_to(writer.readers().lock().oldest_anywhere()?.min(anchor))?;
+        Ok(Self {
+            view: base.0.view.clone(),
+            readable_limit: base.page_limit(),
+            base,
+            space,
+            placement: Placement::After(0),
+            fresh: Fresh::default(),
+            freed: Vec::new(),
+            allocated: Vec::new(),
+            savepoints: Vec::new(),
+            epoch: 0,
+            original_size_bytes: None,
+            is_durable: true,
+            stage: Stage::Open,
+            writer,
+        })
+    }
+
+    /// The root of the commit that this transaction started from.
+    pub fn root(&self) -> &[u8] {
+        self.base.root()
+    }
+
+    /// The commit that this transaction started from.
+    pub fn commit_number(&self) -> u64 {
+        self.base.commit_number()
+    }
+
+    /// With `false`, the commit may skip its sync. A power cut can then undo it, but never in part.
+    pub fn set_durable(&mut self, is_durable: bool) {
+        self.is_durable = is_durable;
+    }
+
+    /// Leaves the holes in the file alone from now on, so that a later copy finds them side by side.
+    pub fn allocate_at_end(&mut self) {
+        self.placement = Placement::AtEnd;
+    }
+
+    /// A zeroed extent with at least that much payload.
+    pub fn allocate(&mut self, payload_bytes: usize) -> Result<(Extent, &mut [u8])> {
+        let extent = self.space.allocate(Extent::pages_for(payload_bytes), &mut self.placement)?;
+        let mut image = self.writer.knowledge.buffers.take(extent);
+        image.fill(0);
+        self.adopt(extent, image);
+        self.dirty_payload(extent)
+    }
+
+    /// The same extent if it was allocated since the newest savepoint; else a copy, and the old one is freed.
+    #[inline]
+    pub fn modify(&mut self, extent: Extent) -> Result<(Extent, &mut [u8])> {
+        let is_ready = self.fresh.dirty.get(&extent).is_some_and(|dirty| dirty.epoch >= self.newest_savepoint());
+        let extent = if is_ready { extent } else { self.make_dirty(extent)? };
+        self.dirty_payload(extent)
+    }
+
+    fn make_dirty(&mut self, extent: Extent) -> Result<Extent> {
+        // The size of the copy comes from a pointer, which is believed only once it has been followed.
+        self.read(extent)?;
+        let mut image = self.writer.knowledge.buffers.take(extent);
+        image[..extent.payload_bytes()].copy_from_slice(&self.read(extent)?);
+        if let Some(epoch) = self.fresh.epoch(extent).filter(|epoch| *epoch >= self.newest_savepoint()) {
+            self.fresh.spilled.remove(&extent);
+            self.fresh.insert(extent, image, epoch);
+            return Ok(extent);
+        }
+        self.free(extent)?;
+        let copy = self.space.allocate(extent.pages(), &mut self.placement)?;
+        self.adopt(copy, image);
+        Ok(copy)
+    }
+
+    fn adopt(&mut self, extent: Extent, image: Box<[u8]>) {
+        self.fresh.insert(extent, image, self.epoch);
+        if !self.savepoints.is_empty() {
+            self.allocated.push(extent);
+        }
+    }
+
+    #[inline]
+    fn dirty_payload(&mut self, extent: Extent) -> Result<(Extent, &mut [u8])> {
+        let payload = self.fresh.payload_mut(extent).ok_or_else(|| error!(Internal, "{extent:?} is not in memory"))?;
+        Ok((extent, payload))
+    }
+
+    /// Whether `modify` would return the same extent.
+    #[inline]
+    pub fn is_fresh(&self, extent: Extent) -> bool {
+        self.fresh.epoch(extent).is_some_and(|epoch| epoch >= self.newest_savepoint())
+    }
+
+    pub fn free(&mut self, extent: Extent) -> Result<()> {
+        match self.fresh.epoch(extent) {
+            Some(epoch) if epoch >= self.newest_savepoint() => self.discard(extent),
+            Some(_) => self.freed.push(extent),
+            None => {
+                check_place(extent, self.base.page_limit())?;
+                if self.space.is_reusable_in_part(extent) {
+                    return Err(extent.damaged("it is both in use and free"));
+                }
+                self.freed.push(extent);
+            }
+        }
+        Ok(())
+    }
+
+    fn discard(&mut self, extent: Extent) {
+        self.fresh.remove(extent, &mut self.writer.knowledge.buffers);
+        self.space.deallocate(extent);
+    }
+
+    /// Writes changed pages out if they exceed the budget. The only call besides `commit` that writes; if it fails the
+    /// transaction is unchanged.
+    #[inline]
+    pub fn spill(&mut self, budget_bytes: usize) -> Result<()> {
+        if self.fresh.dirty_bytes() <= budget_bytes { Ok(()) } else { self.spill_down_to(budget_bytes / 4 * 3) }
+    }
+
+    #[cold]
+    fn spill_down_to(&mut self, kept_bytes: usize) -> Result<()> {
+        for Written { extent, .. } in self.write(self.fresh.coldest(kept_bytes))? {
+            self.fresh.mark_spilled(extent, &mut self.writer.knowledge.buffers);
+        }
+        Ok(())
+    }
+
+    /// Writes dirty extents to the file, and lets the view see them.
+    pub(crate) fn write(&mut self, extents: Vec<Extent>) -> Result<Vec<Written>> {
+        if self.original_size_bytes.is_none() {
+            self.original_size_bytes = Some(self.writer.device().size_bytes()?);
+        }
+        let mut buffers = std::mem::take(&mut self.writer.knowledge.buffers);
+        let written = self.fresh.write(extents, self.commit_number() + 1, self.writer.device(), &mut buffers);
+        self.writer.knowledge.buffers = buffers;
+        let written = written?;
+        self.readable_limit = self.readable_limit.max(written.last().map_or(0, |last| last.extent.range().end));
+        self.view = self.view.after_writing(written.iter().map(|written| written.extent), self.readable_limit);
+        Ok(written)
+    }
+
+    #[inline]
+    fn newest_savepoint(&self) -> Epoch {
+        self.savepoints.last().map_or(0, |mark| mark.epoch)
+    }
+
+    pub fn savepoint(&mut self) -> Savepoint {
+        self.epoch += 1;
+        self.savepoints.push(Mark { epoch: self.epoch, allocated: self.allocated.len(), freed: self.freed.len() });
+        Savepoint(self.epoch)
+    }
+
+    /// Undoes all since the savepoint, which stays; later savepoints end.
+    pub fn rollback_to(&mut self, savepoint: &Savepoint) {
+        let Some(depth) = self.depth_of(savepoint) else { return };
+        let mark = self.savepoints[depth];
+        self.savepoints.truncate(depth + 1);
+        self.freed.truncate(mark.freed);
+        for extent in self.allocated.split_off(mark.allocated) {
+            if self.is_fresh(extent) {
+                self.discard(extent);
+            }
+        }
+    }
+
+    /// Ends the savepoint and all later ones, keeping the changes.
+    pub fn release(&mut self, savepoint: Savepoint) {
+        if let Some(depth) = self.depth_of(&savepoint) {
+            self.release_from(depth);
+        }
+    }
+
+    fn depth_of(&self, savepoint: &Savepoint) -> Option<usize> {
+        self.savepoints.iter().rposition(|mark| mark.epoch == savepoint.0)
+    }
+
+    pub(crate) fn release_from(&mut self, depth: usize) {
+        let Some(mark) = self.savepoints.get(depth).copied() else { return };
+        self.savepoints.truncate(depth);
+        // What was kept only for these savepoints can go now.
+        let mut kept = mark.freed;
+        for index in mark.freed..self.freed.len() {
+            let extent = self.freed[index];
+            if self.is_fresh(extent) {
+                self.discard(extent);
+            } else {
+                self.freed[kept] = extent;
+                kept += 1;
+            }
+        }
+        self.freed.truncate(kept);
+        self.trim_allocated();
+    }
+
+    /// Keeps a long run of statements under one savepoint from piling up entries for extents that are gone.
+    fn trim_allocated(&mut self) {
+        let Some(mark) = self.savepoints.last() else { return self.allocated.clear() };
+        let fresh_extents = self.fresh.dirty.len() + self.fresh.spilled.len();
+        if self.allocated.len() - mark.allocated > 2 * fresh_extents + 1024 {
+            self.allocated.truncate(mark.allocated);
+            let is_recent = |extent: &Extent| self.fresh.epoch(*extent).is_some_and(|epoch| epoch >= mark.epoch);
+            self.allocated.extend(self.fresh.extents().filter(is_recent));
+        }
+    }
+
+    /// Given every extent that the layers above hold: a message for each page not used exactly once or free.
+    pub fn check_space(&self, used: &[Extent]) -> Result<Vec<String>> {
+        let body = self.base.record().summary.overflow.map(|written| written.extent);
+        Ok(self.space.audit(used.iter().chain(&self.freed).copied().chain(body)))
+    }
+
+    /// The pages that are not free, the header's included.
+    pub fn pages_in_use(&self) -> u64 {
+        self.space.pages_in_use().saturating_sub(self.freed.iter().map(|extent| extent.pages() as u64).sum())
+    }
+
+    /// Gives back the disk space that the transaction took.
+    fn restore_size(&self) {
+        let device = self.writer.device();
+        if let Some(size_bytes) = self.original_size_bytes
+            && device.size_bytes().is_ok_and(|grown_bytes| grown_bytes > size_bytes)
+        {
+            // If this fails, later transactions use the space.
+            let _ = device.truncate(size_bytes);
+        }
+    }
+}
+
+impl Drop for WriteTransaction {
+    fn drop(&mut self) {
+        if self.stage != Stage::Committed && !self.writer.is_refusing() {
+            self.restore_size();
+        }
+        if self.stage == Stage::Open {
+            self.fresh.extents().for_each(|extent| self.space.deallocate(extent));
+        }
+        if self.stage != Stage::Committing {
+            self.writer.knowledge.space = Some(std::mem::take(&mut self.space));
+        }
+        self.fresh.recycle(&mut self.writer.knowledge.buffers);
+    }
+}
+
+impl PageSource for WriteTransaction {
+    #[inline]
+    fn read(&self, extent: Extent) -> Result<Payload<'_>> {
+        match self.fresh.dirty.get(&extent) {
+            Some(dirty) => Ok(Payload::Borrowed(&dirty.image[..extent.payload_bytes()])),
+            None => self.view.read(extent, self.readable_limit, self.commit_number() + 1),
+        }
+    }
+
+    fn page_limit(&self) -> u64 {
+        self.space.page_limit()
+    }
+
+    #[inline]
+    fn prefetch(&self, extent: Extent) {
+        self.view.prefetch(extent);
+    }
+}
