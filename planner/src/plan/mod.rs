@@ -11,16 +11,11 @@ mod scan;
 use std::sync::Arc;
 
 use bvdb_formats::Source;
-use bvdb_functions::Generator;
+use bvdb_functions::{DistanceMetric, Generator};
 use bvdb_types::DataType;
 pub use expr::{Comparison, Expr, ExprKind, Slot, Subquery, SubqueryKind, TimelineOp, ValueSet};
 pub use group::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
 pub use scan::{Direction, Restriction, TableScan, like_range};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct SpatialRelation;
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct DistanceMetric;
 
 #[derive(Clone, Debug)]
 pub struct Plan {

@@ -6,9 +6,10 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
+use bvdb_functions::SpatialRelation;
 use bvdb_table::{Field, Table};
 
-use super::{Expr, SpatialRelation};
+use super::Expr;
 
 /// The arguments of a [`bvdb_table::Scan`].
 #[derive(Clone, Debug)]
