@@ -1,15 +1,41 @@
 //! SQL text to statements, with source positions.
+//!
+//! `sqlparser` tokenizes the text and parses queries and expressions, in a dialect of ours. The statements around
+//! them are our own ([`Statement`]), because it lacks most of the temporal syntax. The text is never rewritten, so every
+//! error can point at what the user typed.
 
+mod dialect;
 mod extensions;
+mod grammar;
+mod limits;
 mod schema;
+mod source;
+mod splitter;
 mod statement;
+mod tokens;
+mod type_names;
+mod words;
 
-use bvdb_types::Result;
+#[cfg(test)]
+mod tests;
+
+use bvdb_types::{ErrorKind, Result};
 pub use extensions::{PeriodPredicate, SystemTime, file_name, is_asof, parameter_index, position};
+pub use limits::{MAX_CONDITION_TERMS, MAX_DEPTH, MAX_NESTING, MAX_PARAMETERS, with_stack_for};
 pub use schema::*;
+pub use source::{names_in_expression, rename_at};
+pub use splitter::{ScriptStatement, Splitter};
 pub use sqlparser::ast;
+use sqlparser::parser::Parser;
 pub use sqlparser::tokenizer::Span;
+use sqlparser::tokenizer::Token;
 pub use statement::*;
+pub use type_names::column_type;
+pub use words::{quote_name, quote_text};
+
+use crate::dialect::BvDialect;
+use crate::grammar::Grammar;
+use crate::tokens::Tokens;
 
 /// A statement and what it takes to run it.
 #[derive(Debug)]
@@ -22,55 +48,54 @@ pub struct Parsed {
 }
 
 /// Parses one statement, which may end in semicolons. `None` if there are only blanks and comments.
-pub fn parse(_sql: &str) -> Result<Option<Parsed>> {
-    unimplemented!()
+pub fn parse(sql: &str) -> Result<Option<Parsed>> {
+    let mut tokens = Tokens::of(sql)?;
+    let (parameters, depth) = (std::mem::take(&mut tokens.parameters), limits::measure_depth(&tokens.list)?);
+    let statement = parse_tokens(sql, tokens, depth, |grammar| grammar.whole_statement())?;
+    Ok(statement.map(|statement| Parsed { statement, parameters, depth }))
 }
+
 /// Parses the text of a view.
-pub fn parse_query(_sql: &str) -> Result<Box<ast::Query>> {
-    unimplemented!()
+pub fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
+    parse_text(sql, |grammar| grammar.query())
 }
+
 /// Parses the text of a default, a check or a generated column.
-pub fn parse_expression(_sql: &str) -> Result<ast::Expr> {
-    unimplemented!()
-}
-/// The type that a type name in the tree stands for.
-pub fn column_type(_name: &ast::DataType) -> Result<ColumnType> {
-    unimplemented!()
-}
-/// Runs `work`, which recurses over a tree of that depth, on a thread with a large stack if it needs one.
-pub fn with_stack_for<T: Send>(_depth: usize, _work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    unimplemented!()
-}
-/// A name as SQL, in quotes if it needs them.
-pub fn quote_name(_name: &str) -> std::borrow::Cow<'_, str> {
-    unimplemented!()
+pub fn parse_expression(sql: &str) -> Result<ast::Expr> {
+    parse_text(sql, |grammar| grammar.expression())
 }
 
-/// One statement of a script, without its semicolon.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ScriptStatement {
-    pub sql: String,
-    /// Where `sql` starts in all the text pushed so far.
-    pub start: bvdb_types::Position,
+/// The depth of a stored text's tree, for [`with_stack_for`].
+pub fn depth_of(sql: &str) -> Result<usize> {
+    limits::measure_depth(&Tokens::of(sql)?.list)
 }
 
-/// Cuts text that arrives in pieces into statements, in linear time.
-#[derive(Debug, Default)]
-pub struct Splitter;
-impl Splitter {
-    pub fn push(&mut self, _text: &str) {
-        unimplemented!()
+type Rule<T> = fn(&mut Grammar) -> Result<T>;
+
+fn parse_text<T: Send>(sql: &str, rule: Rule<T>) -> Result<T> {
+    let tokens = Tokens::of(sql)?;
+    let depth = limits::measure_depth(&tokens.list)?;
+    parse_tokens(sql, tokens, depth, rule)
+}
+
+/// The depth bounds the tree. `sqlparser` bounds its own recursion, which a few phrasings take deeper than that.
+fn parse_tokens<T: Send>(sql: &str, tokens: Tokens, depth: usize, rule: Rule<T>) -> Result<T> {
+    let attempt = |tokens: Tokens, depth: usize| {
+        with_stack_for(depth, || {
+            let dialect = BvDialect::default();
+            let last_token = tokens.list.last().map_or(Span::empty(), |token| token.span);
+            let parser = Parser::new(&dialect).with_recursion_limit(depth).with_tokens_with_locations(tokens.list);
+            let mut grammar = Grammar::new(parser, sql, last_token);
+            let parsed = rule(&mut grammar)?;
+            grammar.expect_end().map(|()| parsed)
+        })
+    };
+    let generous_depth = 2 * depth + 2 * limits::SHALLOW_DEPTH;
+    if depth > limits::SHALLOW_DEPTH {
+        return attempt(tokens, generous_depth);
     }
-    /// The next statement whose semicolon has arrived.
-    pub fn next_statement(&mut self) -> Option<ScriptStatement> {
-        unimplemented!()
-    }
-    /// Whether a statement, or a block comment, has begun and not ended.
-    pub fn is_in_statement(&self) -> bool {
-        unimplemented!()
-    }
-    /// At the end of the input: the last statement, if it had no semicolon.
-    pub fn finish(&mut self) -> Option<ScriptStatement> {
-        unimplemented!()
+    match attempt(tokens, limits::SHALLOW_DEPTH) {
+        Err(fault) if fault.kind() == ErrorKind::LimitExceeded => attempt(Tokens::of(sql)?, generous_depth),
+        outcome => outcome,
     }
 }

@@ -2,7 +2,7 @@
 
 use sqlparser::ast::{Expr, Ident, Query, SelectItem, TableWithJoins, With};
 
-use crate::SchemaStatement;
+use crate::{SchemaStatement, Written};
 
 #[derive(Debug)]
 pub enum Statement {
@@ -117,7 +117,7 @@ pub struct OnConflict {
 #[derive(Debug)]
 pub enum ConflictTarget {
     AnyKey,
-    Columns(Vec<Expr>),
+    Columns(Vec<Written<Expr>>),
     Constraint(Ident),
 }
 
@@ -164,11 +164,16 @@ pub struct CopyFrom {
     pub file: CopyFile,
 }
 
-/// `COPY table TO` arrives as a query of that table.
 #[derive(Debug)]
 pub struct CopyTo {
-    pub query: Box<Query>,
+    pub source: CopySource,
     pub file: CopyFile,
+}
+
+#[derive(Debug)]
+pub enum CopySource {
+    Table { table: Ident, columns: Vec<Ident> },
+    Query(Box<Query>),
 }
 
 #[derive(Clone, Debug)]

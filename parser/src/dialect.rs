@@ -1,0 +1,318 @@
+//! PostgreSQL's query grammar with our additions, as hooks into `sqlparser`.
+//!
+//! Operands that start with a word are decided here by looking ahead, never by trying and going back. That keeps parsing
+//! linear, and an error stays where the fault is.
+
+use std::any::TypeId;
+use std::cell::Cell;
+
+use sqlparser::ast::{BinaryOperator, CastKind, DataType, Expr, Ident, ObjectName};
+use sqlparser::dialect::{Dialect, PostgreSqlDialect, Precedence};
+use sqlparser::keywords::Keyword;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::Token;
+
+use crate::tokens::is_word;
+use crate::{PeriodPredicate, type_names, words};
+
+type Parse<T> = Result<T, ParserError>;
+
+/// Stands before the words of a `FOR SYSTEM_TIME` clause. Text cannot produce it.
+pub(crate) const SYSTEM_TIME_MARK: Token = Token::Char('\0');
+
+/// Runs of `AND` or `OR` up to this length stay as `sqlparser` builds them.
+const LONGEST_UNBALANCED_RUN: usize = 4;
+
+const POSTGRES: PostgreSqlDialect = PostgreSqlDialect {};
+
+#[derive(Debug, Default)]
+pub(crate) struct BvDialect {
+    /// The flag that lets the parser read `<->` makes the tokenizer misread `?`.
+    is_tokenizing: bool,
+    /// Set while the table being read has a `FOR` clause. Left on, it would take aliases such as `at` for syntax.
+    table_has_version: Cell<bool>,
+}
+
+impl BvDialect {
+    pub fn for_tokenizing() -> Self {
+        Self { is_tokenizing: true, ..Self::default() }
+    }
+}
+
+macro_rules! supports {
+    ($($feature:ident),* $(,)?) => {
+        $(fn $feature(&self) -> bool {
+            true
+        })*
+    };
+}
+
+impl Dialect for BvDialect {
+    supports!(
+        allow_extract_custom,
+        allow_extract_single_quotes,
+        supports_bitwise_shift_operators,
+        supports_comma_separated_trim,
+        supports_cte_materialization,
+        supports_filter_during_aggregation,
+        supports_group_by_expr,
+        supports_in_empty_list,
+        supports_named_fn_args_with_assignment_operator,
+        supports_nested_comments,
+        supports_non_decimal_integer_literals,
+        supports_notnull_operator,
+        supports_numeric_literal_underscores,
+        supports_parens_around_table_factor,
+        supports_string_escape_constant,
+        supports_tilde_like_match_operator,
+        supports_unicode_string_literal,
+        supports_window_clause_named_window_reference,
+    );
+
+    fn dialect(&self) -> TypeId {
+        TypeId::of::<PostgreSqlDialect>()
+    }
+
+    fn is_delimited_identifier_start(&self, character: char) -> bool {
+        character == '"'
+    }
+
+    fn is_identifier_start(&self, character: char) -> bool {
+        starts_name(character)
+    }
+
+    fn is_identifier_part(&self, character: char) -> bool {
+        continues_name(character)
+    }
+
+    fn supports_geometric_types(&self) -> bool {
+        !self.is_tokenizing
+    }
+
+    fn supports_table_versioning(&self) -> bool {
+        self.table_has_version.get()
+    }
+
+    fn is_table_factor(&self, keyword: &Keyword, parser: &mut Parser) -> bool {
+        let qualifiers = (0..).step_by(2).take_while(|ahead| *peek(parser, *ahead) == Token::Period).count();
+        self.table_has_version.set(is_word(peek(parser, 2 * qualifiers), "FOR"));
+        !words::is_reserved(*keyword)
+    }
+
+    fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
+        words::can_be_bare_alias(*keyword)
+    }
+
+    fn is_column_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
+        words::can_be_bare_alias(*keyword)
+    }
+
+    fn prec_value(&self, precedence: Precedence) -> u8 {
+        POSTGRES.prec_value(precedence)
+    }
+
+    fn get_next_precedence(&self, parser: &Parser) -> Option<Parse<u8>> {
+        let token = peek(parser, 0);
+        let precedence = match token {
+            Token::Word(word) if word.keyword == Keyword::COLLATE => Precedence::AtTz,
+            Token::Word(_) if period_predicate(parser).is_some() => Precedence::Between,
+            // In a column's definition this is a constraint.
+            Token::Word(word) if word.keyword == Keyword::NOT && is_word(peek(parser, 1), "NULL") => {
+                return Some(Ok(0));
+            }
+            Token::Word(_) => return None,
+            Token::StringConcat
+            | Token::ShiftLeft
+            | Token::ShiftRight
+            | Token::Sharp
+            | Token::Tilde
+            | Token::TildeAsterisk
+            | Token::ExclamationMarkTilde
+            | Token::ExclamationMarkTildeAsterisk
+            | Token::CaretAt => Precedence::PgOther,
+            _ if is_operator(token) => return None,
+            _ => return Some(Ok(0)),
+        };
+        Some(Ok(self.prec_value(precedence)))
+    }
+
+    fn parse_prefix(&self, parser: &mut Parser) -> Option<Parse<Expr>> {
+        match peek(parser, 0) {
+            Token::Number(..) | Token::SingleQuotedString(_) | Token::Placeholder(_) => {
+                Some(parser.parse_value().map(Expr::Value))
+            }
+            Token::Word(_) => Some(word_operand(parser)),
+            &SYSTEM_TIME_MARK => Some(system_time(parser)),
+            _ => None,
+        }
+    }
+
+    fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Option<Parse<Expr>> {
+        if let Some(predicate) = period_predicate(parser) {
+            return Some(period_comparison(parser, left, predicate, precedence));
+        }
+        let (joiner, operator) = match keyword(peek(parser, 0)) {
+            Keyword::AND => (Keyword::AND, BinaryOperator::And),
+            Keyword::OR => (Keyword::OR, BinaryOperator::Or),
+            _ => return None,
+        };
+        let run = std::iter::successors(Some(left), |expression| match expression {
+            Expr::BinaryOp { left, op, .. } if *op == operator => Some(left),
+            _ => None,
+        });
+        (run.count() >= LONGEST_UNBALANCED_RUN).then(|| rest_of_run(parser, left, joiner, &operator, precedence))
+    }
+
+    fn parse_data_type(&self, parser: &mut Parser) -> Option<Parse<DataType>> {
+        Some(type_names::parse(parser))
+    }
+}
+
+pub(crate) fn starts_name(character: char) -> bool {
+    character.is_ascii_alphabetic() || character == '_' || !(character.is_ascii() || character.is_whitespace())
+}
+
+pub(crate) fn continues_name(character: char) -> bool {
+    starts_name(character) || character.is_ascii_digit() || character == '$'
+}
+
+pub(crate) fn peek<'a>(parser: &'a Parser, ahead: usize) -> &'a Token {
+    &parser.token_at(parser.index() + ahead).token
+}
+
+pub(crate) fn keyword(token: &Token) -> Keyword {
+    match token {
+        Token::Word(word) => word.keyword,
+        _ => Keyword::NoKeyword,
+    }
+}
+
+/// Whether the token can put a node on top of an operand. `AND` and `OR` are counted apart.
+pub(crate) fn is_operator(token: &Token) -> bool {
+    use Keyword::*;
+    match token {
+        Token::Word(word) => {
+            matches!(word.keyword, AT | BETWEEN | COLLATE | ILIKE | IN | INTERVAL | IS | LIKE | NOT | NOTNULL | SIMILAR)
+                || PeriodPredicate::ALL.iter().any(|predicate| is_word(token, predicate.sql()))
+        }
+        Token::Number(..) | Token::SingleQuotedString(_) | Token::HexStringLiteral(_) | Token::Placeholder(_) => false,
+        Token::LParen | Token::RParen | Token::Comma | Token::Period | Token::SemiColon | Token::EOF => false,
+        Token::Colon | Token::Assignment | Token::RArrow => false,
+        _ => true,
+    }
+}
+
+/// The predicate that comes next. Without an operand after it, the word is an alias.
+fn period_predicate(parser: &Parser) -> Option<PeriodPredicate> {
+    PeriodPredicate::ALL.into_iter().find(|predicate| {
+        let mut ahead = 0..;
+        predicate.sql().split(' ').zip(&mut ahead).all(|(word, ahead)| is_word(peek(parser, ahead), word))
+            && match peek(parser, ahead.start) {
+                Token::Word(word) => {
+                    !matches!(word.keyword, Keyword::FROM | Keyword::UNION | Keyword::ORDER | Keyword::WHERE)
+                }
+                other => !matches!(other, Token::Comma | Token::RParen | Token::SemiColon | Token::EOF),
+            }
+    })
+}
+
+fn period_comparison(parser: &mut Parser, left: &Expr, predicate: PeriodPredicate, precedence: u8) -> Parse<Expr> {
+    predicate.sql().split(' ').for_each(|_| parser.advance_token());
+    let right = parser.parse_subexpr(precedence)?;
+    if period_predicate(parser).is_some() {
+        return parser.expected_ref("the end of the period predicate", parser.peek_token_ref());
+    }
+    Ok(binary(left.clone(), BinaryOperator::Custom(predicate.sql().to_owned()), right))
+}
+
+fn binary(left: Expr, op: BinaryOperator, right: Expr) -> Expr {
+    Expr::BinaryOp { left: Box::new(left), op, right: Box::new(right) }
+}
+
+/// Reads the remaining terms of a run, and joins neighbours pairwise until one tree is left.
+fn rest_of_run(
+    parser: &mut Parser,
+    first: &Expr,
+    joiner: Keyword,
+    operator: &BinaryOperator,
+    precedence: u8,
+) -> Parse<Expr> {
+    let mut terms = vec![first.clone()];
+    while parser.parse_keyword(joiner) {
+        terms.push(parser.parse_subexpr(precedence)?);
+    }
+    while terms.len() > 1 {
+        let mut level = std::mem::take(&mut terms).into_iter();
+        while let Some(left) = level.next() {
+            terms.push(match level.next() {
+                Some(right) => binary(left, operator.clone(), right),
+                None => left,
+            });
+        }
+    }
+    Ok(terms.remove(0))
+}
+
+fn word_operand(parser: &mut Parser) -> Parse<Expr> {
+    use Keyword::*;
+    if type_names::starts_typed_literal(parser) {
+        let data_type = type_names::parse(parser)?;
+        let expr = Box::new(Expr::Value(parser.parse_value()?));
+        return Ok(Expr::Cast { kind: CastKind::DoubleColon, expr, data_type, format: None });
+    }
+    let first = keyword(peek(parser, 0));
+    let is_call = *peek(parser, 1) == Token::LParen;
+    let has_own_syntax = matches!(first, CASE | CAST | EXISTS | NOT);
+    let is_clock = matches!(first, CURRENT_DATE | CURRENT_TIME | CURRENT_TIMESTAMP | LOCALTIME | LOCALTIMESTAMP);
+    match first {
+        NULL | TRUE | FALSE => return parser.parse_value().map(Expr::Value),
+        SUBSTRING if is_call => return parser.parse_substring(),
+        _ if words::is_reserved(first) && !has_own_syntax && !is_clock => {
+            return parser.expected_ref("an expression", parser.peek_token_ref());
+        }
+        _ => {}
+    }
+    let name = parser.parse_identifier()?;
+    let has_quantity =
+        is_call || matches!(peek(parser, 0), Token::SingleQuotedString(_) | Token::Number(..) | Token::Placeholder(_));
+    match first {
+        CASE => parser.parse_case_expr(),
+        CAST => parser.parse_cast_expr(CastKind::Cast),
+        EXISTS => parser.parse_exists_expr(false),
+        NOT => parser.parse_not(),
+        INTERVAL if has_quantity => parser.parse_interval(),
+        _ if is_clock => parser.parse_time_functions(ObjectName::from(name)),
+        _ if !is_call => Ok(Expr::Identifier(name)),
+        TRY_CAST => parser.parse_cast_expr(CastKind::TryCast),
+        EXTRACT => parser.parse_extract_expr(),
+        OVERLAY => parser.parse_overlay_expr(),
+        POSITION => parser.parse_position_expr(name),
+        TRIM => parser.parse_trim_expr(),
+        _ => parser.parse_function(ObjectName::from(name)),
+    }
+}
+
+/// Makes the tuple that [`crate::SystemTime::of`] reads.
+fn system_time(parser: &mut Parser) -> Parse<Expr> {
+    parser.advance_token();
+    let span = parser.peek_token_ref().span;
+    let bound = |parser: &mut Parser| parser.parse_subexpr(POSTGRES.prec_value(Precedence::Between));
+    let bounds = |parser: &mut Parser, between| {
+        let from = bound(parser)?;
+        parser.expect_keyword_is(between)?;
+        Ok::<_, ParserError>(vec![from, bound(parser)?])
+    };
+    let (form, mut parts) = if parser.parse_keywords(&[Keyword::AS, Keyword::OF]) {
+        ("AS", vec![bound(parser)?])
+    } else if parser.parse_keyword(Keyword::FROM) {
+        ("FROM", bounds(parser, Keyword::TO)?)
+    } else if parser.parse_keyword(Keyword::BETWEEN) {
+        ("BETWEEN", bounds(parser, Keyword::AND)?)
+    } else if parser.parse_keyword(Keyword::ALL) {
+        ("ALL", Vec::new())
+    } else {
+        return parser.expected_ref("AS OF, FROM, BETWEEN or ALL", parser.peek_token_ref());
+    };
+    parts.insert(0, Expr::Identifier(Ident::with_span(span, form)));
+    Ok(Expr::Tuple(parts))
+}

@@ -1,0 +1,116 @@
+//! `ALTER`, `DROP`, `TRUNCATE` and `REINDEX`.
+
+use bvdb_types::{Error, Result};
+use sqlparser::tokenizer::Token;
+
+use super::Grammar;
+use crate::{AlterAction, ColumnChange, ObjectKind, SchemaStatement, TablePart};
+
+const OBJECT_KINDS: [(&str, ObjectKind); 3] =
+    [("TABLE", ObjectKind::Table), ("INDEX", ObjectKind::Index), ("VIEW", ObjectKind::View)];
+
+impl Grammar<'_> {
+    pub(super) fn schema_statement(&mut self) -> Result<Option<SchemaStatement>> {
+        Ok(Some(if self.eat("CREATE") {
+            self.create()?
+        } else if self.eat("ALTER") {
+            self.alter()?
+        } else if self.eat("DROP") {
+            let kind = self.eat_one_of(&OBJECT_KINDS).ok_or_else(|| self.unknown_object("DROP"))?;
+            let (if_exists, names) = (self.eat("IF EXISTS"), self.list(Self::object_name)?);
+            SchemaStatement::Drop { kind, names, if_exists, cascade: self.cascades() }
+        } else if self.eat("TRUNCATE") {
+            self.eat("TABLE");
+            let tables = self.list(Self::object_name)?;
+            let restarts = self.eat_one_of(&[("RESTART IDENTITY", true), ("CONTINUE IDENTITY", false)]);
+            SchemaStatement::Truncate { tables, restart_identity: restarts == Some(true), cascade: self.cascades() }
+        } else if self.eat("REINDEX") {
+            let is_named = self.eat("TABLE") || self.eat("INDEX") || matches!(self.peek(0), Token::Word(_));
+            SchemaStatement::Reindex { name: is_named.then(|| self.object_name()).transpose()? }
+        } else {
+            return Ok(None);
+        }))
+    }
+
+    pub(super) fn unknown_object(&self, verb: &str) -> Error {
+        #[rustfmt::skip]
+        let others = [
+            "DATABASE", "DOMAIN", "EXTENSION", "FUNCTION", "MATERIALIZED VIEW", "PROCEDURE", "ROLE", "SCHEMA",
+            "SEQUENCE", "TRIGGER", "TYPE", "USER", "VIRTUAL TABLE",
+        ];
+        match others.iter().find(|kind| self.at(kind)) {
+            Some(kind) => self.unsupported(&format!("{verb} {kind}")),
+            None => self.expected("TABLE, INDEX or VIEW"),
+        }
+    }
+
+    fn cascades(&mut self) -> bool {
+        self.eat_one_of(&[("CASCADE", true), ("RESTRICT", false)]) == Some(true)
+    }
+
+    fn alter(&mut self) -> Result<SchemaStatement> {
+        let kind = self.eat_one_of(&OBJECT_KINDS).ok_or_else(|| self.unknown_object("ALTER"))?;
+        let (if_exists, name) = (self.eat("IF EXISTS"), self.object_name()?);
+        if kind == ObjectKind::Table {
+            return Ok(SchemaStatement::AlterTable { table: name, if_exists, actions: self.list(Self::alter_action)? });
+        }
+        self.expect("RENAME TO")?;
+        Ok(SchemaStatement::Rename { kind, name, if_exists, to: self.name()? })
+    }
+
+    fn alter_action(&mut self) -> Result<AlterAction> {
+        let versioning = [("ADD SYSTEM VERSIONING", true), ("DROP SYSTEM VERSIONING", false)];
+        Ok(if let Some(is_versioned) = self.eat_one_of(&versioning) {
+            AlterAction::SetVersioning(is_versioned)
+        } else if self.eat("CLUSTER BY NONE") || self.eat("DROP CLUSTER BY") || self.eat("SET WITHOUT CLUSTER") {
+            AlterAction::ClusterBy(Vec::new())
+        } else if self.eat("CLUSTER BY") || self.eat("SET CLUSTER BY") {
+            AlterAction::ClusterBy(self.index_items()?)
+        } else if self.eat("ADD") {
+            self.eat("COLUMN");
+            AlterAction::Add { if_not_exists: self.eat("IF NOT EXISTS"), elements: self.table_element()? }
+        } else if self.eat("DROP") {
+            let (part, if_exists) = (self.table_part(), self.eat("IF EXISTS"));
+            AlterAction::Drop { part, if_exists, name: self.name()?, cascade: self.cascades() }
+        } else if self.eat("RENAME TO") {
+            AlterAction::RenameTable(self.name()?)
+        } else if self.eat("RENAME") {
+            let (part, name) = (self.table_part(), self.name()?);
+            self.expect("TO")?;
+            AlterAction::Rename { part, name, to: self.name()? }
+        } else if self.eat("ALTER") {
+            self.eat("COLUMN");
+            AlterAction::AlterColumn { column: self.name()?, change: self.column_change()? }
+        } else {
+            return Err(self.expected("ADD, DROP, RENAME, ALTER or CLUSTER BY"));
+        })
+    }
+
+    fn table_part(&mut self) -> TablePart {
+        let parts = [
+            ("COLUMN", TablePart::Column),
+            ("CONSTRAINT", TablePart::Constraint),
+            ("PERIOD FOR", TablePart::Period),
+            ("PERIOD", TablePart::Period),
+        ];
+        self.eat_one_of(&parts).unwrap_or(TablePart::Column)
+    }
+
+    fn column_change(&mut self) -> Result<ColumnChange> {
+        Ok(if let Some(not_null) = self.eat_one_of(&[("SET NOT NULL", true), ("DROP NOT NULL", false)]) {
+            ColumnChange::SetNotNull(not_null)
+        } else if self.eat("SET DEFAULT") {
+            ColumnChange::SetDefault(Some(self.written_expression()?))
+        } else if self.eat("DROP DEFAULT") {
+            ColumnChange::SetDefault(None)
+        } else if self.eat("SET DATA TYPE") || self.eat("TYPE") {
+            let column_type = self.column_type()?;
+            ColumnChange::SetType { column_type, using: self.after("USING", Self::written_expression)? }
+        } else if self.eat("RESTART") {
+            let has_value = self.eat("WITH") || matches!(self.peek(0), Token::Number(..) | Token::Minus);
+            ColumnChange::Restart(has_value.then(|| self.integer()).transpose()?)
+        } else {
+            return Err(self.expected("SET, DROP, TYPE or RESTART"));
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! Statements that speak to the session: transactions, settings and housekeeping.
+
+use bvdb_types::Result;
+use sqlparser::ast::Ident;
+use sqlparser::tokenizer::Token;
+
+use super::Grammar;
+use crate::{Setting, Statement, TransactionStatement};
+
+impl Grammar<'_> {
+    pub(super) fn session_statement(&mut self) -> Result<Option<Statement>> {
+        Ok(Some(if let Some(statement) = self.transaction_statement()? {
+            Statement::Transaction(statement)
+        } else if self.eat("SET") {
+            self.set()?
+        } else if self.eat("RESET ALL") {
+            Statement::ResetAll
+        } else if self.eat("RESET") {
+            Statement::Set { name: self.setting_name()?, value: None }
+        } else if self.eat("SHOW ALL") {
+            Statement::Show { name: None }
+        } else if self.eat("SHOW") {
+            Statement::Show { name: Some(self.setting_name()?) }
+        } else if self.eat("DESCRIBE") {
+            Statement::Describe { name: self.object_name()? }
+        } else if self.eat("PRAGMA") {
+            self.pragma()?
+        } else if self.eat("VACUUM") {
+            self.eat("FULL");
+            Statement::Vacuum { into: self.after("INTO", Self::string)? }
+        } else {
+            return Ok(None);
+        }))
+    }
+
+    fn transaction_statement(&mut self) -> Result<Option<TransactionStatement>> {
+        Ok(Some(if self.eat("BEGIN") || self.eat("START TRANSACTION") {
+            self.begin()?
+        } else if self.eat("COMMIT") || self.eat("END") {
+            self.skip_transaction_word();
+            TransactionStatement::Commit
+        } else if self.eat("ROLLBACK") || self.eat("ABORT") {
+            self.skip_transaction_word();
+            self.after("TO", Self::savepoint_name)?
+                .map_or(TransactionStatement::Rollback, TransactionStatement::RollbackTo)
+        } else if self.eat("SAVEPOINT") {
+            TransactionStatement::Savepoint(self.name()?)
+        } else if self.eat("RELEASE") {
+            TransactionStatement::Release(self.savepoint_name()?)
+        } else {
+            return Ok(None);
+        }))
+    }
+
+    fn begin(&mut self) -> Result<TransactionStatement> {
+        let immediate = self.eat_one_of(&[("IMMEDIATE", true), ("EXCLUSIVE", true), ("DEFERRED", false)]) == Some(true);
+        self.skip_transaction_word();
+        let mut read_only = false;
+        loop {
+            if let Some(only) = self.eat_one_of(&[("READ ONLY", true), ("READ WRITE", false)]) {
+                read_only = only;
+            } else if self.eat("ISOLATION LEVEL") {
+                // Transactions are serializable, which satisfies every level.
+                let levels = ["SERIALIZABLE", "REPEATABLE READ", "READ COMMITTED", "READ UNCOMMITTED"];
+                if !levels.iter().any(|level| self.eat(level)) {
+                    return Err(self.expected("an isolation level"));
+                }
+            } else if !self.eat_token(&Token::Comma) {
+                return Ok(TransactionStatement::Begin { read_only, immediate });
+            }
+        }
+    }
+
+    fn skip_transaction_word(&mut self) {
+        self.eat_one_of(&[("TRANSACTION", ()), ("WORK", ())]);
+    }
+
+    fn savepoint_name(&mut self) -> Result<Ident> {
+        if matches!(self.peek(1), Token::Word(_)) {
+            self.eat("SAVEPOINT");
+        }
+        self.name()
+    }
+
+    fn set(&mut self) -> Result<Statement> {
+        self.refuse(&["LOCAL", "TRANSACTION"])?;
+        self.eat("SESSION");
+        let is_time_zone = self.at("TIME ZONE");
+        let name = self.setting_name()?;
+        if !(self.eat_token(&Token::Eq) || self.eat("TO") || is_time_zone) {
+            return Err(self.expected("= or TO"));
+        }
+        let is_default = self.eat("DEFAULT") || self.eat("NULL") || (is_time_zone && self.eat("LOCAL"));
+        Ok(Statement::Set { name, value: (!is_default).then(|| self.setting()).transpose()? })
+    }
+
+    fn pragma(&mut self) -> Result<Statement> {
+        let name = self.name()?;
+        let value = match self.peek(0) {
+            Token::LParen => Some(self.parenthesized(Self::setting)?),
+            _ => self.eat_token(&Token::Eq).then(|| self.setting()).transpose()?,
+        };
+        Ok(Statement::Pragma { name, value })
+    }
+
+    fn setting_name(&mut self) -> Result<Ident> {
+        let span = self.parser.peek_token_ref().span;
+        if self.eat("TIME ZONE") { Ok(Ident::with_span(span, "timezone")) } else { self.name() }
+    }
+
+    pub(super) fn setting(&mut self) -> Result<Setting> {
+        let position = self.here();
+        if crate::type_names::starts_typed_literal(&self.parser) {
+            self.column_type()?;
+        }
+        let text = match self.peek(0) {
+            Token::SingleQuotedString(_) => self.string()?,
+            Token::Number(..) | Token::Minus => self.number()?,
+            Token::Word(_) => self.delegate(|parser| parser.parse_identifier())?.value,
+            _ => return Err(self.expected("a word, a number or a string")),
+        };
+        Ok(Setting { text, position })
+    }
+}

@@ -1,0 +1,221 @@
+//! `INSERT`, `UPDATE`, `DELETE` and `COPY`.
+
+use bvdb_types::{Result, error};
+use sqlparser::ast::{Expr, Ident, SelectItem, TableWithJoins, With};
+use sqlparser::parser::Parser;
+use sqlparser::tokenizer::Token;
+
+use super::Grammar;
+use crate::tokens::is_word;
+use crate::{
+    Assignment, ConflictTarget, CopyFile, CopyFrom, CopyOption, CopySource, CopyTo, Delete, Insert, InsertSource,
+    OnConflict, Portion, Setting, Statement, Target, Update, WriteStatement, words,
+};
+
+impl Grammar<'_> {
+    pub(super) fn with_clause(&mut self) -> Result<Option<With>> {
+        let with_token = self.parser.peek_token().into();
+        self.after("WITH", |grammar| {
+            let recursive = grammar.eat("RECURSIVE");
+            Ok(With { with_token, recursive, cte_tables: grammar.list(|grammar| grammar.delegate(Parser::parse_cte))? })
+        })
+    }
+
+    pub(super) fn write_statement(&mut self, with: Option<With>) -> Result<WriteStatement> {
+        if with.is_none() && self.eat("INSERT HISTORY INTO") {
+            let (table, columns) = (self.object_name()?, self.parenthesized_list(Self::name)?);
+            self.expect("VALUES")?;
+            let rows = self.list(|grammar| grammar.parenthesized_list(Self::expression))?;
+            Ok(WriteStatement::InsertHistory { table, columns, rows })
+        } else if with.is_none() && self.eat("DELETE HISTORY FROM") {
+            let table = self.object_name()?;
+            let before = self.after("BEFORE SYSTEM_TIME", Self::expression)?.map(Box::new);
+            Ok(WriteStatement::DeleteHistory { table, before })
+        } else if self.eat("INSERT") {
+            self.insert(with).map(WriteStatement::Insert)
+        } else if self.eat("UPDATE") {
+            self.update(with).map(WriteStatement::Update)
+        } else {
+            self.expect("DELETE FROM")?;
+            self.delete(with).map(WriteStatement::Delete)
+        }
+    }
+
+    fn insert(&mut self, with: Option<With>) -> Result<Insert> {
+        if self.at("OR REPLACE") {
+            return Err(self.unsupported("INSERT OR REPLACE").with_hint("use ON CONFLICT (...) DO UPDATE"));
+        }
+        let ignores_conflicts = self.eat("OR IGNORE");
+        self.expect("INTO")?;
+        let target = Target { table: self.object_name()?, alias: self.after("AS", Self::name)? };
+        let columns = self.optional_names()?;
+        let overrides_identity = self.eat("OVERRIDING SYSTEM VALUE");
+        let source = self.insert_source()?;
+        let on_conflict = match ignores_conflicts {
+            true => Some(OnConflict { target: ConflictTarget::AnyKey, assignments: Vec::new(), filter: None }),
+            false => self.after("ON CONFLICT", Self::on_conflict)?,
+        };
+        let (on_conflict, returning) = (on_conflict.map(Box::new), self.returning()?);
+        Ok(Insert { with, target, columns, overrides_identity, source, on_conflict, returning })
+    }
+
+    fn insert_source(&mut self) -> Result<InsertSource> {
+        if self.eat("DEFAULT VALUES") {
+            return Ok(InsertSource::DefaultValues);
+        }
+        if !self.at_query() {
+            return Err(self.expected("VALUES or a query"));
+        }
+        let start = self.parser.index();
+        if self.eat("VALUES") {
+            let rows = self.list(|grammar| grammar.parenthesized_list(Self::value_or_default))?;
+            if !["UNION", "EXCEPT", "INTERSECT", "ORDER", "LIMIT", "OFFSET"].iter().any(|word| self.at(word)) {
+                return Ok(InsertSource::Values(rows));
+            }
+            self.seek(start);
+        }
+        self.query().map(InsertSource::Query)
+    }
+
+    fn value_or_default(&mut self) -> Result<Option<Expr>> {
+        (!self.eat("DEFAULT")).then(|| self.expression()).transpose()
+    }
+
+    fn on_conflict(&mut self) -> Result<OnConflict> {
+        let target = match self.peek(0) {
+            Token::LParen => ConflictTarget::Columns(self.parenthesized_list(Self::written_expression)?),
+            _ => self.after("ON CONSTRAINT", Self::name)?.map_or(ConflictTarget::AnyKey, ConflictTarget::Constraint),
+        };
+        self.expect("DO")?;
+        if self.eat("NOTHING") {
+            return Ok(OnConflict { target, assignments: Vec::new(), filter: None });
+        }
+        self.expect("UPDATE")?;
+        Ok(OnConflict { target, assignments: self.assignments()?, filter: self.after("WHERE", Self::expression)? })
+    }
+
+    fn update(&mut self, with: Option<With>) -> Result<Update> {
+        let (target, portion) = self.target_and_portion()?;
+        let assignments = self.assignments()?;
+        let from = self.tables_after("FROM")?;
+        let filter = self.after("WHERE", Self::expression)?;
+        Ok(Update { with, target, portion, assignments, from, filter, returning: self.returning()? })
+    }
+
+    fn delete(&mut self, with: Option<With>) -> Result<Delete> {
+        let (target, portion) = self.target_and_portion()?;
+        let using = self.tables_after("USING")?;
+        let filter = self.after("WHERE", Self::expression)?;
+        Ok(Delete { with, target, portion, using, filter, returning: self.returning()? })
+    }
+
+    /// The standard puts the alias after the portion; before it is as clear.
+    fn target_and_portion(&mut self) -> Result<(Target, Option<Box<Portion>>)> {
+        let (table, alias) = (self.object_name()?, self.alias()?);
+        if self.at("FOR SYSTEM_TIME") {
+            return Err(error!(InvalidStatement, "history cannot be changed: only current rows can").at(self.here()));
+        }
+        let portion = self.after("FOR PORTION OF", |grammar| {
+            let period = grammar.name()?;
+            grammar.expect("FROM")?;
+            let from = grammar.expression()?;
+            grammar.expect("TO")?;
+            Ok(Box::new(Portion { period, from, to: grammar.expression()? }))
+        })?;
+        let alias = if alias.is_none() { self.alias()? } else { alias };
+        Ok((Target { table, alias }, portion))
+    }
+
+    fn alias(&mut self) -> Result<Option<Ident>> {
+        let is_bare = matches!(self.peek(0), Token::Word(word) if words::can_be_bare_alias(word.keyword));
+        (is_bare || self.eat("AS")).then(|| self.name()).transpose()
+    }
+
+    fn tables_after(&mut self, word: &str) -> Result<Vec<TableWithJoins>> {
+        let tables = |grammar: &mut Self| grammar.list(|grammar| grammar.delegate(Parser::parse_table_and_joins));
+        Ok(self.after(word, tables)?.unwrap_or_default())
+    }
+
+    fn assignments(&mut self) -> Result<Vec<Assignment>> {
+        self.expect("SET")?;
+        Ok(self.list(Self::assignment_group)?.into_iter().flatten().collect())
+    }
+
+    /// `a = 1`, or `(a, b) = (1, 2)`.
+    fn assignment_group(&mut self) -> Result<Vec<Assignment>> {
+        if *self.peek(0) != Token::LParen {
+            let column = self.name()?;
+            if *self.peek(0) == Token::Period {
+                return Err(self.expected("=").with_hint("SET takes a column's name without its table"));
+            }
+            self.expect_token(&Token::Eq)?;
+            return Ok(vec![Assignment { column, value: self.value_or_default()? }]);
+        }
+        let columns = self.parenthesized_list(Self::name)?;
+        self.expect_token(&Token::Eq)?;
+        self.eat("ROW");
+        if is_word(self.peek(1), "SELECT") {
+            return Err(self.unsupported("SET (...) = (SELECT ...)").with_hint("use UPDATE ... FROM"));
+        }
+        let (start, values) = (self.here(), self.parenthesized_list(Self::value_or_default)?);
+        if values.len() != columns.len() {
+            return Err(error!(Syntax, "{} columns are given {} values", columns.len(), values.len()).at(start));
+        }
+        Ok(columns.into_iter().zip(values).map(|(column, value)| Assignment { column, value }).collect())
+    }
+
+    fn returning(&mut self) -> Result<Vec<SelectItem>> {
+        Ok(self.after("RETURNING", |grammar| grammar.delegate(Parser::parse_projection))?.unwrap_or_default())
+    }
+
+    pub(super) fn copy(&mut self) -> Result<Statement> {
+        let source = if *self.peek(0) == Token::LParen {
+            CopySource::Query(self.parenthesized(Self::query)?)
+        } else {
+            let (table, columns) = (self.object_name()?, self.optional_names()?);
+            if self.eat("FROM") {
+                let copy = CopyFrom { table, columns, file: self.copy_file("STDIN")? };
+                return Ok(Statement::Write(Box::new(WriteStatement::CopyFrom(copy))));
+            }
+            CopySource::Table { table, columns }
+        };
+        self.expect("TO")?;
+        Ok(Statement::CopyTo(Box::new(CopyTo { source, file: self.copy_file("STDOUT")? })))
+    }
+
+    /// Options stand in parentheses with commas, or bare as in `CSV HEADER DELIMITER ';'`.
+    fn copy_file(&mut self, standard_stream: &str) -> Result<CopyFile> {
+        self.refuse(&["PROGRAM"])?;
+        let position = self.here();
+        let path = (!self.eat(standard_stream)).then(|| self.string()).transpose()?;
+        self.eat("WITH");
+        let mut options = Vec::new();
+        if *self.peek(0) == Token::LParen {
+            options = self.parenthesized_list(Self::copy_option)?;
+        }
+        while matches!(self.peek(0), Token::Word(_)) && !self.at("WHERE") {
+            options.push(self.bare_copy_option()?);
+        }
+        Ok(CopyFile { path: path.map(|text| Setting { text, position }), options })
+    }
+
+    fn copy_option(&mut self) -> Result<CopyOption> {
+        let name = self.delegate(Parser::parse_identifier)?;
+        self.eat_token(&Token::Eq);
+        let value = match self.peek(0) {
+            Token::Comma | Token::RParen => "true".to_owned(),
+            Token::LParen => self.parenthesized_list(|grammar| Ok(grammar.setting()?.text))?.join(","),
+            _ => self.setting()?.text,
+        };
+        Ok(CopyOption { name, value })
+    }
+
+    fn bare_copy_option(&mut self) -> Result<CopyOption> {
+        let name = self.delegate(Parser::parse_identifier)?;
+        if name.value.eq_ignore_ascii_case("CSV") {
+            return Ok(CopyOption { name: Ident::with_span(name.span, "format"), value: name.value });
+        }
+        let has_value = self.eat("AS") || matches!(self.peek(0), Token::SingleQuotedString(_) | Token::Number(..));
+        Ok(CopyOption { name, value: if has_value { self.setting()?.text } else { "true".to_owned() } })
+    }
+}

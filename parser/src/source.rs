@@ -1,0 +1,86 @@
+//! Going back from tokens to the text they came from.
+
+use bvdb_types::Result;
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
+
+use crate::dialect::keyword;
+use crate::tokens::{Tokens, is_word};
+use crate::{quote_name, words};
+
+/// Turns locations, asked for in rising order, into byte offsets.
+pub(crate) struct Source<'a> {
+    text: &'a str,
+    offset: usize,
+    location: Location,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self { text, offset: 0, location: Location::new(1, 1) }
+    }
+
+    fn offset_of(&mut self, wanted: Location) -> usize {
+        for character in self.text[self.offset..].chars() {
+            if self.location >= wanted {
+                break;
+            }
+            self.offset += character.len_utf8();
+            self.location = match character {
+                '\n' => Location::new(self.location.line + 1, 1),
+                _ => Location::new(self.location.line, self.location.column + 1),
+            };
+        }
+        self.offset
+    }
+
+    pub fn slice(&mut self, span: Span) -> &'a str {
+        let start = self.offset_of(span.start);
+        &self.text[start..self.offset_of(span.end)]
+    }
+}
+
+/// The text with each of the spans, which are in order, replaced.
+fn splice(text: &str, replacements: impl IntoIterator<Item = (Span, String)>) -> String {
+    let (mut source, mut spliced) = (Source::new(text), String::new());
+    for (span, replacement) in replacements {
+        spliced += source.slice(Span::new(source.location, span.start));
+        spliced += &replacement;
+        source.offset_of(span.end);
+    }
+    spliced + &text[source.offset..]
+}
+
+/// The stored text of an expression or a view, with a new name at each of the places where the old one was bound.
+pub fn rename_at(text: &str, mut places: Vec<Span>, name: &str) -> String {
+    places.sort();
+    places.dedup();
+    splice(text, places.into_iter().map(|place| (place, quote_name(name).into_owned())))
+}
+
+/// The names in an expression that stand for columns or periods, with their places.
+pub fn names_in_expression(text: &str) -> Result<Vec<(String, Span)>> {
+    let tokens = Tokens::of(text)?.list;
+    let token_at = |index: usize| tokens.get(index).map_or(&Token::EOF, |token| &token.token);
+    let mut names = Vec::new();
+    let mut awaits_operand = true;
+    for (index, TokenWithSpan { token, span }) in tokens.iter().enumerate() {
+        let (before, after) = (token_at(index.wrapping_sub(1)), token_at(index + 1));
+        let Token::Word(word) = token else {
+            awaits_operand =
+                crate::dialect::is_operator(token) || matches!(token, Token::LParen | Token::Comma | Token::Period);
+            continue;
+        };
+        let is_type = *before == Token::DoubleColon || keyword(before) == Keyword::AS;
+        let is_field = keyword(token_at(index.wrapping_sub(2))) == Keyword::EXTRACT && *before == Token::LParen;
+        let leads = matches!(after, Token::LParen | Token::Period | Token::SingleQuotedString(_));
+        let is_operand = awaits_operand && !words::is_reserved(word.keyword);
+        if is_operand && !is_type && !is_field && !leads {
+            names.push((word.value.clone(), *span));
+        }
+        let ends_operand = matches!(word.keyword, Keyword::NULL | Keyword::TRUE | Keyword::FALSE | Keyword::END);
+        let continues_operator = is_word(token, "IMMEDIATELY") || is_word(after, "TIME") || is_word(after, "ZONE");
+        awaits_operand = !is_operand && !ends_operand && !continues_operator;
+    }
+    Ok(names)
+}

@@ -1,0 +1,156 @@
+//! Text to tokens, and the few adjustments that let `sqlparser` read our grammar. Every token keeps its position.
+
+use std::collections::HashMap;
+
+use bvdb_types::{Result, bail, error};
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer};
+
+use crate::dialect::{BvDialect, SYSTEM_TIME_MARK};
+use crate::limits::MAX_PARAMETERS;
+use crate::{position, words};
+
+/// The tokens of a text, without blanks and comments.
+#[derive(Default)]
+pub(crate) struct Tokens {
+    pub list: Vec<TokenWithSpan>,
+    pub parameters: Vec<Option<String>>,
+    parameter_numbers: HashMap<String, usize>,
+}
+
+/// The tokens as they were written.
+fn tokenize_plainly(sql: &str) -> Result<Vec<TokenWithSpan>> {
+    let mut tokens = Tokenizer::new(&BvDialect::for_tokenizing(), sql).tokenize_with_location().map_err(|fault| {
+        let mut message = fault.message;
+        if let Some(first) = message.get_mut(..1) {
+            first.make_ascii_lowercase();
+        }
+        error!(Syntax, "syntax error: {message}").at(position(Span::new(fault.location, fault.location)))
+    })?;
+    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    Ok(tokens)
+}
+
+/// Whether the token is that word, unquoted and in any case.
+pub(crate) fn is_word(token: &Token, spelling: &str) -> bool {
+    matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(spelling))
+}
+
+impl Tokens {
+    pub fn of(sql: &str) -> Result<Self> {
+        let written = tokenize_plainly(sql)?;
+        let mut tokens = Self { list: Vec::with_capacity(written.len()), ..Self::default() };
+        for token in written {
+            let span = token.span;
+            tokens.push(token).map_err(|fault| fault.at(position(span)))?;
+        }
+        Ok(tokens)
+    }
+
+    fn push(&mut self, TokenWithSpan { token, mut span }: TokenWithSpan) -> Result<()> {
+        let touching = self.list.last().filter(|last| last.span.end == span.start).map(|last| &last.token);
+        let token = match (touching, token) {
+            (Some(Token::Lt), Token::Arrow) => self.absorb_last(&mut span, Token::TwoWayArrow),
+            (Some(Token::Colon), Token::Word(name)) if name.quote_style.is_none() => {
+                let parameter = self.parameter(&format!(":{}", name.value))?;
+                self.absorb_last(&mut span, parameter)
+            }
+            (Some(Token::Number(digits, _)), Token::Word(word)) if word.quote_style.is_none() => {
+                bail!(Syntax, "syntax error: \"{word}\" follows the number {digits} without a space")
+            }
+            (_, Token::Word(mut word)) => {
+                let is_qualified = self.list.last().is_some_and(|last| last.token == Token::Period);
+                if is_qualified || !words::is_in_grammar(word.keyword) {
+                    word.keyword = Keyword::NoKeyword;
+                }
+                if word.value.is_empty() {
+                    bail!(Syntax, "syntax error: a quoted name cannot be empty");
+                }
+                Token::Word(word)
+            }
+            (_, Token::Number(digits, false)) => Token::Number(plain_digits(digits)?, false),
+            (_, Token::Placeholder(written)) => self.parameter(&written)?,
+            (_, Token::DollarQuotedString(text)) => Token::SingleQuotedString(text.value),
+            (_, Token::EscapedStringLiteral(text) | Token::UnicodeStringLiteral(text)) => {
+                Token::SingleQuotedString(text)
+            }
+            (_, Token::LBracket | Token::RBracket) => bail!(Unsupported, "arrays and subscripts are not supported"),
+            (_, other @ (Token::Char(_) | Token::LBrace | Token::RBrace | Token::AtSign | Token::Number(_, true))) => {
+                bail!(Syntax, "syntax error: unexpected {:?}", other.to_string())
+            }
+            (_, other) => other,
+        };
+        self.list.push(TokenWithSpan { token, span });
+        self.mark_extensions();
+        Ok(())
+    }
+
+    fn absorb_last(&mut self, span: &mut Span, merged: Token) -> Token {
+        if let Some(last) = self.list.pop() {
+            span.start = last.span.start;
+        }
+        merged
+    }
+
+    /// Numbers parameters as SQLite does: `?` and a new name take the number after the greatest so far.
+    fn parameter(&mut self, written: &str) -> Result<Token> {
+        let next = self.parameters.len() + 1;
+        let digits = written.get(1..).unwrap_or_default();
+        let is_named = !digits.bytes().all(|byte| byte.is_ascii_digit());
+        let number = match written {
+            "?" => next,
+            _ if is_named => *self.parameter_numbers.entry(written.to_owned()).or_insert(next),
+            _ => digits.parse().unwrap_or(0),
+        };
+        if !(1..=MAX_PARAMETERS).contains(&number) {
+            bail!(LimitExceeded, "parameters are numbered from 1 to {MAX_PARAMETERS}");
+        }
+        if number >= next {
+            self.parameters.resize(number, None);
+            self.parameters[number - 1] = is_named.then(|| written.to_owned());
+        }
+        Ok(Token::Placeholder(format!("${number}")))
+    }
+
+    /// `sqlparser` has no hook inside `FROM`, so the clauses that it lacks are dressed as ones that it has.
+    fn mark_extensions(&mut self) {
+        if self.ends_with(&["FOR", "SYSTEM_TIME"]) {
+            let span = self.list[self.list.len() - 1].span;
+            let dress = [Token::make_keyword("AS"), Token::make_keyword("OF"), SYSTEM_TIME_MARK];
+            self.list.extend(dress.map(|token| TokenWithSpan { token, span }));
+        } else if self.ends_with(&["JOIN"]) {
+            let forms: [&[&str]; 4] = [
+                &["ASOF", "JOIN"],
+                &["ASOF", "INNER", "JOIN"],
+                &["ASOF", "LEFT", "JOIN"],
+                &["ASOF", "LEFT", "OUTER", "JOIN"],
+            ];
+            if let Some(form) = forms.iter().find(|form| self.ends_with(form)) {
+                let asof = self.list.len() - form.len();
+                if let Token::Word(word) = &mut self.list[asof].token {
+                    word.keyword = Keyword::GLOBAL;
+                }
+            }
+        }
+    }
+
+    fn ends_with(&self, spellings: &[&str]) -> bool {
+        self.list.len() >= spellings.len()
+            && self.list.iter().rev().zip(spellings.iter().rev()).all(|(token, word)| is_word(&token.token, word))
+    }
+}
+
+/// A number in decimal, without underscores.
+fn plain_digits(mut digits: String) -> Result<String> {
+    digits.retain(|character| character != '_');
+    let radix = match digits.get(..2) {
+        Some("0x" | "0X") => 16,
+        Some("0o" | "0O") => 8,
+        Some("0b" | "0B") => 2,
+        _ => return Ok(digits),
+    };
+    match i64::from_str_radix(&digits[2..], radix) {
+        Ok(number) => Ok(number.to_string()),
+        Err(_) => bail!(InvalidValue, "{digits} is out of range for INTEGER"),
+    }
+}

@@ -1,0 +1,75 @@
+//! Which words are special.
+//!
+//! `sqlparser` knows the keywords of a dozen databases. All but those of our query grammar are made plain words before
+//! parsing, so that `top`, `value` and `start` are good names and foreign syntax is never half understood. Our own
+//! statements are matched by spelling and need no keywords.
+
+use std::borrow::Cow;
+
+use sqlparser::keywords::Keyword::{self, *};
+
+/// Words that are names only in quotes.
+#[rustfmt::skip]
+const RESERVED: &[Keyword] = &[
+    ALL, AND, ANY, AS, BETWEEN, CASE, CAST, CHECK, CONSTRAINT, CROSS, CURRENT_DATE, CURRENT_TIME, CURRENT_TIMESTAMP,
+    DEFAULT, DISTINCT, ELSE, EXCEPT, EXISTS, FALSE, FOR, FOREIGN, FROM, GROUP, HAVING, ILIKE, IN, INNER, INTERSECT, INTO,
+    IS, JOIN, LATERAL, LIKE, LIMIT, LOCALTIME, LOCALTIMESTAMP, NATURAL, NOT, NULL, ON, OR, ORDER, OUTER, PRIMARY,
+    RETURNING, SELECT, SOME, TABLE, THEN, TRUE, UNION, UNIQUE, USING, VALUES, WHEN, WHERE, WITH,
+];
+
+/// Words that are names, but not aliases without `AS`, because a clause may start with them.
+const CLAUSE_STARTERS: &[Keyword] =
+    &[END, FETCH, FULL, GLOBAL, LEFT, OFFSET, QUALIFY, RIGHT, SET, SEMI, ANTI, TABLESAMPLE, WINDOW];
+
+/// Words that mean something in some place of a query, and are names elsewhere.
+#[rustfmt::skip]
+const CONTEXTUAL: &[Keyword] = &[
+    ASC, AT, BOTH, BY, CENTURY, COLLATE, CUBE, CURRENT, DAY, DAYS, DECADE, DESC, DOW, DOY, EPOCH, ESCAPE,
+    EXTRACT, FILTER, FIRST, FOLLOWING, GROUPING, GROUPS, HOUR, HOURS, IGNORE, INTERVAL, ISODOW, ISOYEAR, JULIAN, LAST,
+    LEADING, MATERIALIZED, MICROSECOND, MICROSECONDS, MILLENNIUM, MILLISECOND, MILLISECONDS, MINUTE, MINUTES, MONTH,
+    MONTHS, NEXT, NO, NOTNULL, NULLS, OF, ONLY, ORDINALITY, OVER, OVERLAY, PARTITION, PLACING, POSITION,
+    PRECEDING, QUARTER, RANGE, RECURSIVE, RESPECT, ROLLUP, ROW, ROWS, SECOND, SECONDS, SETS, SIMILAR, SUBSTRING,
+    SYSTEM_TIME, TIES, TIME, TIMEZONE, TIMEZONE_HOUR, TIMEZONE_MINUTE, TO, TRAILING, TRIM, TRY_CAST, UNBOUNDED, UNKNOWN,
+    WEEK, WEEKS, WITHIN, YEAR, YEARS, ZONE,
+];
+
+pub(crate) fn is_reserved(keyword: Keyword) -> bool {
+    RESERVED.contains(&keyword)
+}
+
+pub(crate) fn can_be_bare_alias(keyword: Keyword) -> bool {
+    !is_reserved(keyword) && !CLAUSE_STARTERS.contains(&keyword)
+}
+
+/// `GLOBAL` is left out: only `ASOF` becomes it.
+pub(crate) fn is_in_grammar(keyword: Keyword) -> bool {
+    keyword != GLOBAL && (!can_be_bare_alias(keyword) || CONTEXTUAL.contains(&keyword))
+}
+
+/// A name as SQL, in quotes if it needs them.
+pub fn quote_name(name: &str) -> Cow<'_, str> {
+    let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+        && name.chars().all(|character| character.is_ascii_alphanumeric() || character == '_');
+    let is_special = || {
+        let spelled_words = ["ASOF", "COLUMN", "HISTORY", "IF", "INTERVAL", "PERIOD"];
+        spelled_words.iter().any(|word| word.eq_ignore_ascii_case(name))
+            || matches!(crate::Token::make_word(name, None), crate::Token::Word(word) if !can_be_bare_alias(word.keyword))
+    };
+    if is_plain && !is_special() { name.into() } else { format!("\"{}\"", name.replace('"', "\"\"")).into() }
+}
+
+/// A text as an SQL string on one line. Control characters are escaped, so that no editor or terminal alters them.
+pub fn quote_text(text: &str) -> String {
+    if !text.contains(char::is_control) {
+        return format!("'{}'", text.replace('\'', "''"));
+    }
+    let mut quoted = String::from("U&'");
+    for character in text.chars() {
+        match character {
+            '\'' | '\\' => quoted.extend([character; 2]),
+            _ if character.is_control() => quoted += &format!("\\{:04X}", u32::from(character)),
+            _ => quoted.push(character),
+        }
+    }
+    quoted + "'"
+}
