@@ -188,6 +188,8 @@ pub enum AlterAction {
     /// Empty for `DROP CLUSTER BY`.
     ClusterBy(Vec<IndexItem>),
     SetVersioning(bool),
+    /// `SET HISTORY START 'instant'`: what `DELETE HISTORY` left on record, as a dump holds it.
+    SetHistoryStart(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -29,6 +29,8 @@ pub struct View {
     /// New names for the query's first columns; may be empty.
     pub columns: Vec<String>,
     pub query: String,
+    /// The tables and views that the query names.
+    pub reads: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -62,6 +62,8 @@ impl Grammar<'_> {
         let versioning = [("ADD SYSTEM VERSIONING", true), ("DROP SYSTEM VERSIONING", false)];
         Ok(if let Some(is_versioned) = self.eat_one_of(&versioning) {
             AlterAction::SetVersioning(is_versioned)
+        } else if self.eat("SET HISTORY START") {
+            AlterAction::SetHistoryStart(self.string()?)
         } else if self.eat("CLUSTER BY NONE") || self.eat("DROP CLUSTER BY") || self.eat("SET WITHOUT CLUSTER") {
             AlterAction::ClusterBy(Vec::new())
         } else if self.eat("CLUSTER BY") || self.eat("SET CLUSTER BY") {

@@ -108,6 +108,12 @@ impl Grammar<'_> {
             let (name, start) = (self.after("CONSTRAINT", Self::name)?, self.here());
             self.refuse(&["COLLATE"])?;
             if let Some(rule) = self.constraint(Some(&column.name))? {
+                // A row id never takes a value twice anyway.
+                if matches!(rule, Constraint::Key { is_primary: true, .. })
+                    && column.column_type.data_type == DataType::Integer
+                {
+                    self.eat("AUTOINCREMENT");
+                }
                 elements.push(TableElement::Constraint { name, rule });
             } else if let Some(not_null) = self.eat_one_of(&[("NOT NULL", true), ("NULL", false)]) {
                 column.not_null |= not_null;
@@ -132,7 +138,7 @@ impl Grammar<'_> {
     fn column_value(&mut self) -> Result<Option<ColumnValue>> {
         Ok(Some(if self.eat("DEFAULT") {
             ColumnValue::Default(self.written_expression()?)
-        } else if self.eat("AUTOINCREMENT") || self.eat("AUTO_INCREMENT") {
+        } else if self.eat("AUTO_INCREMENT") {
             COUNTING
         } else if self.eat("GENERATED ALWAYS AS IDENTITY") {
             self.identity(true)?
@@ -266,5 +272,5 @@ impl Grammar<'_> {
     }
 }
 
-/// `SERIAL` and `AUTOINCREMENT`.
+/// `SERIAL` and `AUTO_INCREMENT`.
 const COUNTING: ColumnValue = ColumnValue::Identity { always: false, start: None, increment: 1 };
