@@ -118,7 +118,7 @@ impl Environment {
 
     /// The time zone and the interrupt, as file readers and writers take them.
     pub fn formats(&self) -> bvdb_formats::Context {
-        bvdb_formats::Context { interrupt: self.interrupt().clone() }
+        bvdb_formats::Context { interrupt: self.interrupt().clone(), zone: self.settings.time_zone }
     }
 
     #[inline]

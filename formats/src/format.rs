@@ -3,7 +3,9 @@
 use std::fmt;
 use std::path::Path;
 
-use bvdb_types::{Result, error};
+use bvdb_types::{Result, bail, error};
+
+use crate::input::Input;
 
 /// A way of laying rows out in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +30,9 @@ pub const READ_FUNCTIONS: [(&str, Format); 7] = [
     ("read_parquet", Format::Parquet),
     ("read_shapefile", Format::Shapefile),
 ];
+
+/// How a bvdb database starts.
+pub(crate) const DATABASE_MAGIC: &[u8] = b"bvdb\r\n\x1a\0";
 
 /// Names for the `format` option, which are also the files' extensions.
 const NAMES: [(&str, Format); 14] = [
@@ -59,6 +64,40 @@ impl Format {
     pub(crate) fn of_path(path: &Path) -> Option<Self> {
         let inner = if is_gzip_path(path) { Path::new(path.file_stem()?) } else { path };
         Self::find(inner.extension()?.to_str()?)
+    }
+
+    /// The format that was asked for, or else the one that the file's name or first bytes show.
+    pub(crate) fn of_input(input: &Input, chosen: Option<Self>) -> Result<Self> {
+        const FOREIGN: [(&[u8], &str); 5] = [
+            (b"PK\x03\x04", "a ZIP archive or a workbook: unpack it, or save the sheet as CSV"),
+            (b"\xd0\xcf\x11\xe0", "a workbook: save the sheet as CSV"),
+            (b"SQLite format 3\0", "an SQLite database or a GeoPackage: export it as CSV or GeoJSON"),
+            (b"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or use gzip"),
+            (DATABASE_MAGIC, "a database: open it instead"),
+        ];
+        let head = input.head(64)?;
+        if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
+            bail!(Unsupported, "{} is {what}", input.name());
+        }
+        // Looks past a byte-order mark, and the zeros of UTF-16.
+        let visible: Vec<u8> = head.iter().copied().filter(u8::is_ascii_graphic).collect();
+        let by_contents = match (&head[..], &visible[..]) {
+            ([b'P', b'A', b'R', b'1', 0..=0x1f, ..], _) => Self::Parquet,
+            ([0, 0, 0x27, 0x0a, ..], _) => Self::Shapefile,
+            (_, [b'{', b'"' | b'}', ..] | [b'[', b'{' | b']', ..]) => Self::Json,
+            _ => Self::Csv,
+        };
+        let format = chosen.or_else(|| Self::of_path(&input.path)).unwrap_or(by_contents);
+        if matches!(by_contents, Self::Parquet | Self::Shapefile) && format != by_contents {
+            bail!(InvalidValue, "{} is {by_contents}, not {format}", input.name());
+        }
+        Ok(format)
+    }
+
+    #[cfg(not(all(feature = "parquet", feature = "shapefile")))]
+    pub(crate) fn left_out(self) -> bvdb_types::Error {
+        error!(Unsupported, "this build of bvdb leaves {self} out")
+            .with_hint(format!("turn on the cargo feature \"{}\"", self.to_string().to_lowercase()))
     }
 
     fn find(name: &str) -> Option<Self> {

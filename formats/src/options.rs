@@ -1,19 +1,293 @@
 //! The options of `COPY` and of the `read_` functions.
+//!
+//! Every guess that a reader makes has an option here. PostgreSQL's and DuckDB's spellings are accepted as aliases.
+//! An option that means nothing for the format or the direction in hand is an error, never ignored.
 
-use bvdb_types::{Result, Value};
+use bvdb_types::{Result, Value, bail, error};
+use encoding_rs::Encoding;
 
-use crate::Format;
+use crate::declared::{parse_columns, split_list};
+use crate::{Field, Format};
 
 /// What the user has settled. Whatever is left unset is detected.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
     /// Without one, the file's name or contents decide.
     pub format: Option<Format>,
+    pub(crate) compression: Option<Compression>,
+    pub(crate) encoding: Option<&'static Encoding>,
+    pub(crate) header: Option<bool>,
+    pub(crate) delimiter: Option<u8>,
+    pub(crate) quote: Option<Option<u8>>,
+    pub(crate) escape: Option<u8>,
+    pub(crate) comment: Option<u8>,
+    pub(crate) nulls: Vec<String>,
+    pub(crate) skip: Option<u64>,
+    pub(crate) trim: Option<bool>,
+    pub(crate) skip_empty_rows: Option<bool>,
+    pub(crate) null_padding: bool,
+    pub(crate) decimal_comma: Option<bool>,
+    pub(crate) date_order: Option<DateOrder>,
+    pub(crate) date_format: Option<String>,
+    pub(crate) timestamp_format: Option<String>,
+    pub(crate) names: Vec<String>,
+    pub(crate) types: Vec<Field>,
+    pub(crate) all_text: bool,
+    pub(crate) sample_size: Option<u64>,
+    pub(crate) records: Option<String>,
+    pub(crate) srid: Option<u32>,
+    pub(crate) force_2d: bool,
+    pub(crate) filename: bool,
+    pub(crate) by_position: Option<bool>,
+    pub(crate) ignore_errors: bool,
+    pub(crate) force_quote: bool,
+    pub(crate) escape_formulas: bool,
+    pub(crate) bom: bool,
+    pub(crate) row_group_size: Option<u64>,
+    pub(crate) regions: Option<u64>,
+    given: Vec<&'static Spec>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Compression {
+    None,
+    Gzip,
+    Snappy,
+    Zstd,
+}
+
+/// The order of the parts of a date that is written in numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DateOrder {
+    DayFirst,
+    MonthFirst,
+    YearFirst,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Reading,
+    Writing,
+}
+
+/// An option's names, its own first, and the formats that it applies to in each direction.
+#[derive(Debug, PartialEq)]
+struct Spec {
+    names: &'static [&'static str],
+    reading: &'static [Format],
+    writing: &'static [Format],
+}
+
+const fn spec(names: &'static [&'static str], reading: &'static [Format], writing: &'static [Format]) -> Spec {
+    Spec { names, reading, writing }
+}
+
+const SPECS: &[Spec] = {
+    use Format::*;
+    const ALL: &[Format] = &[Csv, Tsv, Json, JsonLines, GeoJson, Parquet, Shapefile];
+    const TEXT: &[Format] = &[Csv, Tsv, Json, JsonLines, GeoJson];
+    const CSV: &[Format] = &[Csv, Tsv];
+    &[
+        spec(&["format"], ALL, ALL),
+        spec(&["compression"], ALL, ALL),
+        spec(&["encoding"], &[Csv, Tsv, Json, JsonLines, GeoJson, Shapefile], TEXT),
+        spec(&["header"], CSV, CSV),
+        spec(&["delimiter", "delim", "sep", "separator"], CSV, CSV),
+        spec(&["quote"], CSV, CSV),
+        spec(&["escape"], CSV, CSV),
+        spec(&["comment"], CSV, &[]),
+        spec(&["null", "nullstr"], CSV, CSV),
+        spec(&["skip"], CSV, &[]),
+        spec(&["trim"], CSV, &[]),
+        spec(&["skip_empty_rows"], CSV, &[]),
+        spec(&["null_padding"], CSV, &[]),
+        spec(&["decimal_separator", "decimal"], TEXT, CSV),
+        spec(&["date_order"], TEXT, &[]),
+        spec(&["date_format", "dateformat"], TEXT, &[]),
+        spec(&["timestamp_format", "timestampformat"], TEXT, &[]),
+        spec(&["names"], CSV, &[]),
+        spec(&["types"], ALL, &[]),
+        spec(&["all_text", "all_varchar"], ALL, &[]),
+        spec(&["sample_size"], TEXT, &[]),
+        spec(&["records"], &[Json], &[]),
+        spec(&["srid"], ALL, &[]),
+        spec(&["force_2d"], ALL, &[]),
+        spec(&["filename"], ALL, &[]),
+        spec(&["match_by"], ALL, &[]),
+        spec(&["ignore_errors"], ALL, &[]),
+        spec(&["on_error"], ALL, &[]),
+        spec(&["force_quote"], &[], CSV),
+        spec(&["escape_formulas"], &[], CSV),
+        spec(&["bom"], &[], CSV),
+        spec(&["row_group_size"], &[], &[Parquet]),
+        spec(&["regions"], &[], &[Parquet]),
+    ]
+};
+
+/// Every region's file is open at once while they are written.
+const MAX_REGIONS: u64 = 4096;
+
 impl Options {
-    /// Sets an option by its SQL name. A bare word is given as text, and a name with no value as `true`.
-    pub fn set(&mut self, _name: &str, _value: &Value) -> Result<()> {
-        unimplemented!()
+    /// No option but the format.
+    pub fn of_format(format: Option<Format>) -> Self {
+        Self { format, ..Self::default() }
     }
+
+    /// Sets an option by its SQL name. A bare word is given as text, and a name with no value as `true`.
+    pub fn set(&mut self, name: &str, value: &Value) -> Result<()> {
+        let lower = name.to_ascii_lowercase();
+        let Some(spec) = SPECS.iter().find(|spec| spec.names.contains(&lower.as_str())) else {
+            let known = SPECS.iter().flat_map(|spec| spec.names);
+            return Err(error!(InvalidStatement, "unknown file option \"{name}\"").suggesting(name, known));
+        };
+        if self.given.contains(&spec) && spec.names[0] != "null" {
+            bail!(InvalidStatement, "the option {} is given twice", spec.names[0]);
+        }
+        self.given.push(spec);
+        self.assign(spec.names[0], value).map_err(|error| error.within(format_args!("option {lower}")))
+    }
+
+    fn assign(&mut self, name: &str, value: &Value) -> Result<()> {
+        match name {
+            "format" => self.format = Some(Format::named(text(value)?)?),
+            "compression" => self.compression = Some(choice(value, &COMPRESSIONS)?),
+            "encoding" => self.encoding = Some(encoding_named(text(value)?)?),
+            "header" => self.header = Some(flag(value)?),
+            "delimiter" => self.delimiter = Some(character(value)?),
+            "quote" => self.quote = Some(if text(value)?.is_empty() { None } else { Some(character(value)?) }),
+            "escape" => self.escape = Some(character(value)?),
+            "comment" => self.comment = Some(character(value)?),
+            "null" => self.nulls.push(text(value)?.to_owned()),
+            "skip" => self.skip = Some(count(value, 0, u64::MAX)?),
+            "trim" => self.trim = Some(flag(value)?),
+            "skip_empty_rows" => self.skip_empty_rows = Some(flag(value)?),
+            "null_padding" => self.null_padding = flag(value)?,
+            "decimal_separator" => self.decimal_comma = Some(choice(value, &[(".", false), (",", true)])?),
+            "date_order" => self.date_order = Some(choice(value, &DATE_ORDERS)?),
+            "date_format" => self.date_format = Some(time_pattern(value)?),
+            "timestamp_format" => self.timestamp_format = Some(time_pattern(value)?),
+            "names" => self.names = split_list(text(value)?).into_iter().map(str::to_owned).collect(),
+            "types" => self.types = parse_columns(text(value)?)?,
+            "all_text" => self.all_text = flag(value)?,
+            "sample_size" if *value == Value::Integer(-1) => self.sample_size = None,
+            "sample_size" => self.sample_size = Some(count(value, 1, u64::MAX)?),
+            "records" => self.records = Some(text(value)?.to_owned()),
+            "srid" => self.srid = Some(count(value, 0, 999_999)? as u32),
+            "force_2d" => self.force_2d = flag(value)?,
+            "filename" => self.filename = flag(value)?,
+            "match_by" => self.by_position = Some(choice(value, &[("name", false), ("position", true)])?),
+            "ignore_errors" => self.ignore_errors = flag(value)?,
+            "on_error" => self.ignore_errors = choice(value, &[("stop", false), ("ignore", true)])?,
+            "force_quote" => self.force_quote = matches!(value, Value::Text(all) if all == "*") || flag(value)?,
+            "escape_formulas" => self.escape_formulas = flag(value)?,
+            "bom" => self.bom = flag(value)?,
+            "row_group_size" => self.row_group_size = Some(count(value, 1, u64::MAX)?),
+            "regions" => self.regions = Some(count(value, 1, MAX_REGIONS)?),
+            _ => bail!(Internal, "it has no meaning"),
+        }
+        Ok(())
+    }
+
+    /// Fails if an option was given that has no meaning here.
+    pub(crate) fn check_apply(&self, format: Format, direction: Direction) -> Result<()> {
+        for spec in &self.given {
+            let (formats, verb) = match direction {
+                Direction::Reading => (spec.reading, "reading"),
+                Direction::Writing => (spec.writing, "writing"),
+            };
+            if !formats.contains(&format) {
+                bail!(InvalidStatement, "the option {} does not apply to {verb} {format}", spec.names[0]);
+            }
+        }
+        if format != Format::Parquet && matches!(self.compression, Some(Compression::Snappy | Compression::Zstd)) {
+            bail!(Unsupported, "the compression of {format} is gzip or none");
+        }
+        if self.delimiter.is_some() && self.delimiter == self.quote.unwrap_or(Some(b'"')) {
+            bail!(InvalidStatement, "the delimiter and the quote must differ");
+        }
+        Ok(())
+    }
+}
+
+const COMPRESSIONS: [(&str, Compression); 5] = [
+    ("none", Compression::None),
+    ("uncompressed", Compression::None),
+    ("gzip", Compression::Gzip),
+    ("snappy", Compression::Snappy),
+    ("zstd", Compression::Zstd),
+];
+
+const DATE_ORDERS: [(&str, DateOrder); 3] =
+    [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst), ("ymd", DateOrder::YearFirst)];
+
+fn text(value: &Value) -> Result<&str> {
+    match value {
+        Value::Text(text) => Ok(text),
+        _ => bail!(InvalidStatement, "expected text in quotes"),
+    }
+}
+
+fn flag(value: &Value) -> Result<bool> {
+    match value {
+        Value::Boolean(flag) => Ok(*flag),
+        Value::Integer(number @ (0 | 1)) => Ok(*number == 1),
+        Value::Text(_) => choice(value, &[("true", true), ("false", false), ("on", true), ("off", false)]),
+        _ => bail!(InvalidStatement, "expected true or false"),
+    }
+}
+
+fn count(value: &Value, least: u64, most: u64) -> Result<u64> {
+    let number = match value {
+        Value::Integer(number) => u64::try_from(*number).ok(),
+        Value::Text(text) => text.parse().ok(),
+        _ => None,
+    };
+    match number {
+        Some(number) if (least..=most).contains(&number) => Ok(number),
+        _ if most == u64::MAX => bail!(InvalidStatement, "expected a whole number of {least} or more"),
+        _ => bail!(InvalidStatement, "expected a whole number from {least} to {most}"),
+    }
+}
+
+fn choice<T: Copy>(value: &Value, choices: &[(&str, T)]) -> Result<T> {
+    let given = text(value).unwrap_or_default();
+    choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(given)).map(|(_, chosen)| *chosen).ok_or_else(|| {
+        let names: Vec<String> = choices.iter().map(|(name, _)| format!("'{name}'")).collect();
+        error!(InvalidStatement, "expected one of {}", names.join(", "))
+    })
+}
+
+fn character(value: &Value) -> Result<u8> {
+    match text(value)?.as_bytes() {
+        b"\\t" | b"tab" => Ok(b'\t'),
+        [byte] if !matches!(byte, b'\n' | b'\r') => Ok(*byte),
+        _ => bail!(InvalidStatement, "expected one ASCII character other than a line end"),
+    }
+}
+
+fn time_pattern(value: &Value) -> Result<String> {
+    let pattern = text(value)?;
+    match chrono::format::StrftimeItems::new(pattern).parse() {
+        Ok(_) if pattern.contains('%') => Ok(pattern.to_owned()),
+        _ => bail!(InvalidStatement, "expected a strftime pattern such as '%d/%m/%Y'"),
+    }
+}
+
+/// The encoding with this label, in the spelling of the web, of PostgreSQL or of a shapefile's `.cpg`.
+pub(crate) fn encoding_named(name: &str) -> Result<&'static Encoding> {
+    let label = name.trim().to_ascii_lowercase().replace(['_', ' '], "-");
+    let number = label.trim_start_matches(|c: char| !c.is_ascii_digit());
+    let guesses = [name, &label, &label.replace('-', ""), &format!("windows-{number}"), &format!("iso-{number}")];
+    let by_number = match (number, label.as_str()) {
+        ("65001", _) => Some(encoding_rs::UTF_8),
+        ("932", _) => Some(encoding_rs::SHIFT_JIS),
+        ("936", _) => Some(encoding_rs::GBK),
+        ("949", _) => Some(encoding_rs::EUC_KR),
+        ("950", _) => Some(encoding_rs::BIG5),
+        (_, "utf16" | "utf16le") => Some(encoding_rs::UTF_16LE),
+        _ => None,
+    };
+    by_number
+        .or_else(|| guesses.iter().find_map(|guess| Encoding::for_label_no_replacement(guess.as_bytes())))
+        .ok_or_else(|| error!(Unsupported, "unknown encoding \"{name}\""))
 }

@@ -1,0 +1,98 @@
+//! What every format's reader provides: the columns of one file, and its rows in blocks.
+
+use std::collections::HashSet;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use bvdb_types::{Batch, DataType, Error, Result, bail};
+
+use crate::parallel::Stream;
+use crate::{Context, Field};
+
+pub(crate) const MAX_COLUMNS: usize = 16_384;
+
+/// One opened file.
+pub(crate) trait DataFile: Debug + Send + Sync {
+    fn outline(&self) -> &Outline;
+
+    /// Streams the wanted columns, converted to the wanted types.
+    fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>>;
+}
+
+/// What is known of a file before its rows are read.
+#[derive(Clone, Debug)]
+pub(crate) struct Outline {
+    pub name: String,
+    pub size_bytes: u64,
+    pub estimated_rows: u64,
+    /// A column whose type nothing has shown has the type of NULL.
+    pub fields: Vec<Field>,
+    pub naming: Naming,
+    /// What a block's places count: `line` or `row`.
+    pub unit: &'static str,
+}
+
+/// What identifies a column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Naming {
+    Position,
+    NameOrPosition,
+    /// The keys of JSON, whose order means nothing.
+    Name,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Wanted {
+    pub column: usize,
+    pub data_type: DataType,
+}
+
+/// A run of rows.
+#[derive(Debug, Default)]
+pub(crate) struct Block {
+    pub batch: Batch,
+    /// For each row, its line or its number in the file.
+    pub places: Vec<u64>,
+    pub faults: Vec<Fault>,
+    pub bytes_done: u64,
+}
+
+/// What makes a row bad. If the row is in its block at all, NULL stands for the value that could not be read.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    pub place: u64,
+    pub row: Option<usize>,
+    pub column: Option<String>,
+    pub error: Error,
+}
+
+/// Trims the names, invents the missing ones, and numbers those that differ at most by case.
+pub(crate) fn distinct_names<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Vec<String>> {
+    let mut taken = HashSet::new();
+    let mut distinct = Vec::new();
+    for (at, name) in names.into_iter().enumerate() {
+        if at == MAX_COLUMNS {
+            bail!(LimitExceeded, "a file may have at most {MAX_COLUMNS} columns");
+        }
+        let base = if name.trim().is_empty() { format!("column{}", at + 1) } else { name.trim().to_owned() };
+        let mut name = base.clone();
+        for number in [2].into_iter().chain(at + 1..) {
+            if taken.insert(name.to_lowercase()) {
+                break;
+            }
+            name = format!("{base}_{number}");
+        }
+        distinct.push(name);
+    }
+    Ok(distinct)
+}
+
+/// A value as a message shows it: quoted, on one line, and not too long.
+pub(crate) fn shown(value: &str) -> String {
+    const LONGEST_CHARS: usize = 60;
+    let mut shown = String::from('"');
+    for c in value.chars().take(LONGEST_CHARS) {
+        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown + if value.chars().nth(LONGEST_CHARS).is_some() { "...\"" } else { "\"" }
+}

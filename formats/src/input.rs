@@ -1,0 +1,284 @@
+//! Where bytes come from: files, globs, pipes and gzip.
+//!
+//! A file is read more than once (to learn its columns, then for each run of the statement), so whatever cannot be
+//! read again, such as standard input, is first copied to a temporary file.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bvdb_types::{Error, ErrorKind, Interrupt, Result, bail, error};
+use flate2::read::MultiGzDecoder;
+
+use crate::{Format, STANDARD_STREAM};
+
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// A file that can be read any number of times.
+#[derive(Clone, Debug)]
+pub(crate) struct Input {
+    pub path: PathBuf,
+    /// The copy of a pipe.
+    spool: Option<Arc<Mutex<File>>>,
+    pub size_bytes: u64,
+}
+
+/// The bytes of an input, unzipped if need be.
+pub(crate) struct Bytes {
+    reader: Box<dyn Read + Send>,
+    consumed: Arc<AtomicU64>,
+}
+
+impl Input {
+    /// The files that `path` names: itself, a folder's data files, or a glob's matches in the order of their names.
+    pub fn find(path: &str, interrupt: &Interrupt) -> Result<Vec<Self>> {
+        if path == STANDARD_STREAM || path == "/dev/stdin" {
+            return Ok(vec![Self::standard_input(interrupt)?]);
+        }
+        if path.split_once("://").is_some_and(|(scheme, _)| scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())) {
+            return Err(error!(Unsupported, "cannot read \"{path}\": only local files can be read")
+                .with_hint("download it first, or pipe it in and read '/dev/stdin'"));
+        }
+        let literal = expand_home(path);
+        let mut paths = if literal.is_dir() {
+            data_files_in(&literal)?
+        } else if !literal.exists() && path.contains(['*', '?', '[']) {
+            let matches = glob::glob(&literal.to_string_lossy())
+                .map_err(|fault| error!(InvalidStatement, "\"{path}\" is not a valid glob: {}", fault.msg))?;
+            let found: Result<Vec<_>> =
+                matches.map(|found| found.map_err(|fault| error!(Io, "cannot read \"{path}\": {fault}"))).collect();
+            found?.into_iter().filter(|found| !found.is_dir()).collect()
+        } else {
+            vec![literal]
+        };
+        if paths.is_empty() {
+            bail!(NotFound, "no file matches \"{path}\"");
+        }
+        paths.sort();
+        paths.into_iter().map(|path| Self::at(path, interrupt)).collect()
+    }
+
+    pub fn at(path: PathBuf, interrupt: &Interrupt) -> Result<Self> {
+        let metadata = path.metadata().map_err(|fault| cannot_open(&path, &fault))?;
+        if metadata.is_file() {
+            return Ok(Self { path, spool: None, size_bytes: metadata.len() });
+        }
+        let pipe = File::open(&path).map_err(|fault| cannot_open(&path, &fault))?;
+        Self::spooled(path, BufReader::new(pipe), interrupt)
+    }
+
+    /// Once standard input has ended, every later statement reads the same copy of it.
+    fn standard_input(interrupt: &Interrupt) -> Result<Self> {
+        static LATEST: Mutex<Option<Input>> = Mutex::new(None);
+        let mut latest = LATEST.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut stream = io::stdin().lock();
+        if let Some(input) = &*latest
+            && stream.fill_buf()?.is_empty()
+        {
+            return Ok(input.clone());
+        }
+        let data = UntilEndMark { stream, state: MarkState::LineStart, is_text: None };
+        Ok(latest.insert(Self::spooled("standard input".into(), data, interrupt)?).clone())
+    }
+
+    fn spooled(path: PathBuf, mut stream: impl Read, interrupt: &Interrupt) -> Result<Self> {
+        const STEP_BYTES: u64 = 1 << 16;
+        let mut copy = BufWriter::with_capacity(STEP_BYTES as usize, tempfile::tempfile()?);
+        let mut size_bytes = 0;
+        loop {
+            interrupt.check()?;
+            let copied = io::copy(&mut (&mut stream).take(STEP_BYTES), &mut copy)
+                .map_err(|fault| Error::from(fault).within(path.display()))?;
+            size_bytes += copied;
+            if copied < STEP_BYTES {
+                break;
+            }
+        }
+        copy.flush()?;
+        Ok(Self { path, spool: Some(Arc::new(Mutex::new(copy.into_parts().0))), size_bytes })
+    }
+
+    pub fn name(&self) -> String {
+        self.path.display().to_string()
+    }
+
+    /// The file as it is on disk.
+    pub fn open_raw(&self) -> Result<Cursor> {
+        let file = match &self.spool {
+            Some(spool) => spool.clone(),
+            None => Arc::new(Mutex::new(File::open(&self.path).map_err(|fault| cannot_open(&self.path, &fault))?)),
+        };
+        Ok(Cursor { file, position: 0, furthest: Arc::default() })
+    }
+
+    /// The file's contents. Gzip is known by its first bytes, whatever the file is called.
+    pub fn open(&self) -> Result<Bytes> {
+        let raw = self.open_raw()?;
+        let consumed = raw.furthest.clone();
+        let reader: Box<dyn Read + Send> =
+            if self.is_gzip()? { Box::new(MultiGzDecoder::new(raw)) } else { Box::new(raw) };
+        Ok(Bytes { reader, consumed })
+    }
+
+    /// The first bytes of the contents.
+    pub fn head(&self, bytes: u64) -> Result<Vec<u8>> {
+        let mut head = Vec::new();
+        self.open()?.take(bytes).read_to_end(&mut head).map_err(|fault| Error::from(fault).within(self.name()))?;
+        Ok(head)
+    }
+
+    /// The input with any gzip undone, for the formats that are not read from front to back.
+    #[cfg(feature = "parquet")]
+    pub fn unzipped(self, interrupt: &Interrupt) -> Result<Self> {
+        if self.is_gzip()? { Self::spooled(self.path.clone(), self.open()?, interrupt) } else { Ok(self) }
+    }
+
+    fn is_gzip(&self) -> Result<bool> {
+        let mut magic = [0; 2];
+        Ok(self.open_raw()?.read_exact(&mut magic).is_ok() && magic == GZIP_MAGIC)
+    }
+}
+
+impl Bytes {
+    /// How much of the file on disk has been read.
+    pub fn consumed(&self) -> u64 {
+        self.consumed.load(Ordering::Relaxed)
+    }
+}
+
+impl Read for Bytes {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(buffer)
+    }
+}
+
+/// A position of one's own in a file that others may be reading.
+#[derive(Clone, Debug)]
+pub(crate) struct Cursor {
+    file: Arc<Mutex<File>>,
+    pub position: u64,
+    furthest: Arc<AtomicU64>,
+}
+
+impl Read for Cursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(io::SeekFrom::Start(self.position))?;
+        let read = file.read(buffer)?;
+        self.position += read as u64;
+        self.furthest.store(self.position, Ordering::Relaxed);
+        Ok(read)
+    }
+}
+
+/// Standard input up to a line of `\.`, after which a script goes on, as in PostgreSQL. Binary data has no such mark.
+struct UntilEndMark<R> {
+    stream: R,
+    state: MarkState,
+    is_text: Option<bool>,
+}
+
+enum MarkState {
+    LineStart,
+    /// What is left of a line that began like the mark and was not.
+    Holding(io::Cursor<Vec<u8>>),
+    MidLine,
+    Ended,
+}
+
+impl<R: BufRead> Read for UntilEndMark<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match &mut self.state {
+            MarkState::Ended => return Ok(0),
+            MarkState::Holding(line) => {
+                let read = line.read(buffer)?;
+                if line.position() == line.get_ref().len() as u64 {
+                    let is_whole = line.get_ref().ends_with(b"\n");
+                    self.state = if is_whole { MarkState::LineStart } else { MarkState::MidLine };
+                }
+                return Ok(read);
+            }
+            _ => {}
+        }
+        let available = self.stream.fill_buf()?;
+        let is_binary = || available.starts_with(&GZIP_MAGIC) || available.starts_with(b"PAR1");
+        let is_text = *self.is_text.get_or_insert_with(|| !is_binary());
+        if is_text && matches!(self.state, MarkState::LineStart) && available.starts_with(b"\\") {
+            let mut line = Vec::new();
+            (&mut self.stream).take(4).read_until(b'\n', &mut line)?;
+            let is_mark = line.trim_ascii_end() == b"\\." && (line.len() < 4 || line.ends_with(b"\n"));
+            self.state = if is_mark { MarkState::Ended } else { MarkState::Holding(io::Cursor::new(line)) };
+            return self.read(buffer);
+        }
+        let before_mark = memchr::memmem::find(available, b"\n\\").map_or(available.len(), |at| at + 1);
+        let length = before_mark.min(buffer.len());
+        buffer[..length].copy_from_slice(&available[..length]);
+        self.state = if available[..length].ends_with(b"\n") { MarkState::LineStart } else { MarkState::MidLine };
+        self.stream.consume(length);
+        Ok(length)
+    }
+}
+
+pub(crate) fn expand_home(path: &str) -> PathBuf {
+    match (path.strip_prefix("~/"), std::env::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => path.into(),
+    }
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Leaves out the markers and checksums that Spark writes beside its data.
+fn data_files_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in folder.read_dir().map_err(|fault| cannot_open(folder, &fault))? {
+        let entry = entry?;
+        let is_hidden = entry.file_name().to_string_lossy().starts_with(['.', '_']);
+        if !is_hidden && entry.path().is_file() && Format::of_path(&entry.path()).is_some() {
+            files.push(entry.path());
+        }
+    }
+    Ok(files)
+}
+
+fn cannot_open(path: &Path, fault: &io::Error) -> Error {
+    if fault.kind() != io::ErrorKind::NotFound {
+        return Error::new(ErrorKind::Io, format!("cannot open \"{}\": {fault}", path.display()));
+    }
+    let neighbours = folder_of(path).read_dir().into_iter().flatten().flatten().take(10_000);
+    error!(NotFound, "the file \"{}\" does not exist", path.display()).suggesting(
+        &path.file_name().unwrap_or_default().to_string_lossy(),
+        neighbours.map(|entry| entry.file_name().to_string_lossy().into_owned()),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn split_at_mark(data: &[u8], buffer_bytes: usize) -> (Vec<u8>, Vec<u8>) {
+        let stream = BufReader::with_capacity(buffer_bytes, data);
+        let mut reader = UntilEndMark { stream, state: MarkState::LineStart, is_text: None };
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        reader.read_to_end(&mut before).unwrap();
+        reader.stream.read_to_end(&mut after).unwrap();
+        (before, after)
+    }
+
+    #[test]
+    fn standard_input_ends_at_the_mark_and_leaves_the_rest() {
+        for buffer_bytes in 1..20 {
+            let (before, after) = split_at_mark(b"1\n\\N\n\\.x\\.\n\\.\r\nSELECT 1;", buffer_bytes);
+            assert_eq!((&before[..], &after[..]), (&b"1\n\\N\n\\.x\\.\n"[..], &b"SELECT 1;"[..]));
+        }
+    }
+
+    #[test]
+    fn binary_input_has_no_end_mark() {
+        assert_eq!(split_at_mark(b"PAR1\n\\.\nmore", 64).0, b"PAR1\n\\.\nmore");
+    }
+}

@@ -1,0 +1,225 @@
+//! What CSV and JSON share: from cells of text to typed columns.
+//!
+//! A format's [`Syntax`] cuts its file into chunks of whole records, and a chunk into a grid of cells. Chunks are
+//! independent, so both passes over a file run on all cores: the survey, which learns the types, and the conversion.
+//! `COPY` knows its types and skips the survey. Only if it meets a value such as `03/04/2024` does it look ahead,
+//! and only as far as the first value that shows how the column is written.
+
+mod convert;
+mod date;
+mod grid;
+mod number;
+mod survey;
+
+use std::collections::HashMap;
+use std::fmt::Debug;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use bvdb_types::{Batch, DataType, Result, bail};
+pub(crate) use convert::Converter;
+pub(crate) use grid::{CHUNK_BYTES, Cell, CellKind, Chunk, Grid, count_lines, more_bytes};
+pub(crate) use survey::type_of_cells;
+use survey::{Family, Survey};
+
+use crate::file::{Block, DataFile, Fault, MAX_COLUMNS, Outline, Wanted};
+use crate::geometry::Shaping;
+use crate::parallel::{self, Stream};
+use crate::{Context, Options};
+
+/// One of the two ways to write a number or a date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Convention {
+    /// A decimal point, or the day before the month.
+    Usual,
+    /// A decimal comma, or the month before the day.
+    Other,
+}
+
+/// What the way a file was saved says about its values.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Habits {
+    /// Quotes stand where none are needed, so `""` among numbers is a NULL and no sign of text.
+    pub quotes_by_habit: bool,
+    pub is_comma_separated: bool,
+}
+
+/// How one file is cut into cells.
+pub(crate) trait Syntax: Debug + Send + Sync {
+    fn chunks(&self) -> Result<Stream<Chunk>>;
+    fn split(&self, chunk: Chunk) -> Result<Grid>;
+}
+
+/// A file's cells, and how to understand them.
+#[derive(Clone, Debug)]
+pub(crate) struct Cells {
+    pub syntax: Arc<dyn Syntax>,
+    pub name: String,
+    pub habits: Habits,
+    pub options: Options,
+    /// The SRID of the geometries that state none.
+    pub srid: u32,
+}
+
+/// A column as the survey found it.
+#[derive(Clone, Debug)]
+pub(crate) struct TextColumn {
+    pub key: String,
+    pub data_type: DataType,
+    /// For the family of the type. Without one, it is looked for when needed.
+    convention: Option<Result<Convention>>,
+}
+
+impl TextColumn {
+    pub fn unsurveyed(key: String) -> Self {
+        Self { key, data_type: DataType::Null, convention: None }
+    }
+}
+
+impl Cells {
+    /// Finds the columns that follow `keys`, the types of all, and the number of rows that were seen.
+    pub fn survey(&self, keys: &[String], context: &Context) -> Result<(Vec<TextColumn>, u64)> {
+        let cells = self.clone();
+        let chunks = parallel::map(self.syntax.chunks()?, move |chunk| {
+            let grid = cells.syntax.split(chunk)?;
+            let surveys: Vec<Survey> =
+                grid.columns.iter().map(|column| cells.survey_column(&grid, column, None)).collect();
+            Ok((grid.keys, surveys, grid.lines.len() as u64))
+        });
+        let mut keys = keys.to_vec();
+        let mut positions: HashMap<String, usize> = keys.iter().cloned().zip(0..).collect();
+        let mut surveys = vec![Survey::new(None); keys.len()];
+        let (mut rows, mut is_whole) = (0, true);
+        for chunk in chunks {
+            context.interrupt.check()?;
+            if self.options.sample_size.is_some_and(|sample_size| rows >= sample_size) {
+                is_whole = false;
+                break;
+            }
+            let (chunk_keys, chunk_surveys, chunk_rows) = chunk?;
+            for (key, survey) in chunk_keys.iter().zip(chunk_surveys) {
+                if let Some(at) = positions.get(key) {
+                    surveys[*at].merge(survey);
+                } else {
+                    positions.insert(key.clone(), keys.len());
+                    keys.push(key.clone());
+                    surveys.push(survey);
+                }
+            }
+            if keys.len() > MAX_COLUMNS {
+                bail!(LimitExceeded, "{} has more than {MAX_COLUMNS} columns", self.name);
+            }
+            rows += chunk_rows;
+        }
+        let columns = keys.into_iter().enumerate().map(|(at, key)| self.conclude(key, &surveys, at, is_whole));
+        Ok((columns.collect(), rows))
+    }
+
+    fn survey_column(&self, grid: &Grid, cells: &[Cell], family: Option<Family>) -> Survey {
+        let mut survey = Survey::new(family);
+        survey.observe(grid, cells, &self.habits, &self.options);
+        survey
+    }
+
+    fn conclude(&self, key: String, surveys: &[Survey], at: usize, is_whole: bool) -> TextColumn {
+        let survey = &surveys[at];
+        let convention = survey.family().map(|family| self.convention(&key, family, surveys, at));
+        let data_type = survey.data_type(convention.as_ref().and_then(|found| found.as_ref().ok().copied()));
+        TextColumn { key, data_type, convention: convention.filter(|_| is_whole) }
+    }
+
+    fn convention(&self, key: &str, family: Family, surveys: &[Survey], at: usize) -> Result<Convention> {
+        if let Some(declared) = family.declared(&self.options) {
+            return Ok(declared);
+        }
+        surveys[at]
+            .convention(family, surveys, &self.habits)
+            .map_err(|(line, error)| error.within(format_args!("{}, line {line}, column \"{key}\"", self.name)))
+    }
+}
+
+/// A CSV or JSON file.
+#[derive(Debug)]
+pub(crate) struct TextFile {
+    pub outline: Outline,
+    pub cells: Cells,
+    /// One for each field of the outline.
+    pub columns: Vec<TextColumn>,
+}
+
+impl DataFile for TextFile {
+    fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>> {
+        let chunks = self.cells.syntax.chunks()?;
+        let conventions = wanted.iter().map(|_| OnceLock::new()).collect();
+        let pass = Pass { file: self, wanted, context: context.clone(), conventions, look_ahead: Mutex::new(None) };
+        Ok(parallel::map(chunks, move |chunk| pass.convert(chunk)))
+    }
+}
+
+/// One reading of a file.
+struct Pass {
+    file: Arc<TextFile>,
+    wanted: Vec<Wanted>,
+    context: Context,
+    conventions: Vec<OnceLock<Result<Convention>>>,
+    /// The rest of the file, and a survey of each wanted column up to there.
+    look_ahead: Mutex<Option<(Stream<Chunk>, Vec<Survey>)>>,
+}
+
+impl Pass {
+    fn convert(&self, chunk: Chunk) -> Result<Block> {
+        let cells = &self.file.cells;
+        let mut grid = cells.syntax.split(chunk)?;
+        let mut faults = std::mem::take(&mut grid.faults);
+        let mut batch = Batch { columns: Vec::with_capacity(self.wanted.len()), rows: grid.lines.len() };
+        for (at, &Wanted { column, data_type }) in self.wanted.iter().enumerate() {
+            let settle = || self.conventions[at].get_or_init(|| self.settle(at)).clone();
+            let converter =
+                Converter::new(&cells.options, self.context.zone, Shaping::new(&cells.options, cells.srid), &settle);
+            let fault = |row: usize, error| {
+                let column = Some(self.file.outline.fields[column].name.clone());
+                faults.push(Fault { place: grid.lines[row], row: Some(row), column, error });
+            };
+            batch.columns.push(match self.cells_of(&grid, at) {
+                Some(found) => converter.column(&grid, found, data_type, fault)?,
+                None => converter.column(&grid, &vec![Cell::default(); batch.rows], data_type, fault)?,
+            });
+        }
+        Ok(Block { batch, places: grid.lines, faults, bytes_done: grid.bytes_done })
+    }
+
+    fn cells_of<'a>(&self, grid: &'a Grid, wanted: usize) -> Option<&'a [Cell]> {
+        let column = self.wanted[wanted].column;
+        grid.column(&self.file.columns[column].key, column)
+    }
+
+    fn settle(&self, wanted: usize) -> Result<Convention> {
+        let (cells, column) = (&self.file.cells, &self.file.columns[self.wanted[wanted].column]);
+        let families = || self.wanted.iter().map(|wanted| Family::of(wanted.data_type));
+        let Some(family) = Family::of(self.wanted[wanted].data_type) else { return Ok(Convention::Usual) };
+        if let Some(declared) = family.declared(&cells.options) {
+            return Ok(declared);
+        }
+        if let Some(surveyed) = column.convention.clone().filter(|_| Family::of(column.data_type) == Some(family)) {
+            return surveyed;
+        }
+        let mut look_ahead = self.look_ahead.lock().unwrap_or_else(PoisonError::into_inner);
+        let (chunks, surveys) = match &mut *look_ahead {
+            Some(started) => started,
+            unstarted => unstarted.insert((cells.syntax.chunks()?, families().map(Survey::new).collect())),
+        };
+        while surveys[wanted].votes == [0; 2]
+            && let Some(chunk) = chunks.next()
+        {
+            self.context.interrupt.check()?;
+            let grid = cells.syntax.split(chunk?)?;
+            for (at, family) in families().enumerate().filter(|(_, family)| family.is_some()) {
+                surveys[at].merge(cells.survey_column(&grid, self.cells_of(&grid, at).unwrap_or_default(), family));
+            }
+        }
+        cells.convention(&column.key, family, surveys, wanted)
+    }
+}

@@ -1,0 +1,302 @@
+//! Learning a column's type, and the conventions of its numbers and dates, from its cells.
+//!
+//! Each cell rules out the types that cannot hold it, once under each [`Convention`]. A cell that only one
+//! convention can read (`12,5`, `31/01/2024`) is a vote for it. One that both read, differently (`1,234`,
+//! `03/04/2024`), is a doubt, which the column's votes settle, or else the file's, or else only the user.
+//! Surveys of chunks merge, so a whole file is surveyed on all cores and nothing is guessed from its top alone.
+
+use bvdb_types::decimal::MAX_DIGITS;
+use bvdb_types::{DataType, Result, error};
+
+use super::grid::{Cell, CellKind, Grid};
+use super::{Convention, Habits, date, number};
+use crate::Options;
+use crate::file::shown;
+use crate::geometry::{is_geojson_geometry, is_written_geometry};
+use crate::options::DateOrder;
+
+/// A set of types, as bits in the order of preference.
+type Types = u8;
+const BOOLEAN: Types = 1;
+const INTEGER: Types = 1 << 1;
+const DECIMAL: Types = 1 << 2;
+const DOUBLE: Types = 1 << 3;
+const DATE: Types = 1 << 4;
+const TIMESTAMP: Types = 1 << 5;
+const TIMESTAMPTZ: Types = 1 << 6;
+const GEOMETRY: Types = 1 << 7;
+const NUMBERS: Types = INTEGER | DECIMAL | DOUBLE;
+const TIMES: Types = DATE | TIMESTAMP | TIMESTAMPTZ;
+const BY_PREFERENCE: [DataType; 8] = [
+    DataType::Boolean,
+    DataType::Integer,
+    DataType::DECIMAL,
+    DataType::Double,
+    DataType::Date,
+    DataType::Timestamp,
+    DataType::TimestampTz,
+    DataType::GEOMETRY,
+];
+
+/// The values that have conventions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Family {
+    Numbers,
+    Dates,
+}
+
+impl Family {
+    pub fn of(data_type: DataType) -> Option<Self> {
+        data_type.is_numeric().then_some(Self::Numbers).or(data_type.time_type().map(|_| Self::Dates))
+    }
+
+    /// The convention that an option lays down.
+    pub fn declared(self, options: &Options) -> Option<Convention> {
+        let is_other = match self {
+            Self::Numbers => options.decimal_comma?,
+            Self::Dates => options.date_order? == DateOrder::MonthFirst,
+        };
+        Some(if is_other { Convention::Other } else { Convention::Usual })
+    }
+}
+
+/// What the cells of a column have shown so far.
+#[derive(Clone, Debug)]
+pub(super) struct Survey {
+    /// The types that remain under each convention.
+    types: [Types; 2],
+    /// With a known family, a cell that does not belong to it is a bad row and shows nothing.
+    known_family: Option<Family>,
+    pub votes: [u64; 2],
+    /// The first cell that custom does not settle, and its line.
+    doubt: Option<(u64, String)>,
+    /// Whether a cell was more than a word that is also a name, such as `NO` or `Nan`.
+    is_convincing: bool,
+    seen_truths: [bool; 2],
+    is_blank: bool,
+}
+
+/// What one cell could be under each convention.
+struct Reading {
+    types: [Types; 2],
+    is_doubtful: bool,
+}
+
+impl Reading {
+    fn settled(types: Types) -> Self {
+        Self { types: [types; 2], is_doubtful: false }
+    }
+}
+
+impl Survey {
+    pub fn new(known_family: Option<Family>) -> Self {
+        let types = [Types::MAX; 2];
+        Self {
+            types,
+            known_family,
+            votes: [0; 2],
+            doubt: None,
+            is_convincing: false,
+            seen_truths: [false; 2],
+            is_blank: true,
+        }
+    }
+
+    pub fn observe(&mut self, grid: &Grid, cells: &[Cell], habits: &Habits, options: &Options) {
+        let mut scratch = [String::new(), String::new()];
+        for (cell, line) in cells.iter().zip(&grid.lines) {
+            if cell.kind == CellKind::Null || self.observe_plain_number(grid.bytes(*cell), cell.kind) {
+                continue;
+            }
+            let text = grid.text(*cell).trim();
+            if text.is_empty() && (cell.kind != CellKind::Quoted || habits.quotes_by_habit) {
+                self.is_blank &= cell.kind == CellKind::Bare;
+                self.types = self.types.map(|types| if cell.kind == CellKind::String { 0 } else { types });
+                continue;
+            }
+            let reading = self.read(text, cell.kind, options, &mut scratch);
+            if reading.is_doubtful && self.doubt.is_none() {
+                self.doubt = Some((*line, text.to_owned()));
+            }
+            self.note(reading.types);
+            if self.is_text() {
+                return;
+            }
+        }
+    }
+
+    /// The quick way for `-12` and `3.1415`.
+    #[inline]
+    fn observe_plain_number(&mut self, bytes: &[u8], kind: CellKind) -> bool {
+        let digits = bytes.strip_prefix(b"-").unwrap_or(bytes);
+        let whole = digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        if kind == CellKind::String || whole == 0 || whole > 18 || (whole > 1 && digits[0] == b'0') {
+            return false;
+        }
+        let types = match &digits[whole..] {
+            [] => [NUMBERS; 2],
+            // Three decimals might be a group of thousands.
+            [b'.', _, _, _] if self.types[1] != 0 => return false,
+            [b'.', fraction @ ..] if !fraction.is_empty() && fraction.iter().all(u8::is_ascii_digit) => [DOUBLE, 0],
+            _ => return false,
+        };
+        self.is_convincing = true;
+        self.note(types);
+        true
+    }
+
+    #[inline]
+    fn note(&mut self, types: [Types; 2]) {
+        self.is_blank = false;
+        self.votes[0] += u64::from(types[0] != 0 && types[1] == 0);
+        self.votes[1] += u64::from(types[0] == 0 && types[1] != 0);
+        if self.known_family.is_none() {
+            self.types = [self.types[0] & types[0], self.types[1] & types[1]];
+        }
+    }
+
+    fn read(&mut self, text: &str, kind: CellKind, options: &Options, scratch: &mut [String; 2]) -> Reading {
+        if kind == CellKind::Nested {
+            self.is_convincing = true;
+            return Reading::settled(if is_geojson_geometry(text) { GEOMETRY } else { 0 });
+        }
+        if let Some(types) = self.read_word(text, kind) {
+            return Reading::settled(types);
+        }
+        self.is_convincing = true;
+        let is_lenient = self.known_family.is_some();
+        let possible = match self.known_family {
+            Some(Family::Numbers) => NUMBERS,
+            Some(Family::Dates) => TIMES,
+            None => self.types[0] | self.types[1],
+        };
+        let may_be_number = possible & NUMBERS != 0 && (kind != CellKind::String || is_lenient);
+        let as_time = || if possible & TIMES == 0 { None } else { read_time(text, options, is_lenient) };
+        let as_number = || if may_be_number { read_number(text, kind, is_lenient, scratch) } else { None };
+        let as_geometry = || Reading::settled(if is_written_geometry(text) { GEOMETRY } else { 0 });
+        as_time().or_else(as_number).unwrap_or_else(as_geometry)
+    }
+
+    fn read_word(&mut self, text: &str, kind: CellKind) -> Option<Types> {
+        let word = text.strip_prefix(['-', '+']).unwrap_or(text);
+        if !word.starts_with(|c: char| c.is_ascii_alphabetic()) {
+            return None;
+        }
+        let is = |words: &[&str]| words.iter().any(|known| known.eq_ignore_ascii_case(word));
+        if is(&["infinity"]) {
+            return Some(DOUBLE | TIMES);
+        }
+        if is(&["inf", "nan"]) {
+            return Some(DOUBLE);
+        }
+        if kind == CellKind::String || word.len() < text.len() || !is(&["true", "false", "yes", "no", "t", "f"]) {
+            return None;
+        }
+        self.is_convincing |= is(&["true", "false"]);
+        self.seen_truths[usize::from(is(&["true", "yes", "t"]))] = true;
+        Some(BOOLEAN)
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.types == [0; 2]
+    }
+
+    /// Adds the survey of a later chunk.
+    pub fn merge(&mut self, later: Self) {
+        for side in 0..2 {
+            self.types[side] &= later.types[side];
+            self.votes[side] += later.votes[side];
+            self.seen_truths[side] |= later.seen_truths[side];
+        }
+        self.doubt = self.doubt.take().or(later.doubt);
+        self.is_convincing |= later.is_convincing;
+        self.is_blank &= later.is_blank;
+    }
+
+    pub fn family(&self) -> Option<Family> {
+        self.known_family.or_else(|| Family::of(self.data_type(None)))
+    }
+
+    /// The narrowest type under `convention`, or, while that is open, under both.
+    pub fn data_type(&self, convention: Option<Convention>) -> DataType {
+        let [usual, other] = self.types;
+        let types = match convention {
+            Some(convention) => self.types[convention as usize],
+            None if usual == 0 || other == 0 => usual | other,
+            None => usual & other,
+        };
+        match BY_PREFERENCE.get(types.trailing_zeros() as usize) {
+            _ if self.is_blank => DataType::Null,
+            Some(data_type) if self.is_convincing || self.seen_truths == [true; 2] => *data_type,
+            _ => DataType::Text,
+        }
+    }
+
+    /// The column's convention, given the surveys of all the file's columns. An error does not yet name the file.
+    pub fn convention(
+        &self,
+        family: Family,
+        all: &[Self],
+        habits: &Habits,
+    ) -> Result<Convention, (u64, bvdb_types::Error)> {
+        if self.votes != [0; 2] {
+            return Ok(if self.votes[0] >= self.votes[1] { Convention::Usual } else { Convention::Other });
+        }
+        let has_votes = |side: usize| all.iter().any(|other| other.votes[side] > 0 && other.family() == Some(family));
+        match (has_votes(0), has_votes(1), &self.doubt) {
+            (_, _, None) if family == Family::Numbers && habits.is_comma_separated => Ok(Convention::Usual),
+            (false, true, _) => Ok(Convention::Other),
+            (true, false, _) | (_, _, None) => Ok(Convention::Usual),
+            (_, _, Some((line, text))) => Err((*line, ambiguity(family, text))),
+        }
+    }
+}
+
+fn ambiguity(family: Family, text: &str) -> bvdb_types::Error {
+    let (question, option) = match family {
+        Family::Numbers => ("the comma may mark decimals or thousands", "decimal_separator to ',' or '.'"),
+        Family::Dates => ("the day or the month may be first", "date_order to 'dmy' or 'mdy'"),
+    };
+    error!(InvalidValue, "{} is ambiguous, as {question}: set the option {option}", shown(text))
+}
+
+fn read_time(text: &str, options: &Options, is_lenient: bool) -> Option<Reading> {
+    let moment = date::scan(text, options).filter(|moment| is_lenient || !moment.is_code)?;
+    let types = match (moment.micros, moment.offset_seconds) {
+        (_, Some(_)) => TIMESTAMPTZ,
+        (Some(_), None) => TIMESTAMP | TIMESTAMPTZ,
+        (None, None) => TIMES,
+    };
+    let is_doubtful = matches!(moment.days, [Some(a), Some(b)] if a != b) && !moment.is_dotted;
+    Some(Reading { types: moment.days.map(|days| if days.is_some() { types } else { 0 }), is_doubtful })
+}
+
+fn read_number(text: &str, kind: CellKind, is_lenient: bool, scratch: &mut [String; 2]) -> Option<Reading> {
+    let types = [Convention::Usual, Convention::Other].map(|convention| {
+        let plain = &mut scratch[convention as usize];
+        match number::normalise(text, if kind == CellKind::Literal { Convention::Usual } else { convention }, plain) {
+            None => 0,
+            Some(spelling) if spelling.is_code && !is_lenient => 0,
+            Some(spelling) if !spelling.is_whole => {
+                if plain.parse().is_ok_and(f64::is_finite) {
+                    DOUBLE
+                } else {
+                    0
+                }
+            }
+            Some(_) if plain.parse::<i64>().is_ok() => NUMBERS,
+            Some(_) if plain.trim_start_matches('-').len() <= MAX_DIGITS.into() => DECIMAL | DOUBLE,
+            Some(_) => 0,
+        }
+    });
+    // `1.234` is by custom a decimal, where nothing else in the file says otherwise.
+    let is_doubtful = types[0] != 0 && types[1] != 0 && text.contains(',');
+    (types != [0; 2]).then_some(Reading { types, is_doubtful })
+}
+
+/// The type that `cells` would be detected as, were they a whole column.
+pub(crate) fn type_of_cells(grid: &Grid, cells: &[Cell], options: &Options) -> DataType {
+    let mut survey = Survey::new(None);
+    survey.observe(grid, cells, &Habits { quotes_by_habit: true, is_comma_separated: false }, options);
+    survey.data_type(None)
+}

@@ -1,0 +1,129 @@
+//! Files that appear whole or not at all.
+//!
+//! Output goes to a temporary file in the target's folder, which is synced and then renamed over the target. Whatever
+//! fails before that, the temporary file is removed and the target is as it was.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+
+use bvdb_types::{Error, Result, bail};
+use flate2::write::GzEncoder;
+use tempfile::{Builder, TempPath};
+
+use crate::STANDARD_STREAM;
+use crate::format::DATABASE_MAGIC;
+use crate::input::{expand_home, folder_of};
+
+/// A file that is being written.
+pub(crate) struct Destination {
+    stream: BufWriter<Stream>,
+    /// The temporary file and the target. A pipe or a device is written directly.
+    replacement: Option<(File, TempPath, PathBuf)>,
+}
+
+enum Stream {
+    Plain(Box<dyn Write + Send>),
+    Gzip(GzEncoder<Box<dyn Write + Send>>),
+}
+
+impl Destination {
+    pub fn create(path: &str, is_gzip: bool) -> Result<Self> {
+        let target = resolve(path)?;
+        let mut replacement = None;
+        let sink: Box<dyn Write + Send> = if path == STANDARD_STREAM || path == "/dev/stdout" {
+            Box::new(io::stdout())
+        } else if target.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            Box::new(File::options().write(true).open(&target)?)
+        } else {
+            let (file, temporary) = temporary_for(&target)?;
+            replacement = Some((file.try_clone()?, temporary, target));
+            Box::new(file)
+        };
+        let stream = if is_gzip {
+            Stream::Gzip(GzEncoder::new(sink, flate2::Compression::default()))
+        } else {
+            Stream::Plain(sink)
+        };
+        Ok(Self { stream: BufWriter::with_capacity(1 << 16, stream), replacement })
+    }
+
+    pub fn commit(self) -> Result<()> {
+        match self.stream.into_inner().map_err(io::IntoInnerError::into_error)? {
+            Stream::Plain(mut sink) => sink.flush()?,
+            Stream::Gzip(encoder) => encoder.finish()?.flush()?,
+        }
+        if let Some((file, temporary, target)) = self.replacement {
+            file.sync_all()?;
+            drop(file);
+            temporary.persist(&target).map_err(|failure| Error::from(failure.error))?;
+            sync_folder(folder_of(&target))?;
+        }
+        Ok(())
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.stream.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.stream.flush()
+    }
+}
+
+impl Write for Stream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::Plain(sink) => sink.write(bytes),
+            Self::Gzip(encoder) => encoder.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        match self {
+            Self::Plain(sink) => sink.flush(),
+            Self::Gzip(encoder) => encoder.flush(),
+        }
+    }
+}
+
+/// Follows links, so that it is the file that is replaced and not the link to it.
+pub(crate) fn resolve(path: &str) -> Result<PathBuf> {
+    if path.is_empty() {
+        bail!(InvalidStatement, "the file's name is empty");
+    }
+    if path.contains("://") {
+        bail!(Unsupported, "only local files can be written");
+    }
+    let path = expand_home(path);
+    let path = path.canonicalize().unwrap_or(path);
+    if !folder_of(&path).is_dir() {
+        bail!(NotFound, "the folder \"{}\" does not exist", folder_of(&path).display());
+    }
+    Ok(path)
+}
+
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+}
+
+fn temporary_for(target: &Path) -> Result<(File, TempPath)> {
+    let mut magic = [0; DATABASE_MAGIC.len()];
+    if File::open(target).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == DATABASE_MAGIC {
+        bail!(NotPermitted, "it is a database, and would be lost");
+    }
+    let old_permissions = target.metadata().ok().map(|metadata| metadata.permissions());
+    if old_permissions.as_ref().is_some_and(|permissions| permissions.readonly()) {
+        bail!(Io, "the file is read-only");
+    }
+    // Made as any new file is, and not with the private mode of a temporary one.
+    let create = |path: &Path| File::create_new(path);
+    let (file, temporary) =
+        Builder::new().prefix(".bvdb-").suffix(".tmp").make_in(folder_of(target), create)?.into_parts();
+    if let Some(permissions) = old_permissions {
+        file.set_permissions(permissions)?;
+    }
+    Ok((file, temporary))
+}

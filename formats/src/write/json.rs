@@ -1,0 +1,127 @@
+//! Writing JSON, JSON Lines and GeoJSON, a row to a line.
+
+use bvdb_types::geometry::WGS84;
+use bvdb_types::{Batch, Column, ColumnData, Geometry, Result, TimeZone, error};
+
+use super::{Layout, write_value};
+use crate::{Field, Format};
+
+pub(super) struct Json {
+    format: Format,
+    /// Each column's name in quotes, and a colon.
+    keys: Vec<String>,
+    /// The column that gives each feature its geometry.
+    geometry: Option<usize>,
+    /// The SRID of the whole feature collection.
+    srid: u32,
+    zone: TimeZone,
+    has_rows: bool,
+    value: String,
+}
+
+impl Json {
+    pub fn new(format: Format, fields: &[Field], zone: TimeZone) -> Result<Self> {
+        let geometry =
+            fields.iter().position(|field| field.data_type.is_spatial()).filter(|_| format == Format::GeoJson);
+        if format == Format::GeoJson && geometry.is_none() {
+            return Err(error!(InvalidStatement, "GeoJSON needs a geometry column")
+                .with_hint("make one with ST_Point(lon, lat)"));
+        }
+        let keys = fields.iter().map(|field| quoted(&field.name) + ":").collect();
+        Ok(Self { format, keys, geometry, srid: WGS84, zone, has_rows: false, value: String::new() })
+    }
+
+    fn object(&mut self, batch: &Batch, row: usize, out: &mut String) {
+        out.push('{');
+        let members = (0..batch.columns.len()).filter(|at| Some(*at) != self.geometry);
+        for (count, at) in members.enumerate() {
+            out.extend((count > 0).then_some(','));
+            out.push_str(&self.keys[at]);
+            let column = &batch.columns[at];
+            if column.is_null(row) {
+                out.push_str("null");
+            } else if is_literal(column, row) {
+                let start = out.len();
+                column.write_text(row, self.zone, out);
+                // So that a whole double reads back as a double.
+                if matches!(column.data, ColumnData::Double(_)) && !out[start..].contains(['.', 'e']) {
+                    out.push_str(".0");
+                }
+            } else {
+                self.value.clear();
+                write_value(column, row, self.zone, &mut self.value);
+                out.push_str(&quoted(&self.value));
+            }
+        }
+        out.push('}');
+    }
+
+    fn shape<'a>(&self, batch: &'a Batch, row: usize) -> Option<&'a Geometry> {
+        let column = batch.columns.get(self.geometry?).filter(|column| !column.is_null(row))?;
+        if let ColumnData::Geometry(shapes) = &column.data { shapes.get(row) } else { None }
+    }
+}
+
+impl Layout for Json {
+    fn start(&mut self, first: &Batch, out: &mut String) {
+        match self.format {
+            Format::GeoJson => out.push_str(r#"{"type":"FeatureCollection","#),
+            Format::Json => return out.push('['),
+            _ => return,
+        }
+        let known =
+            (0..first.rows).find_map(|row| self.shape(first, row).map(Geometry::srid).filter(|srid| *srid != 0));
+        self.srid = known.unwrap_or(WGS84);
+        if self.srid != WGS84 {
+            *out +=
+                &format!(r#""crs":{{"type":"name","properties":{{"name":"urn:ogc:def:crs:EPSG::{}"}}}},"#, self.srid);
+        }
+        out.push_str(r#""features":["#);
+    }
+
+    fn row(&mut self, batch: &Batch, row: usize, out: &mut String) -> Result<()> {
+        if self.format == Format::JsonLines {
+            self.object(batch, row, out);
+            out.push('\n');
+            return Ok(());
+        }
+        out.push_str(if std::mem::replace(&mut self.has_rows, true) { ",\n" } else { "\n" });
+        if self.format == Format::Json {
+            self.object(batch, row, out);
+            return Ok(());
+        }
+        out.push_str(r#"{"type":"Feature","properties":"#);
+        self.object(batch, row, out);
+        out.push_str(r#","geometry":"#);
+        match self.shape(batch, row) {
+            Some(shape) => {
+                let own = (![0, self.srid].contains(&shape.srid())).then(|| format!("EPSG:{}", shape.srid()));
+                out.push_str(&shape.to_geojson_with(None, own.as_deref(), false)?);
+            }
+            None => out.push_str("null"),
+        }
+        out.push('}');
+        Ok(())
+    }
+
+    fn end(&mut self, out: &mut String) {
+        out.push_str(match self.format {
+            Format::GeoJson => "\n]}\n",
+            Format::Json => "\n]\n",
+            _ => "",
+        });
+    }
+}
+
+/// Whether JSON has a spelling of its own for the value. It has none for NaN and infinity.
+fn is_literal(column: &Column, row: usize) -> bool {
+    match &column.data {
+        ColumnData::Double(values) => values[row].is_finite(),
+        ColumnData::Boolean(_) => true,
+        _ => column.data_type.is_numeric(),
+    }
+}
+
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}

@@ -1,0 +1,132 @@
+//! Writing batches to a file.
+
+mod csv;
+pub(crate) mod destination;
+mod json;
+
+use std::io::Write;
+use std::path::Path;
+
+use bvdb_types::{Batch, Column, ColumnData, DataType, Error, GeometryType, Result, TimeZone, bail, error};
+use destination::Destination;
+
+use crate::file::distinct_names;
+use crate::format::is_gzip_path;
+use crate::options::{Compression, Direction};
+use crate::{Context, Field, Format, Options};
+
+/// One format's writer.
+pub(crate) trait Sink: Send {
+    fn write(&mut self, batch: &Batch) -> Result<()>;
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+/// Writes batches to a file. Dropped before [`Self::finish`], it leaves the target as it was.
+pub struct Writer {
+    sink: Box<dyn Sink>,
+    path: String,
+    rows: u64,
+}
+
+impl Writer {
+    /// `is_ordered` says that the query chose its order, which GeoParquet then keeps in place of a spatial one.
+    pub fn create(
+        path: &str,
+        options: &Options,
+        fields: &[Field],
+        is_ordered: bool,
+        context: &Context,
+    ) -> Result<Self> {
+        let default = if options.regions.is_some() { Format::Parquet } else { Format::Csv };
+        let format = options.format.or_else(|| Format::of_path(Path::new(path))).unwrap_or(default);
+        options.check_apply(format, Direction::Writing)?;
+        let names = distinct_names(fields.iter().map(|field| field.name.as_str()))?;
+        let fields: Vec<Field> = names.into_iter().zip(fields).map(|(name, field)| Field { name, ..*field }).collect();
+        let text = |layout: Box<dyn Layout>| TextSink::create(path, options, layout);
+        let sink = match (format, is_ordered) {
+            (Format::Csv | Format::Tsv, _) => text(Box::new(csv::Csv::new(format, options, &fields, context.zone)?)),
+            (Format::Json | Format::JsonLines | Format::GeoJson, _) => {
+                text(Box::new(json::Json::new(format, &fields, context.zone)?))
+            }
+            #[cfg(feature = "parquet")]
+            (Format::Parquet, is_ordered) => crate::parquet::create(path, options, fields, is_ordered, context),
+            #[cfg(not(feature = "parquet"))]
+            (Format::Parquet, _) => Err(format.left_out()),
+            (Format::Shapefile, _) => {
+                Err(error!(Unsupported, "shapefiles are only read").with_hint("write GeoJSON or GeoParquet"))
+            }
+        };
+        let path = path.to_owned();
+        Ok(Self { sink: sink.map_err(|error| cannot_write(&path, error))?, path, rows: 0 })
+    }
+
+    pub fn write(&mut self, batch: &Batch) -> Result<()> {
+        self.rows += batch.rows as u64;
+        self.sink.write(batch).map_err(|error| cannot_write(&self.path, error))
+    }
+
+    /// Puts the file in place, and returns the number of rows written.
+    pub fn finish(self) -> Result<u64> {
+        self.sink.finish().map_err(|error| cannot_write(&self.path, error))?;
+        Ok(self.rows)
+    }
+}
+
+fn cannot_write(path: &str, error: Error) -> Error {
+    error.within(format_args!("cannot write \"{path}\""))
+}
+
+/// How a text format lays its rows out.
+trait Layout: Send {
+    /// Given the first batch, which is empty if there is none.
+    fn start(&mut self, first: &Batch, out: &mut String);
+    fn row(&mut self, batch: &Batch, row: usize, out: &mut String) -> Result<()>;
+    fn end(&mut self, _out: &mut String) {}
+}
+
+struct TextSink {
+    layout: Box<dyn Layout>,
+    destination: Destination,
+    has_started: bool,
+    text: String,
+}
+
+impl TextSink {
+    fn create(path: &str, options: &Options, layout: Box<dyn Layout>) -> Result<Box<dyn Sink>> {
+        if options.encoding.is_some_and(|encoding| encoding != encoding_rs::UTF_8) {
+            bail!(Unsupported, "files are written in UTF-8");
+        }
+        let is_gzip = options.compression.map_or(is_gzip_path(Path::new(path)), |chosen| chosen == Compression::Gzip);
+        let destination = Destination::create(path, is_gzip)?;
+        Ok(Box::new(Self { layout, destination, has_started: false, text: String::new() }))
+    }
+}
+
+impl Sink for TextSink {
+    fn write(&mut self, batch: &Batch) -> Result<()> {
+        self.text.clear();
+        if !std::mem::replace(&mut self.has_started, true) {
+            self.layout.start(batch, &mut self.text);
+        }
+        (0..batch.rows).try_for_each(|row| self.layout.row(batch, row, &mut self.text))?;
+        Ok(self.destination.write_all(self.text.as_bytes())?)
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        self.write(&Batch::default())?;
+        self.text.clear();
+        self.layout.end(&mut self.text);
+        self.destination.write_all(self.text.as_bytes())?;
+        self.destination.commit()
+    }
+}
+
+/// A value as text that reads back the same. A geometry shows its SRID unless its column's type has it.
+pub(crate) fn write_value(column: &Column, row: usize, zone: TimeZone, out: &mut String) {
+    match (&column.data, column.data_type) {
+        (ColumnData::Geometry(shapes), DataType::Geometry(GeometryType { srid: None, .. })) => {
+            out.push_str(&shapes[row].to_ewkt());
+        }
+        _ => column.write_text(row, zone, out),
+    }
+}
