@@ -121,11 +121,13 @@ pub trait Accumulator: Any + Send {
     fn size_bytes(&self) -> usize;
 }
 
-/// The state of an aggregate for one group. Rows with a NULL argument never reach it.
+/// The state of an aggregate for one group.
 pub(crate) trait Fold: Clone + Send + 'static {
     /// A tuple of the arguments' Rust types, as in `(&'static str, i64)`.
     type Input: Parameters;
     type Output: Output;
+    /// Whether rows with a NULL argument are left out.
+    const SKIPS_NULLS: bool = true;
 
     fn add(&mut self, input: Items<'_, Self>) -> Result<()>;
 
@@ -180,7 +182,7 @@ impl<F: Fold> Accumulator for Folded<F> {
 
     fn update(&mut self, arguments: &[&Column], groups: Groups<'_>, context: &Context) -> Result<()> {
         let values = F::Input::open(&Call { arguments, rows: 0, context })?;
-        groups.visit(&mut self.states, arguments, |state, row| {
+        groups.visit(&mut self.states, if F::SKIPS_NULLS { arguments } else { &[] }, |state, row| {
             accounted(&mut self.heap_bytes, state, |state| state.add(F::Input::get(values, row)))
         })
     }

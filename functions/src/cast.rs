@@ -2,12 +2,17 @@
 
 use std::sync::Arc;
 
-use bvdb_types::{Column, DataType, Result, Value, bail, error};
+use bvdb_types::decimal::from_double;
+use bvdb_types::{
+    Column, ColumnData, DataType, Date, Decimal, DecimalType, Period, Result, TimeType, TimeZone, Timestamp, Value,
+    bail, error,
+};
 
 use crate::kernel::{Call, MakeBody, row_mask};
 use crate::registry::row_body;
-use crate::typed::{Parameters, RowFunction};
-use crate::{Argument, Context, Scalar, Volatility};
+use crate::scalar::local_time;
+use crate::typed::{Parameters, RowFunction, write_text, wrong_form};
+use crate::{Argument, Context, Scalar, Volatility, decimal};
 
 pub(crate) const NAME: &str = "cast";
 
@@ -50,10 +55,94 @@ fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
 }
 
 fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
+    use CastKind::{Assignment, Explicit, Implicit};
+    use DataType as T;
+    let volatility =
+        if depends_on_zone(from) || depends_on_zone(to) { Volatility::Stable } else { Volatility::Immutable };
     Some(match (from, to) {
-        (DataType::Integer, DataType::Double) => Conversion::new(CastKind::Implicit, |value: i64| value as f64),
-        _ => return None,
+        (T::Text, _) if to != T::Null => Conversion::kernel(Explicit, volatility, from_text),
+        (_, T::Text) => Conversion::kernel(Assignment, volatility, to_text),
+        (T::Boolean, T::Integer) => Conversion::new(Explicit, |value: bool| i64::from(value)),
+        (T::Integer, T::Boolean) => Conversion::new(Explicit, |value: i64| value != 0),
+        (T::Integer, T::Double) => Conversion::kernel(Implicit, volatility, integers_to_doubles),
+        (T::Integer, T::Decimal(digits)) => Conversion::new(Implicit, move |value: i64| fitted(value.into(), digits)),
+        (T::Decimal(_), T::Decimal(digits)) => Conversion::new(Implicit, move |value: Decimal| fitted(value, digits)),
+        (T::Decimal(_), T::Double) => Conversion::new(Implicit, |value: Decimal| value.to_f64()),
+        (T::Decimal(_), T::Integer) => Conversion::new(Assignment, |value: Decimal| decimal::to_integer(value)),
+        (T::Double, T::Integer) => Conversion::new(Assignment, |value: f64| double_to_integer(value)),
+        (T::Double, T::Decimal(digits)) => {
+            Conversion::new(Assignment, move |value: f64| fitted(from_double(value)?, digits))
+        }
+        (T::Period(from), T::Period(to)) if widens(from, to) => {
+            let convert = move |period: Period, context: &Context| {
+                let bound = |bound| convert_time(bound, from, to, context.time_zone);
+                Period::checked(to, bound(period.start)?, bound(period.end)?)
+            };
+            Conversion { volatility, ..Conversion::new(Implicit, convert) }
+        }
+        _ => {
+            let (from, to) = (from.time_type()?, to.time_type()?);
+            let convert = move |time: i64, context: &Context| convert_time(time, from, to, context.time_zone);
+            Conversion { volatility, ..Conversion::new(if widens(from, to) { Implicit } else { Assignment }, convert) }
+        }
     })
+}
+
+/// Whether the text of a type's values depends on the session's time zone.
+pub(crate) fn depends_on_zone(data_type: DataType) -> bool {
+    use TimeType::TimestampTz;
+    matches!(data_type, DataType::TimestampTz | DataType::Period(TimestampTz) | DataType::PeriodSet(TimestampTz))
+}
+
+fn widens(from: TimeType, to: TimeType) -> bool {
+    from == TimeType::Date || to == TimeType::TimestampTz
+}
+
+#[inline]
+fn convert_time(time: i64, from: TimeType, to: TimeType, zone: TimeZone) -> Result<i64> {
+    let local = match from {
+        TimeType::Date => Date(time).midnight(),
+        TimeType::Timestamp => Timestamp(time),
+        TimeType::TimestampTz => local_time(Timestamp(time), zone)?,
+    };
+    Ok(match to {
+        TimeType::Date => local.date().0,
+        TimeType::Timestamp => local.0,
+        TimeType::TimestampTz => zone.to_instant(local)?.0,
+    })
+}
+
+#[inline]
+fn fitted(number: Decimal, digits: Option<DecimalType>) -> Result<Decimal> {
+    digits.map_or(Ok(number), |digits| number.fitted(digits))
+}
+
+/// A half goes to the even neighbour.
+pub(crate) fn double_to_integer(number: f64) -> Result<i64> {
+    let whole = number.round_ties_even();
+    if !(i64::MIN as f64..i64::MAX as f64).contains(&whole) {
+        bail!(InvalidValue, "integer overflow: {} is out of range for type INTEGER", Value::Double(number));
+    }
+    Ok(whole as i64)
+}
+
+fn integers_to_doubles(call: &Call<'_>, out: &mut Column) -> Result<()> {
+    call.propagate_nulls(out);
+    let (ColumnData::Integer(from), ColumnData::Double(to)) = (&call.arguments[0].data, &mut out.data) else {
+        return Err(wrong_form());
+    };
+    to.extend(from.iter().map(|integer| *integer as f64));
+    to.resize(call.rows, to.first().copied().unwrap_or_default());
+    Ok(())
+}
+
+fn from_text(call: &Call<'_>, out: &mut Column) -> Result<()> {
+    let ColumnData::Text(texts) = &call.arguments[0].data else { return Err(wrong_form()) };
+    call.each_row(out, |row, out| out.push_parsed(texts.get(call.cell(0, row).row), call.context.time_zone))
+}
+
+fn to_text(call: &Call<'_>, out: &mut Column) -> Result<()> {
+    call.each_row(out, |row, out| write_text(out, |buffer| call.cell(0, row).write(call.context, buffer)))
 }
 
 fn relabel(call: &Call<'_>, out: &mut Column) -> Result<()> {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use bvdb_types::{Column, DataType, Result, Value};
 
 use crate::Context;
+use crate::typed::Cell;
 
 /// How long a function's result for the same arguments holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,10 +28,31 @@ pub(crate) struct Call<'a> {
     pub context: &'a Context,
 }
 
-impl Call<'_> {
-    pub fn is_null(&self, argument: usize, row: usize) -> bool {
+impl<'a> Call<'a> {
+    #[inline]
+    pub fn cell(&self, argument: usize, row: usize) -> Cell<'a> {
         let column = self.arguments[argument];
-        column.is_null(row & row_mask(column))
+        Cell { column, row: row & row_mask(column) }
+    }
+
+    /// The arguments of one row.
+    pub fn cells(&self, row: usize) -> impl Iterator<Item = Cell<'a>> + Clone {
+        (0..self.arguments.len()).map(move |argument| self.cell(argument, row))
+    }
+
+    /// Lets `push` append the result of each row that has no NULL argument, and appends NULL for the others.
+    #[inline]
+    pub fn each_row(&self, out: &mut Column, mut push: impl FnMut(usize, &mut Column) -> Result<()>) -> Result<()> {
+        self.propagate_nulls(out);
+        for row in 0..self.rows {
+            if out.is_null(row) {
+                out.push_null();
+            } else {
+                self.context.interrupt.check()?;
+                push(row, out)?;
+            }
+        }
+        Ok(())
     }
 
     /// Marks as NULL in the empty column `out` each row that has a NULL argument.

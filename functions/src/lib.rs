@@ -49,6 +49,7 @@ mod accumulator;
 mod aggregate;
 mod cast;
 mod context;
+mod decimal;
 mod generator;
 mod kernel;
 mod registry;

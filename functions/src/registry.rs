@@ -83,6 +83,7 @@ pub fn find_function(name: &str) -> impl Iterator<Item = &'static Function> + us
 static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
     let mut registry = Registry::default();
     crate::scalar::register(&mut registry);
+    crate::generator::register(&mut registry);
     crate::aggregate::register(&mut registry);
     crate::spatial::register(&mut registry);
     for (position, function) in registry.functions.iter().enumerate() {

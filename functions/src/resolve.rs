@@ -6,10 +6,13 @@
 
 use std::fmt;
 
-use bvdb_types::{Column, DataType, Error, Result, TimeZone, bail, error};
+use bvdb_types::{Column, DataType, Error, Result, TimeZone, bail, error, parse};
 
+use crate::cast::depends_on_zone;
 use crate::registry::{Implementation, Overload};
-use crate::{Aggregate, CastKind, Function, FunctionKind, Generator, Scalar, can_cast, common_type, find_function};
+use crate::{
+    Aggregate, CastKind, Function, FunctionKind, Generator, Scalar, Volatility, can_cast, common_type, find_function,
+};
 
 /// What is known of an argument before its place is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -154,7 +157,14 @@ impl Cost {
                 cost.casts_to_unpreferred += usize::from(given != parameter && !is_preferred(parameter));
                 continue;
             }
-            cost.unreadable += usize::from(matches!(argument, Argument::Literal(text) if !spells(text, parameter)));
+            if let Argument::Literal(text) = argument {
+                cost.unreadable += usize::from(!spells(text, parameter));
+                // A period of literals gets the narrowest type that holds them, since it can widen to any other.
+                if function.name == "period" {
+                    cost.unreadable += usize::from(drops_a_part(text, parameter));
+                    continue;
+                }
+            }
             cost.guesses += match parameter {
                 _ if other_operand.is_some_and(|other| other.unconstrained() == parameter) => 0,
                 DataType::Text | DataType::Null => 1,
@@ -173,8 +183,17 @@ fn spells(text: &str, data_type: DataType) -> bool {
         || Column::new(data_type).push_parsed(text, TimeZone::UTC).is_ok()
 }
 
+fn drops_a_part(text: &str, data_type: DataType) -> bool {
+    parse::moment(text).is_ok_and(|moment| match data_type {
+        DataType::Date => moment.time.is_some() || moment.zone.is_some(),
+        DataType::Timestamp => moment.zone.is_some(),
+        _ => false,
+    })
+}
+
 struct Choice {
     name: &'static str,
+    takes_any: bool,
     implementation: &'static Implementation,
     parameters: Vec<DataType>,
     returns: DataType,
@@ -186,7 +205,8 @@ fn choose(name: &str, kinds: &[FunctionKind], arguments: &[Argument<'_>]) -> Res
         function.overloads.iter().filter_map(move |Overload { signature, implementation }| {
             let (parameters, returns) = signature.fit(arguments)?;
             let cost = Cost::of(function, arguments, &parameters);
-            Some((cost, Choice { name: function.name, implementation, parameters, returns }))
+            let takes_any = signature.parameters.contains(&Pattern::Any) || signature.rest == Some(Pattern::Any);
+            Some((cost, Choice { name: function.name, takes_any, implementation, parameters, returns }))
         })
     });
     match fitting.min_by(|a, b| a.0.cmp(&b.0)) {
@@ -236,17 +256,21 @@ fn unknown(name: &str) -> Error {
 
 /// Resolves a scalar function, or an operator by its symbol.
 pub fn resolve_scalar(name: &str, arguments: &[Argument<'_>]) -> Result<Scalar> {
-    let Choice { name, implementation, parameters, returns } =
+    let Choice { name, takes_any, implementation, parameters, returns } =
         choose(name, &[FunctionKind::Scalar, FunctionKind::Operator], arguments)?;
-    let Implementation::Scalar { ref make_body, volatility, is_strict } = *implementation else {
+    let Implementation::Scalar { ref make_body, mut volatility, is_strict } = *implementation else {
         bail!(Internal, "{name} has an overload that is not scalar");
     };
+    // A function of any type is stable only because it shows instants in the session's zone.
+    if takes_any && volatility == Volatility::Stable && !parameters.iter().copied().any(depends_on_zone) {
+        volatility = Volatility::Immutable;
+    }
     Ok(Scalar { name, parameters, returns, volatility, is_strict, make_body: make_body.clone() })
 }
 
 /// Resolves an aggregate. `count(*)` has no arguments.
 pub fn resolve_aggregate(name: &str, arguments: &[Argument<'_>]) -> Result<Aggregate> {
-    let Choice { name, implementation, parameters, returns } = choose(name, &[FunctionKind::Aggregate], arguments)?;
+    let Choice { name, implementation, parameters, returns, .. } = choose(name, &[FunctionKind::Aggregate], arguments)?;
     let Implementation::Aggregate { ref make, is_ordered, is_ordered_set } = *implementation else {
         bail!(Internal, "{name} has an overload that is not an aggregate");
     };
@@ -255,7 +279,7 @@ pub fn resolve_aggregate(name: &str, arguments: &[Argument<'_>]) -> Result<Aggre
 
 /// Resolves a function that returns rows.
 pub fn resolve_generator(name: &str, arguments: &[Argument<'_>]) -> Result<Generator> {
-    let Choice { name, implementation, parameters, returns } = choose(name, &[FunctionKind::Generator], arguments)?;
+    let Choice { name, implementation, parameters, returns, .. } = choose(name, &[FunctionKind::Generator], arguments)?;
     let Implementation::Generator(make) = *implementation else {
         bail!(Internal, "{name} has an overload that does not return rows");
     };

@@ -5,9 +5,11 @@
 //! argument. A result may be wrapped in `Option` (NULL) and `Result`. An argument of type `&Context` is not part of
 //! the signature, and makes the function stable instead of immutable.
 
+use std::cmp::Ordering;
+
 use bvdb_types::{
     Blobs, Column, ColumnData, DataType, Date, Decimal, Error, Geometry, Interval, MAX_VALUE_BYTES, Period, Result,
-    Texts, TimeType, Timestamp, bail, error,
+    Texts, TimeType, Timestamp, Value, bail, error,
 };
 
 use crate::Context;
@@ -26,6 +28,35 @@ pub(crate) struct Instant(pub Timestamp);
 pub(crate) struct Cell<'a> {
     pub column: &'a Column,
     pub row: usize,
+}
+
+impl Cell<'_> {
+    #[inline]
+    pub fn is_null(self) -> bool {
+        self.column.is_null(self.row)
+    }
+
+    #[inline]
+    pub fn value(self) -> Value {
+        self.column.value(self.row)
+    }
+
+    /// Orders two values of one machine form, neither of them NULL.
+    #[inline]
+    pub fn compare(self, other: Self) -> Ordering {
+        self.column.compare(self.row, other.column, other.row)
+    }
+
+    /// Appends the value's text, or nothing for NULL.
+    pub fn write(self, context: &Context, out: &mut String) {
+        if !self.is_null() {
+            self.column.write_text(self.row, context.time_zone, out);
+        }
+    }
+
+    pub fn push_to(self, out: &mut Column) {
+        out.push_row(self.column, self.row);
+    }
 }
 
 /// A Rust type in which a function receives an argument.
@@ -186,6 +217,15 @@ impl Output for Vec<u8> {
     }
 }
 
+/// For a result whose type the signature gives.
+impl Output for Value {
+    const TYPE: DataType = DataType::Null;
+
+    fn push_to(self, out: &mut Column) -> Result<()> {
+        out.push(&self)
+    }
+}
+
 impl<T: Output> Output for Option<T> {
     const TYPE: DataType = T::TYPE;
 
@@ -271,16 +311,7 @@ pub(crate) trait RowFunction<Shape>: Send + 'static {
     /// Computes all the rows of a call. A row with a NULL argument is NULL.
     fn run(&mut self, call: &Call<'_>, out: &mut Column) -> Result<()> {
         let values = Self::Parameters::open(call)?;
-        call.propagate_nulls(out);
-        for row in 0..call.rows {
-            if out.is_null(row) {
-                out.push_null();
-            } else {
-                call.context.interrupt.check()?;
-                self.push_row(Self::Parameters::get(values, row), out)?;
-            }
-        }
-        Ok(())
+        call.each_row(out, |row, out| self.push_row(Self::Parameters::get(values, row), out))
     }
 }
 

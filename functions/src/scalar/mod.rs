@@ -1,18 +1,27 @@
 //! The scalar functions and operators, a topic to a file.
 
+mod arithmetic;
+mod comparison;
+mod math;
+mod period;
+mod random;
+mod text;
+mod time;
+
+pub(crate) use arithmetic::{finite_unless, integer_overflow};
+pub(crate) use period::TIME_TYPES;
+pub(crate) use text::compile_regex;
+pub use text::like_prefix;
+pub(crate) use time::{add_interval, add_interval_in, add_intervals, local_time, negate_interval, scale_interval};
+
 use crate::registry::Registry;
 
 pub(crate) fn register(registry: &mut Registry) {
-    registry.topic("Text");
-    registry
-        .scalar("starts_with(text, prefix)", "Whether the text begins with the prefix.")
-        .overload(|text: &str, prefix: &str| text.starts_with(prefix));
-    registry
-        .scalar("reverse(text)", "The characters in reverse order.")
-        .overload(|out: &mut String, text: &str| out.extend(text.chars().rev()));
-}
-
-/// The text with which every match of a `LIKE` pattern begins, and whether every text that begins so is a match.
-pub fn like_prefix(_pattern: &str, _escape: Option<char>) -> (String, bool) {
-    unimplemented!()
+    comparison::register(registry);
+    arithmetic::register(registry);
+    math::register(registry);
+    random::register(registry);
+    text::register(registry);
+    time::register(registry);
+    period::register(registry);
 }

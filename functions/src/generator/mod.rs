@@ -1,8 +1,12 @@
 //! Functions that return rows, such as `generate_series`. Each returns one column.
 
+mod series;
+mod split;
+
 use bvdb_types::{Column, DataType, Result, Value};
 
 use crate::Context;
+use crate::registry::Registry;
 
 pub(crate) type MakeRows = fn() -> Box<dyn RowSource>;
 
@@ -37,4 +41,10 @@ pub trait RowSource: Send {
 
     /// Appends up to a batch of rows to `out`, which has the result's type. Appends none at the end.
     fn fill(&mut self, out: &mut Column, context: &Context) -> Result<()>;
+}
+
+pub(crate) fn register(registry: &mut Registry) {
+    registry.topic("Functions that return rows");
+    series::register(registry);
+    split::register(registry);
 }

@@ -1,0 +1,58 @@
+//! Functions of text and blobs. Positions and lengths count characters, from 1.
+
+mod blob;
+mod format;
+mod like;
+mod number;
+mod regex;
+mod search;
+mod shape;
+
+pub use like::like_prefix;
+pub(super) use number::ordinal_suffix;
+pub(crate) use regex::compile_regex;
+
+use crate::registry::Registry;
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.topic("Text");
+    search::register(registry);
+    shape::register(registry);
+    format::register(registry);
+    number::register(registry);
+    registry.topic("Pattern matching");
+    like::register(registry);
+    regex::register(registry);
+    registry.topic("Blobs and encodings");
+    blob::register(registry);
+}
+
+fn length(text: &str) -> i64 {
+    text.chars().count() as i64
+}
+
+/// Splits the text after `count` characters, or at the end that is nearer if it has no such place.
+fn split_after(text: &str, count: i64) -> (&str, &str) {
+    let count = usize::try_from(count.max(0)).unwrap_or(usize::MAX);
+    text.split_at(text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset))
+}
+
+/// Case is mapped a character at a time, as in PostgreSQL, so the length never changes.
+fn to_lower(character: char) -> char {
+    character.to_lowercase().next().unwrap_or(character)
+}
+
+fn to_upper(character: char) -> char {
+    let mut upper = character.to_uppercase();
+    if upper.len() == 1 { upper.next().unwrap_or(character) } else { character }
+}
+
+fn write_lower(out: &mut String, text: &str) {
+    let start = out.len();
+    if text.is_ascii() {
+        out.push_str(text);
+        out[start..].make_ascii_lowercase();
+    } else {
+        out.extend(text.chars().map(to_lower));
+    }
+}
