@@ -69,3 +69,6 @@ pub use scalar::like_prefix;
 pub use spatial::search::{
     BoxQuery, DistanceMetric, EarthTarget, LowerBound, SpatialRelation, cast_keeps_box, side_read_by,
 };
+
+#[cfg(test)]
+mod tests;
