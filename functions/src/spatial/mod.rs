@@ -1,27 +1,53 @@
-//! Functions, operators, casts and aggregates over geometries and geographies.
+//! Functions, operators, casts and aggregates over geometries and geographies, with PostGIS's names and meanings.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`sql`] | the names, signatures and help lines |
+//! | [`plane`] | predicates, distances, validity and simplification in the plane |
+//! | [`overlay`] | intersection, union, difference, repair and buffers |
+//! | [`earth`] | measures in metres |
+//! | [`search`] | what an index can do for a predicate or a distance |
+//!
+//! Z and M play no part in any test or measure. A function either carries them into its result or refuses them.
 
+mod cache;
 mod earth;
+mod guard;
+mod overlay;
+mod plane;
 pub mod search;
+mod sql;
+mod tree;
 
 use bvdb_types::{DataType, Geometry, Result, error};
+pub(crate) use sql::register;
 
+use crate::CastKind;
 use crate::cast::Conversion;
-use crate::registry::Registry;
-
-pub(crate) fn register(registry: &mut Registry) {
-    registry.topic("Geometry");
-    for operator in &search::BOX_OPERATORS {
-        let test = operator.test;
-        registry.operator(operator.usage, operator.help).overload(move |a: &Geometry, b: &Geometry| {
-            common_srid(a.srid(), b.srid())?;
-            Ok(b.bounds().is_some_and(|second| test.query(second).admits(a.bounds())))
-        });
-    }
-}
 
 /// The cast between two different types, where one is spatial. It is asked before the general casts to and from text.
-pub(crate) fn conversion(_from: DataType, _to: DataType) -> Option<Conversion> {
-    None
+pub(crate) fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
+    use CastKind::{Assignment, Implicit};
+    let kind_of_input = if to == DataType::GEOMETRY { Implicit } else { Assignment };
+    Some(match (from, to) {
+        _ if from.is_spatial() && to.is_spatial() => {
+            let kind = if to == DataType::GEOGRAPHY { Implicit } else { Assignment };
+            Conversion::new(kind, move |geometry: &Geometry| geometry.clone().conformed(to))
+        }
+        (DataType::Text, _) if to.is_spatial() => {
+            Conversion::new(kind_of_input, move |text: &str| text.parse::<Geometry>()?.conformed(to))
+        }
+        (DataType::Blob, _) if to.is_spatial() => {
+            Conversion::new(kind_of_input, move |wkb: &[u8]| Geometry::from_wkb(wkb)?.conformed(to))
+        }
+        (_, DataType::Text) if from.is_spatial() => {
+            Conversion::new(Assignment, |geometry: &Geometry| geometry.to_ewkt())
+        }
+        (_, DataType::Blob) if from.is_spatial() => {
+            Conversion::new(Assignment, |geometry: &Geometry| geometry.to_ewkb())
+        }
+        _ => return None,
+    })
 }
 
 /// The SRID of a result. An unknown one adopts the other.

@@ -5,6 +5,7 @@
 //! [`Shape`]. Every constructor picks the one representation that a value can have, and turns -0.0 into 0.0, so equal
 //! geometries are equal bit for bit.
 
+mod conform;
 mod geo;
 mod geojson;
 mod number;

@@ -11,7 +11,7 @@ use bvdb_types::geometry::Shape;
 use bvdb_types::{Geometry, Rect, Result};
 
 use super::sides::{BoxQuery, BoxTest, X_MAX, X_MIN, Y_MAX, Y_MIN};
-use crate::spatial::earth::{LEAST_RADIUS_METRES, MEAN_RADIUS_METRES, check_coordinates};
+use crate::spatial::earth::{LEAST_RADIUS_METRES, MEAN_RADIUS_METRES};
 
 const WORLD: Rect = Rect { x_min: -180.0, y_min: -90.0, x_max: 180.0, y_max: 90.0 };
 
@@ -26,7 +26,7 @@ const MAX_PARTS: usize = 8;
 const WIDE_DEGREES: f64 = 3.0;
 
 pub(super) fn search(other: &Geometry, metres: f64, holds_points: bool, queries: &mut Vec<BoxQuery>) -> Result<()> {
-    check_coordinates(other)?;
+    other.check_degrees()?;
     let radians = (metres * (1.0 + SLACK_SHARE) + SLACK_METRES) / LEAST_RADIUS_METRES;
     for_each_region(other, |region| {
         for window in within_range(widened(region, radians)) {
@@ -138,7 +138,7 @@ pub struct EarthTarget {
 
 impl EarthTarget {
     pub(super) fn new(target: &Geometry, is_on_sphere: bool, holds_points: bool) -> Result<Self> {
-        check_coordinates(target)?;
+        target.check_degrees()?;
         let region = target.as_point().map_or_else(|| region(&target.shape()), |(x, y)| Rect::at(x, y));
         let radius_metres = if is_on_sphere { MEAN_RADIUS_METRES } else { LEAST_RADIUS_METRES };
         Ok(Self { region, radius_metres, holds_points })

@@ -37,7 +37,7 @@ impl BoxQuery {
     }
 
     /// The boxes in the interior of `rect`. A rectangle of no width or height is a line or a point.
-    pub(super) fn interior(rect: Rect) -> Self {
+    pub(crate) fn interior(rect: Rect) -> Self {
         let open = |low: f64, high: f64| if low < high { (low.next_up(), high.next_down()) } else { (low, high) };
         let ((x_min, x_max), (y_min, y_max)) = (open(rect.x_min, rect.x_max), open(rect.y_min, rect.y_max));
         BoxTest::COVERS.flipped().query(Rect { x_min, y_min, x_max, y_max })

@@ -1,0 +1,235 @@
+//! Shapes as sets of points: intersection, union, difference, repair and buffers.
+//!
+//! A result is built from its highest dimension down. The polygons come from [`area`]. The lines are the pieces of the
+//! operands' edges that belong in the result and that those polygons do not cover. The points are what is then left.
+
+mod area;
+pub mod buffer;
+mod linework;
+pub mod subdivide;
+
+use std::ops::ControlFlow;
+
+use area::Grid;
+use bvdb_types::geometry::Shape;
+use bvdb_types::{GeometryKind, Result};
+use geo::Coord;
+use i_overlay::core::fill_rule::FillRule;
+use i_overlay::core::overlay_rule::OverlayRule;
+use linework::Linework;
+pub use linework::join;
+
+use super::plane::edge::{Meeting, lexical};
+use super::plane::{Location, Prepared, Role, first_vertex, magnitude, parts, paths, role, validity};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operation {
+    Intersection,
+    Union,
+    Difference,
+    SymmetricDifference,
+}
+
+/// The highest dimension that a shape is declared to have, whether or not it is empty.
+pub fn dimension(shape: &Shape) -> usize {
+    match shape {
+        Shape::Collection(GeometryKind::GeometryCollection, members) => {
+            members.iter().map(dimension).max().unwrap_or(0)
+        }
+        Shape::Collection(kind, _) => kind.member().map_or(0, |member| dimension(&Shape::empty(member))),
+        simple => role(simple) as usize,
+    }
+}
+
+/// The one part itself, a collection of several, or an empty shape of `dimension`.
+pub fn assemble(mut parts: Vec<Shape>, dimension: usize) -> Shape {
+    match parts.len() {
+        0 => Shape::empty([GeometryKind::Point, GeometryKind::LineString, GeometryKind::Polygon][dimension]),
+        1 => parts.swap_remove(0),
+        _ => Shape::collect(parts),
+    }
+}
+
+pub fn overlay(operation: Operation, a: &Prepared, b: &Prepared) -> Result<Shape> {
+    let (a_dimension, b_dimension) = (dimension(&a.shape), dimension(&b.shape));
+    let may_meet = a.bounds.zip(b.bounds).is_some_and(|(a, b)| a.intersects(&b));
+    Ok(match operation {
+        Operation::Intersection if !may_meet => assemble(Vec::new(), a_dimension.min(b_dimension)),
+        Operation::Intersection => assemble(intersection(a, b)?, a_dimension.min(b_dimension)),
+        Operation::Difference if !may_meet => a.shape.clone(),
+        Operation::Difference => assemble(difference(a, b, OverlayRule::Difference)?, a_dimension),
+        Operation::SymmetricDifference => assemble(difference(a, b, OverlayRule::Xor)?, a_dimension.max(b_dimension)),
+        Operation::Union => {
+            a.check_crossings(b)?;
+            dissolve(&Shape::collect(vec![a.shape.clone(), b.shape.clone()]))?
+        }
+    })
+}
+
+fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape>> {
+    a.check_crossings(b)?;
+    let is_needed = match rule {
+        OverlayRule::Intersect => a.has_area && b.has_area,
+        OverlayRule::Difference => a.has_area,
+        _ => a.has_area || b.has_area,
+    };
+    if !is_needed {
+        return Ok(Vec::new());
+    }
+    a.check_own_crossings()?;
+    b.check_own_crossings()?;
+    let mut grid = Grid::new(magnitude(a.bounds).max(magnitude(b.bounds)), true);
+    let (a, b) = (grid.areas(&a.shape), grid.areas(&b.shape));
+    Ok(grid.shapes(&grid.combine(&a, &b, rule, FillRule::NonZero)?))
+}
+
+fn prepare(parts: &[Shape]) -> Prepared {
+    Prepared::new(Shape::collect(parts.to_vec()))
+}
+
+/// The points, and the lines that have no length.
+fn points(operand: &Prepared) -> impl Iterator<Item = Coord> {
+    let paths = operand.paths.iter().filter(|path| path.role != Role::Ring);
+    paths.map(|path| operand.edges[path.edges.start]).filter(|edge| edge.from == edge.to).map(|edge| edge.from)
+}
+
+/// Adds the lines, and then those of `points` that nothing covers.
+fn complete(mut parts: Vec<Shape>, lines: Linework, mut points: Vec<Coord>) -> Vec<Shape> {
+    parts.extend(lines.into_lines());
+    if !points.is_empty() {
+        let covered = prepare(&parts);
+        points.retain(|at| covered.locate(*at) == Location::Exterior);
+        points.sort_unstable_by(lexical);
+        points.dedup();
+        parts.extend(points.into_iter().map(|at| Shape::Point(Some(at.into()))));
+    }
+    parts
+}
+
+fn intersection(a: &Prepared, b: &Prepared) -> Result<Vec<Shape>> {
+    let polygons = combine_areas(a, b, OverlayRule::Intersect)?;
+    let mut lone_points = Vec::new();
+    for (of, within) in [(a, b), (b, a)] {
+        lone_points.extend(points(of).filter(|at| within.locate(*at) != Location::Exterior));
+    }
+    let mut has_shared_edge = false;
+    let _ = a.meetings::<()>(b, |from_a, from_b, meeting| {
+        let are_rings = a.path_of(from_a).role == Role::Ring && b.path_of(from_b).role == Role::Ring;
+        match meeting {
+            Meeting::Overlap(_) => has_shared_edge = true,
+            Meeting::Cross(_) if are_rings => {}
+            Meeting::Cross(at) | Meeting::Touch(at) => lone_points.push(at),
+        }
+        ControlFlow::Continue(())
+    });
+    let (area, mut lines) = (prepare(&polygons), Linework::default());
+    let roles: &[Role] = if has_shared_edge { &[Role::Line, Role::Ring] } else { &[Role::Line] };
+    for (source, other, roles) in [(a, b, roles), (b, a, &[Role::Line])] {
+        lines.add(source, roles, &[other, &area], |piece| {
+            let is_shared = piece.runs_along(0) || (piece.role == Role::Line && piece.is_in_area(0, other));
+            is_shared && !piece.is_in_area(1, &area)
+        });
+    }
+    Ok(complete(polygons, lines, lone_points))
+}
+
+/// `rule` is `Difference` or `Xor`.
+fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape>> {
+    let polygons = combine_areas(a, b, rule)?;
+    let (mut lines, mut lone_points) = (Linework::default(), Vec::new());
+    for (source, other) in [(a, b), (b, a)].into_iter().take(if rule == OverlayRule::Xor { 2 } else { 1 }) {
+        lines.add(source, &[Role::Line], &[other, source], |piece| {
+            !(piece.runs_along(0) || piece.is_in_area(0, other) || piece.is_in_area(1, source))
+        });
+        lone_points.extend(points(source).filter(|at| other.locate(*at) == Location::Exterior));
+    }
+    Ok(complete(polygons, lines, lone_points))
+}
+
+/// The union of a shape's own parts: polygons merged, lines cut where they meet, and nothing there twice.
+pub fn dissolve(shape: &Shape) -> Result<Shape> {
+    /// A smaller polygon cannot cross itself too often.
+    const SMALL_POLYGON: usize = 1000;
+    for polygon in
+        parts(shape).into_iter().filter(|part| paths(part).iter().map(|path| path.len()).sum::<usize>() > SMALL_POLYGON)
+    {
+        Prepared::new(polygon.clone()).check_own_crossings()?;
+    }
+    let mut grid = Grid::new(magnitude(shape.bounds()), true);
+    let areas = grid.areas(shape);
+    let polygons = if areas.is_empty() { Vec::new() } else { grid.shapes(&grid.unite(areas)?) };
+    let rest: Vec<_> = parts(shape).into_iter().filter(|part| role(part) != Role::Ring).cloned().collect();
+    if rest.is_empty() {
+        return Ok(assemble(polygons, dimension(shape)));
+    }
+    let (rest, area, mut lines) = (Prepared::new(Shape::collect(rest)), prepare(&polygons), Linework::default());
+    rest.check_own_crossings()?;
+    rest.check_crossings(&area)?;
+    lines.add(&rest, &[Role::Line], &[&area, &rest], |piece| !piece.is_in_area(0, &area));
+    Ok(assemble(complete(polygons, lines, points(&rest).collect()), dimension(shape)))
+}
+
+/// What becomes of polygons that overlap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repair {
+    /// What lies inside an odd number of rings stays.
+    Linework,
+    /// They are united.
+    Structure,
+}
+
+/// A valid shape with all the vertices of `shape`. What has collapsed becomes lines or points.
+pub fn repair(shape: &Shape, method: Repair) -> Result<Shape> {
+    if let Shape::Collection(kind @ GeometryKind::GeometryCollection, members) = shape {
+        let members = members.iter().map(|member| repair(member, method));
+        return Ok(Shape::Collection(*kind, members.collect::<Result<_>>()?));
+    }
+    let operand = Prepared::new(shape.clone());
+    if validity::fault(&operand)?.is_none() {
+        return Ok(operand.shape);
+    }
+    let repaired = if operand.has_area {
+        repair_polygons(&operand, method)?
+    } else {
+        let has_length =
+            |line: &Shape| line.bounds().is_some_and(|box_| box_.x_min < box_.x_max || box_.y_min < box_.y_max);
+        parts(shape)
+            .into_iter()
+            .map(|line| if has_length(line) { line.clone() } else { Shape::Point(first_vertex(line)) })
+            .collect()
+    };
+    Ok(if matches!(shape, Shape::Collection(..)) {
+        Shape::collect(repaired)
+    } else {
+        assemble(repaired, dimension(shape))
+    })
+}
+
+fn repair_polygons(operand: &Prepared, method: Repair) -> Result<Vec<Shape>> {
+    operand.check_own_crossings()?;
+    let mut grid = Grid::new(magnitude(operand.bounds), true);
+    let mut areas = grid.areas(&operand.shape);
+    let odd = |areas: &[area::Area]| grid.combine(areas, &[], OverlayRule::Subject, FillRule::EvenOdd);
+    let polygons = grid.shapes(&match method {
+        Repair::Linework => {
+            // A polygon that is there twice would cancel itself.
+            areas.sort_unstable();
+            areas.dedup();
+            odd(&areas)?
+        }
+        Repair::Structure => grid.unite(areas.chunks(1).map(|one| Ok(odd(one)?.concat())).collect::<Result<_>>()?)?,
+    });
+    // An edge that is walked twice bounds nothing. Where it lies outside the polygons, it stays as a line.
+    let (area, mut lines) = (prepare(&polygons), Linework::default());
+    lines.add(operand, &[Role::Ring], &[operand], |piece| {
+        piece.runs_along(0)
+            && area.distance_to(piece.edge.middle(), super::plane::distance::Goal::Least) > rounding(operand)
+    });
+    let collapsed = operand.edges.iter().filter(|edge| edge.from == edge.to).map(|edge| edge.from);
+    Ok(complete(polygons, lines, collapsed.collect()))
+}
+
+/// How far rounding may move a computed point of the shape.
+fn rounding(operand: &Prepared) -> f64 {
+    4.0 * f64::EPSILON * magnitude(operand.bounds)
+}
