@@ -1,0 +1,119 @@
+//! Which children of a B+-tree node a filter can match.
+
+use std::ops::Range;
+
+use bvdb_storage::Extent;
+use bvdb_types::Result;
+
+use super::{BTree, partition_point};
+use crate::filter::{Condition, Filter};
+use crate::mask::Mask;
+use crate::node::{LaneView, Node};
+use crate::rows::Cell;
+use crate::tree::Child;
+
+/// The run of a node's keys outside which none can match.
+pub(crate) struct Narrowed {
+    pub rows: Range<usize>,
+    /// The run stands for all the conditions: whatever lies between two of its keys matches.
+    is_exact: bool,
+}
+
+impl BTree {
+    /// Narrows by binary search: through the leading lanes that must equal one value, then by the next lane's bounds.
+    #[inline]
+    pub fn narrow(&self, node: &Node<'_>, first: usize, filter: &Filter, conditions: &[Condition]) -> Result<Narrowed> {
+        let mut rows = first.min(node.len())..node.len();
+        let mut exact_conditions = 0;
+        for lane in 0..self.order.identifying_lanes() {
+            let mut is_one_value = false;
+            for condition in conditions.iter().filter(|condition| condition.lane == lane) {
+                rows = self.narrow_lane(&node.lane(lane)?, rows, filter, condition)?;
+                is_one_value |= admits_one_value(filter, condition);
+                exact_conditions += usize::from(condition.ranges.len() + usize::from(condition.or_null) == 1);
+            }
+            if !is_one_value || rows.is_empty() {
+                break;
+            }
+        }
+        Ok(Narrowed { rows, is_exact: exact_conditions == conditions.len() })
+    }
+
+    #[inline]
+    fn narrow_lane(&self, lane: &LaneView<'_>, rows: Range<usize>, filter: &Filter, condition: &Condition) -> Result<Range<usize>> {
+        let descending = self.order.is_descending(condition.lane);
+        if !descending && !condition.on_strings && !condition.or_null && !lane.may_have_nulls() {
+            let ranges = filter.words(condition);
+            let Some((first, last)) = ranges.first().zip(ranges.last()) else { return Ok(rows.end..rows.end) };
+            let start = partition_point(rows.clone(), |row| Ok(lane.word(row) < first[0]))?;
+            // A lookup by key ends at once, and so needs no second search.
+            let near = (start..rows.end).take(2).find(|row| lane.word(*row) > last[1]);
+            return Ok(start..near.map_or_else(|| partition_point(start..rows.end, |row| Ok(lane.word(row) <= last[1])), Ok)?);
+        }
+        let least = if condition.on_strings { Cell::bytes(&[]) } else { Cell::Word(0) };
+        let is_below = |row| Ok(!filter.admits_between(condition, least, lane.cell(row)?));
+        let is_above = |row| Ok(!filter.admits_between(condition, lane.cell(row)?, Cell::Null));
+        let (is_before, is_after): (&dyn Fn(usize) -> Result<bool>, &dyn Fn(usize) -> Result<bool>) =
+            if descending { (&is_above, &is_below) } else { (&is_below, &is_above) };
+        let start = partition_point(rows.clone(), is_before)?;
+        Ok(start..partition_point(start..rows.end, |row| Ok(!is_after(row)?))?)
+    }
+
+    #[inline]
+    pub fn choose_children(&self, node: &Node<'_>, filter: &Filter, chosen: &mut Mask, all_match: &mut Mask) -> Result<()> {
+        for conditions in filter.alternatives() {
+            let Narrowed { rows: separators, is_exact } = self.narrow(node, 1, filter, conditions)?;
+            let mut children = Mask::of(node.len(), separators.start.saturating_sub(1)..separators.end);
+            if !is_exact {
+                children.try_retain(|slot| self.may_match(node, slot, filter, conditions))?;
+            } else if separators.len() > 1 {
+                all_match.union(&Mask::of(node.len(), separators.start..separators.end - 1));
+            }
+            chosen.union(&children);
+        }
+        Ok(())
+    }
+
+    /// Tests a child by its two separators, which bound every lane up to the first in which they differ. This skips the
+    /// gaps in a list, and serves conditions on later lanes when the earlier ones have few values.
+    fn may_match(&self, node: &Node<'_>, slot: usize, filter: &Filter, conditions: &[Condition]) -> Result<bool> {
+        if slot == 0 || slot + 1 == node.len() {
+            return Ok(true);
+        }
+        for lane in 0..self.order.identifying_lanes() {
+            let view = node.lane(lane)?;
+            let (from, to) = (view.cell(slot)?, view.cell(slot + 1)?);
+            let (low, high) = if self.order.is_descending(lane) { (to, from) } else { (from, to) };
+            if conditions.iter().any(|condition| condition.lane == lane && !filter.admits_between(condition, low, high)) {
+                return Ok(false);
+            }
+            if low.compare(&high).is_ne() {
+                break;
+            }
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    pub fn children(&self, node: &Node<'_>, chosen: &Mask, all_match: &Mask, out: &mut Vec<Child>) -> Result<()> {
+        let (extents, counts) = (node.lane(self.child_lane())?, node.lane(self.count_lane())?);
+        let level = Some(node.level().below());
+        chosen.iter().for_each(|slot| {
+            let (extent, rows) = (Extent::from_bits(extents.word(slot)), counts.word(slot));
+            out.push(Child { extent, level, rows, all_match: all_match.contains(slot) });
+        });
+        Ok(())
+    }
+}
+
+#[inline]
+fn admits_one_value(filter: &Filter, condition: &Condition) -> bool {
+    match (condition.ranges.len(), condition.or_null) {
+        (0, true) => true,
+        (1, false) if condition.on_strings => {
+            matches!(filter.strings(condition.ranges.start), (low, Some([high @ .., 0])) if low == high)
+        }
+        (1, false) => matches!(filter.words(condition), [[low, high]] if low == high),
+        _ => false,
+    }
+}

@@ -1,0 +1,240 @@
+//! From a row to its key.
+//!
+//! ```text
+//! each axis's band | positions, interleaved | exact codes, interleaved | row id
+//! ```
+//!
+//! The positions spread ordinary data evenly. The exact codes split a cluster too tight for the scale, and the row id
+//! splits a million equal points. Nearly all work needs only the first 64 bits, the *head*.
+
+use std::cmp::Ordering;
+
+use bvdb_types::{Result, bail};
+
+use super::ROW_ID;
+use super::bits::Bits;
+use super::scale::{Scale, Scales};
+use crate::node::LaneSpec;
+use crate::rows::{Cell, LaneKind, Rows};
+use crate::sort::{Ranked, RowOrder};
+
+pub const MAX_DIMENSIONS: usize = 16;
+
+/// One direction of the space. Numbers are lanes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Axis {
+    Value(usize),
+    /// A period, keyed as the point (start, duration).
+    Period { start: usize, end: usize },
+    /// The x or the y of a point.
+    Coordinate(usize),
+    /// Two opposite sides of a rectangle, keyed as the point (low side, size).
+    Sides { start: usize, end: usize },
+}
+
+impl Axis {
+    pub(super) fn start(self) -> usize {
+        let (Self::Value(start) | Self::Coordinate(start) | Self::Period { start, .. } | Self::Sides { start, .. }) = self;
+        start
+    }
+
+    fn end(self) -> Option<usize> {
+        match self {
+            Self::Period { end, .. } | Self::Sides { end, .. } => Some(end),
+            _ => None,
+        }
+    }
+
+    /// One lane per dimension.
+    pub fn lanes(self) -> impl Iterator<Item = usize> {
+        std::iter::once(self.start()).chain(self.end())
+    }
+
+    pub(super) fn is_planar(self) -> bool {
+        matches!(self, Self::Coordinate(_) | Self::Sides { .. })
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Dimension {
+    pub lane: usize,
+    pub kind: LaneKind,
+    axis: usize,
+    /// The second dimension of its axis.
+    is_end: bool,
+}
+
+/// A row's place in every dimension, as a word that rises with its value. Boxes are made of these.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Point {
+    /// 0 for NULL.
+    pub codes: [u64; MAX_DIMENSIONS],
+    /// A bit per dimension.
+    pub nulls: u16,
+}
+
+impl Point {
+    #[inline]
+    pub fn is_null(&self, dimension: usize) -> bool {
+        self.nulls >> dimension & 1 == 1
+    }
+}
+
+/// The dimensions of a tree, and the function from rows to keys.
+#[derive(Debug)]
+pub(crate) struct Space {
+    pub(super) axes: Vec<Axis>,
+    pub(super) dimensions: Vec<Dimension>,
+    scales: Vec<Scale>,
+    /// For each byte, its bits from the top of a word down, one in every `dimensions.len()`.
+    spread: Box<[u64; 256]>,
+}
+
+impl Space {
+    pub(super) fn new(lanes: &[LaneSpec], axes: Vec<Axis>, scales: Option<Scales>) -> Result<Self> {
+        let scales = scales.map_or_else(|| vec![Scale::default(); axes.len()], |scales| scales.0);
+        if scales.len() != axes.len() {
+            bail!(Corrupt, "an index has {} scales for {} axes", scales.len(), axes.len());
+        }
+        let mut dimensions = Vec::new();
+        for (index, axis) in axes.iter().enumerate() {
+            let of_axis = axis.lanes().zip([false, true]);
+            dimensions.extend(of_axis.map(|(lane, is_end)| Dimension { lane, kind: lanes[lane].kind(), axis: index, is_end }));
+        }
+        let mut spread = Box::new([0; 256]);
+        for byte in 1..256usize {
+            let lowest = (1u64 << 63).unbounded_shr((7 - byte.trailing_zeros()) * dimensions.len() as u32);
+            spread[byte] = spread[byte & (byte - 1)] | lowest;
+        }
+        Ok(Self { axes, dimensions, scales, spread })
+    }
+
+    #[inline]
+    pub(super) fn code(&self, dimension: &Dimension, cell: Cell<'_>) -> Option<u64> {
+        match cell {
+            Cell::Word(word) => Some(word),
+            Cell::Bytes(string) => Some(self.scales[dimension.axis].code_of_string(&string)),
+            Cell::Null => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn point(&self, rows: &Rows, row: usize) -> Point {
+        let mut point = Point::default();
+        self.set_point(&mut point, rows, row);
+        point
+    }
+
+    #[inline]
+    fn set_point(&self, point: &mut Point, rows: &Rows, row: usize) {
+        point.nulls = 0;
+        for (index, dimension) in self.dimensions.iter().enumerate() {
+            let code = self.code(dimension, rows.lanes[dimension.lane].cell(row));
+            point.codes[index] = code.unwrap_or(0);
+            point.nulls |= u16::from(code.is_none()) << index;
+        }
+    }
+
+    /// Calls `band` with the leading bits and length of each axis's band code, and `position` for each dimension.
+    #[inline(always)]
+    fn place(&self, point: &Point, mut band: impl FnMut(u64, usize), mut position: impl FnMut(usize, u32)) {
+        const NULL_BAND: u64 = 0xFF;
+        let mut start = None;
+        for (index, dimension) in self.dimensions.iter().enumerate() {
+            let place = (!point.is_null(index)).then(|| self.scales[dimension.axis].place(dimension.kind, point.codes[index]));
+            if dimension.is_end {
+                position(index, start.zip(place).map_or(u32::MAX, |(start, end): (super::scale::Place, _)| start.extent_to(end)));
+                continue;
+            }
+            match place.map(|place| place.band) {
+                Some(0) => band(0, 1),
+                outside => band(1 << 63 | outside.map_or(NULL_BAND, |band| (band + 127) as u64) << 55, 9),
+            }
+            position(index, place.map_or(0, |place| place.position));
+            start = place;
+        }
+    }
+
+    /// The first 64 bits of the key.
+    #[inline]
+    pub(super) fn head(&self, point: &Point) -> u64 {
+        let (mut bands, mut band_bits, mut positions) = (0u64, 0, 0);
+        let byte_bits = 8 * self.dimensions.len();
+        self.place(
+            point,
+            |bits, count| (bands, band_bits) = (bands | bits.unbounded_shr(band_bits), band_bits + count as u32),
+            |index, position| {
+                for (byte, shift) in position.to_be_bytes().into_iter().zip((index..64).step_by(byte_bits)) {
+                    positions |= self.spread[usize::from(byte)] >> shift;
+                }
+            },
+        );
+        bands | positions.unbounded_shr(band_bits)
+    }
+
+    pub(super) fn key(&self, rows: &Rows, row: usize) -> Bits {
+        let (point, dimensions) = (self.point(rows, row), self.dimensions.len());
+        let (mut key, mut positions) = (Bits::default(), [0; MAX_DIMENSIONS]);
+        self.place(&point, |bits, count| key.push(bits, count), |index, position| positions[index] = u64::from(position) << 32);
+        // A lone position is padded, so that the head is always bands and positions.
+        self.interleave(&mut key, &positions[..dimensions], if dimensions == 1 { 64 } else { 32 });
+        self.interleave(&mut key, &point.codes[..dimensions], 64);
+        key.push(rows.lanes[ROW_ID].words[row], 64);
+        key
+    }
+
+    /// Appends the top `bits` bits of the words, one from each in turn.
+    fn interleave(&self, key: &mut Bits, words: &[u64], bits: usize) {
+        let step = if words.len() <= 8 { 8 } else { 4 };
+        for from in (0..bits).step_by(step) {
+            let piece = |word: &u64| (word << from >> (64 - step) << (8 - step)) as usize;
+            let woven = words.iter().enumerate().fold(0, |woven, (index, word)| woven | self.spread[piece(word)] >> index);
+            key.push(woven, step * words.len());
+        }
+    }
+
+    /// The keys of all the rows, each whole or cut to its head, but always long enough to differ from the others.
+    pub(super) fn distinct_keys(&self, rows: &Rows) -> Vec<(Bits, usize)> {
+        let mut heads = Vec::new();
+        self.heads(rows, &mut heads);
+        let mut ranked: Vec<_> = heads.into_iter().zip(0..).collect();
+        ranked.sort_unstable();
+        let mut keys = Vec::with_capacity(ranked.len());
+        for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
+            let start = keys.len();
+            keys.extend(ties.iter().map(|(head, row)| (if ties.len() == 1 { Bits::from_head(*head) } else { self.key(rows, *row) }, *row)));
+            keys[start..].sort_unstable();
+        }
+        keys
+    }
+
+    fn has_equal_values(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> bool {
+        self.dimensions.iter().all(|at| a.lanes[at.lane].cell(a_row).compare(&b.lanes[at.lane].cell(b_row)).is_eq())
+    }
+}
+
+impl RowOrder for Space {
+    fn heads(&self, rows: &Rows, heads: &mut Vec<u64>) {
+        let mut point = Point::default();
+        heads.extend((0..rows.len()).map(|row| {
+            self.set_point(&mut point, rows, row);
+            self.head(&point)
+        }));
+    }
+
+    fn compare(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> Ordering {
+        if self.has_equal_values(a, a_row, b, b_row) {
+            return a.lanes[ROW_ID].words[a_row].cmp(&b.lanes[ROW_ID].words[b_row]);
+        }
+        self.key(a, a_row).cmp(&self.key(b, b_row))
+    }
+
+    fn sort_ties(&self, rows: &Rows, ties: &mut [Ranked]) {
+        let first = ties[0].row as usize;
+        if ties.iter().all(|tie| self.has_equal_values(rows, first, rows, tie.row as usize)) {
+            ties.sort_unstable_by_key(|tie| rows.lanes[ROW_ID].words[tie.row as usize]);
+        } else {
+            ties.sort_by_cached_key(|tie| self.key(rows, tie.row as usize));
+        }
+    }
+}

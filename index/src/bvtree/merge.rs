@@ -1,0 +1,53 @@
+//! Merging: an underfull region is dissolved into the region around it.
+
+use bvdb_types::Result;
+
+use super::count;
+use super::workspace::{NodeId, Workspace};
+use crate::node::Level;
+
+impl Workspace<'_> {
+    /// Dissolves a node that is not the outermost of its level. If the result overflows, it is split in its turn.
+    pub(super) fn merge(&mut self, id: NodeId) -> Result<()> {
+        let (level, prefix) = (self.nodes[id].level, &self.nodes[id].prefix);
+        let around = prefix.prefix(prefix.len().checked_sub(1).ok_or_else(|| self.broken())?);
+        let outer = self.owner(level, &around)?;
+        let (holder, _) = self.detach(id)?;
+        self.discard(id)?;
+        self.move_entries(id, outer);
+        if level == Level::LEAF {
+            let rows = std::mem::take(&mut self.nodes[id].rows);
+            let outer = &mut self.nodes[outer];
+            outer.rows.append(&rows);
+            outer.weight_ceiling = outer.weight_ceiling.max(outer.rows.size_bytes());
+        }
+        if self.nodes[outer].holder != Some(holder) {
+            // The outer region now owns more, perhaps more than its holder does.
+            let home = self.home(level, &self.nodes[outer].prefix.clone())?;
+            let (_, entry) = self.detach(outer)?;
+            self.put(home, entry);
+        }
+        self.mark_changed(outer);
+        count(&self.tree.restructurings.merges);
+        Ok(())
+    }
+
+    /// A root with one primary entry left hands its guards to that child, which takes its place.
+    pub(super) fn shrink_root(&mut self) -> Result<()> {
+        let old = self.root;
+        let level = self.nodes[old].level.below();
+        let slot = self.nodes[old].entries.iter().position(|entry| entry.level == level).ok_or_else(|| self.broken())?;
+        let child = self.child(old, slot)?;
+        self.take(old, slot);
+        self.move_entries(old, child);
+        self.root = child;
+        self.mark_changed(child);
+        self.discard(old)
+    }
+
+    fn move_entries(&mut self, from: NodeId, to: NodeId) {
+        for entry in std::mem::take(&mut self.nodes[from].entries) {
+            self.put(to, entry);
+        }
+    }
+}

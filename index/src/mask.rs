@@ -1,0 +1,125 @@
+//! A set of rows within one node.
+
+use std::ops::Range;
+
+use crate::node::MAX_ROWS;
+
+/// One bit per row. Only the words that the node's rows reach are ever touched.
+#[derive(Clone)]
+pub(crate) struct Mask {
+    words: [u64; MAX_ROWS / 64],
+    used: usize,
+}
+
+impl Mask {
+    #[inline]
+    pub fn none(node_rows: usize) -> Self {
+        Self { words: [0; MAX_ROWS / 64], used: node_rows.div_ceil(64) }
+    }
+
+    #[inline]
+    pub fn of(node_rows: usize, rows: Range<usize>) -> Self {
+        let mut mask = Self::none(node_rows);
+        if !rows.is_empty() {
+            let (first, last) = (rows.start / 64, (rows.end - 1) / 64);
+            mask.words[first..=last].fill(!0);
+            mask.words[first] &= !0 << (rows.start % 64);
+            mask.words[last] &= !0 >> (63 - (rows.end - 1) % 64);
+        }
+        mask
+    }
+
+    #[inline]
+    pub fn all(node_rows: usize) -> Self {
+        Self::of(node_rows, 0..node_rows)
+    }
+
+    #[inline]
+    pub fn words_mut(&mut self) -> &mut [u64] {
+        &mut self.words[..self.used]
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.words[..self.used].iter().all(|word| *word == 0)
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.words[..self.used].iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    #[inline]
+    pub fn contains(&self, row: usize) -> bool {
+        self.words[row / 64] >> (row % 64) & 1 == 1
+    }
+
+    #[inline]
+    pub fn insert(&mut self, row: usize) {
+        self.words[row / 64] |= 1 << (row % 64);
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.words_mut().fill(0);
+    }
+
+    #[inline]
+    pub fn union(&mut self, other: &Self) {
+        self.words_mut().iter_mut().zip(&other.words).for_each(|(word, other)| *word |= other);
+    }
+
+    #[inline]
+    pub fn retain(&mut self, mut keep: impl FnMut(usize) -> bool) {
+        for (index, word) in self.words_mut().iter_mut().enumerate() {
+            for bit in Ones(*word) {
+                *word &= !(u64::from(!keep(index * 64 + bit)) << bit);
+            }
+        }
+    }
+
+    /// As `retain`, for a test that can fail.
+    pub fn try_retain<E>(&mut self, mut keep: impl FnMut(usize) -> Result<bool, E>) -> Result<(), E> {
+        let mut outcome = Ok(());
+        self.retain(|row| keep(row).unwrap_or_else(|error| {
+            outcome = Err(error);
+            false
+        }));
+        outcome
+    }
+
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        let words = self.words[..self.used].iter().enumerate();
+        words.flat_map(|(index, word)| Ones(*word).map(move |bit| index * 64 + bit))
+    }
+
+    /// Replaces `rows` with the members, in rising order.
+    #[inline]
+    pub fn list(&self, rows: &mut Vec<u16>) {
+        rows.clear();
+        for (index, word) in self.words[..self.used].iter().enumerate() {
+            let first = (index * 64) as u16;
+            if *word == !0 {
+                rows.extend(first..first + 64);
+            } else {
+                let mut ones = Ones(*word);
+                rows.extend((0..word.count_ones()).map(|_| first + ones.next().unwrap_or(0) as u16));
+            }
+        }
+    }
+}
+
+/// The positions of a word's set bits.
+struct Ones(u64);
+
+impl Iterator for Ones {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let bit = self.0.trailing_zeros() as usize;
+        self.0 &= self.0.wrapping_sub(1);
+        (bit < 64).then_some(bit)
+    }
+}

@@ -1,0 +1,150 @@
+//! Long values, which lie in pages of their own so that leaves stay dense.
+//!
+//! In an overflowing lane, a stored string of 12 or more bytes whose last byte is 0xFE or 0xFF is marked: 0xFF follows
+//! the extent and length of a long value, and 0xFE follows a value that would otherwise look marked. UTF-8 has neither
+//! byte, so text pays nothing.
+
+use std::ops::Deref;
+
+use bvdb_storage::{Extent, Payload, WriteTransaction};
+use bvdb_types::{Result, error};
+
+use crate::node::{Node, damaged};
+use crate::rows::{Bytes, Cell, Lane, LaneKind, Rows};
+use crate::tree::Pages;
+
+/// Three such values fit a leaf.
+const MAX_INLINE_BYTES: usize = 1300;
+const REFERENCE_BYTES: usize = 12;
+const INLINE_MARK: u8 = 0xFE;
+const REFERENCE_MARK: u8 = 0xFF;
+
+/// A whole value, wherever it lies.
+pub enum Resolved<'a> {
+    Inline(Bytes<'a>),
+    External(Payload<'a>, usize),
+}
+
+impl Deref for Resolved<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Inline(bytes) => bytes,
+            Self::External(payload, length) => &payload[..*length],
+        }
+    }
+}
+
+#[inline]
+fn looks_marked(string: &[u8]) -> bool {
+    string.len() >= REFERENCE_BYTES && string[string.len() - 1] >= INLINE_MARK
+}
+
+fn reference(stored: &[u8]) -> Option<(Extent, usize)> {
+    let (extent, rest) = stored.split_first_chunk()?;
+    let (length, mark) = rest.split_first_chunk()?;
+    (mark == [REFERENCE_MARK]).then(|| (Extent::from_bits(u64::from_le_bytes(*extent)), u32::from_le_bytes(*length) as usize))
+}
+
+/// The value that a string of a lane of that kind stands for.
+#[inline(always)]
+pub fn resolve<'a>(pages: &Pages<'a>, kind: LaneKind, stored: Bytes<'a>) -> Result<Resolved<'a>> {
+    match stored {
+        Bytes::Borrowed(marked) if kind == LaneKind::Overflowing && looks_marked(marked) => resolve_marked(pages, marked),
+        _ => Ok(Resolved::Inline(stored)),
+    }
+}
+
+#[cold]
+fn resolve_marked<'a>(pages: &Pages<'a>, marked: &'a [u8]) -> Result<Resolved<'a>> {
+    let Some((extent, length)) = reference(marked) else {
+        return Ok(Resolved::Inline(Bytes::Borrowed(&marked[..marked.len() - 1])));
+    };
+    let payload = pages.read(extent)?;
+    if length > payload.len() {
+        return Err(damaged(extent, "is shorter than the value that it should hold"));
+    }
+    Ok(Resolved::External(payload, length))
+}
+
+/// Turns the value at `buffer[start..]` into its stored form, keeping it inline.
+pub(crate) fn mark_inline(buffer: &mut Vec<u8>, start: usize) {
+    if looks_marked(&buffer[start..]) {
+        buffer.push(INLINE_MARK);
+    }
+}
+
+fn needs_storing(lane: &Lane, row: usize) -> bool {
+    lane.kind == LaneKind::Overflowing && {
+        let value = lane.strings.get(row);
+        value.len() > MAX_INLINE_BYTES || looks_marked(value)
+    }
+}
+
+/// Whether any value of the row has a stored form that differs from it.
+#[inline]
+pub(crate) fn row_needs_storing(rows: &Rows, row: usize) -> bool {
+    rows.lanes.iter().any(|lane| needs_storing(lane, row))
+}
+
+/// Turns every value into its stored form, writing the long ones out.
+pub(crate) fn store(pages: &mut WriteTransaction, rows: &mut Rows) -> Result<()> {
+    for lane in rows.lanes.iter_mut().filter(|lane| lane.kind == LaneKind::Overflowing) {
+        if !(0..lane.len()).any(|row| needs_storing(lane, row)) {
+            continue;
+        }
+        for value in std::mem::take(&mut lane.strings).iter() {
+            if value.len() <= MAX_INLINE_BYTES {
+                lane.strings.push_with(|buffer| {
+                    buffer.extend_from_slice(value);
+                    mark_inline(buffer, buffer.len() - value.len());
+                });
+                continue;
+            }
+            let length = u32::try_from(value.len()).map_err(|_| error!(LimitExceeded, "a value is larger than 4 GB"))?;
+            let (extent, payload) = pages.allocate(value.len())?;
+            payload[..value.len()].copy_from_slice(value);
+            lane.strings.push(&[&extent.to_bits().to_le_bytes()[..], &length.to_le_bytes(), &[REFERENCE_MARK]].concat());
+        }
+    }
+    Ok(())
+}
+
+/// Appends the extents of the long values in some rows of a leaf.
+pub(crate) fn collect_extents(
+    leaf: &Node<'_>,
+    lanes: &[usize],
+    rows: std::ops::Range<usize>,
+    extents: &mut Vec<Extent>,
+) -> Result<()> {
+    for lane in lanes {
+        let lane = leaf.lane(*lane)?;
+        for row in rows.clone().take_while(|_| !lane.has_short_strings()) {
+            if let Cell::Bytes(stored) = lane.cell(row)? {
+                extents.extend(reference(&stored).map(|(extent, _)| extent));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Appends some rows of a leaf to `out`, with whole values.
+pub fn read_rows(pages: &Pages<'_>, leaf: &Node<'_>, rows: &[u16], out: &mut Rows) -> Result<()> {
+    let rows = rows.iter().map(|row| usize::from(*row));
+    for (index, lane) in out.lanes.iter_mut().enumerate() {
+        let view = leaf.lane(index)?;
+        if lane.kind != LaneKind::Overflowing {
+            view.append_to(lane, rows.clone())?;
+            continue;
+        }
+        for row in rows.clone() {
+            match view.cell(row)? {
+                Cell::Bytes(stored) => lane.strings.push(&resolve(pages, lane.kind, stored)?),
+                other => lane.push(other),
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,238 @@
+//! Rows in memory, held by lane: what goes into a tree, and what a node is decoded into before it is rewritten.
+
+use std::cmp::Ordering;
+use std::ops::{Deref, Range};
+
+use bvdb_types::Blobs;
+
+/// What a lane holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LaneKind {
+    Word,
+    /// Words made by [`crate::word::from_f64`].
+    Double,
+    /// Byte strings that stay in the node however long they are, as keys must.
+    Bytes,
+    /// Byte strings whose long values move to pages of their own.
+    Overflowing,
+}
+
+impl LaneKind {
+    #[inline]
+    pub fn holds_bytes(self) -> bool {
+        matches!(self, Self::Bytes | Self::Overflowing)
+    }
+}
+
+/// A byte string in a page, or a short one that was packed into a number.
+#[derive(Clone, Copy, Debug)]
+pub enum Bytes<'a> {
+    Borrowed(&'a [u8]),
+    Short([u8; 8], u8),
+}
+
+impl Deref for Bytes<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Short(bytes, length) => &bytes[..usize::from(*length)],
+        }
+    }
+}
+
+/// One lane of one row.
+#[derive(Clone, Copy, Debug)]
+pub enum Cell<'a> {
+    Word(u64),
+    Bytes(Bytes<'a>),
+    Null,
+}
+
+/// What a word counts for when a row is weighed, however tightly it is packed.
+pub(crate) const WORD_WEIGHT: usize = 8;
+
+impl<'a> Cell<'a> {
+    #[inline]
+    pub fn bytes(bytes: &'a [u8]) -> Self {
+        Self::Bytes(Bytes::Borrowed(bytes))
+    }
+
+    #[inline]
+    pub fn is_null(&self) -> bool {
+        matches!(self, Self::Null)
+    }
+
+    /// NULL is the greatest value.
+    #[inline]
+    pub fn compare(&self, other: &Cell<'_>) -> Ordering {
+        match (self, other) {
+            (Self::Word(a), Cell::Word(b)) => a.cmp(b),
+            (Self::Bytes(a), Cell::Bytes(b)) => a.deref().cmp(b),
+            _ => self.is_null().cmp(&other.is_null()),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn weight(&self) -> usize {
+        WORD_WEIGHT + if let Self::Bytes(bytes) = self { bytes.len() } else { 0 }
+    }
+}
+
+/// One lane of many rows. A NULL holds 0 or the empty string.
+#[derive(Clone, Debug)]
+pub struct Lane {
+    pub kind: LaneKind,
+    pub words: Vec<u64>,
+    pub strings: Blobs,
+    /// May be shorter than the lane: the rows past its end are not NULL.
+    pub nulls: Vec<bool>,
+}
+
+impl Lane {
+    pub fn new(kind: LaneKind) -> Self {
+        Self { kind, words: Vec::new(), strings: Blobs::default(), nulls: Vec::new() }
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        if self.kind.holds_bytes() { self.strings.len() } else { self.words.len() }
+    }
+
+    #[inline]
+    pub fn is_null(&self, row: usize) -> bool {
+        self.nulls.get(row).is_some_and(|null| *null)
+    }
+
+    pub(crate) fn has_nulls_in(&self, rows: Range<usize>) -> bool {
+        self.nulls.get(rows.start..rows.end.min(self.nulls.len())).is_some_and(|nulls| nulls.contains(&true))
+    }
+
+    #[inline]
+    pub fn cell(&self, row: usize) -> Cell<'_> {
+        if self.is_null(row) {
+            Cell::Null
+        } else if self.kind.holds_bytes() {
+            Cell::bytes(self.strings.get(row))
+        } else {
+            Cell::Word(self.words[row])
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, cell: Cell<'_>) {
+        match cell {
+            Cell::Word(word) => self.words.push(word),
+            Cell::Bytes(bytes) => self.strings.push(&bytes),
+            Cell::Null => {
+                self.nulls.resize(self.len(), false);
+                self.nulls.push(true);
+                if self.kind.holds_bytes() { self.strings.push(&[]) } else { self.words.push(0) }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn extend(&mut self, source: &Self, rows: impl Iterator<Item = usize> + Clone) {
+        if !source.nulls.is_empty() {
+            self.nulls.resize(self.len(), false);
+            self.nulls.extend(rows.clone().map(|row| source.is_null(row)));
+        }
+        if self.kind.holds_bytes() {
+            rows.for_each(|row| self.strings.push(source.strings.get(row)));
+        } else {
+            self.words.extend(rows.map(|row| source.words[row]));
+        }
+    }
+
+    fn remove(&mut self, rows: Range<usize>) {
+        self.nulls.drain(rows.start.min(self.nulls.len())..rows.end.min(self.nulls.len()));
+        if self.kind.holds_bytes() {
+            self.strings.remove(rows);
+        } else {
+            self.words.drain(rows);
+        }
+    }
+}
+
+/// Lanes of equal length.
+#[derive(Clone, Debug, Default)]
+pub struct Rows {
+    pub lanes: Vec<Lane>,
+}
+
+impl Rows {
+    pub fn new(kinds: impl IntoIterator<Item = LaneKind>) -> Self {
+        Self { lanes: kinds.into_iter().map(Lane::new).collect() }
+    }
+
+    /// No rows, and the same lanes.
+    pub fn empty_like(&self) -> Self {
+        Self::new(self.lanes.iter().map(|lane| lane.kind))
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.lanes.first().map_or(0, Lane::len)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        for lane in &mut self.lanes {
+            lane.words.clear();
+            lane.strings.clear();
+            lane.nulls.clear();
+        }
+    }
+
+    /// Appends the given rows of `source`. Lanes that only `source` has are left out.
+    #[inline]
+    pub fn extend(&mut self, source: &Self, rows: impl Iterator<Item = usize> + Clone) {
+        self.lanes.iter_mut().zip(&source.lanes).for_each(|(lane, from)| lane.extend(from, rows.clone()));
+    }
+
+    pub fn append(&mut self, source: &Self) {
+        self.extend(source, 0..source.len());
+    }
+
+    /// A copy of the given rows.
+    pub fn pick(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let mut picked = self.empty_like();
+        picked.extend(self, rows);
+        picked
+    }
+
+    pub fn remove(&mut self, rows: Range<usize>) {
+        self.lanes.iter_mut().for_each(|lane| lane.remove(rows.clone()));
+    }
+
+    /// A copy in which `replaced` gives way to the rows `taken` of `source`.
+    pub(crate) fn spliced(&self, replaced: Range<usize>, source: &Self, taken: Range<usize>) -> Self {
+        let mut spliced = self.pick(0..replaced.start);
+        spliced.extend(source, taken);
+        spliced.extend(self, replaced.end..self.len());
+        spliced
+    }
+
+    pub fn row_equals(&self, row: usize, other: &Self, other_row: usize) -> bool {
+        self.lanes.iter().zip(&other.lanes).all(|(a, b)| a.cell(row).compare(&b.cell(other_row)).is_eq())
+    }
+
+    /// The size of the rows before packing. Unlike the packed size it adds up, so splits balance by it.
+    #[inline]
+    pub(crate) fn weight(&self, rows: Range<usize>) -> usize {
+        let strings = self.lanes.iter().filter(|lane| lane.kind.holds_bytes());
+        let string_bytes: usize = strings.map(|lane| lane.strings.bytes_in(rows.clone())).sum();
+        rows.len() * self.lanes.len() * WORD_WEIGHT + string_bytes
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        self.weight(0..self.len())
+    }
+}

@@ -1,0 +1,213 @@
+//! Rows that wait to enter or leave a tree: in memory up to a budget, and in a temporary file beyond it.
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+
+use bvdb_storage::{Extent, Payload};
+use bvdb_types::{Error, Interrupt, Result};
+
+use crate::node::{LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag};
+use crate::rows::Rows;
+use crate::sort::SortedRows;
+use crate::tree::Tree;
+
+/// Rows pass between stages in chunks of at most this weight, or of one row.
+const CHUNK_BYTES: usize = 64 << 10;
+/// Enough for the quantiles of a scale.
+const SAMPLE_ROWS: u64 = 16_384;
+const SAMPLE_BYTES: usize = 16 << 20;
+
+/// How many of the rows that `weight_of` can weigh make one chunk.
+pub(crate) fn chunk_rows(available: usize, weight_of: impl Fn(usize) -> usize) -> usize {
+    let mut rows = available.min(MAX_ROWS);
+    while rows > 1 && weight_of(rows) > CHUNK_BYTES {
+        rows /= 2;
+    }
+    rows
+}
+
+/// A temporary file of chunks, each its length and then its rows packed as a node.
+pub(crate) struct ChunkFile {
+    file: File,
+    shape: Shape,
+    length: u64,
+    buffer: Vec<u8>,
+}
+
+fn temporary(error: std::io::Error) -> Error {
+    Error::from(error).within(format!("a temporary file in {}", std::env::temp_dir().display()))
+}
+
+impl ChunkFile {
+    pub fn new(like: &Rows) -> Result<Self> {
+        let lanes = like.lanes.iter().map(|lane| LaneSpec::new(lane.kind)).collect();
+        let shape = Shape { tag: Tag::BTree, lanes, node_bytes: 0, max_rows: MAX_ROWS };
+        Ok(Self { file: tempfile::tempfile().map_err(temporary)?, shape, length: 0, buffer: Vec::new() })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.length
+    }
+
+    pub fn append(&mut self, rows: &Rows) -> Result<()> {
+        self.file.seek(SeekFrom::Start(self.length)).map_err(temporary)?;
+        let mut start = 0;
+        while start < rows.len() {
+            let end = start + chunk_rows(rows.len() - start, |count| rows.weight(start..start + count));
+            let packing = Packing::new(&self.shape, rows, start..end);
+            self.buffer.clear();
+            self.buffer.extend((packing.size_bytes() as u64).to_le_bytes());
+            self.buffer.resize(8 + packing.size_bytes(), 0);
+            packing.encode(&mut self.buffer[8..], Level::LEAF, 0);
+            self.file.write_all(&self.buffer).map_err(temporary)?;
+            self.length += self.buffer.len() as u64;
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// Appends the first chunk of `remaining` to `rows`, and takes it off the range.
+    pub fn read_chunk(&mut self, remaining: &mut Range<u64>, rows: &mut Rows) -> Result<()> {
+        let mut length = [0; 8];
+        self.file.seek(SeekFrom::Start(remaining.start)).and_then(|_| self.file.read_exact(&mut length)).map_err(temporary)?;
+        self.buffer.resize(u64::from_le_bytes(length) as usize, 0);
+        self.file.read_exact(&mut self.buffer).map_err(temporary)?;
+        remaining.start += 8 + self.buffer.len() as u64;
+        Node::parse(Payload::Borrowed(&self.buffer), Extent::from_bits(0), &self.shape, &self.shape)?.decode_into(rows)
+    }
+}
+
+/// Any number of rows, in the order that they came.
+pub struct Spool {
+    budget_bytes: usize,
+    /// The latest rows.
+    held: Rows,
+    spilled: Option<ChunkFile>,
+    spilled_rows: u64,
+}
+
+impl Spool {
+    pub fn new(like: &Rows, budget_bytes: usize) -> Self {
+        Self { budget_bytes: budget_bytes.max(CHUNK_BYTES), held: like.empty_like(), spilled: None, spilled_rows: 0 }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.spilled_rows + self.held.len() as u64
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Lets `append` add rows in place.
+    #[inline]
+    pub fn push_with(&mut self, append: impl FnOnce(&mut Rows) -> Result<()>) -> Result<()> {
+        append(&mut self.held)?;
+        if self.held.size_bytes() > self.budget_bytes { self.spill() } else { Ok(()) }
+    }
+
+    fn spill(&mut self) -> Result<()> {
+        let file = match &mut self.spilled {
+            Some(file) => file,
+            none => none.insert(ChunkFile::new(&self.held)?),
+        };
+        file.append(&self.held)?;
+        self.spilled_rows += self.held.len() as u64;
+        self.held.clear();
+        Ok(())
+    }
+
+    /// The rows, if none has been spilled.
+    pub fn in_memory(&self) -> Option<&Rows> {
+        self.spilled.is_none().then_some(&self.held)
+    }
+
+    /// Empties the spool and keeps its buffers.
+    pub fn clear(&mut self) {
+        self.held.clear();
+        (self.spilled, self.spilled_rows) = (None, 0);
+    }
+
+    /// Moves the rows to a new spool.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::new(&self.held, self.budget_bytes))
+    }
+
+    /// Shows `visit` all the rows, a run at a time.
+    pub fn for_each_run(&mut self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        if let Some(file) = &mut self.spilled {
+            let (mut remaining, mut chunk) = (0..file.len(), self.held.empty_like());
+            while !remaining.is_empty() {
+                chunk.clear();
+                file.read_chunk(&mut remaining, &mut chunk)?;
+                visit(&chunk)?;
+            }
+        }
+        visit(&self.held)
+    }
+
+    /// Rows from all through the spool, and those with the least and the greatest word of each lane.
+    pub fn sample(&mut self) -> Result<Rows> {
+        let stride = self.len().div_ceil(SAMPLE_ROWS).max(1) as usize;
+        let (mut sample, mut extremes) = (self.held.empty_like(), self.held.empty_like());
+        let (mut next, mut jitter) = (0, 0u32);
+        self.for_each_run(|run| {
+            while next < run.len() {
+                if sample.size_bytes() < SAMPLE_BYTES {
+                    sample.extend(run, next..next + 1);
+                }
+                // Uneven steps, so that data with a period is not sampled at one phase.
+                jitter = jitter.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+                next += 1 + (jitter >> 8) as usize % (2 * stride - 1);
+            }
+            next -= run.len();
+            extremes.extend(run, extreme_rows(run).into_iter());
+            extremes = extremes.pick(extreme_rows(&extremes).into_iter());
+            Ok(())
+        })?;
+        sample.append(&extremes);
+        Ok(sample)
+    }
+
+    /// The rows in the order of `tree`.
+    pub fn into_sorted<'a>(mut self, tree: &'a Tree, interrupt: &Interrupt) -> Result<SortedRows<'a>> {
+        if self.spilled.is_some() {
+            self.spill()?;
+        }
+        let Some(mut file) = self.spilled else { return Ok(SortedRows::in_memory(tree.order(), self.held)) };
+        let (mut runs, mut run_places) = (ChunkFile::new(&self.held)?, Vec::new());
+        let (mut remaining, mut run, mut chunk) = (0..file.len(), self.held, Rows::default());
+        while !remaining.is_empty() {
+            interrupt.check()?;
+            run.clear();
+            while !remaining.is_empty() && run.size_bytes() < self.budget_bytes {
+                file.read_chunk(&mut remaining, &mut run)?;
+            }
+            let start = runs.len();
+            let mut sorted = SortedRows::in_memory(tree.order(), run);
+            while sorted.next(&mut chunk)?.is_some() {
+                runs.append(&chunk)?;
+            }
+            run = sorted.into_buffer();
+            run_places.push(start..runs.len());
+        }
+        SortedRows::merged(tree.order(), runs, run_places, &run)
+    }
+}
+
+/// The rows that hold a lane's least or greatest word, leaving out the words that stand for infinities.
+fn extreme_rows(rows: &Rows) -> Vec<usize> {
+    let mut found = Vec::new();
+    for lane in &rows.lanes {
+        // Shifting by one wraps both 0 and the greatest word to the losing end.
+        let (least, greatest) = lane.words.iter().fold((u64::MAX, 0), |(least, greatest), word| {
+            (least.min(word.wrapping_sub(1)), greatest.max(word.wrapping_add(1)))
+        });
+        let extremes = [least.wrapping_add(1), greatest.wrapping_sub(1)];
+        found.extend(extremes.iter().filter_map(|extreme| lane.words.iter().position(|word| word == extreme)));
+    }
+    found.sort_unstable();
+    found.dedup();
+    found
+}

@@ -1,0 +1,157 @@
+//! Hostile rows, and the trees that they go into.
+
+use bvdb_index::{Axis, Cell, FanOut, KeyOrder, LaneKind, LaneSpec, Scales, Tree, word};
+use fastrand::Rng;
+
+/// A cell that owns its bytes. It orders as cells do.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stored {
+    Word(u64),
+    Bytes(Vec<u8>),
+    Null,
+}
+
+impl Stored {
+    pub fn cell(&self) -> Cell<'_> {
+        match self {
+            Self::Word(word) => Cell::Word(*word),
+            Self::Bytes(bytes) => Cell::bytes(bytes),
+            Self::Null => Cell::Null,
+        }
+    }
+
+    pub fn of(cell: Cell<'_>) -> Self {
+        match cell {
+            Cell::Word(word) => Self::Word(word),
+            Cell::Bytes(bytes) => Self::Bytes(bytes.to_vec()),
+            Cell::Null => Self::Null,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Distribution {
+    Uniform,
+    Sorted,
+    Diagonal,
+    AllEqual,
+    Exponential,
+    OnTheAxes,
+    /// Rising values, of which the oldest are deleted first.
+    SlidingWindow,
+    Nulls,
+    Extremes,
+}
+
+impl Distribution {
+    pub const ALL: [Self; 9] = [
+        Self::Uniform, Self::Sorted, Self::Diagonal, Self::AllEqual, Self::Exponential, Self::OnTheAxes, Self::SlidingWindow, Self::Nulls, Self::Extremes,
+    ];
+
+    /// The number for one lane of row `id`. `shared` is the same for all lanes of the row.
+    fn number(self, id: u64, lane: usize, shared: f64, random: &mut Rng) -> Option<f64> {
+        const EXTREMES: [f64; 9] = [f64::NEG_INFINITY, f64::MIN, -1.0, -5e-324, 0.0, 5e-324, f64::MAX, f64::INFINITY, f64::NAN];
+        Some(match self {
+            Self::Nulls if shared < 0.3 => return None,
+            Self::Uniform => random.f64() * 100.0,
+            Self::Nulls => (random.f64() * 10_000.0).round() / 100.0,
+            Self::Sorted => (id * lane as u64) as f64,
+            Self::Diagonal => shared * 100.0,
+            Self::AllEqual => 42.0,
+            Self::Exponential => (random.f64() * 80.0 - 40.0).exp2(),
+            Self::OnTheAxes if (shared * 4.0) as usize % 2 == lane % 2 => 0.0,
+            Self::OnTheAxes => random.f64() * 200.0 - 100.0,
+            Self::SlidingWindow => id as f64 + random.f64() * 5.0,
+            Self::Extremes => EXTREMES[random.usize(..EXTREMES.len())],
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Layout {
+    Points,
+    Rectangles,
+    /// Text, an integer and a period.
+    Mixed,
+    OneDimension,
+    SixteenDimensions,
+    ByRowId,
+    /// An integer descending, then text of any length.
+    Composite,
+    TextDescending,
+    Unique,
+}
+
+impl Layout {
+    pub const BVTREES: [Self; 5] = [Self::Points, Self::Rectangles, Self::Mixed, Self::OneDimension, Self::SixteenDimensions];
+    pub const BTREES: [Self; 3] = [Self::ByRowId, Self::Composite, Self::TextDescending];
+
+    pub fn kinds(self) -> Vec<LaneKind> {
+        use LaneKind::*;
+        match self {
+            Self::Points => vec![Word, Double, Double],
+            Self::Rectangles => vec![Word, Double, Double, Double, Double],
+            Self::Mixed => vec![Word, Bytes, Word, Word, Word, Overflowing],
+            Self::OneDimension => vec![Word, Word, Double],
+            Self::SixteenDimensions => vec![Word; 17],
+            Self::ByRowId => vec![Word, Double, Overflowing, Word],
+            Self::Composite => vec![Word, Bytes, Word, Double],
+            Self::TextDescending => vec![Bytes, Word],
+            Self::Unique => vec![Word, Word],
+        }
+    }
+
+    /// For a B+-tree, whether each lane of the key descends. The last is the row id.
+    pub fn descending(self) -> Option<Vec<bool>> {
+        match self {
+            Self::ByRowId => Some(vec![false]),
+            Self::Composite => Some(vec![true, false, false]),
+            Self::TextDescending => Some(vec![true, false]),
+            Self::Unique => Some(vec![false, false]),
+            _ => None,
+        }
+    }
+
+    pub fn tree(self, fan_out: FanOut, scales: Option<Scales>) -> Tree {
+        let lanes = self.kinds().into_iter().map(LaneSpec::new).collect();
+        let axes = match (self, self.descending()) {
+            (Self::Unique, Some(descending)) => return Tree::btree(lanes, KeyOrder::new(descending).unique_on(1), fan_out),
+            (_, Some(descending)) => return Tree::btree(lanes, KeyOrder::new(descending), fan_out),
+            (Self::Points, _) => vec![Axis::Coordinate(1), Axis::Coordinate(2)],
+            (Self::Rectangles, _) => vec![Axis::Sides { start: 1, end: 3 }, Axis::Sides { start: 2, end: 4 }],
+            (Self::Mixed, _) => vec![Axis::Value(1), Axis::Value(2), Axis::Period { start: 3, end: 4 }],
+            (Self::OneDimension, _) => vec![Axis::Value(1)],
+            _ => (1..17).map(Axis::Value).collect(),
+        };
+        Tree::bvtree(lanes, axes, scales, fan_out).unwrap()
+    }
+
+    pub fn row(self, distribution: Distribution, id: u64, random: &mut Rng) -> Vec<Stored> {
+        let (shared, id_lane) = (random.f64(), self.descending().map_or(0, |key| key.len() - 1));
+        let cells = self.kinds().into_iter().enumerate().map(|(lane, kind)| {
+            if lane == id_lane {
+                let is_scattered = matches!(distribution, Distribution::Uniform | Distribution::Extremes);
+                return Stored::Word(if is_scattered { id.wrapping_mul(0x9E37_79B9_7F4A_7C15) } else { id });
+            }
+            let Some(number) = distribution.number(id, lane, shared, random) else { return Stored::Null };
+            match kind {
+                LaneKind::Double => Stored::Word(word::from_f64(number)),
+                LaneKind::Word if lane % 2 == 1 => Stored::Word(word::from_i64((number as i64).saturating_mul(1_000_000))),
+                LaneKind::Word => Stored::Word(word::from_i64(number as i64)),
+                _ => Stored::Bytes(string(distribution, number, random)),
+            }
+        });
+        cells.collect()
+    }
+}
+
+fn string(distribution: Distribution, number: f64, random: &mut Rng) -> Vec<u8> {
+    match distribution {
+        Distribution::Extremes => {
+            let length = [0, 1, 7, 8, 9, 12, 13, 254, 255, 256][random.usize(..10)] + if random.u8(..) < 6 { 9000 } else { 0 };
+            (0..length).map(|_| [0, 1, 0xFE, 0xFF][random.usize(..4)]).collect()
+        }
+        Distribution::Uniform | Distribution::Nulls => format!("{}", (number * 10.0) as i64).into_bytes(),
+        _ => format!("https://example.org/{:09}", number as i64).into_bytes(),
+    }
+}

@@ -1,0 +1,140 @@
+//! Seeded tests of both trees against brute force, at tiny fan-outs and on hostile data.
+
+mod data;
+mod model;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use bvdb_index::{FanOut, Filter, Inserted, Metric, NearestCursor, Pages, word};
+use bvdb_types::Rect;
+use data::{Distribution, Layout, Stored};
+use model::Model;
+
+const FAN_OUTS: [FanOut; 3] =
+    [FanOut { leaf_rows: 6, inner_entries: 6 }, FanOut { leaf_rows: 9, inner_entries: 9 }, FanOut { leaf_rows: 8, inner_entries: 24 }];
+
+/// More seeds, for a longer run: `BVDB_TREE_SEEDS=50`.
+fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("BVDB_TREE_SEEDS").map_or(1, |seeds| seeds.parse().unwrap())
+}
+
+/// Grows, churns and drains a tree, checking it and its answers all the way.
+fn exercise(model: &mut Model, rows: usize) {
+    for step in 0..rows * 4 {
+        let inserts_per_ten = [9, 5, 5, 1][step / rows];
+        if model.rows.is_empty() || model.random.usize(..10) < inserts_per_ten {
+            model.insert_next();
+        } else {
+            model.delete_one();
+        }
+        if step % (rows / 6) == 0 {
+            model.verify();
+        }
+        if step == 2 * rows {
+            model.rebuild(usize::MAX);
+        }
+    }
+    while !model.rows.is_empty() {
+        model.delete_one();
+    }
+    model.verify();
+    assert_eq!(model.root.extent, None);
+}
+
+#[test]
+fn a_bvtree_agrees_with_brute_force_while_guards_come_and_go() {
+    for seed in seeds() {
+        for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
+            let mut totals = [0; 4];
+            for (turn, fan_out) in FAN_OUTS.into_iter().enumerate() {
+                let layout = Layout::BVTREES[(index + turn + seed as usize) % Layout::BVTREES.len()];
+                let mut model = Model::new(layout, distribution, fan_out, seed);
+                exercise(&mut model, 900);
+                let counts = model.tree.restructurings().unwrap();
+                let counts = [counts.promotions.load(Relaxed), counts.demotions.load(Relaxed), counts.merges.load(Relaxed), model.most_guards];
+                totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+            }
+            assert!(totals.iter().all(|total| *total > 0), "{distribution:?}: promotions, demotions, merges, guards: {totals:?}");
+        }
+    }
+}
+
+#[test]
+fn a_btree_agrees_with_brute_force_and_keeps_its_order() {
+    for seed in seeds() {
+        for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
+            for (turn, layout) in Layout::BTREES.into_iter().enumerate() {
+                exercise(&mut Model::new(layout, distribution, FAN_OUTS[(index + turn) % 3], seed), 400);
+            }
+        }
+    }
+}
+
+#[test]
+fn full_size_nodes_stay_a_third_full_on_any_data() {
+    for seed in seeds() {
+        for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
+            let layouts = [Layout::BVTREES[(index + seed as usize) % Layout::BVTREES.len()], Layout::BTREES[index % 3]];
+            for layout in layouts {
+                exercise(&mut Model::new(layout, distribution, FanOut::default(), seed), 3000);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_bulk_load_that_spills_builds_a_sound_tree_that_takes_further_changes() {
+    for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
+        for layout in [Layout::BVTREES[index % Layout::BVTREES.len()], Layout::BTREES[index % 3]] {
+            let fan_out = if index % 2 == 0 { FanOut::default() } else { FAN_OUTS[1] };
+            let mut model = Model::new(layout, distribution, fan_out, 7);
+            (0..8000).for_each(|_| model.add_to_model_only());
+            model.rebuild(0);
+            model.verify();
+            for _ in 0..500 {
+                model.insert_next();
+                model.delete_one();
+            }
+            model.verify();
+        }
+    }
+}
+
+#[test]
+fn a_unique_key_refuses_a_second_row_unless_the_key_has_a_null() {
+    let mut model = Model::new(Layout::Unique, Distribution::Uniform, FAN_OUTS[0], 1);
+    for id in 0..600u64 {
+        let mut row = model.generate();
+        row[0] = if id % 7 == 0 { Stored::Null } else { Stored::Word(id * 31 % 100) };
+        let is_taken = row[0] != Stored::Null && model.rows.iter().any(|other| other[0] == row[0]);
+        assert_eq!(model.insert(row), if is_taken { Inserted::Duplicate } else { Inserted::Yes });
+    }
+    model.verify();
+}
+
+#[test]
+fn nearest_rows_come_in_order_of_distance_with_the_boxless_last() {
+    for distribution in [Distribution::Uniform, Distribution::AllEqual, Distribution::Nulls, Distribution::OnTheAxes] {
+        let mut model = Model::new(Layout::Points, distribution, FAN_OUTS[1], 2);
+        (0..700).for_each(|_| model.insert_next());
+        let distance = |row: &[Stored]| match (&row[1], &row[2]) {
+            (Stored::Word(x), Stored::Word(y)) => (word::to_f64(*x) - 30.0).hypot(word::to_f64(*y) - 60.0),
+            _ => f64::INFINITY,
+        };
+        let metric = Metric::Planar(Rect { x_min: 30.0, y_min: 60.0, x_max: 30.0, y_max: 60.0 });
+        let (pages, filter, mut cursor) = (Pages::new(&model.pages), Filter::default(), NearestCursor::default());
+        cursor.start(&model.tree, model.root, &filter, [1, 2, 1, 2]).unwrap();
+        let (mut found, mut promised) = (Vec::new(), Some(0.0));
+        while let Some(least) = promised {
+            let before = found.len();
+            let take = |leaf: &bvdb_index::Node<'_>, slots: &[u16]| {
+                found.extend(model.read(&pages, leaf, slots).iter().map(|row| distance(row)));
+                Ok(())
+            };
+            promised = cursor.next(&pages, &model.tree, &filter, &metric, 7, take).unwrap();
+            assert!(found[before..].iter().all(|distance| *distance >= least));
+        }
+        assert_eq!(found.len(), 700);
+        assert!(found.is_sorted_by(|a, b| *a <= b * (1.0 + 1e-12)), "{distribution:?}");
+    }
+}
