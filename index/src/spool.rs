@@ -135,7 +135,7 @@ impl Spool {
     }
 
     /// Shows `visit` all the rows, a run at a time.
-    pub fn for_each_run(&mut self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+    fn for_each_run(&mut self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         if let Some(file) = &mut self.spilled {
             let (mut remaining, mut chunk) = (0..file.len(), self.held.empty_like());
             while !remaining.is_empty() {
@@ -148,7 +148,7 @@ impl Spool {
     }
 
     /// Rows from all through the spool, and those with the least and the greatest word of each lane.
-    pub fn sample(&mut self) -> Result<Rows> {
+    pub(crate) fn sample(&mut self) -> Result<Rows> {
         let stride = self.len().div_ceil(SAMPLE_ROWS).max(1) as usize;
         let (mut sample, mut extremes) = (self.held.empty_like(), self.held.empty_like());
         let (mut next, mut jitter) = (0, 0u32);

@@ -9,9 +9,11 @@ use crate::btree::{BTree, KeyOrder};
 use crate::bvtree::{Axis, BoxQuery, BvTree, Region, Restructurings, Scales};
 use crate::filter::Filter;
 use crate::mask::Mask;
-use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Shape, Tag, damaged};
+use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag, damaged};
+use crate::cursor::Cursor;
 use crate::overflow;
 use crate::rows::{LaneKind, Rows, WORD_WEIGHT};
+use crate::spool::Spool;
 use crate::sort::{RowOrder, SortedRows};
 
 /// A source of pages that counts what is read from it.
@@ -223,7 +225,7 @@ impl Tree {
     #[inline]
     fn insert_stored(&self, pages: &mut WriteTransaction, root: &mut Root, rows: &Rows, row: usize) -> Result<Inserted> {
         let extent = match (&self.0, root.extent) {
-            (_, None) => Some(crate::node::Packing::new(&self.shapes().leaf, rows, row..row + 1).write(pages, Level::LEAF, usize::MAX)?),
+            (_, None) => Some(Packing::new(&self.shapes().leaf, rows, row..row + 1).write(pages, Level::LEAF, usize::MAX)?),
             (Method::BTree(tree), Some(extent)) => tree.insert(pages, extent, rows, row)?,
             (Method::BvTree(tree), Some(extent)) => Some(tree.insert(pages, extent, rows, row)?),
         };
@@ -291,15 +293,42 @@ impl Tree {
                     self.children(&node, &Mask::all(node.len()), &Mask::none(node.len()), &mut pending)?;
                 }
             }
-            doomed.drain(..).chain([child.extent]).try_for_each(|extent| pages.free(extent))?;
+            doomed.push(child.extent);
         }
         *root = Root::default();
-        Ok(())
+        doomed.into_iter().try_for_each(|extent| pages.free(extent))
     }
 
-    /// Learns scales from a sample of rows, if this tree has any.
-    pub fn learn(&self, sample: &Rows) -> Option<Scales> {
-        self.as_bvtree().ok().map(|tree| tree.learn(sample))
+    /// Shows one row to a reader of nodes.
+    pub fn view_row<T>(&self, rows: &Rows, row: usize, read: impl FnOnce(&Node<'_>) -> Result<T>) -> Result<T> {
+        let shape = &self.shapes().leaf;
+        let packing = Packing::new(shape, rows, row..row + 1);
+        let mut bytes = vec![0; packing.size_bytes()];
+        packing.encode(&mut bytes, Level::LEAF, 0);
+        read(&Node::parse(Payload::Borrowed(&bytes), Extent::from_bits(0), shape, shape)?)
+    }
+
+    /// Shows `visit` every row, with whole values, a few at a time.
+    pub fn for_each_run(&self, pages: &Pages<'_>, root: Root, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        let (filter, mut cursor, mut rows) = (Filter::default(), Cursor::default(), self.empty_rows());
+        cursor.start(self, root, &filter, false);
+        let run_rows = if self.shapes().has_long_values() { 16 } else { MAX_ROWS };
+        let take = |leaf: &Node<'_>, slots: &[u16]| {
+            slots.chunks(run_rows).try_for_each(|slots| {
+                rows.clear();
+                overflow::read_rows(pages, leaf, slots, &mut rows)?;
+                visit(&rows)
+            })
+        };
+        cursor.next(pages, self, &filter, usize::MAX, take).map(drop)
+    }
+
+    /// The scales that suit these rows, if the tree has any.
+    pub fn learn(&self, rows: &mut Spool) -> Result<Option<Scales>> {
+        Ok(match &self.0 {
+            Method::BvTree(tree) if !rows.is_empty() => Some(tree.learn(&rows.sample()?)),
+            _ => None,
+        })
     }
 
     /// How often this BV-tree's nodes have been reshaped through this definition.

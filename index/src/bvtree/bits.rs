@@ -31,10 +31,6 @@ impl Bits {
         self.len == 0
     }
 
-    pub fn head(&self) -> u64 {
-        self.head
-    }
-
     fn word(&self, index: usize) -> u64 {
         if index == 0 { self.head } else { self.tail.get(index - 1).copied().unwrap_or(0) }
     }
@@ -154,7 +150,7 @@ mod tests {
             let prefix = key.prefix(len);
             let (head, tail) = prefix.to_marked();
             assert_eq!(Bits::from_marked(head, &tail), prefix);
-            assert!(prefix.strictly_encloses(&key) && marked_matches(head, key.head()) && prefix < key);
+            assert!(prefix.strictly_encloses(&key) && marked_matches(head, key.head) && prefix < key);
             let mut sibling = prefix.clone();
             sibling.push(u64::from(!key.bit(len)) << 63, 1);
             assert_eq!(sibling.shared_len(&key), len);

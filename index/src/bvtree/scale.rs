@@ -188,11 +188,13 @@ impl Scales {
 /// Two map axes alone do best with square cells. Far outliers would crowd all else into a corner, and keep quantiles.
 fn share_one_linear_scale(x: &mut Scale, y: &mut Scale) {
     const MAX_STRETCH: f64 = 1024.0;
-    let width = x.width_of(0).max(y.width_of(0));
-    if width > 0.0 && width < f64::MAX / 4.0 && width <= MAX_STRETCH * x.width_of(1).max(y.width_of(1)) {
-        for scale in [x, y] {
-            scale.knots = vec![scale.knots[0], (scale.knots[0] + width).max(scale.knots[scale.knots.len() - 1]).min(f64::MAX)];
-        }
+    // Cells in the bands are not square, so the scale reaches far enough to either side that few rows go there.
+    const MARGINS: [f64; 2] = [-31.0, 33.0];
+    let width = x.width_of(0).max(y.width_of(0)) * 1.001;
+    let knots = [&x, &y].map(|scale| MARGINS.map(|margin| scale.knots[0] + margin * width));
+    let is_usable = knots.iter().all(|[low, high]| (high - low).is_normal());
+    if is_usable && width <= MAX_STRETCH * x.width_of(1).max(y.width_of(1)) {
+        [x.knots, y.knots] = knots.map(Vec::from);
     }
 }
 

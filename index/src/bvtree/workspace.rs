@@ -220,8 +220,10 @@ impl<'a> Workspace<'a> {
     fn write(&mut self, id: NodeId) -> Result<(Extent, Option<Summary>)> {
         let WorkNode { level, mut entries, mut rows, weight_ceiling, stored, mut is_changed, .. } = std::mem::take(&mut self.nodes[id]);
         let (shape, space) = (self.tree.shapes.of(level), &self.tree.space);
-        let mut summary = Summary::of_rows(space, if level == Level::LEAF { &rows } else { &self.tree.shapes.leaf.empty_rows() }, 0..rows.len());
-        if level != Level::LEAF {
+        let mut summary = Summary::empty(space.dimensions.len());
+        if level == Level::LEAF {
+            summary = Summary::of_rows(space, &rows, 0..rows.len());
+        } else {
             // In key order, a scan meets neighbouring leaves one after another.
             entries.sort_unstable_by(|a, b| a.prefix.cmp(&b.prefix));
             rows = shape.empty_rows();

@@ -87,7 +87,7 @@ impl Model {
             }).unwrap();
         }
         self.tree.clear(&mut self.pages, &mut self.root).unwrap();
-        self.tree = self.layout.tree(self.fan_out, self.tree.learn(&spool.sample().unwrap()));
+        self.tree = self.layout.tree(self.fan_out, self.tree.learn(&mut spool).unwrap());
         let sorted = spool.into_sorted(&self.tree, &Interrupt::default()).unwrap();
         self.root = self.tree.build(&mut self.pages, sorted, &mut |_| Ok(()), &|_, _| error!(Constraint, "duplicate")).unwrap();
     }

@@ -1,0 +1,80 @@
+//! From columns to lanes.
+
+use bvdb_index::{Cell, Lane, word};
+use bvdb_types::{Column, ColumnData, Decimal, Geometry, Result, bail, error};
+
+use super::{Codec, Part, ordered};
+
+impl Codec {
+    /// Appends one part of every value in `column` to `lane`.
+    #[inline]
+    pub fn encode(self, part: Part, column: &Column, lane: &mut Lane) -> Result<()> {
+        let is_first = part == Part::Own(0);
+        match (self, &column.data) {
+            (Self::Boolean, ColumnData::Boolean(values)) => words(column, values, lane, |value| (*value).into()),
+            (Self::Integer, ColumnData::Integer(values)) => words(column, values, lane, |value| word::from_i64(*value)),
+            (Self::Double, ColumnData::Double(values)) => words(column, values, lane, |value| word::from_f64(*value)),
+            (Self::Text, ColumnData::Text(values)) => strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes())),
+            (Self::Blob, ColumnData::Blob(values)) => strings(column, lane, |row, out| out.extend_from_slice(values.get(row))),
+            (Self::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
+                for (row, value) in values.iter().enumerate() {
+                    lane.push(if column.is_null(row) { Cell::Null } else { Cell::Word(short_decimal(*value, scale)?) });
+                }
+            }
+            (Self::LongDecimal, ColumnData::Decimal(values)) if is_first => {
+                strings(column, lane, |row, out| ordered::write_decimal(values[row].whole_and_fraction(), out));
+            }
+            (Self::LongDecimal, ColumnData::Decimal(values)) => words(column, values, lane, |value| value.scale().into()),
+            (Self::Interval, ColumnData::Interval(values)) if is_first => {
+                strings(column, lane, |row, out| ordered::write_whole(values[row].nominal_micros(), out));
+            }
+            (Self::Interval, ColumnData::Interval(values)) => {
+                words(column, values, lane, |value| word::from_i64(if part == Part::Own(1) { value.months } else { value.days }.into()));
+            }
+            (Self::Geometry, ColumnData::Geometry(values)) if is_first => strings(column, lane, |row, out| values[row].encode(out)),
+            (Self::Point | Self::Box, ColumnData::Geometry(values)) if part == self.null_part() => {
+                words(column, values, lane, |value| value.srid().into());
+            }
+            (Self::Point | Self::Box | Self::Geometry, ColumnData::Geometry(values)) => sides(column, values, part, lane),
+            _ if (0..column.len()).all(|row| column.is_null(row)) => (0..column.len()).for_each(|_| lane.push(Cell::Null)),
+            _ => bail!(Internal, "a {} value cannot be stored as {self:?}", column.data_type),
+        }
+        Ok(())
+    }
+}
+
+fn short_decimal(value: Decimal, scale: u8) -> Result<u64> {
+    let mantissa = value.with_scale(scale).and_then(|scaled| i64::try_from(scaled.mantissa()).ok());
+    mantissa.map(word::from_i64).ok_or_else(|| error!(Internal, "a decimal does not fit its column"))
+}
+
+#[inline(always)]
+fn words<T>(column: &Column, values: &[T], lane: &mut Lane, to_word: impl Fn(&T) -> u64) {
+    if column.nulls.is_empty() {
+        lane.words.extend(values.iter().map(to_word));
+    } else {
+        let cells = values.iter().enumerate().map(|(row, value)| if column.is_null(row) { Cell::Null } else { Cell::Word(to_word(value)) });
+        cells.for_each(|cell| lane.push(cell));
+    }
+}
+
+#[inline(always)]
+fn strings(column: &Column, lane: &mut Lane, write: impl Fn(usize, &mut Vec<u8>)) {
+    for row in 0..column.len() {
+        if column.is_null(row) {
+            lane.push(Cell::Null);
+        } else {
+            lane.strings.push_with(|out| write(row, out));
+        }
+    }
+}
+
+#[inline]
+fn sides(column: &Column, values: &[Geometry], part: Part, lane: &mut Lane) {
+    let (Part::Own(side) | Part::Side(side)) = part;
+    lane.words.reserve(values.len());
+    for (row, value) in values.iter().enumerate() {
+        let bounds = value.bounds().filter(|_| !column.is_null(row));
+        lane.push(bounds.map_or(Cell::Null, |bounds| Cell::Word(word::from_f64(bounds.sides()[usize::from(side)]))));
+    }
+}

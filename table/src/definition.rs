@@ -1,0 +1,137 @@
+//! Creating, altering and dropping tables, with the trees that go with them.
+
+use std::sync::Arc;
+
+use bvdb_index::Spool;
+use bvdb_types::{BATCH_ROWS, Batch, Result, bail, error};
+
+use crate::catalog::{Table, TableId, TreeId, View};
+use crate::layout::TreeLayout;
+use crate::schema::{Definitions, Schema};
+use crate::{Budget, Scan, Transaction};
+
+impl Definitions {
+    fn position(&self, table: TableId) -> Result<usize> {
+        self.catalog.tables.iter().position(|own| own.id == table).ok_or_else(|| error!(NotFound, "the table no longer exists"))
+    }
+
+    fn tables_mut(&mut self) -> &mut Vec<Arc<Table>> {
+        &mut Arc::make_mut(&mut self.catalog).tables
+    }
+}
+
+impl Transaction {
+    /// Makes a new schema from a changed copy of the definitions.
+    pub(crate) fn redefine<T>(&mut self, change: impl FnOnce(&mut Definitions) -> Result<T>) -> Result<T> {
+        let mut definitions = self.state.schema.definitions.clone();
+        let outcome = change(&mut definitions)?;
+        self.state.schema = Arc::new(Schema::new(definitions));
+        Ok(outcome)
+    }
+
+    /// Gives the table its id and each index a tree. The caller supplies `indexes[0]`, and for a clustered table with a
+    /// `row_id_column` also a unique B+-tree on that column.
+    pub fn create_table(&mut self, mut table: Table) -> Result<TableId> {
+        let id = self.redefine(|definitions| {
+            table.id = TableId(definitions.next_id()?);
+            for index in &mut table.indexes {
+                index.tree = TreeId(definitions.next_id()?);
+            }
+            let id = table.id;
+            definitions.tables_mut().push(Arc::new(table));
+            Ok(id)
+        })?;
+        self.reader().layout(id).map(|_| id)
+    }
+
+    /// Replaces the definition with the same id. Secondary indexes with the default `TreeId` are built from the rows, and
+    /// those that are gone are dropped. Columns may be renamed or appended. For any other change to the columns or to
+    /// `indexes[0]`, create a table, copy the rows, and call [`Self::replace_table`].
+    pub fn alter_table(&mut self, mut table: Table, budget: &Budget) -> Result<()> {
+        let (id, old) = (table.id, Arc::clone(self.reader().layout(table.id)?));
+        if table.indexes.first().is_none_or(|rows| rows.tree != old.trees[0].id) {
+            bail!(Internal, "the rows of table \"{}\" cannot move to another tree", table.name);
+        }
+        for tree in old.trees.iter().filter(|tree| table.indexes.iter().all(|index| index.tree != tree.id)) {
+            self.drop_tree(tree)?;
+        }
+        let added: Vec<_> = (0..table.indexes.len()).filter(|index| table.indexes[*index].tree == TreeId::default()).collect();
+        self.redefine(|definitions| {
+            for index in &added {
+                table.indexes[*index].tree = TreeId(definitions.next_id()?);
+            }
+            let position = definitions.position(id)?;
+            definitions.tables_mut()[position] = Arc::new(table);
+            Ok(())
+        })?;
+        let loads = added.iter().map(|index| Ok((*index, self.index_rows(id, *index, budget.spool_bytes(added.len()), budget)?)));
+        let loads = loads.collect::<Result<_>>()?;
+        self.load(id, loads, budget)
+    }
+
+    /// The rows that a secondary index should hold.
+    fn index_rows(&self, table: TableId, index: usize, spool_bytes: usize, budget: &Budget) -> Result<Spool> {
+        let reader = self.reader();
+        let (table, layout) = reader.state.schema.table(reader.source(), table)?;
+        let tree = &layout.trees[index];
+        let mut columns: Vec<_> = tree.lanes.iter().map(|source| source.column).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        let (mut scan, mut spool) = (Scan::new(reader, table, 0, &columns)?, Spool::new(&tree.tree.empty_rows(), spool_bytes));
+        let (mut scanned, mut whole) = (Batch::new(columns.iter().map(|column| layout.types[*column])), Batch::new(table.stored_types()));
+        while scan.next(reader, BATCH_ROWS, &mut scanned)? {
+            budget.interrupt.check()?;
+            whole.rows = scanned.rows;
+            columns.iter().zip(&mut scanned.columns).for_each(|(column, values)| std::mem::swap(&mut whole.columns[*column], values));
+            spool.push_with(|rows| layout.encode(tree, &whole, 0, rows))?;
+        }
+        Ok(spool)
+    }
+
+    /// Drops `old`; `new` takes its id and its place in the catalog.
+    pub fn replace_table(&mut self, old: TableId, new: TableId) -> Result<()> {
+        self.drop_trees(old)?;
+        self.redefine(|definitions| {
+            let position = definitions.position(new)?;
+            let mut table = definitions.tables_mut().remove(position);
+            Arc::make_mut(&mut table).id = old;
+            let position = definitions.position(old)?;
+            definitions.tables_mut()[position] = table;
+            Ok(())
+        })
+    }
+
+    pub fn drop_table(&mut self, table: TableId) -> Result<()> {
+        self.drop_trees(table)?;
+        self.redefine(|definitions| definitions.position(table).map(|position| drop(definitions.tables_mut().remove(position))))
+    }
+
+    /// Deletes every row. The BV-trees forget their scales, to learn from the rows to come.
+    pub fn truncate(&mut self, table: TableId) -> Result<()> {
+        let (rows_tree, last_row_id) = (self.reader().tree(table, 0)?.id, self.reader().last_row_id(table));
+        self.drop_trees(table)?;
+        self.state.tree_mut(rows_tree).last_row_id = last_row_id;
+        Ok(())
+    }
+
+    pub fn set_views(&mut self, views: Vec<View>) {
+        let mut definitions = self.state.schema.definitions.clone();
+        Arc::make_mut(&mut definitions.catalog).views = views;
+        self.state.schema = Arc::new(Schema::new(definitions));
+    }
+
+    fn drop_trees(&mut self, table: TableId) -> Result<()> {
+        Arc::clone(self.reader().layout(table)?).trees.iter().try_for_each(|tree| self.drop_tree(tree))
+    }
+
+    fn drop_tree(&mut self, tree: &TreeLayout) -> Result<()> {
+        self.has_written = true;
+        tree.tree.clear(&mut self.pages, &mut self.state.tree_mut(tree.id).root)?;
+        self.state.trees.retain(|own| own.id != tree.id);
+        if let Some(scales) = self.state.schema.definitions.scales.get(&tree.id) {
+            self.pages.free(scales.bytes.extent())?;
+            self.redefine(|definitions| Ok(definitions.scales.remove(&tree.id)))?;
+        }
+        Ok(())
+    }
+}

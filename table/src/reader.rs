@@ -1,0 +1,164 @@
+//! One state of the database, committed or not, and what can be asked of it without a scan.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use bvdb_index::{Cell, Filter, Node, Pages, Root, Statistics, word};
+use bvdb_storage::{PageSource, WriteTransaction};
+use bvdb_types::{Interrupt, Rect, Result, error};
+
+use crate::catalog::{Attribute, Catalog, Table, TableId};
+use crate::codec::{Codec, Part};
+use crate::layout::{TableLayout, TreeLayout};
+use crate::state::State;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Origin<'a> {
+    Snapshot(&'a bvdb_storage::Snapshot),
+    Transaction(&'a WriteTransaction),
+}
+
+#[derive(Clone, Copy)]
+pub struct Reader<'a> {
+    pub(crate) origin: Origin<'a>,
+    pub(crate) state: &'a State,
+}
+
+/// A node of a BV-tree, for drawing.
+#[derive(Clone, Debug)]
+pub struct Region {
+    /// 0 for a leaf.
+    pub level: u8,
+    pub is_guard: bool,
+    pub rows: u64,
+    /// Around the index's first geometry; without one, its first two numeric or time dimensions are x and y.
+    pub bounds: Option<Rect>,
+}
+
+impl<'a> Reader<'a> {
+    #[inline]
+    pub(crate) fn source(&self) -> &'a dyn PageSource {
+        match self.origin {
+            Origin::Snapshot(pages) => pages,
+            Origin::Transaction(pages) => pages,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn pages(&self) -> Pages<'a> {
+        Pages::new(self.source())
+    }
+
+    #[inline]
+    pub(crate) fn layout(&self, table: TableId) -> Result<&'a Arc<TableLayout>> {
+        Ok(self.state.schema.table(self.source(), table)?.1)
+    }
+
+    pub(crate) fn tree(&self, table: TableId, index: usize) -> Result<&'a TreeLayout> {
+        self.layout(table)?.trees.get(index).ok_or_else(|| error!(NotFound, "the index no longer exists"))
+    }
+
+    #[inline]
+    pub(crate) fn root(&self, tree: &TreeLayout) -> Root {
+        self.state.tree(tree.id).root
+    }
+
+    #[inline]
+    pub fn catalog(&self) -> &'a Arc<Catalog> {
+        &self.state.schema.definitions.catalog
+    }
+
+    /// Unique in the process to this catalog and these scales. It changes with DDL, here or elsewhere, with a rollback of
+    /// DDL, and when a BV-tree is rebuilt. A `Scan` or a `Change` outlives a rebuild, but not DDL on its table.
+    #[inline]
+    pub fn schema_version(&self) -> u64 {
+        self.state.schema.version
+    }
+
+    /// Exact, and reads no page.
+    pub fn row_count(&self, table: TableId) -> u64 {
+        self.rows_tree(table).map_or(0, |tree| tree.root.rows)
+    }
+
+    /// The greatest row id ever inserted, or 0.
+    #[inline]
+    pub fn last_row_id(&self, table: TableId) -> i64 {
+        self.rows_tree(table).map_or(0, |tree| tree.last_row_id)
+    }
+
+    #[inline]
+    fn rows_tree(&self, table: TableId) -> Option<crate::state::TreeState> {
+        Some(self.state.tree(self.catalog().table(table)?.indexes.first()?.tree))
+    }
+
+    /// A named number that is part of the transaction's state.
+    pub fn counter(&self, name: &str) -> Option<i64> {
+        self.state.counters.get(name).copied()
+    }
+
+    pub fn pages_in_use(&self) -> u64 {
+        match self.origin {
+            Origin::Snapshot(pages) => pages.pages_in_use(),
+            Origin::Transaction(pages) => pages.pages_in_use(),
+        }
+    }
+
+    /// Whether `index` yields `column` without a visit to the row.
+    pub fn covers(&self, table: &Table, index: usize, column: usize) -> bool {
+        self.layout(table.id).is_ok_and(|layout| layout.trees.get(index).is_some_and(|tree| layout.decoder(tree, column).is_some()))
+    }
+
+    /// An estimate of the distinct values in a column, from a sample of leaves.
+    pub fn estimate_distinct(&self, table: &Table, column: usize) -> Result<u64> {
+        const LEAVES: usize = 12;
+        const ROWS_PER_LEAF: usize = 48;
+        let (tree, rows) = (self.tree(table.id, 0)?, self.row_count(table.id));
+        let is_key = |index: &crate::Index| index.unique && index.attributes.iter().flat_map(|attribute| attribute.columns()).eq([column]);
+        let lane = tree.lane_of(column, Part::Own(0));
+        let Some(lane) = lane.filter(|_| column != table.row_id_position() && !table.indexes.iter().any(is_key)) else { return Ok(rows) };
+        let mut seen = HashMap::<(u64, Vec<u8>), u32>::new();
+        let mut visit = |leaf: &Node<'_>| {
+            let lane = leaf.lane(lane)?;
+            for row in (0..leaf.len()).step_by(leaf.len() / ROWS_PER_LEAF + 1) {
+                match lane.cell(row)? {
+                    Cell::Word(word) => *seen.entry((word, Vec::new())).or_default() += 1,
+                    Cell::Bytes(bytes) => *seen.entry((0, bytes.to_vec())).or_default() += 1,
+                    Cell::Null => {}
+                }
+            }
+            Ok(())
+        };
+        tree.tree.sample(&self.pages(), self.root(tree), &Filter::default(), LEAVES, &mut visit)?;
+        // Haas and Stokes's estimator, which scales up by how many values were seen only once.
+        let (sampled, once) = (f64::from(seen.values().sum::<u32>()), seen.values().filter(|count| **count == 1).count() as f64);
+        let estimate = sampled * seen.len() as f64 / (sampled - once + once * sampled / rows.max(1) as f64);
+        Ok((estimate as u64).clamp(1, rows.max(1)))
+    }
+
+    pub fn tree_statistics(&self, table: &Table, index: usize) -> Result<Statistics> {
+        let tree = self.tree(table.id, index)?;
+        let inspection = tree.tree.inspect(&self.pages(), self.root(tree), false, &Interrupt::default())?;
+        inspection.faults.first().map_or(Ok(inspection.statistics), |fault| Err(error!(Corrupt, "{fault}")))
+    }
+
+    /// Every node of a BV-tree.
+    pub fn regions(&self, table: &Table, index: usize) -> Result<Vec<Region>> {
+        let (layout, tree) = (self.layout(table.id)?, self.tree(table.id, index)?);
+        let columns = || table.indexes[index].attributes.iter().copied().flat_map(Attribute::columns);
+        let mut numbers = columns().filter(|column| matches!(layout.codecs[*column], Codec::Integer | Codec::Double));
+        let mut number_lane = || tree.lane_of(numbers.next()?, Part::Own(0));
+        let lanes = columns().find_map(|column| layout.box_lanes(tree, column));
+        let lanes = lanes.or_else(|| number_lane().zip(number_lane()).map(|(x, y)| [x, y, x, y]));
+        let regions = tree.tree.regions(&self.pages(), self.root(tree))?.into_iter().map(|region| {
+            let side = |side: usize| {
+                let lane = lanes?[side];
+                let word = region.bounds.iter().find(|(own, _)| *own == lane)?.1?[side / 2];
+                let is_integer = layout.codecs[tree.lanes[lane].column] == Codec::Integer;
+                Some(if is_integer { word::to_i64(word) as f64 } else { word::to_f64(word) }).filter(|side| side.is_finite())
+            };
+            let bounds = (|| Some(Rect::from_sides([side(0)?, side(1)?, side(2)?, side(3)?])))();
+            Region { level: region.level, is_guard: region.is_guard, rows: region.rows, bounds }
+        });
+        Ok(regions.collect())
+    }
+}

@@ -1,0 +1,167 @@
+//! From bounds on values to ranges of a lane. The result is exact even where the bound's type is not the column's.
+
+use std::cmp::Ordering;
+use std::ops::Bound;
+
+use bvdb_index::{Filter, word};
+use bvdb_types::{DataType, Decimal, Error, Result, Value, compare_doubles, error};
+
+use crate::codec::Codec;
+use crate::codec::ordered::{self, FRACTION_UNITS};
+
+/// What a scan can restrict. Numbers are positions in [`crate::Table::stored_types`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Field {
+    /// Any column but a geometry, which can only be restricted to NULL.
+    Column(usize),
+    /// A side of a geometry's box, as a double; NULL for NULL and empty geometries.
+    Side(usize, Side),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Side {
+    XMin,
+    YMin,
+    XMax,
+    YMax,
+}
+
+/// The values of a lane.
+#[derive(Clone, Copy)]
+pub(crate) struct Domain {
+    pub codec: Codec,
+    pub data_type: DataType,
+}
+
+/// Which end of the run of values that equal a bound.
+#[derive(Clone, Copy, PartialEq)]
+enum Edge {
+    Before,
+    After,
+}
+
+impl Edge {
+    /// Whether a value that compares so with the bound lies past this edge.
+    fn is_passed(self, ordering: Ordering) -> bool {
+        if self == Self::Before { ordering.is_ge() } else { ordering.is_gt() }
+    }
+}
+
+/// `None` if the range is open at that end.
+#[inline]
+fn edge_of(bound: Bound<&Value>, if_included: Edge, if_excluded: Edge) -> Option<(&Value, Edge)> {
+    match bound {
+        Bound::Included(value) => Some((value, if_included)),
+        Bound::Excluded(value) => Some((value, if_excluded)),
+        Bound::Unbounded => None,
+    }
+}
+
+impl Domain {
+    pub const SIDE: Self = Self { codec: Codec::Double, data_type: DataType::Double };
+
+    /// Adds the range to `filter`. A NULL bound adds nothing.
+    #[inline]
+    pub fn add_range(self, filter: &mut Filter, low: Bound<&Value>, high: Bound<&Value>) -> Result<()> {
+        let (low, high) = (edge_of(low, Edge::Before, Edge::After), edge_of(high, Edge::After, Edge::Before));
+        if [low, high].iter().flatten().any(|(value, _)| value.is_null()) {
+            return Ok(());
+        }
+        if matches!(self.codec, Codec::Text | Codec::Blob | Codec::LongDecimal | Codec::Interval) {
+            return self.add_strings(filter, low, high);
+        }
+        let start = low.map_or(Ok(0), |(value, edge)| self.first_word_past(value, edge))?;
+        let end = high.map_or(Ok(1 << 64), |(value, edge)| self.first_word_past(value, edge))?;
+        if start < end {
+            filter.add_words(start as u64, (end - 1) as u64);
+        }
+        Ok(())
+    }
+
+    /// 2^64 if there is none.
+    #[inline]
+    fn first_word_past(self, bound: &Value, edge: Edge) -> Result<u128> {
+        let equal_word = match (self.codec, bound) {
+            (Codec::Integer, _) if bound.data_type() == self.data_type => bound.as_i64().map(word::from_i64),
+            (Codec::Double, Value::Double(number)) => Some(word::from_f64(*number)),
+            (Codec::Double, Value::Integer(number)) => Some(word::from_f64(*number as f64)),
+            (Codec::Double, Value::Decimal(number)) => Some(word::from_f64(number.to_f64())),
+            (Codec::Boolean, Value::Boolean(value)) => Some((*value).into()),
+            _ => None,
+        };
+        equal_word.map_or_else(|| self.search_word(bound, edge), |word| Ok(u128::from(word) + u128::from(edge == Edge::After)))
+    }
+
+    /// Bisects with the comparison that SQL itself uses, so the two cannot disagree.
+    #[cold]
+    fn search_word(self, bound: &Value, edge: Edge) -> Result<u128> {
+        let compare = |word: u128| match (self.codec, word::to_i64(word as u64)) {
+            (Codec::Integer, raw) => Value::from_i64(self.data_type, raw).compare(bound),
+            (Codec::ShortDecimal { scale }, mantissa) => Value::Decimal(Decimal::new(mantissa.into(), scale)?).compare(bound),
+            _ => None,
+        };
+        compare(0).ok_or_else(|| self.mismatch(bound))?;
+        Ok(bisect(1 << 64, |word| compare(word).is_some_and(|ordering| edge.is_passed(ordering))))
+    }
+
+    fn add_strings(self, filter: &mut Filter, low: Option<(&Value, Edge)>, high: Option<(&Value, Edge)>) -> Result<()> {
+        let (mut low_bytes, mut high_bytes) = (Vec::new(), Vec::new());
+        let low = match low.map(|(value, edge)| self.string_edge(value, edge, &mut low_bytes)).transpose()? {
+            Some((string, Edge::Before)) => Bound::Included(string),
+            Some((string, Edge::After)) => Bound::Excluded(string),
+            None => Bound::Unbounded,
+        };
+        let high = match high.map(|(value, edge)| self.string_edge(value, edge, &mut high_bytes)).transpose()? {
+            Some((string, Edge::Before)) => Bound::Excluded(string),
+            Some((string, Edge::After)) => Bound::Included(string),
+            None => Bound::Unbounded,
+        };
+        filter.add_strings(low, high);
+        Ok(())
+    }
+
+    fn string_edge<'v>(self, bound: &'v Value, edge: Edge, buffer: &'v mut Vec<u8>) -> Result<(&'v [u8], Edge)> {
+        match (self.codec, bound) {
+            (Codec::Text, Value::Text(text)) => return Ok((text.as_bytes(), edge)),
+            (Codec::Blob, Value::Blob(bytes)) => return Ok((bytes, edge)),
+            (Codec::Interval, Value::Interval(interval)) => ordered::write_whole(interval.nominal_micros(), buffer),
+            (Codec::LongDecimal, Value::Decimal(number)) => ordered::write_decimal(number.whole_and_fraction(), buffer),
+            (Codec::LongDecimal, Value::Integer(number)) => ordered::write_whole((*number).into(), buffer),
+            (Codec::LongDecimal, Value::Double(number)) => {
+                ordered::write_decimal(first_decimal_past(*number, edge), buffer);
+                return Ok((buffer, Edge::Before));
+            }
+            _ => return Err(self.mismatch(bound)),
+        }
+        Ok((buffer, edge))
+    }
+
+    #[cold]
+    fn mismatch(self, bound: &Value) -> Error {
+        error!(TypeMismatch, "cannot compare {} with {}", self.data_type, bound.data_type())
+    }
+}
+
+/// The least number below `end` of which `is_past` holds, or else `end`.
+fn bisect(mut end: u128, is_past: impl Fn(u128) -> bool) -> u128 {
+    let mut start = 0;
+    while start < end {
+        let middle = start + (end - start) / 2;
+        (start, end) = if is_past(middle) { (start, middle) } else { (middle + 1, end) };
+    }
+    end
+}
+
+/// The floor and fraction of the least decimal whose nearest double lies past `bound`.
+fn first_decimal_past(bound: f64, edge: Edge) -> (i128, u128) {
+    let is_past = |whole: i128, fraction: u128| {
+        let text = match whole {
+            ..0 if fraction > 0 => format!("-{}.{:038}", -(whole + 1), FRACTION_UNITS - fraction),
+            _ => format!("{whole}.{fraction:038}"),
+        };
+        edge.is_passed(compare_doubles(text.parse().unwrap_or(f64::NAN), bound))
+    };
+    let whole_at = |steps: u128| steps.wrapping_sub(FRACTION_UNITS) as i128;
+    let whole = whole_at(bisect(2 * FRACTION_UNITS, |steps| is_past(whole_at(steps), FRACTION_UNITS - 1)));
+    (whole, bisect(FRACTION_UNITS - 1, |fraction| is_past(whole, fraction)))
+}

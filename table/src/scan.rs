@@ -1,0 +1,282 @@
+//! Searching one tree of a table, in terms of columns.
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use bvdb_index::{Cursor, Estimate, Filter, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word};
+use bvdb_types::{BATCH_ROWS, Batch, Error, Rect, Result, Value, error};
+
+use crate::catalog::{Table, TableId};
+use crate::codec::{ColumnDecoder, Part};
+use crate::layout::{TableLayout, TreeLayout};
+use crate::reader::Reader;
+use crate::restrict::{Domain, Field};
+
+/// A reusable search. It holds no borrow, so each call takes the reader, which must show the same data from `reset` to the
+/// last row.
+///
+/// Restrictions are exact, not hints: the rows returned are those that satisfy all of them. They run as vector loops on the
+/// page, for any field that the tree holds. Those on the tree's attributes also prune. A bound may be any value that
+/// [`Value::compare`] orders against the column; a NULL bound matches nothing.
+pub struct Scan {
+    table: TableId,
+    index: usize,
+    layout: Arc<TableLayout>,
+    schema_version: u64,
+    filter: Filter,
+    cursor: Cursor,
+    nearest: NearestCursor,
+    is_started: bool,
+    is_reversed: bool,
+    share: Option<(usize, usize)>,
+    output: Output,
+    pages_read: u64,
+}
+
+/// Turns the rows that a search finds into columns. Numbers are positions in the output.
+struct Output {
+    covered: Vec<(usize, ColumnDecoder)>,
+    fetched: Vec<(usize, ColumnDecoder)>,
+    /// For each lane that finds a row in the rows' tree: its lane there, and in this tree.
+    locator: Vec<(usize, usize)>,
+    keys: Rows,
+    /// Whether a single row may be very large.
+    has_long_values: bool,
+}
+
+impl Scan {
+    /// Yields `columns`, which are positions in [`Table::stored_types`], fetching those that the index lacks.
+    pub fn new(reader: Reader<'_>, table: &Table, index: usize, columns: &[usize]) -> Result<Self> {
+        let layout = Arc::clone(reader.layout(table.id)?);
+        let output = Output::new(&layout, reader.tree(table.id, index)?, columns)?;
+        let (filter, cursor, nearest) = Default::default();
+        let schema_version = reader.schema_version();
+        let (is_started, is_reversed, share) = (false, false, None);
+        Ok(Self { table: table.id, index, layout, schema_version, filter, cursor, nearest, is_started, is_reversed, share, output, pages_read: 0 })
+    }
+
+    pub(crate) fn of_all_columns(reader: Reader<'_>, table: &Table) -> Result<Self> {
+        Self::new(reader, table, 0, &(0..table.stored_types().count()).collect::<Vec<_>>())
+    }
+
+    /// True for the covered columns, and for the sides of covered points and boxes and of indexed geometries.
+    pub fn can_restrict(&self, field: Field) -> bool {
+        self.lane_of(field).is_ok()
+    }
+
+    #[inline]
+    fn lane_of(&self, field: Field) -> Result<(usize, Domain)> {
+        let (layout, tree) = (&*self.layout, &self.layout.trees[self.index]);
+        let found = match field {
+            Field::Column(column) => layout.codecs.get(column).and_then(|codec| {
+                Some((tree.lane_of(column, codec.null_part())?, Domain { codec: *codec, data_type: layout.types[column] }))
+            }),
+            Field::Side(column, side) => layout.side_lane(tree, column, side as u8).map(|lane| (lane, Domain::SIDE)),
+        };
+        found.ok_or_else(not_in_index)
+    }
+
+    /// Forgets restrictions and position, and keeps the buffers.
+    #[inline]
+    pub fn reset(&mut self) {
+        self.filter.clear();
+        (self.is_started, self.share) = (false, None);
+    }
+
+    #[inline]
+    pub fn restrict(&mut self, field: Field, low: Bound<&Value>, high: Bound<&Value>) -> Result<()> {
+        self.restrict_to_any(field, [(low, high)], false)
+    }
+
+    /// The field lies in any of the ranges, which may overlap, or is NULL if `or_null`.
+    #[inline]
+    pub fn restrict_to_any<'v>(
+        &mut self,
+        field: Field,
+        ranges: impl IntoIterator<Item = (Bound<&'v Value>, Bound<&'v Value>)>,
+        or_null: bool,
+    ) -> Result<()> {
+        let (lane, domain) = self.lane_of(field)?;
+        ranges.into_iter().try_for_each(|(low, high)| domain.add_range(&mut self.filter, low, high))?;
+        self.filter.require(lane, or_null);
+        Ok(())
+    }
+
+    pub fn restrict_to_null(&mut self, field: Field) -> Result<()> {
+        self.restrict_to_any(field, [], true)
+    }
+
+    /// The geometry's box meets `window`.
+    #[inline]
+    pub fn restrict_to_window(&mut self, column: usize, window: Rect) -> Result<()> {
+        let lanes = self.layout.box_lanes(&self.layout.trees[self.index], column).ok_or_else(not_in_index)?;
+        let sides = window.sides().map(word::from_f64);
+        let mut require = |lane, low, high| {
+            self.filter.add_words(low, high);
+            self.filter.require(lane, false);
+        };
+        for (low, high) in [(0, 2), (1, 3)] {
+            if lanes[low] == lanes[high] {
+                require(lanes[low], sides[low], sides[high]);
+            } else {
+                require(lanes[low], 0, sides[high]);
+                require(lanes[high], sides[low], u64::MAX);
+            }
+        }
+        Ok(())
+    }
+
+    /// Starts another conjunction. The scan returns the union, each row once, in one pass.
+    pub fn or(&mut self) {
+        self.filter.or();
+    }
+
+    /// A B+-tree yields rows in key order; this turns the order round. It is kept across `reset`.
+    pub fn set_reversed(&mut self, reversed: bool) {
+        self.is_reversed = reversed;
+    }
+
+    /// Keeps only one of `parts` consecutive shares of the matching rows, for a parallel scan.
+    pub fn set_share(&mut self, part: usize, parts: usize) {
+        self.share = Some((part, parts));
+    }
+
+    /// Every page visited since `new`, those of fetched rows and long values included.
+    pub fn pages_read(&self) -> u64 {
+        self.pages_read
+    }
+
+    /// Picks up the new scales of a tree that has been rebuilt.
+    #[inline]
+    fn refresh(&mut self, reader: Reader<'_>) -> Result<()> {
+        if self.schema_version != reader.schema_version() {
+            let layout = reader.layout(self.table)?;
+            let is_unchanged = |index: usize| layout.trees.get(index).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes);
+            if !is_unchanged(0) || !is_unchanged(self.index) {
+                return Err(error!(Internal, "a table changed under a scan of it"));
+            }
+            (self.layout, self.schema_version) = (Arc::clone(layout), reader.schema_version());
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn start(&mut self, reader: Reader<'_>, pages: &Pages<'_>) -> Result<()> {
+        self.refresh(reader)?;
+        let tree = &self.layout.trees[self.index];
+        self.cursor.start(&tree.tree, reader.root(tree), &self.filter, self.is_reversed);
+        self.is_started = true;
+        self.share.map_or(Ok(()), |(part, parts)| self.cursor.keep_share(pages, &tree.tree, &self.filter, part, parts))
+    }
+
+    /// Replaces `out` with the next rows: `wanted` of them, or fewer at the end or when they are very large. False, with `out`
+    /// empty, once none is left.
+    pub fn next(&mut self, reader: Reader<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        const LARGE_BATCH_BYTES: usize = 4 << 20;
+        let pages = reader.pages();
+        if !self.is_started {
+            self.start(reader, &pages)?;
+        }
+        out.clear();
+        let (tree, rows_tree) = (&self.layout.trees[self.index].tree, &self.layout.trees[0]);
+        let mut step = if self.output.has_long_values { 4 } else { wanted };
+        while out.rows < wanted {
+            let asked = step.min(wanted - out.rows);
+            let take = |leaf: &Node<'_>, slots: &[u16]| self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out);
+            if self.cursor.next(&pages, tree, &self.filter, asked, take)? < asked || !self.output.has_long_values {
+                break;
+            }
+            // What has been read says how large the rows are, at no cost.
+            let bytes = pages.pages_read() as usize * bvdb_storage::PAGE_SIZE;
+            if bytes > LARGE_BATCH_BYTES && out.size_bytes() > LARGE_BATCH_BYTES {
+                break;
+            }
+            step = (LARGE_BATCH_BYTES * out.rows / bytes.max(1)).clamp(4, BATCH_ROWS / 4);
+        }
+        self.pages_read += pages.pages_read();
+        Ok(out.rows > 0)
+    }
+
+    /// As `next`, in rising order of `metric` on the box of `column`, an attribute of this BV-tree. NULL and empty geometries
+    /// come last. Returns the least distance that a later row can have, or `None` if there is none; `out` may still hold rows.
+    pub fn next_nearest(&mut self, reader: Reader<'_>, column: usize, metric: &Metric<'_>, wanted: usize, out: &mut Batch) -> Result<Option<f64>> {
+        if !self.is_started {
+            self.refresh(reader)?;
+            let tree = &self.layout.trees[self.index];
+            let lanes = self.layout.box_lanes(tree, column).ok_or_else(not_in_index)?;
+            self.nearest.start(&tree.tree, reader.root(tree), &self.filter, lanes)?;
+            self.is_started = true;
+        }
+        out.clear();
+        let (pages, tree, rows_tree) = (reader.pages(), &self.layout.trees[self.index].tree, &self.layout.trees[0]);
+        let take = |leaf: &Node<'_>, slots: &[u16]| self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out);
+        let frontier = self.nearest.next(&pages, tree, &self.filter, metric, wanted, take)?;
+        self.pages_read += pages.pages_read();
+        Ok(frontier)
+    }
+
+    /// The exact number of matching rows, from entry counts where whole subtrees match.
+    pub fn count(&mut self, reader: Reader<'_>) -> Result<u64> {
+        let pages = reader.pages();
+        self.start(reader, &pages)?;
+        let count = self.cursor.count(&pages, &self.layout.trees[self.index].tree, &self.filter)?;
+        self.pages_read += pages.pages_read();
+        Ok(count)
+    }
+
+    /// From a bounded number of pages.
+    pub fn estimate(&mut self, reader: Reader<'_>) -> Result<Estimate> {
+        self.refresh(reader)?;
+        let tree = &self.layout.trees[self.index];
+        tree.tree.estimate(&reader.pages(), reader.root(tree), &self.filter)
+    }
+}
+
+#[cold]
+fn not_in_index() -> Error {
+    error!(Internal, "a scan uses a field that its index does not hold")
+}
+
+impl Output {
+    fn new(layout: &TableLayout, tree: &TreeLayout, columns: &[usize]) -> Result<Self> {
+        let rows_tree = &layout.trees[0];
+        let (mut covered, mut fetched) = (Vec::new(), Vec::new());
+        for (position, column) in columns.iter().enumerate() {
+            match layout.decoder(tree, *column) {
+                Some(decoder) => covered.push((position, decoder)),
+                None => fetched.push((position, layout.decoder(rows_tree, *column).ok_or_else(not_in_index)?)),
+            }
+        }
+        let lane_here = |lane: &usize| Some((*lane, tree.lane_of(rows_tree.lanes[*lane].column, rows_tree.lanes[*lane].part)?));
+        let locator = rows_tree.key_lanes.iter().take(if fetched.is_empty() { 0 } else { usize::MAX }).map(lane_here);
+        let mut locator = locator.collect::<Option<Vec<_>>>().ok_or_else(not_in_index)?;
+        locator.sort_unstable();
+        locator.dedup();
+        let keys = if fetched.is_empty() { Rows::default() } else { rows_tree.tree.empty_rows() };
+        let has_long_values = columns.iter().any(|column| layout.codecs[*column].lane_kind(Part::Own(0), false) == bvdb_index::LaneKind::Overflowing);
+        Ok(Self { covered, fetched, locator, keys, has_long_values })
+    }
+
+    #[inline]
+    fn append(&mut self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], rows_tree: &Tree, root: Root, out: &mut Batch) -> Result<()> {
+        for (position, decoder) in &mut self.covered {
+            decoder.decode(pages, leaf, slots, &mut out.columns[*position])?;
+        }
+        out.rows += slots.len();
+        if self.fetched.is_empty() { Ok(()) } else { self.fetch(pages, leaf, slots, rows_tree, root, out) }
+    }
+
+    fn fetch(&mut self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], rows_tree: &Tree, root: Root, out: &mut Batch) -> Result<()> {
+        self.keys.clear();
+        for (there, here) in &self.locator {
+            leaf.lane(*here)?.append_to(&mut self.keys.lanes[*there], slots.iter().map(|slot| usize::from(*slot)))?;
+        }
+        for row in 0..slots.len() {
+            let (home, slot) = rows_tree.find(pages, root, &self.keys, row)?.ok_or_else(|| leaf.damaged("names a row that its table lacks"))?;
+            for (position, decoder) in &mut self.fetched {
+                decoder.decode(pages, &home, &[slot as u16], &mut out.columns[*position])?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,83 @@
+//! An open database, and snapshots of it.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use bvdb_storage::{PageSource, Pager};
+use bvdb_types::Result;
+
+use crate::reader::{Origin, Reader};
+use crate::state::State;
+use crate::transaction::Transaction;
+
+/// The tables in a file. Clones share it, across threads too.
+#[derive(Clone)]
+pub struct Store {
+    pager: Pager,
+    newest: NewestState,
+}
+
+/// The state of the newest commit seen, by commit number. It pins no pages.
+#[derive(Clone, Default)]
+pub(crate) struct NewestState(Arc<Mutex<Option<(u64, Arc<State>)>>>);
+
+impl NewestState {
+    #[inline]
+    fn of_commit(&self, pages: &dyn PageSource, commit: u64, root: &[u8]) -> Result<Arc<State>> {
+        let mut newest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, state)) = newest.as_ref().filter(|(number, _)| *number == commit) {
+            return Ok(Arc::clone(state));
+        }
+        let state = Arc::new(State::read(pages, root, newest.as_ref().map(|(_, state)| &**state))?);
+        *newest = Some((commit, Arc::clone(&state)));
+        Ok(state)
+    }
+
+    /// Keeps a state that was just committed, so that its schema and the plans made for it live on.
+    pub fn offer(&self, state: State) {
+        const NO_COMMIT: u64 = u64::MAX;
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((NO_COMMIT, Arc::new(state)));
+    }
+}
+
+impl Store {
+    pub fn new(pager: Pager) -> Self {
+        Self { pager, newest: NewestState::default() }
+    }
+
+    pub fn pager(&self) -> &Pager {
+        &self.pager
+    }
+
+    /// The newest commit.
+    #[inline]
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        let pages = self.pager.snapshot()?;
+        Ok(Snapshot { state: self.newest.of_commit(&pages, pages.commit_number(), pages.root())?, pages })
+    }
+
+    pub fn begin_write(&self, busy_timeout: Duration) -> Result<Transaction> {
+        let pages = self.pager.begin_write(busy_timeout)?;
+        let state = self.newest.of_commit(&pages, pages.commit_number(), pages.root())?;
+        Ok(Transaction::new(pages, state, self.newest.clone()))
+    }
+}
+
+/// One commit, which stays readable for as long as this lives.
+#[derive(Clone)]
+pub struct Snapshot {
+    pages: bvdb_storage::Snapshot,
+    state: Arc<State>,
+}
+
+impl Snapshot {
+    #[inline]
+    pub fn reader(&self) -> Reader<'_> {
+        Reader { origin: Origin::Snapshot(&self.pages), state: &self.state }
+    }
+
+    #[inline]
+    pub fn commit_number(&self) -> u64 {
+        self.pages.commit_number()
+    }
+}

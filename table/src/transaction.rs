@@ -1,0 +1,257 @@
+//! The one transaction that may write, and the changing of rows.
+
+use std::sync::Arc;
+
+use bvdb_index::{Inserted, Pages, Rows, Spool};
+use bvdb_storage::WriteTransaction;
+use bvdb_types::{Batch, Result, bail, error};
+
+use crate::Budget;
+use crate::catalog::{Method, Table, TableId};
+use crate::change::{Change, claim_row_ids};
+use crate::layout::{TableLayout, TreeLayout};
+use crate::load::duplicate_key;
+use crate::reader::{Origin, Reader};
+use crate::state::{SchemaPlace, State};
+use crate::store::NewestState;
+
+/// Rolls back on drop. After an error from any method but [`Self::insert_row`], roll back to a savepoint or drop it.
+pub struct Transaction {
+    pub(crate) pages: WriteTransaction,
+    pub(crate) state: State,
+    base: Arc<State>,
+    newest: NewestState,
+    /// Whether any page may have been written. Trees can change in place, so comparing roots would not tell.
+    pub(crate) has_written: bool,
+    is_broken: bool,
+    last_inserted: Option<RowBuffers>,
+}
+
+/// What [`Transaction::insert_row`] keeps from one row to the next.
+struct RowBuffers {
+    schema_version: u64,
+    table: Arc<Table>,
+    layout: Arc<TableLayout>,
+    /// One per index.
+    rows: Vec<Rows>,
+}
+
+pub struct Savepoint {
+    pages: bvdb_storage::Savepoint,
+    state: State,
+    has_written: bool,
+    is_broken: bool,
+}
+
+/// Fewer rows than this are neither sorted nor loaded in bulk.
+const MANY_ROWS: u64 = 256;
+
+impl Transaction {
+    pub(crate) fn new(pages: WriteTransaction, base: Arc<State>, newest: NewestState) -> Self {
+        Self { pages, state: State::clone(&base), base, newest, has_written: false, is_broken: false, last_inserted: None }
+    }
+
+    #[inline]
+    pub fn reader(&self) -> Reader<'_> {
+        Reader { origin: Origin::Transaction(&self.pages), state: &self.state }
+    }
+
+    /// The commit that this transaction started from.
+    pub fn commit_number(&self) -> u64 {
+        self.pages.commit_number()
+    }
+
+    /// The storage transaction, for its settings.
+    pub fn pages_mut(&mut self) -> &mut WriteTransaction {
+        &mut self.pages
+    }
+
+    pub fn savepoint(&mut self) -> Savepoint {
+        Savepoint { pages: self.pages.savepoint(), state: self.state.clone(), has_written: self.has_written, is_broken: self.is_broken }
+    }
+
+    /// Undoes all since the savepoint, which stays; later savepoints end.
+    pub fn rollback_to(&mut self, savepoint: &Savepoint) {
+        self.pages.rollback_to(&savepoint.pages);
+        (self.state, self.has_written, self.is_broken) = (savepoint.state.clone(), savepoint.has_written, savepoint.is_broken);
+    }
+
+    /// Ends the savepoint and all later ones, keeping the changes.
+    pub fn release(&mut self, savepoint: Savepoint) {
+        self.pages.release(savepoint.pages);
+    }
+
+    /// Whether a failure has left the trees half changed, so that only a rollback helps.
+    pub fn is_broken(&self) -> bool {
+        self.is_broken
+    }
+
+    /// Writes nothing if nothing changed.
+    pub fn commit(mut self) -> Result<()> {
+        if self.is_broken {
+            bail!(Transaction, "the transaction cannot commit after a failed write");
+        }
+        let has_new_schema = self.state.schema.version != self.base.schema.version;
+        if !self.has_written && !has_new_schema && self.state.counters == self.base.counters {
+            return Ok(());
+        }
+        if has_new_schema || self.state.schema_place.is_none() {
+            self.state.schema_place.map_or(Ok(()), |old| self.pages.free(old.blob.extent()))?;
+            let blob = self.state.schema.write(&mut self.pages)?;
+            self.state.schema_place = Some(SchemaPlace { blob, after_commit: self.commit_number() });
+        }
+        self.pages.commit(&self.state.to_bytes())?;
+        if has_new_schema {
+            self.newest.offer(self.state);
+        }
+        Ok(())
+    }
+
+    pub fn set_counter(&mut self, name: &str, value: Option<i64>) {
+        match (value, self.state.counters.get_mut(name)) {
+            (Some(value), Some(counter)) => *counter = value,
+            (Some(value), None) => drop(self.state.counters.insert(name.to_owned(), value)),
+            (None, _) => drop(self.state.counters.remove(name)),
+        }
+    }
+
+    /// The fast path, for a batch of one row shaped as for [`Change::insert`]. It needs no savepoint: after an error nothing
+    /// has changed, unless [`Self::is_broken`].
+    pub fn insert_row(&mut self, table: TableId, row: &Batch, budget: &Budget) -> Result<()> {
+        self.pages.spill(budget.dirty_bytes())?;
+        let is_current = |buffers: &RowBuffers| buffers.table.id == table && buffers.schema_version == self.state.schema.version;
+        let mut buffers = match self.last_inserted.take().filter(is_current) {
+            Some(buffers) => buffers,
+            None => self.row_buffers(table)?,
+        };
+        let outcome = self.insert_through(&mut buffers, row, budget);
+        self.last_inserted = Some(buffers);
+        outcome
+    }
+
+    fn row_buffers(&self, table: TableId) -> Result<RowBuffers> {
+        let (table, layout) = self.state.schema.table(&self.pages, table)?;
+        let rows = layout.trees.iter().map(|tree| tree.tree.empty_rows()).collect();
+        Ok(RowBuffers { schema_version: self.state.schema.version, table: Arc::clone(table), layout: Arc::clone(layout), rows })
+    }
+
+    #[inline]
+    fn insert_through(&mut self, buffers: &mut RowBuffers, row: &Batch, budget: &Budget) -> Result<()> {
+        let RowBuffers { table, layout, rows, .. } = buffers;
+        if row.rows != 1 || row.columns.len() != table.columns.len() {
+            bail!(Internal, "a row does not have the shape of table \"{}\"", table.name);
+        }
+        let (row_id, last_row_id) = claim_row_ids(row, table.row_id_column, self.state.tree(layout.trees[0].id).last_row_id)?;
+        for (tree, lanes) in layout.trees.iter().zip(&mut *rows) {
+            lanes.clear();
+            layout.encode(tree, row, row_id, lanes)?;
+        }
+        // One unique tree reports a clash before it changes, so it goes first, once the others are known to be clear.
+        let first = layout.trees.iter().position(|tree| tree.is_unique).unwrap_or(0);
+        for (index, tree) in layout.trees.iter().enumerate().skip(first + 1).filter(|(_, tree)| tree.is_unique) {
+            if tree.tree.find(&Pages::new(&self.pages), self.state.tree(tree.id).root, &rows[index], 0)?.is_some() {
+                return Err(duplicate_key(table, layout, index, &rows[index], 0));
+            }
+        }
+        let was_broken = std::mem::replace(&mut self.is_broken, true);
+        let mut has_outgrown_scales = false;
+        for index in std::iter::once(first).chain((0..rows.len()).filter(|index| *index != first)) {
+            let tree = &layout.trees[index];
+            let root = &mut self.state.tree_mut(tree.id).root;
+            if tree.tree.insert(&mut self.pages, root, &rows[index], 0)? == Inserted::Duplicate {
+                self.is_broken = was_broken || index != first;
+                return Err(duplicate_key(table, layout, index, &rows[index], 0));
+            }
+            has_outgrown_scales |= root.rows >= tree.relearn_at_rows;
+            self.has_written = true;
+        }
+        self.state.tree_mut(layout.trees[0].id).last_row_id = last_row_id;
+        if has_outgrown_scales {
+            // The tree is small. Unlimited, the rebuild can neither be interrupted nor meet a full disk half way.
+            self.relearn_outgrown(table.id, layout, &Budget { memory_bytes: budget.memory_bytes.max(1 << 30), interrupt: Default::default() })?;
+        }
+        self.is_broken = was_broken;
+        Ok(())
+    }
+
+    fn relearn_outgrown(&mut self, table: TableId, layout: &TableLayout, budget: &Budget) -> Result<()> {
+        for (index, tree) in layout.trees.iter().enumerate() {
+            if self.state.tree(tree.id).root.rows >= tree.relearn_at_rows {
+                self.rebuild(table, index, budget)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies and empties `change`: deletions first, then insertions, so unique keys hold as of the end. Each tree takes its
+    /// rows one by one in key order, or is built anew if they are many beside those that it has.
+    pub fn apply(&mut self, change: &mut Change) -> Result<()> {
+        let outcome = if change.is_empty() { Ok(()) } else { self.apply_to_trees(change) };
+        change.clear();
+        outcome
+    }
+
+    fn apply_to_trees(&mut self, change: &mut Change) -> Result<()> {
+        let (table, layout) = self.state.schema.table(&self.pages, change.table)?;
+        let (table, layout, budget) = (Arc::clone(table), Arc::clone(layout), &change.budget);
+        if !Arc::ptr_eq(&layout, &change.layout) && !layout.trees.iter().map(|tree| &tree.lanes).eq(change.layout.trees.iter().map(|tree| &tree.lanes)) {
+            bail!(Internal, "table \"{}\" changed under a write to it", table.name);
+        }
+        self.has_written = true;
+        let mut loads = Vec::new();
+        // In reverse, so that a clash in a clustered table's key is reported by the index of that key.
+        for (index, (tree, rows)) in layout.trees.iter().zip(&mut change.trees).enumerate().rev() {
+            self.delete_all(tree, &mut rows.deleted, budget)?;
+            // A B+-tree takes sorted rows almost as fast as it is built; a BV-tree gains new scales too.
+            let advantage = if table.indexes[index].method == Method::BvTree { 2 } else { 1 };
+            if rows.inserted.len() >= MANY_ROWS && rows.inserted.len() * advantage >= self.state.tree(tree.id).root.rows {
+                loads.push((index, rows.inserted.take()));
+                continue;
+            }
+            self.for_each_in_order(tree, &mut rows.inserted, budget, |pages, root, lanes, row| match tree.tree.insert(pages, root, lanes, row)? {
+                Inserted::Yes => Ok(()),
+                Inserted::Duplicate => Err(duplicate_key(&table, &layout, index, lanes, row)),
+            })?;
+        }
+        let rows_tree = self.state.tree_mut(layout.trees[0].id);
+        rows_tree.last_row_id = rows_tree.last_row_id.max(change.last_row_id);
+        self.load(table.id, loads, budget)?;
+        let layout = Arc::clone(self.reader().layout(table.id)?);
+        self.relearn_outgrown(table.id, &layout, budget)
+    }
+
+    fn delete_all(&mut self, tree: &TreeLayout, deleted: &mut Spool, budget: &Budget) -> Result<()> {
+        let root = &mut self.state.tree_mut(tree.id).root;
+        if deleted.len() >= MANY_ROWS && deleted.len() == root.rows {
+            drop(deleted.take());
+            return tree.tree.clear(&mut self.pages, root);
+        }
+        self.for_each_in_order(tree, deleted, budget, |pages, root, lanes, row| match tree.tree.delete(pages, root, lanes, row)? {
+            true => Ok(()),
+            false => Err(error!(Corrupt, "the database is corrupt: the tree at page {} lacks a row of its table", root.extent.map_or(0, |extent| extent.first_page()))),
+        })
+    }
+
+    /// Key order keeps the pages being changed few, so that a change larger than memory spills each page once.
+    fn for_each_in_order(
+        &mut self,
+        tree: &TreeLayout,
+        spool: &mut Spool,
+        budget: &Budget,
+        mut change: impl FnMut(&mut WriteTransaction, &mut bvdb_index::Root, &Rows, usize) -> Result<()>,
+    ) -> Result<()> {
+        let root = &mut self.state.tree_mut(tree.id).root;
+        let mut change_all = |rows: &Rows| {
+            budget.interrupt.check()?;
+            (0..rows.len()).try_for_each(|row| self.pages.spill(budget.dirty_bytes()).and_then(|()| change(&mut self.pages, root, rows, row)))
+        };
+        if let Some(rows) = spool.in_memory().filter(|_| spool.len() < MANY_ROWS) {
+            return change_all(rows);
+        }
+        let (mut sorted, mut chunk) = (spool.take().into_sorted(&tree.tree, &budget.interrupt)?, Rows::default());
+        while sorted.next(&mut chunk)?.is_some() {
+            change_all(&chunk)?;
+        }
+        Ok(())
+    }
+}
