@@ -67,7 +67,9 @@ impl Cursor {
     fn open_next_leaf<'a>(&mut self, pages: &Pages<'a>, tree: &'a Tree, filter: &Filter) -> Result<Option<Node<'a>>> {
         while let Some(child) = self.pending.pop() {
             let Some(leaf) = self.open(pages, tree, filter, child)? else { continue };
-            Search { tree, filter, boxes: &self.boxes }.matching_rows(pages, &leaf, child.all_match)?.list(&mut self.rows);
+            Search { tree, filter, boxes: &self.boxes }
+                .matching_rows(pages, &leaf, child.all_match)?
+                .list(&mut self.rows);
             if !self.rows.is_empty() {
                 if self.reversed {
                     self.rows.reverse();
@@ -81,7 +83,13 @@ impl Cursor {
 
     /// Returns the node if it is a leaf; otherwise its matching children become pending.
     #[inline]
-    fn open<'a>(&mut self, pages: &Pages<'a>, tree: &'a Tree, filter: &Filter, child: Child) -> Result<Option<Node<'a>>> {
+    fn open<'a>(
+        &mut self,
+        pages: &Pages<'a>,
+        tree: &'a Tree,
+        filter: &Filter,
+        child: Child,
+    ) -> Result<Option<Node<'a>>> {
         self.nodes_opened += 1;
         pages.check_progress(self.nodes_opened, child.extent)?;
         let node = tree.shapes().read(pages, child.extent, child.level)?;
@@ -116,7 +124,14 @@ impl Cursor {
     }
 
     /// Limits a search that has just started to one of `parts` consecutive shares of about equal size.
-    pub fn keep_share(&mut self, pages: &Pages<'_>, tree: &Tree, filter: &Filter, part: usize, parts: usize) -> Result<()> {
+    pub fn keep_share(
+        &mut self,
+        pages: &Pages<'_>,
+        tree: &Tree,
+        filter: &Filter,
+        part: usize,
+        parts: usize,
+    ) -> Result<()> {
         const NODES_PER_SHARE: usize = 16;
         let is_leaf = |child: &Child| child.level == Some(Level::LEAF);
         while self.pending.len() < parts * NODES_PER_SHARE && !self.pending.iter().all(is_leaf) {

@@ -100,7 +100,8 @@ impl Filter {
         let ranges = if on_strings { self.claim_strings() } else { self.claim_words() };
         let start = self.later_alternatives.last().copied().unwrap_or(0);
         let condition = Condition { lane, on_strings, ranges, or_null };
-        let is_one_range = |other: &Condition| other.lane == lane && other.on_strings == on_strings && other.ranges.len() == 1;
+        let is_one_range =
+            |other: &Condition| other.lane == lane && other.on_strings == on_strings && other.ranges.len() == 1;
         match self.conditions[start..].iter().position(is_one_range).filter(|_| is_one_range(&condition)) {
             Some(earlier) => self.intersect(start + earlier, &condition),
             None => self.conditions.push(condition),
@@ -210,7 +211,13 @@ impl Filter {
 
     /// Keeps the rows of a leaf that satisfy all the conditions.
     #[inline]
-    pub(crate) fn retain(&self, pages: &Pages<'_>, leaf: &Node<'_>, conditions: &[Condition], mask: &mut Mask) -> Result<()> {
+    pub(crate) fn retain(
+        &self,
+        pages: &Pages<'_>,
+        leaf: &Node<'_>,
+        conditions: &[Condition],
+        mask: &mut Mask,
+    ) -> Result<()> {
         for condition in conditions {
             if mask.is_empty() {
                 break;
@@ -232,7 +239,13 @@ impl Filter {
     }
 
     #[inline]
-    fn retain_values(&self, pages: &Pages<'_>, lane: &LaneView<'_>, condition: &Condition, mask: &mut Mask) -> Result<()> {
+    fn retain_values(
+        &self,
+        pages: &Pages<'_>,
+        lane: &LaneView<'_>,
+        condition: &Condition,
+        mask: &mut Mask,
+    ) -> Result<()> {
         let retain_range = |range: usize, mask: &mut Mask| {
             if condition.on_strings {
                 let (low, high) = self.strings(range);

@@ -46,11 +46,18 @@ pub(crate) struct Inspector<'a> {
 
 impl Tree {
     /// Measures the tree and, if `is_thorough`, checks every rule that it must keep.
-    pub fn inspect(&self, pages: &Pages<'_>, root: Root, is_thorough: bool, interrupt: &Interrupt) -> Result<Inspection> {
+    pub fn inspect(
+        &self,
+        pages: &Pages<'_>,
+        root: Root,
+        is_thorough: bool,
+        interrupt: &Interrupt,
+    ) -> Result<Inspection> {
         let pages = &pages.uncounted();
         let mut found = Inspection::default();
         found.statistics.min_fill = 1.0;
-        let mut inspector = Inspector { pages, is_thorough, shapes: self.shapes(), interrupt, seen: HashSet::new(), found };
+        let mut inspector =
+            Inspector { pages, is_thorough, shapes: self.shapes(), interrupt, seen: HashSet::new(), found };
         if let Some(extent) = root.extent {
             let walk = match &self.0 {
                 Method::BTree(tree) => tree.inspect(&mut inspector, extent),

@@ -76,10 +76,12 @@ impl Mask {
     /// As `retain`, for a test that can fail.
     pub fn try_retain<E>(&mut self, mut keep: impl FnMut(usize) -> Result<bool, E>) -> Result<(), E> {
         let mut outcome = Ok(());
-        self.retain(|row| keep(row).unwrap_or_else(|error| {
-            outcome = Err(error);
-            false
-        }));
+        self.retain(|row| {
+            keep(row).unwrap_or_else(|error| {
+                outcome = Err(error);
+                false
+            })
+        });
         outcome
     }
 

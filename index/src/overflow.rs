@@ -45,14 +45,17 @@ fn looks_marked(string: &[u8]) -> bool {
 fn reference(stored: &[u8]) -> Option<(Extent, usize)> {
     let (extent, rest) = stored.split_first_chunk()?;
     let (length, mark) = rest.split_first_chunk()?;
-    (mark == [REFERENCE_MARK]).then(|| (Extent::from_bits(u64::from_le_bytes(*extent)), u32::from_le_bytes(*length) as usize))
+    (mark == [REFERENCE_MARK])
+        .then(|| (Extent::from_bits(u64::from_le_bytes(*extent)), u32::from_le_bytes(*length) as usize))
 }
 
 /// The value that a string of a lane of that kind stands for.
 #[inline(always)]
 pub fn resolve<'a>(pages: &Pages<'a>, kind: LaneKind, stored: Bytes<'a>) -> Result<Resolved<'a>> {
     match stored {
-        Bytes::Borrowed(marked) if kind == LaneKind::Overflowing && looks_marked(marked) => resolve_marked(pages, marked),
+        Bytes::Borrowed(marked) if kind == LaneKind::Overflowing && looks_marked(marked) => {
+            resolve_marked(pages, marked)
+        }
         _ => Ok(Resolved::Inline(stored)),
     }
 }
@@ -103,10 +106,12 @@ pub(crate) fn store(pages: &mut WriteTransaction, rows: &mut Rows) -> Result<()>
                 });
                 continue;
             }
-            let length = u32::try_from(value.len()).map_err(|_| error!(LimitExceeded, "a value is larger than 4 GB"))?;
+            let length =
+                u32::try_from(value.len()).map_err(|_| error!(LimitExceeded, "a value is larger than 4 GB"))?;
             let (extent, payload) = pages.allocate(value.len())?;
             payload[..value.len()].copy_from_slice(value);
-            lane.strings.push(&[&extent.to_bits().to_le_bytes()[..], &length.to_le_bytes(), &[REFERENCE_MARK]].concat());
+            lane.strings
+                .push(&[&extent.to_bits().to_le_bytes()[..], &length.to_le_bytes(), &[REFERENCE_MARK]].concat());
         }
     }
     Ok(())

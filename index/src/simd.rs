@@ -124,7 +124,8 @@ mod x86 {
                 // SAFETY: each pointer is the start of a slice of the 16 bytes that are read.
                 let loaded = unsafe { _mm256_loadu2_m128i(second_pair.cast(), first_pair.cast()) };
                 let offsets = _mm256_sub_epi64(_mm256_and_si256(_mm256_shuffle_epi8(loaded, spread), keep), start);
-                misses |= (_mm256_movemask_pd(_mm256_castsi256_pd(_mm256_cmpgt_epi64(offsets, span))) as u64) << (group * 4);
+                misses |=
+                    (_mm256_movemask_pd(_mm256_castsi256_pd(_mm256_cmpgt_epi64(offsets, span))) as u64) << (group * 4);
             }
             *word &= !misses;
         }

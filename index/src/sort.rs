@@ -37,9 +37,17 @@ pub struct SortedRows<'a> {
 }
 
 enum Source {
-    Memory { rows: Rows, ranked: Vec<Ranked>, next: usize },
+    Memory {
+        rows: Rows,
+        ranked: Vec<Ranked>,
+        next: usize,
+    },
     /// `runs` is a heap with the least row on top.
-    Merge { file: ChunkFile, runs: Vec<Box<Run>>, blank: Rows },
+    Merge {
+        file: ChunkFile,
+        runs: Vec<Box<Run>>,
+        blank: Rows,
+    },
 }
 
 /// The current chunk of a sorted run.
@@ -83,7 +91,12 @@ impl<'a> SortedRows<'a> {
         Self { order, source: Source::Memory { rows, ranked, next: 0 }, heads: Vec::new() }
     }
 
-    pub(crate) fn merged(order: &'a dyn RowOrder, mut file: ChunkFile, places: Vec<Range<u64>>, like: &Rows) -> Result<Self> {
+    pub(crate) fn merged(
+        order: &'a dyn RowOrder,
+        mut file: ChunkFile,
+        places: Vec<Range<u64>>,
+        like: &Rows,
+    ) -> Result<Self> {
         let mut runs = Vec::new();
         for remaining in places {
             let mut run = Box::new(Run { remaining, rows: like.empty_like(), heads: Vec::new(), next: 0 });
@@ -133,7 +146,13 @@ impl<'a> SortedRows<'a> {
 }
 
 /// Moves rows from the top run to `chunk` for as long as their heads are below those of all other runs.
-fn take_least(order: &dyn RowOrder, file: &mut ChunkFile, runs: &mut Vec<Box<Run>>, chunk: &mut Rows, heads: &mut Vec<u64>) -> Result<()> {
+fn take_least(
+    order: &dyn RowOrder,
+    file: &mut ChunkFile,
+    runs: &mut Vec<Box<Run>>,
+    chunk: &mut Rows,
+    heads: &mut Vec<u64>,
+) -> Result<()> {
     let rival = runs.iter().skip(1).take(2).map(|run| run.heads[run.next]).min().unwrap_or(u64::MAX);
     let top = &mut runs[0];
     let end = top.next + 1 + top.heads[top.next + 1..].iter().take_while(|head| **head < rival).count();

@@ -70,7 +70,10 @@ impl ChunkFile {
     /// Appends the first chunk of `remaining` to `rows`, and takes it off the range.
     pub fn read_chunk(&mut self, remaining: &mut Range<u64>, rows: &mut Rows) -> Result<()> {
         let mut length = [0; 8];
-        self.file.seek(SeekFrom::Start(remaining.start)).and_then(|_| self.file.read_exact(&mut length)).map_err(temporary)?;
+        self.file
+            .seek(SeekFrom::Start(remaining.start))
+            .and_then(|_| self.file.read_exact(&mut length))
+            .map_err(temporary)?;
         self.buffer.resize(u64::from_le_bytes(length) as usize, 0);
         self.file.read_exact(&mut self.buffer).map_err(temporary)?;
         remaining.start += 8 + self.buffer.len() as u64;

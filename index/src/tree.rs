@@ -7,14 +7,14 @@ use bvdb_types::{Result, error};
 
 use crate::btree::{BTree, KeyOrder};
 use crate::bvtree::{Axis, BoxQuery, BvTree, Region, Restructurings, Scales};
+use crate::cursor::Cursor;
 use crate::filter::Filter;
 use crate::mask::Mask;
 use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag, damaged};
-use crate::cursor::Cursor;
 use crate::overflow;
 use crate::rows::{LaneKind, Rows, WORD_WEIGHT};
-use crate::spool::Spool;
 use crate::sort::{RowOrder, SortedRows};
+use crate::spool::Spool;
 
 /// A source of pages that counts what is read from it.
 pub struct Pages<'a> {
@@ -214,7 +214,12 @@ impl Tree {
         self.insert_stored(pages, root, rows, row)
     }
 
-    fn insert_with_long_values(&self, pages: &mut WriteTransaction, root: &mut Root, mut row: Rows) -> Result<Inserted> {
+    fn insert_with_long_values(
+        &self,
+        pages: &mut WriteTransaction,
+        root: &mut Root,
+        mut row: Rows,
+    ) -> Result<Inserted> {
         if matches!(self.0, Method::BTree(_)) && self.find(&Pages::new(pages), *root, &row, 0)?.is_some() {
             return Ok(Inserted::Duplicate);
         }
@@ -223,9 +228,17 @@ impl Tree {
     }
 
     #[inline]
-    fn insert_stored(&self, pages: &mut WriteTransaction, root: &mut Root, rows: &Rows, row: usize) -> Result<Inserted> {
+    fn insert_stored(
+        &self,
+        pages: &mut WriteTransaction,
+        root: &mut Root,
+        rows: &Rows,
+        row: usize,
+    ) -> Result<Inserted> {
         let extent = match (&self.0, root.extent) {
-            (_, None) => Some(Packing::new(&self.shapes().leaf, rows, row..row + 1).write(pages, Level::LEAF, usize::MAX)?),
+            (_, None) => {
+                Some(Packing::new(&self.shapes().leaf, rows, row..row + 1).write(pages, Level::LEAF, usize::MAX)?)
+            }
             (Method::BTree(tree), Some(extent)) => tree.insert(pages, extent, rows, row)?,
             (Method::BvTree(tree), Some(extent)) => Some(tree.insert(pages, extent, rows, row)?),
         };
@@ -255,7 +268,13 @@ impl Tree {
 
     /// The leaf and slot of the row with the key of `row`, found by reading one node per level.
     #[inline]
-    pub fn find<'a>(&'a self, pages: &Pages<'a>, root: Root, keys: &Rows, row: usize) -> Result<Option<(Node<'a>, usize)>> {
+    pub fn find<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Root,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<(Node<'a>, usize)>> {
         match (&self.0, root.extent) {
             (_, None) => Ok(None),
             (Method::BTree(tree), Some(extent)) => tree.find(pages, extent, keys, row),
@@ -309,7 +328,12 @@ impl Tree {
     }
 
     /// Shows `visit` every row, with whole values, a few at a time.
-    pub fn for_each_run(&self, pages: &Pages<'_>, root: Root, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+    pub fn for_each_run(
+        &self,
+        pages: &Pages<'_>,
+        root: Root,
+        mut visit: impl FnMut(&Rows) -> Result<()>,
+    ) -> Result<()> {
         let (filter, mut cursor, mut rows) = (Filter::default(), Cursor::default(), self.empty_rows());
         cursor.start(self, root, &filter, false);
         let run_rows = if self.shapes().has_long_values() { 16 } else { MAX_ROWS };
@@ -343,7 +367,13 @@ impl Tree {
 
     /// Appends the children in `chosen` of an inner node.
     #[inline]
-    pub(crate) fn children(&self, node: &Node<'_>, chosen: &Mask, all_match: &Mask, out: &mut Vec<Child>) -> Result<()> {
+    pub(crate) fn children(
+        &self,
+        node: &Node<'_>,
+        chosen: &Mask,
+        all_match: &Mask,
+        out: &mut Vec<Child>,
+    ) -> Result<()> {
         match &self.0 {
             Method::BTree(tree) => tree.children(node, chosen, all_match, out),
             Method::BvTree(_) => crate::bvtree::children(node, chosen, all_match, out),

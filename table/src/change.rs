@@ -53,7 +53,12 @@ impl Change {
         let (definition, layout) = reader.state.schema.table(reader.source(), table)?;
         let trees = layout.trees.iter().map(|tree| {
             let (rows, bytes) = (tree.tree.empty_rows(), budget.spool_bytes(layout.trees.len()));
-            TreeChange { deleted: Spool::new(&rows, bytes), inserted: Spool::new(&rows, bytes), old: rows.empty_like(), new: rows }
+            TreeChange {
+                deleted: Spool::new(&rows, bytes),
+                inserted: Spool::new(&rows, bytes),
+                old: rows.empty_like(),
+                new: rows,
+            }
         });
         let (trees, row_id_column) = (trees.collect(), definition.row_id_column);
         Ok(Self { table, layout: Arc::clone(layout), budget: budget.clone(), trees, last_row_id: 0, row_id_column })
@@ -62,7 +67,8 @@ impl Change {
     /// `rows` has [`crate::Table::columns`]; a hidden row id is assigned here.
     pub fn insert(&mut self, reader: Reader<'_>, rows: &Batch) -> Result<()> {
         self.require_columns(rows, self.layout.types.len() - usize::from(self.row_id_column.is_none()))?;
-        let (first_row_id, last_row_id) = claim_row_ids(rows, self.row_id_column, self.last_row_id.max(reader.last_row_id(self.table)))?;
+        let (first_row_id, last_row_id) =
+            claim_row_ids(rows, self.row_id_column, self.last_row_id.max(reader.last_row_id(self.table)))?;
         self.last_row_id = last_row_id;
         for (tree, change) in self.layout.trees.iter().zip(&mut self.trees) {
             change.inserted.push_with(|lanes| self.layout.encode(tree, rows, first_row_id, lanes))?;

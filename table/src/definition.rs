@@ -12,7 +12,11 @@ use crate::{Budget, Scan, Transaction};
 
 impl Definitions {
     fn position(&self, table: TableId) -> Result<usize> {
-        self.catalog.tables.iter().position(|own| own.id == table).ok_or_else(|| error!(NotFound, "the table no longer exists"))
+        self.catalog
+            .tables
+            .iter()
+            .position(|own| own.id == table)
+            .ok_or_else(|| error!(NotFound, "the table no longer exists"))
     }
 
     fn tables_mut(&mut self) -> &mut Vec<Arc<Table>> {
@@ -55,7 +59,8 @@ impl Transaction {
         for tree in old.trees.iter().filter(|tree| table.indexes.iter().all(|index| index.tree != tree.id)) {
             self.drop_tree(tree)?;
         }
-        let added: Vec<_> = (0..table.indexes.len()).filter(|index| table.indexes[*index].tree == TreeId::default()).collect();
+        let added: Vec<_> =
+            (0..table.indexes.len()).filter(|index| table.indexes[*index].tree == TreeId::default()).collect();
         self.redefine(|definitions| {
             for index in &added {
                 table.indexes[*index].tree = TreeId(definitions.next_id()?);
@@ -64,7 +69,9 @@ impl Transaction {
             definitions.tables_mut()[position] = Arc::new(table);
             Ok(())
         })?;
-        let loads = added.iter().map(|index| Ok((*index, self.index_rows(id, *index, budget.spool_bytes(added.len()), budget)?)));
+        let loads = added
+            .iter()
+            .map(|index| Ok((*index, self.index_rows(id, *index, budget.spool_bytes(added.len()), budget)?)));
         let loads = loads.collect::<Result<_>>()?;
         self.load(id, loads, budget)
     }
@@ -77,12 +84,17 @@ impl Transaction {
         let mut columns: Vec<_> = tree.lanes.iter().map(|source| source.column).collect();
         columns.sort_unstable();
         columns.dedup();
-        let (mut scan, mut spool) = (Scan::new(reader, table, 0, &columns)?, Spool::new(&tree.tree.empty_rows(), spool_bytes));
-        let (mut scanned, mut whole) = (Batch::new(columns.iter().map(|column| layout.types[*column])), Batch::new(table.stored_types()));
+        let (mut scan, mut spool) =
+            (Scan::new(reader, table, 0, &columns)?, Spool::new(&tree.tree.empty_rows(), spool_bytes));
+        let (mut scanned, mut whole) =
+            (Batch::new(columns.iter().map(|column| layout.types[*column])), Batch::new(table.stored_types()));
         while scan.next(reader, BATCH_ROWS, &mut scanned)? {
             budget.interrupt.check()?;
             whole.rows = scanned.rows;
-            columns.iter().zip(&mut scanned.columns).for_each(|(column, values)| std::mem::swap(&mut whole.columns[*column], values));
+            columns
+                .iter()
+                .zip(&mut scanned.columns)
+                .for_each(|(column, values)| std::mem::swap(&mut whole.columns[*column], values));
             spool.push_with(|rows| layout.encode(tree, &whole, 0, rows))?;
         }
         Ok(spool)
@@ -103,7 +115,9 @@ impl Transaction {
 
     pub fn drop_table(&mut self, table: TableId) -> Result<()> {
         self.drop_trees(table)?;
-        self.redefine(|definitions| definitions.position(table).map(|position| drop(definitions.tables_mut().remove(position))))
+        self.redefine(|definitions| {
+            definitions.position(table).map(|position| drop(definitions.tables_mut().remove(position)))
+        })
     }
 
     /// Deletes every row. The BV-trees forget their scales, to learn from the rows to come.

@@ -34,11 +34,14 @@ impl Reader<'_> {
     /// A message for each fault.
     pub fn check_integrity(&self, budget: &Budget) -> Result<Vec<String>> {
         let schema_blobs = self.state.schema.definitions.scales.values().map(|scales| scales.bytes);
-        let mut used: Vec<_> = schema_blobs.chain(self.state.schema_place.map(|place| place.blob)).map(|blob| blob.extent()).collect();
+        let mut used: Vec<_> =
+            schema_blobs.chain(self.state.schema_place.map(|place| place.blob)).map(|blob| blob.extent()).collect();
         let mut faults = Vec::new();
         for table in &self.catalog().tables {
             match self.check_table(table, budget, &mut used, &mut faults) {
-                Err(error) if error.kind() == ErrorKind::Corrupt => faults.push(format!("table \"{}\": {}", table.name, error.message())),
+                Err(error) if error.kind() == ErrorKind::Corrupt => {
+                    faults.push(format!("table \"{}\": {}", table.name, error.message()))
+                }
                 other => other?,
             }
         }
@@ -52,7 +55,13 @@ impl Reader<'_> {
         Ok(faults)
     }
 
-    fn check_table(&self, table: &Table, budget: &Budget, used: &mut Vec<Extent>, faults: &mut Vec<String>) -> Result<()> {
+    fn check_table(
+        &self,
+        table: &Table,
+        budget: &Budget,
+        used: &mut Vec<Extent>,
+        faults: &mut Vec<String>,
+    ) -> Result<()> {
         let (layout, faults_before) = (self.layout(table.id)?, faults.len());
         let name = |index: usize| match index {
             0 => format!("table \"{}\"", table.name),
@@ -80,7 +89,12 @@ impl Reader<'_> {
     }
 
     /// Reads every value of the table, and works out from them what each tree should hold.
-    fn expected_fingerprints(&self, table: &Table, budget: &Budget, faults: &mut Vec<String>) -> Result<Vec<Fingerprint>> {
+    fn expected_fingerprints(
+        &self,
+        table: &Table,
+        budget: &Budget,
+        faults: &mut Vec<String>,
+    ) -> Result<Vec<Fingerprint>> {
         let layout = self.layout(table.id)?;
         let mut fingerprints = vec![Fingerprint::default(); layout.trees.len()];
         let (mut scan, mut batch) = (Scan::of_all_columns(*self, table)?, Batch::new(table.stored_types()));
@@ -93,9 +107,17 @@ impl Reader<'_> {
                 fingerprint.add(&rows);
             }
             let columns = table.columns.iter().zip(&batch.columns);
-            broken_columns.extend(columns.filter(|(column, values)| column.not_null && values.has_nulls()).map(|(column, _)| &column.name));
+            broken_columns.extend(
+                columns
+                    .filter(|(column, values)| column.not_null && values.has_nulls())
+                    .map(|(column, _)| &column.name),
+            );
         }
-        faults.extend(broken_columns.iter().map(|column| format!("table \"{}\" has a NULL in \"{column}\", which is NOT NULL", table.name)));
+        faults.extend(
+            broken_columns
+                .iter()
+                .map(|column| format!("table \"{}\" has a NULL in \"{column}\", which is NOT NULL", table.name)),
+        );
         Ok(fingerprints)
     }
 }

@@ -80,25 +80,40 @@ impl TableLayout {
             lanes.add_indexed(column, index.method, is_rows_tree);
         }
         if is_rows_tree {
-            (0..table.columns.len()).filter(|column| *column != row_id.column).for_each(|column| lanes.append_column(column));
+            (0..table.columns.len())
+                .filter(|column| *column != row_id.column)
+                .for_each(|column| lanes.append_column(column));
         } else {
             self.trees[0].key_lanes.iter().for_each(|lane| lanes.add(self.trees[0].lanes[*lane]));
             index.include.iter().for_each(|column| lanes.add_column(*column));
         }
         let axes = if index.method == Method::BvTree { lanes.axes(table, index)? } else { Vec::new() };
-        let key_lanes: Vec<_> = (0..descending.len()).chain(axes.iter().flat_map(|axis| axis.lanes()).filter(|lane| *lane > 0)).collect();
-        let specs = (0..lanes.sources.len()).map(|lane| lanes.spec(table, lane, key_lanes.contains(&lane))).collect::<Result<_>>()?;
+        let key_lanes: Vec<_> =
+            (0..descending.len()).chain(axes.iter().flat_map(|axis| axis.lanes()).filter(|lane| *lane > 0)).collect();
+        let specs = (0..lanes.sources.len())
+            .map(|lane| lanes.spec(table, lane, key_lanes.contains(&lane)))
+            .collect::<Result<_>>()?;
         let learned_rows = learned.as_ref().map_or(0, |(_, rows)| *rows);
         let (tree, relearn_at_rows) = match index.method {
-            Method::BTree if index.unique && unique_lanes > 0 => (Tree::btree(specs, KeyOrder::new(descending).unique_on(unique_lanes), FanOut::default()), None),
+            Method::BTree if index.unique && unique_lanes > 0 => {
+                (Tree::btree(specs, KeyOrder::new(descending).unique_on(unique_lanes), FanOut::default()), None)
+            }
             Method::BTree => (Tree::btree(specs, KeyOrder::new(descending), FanOut::default()), None),
             Method::BvTree => {
                 let tree = Tree::bvtree(specs, axes, learned.map(|(scales, _)| scales), FanOut::default())?;
                 (tree, RELEARN_AT_ROWS.into_iter().find(|rows| 2 * learned_rows < *rows))
             }
         };
-        let is_unique = index.method == Method::BTree && (index.unique || (is_rows_tree && table.row_id_column.is_some()));
-        Ok(TreeLayout { id: index.tree, tree, lanes: lanes.sources, key_lanes, is_unique, relearn_at_rows: relearn_at_rows.unwrap_or(u64::MAX) })
+        let is_unique =
+            index.method == Method::BTree && (index.unique || (is_rows_tree && table.row_id_column.is_some()));
+        Ok(TreeLayout {
+            id: index.tree,
+            tree,
+            lanes: lanes.sources,
+            key_lanes,
+            is_unique,
+            relearn_at_rows: relearn_at_rows.unwrap_or(u64::MAX),
+        })
     }
 
     pub fn decoder(&self, tree: &TreeLayout, column: usize) -> Option<ColumnDecoder> {
@@ -173,7 +188,11 @@ impl Lanes<'_> {
                 bail!(InvalidStatement, "a btree cannot index a period; use a bvtree, or name the period's columns");
             };
             if self.codecs[column].side_part(0).is_some() && !index.unique {
-                bail!(InvalidStatement, "a btree cannot index the geometry \"{}\"; use a bvtree", table.columns[column].name);
+                bail!(
+                    InvalidStatement,
+                    "a btree cannot index the geometry \"{}\"; use a bvtree",
+                    table.columns[column].name
+                );
             }
             self.codecs[column].key_parts().for_each(|part| self.add(Source { column, part }));
             directions.resize(self.sources.len(), descending);
@@ -186,16 +205,23 @@ impl Lanes<'_> {
             let lane = self.sources.iter().position(|source| source.column == column && Some(source.part) == part);
             lane.ok_or_else(|| error!(Internal, "an attribute of \"{}\" has no lane", index.name))
         };
-        let (value, side) = (|column| lane(column, Some(Part::Own(0))), |column, side| lane(column, Codec::side_part(self.codecs[column], side)));
+        let (value, side) = (
+            |column| lane(column, Some(Part::Own(0))),
+            |column, side| lane(column, Codec::side_part(self.codecs[column], side)),
+        );
         let mut axes = Vec::new();
         for attribute in &index.attributes {
             match *attribute {
-                Attribute::Period { start, end } if [start, end].iter().any(|column| self.codecs[*column] != Codec::Integer) => {
+                Attribute::Period { start, end }
+                    if [start, end].iter().any(|column| self.codecs[*column] != Codec::Integer) =>
+                {
                     bail!(InvalidStatement, "a period of \"{}\" is not over dates or timestamps", table.name);
                 }
                 Attribute::Period { start, end } => axes.push(Axis::Period { start: value(start)?, end: value(end)? }),
                 Attribute::Column { column, .. } => match self.codecs[column] {
-                    Codec::Point => axes.extend([Axis::Coordinate(side(column, 0)?), Axis::Coordinate(side(column, 1)?)]),
+                    Codec::Point => {
+                        axes.extend([Axis::Coordinate(side(column, 0)?), Axis::Coordinate(side(column, 1)?)])
+                    }
                     Codec::Box | Codec::Geometry => {
                         for axis in 0..2 {
                             axes.push(Axis::Sides { start: side(column, axis)?, end: side(column, axis + 2)? });

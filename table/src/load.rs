@@ -25,14 +25,19 @@ impl Transaction {
             self.has_written = true;
             tree.tree.clear(&mut self.pages, &mut self.state.tree_mut(tree.id).root)?;
             if let Some(scales) = tree.tree.learn(spool)? {
-                let stored = StoredScales { bytes: Blob::write(&mut self.pages, &scales.to_bytes())?, learned_from_rows: spool.len() };
+                let stored = StoredScales {
+                    bytes: Blob::write(&mut self.pages, &scales.to_bytes())?,
+                    learned_from_rows: spool.len(),
+                };
                 let old = self.redefine(|definitions| Ok(definitions.scales.insert(tree.id, stored)))?;
                 old.map_or(Ok(()), |old| self.pages.free(old.bytes.extent()))?;
             }
         }
         let (table, layout) = self.state.schema.table(&self.pages, table)?;
         let (table, layout) = (Arc::clone(table), Arc::clone(layout));
-        let sort = |(index, spool): (usize, Spool)| Ok((index, spool.into_sorted(&layout.trees[index].tree, &budget.interrupt)?));
+        let sort = |(index, spool): (usize, Spool)| {
+            Ok((index, spool.into_sorted(&layout.trees[index].tree, &budget.interrupt)?))
+        };
         std::thread::scope(|scope| {
             // Only one tree can be written at a time, but the next can be sorted meanwhile.
             let mut loads = loads.into_iter();
@@ -44,10 +49,15 @@ impl Transaction {
                 });
                 let (index, rows) = match current {
                     Sorting::Waiting(load) => sort(*load)?,
-                    Sorting::Running(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?,
+                    Sorting::Running(thread) => {
+                        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?
+                    }
                 };
-                let mut pause = |pages: &mut WriteTransaction| budget.interrupt.check().and_then(|()| pages.spill(budget.dirty_bytes()));
-                let (tree, duplicate) = (&layout.trees[index], |rows: &Rows, row| duplicate_key(&table, &layout, index, rows, row));
+                let mut pause = |pages: &mut WriteTransaction| {
+                    budget.interrupt.check().and_then(|()| pages.spill(budget.dirty_bytes()))
+                };
+                let (tree, duplicate) =
+                    (&layout.trees[index], |rows: &Rows, row| duplicate_key(&table, &layout, index, rows, row));
                 self.state.tree_mut(tree.id).root = tree.tree.build(&mut self.pages, rows, &mut pause, &duplicate)?;
             }
             Ok(())
@@ -115,12 +125,21 @@ pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: usize, r
         let mut decoder = layout.decoder(tree, *column).ok_or_else(|| error!(Internal, "a key lacks a column"))?;
         tree.tree.view_row(rows, row, |node| decoder.decode(&Pages::new(&no_pages), node, &[0], &mut values))?;
         let text = values.value(0).to_string();
-        Ok(text.char_indices().nth(SHOWN_CHARACTERS).map_or_else(|| text.clone(), |(cut, _)| format!("{}...", &text[..cut])))
+        Ok(text
+            .char_indices()
+            .nth(SHOWN_CHARACTERS)
+            .map_or_else(|| text.clone(), |(cut, _)| format!("{}...", &text[..cut])))
     };
-    let label = |column: &usize| table.columns.get(*column).map_or("row id", |own| own.generated().filter(|_| own.hidden).unwrap_or(&own.name));
+    let label = |column: &usize| {
+        table.columns.get(*column).map_or("row id", |own| own.generated().filter(|_| own.hidden).unwrap_or(&own.name))
+    };
     let labels = columns.iter().map(label).collect::<Vec<_>>().join(", ");
     match columns.iter().map(show).collect::<Result<Vec<_>>>() {
-        Ok(values) => error!(Constraint, "duplicate key violates unique constraint \"{name}\": ({labels}) = ({}) already exists", values.join(", ")),
+        Ok(values) => error!(
+            Constraint,
+            "duplicate key violates unique constraint \"{name}\": ({labels}) = ({}) already exists",
+            values.join(", ")
+        ),
         Err(error) => error,
     }
 }

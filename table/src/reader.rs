@@ -105,7 +105,8 @@ impl<'a> Reader<'a> {
 
     /// Whether `index` yields `column` without a visit to the row.
     pub fn covers(&self, table: &Table, index: usize, column: usize) -> bool {
-        self.layout(table.id).is_ok_and(|layout| layout.trees.get(index).is_some_and(|tree| layout.decoder(tree, column).is_some()))
+        self.layout(table.id)
+            .is_ok_and(|layout| layout.trees.get(index).is_some_and(|tree| layout.decoder(tree, column).is_some()))
     }
 
     /// An estimate of the distinct values in a column, from a sample of leaves.
@@ -113,9 +114,13 @@ impl<'a> Reader<'a> {
         const LEAVES: usize = 12;
         const ROWS_PER_LEAF: usize = 48;
         let (tree, rows) = (self.tree(table.id, 0)?, self.row_count(table.id));
-        let is_key = |index: &crate::Index| index.unique && index.attributes.iter().flat_map(|attribute| attribute.columns()).eq([column]);
+        let is_key = |index: &crate::Index| {
+            index.unique && index.attributes.iter().flat_map(|attribute| attribute.columns()).eq([column])
+        };
         let lane = tree.lane_of(column, Part::Own(0));
-        let Some(lane) = lane.filter(|_| column != table.row_id_position() && !table.indexes.iter().any(is_key)) else { return Ok(rows) };
+        let Some(lane) = lane.filter(|_| column != table.row_id_position() && !table.indexes.iter().any(is_key)) else {
+            return Ok(rows);
+        };
         let mut seen = HashMap::<(u64, Vec<u8>), u32>::new();
         let mut visit = |leaf: &Node<'_>| {
             let lane = leaf.lane(lane)?;
@@ -130,7 +135,8 @@ impl<'a> Reader<'a> {
         };
         tree.tree.sample(&self.pages(), self.root(tree), &Filter::default(), LEAVES, &mut visit)?;
         // Haas and Stokes's estimator, which scales up by how many values were seen only once.
-        let (sampled, once) = (f64::from(seen.values().sum::<u32>()), seen.values().filter(|count| **count == 1).count() as f64);
+        let (sampled, once) =
+            (f64::from(seen.values().sum::<u32>()), seen.values().filter(|count| **count == 1).count() as f64);
         let estimate = sampled * seen.len() as f64 / (sampled - once + once * sampled / rows.max(1) as f64);
         Ok((estimate as u64).clamp(1, rows.max(1)))
     }
@@ -154,7 +160,8 @@ impl<'a> Reader<'a> {
                 let lane = lanes?[side];
                 let word = region.bounds.iter().find(|(own, _)| *own == lane)?.1?[side / 2];
                 let is_integer = layout.codecs[tree.lanes[lane].column] == Codec::Integer;
-                Some(if is_integer { word::to_i64(word) as f64 } else { word::to_f64(word) }).filter(|side| side.is_finite())
+                Some(if is_integer { word::to_i64(word) as f64 } else { word::to_f64(word) })
+                    .filter(|side| side.is_finite())
             };
             let bounds = (|| Some(Rect::from_sides([side(0)?, side(1)?, side(2)?, side(3)?])))();
             Region { level: region.level, is_guard: region.is_guard, rows: region.rows, bounds }

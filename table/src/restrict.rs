@@ -89,7 +89,10 @@ impl Domain {
             (Codec::Boolean, Value::Boolean(value)) => Some((*value).into()),
             _ => None,
         };
-        equal_word.map_or_else(|| self.search_word(bound, edge), |word| Ok(u128::from(word) + u128::from(edge == Edge::After)))
+        equal_word.map_or_else(
+            || self.search_word(bound, edge),
+            |word| Ok(u128::from(word) + u128::from(edge == Edge::After)),
+        )
     }
 
     /// Bisects with the comparison that SQL itself uses, so the two cannot disagree.
@@ -97,7 +100,9 @@ impl Domain {
     fn search_word(self, bound: &Value, edge: Edge) -> Result<u128> {
         let compare = |word: u128| match (self.codec, word::to_i64(word as u64)) {
             (Codec::Integer, raw) => Value::from_i64(self.data_type, raw).compare(bound),
-            (Codec::ShortDecimal { scale }, mantissa) => Value::Decimal(Decimal::new(mantissa.into(), scale)?).compare(bound),
+            (Codec::ShortDecimal { scale }, mantissa) => {
+                Value::Decimal(Decimal::new(mantissa.into(), scale)?).compare(bound)
+            }
             _ => None,
         };
         compare(0).ok_or_else(|| self.mismatch(bound))?;

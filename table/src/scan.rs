@@ -52,7 +52,20 @@ impl Scan {
         let (filter, cursor, nearest) = Default::default();
         let schema_version = reader.schema_version();
         let (is_started, is_reversed, share) = (false, false, None);
-        Ok(Self { table: table.id, index, layout, schema_version, filter, cursor, nearest, is_started, is_reversed, share, output, pages_read: 0 })
+        Ok(Self {
+            table: table.id,
+            index,
+            layout,
+            schema_version,
+            filter,
+            cursor,
+            nearest,
+            is_started,
+            is_reversed,
+            share,
+            output,
+            pages_read: 0,
+        })
     }
 
     pub(crate) fn of_all_columns(reader: Reader<'_>, table: &Table) -> Result<Self> {
@@ -69,7 +82,10 @@ impl Scan {
         let (layout, tree) = (&*self.layout, &self.layout.trees[self.index]);
         let found = match field {
             Field::Column(column) => layout.codecs.get(column).and_then(|codec| {
-                Some((tree.lane_of(column, codec.null_part())?, Domain { codec: *codec, data_type: layout.types[column] }))
+                Some((
+                    tree.lane_of(column, codec.null_part())?,
+                    Domain { codec: *codec, data_type: layout.types[column] },
+                ))
             }),
             Field::Side(column, side) => layout.side_lane(tree, column, side as u8).map(|lane| (lane, Domain::SIDE)),
         };
@@ -151,7 +167,8 @@ impl Scan {
     fn refresh(&mut self, reader: Reader<'_>) -> Result<()> {
         if self.schema_version != reader.schema_version() {
             let layout = reader.layout(self.table)?;
-            let is_unchanged = |index: usize| layout.trees.get(index).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes);
+            let is_unchanged =
+                |index: usize| layout.trees.get(index).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes);
             if !is_unchanged(0) || !is_unchanged(self.index) {
                 return Err(error!(Internal, "a table changed under a scan of it"));
             }
@@ -182,7 +199,9 @@ impl Scan {
         let mut step = if self.output.has_long_values { 4 } else { wanted };
         while out.rows < wanted {
             let asked = step.min(wanted - out.rows);
-            let take = |leaf: &Node<'_>, slots: &[u16]| self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out);
+            let take = |leaf: &Node<'_>, slots: &[u16]| {
+                self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
+            };
             if self.cursor.next(&pages, tree, &self.filter, asked, take)? < asked || !self.output.has_long_values {
                 break;
             }
@@ -199,7 +218,14 @@ impl Scan {
 
     /// As `next`, in rising order of `metric` on the box of `column`, an attribute of this BV-tree. NULL and empty geometries
     /// come last. Returns the least distance that a later row can have, or `None` if there is none; `out` may still hold rows.
-    pub fn next_nearest(&mut self, reader: Reader<'_>, column: usize, metric: &Metric<'_>, wanted: usize, out: &mut Batch) -> Result<Option<f64>> {
+    pub fn next_nearest(
+        &mut self,
+        reader: Reader<'_>,
+        column: usize,
+        metric: &Metric<'_>,
+        wanted: usize,
+        out: &mut Batch,
+    ) -> Result<Option<f64>> {
         if !self.is_started {
             self.refresh(reader)?;
             let tree = &self.layout.trees[self.index];
@@ -209,7 +235,9 @@ impl Scan {
         }
         out.clear();
         let (pages, tree, rows_tree) = (reader.pages(), &self.layout.trees[self.index].tree, &self.layout.trees[0]);
-        let take = |leaf: &Node<'_>, slots: &[u16]| self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out);
+        let take = |leaf: &Node<'_>, slots: &[u16]| {
+            self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
+        };
         let frontier = self.nearest.next(&pages, tree, &self.filter, metric, wanted, take)?;
         self.pages_read += pages.pages_read();
         Ok(frontier)
@@ -247,18 +275,29 @@ impl Output {
                 None => fetched.push((position, layout.decoder(rows_tree, *column).ok_or_else(not_in_index)?)),
             }
         }
-        let lane_here = |lane: &usize| Some((*lane, tree.lane_of(rows_tree.lanes[*lane].column, rows_tree.lanes[*lane].part)?));
+        let lane_here =
+            |lane: &usize| Some((*lane, tree.lane_of(rows_tree.lanes[*lane].column, rows_tree.lanes[*lane].part)?));
         let locator = rows_tree.key_lanes.iter().take(if fetched.is_empty() { 0 } else { usize::MAX }).map(lane_here);
         let mut locator = locator.collect::<Option<Vec<_>>>().ok_or_else(not_in_index)?;
         locator.sort_unstable();
         locator.dedup();
         let keys = if fetched.is_empty() { Rows::default() } else { rows_tree.tree.empty_rows() };
-        let has_long_values = columns.iter().any(|column| layout.codecs[*column].lane_kind(Part::Own(0), false) == bvdb_index::LaneKind::Overflowing);
+        let has_long_values = columns
+            .iter()
+            .any(|column| layout.codecs[*column].lane_kind(Part::Own(0), false) == bvdb_index::LaneKind::Overflowing);
         Ok(Self { covered, fetched, locator, keys, has_long_values })
     }
 
     #[inline]
-    fn append(&mut self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], rows_tree: &Tree, root: Root, out: &mut Batch) -> Result<()> {
+    fn append(
+        &mut self,
+        pages: &Pages<'_>,
+        leaf: &Node<'_>,
+        slots: &[u16],
+        rows_tree: &Tree,
+        root: Root,
+        out: &mut Batch,
+    ) -> Result<()> {
         for (position, decoder) in &mut self.covered {
             decoder.decode(pages, leaf, slots, &mut out.columns[*position])?;
         }
@@ -266,13 +305,23 @@ impl Output {
         if self.fetched.is_empty() { Ok(()) } else { self.fetch(pages, leaf, slots, rows_tree, root, out) }
     }
 
-    fn fetch(&mut self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], rows_tree: &Tree, root: Root, out: &mut Batch) -> Result<()> {
+    fn fetch(
+        &mut self,
+        pages: &Pages<'_>,
+        leaf: &Node<'_>,
+        slots: &[u16],
+        rows_tree: &Tree,
+        root: Root,
+        out: &mut Batch,
+    ) -> Result<()> {
         self.keys.clear();
         for (there, here) in &self.locator {
             leaf.lane(*here)?.append_to(&mut self.keys.lanes[*there], slots.iter().map(|slot| usize::from(*slot)))?;
         }
         for row in 0..slots.len() {
-            let (home, slot) = rows_tree.find(pages, root, &self.keys, row)?.ok_or_else(|| leaf.damaged("names a row that its table lacks"))?;
+            let (home, slot) = rows_tree
+                .find(pages, root, &self.keys, row)?
+                .ok_or_else(|| leaf.damaged("names a row that its table lacks"))?;
             for (position, decoder) in &mut self.fetched {
                 decoder.decode(pages, &home, &[slot as u16], &mut out.columns[*position])?;
             }

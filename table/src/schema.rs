@@ -61,7 +61,10 @@ pub(crate) struct Definitions {
 
 impl Definitions {
     pub fn next_id(&mut self) -> Result<u32> {
-        self.last_id = self.last_id.checked_add(1).ok_or_else(|| error!(LimitExceeded, "too many tables and indexes have been made"))?;
+        self.last_id = self
+            .last_id
+            .checked_add(1)
+            .ok_or_else(|| error!(LimitExceeded, "too many tables and indexes have been made"))?;
         Ok(self.last_id)
     }
 
@@ -70,7 +73,8 @@ impl Definitions {
     }
 
     fn learned(&self, pages: &dyn PageSource, tree: TreeId) -> Result<Learned> {
-        let read = |stored: &StoredScales| Ok((stored.bytes.read(pages, Scales::from_bytes)?, stored.learned_from_rows));
+        let read =
+            |stored: &StoredScales| Ok((stored.bytes.read(pages, Scales::from_bytes)?, stored.learned_from_rows));
         self.scales.get(&tree).map(read).transpose()
     }
 }
@@ -99,7 +103,8 @@ impl Schema {
             let definitions: Definitions = serde_json::from_slice(bytes).map_err(|error| error!(Corrupt, "{error}"))?;
             definitions.catalog.validate()?;
             let tables = &definitions.catalog.tables;
-            let mut ids = tables.iter().flat_map(|table| table.indexes.iter().map(|index| index.tree.0).chain([table.id.0]));
+            let mut ids =
+                tables.iter().flat_map(|table| table.indexes.iter().map(|index| index.tree.0).chain([table.id.0]));
             match ids.all(|id| (1..=definitions.last_id).contains(&id)) {
                 true => Ok(definitions),
                 false => Err(error!(Corrupt, "an id has not been given out")),
@@ -116,7 +121,10 @@ impl Schema {
     #[inline]
     pub fn table(&self, pages: &dyn PageSource, id: TableId) -> Result<(&Arc<Table>, &Arc<TableLayout>)> {
         let tables = &self.definitions.catalog.tables;
-        let position = tables.iter().position(|table| table.id == id).ok_or_else(|| error!(NotFound, "the table no longer exists"))?;
+        let position = tables
+            .iter()
+            .position(|table| table.id == id)
+            .ok_or_else(|| error!(NotFound, "the table no longer exists"))?;
         let (table, slot) = (&tables[position], &self.layouts[position]);
         if let Some(layout) = slot.get() {
             return Ok((table, layout));

@@ -48,7 +48,15 @@ const MANY_ROWS: u64 = 256;
 
 impl Transaction {
     pub(crate) fn new(pages: WriteTransaction, base: Arc<State>, newest: NewestState) -> Self {
-        Self { pages, state: State::clone(&base), base, newest, has_written: false, is_broken: false, last_inserted: None }
+        Self {
+            pages,
+            state: State::clone(&base),
+            base,
+            newest,
+            has_written: false,
+            is_broken: false,
+            last_inserted: None,
+        }
     }
 
     #[inline]
@@ -67,13 +75,19 @@ impl Transaction {
     }
 
     pub fn savepoint(&mut self) -> Savepoint {
-        Savepoint { pages: self.pages.savepoint(), state: self.state.clone(), has_written: self.has_written, is_broken: self.is_broken }
+        Savepoint {
+            pages: self.pages.savepoint(),
+            state: self.state.clone(),
+            has_written: self.has_written,
+            is_broken: self.is_broken,
+        }
     }
 
     /// Undoes all since the savepoint, which stays; later savepoints end.
     pub fn rollback_to(&mut self, savepoint: &Savepoint) {
         self.pages.rollback_to(&savepoint.pages);
-        (self.state, self.has_written, self.is_broken) = (savepoint.state.clone(), savepoint.has_written, savepoint.is_broken);
+        (self.state, self.has_written, self.is_broken) =
+            (savepoint.state.clone(), savepoint.has_written, savepoint.is_broken);
     }
 
     /// Ends the savepoint and all later ones, keeping the changes.
@@ -119,7 +133,8 @@ impl Transaction {
     /// has changed, unless [`Self::is_broken`].
     pub fn insert_row(&mut self, table: TableId, row: &Batch, budget: &Budget) -> Result<()> {
         self.pages.spill(budget.dirty_bytes())?;
-        let is_current = |buffers: &RowBuffers| buffers.table.id == table && buffers.schema_version == self.state.schema.version;
+        let is_current =
+            |buffers: &RowBuffers| buffers.table.id == table && buffers.schema_version == self.state.schema.version;
         let mut buffers = match self.last_inserted.take().filter(is_current) {
             Some(buffers) => buffers,
             None => self.row_buffers(table)?,
@@ -132,7 +147,12 @@ impl Transaction {
     fn row_buffers(&self, table: TableId) -> Result<RowBuffers> {
         let (table, layout) = self.state.schema.table(&self.pages, table)?;
         let rows = layout.trees.iter().map(|tree| tree.tree.empty_rows()).collect();
-        Ok(RowBuffers { schema_version: self.state.schema.version, table: Arc::clone(table), layout: Arc::clone(layout), rows })
+        Ok(RowBuffers {
+            schema_version: self.state.schema.version,
+            table: Arc::clone(table),
+            layout: Arc::clone(layout),
+            rows,
+        })
     }
 
     #[inline]
@@ -141,7 +161,8 @@ impl Transaction {
         if row.rows != 1 || row.columns.len() != table.columns.len() {
             bail!(Internal, "a row does not have the shape of table \"{}\"", table.name);
         }
-        let (row_id, last_row_id) = claim_row_ids(row, table.row_id_column, self.state.tree(layout.trees[0].id).last_row_id)?;
+        let (row_id, last_row_id) =
+            claim_row_ids(row, table.row_id_column, self.state.tree(layout.trees[0].id).last_row_id)?;
         for (tree, lanes) in layout.trees.iter().zip(&mut *rows) {
             lanes.clear();
             layout.encode(tree, row, row_id, lanes)?;
@@ -168,7 +189,11 @@ impl Transaction {
         self.state.tree_mut(layout.trees[0].id).last_row_id = last_row_id;
         if has_outgrown_scales {
             // The tree is small. Unlimited, the rebuild can neither be interrupted nor meet a full disk half way.
-            self.relearn_outgrown(table.id, layout, &Budget { memory_bytes: budget.memory_bytes.max(1 << 30), interrupt: Default::default() })?;
+            self.relearn_outgrown(
+                table.id,
+                layout,
+                &Budget { memory_bytes: budget.memory_bytes.max(1 << 30), interrupt: Default::default() },
+            )?;
         }
         self.is_broken = was_broken;
         Ok(())
@@ -194,7 +219,9 @@ impl Transaction {
     fn apply_to_trees(&mut self, change: &mut Change) -> Result<()> {
         let (table, layout) = self.state.schema.table(&self.pages, change.table)?;
         let (table, layout, budget) = (Arc::clone(table), Arc::clone(layout), &change.budget);
-        if !Arc::ptr_eq(&layout, &change.layout) && !layout.trees.iter().map(|tree| &tree.lanes).eq(change.layout.trees.iter().map(|tree| &tree.lanes)) {
+        if !Arc::ptr_eq(&layout, &change.layout)
+            && !layout.trees.iter().map(|tree| &tree.lanes).eq(change.layout.trees.iter().map(|tree| &tree.lanes))
+        {
             bail!(Internal, "table \"{}\" changed under a write to it", table.name);
         }
         self.has_written = true;
@@ -204,13 +231,16 @@ impl Transaction {
             self.delete_all(tree, &mut rows.deleted, budget)?;
             // A B+-tree takes sorted rows almost as fast as it is built; a BV-tree gains new scales too.
             let advantage = if table.indexes[index].method == Method::BvTree { 2 } else { 1 };
-            if rows.inserted.len() >= MANY_ROWS && rows.inserted.len() * advantage >= self.state.tree(tree.id).root.rows {
+            if rows.inserted.len() >= MANY_ROWS && rows.inserted.len() * advantage >= self.state.tree(tree.id).root.rows
+            {
                 loads.push((index, rows.inserted.take()));
                 continue;
             }
-            self.for_each_in_order(tree, &mut rows.inserted, budget, |pages, root, lanes, row| match tree.tree.insert(pages, root, lanes, row)? {
-                Inserted::Yes => Ok(()),
-                Inserted::Duplicate => Err(duplicate_key(&table, &layout, index, lanes, row)),
+            self.for_each_in_order(tree, &mut rows.inserted, budget, |pages, root, lanes, row| {
+                match tree.tree.insert(pages, root, lanes, row)? {
+                    Inserted::Yes => Ok(()),
+                    Inserted::Duplicate => Err(duplicate_key(&table, &layout, index, lanes, row)),
+                }
             })?;
         }
         let rows_tree = self.state.tree_mut(layout.trees[0].id);
@@ -226,9 +256,15 @@ impl Transaction {
             drop(deleted.take());
             return tree.tree.clear(&mut self.pages, root);
         }
-        self.for_each_in_order(tree, deleted, budget, |pages, root, lanes, row| match tree.tree.delete(pages, root, lanes, row)? {
-            true => Ok(()),
-            false => Err(error!(Corrupt, "the database is corrupt: the tree at page {} lacks a row of its table", root.extent.map_or(0, |extent| extent.first_page()))),
+        self.for_each_in_order(tree, deleted, budget, |pages, root, lanes, row| {
+            match tree.tree.delete(pages, root, lanes, row)? {
+                true => Ok(()),
+                false => Err(error!(
+                    Corrupt,
+                    "the database is corrupt: the tree at page {} lacks a row of its table",
+                    root.extent.map_or(0, |extent| extent.first_page())
+                )),
+            }
         })
     }
 
@@ -243,7 +279,9 @@ impl Transaction {
         let root = &mut self.state.tree_mut(tree.id).root;
         let mut change_all = |rows: &Rows| {
             budget.interrupt.check()?;
-            (0..rows.len()).try_for_each(|row| self.pages.spill(budget.dirty_bytes()).and_then(|()| change(&mut self.pages, root, rows, row)))
+            (0..rows.len()).try_for_each(|row| {
+                self.pages.spill(budget.dirty_bytes()).and_then(|()| change(&mut self.pages, root, rows, row))
+            })
         };
         if let Some(rows) = spool.in_memory().filter(|_| spool.len() < MANY_ROWS) {
             return change_all(rows);

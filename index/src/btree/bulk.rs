@@ -47,7 +47,12 @@ impl BTree {
     }
 
     /// Writes every node that is full. At the end it writes the rest too, and returns the root.
-    fn write_levels(&self, pages: &mut WriteTransaction, levels: &mut Vec<Waiting>, is_end: bool) -> Result<Option<Extent>> {
+    fn write_levels(
+        &self,
+        pages: &mut WriteTransaction,
+        levels: &mut Vec<Waiting>,
+        is_end: bool,
+    ) -> Result<Option<Extent>> {
         let mut level = Level::LEAF;
         while let Some(waiting) = levels.get_mut(level.index()) {
             if is_end && level != Level::LEAF && waiting.start == 0 && waiting.rows.len() == 1 {
@@ -67,7 +72,13 @@ impl BTree {
         Ok(None)
     }
 
-    fn write_full_nodes(&self, pages: &mut WriteTransaction, waiting: &mut Waiting, level: Level, is_end: bool) -> Result<Rows> {
+    fn write_full_nodes(
+        &self,
+        pages: &mut WriteTransaction,
+        waiting: &mut Waiting,
+        level: Level,
+        is_end: bool,
+    ) -> Result<Rows> {
         let mut entries = self.shapes.inner.empty_rows();
         while waiting.start < waiting.rows.len() {
             let (count, packing) = self.fullest_node(waiting, level);
@@ -75,7 +86,11 @@ impl BTree {
             if range.end == waiting.rows.len() && !is_end {
                 break;
             }
-            let extent = packing.write(pages, level, if range.end < waiting.rows.len() { packing.weight() } else { usize::MAX })?;
+            let extent = packing.write(
+                pages,
+                level,
+                if range.end < waiting.rows.len() { packing.weight() } else { usize::MAX },
+            )?;
             self.push_entry(&mut entries, level, &waiting.rows, range.clone(), extent);
             (waiting.start, waiting.guess) = (range.end, count);
         }

@@ -18,7 +18,14 @@ impl BTree {
     }
 
     /// Returns the number of rows below the node.
-    fn inspect_below(&self, inspector: &mut Inspector<'_>, extent: Extent, level: Option<Level>, low: Fence<'_>, high: Fence<'_>) -> Result<u64> {
+    fn inspect_below(
+        &self,
+        inspector: &mut Inspector<'_>,
+        extent: Extent,
+        level: Option<Level>,
+        low: Fence<'_>,
+        high: Fence<'_>,
+    ) -> Result<u64> {
         let node = inspector.open(extent, level)?;
         let is_leaf = node.level() == Level::LEAF;
         if high.is_some() {
@@ -32,7 +39,8 @@ impl BTree {
         let to_fence = |row: usize, (fence, slot): (&Rows, usize)| self.order.compare(&rows, row, fence, slot);
         let is_ordered = keys.clone().skip(1).all(|row| to_fence(row - 1, (&rows, row)).is_lt());
         let is_fenced = keys.is_empty()
-            || (low.is_none_or(|low| to_fence(keys.start, low).is_ge()) && high.is_none_or(|high| to_fence(keys.end - 1, high).is_lt()));
+            || (low.is_none_or(|low| to_fence(keys.start, low).is_ge())
+                && high.is_none_or(|high| to_fence(keys.end - 1, high).is_lt()));
         inspector.require(is_ordered && is_fenced, &node, "has keys out of order");
         if is_leaf {
             return Ok(node.len() as u64);

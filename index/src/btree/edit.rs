@@ -39,12 +39,24 @@ enum Split {
 impl BTree {
     /// The new root, or `None` if the key is there already.
     #[inline]
-    pub fn insert(&self, pages: &mut WriteTransaction, root: Extent, rows: &Rows, row: usize) -> Result<Option<Extent>> {
+    pub fn insert(
+        &self,
+        pages: &mut WriteTransaction,
+        root: Extent,
+        rows: &Rows,
+        row: usize,
+    ) -> Result<Option<Extent>> {
         let outcome = self.insert_below(pages, Place { extent: root, level: None, is_last: true }, rows, row)?;
         outcome.map(|outcome| self.new_root(pages, outcome)).transpose()
     }
 
-    fn insert_below(&self, pages: &mut WriteTransaction, place: Place, rows: &Rows, row: usize) -> Result<Option<Outcome>> {
+    fn insert_below(
+        &self,
+        pages: &mut WriteTransaction,
+        place: Place,
+        rows: &Rows,
+        row: usize,
+    ) -> Result<Option<Outcome>> {
         let node = self.shapes.read(&Pages::new(pages), place.extent, place.level)?;
         let (level, length) = (node.level(), node.len());
         if level != Level::LEAF {
@@ -84,8 +96,15 @@ impl BTree {
     }
 
     /// The new root, or `None` if the key is not there.
-    pub fn delete(&self, pages: &mut WriteTransaction, root: Extent, keys: &Rows, row: usize) -> Result<Option<Extent>> {
-        let Some(outcome) = self.delete_below(pages, Place { extent: root, level: None, is_last: true }, keys, row)? else {
+    pub fn delete(
+        &self,
+        pages: &mut WriteTransaction,
+        root: Extent,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<Extent>> {
+        let Some(outcome) = self.delete_below(pages, Place { extent: root, level: None, is_last: true }, keys, row)?
+        else {
             return Ok(None);
         };
         let mut root = self.new_root(pages, outcome)?;
@@ -101,7 +120,13 @@ impl BTree {
         }
     }
 
-    fn delete_below(&self, pages: &mut WriteTransaction, place: Place, keys: &Rows, row: usize) -> Result<Option<Outcome>> {
+    fn delete_below(
+        &self,
+        pages: &mut WriteTransaction,
+        place: Place,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<Outcome>> {
         let node = self.shapes.read(&Pages::new(pages), place.extent, place.level)?;
         let (level, length) = (node.level(), node.len());
         if level == Level::LEAF {
@@ -128,7 +153,8 @@ impl BTree {
         };
         let Outcome::Moved(extent) = self.repoint(pages, place.extent, slot, child, -1)? else { return Ok(None) };
         let child = self.shapes.read(&Pages::new(pages), child, None)?;
-        let is_too_small = child.len() <= usize::from(child.level() != Level::LEAF) || (child.is_underfull() && !is_last);
+        let is_too_small =
+            child.len() <= usize::from(child.level() != Level::LEAF) || (child.is_underfull() && !is_last);
         drop(child);
         if is_too_small && length > 1 {
             return self.merge(pages, extent, slot.min(length - 2)).map(Some);
@@ -158,28 +184,52 @@ impl BTree {
     }
 
     #[inline]
-    fn repoint(&self, pages: &mut WriteTransaction, parent: Extent, slot: usize, child: Extent, rows_added: i64) -> Result<Outcome> {
+    fn repoint(
+        &self,
+        pages: &mut WriteTransaction,
+        parent: Extent,
+        slot: usize,
+        child: Extent,
+        rows_added: i64,
+    ) -> Result<Outcome> {
         let mut editor = NodeEditor::open(pages, &self.shapes.inner, parent)?;
         editor.update(self.child_lane(), slot, |_| child.to_bits())?;
         editor.update(self.count_lane(), slot, |rows| rows.wrapping_add_signed(rows_added))?;
         Ok(Outcome::Moved(editor.extent()))
     }
 
-    fn replace_entries(&self, pages: &mut WriteTransaction, parent: Extent, slots: Range<usize>, entries: Rows, split: Split) -> Result<Outcome> {
+    fn replace_entries(
+        &self,
+        pages: &mut WriteTransaction,
+        parent: Extent,
+        slots: Range<usize>,
+        entries: Rows,
+        split: Split,
+    ) -> Result<Outcome> {
         let node = self.shapes.read(&Pages::new(pages), parent, None)?;
         let (level, ceiling, old) = (node.level(), node.full_weight(), node.decode()?);
         drop(node);
         let entries = self.with_first_separator(&entries, &old, slots.start);
         let ceiling = if split == Split::BeforeLast { usize::MAX } else { ceiling };
         pages.free(parent)?;
-        Ok(Outcome::Replaced(self.write_nodes(pages, level, &old.spliced(slots, &entries, 0..entries.len()), split, ceiling)?))
+        Ok(Outcome::Replaced(self.write_nodes(
+            pages,
+            level,
+            &old.spliced(slots, &entries, 0..entries.len()),
+            split,
+            ceiling,
+        )?))
     }
 
     /// `entries`, with the separator of `source[slot]` in the first.
     fn with_first_separator(&self, entries: &Rows, source: &Rows, slot: usize) -> Rows {
         let mut changed = entries.empty_like();
         for (lane, to) in changed.lanes.iter_mut().enumerate() {
-            to.push(if lane < self.order.lanes() { source.lanes[lane].cell(slot) } else { entries.lanes[lane].cell(0) });
+            to.push(if lane < self.order.lanes() {
+                source.lanes[lane].cell(slot)
+            } else {
+                entries.lanes[lane].cell(0)
+            });
         }
         changed.extend(entries, 1..entries.len());
         changed
@@ -203,7 +253,14 @@ impl BTree {
     }
 
     /// Writes `rows` as one node or more, and returns an entry for each.
-    fn write_nodes(&self, pages: &mut WriteTransaction, level: Level, rows: &Rows, split: Split, ceiling: usize) -> Result<Rows> {
+    fn write_nodes(
+        &self,
+        pages: &mut WriteTransaction,
+        level: Level,
+        rows: &Rows,
+        split: Split,
+        ceiling: usize,
+    ) -> Result<Rows> {
         let mut entries = self.shapes.inner.empty_rows();
         let mut pending = vec![(0..rows.len(), ceiling.max(rows.size_bytes()))];
         while let Some((range, ceiling)) = pending.pop() {
@@ -217,25 +274,38 @@ impl BTree {
             // Two rows a side keep every inner node a real branch.
             let middle = match split {
                 Split::BeforeLast if range.len() == rows.len() => range.end - 1,
-                _ => (range.start + 2..range.end - 2).find(|end| 2 * rows.weight(range.start..*end) >= weight).unwrap_or(range.end - 2),
+                _ => (range.start + 2..range.end - 2)
+                    .find(|end| 2 * rows.weight(range.start..*end) >= weight)
+                    .unwrap_or(range.end - 2),
             };
-            pending.extend([middle..range.end, range.start..middle].map(|part| (part.clone(), weight.min(3 * rows.weight(part)))));
+            pending.extend(
+                [middle..range.end, range.start..middle].map(|part| (part.clone(), weight.min(3 * rows.weight(part)))),
+            );
         }
         Ok(entries)
     }
 
     /// Appends the entry for a node that holds `rows[range]`. The row before the range, if any, is the one before it in
     /// the tree.
-    pub(super) fn push_entry(&self, entries: &mut Rows, level: Level, rows: &Rows, range: Range<usize>, extent: Extent) {
+    pub(super) fn push_entry(
+        &self,
+        entries: &mut Rows,
+        level: Level,
+        rows: &Rows,
+        range: Range<usize>,
+        extent: Extent,
+    ) {
         if level == Level::LEAF && range.start > 0 {
             self.order.push_separator(entries, (rows, range.start - 1), rows, range.start);
         } else {
             for lane in 0..self.order.lanes() {
                 // The first leaf's separator is never compared, so a long one is not worth its room.
-                entries.lanes[lane].push(match range.is_empty() || (level == Level::LEAF && rows.lanes[lane].kind.holds_bytes()) {
-                    true => Cell::Null,
-                    false => rows.lanes[lane].cell(range.start),
-                });
+                entries.lanes[lane].push(
+                    match range.is_empty() || (level == Level::LEAF && rows.lanes[lane].kind.holds_bytes()) {
+                        true => Cell::Null,
+                        false => rows.lanes[lane].cell(range.start),
+                    },
+                );
             }
         }
         let count = match level {

@@ -77,7 +77,13 @@ impl BTree {
     }
 
     #[inline]
-    pub fn find<'a>(&'a self, pages: &Pages<'a>, root: Extent, keys: &Rows, row: usize) -> Result<Option<(Node<'a>, usize)>> {
+    pub fn find<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Extent,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<(Node<'a>, usize)>> {
         let mut node = self.shapes.read(pages, root, None)?;
         while node.level() != Level::LEAF {
             let child = self.child(&node, self.child_slot(&node, keys, row)?)?;
@@ -102,7 +108,10 @@ fn partition_point(slots: std::ops::Range<usize>, is_before: impl Fn(usize) -> R
 
 /// The slots that `compare` finds equal. Appends and unique keys, the usual cases, take the fewest comparisons.
 #[inline(always)]
-fn equal_range(slots: std::ops::Range<usize>, compare: impl Fn(usize) -> Result<Ordering>) -> Result<std::ops::Range<usize>> {
+fn equal_range(
+    slots: std::ops::Range<usize>,
+    compare: impl Fn(usize) -> Result<Ordering>,
+) -> Result<std::ops::Range<usize>> {
     if slots.is_empty() || compare(slots.end - 1)?.is_lt() {
         return Ok(slots.end..slots.end);
     }

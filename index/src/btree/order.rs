@@ -59,7 +59,9 @@ impl KeyOrder {
             let (previous, cell) = (before.0.lanes[lane].cell(before.1), rows.lanes[lane].cell(row));
             let differs = previous.compare(&cell).is_ne();
             match (&previous, &cell) {
-                (_, Cell::Bytes(_)) if is_settled => entries.lanes[lane].push(if *descending { Cell::Null } else { Cell::bytes(&[]) }),
+                (_, Cell::Bytes(_)) if is_settled => {
+                    entries.lanes[lane].push(if *descending { Cell::Null } else { Cell::bytes(&[]) })
+                }
                 (Cell::Bytes(previous), Cell::Bytes(string)) if differs && !descending => {
                     let shared = previous.iter().zip(string.iter()).take_while(|(a, b)| a == b).count();
                     entries.lanes[lane].push(Cell::bytes(&string[..string.len().min(shared + 1)]));

@@ -40,7 +40,13 @@ impl BTree {
     }
 
     #[inline]
-    fn narrow_lane(&self, lane: &LaneView<'_>, rows: Range<usize>, filter: &Filter, condition: &Condition) -> Result<Range<usize>> {
+    fn narrow_lane(
+        &self,
+        lane: &LaneView<'_>,
+        rows: Range<usize>,
+        filter: &Filter,
+        condition: &Condition,
+    ) -> Result<Range<usize>> {
         let descending = self.order.is_descending(condition.lane);
         if !descending && !condition.on_strings && !condition.or_null && !lane.may_have_nulls() {
             let ranges = filter.words(condition);
@@ -48,7 +54,8 @@ impl BTree {
             let start = partition_point(rows.clone(), |row| Ok(lane.word(row) < first[0]))?;
             // A lookup by key ends at once, and so needs no second search.
             let near = (start..rows.end).take(2).find(|row| lane.word(*row) > last[1]);
-            return Ok(start..near.map_or_else(|| partition_point(start..rows.end, |row| Ok(lane.word(row) <= last[1])), Ok)?);
+            return Ok(start
+                ..near.map_or_else(|| partition_point(start..rows.end, |row| Ok(lane.word(row) <= last[1])), Ok)?);
         }
         let least = if condition.on_strings { Cell::bytes(&[]) } else { Cell::Word(0) };
         let is_below = |row| Ok(!filter.admits_between(condition, least, lane.cell(row)?));
@@ -60,7 +67,13 @@ impl BTree {
     }
 
     #[inline]
-    pub fn choose_children(&self, node: &Node<'_>, filter: &Filter, chosen: &mut Mask, all_match: &mut Mask) -> Result<()> {
+    pub fn choose_children(
+        &self,
+        node: &Node<'_>,
+        filter: &Filter,
+        chosen: &mut Mask,
+        all_match: &mut Mask,
+    ) -> Result<()> {
         for conditions in filter.alternatives() {
             let Narrowed { rows: separators, is_exact } = self.narrow(node, 1, filter, conditions)?;
             let mut children = Mask::of(node.len(), separators.start.saturating_sub(1)..separators.end);
@@ -84,7 +97,8 @@ impl BTree {
             let view = node.lane(lane)?;
             let (from, to) = (view.cell(slot)?, view.cell(slot + 1)?);
             let (low, high) = if self.order.is_descending(lane) { (to, from) } else { (from, to) };
-            if conditions.iter().any(|condition| condition.lane == lane && !filter.admits_between(condition, low, high)) {
+            if conditions.iter().any(|condition| condition.lane == lane && !filter.admits_between(condition, low, high))
+            {
                 return Ok(false);
             }
             if low.compare(&high).is_ne() {

@@ -61,7 +61,8 @@ impl Bits {
 
     pub fn shared_len(&self, other: &Self) -> usize {
         let shorter = self.len.min(other.len);
-        let differing = (0..shorter.div_ceil(64)).map(|index| (index, self.word(index) ^ other.word(index))).find(|(_, x)| *x != 0);
+        let differing =
+            (0..shorter.div_ceil(64)).map(|index| (index, self.word(index) ^ other.word(index))).find(|(_, x)| *x != 0);
         differing.map_or(shorter, |(index, bits)| shorter.min(64 * index + bits.leading_zeros() as usize))
     }
 
@@ -125,7 +126,11 @@ pub(super) fn marked_matches(marked: u64, head: u64) -> bool {
 impl Ord for Bits {
     fn cmp(&self, other: &Self) -> Ordering {
         let shared = self.shared_len(other);
-        if shared == self.len.min(other.len) { self.len.cmp(&other.len) } else { self.bit(shared).cmp(&other.bit(shared)) }
+        if shared == self.len.min(other.len) {
+            self.len.cmp(&other.len)
+        } else {
+            self.bit(shared).cmp(&other.bit(shared))
+        }
     }
 }
 

@@ -89,14 +89,17 @@ impl<'a> Builder<'a> {
         let outermost = Packing::new(shape, &buffer, 0..0).write(pages, Level::LEAF, 0)?;
         let workspace = Workspace::open(tree, pages, outermost)?;
         let has_strings = shape.lanes.iter().any(|lane| lane.kind().holds_bytes());
-        let surely_fitting = if has_strings { 0 } else { (shape.plain_capacity() / buffer.lanes.len() / 8).min(shape.max_rows) };
+        let surely_fitting =
+            if has_strings { 0 } else { (shape.plain_capacity() / buffer.lanes.len() / 8).min(shape.max_rows) };
         Ok(Self { workspace, buffer, groups: Vec::new(), grouped: 0, surely_fitting, leaves: 0 })
     }
 
     /// Takes in the next row of the buffer, whose key shares `fork` bits with the last.
     #[inline]
     fn push_row(&mut self, fork: usize) -> Result<()> {
-        while let [.., _, last] = self.groups[..] && last.fork > fork {
+        while let [.., _, last] = self.groups[..]
+            && last.fork > fork
+        {
             self.combine()?;
         }
         self.groups.push(Group { rows: 1, fork, has_holes: false, prefix_len: None });
@@ -125,7 +128,8 @@ impl<'a> Builder<'a> {
         let (middle, end) = (self.grouped - right.rows, self.grouped);
         let (left_rows, right_rows, all) = (middle - left.rows..middle, middle..end, middle - left.rows..end);
         let weight = self.buffer.weight(all.clone());
-        let fits = (weight <= shape.plain_capacity() && all.len() <= shape.max_rows) || Packing::new(shape, &self.buffer, all.clone()).fits();
+        let fits = (weight <= shape.plain_capacity() && all.len() <= shape.max_rows)
+            || Packing::new(shape, &self.buffer, all.clone()).fits();
         let is_small = |rows| {
             let packing = Packing::new(shape, &self.buffer, rows);
             3 * packing.weight() < packing.full_weight()
@@ -135,7 +139,11 @@ impl<'a> Builder<'a> {
         if fits && (!has_holes || is_small(left_rows.clone()) || is_small(right_rows.clone())) {
             return Ok(Group { rows: all.len(), has_holes, prefix_len: None, ..left });
         }
-        let (cut, cut_rows, kept) = if 2 * self.buffer.weight(left_rows.clone()) >= weight { (left, left_rows, right) } else { (right, right_rows, left) };
+        let (cut, cut_rows, kept) = if 2 * self.buffer.weight(left_rows.clone()) >= weight {
+            (left, left_rows, right)
+        } else {
+            (right, right_rows, left)
+        };
         let branch_len = right.fork + 1;
         self.cut_leaf(cut_rows, cut.prefix_len.unwrap_or(branch_len), if fits { usize::MAX } else { weight })?;
         Ok(Group { has_holes: true, prefix_len: kept.prefix_len.or(Some(branch_len)), ..kept })
@@ -147,7 +155,11 @@ impl<'a> Builder<'a> {
             ..=64 => Bits::from_head(tree.space.head(&tree.space.point(&self.buffer, rows.start))),
             _ => tree.space.key(&self.buffer, rows.start),
         };
-        let extent = Packing::new(&tree.shapes.leaf, &self.buffer, rows.clone()).write(self.workspace.pages, Level::LEAF, weight_ceiling)?;
+        let extent = Packing::new(&tree.shapes.leaf, &self.buffer, rows.clone()).write(
+            self.workspace.pages,
+            Level::LEAF,
+            weight_ceiling,
+        )?;
         let summary = Summary::of_rows(&tree.space, &self.buffer, rows.clone());
         self.grouped -= rows.len();
         self.buffer.remove(rows);
@@ -158,7 +170,11 @@ impl<'a> Builder<'a> {
         let home = self.workspace.home(Level::LEAF, &prefix)?;
         self.workspace.put(home, Entry { level: Level::LEAF, prefix, child: Link::Stored(extent), summary });
         self.leaves += 1;
-        if self.leaves.is_multiple_of(LEAVES_PER_FLUSH) { self.workspace.flush().map(drop) } else { self.workspace.settle() }
+        if self.leaves.is_multiple_of(LEAVES_PER_FLUSH) {
+            self.workspace.flush().map(drop)
+        } else {
+            self.workspace.settle()
+        }
     }
 
     fn finish(mut self, rows: u64) -> Result<Root> {

@@ -55,10 +55,15 @@ impl BvTree {
             pages.check_progress(opened, extent)?;
             let node = self.shapes.read(pages, extent, level)?;
             if level.is_none() {
-                regions.push(self.region(node.level(), false, &Summary::of_node(&self.space, &node, || self.shapes.leaf.empty_rows())?));
+                regions.push(self.region(
+                    node.level(),
+                    false,
+                    &Summary::of_node(&self.space, &node, || self.shapes.leaf.empty_rows())?,
+                ));
             }
             if node.level() != Level::LEAF {
-                for Entry { level, child, summary, .. } in entry::decode::<Extent>(&node, self.space.dimensions.len())? {
+                for Entry { level, child, summary, .. } in entry::decode::<Extent>(&node, self.space.dimensions.len())?
+                {
                     regions.push(self.region(level, level.above() < node.level(), &summary));
                     pending.extend((level != Level::LEAF).then_some((child, Some(level))));
                 }
@@ -69,20 +74,28 @@ impl BvTree {
 
     fn region(&self, level: Level, is_guard: bool, summary: &Summary) -> Region {
         let dimensions = self.space.dimensions.iter().zip(&summary.bounds);
-        let bounds = dimensions.map(|(at, bounds)| (at.lane, (!at.kind.holds_bytes() && bounds[0] <= bounds[1]).then_some(*bounds)));
+        let bounds = dimensions
+            .map(|(at, bounds)| (at.lane, (!at.kind.holds_bytes() && bounds[0] <= bounds[1]).then_some(*bounds)));
         Region { level: level.0, is_guard, rows: summary.rows, bounds: bounds.collect() }
     }
 }
 
 impl Walk<'_, '_> {
     /// Checks a subtree, and returns what is really in it.
-    fn visit(&mut self, extent: Extent, level: Option<Level>, prefix: &Bits, holder: Option<(Level, Bits)>) -> Result<Summary> {
+    fn visit(
+        &mut self,
+        extent: Extent,
+        level: Option<Level>,
+        prefix: &Bits,
+        holder: Option<(Level, Bits)>,
+    ) -> Result<Summary> {
         let node = self.inspector.open(extent, level)?;
         let level = node.level();
         self.levels.resize_with(self.levels.len().max(level.index() + 1), Regions::new);
         let is_new = self.levels[level.index()].insert(prefix.clone(), holder).is_none();
         self.inspector.require(is_new, &node, "has the same region as another node");
-        let (fill, summary) = if level == Level::LEAF { self.visit_leaf(&node)? } else { self.visit_inner(&node, prefix)? };
+        let (fill, summary) =
+            if level == Level::LEAF { self.visit_leaf(&node)? } else { self.visit_inner(&node, prefix)? };
         if !prefix.is_empty() {
             self.inspector.note_fill(fill);
             self.inspector.require(fill > 0.333, &node, "is less than a third full");
@@ -93,7 +106,10 @@ impl Walk<'_, '_> {
     fn visit_leaf(&mut self, leaf: &Node<'_>) -> Result<(f64, Summary)> {
         let tree = self.tree;
         if !self.inspector.is_thorough {
-            return Ok((leaf.fill(), Summary { rows: leaf.len() as u64, ..Summary::empty(tree.space.dimensions.len()) }));
+            return Ok((
+                leaf.fill(),
+                Summary { rows: leaf.len() as u64, ..Summary::empty(tree.space.dimensions.len()) },
+            ));
         }
         let rows = leaf.decode()?;
         for row in 0..rows.len() {
@@ -116,7 +132,11 @@ impl Walk<'_, '_> {
             let walk = self.visit(entry.child, Some(entry.level), &entry.prefix, Some((node.level(), prefix.clone())));
             let below = self.inspector.tolerate(walk)?.unwrap_or_else(|| entry.summary.clone());
             self.inspector.require(entry.summary.covers(&below), node, "has a box that does not cover its child");
-            self.inspector.require(entry.summary.rows == below.rows, node, "records the wrong number of rows for a child");
+            self.inspector.require(
+                entry.summary.rows == below.rows,
+                node,
+                "records the wrong number of rows for a child",
+            );
             summary.include(&entry.summary);
         }
         self.inspector.require(primaries <= self.tree.max_primaries, node, "has too many primary entries");

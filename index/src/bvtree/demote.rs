@@ -19,7 +19,10 @@ impl Workspace<'_> {
         for (guard_level, prefix) in guards {
             let home = self.home(guard_level, &prefix)?;
             if self.nodes[home].level < level {
-                let slot = self.nodes[id].entries.iter().position(|entry| entry.level == guard_level && entry.prefix == prefix);
+                let slot = self.nodes[id]
+                    .entries
+                    .iter()
+                    .position(|entry| entry.level == guard_level && entry.prefix == prefix);
                 let entry = self.take(id, slot.ok_or_else(|| self.broken())?);
                 self.put(home, entry);
                 count(&self.tree.restructurings.demotions);

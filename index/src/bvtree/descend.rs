@@ -47,7 +47,14 @@ impl Path {
 
 impl BvTree {
     #[inline]
-    pub(super) fn descend<'a>(&'a self, pages: &Pages<'a>, root: Extent, rows: &Rows, row: usize, point: &Point) -> Result<(Node<'a>, Path)> {
+    pub(super) fn descend<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Extent,
+        rows: &Rows,
+        row: usize,
+        point: &Point,
+    ) -> Result<(Node<'a>, Path)> {
         let head = self.space.head(point);
         let mut whole_key = None;
         let mut node = self.shapes.read(pages, root, None)?;
@@ -67,7 +74,12 @@ impl BvTree {
                 }
                 let owner = &mut path.owners[checked_level(&node, levels.word(slot))?.index()];
                 if len as u32 >= owner.rank {
-                    *owner = Owner { extent: children.word(slot), rank: len as u32 + 1, slot: slot as u16, holder: node.level() };
+                    *owner = Owner {
+                        extent: children.word(slot),
+                        rank: len as u32 + 1,
+                        slot: slot as u16,
+                        holder: node.level(),
+                    };
                 }
             }
             let level = node.level().below();
@@ -81,7 +93,13 @@ impl BvTree {
         Ok((node, path))
     }
 
-    pub fn find<'a>(&'a self, pages: &Pages<'a>, root: Extent, keys: &Rows, row: usize) -> Result<Option<(Node<'a>, usize)>> {
+    pub fn find<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Extent,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<(Node<'a>, usize)>> {
         let (leaf, _) = self.descend(pages, root, keys, row, &self.space.point(keys, row))?;
         Ok(slot_of(&leaf, keys, row)?.map(|slot| (leaf, slot)))
     }

@@ -45,7 +45,13 @@ impl BvTree {
     }
 
     #[inline]
-    fn record_insertion(&self, pages: &mut WriteTransaction, path: &Path, mut child: Extent, point: &Point) -> Result<Extent> {
+    fn record_insertion(
+        &self,
+        pages: &mut WriteTransaction,
+        path: &Path,
+        mut child: Extent,
+        point: &Point,
+    ) -> Result<Extent> {
         let mut has_grown = true;
         for (holder, slot) in path.holders() {
             let mut editor = NodeEditor::open(pages, &self.shapes.inner, holder)?;
@@ -65,7 +71,13 @@ impl BvTree {
     }
 
     /// Returns the new root, or `None` if the row is not there.
-    pub fn delete(&self, pages: &mut WriteTransaction, root: Extent, keys: &Rows, row: usize) -> Result<Option<Extent>> {
+    pub fn delete(
+        &self,
+        pages: &mut WriteTransaction,
+        root: Extent,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<Extent>> {
         let point = self.space.point(keys, row);
         let (leaf, path) = self.descend(&Pages::new(pages), root, keys, row, &point)?;
         let Some(slot) = slot_of(&leaf, keys, row)? else { return Ok(None) };
@@ -86,12 +98,23 @@ impl BvTree {
         workspace.finish().map(Some)
     }
 
-    fn record_deletion(&self, pages: &mut WriteTransaction, path: &Path, mut child: Extent, point: &Point) -> Result<Extent> {
+    fn record_deletion(
+        &self,
+        pages: &mut WriteTransaction,
+        path: &Path,
+        mut child: Extent,
+        point: &Point,
+    ) -> Result<Extent> {
         let mut may_shrink = true;
         for (holder, slot) in path.holders() {
             let source = Pages::new(pages);
-            may_shrink = may_shrink && is_on_boundary(&self.shapes.read(&source, holder, None)?, slot, point, self.space.dimensions.len())?;
-            let summarize = || Summary::of_node(&self.space, &self.shapes.read(&source, child, None)?, || self.shapes.leaf.empty_rows());
+            may_shrink = may_shrink
+                && is_on_boundary(&self.shapes.read(&source, holder, None)?, slot, point, self.space.dimensions.len())?;
+            let summarize = || {
+                Summary::of_node(&self.space, &self.shapes.read(&source, child, None)?, || {
+                    self.shapes.leaf.empty_rows()
+                })
+            };
             let summary = may_shrink.then(summarize).transpose()?;
             let mut editor = NodeEditor::open(pages, &self.shapes.inner, holder)?;
             editor.update(CHILD, slot, |_| child.to_bits())?;

@@ -70,7 +70,8 @@ impl Summary {
     }
 
     pub fn covers(&self, other: &Self) -> bool {
-        other.nulls & !self.nulls == 0 && self.bounds.iter().zip(&other.bounds).all(|(own, other)| widened(*own, *other) == *own)
+        other.nulls & !self.nulls == 0
+            && self.bounds.iter().zip(&other.bounds).all(|(own, other)| widened(*own, *other) == *own)
     }
 
     pub fn of_rows(space: &Space, rows: &Rows, range: Range<usize>) -> Self {
@@ -164,7 +165,13 @@ pub(super) fn decode<Child: From<Extent>>(node: &Node<'_>, dimensions: usize) ->
 
 pub(super) fn push(rows: &mut Rows, level: Level, prefix: &Bits, child: Extent, summary: &Summary) {
     let (head, tail) = prefix.to_marked();
-    let words = [(CHILD, child.to_bits()), (COUNT, summary.rows), (LEVEL, level.0.into()), (NULLS, summary.nulls.into()), (PREFIX_HEAD, head)];
+    let words = [
+        (CHILD, child.to_bits()),
+        (COUNT, summary.rows),
+        (LEVEL, level.0.into()),
+        (NULLS, summary.nulls.into()),
+        (PREFIX_HEAD, head),
+    ];
     words.into_iter().for_each(|(lane, word)| rows.lanes[lane].words.push(word));
     rows.lanes[PREFIX_TAIL].strings.push(&tail);
     let sides = rows.lanes[low_lane(0)..].iter_mut().zip(summary.bounds.as_flattened());

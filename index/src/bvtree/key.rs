@@ -25,16 +25,23 @@ pub const MAX_DIMENSIONS: usize = 16;
 pub enum Axis {
     Value(usize),
     /// A period, keyed as the point (start, duration).
-    Period { start: usize, end: usize },
+    Period {
+        start: usize,
+        end: usize,
+    },
     /// The x or the y of a point.
     Coordinate(usize),
     /// Two opposite sides of a rectangle, keyed as the point (low side, size).
-    Sides { start: usize, end: usize },
+    Sides {
+        start: usize,
+        end: usize,
+    },
 }
 
 impl Axis {
     pub(super) fn start(self) -> usize {
-        let (Self::Value(start) | Self::Coordinate(start) | Self::Period { start, .. } | Self::Sides { start, .. }) = self;
+        let (Self::Value(start) | Self::Coordinate(start) | Self::Period { start, .. } | Self::Sides { start, .. }) =
+            self;
         start
     }
 
@@ -99,7 +106,12 @@ impl Space {
         let mut dimensions = Vec::new();
         for (index, axis) in axes.iter().enumerate() {
             let of_axis = axis.lanes().zip([false, true]);
-            dimensions.extend(of_axis.map(|(lane, is_end)| Dimension { lane, kind: lanes[lane].kind(), axis: index, is_end }));
+            dimensions.extend(of_axis.map(|(lane, is_end)| Dimension {
+                lane,
+                kind: lanes[lane].kind(),
+                axis: index,
+                is_end,
+            }));
         }
         let mut spread = Box::new([0; 256]);
         for byte in 1..256usize {
@@ -141,9 +153,13 @@ impl Space {
         const NULL_BAND: u64 = 0xFF;
         let mut start = None;
         for (index, dimension) in self.dimensions.iter().enumerate() {
-            let place = (!point.is_null(index)).then(|| self.scales[dimension.axis].place(dimension.kind, point.codes[index]));
+            let place =
+                (!point.is_null(index)).then(|| self.scales[dimension.axis].place(dimension.kind, point.codes[index]));
             if dimension.is_end {
-                position(index, start.zip(place).map_or(u32::MAX, |(start, end): (super::scale::Place, _)| start.extent_to(end)));
+                position(
+                    index,
+                    start.zip(place).map_or(u32::MAX, |(start, end): (super::scale::Place, _)| start.extent_to(end)),
+                );
                 continue;
             }
             match place.map(|place| place.band) {
@@ -175,7 +191,11 @@ impl Space {
     pub(super) fn key(&self, rows: &Rows, row: usize) -> Bits {
         let (point, dimensions) = (self.point(rows, row), self.dimensions.len());
         let (mut key, mut positions) = (Bits::default(), [0; MAX_DIMENSIONS]);
-        self.place(&point, |bits, count| key.push(bits, count), |index, position| positions[index] = u64::from(position) << 32);
+        self.place(
+            &point,
+            |bits, count| key.push(bits, count),
+            |index, position| positions[index] = u64::from(position) << 32,
+        );
         // A lone position is padded, so that the head is always bands and positions.
         self.interleave(&mut key, &positions[..dimensions], if dimensions == 1 { 64 } else { 32 });
         self.interleave(&mut key, &point.codes[..dimensions], 64);
@@ -188,7 +208,8 @@ impl Space {
         let step = if words.len() <= 8 { 8 } else { 4 };
         for from in (0..bits).step_by(step) {
             let piece = |word: &u64| (word << from >> (64 - step) << (8 - step)) as usize;
-            let woven = words.iter().enumerate().fold(0, |woven, (index, word)| woven | self.spread[piece(word)] >> index);
+            let woven =
+                words.iter().enumerate().fold(0, |woven, (index, word)| woven | self.spread[piece(word)] >> index);
             key.push(woven, step * words.len());
         }
     }
@@ -202,7 +223,9 @@ impl Space {
         let mut keys = Vec::with_capacity(ranked.len());
         for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
             let start = keys.len();
-            keys.extend(ties.iter().map(|(head, row)| (if ties.len() == 1 { Bits::from_head(*head) } else { self.key(rows, *row) }, *row)));
+            keys.extend(ties.iter().map(|(head, row)| {
+                (if ties.len() == 1 { Bits::from_head(*head) } else { self.key(rows, *row) }, *row)
+            }));
             keys[start..].sort_unstable();
         }
         keys

@@ -36,7 +36,8 @@ impl Workspace<'_> {
     pub(super) fn shrink_root(&mut self) -> Result<()> {
         let old = self.root;
         let level = self.nodes[old].level.below();
-        let slot = self.nodes[old].entries.iter().position(|entry| entry.level == level).ok_or_else(|| self.broken())?;
+        let slot =
+            self.nodes[old].entries.iter().position(|entry| entry.level == level).ok_or_else(|| self.broken())?;
         let child = self.child(old, slot)?;
         self.take(old, slot);
         self.move_entries(old, child);

@@ -32,8 +32,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bvdb_types::{Result, bail};
 
 pub use self::check::Region;
-pub use self::key::{Axis, MAX_DIMENSIONS};
 use self::key::Space;
+pub use self::key::{Axis, MAX_DIMENSIONS};
 pub use self::nearest::{BoxLanes, Metric, NearestCursor};
 pub use self::scale::Scales;
 pub(crate) use self::search::{BoxQuery, children};

@@ -55,10 +55,18 @@ impl Metric<'_> {
 
 #[derive(Clone, Copy, Debug)]
 enum Item {
-    Row { leaf: Extent, slot: u16 },
+    Row {
+        leaf: Extent,
+        slot: u16,
+    },
     /// The rows or children of a node that rank above `beyond`. Most of a node is never wanted, so the first visit
     /// queues only its nearest few.
-    Node { extent: Extent, level: Option<Level>, all_match: bool, beyond: f64 },
+    Node {
+        extent: Extent,
+        level: Option<Level>,
+        all_match: bool,
+        beyond: f64,
+    },
 }
 
 #[derive(Debug)]
@@ -140,7 +148,9 @@ impl NearestCursor {
         mut take: impl FnMut(&Node<'_>, &[u16]) -> Result<()>,
     ) -> Result<Option<f64>> {
         let mut taken = 0;
-        while taken < wanted && let Some(Queued { item, .. }) = self.queue.pop() {
+        while taken < wanted
+            && let Some(Queued { item, .. }) = self.queue.pop()
+        {
             match item {
                 Item::Row { leaf, slot } => {
                     self.slots.clear();
@@ -159,9 +169,12 @@ impl NearestCursor {
                     let uncounted = pages.uncounted();
                     self.nodes_opened += u64::from(beyond == UNVISITED);
                     pages.check_progress(self.nodes_opened, extent)?;
-                    let node = tree.shapes().read(if beyond == UNVISITED { pages } else { &uncounted }, extent, level)?;
+                    let node =
+                        tree.shapes().read(if beyond == UNVISITED { pages } else { &uncounted }, extent, level)?;
                     if node.level() == Level::LEAF {
-                        Search { tree, filter, boxes: &self.boxes }.matching_rows(pages, &node, all_match)?.list(&mut self.slots);
+                        Search { tree, filter, boxes: &self.boxes }
+                            .matching_rows(pages, &node, all_match)?
+                            .list(&mut self.slots);
                         self.rank_rows(&node, metric)?;
                     } else {
                         self.rank_children(&node, all_match, metric)?;
@@ -189,7 +202,11 @@ impl NearestCursor {
         }
         metric.rank([0, 1, 2, 3].map(|side| &self.sides[side % distinct_lanes][..]), &mut self.ranks);
         if first.may_have_nulls() {
-            self.ranks.iter_mut().zip(&self.slots).filter(|(_, slot)| has_no_box(slot)).for_each(|(rank, _)| *rank = f64::INFINITY);
+            self.ranks
+                .iter_mut()
+                .zip(&self.slots)
+                .filter(|(_, slot)| has_no_box(slot))
+                .for_each(|(rank, _)| *rank = f64::INFINITY);
         }
         Ok(())
     }
@@ -204,7 +221,9 @@ impl NearestCursor {
         self.children.clear();
         children(node, &chosen, &inside, &mut self.children)?;
         let [x_min, y_min, x_max, y_max] = self.dimensions;
-        for (side, lane) in self.sides.iter_mut().zip([low_lane(x_min), low_lane(y_min), high_lane(x_max), high_lane(y_max)]) {
+        for (side, lane) in
+            self.sides.iter_mut().zip([low_lane(x_min), low_lane(y_min), high_lane(x_max), high_lane(y_max)])
+        {
             side.clear();
             node.lane(lane)?.extend_words(self.slots.iter().map(|slot| usize::from(*slot)), side, word::to_f64);
         }
@@ -227,7 +246,8 @@ impl NearestCursor {
         let mut nearest_left = None;
         for (at, rank) in self.ranks.iter().copied().enumerate() {
             if rank > within {
-                nearest_left = Some(nearest_left.map_or(rank, |nearest: f64| if rank < nearest { rank } else { nearest }));
+                nearest_left =
+                    Some(nearest_left.map_or(rank, |nearest: f64| if rank < nearest { rank } else { nearest }));
             } else if rank > beyond && is_leaf {
                 self.queue.push(Queued { rank, item: Item::Row { leaf: extent, slot: self.slots[at] } });
             } else if rank > beyond {

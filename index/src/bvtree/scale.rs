@@ -84,7 +84,11 @@ impl Scale {
         if !(least..=greatest).contains(&number) {
             return self.place_outside(number, least, greatest);
         }
-        let at = if intervals == 1 { usize::from(number == greatest) } else { knots.partition_point(|knot| *knot <= number) - 1 };
+        let at = if intervals == 1 {
+            usize::from(number == greatest)
+        } else {
+            knots.partition_point(|knot| *knot <= number) - 1
+        };
         let along = if knots[at] == number {
             // A value so common that it is several knots takes their middle.
             (at + knots[..at].partition_point(|knot| *knot < number)) as f64 / 2.0
@@ -111,7 +115,8 @@ impl Scale {
         if first.kind.holds_bytes() {
             let mut strings: Vec<_> = present(first).map(|row| first.strings.get(row)).collect();
             strings.sort_unstable();
-            let anchors = quantiles(&strings, MAX_ANCHORS - 1).map(|anchor| anchor[..anchor.len().min(MAX_ANCHOR_BYTES)].to_vec());
+            let anchors = quantiles(&strings, MAX_ANCHORS - 1)
+                .map(|anchor| anchor[..anchor.len().min(MAX_ANCHOR_BYTES)].to_vec());
             scale.anchors = anchors.collect();
             scale.anchors.dedup();
         }
@@ -129,7 +134,9 @@ impl Scale {
         let rows = present(lane);
         match lane.kind {
             LaneKind::Word => rows.map(|row| lane.words[row]).filter(|word| (1..u64::MAX).contains(word)).collect(),
-            LaneKind::Double => rows.map(|row| lane.words[row]).filter(|word| word::to_f64(*word).is_finite()).collect(),
+            LaneKind::Double => {
+                rows.map(|row| lane.words[row]).filter(|word| word::to_f64(*word).is_finite()).collect()
+            }
             _ => rows.map(|row| self.code_of_string(lane.strings.get(row))).collect(),
         }
     }
@@ -203,13 +210,16 @@ fn read_scale(bytes: &mut &[u8]) -> Option<Scale> {
         bytes.split_off(..N)?.try_into().ok()
     }
     let origin = u64::from_le_bytes(take(bytes)?);
-    let knots = (0..u16::from_le_bytes(take(bytes)?)).map(|_| take(bytes).map(f64::from_le_bytes)).collect::<Option<Vec<_>>>()?;
+    let knots = (0..u16::from_le_bytes(take(bytes)?))
+        .map(|_| take(bytes).map(f64::from_le_bytes))
+        .collect::<Option<Vec<_>>>()?;
     let read_anchor = |bytes: &mut &[u8]| {
         let [length] = take(bytes)?;
         Some(bytes.split_off(..usize::from(length))?.to_vec())
     };
     let anchors = (0..take::<1>(bytes)?[0]).map(|_| read_anchor(bytes)).collect::<Option<Vec<_>>>()?;
-    let is_sound = knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite()) && anchors.is_sorted();
+    let is_sound =
+        knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite()) && anchors.is_sorted();
     is_sound.then_some(Scale { origin, knots, anchors })
 }
 
@@ -232,12 +242,14 @@ mod tests {
         let scale = learned(LaneKind::Bytes, (500..1500).map(|n| Cell::bytes(address(n).leak())));
         assert!((0..3000).map(|n| scale.code_of_string(&address(n))).is_sorted_by(|a, b| a < b));
         let mut random = fastrand::Rng::with_seed(5);
-        let mut strings: Vec<_> = (0..5000).map(|_| {
-            let mut string = address(random.u32(..2000));
-            string.truncate(random.usize(..50));
-            string.extend((0..random.usize(..3)).map(|_| [0, b'0', 255][random.usize(..3)]));
-            string
-        }).collect();
+        let mut strings: Vec<_> = (0..5000)
+            .map(|_| {
+                let mut string = address(random.u32(..2000));
+                string.truncate(random.usize(..50));
+                string.extend((0..random.usize(..3)).map(|_| [0, b'0', 255][random.usize(..3)]));
+                string
+            })
+            .collect();
         strings.sort();
         assert!(strings.iter().map(|string| scale.code_of_string(string)).is_sorted());
     }

@@ -49,17 +49,27 @@ impl BoxQuery {
         for conditions in filter.alternatives() {
             let first = self.constraints.len();
             for condition in conditions {
-                let Some(index) = tree.space.dimensions.iter().position(|dimension| dimension.lane == condition.lane) else { continue };
+                let Some(index) = tree.space.dimensions.iter().position(|dimension| dimension.lane == condition.lane)
+                else {
+                    continue;
+                };
                 let start = self.ranges.len();
                 if condition.on_strings {
                     let code = |string| tree.space.code(&tree.space.dimensions[index], Cell::bytes(string));
                     let strings = condition.ranges.clone().map(|range| filter.strings(range));
-                    self.ranges.extend(strings.map(|(low, high)| [code(low).unwrap_or(0), high.and_then(code).unwrap_or(u64::MAX)]));
+                    self.ranges.extend(
+                        strings.map(|(low, high)| [code(low).unwrap_or(0), high.and_then(code).unwrap_or(u64::MAX)]),
+                    );
                 } else {
                     self.ranges.extend_from_slice(filter.words(condition));
                 }
                 let (ranges, or_null) = (start..self.ranges.len(), condition.or_null);
-                self.constraints.push(Constraint { dimension: index, ranges, or_null, ends_are_exact: !condition.on_strings });
+                self.constraints.push(Constraint {
+                    dimension: index,
+                    ranges,
+                    or_null,
+                    ends_are_exact: !condition.on_strings,
+                });
             }
             let constraints = first..self.constraints.len();
             self.alternatives.push(Alternative { is_whole: constraints.len() == conditions.len(), constraints });
@@ -111,7 +121,9 @@ impl BoxQuery {
         let (ranges, nulls) = (&self.ranges[constraint.ranges.clone()], node.lane(NULLS)?);
         mask.retain(|slot| {
             let (low, high) = (lows.word(slot), highs.word(slot));
-            let holds = |&[first, last]: &[u64; 2]| if constraint.ends_are_exact { first <= low && high <= last } else { first < low && high < last };
+            let holds = |&[first, last]: &[u64; 2]| {
+                if constraint.ends_are_exact { first <= low && high <= last } else { first < low && high < last }
+            };
             (low > high || ranges.get(ranges.partition_point(|range| range[1] < high)).is_some_and(holds))
                 && (constraint.or_null || nulls.word(slot) >> constraint.dimension & 1 == 0)
         });

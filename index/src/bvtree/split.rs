@@ -15,7 +15,8 @@ impl Workspace<'_> {
         let prefix = dividing_prefix(&weighed, &self.nodes[id].prefix).ok_or_else(|| self.broken())?;
         let mut new = WorkNode::new(Level::LEAF, prefix.clone());
         for (node, is_inside) in [(&mut self.nodes[id], false), (&mut new, true)] {
-            node.rows = rows.pick(keys.iter().filter(|(key, _)| prefix.encloses(key) == is_inside).map(|(_, row)| *row));
+            node.rows =
+                rows.pick(keys.iter().filter(|(key, _)| prefix.encloses(key) == is_inside).map(|(_, row)| *row));
             node.weight_ceiling = rows.size_bytes().min(3 * node.rows.size_bytes());
         }
         self.adopt(id, new);

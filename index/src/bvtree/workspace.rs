@@ -100,7 +100,9 @@ impl<'a> Workspace<'a> {
 
     /// One step of a descent: the owner of `bits` on the level below the last of the `visited` nodes.
     pub fn next_owner(&mut self, visited: &[NodeId], level: Level, bits: &Bits) -> Result<NodeId> {
-        let entries = visited.iter().flat_map(|id| self.nodes[*id].entries.iter().enumerate().map(move |(slot, entry)| (*id, slot, entry)));
+        let entries = visited
+            .iter()
+            .flat_map(|id| self.nodes[*id].entries.iter().enumerate().map(move |(slot, entry)| (*id, slot, entry)));
         let matching = entries.filter(|(_, _, entry)| entry.level == level && entry.prefix.encloses(bits));
         let (holder, slot, _) = matching.max_by_key(|(_, _, entry)| entry.prefix.len()).ok_or_else(|| self.broken())?;
         self.child(holder, slot)
@@ -150,7 +152,12 @@ impl<'a> Workspace<'a> {
     /// Adds a new node, and returns its entry. The summary is filled in when the node is written.
     pub fn add(&mut self, node: WorkNode) -> (NodeId, Entry<Link>) {
         let id = self.nodes.len();
-        let entry = Entry { level: node.level, prefix: node.prefix.clone(), child: Link::Loaded(id), summary: Summary::default() };
+        let entry = Entry {
+            level: node.level,
+            prefix: node.prefix.clone(),
+            child: Link::Loaded(id),
+            summary: Summary::default(),
+        };
         self.nodes.push(node);
         self.mark_changed(id);
         (id, entry)
@@ -166,7 +173,10 @@ impl<'a> Workspace<'a> {
         let (old, level) = (self.root, self.nodes[self.root].level);
         (self.root, _) = self.add(WorkNode::new(level.above(), Bits::default()));
         self.nodes[old].is_changed = true;
-        self.put(self.root, Entry { level, prefix: Bits::default(), child: Link::Loaded(old), summary: Summary::default() });
+        self.put(
+            self.root,
+            Entry { level, prefix: Bits::default(), child: Link::Loaded(old), summary: Summary::default() },
+        );
         self.root
     }
 
@@ -218,7 +228,8 @@ impl<'a> Workspace<'a> {
 
     /// Writes a node if it or anything below it changed. Returns where it is, and its summary if it was written.
     fn write(&mut self, id: NodeId) -> Result<(Extent, Option<Summary>)> {
-        let WorkNode { level, mut entries, mut rows, weight_ceiling, stored, mut is_changed, .. } = std::mem::take(&mut self.nodes[id]);
+        let WorkNode { level, mut entries, mut rows, weight_ceiling, stored, mut is_changed, .. } =
+            std::mem::take(&mut self.nodes[id]);
         let (shape, space) = (self.tree.shapes.of(level), &self.tree.space);
         let mut summary = Summary::empty(space.dimensions.len());
         if level == Level::LEAF {

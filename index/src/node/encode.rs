@@ -49,7 +49,10 @@ impl<'a> Packing<'a> {
     }
 
     fn lane_bytes(&self, capacity: usize) -> usize {
-        self.lanes.iter().map(|lane| capacity * lane.width + if lane.has_nulls { capacity.div_ceil(8) } else { 0 }).sum()
+        self.lanes
+            .iter()
+            .map(|lane| capacity * lane.width + if lane.has_nulls { capacity.div_ceil(8) } else { 0 })
+            .sum()
     }
 
     pub fn size_bytes(&self) -> usize {
@@ -149,7 +152,9 @@ fn extremes(numbers: impl Iterator<Item = u64>) -> (u64, u64) {
 }
 
 fn short_length<'s>(mut strings: impl Iterator<Item = &'s [u8]>) -> Option<u8> {
-    strings.try_fold(0, |longest, string| (string.len() <= 8 && string.last() != Some(&0)).then(|| longest.max(string.len() as u8)))
+    strings.try_fold(0, |longest, string| {
+        (string.len() <= 8 && string.last() != Some(&0)).then(|| longest.max(string.len() as u8))
+    })
 }
 
 #[inline]

@@ -4,7 +4,9 @@ use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 use super::coding::{Coding, POWERS_OF_TEN, numbers_of_strings, unpack_short};
-use super::{Absent, CAPACITY_AT, DESCRIPTOR_BYTES, HAS_NULLS, HEADER_BYTES, LaneSpec, MAX_ROWS, damaged, read_u16, read_u32};
+use super::{
+    Absent, CAPACITY_AT, DESCRIPTOR_BYTES, HAS_NULLS, HEADER_BYTES, LaneSpec, MAX_ROWS, damaged, read_u16, read_u32,
+};
 use crate::mask::Mask;
 use crate::rows::{Bytes, Cell, Lane, LaneKind};
 use crate::simd::{greatest_number, read_number, retain_in_range};
@@ -84,7 +86,8 @@ impl<'a> LaneView<'a> {
     #[cold]
     pub(super) fn absent(spec: &'a LaneSpec, extent: Extent) -> Self {
         let coding = if spec.kind.holds_bytes() { Coding::Short(0) } else { Coding::Plain };
-        let blank = Self { numbers: &[0; 8], nulls: &[], heap: &[], base: 0, width: 0, coding, kind: spec.kind, extent };
+        let blank =
+            Self { numbers: &[0; 8], nulls: &[], heap: &[], base: 0, width: 0, coding, kind: spec.kind, extent };
         match &spec.absent {
             Absent::Null => Self { nulls: &[0xFF; MAX_ROWS / 8], ..blank },
             Absent::Word(word) => Self { base: *word, ..blank },

@@ -173,7 +173,8 @@ impl<'a> Node<'a> {
             return Err(damaged(extent, "is too short for a node"));
         };
         let shape = if header[LEVEL_AT] == 0 { leaf } else { inner };
-        let (lanes, rows, capacity) = (read_u16(header, LANES_AT), read_u16(header, ROWS_AT), read_u16(header, CAPACITY_AT));
+        let (lanes, rows, capacity) =
+            (read_u16(header, LANES_AT), read_u16(header, ROWS_AT), read_u16(header, CAPACITY_AT));
         let is_sound = header[TAG_AT] == shape.tag as u8
             && usize::from(header[LEVEL_AT]) < MAX_HEIGHT
             && (1..=shape.lanes.len()).contains(&lanes)

@@ -45,12 +45,21 @@ pub enum Distribution {
 
 impl Distribution {
     pub const ALL: [Self; 9] = [
-        Self::Uniform, Self::Sorted, Self::Diagonal, Self::AllEqual, Self::Exponential, Self::OnTheAxes, Self::SlidingWindow, Self::Nulls, Self::Extremes,
+        Self::Uniform,
+        Self::Sorted,
+        Self::Diagonal,
+        Self::AllEqual,
+        Self::Exponential,
+        Self::OnTheAxes,
+        Self::SlidingWindow,
+        Self::Nulls,
+        Self::Extremes,
     ];
 
     /// The number for one lane of row `id`. `shared` is the same for all lanes of the row.
     fn number(self, id: u64, lane: usize, shared: f64, random: &mut Rng) -> Option<f64> {
-        const EXTREMES: [f64; 9] = [f64::NEG_INFINITY, f64::MIN, -1.0, -5e-324, 0.0, 5e-324, f64::MAX, f64::INFINITY, f64::NAN];
+        const EXTREMES: [f64; 9] =
+            [f64::NEG_INFINITY, f64::MIN, -1.0, -5e-324, 0.0, 5e-324, f64::MAX, f64::INFINITY, f64::NAN];
         Some(match self {
             Self::Nulls if shared < 0.3 => return None,
             Self::Uniform => random.f64() * 100.0,
@@ -83,7 +92,8 @@ pub enum Layout {
 }
 
 impl Layout {
-    pub const BVTREES: [Self; 5] = [Self::Points, Self::Rectangles, Self::Mixed, Self::OneDimension, Self::SixteenDimensions];
+    pub const BVTREES: [Self; 5] =
+        [Self::Points, Self::Rectangles, Self::Mixed, Self::OneDimension, Self::SixteenDimensions];
     pub const BTREES: [Self; 3] = [Self::ByRowId, Self::Composite, Self::TextDescending];
 
     pub fn kinds(self) -> Vec<LaneKind> {
@@ -115,7 +125,9 @@ impl Layout {
     pub fn tree(self, fan_out: FanOut, scales: Option<Scales>) -> Tree {
         let lanes = self.kinds().into_iter().map(LaneSpec::new).collect();
         let axes = match (self, self.descending()) {
-            (Self::Unique, Some(descending)) => return Tree::btree(lanes, KeyOrder::new(descending).unique_on(1), fan_out),
+            (Self::Unique, Some(descending)) => {
+                return Tree::btree(lanes, KeyOrder::new(descending).unique_on(1), fan_out);
+            }
             (_, Some(descending)) => return Tree::btree(lanes, KeyOrder::new(descending), fan_out),
             (Self::Points, _) => vec![Axis::Coordinate(1), Axis::Coordinate(2)],
             (Self::Rectangles, _) => vec![Axis::Sides { start: 1, end: 3 }, Axis::Sides { start: 2, end: 4 }],
@@ -136,7 +148,9 @@ impl Layout {
             let Some(number) = distribution.number(id, lane, shared, random) else { return Stored::Null };
             match kind {
                 LaneKind::Double => Stored::Word(word::from_f64(number)),
-                LaneKind::Word if lane % 2 == 1 => Stored::Word(word::from_i64((number as i64).saturating_mul(1_000_000))),
+                LaneKind::Word if lane % 2 == 1 => {
+                    Stored::Word(word::from_i64((number as i64).saturating_mul(1_000_000)))
+                }
                 LaneKind::Word => Stored::Word(word::from_i64(number as i64)),
                 _ => Stored::Bytes(string(distribution, number, random)),
             }
@@ -148,7 +162,8 @@ impl Layout {
 fn string(distribution: Distribution, number: f64, random: &mut Rng) -> Vec<u8> {
     match distribution {
         Distribution::Extremes => {
-            let length = [0, 1, 7, 8, 9, 12, 13, 254, 255, 256][random.usize(..10)] + if random.u8(..) < 6 { 9000 } else { 0 };
+            let length =
+                [0, 1, 7, 8, 9, 12, 13, 254, 255, 256][random.usize(..10)] + if random.u8(..) < 6 { 9000 } else { 0 };
             (0..length).map(|_| [0, 1, 0xFE, 0xFF][random.usize(..4)]).collect()
         }
         Distribution::Uniform | Distribution::Nulls => format!("{}", (number * 10.0) as i64).into_bytes(),

@@ -10,8 +10,11 @@ use bvdb_types::Rect;
 use data::{Distribution, Layout, Stored};
 use model::Model;
 
-const FAN_OUTS: [FanOut; 3] =
-    [FanOut { leaf_rows: 6, inner_entries: 6 }, FanOut { leaf_rows: 9, inner_entries: 9 }, FanOut { leaf_rows: 8, inner_entries: 24 }];
+const FAN_OUTS: [FanOut; 3] = [
+    FanOut { leaf_rows: 6, inner_entries: 6 },
+    FanOut { leaf_rows: 9, inner_entries: 9 },
+    FanOut { leaf_rows: 8, inner_entries: 24 },
+];
 
 /// More seeds, for a longer run: `BVDB_TREE_SEEDS=50`.
 fn seeds() -> std::ops::Range<u64> {
@@ -51,10 +54,18 @@ fn a_bvtree_agrees_with_brute_force_while_guards_come_and_go() {
                 let mut model = Model::new(layout, distribution, fan_out, seed);
                 exercise(&mut model, 900);
                 let counts = model.tree.restructurings().unwrap();
-                let counts = [counts.promotions.load(Relaxed), counts.demotions.load(Relaxed), counts.merges.load(Relaxed), model.most_guards];
+                let counts = [
+                    counts.promotions.load(Relaxed),
+                    counts.demotions.load(Relaxed),
+                    counts.merges.load(Relaxed),
+                    model.most_guards,
+                ];
                 totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
             }
-            assert!(totals.iter().all(|total| *total > 0), "{distribution:?}: promotions, demotions, merges, guards: {totals:?}");
+            assert!(
+                totals.iter().all(|total| *total > 0),
+                "{distribution:?}: promotions, demotions, merges, guards: {totals:?}"
+            );
         }
     }
 }

@@ -37,7 +37,18 @@ impl Model {
         println!("{layout:?}, {distribution:?}, {fan_out:?}, seed {seed}");
         let pages = Pager::memory().unwrap().begin_write(Duration::ZERO).unwrap();
         let (tree, random) = (layout.tree(fan_out, None), Rng::with_seed(seed));
-        Self { tree, root: Root::default(), pages, rows: Vec::new(), random, most_guards: 0, layout, distribution, fan_out, next_id: 0 }
+        Self {
+            tree,
+            root: Root::default(),
+            pages,
+            rows: Vec::new(),
+            random,
+            most_guards: 0,
+            layout,
+            distribution,
+            fan_out,
+            next_id: 0,
+        }
     }
 
     pub fn generate(&mut self) -> Row {
@@ -69,7 +80,8 @@ impl Model {
     }
 
     pub fn delete_one(&mut self) {
-        let at = if self.distribution == Distribution::SlidingWindow { 0 } else { self.random.usize(..self.rows.len()) };
+        let at =
+            if self.distribution == Distribution::SlidingWindow { 0 } else { self.random.usize(..self.rows.len()) };
         let row = self.rows.remove(at);
         let lanes = self.lanes_of(&row);
         assert!(self.tree.delete(&mut self.pages, &mut self.root, &lanes, 0).unwrap());
@@ -81,15 +93,18 @@ impl Model {
         let mut spool = Spool::new(&self.tree.empty_rows(), budget_bytes);
         for row in &self.rows {
             let lanes = self.lanes_of(row);
-            spool.push_with(|rows| {
-                rows.append(&lanes);
-                Ok(())
-            }).unwrap();
+            spool
+                .push_with(|rows| {
+                    rows.append(&lanes);
+                    Ok(())
+                })
+                .unwrap();
         }
         self.tree.clear(&mut self.pages, &mut self.root).unwrap();
         self.tree = self.layout.tree(self.fan_out, self.tree.learn(&mut spool).unwrap());
         let sorted = spool.into_sorted(&self.tree, &Interrupt::default()).unwrap();
-        self.root = self.tree.build(&mut self.pages, sorted, &mut |_| Ok(()), &|_, _| error!(Constraint, "duplicate")).unwrap();
+        self.root =
+            self.tree.build(&mut self.pages, sorted, &mut |_| Ok(()), &|_, _| error!(Constraint, "duplicate")).unwrap();
     }
 
     pub fn read(&self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16]) -> Vec<Row> {
@@ -107,7 +122,11 @@ impl Model {
         let statistics = inspection.statistics;
         assert!(statistics.min_fill > 0.3, "{statistics:?}");
         self.most_guards = self.most_guards.max(statistics.guards);
-        if let Some(row) = self.rows.last().filter(|_| self.distribution != Distribution::Extremes && self.layout != Layout::SixteenDimensions) {
+        if let Some(row) = self
+            .rows
+            .last()
+            .filter(|_| self.distribution != Distribution::Extremes && self.layout != Layout::SixteenDimensions)
+        {
             let pages = Pages::new(&self.pages);
             assert!(self.tree.find(&pages, self.root, &self.lanes_of(row), 0).unwrap().is_some());
             // A node that holds many guards is a few pages long.
@@ -116,7 +135,9 @@ impl Model {
         self.compare_search(&[Vec::new()]);
         for _ in 0..if self.rows.is_empty() { 0 } else { 8 } {
             let alternatives = 1 + self.random.usize(..4) / 3;
-            let query: Vec<Vec<_>> = (0..alternatives).map(|_| (0..self.random.usize(1..4)).map(|_| self.random_condition()).collect()).collect();
+            let query: Vec<Vec<_>> = (0..alternatives)
+                .map(|_| (0..self.random.usize(1..4)).map(|_| self.random_condition()).collect())
+                .collect();
             self.compare_search(&query);
         }
     }
@@ -152,9 +173,13 @@ impl Model {
             }
             for Condition { lane, ranges, or_null } in conditions {
                 for (low, high) in ranges {
-                    let word = |bound: &Bound<Stored>, open| if let Bound::Included(Stored::Word(word)) = bound { *word } else { open };
+                    let word = |bound: &Bound<Stored>, open| {
+                        if let Bound::Included(Stored::Word(word)) = bound { *word } else { open }
+                    };
                     fn string(bound: &Bound<Stored>) -> Bound<&[u8]> {
-                        bound.as_ref().map(|cell| if let Stored::Bytes(bytes) = cell { &bytes[..] } else { unreachable!() })
+                        bound
+                            .as_ref()
+                            .map(|cell| if let Stored::Bytes(bytes) = cell { &bytes[..] } else { unreachable!() })
                     }
                     match kinds[*lane].holds_bytes() {
                         true => filter.add_strings(string(low), string(high)),
@@ -172,10 +197,12 @@ impl Model {
             Stored::Null => condition.or_null,
             cell => condition.ranges.iter().any(|range| range.contains(cell)),
         };
-        let matches = |row: &&Row| query.iter().any(|conditions| conditions.iter().all(|condition| holds(row, condition)));
+        let matches =
+            |row: &&Row| query.iter().any(|conditions| conditions.iter().all(|condition| holds(row, condition)));
         let mut expected: Vec<Row> = self.rows.iter().filter(matches).cloned().collect();
         let (reversed, parts, wanted) = (self.random.bool(), self.random.usize(1..4), self.random.usize(1..300));
-        let (filter, pages, mut cursor, mut found) = (self.filter(query), Pages::new(&self.pages), Cursor::default(), Vec::new());
+        let (filter, pages, mut cursor, mut found) =
+            (self.filter(query), Pages::new(&self.pages), Cursor::default(), Vec::new());
         for part in 0..parts {
             cursor.start(&self.tree, self.root, &filter, reversed);
             if parts > 1 {
@@ -189,7 +216,10 @@ impl Model {
         }
         if let Some(descending) = self.layout.descending() {
             let order = |a: &Row, b: &Row| {
-                let lanes = descending.iter().enumerate().map(|(lane, down)| if *down == reversed { a[lane].cmp(&b[lane]) } else { b[lane].cmp(&a[lane]) });
+                let lanes = descending
+                    .iter()
+                    .enumerate()
+                    .map(|(lane, down)| if *down == reversed { a[lane].cmp(&b[lane]) } else { b[lane].cmp(&a[lane]) });
                 lanes.reduce(std::cmp::Ordering::then).unwrap()
             };
             expected.sort_by(order);

@@ -44,7 +44,9 @@ impl ColumnDecoder {
         match (self.codec, &mut column.data) {
             (Codec::Integer, ColumnData::Integer(values)) => lane.extend_words(rows, values, word::to_i64),
             (Codec::Double, ColumnData::Double(values)) => lane.extend_doubles(rows, values),
-            (Codec::Point | Codec::Box, ColumnData::Geometry(values)) => self.decode_rectangles(leaf, &lane, slots, values)?,
+            (Codec::Point | Codec::Box, ColumnData::Geometry(values)) => {
+                self.decode_rectangles(leaf, &lane, slots, values)?
+            }
             (Codec::Text, ColumnData::Text(values)) => each_string(pages, &lane, slots, |bytes| {
                 values.push(str::from_utf8(bytes.unwrap_or_default()).map_err(|_| malformed(leaf))?);
                 Ok(())
@@ -54,12 +56,21 @@ impl ColumnDecoder {
         Ok(())
     }
 
-    fn decode_rarer(&self, pages: &Pages<'_>, leaf: &Node<'_>, lane: &LaneView<'_>, slots: &[u16], data: &mut ColumnData) -> Result<()> {
+    fn decode_rarer(
+        &self,
+        pages: &Pages<'_>,
+        leaf: &Node<'_>,
+        lane: &LaneView<'_>,
+        slots: &[u16],
+        data: &mut ColumnData,
+    ) -> Result<()> {
         let rows = slots.iter().map(|slot| usize::from(*slot));
         match (self.codec, data) {
             (Codec::Boolean, ColumnData::Boolean(values)) => lane.extend_words(rows, values, |word| word != 0),
             (Codec::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
-                lane.extend_words(rows, values, |word| Decimal::new(word::to_i64(word).into(), scale).unwrap_or_default());
+                lane.extend_words(rows, values, |word| {
+                    Decimal::new(word::to_i64(word).into(), scale).unwrap_or_default()
+                });
             }
             (Codec::Blob, ColumnData::Blob(values)) => each_string(pages, lane, slots, |bytes| {
                 values.push(bytes.unwrap_or_default());
@@ -71,11 +82,15 @@ impl ColumnDecoder {
             })?,
             (Codec::LongDecimal, ColumnData::Decimal(values)) => {
                 let scales = leaf.lane(self.lanes[1])?;
-                each_compound(leaf, lane, slots, values, |row, bytes| ordered::read_decimal(bytes, scales.word(row).try_into().ok()?))?;
+                each_compound(leaf, lane, slots, values, |row, bytes| {
+                    ordered::read_decimal(bytes, scales.word(row).try_into().ok()?)
+                })?;
             }
             (Codec::Interval, ColumnData::Interval(values)) => {
                 let (months, days) = (leaf.lane(self.lanes[1])?, leaf.lane(self.lanes[2])?);
-                each_compound(leaf, lane, slots, values, |row, bytes| read_interval(bytes, months.word(row), days.word(row)))?;
+                each_compound(leaf, lane, slots, values, |row, bytes| {
+                    read_interval(bytes, months.word(row), days.word(row))
+                })?;
             }
             (codec, _) => bail!(Internal, "{codec:?} values were read into a column of another type"),
         }
@@ -83,7 +98,13 @@ impl ColumnDecoder {
     }
 
     #[inline]
-    fn decode_rectangles(&mut self, leaf: &Node<'_>, srids: &LaneView<'_>, slots: &[u16], values: &mut Vec<Geometry>) -> Result<()> {
+    fn decode_rectangles(
+        &mut self,
+        leaf: &Node<'_>,
+        srids: &LaneView<'_>,
+        slots: &[u16],
+        values: &mut Vec<Geometry>,
+    ) -> Result<()> {
         let is_point = self.codec == Codec::Point;
         let rows = slots.iter().map(|slot| usize::from(*slot));
         let mut is_plain = true;
@@ -101,8 +122,14 @@ impl ColumnDecoder {
         let first = leaf.lane(self.lanes[0])?;
         for (at, row) in rows.enumerate() {
             let srid = srids.word(row) as u32;
-            let rect = if is_point { Rect::at(x_min[at], y_min[at]) } else { Rect::from_sides([x_min[at], y_min[at], x_max[at], y_max[at]]) };
-            let is_sound = (is_plain || rect.sides().iter().all(|side| side.is_finite())) && rect.x_min <= rect.x_max && rect.y_min <= rect.y_max;
+            let rect = if is_point {
+                Rect::at(x_min[at], y_min[at])
+            } else {
+                Rect::from_sides([x_min[at], y_min[at], x_max[at], y_max[at]])
+            };
+            let is_sound = (is_plain || rect.sides().iter().all(|side| side.is_finite()))
+                && rect.x_min <= rect.x_max
+                && rect.y_min <= rect.y_max;
             values.push(match (first.is_null(row), is_point) {
                 (true, _) if srids.is_null(row) => Geometry::default(),
                 (true, _) => Geometry::empty(if is_point { GeometryKind::Point } else { GeometryKind::Polygon }, srid),
@@ -117,7 +144,12 @@ impl ColumnDecoder {
 
 /// Calls `take` with each whole string, or `None` for NULL.
 #[inline(always)]
-fn each_string(pages: &Pages<'_>, lane: &LaneView<'_>, slots: &[u16], mut take: impl FnMut(Option<&[u8]>) -> Result<()>) -> Result<()> {
+fn each_string(
+    pages: &Pages<'_>,
+    lane: &LaneView<'_>,
+    slots: &[u16],
+    mut take: impl FnMut(Option<&[u8]>) -> Result<()>,
+) -> Result<()> {
     slots.iter().map(|slot| usize::from(*slot)).try_for_each(|row| match lane.is_null(row) {
         true => take(None),
         false => take(Some(&resolve(pages, lane.kind(), lane.string(row)?)?)),
@@ -133,7 +165,11 @@ fn each_compound<T: Default>(
     read: impl Fn(usize, &[u8]) -> Option<T>,
 ) -> Result<()> {
     for row in slots.iter().map(|slot| usize::from(*slot)) {
-        values.push(if lane.is_null(row) { T::default() } else { read(row, &lane.string(row)?).ok_or_else(|| malformed(leaf))? });
+        values.push(if lane.is_null(row) {
+            T::default()
+        } else {
+            read(row, &lane.string(row)?).ok_or_else(|| malformed(leaf))?
+        });
     }
     Ok(())
 }

@@ -14,8 +14,12 @@ impl Codec {
             (Self::Boolean, ColumnData::Boolean(values)) => words(column, values, lane, |value| (*value).into()),
             (Self::Integer, ColumnData::Integer(values)) => words(column, values, lane, |value| word::from_i64(*value)),
             (Self::Double, ColumnData::Double(values)) => words(column, values, lane, |value| word::from_f64(*value)),
-            (Self::Text, ColumnData::Text(values)) => strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes())),
-            (Self::Blob, ColumnData::Blob(values)) => strings(column, lane, |row, out| out.extend_from_slice(values.get(row))),
+            (Self::Text, ColumnData::Text(values)) => {
+                strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes()))
+            }
+            (Self::Blob, ColumnData::Blob(values)) => {
+                strings(column, lane, |row, out| out.extend_from_slice(values.get(row)))
+            }
             (Self::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
                 for (row, value) in values.iter().enumerate() {
                     lane.push(if column.is_null(row) { Cell::Null } else { Cell::Word(short_decimal(*value, scale)?) });
@@ -24,19 +28,29 @@ impl Codec {
             (Self::LongDecimal, ColumnData::Decimal(values)) if is_first => {
                 strings(column, lane, |row, out| ordered::write_decimal(values[row].whole_and_fraction(), out));
             }
-            (Self::LongDecimal, ColumnData::Decimal(values)) => words(column, values, lane, |value| value.scale().into()),
+            (Self::LongDecimal, ColumnData::Decimal(values)) => {
+                words(column, values, lane, |value| value.scale().into())
+            }
             (Self::Interval, ColumnData::Interval(values)) if is_first => {
                 strings(column, lane, |row, out| ordered::write_whole(values[row].nominal_micros(), out));
             }
             (Self::Interval, ColumnData::Interval(values)) => {
-                words(column, values, lane, |value| word::from_i64(if part == Part::Own(1) { value.months } else { value.days }.into()));
+                words(column, values, lane, |value| {
+                    word::from_i64(if part == Part::Own(1) { value.months } else { value.days }.into())
+                });
             }
-            (Self::Geometry, ColumnData::Geometry(values)) if is_first => strings(column, lane, |row, out| values[row].encode(out)),
+            (Self::Geometry, ColumnData::Geometry(values)) if is_first => {
+                strings(column, lane, |row, out| values[row].encode(out))
+            }
             (Self::Point | Self::Box, ColumnData::Geometry(values)) if part == self.null_part() => {
                 words(column, values, lane, |value| value.srid().into());
             }
-            (Self::Point | Self::Box | Self::Geometry, ColumnData::Geometry(values)) => sides(column, values, part, lane),
-            _ if (0..column.len()).all(|row| column.is_null(row)) => (0..column.len()).for_each(|_| lane.push(Cell::Null)),
+            (Self::Point | Self::Box | Self::Geometry, ColumnData::Geometry(values)) => {
+                sides(column, values, part, lane)
+            }
+            _ if (0..column.len()).all(|row| column.is_null(row)) => {
+                (0..column.len()).for_each(|_| lane.push(Cell::Null))
+            }
             _ => bail!(Internal, "a {} value cannot be stored as {self:?}", column.data_type),
         }
         Ok(())
@@ -53,7 +67,10 @@ fn words<T>(column: &Column, values: &[T], lane: &mut Lane, to_word: impl Fn(&T)
     if column.nulls.is_empty() {
         lane.words.extend(values.iter().map(to_word));
     } else {
-        let cells = values.iter().enumerate().map(|(row, value)| if column.is_null(row) { Cell::Null } else { Cell::Word(to_word(value)) });
+        let cells = values
+            .iter()
+            .enumerate()
+            .map(|(row, value)| if column.is_null(row) { Cell::Null } else { Cell::Word(to_word(value)) });
         cells.for_each(|cell| lane.push(cell));
     }
 }

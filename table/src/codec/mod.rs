@@ -19,7 +19,9 @@ pub(crate) enum Codec {
     Integer,
     Double,
     /// The mantissa at the declared scale.
-    ShortDecimal { scale: u8 },
+    ShortDecimal {
+        scale: u8,
+    },
     /// The value as ordered bytes, then its scale.
     LongDecimal,
     /// The nominal length as ordered bytes, then the months and the days.
@@ -59,7 +61,9 @@ impl Codec {
                 GeometryType { kind: Some(GeometryKind::Point), .. } => Self::Point,
                 _ => Self::Geometry,
             },
-            _ => bail!(Unsupported, "a column cannot have the type {data_type}; store a period as its start and its end"),
+            _ => {
+                bail!(Unsupported, "a column cannot have the type {data_type}; store a period as its start and its end")
+            }
         })
     }
 
@@ -125,7 +129,9 @@ pub fn encode_value(data_type: DataType, value: &Value) -> Result<Option<Vec<u8>
         match lane.cell(0) {
             Cell::Null => bytes.push(NULL_CELL),
             Cell::Word(word) => bytes.extend([&[WORD_CELL][..], &word.to_le_bytes()].concat()),
-            Cell::Bytes(string) => bytes.extend([&[BYTES_CELL][..], &(string.len() as u64).to_le_bytes(), &string].concat()),
+            Cell::Bytes(string) => {
+                bytes.extend([&[BYTES_CELL][..], &(string.len() as u64).to_le_bytes(), &string].concat())
+            }
         }
     }
     Ok(Some(bytes))
@@ -139,7 +145,11 @@ pub(crate) fn stored_cell(mut bytes: &[u8], part: u8, kind: LaneKind) -> Result<
             return Some(Cell::Null);
         }
         let word = u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?);
-        Some(if tag == WORD_CELL { Cell::Word(word) } else { Cell::bytes(bytes.split_off(..usize::try_from(word).ok()?)?) })
+        Some(if tag == WORD_CELL {
+            Cell::Word(word)
+        } else {
+            Cell::bytes(bytes.split_off(..usize::try_from(word).ok()?)?)
+        })
     };
     let cell = std::iter::from_fn(&mut next).nth(part.into());
     cell.filter(|cell| cell.is_null() || matches!(cell, Cell::Bytes(_)) == kind.holds_bytes())
