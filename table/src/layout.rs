@@ -79,19 +79,21 @@ impl TableLayout {
         for column in columns() {
             lanes.add_indexed(column, index.method, is_rows_tree);
         }
+        let mut locator = Vec::new();
         if is_rows_tree {
             (0..table.columns.len())
                 .filter(|column| *column != row_id.column)
                 .for_each(|column| lanes.append_column(column));
         } else {
-            self.trees[0].key_lanes.iter().for_each(|lane| lanes.add(self.trees[0].lanes[*lane]));
+            locator.extend(self.trees[0].key_lanes.iter().map(|lane| self.trees[0].lanes[*lane]));
+            locator.iter().for_each(|source| lanes.add(*source));
             index.include.iter().for_each(|column| lanes.add_column(*column));
         }
         let axes = if index.method == Method::BvTree { lanes.axes(table, index)? } else { Vec::new() };
         let key_lanes: Vec<_> =
             (0..descending.len()).chain(axes.iter().flat_map(|axis| axis.lanes()).filter(|lane| *lane > 0)).collect();
         let specs = (0..lanes.sources.len())
-            .map(|lane| lanes.spec(table, lane, key_lanes.contains(&lane)))
+            .map(|lane| lanes.spec(table, lane, key_lanes.contains(&lane) || locator.contains(&lanes.sources[lane])))
             .collect::<Result<_>>()?;
         let learned_rows = learned.as_ref().map_or(0, |(_, rows)| *rows);
         let (tree, relearn_at_rows) = match index.method {
