@@ -34,6 +34,7 @@ mod writer;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use device::simulator::{Fault, SimulatedDisk};
+pub use device::sync_directory;
 pub use extent::{EXTENT_OVERHEAD_BYTES, Extent, PAGE_SIZE};
 pub use pager::{Access, Pager};
 pub use snapshot::Snapshot;

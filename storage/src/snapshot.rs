@@ -48,6 +48,7 @@ impl Snapshot {
     }
 
     /// The pages that are not free, the header's included.
+    #[inline]
     pub fn pages_in_use(&self) -> u64 {
         self.0.record.summary.pages_in_use
     }

@@ -25,6 +25,7 @@ pub struct WriteTransaction {
     pub(crate) fresh: Fresh,
     /// Extents that the base or a savepoint still needs.
     pub(crate) freed: Vec<Extent>,
+    freed_pages: u64,
     /// What was allocated while a savepoint was open. Some may be gone again.
     allocated: Vec<Extent>,
     savepoints: Vec<Mark>,
@@ -75,6 +76,7 @@ impl WriteTransaction {
             placement: Placement::After(0),
             fresh: Fresh::default(),
             freed: Vec::new(),
+            freed_pages: 0,
             allocated: Vec::new(),
             savepoints: Vec::new(),
             epoch: 0,
@@ -159,16 +161,20 @@ impl WriteTransaction {
 
     pub fn free(&mut self, extent: Extent) -> Result<()> {
         match self.fresh.epoch(extent) {
-            Some(epoch) if epoch >= self.newest_savepoint() => self.discard(extent),
-            Some(_) => self.freed.push(extent),
+            Some(epoch) if epoch >= self.newest_savepoint() => {
+                self.discard(extent);
+                return Ok(());
+            }
+            Some(_) => {}
             None => {
                 check_place(extent, self.base.page_limit())?;
                 if self.space.is_reusable_in_part(extent) {
                     return Err(extent.damaged("it is both in use and free"));
                 }
-                self.freed.push(extent);
             }
         }
+        self.freed.push(extent);
+        self.freed_pages += extent.pages() as u64;
         Ok(())
     }
 
@@ -222,7 +228,7 @@ impl WriteTransaction {
         let Some(depth) = self.depth_of(savepoint) else { return };
         let mark = self.savepoints[depth];
         self.savepoints.truncate(depth + 1);
-        self.freed.truncate(mark.freed);
+        self.freed_pages -= self.freed.drain(mark.freed..).map(|extent| extent.pages() as u64).sum::<u64>();
         for extent in self.allocated.split_off(mark.allocated) {
             if self.is_fresh(extent) {
                 self.discard(extent);
@@ -250,6 +256,7 @@ impl WriteTransaction {
             let extent = self.freed[index];
             if self.is_fresh(extent) {
                 self.discard(extent);
+                self.freed_pages -= extent.pages() as u64;
             } else {
                 self.freed[kept] = extent;
                 kept += 1;
@@ -277,8 +284,9 @@ impl WriteTransaction {
     }
 
     /// The pages that are not free, the header's included.
+    #[inline]
     pub fn pages_in_use(&self) -> u64 {
-        self.space.pages_in_use().saturating_sub(self.freed.iter().map(|extent| extent.pages() as u64).sum())
+        self.space.pages_in_use().saturating_sub(self.freed_pages)
     }
 
     /// Gives back the disk space that the transaction took.

@@ -16,6 +16,7 @@ use std::io;
 
 pub(crate) use locks::{Lock, Locks};
 pub(crate) use mapping::Mapping;
+pub use system::sync_directory;
 
 pub(crate) trait Device: Send + Sync {
     fn size_bytes(&self) -> io::Result<u64>;

@@ -24,6 +24,7 @@ pub fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     file.write_all_at(bytes, offset)
 }
 
+/// Makes the names in a directory survive a power cut.
 pub fn sync_directory(path: &Path) -> io::Result<()> {
     match File::open(path).and_then(|directory| directory.sync_all()) {
         // Some file systems cannot sync a directory, and some directories cannot be opened.

@@ -57,6 +57,7 @@ impl FreeSpace {
         self.reusable.limit()
     }
 
+    #[inline]
     pub fn pages_in_use(&self) -> u64 {
         (self.page_limit() - self.reusable.hole_pages()).saturating_sub(self.retired_pages)
     }

@@ -89,6 +89,9 @@ pub fn churn(transaction: &mut WriteTransaction, random: &mut Rng, steps: usize,
 pub fn commit_churn(pager: &Pager, random: &mut Rng, steps: usize, target: usize) -> Result<Blobs> {
     let mut transaction = begin(pager)?;
     let blobs = churn(&mut transaction, random, steps, target)?;
+    let pages_in_use = transaction.pages_in_use();
     transaction.commit(&root(&blobs))?;
+    // The commit's own record and log may take or leave a few.
+    assert!(pager.snapshot()?.pages_in_use().abs_diff(pages_in_use) < 8);
     Ok(blobs)
 }
