@@ -250,24 +250,25 @@ impl<T: Output> Output for Result<T> {
 
 /// What a closure that writes text returns: `()`, in `Option` if the result may be NULL, in `Result` if it may fail.
 pub(crate) trait Written {
-    fn is_present(self) -> Result<bool>;
+    /// Whether the result is not NULL.
+    fn presence(self) -> Result<bool>;
 }
 
 impl Written for () {
-    fn is_present(self) -> Result<bool> {
+    fn presence(self) -> Result<bool> {
         Ok(true)
     }
 }
 
 impl Written for Option<()> {
-    fn is_present(self) -> Result<bool> {
+    fn presence(self) -> Result<bool> {
         Ok(self.is_some())
     }
 }
 
 impl<T: Written> Written for Result<T> {
-    fn is_present(self) -> Result<bool> {
-        self?.is_present()
+    fn presence(self) -> Result<bool> {
+        self?.presence()
     }
 }
 
@@ -276,7 +277,7 @@ impl<T: Written> Written for Result<T> {
 pub(crate) fn write_text<W: Written>(out: &mut Column, write: impl FnOnce(&mut String) -> W) -> Result<()> {
     let ColumnData::Text(texts) = &mut out.data else { return Err(wrong_form()) };
     let row = texts.len();
-    let is_present = texts.push_with(write).is_present()?;
+    let is_present = texts.push_with(write).presence()?;
     check_growth(texts.bytes_in(row..row + 1), texts.size_bytes())?;
     if !is_present {
         out.set_null(row);
