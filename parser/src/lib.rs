@@ -23,7 +23,7 @@ use bvdb_types::{ErrorKind, Result};
 pub use extensions::{PeriodPredicate, SystemTime, file_name, is_asof, parameter_index, position};
 pub use limits::{MAX_CONDITION_TERMS, MAX_DEPTH, MAX_NESTING, MAX_PARAMETERS, with_stack_for};
 pub use schema::*;
-pub use source::{names_in_expression, rename_at};
+pub use source::{names_in_expression, rename_at, splice, without_qualifiers};
 pub use splitter::{ScriptStatement, Splitter};
 pub use sqlparser::ast;
 use sqlparser::parser::Parser;

@@ -1,5 +1,7 @@
 //! Going back from tokens to the text they came from.
 
+use std::collections::BTreeMap;
+
 use bvdb_types::Result;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
@@ -40,10 +42,10 @@ impl<'a> Source<'a> {
     }
 }
 
-/// The text with each of the spans, which are in order, replaced.
-fn splice(text: &str, replacements: impl IntoIterator<Item = (Span, String)>) -> String {
+/// Stored text with other text at some of its places, which do not overlap.
+pub fn splice(text: &str, replacements: impl IntoIterator<Item = (Span, String)>) -> String {
     let (mut source, mut spliced) = (Source::new(text), String::new());
-    for (span, replacement) in replacements {
+    for (span, replacement) in BTreeMap::from_iter(replacements) {
         spliced += source.slice(Span::new(source.location, span.start));
         spliced += &replacement;
         source.offset_of(span.end);
@@ -51,11 +53,21 @@ fn splice(text: &str, replacements: impl IntoIterator<Item = (Span, String)>) ->
     spliced + &text[source.offset..]
 }
 
-/// The stored text of an expression or a view, with a new name at each of the places where the old one was bound.
-pub fn rename_at(text: &str, mut places: Vec<Span>, name: &str) -> String {
-    places.sort();
-    places.dedup();
+/// Stored text with a new name at each of the places where the old one was bound.
+pub fn rename_at(text: &str, places: impl IntoIterator<Item = Span>, name: &str) -> String {
     splice(text, places.into_iter().map(|place| (place, quote_name(name).into_owned())))
+}
+
+/// An expression in which `table.column` has become `column`, so that it outlives a new name for the table.
+pub fn without_qualifiers(text: &str, is_table: impl Fn(&str) -> bool) -> Result<String> {
+    let tokens = Tokens::of(text)?.list;
+    let qualifiers = tokens.windows(3).filter_map(|run| match [&run[0].token, &run[1].token, &run[2].token] {
+        [Token::Word(table), Token::Period, Token::Word(column)] if is_table(&table.value) => {
+            Some((Span::new(run[0].span.start, run[2].span.end), quote_name(&column.value).into_owned()))
+        }
+        _ => None,
+    });
+    Ok(splice(text, qualifiers))
 }
 
 /// The names in an expression that stand for columns or periods, with their places.

@@ -71,7 +71,7 @@ pub enum WriteStatement {
     InsertHistory {
         table: Ident,
         columns: Vec<Ident>,
-        rows: Vec<Vec<Expr>>,
+        rows: Vec<Vec<Option<Expr>>>,
     },
     DeleteHistory {
         table: Ident,
@@ -188,4 +188,23 @@ pub struct CopyOption {
     pub name: Ident,
     /// `true` for a bare name. A list in parentheses is joined by commas.
     pub value: String,
+}
+
+impl Statement {
+    /// Whether running the statement changes tables or definitions, and so needs a write transaction.
+    pub fn writes(&self) -> bool {
+        match self {
+            Self::Explain { analyze, statement } => *analyze && statement.writes(),
+            other => matches!(other, Self::Write(_) | Self::Schema(_)),
+        }
+    }
+}
+
+impl WriteStatement {
+    pub fn table(&self) -> &Ident {
+        match self {
+            Self::Insert(Insert { target, .. }) | Self::Update(Update { target, .. }) | Self::Delete(Delete { target, .. }) => &target.table,
+            Self::CopyFrom(CopyFrom { table, .. }) | Self::InsertHistory { table, .. } | Self::DeleteHistory { table, .. } => table,
+        }
+    }
 }

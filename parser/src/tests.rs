@@ -138,7 +138,7 @@ fn definitions_keep_their_text() {
 fn renaming_touches_columns_only() {
     let text =
         "date > DATE '2020-01-01' AND date(t.date)::date = CAST(date AS date) AND extract(date FROM date) = 'date'";
-    let places = names_in_expression(text).unwrap().into_iter().map(|(_, place)| place).collect();
+    let places = names_in_expression(text).unwrap().into_iter().map(|(_, place)| place);
     assert_eq!(
         rename_at(text, places, "a b"),
         r#""a b" > DATE '2020-01-01' AND date(t."a b")::date = CAST("a b" AS date) AND extract(date FROM "a b") = 'date'"#

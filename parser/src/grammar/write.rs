@@ -25,7 +25,7 @@ impl Grammar<'_> {
         if with.is_none() && self.eat("INSERT HISTORY INTO") {
             let (table, columns) = (self.object_name()?, self.parenthesized_list(Self::name)?);
             self.expect("VALUES")?;
-            let rows = self.list(|grammar| grammar.parenthesized_list(Self::expression))?;
+            let rows = self.list(|grammar| grammar.parenthesized_list(Self::value_or_default))?;
             Ok(WriteStatement::InsertHistory { table, columns, rows })
         } else if with.is_none() && self.eat("DELETE HISTORY FROM") {
             let table = self.object_name()?;

@@ -1,0 +1,179 @@
+//! `ON CONFLICT`.
+//!
+//! A row can conflict with one that the same statement brought, so rows enter the table one at a time. They are all
+//! read first, since their query must not see the changes.
+
+use std::sync::Arc;
+
+use bvdb_planner::write::{ConflictPlan, ConflictUpdate, UniqueKey};
+use bvdb_table::{Reader, Table};
+use bvdb_types::{Batch, Result, Value, error};
+use rustc_hash::FxHashMap;
+
+use super::keys::{KeyColumns, KeySearch};
+use super::overlap::PeriodSearch;
+use super::statement::Output;
+use super::{Run, Tables, integers, move_column, new_rows, stored_columns};
+use crate::{Context, Evaluator, Spool};
+
+pub(super) struct Upsert {
+    table: Arc<Table>,
+    queued: Spool,
+    batch: Batch,
+    row: Batch,
+    resolution: Resolution,
+}
+
+enum Resolution {
+    Nothing(Vec<(KeyColumns, PeriodSearch)>),
+    Update(Box<Updater>),
+}
+
+struct Updater {
+    /// Each yields stored rows.
+    keys: Vec<(KeyColumns, KeySearch)>,
+    columns: Vec<usize>,
+    values: Evaluator,
+    filter: Option<Evaluator>,
+    /// The stored row, then the one that was turned away.
+    pair: Batch,
+    new: Batch,
+    /// The row ids that the statement has written, as 64 bits for each run of ids.
+    written: FxHashMap<i64, u64>,
+}
+
+impl Upsert {
+    pub fn new(reader: Reader<'_>, table: &Arc<Table>, plan: &ConflictPlan) -> Result<Self> {
+        let resolution = match &plan.update {
+            Some(update) => Resolution::Update(Box::new(Updater::new(reader, table, &plan.keys, update)?)),
+            None => Resolution::Nothing(searches(table, &plan.keys, |name, key| PeriodSearch::new(reader, table, name, key))?),
+        };
+        let queued = Spool::new(table.columns.iter().map(|column| column.data_type));
+        Ok(Self { table: Arc::clone(table), queued, batch: new_rows(table), row: new_rows(table), resolution })
+    }
+
+    /// Keeps completed rows for [`Self::run`].
+    pub fn queue(&mut self, context: &Context<'_>, rows: &Batch) -> Result<()> {
+        self.queued.push(rows, context.environment.settings())
+    }
+
+    pub fn run(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+        if let Resolution::Update(updater) = &mut self.resolution {
+            updater.restart();
+        }
+        let mut position = 0;
+        while self.queued.read(position, &mut self.batch)? {
+            run.environment.interrupt().check()?;
+            for row in 0..self.batch.rows {
+                self.row.clear();
+                self.row.extend_rows(&self.batch, row..row + 1);
+                self.resolve(run, tables, output)?;
+            }
+            position += 1;
+        }
+        self.queued.clear();
+        Ok(())
+    }
+
+    fn resolve(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+        match &mut self.resolution {
+            Resolution::Nothing(keys) => {
+                for (columns, search) in keys {
+                    if search.overlaps_at_least(run.reader(), columns.at(&self.row, 0), 1)? {
+                        return Ok(());
+                    }
+                }
+            }
+            Resolution::Update(updater) => {
+                if let Some(key) = updater.find(run.reader(), &self.row)? {
+                    return updater.update(run, tables, output, key, &self.row);
+                }
+            }
+        }
+        output.add_inserted(&run.context(), &self.row)?;
+        tables.insert_now(run, &self.row)?;
+        if let Resolution::Update(updater) = &mut self.resolution {
+            updater.mark_written(output.last_row_id(run.reader(), &self.table).unwrap_or_default());
+        }
+        Ok(())
+    }
+}
+
+fn searches<S>(
+    table: &Table,
+    keys: &[UniqueKey],
+    search: impl Fn(&str, (&[usize], Option<usize>)) -> Result<S>,
+) -> Result<Vec<(KeyColumns, S)>> {
+    let columns = |key: &UniqueKey| KeyColumns::new(table, &key.columns, key.period);
+    keys.iter().map(|key| Ok((columns(key), search(&key.name, (&key.columns, key.period))?))).collect()
+}
+
+impl Updater {
+    fn new(reader: Reader<'_>, table: &Table, keys: &[UniqueKey], update: &ConflictUpdate) -> Result<Self> {
+        Ok(Self {
+            keys: searches(table, keys, |_, key| KeySearch::new(reader, table, key, &stored_columns(table)))?,
+            columns: update.columns.clone(),
+            values: Evaluator::new(&update.values),
+            filter: update.filter.as_ref().map(|filter| Evaluator::new([filter])),
+            pair: Batch::new(table.stored_types().chain(table.columns.iter().map(|column| column.data_type))),
+            new: Batch::new(table.stored_types()),
+            written: FxHashMap::default(),
+        })
+    }
+
+    fn restart(&mut self) {
+        self.values.restart();
+        self.filter.iter_mut().for_each(Evaluator::restart);
+        self.written.clear();
+    }
+
+    /// The key under which the table already has the row. Its search then holds the stored row.
+    fn find(&mut self, reader: Reader<'_>, row: &Batch) -> Result<Option<usize>> {
+        for (position, (columns, search)) in self.keys.iter_mut().enumerate() {
+            search.seek(columns.at(row, 0))?;
+            if search.next(reader, 1)? {
+                return Ok(Some(position));
+            }
+        }
+        Ok(None)
+    }
+
+    /// False if the row was written before.
+    fn mark_written(&mut self, row_id: i64) -> bool {
+        let (bits, bit) = (self.written.entry(row_id >> 6).or_default(), 1 << (row_id & 63));
+        std::mem::replace(bits, *bits | bit) & bit == 0
+    }
+
+    fn update(
+        &mut self,
+        run: &mut Run<'_>,
+        tables: &mut Tables,
+        output: &mut Output,
+        key: usize,
+        excluded: &Batch,
+    ) -> Result<()> {
+        let (context, row_id) = (run.context(), tables.target().table.row_id_position());
+        let old = &self.keys[key].1.found;
+        self.pair.clear();
+        let sources = old.columns.iter().chain(&excluded.columns);
+        self.pair.columns.iter_mut().zip(sources).for_each(|(to, from)| to.push_row(from, 0));
+        self.pair.rows = 1;
+        if let Some(filter) = &mut self.filter
+            && filter.evaluate(&context, &self.pair)?.columns[0].value(0) != Value::Boolean(true)
+        {
+            return Ok(());
+        }
+        self.new.clear();
+        self.new.append(old);
+        let values = self.columns.iter().zip(&mut self.values.evaluate(&context, &self.pair)?.columns);
+        values.for_each(|(column, value)| move_column(&mut self.new.columns[*column], value));
+        tables.update(&context, old, &mut self.new)?;
+        if !self.mark_written(integers(&self.pair.columns[row_id])?[0]) {
+            let fault = error!(Constraint, "ON CONFLICT DO UPDATE cannot affect a row a second time");
+            return Err(fault.with_hint("give each key once, for example with DISTINCT ON"));
+        }
+        self.mark_written(integers(&self.new.columns[row_id])?[0]);
+        output.add(&context, &self.new)?;
+        tables.apply(run)
+    }
+}

@@ -1,0 +1,135 @@
+//! Statements that change rows.
+//!
+//! A statement works in three steps. It reads all its rows from the unchanged tables, completes and checks each new row
+//! by itself ([`rules`]), and buffers the result. Then the buffers are applied. Last come the rules that concern more
+//! than one row ([`overlap`], [`reference`]): the keys that the statement touched were noted on the way, and each is now
+//! looked up in an index. So constraints hold at the end of the statement, whatever the order of its rows.
+//!
+//! A one-row `INSERT` turns this round: it looks its keys up first, so that it can fail without anything to undo.
+
+mod conflict;
+mod history;
+mod insert;
+mod keys;
+mod numbering;
+mod overlap;
+mod reference;
+mod rules;
+mod statement;
+mod tables;
+mod timeline;
+mod update;
+
+use bvdb_table::{Reader, Scan, Table, Transaction};
+use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Result, Value, bail};
+pub(crate) use history::{History, table_by_id};
+pub(crate) use keys::searching_index;
+pub(crate) use numbering::{Numbering, next_row_id, row_id_counter};
+pub(crate) use rules::{Derived, RowRules};
+pub use statement::Append;
+pub(crate) use statement::RowChange;
+pub(crate) use tables::Tables;
+pub use timeline::{Timeline, before_commit, check_system_time};
+pub(crate) use timeline::{forget_timeline, history_start, raise_history_start};
+
+use crate::{Context, Environment, Evaluator};
+
+/// What a running write is lent.
+pub(crate) struct Run<'a> {
+    pub transaction: &'a mut Transaction,
+    pub parameters: &'a [Value],
+    pub environment: &'a Environment,
+}
+
+impl Run<'_> {
+    #[inline]
+    pub fn context(&self) -> Context<'_> {
+        Context { reader: self.reader(), parameters: self.parameters, environment: self.environment }
+    }
+
+    #[inline]
+    pub fn reader(&self) -> Reader<'_> {
+        self.transaction.reader()
+    }
+}
+
+/// The input of expressions that read no column.
+pub(crate) static ONE_ROW: Batch = Batch { columns: Vec::new(), rows: 1 };
+
+/// Shows every stored row of a table to `visit`, a batch at a time.
+pub(crate) fn for_each_batch(
+    context: &Context<'_>,
+    table: &Table,
+    mut visit: impl FnMut(&mut Batch) -> Result<()>,
+) -> Result<()> {
+    let mut scan = Scan::new(context.reader, table, 0, &stored_columns(table))?;
+    let mut rows = Batch::new(table.stored_types());
+    let (mut done, total) = (0, context.reader.row_count(table.id));
+    while scan.next(context.reader, BATCH_ROWS, &mut rows)? {
+        context.environment.interrupt().check()?;
+        done += rows.rows as u64;
+        context.environment.progress().report(done, total);
+        visit(&mut rows)?;
+    }
+    Ok(())
+}
+
+fn stored_columns(table: &Table) -> Vec<usize> {
+    (0..table.stored_types().count()).collect()
+}
+
+/// An empty batch of the table's columns, without a hidden row id.
+pub(crate) fn new_rows(table: &Table) -> Batch {
+    Batch::new(table.columns.iter().map(|column| column.data_type))
+}
+
+/// Gives `to` the values of `from`, which is left with anything of its type.
+#[inline]
+pub(crate) fn move_column(to: &mut Column, from: &mut Column) {
+    if to.data_type == from.data_type {
+        std::mem::swap(to, from);
+    } else {
+        to.clear();
+        to.extend_range(from, 0..from.len());
+    }
+}
+
+/// The values of an integer, date or timestamp column.
+#[inline]
+fn integers(column: &Column) -> Result<&[i64]> {
+    match &column.data {
+        ColumnData::Integer(values) => Ok(values),
+        _ => bail!(Internal, "a {} column was read as integers", column.data_type),
+    }
+}
+
+#[inline]
+fn integers_mut(column: &mut Column) -> Result<&mut Vec<i64>> {
+    match &mut column.data {
+        ColumnData::Integer(values) => Ok(values),
+        _ => bail!(Internal, "a {} column was written as integers", column.data_type),
+    }
+}
+
+/// Makes an integer, date or timestamp column hold `rows` copies of a value.
+#[inline]
+fn fill(column: &mut Column, rows: usize, value: i64) -> Result<()> {
+    column.clear();
+    integers_mut(column).map(|values| values.resize(rows, value))
+}
+
+/// `None` for no expressions, so that the common statement pays nothing for them.
+fn evaluator_of<'e>(exprs: impl IntoIterator<Item = &'e bvdb_planner::plan::Expr>) -> Option<Evaluator> {
+    let mut exprs = exprs.into_iter().peekable();
+    exprs.peek().is_some().then(|| Evaluator::new(exprs))
+}
+
+/// A value for a message, cut short if it is long.
+fn shown(column: &Column, row: usize) -> String {
+    const LONGEST_CHARACTERS: usize = 60;
+    let mut text = column.value(row).to_string();
+    if let Some((cut, _)) = text.char_indices().nth(LONGEST_CHARACTERS) {
+        text.replace_range(cut.., "...");
+    }
+    text
+}

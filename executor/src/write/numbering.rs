@@ -1,0 +1,107 @@
+//! Numbers for identity columns, and for an `INTEGER PRIMARY KEY` that is left out.
+//!
+//! Counters are part of the transaction, so a statement that fails uses no number up.
+
+use bvdb_table::{Identity, Reader, Table, TableId, Transaction};
+use bvdb_types::{Batch, Result, error};
+
+use super::{integers, integers_mut};
+
+/// The counter that holds the least row id still free, where the table's tree no longer knows it.
+pub(crate) fn row_id_counter(table: TableId) -> String {
+    format!("next_row_id:{}", table.0)
+}
+
+/// One more than any row id that the table ever had, unless that is out of range.
+pub(crate) fn next_row_id(reader: Reader<'_>, table: TableId, counter: &str) -> Option<i64> {
+    Some(reader.last_row_id(table).checked_add(1)?.max(reader.counter(counter).unwrap_or(1)))
+}
+
+pub(crate) struct Numbering {
+    table: TableId,
+    sequences: Vec<Sequence>,
+}
+
+struct Sequence {
+    column: usize,
+    name: String,
+    identity: Identity,
+    /// A plain row id, which always goes on from the greatest one. An identity ignores the values it is given.
+    follows_rows: bool,
+    /// Once this statement has taken a number.
+    next: Option<i64>,
+    greatest_given: i64,
+}
+
+impl Numbering {
+    /// Numbers those of the table's columns that are `wanted`.
+    pub fn new(table: &Table, wanted: impl Fn(usize) -> bool) -> Self {
+        let columns = table.columns.iter().enumerate().filter(|(position, _)| wanted(*position));
+        let sequences = columns.filter_map(|(position, column)| {
+            let follows_rows = table.row_id_column == Some(position) && column.source.is_none();
+            let of_rows = || Identity { always: false, start: 1, increment: 1, counter: row_id_counter(table.id) };
+            let identity = column.identity().cloned().or_else(|| follows_rows.then(of_rows))?;
+            let name = column.name.clone();
+            Some(Sequence { column: position, name, identity, follows_rows, next: None, greatest_given: 0 })
+        });
+        Self { table: table.id, sequences: sequences.collect() }
+    }
+
+    #[inline]
+    pub fn restart(&mut self) {
+        self.sequences.iter_mut().for_each(|sequence| (sequence.next, sequence.greatest_given) = (None, 0));
+    }
+
+    /// Numbers the NULLs of new rows.
+    #[inline]
+    pub fn assign(&mut self, reader: Reader<'_>, rows: &mut Batch) -> Result<()> {
+        self.sequences.iter_mut().try_for_each(|sequence| sequence.assign(reader, self.table, rows))
+    }
+
+    /// Numbers the identities that an update set to `DEFAULT`.
+    pub fn reassign(&mut self, reader: Reader<'_>, rows: &mut Batch) -> Result<()> {
+        let mut identities = self.sequences.iter_mut().filter(|sequence| !sequence.follows_rows);
+        identities.try_for_each(|sequence| sequence.assign(reader, self.table, rows))
+    }
+
+    #[inline]
+    pub fn save(&self, transaction: &mut Transaction) {
+        for sequence in self.sequences.iter().filter(|sequence| !sequence.follows_rows && sequence.next.is_some()) {
+            transaction.set_counter(&sequence.identity.counter, sequence.next);
+        }
+    }
+}
+
+impl Sequence {
+    fn assign(&mut self, reader: Reader<'_>, table: TableId, rows: &mut Batch) -> Result<()> {
+        let column = &mut rows.columns[self.column];
+        if !column.has_nulls() {
+            self.greatest_given = integers(column)?.iter().copied().fold(self.greatest_given, i64::max);
+            return Ok(());
+        }
+        for row in 0..rows.rows {
+            if column.is_null(row) {
+                let exhausted = |name| error!(LimitExceeded, "column \"{name}\" has run out of numbers");
+                integers_mut(column)?[row] = self.take(reader, table).ok_or_else(|| exhausted(&self.name))?;
+            } else {
+                self.greatest_given = self.greatest_given.max(integers(column)?[row]);
+            }
+        }
+        column.nulls.clear();
+        Ok(())
+    }
+
+    fn take(&mut self, reader: Reader<'_>, table: TableId) -> Option<i64> {
+        let Identity { start, increment, ref counter, .. } = self.identity;
+        let mut number = match self.next {
+            Some(next) => next,
+            None if self.follows_rows => next_row_id(reader, table, counter)?,
+            None => reader.counter(counter).unwrap_or(start),
+        };
+        if self.follows_rows {
+            number = number.max(self.greatest_given.checked_add(1)?);
+        }
+        self.next = Some(number.checked_add(increment)?);
+        Some(number)
+    }
+}

@@ -1,0 +1,136 @@
+//! The rules that a row can be held to by itself: `NOT NULL`, lengths, periods and checks.
+
+use std::sync::Arc;
+
+use bvdb_planner::write::TableRules;
+use bvdb_table::Table;
+use bvdb_types::time::INFINITY;
+use bvdb_types::{Batch, Column, ColumnData, Error, Result, error};
+
+use super::{evaluator_of, integers, integers_mut, move_column, shown};
+use crate::{Context, Evaluator};
+
+/// Fills in the values that follow from the rest of a row: open ends of periods, and generated columns.
+pub(crate) struct Derived {
+    period_ends: Vec<usize>,
+    generated: Vec<(usize, Evaluator)>,
+}
+
+impl Derived {
+    pub fn new(rules: &TableRules) -> Self {
+        Self {
+            period_ends: rules.table.periods.iter().map(|period| period.end).collect(),
+            generated: rules.generated.iter().map(|(column, expr)| (*column, Evaluator::new([expr]))).collect(),
+        }
+    }
+
+    #[inline]
+    pub fn fill(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        self.open_ends(rows)?;
+        if self.generated.is_empty() {
+            return Ok(());
+        }
+        for (column, evaluator) in &mut self.generated {
+            let computed = evaluator.evaluate(context, rows)?;
+            move_column(&mut rows.columns[*column], &mut computed.columns[0]);
+        }
+        // An end may itself be generated.
+        self.open_ends(rows)
+    }
+
+    fn open_ends(&self, rows: &mut Batch) -> Result<()> {
+        for end in &self.period_ends {
+            let column = &mut rows.columns[*end];
+            let mut nulls = std::mem::take(&mut column.nulls);
+            let ends = integers_mut(column)?.iter_mut().zip(nulls.drain(..));
+            ends.filter(|(_, is_null)| *is_null).for_each(|(end, _)| *end = INFINITY);
+            column.nulls = nulls;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) struct RowRules {
+    table: Arc<Table>,
+    pub derived: Derived,
+    not_null: Vec<usize>,
+    max_lengths: Vec<(usize, usize)>,
+    checks: Option<Evaluator>,
+    /// The row that the last violation was in.
+    pub failed_row: Option<usize>,
+}
+
+impl RowRules {
+    pub fn new(rules: &TableRules) -> Self {
+        let columns = || rules.table.columns.iter().enumerate();
+        Self {
+            table: Arc::clone(&rules.table),
+            derived: Derived::new(rules),
+            not_null: columns().filter(|(_, column)| column.not_null).map(|(position, _)| position).collect(),
+            max_lengths: columns().filter_map(|(at, column)| Some((at, column.max_length? as usize))).collect(),
+            checks: evaluator_of(&rules.checks),
+            failed_row: None,
+        }
+    }
+
+    #[inline]
+    pub fn restart(&mut self) {
+        self.checks.iter_mut().for_each(Evaluator::restart);
+    }
+
+    /// Fills in the derived values of rows that start with the table's columns, and checks them.
+    #[inline]
+    pub fn complete(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        self.derived.fill(context, rows)?;
+        let Some((row, fault)) = self.first_violation(context, rows)? else { return Ok(()) };
+        self.failed_row = Some(row);
+        Err(fault)
+    }
+
+    fn first_violation(&mut self, context: &Context<'_>, rows: &Batch) -> Result<Option<(usize, Error)>> {
+        let (table, name) = (&*self.table, &self.table.name);
+        for column in &self.not_null {
+            if let Some(row) = rows.columns[*column].nulls.iter().position(|is_null| *is_null) {
+                let column = &table.columns[*column].name;
+                let fault = error!(Constraint, "a null value in column \"{column}\" of \"{name}\" violates NOT NULL");
+                return Ok(Some((row, fault)));
+            }
+        }
+        for (column, most) in &self.max_lengths {
+            if let Some(row) = first_longer(&rows.columns[*column], *most) {
+                let (value, column) = (shown(&rows.columns[*column], row), &table.columns[*column].name);
+                let fault = error!(Constraint, "'{value}' is too long for column \"{column}\", a VARCHAR({most})");
+                return Ok(Some((row, fault)));
+            }
+        }
+        for period in &table.periods {
+            let (starts, ends) = (&rows.columns[period.start], &rows.columns[period.end]);
+            if let Some(row) = integers(starts)?.iter().zip(integers(ends)?).position(|(start, end)| start >= end) {
+                let (period, start, end) = (&period.name, shown(starts, row), shown(ends, row));
+                let fault = error!(Constraint, "period \"{period}\" of \"{name}\" must start before it ends: [{start}, {end})");
+                return Ok(Some((row, fault)));
+            }
+        }
+        let Some(checks) = &mut self.checks else { return Ok(None) };
+        let mut verdicts = checks.evaluate(context, rows)?.columns.iter().zip(&table.checks);
+        Ok(verdicts.find_map(|(verdict, check)| {
+            let row = first_false(verdict)?;
+            let values: Vec<_> = table.visible_columns().map(|(column, _)| shown(&rows.columns[column], row)).collect();
+            let (values, check, rule) = (values.join(", "), &check.name, &check.expression);
+            Some((row, error!(Constraint, "row ({values}) of \"{name}\" violates check constraint \"{check}\": {rule}")))
+        }))
+    }
+}
+
+fn first_longer(column: &Column, most_characters: usize) -> Option<usize> {
+    let ColumnData::Text(texts) = &column.data else { return None };
+    (0..column.len()).find(|row| {
+        let text = texts.get(*row);
+        text.len() > most_characters && !column.is_null(*row) && text.chars().count() > most_characters
+    })
+}
+
+fn first_false(column: &Column) -> Option<usize> {
+    let ColumnData::Boolean(values) = &column.data else { return None };
+    (0..values.len()).find(|row| !values[*row] && !column.is_null(*row))
+}

@@ -1,0 +1,258 @@
+//! The tables that one statement changes, kept in step with their histories and with each other.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use bvdb_planner::write::TableRules;
+use bvdb_table::{Action, Change, Table, TableId};
+use bvdb_types::{BATCH_ROWS, Batch, Column, Result, error};
+
+use super::overlap::OverlapCheck;
+use super::reference::{Consequence, Reference};
+use super::{History, Numbering, ONE_ROW, RowRules, Run, for_each_batch};
+use crate::{Context, Evaluator};
+
+/// The position of the statement's own table among the [`Tables`].
+const TARGET: usize = 0;
+
+pub(crate) struct Tables {
+    writers: Vec<Writer>,
+    /// Each foreign key with an end in one of the tables.
+    references: Vec<Reference>,
+}
+
+pub(super) struct Writer {
+    pub table: Arc<Table>,
+    pub rules: RowRules,
+    pub history: Option<History>,
+    numbering: Numbering,
+    change: Change,
+    overlaps: Vec<OverlapCheck>,
+    /// For `SET DEFAULT`, by the foreign key's name.
+    key_defaults: Vec<(String, Evaluator)>,
+}
+
+impl Writer {
+    fn new(context: &Context<'_>, rules: &TableRules) -> Result<Self> {
+        let table = &rules.table;
+        let temporal_keys = table.keys.iter().filter(|key| key.period.is_some());
+        let defaults = table.foreign_keys.iter().zip(&rules.key_defaults).filter(|(_, defaults)| !defaults.is_empty());
+        Ok(Self {
+            table: Arc::clone(table),
+            rules: RowRules::new(rules),
+            history: History::of(context, table)?,
+            numbering: Numbering::new(table, |_| true),
+            change: Change::new(context.reader, table.id, context.environment.budget())?,
+            overlaps: temporal_keys.map(|key| OverlapCheck::new(context.reader, table, key)).collect::<Result<_>>()?,
+            key_defaults: defaults.map(|(key, defaults)| (key.name.clone(), Evaluator::new(defaults))).collect(),
+        })
+    }
+
+    fn apply(&mut self, run: &mut Run<'_>) -> Result<()> {
+        if !self.change.is_empty() {
+            run.transaction.apply(&mut self.change)?;
+            self.numbering.save(run.transaction);
+        }
+        self.history.iter_mut().try_for_each(|history| history.apply(run.transaction))
+    }
+}
+
+impl Tables {
+    pub fn new(context: &Context<'_>, tables: &[TableRules]) -> Result<Self> {
+        let is_changed = |id: TableId| tables.iter().any(|rules| rules.table.id == id);
+        let mut references = Vec::new();
+        for child in &context.reader.catalog().tables {
+            for key in child.foreign_keys.iter().filter(|key| is_changed(child.id) || is_changed(key.parent)) {
+                references.push(Reference::new(context.reader, child, key)?);
+            }
+        }
+        Ok(Self { writers: tables.iter().map(|rules| Writer::new(context, rules)).collect::<Result<_>>()?, references })
+    }
+
+    /// Holds the rows that a table already has to its rules.
+    pub fn verify(run: &mut Run<'_>, rules: TableRules) -> Result<()> {
+        let context = run.context();
+        let mut tables = Self::new(&context, std::slice::from_ref(&rules))?;
+        for_each_batch(&context, &rules.table, |rows| {
+            tables.target().rules.complete(&context, rows)?;
+            tables.note_written(&context, TARGET, None, rows)
+        })?;
+        tables.finish(run)
+    }
+
+    #[inline]
+    pub(super) fn target(&mut self) -> &mut Writer {
+        &mut self.writers[TARGET]
+    }
+
+    /// Begins an execution.
+    #[inline]
+    pub(super) fn restart(&mut self, context: &Context<'_>) {
+        for writer in &mut self.writers {
+            writer.rules.restart();
+            writer.numbering.restart();
+            writer.history.iter_mut().for_each(|history| history.restart(context.reader));
+            writer.key_defaults.iter_mut().for_each(|(_, defaults)| defaults.restart());
+        }
+    }
+
+    /// Numbers, stamps, completes and checks rows that are about to be inserted.
+    #[inline]
+    pub(super) fn complete(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        let writer = self.target();
+        writer.numbering.assign(context.reader, rows)?;
+        writer.history.iter_mut().try_for_each(|history| history.stamp(rows))?;
+        writer.rules.complete(context, rows)
+    }
+
+    /// Buffers completed rows.
+    pub(super) fn insert(&mut self, context: &Context<'_>, rows: &Batch) -> Result<()> {
+        self.note_written(context, TARGET, None, rows)?;
+        self.target().change.insert(context.reader, rows)
+    }
+
+    /// Inserts one completed row at once, and leaves its keys to be checked at the end.
+    pub(super) fn insert_now(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+        self.note_written(&run.context(), TARGET, None, row)?;
+        self.store_row(run, row)
+    }
+
+    /// Checks the keys of one completed row and inserts it. After an error nothing has changed.
+    #[inline]
+    pub(super) fn insert_alone(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+        let writer = &mut self.writers[TARGET];
+        writer.overlaps.iter_mut().try_for_each(|check| check.check_ahead(run.reader(), row))?;
+        let mut own_keys = self.references.iter_mut().filter(|reference| reference.link.child.id == writer.table.id);
+        own_keys.try_for_each(|reference| reference.check_ahead(run.reader(), row))?;
+        self.store_row(run, row)
+    }
+
+    #[inline]
+    fn store_row(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+        let writer = self.target();
+        run.transaction.insert_row(writer.table.id, row, run.environment.budget())?;
+        writer.numbering.save(run.transaction);
+        writer.history.iter_mut().for_each(|history| history.record_version(run.transaction));
+        Ok(())
+    }
+
+    /// Completes and checks `new`, and buffers it to replace `old`. Both are stored rows.
+    pub(super) fn update(&mut self, context: &Context<'_>, old: &Batch, new: &mut Batch) -> Result<()> {
+        self.update_in(context, TARGET, old, new)
+    }
+
+    pub(super) fn delete(&mut self, context: &Context<'_>, old: &Batch) -> Result<()> {
+        self.delete_in(context, TARGET, old)
+    }
+
+    /// Applies what is buffered for the target, ahead of the end of the statement.
+    pub(super) fn apply(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.target().apply(run)
+    }
+
+    /// Applies what is buffered, carries out the actions of foreign keys, and checks the keys that were touched.
+    pub(super) fn finish(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.apply(run)?;
+        let mut due = VecDeque::new();
+        loop {
+            for (position, reference) in self.references.iter_mut().enumerate() {
+                due.extend(reference.take_consequences().map(|consequence| (position, consequence)));
+            }
+            let Some((reference, consequence)) = due.pop_front() else { break };
+            self.carry_out(run, reference, consequence)?;
+        }
+        let context = run.context();
+        let mut overlaps = self.writers.iter_mut().flat_map(|writer| &mut writer.overlaps);
+        overlaps.try_for_each(|check| check.check_noted(&context))?;
+        self.references.iter_mut().try_for_each(|reference| reference.check_noted(&context))
+    }
+
+    /// The pages that the checks of keys have read.
+    pub(super) fn pages_read(&self) -> u64 {
+        let overlaps = self.writers.iter().flat_map(|writer| &writer.overlaps).map(OverlapCheck::pages_read);
+        overlaps.chain(self.references.iter().map(Reference::pages_read)).sum()
+    }
+
+    fn update_in(&mut self, context: &Context<'_>, at: usize, old: &Batch, new: &mut Batch) -> Result<()> {
+        let writer = &mut self.writers[at];
+        writer.numbering.reassign(context.reader, new)?;
+        writer.history.iter_mut().try_for_each(|history| history.stamp(new))?;
+        writer.rules.complete(context, new)?;
+        writer.change.update(context.reader, old, new)?;
+        self.note_written(context, at, Some(old), new)?;
+        self.note_removed(context, at, old, Some(new))
+    }
+
+    fn delete_in(&mut self, context: &Context<'_>, at: usize, old: &Batch) -> Result<()> {
+        self.writers[at].change.delete(context.reader, old)?;
+        self.note_removed(context, at, old, None)
+    }
+
+    fn note_written(&mut self, context: &Context<'_>, at: usize, old: Option<&Batch>, new: &Batch) -> Result<()> {
+        let writer = &mut self.writers[at];
+        writer.overlaps.iter_mut().try_for_each(|check| check.note(context, old, new))?;
+        let mut own_keys = self.references.iter_mut().filter(|reference| reference.link.child.id == writer.table.id);
+        own_keys.try_for_each(|reference| reference.note_children(context, old, new))
+    }
+
+    fn note_removed(&mut self, context: &Context<'_>, at: usize, old: &Batch, new: Option<&Batch>) -> Result<()> {
+        let writer = &mut self.writers[at];
+        writer.history.iter_mut().try_for_each(|history| history.close(context.reader, old))?;
+        let mut referring = self.references.iter_mut().filter(|reference| reference.link.key.parent == writer.table.id);
+        referring.try_for_each(|reference| reference.note_parents(context, old, new))
+    }
+
+    /// Finds the children of all the keys before it changes any, so keys that swap places take their children along.
+    fn carry_out(&mut self, run: &mut Run<'_>, reference: usize, consequence: Consequence) -> Result<()> {
+        let Consequence { action, is_deletion, mut keys } = consequence;
+        let link = &self.references[reference].link;
+        let (packed, child) = (link.child_columns.packed(), Arc::clone(&link.child));
+        let writer = self.writers.iter().position(|writer| writer.table.id == child.id);
+        let mut children = Batch::new(child.stored_types());
+        let context = run.context();
+        keys.drain(&context, |keys, row| {
+            self.references[reference].link.children.seek(packed.at(keys, row))?;
+            while self.references[reference].link.children.next(context.reader, BATCH_ROWS)? {
+                let link = &mut self.references[reference].link;
+                if action == Action::Restrict {
+                    return Err(link.still_referenced(packed.at(keys, row)));
+                }
+                std::mem::swap(&mut children, &mut link.children.found);
+                let writer = writer.ok_or_else(|| error!(Internal, "no plan for changing \"{}\"", child.name))?;
+                if action == Action::Cascade && is_deletion {
+                    self.delete_in(&context, writer, &children)?;
+                } else {
+                    let new_key = keys.columns[packed.all.len()..].iter().map(|column| (column, row));
+                    let mut new = self.rekeyed(&context, (writer, reference), action, &children, new_key)?;
+                    self.update_in(&context, writer, &children, &mut new)?;
+                }
+            }
+            Ok(())
+        })?;
+        writer.map_or(Ok(()), |writer| self.writers[writer].apply(run))
+    }
+
+    /// The children with the key that an action gives them. `new_key` is the parent's, as columns and a row in each.
+    fn rekeyed<'k>(
+        &mut self,
+        context: &Context<'_>,
+        (writer, reference): (usize, usize),
+        action: Action,
+        children: &Batch,
+        new_key: impl Iterator<Item = (&'k Column, usize)>,
+    ) -> Result<Batch> {
+        let key = &self.references[reference].link.key;
+        let defaults = self.writers[writer].key_defaults.iter_mut().find(|(name, _)| *name == key.name);
+        let values: Vec<_> = match (action, defaults) {
+            (Action::Cascade, _) => new_key.map(|(column, row)| column.value(row)).collect(),
+            (Action::SetDefault, Some((_, defaults))) => defaults.evaluate(context, &ONE_ROW)?.row(0),
+            _ => vec![bvdb_types::Value::Null; key.columns.len()],
+        };
+        let mut new = children.clone();
+        for (column, value) in key.columns.iter().zip(&values) {
+            new.columns[*column].clear();
+            (0..children.rows).try_for_each(|_| new.columns[*column].push(value))?;
+        }
+        Ok(new)
+    }
+}

@@ -1,0 +1,190 @@
+//! What the executor is given for each kind of statement.
+
+use std::sync::Arc;
+
+use bvdb_formats::{Options, Source};
+use bvdb_table::Table;
+
+use super::TableRules;
+use crate::QueryPlan;
+use crate::plan::{Expr, Plan};
+
+#[derive(Debug)]
+pub enum StatementPlan {
+    Query(QueryPlan),
+    Explain { analyze: bool, plan: Box<StatementPlan> },
+    CopyTo(CopyToPlan),
+    Write(Box<WritePlan>),
+    /// Definitions are worked out as they run. Only the query of `CREATE TABLE ... AS` is planned.
+    Schema { rows: Option<QueryPlan> },
+}
+
+#[derive(Debug)]
+pub struct CopyToPlan {
+    pub query: QueryPlan,
+    /// The query chose its order, which the file must keep.
+    pub is_ordered: bool,
+    pub path: String,
+    pub options: Options,
+}
+
+#[derive(Debug)]
+pub struct WritePlan {
+    /// The target, then each table that the actions of foreign keys can reach from it.
+    pub tables: Vec<TableRules>,
+    pub action: WriteAction,
+    /// Over the new row (the old one for a deletion), followed by the other columns that the action's query yields.
+    pub returning: Returning,
+}
+
+/// The names and values of a `RETURNING` list.
+pub type Returning = Vec<(String, Expr)>;
+
+#[derive(Debug)]
+pub enum WriteAction {
+    Insert(InsertPlan),
+    /// `rows` yields the stored row, then a value for each of `columns`.
+    Update { rows: Arc<Plan>, columns: Vec<usize>, portion: Option<PortionPlan> },
+    Delete { rows: Arc<Plan>, portion: Option<PortionPlan> },
+    InsertHistory(InsertPlan),
+    DeleteHistory { before: Expr },
+}
+
+#[derive(Debug)]
+pub struct InsertPlan {
+    pub rows: NewRows,
+    /// The column that each value of a row goes to.
+    pub columns: Vec<usize>,
+    /// The other columns that have a default. The rest start as NULL.
+    pub defaults: Vec<(usize, Expr)>,
+    pub on_conflict: Option<ConflictPlan>,
+}
+
+#[derive(Debug)]
+pub enum NewRows {
+    One(Vec<Expr>),
+    Query(Arc<Plan>),
+    File(Source),
+    /// The embedding program hands them over.
+    Appended,
+}
+
+#[derive(Debug)]
+pub struct ConflictPlan {
+    /// The keys to look the new row up by.
+    pub keys: Vec<UniqueKey>,
+    pub update: Option<ConflictUpdate>,
+}
+
+/// A key or a unique index.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UniqueKey {
+    pub name: String,
+    pub columns: Vec<usize>,
+    /// `WITHOUT OVERLAPS`, as a position in the table's periods.
+    pub period: Option<usize>,
+}
+
+/// `DO UPDATE`. Its expressions read the stored row, followed by the columns of the row that was turned away.
+#[derive(Debug)]
+pub struct ConflictUpdate {
+    pub columns: Vec<usize>,
+    pub values: Vec<Expr>,
+    pub filter: Option<Expr>,
+}
+
+/// `FOR PORTION OF`. The bounds read no column, and have the period's type.
+#[derive(Debug)]
+pub struct PortionPlan {
+    pub period: usize,
+    pub bounds: [Expr; 2],
+}
+
+impl StatementPlan {
+    /// The lines of `EXPLAIN`.
+    pub fn explain(&self) -> Vec<String> {
+        let (title, source) = match self {
+            Self::Query(query) => return crate::explain(&query.plan, &|_| None),
+            Self::Explain { plan, .. } => return plan.explain(),
+            Self::CopyTo(copy) => (format!("CopyTo {}", bvdb_parser::quote_text(&copy.path)), Some(&copy.query.plan)),
+            Self::Write(write) => (write.title(), write.action.query()),
+            Self::Schema { rows } => ("ChangeSchema".to_owned(), rows.as_ref().map(|rows| &rows.plan)),
+        };
+        let operators = source.into_iter().flat_map(|plan| crate::explain(plan, &|_| None));
+        std::iter::once(title).chain(operators.map(|line| format!("  {line}"))).collect()
+    }
+
+    pub(super) fn reads_file(&self) -> bool {
+        match self {
+            Self::Explain { plan, .. } => plan.reads_file(),
+            Self::Write(write) => matches!(write.action, WriteAction::Insert(InsertPlan { rows: NewRows::File(_), .. })),
+            Self::Query(_) | Self::CopyTo(_) | Self::Schema { .. } => false,
+        }
+    }
+}
+
+impl WritePlan {
+    #[inline]
+    pub fn target(&self) -> &Arc<Table> {
+        &self.tables[0].table
+    }
+
+    /// The first line of `EXPLAIN`.
+    pub fn title(&self) -> String {
+        let table = self.target();
+        let (verb, portion) = match &self.action {
+            WriteAction::Insert(InsertPlan { rows: NewRows::File(source), .. }) => {
+                return format!("CopyFrom {} into {}", bvdb_parser::quote_text(source.path()), table.name);
+            }
+            WriteAction::Insert(_) => ("Insert", None),
+            WriteAction::Update { portion, .. } => ("Update", portion.as_ref()),
+            WriteAction::Delete { portion, .. } => ("Delete", portion.as_ref()),
+            WriteAction::InsertHistory(_) => ("InsertHistory", None),
+            WriteAction::DeleteHistory { .. } => ("DeleteHistory", None),
+        };
+        let portion = portion.map(|portion| format!(" for portion of {}", table.periods[portion.period].name));
+        format!("{verb} {}{}", table.name, portion.unwrap_or_default())
+    }
+}
+
+impl WriteAction {
+    fn query(&self) -> Option<&Plan> {
+        match self {
+            Self::Insert(InsertPlan { rows: NewRows::Query(rows), .. })
+            | Self::Update { rows, .. }
+            | Self::Delete { rows, .. } => Some(rows),
+            Self::Insert(_) | Self::InsertHistory(_) | Self::DeleteHistory { .. } => None,
+        }
+    }
+
+    /// Whether a key that other rows refer to can go or change.
+    pub(super) fn removes_rows(&self) -> bool {
+        match self {
+            Self::Update { .. } | Self::Delete { .. } => true,
+            Self::Insert(insert) => insert.on_conflict.as_ref().is_some_and(|conflict| conflict.update.is_some()),
+            Self::InsertHistory(_) | Self::DeleteHistory { .. } => false,
+        }
+    }
+}
+
+impl UniqueKey {
+    /// All keys and unique indexes of the table, each once.
+    pub fn all_of(table: &Table) -> Vec<Self> {
+        let keys =
+            table.keys.iter().map(|key| Self { name: key.name.clone(), columns: key.columns.clone(), period: key.period });
+        let indexes = table.indexes.iter().filter(|index| index.unique && table.keys.iter().all(|key| key.name != index.name));
+        keys.chain(indexes.map(|index| Self {
+            name: index.name.clone(),
+            columns: index.attributes.iter().flat_map(|attribute| attribute.columns()).collect(),
+            period: None,
+        }))
+        .collect()
+    }
+
+    /// Whether the key is on these columns, in any order, and this period.
+    pub fn is_on(&self, columns: &[usize], period: Option<usize>) -> bool {
+        self.period == period
+            && self.columns.iter().all(|column| columns.contains(column))
+            && columns.iter().all(|column| self.columns.contains(column))
+    }
+}

@@ -1,0 +1,136 @@
+//! Binding the expressions that a table keeps as text: defaults, checks and generated columns.
+
+use std::sync::Arc;
+
+use bvdb_functions::Volatility;
+use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
+use bvdb_table::{Action, ColumnDef, Reader, Table, ValueSource};
+use bvdb_types::{Result, Value, bail};
+
+use super::row_of;
+use crate::plan::{Expr, ExprKind};
+use crate::{Planner, Settings, Target};
+
+/// What a table asks of each row that enters it. Expressions read the table's columns.
+#[derive(Clone, Debug)]
+pub struct TableRules {
+    pub table: Arc<Table>,
+    /// In the order of their columns. The expression of an index may read a generated column before it.
+    pub generated: Vec<(usize, Expr)>,
+    /// One for each of the table's checks.
+    pub checks: Vec<Expr>,
+    /// For each of the table's foreign keys that can `SET DEFAULT`, the defaults of its columns.
+    pub key_defaults: Vec<Vec<Expr>>,
+}
+
+/// Binds stored text. It holds no parameter or subquery, so each text is bound apart from any statement.
+#[derive(Clone, Copy)]
+pub struct StoredBinder<'a> {
+    pub reader: Reader<'a>,
+    pub settings: &'a Settings,
+}
+
+impl StoredBinder<'_> {
+    pub fn rules(self, table: &Arc<Table>) -> Result<TableRules> {
+        let mut generated = Vec::new();
+        for (position, column) in table.columns.iter().enumerate() {
+            if let Some(text) = column.generated() {
+                let expr = self.value(text, table, column)?;
+                require_immutable(&expr, text)?;
+                generated.push((position, expr));
+            }
+        }
+        let rows = [row_of(table, None)];
+        let check = |text| self.bind(text, |planner, syntax| planner.bind_condition(syntax, &rows, "CHECK"));
+        let checks = table.checks.iter().map(|rule| check(&rule.expression)).collect::<Result<_>>()?;
+        let key_defaults = table.foreign_keys.iter().map(|key| {
+            let sets_default = [key.on_delete, key.on_update].contains(&Action::SetDefault);
+            key.columns.iter().filter(|_| sets_default).map(|column| self.default(&table.columns[*column])).collect()
+        });
+        Ok(TableRules { table: Arc::clone(table), generated, checks, key_defaults: key_defaults.collect::<Result<_>>()? })
+    }
+
+    /// The rules of `target` and, if its rows can go or change, of all tables that foreign keys pass that on to.
+    pub(super) fn rules_in_reach(self, target: &Arc<Table>, removes_rows: bool) -> Result<Vec<TableRules>> {
+        let mut reached = vec![target];
+        let mut next = 0;
+        while let Some(parent) = reached.get(next).filter(|_| removes_rows).map(|table| table.id) {
+            for child in &self.reader.catalog().tables {
+                let actions = child.foreign_keys.iter().filter(|key| key.parent == parent);
+                let mut actions = actions.flat_map(|key| [key.on_delete, key.on_update]);
+                if actions.any(|action| !matches!(action, Action::NoAction | Action::Restrict))
+                    && reached.iter().all(|table| table.id != child.id)
+                {
+                    reached.push(child);
+                }
+            }
+            next += 1;
+        }
+        reached.into_iter().map(|table| self.rules(table)).collect()
+    }
+
+    /// The column's default, or NULL.
+    pub fn default(self, column: &ColumnDef) -> Result<Expr> {
+        match &column.source {
+            Some(ValueSource::Default(text)) => {
+                self.bind(text, |planner, syntax| planner.bind_assignment(syntax, &[], target(column, None)))
+            }
+            _ => Ok(Expr::literal(Value::Null, column.data_type)),
+        }
+    }
+
+    /// An expression over a row of `table`, converted for `column`.
+    pub fn value(self, text: &str, table: &Arc<Table>, column: &ColumnDef) -> Result<Expr> {
+        self.bind(text, |planner, syntax| planner.bind_assignment(syntax, &[row_of(table, None)], target(column, None)))
+    }
+
+    /// An expression over a row of `table`, for an index.
+    pub fn index_expression(self, text: &str, table: &Arc<Table>) -> Result<Expr> {
+        let expr = self.bind(text, |planner, syntax| planner.bind_expr(syntax, &[row_of(table, None)], "an index"))?;
+        require_immutable(&expr, text).map(|()| expr)
+    }
+
+    fn bind(self, text: &str, bind: impl FnOnce(&mut Planner, &ast::Expr) -> Result<Expr> + Send) -> Result<Expr> {
+        let bound = with_stack_for(depth_of(text)?, || {
+            let expr = bind(&mut Planner::new(&self.reader, self.settings), &parse_expression(text)?)?;
+            if expr.any(&mut |part| matches!(part.kind, ExprKind::Subquery(_) | ExprKind::Timeline { .. })) {
+                bail!(InvalidStatement, "a table's definition cannot hold a subquery, row_start or row_end");
+            }
+            Ok(expr)
+        });
+        bound.map_err(|fault| fault.without_position().within(format_args!("in ({text})")))
+    }
+}
+
+pub(super) fn target<'a>(column: &'a ColumnDef, default: Option<&'a ast::Expr>) -> Target<'a> {
+    Target { name: &column.name, data_type: column.data_type, default }
+}
+
+/// Whether some part of the expression changes more often than `most` allows.
+pub fn varies_beyond(expr: &Expr, most: Volatility) -> bool {
+    expr.any(&mut |part| matches!(&part.kind, ExprKind::Call(function) if function.volatility > most))
+}
+
+fn require_immutable(expr: &Expr, text: &str) -> Result<()> {
+    if varies_beyond(expr, Volatility::Immutable) {
+        bail!(InvalidStatement, "({text}) cannot be stored: it depends on the clock, the time zone or chance");
+    }
+    Ok(())
+}
+
+/// The parsed defaults of some of a table's columns, which [`Target`]s borrow.
+pub(super) struct Targets<'a>(Vec<(&'a ColumnDef, Option<ast::Expr>)>);
+
+impl<'a> Targets<'a> {
+    pub fn of(table: &'a Table, columns: &[usize]) -> Result<Self> {
+        let parsed = columns.iter().map(|column| &table.columns[*column]).map(|column| match &column.source {
+            Some(ValueSource::Default(text)) => Ok((column, Some(parse_expression(text)?))),
+            _ => Ok((column, None)),
+        });
+        parsed.collect::<Result<_>>().map(Self)
+    }
+
+    pub fn list(&self) -> Vec<Target<'_>> {
+        self.0.iter().map(|(column, default)| target(column, default.as_ref())).collect()
+    }
+}
