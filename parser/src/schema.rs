@@ -44,6 +44,16 @@ pub enum ObjectKind {
     View,
 }
 
+impl std::fmt::Display for ObjectKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Table => "table",
+            Self::Index => "index",
+            Self::View => "view",
+        })
+    }
+}
+
 /// A piece of SQL together with the text it came from, which is what the catalog keeps.
 #[derive(Debug)]
 pub struct Written<T> {

@@ -122,6 +122,8 @@ pub struct ForeignKey {
     pub parent_period: Option<usize>,
     pub on_delete: Action,
     pub on_update: Action,
+    /// The index that was made to find the rows that refer to a key, if no other could.
+    pub index: Option<String>,
 }
 
 /// What happens to the rows that refer to a key when it goes or changes.

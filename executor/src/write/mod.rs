@@ -27,7 +27,7 @@ pub(crate) use keys::searching_index;
 pub(crate) use numbering::{Numbering, next_row_id, row_id_counter};
 pub(crate) use rules::{Derived, RowRules};
 pub use statement::Append;
-pub(crate) use statement::RowChange;
+pub(crate) use statement::{RowChange, Source};
 pub(crate) use tables::Tables;
 pub use timeline::{Timeline, before_commit, check_system_time};
 pub(crate) use timeline::{forget_timeline, history_start, raise_history_start};

@@ -1,0 +1,138 @@
+//! A table's definition while it is being changed.
+
+use std::sync::Arc;
+
+use bvdb_parser::ast::Ident;
+use bvdb_planner::plan::Expr;
+use bvdb_table::{Attribute, Catalog, ColumnDef, Index, Table, same_name};
+use bvdb_types::{Result, bail, error};
+
+use super::{at, index_names, kind_of};
+
+pub(crate) const MAX_COLUMNS: usize = 2_000;
+
+pub(super) struct Draft {
+    pub catalog: Arc<Catalog>,
+    /// `None` for a new table.
+    pub old: Option<Arc<Table>>,
+    pub table: Table,
+    /// One for each column.
+    pub origins: Vec<Origin>,
+    pub dropped_period: Option<usize>,
+    /// There is a new rule, which the present rows may break.
+    pub needs_verifying: bool,
+    /// Foreign keys that lose the key they refer to are dropped, in place of an error.
+    pub cascade: bool,
+}
+
+/// Where the rows that the table already has get a column's value from. Expressions read the old row.
+pub(super) enum Origin {
+    Kept(usize),
+    Converted(usize, Expr),
+    /// A new column with one value for all rows, which the catalog can hold in their place.
+    Constant(Expr),
+    /// A new column that is filled as for a new row. It is NULL in closed versions, unless it is generated.
+    Fresh(Expr),
+}
+
+impl Draft {
+    pub fn of_new_table(catalog: Arc<Catalog>, name: &str) -> Self {
+        let rows = Index { name: name.to_owned(), ..Index::default() };
+        Self::new(catalog, None, Table { name: name.to_owned(), indexes: vec![rows], ..Table::default() })
+    }
+
+    pub fn of(catalog: Arc<Catalog>, table: &Arc<Table>) -> Self {
+        Self::new(catalog, Some(Arc::clone(table)), Table::clone(table))
+    }
+
+    fn new(catalog: Arc<Catalog>, old: Option<Arc<Table>>, table: Table) -> Self {
+        let origins = (0..table.columns.len()).map(Origin::Kept).collect();
+        Self { catalog, old, table, origins, dropped_period: None, needs_verifying: false, cascade: false }
+    }
+
+    pub fn push_column(&mut self, column: ColumnDef, origin: Origin) -> Result<usize> {
+        if self.table.columns.len() >= MAX_COLUMNS {
+            bail!(LimitExceeded, "a table can have at most {MAX_COLUMNS} columns");
+        }
+        self.table.columns.push(column);
+        self.origins.push(origin);
+        Ok(self.origins.len() - 1)
+    }
+
+    /// Takes out a column that nothing uses any more. [`Self::new_position`] serves the foreign keys that refer here.
+    pub fn remove_column(&mut self, removed: usize) {
+        self.table.columns.remove(removed);
+        self.origins.remove(removed);
+        let table = &mut self.table;
+        let mut positions: Vec<&mut usize> = table.row_id_column.iter_mut().collect();
+        positions.extend(table.periods.iter_mut().flat_map(|period| [&mut period.start, &mut period.end]));
+        positions.extend(table.keys.iter_mut().flat_map(|key| &mut key.columns));
+        positions.extend(table.foreign_keys.iter_mut().flat_map(|key| &mut key.columns));
+        positions.extend(table.versioning.iter_mut().flat_map(|versioning| [&mut versioning.start, &mut versioning.end]));
+        for index in &mut table.indexes {
+            positions.extend(&mut index.include);
+            for attribute in &mut index.attributes {
+                match attribute {
+                    Attribute::Column { column, .. } => positions.push(column),
+                    Attribute::Period { start, end } => positions.extend([start, end]),
+                }
+            }
+        }
+        positions.into_iter().filter(|position| **position > removed).for_each(|position| *position -= 1);
+    }
+
+    /// Where a column of the old table is now.
+    pub fn new_position(&self, old: usize) -> Option<usize> {
+        if self.old.as_ref().is_none_or(|table| old >= table.columns.len()) {
+            return Some(old);
+        }
+        self.origins.iter().position(|origin| matches!(origin, Origin::Kept(was) | Origin::Converted(was, _) if *was == old))
+    }
+
+    /// Columns and periods share one set of names.
+    pub fn require_free_part_name(&self, name: &Ident) -> Result<()> {
+        let taken_by = match (self.table.column_named(&name.value), self.table.period_named(&name.value)) {
+            (None, None) => return Ok(()),
+            (Some(_), _) => "column",
+            (_, Some(_)) => "period",
+        };
+        Err(at(name, error!(AlreadyExists, "{taken_by} \"{}\" of \"{}\" already exists", name.value, self.table.name)))
+    }
+
+    fn has_name(&self, name: &str) -> bool {
+        let table = &self.table;
+        let rules = table.checks.iter().map(|check| &check.name).chain(table.foreign_keys.iter().map(|key| &key.name));
+        rules.map(String::as_str).chain(index_names(table)).any(|other| same_name(other, name))
+    }
+
+    fn is_taken_anywhere(&self, name: &str) -> bool {
+        self.has_name(name) || same_name(name, &self.table.name) || kind_of(&self.catalog, name).is_some()
+    }
+
+    /// Fails unless a constraint can have the name. One that `is_index` must be alone in the database with it.
+    pub fn require_free_rule_name(&self, name: &Ident, is_index: bool) -> Result<()> {
+        if self.has_name(&name.value) || (is_index && self.is_taken_anywhere(&name.value)) {
+            return Err(at(name, error!(AlreadyExists, "the name \"{}\" already exists", name.value)));
+        }
+        Ok(())
+    }
+
+    /// A free name in PostgreSQL's manner: `table_columns_suffix`, with a number if need be.
+    pub fn made_up_name(&self, columns: &[usize], suffix: &str) -> String {
+        let columns = columns.iter().map(|column| &self.table.columns[*column]);
+        let words = columns.map(|column| if column.hidden { "expr" } else { &column.name });
+        let stem: Vec<_> = [self.table.name.as_str()].into_iter().chain(words).chain([suffix]).collect();
+        first_free(&stem.join("_"), |name| self.is_taken_anywhere(name))
+    }
+}
+
+pub(super) fn first_free(stem: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let mut name = stem.to_owned();
+    for number in 1.. {
+        if !is_taken(&name) {
+            break;
+        }
+        name = format!("{stem}{number}");
+    }
+    name
+}

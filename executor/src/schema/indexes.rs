@@ -1,0 +1,181 @@
+//! `CREATE INDEX`, `CLUSTER BY` and `REINDEX`.
+
+use std::sync::Arc;
+
+use bvdb_parser::ast::{self, Ident};
+use bvdb_parser::{CreateIndex, IndexItem, ObjectKind};
+use bvdb_planner::plan::Expr;
+use bvdb_planner::write::{find_column, find_columns, find_table};
+use bvdb_table::{Attribute, ColumnDef, Index, Method, Table, ValueSource, same_name};
+use bvdb_types::{Result, Value, bail, error};
+
+use super::columns::{storable, stored_text};
+use super::draft::{Draft, Origin, first_free};
+use super::{Editor, at, index_names};
+use crate::write::table_by_id;
+
+impl Editor<'_> {
+    pub(super) fn create_index(&mut self, create: &CreateIndex) -> Result<()> {
+        let CreateIndex { name, if_not_exists, is_unique, table, method, items, include } = create;
+        let catalog = self.catalog();
+        let mut draft = Draft::of(self.catalog(), find_table(&catalog, table)?);
+        if let Some(name) = name {
+            if *if_not_exists && self.kind_of(name).is_some() {
+                return Ok(());
+            }
+            self.require_free(name, None)?;
+            draft.require_free_rule_name(name, true)?;
+        }
+        let attributes = self.attributes(&mut draft, items)?;
+        let is_planar = |attribute: &Attribute| match attribute {
+            Attribute::Column { column, .. } => draft.table.columns[*column].data_type.is_spatial(),
+            Attribute::Period { .. } => true,
+        };
+        let method = match method {
+            Some(method) => method_named(method)?,
+            None if !is_unique && attributes.iter().any(is_planar) => Method::BvTree,
+            None => Method::BTree,
+        };
+        if *is_unique && method == Method::BvTree {
+            bail!(Unsupported, "a unique index is a btree, not a bvtree");
+        }
+        let attributes = for_method(method, attributes, items)?;
+        let columns: Vec<_> = attributes.iter().flat_map(|attribute| attribute.columns()).collect();
+        let mut include = find_columns(&draft.table, include)?;
+        include.retain(|column| !columns.contains(column));
+        let name = name.as_ref().map_or_else(|| draft.made_up_name(&columns, "idx"), |name| name.value.clone());
+        draft.table.indexes.push(Index { name, method, attributes, include, unique: *is_unique, ..Index::default() });
+        self.store(draft).map(drop)
+    }
+
+    /// With no items, the rows go back to the order of their ids.
+    pub(super) fn cluster_by(&self, draft: &mut Draft, items: &[IndexItem]) -> Result<()> {
+        let method = if items.is_empty() { Method::BTree } else { Method::BvTree };
+        let attributes = for_method(method, self.attributes(draft, items)?, items)?;
+        (draft.table.indexes[0].method, draft.table.indexes[0].attributes) = (method, attributes);
+        Ok(())
+    }
+
+    fn attributes(&self, draft: &mut Draft, items: &[IndexItem]) -> Result<Vec<Attribute>> {
+        items.iter().map(|item| self.attribute(draft, item)).collect()
+    }
+
+    fn attribute(&self, draft: &mut Draft, IndexItem { expression, descending }: &IndexItem) -> Result<Attribute> {
+        let mut syntax = &*expression.syntax;
+        while let ast::Expr::Nested(inner) = syntax {
+            syntax = inner;
+        }
+        let column = match syntax {
+            ast::Expr::Identifier(name) => match draft.table.period_named(&name.value) {
+                Some(period) => return Ok(Attribute::Period { start: period.start, end: period.end }),
+                None => find_column(&draft.table, name)?,
+            },
+            _ => self.expression_column(draft, stored_text(&draft.table, &expression.text)?)?,
+        };
+        Ok(Attribute::Column { column, descending: *descending })
+    }
+
+    /// The hidden generated column that holds an expression. It is named after it, for plans and messages.
+    fn expression_column(&self, draft: &mut Draft, text: String) -> Result<usize> {
+        let table = &draft.table;
+        if let Some(column) = table.columns.iter().position(|column| column.hidden && column.generated() == Some(&text)) {
+            return Ok(column);
+        }
+        let expression = self.binder().index_expression(&text, &Arc::new(table.clone()))?;
+        let data_type = storable(expression.data_type)?;
+        let name = first_free(&text, |name| table.column_named(name).is_some() || table.period_named(name).is_some());
+        let column = ColumnDef { hidden: true, source: Some(ValueSource::Generated(text)), ..ColumnDef::new(name, data_type) };
+        draft.push_column(column, Origin::Fresh(Expr::literal(Value::Null, data_type)))
+    }
+
+    /// A draft of the table that has an index of that name.
+    fn owner_of(&self, index: &Ident) -> Result<Draft> {
+        let catalog = self.catalog();
+        let owner = catalog.visible_tables().find(|table| index_names(table).any(|name| same_name(name, &index.value)));
+        let owner = owner.ok_or_else(|| at(index, error!(NotFound, "index \"{}\" does not exist", index.value)))?;
+        Ok(Draft::of(self.catalog(), owner))
+    }
+
+    pub(super) fn drop_index(&mut self, name: &Ident, cascade: bool) -> Result<()> {
+        let mut draft = Draft { cascade, ..self.owner_of(name)? };
+        let table = &draft.table;
+        let references = table.foreign_keys.iter().filter_map(|key| Some((key.index.as_ref()?, &key.name)));
+        let mut needed = table.keys.iter().map(|key| (&key.name, &key.name)).chain(references);
+        if let Some((index, constraint)) = needed.find(|(index, _)| same_name(index, &name.value)) {
+            let fault = error!(InvalidStatement, "cannot drop index \"{index}\": constraint \"{constraint}\" needs it");
+            return Err(at(name, fault.with_hint("drop the constraint with ALTER TABLE ... DROP CONSTRAINT")));
+        }
+        draft.remove_rule(&name.value);
+        self.store(draft).map(drop)
+    }
+
+    pub(super) fn rename_index(&mut self, name: &Ident, to: &Ident) -> Result<()> {
+        let mut draft = self.owner_of(name)?;
+        if !same_name(&name.value, &to.value) {
+            draft.require_free_rule_name(to, true)?;
+        }
+        draft.rename_rule(&name.value, &to.value);
+        self.store(draft).map(drop)
+    }
+
+    pub(super) fn reindex(&mut self, name: Option<&Ident>) -> Result<()> {
+        let catalog = self.catalog();
+        let all_trees = |table: &Table| (0..table.indexes.len()).map(|index| (table.id, index)).collect::<Vec<_>>();
+        let trees = match name {
+            None => catalog.tables.iter().flat_map(|table| all_trees(table)).collect(),
+            Some(name) if self.kind_of(name) == Some(ObjectKind::Index) => {
+                let table = self.owner_of(name)?.table;
+                vec![(table.id, table.index_named(&name.value).unwrap_or(0))]
+            }
+            Some(name) => {
+                let table = find_table(&catalog, name)?;
+                let history = table.versioning.map(|versioning| table_by_id(self.run.reader(), versioning.history));
+                history.transpose()?.iter().chain([table]).flat_map(|table| all_trees(table)).collect()
+            }
+        };
+        let budget = self.run.environment.budget();
+        trees.into_iter().try_for_each(|(table, index)| self.run.transaction.rebuild(table, index, budget))
+    }
+}
+
+impl Draft {
+    pub fn drop_unused_expressions(&mut self) {
+        for column in (0..self.table.columns.len()).rev() {
+            let is_expression = self.table.columns[column].hidden && self.table.columns[column].generated().is_some();
+            if is_expression && !self.table.indexes.iter().any(|index| uses(index, column)) {
+                self.remove_column(column);
+            }
+        }
+    }
+}
+
+pub(super) fn uses(index: &Index, column: usize) -> bool {
+    index.include.contains(&column) || index.attributes.iter().any(|attribute| attribute.columns().any(|it| it == column))
+}
+
+/// The names of the spatial methods of other databases mean ours.
+fn method_named(name: &Ident) -> Result<Method> {
+    match name.value.to_ascii_lowercase().as_str() {
+        "btree" => Ok(Method::BTree),
+        "bvtree" | "gist" | "spgist" | "rtree" => Ok(Method::BvTree),
+        other => Err(at(name, error!(NotFound, "index method \"{other}\" does not exist").with_hint("use btree or bvtree"))),
+    }
+}
+
+/// In a B+-tree a period is its start and then its end. An attribute that comes again adds nothing.
+fn for_method(method: Method, attributes: Vec<Attribute>, items: &[IndexItem]) -> Result<Vec<Attribute>> {
+    let mut fitted: Vec<Attribute> = Vec::new();
+    for (attribute, &IndexItem { descending, .. }) in attributes.into_iter().zip(items) {
+        let parts = match method {
+            Method::BvTree if descending => bail!(InvalidStatement, "a bvtree has no order, and takes no DESC"),
+            Method::BvTree => vec![attribute],
+            Method::BTree => attribute.columns().map(|column| Attribute::Column { column, descending }).collect(),
+        };
+        for part in parts {
+            if !fitted.iter().any(|earlier| earlier.columns().eq(part.columns())) {
+                fitted.push(part);
+            }
+        }
+    }
+    Ok(fitted)
+}

@@ -1,0 +1,261 @@
+//! Making a draft real: in the catalog, in the table's trees, in its history, and in the tables that refer to it.
+
+use std::sync::Arc;
+
+use bvdb_planner::plan::Expr;
+use bvdb_planner::write::{TableRules, UniqueKey};
+use bvdb_table::{Attribute, Change, ColumnDef, ForeignKey, Index, Method, Table, TableId, TreeId, Versioning};
+use bvdb_types::{Batch, DataType, GeometryKind, Result, Value};
+
+use super::Editor;
+use super::constraints::{check_match, has_referenced_key};
+use super::draft::{Draft, Origin};
+use super::drop::depended_on;
+use crate::write::{
+    Derived, History, Numbering, RowRules, Tables, for_each_batch, forget_timeline, next_row_id, row_id_counter,
+    table_by_id,
+};
+use crate::{Context, Evaluator};
+
+const MAX_DIMENSIONS: usize = 16;
+
+impl Editor<'_> {
+    pub(super) fn store(&mut self, mut draft: Draft) -> Result<Arc<Table>> {
+        draft.drop_unused_expressions();
+        draft.check_generated_columns()?;
+        draft.table.foreign_keys = draft.still_referring(&draft.table)?;
+        draft.arrange_indexes();
+        let rules = self.binder().rules(&Arc::new(draft.table.clone()))?;
+        draft.table.versioning = self.store_history(&draft, &rules)?;
+        let Some(old) = &draft.old else {
+            let id = self.run.transaction.create_table(draft.table)?;
+            return table_by_id(self.run.reader(), id);
+        };
+        self.store_rows(&draft, old, &rules)?;
+        self.store_children(&draft)?;
+        self.forget_counters(old, Some(&draft.table));
+        let table = table_by_id(self.run.reader(), old.id)?;
+        if old.versioning.is_none() && self.run.reader().row_count(old.id) > 0 {
+            let history = History::of(&self.run.context(), &table)?;
+            history.into_iter().for_each(|mut history| history.record_version(self.run.transaction));
+        }
+        if draft.needs_verifying {
+            Tables::verify(&mut self.run, TableRules { table: Arc::clone(&table), ..rules })?;
+        }
+        Ok(table)
+    }
+
+    fn store_rows(&mut self, draft: &Draft, old: &Table, rules: &TableRules) -> Result<()> {
+        if keeps_layout(old, &draft.table, &draft.origins) {
+            return self.run.transaction.alter_table(draft.table.clone(), self.run.environment.budget());
+        }
+        let is_new = |column| matches!(draft.origins[column], Origin::Constant(_) | Origin::Fresh(_));
+        let mut numbering = Numbering::new(&draft.table, is_new);
+        let mut rules = RowRules::new(rules);
+        self.keep_next_row_id(old);
+        self.rewrite(old, draft.table.clone(), &values(draft, false), |context, rows| {
+            numbering.assign(context.reader, rows)?;
+            rules.complete(context, rows)
+        })?;
+        numbering.save(self.run.transaction);
+        Ok(())
+    }
+
+    /// A new tree does not know the ids of rows that are gone.
+    pub(super) fn keep_next_row_id(&mut self, table: &Table) {
+        if table.row_id_column.is_some() {
+            let counter = row_id_counter(table.id);
+            let next = next_row_id(self.run.reader(), table.id, &counter);
+            self.run.transaction.set_counter(&counter, next.or(Some(i64::MAX)));
+        }
+    }
+
+    /// Puts a table with new trees in the place of `old`, and fills it with `values` of the old rows.
+    fn rewrite(
+        &mut self,
+        old: &Table,
+        new: Table,
+        values: &[Expr],
+        mut complete: impl FnMut(&Context<'_>, &mut Batch) -> Result<()>,
+    ) -> Result<()> {
+        let mut rows = crate::write::new_rows(&new);
+        let new = self.create_anew(new)?;
+        let (context, mut values) = (self.run.context(), Evaluator::new(values));
+        let mut change = Change::new(context.reader, new, context.environment.budget())?;
+        for_each_batch(&context, old, |old_rows| {
+            rows.clear();
+            rows.append(values.evaluate(&context, old_rows)?);
+            complete(&context, &mut rows)?;
+            change.insert(context.reader, &rows)
+        })?;
+        self.run.transaction.apply(&mut change)?;
+        self.run.transaction.replace_table(old.id, new)
+    }
+
+    /// Creates an empty table with this definition, to replace the one that it came from.
+    pub(super) fn create_anew(&mut self, mut table: Table) -> Result<TableId> {
+        table.columns.iter_mut().for_each(|column| column.absent_value = None);
+        table.indexes.iter_mut().for_each(|index| index.tree = TreeId::default());
+        self.run.transaction.create_table(table)
+    }
+
+    fn store_history(&mut self, draft: &Draft, rules: &TableRules) -> Result<Option<Versioning>> {
+        let before = draft.old.as_ref().and_then(|old| old.versioning);
+        let Some(mut versioning) = draft.table.versioning else {
+            return before.map_or(Ok(()), |before| self.drop_history(before)).map(|()| None);
+        };
+        let mut history = history_of(&draft.table, versioning);
+        let mut timeline = timeline_of(&draft.table);
+        if before.is_none() {
+            (versioning.history, versioning.timeline) = (self.create_anew(history)?, self.create_anew(timeline)?);
+            return Ok(Some(versioning));
+        }
+        let (reader, budget) = (self.run.reader(), self.run.environment.budget());
+        let (old, old_timeline) = (table_by_id(reader, versioning.history)?, table_by_id(reader, versioning.timeline)?);
+        (timeline.id, timeline.indexes[0].tree) = (old_timeline.id, old_timeline.indexes[0].tree);
+        self.run.transaction.alter_table(timeline, budget)?;
+        if keeps_layout(&old, &history, &draft.origins) {
+            (history.id, history.indexes[0].tree) = (old.id, old.indexes[0].tree);
+            history.columns.iter_mut().zip(&old.columns).for_each(|(new, old)| new.absent_value.clone_from(&old.absent_value));
+            self.run.transaction.alter_table(history, budget)?;
+        } else {
+            let mut derived = Derived::new(rules);
+            self.rewrite(&old, history, &values(draft, true), |context, rows| derived.fill(context, rows))
+                .map_err(|fault| fault.within("in the table's history"))?;
+        }
+        Ok(Some(versioning))
+    }
+
+    pub(super) fn drop_history(&mut self, versioning: Versioning) -> Result<()> {
+        self.run.transaction.drop_table(versioning.history)?;
+        forget_timeline(self.run.transaction, versioning.timeline)
+    }
+
+    /// Brings the foreign keys of other tables up to date with the draft.
+    fn store_children(&mut self, draft: &Draft) -> Result<()> {
+        for child in draft.catalog.tables.iter().filter(|child| child.id != draft.table.id) {
+            let foreign_keys = draft.still_referring(child)?;
+            if foreign_keys != child.foreign_keys {
+                self.set_foreign_keys(child, foreign_keys)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_foreign_keys(&mut self, table: &Arc<Table>, foreign_keys: Vec<ForeignKey>) -> Result<()> {
+        let mut draft = Draft::of(self.catalog(), table);
+        let gone = table.foreign_keys.iter().filter(|old| foreign_keys.iter().all(|new| new.name != old.name));
+        gone.for_each(|key| draft.remove_rule(&key.name));
+        draft.table.foreign_keys = foreign_keys;
+        draft.arrange_indexes();
+        self.run.transaction.alter_table(draft.table, self.run.environment.budget())
+    }
+
+    /// Removes the counters that `old` had, and that what became of it does not.
+    pub(super) fn forget_counters(&mut self, old: &Table, new: Option<&Table>) {
+        let counters = |table: &Table| -> Vec<String> {
+            let identities = table.columns.iter().filter_map(|column| Some(column.identity()?.counter.clone()));
+            identities.chain(table.row_id_column.map(|_| row_id_counter(table.id))).collect()
+        };
+        let kept = new.map(counters).unwrap_or_default();
+        counters(old).iter().filter(|old| !kept.contains(old)).for_each(|old| self.run.transaction.set_counter(old, None));
+    }
+}
+
+impl Draft {
+    /// The foreign keys of `child`, which may be the draft itself, once they refer to the draft.
+    fn still_referring(&self, child: &Table) -> Result<Vec<ForeignKey>> {
+        let mut kept = Vec::new();
+        for key in &child.foreign_keys {
+            if key.parent != self.table.id {
+                self.catalog.table(key.parent).map_or(Ok(()), |parent| check_match(child, key, parent))?;
+                kept.push(key.clone());
+            } else if let Some(moved) = self.moved(key).filter(|moved| has_referenced_key(&self.table, moved)) {
+                check_match(child, &moved, &self.table)?;
+                kept.push(moved);
+            } else if !self.cascade {
+                let dependent = format!("foreign key \"{}\" of \"{}\"", key.name, child.name);
+                return Err(depended_on(&format!("a key of \"{}\"", self.table.name), &dependent));
+            }
+        }
+        Ok(kept)
+    }
+
+    fn moved(&self, key: &ForeignKey) -> Option<ForeignKey> {
+        let parent_columns = key.parent_columns.iter().map(|column| self.new_position(*column)).collect::<Option<_>>()?;
+        let parent_period = match (key.parent_period, self.dropped_period) {
+            (Some(period), Some(dropped)) if period == dropped => return None,
+            (Some(period), Some(dropped)) if period > dropped => Some(period - 1),
+            (period, _) => period,
+        };
+        Some(ForeignKey { parent_columns, parent_period, ..key.clone() })
+    }
+}
+
+/// Whether the stored rows can stay as they are.
+fn keeps_layout(old: &Table, new: &Table, origins: &[Origin]) -> bool {
+    let stays = |(position, origin): (usize, &Origin)| match origin {
+        Origin::Kept(was) => *was == position,
+        Origin::Constant(_) => position >= old.columns.len(),
+        Origin::Converted(..) | Origin::Fresh(_) => false,
+    };
+    origins.len() >= old.columns.len()
+        && origins.iter().enumerate().all(stays)
+        && old.row_id_column == new.row_id_column
+        && old.indexes[0].attributes == new.indexes[0].attributes
+}
+
+/// The draft's columns, from a row of the old table or of its history.
+fn values(draft: &Draft, is_history: bool) -> Vec<Expr> {
+    let values = draft.origins.iter().zip(&draft.table.columns).map(|(origin, column)| match origin {
+        Origin::Kept(was) => Expr::column(*was, column.data_type),
+        Origin::Fresh(_) if is_history => Expr::literal(Value::Null, column.data_type),
+        Origin::Converted(_, value) | Origin::Constant(value) | Origin::Fresh(value) => value.clone(),
+    });
+    values.collect()
+}
+
+fn timeline_of(table: &Table) -> Table {
+    let name = format!("{}$timeline", table.name);
+    let columns = ["version", "committed"].map(|name| ColumnDef { not_null: true, ..ColumnDef::new(name, DataType::Integer) });
+    let indexes = vec![Index { name: name.clone(), ..Index::default() }];
+    Table { name, columns: columns.into(), row_id_column: Some(0), indexes, hidden: true, ..Table::default() }
+}
+
+/// Closed versions are bound by no rule, since the rules may be younger than they are.
+fn history_of(table: &Table, Versioning { start, end, .. }: Versioning) -> Table {
+    let name = format!("{}$history", table.name);
+    let columns = table.columns.iter().map(|column| ColumnDef { not_null: false, source: None, ..column.clone() });
+    let attributes = history_attributes(table, Attribute::Period { start, end });
+    let indexes = vec![Index { name: name.clone(), method: Method::BvTree, attributes, ..Index::default() }];
+    Table { name, columns: columns.collect(), periods: table.periods.clone(), indexes, hidden: true, ..Table::default() }
+}
+
+/// The key, the cluster attributes and the valid period, as far as they fit, and then the system period.
+fn history_attributes(table: &Table, system_period: Attribute) -> Vec<Attribute> {
+    let keys = UniqueKey::all_of(table);
+    let key = table.primary_key().and_then(|primary| keys.iter().find(|key| key.name == primary.name)).or(keys.first());
+    let valid_period = table.periods.get(key.and_then(|key| key.period).unwrap_or(0));
+    let wanted = key.iter().flat_map(|key| &key.columns).map(|column| Attribute::ascending(*column));
+    let wanted = wanted.chain(table.indexes[0].attributes.iter().copied());
+    let wanted = wanted.chain(valid_period.map(|period| Attribute::Period { start: period.start, end: period.end }));
+    let (mut attributes, mut room) = (Vec::<Attribute>::new(), MAX_DIMENSIONS - dimensions(table, system_period));
+    for attribute in wanted {
+        let is_new = attributes.iter().flat_map(|earlier| earlier.columns()).all(|used| attribute.columns().all(|it| it != used));
+        if let Some(left) = room.checked_sub(dimensions(table, attribute)).filter(|_| is_new) {
+            attributes.push(attribute);
+            room = left;
+        }
+    }
+    attributes.push(system_period);
+    attributes
+}
+
+fn dimensions(table: &Table, attribute: Attribute) -> usize {
+    let Attribute::Column { column, .. } = attribute else { return 2 };
+    match table.columns[column].data_type {
+        DataType::Geometry(admitted) | DataType::Geography(admitted) if admitted.kind == Some(GeometryKind::Point) => 2,
+        DataType::Geometry(_) | DataType::Geography(_) => 4,
+        _ => 1,
+    }
+}

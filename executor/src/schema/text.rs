@@ -1,0 +1,126 @@
+//! Definitions as the SQL that makes them.
+
+use bvdb_parser::quote_name;
+use bvdb_table::{
+    Action, Attribute, Catalog, ColumnDef, ForeignKey, Identity, Index, Key, Method, Table, ValueSource, View, same_name,
+};
+
+use super::views::in_dependency_order;
+
+/// The statements that define the table, view or index of that name, or everything. Each ends in its semicolon.
+pub fn schema_sql(catalog: &Catalog, name: Option<&str>) -> Vec<String> {
+    let is_wanted = |other: &str| name.is_none_or(|name| same_name(name, other));
+    let mut statements = Vec::new();
+    for table in catalog.visible_tables() {
+        if is_wanted(&table.name) {
+            statements.push(create_table(table, table.foreign_keys.iter().map(|key| foreign_key(catalog, table, key))));
+        }
+        let indexes = own_indexes(table).filter(|index| is_wanted(&table.name) || is_wanted(&index.name));
+        statements.extend(indexes.map(|index| create_index(table, index)));
+    }
+    statements.extend(in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name)).map(create_view));
+    statements
+}
+
+pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = String>) -> String {
+    let mut lines: Vec<_> = table.visible_columns().map(|(_, column)| self::column(column)).collect();
+    lines.extend(table.periods.iter().map(|period| {
+        format!("PERIOD FOR {} ({})", quote_name(&period.name), names(table, &[period.start, period.end], None))
+    }));
+    lines.extend(table.keys.iter().map(|key| self::key(table, key)));
+    lines.extend(table.checks.iter().map(|check| format!("CONSTRAINT {} CHECK ({})", quote_name(&check.name), check.expression)));
+    lines.extend(foreign_keys);
+    let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
+    if table.indexes[0].method == Method::BvTree {
+        sql += &format!(" CLUSTER BY ({})", attributes(table, &table.indexes[0]));
+    }
+    if table.versioning.is_some() {
+        sql += " WITH SYSTEM VERSIONING";
+    }
+    sql + ";"
+}
+
+fn column(column: &ColumnDef) -> String {
+    let data_type = column.max_length.map_or_else(|| column.data_type.to_string(), |length| format!("VARCHAR({length})"));
+    let source = match &column.source {
+        None => String::new(),
+        Some(ValueSource::Default(default)) => format!(" DEFAULT {default}"),
+        Some(ValueSource::Generated(expression)) => format!(" GENERATED ALWAYS AS ({expression}) STORED"),
+        Some(ValueSource::Identity(Identity { always, start, increment, .. })) => {
+            let is_plain = (*start, *increment) == (1, 1);
+            let options = if is_plain { String::new() } else { format!(" (START WITH {start} INCREMENT BY {increment})") };
+            format!(" GENERATED {} AS IDENTITY{options}", if *always { "ALWAYS" } else { "BY DEFAULT" })
+        }
+    };
+    format!("{} {data_type}{}{source}", quote_name(&column.name), if column.not_null { " NOT NULL" } else { "" })
+}
+
+/// The columns, and then `last`, with commas between.
+pub(super) fn names(table: &Table, columns: &[usize], last: Option<String>) -> String {
+    let columns = columns.iter().map(|column| quote_name(&table.columns[*column].name).into_owned());
+    columns.chain(last).collect::<Vec<_>>().join(", ")
+}
+
+fn key(table: &Table, key: &Key) -> String {
+    let period = key.period.map(|period| format!("{} WITHOUT OVERLAPS", quote_name(&table.periods[period].name)));
+    let kind = if key.primary { "PRIMARY KEY" } else { "UNIQUE" };
+    format!("CONSTRAINT {} {kind} ({})", quote_name(&key.name), names(table, &key.columns, period))
+}
+
+pub(super) fn foreign_key(catalog: &Catalog, table: &Table, key: &ForeignKey) -> String {
+    let side = |table: &Table, columns, period: Option<usize>| {
+        names(table, columns, period.map(|period| format!("PERIOD {}", quote_name(&table.periods[period].name))))
+    };
+    let mut sql = format!("CONSTRAINT {} FOREIGN KEY ({})", quote_name(&key.name), side(table, &key.columns, key.period));
+    if let Some(parent) = catalog.table(key.parent) {
+        sql += &format!(" REFERENCES {} ({})", quote_name(&parent.name), side(parent, &key.parent_columns, key.parent_period));
+    }
+    for (event, action) in [("DELETE", key.on_delete), ("UPDATE", key.on_update)] {
+        let action = match action {
+            Action::NoAction => continue,
+            Action::Restrict => "RESTRICT",
+            Action::Cascade => "CASCADE",
+            Action::SetNull => "SET NULL",
+            Action::SetDefault => "SET DEFAULT",
+        };
+        sql += &format!(" ON {event} {action}");
+    }
+    sql
+}
+
+/// The indexes that `CREATE INDEX` made, rather than a constraint.
+pub(super) fn own_indexes(table: &Table) -> impl Iterator<Item = &Index> {
+    table.indexes.iter().skip(1).filter(|index| {
+        table.keys.iter().all(|key| key.name != index.name)
+            && table.foreign_keys.iter().all(|key| key.index.as_ref() != Some(&index.name))
+    })
+}
+
+pub(super) fn create_index(table: &Table, index: &Index) -> String {
+    let (name, table_name, attributes) = (quote_name(&index.name), quote_name(&table.name), attributes(table, index));
+    let unique = if index.unique { "UNIQUE " } else { "" };
+    let method = if index.method == Method::BvTree { "bvtree" } else { "btree" };
+    let include = if index.include.is_empty() { String::new() } else { format!(" INCLUDE ({})", names(table, &index.include, None)) };
+    format!("CREATE {unique}INDEX {name} ON {table_name} USING {method} ({attributes}){include};")
+}
+
+fn attributes(table: &Table, index: &Index) -> String {
+    let items = index.attributes.iter().filter_map(|attribute| match *attribute {
+        Attribute::Column { column, descending } => {
+            let column = &table.columns[column];
+            let item = column.generated().filter(|_| column.hidden).map_or_else(|| quote_name(&column.name), Into::into);
+            Some(format!("{item}{}", if descending { " DESC" } else { "" }))
+        }
+        Attribute::Period { start, end } => {
+            let period = table.periods.iter().find(|period| (period.start, period.end) == (start, end))?;
+            Some(quote_name(&period.name).into_owned())
+        }
+    });
+    items.collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn create_view(view: &View) -> String {
+    let columns: Vec<_> = view.columns.iter().map(|column| quote_name(column)).collect();
+    let columns = if columns.is_empty() { String::new() } else { format!(" ({})", columns.join(", ")) };
+    format!("CREATE VIEW {}{columns} AS {};", quote_name(&view.name), view.query)
+}
