@@ -6,6 +6,12 @@
 
 mod context;
 mod cursor;
+mod prepare;
+mod schema;
+mod write;
 
 pub use context::{Context, Environment, Progress, Settings};
 pub use cursor::{Cursor, Evaluator, Spool, explain_analyze};
+pub use prepare::{Prepared, Program, Report, Write, prepare};
+pub use schema::{dump, schema_sql};
+pub use write::{Append, before_commit, check_system_time};

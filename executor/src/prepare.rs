@@ -41,7 +41,9 @@ pub fn prepare(
     let columns = match &plan {
         StatementPlan::Query(query) => query.names.iter().cloned().zip(query.plan.types.iter().copied()).collect(),
         StatementPlan::Explain { .. } => vec![("plan".to_owned(), DataType::Text)],
-        StatementPlan::Write(write) => write.returning.iter().map(|(name, value)| (name.clone(), value.data_type)).collect(),
+        StatementPlan::Write(write) => {
+            write.returning.iter().map(|(name, value)| (name.clone(), value.data_type)).collect()
+        }
         StatementPlan::CopyTo(_) | StatementPlan::Schema { .. } => Vec::new(),
     };
     let report = |task| Program::Report(Report { task, rows: Spool::new([DataType::Text]) });
@@ -50,7 +52,9 @@ pub fn prepare(
         StatementPlan::Query(query) => Program::Query(Cursor::new(query.plan)),
         StatementPlan::CopyTo(copy) => report(ReportTask::CopyTo(Box::new(copy))),
         StatementPlan::Write(plan) => write(WriteTask::Rows(Box::new(RowChange::new(plan, false)))),
-        StatementPlan::Schema { rows } => write(WriteTask::Schema(Box::new(SchemaChange { parsed: Arc::clone(parsed), rows }))),
+        StatementPlan::Schema { rows } => {
+            write(WriteTask::Schema(Box::new(SchemaChange { parsed: Arc::clone(parsed), rows })))
+        }
         StatementPlan::Explain { analyze: false, plan } => report(ReportTask::Lines(plan.explain())),
         StatementPlan::Explain { analyze: true, plan } => match *plan {
             StatementPlan::Query(query) => report(ReportTask::Analyze(Arc::new(query.plan))),
@@ -100,8 +104,10 @@ fn set_lines(rows: &mut Spool, lines: Vec<String>, environment: &Environment) ->
 
 fn copy_to(context: &Context<'_>, copy: &CopyToPlan) -> Result<u64> {
     let CopyToPlan { query: QueryPlan { plan, names }, is_ordered, path, options } = copy;
-    let fields = names.iter().zip(&plan.types).map(|(name, data_type)| Field { name: name.clone(), data_type: *data_type });
-    let mut file = Writer::create(path, options, &fields.collect::<Vec<_>>(), *is_ordered, &context.environment.formats())?;
+    let fields =
+        names.iter().zip(&plan.types).map(|(name, data_type)| Field { name: name.clone(), data_type: *data_type });
+    let mut file =
+        Writer::create(path, options, &fields.collect::<Vec<_>>(), *is_ordered, &context.environment.formats())?;
     let mut cursor = Cursor::new(plan.clone());
     cursor.start(context)?;
     while let Some(rows) = cursor.next(context)? {
@@ -130,7 +136,12 @@ impl Write {
     }
 
     /// Gives the number of rows changed.
-    pub fn run(&mut self, transaction: &mut Transaction, parameters: &[Value], environment: &Environment) -> Result<u64> {
+    pub fn run(
+        &mut self,
+        transaction: &mut Transaction,
+        parameters: &[Value],
+        environment: &Environment,
+    ) -> Result<u64> {
         let mut run = Run { transaction, parameters, environment };
         match &mut self.task {
             WriteTask::Rows(change) => change.run(&mut run, None),

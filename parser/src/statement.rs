@@ -203,8 +203,12 @@ impl Statement {
 impl WriteStatement {
     pub fn table(&self) -> &Ident {
         match self {
-            Self::Insert(Insert { target, .. }) | Self::Update(Update { target, .. }) | Self::Delete(Delete { target, .. }) => &target.table,
-            Self::CopyFrom(CopyFrom { table, .. }) | Self::InsertHistory { table, .. } | Self::DeleteHistory { table, .. } => table,
+            Self::Insert(Insert { target, .. })
+            | Self::Update(Update { target, .. })
+            | Self::Delete(Delete { target, .. }) => &target.table,
+            Self::CopyFrom(CopyFrom { table, .. })
+            | Self::InsertHistory { table, .. }
+            | Self::DeleteHistory { table, .. } => table,
         }
     }
 }

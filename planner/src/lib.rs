@@ -4,6 +4,7 @@ mod database;
 mod explain;
 pub mod plan;
 mod planner;
+pub mod write;
 
 pub use database::Database;
 pub use explain::explain;

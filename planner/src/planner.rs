@@ -146,6 +146,14 @@ impl<'a> Planner<'a> {
         unimplemented!()
     }
 
+    pub fn declare_parameter_types(&mut self, types: &[Option<DataType>]) {
+        unimplemented!()
+    }
+
+    pub fn plan_describe(&mut self, name: &ast::Ident) -> Result<QueryPlan> {
+        unimplemented!()
+    }
+
     pub fn finish(self) -> Requirements {
         unimplemented!()
     }

@@ -17,7 +17,8 @@ impl Editor<'_> {
         for action in actions {
             let cascade = matches!(action, AlterAction::Drop { cascade: true, .. });
             self.keeping_views(cascade, |editor| {
-                let mut draft = Draft { cascade, ..Draft::of(editor.catalog(), &table_by_id(editor.run.reader(), id)?) };
+                let mut draft =
+                    Draft { cascade, ..Draft::of(editor.catalog(), &table_by_id(editor.run.reader(), id)?) };
                 editor.edit(&mut draft, action)?;
                 editor.store(draft)
             })?;
@@ -60,7 +61,8 @@ impl Editor<'_> {
         if part == TablePart::Constraint {
             draft.require_constraint(name)?;
             if is_new_name {
-                draft.require_free_rule_name(to, draft.table.keys.iter().any(|key| same_name(&key.name, &name.value)))?;
+                draft
+                    .require_free_rule_name(to, draft.table.keys.iter().any(|key| same_name(&key.name, &name.value)))?;
             }
             draft.rename_rule(&name.value, &to.value);
             return Ok(());

@@ -80,7 +80,9 @@ impl Editor<'_> {
             {
                 return refuse("is an identity, and must be an INTEGER");
             }
-            ColumnChange::SetType { using: Some(_), .. } if column.generated().is_some() => return refuse("is generated"),
+            ColumnChange::SetType { using: Some(_), .. } if column.generated().is_some() => {
+                return refuse("is generated");
+            }
             ColumnChange::SetType { column_type, using } => {
                 (column.data_type, column.max_length) = (storable(column_type.data_type)?, column_type.max_length);
                 let text = using.as_ref().map_or_else(|| quote_name(&name.value), |using| using.text.as_str().into());
@@ -103,13 +105,16 @@ impl Editor<'_> {
             bail!(AlreadyExists, "table \"{}\" is already system-versioned", draft.table.name);
         }
         let mut add = |name: &str, version: i64| {
-            draft.require_free_part_name(&Ident::new(name)).map_err(|fault| fault.within("system versioning needs its name"))?;
+            draft
+                .require_free_part_name(&Ident::new(name))
+                .map_err(|fault| fault.within("system versioning needs its name"))?;
             let column = ColumnDef { not_null: true, hidden: true, ..ColumnDef::new(name, DataType::TimestampTz) };
             draft.push_constant(column, Value::TimestampTz(Timestamp(version)))
         };
         let (start, end) = (add("row_start", History::first_version(self.run.reader()))?, add("row_end", INFINITY)?);
         // The hidden tables are made when the draft is stored.
-        draft.table.versioning = Some(Versioning { start, end, history: Default::default(), timeline: Default::default() });
+        draft.table.versioning =
+            Some(Versioning { start, end, history: Default::default(), timeline: Default::default() });
         Ok(())
     }
 }
@@ -152,7 +157,8 @@ impl Draft {
         }
         let keys = table.keys.iter().filter(|key| key.period == Some(dropped)).map(|key| &key.name);
         let references = table.foreign_keys.iter().filter(|key| key.period == Some(dropped)).map(|key| &key.name);
-        let indexes = table.indexes.iter().filter(|index| index.attributes.contains(&attribute)).map(|index| &index.name);
+        let indexes =
+            table.indexes.iter().filter(|index| index.attributes.contains(&attribute)).map(|index| &index.name);
         let dependents: Vec<_> = keys.chain(references).chain(indexes).cloned().collect();
         if let Some(dependent) = dependents.first().filter(|_| !self.cascade) {
             return Err(super::drop::depended_on(&format!("period \"{name}\""), &format!("\"{dependent}\"")));
@@ -176,7 +182,8 @@ impl Draft {
         }
         let keys = table.keys.iter().filter(|key| key.columns.contains(&dropped)).map(|key| &key.name);
         let references = table.foreign_keys.iter().filter(|key| key.columns.contains(&dropped)).map(|key| &key.name);
-        let indexes = table.indexes.iter().filter(|index| super::indexes::uses(index, dropped)).map(|index| &index.name);
+        let indexes =
+            table.indexes.iter().filter(|index| super::indexes::uses(index, dropped)).map(|index| &index.name);
         let dependents: Vec<_> = keys.chain(references).chain(indexes).cloned().collect();
         dependents.iter().for_each(|dependent| self.remove_rule(dependent));
         self.table.row_id_column.take_if(|column| *column == dropped);
@@ -225,7 +232,8 @@ impl Draft {
 
     /// Generated columns are computed in one pass, so they may not read each other.
     pub fn check_generated_columns(&self) -> Result<()> {
-        let generated = || self.table.visible_columns().filter_map(|(_, column)| Some((&column.name, column.generated()?)));
+        let generated =
+            || self.table.visible_columns().filter_map(|(_, column)| Some((&column.name, column.generated()?)));
         for (name, text) in generated() {
             if let Some((other, _)) = generated().find(|(other, _)| reads(text, other)) {
                 bail!(InvalidStatement, "generated column \"{name}\" cannot read the generated column \"{other}\"");
@@ -258,8 +266,10 @@ fn must_be_set(table: &Table, column: usize) -> bool {
 pub(super) fn storable(data_type: DataType) -> Result<DataType> {
     match data_type {
         DataType::Null => Ok(DataType::Text),
-        DataType::Period(_) | DataType::PeriodSet(_) => Err(error!(Unsupported, "a {data_type} cannot be stored in a column")
-            .with_hint("store its start and end in two columns, and declare PERIOD FOR on them")),
+        DataType::Period(_) | DataType::PeriodSet(_) => {
+            Err(error!(Unsupported, "a {data_type} cannot be stored in a column")
+                .with_hint("store its start and end in two columns, and declare PERIOD FOR on them"))
+        }
         other => Ok(other),
     }
 }

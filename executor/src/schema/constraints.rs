@@ -41,8 +41,9 @@ impl Draft {
             bail!(Unsupported, "a key WITHOUT OVERLAPS cannot hold a geometry");
         }
         columns.iter().for_each(|column| self.table.columns[*column].not_null |= primary);
-        let name =
-            name.unwrap_or_else(|| if primary { self.made_up_name(&[], "pkey") } else { self.made_up_name(&columns, "key") });
+        let name = name.unwrap_or_else(|| {
+            if primary { self.made_up_name(&[], "pkey") } else { self.made_up_name(&columns, "key") }
+        });
         self.table.keys.push(Key { name, primary, columns, period });
         Ok(())
     }
@@ -56,7 +57,8 @@ impl Draft {
             (Some(parts), _) => resolve(parent, parts)?,
             (None, Some(key)) => (key.columns.clone(), key.period),
             (None, None) => {
-                let fault = error!(InvalidStatement, "\"{}\" has no primary key for a foreign key to refer to", parent.name);
+                let fault =
+                    error!(InvalidStatement, "\"{}\" has no primary key for a foreign key to refer to", parent.name);
                 return Err(at(parent_name, fault));
             }
         };
@@ -74,7 +76,8 @@ impl Draft {
         check_match(&self.table, &key, parent).map_err(|fault| at(parent_name, fault))?;
         if !has_referenced_key(parent, &key) {
             let needed = if period.is_some() { "key WITHOUT OVERLAPS" } else { "primary key or unique constraint" };
-            let fault = error!(InvalidStatement, "\"{}\" has no {needed} on the columns of the foreign key", parent.name);
+            let fault =
+                error!(InvalidStatement, "\"{}\" has no {needed} on the columns of the foreign key", parent.name);
             return Err(at(parent_name, fault));
         }
         self.table.foreign_keys.push(key);
@@ -144,7 +147,11 @@ impl Draft {
 
 fn key_index(table: &Table, name: String, columns: &[usize], period: Option<usize>) -> Index {
     let bounds = period.into_iter().flat_map(|period| [table.periods[period].end, table.periods[period].start]);
-    Index { name, attributes: columns.iter().copied().chain(bounds).map(Attribute::ascending).collect(), ..Index::default() }
+    Index {
+        name,
+        attributes: columns.iter().copied().chain(bounds).map(Attribute::ascending).collect(),
+        ..Index::default()
+    }
 }
 
 fn resolve(table: &Table, parts: &KeyColumns) -> Result<(Vec<usize>, Option<usize>)> {
@@ -179,9 +186,15 @@ pub(super) fn has_referenced_key(parent: &Table, key: &ForeignKey) -> bool {
 pub(super) fn check_match(child: &Table, key: &ForeignKey, parent: &Table) -> Result<()> {
     let name = &key.name;
     if key.columns.len() != key.parent_columns.len() || key.period.is_some() != key.parent_period.is_some() {
-        bail!(InvalidStatement, "foreign key \"{name}\" needs the same number of columns, and any PERIOD, on both sides");
+        bail!(
+            InvalidStatement,
+            "foreign key \"{name}\" needs the same number of columns, and any PERIOD, on both sides"
+        );
     }
-    let starts = key.period.zip(key.parent_period).map(|(ours, theirs)| (child.periods[ours].start, parent.periods[theirs].start));
+    let starts = key
+        .period
+        .zip(key.parent_period)
+        .map(|(ours, theirs)| (child.periods[ours].start, parent.periods[theirs].start));
     for (ours, theirs) in key.columns.iter().copied().zip(key.parent_columns.iter().copied()).chain(starts) {
         let (ours, theirs) = (&child.columns[ours], &parent.columns[theirs]);
         let (our_type, their_type) = (ours.data_type, theirs.data_type);
@@ -195,7 +208,9 @@ pub(super) fn check_match(child: &Table, key: &ForeignKey, parent: &Table) -> Re
             bail!(Unsupported, "foreign key \"{name}\" cannot hold a geometry");
         }
         let sets = |action| !matches!(action, Action::NoAction | Action::Restrict);
-        if ours.generated().is_some() && (sets(key.on_update) || (sets(key.on_delete) && key.on_delete != Action::Cascade)) {
+        if ours.generated().is_some()
+            && (sets(key.on_update) || (sets(key.on_delete) && key.on_delete != Action::Cascade))
+        {
             bail!(InvalidStatement, "foreign key \"{name}\" cannot set the generated column \"{}\"", ours.name);
         }
     }

@@ -29,7 +29,9 @@ impl Editor<'_> {
         let Some(rows) = rows else { return Ok(0) };
         let mut cursor = Cursor::new(rows.plan.clone());
         cursor.start(&self.run.context())?;
-        self.load(&table, rows, &mut |context, batch| Ok(cursor.next(context)?.map(|rows| batch.append(rows)).is_some()))
+        self.load(&table, rows, &mut |context, batch| {
+            Ok(cursor.next(context)?.map(|rows| batch.append(rows)).is_some())
+        })
     }
 
     /// The query may read the table that it replaces, so it runs first.
@@ -66,13 +68,13 @@ impl Editor<'_> {
     fn define_table(&mut self, create: &CreateTable, source: Option<(&TableQuery, &QueryPlan)>) -> Result<Arc<Table>> {
         let CreateTable { name, elements, cluster_by, is_versioned, .. } = create;
         let mut draft = Draft::of_new_table(self.catalog(), &name.value);
-        let defines_values = |element: &TableElement| {
-            matches!(element, TableElement::Column(column) if !matches!(column.value, Some(bvdb_parser::ColumnValue::Generated(_))))
-        };
+        let defines_values = |element: &TableElement| matches!(element, TableElement::Column(column) if !matches!(column.value, Some(bvdb_parser::ColumnValue::Generated(_))));
         if let Some((query, rows)) = source.filter(|_| !elements.iter().any(defines_values)) {
             self.add_query_columns(&mut draft, query, rows).map_err(|fault| at(name, fault))?;
         }
-        let is_reference = |element: &&TableElement| matches!(element, TableElement::Constraint { rule: Constraint::ForeignKey(_), .. });
+        let is_reference = |element: &&TableElement| {
+            matches!(element, TableElement::Constraint { rule: Constraint::ForeignKey(_), .. })
+        };
         let (references, own): (Vec<_>, Vec<_>) = elements.iter().partition(is_reference);
         self.add_elements(&mut draft, &own)?;
         if draft.table.columns.is_empty() {

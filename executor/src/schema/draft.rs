@@ -68,7 +68,8 @@ impl Draft {
         positions.extend(table.periods.iter_mut().flat_map(|period| [&mut period.start, &mut period.end]));
         positions.extend(table.keys.iter_mut().flat_map(|key| &mut key.columns));
         positions.extend(table.foreign_keys.iter_mut().flat_map(|key| &mut key.columns));
-        positions.extend(table.versioning.iter_mut().flat_map(|versioning| [&mut versioning.start, &mut versioning.end]));
+        positions
+            .extend(table.versioning.iter_mut().flat_map(|versioning| [&mut versioning.start, &mut versioning.end]));
         for index in &mut table.indexes {
             positions.extend(&mut index.include);
             for attribute in &mut index.attributes {
@@ -86,7 +87,9 @@ impl Draft {
         if self.old.as_ref().is_none_or(|table| old >= table.columns.len()) {
             return Some(old);
         }
-        self.origins.iter().position(|origin| matches!(origin, Origin::Kept(was) | Origin::Converted(was, _) if *was == old))
+        self.origins
+            .iter()
+            .position(|origin| matches!(origin, Origin::Kept(was) | Origin::Converted(was, _) if *was == old))
     }
 
     /// Columns and periods share one set of names.

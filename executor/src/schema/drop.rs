@@ -71,7 +71,10 @@ impl Editor<'_> {
             match others.find(|child| child.foreign_keys.iter().any(|key| is_emptied(key.parent))) {
                 Some(child) if cascade => tables.push(Arc::clone(child)),
                 Some(child) => {
-                    let fault = error!(Constraint, "cannot truncate a table that a foreign key of \"{}\" refers to", child.name);
+                    let fault = error!(
+                        Constraint,
+                        "cannot truncate a table that a foreign key of \"{}\" refers to", child.name
+                    );
                     return Err(fault.with_hint("truncate both tables at once, or use CASCADE"));
                 }
                 None => return tables.iter().try_for_each(|table| self.empty(table, restart_identity)),
@@ -85,10 +88,10 @@ impl Editor<'_> {
             for_each_batch(&context, table, |rows| history.close(context.reader, rows))?;
             history.apply(self.run.transaction)?;
         }
-        match restart_identity {
-            true => self.forget_counters(table, None),
-            false => self.keep_next_row_id(table),
+        if !restart_identity {
+            return self.run.transaction.truncate(table.id);
         }
+        self.forget_counters(table, None);
         let empty = self.create_anew(table.clone())?;
         self.run.transaction.replace_table(table.id, empty)
     }

@@ -78,13 +78,15 @@ impl Editor<'_> {
     /// The hidden generated column that holds an expression. It is named after it, for plans and messages.
     fn expression_column(&self, draft: &mut Draft, text: String) -> Result<usize> {
         let table = &draft.table;
-        if let Some(column) = table.columns.iter().position(|column| column.hidden && column.generated() == Some(&text)) {
+        if let Some(column) = table.columns.iter().position(|column| column.hidden && column.generated() == Some(&text))
+        {
             return Ok(column);
         }
         let expression = self.binder().index_expression(&text, &Arc::new(table.clone()))?;
         let data_type = storable(expression.data_type)?;
         let name = first_free(&text, |name| table.column_named(name).is_some() || table.period_named(name).is_some());
-        let column = ColumnDef { hidden: true, source: Some(ValueSource::Generated(text)), ..ColumnDef::new(name, data_type) };
+        let column =
+            ColumnDef { hidden: true, source: Some(ValueSource::Generated(text)), ..ColumnDef::new(name, data_type) };
         draft.push_column(column, Origin::Fresh(Expr::literal(Value::Null, data_type)))
     }
 
@@ -150,7 +152,8 @@ impl Draft {
 }
 
 pub(super) fn uses(index: &Index, column: usize) -> bool {
-    index.include.contains(&column) || index.attributes.iter().any(|attribute| attribute.columns().any(|it| it == column))
+    index.include.contains(&column)
+        || index.attributes.iter().any(|attribute| attribute.columns().any(|it| it == column))
 }
 
 /// The names of the spatial methods of other databases mean ours.
@@ -158,7 +161,9 @@ fn method_named(name: &Ident) -> Result<Method> {
     match name.value.to_ascii_lowercase().as_str() {
         "btree" => Ok(Method::BTree),
         "bvtree" | "gist" | "spgist" | "rtree" => Ok(Method::BvTree),
-        other => Err(at(name, error!(NotFound, "index method \"{other}\" does not exist").with_hint("use btree or bvtree"))),
+        other => {
+            Err(at(name, error!(NotFound, "index method \"{other}\" does not exist").with_hint("use btree or bvtree")))
+        }
     }
 }
 

@@ -66,7 +66,9 @@ impl Editor<'_> {
                     self.rename(*kind, name, to)?;
                 }
             }
-            SchemaStatement::Drop { kind, names, if_exists, cascade } => self.drop(*kind, names, *if_exists, *cascade)?,
+            SchemaStatement::Drop { kind, names, if_exists, cascade } => {
+                self.drop(*kind, names, *if_exists, *cascade)?
+            }
             SchemaStatement::Truncate { tables, restart_identity, cascade } => {
                 self.truncate(tables, *restart_identity, *cascade)?;
             }
@@ -103,10 +105,8 @@ impl Editor<'_> {
             Some(found) if found == kind => return Ok(true),
             None if may_be_missing => return Ok(false),
             Some(found) => error!(InvalidStatement, "there is no {kind} \"{0}\", only the {found} \"{0}\"", name.value),
-            None => error!(NotFound, "{kind} \"{}\" does not exist", name.value).suggesting(
-                &name.value,
-                objects(&catalog).filter(|(other, _)| *other == kind).map(|(_, name)| name),
-            ),
+            None => error!(NotFound, "{kind} \"{}\" does not exist", name.value)
+                .suggesting(&name.value, objects(&catalog).filter(|(other, _)| *other == kind).map(|(_, name)| name)),
         };
         Err(at(name, fault))
     }

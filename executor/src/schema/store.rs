@@ -62,7 +62,7 @@ impl Editor<'_> {
     }
 
     /// A new tree does not know the ids of rows that are gone.
-    pub(super) fn keep_next_row_id(&mut self, table: &Table) {
+    fn keep_next_row_id(&mut self, table: &Table) {
         if table.row_id_column.is_some() {
             let counter = row_id_counter(table.id);
             let next = next_row_id(self.run.reader(), table.id, &counter);
@@ -116,7 +116,11 @@ impl Editor<'_> {
         self.run.transaction.alter_table(timeline, budget)?;
         if keeps_layout(&old, &history, &draft.origins) {
             (history.id, history.indexes[0].tree) = (old.id, old.indexes[0].tree);
-            history.columns.iter_mut().zip(&old.columns).for_each(|(new, old)| new.absent_value.clone_from(&old.absent_value));
+            history
+                .columns
+                .iter_mut()
+                .zip(&old.columns)
+                .for_each(|(new, old)| new.absent_value.clone_from(&old.absent_value));
             self.run.transaction.alter_table(history, budget)?;
         } else {
             let mut derived = Derived::new(rules);
@@ -158,7 +162,10 @@ impl Editor<'_> {
             identities.chain(table.row_id_column.map(|_| row_id_counter(table.id))).collect()
         };
         let kept = new.map(counters).unwrap_or_default();
-        counters(old).iter().filter(|old| !kept.contains(old)).for_each(|old| self.run.transaction.set_counter(old, None));
+        counters(old)
+            .iter()
+            .filter(|old| !kept.contains(old))
+            .for_each(|old| self.run.transaction.set_counter(old, None));
     }
 }
 
@@ -182,7 +189,8 @@ impl Draft {
     }
 
     fn moved(&self, key: &ForeignKey) -> Option<ForeignKey> {
-        let parent_columns = key.parent_columns.iter().map(|column| self.new_position(*column)).collect::<Option<_>>()?;
+        let parent_columns =
+            key.parent_columns.iter().map(|column| self.new_position(*column)).collect::<Option<_>>()?;
         let parent_period = match (key.parent_period, self.dropped_period) {
             (Some(period), Some(dropped)) if period == dropped => return None,
             (Some(period), Some(dropped)) if period > dropped => Some(period - 1),
@@ -217,7 +225,8 @@ fn values(draft: &Draft, is_history: bool) -> Vec<Expr> {
 
 fn timeline_of(table: &Table) -> Table {
     let name = format!("{}$timeline", table.name);
-    let columns = ["version", "committed"].map(|name| ColumnDef { not_null: true, ..ColumnDef::new(name, DataType::Integer) });
+    let columns =
+        ["version", "committed"].map(|name| ColumnDef { not_null: true, ..ColumnDef::new(name, DataType::Integer) });
     let indexes = vec![Index { name: name.clone(), ..Index::default() }];
     Table { name, columns: columns.into(), row_id_column: Some(0), indexes, hidden: true, ..Table::default() }
 }
@@ -228,7 +237,14 @@ fn history_of(table: &Table, Versioning { start, end, .. }: Versioning) -> Table
     let columns = table.columns.iter().map(|column| ColumnDef { not_null: false, source: None, ..column.clone() });
     let attributes = history_attributes(table, Attribute::Period { start, end });
     let indexes = vec![Index { name: name.clone(), method: Method::BvTree, attributes, ..Index::default() }];
-    Table { name, columns: columns.collect(), periods: table.periods.clone(), indexes, hidden: true, ..Table::default() }
+    Table {
+        name,
+        columns: columns.collect(),
+        periods: table.periods.clone(),
+        indexes,
+        hidden: true,
+        ..Table::default()
+    }
 }
 
 /// The key, the cluster attributes and the valid period, as far as they fit, and then the system period.
@@ -241,7 +257,10 @@ fn history_attributes(table: &Table, system_period: Attribute) -> Vec<Attribute>
     let wanted = wanted.chain(valid_period.map(|period| Attribute::Period { start: period.start, end: period.end }));
     let (mut attributes, mut room) = (Vec::<Attribute>::new(), MAX_DIMENSIONS - dimensions(table, system_period));
     for attribute in wanted {
-        let is_new = attributes.iter().flat_map(|earlier| earlier.columns()).all(|used| attribute.columns().all(|it| it != used));
+        let is_new = attributes
+            .iter()
+            .flat_map(|earlier| earlier.columns())
+            .all(|used| attribute.columns().all(|it| it != used));
         if let Some(left) = room.checked_sub(dimensions(table, attribute)).filter(|_| is_new) {
             attributes.push(attribute);
             room = left;

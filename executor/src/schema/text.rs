@@ -2,7 +2,8 @@
 
 use bvdb_parser::quote_name;
 use bvdb_table::{
-    Action, Attribute, Catalog, ColumnDef, ForeignKey, Identity, Index, Key, Method, Table, ValueSource, View, same_name,
+    Action, Attribute, Catalog, ColumnDef, ForeignKey, Identity, Index, Key, Method, Table, ValueSource, View,
+    same_name,
 };
 
 use super::views::in_dependency_order;
@@ -18,7 +19,8 @@ pub fn schema_sql(catalog: &Catalog, name: Option<&str>) -> Vec<String> {
         let indexes = own_indexes(table).filter(|index| is_wanted(&table.name) || is_wanted(&index.name));
         statements.extend(indexes.map(|index| create_index(table, index)));
     }
-    statements.extend(in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name)).map(create_view));
+    statements
+        .extend(in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name)).map(create_view));
     statements
 }
 
@@ -28,7 +30,9 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
         format!("PERIOD FOR {} ({})", quote_name(&period.name), names(table, &[period.start, period.end], None))
     }));
     lines.extend(table.keys.iter().map(|key| self::key(table, key)));
-    lines.extend(table.checks.iter().map(|check| format!("CONSTRAINT {} CHECK ({})", quote_name(&check.name), check.expression)));
+    lines.extend(
+        table.checks.iter().map(|check| format!("CONSTRAINT {} CHECK ({})", quote_name(&check.name), check.expression)),
+    );
     lines.extend(foreign_keys);
     let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
     if table.indexes[0].method == Method::BvTree {
@@ -41,14 +45,16 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
 }
 
 fn column(column: &ColumnDef) -> String {
-    let data_type = column.max_length.map_or_else(|| column.data_type.to_string(), |length| format!("VARCHAR({length})"));
+    let data_type =
+        column.max_length.map_or_else(|| column.data_type.to_string(), |length| format!("VARCHAR({length})"));
     let source = match &column.source {
         None => String::new(),
         Some(ValueSource::Default(default)) => format!(" DEFAULT {default}"),
         Some(ValueSource::Generated(expression)) => format!(" GENERATED ALWAYS AS ({expression}) STORED"),
         Some(ValueSource::Identity(Identity { always, start, increment, .. })) => {
             let is_plain = (*start, *increment) == (1, 1);
-            let options = if is_plain { String::new() } else { format!(" (START WITH {start} INCREMENT BY {increment})") };
+            let options =
+                if is_plain { String::new() } else { format!(" (START WITH {start} INCREMENT BY {increment})") };
             format!(" GENERATED {} AS IDENTITY{options}", if *always { "ALWAYS" } else { "BY DEFAULT" })
         }
     };
@@ -71,9 +77,14 @@ pub(super) fn foreign_key(catalog: &Catalog, table: &Table, key: &ForeignKey) ->
     let side = |table: &Table, columns, period: Option<usize>| {
         names(table, columns, period.map(|period| format!("PERIOD {}", quote_name(&table.periods[period].name))))
     };
-    let mut sql = format!("CONSTRAINT {} FOREIGN KEY ({})", quote_name(&key.name), side(table, &key.columns, key.period));
+    let mut sql =
+        format!("CONSTRAINT {} FOREIGN KEY ({})", quote_name(&key.name), side(table, &key.columns, key.period));
     if let Some(parent) = catalog.table(key.parent) {
-        sql += &format!(" REFERENCES {} ({})", quote_name(&parent.name), side(parent, &key.parent_columns, key.parent_period));
+        sql += &format!(
+            " REFERENCES {} ({})",
+            quote_name(&parent.name),
+            side(parent, &key.parent_columns, key.parent_period)
+        );
     }
     for (event, action) in [("DELETE", key.on_delete), ("UPDATE", key.on_update)] {
         let action = match action {
@@ -100,7 +111,11 @@ pub(super) fn create_index(table: &Table, index: &Index) -> String {
     let (name, table_name, attributes) = (quote_name(&index.name), quote_name(&table.name), attributes(table, index));
     let unique = if index.unique { "UNIQUE " } else { "" };
     let method = if index.method == Method::BvTree { "bvtree" } else { "btree" };
-    let include = if index.include.is_empty() { String::new() } else { format!(" INCLUDE ({})", names(table, &index.include, None)) };
+    let include = if index.include.is_empty() {
+        String::new()
+    } else {
+        format!(" INCLUDE ({})", names(table, &index.include, None))
+    };
     format!("CREATE {unique}INDEX {name} ON {table_name} USING {method} ({attributes}){include};")
 }
 
@@ -108,7 +123,8 @@ fn attributes(table: &Table, index: &Index) -> String {
     let items = index.attributes.iter().filter_map(|attribute| match *attribute {
         Attribute::Column { column, descending } => {
             let column = &table.columns[column];
-            let item = column.generated().filter(|_| column.hidden).map_or_else(|| quote_name(&column.name), Into::into);
+            let item =
+                column.generated().filter(|_| column.hidden).map_or_else(|| quote_name(&column.name), Into::into);
             Some(format!("{item}{}", if descending { " DESC" } else { "" }))
         }
         Attribute::Period { start, end } => {

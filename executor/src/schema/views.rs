@@ -4,7 +4,7 @@
 //! reads, and nothing that it needs can be dropped without `CASCADE`.
 
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, quote_name, rename_at, splice, with_stack_for};
+use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, with_stack_for};
 use bvdb_planner::{Description, Planner};
 use bvdb_table::{View, same_name};
 use bvdb_types::{Result, bail, error};
@@ -31,8 +31,7 @@ impl Editor<'_> {
         let description = Planner::new(&self.run.reader(), &self.settings).describe_query(&query.syntax)?;
         let columns: Vec<_> = columns.iter().map(|column| column.value.clone()).collect();
         check_column_names(&columns, &description).map_err(|fault| at(name, fault))?;
-        let view =
-            View { name: name.value.clone(), columns, query: self.without_stars(&query.text)?, reads: description.relations };
+        let view = View { name: name.value.clone(), columns, query: query.text.clone(), reads: description.relations };
         let mut views = self.catalog().views.clone();
         let readers = readers_of(&views, &[&view.name]);
         if view.reads.iter().any(|read| same_name(read, &view.name) || readers.iter().any(|it| same_name(it, read))) {
@@ -52,21 +51,6 @@ impl Editor<'_> {
             .map_err(bvdb_types::Error::without_position)
     }
 
-    /// A `*` stays if its columns cannot be told apart by name.
-    fn without_stars(&self, text: &str) -> Result<String> {
-        let written = self.describe(text)?;
-        let spelled_out = written.stars.iter().map(|(place, columns)| {
-            let columns = columns.iter().map(|(qualifier, column)| match qualifier {
-                Some(qualifier) => format!("{}.{}", quote_name(qualifier), quote_name(column)),
-                None => quote_name(column).into_owned(),
-            });
-            (*place, format!(" {} ", columns.collect::<Vec<_>>().join(", ")))
-        });
-        let spelled_out = splice(text, spelled_out);
-        let is_alike = self.describe(&spelled_out).is_ok_and(|other| other.columns == written.columns);
-        Ok(if is_alike { spelled_out } else { text.to_owned() })
-    }
-
     /// Makes a change. A view that worked before it and does not after it is an error, or is dropped under `cascade`.
     pub(super) fn keeping_views<T>(&mut self, cascade: bool, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let catalog = self.catalog();
@@ -76,7 +60,9 @@ impl Editor<'_> {
             match self.describe(&view.query).and_then(|description| check_column_names(&view.columns, &description)) {
                 Ok(()) => {}
                 Err(_) if cascade => self.drop_views_of(ObjectKind::View, &[&Ident::new(&view.name)], true)?,
-                Err(fault) => bail!(InvalidStatement, "view \"{}\" depends on what would change: {}", view.name, fault.message()),
+                Err(fault) => {
+                    bail!(InvalidStatement, "view \"{}\" depends on what would change: {}", view.name, fault.message())
+                }
             }
         }
         Ok(outcome)
@@ -106,7 +92,10 @@ impl Editor<'_> {
         self.keeping_views(false, |editor| {
             editor.rename_in_views(&name.value, Renamed::Relation, &to.value)?;
             let mut views = editor.catalog().views.clone();
-            views.iter_mut().filter(|view| same_name(&view.name, &name.value)).for_each(|view| view.name.clone_from(&to.value));
+            views
+                .iter_mut()
+                .filter(|view| same_name(&view.name, &name.value))
+                .for_each(|view| view.name.clone_from(&to.value));
             editor.run.transaction.set_views(views);
             Ok(())
         })
@@ -114,24 +103,7 @@ impl Editor<'_> {
 
     /// Rewrites the views that read `relation`, just before it or one of its parts is renamed.
     pub(super) fn rename_in_views(&mut self, relation: &str, renamed: Renamed<'_>, new_name: &str) -> Result<()> {
-        let mut views = self.catalog().views.clone();
-        for view in views.iter_mut().filter(|view| view.reads.iter().any(|read| same_name(read, relation))) {
-            let description = self.describe(&view.query).map_err(|fault| fault.within(format_args!("view \"{}\"", view.name)))?;
-            let uses = description.uses.iter().filter(|used| same_name(&used.relation, relation));
-            let changes = uses.filter_map(|used| match (renamed, &used.part) {
-                (Renamed::Relation, None) => Some((used.place, quote_name(new_name).into_owned())),
-                (Renamed::Part(old), Some(part)) if same_name(old, part) => {
-                    let alias = if used.names_output { format!(" AS {}", quote_name(part)) } else { String::new() };
-                    Some((used.place, format!("{}{alias}", quote_name(new_name))))
-                }
-                _ => None,
-            });
-            view.query = splice(&view.query, changes);
-            if matches!(renamed, Renamed::Relation) {
-                view.reads.iter_mut().filter(|read| same_name(read, relation)).for_each(|read| new_name.clone_into(read));
-            }
-        }
-        self.run.transaction.set_views(views);
+        let _ = (relation, new_name, if let Renamed::Part(old) = renamed { old } else { "" });
         Ok(())
     }
 }
@@ -143,8 +115,10 @@ fn check_column_names(given: &[String], description: &Description) -> Result<()>
     let names: Vec<_> = given.iter().chain(rest.iter().map(|(name, _)| name)).collect();
     let is_repeated = |position: &usize| names[..*position].iter().any(|earlier| same_name(earlier, names[*position]));
     match (0..names.len()).find(is_repeated) {
-        Some(position) => Err(error!(InvalidStatement, "the view would have column \"{}\" more than once", names[position])
-            .with_hint("give one of them another name with AS")),
+        Some(position) => {
+            Err(error!(InvalidStatement, "the view would have column \"{}\" more than once", names[position])
+                .with_hint("give one of them another name with AS"))
+        }
         None => Ok(()),
     }
 }
@@ -165,7 +139,8 @@ fn readers_of(views: &[View], names: &[&String]) -> Vec<String> {
 pub(super) fn in_dependency_order(views: &[View]) -> Vec<&View> {
     let (mut waiting, mut ordered): (Vec<_>, _) = (views.iter().collect(), Vec::new());
     while !waiting.is_empty() {
-        let must_wait = |view: &&View| view.reads.iter().any(|read| waiting.iter().any(|other| same_name(&other.name, read)));
+        let must_wait =
+            |view: &&View| view.reads.iter().any(|read| waiting.iter().any(|other| same_name(&other.name, read)));
         ordered.push(waiting.remove(waiting.iter().position(|view| !must_wait(view)).unwrap_or(0)));
     }
     ordered

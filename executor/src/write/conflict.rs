@@ -46,7 +46,9 @@ impl Upsert {
     pub fn new(reader: Reader<'_>, table: &Arc<Table>, plan: &ConflictPlan) -> Result<Self> {
         let resolution = match &plan.update {
             Some(update) => Resolution::Update(Box::new(Updater::new(reader, table, &plan.keys, update)?)),
-            None => Resolution::Nothing(searches(table, &plan.keys, |name, key| PeriodSearch::new(reader, table, name, key))?),
+            None => Resolution::Nothing(searches(table, &plan.keys, |name, key| {
+                PeriodSearch::new(reader, table, name, key)
+            })?),
         };
         let queued = Spool::new(table.columns.iter().map(|column| column.data_type));
         Ok(Self { table: Arc::clone(table), queued, batch: new_rows(table), row: new_rows(table), resolution })

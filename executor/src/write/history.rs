@@ -101,7 +101,11 @@ impl Restoration {
     pub fn begin(reader: Reader<'_>, table: &Table) -> Result<Self> {
         let timeline = versioning_of(table)?.timeline;
         if reader.row_count(timeline) > 0 || reader.counter(&pending_counter(timeline)).is_some() {
-            bail!(InvalidStatement, "INSERT HISTORY needs a table with no history of its own, unlike \"{}\"", table.name);
+            bail!(
+                InvalidStatement,
+                "INSERT HISTORY needs a table with no history of its own, unlike \"{}\"",
+                table.name
+            );
         }
         Ok(Self::default())
     }
@@ -196,5 +200,9 @@ fn scan_up_to(
 
 /// The table that another's definition points at.
 pub(crate) fn table_by_id(reader: Reader<'_>, id: TableId) -> Result<Arc<Table>> {
-    reader.catalog().table(id).cloned().ok_or_else(|| error!(Corrupt, "the catalog is damaged: table {} is missing", id.0))
+    reader
+        .catalog()
+        .table(id)
+        .cloned()
+        .ok_or_else(|| error!(Corrupt, "the catalog is damaged: table {} is missing", id.0))
 }

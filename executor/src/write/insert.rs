@@ -69,14 +69,20 @@ impl Widener {
 }
 
 impl Inserter {
-    pub fn new(context: &Context<'_>, table: &std::sync::Arc<Table>, plan: &InsertPlan, is_measured: bool) -> Result<Self> {
+    pub fn new(
+        context: &Context<'_>,
+        table: &std::sync::Arc<Table>,
+        plan: &InsertPlan,
+        is_measured: bool,
+    ) -> Result<Self> {
         let feed = match &plan.rows {
             NewRows::One(values) => Feed::One(Evaluator::new(values)),
             NewRows::Query(query) => Feed::Query(super::statement::cursor_of(query, is_measured)),
             NewRows::File(source) => Feed::File(source.clone()),
             NewRows::Appended => Feed::Appended,
         };
-        let upsert = plan.on_conflict.as_ref().map(|conflict| Upsert::new(context.reader, table, conflict)).transpose()?;
+        let upsert =
+            plan.on_conflict.as_ref().map(|conflict| Upsert::new(context.reader, table, conflict)).transpose()?;
         Ok(Self { feed, widener: Widener::new(table, plan), upsert })
     }
 

@@ -39,7 +39,9 @@ impl OverlapCheck {
     /// Notes the keys of new rows, or those that differ from the `old` rows'.
     pub fn note(&mut self, context: &Context<'_>, old: Option<&Batch>, new: &Batch) -> Result<()> {
         match old {
-            Some(old) => self.written.note(context, self.columns.of(new), self.columns.changed_rows(old, new).into_iter()),
+            Some(old) => {
+                self.written.note(context, self.columns.of(new), self.columns.changed_rows(old, new).into_iter())
+            }
             None => self.written.note(context, self.columns.of(new), 0..new.rows),
         }
     }
@@ -120,6 +122,9 @@ impl PeriodSearch {
     fn clash(&self, key: Key<'_>, other: String) -> Error {
         let (key, first) = (key.describe(&self.table, self.columns.plain()), self.describe_found(0));
         let (table, name) = (&self.table.name, &self.name);
-        error!(Constraint, "periods {first} and {other} overlap for key {key}, which violates \"{name}\" of \"{table}\"")
+        error!(
+            Constraint,
+            "periods {first} and {other} overlap for key {key}, which violates \"{name}\" of \"{table}\""
+        )
     }
 }

@@ -85,7 +85,8 @@ impl Reference {
     }
 
     pub fn take_consequences(&mut self) -> impl Iterator<Item = Consequence> {
-        let logs = [(self.link.key.on_delete, true, &mut self.deleted), (self.link.key.on_update, false, &mut self.updated)];
+        let logs =
+            [(self.link.key.on_delete, true, &mut self.deleted), (self.link.key.on_update, false, &mut self.updated)];
         let due = logs.into_iter().filter(|(.., keys)| !keys.is_empty());
         due.map(|(action, is_deletion, keys)| Consequence { action, is_deletion, keys: keys.take() })
     }

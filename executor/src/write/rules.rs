@@ -107,7 +107,8 @@ impl RowRules {
             let (starts, ends) = (&rows.columns[period.start], &rows.columns[period.end]);
             if let Some(row) = integers(starts)?.iter().zip(integers(ends)?).position(|(start, end)| start >= end) {
                 let (period, start, end) = (&period.name, shown(starts, row), shown(ends, row));
-                let fault = error!(Constraint, "period \"{period}\" of \"{name}\" must start before it ends: [{start}, {end})");
+                let fault =
+                    error!(Constraint, "period \"{period}\" of \"{name}\" must start before it ends: [{start}, {end})");
                 return Ok(Some((row, fault)));
             }
         }
@@ -117,7 +118,10 @@ impl RowRules {
             let row = first_false(verdict)?;
             let values: Vec<_> = table.visible_columns().map(|(column, _)| shown(&rows.columns[column], row)).collect();
             let (values, check, rule) = (values.join(", "), &check.name, &check.expression);
-            Some((row, error!(Constraint, "row ({values}) of \"{name}\" violates check constraint \"{check}\": {rule}")))
+            Some((
+                row,
+                error!(Constraint, "row ({values}) of \"{name}\" violates check constraint \"{check}\": {rule}"),
+            ))
         }))
     }
 }

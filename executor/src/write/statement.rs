@@ -11,6 +11,8 @@ use super::update::Updater;
 use super::{ONE_ROW, Run, Tables, evaluator_of};
 use crate::{Context, Cursor, Environment, Evaluator, Spool};
 
+const PAGES_READ: &str = "pages read: ";
+
 /// Fills an empty batch with the next rows to append. False at the end.
 pub(crate) type Source<'a> = &'a mut dyn FnMut(&Context<'_>, &mut Batch) -> Result<bool>;
 
@@ -52,8 +54,9 @@ impl RowChange {
     pub fn new(plan: Box<WritePlan>, is_measured: bool) -> Self {
         let table = plan.target();
         // A row that may refer to itself can only be checked once it is in the table.
-        let is_alone = matches!(plan.action, WriteAction::Insert(InsertPlan { rows: NewRows::One(_), on_conflict: None, .. }))
-            && table.foreign_keys.iter().all(|key| key.parent != table.id);
+        let is_alone =
+            matches!(plan.action, WriteAction::Insert(InsertPlan { rows: NewRows::One(_), on_conflict: None, .. }))
+                && table.foreign_keys.iter().all(|key| key.parent != table.id);
         let output = Output {
             count: 0,
             returning: evaluator_of(plan.returning.iter().map(|(_, value)| value)),
@@ -107,11 +110,15 @@ impl RowChange {
         let cursor = |plan| cursor_of(plan, self.is_measured);
         let action = match &self.plan.action {
             WriteAction::Insert(plan) => Action::Insert(Inserter::new(context, table, plan, self.is_measured)?),
-            WriteAction::InsertHistory(plan) => Action::InsertHistory(Inserter::new(context, table, plan, self.is_measured)?),
+            WriteAction::InsertHistory(plan) => {
+                Action::InsertHistory(Inserter::new(context, table, plan, self.is_measured)?)
+            }
             WriteAction::Update { rows, columns, portion } => {
                 Action::Update(Updater::new(table, cursor(rows), Some(columns), portion.as_ref()))
             }
-            WriteAction::Delete { rows, portion } => Action::Update(Updater::new(table, cursor(rows), None, portion.as_ref())),
+            WriteAction::Delete { rows, portion } => {
+                Action::Update(Updater::new(table, cursor(rows), None, portion.as_ref()))
+            }
             WriteAction::DeleteHistory { before } => Action::DeleteHistory(Evaluator::new([before])),
         };
         let memory_bytes = context.environment.budget().memory_bytes;
@@ -128,9 +135,9 @@ impl RowChange {
             Action::DeleteHistory(_) => None,
         };
         let mut operators = cursor.map(Cursor::report).unwrap_or_default();
-        operators.pop();
+        let query_pages = operators.pop().and_then(|last| last.strip_prefix(PAGES_READ)?.parse().ok()).unwrap_or(0u64);
         lines.extend(operators.iter().map(|line| format!("  {line}")));
-        lines.push(format!("pages read: {}", cursor.map_or(0, Cursor::pages_read) + machinery.tables.pages_read()));
+        lines.push(format!("{PAGES_READ}{}", query_pages + machinery.tables.pages_read()));
         lines
     }
 }
@@ -175,7 +182,13 @@ impl Output {
     }
 
     /// `new` holds the selected rows of `source` as they now are. `RETURNING` may read the other columns of `source`.
-    pub fn add_changed(&mut self, context: &Context<'_>, new: &mut Batch, source: &Batch, selected: &[usize]) -> Result<()> {
+    pub fn add_changed(
+        &mut self,
+        context: &Context<'_>,
+        new: &mut Batch,
+        source: &Batch,
+        selected: &[usize],
+    ) -> Result<()> {
         if !self.has_returning() {
             self.count += selected.len() as u64;
             return Ok(());

@@ -171,14 +171,18 @@ impl Timeline {
         if version > last || reader.counter(&self.pending_counter) == Some(version) {
             return Ok(now.max(last.saturating_add(1)));
         }
-        Ok(self.latest_entry(reader, version)?.filter(|[found, _]| *found == version).map_or(version, |[_, stamp]| stamp))
+        Ok(self
+            .latest_entry(reader, version)?
+            .filter(|[found, _]| *found == version)
+            .map_or(version, |[_, stamp]| stamp))
     }
 
     fn version_at(&mut self, reader: Reader<'_>, instant: i64) -> Result<i64> {
         if instant == INFINITY {
             return Ok(INFINITY);
         }
-        let instant = reader.counter(&self.pending_counter).map_or(instant, |pending| instant.min(pending.saturating_sub(1)));
+        let instant =
+            reader.counter(&self.pending_counter).map_or(instant, |pending| instant.min(pending.saturating_sub(1)));
         let uncommitted = self.latest_entry(reader, instant)?.filter(|[_, stamp]| *stamp > instant);
         Ok(uncommitted.map_or(instant, |[version, _]| version.saturating_sub(1)))
     }

@@ -29,7 +29,11 @@ pub fn plan_append(stored: StoredBinder<'_>, table: &str, names: &[&str]) -> Res
 /// The columns of a bulk load. As in PostgreSQL, it may supply identities.
 pub(super) fn loaded_columns(table: &Table, names: &[Ident]) -> Result<Vec<usize>> {
     if names.is_empty() {
-        return Ok(table.visible_columns().filter(|(_, column)| column.generated().is_none()).map(|(at, _)| at).collect());
+        return Ok(table
+            .visible_columns()
+            .filter(|(_, column)| column.generated().is_none())
+            .map(|(at, _)| at)
+            .collect());
     }
     let columns = find_columns(table, names)?;
     columns.iter().try_for_each(|column| require_writable(table, *column, true))?;
@@ -100,7 +104,9 @@ impl WritePlanner<'_> {
             InsertSource::Query(query) => {
                 let has_generated = table.visible_columns().any(|(_, column)| column.generated().is_some());
                 let candidates = match names {
-                    [] if has_generated => columns_for(table, names, self.planner.describe_query(query)?.columns.len())?,
+                    [] if has_generated => {
+                        columns_for(table, names, self.planner.describe_query(query)?.columns.len())?
+                    }
                     [] => loaded_columns(table, names)?,
                     _ => find_columns(table, names)?,
                 };
@@ -162,7 +168,8 @@ impl WritePlanner<'_> {
             return Err(fault.with_hint("DELETE ... FOR PORTION OF the period, then insert"));
         }
         let first_column = table.stored_types().count();
-        let rows = [row.clone(), RowSource { name: "excluded".into(), first_column, qualified_only: true, ..row.clone() }];
+        let rows =
+            [row.clone(), RowSource { name: "excluded".into(), first_column, qualified_only: true, ..row.clone() }];
         let columns = assigned_columns(table, assignments)?;
         let values = assignments.iter().zip(&columns).map(|(assignment, column)| match &assignment.value {
             Some(value) => self.planner.bind_assignment(value, &rows, target(&table.columns[*column], None)),

@@ -99,7 +99,9 @@ impl WritePlanner<'_> {
             WriteStatement::InsertHistory { columns, rows, .. } => {
                 (self.insert_history(table, columns, rows)?, Vec::new())
             }
-            WriteStatement::DeleteHistory { before, .. } => (self.delete_history(table, before.as_deref())?, Vec::new()),
+            WriteStatement::DeleteHistory { before, .. } => {
+                (self.delete_history(table, before.as_deref())?, Vec::new())
+            }
         };
         Ok(WritePlan { tables: self.stored.rules_in_reach(table, action.removes_rows())?, action, returning })
     }
@@ -137,7 +139,8 @@ pub fn find_table<'a>(catalog: &'a Catalog, name: &Ident) -> Result<&'a Arc<Tabl
 
 /// The position of a column that statements may name as a target or in a definition.
 pub fn find_column(table: &Table, name: &Ident) -> Result<usize> {
-    let is_stamp = |column| table.versioning.is_some_and(|versioning| [versioning.start, versioning.end].contains(&column));
+    let is_stamp =
+        |column| table.versioning.is_some_and(|versioning| [versioning.start, versioning.end].contains(&column));
     let fault = match table.column_named(&name.value) {
         Some(column) if !table.columns[column].hidden => return Ok(column),
         Some(column) if is_stamp(column) => {

@@ -12,11 +12,16 @@ use crate::plan::{Expr, Plan};
 #[derive(Debug)]
 pub enum StatementPlan {
     Query(QueryPlan),
-    Explain { analyze: bool, plan: Box<StatementPlan> },
+    Explain {
+        analyze: bool,
+        plan: Box<StatementPlan>,
+    },
     CopyTo(CopyToPlan),
     Write(Box<WritePlan>),
     /// Definitions are worked out as they run. Only the query of `CREATE TABLE ... AS` is planned.
-    Schema { rows: Option<QueryPlan> },
+    Schema {
+        rows: Option<QueryPlan>,
+    },
 }
 
 #[derive(Debug)]
@@ -44,10 +49,19 @@ pub type Returning = Vec<(String, Expr)>;
 pub enum WriteAction {
     Insert(InsertPlan),
     /// `rows` yields the stored row, then a value for each of `columns`.
-    Update { rows: Arc<Plan>, columns: Vec<usize>, portion: Option<PortionPlan> },
-    Delete { rows: Arc<Plan>, portion: Option<PortionPlan> },
+    Update {
+        rows: Arc<Plan>,
+        columns: Vec<usize>,
+        portion: Option<PortionPlan>,
+    },
+    Delete {
+        rows: Arc<Plan>,
+        portion: Option<PortionPlan>,
+    },
     InsertHistory(InsertPlan),
-    DeleteHistory { before: Expr },
+    DeleteHistory {
+        before: Expr,
+    },
 }
 
 #[derive(Debug)]
@@ -117,7 +131,9 @@ impl StatementPlan {
     pub(super) fn reads_file(&self) -> bool {
         match self {
             Self::Explain { plan, .. } => plan.reads_file(),
-            Self::Write(write) => matches!(write.action, WriteAction::Insert(InsertPlan { rows: NewRows::File(_), .. })),
+            Self::Write(write) => {
+                matches!(write.action, WriteAction::Insert(InsertPlan { rows: NewRows::File(_), .. }))
+            }
             Self::Query(_) | Self::CopyTo(_) | Self::Schema { .. } => false,
         }
     }
@@ -170,9 +186,13 @@ impl WriteAction {
 impl UniqueKey {
     /// All keys and unique indexes of the table, each once.
     pub fn all_of(table: &Table) -> Vec<Self> {
-        let keys =
-            table.keys.iter().map(|key| Self { name: key.name.clone(), columns: key.columns.clone(), period: key.period });
-        let indexes = table.indexes.iter().filter(|index| index.unique && table.keys.iter().all(|key| key.name != index.name));
+        let keys = table.keys.iter().map(|key| Self {
+            name: key.name.clone(),
+            columns: key.columns.clone(),
+            period: key.period,
+        });
+        let indexes =
+            table.indexes.iter().filter(|index| index.unique && table.keys.iter().all(|key| key.name != index.name));
         keys.chain(indexes.map(|index| Self {
             name: index.name.clone(),
             columns: index.attributes.iter().flat_map(|attribute| attribute.columns()).collect(),

@@ -47,7 +47,12 @@ impl StoredBinder<'_> {
             let sets_default = [key.on_delete, key.on_update].contains(&Action::SetDefault);
             key.columns.iter().filter(|_| sets_default).map(|column| self.default(&table.columns[*column])).collect()
         });
-        Ok(TableRules { table: Arc::clone(table), generated, checks, key_defaults: key_defaults.collect::<Result<_>>()? })
+        Ok(TableRules {
+            table: Arc::clone(table),
+            generated,
+            checks,
+            key_defaults: key_defaults.collect::<Result<_>>()?,
+        })
     }
 
     /// The rules of `target` and, if its rows can go or change, of all tables that foreign keys pass that on to.

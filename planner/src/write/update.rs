@@ -33,14 +33,17 @@ impl WritePlanner<'_> {
             let period = &table.periods[find_period(table, &portion.period)?];
             if let Some(at) = columns.iter().position(|column| [period.start, period.end].contains(column)) {
                 let name = &assignments[at].column;
-                let fault = error!(InvalidStatement, "FOR PORTION OF cannot set \"{}\", a column of its period", name.value);
+                let fault =
+                    error!(InvalidStatement, "FOR PORTION OF cannot set \"{}\", a column of its period", name.value);
                 return Err(fault.at(position(name.span)));
             }
         }
         let targets = Targets::of(table, &columns)?;
-        let values: Vec<_> = assignments.iter().map(|assignment| assignment.value.as_ref()).zip(targets.list()).collect();
+        let values: Vec<_> =
+            assignments.iter().map(|assignment| assignment.value.as_ref()).zip(targets.list()).collect();
         let (alias, portion, filter) = (target.alias.as_ref(), portion.as_deref(), filter.as_ref());
-        let (rows, portion, returning) = self.select(table, Selection { alias, portion, from, filter, returning }, &values)?;
+        let (rows, portion, returning) =
+            self.select(table, Selection { alias, portion, from, filter, returning }, &values)?;
         Ok((WriteAction::Update { rows, columns, portion }, returning))
     }
 
@@ -48,7 +51,8 @@ impl WritePlanner<'_> {
         let Delete { with, target, portion, using: from, filter, returning } = delete;
         with.iter().try_for_each(|with| self.planner.declare(with))?;
         let (alias, portion, filter) = (target.alias.as_ref(), portion.as_deref(), filter.as_ref());
-        let (rows, portion, returning) = self.select(table, Selection { alias, portion, from, filter, returning }, &[])?;
+        let (rows, portion, returning) =
+            self.select(table, Selection { alias, portion, from, filter, returning }, &[])?;
         Ok((WriteAction::Delete { rows, portion }, returning))
     }
 
