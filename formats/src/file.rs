@@ -66,6 +66,12 @@ pub(crate) struct Fault {
     pub error: Error,
 }
 
+impl Fault {
+    pub fn of_value(place: u64, row: usize, column: &str, error: Error) -> Self {
+        Self { place, row: Some(row), column: Some(column.to_owned()), error }
+    }
+}
+
 /// Trims the names, invents the missing ones, and numbers those that differ at most by case.
 pub(crate) fn distinct_names<'a>(names: impl IntoIterator<Item = &'a str>) -> Result<Vec<String>> {
     let mut taken = HashSet::new();

@@ -18,6 +18,8 @@ mod parallel;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod reader;
+#[cfg(any(feature = "parquet", feature = "shapefile"))]
+mod retype;
 #[cfg(feature = "shapefile")]
 mod shapefile;
 mod source;

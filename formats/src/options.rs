@@ -101,10 +101,10 @@ const SPECS: &[Spec] = {
         spec(&["trim"], CSV, &[]),
         spec(&["skip_empty_rows"], CSV, &[]),
         spec(&["null_padding"], CSV, &[]),
-        spec(&["decimal_separator", "decimal"], TEXT, CSV),
-        spec(&["date_order"], TEXT, &[]),
-        spec(&["date_format", "dateformat"], TEXT, &[]),
-        spec(&["timestamp_format", "timestampformat"], TEXT, &[]),
+        spec(&["decimal_separator", "decimal"], ALL, CSV),
+        spec(&["date_order"], ALL, &[]),
+        spec(&["date_format", "dateformat"], ALL, &[]),
+        spec(&["timestamp_format", "timestampformat"], ALL, &[]),
         spec(&["names"], CSV, &[]),
         spec(&["types"], ALL, &[]),
         spec(&["all_text", "all_varchar"], ALL, &[]),
@@ -124,8 +124,8 @@ const SPECS: &[Spec] = {
     ]
 };
 
-/// Every region's file is open at once while they are written.
-const MAX_REGIONS: u64 = 4096;
+/// A region's number has four digits.
+const MAX_REGIONS: u64 = 9999;
 
 impl Options {
     /// No option but the format.
@@ -169,7 +169,7 @@ impl Options {
             "names" => self.names = split_list(text(value)?).into_iter().map(str::to_owned).collect(),
             "types" => self.types = parse_columns(text(value)?)?,
             "all_text" => self.all_text = flag(value)?,
-            "sample_size" if *value == Value::Integer(-1) => self.sample_size = None,
+            "sample_size" if value.to_string() == "-1" => self.sample_size = None,
             "sample_size" => self.sample_size = Some(count(value, 1, u64::MAX)?),
             "records" => self.records = Some(text(value)?.to_owned()),
             "srid" => self.srid = Some(count(value, 0, 999_999)? as u32),
@@ -217,6 +217,9 @@ const COMPRESSIONS: [(&str, Compression); 5] = [
     ("zstd", Compression::Zstd),
 ];
 
+const FLAGS: [(&str, bool); 6] =
+    [("true", true), ("false", false), ("on", true), ("off", false), ("1", true), ("0", false)];
+
 const DATE_ORDERS: [(&str, DateOrder); 3] =
     [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst), ("ymd", DateOrder::YearFirst)];
 
@@ -231,7 +234,7 @@ fn flag(value: &Value) -> Result<bool> {
     match value {
         Value::Boolean(flag) => Ok(*flag),
         Value::Integer(number @ (0 | 1)) => Ok(*number == 1),
-        Value::Text(_) => choice(value, &[("true", true), ("false", false), ("on", true), ("off", false)]),
+        Value::Text(_) => choice(value, &FLAGS),
         _ => bail!(InvalidStatement, "expected true or false"),
     }
 }

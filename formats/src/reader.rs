@@ -153,10 +153,8 @@ impl Reader {
         let mut next = || read.next().ok_or_else(|| error!(Internal, "a file gave too few columns"));
         for (at, origin) in self.origins() {
             let field = &self.files.fields[at];
-            let mut fault = |row: usize, error| {
-                let column = Some(field.name.clone());
-                block.faults.push(Fault { place: block.places[row], row: Some(row), column, error });
-            };
+            let mut fault =
+                |row: usize, error| block.faults.push(Fault::of_value(block.places[row], row, &field.name, error));
             let column = match origin {
                 Origin::Column(_) => next()?,
                 Origin::Point { .. } => self.points(&next()?, &next()?, field.data_type, &mut fault)?,

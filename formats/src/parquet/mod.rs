@@ -1,9 +1,26 @@
-//! Parquet and GeoParquet.
-use crate::{Context, Field, Options, file::DataFile, input::Input, write::Sink};
-use bvdb_types::Result;
-pub(crate) fn open(_: Input, _: &Options, _: &Context) -> Result<std::sync::Arc<dyn DataFile>> {
-    unimplemented!()
-}
-pub(crate) fn create(_: &str, _: &Options, _: Vec<Field>, _: bool, _: &Context) -> Result<Box<dyn Sink>> {
-    unimplemented!()
+//! Parquet and GeoParquet, on the column readers and writers of the `parquet` crate.
+
+mod arrange;
+mod encode;
+mod geo;
+mod leaf;
+mod nested;
+mod pile;
+mod read;
+mod write;
+
+use bvdb_types::{Error, error};
+use parquet::errors::ParquetError;
+pub(crate) use read::open;
+pub(crate) use write::create;
+
+/// Keeps the kind of a failure of the disk.
+fn failure(fault: ParquetError) -> Error {
+    match fault {
+        ParquetError::External(cause) => match cause.downcast::<std::io::Error>() {
+            Ok(cause) => Error::from(*cause),
+            Err(cause) => error!(InvalidValue, "{cause}"),
+        },
+        other => error!(InvalidValue, "{other}"),
+    }
 }

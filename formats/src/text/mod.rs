@@ -35,6 +35,13 @@ pub(crate) enum Convention {
     Other,
 }
 
+impl Convention {
+    /// The one that an option lays down for values of this type.
+    pub fn declared(data_type: DataType, options: &Options) -> Option<Self> {
+        Family::of(data_type)?.declared(options)
+    }
+}
+
 /// What the way a file was saved says about its values.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Habits {
@@ -179,10 +186,8 @@ impl Pass {
             let settle = || self.conventions[at].get_or_init(|| self.settle(at)).clone();
             let converter =
                 Converter::new(&cells.options, self.context.zone, Shaping::new(&cells.options, cells.srid), &settle);
-            let fault = |row: usize, error| {
-                let column = Some(self.file.outline.fields[column].name.clone());
-                faults.push(Fault { place: grid.lines[row], row: Some(row), column, error });
-            };
+            let name = &self.file.outline.fields[column].name;
+            let fault = |row: usize, error| faults.push(Fault::of_value(grid.lines[row], row, name, error));
             batch.columns.push(match self.cells_of(&grid, at) {
                 Some(found) => converter.column(&grid, found, data_type, fault)?,
                 None => converter.column(&grid, &vec![Cell::default(); batch.rows], data_type, fault)?,
@@ -200,7 +205,7 @@ impl Pass {
         let (cells, column) = (&self.file.cells, &self.file.columns[self.wanted[wanted].column]);
         let families = || self.wanted.iter().map(|wanted| Family::of(wanted.data_type));
         let Some(family) = Family::of(self.wanted[wanted].data_type) else { return Ok(Convention::Usual) };
-        if let Some(declared) = family.declared(&cells.options) {
+        if let Some(declared) = Convention::declared(self.wanted[wanted].data_type, &cells.options) {
             return Ok(declared);
         }
         if let Some(surveyed) = column.convention.clone().filter(|_| Family::of(column.data_type) == Some(family)) {

@@ -1,7 +1,7 @@
 //! Writing JSON, JSON Lines and GeoJSON, a row to a line.
 
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Batch, Column, ColumnData, Geometry, Result, TimeZone, error};
+use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, Result, TimeZone, error};
 
 use super::{Layout, write_value};
 use crate::{Field, Format};
@@ -16,7 +16,6 @@ pub(super) struct Json {
     srid: u32,
     zone: TimeZone,
     has_rows: bool,
-    value: String,
 }
 
 impl Json {
@@ -28,30 +27,16 @@ impl Json {
                 .with_hint("make one with ST_Point(lon, lat)"));
         }
         let keys = fields.iter().map(|field| quoted(&field.name) + ":").collect();
-        Ok(Self { format, keys, geometry, srid: WGS84, zone, has_rows: false, value: String::new() })
+        Ok(Self { format, keys, geometry, srid: WGS84, zone, has_rows: false })
     }
 
-    fn object(&mut self, batch: &Batch, row: usize, out: &mut String) {
+    fn object(&self, batch: &Batch, row: usize, out: &mut String) {
         out.push('{');
         let members = (0..batch.columns.len()).filter(|at| Some(*at) != self.geometry);
         for (count, at) in members.enumerate() {
             out.extend((count > 0).then_some(','));
             out.push_str(&self.keys[at]);
-            let column = &batch.columns[at];
-            if column.is_null(row) {
-                out.push_str("null");
-            } else if is_literal(column, row) {
-                let start = out.len();
-                column.write_text(row, self.zone, out);
-                // So that a whole double reads back as a double.
-                if matches!(column.data, ColumnData::Double(_)) && !out[start..].contains(['.', 'e']) {
-                    out.push_str(".0");
-                }
-            } else {
-                self.value.clear();
-                write_value(column, row, self.zone, &mut self.value);
-                out.push_str(&quoted(&self.value));
-            }
+            write_json(&batch.columns[at], row, self.zone, out);
         }
         out.push('}');
     }
@@ -113,15 +98,23 @@ impl Layout for Json {
     }
 }
 
-/// Whether JSON has a spelling of its own for the value. It has none for NaN and infinity.
-fn is_literal(column: &Column, row: usize) -> bool {
+/// What JSON has no spelling for, NaN and infinity included, becomes a string.
+pub(crate) fn write_json(column: &Column, row: usize, zone: TimeZone, out: &mut String) {
+    if column.is_null(row) {
+        return out.push_str("null");
+    }
+    let start = out.len();
+    write_value(column, row, zone, out);
     match &column.data {
-        ColumnData::Double(values) => values[row].is_finite(),
-        ColumnData::Boolean(_) => true,
-        _ => column.data_type.is_numeric(),
+        // So that a whole double reads back as a double.
+        ColumnData::Double(values) if values[row].is_finite() => {
+            out.extend((!out[start..].contains(['.', 'e'])).then_some(".0"))
+        }
+        _ if matches!(column.data_type, DataType::Boolean | DataType::Integer | DataType::Decimal(_)) => {}
+        _ => out.replace_range(start.., &quoted(&out[start..])),
     }
 }
 
-fn quoted(text: &str) -> String {
+pub(crate) fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }

@@ -2,7 +2,7 @@
 
 mod csv;
 pub(crate) mod destination;
-mod json;
+pub(crate) mod json;
 
 use std::io::Write;
 use std::path::Path;

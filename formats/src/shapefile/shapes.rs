@@ -1,0 +1,149 @@
+//! A shapefile's records as geometries, and its `.prj` as an SRID.
+
+use bvdb_types::geometry::{Frame, Shape, Vertex, WGS84};
+use bvdb_types::{Geometry, GeometryKind, Result, bail, error};
+use shapefile::{NO_DATA, Point, PointM, PointZ, ReadableShape, Shape as Record};
+
+trait Position {
+    /// A missing measure is NaN.
+    fn vertex(&self) -> Vertex;
+}
+
+impl Position for Point {
+    fn vertex(&self) -> Vertex {
+        Vertex { m: f64::NAN, ..Vertex::new(self.x, self.y) }
+    }
+}
+
+impl Position for PointM {
+    fn vertex(&self) -> Vertex {
+        Vertex { m: if self.m > NO_DATA { self.m } else { f64::NAN }, ..Vertex::new(self.x, self.y) }
+    }
+}
+
+impl Position for PointZ {
+    fn vertex(&self) -> Vertex {
+        Vertex { z: self.z, ..PointM::new(self.x, self.y, self.m).vertex() }
+    }
+}
+
+/// The geometry in the contents of one record. `None` for the null shape.
+pub(super) fn geometry(contents: &[u8], srid: u32) -> Result<Option<Geometry>> {
+    use Record::*;
+    let size = contents.len() as i32;
+    let record = Record::read_from(&mut std::io::Cursor::new(contents), size)
+        .map_err(|fault| error!(InvalidValue, "damaged shape: {fault}"))?;
+    let has_z = matches!(record, PointZ(_) | MultipointZ(_) | PolylineZ(_) | PolygonZ(_));
+    let mut shape = match record {
+        NullShape => return Ok(None),
+        Point(point) => Shape::Point(Some(point.vertex())),
+        PointM(point) => Shape::Point(Some(point.vertex())),
+        PointZ(point) => Shape::Point(Some(point.vertex())),
+        Multipoint(shape) => points(shape.points()),
+        MultipointM(shape) => points(shape.points()),
+        MultipointZ(shape) => points(shape.points()),
+        Polyline(shape) => lines(shape.parts()),
+        PolylineM(shape) => lines(shape.parts()),
+        PolylineZ(shape) => lines(shape.parts()),
+        Polygon(shape) => polygons(shape.rings().iter().map(|ring| path(ring.points()))),
+        PolygonM(shape) => polygons(shape.rings().iter().map(|ring| path(ring.points()))),
+        PolygonZ(shape) => polygons(shape.rings().iter().map(|ring| path(ring.points()))),
+        Multipatch(_) => bail!(Unsupported, "multipatch shapes are not supported"),
+    };
+    let mut has_m = false;
+    shape.try_move(&mut |vertex| {
+        if vertex.m.is_nan() {
+            vertex.m = 0.0
+        } else {
+            has_m = true
+        }
+        Ok(())
+    })?;
+    Geometry::from_shape(&shape, Frame { srid, has_z, has_m }).map(Some)
+}
+
+fn path(positions: &[impl Position]) -> Vec<Vertex> {
+    positions.iter().map(Position::vertex).collect()
+}
+
+fn points(positions: &[impl Position]) -> Shape {
+    Shape::Collection(
+        GeometryKind::MultiPoint,
+        positions.iter().map(|point| Shape::Point(Some(point.vertex()))).collect(),
+    )
+}
+
+fn lines(parts: &[Vec<impl Position>]) -> Shape {
+    one_or_many(GeometryKind::MultiLineString, parts.iter().map(|part| Shape::LineString(path(part))).collect())
+}
+
+fn one_or_many(kind: GeometryKind, mut members: Vec<Shape>) -> Shape {
+    if members.len() == 1 { members.remove(0) } else { Shape::Collection(kind, members) }
+}
+
+/// The format lists rings in any order: the clockwise ones are shells, and a hole belongs to the smallest shell
+/// around it. A hole that no shell holds was wound wrongly, and is a shell.
+fn polygons(rings: impl Iterator<Item = Vec<Vertex>>) -> Shape {
+    let (mut shells, mut holes) = (Vec::new(), Vec::new());
+    for mut ring in rings {
+        if let (Some(first), Some(last)) = (ring.first(), ring.last())
+            && !first.coincides(last)
+        {
+            ring.push(*first);
+        }
+        let area = clockwise_area(&ring);
+        if area < 0.0 { holes.push((-area, ring)) } else { shells.push((area, vec![ring])) }
+    }
+    for (area, hole) in holes {
+        // A hole may touch its shell at one vertex, which then counts as inside or outside by chance.
+        let holds = |shell: &[Vertex]| hole.iter().take(3).filter(|vertex| encloses(shell, vertex)).count() >= 2;
+        let around = shells.iter_mut().filter(|(shell_area, rings)| *shell_area >= area && holds(&rings[0]));
+        match around.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((_, rings)) => rings.push(hole),
+            None => shells.push((area, vec![hole])),
+        }
+    }
+    one_or_many(GeometryKind::MultiPolygon, shells.into_iter().map(|(_, rings)| Shape::Polygon(rings)).collect())
+}
+
+fn clockwise_area(ring: &[Vertex]) -> f64 {
+    ring.array_windows().map(|[a, b]| (b.x - a.x) * (a.y + b.y - 2.0 * ring[0].y)).sum::<f64>() / 2.0
+}
+
+fn encloses(ring: &[Vertex], point: &Vertex) -> bool {
+    let crosses = |[a, b]: &&[Vertex; 2]| {
+        (a.y > point.y) != (b.y > point.y) && point.x < a.x + (point.y - a.y) / (b.y - a.y) * (b.x - a.x)
+    };
+    ring.array_windows().filter(crosses).count() % 2 == 1
+}
+
+/// The SRID that a `.prj` states, or that its name is known to stand for; otherwise 0.
+pub(super) fn srid_of_projection(wkt: &str) -> u32 {
+    const BY_NAME: [(&str, u32); 9] = [
+        ("gcs_wgs_1984", WGS84),
+        ("wgs 84", WGS84),
+        ("gcs_north_american_1927", 4267),
+        ("gcs_north_american_1983", 4269),
+        ("gcs_etrs_1989", 4258),
+        ("etrs_1989_laea", 3035),
+        ("wgs_1984_web_mercator_auxiliary_sphere", 3857),
+        ("british_national_grid", 27700),
+        ("rgf_1993_lambert_93", 2154),
+    ];
+    const UTM_ZONES: [(&str, char, u32); 4] = [
+        ("wgs_1984_utm_zone_", 'n', 32600),
+        ("wgs_1984_utm_zone_", 's', 32700),
+        ("nad_1983_utm_zone_", 'n', 26900),
+        ("etrs_1989_utm_zone_", 'n', 25800),
+    ];
+    let wkt = wkt.trim().to_ascii_lowercase();
+    // Only an authority in the outermost brackets speaks of the whole system.
+    let stated =
+        wkt.rsplit_once("[\"epsg\",").and_then(|(_, code)| code.strip_suffix("]]")?.trim_matches('"').parse().ok());
+    let name = wkt.split('"').nth(1).unwrap_or_default();
+    let utm = |(prefix, half, base): &(&str, char, u32)| {
+        Some(base + u32::from(name.strip_prefix(prefix)?.strip_suffix(*half)?.parse::<u8>().ok()?))
+    };
+    let named = || BY_NAME.iter().find(|(known, _)| *known == name).map(|(_, srid)| *srid);
+    stated.or_else(named).or_else(|| UTM_ZONES.iter().find_map(utm)).unwrap_or(0)
+}
