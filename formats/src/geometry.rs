@@ -1,6 +1,6 @@
 //! Recognising geometries in text, and fitting them to their column.
 
-use bvdb_types::{Column, ColumnData, DataType, Geometry, GeometryKind, Result, bail, error};
+use bvdb_types::{Column, ColumnData, Geometry, GeometryKind, Result, bail, error};
 use serde::Deserialize;
 
 use crate::Options;
@@ -38,13 +38,9 @@ impl Shaping {
             geometry = geometry.force_2d();
         }
         let ColumnData::Geometry(values) = &mut column.data else { bail!(Internal, "the column holds no geometry") };
-        values.push(conform(geometry, column.data_type)?);
+        values.push(geometry.conformed(column.data_type)?);
         Ok(())
     }
-}
-
-fn conform(geometry: Geometry, _data_type: DataType) -> Result<Geometry> {
-    Ok(geometry)
 }
 
 /// Whether `text` starts as WKT does, or is hex WKB. Broken WKT is then a bad row, and not a reason to see text.

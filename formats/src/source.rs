@@ -53,7 +53,7 @@ impl Source {
             members.push(Member { file, origins });
         }
         if fields.is_empty() {
-            bail!(InvalidValue, "{} is empty, so it has no columns", members[0].file.outline().name);
+            bail!(InvalidValue, "{} has no columns: it is empty, or holds no records", members[0].file.outline().name);
         }
         declare_types(&mut fields, options)?;
         members.iter_mut().for_each(|member| member.origins.resize(fields.len(), Origin::Missing));

@@ -25,8 +25,9 @@ pub(super) struct Region {
     /// The geometry column.
     column: Option<usize>,
     sample: Vec<Centre>,
-    stride: u64,
-    rows: u64,
+    /// Seeded, so that the same rows make the same files.
+    random: fastrand::Rng,
+    rows: usize,
 }
 
 /// What becomes of the ordered rows.
@@ -45,17 +46,15 @@ pub(super) struct Arrangement<'a, O> {
 
 impl Region {
     pub fn new(pile: Pile, column: Option<usize>) -> Self {
-        Self { pile, column, sample: Vec::new(), stride: 1, rows: 0 }
+        Self { pile, column, sample: Vec::new(), random: fastrand::Rng::with_seed(0), rows: 0 }
     }
 
     pub fn push(&mut self, batch: &Batch) -> Result<()> {
         for row in 0..batch.rows {
-            if self.rows.is_multiple_of(self.stride) {
+            if self.sample.len() < SAMPLE_SIZE {
                 self.sample.push(centre(batch, self.column, row));
-            }
-            if self.sample.len() == 2 * SAMPLE_SIZE {
-                self.sample = self.sample.iter().copied().step_by(2).collect();
-                self.stride *= 2;
+            } else if let Some(replaced) = self.sample.get_mut(self.random.usize(..=self.rows)) {
+                *replaced = centre(batch, self.column, row);
             }
             self.rows += 1;
         }
@@ -152,4 +151,57 @@ fn longer_axis<'a>(centres: impl Iterator<Item = &'a Centre>) -> usize {
         high = [high[0].max(centre[0]), high[1].max(centre[1])];
     }
     usize::from(high[1] - low[1] > high[0] - low[0])
+}
+
+#[cfg(test)]
+mod tests {
+    use bvdb_types::{DataType, Geometry, Value};
+
+    use super::*;
+
+    /// The rows of each row group.
+    impl Output for Vec<Vec<Vec<Value>>> {
+        fn row_group(&mut self, batch: &Batch, rows: &[u32]) -> Result<()> {
+            self.push(rows.iter().map(|row| batch.row(*row as usize)).collect());
+            Ok(())
+        }
+
+        fn end_file(&mut self) -> Result<()> {
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn rows_that_outgrow_memory_all_come_out_once_in_compact_groups() {
+        let types = [DataType::Integer, DataType::Text, DataType::POINT];
+        let mut random = fastrand::Rng::with_seed(5);
+        let row = |n: i64| {
+            let place = match n % 4 {
+                0 => Value::Null,
+                1 => Value::Geometry(Geometry::default()),
+                _ => Value::Geometry(Geometry::point_unchecked(random.f64(), random.f64(), 0)),
+            };
+            vec![Value::Integer(n), Value::Text(n.to_string()), place]
+        };
+        let rows: Vec<_> = (0..20_000).map(row).collect();
+        let mut region = Region::new(Pile::new(types), Some(2));
+        for run in rows.chunks(100) {
+            let mut batch = Batch::new(types);
+            run.iter().for_each(|row| batch.push_values(row).unwrap());
+            region.push(&batch).unwrap();
+        }
+        assert!(region.pile.is_spilled());
+        let mut groups = Vec::new();
+        let interrupt = &Interrupt::default();
+        Arrangement { output: &mut groups, group_rows: 500, keeps_order: false, interrupt }.files(region, 1).unwrap();
+        let area = |group: &Vec<Vec<Value>>| {
+            let boxes =
+                group.iter().filter_map(|row| if let Value::Geometry(shape) = &row[2] { shape.bounds() } else { None });
+            boxes.reduce(|a, b| a.union(&b)).map_or(0.0, |all| (all.x_max - all.x_min) * (all.y_max - all.y_min))
+        };
+        assert!(groups.iter().map(area).sum::<f64>() <= 1.0);
+        let mut written = groups.concat();
+        written.sort_by_key(|row| row[0].as_i64());
+        assert_eq!(written, rows);
+    }
 }

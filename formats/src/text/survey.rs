@@ -18,23 +18,23 @@ use crate::options::DateOrder;
 /// A set of types, as bits in the order of preference.
 type Types = u8;
 const BOOLEAN: Types = 1;
-const INTEGER: Types = 1 << 1;
-const DECIMAL: Types = 1 << 2;
-const DOUBLE: Types = 1 << 3;
-const DATE: Types = 1 << 4;
-const TIMESTAMP: Types = 1 << 5;
-const TIMESTAMPTZ: Types = 1 << 6;
+const DATE: Types = 1 << 1;
+const TIMESTAMP: Types = 1 << 2;
+const TIMESTAMPTZ: Types = 1 << 3;
+const INTEGER: Types = 1 << 4;
+const DECIMAL: Types = 1 << 5;
+const DOUBLE: Types = 1 << 6;
 const GEOMETRY: Types = 1 << 7;
 const NUMBERS: Types = INTEGER | DECIMAL | DOUBLE;
 const TIMES: Types = DATE | TIMESTAMP | TIMESTAMPTZ;
 const BY_PREFERENCE: [DataType; 8] = [
     DataType::Boolean,
-    DataType::Integer,
-    DataType::DECIMAL,
-    DataType::Double,
     DataType::Date,
     DataType::Timestamp,
     DataType::TimestampTz,
+    DataType::Integer,
+    DataType::DECIMAL,
+    DataType::Double,
     DataType::GEOMETRY,
 ];
 
@@ -104,8 +104,10 @@ impl Survey {
 
     pub fn observe(&mut self, grid: &Grid, cells: &[Cell], habits: &Habits, options: &Options) {
         let mut scratch = [String::new(), String::new()];
+        let has_pattern = options.date_format.is_some() || options.timestamp_format.is_some();
         for (cell, line) in cells.iter().zip(&grid.lines) {
-            if cell.kind == CellKind::Null || self.observe_plain_number(grid.bytes(*cell), cell.kind) {
+            if cell.kind == CellKind::Null || (!has_pattern && self.observe_plain_number(grid.bytes(*cell), cell.kind))
+            {
                 continue;
             }
             let text = grid.text(*cell).trim();
@@ -174,7 +176,13 @@ impl Survey {
         let as_time = || if possible & TIMES == 0 { None } else { read_time(text, options, is_lenient) };
         let as_number = || if may_be_number { read_number(text, kind, is_lenient, scratch) } else { None };
         let as_geometry = || Reading::settled(if is_written_geometry(text) { GEOMETRY } else { 0 });
-        as_time().or_else(as_number).unwrap_or_else(as_geometry)
+        match as_time() {
+            // Under a pattern such as `%Y%m%d`, a date is a number as well.
+            Some(time) if number::is_digits(text) && may_be_number => {
+                Reading { types: time.types.map(|types| types | NUMBERS), ..time }
+            }
+            time => time.or_else(as_number).unwrap_or_else(as_geometry),
+        }
     }
 
     fn read_word(&mut self, text: &str, kind: CellKind) -> Option<Types> {
