@@ -2,11 +2,13 @@
 
 use std::num::NonZero;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use bvdb_table::{Budget, Reader};
 use bvdb_types::{Interrupt, TimeZone, Timestamp, Value};
+
+use crate::threads::lock;
 
 /// What `SET` and the embedding program can change.
 #[derive(Clone, Debug, PartialEq)]
@@ -138,11 +140,11 @@ impl Environment {
     }
 
     pub fn warn(&self, warnings: impl IntoIterator<Item = String>) {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).extend(warnings);
+        lock(&self.warnings).extend(warnings);
     }
 
     pub fn take_warnings(&self) -> Vec<String> {
-        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut lock(&self.warnings))
     }
 }
 

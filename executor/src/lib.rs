@@ -4,14 +4,26 @@
 //! of typed columns from its inputs, so the first row does not wait for the last. Operators borrow nothing: each call
 //! lends them a [`Context`], and they keep their buffers between executions, so that a small query allocates nothing.
 
+mod build;
+mod columns;
 mod context;
 mod cursor;
+mod eval;
+mod hash;
+mod measure;
+mod memory;
+mod operator;
 mod prepare;
+mod run;
 mod schema;
+mod sort;
+mod spill;
+mod threads;
 mod write;
 
 pub use context::{Context, Environment, Progress, Settings};
-pub use cursor::{Cursor, Evaluator, Spool, explain_analyze};
+pub use cursor::{Cursor, Evaluator, explain_analyze};
 pub use prepare::{Prepared, Program, Report, Write, prepare};
 pub use schema::{dump, schema_sql};
+pub use spill::Spool;
 pub use write::{Append, before_commit, check_system_time};

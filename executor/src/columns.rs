@@ -1,0 +1,144 @@
+//! Moving values between columns.
+
+use std::mem::{discriminant, swap};
+use std::ops::Range;
+
+use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Value};
+
+/// In a list of row numbers, a row that is not there.
+pub const NO_ROW: u32 = u32::MAX;
+
+/// The size past which a batch of large values is handed on before it is full.
+const BATCH_BYTES: usize = 4 << 20;
+
+/// `row & row_mask(column)` is the row to read: the only one, if the column stands for a constant.
+#[inline]
+pub fn row_mask(column: &Column) -> usize {
+    if column.len() == 1 { 0 } else { usize::MAX }
+}
+
+pub fn empty_like(batch: &Batch) -> Batch {
+    Batch::new(batch.columns.iter().map(|column| column.data_type))
+}
+
+/// Gives `to` the values of `from` without a copy. `from` is left with arbitrary values, and both keep their types.
+#[inline]
+pub fn move_column(from: &mut Column, to: &mut Column) {
+    if discriminant(&from.data) == discriminant(&to.data) {
+        swap(&mut from.data, &mut to.data);
+        swap(&mut from.nulls, &mut to.nulls);
+    } else {
+        copy_column(from, from.len(), to);
+    }
+}
+
+/// As [`move_column`], for every column. `from` is left empty.
+#[inline]
+pub fn move_batch(from: &mut Batch, to: &mut Batch) {
+    from.columns.iter_mut().zip(&mut to.columns).for_each(|(from, to)| move_column(from, to));
+    to.rows = from.rows;
+    from.clear();
+}
+
+/// Replaces `to` with `rows` rows of `from`, which may be a constant.
+#[inline]
+pub fn copy_column(from: &Column, rows: usize, to: &mut Column) {
+    to.clear();
+    if from.len() == rows {
+        to.extend_range(from, 0..rows);
+    } else {
+        to.extend_rows(from, std::iter::repeat_n(0, rows));
+    }
+}
+
+pub fn copy_rows(from: &Batch, rows: Range<usize>, to: &mut Batch) {
+    to.clear();
+    to.columns.iter_mut().zip(&from.columns).for_each(|(to, from)| to.extend_range(from, rows.clone()));
+    to.rows = rows.len();
+}
+
+/// Replaces `out` with the given rows of `batch`, which rise. `batch` is used up.
+#[inline]
+pub fn pass_rows(batch: &mut Batch, rows: &[u32], out: &mut Batch) {
+    if rows.len() == batch.rows {
+        move_batch(batch, out);
+    } else {
+        out.clear();
+        out.gather(batch, rows);
+    }
+}
+
+/// Appends the given rows of `from`, and NULL for each [`NO_ROW`].
+pub fn gather_or_null(from: &Column, rows: &[u32], to: &mut Column) {
+    if !rows.contains(&NO_ROW) {
+        return to.gather(from, rows);
+    }
+    for run in rows.chunk_by(|a, b| (*a == NO_ROW) == (*b == NO_ROW)) {
+        if run[0] == NO_ROW {
+            run.iter().for_each(|_| to.push_null());
+        } else {
+            to.gather(from, run);
+        }
+    }
+}
+
+/// Sets `value` to a row of `column`, reusing the buffer of a text.
+#[inline]
+pub fn read_value(column: &Column, row: usize, value: &mut Value) {
+    match (&column.data, &mut *value) {
+        (ColumnData::Text(texts), Value::Text(text)) if !column.is_null(row) => texts.get(row).clone_into(text),
+        _ => *value = column.value(row),
+    }
+}
+
+/// How many rows like those of `sample` make a batch. Shapes are shared and not copied, so they do not count.
+pub fn rows_per_batch(sample: &Batch) -> usize {
+    let copied =
+        sample.columns.iter().filter(|column| matches!(column.data, ColumnData::Text(_) | ColumnData::Blob(_)));
+    match copied.map(Column::size_bytes).sum::<usize>() {
+        0 => BATCH_ROWS,
+        bytes => (BATCH_BYTES.saturating_mul(sample.rows) / bytes).clamp(1, BATCH_ROWS),
+    }
+}
+
+/// Replaces `out` with the numbers in `0..count` that pass `test`, without a branch on its outcome.
+#[inline]
+pub fn select_where(count: usize, out: &mut Vec<u32>, mut test: impl FnMut(usize) -> bool) {
+    out.resize(count, 0);
+    let mut kept = 0;
+    for row in 0..count {
+        out[kept] = row as u32;
+        kept += usize::from(test(row));
+    }
+    out.truncate(kept);
+}
+
+/// Keeps the `items` at `positions`, which rise.
+#[inline]
+pub fn keep_positions(items: &mut Vec<u32>, positions: &[u32]) {
+    for (kept, position) in positions.iter().enumerate() {
+        items[kept] = items[*position as usize];
+    }
+    items.truncate(positions.len());
+}
+
+/// Rows that are collected in memory, with a count of their size.
+pub struct Heap {
+    pub batch: Batch,
+    pub size_bytes: usize,
+}
+
+impl Heap {
+    pub fn like(batch: &Batch) -> Self {
+        Self { batch: empty_like(batch), size_bytes: 0 }
+    }
+
+    pub fn append(&mut self, rows: &Batch) -> bvdb_types::Result<()> {
+        if self.batch.rows + rows.rows >= NO_ROW as usize {
+            bvdb_types::bail!(LimitExceeded, "an operator cannot hold more than {} rows in memory", NO_ROW - 1);
+        }
+        self.batch.append(rows);
+        self.size_bytes += rows.size_bytes();
+        Ok(())
+    }
+}

@@ -1,0 +1,217 @@
+//! Hash tables over keys of any types, for grouping, joining and `IN`.
+//!
+//! Each value of a key becomes one 64-bit *code* in a typed loop, so that the table itself knows no types. The code of
+//! a number or a short text is the value, and equal codes then prove equal keys. Only the other values, whose code is
+//! a hash, are compared with the stored key.
+
+mod codes;
+
+use bvdb_types::{Batch, Column, DataType, Result, bail};
+pub use codes::Codes;
+
+use crate::columns::NO_ROW;
+
+const LEAST_SLOTS: usize = 64;
+
+/// Numbers the distinct keys from 0, in the order in which they first come. NULLs are equal.
+pub struct KeyTable {
+    /// Open addressing, at most half full: the number of a key, or [`NO_ROW`].
+    slots: Vec<u32>,
+    /// The codes of each key in turn.
+    codes: Vec<u64>,
+    keys: Batch,
+    key_bytes: usize,
+    /// The rows of the last `insert` that brought a new key.
+    new_rows: Vec<u32>,
+}
+
+impl KeyTable {
+    pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
+        Self { slots: Vec::new(), codes: Vec::new(), keys: Batch::new(types), key_bytes: 0, new_rows: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.keys.rows
+    }
+
+    /// The keys, in the order of their numbers.
+    pub fn keys(&self) -> &Batch {
+        &self.keys
+    }
+
+    pub fn new_rows(&self) -> &[u32] {
+        &self.new_rows
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        size_of_val(&self.slots[..]) + size_of_val(&self.codes[..]) + self.key_bytes
+    }
+
+    /// Empties the table, and keeps its buffers only if they are small.
+    pub fn clear(&mut self) {
+        if self.size_bytes() > 64 << 10 {
+            *self = Self::new(self.keys.columns.iter().map(|column| column.data_type));
+        }
+        self.slots.clear();
+        self.codes.clear();
+        self.keys.clear();
+        self.key_bytes = 0;
+    }
+
+    /// Replaces `ids` with the number of each row's key, adding the keys that are new. `codes` are those of `columns`.
+    pub fn insert(&mut self, columns: &[&Column], codes: &Codes, ids: &mut Vec<u32>) -> Result<()> {
+        if self.len() + codes.rows() >= NO_ROW as usize / 2 {
+            bail!(LimitExceeded, "a hash table cannot hold more than {} keys", NO_ROW / 2);
+        }
+        if self.slots.is_empty() {
+            self.slots.resize(LEAST_SLOTS, NO_ROW);
+        }
+        ids.resize(codes.rows(), 0);
+        self.new_rows.clear();
+        let first_new = self.len();
+        match (codes.is_exact(), columns.len()) {
+            (true, 1) => self.insert_rows::<true>(1, columns, codes, ids),
+            (true, 2) => self.insert_rows::<true>(2, columns, codes, ids),
+            (true, width) => self.insert_rows::<true>(width, columns, codes, ids),
+            (false, width) => self.insert_rows::<false>(width, columns, codes, ids),
+        }
+        self.key_bytes += self.keys.columns.iter().map(|column| bytes_from(column, first_new)).sum::<usize>();
+        Ok(())
+    }
+
+    /// Inlined, so that each constant `width` gets a loop of its own.
+    #[inline(always)]
+    fn insert_rows<const EXACT: bool>(&mut self, width: usize, columns: &[&Column], codes: &Codes, ids: &mut [u32]) {
+        for (row, id) in ids.iter_mut().enumerate() {
+            *id = match self.search::<EXACT>(width, columns, codes, row) {
+                Ok(id) => id,
+                Err(slot) => {
+                    if !EXACT {
+                        self.keys.columns.iter_mut().zip(columns).for_each(|(to, from)| to.push_row(from, row));
+                    }
+                    self.add(slot, codes.of_row(row, width), row)
+                }
+            };
+        }
+        if EXACT {
+            self.keys.columns.iter_mut().zip(columns).for_each(|(to, from)| to.gather(from, &self.new_rows));
+        }
+    }
+
+    /// Replaces `ids` with the number of each row's key, or [`NO_ROW`].
+    pub fn find(&self, columns: &[&Column], codes: &Codes, ids: &mut Vec<u32>) {
+        ids.clear();
+        let rows = 0..codes.rows();
+        match (codes.is_exact(), columns.len()) {
+            _ if self.len() == 0 => ids.resize(rows.end, NO_ROW),
+            (true, 1) => ids.extend(rows.map(|row| self.search::<true>(1, columns, codes, row).unwrap_or(NO_ROW))),
+            (_, width) => {
+                ids.extend(rows.map(|row| self.search::<false>(width, columns, codes, row).unwrap_or(NO_ROW)))
+            }
+        }
+    }
+
+    /// The number of the row's key, or the free slot where it belongs.
+    #[inline(always)]
+    fn search<const EXACT: bool>(
+        &self,
+        width: usize,
+        columns: &[&Column],
+        codes: &Codes,
+        row: usize,
+    ) -> Result<u32, usize> {
+        let wanted = codes.of_row(row, width);
+        let mask = self.slots.len() - 1;
+        let mut slot = codes::hash(wanted, 0) as usize & mask;
+        loop {
+            let id = self.slots[slot];
+            if id == NO_ROW {
+                return Err(slot);
+            }
+            let held = &self.codes[id as usize * width..][..width];
+            if held.iter().zip(wanted).all(|(a, b)| a == b)
+                && (EXACT || codes.is_exact_at(row) || self.holds(id as usize, columns, row))
+            {
+                return Ok(id);
+            }
+            slot = (slot + 1) & mask;
+        }
+    }
+
+    fn holds(&self, id: usize, columns: &[&Column], row: usize) -> bool {
+        self.keys.columns.iter().zip(columns).all(|(held, column)| not_distinct(held, id, column, row))
+    }
+
+    fn add(&mut self, slot: usize, codes: &[u64], row: usize) -> u32 {
+        let id = self.keys.rows as u32;
+        self.slots[slot] = id;
+        self.codes.extend_from_slice(codes);
+        self.new_rows.push(row as u32);
+        self.keys.rows += 1;
+        // A small table is kept sparse, since there a mispredicted collision costs more than the cache does.
+        let sparseness = if self.slots.len() <= 4096 { 8 } else { 2 };
+        if self.len() * sparseness > self.slots.len() {
+            self.grow(codes.len());
+        }
+        id
+    }
+
+    #[cold]
+    fn grow(&mut self, width: usize) {
+        let mask = self.slots.len() * 2 - 1;
+        self.slots.clear();
+        self.slots.resize(mask + 1, NO_ROW);
+        for id in 0..self.len() {
+            let mut slot = codes::hash(&self.codes[id * width..][..width], 0) as usize & mask;
+            while self.slots[slot] != NO_ROW {
+                slot = (slot + 1) & mask;
+            }
+            self.slots[slot] = id as u32;
+        }
+    }
+}
+
+/// `IS NOT DISTINCT FROM`.
+#[inline]
+pub fn not_distinct(a: &Column, a_row: usize, b: &Column, b_row: usize) -> bool {
+    match (a.is_null(a_row), b.is_null(b_row)) {
+        (false, false) => a.compare(a_row, b, b_row).is_eq(),
+        (a_is_null, b_is_null) => a_is_null == b_is_null,
+    }
+}
+
+/// The memory of the rows from `first` on, in time proportional to their number.
+fn bytes_from(column: &Column, first: usize) -> usize {
+    match &column.data {
+        bvdb_types::ColumnData::Geometry(shapes) => {
+            shapes[first..].iter().map(|shape| size_of_val(shape) + shape.heap_bytes()).sum()
+        }
+        bvdb_types::ColumnData::Text(texts) => texts.bytes_in(first..texts.len()) + (texts.len() - first) * 8,
+        bvdb_types::ColumnData::Blob(blobs) => blobs.bytes_in(first..blobs.len()) + (blobs.len() - first) * 8,
+        _ => column.size_bytes() / column.len().max(1) * (column.len() - first),
+    }
+}
+
+/// A [`KeyTable`] with the buffers that feeding it takes.
+pub struct KeySet {
+    pub table: KeyTable,
+    pub codes: Codes,
+    /// The numbers of the keys that were last inserted or looked up.
+    pub ids: Vec<u32>,
+}
+
+impl KeySet {
+    pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
+        Self { table: KeyTable::new(types), codes: Codes::default(), ids: Vec::new() }
+    }
+
+    pub fn insert(&mut self, columns: &[&Column], rows: usize) -> Result<()> {
+        self.codes.encode(columns, rows);
+        self.table.insert(columns, &self.codes, &mut self.ids)
+    }
+
+    pub fn find(&mut self, columns: &[&Column], rows: usize) {
+        self.codes.encode(columns, rows);
+        self.table.find(columns, &self.codes, &mut self.ids);
+    }
+}

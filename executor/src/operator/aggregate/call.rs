@@ -1,0 +1,157 @@
+//! One aggregate's way from input rows to its accumulator: `FILTER`, then `DISTINCT`, then `ORDER BY`.
+
+use bvdb_functions::{Accumulator, Groups};
+use bvdb_planner::plan::Aggregate;
+use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, DataType, Result};
+
+use crate::build::Builder;
+use crate::columns::{copy_column, empty_like, pass_rows};
+use crate::eval::{ExprList, Input, Predicate, refer_to};
+use crate::hash::KeySet;
+use crate::memory::Memory;
+use crate::run::Run;
+use crate::sort::{Order, Sorter};
+
+pub struct Call {
+    function: bvdb_functions::Aggregate,
+    filter: Option<Predicate>,
+    /// The arguments, then the sort keys.
+    operands: ExprList,
+    staging: Option<Box<Staging>>,
+    ids: Vec<u32>,
+}
+
+/// For `DISTINCT` and `ORDER BY`. Its rows hold the group's number, the arguments and the sort keys.
+struct Staging {
+    rows: Batch,
+    kept: Batch,
+    /// The columns before the sort keys.
+    width: usize,
+    seen: Option<KeySet>,
+    sorter: Option<Sorter>,
+    ids: Vec<u32>,
+}
+
+impl Call {
+    pub fn new(aggregate: &Aggregate, builder: &mut Builder) -> Self {
+        let Aggregate { function, arguments, distinct, filter, order_by, data_type: _ } = aggregate;
+        let operands = ExprList::new(arguments.iter().chain(order_by.iter().map(|key| &key.expr)), builder);
+        let staging = (*distinct || !order_by.is_empty()).then(|| {
+            let types = std::iter::once(DataType::Integer).chain(operands.types());
+            let (width, orders) = (1 + arguments.len(), order_by.iter().map(Order::from).collect());
+            Box::new(Staging {
+                rows: Batch::new(types.clone()),
+                kept: Batch::new(types.clone()),
+                width,
+                seen: distinct.then(|| KeySet::new(types.clone().take(width))),
+                sorter: (!order_by.is_empty()).then(|| Sorter::new(types.take(width), orders, builder.memory())),
+                ids: Vec::new(),
+            })
+        });
+        let filter = filter.as_ref().map(|filter| Predicate::new(filter, builder));
+        Self { function: function.clone(), filter, operands, staging, ids: Vec::new() }
+    }
+
+    pub fn accumulator(&self) -> Box<dyn Accumulator> {
+        self.function.accumulator()
+    }
+
+    pub fn reset(&mut self) {
+        if let Some(staging) = &mut self.staging {
+            staging.seen.iter_mut().for_each(|seen| seen.table.clear());
+            staging.sorter.iter_mut().for_each(|sorter| sorter.reset(usize::MAX));
+        }
+    }
+
+    /// The memory held outside the accumulator and the sorter, which count their own.
+    pub fn size_bytes(&self) -> usize {
+        self.staging.as_ref().and_then(|staging| staging.seen.as_ref()).map_or(0, |seen| seen.table.size_bytes())
+    }
+
+    pub fn update<'a>(
+        &'a mut self,
+        accumulator: &mut dyn Accumulator,
+        batch: &Batch,
+        mut groups: Groups<'a>,
+        run: &mut Run<'_>,
+    ) -> Result<()> {
+        let mut input = Input::all(batch);
+        if let Some(filter) = &mut self.filter {
+            let passed = filter.select(batch, run)?;
+            if passed.is_empty() {
+                return Ok(());
+            }
+            input = Input::selected(batch, passed);
+            groups = match groups {
+                Groups::One { group, .. } => Groups::One { group, rows: 0..passed.len() },
+                Groups::PerRow(ids) => {
+                    self.ids.clear();
+                    self.ids.extend(passed.iter().map(|row| ids[*row as usize]));
+                    Groups::PerRow(&self.ids)
+                }
+            };
+        }
+        let operands = self.operands.columns(input, run)?;
+        match &mut self.staging {
+            None => accumulator.update(&operands, groups, run.functions()),
+            Some(staging) => staging.update(accumulator, &operands, groups, run),
+        }
+    }
+
+    /// Ends the input, handing over the rows that were held back for sorting.
+    pub fn flush(&mut self, accumulator: &mut dyn Accumulator, memory: &Memory, run: &Run<'_>) -> Result<()> {
+        if let Some(Staging { rows, width, sorter: Some(sorter), ids, .. }) = self.staging.as_deref_mut() {
+            let mut sorted = empty_like(rows);
+            sorted.columns.truncate(*width);
+            let mut reservation = memory.reserve("aggregation");
+            sorter.finish(run.context.environment)?;
+            while sorter.next(BATCH_ROWS, &mut sorted)? {
+                run.poll()?;
+                accumulate(accumulator, &sorted.columns, ids, run)?;
+                reservation.require(accumulator.size_bytes())?;
+            }
+        }
+        self.reset();
+        Ok(())
+    }
+}
+
+impl Staging {
+    fn update(
+        &mut self,
+        accumulator: &mut dyn Accumulator,
+        operands: &[&Column],
+        groups: Groups<'_>,
+        run: &Run<'_>,
+    ) -> Result<()> {
+        self.rows.clear();
+        if let ColumnData::Integer(numbers) = &mut self.rows.columns[0].data {
+            match groups {
+                Groups::PerRow(ids) => numbers.extend(ids.iter().map(|id| i64::from(*id))),
+                Groups::One { group, rows } => numbers.resize(rows.len(), group.into()),
+            }
+            self.rows.rows = numbers.len();
+        }
+        operands.iter().zip(&mut self.rows.columns[1..]).for_each(|(from, to)| copy_column(from, from.len(), to));
+        if let Some(seen) = &mut self.seen {
+            seen.insert(&refer_to(&self.rows.columns[..self.width]), self.rows.rows)?;
+            pass_rows(&mut self.rows, seen.table.new_rows(), &mut self.kept);
+        }
+        let rows = if self.seen.is_some() { &self.kept } else { &self.rows };
+        let (values, keys) = rows.columns.split_at(self.width);
+        match &mut self.sorter {
+            _ if rows.rows == 0 => Ok(()),
+            Some(sorter) => sorter.push(rows, &refer_to(keys), run.context.environment),
+            None => accumulate(accumulator, values, &mut self.ids, run),
+        }
+    }
+}
+
+/// `columns` are the groups' numbers and the arguments.
+fn accumulate(accumulator: &mut dyn Accumulator, columns: &[Column], ids: &mut Vec<u32>, run: &Run<'_>) -> Result<()> {
+    ids.clear();
+    if let ColumnData::Integer(numbers) = &columns[0].data {
+        ids.extend(numbers.iter().map(|number| *number as u32));
+    }
+    accumulator.update(&refer_to(&columns[1..]), Groups::PerRow(ids), run.functions())
+}

@@ -1,0 +1,152 @@
+//! The right side of a join, held in memory and grouped by key.
+
+use std::ops::Range;
+
+use bvdb_planner::plan::Comparison;
+use bvdb_types::{BATCH_ROWS, Batch, Column, Result};
+
+use crate::columns::{Heap, copy_rows, empty_like, rows_per_batch};
+use crate::eval::{ExprList, Input};
+use crate::hash::{Codes, KeySet, KeyTable};
+use crate::memory::{Memory, Reservation};
+use crate::operator::Source;
+use crate::run::Run;
+use crate::spill::{Partition, Partitioner};
+
+/// Rows that still do not fit after so many divisions share a key, and no further one will part them.
+const MOST_LEVELS: u32 = 4;
+
+pub struct Side {
+    pub rows: Batch,
+    pub table: KeyTable,
+    /// The rows, key by key; for an `ASOF` join, those of a key in the order of `instants`.
+    pub members: Vec<u32>,
+    /// Where the members of each key start, and last where they all end.
+    starts: Vec<u32>,
+    instants: Column,
+    pub rows_per_batch: usize,
+    _reservation: Reservation,
+}
+
+pub enum Built {
+    InMemory(Box<Side>),
+    Divided(Vec<Partition>),
+}
+
+/// One input of a join, with the expressions by which it is matched.
+pub struct Keyed {
+    pub source: Source,
+    pub keys: ExprList,
+    /// For an `ASOF` join, the one operand of its inequality.
+    pub instant: ExprList,
+}
+
+impl Keyed {
+    /// Reads the input to its end.
+    pub fn build(&mut self, memory: &Memory, run: &mut Run<'_>) -> Result<Built> {
+        let mut reservation = memory.reserve("a join");
+        let (mut heap, mut keys) = (Heap::like(&self.source.batch), KeySet::new(self.keys.types()));
+        let mut instants = Column::new(self.instant.types().next().unwrap_or(bvdb_types::DataType::Null));
+        let mut ids = Vec::new();
+        while self.source.next(run, BATCH_ROWS)? {
+            let batch = &self.source.batch;
+            heap.append(batch)?;
+            keys.insert(&self.keys.columns(Input::all(batch), run)?, batch.rows)?;
+            ids.extend_from_slice(&keys.ids);
+            for column in self.instant.columns(Input::all(batch), run)? {
+                instants.extend_range(column, 0..batch.rows);
+                heap.size_bytes += column.size_bytes();
+            }
+            let size_bytes = heap.size_bytes + keys.table.size_bytes() + 3 * size_of_val(&ids[..]);
+            if reservation.should_spill(size_bytes) && keys.table.len() > 1 && self.source.level() < MOST_LEVELS {
+                if run.state.share.is_some() {
+                    return Err(reservation.refusal());
+                }
+                drop((keys, ids, instants));
+                return self.divide(heap.batch, run).map(Built::Divided);
+            }
+            reservation.require(size_bytes)?;
+        }
+        let (members, starts) = group_rows(&ids, keys.table.len(), &instants);
+        let (rows_per_batch, rows, table) = (rows_per_batch(&heap.batch), heap.batch, keys.table);
+        let mut side = Side { rows, table, members, starts, instants, rows_per_batch, _reservation: reservation };
+        side.sort_by_instant(run)?;
+        Ok(Built::InMemory(Box::new(side)))
+    }
+
+    /// Divides the rows `held`, and then the rest of the input, by the hash of their keys.
+    pub fn divide(&mut self, held: Batch, run: &mut Run<'_>) -> Result<Vec<Partition>> {
+        let mut partitioner = Partitioner::new(&self.source.batch, self.source.level())?;
+        let mut codes = Codes::default();
+        let mut push = |batch: &Batch, run: &mut Run<'_>| {
+            run.poll()?;
+            codes.encode(&self.keys.columns(Input::all(batch), run)?, batch.rows);
+            partitioner.push(batch, &codes, 0..batch.rows)
+        };
+        let (mut piece, step) = (empty_like(&held), rows_per_batch(&held));
+        for first in (0..held.rows).step_by(step) {
+            copy_rows(&held, first..held.rows.min(first + step), &mut piece);
+            push(&piece, run)?;
+        }
+        drop(held);
+        while self.source.next(run, BATCH_ROWS)? {
+            push(&self.source.batch, run)?;
+        }
+        partitioner.finish()
+    }
+}
+
+/// A counting sort of the rows by their keys' numbers, leaving out those with a NULL instant.
+fn group_rows(ids: &[u32], keys: usize, instants: &Column) -> (Vec<u32>, Vec<u32>) {
+    let rows = ids.iter().enumerate().filter(|(row, _)| !instants.is_null(*row));
+    let mut starts = vec![0; keys + 1];
+    rows.clone().for_each(|(_, id)| starts[*id as usize] += 1);
+    let mut total = 0;
+    for start in &mut starts {
+        total += *start;
+        *start = total;
+    }
+    let mut members = vec![0; total as usize];
+    for (row, id) in rows.rev() {
+        starts[*id as usize] -= 1;
+        members[starts[*id as usize] as usize] = row as u32;
+    }
+    (members, starts)
+}
+
+impl Side {
+    fn sort_by_instant(&mut self, run: &Run<'_>) -> Result<()> {
+        let Self { members, starts, instants, .. } = self;
+        for key in starts.windows(2).filter(|_| !instants.is_empty()) {
+            run.poll()?;
+            members[key[0] as usize..key[1] as usize]
+                .sort_by(|a, b| instants.compare(*a as usize, instants, *b as usize));
+        }
+        Ok(())
+    }
+
+    /// The positions in `members` of the rows with that key.
+    #[inline]
+    pub fn with_key(&self, id: u32) -> Range<u32> {
+        match self.starts.get(id as usize..) {
+            Some([start, end, ..]) => *start..*end,
+            _ => 0..0,
+        }
+    }
+
+    /// Of `candidates`, the one closest to `left[row]` among those for which `left[row] <comparison> instant`.
+    pub fn closest(&self, candidates: Range<u32>, left: &Column, row: usize, comparison: Comparison) -> Range<u32> {
+        if left.is_null(row) {
+            return 0..0;
+        }
+        let members = &self.members[candidates.start as usize..candidates.end as usize];
+        let holds = |member: &u32| comparison.holds(left.compare(row, &self.instants, *member as usize));
+        if matches!(comparison, Comparison::Greater | Comparison::GreaterOrEqual) {
+            let end = candidates.start + members.partition_point(holds) as u32;
+            end.saturating_sub(1).max(candidates.start)..end
+        } else {
+            let start = candidates.start + members.partition_point(|member| !holds(member)) as u32;
+            start..(start + 1).min(candidates.end)
+        }
+    }
+}

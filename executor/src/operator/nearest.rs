@@ -1,0 +1,126 @@
+//! `ORDER BY` a distance with a `LIMIT`, by best-first search.
+//!
+//! The tree gives rows in the order of a lower bound on their distance. Those that pass the filter go into a top-N sort
+//! on the true keys, until enough of them are strictly nearer than any row that is still to come.
+
+use bvdb_functions::{DistanceMetric, LowerBound};
+use bvdb_planner::plan;
+use bvdb_table::{Metric, Scan};
+use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Rect, Result, Value};
+
+use super::Operator;
+use super::search::Search;
+use super::sort::Ranking;
+use crate::build::Builder;
+use crate::columns::pass_rows;
+use crate::eval::{Constant, Input, Predicate};
+use crate::measure::PageCounter;
+use crate::run::Run;
+
+pub struct Nearest {
+    search: Search,
+    metric: DistanceMetric,
+    target: Constant,
+    finder: Finder,
+}
+
+struct Finder {
+    column: usize,
+    filter: Option<Predicate>,
+    ranking: Ranking,
+    found: Batch,
+    passed: Batch,
+    /// The distances of the rows taken that a row still to come could tie with or beat.
+    unsettled: Vec<f64>,
+    pages: PageCounter,
+}
+
+impl Nearest {
+    pub fn new(nearest: &plan::Nearest, types: &[DataType], builder: &mut Builder) -> Self {
+        let plan::Nearest { scan, column, metric, target, filter, keys, limit } = nearest;
+        let finder = Finder {
+            column: *column,
+            filter: filter.as_ref().map(|filter| Predicate::new(filter, builder)),
+            ranking: Ranking::new(types.iter().copied(), keys, Some(limit), builder),
+            found: Batch::new(types.iter().copied()),
+            passed: Batch::new(types.iter().copied()),
+            unsettled: Vec::new(),
+            pages: builder.page_counter(),
+        };
+        Self { search: Search::new(scan, builder), metric: *metric, target: Constant::new(target, builder), finder }
+    }
+}
+
+impl Finder {
+    /// With no metric, every row is read.
+    fn find(&mut self, scan: &mut Scan, metric: Option<&Metric<'_>>, run: &mut Run<'_>) -> Result<()> {
+        let reader = run.context.reader;
+        let mut missing = self.ranking.quota.needed();
+        let mut least_step = 1;
+        self.unsettled.clear();
+        while missing > 0 {
+            run.poll()?;
+            let wanted = missing.clamp(least_step, BATCH_ROWS);
+            let least_to_come = match metric {
+                Some(metric) => scan.next_nearest(reader, self.column, metric, wanted, &mut self.found)?,
+                None => scan.next(reader, BATCH_ROWS, &mut self.found)?.then_some(0.0),
+            };
+            self.take_found(run)?;
+            let Some(least_to_come) = least_to_come else { break };
+            let before = self.unsettled.len();
+            self.unsettled.retain(|distance| *distance >= least_to_come);
+            missing = missing.saturating_sub(before - self.unsettled.len());
+            // A tie or a loose bound takes a few rows more; a choosy filter takes ever more.
+            least_step = (least_step * 2).min(BATCH_ROWS);
+        }
+        self.pages.update(scan);
+        Ok(())
+    }
+
+    fn take_found(&mut self, run: &mut Run<'_>) -> Result<()> {
+        if let Some(filter) = &mut self.filter {
+            let passed = filter.select(&self.found, run)?;
+            pass_rows(&mut self.found, passed, &mut self.passed);
+        }
+        let batch = if self.filter.is_some() { &self.passed } else { &self.found };
+        if batch.rows == 0 {
+            return Ok(());
+        }
+        let needed = self.ranking.quota.needed();
+        let keys = self.ranking.keys.columns(Input::all(batch), run)?;
+        if let ColumnData::Double(distances) = &keys[0].data {
+            let known = distances.iter().enumerate().filter(|(row, _)| !keys[0].is_null(*row));
+            self.unsettled.extend(known.map(|(_, distance)| distance).filter(|distance| !distance.is_nan()));
+        }
+        if self.unsettled.len() > needed.saturating_add(needed.max(BATCH_ROWS)) {
+            self.unsettled.select_nth_unstable_by(needed, f64::total_cmp);
+            self.unsettled.truncate(needed);
+        }
+        self.ranking.sorter.push(batch, &keys, run.context.environment)
+    }
+}
+
+impl Operator for Nearest {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        if !self.finder.ranking.open(run)? {
+            return Ok(());
+        }
+        let bound = match self.target.value(run)? {
+            Value::Geometry(target) => self.metric.lower_bound(target)?,
+            _ => None,
+        };
+        let Some(scan) = self.search.open(run.context.reader, run)? else { return Ok(()) };
+        match bound {
+            Some(LowerBound::Planar(rect)) => self.finder.find(scan, Some(&Metric::Planar(rect)), run)?,
+            Some(LowerBound::Earth(target)) => {
+                self.finder.find(scan, Some(&Metric::Custom(&|rect: &Rect| target.least_distance(rect))), run)?;
+            }
+            None => self.finder.find(scan, None, run)?,
+        }
+        self.finder.ranking.sorter.finish(run.context.environment)
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        self.finder.ranking.next(run, wanted, out)
+    }
+}

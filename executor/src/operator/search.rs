@@ -1,0 +1,248 @@
+//! Aiming a [`Scan`]: computing a plan's symbolic bounds, and handing them over as restrictions.
+
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::sync::Arc;
+
+use bvdb_functions::{BoxQuery, SpatialRelation};
+use bvdb_planner::plan::{Direction, Expr, Restriction, TableScan, like_range};
+use bvdb_table::{Field, Reader, Scan, Side, Table};
+use bvdb_types::{Result, Value};
+
+use crate::build::Builder;
+use crate::eval::Constant;
+use crate::run::Run;
+
+/// The most conjunctions that the boxes of one alternative may multiply to.
+const MOST_COMBINATIONS: usize = 1024;
+
+const SIDES: [Side; 4] = [Side::XMin, Side::YMin, Side::XMax, Side::YMax];
+
+type Range = (Bound<Constant>, Bound<Constant>);
+
+/// A restriction other than a spatial one.
+enum Test {
+    Equal(Field, Constant),
+    Range(Field, Range),
+    AnyOf { field: Field, ranges: Vec<Range>, or_null: bool },
+    In(Field, Vec<Constant>),
+    IsNull(Field),
+    LikePrefix(Field, Constant),
+}
+
+struct SpatialTest {
+    column: usize,
+    relation: SpatialRelation,
+    other: Constant,
+    distance: Option<Constant>,
+    boxes: Vec<BoxQuery>,
+}
+
+#[derive(Default)]
+struct Alternative {
+    tests: Vec<Test>,
+    spatial: Vec<SpatialTest>,
+}
+
+pub struct Search {
+    table: Arc<Table>,
+    index: usize,
+    columns: Vec<usize>,
+    is_reversed: bool,
+    alternatives: Vec<Alternative>,
+    /// Made at the first opening.
+    pub scan: Option<Scan>,
+}
+
+impl Search {
+    pub fn new(plan: &TableScan, builder: &mut Builder) -> Self {
+        let TableScan { table, index, columns, alternatives, order } = plan;
+        Self {
+            table: table.clone(),
+            index: *index,
+            columns: columns.clone(),
+            is_reversed: *order == Some(Direction::Backward),
+            alternatives: alternatives.iter().map(|restrictions| Alternative::new(restrictions, builder)).collect(),
+            scan: None,
+        }
+    }
+
+    pub fn table(&self) -> &Arc<Table> {
+        &self.table
+    }
+
+    /// Turns the search to another table of the same definition.
+    pub fn move_to(&mut self, table: Arc<Table>) {
+        (self.table, self.scan) = (table, None);
+    }
+
+    /// The scan, ready for its first row. `None` if the bounds admit no row.
+    #[inline]
+    pub fn open(&mut self, reader: Reader<'_>, run: &mut Run<'_>) -> Result<Option<&mut Scan>> {
+        let scan = match &mut self.scan {
+            Some(scan) => scan,
+            none => {
+                let scan = none.insert(Scan::new(reader, &self.table, self.index, &self.columns)?);
+                scan.set_reversed(self.is_reversed);
+                scan
+            }
+        };
+        scan.reset();
+        let mut is_first = true;
+        for alternative in &mut self.alternatives {
+            for combination in 0..alternative.compute(run)? {
+                if !std::mem::take(&mut is_first) {
+                    scan.or();
+                }
+                alternative.restrict(combination, scan, run)?;
+            }
+        }
+        Ok((!is_first).then_some(scan))
+    }
+}
+
+impl Alternative {
+    fn new(restrictions: &[Restriction], builder: &mut Builder) -> Self {
+        let mut constant = |expr: &Expr| Constant::new(expr, builder);
+        let mut alternative = Self::default();
+        for restriction in restrictions {
+            let mut range = |low: &Bound<Expr>, high: &Bound<Expr>| {
+                (low.as_ref().map(&mut constant), high.as_ref().map(&mut constant))
+            };
+            let test = match restriction {
+                Restriction::Range { field, low, high } => Test::Range(*field, range(low, high)),
+                Restriction::AnyOf { field, ranges, or_null } => {
+                    let ranges = ranges.iter().map(|(low, high)| range(low, high)).collect();
+                    Test::AnyOf { field: *field, ranges, or_null: *or_null }
+                }
+                Restriction::Equal { field, value } => Test::Equal(*field, constant(value)),
+                Restriction::In { field, values } => Test::In(*field, values.iter().map(&mut constant).collect()),
+                Restriction::IsNull { field } => Test::IsNull(*field),
+                Restriction::LikePrefix { column, pattern } => {
+                    Test::LikePrefix(Field::Column(*column), constant(pattern))
+                }
+                &Restriction::Spatial { column, relation, ref other, ref distance } => {
+                    let (other, distance) = (constant(other), distance.as_ref().map(&mut constant));
+                    alternative.spatial.push(SpatialTest { column, relation, other, distance, boxes: Vec::new() });
+                    continue;
+                }
+            };
+            alternative.tests.push(test);
+        }
+        alternative
+    }
+
+    /// Computes the bounds, and gives the number of ways to pick one box for each spatial test.
+    #[inline]
+    fn compute(&mut self, run: &mut Run<'_>) -> Result<usize> {
+        self.tests.iter_mut().try_for_each(|test| test.compute(run))?;
+        let mut combinations = 1;
+        for test in &mut self.spatial {
+            test.compute(run)?;
+            if combinations > 1 && combinations * test.boxes.len() > MOST_COMBINATIONS && !test.relation.is_exact() {
+                // The plan tests the rows again, so the scan may leave this to it.
+                test.boxes.clear();
+            } else {
+                combinations *= test.boxes.len();
+            }
+        }
+        Ok(combinations)
+    }
+
+    #[inline]
+    fn restrict(&self, mut combination: usize, scan: &mut Scan, run: &Run<'_>) -> Result<()> {
+        self.tests.iter().try_for_each(|test| test.restrict(scan, run))?;
+        for test in &self.spatial {
+            match &test.boxes[..] {
+                [] => {}
+                [only] => restrict_box(scan, test.column, only)?,
+                boxes => {
+                    restrict_box(scan, test.column, &boxes[combination % boxes.len()])?;
+                    combination /= boxes.len();
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+#[inline]
+fn compute_range((low, high): &mut Range, run: &mut Run<'_>) -> Result<()> {
+    [low, high].into_iter().try_for_each(|bound| match bound {
+        Included(constant) | Excluded(constant) => constant.refresh(run),
+        Unbounded => Ok(()),
+    })
+}
+
+#[inline]
+fn range_values<'a>((low, high): &'a Range, run: &'a Run<'_>) -> (Bound<&'a Value>, Bound<&'a Value>) {
+    (low.as_ref().map(|low| low.get(run)), high.as_ref().map(|high| high.get(run)))
+}
+
+impl Test {
+    #[inline]
+    fn compute(&mut self, run: &mut Run<'_>) -> Result<()> {
+        match self {
+            Self::Equal(_, constant) | Self::LikePrefix(_, constant) => constant.refresh(run),
+            Self::Range(_, range) => compute_range(range, run),
+            Self::AnyOf { ranges, .. } => ranges.iter_mut().try_for_each(|range| compute_range(range, run)),
+            Self::In(_, constants) => constants.iter_mut().try_for_each(|constant| constant.refresh(run)),
+            Self::IsNull(_) => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn restrict(&self, scan: &mut Scan, run: &Run<'_>) -> Result<()> {
+        match self {
+            Self::Equal(field, value) => scan.restrict(*field, Included(value.get(run)), Included(value.get(run))),
+            Self::Range(field, range) => {
+                let (low, high) = range_values(range, run);
+                scan.restrict(*field, low, high)
+            }
+            Self::AnyOf { field, ranges, or_null } => {
+                scan.restrict_to_any(*field, ranges.iter().map(|range| range_values(range, run)), *or_null)
+            }
+            Self::In(field, values) => {
+                let points = values.iter().map(|value| (Included(value.get(run)), Included(value.get(run))));
+                scan.restrict_to_any(*field, points, false)
+            }
+            Self::IsNull(field) => scan.restrict_to_null(*field),
+            Self::LikePrefix(field, pattern) => match pattern.get(run) {
+                Value::Text(pattern) => {
+                    let (low, high) = like_range(pattern);
+                    let high = high.map(Value::Text);
+                    scan.restrict(*field, Included(&Value::Text(low)), high.as_ref().map_or(Unbounded, Excluded))
+                }
+                null => scan.restrict(*field, Included(null), Included(null)),
+            },
+        }
+    }
+}
+
+impl SpatialTest {
+    #[inline]
+    fn compute(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.boxes.clear();
+        let distance = match self.distance.as_mut().map(|distance| distance.value(run)).transpose()? {
+            None => 0.0,
+            Some(Value::Double(distance)) => *distance,
+            Some(Value::Integer(distance)) => *distance as f64,
+            Some(Value::Decimal(distance)) => distance.to_f64(),
+            Some(_) => return Ok(()),
+        };
+        match self.other.value(run)? {
+            Value::Geometry(other) => self.relation.search(other, distance, &mut self.boxes),
+            _ => Ok(()),
+        }
+    }
+}
+
+#[inline]
+fn restrict_box(scan: &mut Scan, column: usize, query: &BoxQuery) -> Result<()> {
+    let BoxQuery::Sides { low, high } = query else { return scan.restrict_to_null(Field::Side(column, Side::XMin)) };
+    if let Some(window) = query.as_window() {
+        return scan.restrict_to_window(column, window);
+    }
+    SIDES.iter().zip(low).zip(high).try_for_each(|((side, low), high)| {
+        scan.restrict(Field::Side(column, *side), Included(&Value::Double(*low)), Included(&Value::Double(*high)))
+    })
+}

@@ -1,0 +1,181 @@
+//! The operators that hold no rows.
+
+use bvdb_planner::plan::{self, Expr, Plan};
+use bvdb_types::{BATCH_ROWS, Batch, Result};
+
+use super::{Operator, Source, more_than};
+use crate::build::Builder;
+use crate::columns::{copy_rows, move_batch, pass_rows};
+use crate::eval::{Constant, ExprList, Predicate};
+use crate::run::Run;
+
+pub struct Filter {
+    input: Source,
+    predicate: Predicate,
+}
+
+impl Filter {
+    pub fn new(input: &Plan, predicate: &Expr, builder: &mut Builder) -> Self {
+        Self { input: builder.source(input), predicate: Predicate::new(predicate, builder) }
+    }
+}
+
+impl Operator for Filter {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.input.open(run)
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, mut wanted: usize, out: &mut Batch) -> Result<bool> {
+        while self.input.next(run, wanted)? {
+            let passed = self.predicate.select(&self.input.batch, run)?;
+            if !passed.is_empty() {
+                pass_rows(&mut self.input.batch, passed, out);
+                return Ok(true);
+            }
+            wanted = more_than(wanted);
+        }
+        Ok(false)
+    }
+}
+
+pub struct Project {
+    input: Source,
+    exprs: ExprList,
+}
+
+impl Project {
+    /// The input itself, if `exprs` are just its columns.
+    pub fn build<'e>(
+        input: Source,
+        exprs: impl Iterator<Item = &'e Expr> + Clone,
+        builder: &mut Builder,
+    ) -> Box<dyn Operator> {
+        if exprs.clone().map(Expr::as_column).eq((0..input.batch.columns.len()).map(Some)) {
+            return input.operator;
+        }
+        Box::new(Self { input, exprs: ExprList::new(exprs, builder) })
+    }
+}
+
+impl Operator for Project {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.input.open(run)
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        if !self.input.next(run, wanted)? {
+            return Ok(false);
+        }
+        self.exprs.consume(&mut self.input.batch, run, out).map(|()| true)
+    }
+}
+
+/// Counts rows against `OFFSET` and `LIMIT`.
+pub struct Quota {
+    count: Option<Constant>,
+    offset: Option<Constant>,
+    to_skip: usize,
+    to_give: usize,
+}
+
+impl Quota {
+    pub fn new(limit: Option<&plan::Limit>, builder: &mut Builder) -> Self {
+        let count = limit.and_then(|limit| limit.count.as_ref()).map(|count| Constant::new(count, builder));
+        let offset = limit.and_then(|limit| limit.offset.as_ref()).map(|offset| Constant::new(offset, builder));
+        Self { count, offset, to_skip: 0, to_give: 0 }
+    }
+
+    pub fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        let mut read = |expr: &mut Option<Constant>, clause| expr.as_mut().map_or(Ok(None), |e| e.count(clause, run));
+        self.to_skip = read(&mut self.offset, "OFFSET")?.unwrap_or(0);
+        self.to_give = read(&mut self.count, "LIMIT")?.unwrap_or(usize::MAX);
+        Ok(())
+    }
+
+    /// How many more rows of the input matter.
+    pub fn needed(&self) -> usize {
+        if self.to_give == 0 { 0 } else { self.to_give.saturating_add(self.to_skip) }
+    }
+
+    /// As [`Operator::next`], over what `read` gives.
+    #[inline]
+    pub fn next(
+        &mut self,
+        wanted: usize,
+        out: &mut Batch,
+        mut read: impl FnMut(usize, &mut Batch) -> Result<bool>,
+    ) -> Result<bool> {
+        while self.to_give > 0 {
+            let asked = if self.to_skip > 0 { self.to_skip.min(BATCH_ROWS) } else { self.to_give.min(wanted) };
+            if !read(asked, out)? {
+                break;
+            }
+            let skipped = self.to_skip.min(out.rows);
+            let given = self.to_give.min(out.rows - skipped);
+            self.to_skip -= skipped;
+            self.to_give -= given;
+            match (skipped, given) {
+                (_, 0) => continue,
+                (0, _) => out.truncate(given),
+                _ => copy_rows(&out.clone(), skipped..skipped + given, out),
+            }
+            return Ok(true);
+        }
+        Ok(false)
+    }
+}
+
+pub struct Limit {
+    input: Box<dyn Operator>,
+    quota: Quota,
+}
+
+impl Limit {
+    pub fn new(input: &Plan, limit: &plan::Limit, builder: &mut Builder) -> Self {
+        Self { input: builder.operator(input), quota: Quota::new(Some(limit), builder) }
+    }
+}
+
+impl Operator for Limit {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.quota.open(run)?;
+        if self.quota.needed() == 0 { Ok(()) } else { self.input.open(run) }
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        self.quota.next(wanted, out, |wanted, out| run.poll().and_then(|()| self.input.next(run, wanted, out)))
+    }
+}
+
+/// Each input in turn, opened only when it is reached.
+pub struct Append {
+    inputs: Vec<Source>,
+    opened: usize,
+}
+
+impl Append {
+    pub fn new(inputs: &[Plan], builder: &mut Builder) -> Self {
+        Self { inputs: inputs.iter().map(|input| builder.source(input)).collect(), opened: 0 }
+    }
+}
+
+impl Operator for Append {
+    fn open(&mut self, _: &mut Run<'_>) -> Result<()> {
+        self.opened = 0;
+        Ok(())
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        loop {
+            if let Some(input) = self.inputs[..self.opened].last_mut()
+                && input.next(run, wanted)?
+            {
+                move_batch(&mut input.batch, out);
+                return Ok(true);
+            }
+            let Some(input) = self.inputs.get_mut(self.opened) else { return Ok(false) };
+            input.open(run)?;
+            self.opened += 1;
+        }
+    }
+}

@@ -1,0 +1,240 @@
+//! A stable sort of any number of rows.
+//!
+//! Rows stay where they arrive. What is sorted is a list of small entries, each with the first bytes of its row's
+//! [`key`]. When memory runs short the rows so far go to a file as a sorted run, and at the end the runs are merged.
+//! A sorter that need keep only the first rows drops the others as it goes.
+
+mod key;
+mod merge;
+
+use std::cmp::Ordering;
+
+use bvdb_types::{BATCH_ROWS, Batch, Blobs, Column, ColumnData, DataType, Interrupt, Result};
+pub use key::Order;
+use merge::{Merge, Runs};
+
+use crate::Environment;
+use crate::columns::{NO_ROW, empty_like, rows_per_batch};
+use crate::memory::{Memory, Reservation};
+
+const PREFIX_BYTES: usize = 24;
+
+/// The most entries that are sorted without a look at the interrupt.
+const PIECE_ROWS: usize = 1 << 17;
+
+#[derive(Clone, Copy)]
+struct Entry {
+    prefix: [u64; PREFIX_BYTES / 8],
+    row: u32,
+    is_cut: bool,
+}
+
+impl Entry {
+    #[inline]
+    fn new(key: &[u8], row: usize) -> Self {
+        let mut bytes = [0; PREFIX_BYTES];
+        let length = key.len().min(PREFIX_BYTES);
+        bytes[..length].copy_from_slice(&key[..length]);
+        let prefix = std::array::from_fn(|word| u64::from_be_bytes(bytes.as_chunks().0[word]));
+        Self { prefix, row: row as u32, is_cut: key.len() > PREFIX_BYTES }
+    }
+
+    #[inline(always)]
+    fn compare(&self, other: &Self, keys: &Blobs) -> Ordering {
+        let head = |entry: &Self| u128::from(entry.prefix[0]) << 64 | u128::from(entry.prefix[1]);
+        if head(self) != head(other) {
+            return head(self).cmp(&head(other));
+        }
+        let key = |entry: &Self| keys.get(entry.row as usize);
+        (self.prefix[2].cmp(&other.prefix[2]))
+            .then_with(|| if self.is_cut { key(self).cmp(key(other)) } else { Ordering::Equal })
+            .then(self.row.cmp(&other.row))
+    }
+}
+
+pub struct Sorter {
+    orders: Vec<Order>,
+    rows: Batch,
+    row_bytes: usize,
+    keys: Blobs,
+    entries: Vec<Entry>,
+    /// How many of the first rows are wanted.
+    keep: usize,
+    /// Once `keep` rows are known, the key of the last: no row that comes later with this key or a greater is wanted.
+    cutoff: Option<Vec<u8>>,
+    runs: Option<Runs>,
+    merge: Option<Merge>,
+    given_rows: usize,
+    selection: Vec<u32>,
+    reservation: Reservation,
+}
+
+impl Sorter {
+    pub fn new(types: impl IntoIterator<Item = DataType>, orders: Vec<Order>, memory: &Memory) -> Self {
+        Self {
+            orders,
+            rows: Batch::new(types),
+            row_bytes: 0,
+            keys: Blobs::default(),
+            entries: Vec::new(),
+            keep: usize::MAX,
+            cutoff: None,
+            runs: None,
+            merge: None,
+            given_rows: 0,
+            selection: Vec::new(),
+            reservation: memory.reserve("a sort"),
+        }
+    }
+
+    /// Starts over. Rows past the first `keep` may be left out of the result.
+    pub fn reset(&mut self, keep: usize) {
+        self.clear_rows();
+        (self.keep, self.cutoff, self.runs, self.merge, self.given_rows) = (keep.max(1), None, None, None, 0);
+    }
+
+    fn clear_rows(&mut self) {
+        if self.reservation.is_large() {
+            (self.rows, self.keys, self.entries) = (empty_like(&self.rows), Blobs::default(), Vec::new());
+            self.reservation.release();
+        }
+        self.rows.clear();
+        self.keys.clear();
+        self.entries.clear();
+        self.row_bytes = 0;
+    }
+
+    /// Adds `batch`, whose keys are `columns`. Columns beyond the sorter's own are dropped.
+    pub fn push(&mut self, batch: &Batch, columns: &[&Column], environment: &Environment) -> Result<()> {
+        if self.cutoff.is_some() && batch.rows > 0 {
+            self.push_before_cutoff(batch, columns);
+        } else {
+            (0..batch.rows).for_each(|row| self.push_key(columns, row));
+            self.rows.append(batch);
+            self.row_bytes += batch.size_bytes();
+        }
+        if self.entries.len() >= self.keep.saturating_mul(2).max(BATCH_ROWS / 4) {
+            self.drop_unwanted();
+        }
+        let size_bytes = self.row_bytes + self.keys.size_bytes() + size_of_val(&self.entries[..]);
+        if self.reservation.should_spill(size_bytes) || self.entries.len() > NO_ROW as usize / 2 {
+            self.spill(environment)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn push_key(&mut self, columns: &[&Column], row: usize) {
+        let position = self.keys.len();
+        self.keys.push_with(|out| {
+            columns.iter().zip(&self.orders).for_each(|(column, order)| key::encode(column, row, *order, out));
+        });
+        self.entries.push(Entry::new(self.keys.get(position), position));
+    }
+
+    fn push_before_cutoff(&mut self, batch: &Batch, columns: &[&Column]) {
+        let (Some(cutoff), Some(first)) = (&self.cutoff, columns.first()) else { return };
+        let mut selection = std::mem::take(&mut self.selection);
+        key::rows_before(cutoff, first, self.orders[0], &mut selection);
+        selection.retain(|row| {
+            let position = self.keys.len();
+            self.push_key(columns, *row as usize);
+            let is_wanted = Some(self.keys.get(position)) < self.cutoff.as_deref();
+            self.keys.truncate(position + usize::from(is_wanted));
+            self.entries.truncate(self.keys.len());
+            is_wanted
+        });
+        if !selection.is_empty() {
+            self.rows.gather(batch, &selection);
+            self.row_bytes += batch.size_bytes() / batch.rows * selection.len();
+        }
+        self.selection = selection;
+    }
+
+    fn drop_unwanted(&mut self) {
+        let (_, last, _) = self.entries.select_nth_unstable_by(self.keep - 1, |a, b| a.compare(b, &self.keys));
+        self.cutoff = Some(self.keys.get(last.row as usize).to_vec());
+        self.entries.truncate(self.keep);
+        // Ties are settled by the order of arrival, which must therefore survive.
+        self.entries.sort_unstable_by_key(|entry| entry.row);
+        let (mut rows, mut keys) = (empty_like(&self.rows), Blobs::default());
+        rows.extend_rows(&self.rows, self.entries.iter().map(|entry| entry.row as usize));
+        for (position, entry) in self.entries.iter_mut().enumerate() {
+            keys.push(self.keys.get(entry.row as usize));
+            entry.row = position as u32;
+        }
+        (self.row_bytes, self.rows, self.keys) = (rows.size_bytes(), rows, keys);
+    }
+
+    fn sort(&mut self, environment: &Environment) -> Result<()> {
+        if self.entries.len() > PIECE_ROWS && self.entries.is_sorted_by(|a, b| a.compare(b, &self.keys).is_le()) {
+            return Ok(());
+        }
+        sort_entries(&mut self.entries, &self.keys, environment.settings().threads, environment.interrupt())
+    }
+
+    /// Writes the rows in memory as a run. Their keys go with them, as a last column.
+    fn spill(&mut self, environment: &Environment) -> Result<()> {
+        self.sort(environment)?;
+        let runs = match &mut self.runs {
+            Some(runs) => runs,
+            none => none.insert(Runs::new(&self.rows, environment.settings().memory_limit_bytes)?),
+        };
+        self.reservation.memory().mark_heavy();
+        let mut block = runs.empty_block();
+        let block_rows = runs.begin((self.row_bytes + self.keys.size_bytes()) / self.entries.len().max(1));
+        for entries in self.entries[..self.keep.min(self.entries.len())].chunks(block_rows) {
+            environment.interrupt().check()?;
+            let rows = entries.iter().map(|entry| entry.row as usize);
+            block.clear();
+            block.extend_rows(&self.rows, rows.clone());
+            if let Some(Column { data: ColumnData::Blob(keys), .. }) = block.columns.last_mut() {
+                rows.for_each(|row| keys.push(self.keys.get(row)));
+            }
+            runs.write(&block)?;
+        }
+        self.clear_rows();
+        Ok(())
+    }
+
+    /// Ends the input.
+    pub fn finish(&mut self, environment: &Environment) -> Result<()> {
+        if self.runs.is_none() {
+            return self.sort(environment);
+        }
+        self.spill(environment)?;
+        self.merge = self.runs.take().map(|runs| runs.merge(environment.interrupt())).transpose()?;
+        Ok(())
+    }
+
+    /// Replaces `out` with at most `wanted` of the next rows. At the end it gives back its memory.
+    pub fn next(&mut self, wanted: usize, out: &mut Batch) -> Result<bool> {
+        out.clear();
+        match &mut self.merge {
+            Some(merge) => merge.next(wanted, out)?,
+            None => {
+                let rest = &self.entries[self.given_rows..];
+                let most = if self.reservation.is_large() { rows_per_batch(&self.rows) } else { BATCH_ROWS };
+                out.extend_rows(&self.rows, rest[..rest.len().min(wanted).min(most)].iter().map(|e| e.row as usize));
+                self.given_rows += out.rows;
+            }
+        }
+        if out.rows == 0 {
+            self.reset(usize::MAX);
+        }
+        Ok(out.rows > 0)
+    }
+}
+
+/// Splits long lists at their median, which gives each thread a half and leaves time to notice an interrupt.
+fn sort_entries(entries: &mut [Entry], keys: &Blobs, threads: usize, interrupt: &Interrupt) -> Result<()> {
+    interrupt.check()?;
+    if entries.len() <= PIECE_ROWS {
+        entries.sort_unstable_by(|a, b| a.compare(b, keys));
+        return Ok(());
+    }
+    let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, |a, b| a.compare(b, keys));
+    let mut halves = [(low, threads / 2), (high, threads.div_ceil(2))];
+    let sort = |(half, threads): &mut (&mut [Entry], usize)| sort_entries(half, keys, *threads, interrupt);
+    if threads > 1 { crate::threads::each(&mut halves, sort) } else { halves.iter_mut().try_for_each(sort) }
+}

@@ -1,0 +1,118 @@
+//! Rows that are written once and read in order.
+
+use bvdb_types::{BATCH_ROWS, Batch, DataType, Result};
+
+use super::{Block, SpillFile};
+use crate::Settings;
+use crate::columns::{copy_rows, empty_like};
+use crate::memory::Reservation;
+
+/// The size at which the batch being filled is closed, however few its rows.
+const TAIL_BYTES: usize = 1 << 20;
+
+/// A list of batches: the first in memory, and the rest in a file.
+pub struct Rows {
+    in_memory: Vec<Batch>,
+    in_memory_bytes: usize,
+    in_file: Vec<Block>,
+    file: Option<SpillFile>,
+    /// Gathers small batches into a full one.
+    tail: Batch,
+    tail_bytes: usize,
+    count: u64,
+}
+
+impl Rows {
+    pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
+        let tail = Batch::new(types);
+        Self {
+            in_memory: Vec::new(),
+            in_memory_bytes: 0,
+            in_file: Vec::new(),
+            file: None,
+            tail,
+            tail_bytes: 0,
+            count: 0,
+        }
+    }
+
+    pub fn push(&mut self, batch: &Batch, reservation: &mut Reservation) -> Result<()> {
+        self.push_with(batch, |bytes| reservation.should_spill(bytes))
+    }
+
+    fn push_with(&mut self, batch: &Batch, should_spill: impl FnOnce(usize) -> bool) -> Result<()> {
+        self.tail.append(batch);
+        self.tail_bytes += batch.size_bytes();
+        self.count += batch.rows as u64;
+        if self.tail.rows < BATCH_ROWS && self.tail_bytes < TAIL_BYTES {
+            return Ok(());
+        }
+        let size_bytes = std::mem::take(&mut self.tail_bytes) + size_of::<Batch>();
+        if self.file.is_some() || should_spill(self.in_memory_bytes + size_bytes) {
+            self.in_file.push(SpillFile::in_place(&mut self.file)?.write(&self.tail)?);
+            self.tail.clear();
+        } else {
+            let empty = empty_like(&self.tail);
+            self.in_memory.push(std::mem::replace(&mut self.tail, empty));
+            self.in_memory_bytes += size_bytes;
+        }
+        Ok(())
+    }
+
+    /// Replaces `out` with the batch at `position`. False, with `out` empty, past the last.
+    pub fn read(&self, position: usize, out: &mut Batch) -> Result<bool> {
+        if let Some(batch) = self.in_memory.get(position) {
+            copy_rows(batch, 0..batch.rows, out);
+            return Ok(true);
+        }
+        let position = position - self.in_memory.len();
+        match (self.in_file.get(position), &self.file) {
+            (Some(block), Some(file)) => file.read(*block, out)?,
+            _ if position == self.in_file.len() => copy_rows(&self.tail, 0..self.tail.rows, out),
+            _ => out.clear(),
+        }
+        Ok(out.rows > 0)
+    }
+
+    /// How many batches no later row will join.
+    pub fn full_batches(&self) -> usize {
+        self.in_memory.len() + self.in_file.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    pub fn clear(&mut self) {
+        self.in_memory.clear();
+        self.in_file.clear();
+        self.tail.clear();
+        (self.file, self.in_memory_bytes, self.tail_bytes, self.count) = (None, 0, 0, 0);
+    }
+}
+
+/// Rows kept for later: in memory up to an eighth of the limit, and then in a temporary file.
+pub struct Spool(Rows);
+
+impl Spool {
+    pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
+        Self(Rows::new(types))
+    }
+
+    pub fn push(&mut self, batch: &Batch, settings: &Settings) -> Result<()> {
+        self.0.push_with(batch, |bytes| bytes > settings.memory_limit_bytes / 8)
+    }
+
+    /// Replaces `out` with the batch at `position`, counted from 0. False, with `out` empty, past the last.
+    pub fn read(&self, position: usize, out: &mut Batch) -> Result<bool> {
+        self.0.read(position, out)
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.0.count
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+}
