@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bvdb_planner::plan::Plan;
-use bvdb_table::Scan;
 use bvdb_types::{Batch, Result};
 use rustc_hash::FxHashMap;
 
@@ -94,9 +93,9 @@ impl PageCounter {
     }
 
     #[inline]
-    pub fn update(&mut self, scan: &Scan) {
+    pub fn update(&mut self, pages_read: impl FnOnce() -> u64) {
         if let Some(measurements) = &self.measurements {
-            let before = std::mem::replace(&mut self.counted, scan.pages_read());
+            let before = std::mem::replace(&mut self.counted, pages_read());
             measurements.pages.fetch_add(self.counted - before, Relaxed);
         }
     }

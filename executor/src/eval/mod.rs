@@ -21,6 +21,7 @@ use smallvec::SmallVec;
 
 use crate::build::Builder;
 use crate::columns::{copy_column, move_column};
+use crate::measure::PageCounter;
 use crate::run::Run;
 use crate::write::Timeline;
 
@@ -81,7 +82,7 @@ enum Operation {
     Parameter(usize),
     Outer(Slot),
     Call(Kernel),
-    Timeline(Box<Timeline>),
+    Timeline(Box<Timeline>, PageCounter),
     Compare(Comparison),
     NotDistinct,
     Not,
@@ -226,7 +227,9 @@ fn operation(expr: &Expr, arguments: &[Expression], builder: &mut Builder) -> Op
             }
             Operation::Call(function.kernel())
         }
-        ExprKind::Timeline { timeline, op } => Operation::Timeline(Box::new(Timeline::new(*timeline, *op))),
+        ExprKind::Timeline { timeline, op } => {
+            Operation::Timeline(Box::new(Timeline::new(*timeline, *op)), builder.page_counter())
+        }
         ExprKind::Compare(comparison) => Operation::Compare(*comparison),
         ExprKind::NotDistinct => Operation::NotDistinct,
         ExprKind::Not => Operation::Not,
@@ -264,8 +267,9 @@ fn apply(
             run.poll()?;
             return kernel.call(arguments, rows, out, run.functions());
         }
-        (Operation::Timeline(timeline), [instants]) => {
-            return timeline.evaluate(run.context.reader, run.functions().now().0, instants, out);
+        (Operation::Timeline(timeline, pages), [instants]) => {
+            timeline.evaluate(run.context.reader, run.functions().now().0, instants, out)?;
+            pages.update(|| timeline.pages_read());
         }
         (Operation::Subquery(subquery), _) => return subquery.evaluate(arguments, run, out),
         (Operation::Compare(comparison), [left, right]) => compare::compare(*comparison, left, right, out),

@@ -73,7 +73,7 @@ impl Finder {
             // A tie or a loose bound takes a few rows more; a choosy filter takes ever more.
             least_step = (least_step * 2).min(BATCH_ROWS);
         }
-        self.pages.update(scan);
+        self.pages.update(|| scan.pages_read());
         Ok(())
     }
 

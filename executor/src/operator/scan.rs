@@ -51,7 +51,7 @@ impl TableRows {
     fn next_in(&mut self, reader: Reader<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let (false, Some(scan)) = (self.is_done, &mut self.search.scan) else { return Ok(false) };
         self.is_done = !scan.next(reader, wanted, out)?;
-        self.pages.update(scan);
+        self.pages.update(|| scan.pages_read());
         Ok(!self.is_done)
     }
 }
@@ -98,7 +98,7 @@ impl Operator for Count {
         let mut count = 0;
         if let Some(scan) = self.search.open(run.context.reader, run)? {
             count = scan.count(run.context.reader)?;
-            self.pages.update(scan);
+            self.pages.update(|| scan.pages_read());
         }
         out.clear();
         out.push_values(&[Value::Integer(count as i64)]).map(|()| true)
@@ -127,7 +127,7 @@ impl Operator for Adaptive {
         self.chosen = 0;
         if let Some(scan) = self.probe.open(run.context.reader, run)? {
             self.chosen = usize::from(scan.estimate(run.context.reader)?.rows > self.most_rows);
-            self.pages.update(scan);
+            self.pages.update(|| scan.pages_read());
         }
         self.plans[self.chosen].open(run)
     }
