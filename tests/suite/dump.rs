@@ -1,0 +1,92 @@
+//! A dump restores an equal database.
+
+use bvdb::{Connection, ErrorKind, Result, params};
+
+use crate::support::{one, rows};
+
+fn dump_of(connection: &Connection) -> Result<String> {
+    let mut script = Vec::new();
+    connection.dump(&mut script)?;
+    Ok(String::from_utf8(script).unwrap())
+}
+
+/// Restores in another time zone, and checks that the copy dumps alike.
+fn copy_of(original: &Connection) -> Result<Connection> {
+    let (script, copy) = (dump_of(original)?, Connection::open_in_memory()?);
+    copy.execute_batch(&format!("SET TIME ZONE 'Asia/Kathmandu'; {script} SET TIME ZONE 'UTC'"))?;
+    let sorted_lines = |script: String| {
+        let mut lines: Vec<_> = script.lines().map(|line| line.trim_end_matches([',', ';']).to_owned()).collect();
+        lines.sort();
+        lines
+    };
+    assert_eq!(sorted_lines(dump_of(&copy)?), sorted_lines(script));
+    Ok(copy)
+}
+
+#[test]
+fn extreme_values_of_every_type_come_back() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        r"CREATE TABLE t (b BOOLEAN, i INTEGER, f DOUBLE, n DECIMAL, x BLOB, d DATE, s TIMESTAMP, z TIMESTAMPTZ, v INTERVAL,
+              g GEOMETRY, p GEOMETRY(POINT, 4326), r BOX, e GEOGRAPHY);
+          INSERT INTO t DEFAULT VALUES;
+          INSERT INTO t VALUES
+              (true, -9223372036854775807 - 1, '-0', '-0.12345678901234567890123456789012345670', '\x00ff', '-infinity',
+               '0044-03-15 BC', '2031-03-01 08:00:00.000001+05', '-1 month 2 days -00:00:00.000001',
+               'SRID=3857;LINESTRING Z (0.1 1e-300 3, 0.30000000000000004 5 6)', 'POINT(1 2)', ST_MakeEnvelope(1, 2, 1, 4), 'POINT(3 4)'),
+              (false, 9223372036854775807, 'NaN', 1.50, '', '9999-12-31', 'infinity', '1800-01-01', '0',
+               'POLYGON EMPTY', 'POINT EMPTY', ST_MakeEnvelope(1, 2, 3, 4), NULL);
+          INSERT INTO t (f) VALUES (5e-324), (1.7976931348623157e308), ('-Infinity'), (0.1::DOUBLE + 0.2::DOUBLE)",
+    )?;
+    let sql = "SELECT *, ST_SRID(g), ST_SRID(p), ST_SRID(e::GEOMETRY) FROM t";
+    assert_eq!(rows(&copy_of(&original)?, sql)?, rows(&original, sql)?);
+    Ok(())
+}
+
+#[test]
+fn hostile_names_and_texts_stay_names_and_texts() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        r#"CREATE TABLE "a"";DROP TABLE x;--" ("select" TEXT DEFAULT ''';--', "period" INTEGER, "line
+break" TEXT CONSTRAINT "/*" CHECK ("period" > 0 -- why
+            OR "select" = ';'));
+           CREATE INDEX "on" ON "a"";DROP TABLE x;--" (lower("select"));
+           CREATE VIEW "v;" ("'") AS SELECT * FROM "a"";DROP TABLE x;--" -- last"#,
+    )?;
+    for text in ["'); DROP TABLE x; --", "\0\r\n\u{1b}[2J\\", "\n.open other\n", "", "NULL", "$$", "\u{feff}\u{85}é"] {
+        original.execute(r#"INSERT INTO "a"";DROP TABLE x;--" VALUES (?1, 1, ?1)"#, params![text])?;
+    }
+    let sql = r#"SELECT "'", * FROM "v;""#;
+    assert_eq!(rows(&copy_of(&original)?, sql)?, rows(&original, sql)?);
+    Ok(())
+}
+
+#[test]
+fn constraints_counters_views_and_history_come_back() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        "CREATE TABLE a (id INTEGER PRIMARY KEY, b INTEGER, name VARCHAR(3), loud TEXT AS (upper(name))) CLUSTER BY (b);
+         CREATE TABLE b (n INTEGER GENERATED ALWAYS AS IDENTITY (START 5 INCREMENT 5) UNIQUE, a INTEGER REFERENCES a)
+             WITH SYSTEM VERSIONING;
+         ALTER TABLE a ADD FOREIGN KEY (b) REFERENCES b (n) ON DELETE SET NULL;
+         CREATE VIEW first AS SELECT 1 AS n; CREATE VIEW second AS SELECT n FROM first;
+         CREATE OR REPLACE VIEW first AS SELECT count(*) AS n FROM a;
+         INSERT INTO a (name) VALUES ('x'), ('y'), ('z'); DELETE FROM a WHERE id = 3;
+         SET system_time = '2020-01-01'; INSERT INTO b (a) VALUES (1), (2), (2);
+         SET system_time = '2020-02-01'; DELETE FROM b WHERE n = 15;
+         SET system_time = '2020-03-01'; UPDATE b SET a = 1;
+         UPDATE a SET b = 5; DELETE HISTORY FROM b BEFORE SYSTEM_TIME '2020-02-15'",
+    )?;
+    let copy = copy_of(&original)?;
+    let versions = "SELECT *, row_start, row_end FROM b FOR SYSTEM_TIME ALL ORDER BY n, row_start";
+    assert_eq!(rows(&copy, versions)?, rows(&original, versions)?);
+    assert!(rows(&copy, "SELECT * FROM b FOR SYSTEM_TIME AS OF '2020-01-15'").unwrap_err().message().contains("pruned"));
+    assert_eq!(copy.execute("SET system_time = '2020-02-15'", ()).unwrap_err().kind(), ErrorKind::InvalidValue);
+    assert_eq!(rows(&copy, "INSERT INTO a (name) VALUES ('w') RETURNING id, loud")?, ["4|W"]);
+    assert_eq!(one::<i64>(&copy, "INSERT INTO b DEFAULT VALUES RETURNING n"), 20);
+    assert_eq!(copy.execute("DELETE FROM a", ()).unwrap_err().kind(), ErrorKind::Constraint);
+    copy.execute("DELETE FROM b", ())?;
+    assert_eq!(rows(&copy, "SELECT count(b), (SELECT n FROM second) FROM a")?, ["0|3"]);
+    assert_eq!(one::<i64>(&copy, "SELECT sum(a) FROM b FOR SYSTEM_TIME AS OF '2020-02-29'"), 3);
+    Ok(())
+}
