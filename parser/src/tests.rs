@@ -40,6 +40,9 @@ fn operators_bind_as_in_postgres() {
         "((p CONTAINS (d + 1)) AND (q IMMEDIATELY PRECEDES r))"
     );
     assert_eq!(grouping("a<->b < 5 OR a && ?"), "(((a <-> b) < 5) OR (a && $1))");
+    for operator in ["~=", "<#>", "&<", "&>", "<<|", "|>>", "&<|", "|&>", "@", "@>", "<@"] {
+        assert_eq!(grouping(&format!("a{operator}b = c")), format!("((a {operator} b) = c)"));
+    }
     assert_eq!(grouping("a<-1"), "(a < -1)");
     assert_eq!(grouping("a || b + 1 = c ~ d"), "((a || (b + 1)) = (c ~ d))");
     assert_eq!(grouping("0x1F + 1_000"), "(31 + 1000)");

@@ -50,6 +50,10 @@ impl Tokens {
     fn push(&mut self, TokenWithSpan { token, mut span }: TokenWithSpan) -> Result<()> {
         let touching = self.list.last().filter(|last| last.span.end == span.start).map(|last| &last.token);
         let token = match (touching, token) {
+            (Some(last), token) if let Some(operator) = box_operator(last, &token) => {
+                self.absorb_last(&mut span, operator)
+            }
+            (_, Token::AtSign) => Token::CustomBinaryOperator("@".to_owned()),
             (Some(Token::Lt), Token::Arrow) => self.absorb_last(&mut span, Token::TwoWayArrow),
             (Some(Token::Colon), Token::Word(name)) if name.quote_style.is_none() => {
                 let parameter = self.parameter(&format!(":{}", name.value))?;
@@ -75,7 +79,7 @@ impl Tokens {
                 Token::SingleQuotedString(text)
             }
             (_, Token::LBracket | Token::RBracket) => bail!(Unsupported, "arrays and subscripts are not supported"),
-            (_, other @ (Token::Char(_) | Token::LBrace | Token::RBrace | Token::AtSign | Token::Number(_, true))) => {
+            (_, other @ (Token::Char(_) | Token::LBrace | Token::RBrace | Token::Number(_, true))) => {
                 bail!(Syntax, "syntax error: unexpected {:?}", other.to_string())
             }
             (_, other) => other,
@@ -138,6 +142,19 @@ impl Tokens {
         self.list.len() >= spellings.len()
             && self.list.iter().rev().zip(spellings.iter().rev()).all(|(token, word)| is_word(&token.token, word))
     }
+}
+
+/// The operator of PostGIS that two touching tokens spell, or begin to.
+fn box_operator(first: &Token, second: &Token) -> Option<Token> {
+    use Token::*;
+    let spelling = match (first, second) {
+        (Tilde, Eq) | (Lt, HashArrow) | (Ampersand, Lt | Gt) | (ShiftLeft, Pipe) | (Pipe, ShiftRight | Ampersand) => {
+            format!("{first}{second}")
+        }
+        (CustomBinaryOperator(start), Pipe | Gt) if start.len() == 2 => format!("{start}{second}"),
+        _ => return None,
+    };
+    Some(CustomBinaryOperator(spelling))
 }
 
 /// A number in decimal, without underscores.
