@@ -22,15 +22,26 @@ pub fn render(verdicts: &[Verdict]) -> String {
     ];
     for tick in TICKS {
         let (x, colour) = (x_of(tick), if tick == 1.0 { "#555" } else { "#ddd" });
-        parts.push(format!(r#"<path d="M{x} {}V{bottom}" stroke="{colour}"/><text x="{x}" y="{}" text-anchor="middle">{tick}×</text>"#, TOP - 6.0, TOP - 12.0));
+        parts.push(format!(
+            r#"<path d="M{x} {}V{bottom}" stroke="{colour}"/><text x="{x}" y="{}" text-anchor="middle">{tick}×</text>"#,
+            TOP - 6.0,
+            TOP - 12.0
+        ));
     }
     for (index, verdict) in verdicts.iter().enumerate() {
         let y = TOP + LINE * (index as f64 + 0.5);
-        parts.push(format!(r##"<text x="{}" y="{}" text-anchor="end">{} <tspan fill="#777">vs {}</tspan></text>"##, LEFT - 12.0, y + 4.0, verdict.work, verdict.rival));
+        parts.push(format!(
+            r##"<text x="{}" y="{}" text-anchor="end">{} <tspan fill="#777">vs {}</tspan></text>"##,
+            LEFT - 12.0,
+            y + 4.0,
+            verdict.work,
+            verdict.rival
+        ));
         parts.push(format!(r#"<path d="M{} {}v14" stroke="black" stroke-width="2"/>"#, x_of(verdict.target), y - 7.0));
         for (_, _, ratio) in &verdict.ratios {
             let colour = if *ratio >= verdict.target { "#1f6fb2" } else { "#e07b00" };
-            parts.push(format!(r#"<circle cx="{}" cy="{y}" r="4" fill="{colour}" fill-opacity="0.75"/>"#, x_of(*ratio)));
+            parts
+                .push(format!(r#"<circle cx="{}" cy="{y}" r="4" fill="{colour}" fill-opacity="0.75"/>"#, x_of(*ratio)));
         }
     }
     parts.join("\n") + "\n</svg>\n"

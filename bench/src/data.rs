@@ -44,7 +44,9 @@ impl fmt::Display for Datum {
         match self {
             Self::Integer(number) => write!(f, "{number}"),
             Self::Double(number) => write!(f, "{number:?}"),
-            Self::Time(seconds) => write!(f, "{}", DateTime::from_timestamp(*seconds, 0).unwrap_or_default().naive_utc()),
+            Self::Time(seconds) => {
+                write!(f, "{}", DateTime::from_timestamp(*seconds, 0).unwrap_or_default().naive_utc())
+            }
             Self::Text(text) => f.write_str(text),
         }
     }

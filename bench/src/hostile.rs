@@ -78,7 +78,9 @@ fn measure_bvdb(folder: &Path, points: &[Point], deleted: &str) -> Result<Figure
         let last: String = explain.query_map(probe, |row| row.get(0))?.last().context("no plan")??;
         pages += last.trim_start_matches("pages read: ").parse::<f64>()? / PROBES as f64;
     }
-    let statistic = |name: &str| connection.query_row(&format!("SELECT {name}::DOUBLE FROM bvdb_indexes"), (), |row| row.get::<_, f64>(0));
+    let statistic = |name: &str| {
+        connection.query_row(&format!("SELECT {name}::DOUBLE FROM bvdb_indexes"), (), |row| row.get::<_, f64>(0))
+    };
     figures.extend(numbers([
         ("height", statistic("height")?),
         ("least fill", statistic("min_fill")?),
@@ -98,16 +100,23 @@ fn measure_sqlite(folder: &Path, points: &[Point], deleted: &str) -> Result<Figu
     let mut figures = time_inserts(points, |id, [x, y]| Ok(insert.execute((id, x, y)).map(drop)?))?;
     connection.execute_batch(&format!("DELETE FROM r WHERE {deleted}; COMMIT"))?;
     let mut select = connection.prepare("SELECT nodeno, data FROM r_node")?;
-    let nodes = select.query_map((), |row| Ok((row.get(0)?, row.get(1)?)))?.collect::<Result<std::collections::HashMap<i64, Vec<u8>>, _>>()?;
+    let nodes = select
+        .query_map((), |row| Ok((row.get(0)?, row.get(1)?)))?
+        .collect::<Result<std::collections::HashMap<i64, Vec<u8>>, _>>()?;
     let count = |node: &[u8]| usize::from(u16::from_be_bytes([node[2], node[3]]));
-    let fills: Vec<_> = nodes.iter().filter(|(number, _)| **number != 1).map(|(_, node)| count(node) as f64 / (node.len() / CELL_BYTES) as f64).collect();
+    let fills: Vec<_> = nodes
+        .iter()
+        .filter(|(number, _)| **number != 1)
+        .map(|(_, node)| count(node) as f64 / (node.len() / CELL_BYTES) as f64)
+        .collect();
     let depth = nodes[&1][1];
     let mut visited = 0.0;
     for [x, y] in probes(points) {
         let mut pending = vec![(1, depth)];
         while let Some((number, depth)) = pending.pop() {
             visited += 1.0 / PROBES as f64;
-            for cell in nodes[&number][4..].chunks(CELL_BYTES).take(if depth == 0 { 0 } else { count(&nodes[&number]) }) {
+            for cell in nodes[&number][4..].chunks(CELL_BYTES).take(if depth == 0 { 0 } else { count(&nodes[&number]) })
+            {
                 let side = |at: usize| f64::from(f32::from_be_bytes([0, 1, 2, 3].map(|byte| cell[8 + 4 * at + byte])));
                 if (side(0)..=side(1)).contains(&x) && (side(2)..=side(3)).contains(&y) {
                     pending.push((i64::from_be_bytes(cell[..8].try_into()?), depth - 1));

@@ -66,22 +66,40 @@ impl Bench {
     /// The first contender of a suite is bvdb, whose answers the others must give.
     pub fn run(&self, name: &str, suite: &Suite) -> Result<Vec<Record>> {
         let (mut records, mut expected) = (Vec::new(), HashMap::new());
-        let is_chosen = |it: &&Contender| it.system == System::Bvdb || self.peers.is_empty() || self.peers.contains(&it.system);
+        let is_chosen =
+            |it: &&Contender| it.system == System::Bvdb || self.peers.is_empty() || self.peers.contains(&it.system);
         for contender in suite.contenders.iter().filter(is_chosen) {
-            let label = format!("{name}, {} rows: {} {}", suite.data.rows.len(), contender.system.name(), contender.variant);
+            let label =
+                format!("{name}, {} rows: {} {}", suite.data.rows.len(), contender.system.name(), contender.variant);
             eprintln!("{label}");
-            let Some(Loaded { mut engine, folder, seconds }) = self.load(suite, contender).context(label.clone())? else { continue };
+            let Some(Loaded { mut engine, folder, seconds }) = self.load(suite, contender).context(label.clone())?
+            else {
+                continue;
+            };
             let version = engine.version();
             let mut record = |work: &str, unit, mut figures: Vec<f64>| {
                 figures.sort_by(f64::total_cmp);
                 let median = (figures[(figures.len() - 1) / 2] + figures[figures.len() / 2]) / 2.0;
                 let spread = (figures.len() > 1).then(|| (figures[figures.len() - 1] - figures[0]) / 2.0 / median);
-                let (suite, rows, system, variant) = (name.into(), suite.data.rows.len(), contender.system, contender.variant.into());
-                records.push(Record { suite, rows, work: work.into(), system, version: version.clone(), variant, unit, median, spread });
+                let (suite, rows, system, variant) =
+                    (name.into(), suite.data.rows.len(), contender.system, contender.variant.into());
+                records.push(Record {
+                    suite,
+                    rows,
+                    work: work.into(),
+                    system,
+                    version: version.clone(),
+                    variant,
+                    unit,
+                    median,
+                    spread,
+                });
             };
             let inserted = contender.rows_inserted_singly(suite);
             match inserted {
-                Some(rows) => record(work::INSERT, Unit::Seconds, seconds.iter().map(|seconds| seconds / rows as f64).collect()),
+                Some(rows) => {
+                    record(work::INSERT, Unit::Seconds, seconds.iter().map(|seconds| seconds / rows as f64).collect())
+                }
                 None if contender.system != System::Rstar => record(work::LOAD, Unit::Seconds, seconds),
                 None => {}
             }
@@ -90,7 +108,9 @@ impl Bench {
                 record(work::SIZE, Unit::Bytes, vec![sizes.sum::<Result<f64>>()?]);
             }
             for work in &suite.works {
-                let Some((_, statements)) = contender.queries.iter().find(|(name, _)| *name == work.name) else { continue };
+                let Some((_, statements)) = contender.queries.iter().find(|(name, _)| *name == work.name) else {
+                    continue;
+                };
                 let figures = time(&mut *engine, work, statements, expected.entry(work.name).or_default());
                 record(work.name, Unit::Seconds, figures.with_context(|| format!("{label}: {}", work.name))?);
             }
@@ -121,7 +141,9 @@ struct Loaded {
 fn run_step(engine: &mut dyn Engine, suite: &Suite, step: &Step) -> Result<f64> {
     let started = Instant::now();
     match step {
-        Step::Sql(sql) | Step::Untimed(sql) => engine.execute(&sql.replace("{csv}", &suite.data.csv.to_string_lossy())).context(sql.clone())?,
+        Step::Sql(sql) | Step::Untimed(sql) => {
+            engine.execute(&sql.replace("{csv}", &suite.data.csv.to_string_lossy())).context(sql.clone())?
+        }
         Step::InsertFromCsv(sql) => engine.insert_from_csv(sql, &suite.data)?,
         Step::InsertSingly { statements, most_rows } => {
             let runs = suite.data.rows[..suite.data.rows.len().min(*most_rows)].chunks(1 << 20);
@@ -150,7 +172,11 @@ fn time(engine: &mut dyn Engine, work: &Work, statements: &[String], expected: &
     loop {
         let Run { seconds, answers } = run(&work.parameters[..count])?;
         for (at, (answer, expected)) in answers.iter().zip(&*expected).enumerate() {
-            ensure!(answer.agrees_with(*expected), "{answer:?} is not bvdb's {expected:?} for {:?}", work.parameters[at]);
+            ensure!(
+                answer.agrees_with(*expected),
+                "{answer:?} is not bvdb's {expected:?} for {:?}",
+                work.parameters[at]
+            );
         }
         if count == work.parameters.len() || (seconds > ROUND_SECONDS / 2.0 && count > 2) {
             break;

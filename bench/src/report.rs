@@ -10,7 +10,10 @@ pub fn render(records: &[Record]) -> String {
     let sets = distinct(records.iter().map(|record| (record.suite.as_str(), record.rows)));
     sections.extend(sets.into_iter().map(|(suite, rows)| figures(records, suite, rows)));
     let peers = records.iter().filter(|record| record.system != System::Bvdb && !record.version.is_empty());
-    sections.push(format!("Versions: {}.\n", distinct(peers.map(|record| format!("{} {}", record.system.name(), record.version))).join(", ")));
+    sections.push(format!(
+        "Versions: {}.\n",
+        distinct(peers.map(|record| format!("{} {}", record.system.name(), record.version))).join(", ")
+    ));
     sections.retain(|section| !section.is_empty());
     sections.join("\n")
 }
@@ -28,7 +31,11 @@ fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
 fn table(title: &str, header: Vec<String>, rows: Vec<Vec<String>>) -> String {
     let line = |cells: &Vec<String>| format!("| {} |\n", cells.join(" | ").replace('*', "\\*").replace("!!", "**"));
     let body: String = rows.iter().map(line).collect();
-    if rows.is_empty() { body } else { format!("### {title}\n\n{}|{}\n{body}", line(&header), "---|".repeat(header.len())) }
+    if rows.is_empty() {
+        body
+    } else {
+        format!("### {title}\n\n{}|{}\n{body}", line(&header), "---|".repeat(header.len()))
+    }
 }
 
 /// To two or three digits.
@@ -63,7 +70,12 @@ fn targets(records: &[Record]) -> String {
             true => format!("{suite} {} {}×", size(*rows), rounded(*ratio)),
             false => format!("!!{suite} {} {}×!!", size(*rows), rounded(*ratio)),
         });
-        vec![verdict.work.into(), verdict.rival, format!("{}×", rounded(verdict.target)), ratios.collect::<Vec<_>>().join(", ")]
+        vec![
+            verdict.work.into(),
+            verdict.rival,
+            format!("{}×", rounded(verdict.target)),
+            ratios.collect::<Vec<_>>().join(", "),
+        ]
     });
     table("Targets", ["Work", "Against", "Target", "Measured; misses in bold"].map(String::from).into(), rows.collect())
 }
@@ -71,17 +83,31 @@ fn targets(records: &[Record]) -> String {
 fn growth(records: &[Record]) -> String {
     let is_shown = |record: &&Record| baseline(records, record).is_some_and(|first| std::ptr::eq(first, *record));
     let sizes = |record: &Record| {
-        let is_like = |other: &&Record| (&other.suite, &other.work, other.system, &other.variant) == (&record.suite, &record.work, record.system, &record.variant);
+        let is_like = |other: &&Record| {
+            (&other.suite, &other.work, other.system, &other.variant)
+                == (&record.suite, &record.work, record.system, &record.variant)
+        };
         let like = || records.iter().filter(is_like);
-        like().min_by_key(|other| other.rows).zip(like().max_by_key(|other| other.rows)).filter(|(small, large)| small.rows < large.rows)
+        like()
+            .min_by_key(|other| other.rows)
+            .zip(like().max_by_key(|other| other.rows))
+            .filter(|(small, large)| small.rows < large.rows)
     };
     let factor = |(small, large): (&Record, &Record)| format!("{}×", rounded(large.median / small.median));
     let rows = records.iter().filter(is_shown).filter_map(|own| {
         let (small, large) = sizes(own).filter(|(small, _)| small.rows == own.rows)?;
-        let is_rival = |other: &&Record| other.system == System::Sqlite && (&other.suite, &other.work) == (&own.suite, &own.work);
-        let rival = records.iter().find(is_rival).filter(|other| other.variant != variant::RTREE_SINGLY).and_then(sizes);
+        let is_rival =
+            |other: &&Record| other.system == System::Sqlite && (&other.suite, &other.work) == (&own.suite, &own.work);
+        let rival =
+            records.iter().find(is_rival).filter(|other| other.variant != variant::RTREE_SINGLY).and_then(sizes);
         let sizes = format!("{} to {}", size(small.rows), size(large.rows));
-        Some(vec![own.suite.clone(), own.work.clone(), sizes, factor((small, large)), rival.map(factor).unwrap_or_default()])
+        Some(vec![
+            own.suite.clone(),
+            own.work.clone(),
+            sizes,
+            factor((small, large)),
+            rival.map(factor).unwrap_or_default(),
+        ])
     });
     table("Growth", ["Data", "Work", "Rows", "bvdb", "SQLite"].map(String::from).into(), rows.collect())
 }
@@ -96,11 +122,15 @@ fn figures(records: &[Record], suite: &str, rows: usize) -> String {
         let ratio = first.map(|first| format!(" ({}×)", rounded(record.median / first.median))).unwrap_or_default();
         format!("{}{spread}{ratio}", figure(record))
     };
-    let lines = distinct(own.iter().map(|record| (record.system, &record.variant))).into_iter().map(|(system, variant)| {
-        let cells = works.iter().map(|work| own.iter().find(|it| (it.system, &it.variant, &it.work) == (system, variant, *work)).map(cell));
-        let label = if variant.is_empty() { system.name().to_owned() } else { format!("{}, {variant}", system.name()) };
-        std::iter::once(label).chain(cells.map(Option::unwrap_or_default)).collect()
-    });
+    let lines =
+        distinct(own.iter().map(|record| (record.system, &record.variant))).into_iter().map(|(system, variant)| {
+            let cells = works.iter().map(|work| {
+                own.iter().find(|it| (it.system, &it.variant, &it.work) == (system, variant, *work)).map(cell)
+            });
+            let label =
+                if variant.is_empty() { system.name().to_owned() } else { format!("{}, {variant}", system.name()) };
+            std::iter::once(label).chain(cells.map(Option::unwrap_or_default)).collect()
+        });
     let header = std::iter::once(String::new()).chain(works.iter().map(|work| work.to_string())).collect();
     table(&format!("{suite}, {} rows", size(rows)), header, lines.collect())
 }

@@ -45,7 +45,7 @@ enum Source {
     /// `runs` is a heap with the least row on top.
     Merge {
         file: ChunkFile,
-        runs: Vec<Box<Run>>,
+        runs: Vec<Run>,
         blank: Rows,
     },
 }
@@ -99,7 +99,7 @@ impl<'a> SortedRows<'a> {
     ) -> Result<Self> {
         let mut runs = Vec::new();
         for remaining in places {
-            let mut run = Box::new(Run { remaining, rows: like.empty_like(), heads: Vec::new(), next: 0 });
+            let mut run = Run { remaining, rows: like.empty_like(), heads: Vec::new(), next: 0 };
             if run.refill(order, &mut file)? {
                 runs.push(run);
             }
@@ -149,7 +149,7 @@ impl<'a> SortedRows<'a> {
 fn take_least(
     order: &dyn RowOrder,
     file: &mut ChunkFile,
-    runs: &mut Vec<Box<Run>>,
+    runs: &mut Vec<Run>,
     chunk: &mut Rows,
     heads: &mut Vec<u64>,
 ) -> Result<()> {
@@ -166,7 +166,7 @@ fn take_least(
     Ok(())
 }
 
-fn sift_down(runs: &mut [Box<Run>], mut at: usize, order: &dyn RowOrder) {
+fn sift_down(runs: &mut [Run], mut at: usize, order: &dyn RowOrder) {
     while 2 * at + 1 < runs.len() {
         let left = 2 * at + 1;
         let least = left + usize::from(runs.get(left + 1).is_some_and(|right| right.precedes(&runs[left], order)));

@@ -19,7 +19,9 @@ pub struct Store {
 
 /// The state of the newest commit seen, by commit number. It pins no pages.
 #[derive(Clone, Default)]
-pub(crate) struct NewestState(Arc<Mutex<Option<(u64, Arc<State>)>>>);
+pub(crate) struct NewestState(Arc<Mutex<Option<NumberedState>>>);
+
+type NumberedState = (u64, Arc<State>);
 
 impl NewestState {
     #[inline]

@@ -19,7 +19,11 @@ pub struct Peer {
 impl Peer {
     pub fn start(python: &Path, name: &str, folder: &Path) -> Result<Option<Self>> {
         let mut command = Command::new(python);
-        command.args(["-c", include_str!("../../peer.py"), name]).arg(folder).stdin(Stdio::piped()).stdout(Stdio::piped());
+        command
+            .args(["-c", include_str!("../../peer.py"), name])
+            .arg(folder)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
         let mut process = command.spawn().with_context(|| format!("starting {}", python.display()))?;
         let replies = BufReader::new(process.stdout.take().context("no pipe")?);
         let mut peer = Self { process, replies, version: String::new() };

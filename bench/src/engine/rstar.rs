@@ -52,11 +52,17 @@ impl Engine for Rstar {
     fn run(&mut self, statements: &[String], parameters: &[Row]) -> Result<Run> {
         let window = |row: &Row| AABB::from_corners(pair(row, 0), pair(row, 2));
         match statements[0].as_str() {
-            "points in window" => timed(parameters, |row| digest(self.points.locate_in_envelope(window(row)).map(total_of))),
-            "points at" => timed(parameters, |row| digest(self.points.locate_all_at_point(pair(row, 0)).map(|point| point.data as f64))),
+            "points in window" => {
+                timed(parameters, |row| digest(self.points.locate_in_envelope(window(row)).map(total_of)))
+            }
+            "points at" => timed(parameters, |row| {
+                digest(self.points.locate_all_at_point(pair(row, 0)).map(|point| point.data as f64))
+            }),
             "ten nearest" => timed(parameters, |row| self.ten_nearest(pair(row, 0))),
             "rectangles in window" => timed(parameters, |row| {
-                digest(self.rectangles.locate_in_envelope_intersecting(window(row)).map(|rectangle| rectangle.data as f64))
+                digest(
+                    self.rectangles.locate_in_envelope_intersecting(window(row)).map(|rectangle| rectangle.data as f64),
+                )
             }),
             other => bail!("rstar has no operation \"{other}\""),
         }

@@ -68,7 +68,8 @@ impl Engine for Sqlite {
     }
 
     fn run(&mut self, statements: &[String], parameters: &[Row]) -> Result<Run> {
-        let mut prepared = statements.iter().map(|sql| prepare(&self.connection, sql)).collect::<Result<Vec<_>, _>>()?;
+        let mut prepared =
+            statements.iter().map(|sql| prepare(&self.connection, sql)).collect::<Result<Vec<_>, _>>()?;
         timed(parameters, |row| prepared.iter_mut().try_fold(Answer::default(), |_, statement| answer(statement, row)))
     }
 

@@ -111,7 +111,10 @@ pub enum Step {
     Sql(String),
     Untimed(String),
     InsertFromCsv(String),
-    InsertSingly { statements: Vec<String>, most_rows: usize },
+    InsertSingly {
+        statements: Vec<String>,
+        most_rows: usize,
+    },
 }
 
 pub struct Contender {
@@ -156,7 +159,9 @@ impl Contender {
     fn sqlite(variant: &'static str, columns: &str, values: &str, index: &str) -> Self {
         let created = Self::new(System::Sqlite, variant).sql(&format!("CREATE TABLE t ({columns}); BEGIN"));
         let loaded = created.insert_from_csv(&format!("INSERT INTO t VALUES ({values})"));
-        if index.is_empty() { loaded } else { loaded.sql(index) }.sql("COMMIT").untimed("PRAGMA wal_checkpoint(TRUNCATE); ANALYZE t")
+        if index.is_empty() { loaded } else { loaded.sql(index) }
+            .sql("COMMIT")
+            .untimed("PRAGMA wal_checkpoint(TRUNCATE); ANALYZE t")
     }
 
     /// PostgreSQL with `t` made by `select` from the CSV file, which is the table `csv`, and then `index` run.
@@ -169,7 +174,8 @@ impl Contender {
 
     /// DuckDB with `t` made by `select` from the CSV file, which is the view `csv`.
     fn duckdb(variant: &'static str, select: &str) -> Self {
-        Self::new(System::Duckdb, variant).sql(&format!("CREATE TABLE t AS WITH csv AS (FROM read_csv('{{csv}}')) {select}; CHECKPOINT"))
+        Self::new(System::Duckdb, variant)
+            .sql(&format!("CREATE TABLE t AS WITH csv AS (FROM read_csv('{{csv}}')) {select}; CHECKPOINT"))
     }
 
     fn query(mut self, work: &'static str, script: &str) -> Self {
@@ -198,12 +204,22 @@ struct Bvdb<'a> {
 impl Bvdb<'_> {
     fn contenders(&self, queries: impl Fn(Contender) -> Contender) -> Vec<Contender> {
         let Self { columns, attributes, select, values } = self;
-        let start = |variant, clustering: &str| Contender::new(System::Bvdb, variant).sql(&format!("CREATE TABLE t ({columns}) {clustering}"));
-        let (clustering, load) = (format!("CLUSTER BY ({attributes})"), format!("INSERT INTO t SELECT {select} FROM read_csv('{{csv}}')"));
+        let start = |variant, clustering: &str| {
+            Contender::new(System::Bvdb, variant).sql(&format!("CREATE TABLE t ({columns}) {clustering}"))
+        };
+        let (clustering, load) =
+            (format!("CLUSTER BY ({attributes})"), format!("INSERT INTO t SELECT {select} FROM read_csv('{{csv}}')"));
         vec![
             queries(start(variant::CLUSTERED, &clustering).sql(&load)),
-            queries(start(variant::SINGLY, &clustering).insert_singly(&format!("INSERT INTO t VALUES ({values})"), usize::MAX)),
-            queries(start(variant::SECONDARY, "").sql(&load).sql(&format!("CREATE INDEX i ON t USING bvtree ({attributes})"))),
+            queries(
+                start(variant::SINGLY, &clustering)
+                    .insert_singly(&format!("INSERT INTO t VALUES ({values})"), usize::MAX),
+            ),
+            queries(
+                start(variant::SECONDARY, "")
+                    .sql(&load)
+                    .sql(&format!("CREATE INDEX i ON t USING bvtree ({attributes})")),
+            ),
         ]
     }
 }

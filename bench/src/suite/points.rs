@@ -18,10 +18,13 @@ pub fn uniform(folder: &Path, rows: usize) -> Result<Suite> {
 /// A thousand round clusters, from a thousandth of a degree across to ten degrees.
 pub fn clustered(folder: &Path, rows: usize) -> Result<Suite> {
     let mut random = Rng::with_seed(2);
-    let clusters: Vec<_> = (0..1000).map(|_| [random.f64() * 320.0 - 160.0, random.f64() * 140.0 - 70.0, 10f64.powf(random.f64() * 4.0 - 3.5)]).collect();
+    let clusters: Vec<_> = (0..1000)
+        .map(|_| [random.f64() * 320.0 - 160.0, random.f64() * 140.0 - 70.0, 10f64.powf(random.f64() * 4.0 - 3.5)])
+        .collect();
     generated(folder, rows, |random| {
         let [x, y, deviation] = clusters[random.usize(..clusters.len())];
-        let (radius, angle) = (deviation * (-2.0 * (1.0 - random.f64()).ln()).sqrt(), random.f64() * std::f64::consts::TAU);
+        let (radius, angle) =
+            (deviation * (-2.0 * (1.0 - random.f64()).ln()).sqrt(), random.f64() * std::f64::consts::TAU);
         [x + radius * angle.cos(), y + radius * angle.sin()]
     })
 }
@@ -33,7 +36,10 @@ fn generated(folder: &Path, rows: usize, point: impl Fn(&mut Rng) -> [f64; 2]) -
 }
 
 pub fn places(folder: &Path, data: &Path) -> Result<Suite> {
-    Ok(suite(Dataset::read(folder, data, "places.csv")?, &[("name", "TEXT"), ("country", "TEXT"), ("population", "BIGINT")]))
+    Ok(suite(
+        Dataset::read(folder, data, "places.csv")?,
+        &[("name", "TEXT"), ("country", "TEXT"), ("population", "BIGINT")],
+    ))
 }
 
 fn position(row: &Row) -> [f64; 2] {
@@ -43,7 +49,9 @@ fn position(row: &Row) -> [f64; 2] {
 /// Queries go where the data is, and each is sized to its answer.
 fn works(rows: &[Row]) -> Vec<Work> {
     let tree = RTree::bulk_load(rows.iter().map(position).collect());
-    let reach = |[x, y]: [f64; 2], rank| tree.nearest_neighbor_iter_with_distance_2([x, y]).nth(rank).map_or(0.0, |(_, square)| square.sqrt());
+    let reach = |[x, y]: [f64; 2], rank| {
+        tree.nearest_neighbor_iter_with_distance_2([x, y]).nth(rank).map_or(0.0, |(_, square)| square.sqrt())
+    };
     let mut random = Rng::with_seed(3);
     let mut any_row = move || &rows[random.usize(..rows.len())];
     let square = |[x, y]: [f64; 2], half: f64| doubles([x - half, y - half, x + half, y + half]);
@@ -63,7 +71,8 @@ fn works(rows: &[Row]) -> Vec<Work> {
         }),
         Work::new(COUNT, 1000, |_| {
             let [x, y] = position(any_row());
-            let mut halves: Vec<_> = sample.iter().map(|other| (other[0] - x).abs().max((other[1] - y).abs())).collect();
+            let mut halves: Vec<_> =
+                sample.iter().map(|other| (other[0] - x).abs().max((other[1] - y).abs())).collect();
             square([x, y], *halves.select_nth_unstable_by(sample.len() / 10, f64::total_cmp).1 * 1.000_001)
         }),
         Work::new(BY_KEY, QUERIES, |_| vec![any_row()[0].clone()]),
@@ -81,7 +90,10 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
     let insert = format!("INSERT INTO t VALUES ({values})");
     let geometry_queries = |contender: Contender| {
         contender
-            .query(WINDOW, "SELECT id, ST_X(geom), ST_Y(geom) FROM t WHERE ST_Intersects(geom, ST_MakeEnvelope($1, $2, $3, $4))")
+            .query(
+                WINDOW,
+                "SELECT id, ST_X(geom), ST_Y(geom) FROM t WHERE ST_Intersects(geom, ST_MakeEnvelope($1, $2, $3, $4))",
+            )
             .query(COUNT, "SELECT count(*) FROM t WHERE ST_Intersects(geom, ST_MakeEnvelope($1, $2, $3, $4))")
             .query(BY_KEY, "SELECT ST_X(geom), ST_Y(geom) FROM t WHERE id = $1")
     };
@@ -92,15 +104,23 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
             .query(COMMIT, &insert)
     };
     let columns = format!("id INTEGER PRIMARY KEY, {declared}geom POINT");
-    let mut contenders = Bvdb { columns: &columns, attributes: "geom", select: &select, values: &values }.contenders(|contender| {
-        geometry_queries(contender)
-            .query(EXACT, "SELECT id FROM t WHERE geom = ST_Point($1, $2)")
-            .query(NEAREST, "SELECT id, ST_X(geom), ST_Y(geom) FROM t ORDER BY geom <-> ST_Point($1, $2), id LIMIT 10")
-            .query(OPEN, "SELECT ST_X(geom), ST_Y(geom) FROM t WHERE id = $1")
-            .query(COMMIT, &insert)
-    });
+    let mut contenders =
+        Bvdb { columns: &columns, attributes: "geom", select: &select, values: &values }.contenders(|contender| {
+            geometry_queries(contender)
+                .query(EXACT, "SELECT id FROM t WHERE geom = ST_Point($1, $2)")
+                .query(
+                    NEAREST,
+                    "SELECT id, ST_X(geom), ST_Y(geom) FROM t ORDER BY geom <-> ST_Point($1, $2), id LIMIT 10",
+                )
+                .query(OPEN, "SELECT ST_X(geom), ST_Y(geom) FROM t WHERE id = $1")
+                .query(COMMIT, &insert)
+        });
     let flat_columns = format!("id INTEGER PRIMARY KEY, {declared}lon DOUBLE PRECISION, lat DOUBLE PRECISION");
-    contenders.extend(sqlite(&flat_columns, &placeholders(count), &format!("INSERT INTO r VALUES ($1, {x}, {x}, {y}, {y})")));
+    contenders.extend(sqlite(
+        &flat_columns,
+        &placeholders(count),
+        &format!("INSERT INTO r VALUES ($1, {x}, {x}, {y}, {y})"),
+    ));
     let flat_insert = format!("INSERT INTO t VALUES ({})", placeholders(count));
     let rstar = Contender::new(System::Rstar, "").insert_from_csv("points");
     let hilbert = "ST_Hilbert(lon, lat, {min_x: -180, min_y: -90, max_x: 180, max_y: 90}::BOX_2D)";
@@ -108,12 +128,21 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
     let postgis_index = "CREATE INDEX ON t USING gist (geom); ALTER TABLE t ADD PRIMARY KEY (id)";
     contenders.extend([
         rstar.query(WINDOW, "points in window").query(EXACT, "points at").query(NEAREST, "ten nearest"),
-        geometry_queries(Contender::duckdb("R-tree", &format!("SELECT {select} AS geom FROM csv")).sql(rtree).sql("CHECKPOINT")).query(COMMIT, &insert),
-        flat_queries(Contender::duckdb("Hilbert order", &format!("SELECT * FROM csv ORDER BY {hilbert}"))).query(COMMIT, &flat_insert),
+        geometry_queries(
+            Contender::duckdb("R-tree", &format!("SELECT {select} AS geom FROM csv")).sql(rtree).sql("CHECKPOINT"),
+        )
+        .query(COMMIT, &insert),
+        flat_queries(Contender::duckdb("Hilbert order", &format!("SELECT * FROM csv ORDER BY {hilbert}")))
+            .query(COMMIT, &flat_insert),
         Contender::new(System::Duckdb, "R-tree, row by row")
             .sql(&format!("CREATE TABLE t (id BIGINT, {declared}geom GEOMETRY); {rtree}"))
             .insert_singly(&insert, SLOW_INSERTS),
-        postgis_queries(Contender::postgis("GiST", &flat_columns.replace(" PRIMARY KEY", ""), &format!("SELECT {select} AS geom FROM csv ORDER BY geom"), postgis_index)),
+        postgis_queries(Contender::postgis(
+            "GiST",
+            &flat_columns.replace(" PRIMARY KEY", ""),
+            &format!("SELECT {select} AS geom FROM csv ORDER BY geom"),
+            postgis_index,
+        )),
         Contender::new(System::Postgis, "GiST, row by row")
             .sql(&format!("CREATE TABLE t (id BIGINT, {declared}geom GEOMETRY); {postgis_index}"))
             .insert_singly(&insert, SLOW_INSERTS),

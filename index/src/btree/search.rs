@@ -58,12 +58,12 @@ impl BTree {
                 ..near.map_or_else(|| partition_point(start..rows.end, |row| Ok(lane.word(row) <= last[1])), Ok)?);
         }
         let least = if condition.on_strings { Cell::bytes(&[]) } else { Cell::Word(0) };
-        let is_below = |row| Ok(!filter.admits_between(condition, least, lane.cell(row)?));
-        let is_above = |row| Ok(!filter.admits_between(condition, lane.cell(row)?, Cell::Null));
-        let (is_before, is_after): (&dyn Fn(usize) -> Result<bool>, &dyn Fn(usize) -> Result<bool>) =
-            if descending { (&is_above, &is_below) } else { (&is_below, &is_above) };
-        let start = partition_point(rows.clone(), is_before)?;
-        Ok(start..partition_point(start..rows.end, |row| Ok(!is_after(row)?))?)
+        let is_outside = |row, is_above: bool| {
+            let (low, high) = if is_above { (lane.cell(row)?, Cell::Null) } else { (least, lane.cell(row)?) };
+            Ok(!filter.admits_between(condition, low, high))
+        };
+        let start = partition_point(rows.clone(), |row| is_outside(row, descending))?;
+        Ok(start..partition_point(start..rows.end, |row| Ok(!is_outside(row, !descending)?))?)
     }
 
     #[inline]
