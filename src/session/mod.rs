@@ -1,0 +1,178 @@
+//! What a connection remembers between statements, and how it runs them.
+//!
+//! A statement is parsed once into a [`Prepared`]. Each execution then picks the state of the database to work on (a
+//! new snapshot, the transaction's snapshot, or the transaction's own writes), makes sure that the plan suits that
+//! state, and runs it. The session itself runs the statements that are about the session: transactions, settings and
+//! maintenance.
+
+mod cache;
+mod maintenance;
+mod parameters;
+mod plan;
+mod results;
+mod settings;
+mod statements;
+mod transactions;
+
+use std::io;
+use std::time::Duration;
+
+use bvdb_executor::{Append, Context, Environment, Settings};
+use bvdb_table::{Reader, Snapshot, Store, Transaction};
+use bvdb_types::{DataType, error};
+use cache::StatementCache;
+pub use parameters::Parameters;
+pub(crate) use parameters::suits;
+use results::LiveQuery;
+pub(crate) use statements::Prepared;
+use transactions::Explicit;
+pub(crate) use transactions::Scope;
+
+use crate::{Database, OpenOptions, Result};
+
+pub(crate) struct Session {
+    store: Store,
+    options: OpenOptions,
+    is_read_only: bool,
+    environment: Environment,
+    /// Whether each commit syncs.
+    is_synchronous: bool,
+    /// Counts changes to the settings that shape plans.
+    settings_version: u64,
+    /// The transaction that `BEGIN` opened.
+    explicit: Option<Explicit>,
+    /// Present from a transaction's first write to its end.
+    writer: Option<Transaction>,
+    /// The unfinished queries that began on `writer`.
+    live_queries: Vec<LiveQuery>,
+    /// Statements begun and not finished. An interrupt stays raised until there are none.
+    running: usize,
+    /// Numbers transactions, savepoints and live queries.
+    last_id: u64,
+    cache: StatementCache,
+    pub last_row_id: i64,
+}
+
+impl Session {
+    pub fn new(database: &Database) -> Self {
+        let settings = Settings { allow_file_access: database.options.file_access, ..Settings::default() };
+        Self {
+            store: database.store.clone(),
+            options: database.options,
+            is_read_only: database.is_read_only(),
+            environment: Environment::new(settings),
+            is_synchronous: true,
+            settings_version: 0,
+            explicit: None,
+            writer: None,
+            live_queries: Vec::new(),
+            running: 0,
+            last_id: 0,
+            cache: StatementCache::default(),
+            last_row_id: 0,
+        }
+    }
+
+    #[inline]
+    pub fn environment(&self) -> &Environment {
+        &self.environment
+    }
+
+    pub fn set_busy_timeout(&mut self, timeout: Duration) {
+        self.environment.change_settings(|settings| settings.busy_timeout = timeout);
+    }
+
+    pub fn check_interrupt(&self) -> Result<()> {
+        self.environment.interrupt().check()
+    }
+
+    /// Begins a statement.
+    #[inline]
+    pub fn enter(&mut self) {
+        if self.running == 0 {
+            self.environment.interrupt().clear();
+        }
+        self.running += 1;
+        self.environment.progress().clear();
+        if self.explicit.is_none() {
+            self.environment.restart_clock();
+        }
+    }
+
+    #[inline]
+    pub fn leave(&mut self) {
+        self.running -= 1;
+    }
+
+    /// Runs `work` as one statement.
+    fn as_statement<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.enter();
+        let outcome = work(self);
+        self.leave();
+        outcome
+    }
+
+    fn new_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    /// Shows `look` what a statement would see, without settling a transaction's snapshot.
+    fn inspect<T>(&self, look: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
+        match (&self.writer, self.explicit.as_ref().and_then(Explicit::snapshot)) {
+            (Some(writer), _) => look(writer.reader(), self),
+            (None, Some(snapshot)) => look(snapshot.reader(), self),
+            (None, None) => look(self.store.snapshot()?.reader(), self),
+        }
+    }
+
+    /// Runs `work`, which only reads, on what the session sees.
+    fn read<T>(&mut self, work: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
+        self.check_usable()?;
+        match &self.writer {
+            Some(writer) => work(writer.reader(), self),
+            None => work(self.snapshot()?.reader(), self),
+        }
+    }
+
+    /// The commit to read while the session has written nothing. A transaction's first read settles it.
+    #[inline]
+    fn snapshot(&mut self) -> Result<Snapshot> {
+        match &mut self.explicit {
+            None => self.store.snapshot(),
+            Some(explicit) => explicit.settle_snapshot(&self.store),
+        }
+    }
+
+    pub fn types_to_append(&mut self, table: &str, columns: &[&str]) -> Result<Vec<DataType>> {
+        self.check_writable()?;
+        self.inspect(|reader, session| {
+            let append = Append::new(reader, table, columns, &session.environment)?;
+            Ok(append.columns().iter().map(|(_, data_type)| *data_type).collect())
+        })
+    }
+
+    pub fn schema(&self, name: Option<&str>) -> Result<Vec<String>> {
+        self.inspect(|reader, _| {
+            let catalog = reader.catalog();
+            let statements = bvdb_executor::schema_sql(catalog, name);
+            let Some(name) = name.filter(|_| statements.is_empty()) else { return Ok(statements) };
+            let names =
+                catalog.visible_tables().map(|table| &table.name).chain(catalog.views.iter().map(|view| &view.name));
+            Err(error!(NotFound, "no table or view is named \"{name}\"").suggesting(name, names))
+        })
+    }
+
+    pub fn dump(&mut self, out: &mut dyn io::Write) -> Result<()> {
+        self.as_statement(|session| {
+            session.read(|reader, session| {
+                bvdb_executor::dump(&Context { reader, parameters: &[], environment: &session.environment }, out)
+            })
+        })
+    }
+
+    pub fn close(mut self) -> Result<()> {
+        self.writer = None;
+        if self.is_synchronous { Ok(()) } else { self.store.pager().flush(self.environment.settings().busy_timeout) }
+    }
+}

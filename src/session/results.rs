@@ -1,0 +1,177 @@
+//! Where a running statement's rows come from.
+//!
+//! A query on a snapshot needs nothing of the session, which may go on writing. A query that reads the transaction's own
+//! writes would see them change under it, so the session holds on to its cursor, and before the next change runs it to
+//! its end and keeps the rows.
+
+use bvdb_executor::{Context, Cursor, Spool};
+use bvdb_table::Snapshot;
+use bvdb_types::{Batch, Value};
+
+use super::plan::{Plan, Work};
+use super::statements::unplanned;
+use super::{Prepared, Session};
+use crate::{Column, Error, Result};
+
+pub(super) enum Output {
+    Finished,
+    /// The plan's cursor is reading this.
+    Snapshot(Snapshot),
+    /// The session has the cursor, as the [`LiveQuery`] with this id.
+    Live(u64),
+    /// The work is done, and has kept its rows.
+    Stored {
+        next_batch: usize,
+    },
+    /// The session has put all the rows in the statement's batch.
+    Answer {
+        is_delivered: bool,
+        failure: Option<Error>,
+    },
+}
+
+impl Output {
+    #[inline]
+    pub fn stored_if(has_rows: bool) -> Self {
+        if has_rows { Self::Stored { next_batch: 0 } } else { Self::Finished }
+    }
+}
+
+/// The result of a statement that the session runs itself.
+#[derive(Default)]
+pub(super) struct Answer {
+    pub columns: Vec<Column>,
+    pub batch: Batch,
+    /// Reported after the rows.
+    pub failure: Option<Error>,
+}
+
+impl Answer {
+    pub fn new(columns: Vec<Column>, rows: impl IntoIterator<Item = Vec<Value>>) -> Result<Self> {
+        let mut batch = Batch::new(columns.iter().map(|column| column.data_type));
+        rows.into_iter().try_for_each(|row| batch.push_values(&row))?;
+        Ok(Self { columns, batch, failure: None })
+    }
+}
+
+pub(super) struct LiveQuery {
+    id: u64,
+    cursor: Box<Cursor>,
+    parameters: Vec<Value>,
+    drained: Option<Box<Drained>>,
+}
+
+/// The rest of a query's rows, and how it ended.
+struct Drained {
+    spool: Spool,
+    next_batch: usize,
+    ending: Result<()>,
+}
+
+impl Session {
+    /// Takes the cursor of a query that has started on the writer.
+    pub(super) fn take_over(&mut self, prepared: &mut Prepared) -> Result<Output> {
+        let Some(Plan { work: Work::Query(cursor), .. }) = &mut prepared.plan else { return Err(unplanned()) };
+        let cursor = cursor.take().ok_or_else(unplanned)?;
+        let id = self.new_id();
+        let parameters = std::mem::take(&mut prepared.parameters.values);
+        self.live_queries.push(LiveQuery { id, cursor, parameters, drained: None });
+        Ok(Output::Live(id))
+    }
+
+    /// Called before anything changes what the writer shows.
+    #[inline]
+    pub(super) fn drain_live_queries(&mut self) {
+        let Some(writer) = &self.writer else { return };
+        for LiveQuery { cursor, parameters, drained, .. } in &mut self.live_queries {
+            drained.get_or_insert_with(|| {
+                let context = Context { reader: writer.reader(), parameters, environment: &self.environment };
+                let mut spool = Spool::new(cursor.plan().types.iter().copied());
+                let ending = drain(cursor, &context, &mut spool);
+                cursor.stop();
+                Box::new(Drained { spool, next_batch: 0, ending })
+            });
+        }
+    }
+
+    /// Moves to the statement's next batch, and says how many rows it has. At 0, or an error, the statement is finished.
+    #[inline]
+    pub fn fetch(&mut self, prepared: &mut Prepared) -> Result<usize> {
+        let outcome = match (&prepared.output, &mut prepared.plan) {
+            (Output::Snapshot(snapshot), Some(Plan { work: Work::Query(Some(cursor)), .. })) => {
+                let parameters = &prepared.parameters.values;
+                let context = Context { reader: snapshot.reader(), parameters, environment: &self.environment };
+                cursor.next(&context).map(|batch| batch.map_or(0, |batch| batch.rows))
+            }
+            _ => self.fill_batch(prepared).map(|has_rows| if has_rows { prepared.batch.rows } else { 0 }),
+        };
+        if !matches!(outcome, Ok(1..)) {
+            self.finish(prepared);
+        }
+        outcome
+    }
+
+    fn fill_batch(&mut self, Prepared { output, plan, batch, .. }: &mut Prepared) -> Result<bool> {
+        match (output, plan.as_ref().map(|plan| &plan.work)) {
+            (Output::Live(id), _) => self.fill_from_live_query(*id, batch),
+            (Output::Stored { next_batch }, Some(Work::Report(report))) => read_next(report.rows(), next_batch, batch),
+            (Output::Stored { next_batch }, Some(Work::Write(write))) => read_next(write.rows(), next_batch, batch),
+            (Output::Answer { is_delivered: true, failure }, _) => failure.take().map_or(Ok(false), Err),
+            (Output::Answer { is_delivered, .. }, _) => {
+                *is_delivered = true;
+                Ok(true)
+            }
+            _ => Err(unplanned()),
+        }
+    }
+
+    fn fill_from_live_query(&mut self, id: u64, out: &mut Batch) -> Result<bool> {
+        let query = self.live_queries.iter_mut().find(|query| query.id == id).ok_or_else(unplanned)?;
+        if let Some(drained) = &mut query.drained {
+            self.environment.interrupt().check()?;
+            let has_rows = read_next(&drained.spool, &mut drained.next_batch, out)?;
+            return if has_rows { Ok(true) } else { drained.ending.clone().map(|()| false) };
+        }
+        let reader = self.writer.as_ref().ok_or_else(unplanned)?.reader();
+        let context = Context { reader, parameters: &query.parameters, environment: &self.environment };
+        let Some(batch) = query.cursor.next(&context)? else { return Ok(false) };
+        // The caller reads the rows while the session may be draining the cursor, so they are copied.
+        out.columns.resize_with(batch.columns.len(), Default::default);
+        out.columns.iter_mut().zip(&batch.columns).for_each(|(to, from)| to.reset(from.data_type));
+        out.rows = 0;
+        out.append(batch);
+        Ok(true)
+    }
+
+    /// Ends the statement's execution, if it has one.
+    #[inline]
+    pub fn finish(&mut self, prepared: &mut Prepared) {
+        match (&prepared.output, &mut prepared.plan) {
+            (Output::Finished, _) => return,
+            (Output::Snapshot(_), Some(Plan { work: Work::Query(Some(cursor)), .. })) => cursor.stop(),
+            (Output::Live(id), Some(Plan { work: Work::Query(slot), .. })) => {
+                if let Some(position) = self.live_queries.iter().position(|query| query.id == *id) {
+                    let LiveQuery { mut cursor, parameters, .. } = self.live_queries.swap_remove(position);
+                    cursor.stop();
+                    *slot = Some(cursor);
+                    prepared.parameters.values = parameters;
+                }
+            }
+            _ => {}
+        }
+        prepared.output = Output::Finished;
+        self.leave();
+    }
+}
+
+fn drain(cursor: &mut Cursor, context: &Context<'_>, spool: &mut Spool) -> Result<()> {
+    while let Some(batch) = cursor.next(context)? {
+        spool.push(batch, context.environment.settings())?;
+    }
+    Ok(())
+}
+
+fn read_next(spool: &Spool, next_batch: &mut usize, out: &mut Batch) -> Result<bool> {
+    *next_batch += 1;
+    spool.read(*next_batch - 1, out)
+}
