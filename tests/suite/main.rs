@@ -1,0 +1,8 @@
+//! End-to-end tests, through the public interface. They share one binary, since each costs a link.
+
+mod crashes;
+mod damage;
+mod housekeeping;
+mod library;
+mod processes;
+mod support;

@@ -1,0 +1,20 @@
+//! What many tests need.
+
+use bvdb::{Connection, FromSql, Result};
+
+/// The first value of a query that must succeed.
+#[track_caller]
+pub fn one<T: FromSql>(connection: &Connection, sql: &str) -> T {
+    connection.query_row(sql, (), |row| row.get(0)).unwrap_or_else(|error| panic!("{sql}: {error}"))
+}
+
+/// Each row as text, with `|` between its values.
+pub fn rows(connection: &Connection, sql: &str) -> Result<Vec<String>> {
+    let as_text = |row: &bvdb::Row<'_>| Ok(row.values().map(|value| value.to_string()).collect::<Vec<_>>().join("|"));
+    connection.prepare(sql)?.query_map((), as_text)?.collect()
+}
+
+/// For the variables that make a seeded test longer, or move it to other seeds.
+pub fn number_from_environment(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
+}
