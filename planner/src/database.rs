@@ -1,18 +1,24 @@
 //! All that the planner may ask of the database.
 
-use bvdb_table::{Catalog, Estimate, Reader, Table};
-use bvdb_types::Result;
+use std::ops::Bound;
 
-use crate::plan::TableScan;
+use bvdb_functions::BoxQuery;
+use bvdb_table::{Catalog, Estimate, Field, Reader, Scan, Table};
+use bvdb_types::{Result, Value};
 
-pub trait Database {
+use crate::plan::{Expr, Restriction, SIDES, TableScan, like_range};
+
+/// The value of a bound, if it is known when planning.
+pub type KnownValue<'a> = &'a dyn Fn(&Expr) -> Option<Value>;
+
+pub trait Database: Sync {
     fn catalog(&self) -> &Catalog;
     fn row_count(&self, table: &Table) -> u64;
     fn distinct_values(&self, table: &Table, column: usize) -> Result<u64>;
     /// Whether the index yields the column without a visit to the row.
     fn covers(&self, table: &Table, index: usize, column: usize) -> bool;
-    /// The size of a scan whose bounds are all literals.
-    fn estimate(&self, scan: &TableScan) -> Result<Estimate>;
+    /// The size of a scan, leaving out the restrictions whose bounds are not known.
+    fn estimate(&self, scan: &TableScan, value: KnownValue<'_>) -> Result<Estimate>;
 }
 
 impl Database for Reader<'_> {
@@ -32,7 +38,74 @@ impl Database for Reader<'_> {
         Reader::covers(self, table, index, column)
     }
 
-    fn estimate(&self, _scan: &TableScan) -> Result<Estimate> {
-        unimplemented!()
+    fn estimate(&self, plan: &TableScan, value: KnownValue<'_>) -> Result<Estimate> {
+        let mut scan = Scan::new(*self, &plan.table, plan.index, &[])?;
+        let mut is_started = false;
+        for alternative in &plan.alternatives {
+            // The boxes of one spatial restriction are alternatives in their turn. Any others are left out.
+            let boxes = alternative.iter().find_map(|restriction| boxes_of(restriction, value));
+            for query in boxes.map_or(vec![None], |boxes| boxes.into_iter().map(Some).collect()) {
+                if std::mem::replace(&mut is_started, true) {
+                    scan.or();
+                }
+                query.map_or(Ok(()), |(column, query)| restrict_box(&mut scan, column, query))?;
+                alternative.iter().filter_map(|own| restrict(&mut scan, own, value)).collect::<Result<()>>()?;
+            }
+        }
+        if is_started { scan.estimate(*self) } else { Ok(Estimate::default()) }
     }
+}
+
+/// `None` if a bound is not known.
+fn restrict(scan: &mut Scan, restriction: &Restriction, value: KnownValue<'_>) -> Option<Result<()>> {
+    let bound = |bound: &Bound<Expr>| match bound {
+        Bound::Included(expr) => value(expr).map(Bound::Included),
+        Bound::Excluded(expr) => value(expr).map(Bound::Excluded),
+        Bound::Unbounded => Some(Bound::Unbounded),
+    };
+    let point = |expr: &Expr| value(expr).map(|value| (Bound::Included(value.clone()), Bound::Included(value)));
+    let (ranges, or_null) = match restriction {
+        Restriction::Equal { value, .. } => (vec![point(value)?], false),
+        Restriction::Range { low, high, .. } => (vec![(bound(low)?, bound(high)?)], false),
+        Restriction::In { values, .. } => (values.iter().map(point).collect::<Option<_>>()?, false),
+        Restriction::AnyOf { ranges, or_null, .. } => {
+            (ranges.iter().map(|(low, high)| bound(low).zip(bound(high))).collect::<Option<_>>()?, *or_null)
+        }
+        Restriction::IsNull { .. } => (Vec::new(), true),
+        Restriction::LikePrefix { pattern, .. } => {
+            let Value::Text(pattern) = value(pattern)? else { return None };
+            let (low, high) = like_range(&pattern);
+            (
+                vec![(
+                    Bound::Included(Value::Text(low)),
+                    high.map(Value::Text).map_or(Bound::Unbounded, Bound::Excluded),
+                )],
+                false,
+            )
+        }
+        Restriction::Spatial { .. } => return None,
+    };
+    Some(scan.restrict_to_any(
+        restriction.field(),
+        ranges.iter().map(|(low, high)| (low.as_ref(), high.as_ref())),
+        or_null,
+    ))
+}
+
+fn boxes_of(restriction: &Restriction, value: KnownValue<'_>) -> Option<Vec<(usize, BoxQuery)>> {
+    let Restriction::Spatial { column, relation, other, distance } = restriction else { return None };
+    let distance = distance.as_ref().map_or(Some(Value::Double(0.0)), value)?;
+    let (Value::Geometry(other), Value::Double(distance)) = (value(other)?, distance) else { return None };
+    let mut queries = Vec::new();
+    // An error here is met again, and reported, if the scan is ever opened.
+    relation.search(&other, distance, &mut queries).ok()?;
+    Some(queries.into_iter().map(|query| (*column, query)).collect())
+}
+
+fn restrict_box(scan: &mut Scan, column: usize, query: BoxQuery) -> Result<()> {
+    let BoxQuery::Sides { low, high } = query else { return scan.restrict_to_null(Field::Side(column, SIDES[0])) };
+    (0..SIDES.len()).try_for_each(|side| {
+        let (low, high) = (Value::Double(low[side]), Value::Double(high[side]));
+        scan.restrict(Field::Side(column, SIDES[side]), Bound::Included(&low), Bound::Included(&high))
+    })
 }

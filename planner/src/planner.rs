@@ -1,13 +1,16 @@
 //! The ways in. One [`Planner`] serves one statement, so that all its parts share parameters and slots.
-#![allow(unused_variables, dead_code)]
 
 use std::sync::Arc;
 
-use bvdb_parser::ast;
+use bvdb_parser::{ast, position, with_stack_for};
 use bvdb_table::{Catalog, Table};
 use bvdb_types::{DataType, Result, TimeZone};
 
 use crate::Database;
+use crate::bind::{Binder, Bound, Clause};
+use crate::limits::check_depth;
+use crate::logical::{Depth, Projection, Term};
+use crate::optimize::{Memory, Optimizer};
 use crate::plan::{Expr, Plan};
 
 /// The session's settings that shape a plan. Plan again when they change.
@@ -20,6 +23,9 @@ pub struct Settings {
 
 pub struct Planner<'a> {
     database: &'a dyn Database,
+    settings: &'a Settings,
+    binder: Binder<'a>,
+    memory: Memory,
 }
 
 /// A plan, and a name for each of its columns.
@@ -34,10 +40,9 @@ pub struct QueryPlan {
 pub struct Requirements {
     /// The type to convert each parameter to before running.
     pub parameter_types: Vec<DataType>,
-    /// How many [`crate::plan::Slot`]s an execution needs.
-    pub slots: usize,
     /// False if the plan holds what a file looked like, so that it must not be kept for a later statement.
     pub is_cacheable: bool,
+    row_counts: Vec<(Arc<Table>, u64)>,
 }
 
 /// A column that a value is assigned to.
@@ -84,9 +89,21 @@ pub struct TargetPlan {
     pub from: Vec<RowSource>,
 }
 
+impl Requirements {
+    /// Whether a table has grown or shrunk so much since the statement was planned that it should be planned again.
+    pub fn is_stale(&self, database: &impl Database) -> bool {
+        const FACTOR: u64 = 8;
+        const LEAST_ROWS: u64 = 128;
+        self.row_counts.iter().any(|(table, then)| {
+            let (then, now) = ((*then).max(LEAST_ROWS), database.row_count(table).max(LEAST_ROWS));
+            now / FACTOR > then || then / FACTOR > now
+        })
+    }
+}
+
 impl<'a> Planner<'a> {
     pub fn new(database: &'a dyn Database, settings: &'a Settings) -> Self {
-        unimplemented!()
+        Self { database, settings, binder: Binder::new(database.catalog(), settings), memory: Memory::default() }
     }
 
     pub fn catalog(&self) -> &'a Catalog {
@@ -94,68 +111,140 @@ impl<'a> Planner<'a> {
     }
 
     pub fn settings(&self) -> &'a Settings {
-        unimplemented!()
+        self.settings
+    }
+
+    /// Gives parameters their types beforehand. Any other takes the type that its first place needs.
+    pub fn declare_parameter_types(&mut self, types: &[Option<DataType>]) {
+        self.binder.parameters = types.to_vec();
+    }
+
+    /// Makes the queries of a `WITH` clause visible to all that is planned afterwards.
+    pub fn declare(&mut self, with: &ast::With) -> Result<()> {
+        self.binder.declare(with)
     }
 
     pub fn plan_query(&mut self, query: &ast::Query) -> Result<QueryPlan> {
-        unimplemented!()
+        let bound = self.binder.bind_query(query)?;
+        self.plan_result(bound)
+    }
+
+    /// Plans the listing of a table's or a view's columns.
+    pub fn plan_describe(&mut self, name: &ast::Ident) -> Result<QueryPlan> {
+        let bound = self.binder.bind_describe(&name.value).map_err(|error| error.at(position(name.span)))?;
+        self.plan_result(bound)
     }
 
     /// Plans the source of an `INSERT`: the query's columns are converted, as for assignment, to the first of `targets`.
     /// More columns than targets is an error; fewer is the caller's to judge.
     pub fn plan_query_into(&mut self, query: &ast::Query, targets: &[Target<'_>]) -> Result<Plan> {
-        unimplemented!()
+        let query = self.binder.bind_query_into(query, targets)?;
+        self.plan(query)
     }
 
     /// Binds one row of `INSERT ... VALUES`, a value per target. `None` is `DEFAULT`.
     pub fn bind_values(&mut self, row: &[Option<ast::Expr>], targets: &[Target<'_>]) -> Result<Vec<Expr>> {
-        unimplemented!()
-    }
-
-    /// Makes the queries of a `WITH` clause visible to all that is planned afterwards.
-    pub fn declare(&mut self, with: &ast::With) -> Result<()> {
-        unimplemented!()
+        self.bind_over(&[], "VALUES", |binder| {
+            row.iter().zip(targets).map(|(value, target)| binder.bind_assignment(value.as_ref(), *target)).collect()
+        })
     }
 
     pub fn plan_target_rows(&mut self, rows: TargetRows<'_>) -> Result<TargetPlan> {
-        unimplemented!()
+        let (query, from) = self.binder.bind_target_rows(rows)?;
+        Ok(TargetPlan { plan: self.plan(query)?, from })
     }
 
     /// Binds an expression over `rows`, which may be none. `clause` names its place in messages, such as `CHECK`.
     pub fn bind_expr(&mut self, expr: &ast::Expr, rows: &[RowSource], clause: &'static str) -> Result<Expr> {
-        unimplemented!()
+        self.bind_one(rows, clause, |binder| binder.bind_expr(expr))
     }
 
     /// As [`Self::bind_expr`], for an expression that must be BOOLEAN.
     pub fn bind_condition(&mut self, expr: &ast::Expr, rows: &[RowSource], clause: &'static str) -> Result<Expr> {
-        unimplemented!()
+        self.bind_one(rows, clause, |binder| binder.bind_condition(expr, clause))
     }
 
     /// As [`Self::bind_expr`], converted as for assignment to `target`.
     pub fn bind_assignment(&mut self, expr: &ast::Expr, rows: &[RowSource], target: Target<'_>) -> Result<Expr> {
-        unimplemented!()
+        self.bind_one(rows, "a column's value", |binder| binder.bind_assignment(Some(expr), target))
     }
 
     /// Binds a `RETURNING` list, and names its columns.
     pub fn bind_returning(&mut self, items: &[ast::SelectItem], rows: &[RowSource]) -> Result<Vec<(String, Expr)>> {
-        unimplemented!()
+        if items.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut names = Vec::new();
+        let exprs = self.bind_over(rows, "RETURNING", |binder| {
+            let terms;
+            (names, terms) = binder.bind_select_list(items)?;
+            Ok(terms)
+        })?;
+        Ok(names.into_iter().zip(exprs).collect())
     }
 
     /// Checks a view's query without planning it. Gives its columns, and the tables and views that it names itself.
     pub fn describe_query(&mut self, query: &ast::Query) -> Result<Description> {
-        unimplemented!()
-    }
-
-    pub fn declare_parameter_types(&mut self, types: &[Option<DataType>]) {
-        unimplemented!()
-    }
-
-    pub fn plan_describe(&mut self, name: &ast::Ident) -> Result<QueryPlan> {
-        unimplemented!()
+        // A binder of its own leaves the statement's parameters to take their types when it is planned.
+        let mut binder = self.binder.for_trial();
+        let Bound { query, names } = binder.bind_query(query)?;
+        let types = query.outputs.into_iter().map(|output| binder.settle(output).data_type);
+        Ok(Description { columns: names.into_iter().zip(types).collect(), relations: binder.relations })
     }
 
     pub fn finish(self) -> Requirements {
-        unimplemented!()
+        Requirements {
+            parameter_types: self.binder.parameters.iter().map(|known| known.unwrap_or(DataType::Text)).collect(),
+            is_cacheable: !self.binder.reads_files,
+            row_counts: self.memory.row_counts,
+        }
+    }
+
+    fn plan_result(&mut self, bound: Bound) -> Result<QueryPlan> {
+        let Bound { mut query, names } = bound;
+        query.outputs.iter_mut().for_each(|output| *output = self.binder.settle(output.take()));
+        Ok(QueryPlan { plan: self.plan(query)?, names })
+    }
+
+    fn plan(&mut self, query: Projection) -> Result<Plan> {
+        self.optimize(query.depth(&self.binder.named), |optimizer| optimizer.plan(query))
+    }
+
+    fn bind_one(
+        &mut self,
+        rows: &[RowSource],
+        clause: &'static str,
+        bind: impl FnOnce(&mut Binder<'a>) -> Result<Term>,
+    ) -> Result<Expr> {
+        Ok(self.bind_over(rows, clause, |binder| Ok(vec![bind(binder)?]))?.remove(0))
+    }
+
+    fn bind_over(
+        &mut self,
+        rows: &[RowSource],
+        clause: &'static str,
+        bind: impl FnOnce(&mut Binder<'a>) -> Result<Vec<Term>>,
+    ) -> Result<Vec<Expr>> {
+        let (mut scope, layout) = self.binder.scope_of_rows(rows)?;
+        let terms = self.binder.in_scope(&mut scope, Clause::plain(clause), bind)?;
+        let plan = |term: Term| {
+            let term = self.binder.settle(term);
+            self.optimize(term.depth(), |optimizer| optimizer.plan_term(term, &layout))
+        };
+        terms.into_iter().map(plan).collect()
+    }
+
+    /// Views and `WITH` queries can make a tree far deeper than its text, so the stack is chosen by the tree.
+    fn optimize<T: Send>(
+        &mut self,
+        depth: Depth,
+        work: impl FnOnce(&mut Optimizer<'_>) -> Result<T> + Send,
+    ) -> Result<T> {
+        check_depth(depth)?;
+        let Binder { functions, named, parameters, columns, .. } = &mut self.binder;
+        let (database, settings, memory) = (self.database, self.settings, &mut self.memory);
+        let mut optimizer = Optimizer { database, settings, functions, named, parameters, columns, memory };
+        with_stack_for(depth.operators / 2 + depth.terms / 8, || work(&mut optimizer))
     }
 }
 

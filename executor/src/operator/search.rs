@@ -55,7 +55,7 @@ pub struct Search {
 
 impl Search {
     pub fn new(plan: &TableScan, builder: &mut Builder) -> Self {
-        let TableScan { table, index, columns, alternatives, order } = plan;
+        let TableScan { table, index, columns, alternatives, order, fetches_rows: _ } = plan;
         Self {
             table: table.clone(),
             index: *index,

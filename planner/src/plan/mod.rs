@@ -15,7 +15,8 @@ use bvdb_functions::{DistanceMetric, Generator};
 use bvdb_types::DataType;
 pub use expr::{Comparison, Expr, ExprKind, Slot, Subquery, SubqueryKind, TimelineOp, ValueSet};
 pub use group::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
-pub use scan::{Direction, Restriction, TableScan, like_range};
+pub(crate) use scan::text_above;
+pub use scan::{Direction, Restriction, SIDES, TableScan, like_range};
 
 #[derive(Clone, Debug)]
 pub struct Plan {

@@ -7,9 +7,13 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use bvdb_functions::SpatialRelation;
-use bvdb_table::{Field, Table};
+use bvdb_table::{Attribute, Field, Method, Side, Table};
+use bvdb_types::DataType;
 
 use super::Expr;
+
+/// The sides of a box, in the order of `Rect::sides`.
+pub const SIDES: [Side; 4] = [Side::XMin, Side::YMin, Side::XMax, Side::YMax];
 
 /// The arguments of a [`bvdb_table::Scan`].
 #[derive(Clone, Debug)]
@@ -24,6 +28,8 @@ pub struct TableScan {
     pub alternatives: Vec<Vec<Restriction>>,
     /// Set if the parent relies on a B+-tree's key order.
     pub order: Option<Direction>,
+    /// The index lacks some of the columns, so each row is also looked up in the tree of the rows.
+    pub fetches_rows: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,17 +83,80 @@ pub enum Restriction {
 /// wildcard. `high` is `None` if nothing lies above them.
 pub fn like_range(pattern: &str) -> (String, Option<String>) {
     let (low, _) = bvdb_functions::like_prefix(pattern, Some('\\'));
-    let mut high = low.clone();
-    while let Some(last) = high.pop() {
+    let high = text_above(&low);
+    (low, high)
+}
+
+/// The least text above all that start with `prefix`, if there is one.
+pub(crate) fn text_above(prefix: &str) -> Option<String> {
+    let mut above = prefix.to_owned();
+    while let Some(last) = above.pop() {
         if let Some(successor) = (last..=char::MAX).nth(1) {
-            high.push(successor);
-            return (low, Some(high));
+            above.push(successor);
+            return Some(above);
         }
     }
-    (low, None)
+    None
+}
+
+impl TableScan {
+    /// The columns that a B+-tree is ordered by, and whether each descends. A BV-tree has none.
+    pub(crate) fn key(&self) -> impl Iterator<Item = (usize, bool)> {
+        let index = &self.table.indexes[self.index];
+        let columns = index.attributes.iter().filter_map(|attribute| match *attribute {
+            Attribute::Column { column, descending } => Some((column, descending)),
+            Attribute::Period { .. } => None,
+        });
+        columns.chain([(self.table.row_id_position(), false)]).filter(|_| index.method == Method::BTree)
+    }
+
+    /// Whether the restrictions let the scan skip parts of the tree.
+    pub(crate) fn is_search(&self) -> bool {
+        let index = &self.table.indexes[self.index];
+        let prunes = |restriction: &Restriction| match (self.key().next(), restriction.field()) {
+            (Some((first, _)), field) => field == Field::Column(first),
+            (None, _) => index.attributes.iter().flat_map(|own| own.columns()).any(|own| own == restriction.column()),
+        };
+        self.alternatives.iter().all(|alternative| alternative.iter().any(prunes))
+    }
+
+    /// Whether all the rows have one value in the column. Several integers may equal one double, so the types must agree.
+    pub(crate) fn pins(&self, column: usize) -> bool {
+        let data_type = self.table.stored_types().nth(column).map(DataType::unconstrained);
+        let is_pin = |restriction: &Restriction| {
+            matches!(restriction, Restriction::Equal { field, value }
+                if *field == Field::Column(column) && Some(value.data_type.unconstrained()) == data_type)
+        };
+        matches!(&self.alternatives[..], [only] if only.iter().any(is_pin))
+    }
 }
 
 impl Restriction {
+    /// Whether `test` holds for any part of any bound.
+    pub(crate) fn any_part(&self, mut test: impl FnMut(&Expr) -> bool) -> bool {
+        let mut is_found = false;
+        self.for_each_expr(&mut |bound| is_found = is_found || bound.any(&mut test));
+        is_found
+    }
+
+    /// What is restricted. For a whole box, one of its sides.
+    pub fn field(&self) -> Field {
+        match self {
+            Self::Equal { field, .. }
+            | Self::Range { field, .. }
+            | Self::AnyOf { field, .. }
+            | Self::In { field, .. }
+            | Self::IsNull { field } => *field,
+            Self::LikePrefix { column, .. } => Field::Column(*column),
+            Self::Spatial { column, .. } => Field::Side(*column, Side::XMin),
+        }
+    }
+
+    pub fn column(&self) -> usize {
+        let (Field::Column(column) | Field::Side(column, _)) = self.field();
+        column
+    }
+
     pub fn for_each_expr<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         let mut visit_range = |low: &'a Bound<Expr>, high: &'a Bound<Expr>| {
             for bound in [low, high] {

@@ -1,0 +1,256 @@
+//! Calls of functions and aggregates.
+
+use bvdb_functions::{CastKind, FunctionKind, find_function, resolve_aggregate, resolve_generator};
+use bvdb_parser::ast;
+use bvdb_types::{DataType, Result, bail, error};
+
+use super::coerce::arguments;
+use super::syntax::{refuse, split_name, unsupported};
+use super::window::is_window_function;
+use super::{Binder, Clause};
+use crate::logical::{Rel, Term};
+use crate::plan::{Aggregate, Comparison, ExprKind, SortKey};
+
+/// The parts of a call that bvdb knows.
+pub struct Call<'q> {
+    /// In lower case.
+    pub name: String,
+    pub arguments: Vec<&'q ast::Expr>,
+    pub is_distinct: bool,
+    pub order_by: &'q [ast::OrderByExpr],
+    pub within_group: &'q [ast::OrderByExpr],
+    pub filter: Option<&'q ast::Expr>,
+    pub null_treatment: Option<ast::NullTreatment>,
+}
+
+impl<'q> Call<'q> {
+    fn read(function: &'q ast::Function) -> Result<Self> {
+        let ast::Function { name, uses_odbc_syntax, parameters, args, within_group, filter, null_treatment, over: _ } =
+            function;
+        let has_parameters = *parameters != ast::FunctionArguments::None;
+        refuse(&[(*uses_odbc_syntax, "{fn ...}"), (has_parameters, "a second list of arguments")])?;
+        let name = match split_name(name)? {
+            (Some(schema), _) if !super::source::is_schema(&schema.value) => {
+                bail!(NotFound, "schema \"{}\" does not exist", schema.value)
+            }
+            (_, name) => name.value.to_lowercase(),
+        };
+        let (filter, null_treatment) = (filter.as_deref(), *null_treatment);
+        let mut call = Self {
+            name,
+            arguments: Vec::new(),
+            is_distinct: false,
+            order_by: &[],
+            within_group,
+            filter,
+            null_treatment,
+        };
+        match args {
+            ast::FunctionArguments::None => {}
+            ast::FunctionArguments::List(list) => call.read_arguments(list)?,
+            ast::FunctionArguments::Subquery(_) => {
+                return Err(unsupported("a bare subquery as an argument").with_hint("put it in parentheses of its own"));
+            }
+        }
+        Ok(call)
+    }
+
+    fn read_arguments(&mut self, list: &'q ast::FunctionArgumentList) -> Result<()> {
+        let ast::FunctionArgumentList { duplicate_treatment, args, clauses } = list;
+        self.is_distinct = *duplicate_treatment == Some(ast::DuplicateTreatment::Distinct);
+        let is_count_of_rows = self.name == "count" && args.len() == 1 && !self.is_distinct;
+        for argument in args {
+            match argument {
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => self.arguments.push(expr),
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Wildcard) if is_count_of_rows => {}
+                other => return Err(unsupported(format_args!("the argument {other} of {}", self.name))),
+            }
+        }
+        for clause in clauses {
+            match clause {
+                ast::FunctionArgumentClause::OrderBy(keys) => self.order_by = keys,
+                ast::FunctionArgumentClause::IgnoreOrRespectNulls(treatment) => self.null_treatment = Some(*treatment),
+                other => return Err(unsupported(format_args!("{other} in a call"))),
+            }
+        }
+        Ok(())
+    }
+
+    /// The first clause present that only an aggregate may have.
+    pub fn aggregate_clause(&self) -> Option<&'static str> {
+        let clauses = [
+            (self.is_distinct, "DISTINCT"),
+            (!self.order_by.is_empty(), "ORDER BY"),
+            (!self.within_group.is_empty(), "WITHIN GROUP"),
+            (self.filter.is_some(), "FILTER"),
+        ];
+        clauses.into_iter().find(|(is_present, _)| *is_present).map(|(_, name)| name)
+    }
+
+    pub fn is_of_kind(&self, kind: FunctionKind) -> bool {
+        find_function(&self.name).any(|function| function.kind == kind)
+    }
+
+    /// A name that is both, such as `ST_Union`, is the aggregate when it has one argument.
+    fn is_aggregate(&self) -> bool {
+        let may_be_scalar = self.arguments.len() > 1 && self.aggregate_clause().is_none();
+        self.is_of_kind(FunctionKind::Aggregate) && !(may_be_scalar && self.is_of_kind(FunctionKind::Scalar))
+    }
+}
+
+impl Binder<'_> {
+    pub(super) fn bind_function(&mut self, function: &ast::Function) -> Result<Term> {
+        let call = Call::read(function)?;
+        let name = &call.name;
+        if let Some(window) = &function.over {
+            return self.bind_window_call(&call, window);
+        }
+        if is_window_function(name) {
+            return Err(error!(InvalidStatement, "{name} is a window function").with_hint("add OVER (...)"));
+        }
+        if call.null_treatment.is_some() {
+            bail!(InvalidStatement, "IGNORE NULLS and RESPECT NULLS are for window functions");
+        }
+        if call.is_aggregate() {
+            return self.bind_aggregate(&call);
+        }
+        if let Some(clause) = call.aggregate_clause().filter(|_| find_function(name).next().is_some()) {
+            bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
+        }
+        let mut terms = self.bind_exprs(call.arguments.iter().copied())?;
+        match (name.as_str(), terms.len()) {
+            ("coalesce", 1..) | ("ifnull", 2) => {
+                let (terms, data_type) = self.unify(terms).map_err(|error| error.within("COALESCE"))?;
+                Ok(Term::new(ExprKind::Coalesce, terms, data_type))
+            }
+            ("if" | "iif", 3) => {
+                let condition = self.coerce(terms[0].take(), DataType::Boolean, CastKind::Implicit)?;
+                let (mut arguments, data_type) = self.unify(terms.split_off(1)).map_err(|error| error.within(name))?;
+                arguments.insert(0, condition);
+                Ok(Term::new(ExprKind::Case, arguments, data_type))
+            }
+            ("nullif", 2) => self.null_if(terms),
+            _ if call.is_of_kind(FunctionKind::Generator) && self.frame().clause.allows_windows => {
+                self.generate_in_select_list(name, terms)
+            }
+            _ => self.call(name, terms),
+        }
+    }
+
+    /// The result keeps the first value's type, however the two are compared.
+    fn null_if(&mut self, mut terms: Vec<Term>) -> Result<Term> {
+        if terms[0].data_type == DataType::Null {
+            terms = self.unify(terms)?.0;
+        }
+        let (value, other) = (terms[0].take(), terms[1].take());
+        self.computing_once(value, |binder, value| {
+            let (again, data_type) = (binder.copy(&value)?, value.data_type);
+            let is_equal = binder.compare(again, Comparison::Equal, other)?;
+            Ok(Term::new(ExprKind::Case, vec![is_equal, Term::null(data_type), value], data_type))
+        })
+    }
+
+    pub(super) fn generate(&mut self, name: &str, terms: Vec<Term>) -> Result<(Rel, Term)> {
+        let function = resolve_generator(name, &arguments(&terms))?;
+        let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+        let columns = self.columns.add_all([function.returns]);
+        let term = self.columns.term(columns.start);
+        Ok((Rel::Generate { function, arguments, columns }, term))
+    }
+
+    fn generate_in_select_list(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
+        let (rel, term) = self.generate(name, terms)?;
+        match &self.frames.last().and_then(|frame| frame.generator.as_ref()) {
+            None => self.frame().generator = Some(rel),
+            Some(earlier) => {
+                return same_generator(earlier, &rel).map(|column| self.columns.term(column)).ok_or_else(|| {
+                    unsupported("a second function that returns rows in a select list").with_hint("move it to FROM")
+                });
+            }
+        }
+        Ok(term)
+    }
+
+    /// Binds an aggregate's arguments and clauses, for a group or for a window.
+    pub(super) fn bind_aggregate_parts(&mut self, call: &Call<'_>) -> Result<Aggregate<Term>> {
+        let ordered_set = match self.bind_sort_keys(call.within_group)?.as_mut_slice() {
+            [] => None,
+            [key] => Some((key.expr.take(), key.descending)),
+            _ => bail!(InvalidStatement, "WITHIN GROUP takes one sort key"),
+        };
+        let (first, is_descending) = ordered_set.unzip();
+        let mut terms: Vec<_> = first.into_iter().collect();
+        terms.extend(self.bind_exprs(call.arguments.iter().copied())?);
+        let mut function = resolve_aggregate(&call.name, &arguments(&terms))?;
+        if let Some(is_descending) = is_descending {
+            function = function.within_group(is_descending)?;
+        }
+        let mut order_by = self.bind_sort_keys(call.order_by)?;
+        if call.is_distinct && !order_by.iter().all(|key| terms.contains(&key.expr)) {
+            bail!(InvalidStatement, "an aggregate with DISTINCT can be ordered only by its arguments");
+        }
+        if !function.is_ordered {
+            order_by.clear();
+        }
+        let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+        let filter = call.filter.map(|filter| self.bind_condition(filter, "FILTER")).transpose()?;
+        Ok(Aggregate { data_type: function.returns, function, arguments, distinct: call.is_distinct, filter, order_by })
+    }
+
+    fn bind_aggregate(&mut self, call: &Call<'_>) -> Result<Term> {
+        let inside = Clause::plain("the arguments of an aggregate");
+        let aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
+        // An aggregate belongs to the innermost query whose columns it reads.
+        let mut read = Vec::new();
+        aggregate.arguments.iter().chain(&aggregate.filter).for_each(|term| term.add_columns_to(&mut read));
+        let newest = read.iter().max().copied().unwrap_or(usize::MAX);
+        let owner = self.frames.iter().rposition(|frame| frame.first_column <= newest).unwrap_or(0);
+        let frame = &mut self.frames[owner];
+        if !frame.clause.allows_aggregates {
+            bail!(InvalidStatement, "aggregates are not allowed in {}", frame.clause.name);
+        }
+        if read.iter().any(|column| frame.computes(*column)) {
+            bail!(InvalidStatement, "aggregates are not allowed in {}", inside.name);
+        }
+        let known = frame.aggregates.iter().find(|(_, known)| *known == aggregate).map(|(column, _)| *column);
+        let column = known.unwrap_or_else(|| {
+            let column = self.columns.add(aggregate.data_type);
+            frame.aggregates.push((column, aggregate));
+            column
+        });
+        Ok(self.columns.term(column))
+    }
+
+    pub(super) fn bind_sort_keys(&mut self, keys: &[ast::OrderByExpr]) -> Result<Vec<SortKey<Term>>> {
+        let bind = |key: &ast::OrderByExpr| {
+            let term = self.bind_expr(&key.expr)?;
+            sort_key(self.settle(term), key)
+        };
+        keys.iter().map(bind).collect()
+    }
+}
+
+pub fn sort_key(expr: Term, written: &ast::OrderByExpr) -> Result<SortKey<Term>> {
+    let ast::OrderByExpr { expr: _, options, with_fill } = written;
+    refuse(&[(with_fill.is_some(), "WITH FILL")])?;
+    directed(expr, options)
+}
+
+pub fn directed(expr: Term, options: &ast::OrderByOptions) -> Result<SortKey<Term>> {
+    let descending = match options.sort {
+        None | Some(ast::OrderBySort::Asc) => false,
+        Some(ast::OrderBySort::Desc) => true,
+        Some(ast::OrderBySort::Using(_)) => return Err(unsupported("ORDER BY ... USING")),
+    };
+    Ok(SortKey { expr, descending, nulls_first: options.nulls_first.unwrap_or(descending) })
+}
+
+/// The column of `earlier`, if `later` makes the same call.
+fn same_generator(earlier: &Rel, later: &Rel) -> Option<usize> {
+    match (earlier, later) {
+        (Rel::Generate { function, arguments, columns }, Rel::Generate { function: other, arguments: others, .. }) => {
+            (function == other && arguments == others).then_some(columns.start)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,161 @@
+//! Comparisons of values and of rows: `=`, `<`, `BETWEEN`, `IN`, `ANY` and `IS DISTINCT FROM`.
+
+use bvdb_functions::{CastKind, common_type};
+use bvdb_parser::ast;
+use bvdb_types::{DataType, GeometryType, Result, bail, error};
+
+use super::Binder;
+use super::coerce::argument;
+use super::syntax::{unsupported, without_parentheses};
+use crate::logical::Term;
+use crate::plan::{Comparison, ExprKind};
+
+/// An ordering of longer rows would nest too deeply.
+const MAX_ORDERED_ROW: usize = 32;
+
+pub fn comparison_of(operator: &ast::BinaryOperator) -> Option<Comparison> {
+    Some(match operator {
+        ast::BinaryOperator::Eq => Comparison::Equal,
+        ast::BinaryOperator::NotEq => Comparison::NotEqual,
+        ast::BinaryOperator::Lt => Comparison::Less,
+        ast::BinaryOperator::LtEq => Comparison::LessOrEqual,
+        ast::BinaryOperator::Gt => Comparison::Greater,
+        ast::BinaryOperator::GtEq => Comparison::GreaterOrEqual,
+        _ => return None,
+    })
+}
+
+fn is_row(expr: &ast::Expr) -> bool {
+    matches!(without_parentheses(expr), ast::Expr::Tuple(_))
+}
+
+fn pairs(left: Vec<Term>, right: Vec<Term>) -> Result<impl DoubleEndedIterator<Item = (Term, Term)>> {
+    if left.len() != right.len() {
+        bail!(InvalidStatement, "a row of {} values cannot be compared with one of {}", left.len(), right.len());
+    }
+    Ok(left.into_iter().zip(right))
+}
+
+impl Binder<'_> {
+    /// Binds `(a, b)`, or a single value as a row of one.
+    pub(super) fn bind_row(&mut self, expr: &ast::Expr) -> Result<Vec<Term>> {
+        match without_parentheses(expr) {
+            ast::Expr::Tuple(items) if !items.is_empty() => self.bind_exprs(items),
+            single => Ok(vec![self.bind_expr(single)?]),
+        }
+    }
+
+    /// Converts two operands of `operator` to one type.
+    pub(super) fn comparable(&mut self, left: Term, operator: &str, right: Term) -> Result<Vec<Term>> {
+        let (left_type, right_type) = (argument(&left), argument(&right));
+        if common_type([left_type, right_type]).is_err() {
+            return Err(error!(TypeMismatch, "operator does not exist: {left_type} {operator} {right_type}")
+                .with_hint("convert an operand with CAST(value AS type)"));
+        }
+        let mut sides = self.unify(vec![left, right])?.0;
+        // A shape with no SRID adopts that of the column that it is compared with.
+        let srid = |term: &Term| if let DataType::Geometry(admitted) = term.data_type { admitted.srid } else { None };
+        if let (Some(known), Some(other)) =
+            (sides.iter().find_map(srid), sides.iter_mut().find(|side| srid(side).is_none()))
+        {
+            let adopting = DataType::Geometry(GeometryType { srid: Some(known), ..GeometryType::default() });
+            *other = self.coerce(other.take(), adopting, CastKind::Explicit)?;
+        }
+        Ok(sides)
+    }
+
+    pub(super) fn compare(&mut self, left: Term, comparison: Comparison, right: Term) -> Result<Term> {
+        Ok(Term::test(ExprKind::Compare(comparison), self.comparable(left, comparison.symbol(), right)?))
+    }
+
+    pub(super) fn bind_comparison(&mut self, left: &ast::Expr, how: Comparison, right: &ast::Expr) -> Result<Term> {
+        if !is_row(left) && !is_row(right) {
+            let (left, right) = (self.bind_expr(left)?, self.bind_expr(right)?);
+            return self.compare(left, how, right);
+        }
+        if matches!(without_parentheses(right), ast::Expr::Subquery(_)) {
+            return Err(unsupported("comparing a row with a subquery").with_hint("write IN in place of ="));
+        }
+        let (left, right) = (self.bind_row(left)?, self.bind_row(right)?);
+        self.compare_rows(left, how, right)
+    }
+
+    fn compare_rows(&mut self, left: Vec<Term>, comparison: Comparison, right: Vec<Term>) -> Result<Term> {
+        let (strict, wide) = match comparison {
+            Comparison::Equal | Comparison::NotEqual => {
+                let tests = pairs(left, right)?.map(|(left, right)| self.compare(left, Comparison::Equal, right));
+                return Ok(Term::all(tests.collect::<Result<_>>()?).negated_if(comparison == Comparison::NotEqual));
+            }
+            Comparison::Less | Comparison::LessOrEqual => (Comparison::Less, Comparison::LessOrEqual),
+            Comparison::Greater | Comparison::GreaterOrEqual => (Comparison::Greater, Comparison::GreaterOrEqual),
+        };
+        if left.len() > MAX_ORDERED_ROW {
+            bail!(LimitExceeded, "rows of more than {MAX_ORDERED_ROW} values can be compared only for equality");
+        }
+        // (a, b) < (x, y) is a <= x AND (a < x OR b < y), whose first part an index on a can search.
+        let mut rest = None;
+        for (left, right) in pairs(left, right)?.rev() {
+            rest = Some(match rest {
+                None => self.compare(left, comparison, right)?,
+                Some(rest) => {
+                    let (left_again, right_again) = (self.copy(&left)?, self.copy(&right)?);
+                    let decided = self.compare(left_again, strict, right_again)?;
+                    Term::all(vec![self.compare(left, wide, right)?, Term::either(vec![decided, rest])])
+                }
+            });
+        }
+        Ok(Term::all(rest.into_iter().collect()))
+    }
+
+    pub(super) fn bind_not_distinct(&mut self, left: &ast::Expr, right: &ast::Expr) -> Result<Term> {
+        let (left, right) = (self.bind_row(left)?, self.bind_row(right)?);
+        let test = |(left, right)| Ok(Term::test(ExprKind::NotDistinct, self.comparable(left, "=", right)?));
+        Ok(Term::all(pairs(left, right)?.map(test).collect::<Result<_>>()?))
+    }
+
+    pub(super) fn bind_between(&mut self, operand: &ast::Expr, low: &ast::Expr, high: &ast::Expr) -> Result<Term> {
+        let between = |binder: &mut Self, row: Vec<Term>| {
+            let (again, low, high) = (binder.copy_row(&row)?, binder.bind_row(low)?, binder.bind_row(high)?);
+            let from = binder.compare_rows(row, Comparison::GreaterOrEqual, low)?;
+            Ok(Term::all(vec![from, binder.compare_rows(again, Comparison::LessOrEqual, high)?]))
+        };
+        match <[Term; 1]>::try_from(self.bind_row(operand)?) {
+            Ok([single]) => self.computing_once(single, |binder, single| between(binder, vec![single])),
+            Err(row) => between(self, row),
+        }
+    }
+
+    fn copy_row(&mut self, row: &[Term]) -> Result<Vec<Term>> {
+        row.iter().map(|term| self.copy(term)).collect()
+    }
+
+    pub(super) fn bind_in(&mut self, operand: &ast::Expr, target: &ast::InTarget) -> Result<Term> {
+        match target {
+            ast::InTarget::List(items) => self.bind_any_listed(operand, Comparison::Equal, items),
+            ast::InTarget::Subquery(query) => self.bind_any_subquery(operand, Comparison::Equal, query),
+            other => Err(unsupported(format_args!("IN {other}"))),
+        }
+    }
+
+    pub(super) fn bind_any(&mut self, operand: &ast::Expr, comparison: Comparison, set: &ast::Expr) -> Result<Term> {
+        match without_parentheses(set) {
+            ast::Expr::Subquery(query) => self.bind_any_subquery(operand, comparison, query),
+            ast::Expr::Array(array) => self.bind_any_listed(operand, comparison, &array.elem),
+            _ => bail!(Unsupported, "ANY and ALL take a subquery or ARRAY[...]"),
+        }
+    }
+
+    fn bind_any_listed(&mut self, operand: &ast::Expr, comparison: Comparison, items: &[ast::Expr]) -> Result<Term> {
+        let mut row = self.bind_row(operand)?;
+        if row.len() == 1 && comparison == Comparison::Equal && !items.is_empty() {
+            row.append(&mut self.bind_exprs(items)?);
+            let (terms, _) = self.unify(row).map_err(|error| error.within("IN"))?;
+            return Ok(Term::test(ExprKind::InList, terms));
+        }
+        let test = |item| {
+            let (row, item) = (self.copy_row(&row)?, self.bind_row(item)?);
+            self.compare_rows(row, comparison, item)
+        };
+        Ok(Term::either(items.iter().map(test).collect::<Result<_>>()?))
+    }
+}

@@ -1,0 +1,129 @@
+//! Binding: from the syntax tree to the logical plan.
+//!
+//! The binder gives names their meaning and expressions their types, and inserts every conversion. It keeps a stack of
+//! [`Frame`]s, one per enclosing query, in which a name is looked for from the inside out. Whatever the tree holds that
+//! bvdb does not implement is refused here, by name.
+
+mod call;
+mod coerce;
+mod compare;
+mod expr;
+mod from;
+mod group;
+mod literal;
+mod query;
+mod scope;
+mod select;
+mod source;
+mod subquery;
+mod syntax;
+mod system;
+mod table;
+mod target;
+mod window;
+mod with;
+
+use bvdb_functions::Context;
+use bvdb_table::Catalog;
+use bvdb_types::{DataType, Interrupt, Result};
+pub use query::Bound;
+pub use scope::{Clause, Scope};
+
+use self::scope::Frame;
+use crate::Settings;
+use crate::limits::Copies;
+use crate::logical::{ColumnId, Columns, NamedQuery, Term};
+
+pub struct Binder<'a> {
+    catalog: &'a Catalog,
+    settings: &'a Settings,
+    pub functions: Context,
+    pub columns: Columns,
+    /// The type of each parameter that has one yet.
+    pub parameters: Vec<Option<DataType>>,
+    pub named: Vec<NamedQuery>,
+    /// The tables and views that the statement names itself.
+    pub relations: Vec<String>,
+    pub reads_files: bool,
+    frames: Vec<Frame>,
+    declarations: Vec<with::Declaration>,
+    copies: Copies,
+    recursions: usize,
+    /// How many subqueries in expressions enclose the place being bound.
+    subquery_depth: usize,
+    /// The depth of the text of each view that is being bound.
+    view_depths: Vec<usize>,
+}
+
+impl<'a> Binder<'a> {
+    pub fn new(catalog: &'a Catalog, settings: &'a Settings) -> Self {
+        Self {
+            catalog,
+            settings,
+            functions: Context::new(settings.time_zone, Interrupt::default()),
+            columns: Columns::default(),
+            parameters: Vec::new(),
+            named: Vec::new(),
+            relations: Vec::new(),
+            reads_files: false,
+            frames: Vec::new(),
+            declarations: Vec::new(),
+            copies: Copies::default(),
+            recursions: 0,
+            subquery_depth: 0,
+            view_depths: Vec::new(),
+        }
+    }
+
+    /// A binder that knows what this one does, and whose work leaves no trace here.
+    pub fn for_trial(&self) -> Self {
+        Self {
+            columns: self.columns.clone(),
+            parameters: self.parameters.clone(),
+            named: self.named.clone(),
+            declarations: self.declarations.clone(),
+            ..Self::new(self.catalog, self.settings)
+        }
+    }
+
+    /// Runs `bind` with the names of `scope` in sight, and gives the scope back.
+    pub fn in_scope<T>(
+        &mut self,
+        scope: &mut Scope,
+        clause: Clause,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let first_column = scope.first_column().unwrap_or(self.columns.next_id());
+        let (outcome, frame) = self.in_frame(Frame::new(std::mem::take(scope), first_column, clause), bind);
+        *scope = frame.scope;
+        outcome
+    }
+
+    fn in_frame<T>(&mut self, frame: Frame, bind: impl FnOnce(&mut Self) -> T) -> (T, Frame) {
+        self.frames.push(frame);
+        let outcome = bind(self);
+        (outcome, self.frames.pop().expect("frames are pushed and popped in pairs"))
+    }
+
+    fn frame(&mut self) -> &mut Frame {
+        self.frames.last_mut().expect("expressions are bound within a frame")
+    }
+
+    fn in_clause<T>(&mut self, clause: Clause, bind: impl FnOnce(&mut Self) -> T) -> T {
+        let before = std::mem::replace(&mut self.frame().clause, clause);
+        let outcome = bind(self);
+        self.frame().clause = before;
+        outcome
+    }
+
+    /// Whether `column` belongs to a query around the one whose columns start at `first`.
+    fn is_outer(frames: &[Frame], first: ColumnId, column: ColumnId) -> bool {
+        column < first || frames.iter().any(|frame| frame.aggregates.iter().any(|(id, _)| *id == column))
+    }
+
+    /// A copy of a term that a shorthand needs twice.
+    fn copy(&mut self, term: &Term) -> Result<Term> {
+        self.copies.add(term.size() - 1)?;
+        Ok(term.clone())
+    }
+}

@@ -1,0 +1,256 @@
+//! The names that are in sight, and how one is looked up.
+
+use std::sync::Arc;
+
+use bvdb_parser::ast;
+use bvdb_table::same_name;
+use bvdb_types::{Error, Position, Result, bail, error};
+
+use super::Binder;
+use super::syntax::{counted, place_of, refuse, unsupported};
+use crate::logical::{ColumnId, Rel, Term, Window};
+use crate::plan::Aggregate;
+
+/// The columns of a `FROM` clause, in the order in which `*` lists them.
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    pub entries: Vec<Entry>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub relation: Option<Arc<str>>,
+    pub name: String,
+    pub term: Term,
+    /// Left out of `*`, as a period is.
+    pub is_hidden: bool,
+    /// Found only with its relation's name, as a column is once `USING` has merged it with another.
+    pub needs_relation: bool,
+}
+
+/// The part of a query that is being bound.
+#[derive(Clone, Copy, Debug)]
+pub struct Clause {
+    pub name: &'static str,
+    pub allows_aggregates: bool,
+    /// Also functions that return rows.
+    pub allows_windows: bool,
+}
+
+/// What is known of one enclosing query.
+pub struct Frame {
+    pub scope: Scope,
+    /// No column of the scope is older.
+    pub first_column: ColumnId,
+    pub clause: Clause,
+    /// The select list's names, which the later clauses may use where no column has the name.
+    pub aliases: Vec<(String, Term)>,
+    pub aggregates: Vec<(ColumnId, Aggregate<Term>)>,
+    pub windows: Vec<Window>,
+    pub named_windows: Vec<ast::NamedWindowDefinition>,
+    /// A function in the select list that returns rows.
+    pub generator: Option<Rel>,
+    /// Where columns were named outside aggregates, to place the error if one turns out not to be grouped.
+    pub mentions: Vec<(ColumnId, Option<Position>)>,
+}
+
+impl Clause {
+    pub const fn plain(name: &'static str) -> Self {
+        Self { name, allows_aggregates: false, allows_windows: false }
+    }
+
+    pub const fn grouped(name: &'static str) -> Self {
+        Self { name, allows_aggregates: true, allows_windows: false }
+    }
+
+    pub const fn output(name: &'static str) -> Self {
+        Self { name, allows_aggregates: true, allows_windows: true }
+    }
+}
+
+impl Frame {
+    pub fn new(scope: Scope, first_column: ColumnId, clause: Clause) -> Self {
+        Self {
+            scope,
+            first_column,
+            clause,
+            aliases: Vec::new(),
+            aggregates: Vec::new(),
+            windows: Vec::new(),
+            named_windows: Vec::new(),
+            generator: None,
+            mentions: Vec::new(),
+        }
+    }
+
+    /// Whether the column is the result of one of this query's aggregates, windows or functions that return rows.
+    pub fn computes(&self, column: ColumnId) -> bool {
+        self.aggregates.iter().any(|(id, _)| *id == column) || self.computes_after_grouping(column)
+    }
+
+    pub fn computes_after_grouping(&self, column: ColumnId) -> bool {
+        self.windows.iter().flat_map(|window| &window.calls).any(|(id, _)| *id == column)
+            || self.generator.as_ref().is_some_and(|generator| generator.provides(column))
+    }
+}
+
+impl Entry {
+    pub fn new(name: impl Into<String>, term: Term) -> Self {
+        Self { relation: None, name: name.into(), term, is_hidden: false, needs_relation: false }
+    }
+
+    pub fn is_of(&self, relation: &str) -> bool {
+        self.relation.as_deref().is_some_and(|own| same_name(own, relation))
+    }
+
+    pub fn is_in_wildcard(&self) -> bool {
+        !self.is_hidden && !self.needs_relation
+    }
+
+    pub fn full_name(&self) -> String {
+        self.relation.as_ref().map_or_else(|| self.name.clone(), |relation| format!("{relation}.{}", self.name))
+    }
+}
+
+impl Scope {
+    pub fn of(names: impl IntoIterator<Item = impl Into<String>>, terms: Vec<Term>) -> Self {
+        Self { entries: names.into_iter().zip(terms).map(|(name, term)| Entry::new(name, term)).collect() }
+    }
+
+    /// Makes all the columns those of one relation.
+    pub fn named(mut self, relation: &str) -> Self {
+        let relation: Arc<str> = relation.into();
+        self.entries.retain(|entry| !entry.needs_relation);
+        self.entries.iter_mut().for_each(|entry| entry.relation = Some(relation.clone()));
+        self
+    }
+
+    /// Applies `alias`, or else gives the relation its `own_name`.
+    pub fn aliased(mut self, alias: Option<&ast::TableAlias>, own_name: Option<&str>) -> Result<Self> {
+        let Some(alias) = alias else {
+            return Ok(match own_name {
+                Some(name) => self.named(name),
+                None => self,
+            });
+        };
+        rename(alias, self.entries.iter_mut().filter(|entry| entry.is_in_wildcard()).map(|entry| &mut entry.name))?;
+        Ok(self.named(&alias.name.value))
+    }
+
+    pub fn has_relation(&self, relation: &str) -> bool {
+        self.entries.iter().any(|entry| entry.is_of(relation))
+    }
+
+    /// Adds the columns of another part of the same `FROM` clause.
+    pub fn append(&mut self, other: Self) -> Result<()> {
+        let mut relations: Vec<_> = other.entries.iter().filter_map(|entry| entry.relation.as_deref()).collect();
+        relations.dedup();
+        if let Some(twice) = relations.into_iter().find(|relation| self.has_relation(relation)) {
+            let error = error!(InvalidStatement, "the table name \"{twice}\" is used more than once");
+            return Err(error.with_hint("give one of them an alias"));
+        }
+        self.entries.extend(other.entries);
+        Ok(())
+    }
+
+    /// The position of the one entry with that name.
+    pub fn find(&self, relation: Option<&str>, name: &str) -> Result<Option<usize>> {
+        let is_match = |entry: &Entry| {
+            same_name(&entry.name, name) && relation.map_or(!entry.needs_relation, |relation| entry.is_of(relation))
+        };
+        let mut matches = self.entries.iter().enumerate().filter(|(_, entry)| is_match(entry));
+        match (matches.next(), matches.next()) {
+            (Some((_, first)), Some((_, second))) => {
+                let error = error!(InvalidStatement, "the column name \"{name}\" is ambiguous");
+                let (first, second) = (first.full_name(), second.full_name());
+                Err(if first == second { error } else { error.with_hint(format!("write {first} or {second}")) })
+            }
+            (found, _) => Ok(found.map(|(position, _)| position)),
+        }
+    }
+
+    pub fn first_column(&self) -> Option<ColumnId> {
+        self.entries.iter().filter_map(|entry| entry.term.as_column()).min()
+    }
+}
+
+/// Gives the first of `names` the names that the alias lists.
+pub fn rename<'n>(alias: &ast::TableAlias, names: impl Iterator<Item = &'n mut String>) -> Result<()> {
+    let ast::TableAlias { explicit: _, name: relation, columns, at } = alias;
+    let is_typed = columns.iter().any(|column| column.data_type.is_some());
+    refuse(&[(at.is_some(), "AT in an alias"), (is_typed, "a type in an alias")])?;
+    let renamed = columns.iter().zip(names).map(|(column, name)| name.clone_from(&column.name.value)).count();
+    if renamed < columns.len() {
+        let (has, given) = (counted(renamed, "column"), columns.len());
+        return Err(error!(InvalidStatement, "\"{}\" has {has}, but {given} names are given", relation.value)
+            .at(place_of(relation)));
+    }
+    Ok(())
+}
+
+impl Binder<'_> {
+    /// The value of a column reference, and the column's name as it was declared.
+    pub(super) fn resolve(&mut self, path: &[ast::Ident]) -> Result<(Term, &str)> {
+        let (relation, name) = match path {
+            [name] => (None, name),
+            [relation, name] => (Some(relation.value.as_str()), name),
+            [schema, relation, name] if super::source::is_schema(&schema.value) => (Some(&*relation.value), name),
+            _ => return Err(unsupported("a column name of more than three parts")),
+        };
+        for level in (0..self.frames.len()).rev() {
+            if let Some(position) = self.frames[level].scope.find(relation, &name.value)? {
+                let frame = &mut self.frames[level];
+                let entry = &frame.scope.entries[position];
+                if frame.clause.allows_aggregates {
+                    frame.mentions.extend(entry.term.as_column().map(|column| (column, place_of(&path[0]))));
+                }
+                return Ok((entry.term.clone(), &entry.name));
+            }
+            if relation.is_some_and(|relation| self.frames[level].scope.has_relation(relation)) {
+                break;
+            }
+        }
+        let aliases = self.frames.last().filter(|_| relation.is_none()).map_or(&[][..], |frame| &frame.aliases);
+        let mut matches = aliases.iter().filter(|(alias, _)| same_name(alias, &name.value));
+        match (matches.next(), matches.next()) {
+            (Some((alias, term)), None) => {
+                self.copies.add(term.size())?;
+                Ok((term.clone(), alias))
+            }
+            (Some(_), Some(_)) => bail!(InvalidStatement, "the column name \"{}\" is ambiguous", name.value),
+            (None, _) => Err(self.unknown_column(relation, name)),
+        }
+    }
+
+    fn entries_in_sight(&self) -> impl Iterator<Item = &Entry> {
+        self.frames.iter().rev().flat_map(|frame| &frame.scope.entries)
+    }
+
+    fn unknown_column(&self, relation: Option<&str>, name: &ast::Ident) -> Error {
+        let Some(relation) = relation else {
+            let mut error = error!(NotFound, "column \"{}\" does not exist", name.value);
+            if name.quote_style == Some('"') {
+                error = error.with_hint("double quotes are for names; text goes in single quotes");
+            }
+            return error.suggesting(&name.value, self.entries_in_sight().map(|entry| &entry.name));
+        };
+        let mut own = self.entries_in_sight().filter(|entry| entry.is_of(relation)).peekable();
+        if own.peek().is_none() {
+            return self.unknown_relation(relation);
+        }
+        error!(NotFound, "column \"{relation}.{}\" does not exist", name.value)
+            .suggesting(&name.value, own.map(|entry| &entry.name))
+    }
+
+    pub(super) fn unknown_relation(&self, relation: &str) -> Error {
+        let error = error!(NotFound, "no table \"{relation}\" is in sight here");
+        let is_its_column = |entry: &&Entry| {
+            let origin = entry.term.as_column().and_then(|column| self.columns.origin(column));
+            origin.is_some_and(|(table, _)| same_name(&table.name, relation))
+        };
+        match self.entries_in_sight().find(is_its_column).and_then(|entry| entry.relation.as_ref()) {
+            Some(alias) => error.with_hint(format!("did you mean its alias \"{alias}\"?")),
+            None => error.suggesting(relation, self.entries_in_sight().filter_map(|entry| entry.relation.as_deref())),
+        }
+    }
+}

@@ -1,0 +1,360 @@
+//! `SELECT`: its clauses are bound first, and its operators are then stacked in the order in which SQL applies them.
+
+use std::ops::Range;
+
+use bvdb_parser::{ast, position};
+use bvdb_table::same_name;
+use bvdb_types::{Result, bail, error};
+
+use super::call::{directed, sort_key};
+use super::group::Grouping;
+use super::scope::Frame;
+use super::syntax::{counted, ordinal, place_of, refuse, split_name, start_of, unsupported};
+use super::{Binder, Bound, Clause};
+use crate::limits::MAX_RESULT_COLUMNS;
+use crate::logical::{ColumnId, Projection, Rel, Term};
+use crate::plan::{JoinKind, SortKey};
+
+/// The bound clauses that follow `FROM`.
+#[derive(Default)]
+struct Clauses {
+    filter: Vec<Term>,
+    group_keys: Vec<Term>,
+    having: Option<Term>,
+    names: Vec<String>,
+    outputs: Vec<Term>,
+    order_by: Vec<SortKey<Term>>,
+    distinct: Option<Vec<Term>>,
+}
+
+impl Binder<'_> {
+    pub(super) fn bind_select(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Bound> {
+        let place = position(select.select_token.0.span);
+        refuse_foreign_clauses(select).map_err(|error| error.at(place))?;
+        let first = self.columns.next_id();
+        let (rel, scope) = self.bind_from(None, &select.from).map_err(|error| error.at(place))?;
+        let inputs = first..self.columns.next_id();
+        let mut frame = Frame::new(scope, first, Clause::plain("WHERE"));
+        frame.named_windows.clone_from(&select.named_window);
+        let (clauses, frame) = self.in_frame(frame, |binder| binder.bind_clauses(select, order_by));
+        clauses.and_then(|clauses| self.stack(rel, inputs, clauses, frame)).map_err(|error| error.at(place))
+    }
+
+    fn bind_clauses(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Clauses> {
+        let mut clauses = Clauses::default();
+        if let Some(filter) = &select.selection {
+            clauses.filter.push(self.bind_condition(filter, "WHERE")?);
+        }
+        self.frame().clause = Clause::output("the select list");
+        (clauses.names, clauses.outputs) = self.bind_select_list(&select.projection)?;
+        let is_grouped = !matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, more) if keys.is_empty() && more.is_empty());
+        if is_grouped || select.having.is_some() || order_by.is_some() || select.distinct.is_some() {
+            self.frame().aliases = clauses.names.iter().cloned().zip(clauses.outputs.iter().cloned()).collect();
+        }
+        clauses.group_keys = self.bind_group_keys(&select.group_by, &clauses.outputs)?;
+        clauses.having = match &select.having {
+            Some(having) => Some(self.bind_having(having)?),
+            None => (is_grouped && matches!(select.group_by, ast::GroupByExpr::Expressions(..)))
+                .then(|| Term::boolean(true)),
+        };
+        self.frame().clause = Clause::output("ORDER BY");
+        clauses.order_by = self.bind_order_by(order_by, &clauses.names, &clauses.outputs)?;
+        clauses.distinct = self.bind_distinct(select.distinct.as_ref(), &mut clauses)?;
+        Ok(clauses)
+    }
+
+    fn bind_having(&mut self, having: &ast::Expr) -> Result<Term> {
+        self.frame().clause = Clause::grouped("HAVING");
+        let term = self.bind_condition(having, "HAVING")?;
+        let frame = self.frame();
+        if !term.reads_only(|column| !frame.computes_after_grouping(column)) {
+            return Err(error!(InvalidStatement, "window functions are not allowed in HAVING").at(start_of(having)));
+        }
+        Ok(term)
+    }
+
+    pub fn bind_select_list(&mut self, items: &[ast::SelectItem]) -> Result<(Vec<String>, Vec<Term>)> {
+        let mut outputs = Vec::new();
+        for item in items {
+            match item {
+                ast::SelectItem::UnnamedExpr(expr) => {
+                    let term = self.bind_expr(expr)?;
+                    outputs.push((self.name_of(expr), term));
+                }
+                ast::SelectItem::ExprWithAlias { expr, alias } => {
+                    outputs.push((alias.value.clone(), self.bind_expr(expr)?))
+                }
+                ast::SelectItem::Wildcard(options) => outputs.extend(self.expand_wildcard(None, options)?),
+                ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
+                    outputs.extend(self.expand_wildcard(Some(split_name(name)?.1), options)?);
+                }
+                other => return Err(unsupported(other)),
+            }
+            if outputs.len() > MAX_RESULT_COLUMNS {
+                bail!(LimitExceeded, "a result may have at most {MAX_RESULT_COLUMNS} columns");
+            }
+        }
+        if outputs.is_empty() {
+            bail!(InvalidStatement, "the select list has no columns");
+        }
+        Ok(outputs.into_iter().unzip())
+    }
+
+    fn expand_wildcard(
+        &mut self,
+        relation: Option<&ast::Ident>,
+        options: &ast::WildcardAdditionalOptions,
+    ) -> Result<Vec<(String, Term)>> {
+        let ast::WildcardAdditionalOptions {
+            wildcard_token,
+            opt_ilike: None,
+            opt_exclude: None,
+            opt_except: None,
+            opt_replace: None,
+            opt_rename: None,
+            opt_alias: None,
+        } = options
+        else {
+            return Err(unsupported(format_args!("*{options}")));
+        };
+        let Some(relation) = relation else {
+            let entries = &self.frame().scope.entries;
+            if entries.is_empty() {
+                return Err(
+                    error!(InvalidStatement, "SELECT * needs a FROM clause").at(position(wildcard_token.0.span))
+                );
+            }
+            let shown = entries.iter().filter(|entry| entry.is_in_wildcard());
+            return Ok(shown.map(|entry| (entry.name.clone(), entry.term.clone())).collect());
+        };
+        let frame = self.frames.iter().rev().find(|frame| frame.scope.has_relation(&relation.value));
+        let frame = frame.ok_or_else(|| self.unknown_relation(&relation.value).at(place_of(relation)))?;
+        let shown = frame.scope.entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
+        Ok(shown.map(|entry| (entry.name.clone(), entry.term.clone())).collect())
+    }
+
+    /// The name that PostgreSQL gives a column with no alias.
+    fn name_of(&mut self, mut expr: &ast::Expr) -> String {
+        use ast::Expr::*;
+        const UNNAMED: &str = "?column?";
+        loop {
+            let path = match expr {
+                Nested(inner) | Cast { expr: inner, .. } => {
+                    expr = inner;
+                    continue;
+                }
+                Subquery(query) => match query.body.as_select().and_then(|select| select.projection.first()) {
+                    Some(ast::SelectItem::ExprWithAlias { alias, .. }) => return alias.value.clone(),
+                    Some(ast::SelectItem::UnnamedExpr(inner)) => {
+                        expr = inner;
+                        continue;
+                    }
+                    _ => return UNNAMED.into(),
+                },
+                Identifier(name) => std::slice::from_ref(name),
+                CompoundIdentifier(path) => path,
+                Function(call) => {
+                    return split_name(&call.name).map_or(UNNAMED.into(), |(_, name)| name.value.to_lowercase());
+                }
+                _ => return keyword_name(expr).unwrap_or(UNNAMED).into(),
+            };
+            let written = path.last().map_or(UNNAMED, |name| &name.value);
+            return self.resolve(path).map_or(written, |(_, declared)| declared).to_owned();
+        }
+    }
+
+    pub(super) fn bind_order_by(
+        &mut self,
+        order_by: Option<&ast::OrderBy>,
+        names: &[String],
+        outputs: &[Term],
+    ) -> Result<Vec<SortKey<Term>>> {
+        let Some(ast::OrderBy { kind, interpolate }) = order_by else { return Ok(Vec::new()) };
+        refuse(&[(interpolate.is_some(), "INTERPOLATE")])?;
+        match kind {
+            ast::OrderByKind::All(options) => {
+                outputs.iter().map(|output| directed(self.settle(output.clone()), options)).collect()
+            }
+            ast::OrderByKind::Expressions(keys) => {
+                keys.iter().map(|key| sort_key(self.bind_key(&key.expr, names, outputs, "ORDER BY")?, key)).collect()
+            }
+        }
+    }
+
+    /// Binds a key in which a bare number or name means a column of the result.
+    fn bind_key(&mut self, expr: &ast::Expr, names: &[String], outputs: &[Term], clause: &str) -> Result<Term> {
+        let mut output = by_position(expr, outputs, clause)?;
+        if let ast::Expr::Identifier(name) = expr {
+            let mut named = names.iter().zip(outputs).filter(|(own, _)| same_name(own, &name.value));
+            output = named.next().map(|(_, term)| term);
+            if named.any(|(_, other)| Some(other) != output) {
+                return Err(error!(InvalidStatement, "{clause} \"{}\" is ambiguous", name.value).at(place_of(name)));
+            }
+        }
+        let term = match output {
+            Some(output) => self.copy(output)?,
+            None => self.bind_expr(expr)?,
+        };
+        Ok(self.settle(term))
+    }
+
+    fn bind_distinct(&mut self, distinct: Option<&ast::Distinct>, clauses: &mut Clauses) -> Result<Option<Vec<Term>>> {
+        match distinct {
+            None | Some(ast::Distinct::All) => Ok(None),
+            Some(ast::Distinct::Distinct) => {
+                clauses.outputs.iter_mut().for_each(|output| *output = self.settle(output.take()));
+                if !clauses.order_by.iter().all(|key| is_function_of(&key.expr, &clauses.outputs)) {
+                    bail!(InvalidStatement, "for SELECT DISTINCT, ORDER BY expressions must appear in the select list");
+                }
+                Ok(Some(clauses.outputs.clone()))
+            }
+            Some(ast::Distinct::On(exprs)) => {
+                let bind = |expr| self.bind_key(expr, &clauses.names, &clauses.outputs, "DISTINCT ON");
+                let keys = exprs.iter().map(bind).collect::<Result<Vec<_>>>()?;
+                let leading = clauses.order_by.iter().take_while(|key| keys.contains(&key.expr)).count();
+                let is_leading = |key: &Term| clauses.order_by[..leading].iter().any(|sorted| sorted.expr == *key);
+                if leading < clauses.order_by.len() && !keys.iter().all(is_leading) {
+                    bail!(InvalidStatement, "the DISTINCT ON expressions must come first in ORDER BY");
+                }
+                Ok(Some(keys))
+            }
+        }
+    }
+
+    fn stack(&mut self, from: Rel, inputs: Range<ColumnId>, mut clauses: Clauses, mut frame: Frame) -> Result<Bound> {
+        let mut rel = from.filtered(std::mem::take(&mut clauses.filter));
+        let (mut windows, mut generator) = (std::mem::take(&mut frame.windows), frame.generator.take());
+        if clauses.having.is_some() || !clauses.group_keys.is_empty() || !frame.aggregates.is_empty() {
+            let mut grouping =
+                Grouping::new(std::mem::take(&mut clauses.group_keys), inputs.clone(), &mut self.columns);
+            let mut outcome = Ok(());
+            let mut apply = |term: &mut Term| {
+                if outcome.is_ok() {
+                    outcome = grouping.apply(term, &frame, &self.columns);
+                }
+            };
+            clauses.outputs.iter_mut().chain(&mut clauses.having).for_each(&mut apply);
+            clauses.order_by.iter_mut().for_each(|key| apply(&mut key.expr));
+            clauses.distinct.iter_mut().flatten().for_each(&mut apply);
+            windows.iter_mut().for_each(|window| window.for_each_term_mut(&mut apply));
+            generator.iter_mut().for_each(|generator| generator.for_each_term_mut(&mut apply));
+            outcome?;
+            rel = Rel::Aggregate { input: Box::new(rel), keys: grouping.keys, aggregates: frame.aggregates };
+            rel = rel.filtered(clauses.having.take().into_iter().collect());
+        }
+        for window in windows {
+            rel = Rel::Window { input: Box::new(rel), window: Box::new(window) };
+        }
+        if let Some(generator) = generator {
+            rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
+        }
+        Ok(self.sort_and_deduplicate(rel, clauses))
+    }
+
+    fn sort_and_deduplicate(&mut self, mut rel: Rel, clauses: Clauses) -> Bound {
+        let Clauses { names, mut outputs, mut order_by, mut distinct, .. } = clauses;
+        let is_plain_distinct = distinct.as_ref() == Some(&outputs);
+        // An output that is also a key is computed once, beforehand. The others wait until the rows are chosen.
+        let mut definitions = Vec::new();
+        for output in outputs.iter_mut().filter(|output| !output.arguments.is_empty() || output.as_call().is_some()) {
+            let sort_keys = order_by.iter_mut().map(|key| &mut key.expr);
+            let mut uses: Vec<_> = sort_keys.filter(|key| *key == output).collect();
+            uses.extend(distinct.iter_mut().flatten().find(|key| *key == output));
+            if !uses.is_empty() {
+                let column = self.columns.add(output.data_type);
+                uses.into_iter().for_each(|key| *key = self.columns.term(column));
+                definitions.push((column, std::mem::replace(output, self.columns.term(column))));
+            }
+        }
+        rel = rel.extended(definitions);
+        let deduplicated = |rel, keys: Option<Vec<Term>>| match keys {
+            Some(keys) => Rel::Distinct { input: Box::new(rel), keys },
+            None => rel,
+        };
+        if is_plain_distinct {
+            rel = deduplicated(rel, distinct.take());
+        }
+        if !order_by.is_empty() {
+            rel = Rel::Sort { input: Box::new(rel), keys: order_by };
+        }
+        Bound { query: Projection { rel: deduplicated(rel, distinct), outputs }, names }
+    }
+}
+
+/// The output that a bare number names.
+pub fn by_position<'o>(expr: &ast::Expr, outputs: &'o [Term], clause: &str) -> Result<Option<&'o Term>> {
+    let Some(number) = ordinal(expr) else { return Ok(None) };
+    let output = number.checked_sub(1).and_then(|position| outputs.get(position));
+    output.map(Some).ok_or_else(|| {
+        let columns = counted(outputs.len(), "column");
+        error!(InvalidStatement, "{clause} position {number} is not in the select list, which has {columns}")
+            .at(start_of(expr))
+    })
+}
+
+fn is_function_of(term: &Term, known: &[Term]) -> bool {
+    known.contains(term)
+        || (term.as_column().is_none() && term.arguments.iter().all(|part| is_function_of(part, known)))
+}
+
+fn keyword_name(expr: &ast::Expr) -> Option<&'static str> {
+    use ast::Expr::*;
+    Some(match expr {
+        Case { .. } => "case",
+        Exists { .. } => "exists",
+        Extract { .. } => "extract",
+        Substring { .. } => "substring",
+        Position { .. } => "position",
+        Trim { .. } => "trim",
+        Overlay { .. } => "overlay",
+        Ceil { .. } => "ceil",
+        Floor { .. } => "floor",
+        AtTimeZone { .. } => "timezone",
+        Interval(_) => "interval",
+        _ => return None,
+    })
+}
+
+fn refuse_foreign_clauses(select: &ast::Select) -> Result<()> {
+    let ast::Select {
+        select_token: _,
+        optimizer_hints: _,
+        distinct: _,
+        select_modifiers,
+        top,
+        top_before_distinct: _,
+        projection: _,
+        exclude,
+        into,
+        from: _,
+        lateral_views,
+        prewhere,
+        selection: _,
+        connect_by,
+        group_by: _,
+        cluster_by,
+        distribute_by,
+        sort_by,
+        having: _,
+        named_window: _,
+        qualify,
+        window_before_qualify: _,
+        value_table_mode,
+        flavor,
+    } = select;
+    refuse(&[
+        (select_modifiers.is_some(), "a modifier of SELECT"),
+        (top.is_some(), "TOP"),
+        (exclude.is_some(), "EXCLUDE"),
+        (into.is_some(), "SELECT INTO"),
+        (!lateral_views.is_empty(), "LATERAL VIEW"),
+        (prewhere.is_some(), "PREWHERE"),
+        (!connect_by.is_empty(), "CONNECT BY"),
+        (!cluster_by.is_empty(), "CLUSTER BY in a query"),
+        (!distribute_by.is_empty(), "DISTRIBUTE BY"),
+        (!sort_by.is_empty(), "SORT BY"),
+        (qualify.is_some(), "QUALIFY"),
+        (value_table_mode.is_some(), "SELECT AS"),
+        (*flavor != ast::SelectFlavor::Standard, "FROM before SELECT"),
+    ])
+}

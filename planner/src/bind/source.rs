@@ -1,0 +1,279 @@
+//! The items of `FROM`: named relations, derived tables, functions and files.
+
+use bvdb_formats::{Format, Options, READ_FUNCTIONS};
+use bvdb_parser::{SystemTime, ast, file_name, parse, with_stack_for};
+use bvdb_table::{View, same_name};
+use bvdb_types::{Error, Result, Value, bail, error};
+
+use super::from::Source;
+use super::syntax::{place_of, refuse, split_name, start_of, unsupported};
+use super::{Binder, Bound, Clause, Scope};
+use crate::limits::MAX_VIEW_DEPTH;
+use crate::logical::{Rel, Term};
+use crate::rewrite::Simplifier;
+
+/// Whether a name that other databases give their default schema is written, which changes nothing here.
+pub fn is_schema(name: &str) -> bool {
+    ["public", "main", "pg_catalog"].iter().any(|schema| same_name(schema, name))
+}
+
+impl Binder<'_> {
+    pub(super) fn bind_factor(&mut self, factor: &ast::TableFactor, preceding: &[&Scope]) -> Result<Source> {
+        use ast::TableFactor::*;
+        match factor {
+            Table {
+                name,
+                alias,
+                args,
+                with_hints,
+                version,
+                with_ordinality,
+                partitions,
+                json_path,
+                sample,
+                index_directives,
+                inheritance,
+            } => {
+                let (schema, own_name) = split_name(name)?;
+                let outcome = refuse(&[
+                    (!with_hints.is_empty() || !index_directives.is_empty(), "a hint on a table"),
+                    (*with_ordinality, "WITH ORDINALITY"),
+                    (!partitions.is_empty(), "PARTITION"),
+                    (json_path.is_some(), "a JSON path"),
+                    (sample.is_some(), "TABLESAMPLE"),
+                    (inheritance.is_some(), "table inheritance"),
+                    (args.as_ref().is_some_and(|args| args.settings.is_some()), "SETTINGS"),
+                    (
+                        version.is_some() && (args.is_some() || file_name(name).is_some()),
+                        "FOR SYSTEM_TIME on a function or file",
+                    ),
+                ]);
+                let outcome = outcome.and_then(|()| match (args, file_name(name)) {
+                    (Some(call), _) => self.bind_table_function(&own_name.value, &call.args, alias.as_ref(), preceding),
+                    (None, Some(path)) => self.bind_file(&path.value, &Options::default(), alias.as_ref()),
+                    (None, None) => {
+                        let (rel, scope) = self.bind_relation(schema, &own_name.value, version.as_ref(), preceding)?;
+                        Ok((rel, scope.aliased(alias.as_ref(), Some(&own_name.value))?))
+                    }
+                });
+                outcome.map_err(|error| error.at(place_of(schema.unwrap_or(own_name))))
+            }
+            Derived { lateral, subquery, alias, sample: None } => {
+                let preceding = if *lateral { preceding } else { &[] };
+                let bound = self.seeing(preceding, |binder| binder.bind_query(subquery))?;
+                let (rel, scope) = self.as_source(bound);
+                Ok((rel, scope.aliased(alias.as_ref(), None)?))
+            }
+            NestedJoin { table_with_joins, alias } => {
+                let (rel, scope) = self.bind_joins(table_with_joins, preceding)?;
+                Ok((rel, scope.aliased(alias.as_ref(), None)?))
+            }
+            Function { lateral: _, name, args, with_ordinality: false, alias } => {
+                let (_, name) = split_name(name)?;
+                self.bind_table_function(&name.value, args, alias.as_ref(), preceding).map_err(|e| e.at(place_of(name)))
+            }
+            UNNEST { alias, array_exprs, with_offset: false, with_offset_alias: None, with_ordinality: false } => {
+                self.bind_generator("unnest", array_exprs.iter().collect(), alias.as_ref(), preceding)
+            }
+            other => Err(unsupported(format_args!("FROM {other}"))),
+        }
+    }
+
+    /// Runs `bind` with the items to the left in sight.
+    pub(super) fn seeing<T>(&mut self, preceding: &[&Scope], bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let mut scope = Scope { entries: preceding.iter().flat_map(|scope| &scope.entries).cloned().collect() };
+        self.in_scope(&mut scope, Clause::plain("FROM"), bind)
+    }
+
+    pub(super) fn as_source(&mut self, bound: Bound) -> Source {
+        let (rel, outputs) = self.materialize(bound.query);
+        (rel, Scope::of(bound.names, outputs))
+    }
+
+    fn bind_relation(
+        &mut self,
+        schema: Option<&ast::Ident>,
+        name: &str,
+        version: Option<&ast::TableVersion>,
+        preceding: &[&Scope],
+    ) -> Result<Source> {
+        let catalog = self.catalog;
+        let source = match schema {
+            Some(schema) if same_name(&schema.value, "information_schema") => Some(self.information_schema(name)?),
+            Some(schema) if !is_schema(&schema.value) => bail!(NotFound, "schema \"{}\" does not exist", schema.value),
+            Some(_) => None,
+            None => self.refer_to_declared(name)?,
+        };
+        let source = match (source, catalog.table_named(name), catalog.view_named(name)) {
+            (Some(source), ..) => source,
+            (None, Some(table), _) => {
+                self.note_relation(&table.name);
+                let Some(version) = version else { return self.bind_table(table) };
+                let clause = SystemTime::of(version).ok_or_else(|| unsupported(version))?;
+                return self.seeing(preceding, |binder| binder.bind_versions(table, clause));
+            }
+            (None, None, Some(view)) => {
+                self.note_relation(&view.name);
+                let bound = self.bind_view(view)?;
+                self.as_source(bound)
+            }
+            (None, None, None) if same_name(name, "bvdb_indexes") => self.index_statistics(),
+            (None, None, None) => return Err(self.unknown_table(name)),
+        };
+        if version.is_some() {
+            bail!(InvalidStatement, "FOR SYSTEM_TIME applies to a table, and \"{name}\" is not one");
+        }
+        Ok(source)
+    }
+
+    fn note_relation(&mut self, name: &str) {
+        if self.view_depths.is_empty() && !self.relations.iter().any(|known| known == name) {
+            self.relations.push(name.to_owned());
+        }
+    }
+
+    pub(super) fn unknown_table(&self, name: &str) -> Error {
+        let tables = self.catalog.visible_tables().map(|table| table.name.as_str());
+        let views = self.catalog.views.iter().map(|view| view.name.as_str());
+        let declared = self.declarations.iter().map(|declared| declared.name.as_str());
+        error!(NotFound, "table \"{name}\" does not exist")
+            .suggesting(name, tables.chain(views).chain(declared).chain(["bvdb_indexes"]))
+    }
+
+    /// Binds a view's text, which sees none of the names of the statement that uses it.
+    pub(super) fn bind_view(&mut self, view: &View) -> Result<Bound> {
+        let is_outermost = self.view_depths.is_empty();
+        let (frames, declarations) = (std::mem::take(&mut self.frames), std::mem::take(&mut self.declarations));
+        let bound = parse(&view.query).and_then(|parsed| match &parsed {
+            Some(bvdb_parser::Parsed { statement: bvdb_parser::Statement::Query(query), depth, .. }) => {
+                self.bind_copy(*depth, |binder| binder.bind_query(query))
+            }
+            _ => bail!(Corrupt, "its text is not a query"),
+        });
+        (self.frames, self.declarations) = (frames, declarations);
+        let mut bound = bound.map_err(|error| {
+            if is_outermost {
+                error.without_position().within(format_args!("in view \"{}\"", view.name))
+            } else {
+                error
+            }
+        })?;
+        bound.names.iter_mut().zip(&view.columns).for_each(|(name, given)| name.clone_from(given));
+        Ok(bound)
+    }
+
+    /// Binds text that the statement brings in by name, and that may be `depth` deep.
+    pub(super) fn bind_copy(
+        &mut self,
+        depth: usize,
+        bind: impl FnOnce(&mut Self) -> Result<Bound> + Send,
+    ) -> Result<Bound> {
+        const DEPTH_OF_A_REFERENCE: usize = 4;
+        if self.view_depths.len() >= MAX_VIEW_DEPTH {
+            bail!(LimitExceeded, "views and WITH queries are defined by each other more than {MAX_VIEW_DEPTH} deep");
+        }
+        let first = self.columns.next_id();
+        self.view_depths.push(depth + DEPTH_OF_A_REFERENCE);
+        let bound = with_stack_for(self.view_depths.iter().sum(), || bind(self));
+        self.view_depths.pop();
+        let bound = bound?;
+        let mut nodes = 16 + self.columns.next_id() - first;
+        bound.query.for_all_terms(&mut |term| nodes += term.size());
+        self.copies.add(nodes)?;
+        Ok(bound)
+    }
+
+    fn bind_table_function(
+        &mut self,
+        name: &str,
+        arguments: &[ast::FunctionArg],
+        alias: Option<&ast::TableAlias>,
+        preceding: &[&Scope],
+    ) -> Result<Source> {
+        let name = name.to_lowercase();
+        if let Some((_, format)) = READ_FUNCTIONS.iter().find(|(own, _)| *own == name) {
+            let read = |binder: &mut Self| binder.bind_file_arguments(*format, arguments);
+            let (path, options) = self.seeing(&[], read).map_err(|error| error.within(&name))?;
+            return self.bind_file(&path, &options, alias);
+        }
+        let positional = arguments.iter().map(|argument| match argument {
+            ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => Ok(expr),
+            other => Err(unsupported(format_args!("the argument {other} of {name}"))),
+        });
+        self.bind_generator(&name, positional.collect::<Result<_>>()?, alias, preceding).map_err(|error| {
+            match error.hint() {
+                None if error.message().contains(&name) => {
+                    error.suggesting(&name, READ_FUNCTIONS.map(|(name, _)| name))
+                }
+                _ => error,
+            }
+        })
+    }
+
+    fn bind_generator(
+        &mut self,
+        name: &str,
+        arguments: Vec<&ast::Expr>,
+        alias: Option<&ast::TableAlias>,
+        preceding: &[&Scope],
+    ) -> Result<Source> {
+        let terms = self.seeing(preceding, |binder| binder.bind_exprs(arguments))?;
+        let (rel, term) = self.generate(name, terms)?;
+        let column = if term.data_type.is_spatial() { "geom" } else { alias.map_or(name, |alias| &alias.name.value) };
+        Ok((rel, Scope::of([column], vec![term]).aliased(alias, Some(name))?))
+    }
+
+    fn bind_file_arguments(&mut self, format: Format, arguments: &[ast::FunctionArg]) -> Result<(String, Options)> {
+        use ast::FunctionArg::{ExprNamed, Named, Unnamed};
+        use ast::FunctionArgExpr::Expr;
+        let Some((Unnamed(Expr(path)), rest)) = arguments.split_first() else {
+            bail!(InvalidStatement, "the first argument must be the file's path");
+        };
+        let Value::Text(path) = self.constant(path)? else { bail!(TypeMismatch, "the file's path must be text") };
+        let mut options = Options::default();
+        options.format = Some(format);
+        for argument in rest {
+            let (name, value) = match argument {
+                Named { name, arg: Expr(value), .. }
+                | ExprNamed { name: ast::Expr::Identifier(name), arg: Expr(value), .. } => (name, value),
+                Unnamed(Expr(ast::Expr::BinaryOp { left, op: ast::BinaryOperator::Eq, right }))
+                    if let ast::Expr::Identifier(name) = &**left =>
+                {
+                    (name, &**right)
+                }
+                _ => bail!(InvalidStatement, "options are written as name = value"),
+            };
+            let value = match value {
+                ast::Expr::Identifier(word) => Value::Text(word.value.clone()),
+                other => self.constant(other)?,
+            };
+            options.set(&name.value, &value).map_err(|error| error.at(place_of(name)))?;
+        }
+        Ok((path, options))
+    }
+
+    fn constant(&mut self, expr: &ast::Expr) -> Result<Value> {
+        let term = self.bind_expr(expr)?;
+        let mut term = self.settle(term);
+        Simplifier { columns: &self.columns, functions: &self.functions }.simplify(&mut term);
+        term.as_literal().cloned().ok_or_else(|| {
+            error!(InvalidStatement, "a file's path and options must be constants, since they decide its columns")
+                .at(start_of(expr))
+        })
+    }
+
+    fn bind_file(&mut self, path: &str, options: &Options, alias: Option<&ast::TableAlias>) -> Result<Source> {
+        if !self.settings.allow_file_access {
+            bail!(NotPermitted, "file access is turned off");
+        }
+        self.reads_files = true;
+        let context =
+            bvdb_formats::Context { interrupt: self.functions.interrupt.clone(), zone: self.settings.time_zone };
+        let source = bvdb_formats::Source::open(path, options, &context)?;
+        let columns = self.columns.add_all(source.fields().iter().map(|field| field.data_type));
+        let terms: Vec<Term> = self.columns.terms(columns.clone());
+        let scope = Scope::of(source.fields().iter().map(|field| &field.name), terms);
+        let stem = path.rsplit(['/', '\\']).next().and_then(|file| file.split('.').next());
+        Ok((Rel::File { source, columns }, scope.aliased(alias, stem)?))
+    }
+}

@@ -1,0 +1,110 @@
+//! Stored tables, and their past under `FOR SYSTEM_TIME`.
+
+use std::sync::Arc;
+
+use bvdb_parser::{SystemTime, ast, parse_expression};
+use bvdb_table::{Table, Versioning};
+use bvdb_types::{DataType, Result, error};
+
+use super::from::Source;
+use super::scope::Entry;
+use super::{Binder, Clause, Scope};
+use crate::logical::{ColumnId, Combination, Projection, Rel, Stored, Term};
+use crate::plan::{Comparison, ExprKind, TimelineOp};
+
+fn on_timeline(versioning: Versioning, op: TimelineOp, instant: Term) -> Term {
+    Term::new(ExprKind::Timeline { timeline: versioning.timeline, op }, vec![instant], DataType::TimestampTz)
+}
+
+impl Binder<'_> {
+    /// The names of a table's row whose columns have the ids from `first` on.
+    pub fn table_scope(&self, table: &Table, first: ColumnId) -> Result<Scope> {
+        let value = |position: usize| match table.versioning {
+            Some(versioning) if position == versioning.start || position == versioning.end => {
+                on_timeline(versioning, TimelineOp::CommitTime, self.columns.term(first + position))
+            }
+            _ => self.columns.term(first + position),
+        };
+        let mut entries = Vec::with_capacity(table.columns.len() + table.periods.len());
+        for (position, column) in table.columns.iter().enumerate() {
+            if !column.hidden || column.generated().is_none() {
+                entries.push(Entry { is_hidden: column.hidden, ..Entry::new(&column.name, value(position)) });
+            }
+        }
+        for period in &table.periods {
+            let term = Term::call_exact("period", vec![value(period.start), value(period.end)])?;
+            entries.push(Entry { is_hidden: true, ..Entry::new(&period.name, term) });
+        }
+        Ok(Scope { entries })
+    }
+
+    pub fn bind_table(&mut self, table: &Arc<Table>) -> Result<Source> {
+        let columns = self.columns.add_table(table);
+        let mut scope = self.table_scope(table, columns.start)?;
+        let mut indexed_terms = Vec::new();
+        for (position, column) in table.columns.iter().enumerate() {
+            let mut attributes = table.indexes.iter().flat_map(|index| &index.attributes);
+            if let Some(text) = column.generated()
+                && self.settings.enable_indexes
+                && attributes.any(|attribute| attribute.columns().any(|indexed| indexed == position))
+            {
+                // An expression that cannot be matched costs only the use of its index.
+                let bind = |binder: &mut Self| binder.bind_expr(&parse_expression(text)?);
+                let term = self.in_scope(&mut scope, Clause::plain("an index"), bind).ok();
+                let is_stored_as_is = |term: &Term| !bvdb_functions::needs_cast(term.data_type, column.data_type);
+                indexed_terms.extend(term.filter(is_stored_as_is).map(|term| (term, position)));
+            }
+        }
+        Ok((Rel::Table(Stored { table: table.clone(), columns, conditions: Vec::new(), indexed_terms }), scope))
+    }
+
+    /// The current rows and the closed versions together, filtered by the clause.
+    pub(super) fn bind_versions(&mut self, table: &Arc<Table>, clause: SystemTime<'_>) -> Result<Source> {
+        let versioning = table.versioning.ok_or_else(|| {
+            error!(InvalidStatement, "table \"{}\" keeps no history", table.name)
+                .with_hint(format!("start one with ALTER TABLE {} ADD SYSTEM VERSIONING", table.name))
+        })?;
+        let history = self.catalog.table(versioning.history);
+        let history = history.ok_or_else(|| error!(Corrupt, "the history of table \"{}\" is missing", table.name))?;
+        let width = table.columns.len();
+        let mut branches = Vec::new();
+        for part in [table, history] {
+            let first = self.columns.next_id();
+            let (rel, _) = self.bind_table(part)?;
+            branches.push(Projection { rel, outputs: self.columns.terms(first..first + width) });
+        }
+        // The history stands as the columns' origin: it has the table's periods, but its keys are not unique.
+        let first = self.columns.add_table(history).start;
+        let conditions = self.bind_system_time(clause, versioning, first)?;
+        let rel = Rel::Combine { operation: Combination::Append, branches, columns: first..first + width };
+        Ok((rel.filtered(conditions), self.table_scope(table, first)?))
+    }
+
+    fn bind_system_time(
+        &mut self,
+        clause: SystemTime<'_>,
+        versioning: Versioning,
+        first: ColumnId,
+    ) -> Result<Vec<Term>> {
+        let (start, end) = (self.columns.term(first + versioning.start), self.columns.term(first + versioning.end));
+        let mut bind = |instant: &ast::Expr| self.bind_as(instant, DataType::TimestampTz, "FOR SYSTEM_TIME");
+        let (from, to, order, from_op, to_op) = match clause {
+            SystemTime::All => return Ok(Vec::new()),
+            SystemTime::AsOf(instant) => {
+                let instant = bind(instant)?;
+                (instant.clone(), instant, None, TimelineOp::VersionAsOf, TimelineOp::VersionAsOf)
+            }
+            SystemTime::FromTo(from, to) => {
+                (bind(from)?, bind(to)?, Some(Comparison::Less), TimelineOp::VersionAt, TimelineOp::VersionBefore)
+            }
+            SystemTime::Between(from, to) => {
+                (bind(from)?, bind(to)?, Some(Comparison::LessOrEqual), TimelineOp::VersionAt, TimelineOp::VersionAt)
+            }
+        };
+        let mut conditions: Vec<_> =
+            order.map(|order| Term::compare(from.clone(), order, to.clone())).into_iter().collect();
+        conditions.push(Term::compare(start, Comparison::LessOrEqual, on_timeline(versioning, to_op, to)));
+        conditions.push(Term::compare(end, Comparison::Greater, on_timeline(versioning, from_op, from)));
+        Ok(conditions)
+    }
+}

@@ -1,0 +1,68 @@
+//! What statements that write need bound: the rows that they change, and expressions over single rows.
+
+use std::sync::Arc;
+
+use bvdb_table::{ColumnDef, Table};
+use bvdb_types::Result;
+
+use super::scope::Entry;
+use super::{Binder, Clause, Scope};
+use crate::logical::{ColumnId, Projection, Rel, Term};
+use crate::{RowSource, TargetRows};
+
+impl Binder<'_> {
+    /// The names of `rows`, and the id of the column at each position of the input that holds them.
+    pub fn scope_of_rows(&mut self, rows: &[RowSource]) -> Result<(Scope, Vec<ColumnId>)> {
+        let (mut scope, mut layout) = (Scope::default(), Vec::new());
+        for RowSource { name, table, first_column, qualified_only } in rows {
+            let columns = self.columns.add_table(table).take(table.columns.len());
+            let (first_id, end) = (columns.clone().next().unwrap_or_default(), first_column + columns.len());
+            layout.resize(layout.len().max(end), ColumnId::MAX);
+            layout.splice(*first_column..end, columns);
+            let mut own = self.table_scope(table, first_id)?.named(name);
+            own.entries.iter_mut().for_each(|entry| entry.needs_relation = *qualified_only);
+            scope.entries.extend(own.entries);
+        }
+        Ok((scope, layout))
+    }
+
+    /// The query for the rows of an `UPDATE` or `DELETE`, and where the kept columns of `FROM` are in its result.
+    pub fn bind_target_rows(&mut self, rows: TargetRows<'_>) -> Result<(Projection, Vec<RowSource>)> {
+        let TargetRows { table, alias, from, conditions, values, keep_from_columns } = rows;
+        let first = self.columns.next_id();
+        let (rel, scope) = self.bind_table(table)?;
+        let mut outputs = self.columns.terms(rel.columns());
+        let scope = scope.named(alias.map_or(&table.name, |alias| &alias.value));
+        let own_names = scope.entries.len();
+        let (rel, mut scope) = self.bind_from(Some((rel, scope)), from)?;
+        let conditions = self.in_scope(&mut scope, Clause::plain("WHERE"), |binder| {
+            conditions.iter().map(|condition| binder.bind_condition(condition, "WHERE")).collect()
+        })?;
+        outputs.extend(self.in_scope(&mut scope, Clause::plain("SET"), |binder| {
+            values.iter().map(|(value, target)| binder.bind_assignment(*value, *target)).collect::<Result<Vec<_>>>()
+        })?);
+        let mut rel = rel.filtered(conditions);
+        if !from.is_empty() {
+            rel =
+                Rel::Distinct { input: Box::new(rel), keys: vec![self.columns.term(first + table.row_id_position())] };
+        }
+        let kept = if keep_from_columns { &scope.entries[own_names..] } else { &[] };
+        let sources = kept.chunk_by(|a, b| (&a.relation, a.needs_relation) == (&b.relation, b.needs_relation));
+        let sources = sources.map(|entries| keep(entries, &mut outputs)).collect();
+        Ok((Projection { rel, outputs }, sources))
+    }
+}
+
+/// Adds neighbouring columns of one relation to `outputs`, and describes them as a table's row.
+fn keep(entries: &[Entry], outputs: &mut Vec<Term>) -> RowSource {
+    let column =
+        |entry: &Entry| ColumnDef { hidden: entry.is_hidden, ..ColumnDef::new(&entry.name, entry.term.data_type) };
+    let source = RowSource {
+        name: entries[0].relation.as_deref().unwrap_or_default().to_owned(),
+        table: Arc::new(Table { columns: entries.iter().map(column).collect(), ..Table::default() }),
+        first_column: outputs.len(),
+        qualified_only: entries[0].needs_relation,
+    };
+    outputs.extend(entries.iter().map(|entry| entry.term.clone()));
+    source
+}

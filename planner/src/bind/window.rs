@@ -1,0 +1,230 @@
+//! Window functions, their windows and their frames.
+
+use bvdb_functions::{CastKind, FunctionKind, find_function};
+use bvdb_parser::ast;
+use bvdb_table::same_name;
+use bvdb_types::{DataType, Interval, Result, Value, bail, error};
+
+use super::call::Call;
+use super::syntax::{place_of, refuse};
+use super::{Binder, Clause};
+use crate::logical::{Term, Window};
+use crate::plan::{Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
+
+/// Each function that is only for windows, with the least and the most arguments that it takes.
+const FUNCTIONS: [(&str, WindowFunction, usize, usize); 11] = [
+    ("row_number", WindowFunction::RowNumber, 0, 0),
+    ("rank", WindowFunction::Rank, 0, 0),
+    ("dense_rank", WindowFunction::DenseRank, 0, 0),
+    ("percent_rank", WindowFunction::PercentRank, 0, 0),
+    ("cume_dist", WindowFunction::CumeDist, 0, 0),
+    ("ntile", WindowFunction::Ntile, 1, 1),
+    ("lag", WindowFunction::Lag, 1, 3),
+    ("lead", WindowFunction::Lead, 1, 3),
+    ("first_value", WindowFunction::FirstValue, 1, 1),
+    ("last_value", WindowFunction::LastValue, 1, 1),
+    ("nth_value", WindowFunction::NthValue, 2, 2),
+];
+
+pub fn is_window_function(name: &str) -> bool {
+    FUNCTIONS.iter().any(|(own, ..)| *own == name)
+}
+
+impl WindowFunction {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Aggregate(aggregate) => aggregate.name,
+            _ => FUNCTIONS.iter().find(|(_, function, ..)| function == self).map_or("", |(name, ..)| name),
+        }
+    }
+}
+
+impl Binder<'_> {
+    pub(super) fn bind_window_call(&mut self, call: &Call<'_>, window: &ast::WindowType) -> Result<Term> {
+        let clause = self.frame().clause;
+        if !clause.allows_windows {
+            return Err(error!(InvalidStatement, "window functions are not allowed in {}", clause.name)
+                .with_hint("compute it in a subquery"));
+        }
+        let spec = written_out(window, &self.frame().named_windows)?;
+        let (partition_by, order_by, call) = self.in_clause(Clause::grouped("a window"), |binder| -> Result<_> {
+            let partition_by = binder.bind_exprs(&spec.partition_by)?;
+            let partition_by: Vec<_> = partition_by.into_iter().map(|term| binder.settle(term)).collect();
+            let order_by = binder.bind_sort_keys(&spec.order_by)?;
+            let frame = binder.bind_frame(spec.window_frame.as_ref(), &order_by)?;
+            Ok((partition_by, order_by, binder.bind_window_function(call, frame)?))
+        })?;
+        let data_type = call.data_type;
+        let fresh = self.columns.add(data_type);
+        let windows = &mut self.frame().windows;
+        let same = windows.iter_mut().find(|window| window.partition_by == partition_by && window.order_by == order_by);
+        let Some(window) = same else {
+            windows.push(Window { partition_by, order_by, calls: vec![(fresh, call)] });
+            return Ok(Term::column(fresh, data_type));
+        };
+        let known = window.calls.iter().find(|(_, known)| *known == call).map(|(column, _)| *column);
+        if known.is_none() {
+            window.calls.push((fresh, call));
+        }
+        Ok(Term::column(known.unwrap_or(fresh), data_type))
+    }
+
+    fn bind_window_function(&mut self, call: &Call<'_>, frame: Frame<Term>) -> Result<WindowCall<Term>> {
+        let name = &call.name;
+        let ignore_nulls = call.null_treatment == Some(ast::NullTreatment::IgnoreNulls);
+        let Some((_, function, least, most)) = FUNCTIONS.into_iter().find(|(own, ..)| own == name) else {
+            if !call.is_of_kind(FunctionKind::Aggregate) {
+                return Err(match find_function(name).next() {
+                    Some(_) => error!(InvalidStatement, "{name} is neither a window function nor an aggregate"),
+                    None => error!(NotFound, "function {name} does not exist")
+                        .suggesting(name, FUNCTIONS.iter().map(|(name, ..)| name)),
+                });
+            }
+            refuse(&[
+                (call.is_distinct, "DISTINCT in a window function"),
+                (!call.order_by.is_empty(), "ORDER BY among the arguments of a window function"),
+                (ignore_nulls, "IGNORE NULLS in an aggregate"),
+            ])?;
+            let aggregate = self.bind_aggregate_parts(call)?;
+            let (arguments, filter, data_type) = (aggregate.arguments, aggregate.filter, aggregate.data_type);
+            let function = WindowFunction::Aggregate(aggregate.function);
+            return Ok(WindowCall { function, arguments, filter, ignore_nulls, frame, data_type });
+        };
+        if let Some(clause) = call.aggregate_clause() {
+            bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
+        }
+        if !(least..=most).contains(&call.arguments.len()) {
+            let wanted = if least == most { least.to_string() } else { format!("{least} to {most}") };
+            bail!(TypeMismatch, "{name} takes {wanted} arguments, not {}", call.arguments.len());
+        }
+        let (arguments, data_type) = self.bind_window_arguments(&function, &call.arguments)?;
+        Ok(WindowCall { function, arguments, filter: None, ignore_nulls, frame, data_type })
+    }
+
+    fn bind_window_arguments(&mut self, of: &WindowFunction, exprs: &[&ast::Expr]) -> Result<(Vec<Term>, DataType)> {
+        let Some(first) = exprs.first() else {
+            let is_fraction = matches!(of, WindowFunction::PercentRank | WindowFunction::CumeDist);
+            return Ok((Vec::new(), if is_fraction { DataType::Double } else { DataType::Integer }));
+        };
+        if *of == WindowFunction::Ntile {
+            return Ok((vec![self.bind_as(first, DataType::Integer, "ntile")?], DataType::Integer));
+        }
+        let values = self.bind_exprs(std::iter::once(*first).chain(exprs.get(2).copied()))?;
+        let (mut arguments, data_type) = self.unify(values)?;
+        let offset = exprs.get(1).map(|offset| self.bind_as(offset, DataType::Integer, of.name())).transpose()?;
+        if matches!(of, WindowFunction::Lag | WindowFunction::Lead) {
+            arguments.resize(2, Term::null(data_type));
+            arguments.insert(1, offset.unwrap_or(Term::integer(1)));
+        } else {
+            arguments.extend(offset);
+        }
+        Ok((arguments, data_type))
+    }
+
+    fn bind_frame(&mut self, frame: Option<&ast::WindowFrame>, order_by: &[SortKey<Term>]) -> Result<Frame<Term>> {
+        use ast::WindowFrameBound::{CurrentRow, Following, Preceding};
+        let Some(ast::WindowFrame { units, start_bound: start, end_bound }) = frame else {
+            return Ok(Frame { units: FrameUnits::Range, start: FrameBound::Unbounded, end: FrameBound::CurrentRow });
+        };
+        let end = end_bound.as_ref().unwrap_or(&CurrentRow);
+        if let (Following(None), _)
+        | (_, Preceding(None))
+        | (CurrentRow, Preceding(_))
+        | (Following(_), Preceding(_) | CurrentRow) = (start, end)
+        {
+            bail!(InvalidStatement, "a window frame cannot start at {start} and end at {end}");
+        }
+        let units = match units {
+            ast::WindowFrameUnits::Rows => FrameUnits::Rows,
+            ast::WindowFrameUnits::Range => FrameUnits::Range,
+            ast::WindowFrameUnits::Groups if order_by.is_empty() => bail!(InvalidStatement, "GROUPS needs ORDER BY"),
+            ast::WindowFrameUnits::Groups => FrameUnits::Groups,
+        };
+        let mut bind = |bound: &ast::WindowFrameBound| -> Result<_> {
+            Ok(match bound {
+                CurrentRow => FrameBound::CurrentRow,
+                Preceding(None) | Following(None) => FrameBound::Unbounded,
+                Preceding(Some(offset)) => FrameBound::Preceding(self.bind_offset(offset, units, order_by, true)?),
+                Following(Some(offset)) => FrameBound::Following(self.bind_offset(offset, units, order_by, false)?),
+            })
+        };
+        Ok(Frame { units, start: bind(start)?, end: bind(end)? })
+    }
+
+    fn bind_offset(
+        &mut self,
+        offset: &ast::Expr,
+        units: FrameUnits,
+        order_by: &[SortKey<Term>],
+        is_preceding: bool,
+    ) -> Result<Term> {
+        let mut offset = match units {
+            FrameUnits::Range => self.bind_expr(offset)?,
+            FrameUnits::Rows | FrameUnits::Groups => self.bind_as(offset, DataType::Integer, "a frame's bound")?,
+        };
+        let own_columns = self.frame().first_column;
+        if !offset.reads_only(|column| column < own_columns) {
+            bail!(InvalidStatement, "the bound of a window frame cannot read the query's columns");
+        }
+        if units != FrameUnits::Range {
+            return Ok(offset);
+        }
+        let [key] = order_by else { bail!(InvalidStatement, "RANGE with an offset needs exactly one ORDER BY key") };
+        let zero = if key.expr.data_type.is_numeric() {
+            Value::Integer(0)
+        } else {
+            offset = self.coerce(offset, DataType::Interval, CastKind::Implicit)?;
+            Value::Interval(Interval::default())
+        };
+        if offset
+            .as_literal()
+            .is_some_and(|offset| offset.is_null() || offset.compare(&zero).is_some_and(|o| o.is_lt()))
+        {
+            bail!(InvalidValue, "the bound of a window frame cannot be NULL or negative");
+        }
+        let value = self.copy(&key.expr)?;
+        self.call(if is_preceding == key.descending { "+" } else { "-" }, vec![value, offset])
+    }
+}
+
+/// The window, with what it takes from named windows filled in.
+fn written_out(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
+    let mut spec = match window {
+        ast::WindowType::WindowSpec(spec) => spec.clone(),
+        ast::WindowType::NamedWindow(name) => based_on(name),
+    };
+    let mut visible = named;
+    while let Some(name) = spec.window_name.take() {
+        let position = visible.iter().position(|definition| same_name(&definition.0.value, &name.value));
+        let position = position.ok_or_else(|| {
+            error!(NotFound, "window \"{}\" does not exist", name.value)
+                .suggesting(&name.value, visible.iter().map(|definition| &definition.0.value))
+                .at(place_of(&name))
+        })?;
+        let base = match &visible[position].1 {
+            ast::NamedWindowExpr::WindowSpec(base) => base.clone(),
+            ast::NamedWindowExpr::NamedWindow(other) => based_on(other),
+        };
+        let overrides_order = !spec.order_by.is_empty() && !base.order_by.is_empty();
+        if !spec.partition_by.is_empty()
+            || overrides_order
+            || (spec.window_frame.is_some() && base.window_frame.is_some())
+        {
+            return Err(error!(InvalidStatement, "a window can add to \"{}\", but not override it", name.value)
+                .at(place_of(&name)));
+        }
+        let order_by = if spec.order_by.is_empty() { base.order_by } else { spec.order_by };
+        spec = ast::WindowSpec { order_by, window_frame: spec.window_frame.or(base.window_frame), ..base };
+        visible = &visible[..position];
+    }
+    Ok(spec)
+}
+
+fn based_on(name: &ast::Ident) -> ast::WindowSpec {
+    ast::WindowSpec {
+        window_name: Some(name.clone()),
+        partition_by: Vec::new(),
+        order_by: Vec::new(),
+        window_frame: None,
+    }
+}

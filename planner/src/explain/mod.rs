@@ -1,0 +1,270 @@
+//! Plans as text.
+//!
+//! A plan knows its columns only by position, so their names are worked out here, from the scans upwards.
+
+mod expr;
+
+use std::sync::Arc;
+
+use bvdb_table::Method;
+use rustc_hash::FxHashMap;
+
+use self::expr::{listed, shortened};
+use crate::plan::{
+    Direction, Expr, INDEX_STATISTICS_COLUMNS, Join, JoinKey, JoinKind, JoinMethod, Limit, Nearest, Node, Plan,
+    SetOperator, Slot, Subquery, TableScan,
+};
+
+/// The plan as an indented tree, an operator a line. What `annotate` gives for an operator ends its line; it is called
+/// with references into `plan`, so an operator's address can key its measurements.
+pub fn explain(plan: &Plan, annotate: &dyn Fn(&Plan) -> Option<String>) -> Vec<String> {
+    let mut printer = Printer {
+        annotate,
+        lines: Vec::new(),
+        slots: FxHashMap::default(),
+        results: FxHashMap::default(),
+        pending: Vec::new(),
+        subqueries: Vec::new(),
+    };
+    printer.print(plan, 0);
+    printer.lines
+}
+
+type Names = Vec<String>;
+
+struct Printer<'p> {
+    annotate: &'p dyn Fn(&Plan) -> Option<String>,
+    lines: Vec<String>,
+    slots: FxHashMap<Slot, String>,
+    /// The columns of the shared plans and the recursions that have been printed.
+    results: FxHashMap<Kept, Names>,
+    /// The subqueries, with their numbers, that the line being written mentions for the first time.
+    pending: Vec<(usize, &'p Subquery)>,
+    subqueries: Vec<&'p Subquery>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Kept {
+    Shared(usize),
+    Recursion(usize),
+}
+
+impl<'p> Printer<'p> {
+    /// Prints an operator and all below it, and gives the names of its columns.
+    fn print(&mut self, plan: &'p Plan, depth: usize) -> Names {
+        let line = self.lines.len();
+        self.lines.push(String::new());
+        let inputs = self.print_inputs(plan, depth + 1);
+        let (mut text, names) = self.describe(plan, inputs);
+        text.extend((self.annotate)(plan).map(|note| format!(" {}", note.trim_start())));
+        self.lines[line] = "  ".repeat(depth) + &text;
+        for (number, subquery) in std::mem::take(&mut self.pending) {
+            self.lines.push(format!("{}Subquery {number}", "  ".repeat(depth + 1)));
+            self.print(&subquery.plan, depth + 2);
+        }
+        names
+    }
+
+    fn print_inputs(&mut self, plan: &'p Plan, depth: usize) -> Vec<Names> {
+        if let Node::Shared(shared) = &plan.node
+            && let Some(names) = self.results.get(&Kept::Shared(shared.id))
+        {
+            return vec![names.clone()];
+        }
+        let mut inputs: Vec<Names> = Vec::new();
+        for input in plan.inputs() {
+            let names = self.print(input, depth);
+            match &plan.node {
+                Node::Shared(shared) => drop(self.results.insert(Kept::Shared(shared.id), names.clone())),
+                Node::Recursive { id, .. } => drop(self.results.insert(Kept::Recursion(*id), names.clone())),
+                Node::Join(join) if let (JoinMethod::Dependent { bindings }, []) = (&join.method, &inputs[..]) => {
+                    bindings.iter().for_each(|(slot, value)| self.name_slot(*slot, value, &names));
+                }
+                _ => {}
+            }
+            inputs.push(names);
+        }
+        inputs
+    }
+
+    fn name_slot(&mut self, slot: Slot, value: &'p Expr, names: &[String]) {
+        let name = self.operand(value, names);
+        self.slots.insert(slot, if value.as_column().is_some() { format!("outer.{name}") } else { name });
+    }
+
+    fn describe(&mut self, plan: &'p Plan, inputs: Vec<Names>) -> (String, Names) {
+        let mut inputs = inputs.into_iter();
+        let (mut names, second) = (inputs.next().unwrap_or_default(), inputs.next().unwrap_or_default());
+        let text = match &plan.node {
+            Node::Join(join) => return self.describe_join(join, &names, &second),
+            Node::TemporaryIndex { scan, .. } => {
+                let attributes = scan.table.indexes[scan.index].attributes.iter().flat_map(|own| own.columns());
+                let attributes = listed(attributes.map(|column| names[column].clone()), ", ");
+                let text = format!("BvTreeScan using a temporary index on ({attributes}){}", self.bounds(scan, &names));
+                return (text, scan.columns.iter().map(|column| names[*column].clone()).collect());
+            }
+            Node::Filter { predicate, .. } => format!("Filter {}", self.expr(predicate, &names)),
+            Node::Project { exprs, .. } => {
+                names = self.names_of(exprs, &names);
+                format!("Project {}", listed(names.iter().cloned(), ", "))
+            }
+            Node::Aggregate { keys, aggregates, .. } => {
+                let results: Names = aggregates.iter().map(|aggregate| self.aggregate(aggregate, &names)).collect();
+                names = self.names_of(keys, &names);
+                let text = format!("Aggregate{}{}", clause("", &results), clause(" by", &names));
+                names.extend(results);
+                text
+            }
+            Node::Window { partition_by, order_by, calls, .. } => {
+                let results: Names =
+                    calls.iter().map(|call| self.call(call.function.name(), &call.arguments, &names)).collect();
+                let (partition, order) = (self.names_of(partition_by, &names), self.sort_keys(order_by, &names));
+                let text = format!(
+                    "Window{}{}{}",
+                    clause("", &results),
+                    clause(" partition by", &partition),
+                    clause(" order by", &order)
+                );
+                names.extend(results);
+                text
+            }
+            Node::Sort { keys, .. } => format!("Sort{}", clause("", &self.sort_keys(keys, &names))),
+            Node::TopN { keys, limit, .. } => {
+                format!("TopN{}{}", self.limit(limit), clause(" by", &self.sort_keys(keys, &names)))
+            }
+            Node::Limit { limit, .. } => format!("Limit{}", self.limit(limit)),
+            Node::Distinct { keys, .. } => format!("Distinct{}", clause("", &self.names_of(keys, &names))),
+            Node::Adaptive { most_rows, .. } => {
+                format!("Choose the first for up to {most_rows:.0} rows, else the second")
+            }
+            Node::Append(_) => "Append".into(),
+            Node::SetOperation { operator, all, .. } => {
+                let name = if *operator == SetOperator::Intersect { "Intersect" } else { "Except" };
+                format!("{name}{}", if *all { " all" } else { "" })
+            }
+            Node::Shared(shared) => format!("Shared {}", shared.id + 1),
+            Node::Recursive { distinct, .. } => format!("Recursive union{}", if *distinct { "" } else { " all" }),
+            _ => return self.describe_source(plan),
+        };
+        (text, names)
+    }
+
+    fn describe_source(&mut self, plan: &'p Plan) -> (String, Names) {
+        let numbered = || (1..=plan.types.len()).map(|number| format!("column{number}")).collect();
+        match &plan.node {
+            Node::Scan(scan) => self.describe_scan(scan, scan.is_search() || scan.order.is_some(), None),
+            Node::Count(scan) => {
+                (self.describe_scan(scan, scan.is_search(), Some("count only".into())).0, vec!["count(*)".into()])
+            }
+            Node::Nearest(nearest) => self.describe_nearest(nearest),
+            Node::Values(rows) => match &rows[..] {
+                [] => ("Nothing".into(), numbered()),
+                [row] => (format!("Values ({})", listed(self.names_of(row, &[]), ", ")), numbered()),
+                _ => (format!("Values {} rows", rows.len()), numbered()),
+            },
+            Node::Generate { function, arguments } => {
+                (format!("Generate {}", self.call(function.name, arguments, &[])), vec![function.name.into()])
+            }
+            Node::File { source, columns } => {
+                let names = columns.iter().map(|column| shortened(&source.fields()[*column].name)).collect();
+                (format!("ReadFile '{}'", source.path().escape_debug()), names)
+            }
+            Node::WorkingTable { id } => {
+                ("PreviousRound".into(), self.results.get(&Kept::Recursion(*id)).cloned().unwrap_or_else(numbered))
+            }
+            _ => {
+                ("IndexStatistics".into(), INDEX_STATISTICS_COLUMNS.iter().map(|(name, _)| name.to_string()).collect())
+            }
+        }
+    }
+
+    fn describe_scan(&mut self, scan: &'p TableScan, uses_tree: bool, note: Option<String>) -> (String, Names) {
+        let (table, index) = (&scan.table, &scan.table.indexes[scan.index]);
+        let name = |column: &bvdb_table::ColumnDef| {
+            shortened(column.generated().filter(|_| column.hidden).unwrap_or(&column.name))
+        };
+        let stored: Names = table.columns.iter().map(name).chain(["rowid".into()]).collect();
+        let table_name = shortened(&table.name);
+        let mut text = match index.method {
+            _ if scan.index == 0 && !uses_tree => format!("TableScan {table_name}"),
+            Method::BTree if scan.index == 0 => format!("BTreeScan {table_name} using its primary key"),
+            Method::BTree => format!("BTreeScan {table_name} using {}", shortened(&index.name)),
+            Method::BvTree => format!("BvTreeScan {table_name} using {}", shortened(&index.name)),
+        };
+        text += &self.bounds(scan, &stored);
+        let order =
+            scan.order.map(|order| if order == Direction::Forward { "in key order" } else { "in reverse key order" });
+        let notes = order.into_iter().chain(scan.fetches_rows.then_some("fetches rows")).map(String::from);
+        let notes: Names = note.into_iter().chain(notes).collect();
+        if !notes.is_empty() {
+            text += &format!(" [{}]", notes.join("; "));
+        }
+        (text, scan.columns.iter().map(|column| stored[*column].clone()).collect())
+    }
+
+    fn describe_nearest(&mut self, nearest: &'p Nearest) -> (String, Names) {
+        let (_, names) = self.describe_scan(&nearest.scan, true, None);
+        let mut note =
+            format!("nearest{}{}", self.limit(&nearest.limit), clause(" by", &self.sort_keys(&nearest.keys, &names)));
+        note.extend(nearest.filter.as_ref().map(|filter| format!(" where {}", self.expr(filter, &names))));
+        self.describe_scan(&nearest.scan, true, Some(note))
+    }
+
+    fn describe_join(&mut self, join: &'p Join, left: &[String], right: &[String]) -> (String, Names) {
+        let both = [left, right].concat();
+        let mut equality = |key: &'p JoinKey| {
+            let operator = if key.nulls_match { "IS NOT DISTINCT FROM" } else { "=" };
+            format!("{} {operator} {}", self.operand(&key.left, left), self.operand(&key.right, right))
+        };
+        let (method, mut tests): (_, Names) = match &join.method {
+            JoinMethod::Hash { keys } => ("HashJoin", keys.iter().map(equality).collect()),
+            JoinMethod::NestedLoop => ("NestedLoopJoin", Vec::new()),
+            JoinMethod::Dependent { .. } => ("LookupJoin", Vec::new()),
+            JoinMethod::AsOf { keys, left: time, comparison, right: other } => {
+                let mut tests: Names = keys.iter().map(&mut equality).collect();
+                tests.push(format!(
+                    "{} {} {}",
+                    self.operand(time, left),
+                    comparison.symbol(),
+                    self.operand(other, right)
+                ));
+                ("AsOfJoin", tests)
+            }
+        };
+        tests.extend(join.condition.as_ref().map(|condition| self.conjunct(condition, &both)));
+        let kind = match join.kind {
+            JoinKind::Inner => "",
+            JoinKind::Left => " left",
+            JoinKind::Right => " right",
+            JoinKind::Full => " full",
+            JoinKind::Semi => " semi",
+            JoinKind::Anti => " anti",
+        };
+        let on = if tests.is_empty() { String::new() } else { format!(" on {}", listed(tests, " AND ")) };
+        (format!("{method}{kind}{on}"), join.columns.iter().map(|column| both[*column].clone()).collect())
+    }
+
+    fn limit(&mut self, limit: &'p Limit) -> String {
+        let count = limit.count.as_ref().map(|count| format!(" {}", self.expr(count, &[])));
+        count
+            .into_iter()
+            .chain(limit.offset.as_ref().map(|offset| format!(" offset {}", self.expr(offset, &[]))))
+            .collect()
+    }
+
+    /// The number by which a subquery is known. Its plan is printed under the first operator that mentions it.
+    fn subquery_number(&mut self, subquery: &'p Arc<Subquery>, arguments: &'p [Expr], names: &[String]) -> usize {
+        if let Some(position) = self.subqueries.iter().position(|known| std::ptr::eq(*known, &**subquery)) {
+            return position + 1;
+        }
+        subquery.slots.iter().zip(arguments).for_each(|(slot, value)| self.name_slot(*slot, value, names));
+        self.subqueries.push(subquery);
+        self.pending.push((self.subqueries.len(), subquery));
+        self.subqueries.len()
+    }
+}
+
+/// `word` and the items, or nothing if there are none.
+fn clause(word: &str, items: &[String]) -> String {
+    if items.is_empty() { String::new() } else { format!("{word} {}", listed(items.iter().cloned(), ", ")) }
+}

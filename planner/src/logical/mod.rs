@@ -1,0 +1,296 @@
+//! The logical plan: what a query means, before anything is decided about how to run it.
+//!
+//! Every column of a statement has an id of its own. An operator defines new ids and hides old ones only when it must,
+//! as a grouping does. Selecting, renaming and reordering columns thus need no operator, and a view or a derived table
+//! that does no more than that melts into the query around it. Columns that nothing reads are dropped when the
+//! physical plan is made.
+
+mod columns;
+mod term;
+mod walk;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bvdb_formats::Source;
+use bvdb_functions::Generator;
+use bvdb_table::Table;
+pub use columns::{ColumnId, Columns};
+pub use term::{Term, TermKind};
+
+use crate::limits::MAX_JOINED_TABLES;
+use crate::plan::{Aggregate, Comparison, JoinKind, Limit, SetOperator, Slot, SortKey, SubqueryKind, WindowCall};
+
+/// A relation.
+#[derive(Clone, Debug)]
+pub enum Rel {
+    Table(Stored),
+    Values {
+        rows: Vec<Vec<Term>>,
+        columns: Range<ColumnId>,
+    },
+    /// No rows, in place of a relation that is known to have none.
+    Empty {
+        columns: Vec<ColumnId>,
+    },
+    Generate {
+        function: Generator,
+        arguments: Vec<Term>,
+        columns: Range<ColumnId>,
+    },
+    File {
+        source: Source,
+        columns: Range<ColumnId>,
+    },
+    IndexStatistics {
+        columns: Range<ColumnId>,
+    },
+    /// A reference to the `WITH` query with this number.
+    Named {
+        id: usize,
+        columns: Range<ColumnId>,
+    },
+    WorkingTable {
+        id: usize,
+        columns: Range<ColumnId>,
+    },
+    Filter {
+        input: Box<Rel>,
+        conditions: Vec<Term>,
+    },
+    /// The input's columns, and more that are computed from them.
+    Extend {
+        input: Box<Rel>,
+        definitions: Vec<(ColumnId, Term)>,
+    },
+    /// Inner joins, which may be done in any order.
+    Product {
+        inputs: Vec<Rel>,
+        conditions: Vec<Term>,
+    },
+    Join(Box<Pair>),
+    /// A key that is a bare column keeps its id.
+    Aggregate {
+        input: Box<Rel>,
+        keys: Vec<(ColumnId, Term)>,
+        aggregates: Vec<(ColumnId, Aggregate<Term>)>,
+    },
+    Window {
+        input: Box<Rel>,
+        window: Box<Window>,
+    },
+    Sort {
+        input: Box<Rel>,
+        keys: Vec<SortKey<Term>>,
+    },
+    Limit {
+        input: Box<Rel>,
+        limit: Box<Limit<Term>>,
+    },
+    Distinct {
+        input: Box<Rel>,
+        keys: Vec<Term>,
+    },
+    /// Each branch has an output per column.
+    Combine {
+        operation: Combination,
+        branches: Vec<Projection>,
+        columns: Range<ColumnId>,
+    },
+}
+
+/// A stored table.
+#[derive(Clone, Debug)]
+pub struct Stored {
+    pub table: Arc<Table>,
+    /// An id for each of the table's stored types.
+    pub columns: Range<ColumnId>,
+    pub conditions: Vec<Term>,
+    /// The expressions that indexed generated columns hold, and the positions of those columns.
+    pub indexed_terms: Vec<(Term, usize)>,
+}
+
+/// A join whose sides keep their roles.
+#[derive(Clone, Debug)]
+pub struct Pair {
+    /// Never `Right`.
+    pub kind: JoinKind,
+    pub left: Rel,
+    pub right: Rel,
+    pub conditions: Vec<Term>,
+    pub pairing: Pairing,
+}
+
+#[derive(Clone, Debug)]
+pub enum Pairing {
+    Plain,
+    /// The right side reads these slots, which are filled from the left row.
+    Lateral(Vec<(Slot, Term)>),
+    /// The conditions are equalities across the sides, and only the closest right row that passes this test matches.
+    AsOf {
+        left: Term,
+        comparison: Comparison,
+        right: Term,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub partition_by: Vec<Term>,
+    pub order_by: Vec<SortKey<Term>>,
+    pub calls: Vec<(ColumnId, WindowCall<Term>)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Combination {
+    /// `UNION ALL`, of any number of branches.
+    Append,
+    Set {
+        operator: SetOperator,
+        all: bool,
+    },
+    /// The branches are the seed and the step.
+    Recursive {
+        id: usize,
+        distinct: bool,
+    },
+}
+
+/// A relation, and the values that are wanted of each row.
+#[derive(Clone, Debug)]
+pub struct Projection {
+    pub rel: Rel,
+    pub outputs: Vec<Term>,
+}
+
+/// A query inside a term. It reads the enclosing row only through its slots, which the term's arguments fill.
+#[derive(Debug)]
+pub struct Subplan {
+    pub kind: SubqueryKind,
+    pub slots: Vec<Slot>,
+    pub query: Projection,
+    pub depth: Depth,
+}
+
+/// A `WITH` query that reads no enclosing row.
+#[derive(Clone, Debug)]
+pub struct NamedQuery {
+    pub query: Projection,
+    pub depth: Depth,
+    pub references: usize,
+    /// It is computed apart from the query that reads it, even if it is read only once.
+    pub is_materialized: bool,
+}
+
+/// How far a walk over a relation has to recurse.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Depth {
+    /// Operators, those of subqueries included.
+    pub operators: usize,
+    pub terms: usize,
+}
+
+impl PartialEq for Subplan {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+/// One row of no columns: what a `SELECT` without `FROM` reads.
+impl Default for Rel {
+    fn default() -> Self {
+        Self::Values { rows: vec![Vec::new()], columns: 0..0 }
+    }
+}
+
+impl Rel {
+    pub fn filtered(self, conditions: Vec<Term>) -> Self {
+        if conditions.is_empty() { self } else { Self::Filter { input: Box::new(self), conditions } }
+    }
+
+    pub fn extended(self, definitions: Vec<(ColumnId, Term)>) -> Self {
+        if definitions.is_empty() { self } else { Self::Extend { input: Box::new(self), definitions } }
+    }
+
+    pub fn join(kind: JoinKind, left: Self, right: Self, conditions: Vec<Term>, pairing: Pairing) -> Self {
+        match (kind, pairing, left) {
+            (JoinKind::Inner, Pairing::Plain, Self::Product { mut inputs, conditions: mut all })
+                if inputs.len() < MAX_JOINED_TABLES =>
+            {
+                inputs.push(right);
+                all.extend(conditions);
+                Self::Product { inputs, conditions: all }
+            }
+            (JoinKind::Inner, Pairing::Plain, left) => Self::Product { inputs: vec![left, right], conditions },
+            (JoinKind::Right, pairing, left) => Self::join(JoinKind::Left, right, left, conditions, pairing),
+            (kind, pairing, left) => Self::Join(Box::new(Pair { kind, left, right, conditions, pairing })),
+        }
+    }
+
+    /// Whether the relation's rows have this column.
+    pub fn provides(&self, column: ColumnId) -> bool {
+        self.any_column(&mut |range| range.contains(&column))
+    }
+
+    pub fn columns(&self) -> Vec<ColumnId> {
+        let mut columns = Vec::new();
+        self.any_column(&mut |range| {
+            columns.extend(range);
+            false
+        });
+        columns
+    }
+
+    fn any_column(&self, test: &mut impl FnMut(Range<ColumnId>) -> bool) -> bool {
+        let single = |column: &ColumnId| *column..*column + 1;
+        match self {
+            Self::Table(Stored { columns, .. })
+            | Self::Values { columns, .. }
+            | Self::Generate { columns, .. }
+            | Self::File { columns, .. }
+            | Self::IndexStatistics { columns }
+            | Self::Named { columns, .. }
+            | Self::WorkingTable { columns, .. }
+            | Self::Combine { columns, .. } => test(columns.clone()),
+            Self::Empty { columns } => columns.iter().map(single).any(test),
+            Self::Filter { input, .. }
+            | Self::Sort { input, .. }
+            | Self::Limit { input, .. }
+            | Self::Distinct { input, .. } => input.any_column(test),
+            Self::Extend { input, definitions } => {
+                definitions.iter().any(|(id, _)| test(single(id))) || input.any_column(test)
+            }
+            Self::Window { input, window } => {
+                window.calls.iter().any(|(id, _)| test(single(id))) || input.any_column(test)
+            }
+            Self::Aggregate { keys, aggregates, .. } => {
+                keys.iter().map(|(id, _)| id).chain(aggregates.iter().map(|(id, _)| id)).map(single).any(test)
+            }
+            Self::Product { inputs, .. } => inputs.iter().any(|input| input.any_column(test)),
+            Self::Join(pair) => pair.left.any_column(test) || (pair.yields_right() && pair.right.any_column(test)),
+        }
+    }
+}
+
+impl Pair {
+    pub fn yields_right(&self) -> bool {
+        !matches!(self.kind, JoinKind::Semi | JoinKind::Anti)
+    }
+}
+
+impl Stored {
+    pub fn position_of(&self, column: ColumnId) -> usize {
+        column - self.columns.start
+    }
+
+    /// The position of the column that holds the term's value, if one does.
+    pub fn holder_of(&self, term: &Term) -> Option<usize> {
+        let indexed = || self.indexed_terms.iter().find(|(indexed, _)| indexed == term).map(|(_, position)| *position);
+        term.as_column().map(|column| self.position_of(column)).or_else(indexed)
+    }
+}
+
+/// What defines `column`, if it is among `definitions`.
+pub fn definition_of(definitions: &[(ColumnId, Term)], column: ColumnId) -> Option<&Term> {
+    definitions.iter().find(|(id, _)| *id == column).map(|(_, term)| term)
+}

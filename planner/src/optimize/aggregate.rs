@@ -1,0 +1,113 @@
+//! Aggregates, and those that a tree can answer without reading its rows: `count(*)`, `min` and `max`.
+
+use bvdb_types::Result;
+
+use super::expr::Row;
+use super::{Demand, Lowered, Optimizer, cost};
+use crate::logical::{ColumnId, Rel, Stored, Term};
+use crate::plan::{Aggregate, Limit, Node, SortKey};
+
+type Wanted<'a> = &'a (ColumnId, Aggregate<Term>);
+
+impl Optimizer<'_> {
+    pub(super) fn lower_aggregate(
+        &mut self,
+        input: &Rel,
+        keys: &[(ColumnId, Term)],
+        aggregates: &[(ColumnId, Aggregate<Term>)],
+        demand: Demand<'_>,
+    ) -> Result<Lowered> {
+        let aggregates: Vec<_> = aggregates.iter().filter(|(column, _)| demand.columns.contains(column)).collect();
+        let layout: Vec<_> = keys.iter().map(|(id, _)| *id).chain(aggregates.iter().map(|(id, _)| *id)).collect();
+        if keys.is_empty() && matches!(aggregates[..], [(_, only)] if counts_rows(only, input)) {
+            return self.lower_count(input, layout, demand);
+        }
+        let key_terms: Vec<_> = keys.iter().map(|(_, term)| term).collect();
+        let mut terms = key_terms.clone();
+        for (_, Aggregate { arguments, filter, order_by, .. }) in &aggregates {
+            terms.extend(arguments.iter().chain(filter).chain(order_by.iter().map(|key| &key.expr)));
+        }
+        let columns = demand.with(&[]).and_those_of(terms.iter().copied());
+        let below = demand.with(&columns);
+        let extremes = match input {
+            Rel::Table(stored) if keys.is_empty() => self.find_extremes(stored, &aggregates, below)?,
+            _ => None,
+        };
+        let all = self.lower(input, if extremes.is_some() { below.compared() } else { below })?;
+        let extremes = extremes.map(|extremes| extremes.stopping_after(1.0, all.rows()));
+        let input = all.or_cheaper(extremes);
+        let row = input.row(demand);
+        let rows = self.groups(&key_terms, input.rows(), demand.is_compared)?;
+        let per_row = cost::of_terms(terms) + if keys.is_empty() { cost::COPY } else { cost::HASH_BUILD };
+        let cost = input.cost + input.rows() * per_row;
+        let keys = self.exprs(key_terms, row)?;
+        let aggregates = aggregates.iter().map(|(_, own)| self.aggregate(own, row)).collect::<Result<_>>()?;
+        Ok(self.leaf(Node::Aggregate { input: Box::new(input.plan), keys, aggregates }, layout, rows, cost))
+    }
+
+    fn aggregate(&mut self, aggregate: &Aggregate<Term>, row: Row<'_>) -> Result<Aggregate> {
+        Ok(Aggregate {
+            function: aggregate.function.clone(),
+            arguments: self.exprs(&aggregate.arguments, row)?,
+            distinct: aggregate.distinct,
+            filter: self.optional_expr(aggregate.filter.as_ref(), row)?,
+            order_by: self.sort_keys(&aggregate.order_by, row)?,
+            data_type: aggregate.data_type,
+        })
+    }
+
+    fn lower_count(&mut self, input: &Rel, layout: Vec<ColumnId>, demand: Demand<'_>) -> Result<Lowered> {
+        let Lowered { plan, cost, .. } = self.lower(input, demand.with(&[]))?;
+        let node = match plan.node {
+            Node::Scan(scan) if self.settings.enable_indexes => Node::Count(scan),
+            _ => {
+                let function = bvdb_functions::resolve_aggregate("count", &[])?;
+                let (arguments, order_by, data_type) = (Vec::new(), Vec::new(), function.returns);
+                let count = Aggregate { function, arguments, distinct: false, filter: None, order_by, data_type };
+                Node::Aggregate { input: Box::new(plan), keys: Vec::new(), aggregates: vec![count] }
+            }
+        };
+        Ok(self.leaf(node, layout, 1.0, cost))
+    }
+
+    /// If every aggregate is a `min` or `max` that an index is in order for: just the rows that hold their results.
+    /// The cost is that of reading the indexes to the end.
+    fn find_extremes(
+        &mut self,
+        stored: &Stored,
+        aggregates: &[Wanted<'_>],
+        demand: Demand<'_>,
+    ) -> Result<Option<Lowered>> {
+        let is_extreme = |(_, own): &Wanted<'_>| matches!(own.function.name, "min" | "max") && own.filter.is_none();
+        if aggregates.is_empty() || !aggregates.iter().all(is_extreme) {
+            return Ok(None);
+        }
+        let first_row = Limit { count: Some(Term::integer(1)), offset: None };
+        let (mut plans, mut cost) = (Vec::new(), 0.0);
+        for (_, aggregate) in aggregates {
+            let (value, descending) = (&aggregate.arguments[0], aggregate.function.name == "max");
+            let mut present = stored.clone();
+            present.conditions.push(value.clone().null_test().negated());
+            let key = SortKey { expr: value.clone(), descending, nulls_first: descending };
+            let Some(found) = self.search_in_order(&present, &[key], Some(&first_row), demand)? else {
+                return Ok(None);
+            };
+            let found = self.narrow(found.lowered, demand)?;
+            plans.push(found.plan);
+            cost += found.cost;
+        }
+        let rows = plans.len() as f64;
+        let node = if plans.len() == 1 { plans.remove(0).node } else { Node::Append(plans) };
+        Ok(Some(self.leaf(node, demand.columns.to_vec(), rows, cost)))
+    }
+}
+
+/// Whether the aggregate is `count(*)`, or the count of something that is never NULL.
+fn counts_rows(aggregate: &Aggregate<Term>, input: &Rel) -> bool {
+    let is_never_null = |term: &Term| match (term.as_column(), input) {
+        (Some(column), Rel::Table(stored)) => stored.table.columns[stored.position_of(column)].not_null,
+        _ => term.as_literal().is_some_and(|value| !value.is_null()),
+    };
+    let is_plain = !aggregate.distinct && aggregate.filter.is_none();
+    aggregate.function.name == "count" && is_plain && aggregate.arguments.iter().all(is_never_null)
+}

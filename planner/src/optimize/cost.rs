@@ -1,0 +1,76 @@
+//! What work costs, in rough nanoseconds. Only the ratios matter.
+
+use bvdb_types::{DataType, GeometryKind};
+
+use crate::logical::Term;
+use crate::plan::ExprKind;
+
+/// Starting a scan, down to its first leaf.
+pub const OPEN: f64 = 400.0;
+/// Passing over a row of a leaf, with its restrictions.
+pub const EXAMINE: f64 = 3.0;
+/// Finding a row from its entry in a secondary index.
+pub const FETCH: f64 = 300.0;
+/// Passing a row on from memory.
+pub const COPY: f64 = 3.0;
+/// Reading a row from a data file.
+pub const PARSE: f64 = 300.0;
+/// Ranking a row in a best-first search.
+pub const RANK: f64 = 30.0;
+pub const HASH_SETUP: f64 = 1_000.0;
+pub const HASH_BUILD: f64 = 40.0;
+pub const HASH_PROBE: f64 = 15.0;
+/// Pairing two rows in a nested loop.
+pub const PAIR: f64 = 3.0;
+pub const TREE_SETUP: f64 = 100_000.0;
+/// Putting a row in a temporary tree.
+pub const TREE_BUILD: f64 = 300.0;
+
+/// A smaller table is costed as if it had this many rows, so that its plan does not hinge on noise and stays good
+/// while it grows.
+pub const LEAST_TABLE_ROWS: f64 = 1_000.0;
+
+/// Keeps products of estimates finite.
+pub const MOST_ROWS: f64 = 1e30;
+
+/// Whether values of the type are rectangles or points, which a leaf holds as plain numbers.
+pub fn is_plain_shape(data_type: DataType) -> bool {
+    matches!(data_type, DataType::Geometry(admitted) | DataType::Geography(admitted)
+        if admitted.is_box || admitted.kind == Some(GeometryKind::Point))
+}
+
+fn is_encoded_shape(data_type: DataType) -> bool {
+    data_type.is_spatial() && !is_plain_shape(data_type)
+}
+
+/// Reading one value from a leaf.
+pub fn of_reading(data_type: DataType) -> f64 {
+    match data_type {
+        DataType::Text | DataType::Blob => 8.0,
+        _ if is_encoded_shape(data_type) => 300.0,
+        _ => 2.0,
+    }
+}
+
+/// Computing terms for one row.
+pub fn of_terms<'t>(terms: impl IntoIterator<Item = &'t Term>) -> f64 {
+    let mut cost = 0.0;
+    for term in terms {
+        term.walk(&mut |part| {
+            let has_argument = |test: fn(DataType) -> bool| part.arguments.iter().any(|term| test(term.data_type));
+            cost += match part.kind {
+                _ if part.arguments.is_empty() => 0.0,
+                ExprKind::Subquery(_) => 1_000.0,
+                ExprKind::Call(_) if has_argument(is_encoded_shape) => 200.0,
+                ExprKind::Call(_) if has_argument(|other| other.is_spatial() || other == DataType::Text) => 25.0,
+                _ => 2.0,
+            };
+        });
+    }
+    cost
+}
+
+/// Sorting `rows`, of which the first `kept` are wanted.
+pub fn of_sorting(rows: f64, kept: f64) -> f64 {
+    rows * 5.0 + kept.min(rows) * kept.min(rows).max(2.0).log2() * 8.0
+}

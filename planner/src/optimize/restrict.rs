@@ -1,0 +1,214 @@
+//! Reading conditions as restrictions of a scan.
+//!
+//! A condition is read once, whatever the indexes are, as a [`Search`]. Each index then takes what it can apply. A
+//! condition that loses nothing on the way is *exact*, and is not tested again.
+
+use std::ops::Bound::{Excluded, Included, Unbounded};
+
+use bvdb_functions::{
+    CastKind, DistanceMetric, SpatialRelation, cast_keeps_box, like_prefix, resolve_cast, side_read_by,
+};
+use bvdb_table::Field;
+use bvdb_types::{DataType, Interval, Result, TimeZone, Value};
+
+use super::expr::Row;
+use super::search::Search;
+use super::{Demand, Optimizer};
+use crate::logical::Term;
+use crate::plan::{Comparison, Expr, ExprKind, Restriction, SIDES, text_above};
+
+/// The column under a cast that keeps its box, or the term itself.
+fn shape_under(term: &Term) -> &Term {
+    if term.as_call().is_some_and(cast_keeps_box) { &term.arguments[0] } else { term }
+}
+
+/// The distance between a varying shape and a fixed one: its metric, the varying shape and the fixed.
+pub fn as_distance(term: &Term) -> Option<(DistanceMetric, &Term, &Term)> {
+    let (function, [first, second, rest @ ..]) = (term.as_call()?, term.arguments.as_slice()) else { return None };
+    let (shape, target) = if second.is_fixed() { (shape_under(first), second) } else { (shape_under(second), first) };
+    let metric = DistanceMetric::of(function, shape.data_type)?;
+    (target.is_fixed() && rest.iter().all(Term::is_fixed)).then_some((metric, shape, target))
+}
+
+pub(super) struct Extractor<'x, 'o> {
+    pub optimizer: &'x mut Optimizer<'o>,
+    /// Finds the position of the column that holds a term's value.
+    pub holder: &'x mut dyn FnMut(&Term) -> Option<usize>,
+    pub demand: Demand<'x>,
+}
+
+impl Extractor<'_, '_> {
+    /// What a scan can do for a condition, if anything.
+    pub fn search(&mut self, condition: &Term) -> Result<Option<Search>> {
+        if !condition.reads_columns() || condition.is_volatile() {
+            return Ok(None);
+        }
+        match (&condition.kind, condition.arguments.as_slice()) {
+            (ExprKind::And, parts) => self.all(parts),
+            (ExprKind::Or, branches) => {
+                let searches = branches.iter().map(|branch| self.search(branch)).collect::<Result<Option<Vec<_>>>>()?;
+                Ok(searches.and_then(Search::union))
+            }
+            (ExprKind::Compare(how), [left, right]) if right.is_fixed() => self.comparison(left, *how, right),
+            (ExprKind::Compare(how), [left, right]) if left.is_fixed() => self.comparison(right, how.flipped(), left),
+            (ExprKind::InSet(set), [subject]) => {
+                let literal = |value: &Value| Expr::literal(value.clone(), subject.data_type);
+                Ok(self.exactly(subject, |field| Restriction::In {
+                    field,
+                    values: set.values.iter().map(literal).collect(),
+                }))
+            }
+            (ExprKind::InList, [subject, items @ ..]) if items.iter().all(Term::is_fixed) => {
+                let values = self.optimizer.exprs(items, Row::none(self.demand))?;
+                Ok(self.exactly(subject, |field| Restriction::In { field, values }))
+            }
+            (ExprKind::IsNull, [subject]) => Ok(self.exactly(subject, |field| Restriction::IsNull { field })),
+            (ExprKind::Not, [test]) if test.kind == ExprKind::IsNull => {
+                Ok(self.exactly(&test.arguments[0], |field| Restriction::Range {
+                    field,
+                    low: Unbounded,
+                    high: Unbounded,
+                }))
+            }
+            (ExprKind::Not, [flag]) if flag.as_column().is_some() => {
+                self.comparison(flag, Comparison::Equal, &Term::boolean(false))
+            }
+            (ExprKind::Column(_), _) => self.comparison(condition, Comparison::Equal, &Term::boolean(true)),
+            (ExprKind::Call(function), [text, pattern]) if matches!(function.name, "like" | "starts_with") => {
+                self.prefix(function.name == "like", text, pattern)
+            }
+            _ => self.spatial(condition),
+        }
+    }
+
+    fn all(&mut self, parts: &[Term]) -> Result<Option<Search>> {
+        let mut all = Search::everything(true);
+        for part in parts {
+            let is_added = self.search(part)?.is_some_and(|search| all.and(search));
+            all.is_exact &= is_added;
+        }
+        Ok(all.restricts().then_some(all))
+    }
+
+    fn exactly(&mut self, subject: &Term, restriction: impl FnOnce(Field) -> Restriction) -> Option<Search> {
+        self.field(subject).map(|field| Search::of(restriction(field), true))
+    }
+
+    fn bound(&mut self, term: &Term) -> Result<Expr> {
+        self.optimizer.expr(term, Row::none(self.demand))
+    }
+
+    /// The field that orders as the term does. A scan compares across the casts that only widen.
+    fn field(&mut self, term: &Term) -> Option<Field> {
+        use DataType::{Date, Decimal, Double, Integer, Timestamp};
+        if let (Some(function), [inner]) = (term.as_call(), term.arguments.as_slice()) {
+            let widens = matches!(
+                (inner.data_type, term.data_type),
+                (Integer, Decimal(None) | Double) | (Decimal(_), Double) | (Date, Timestamp)
+            );
+            let field = match side_read_by(function) {
+                Some(side) => (self.holder)(inner).map(|column| Field::Side(column, SIDES[side])),
+                None if function.is_cast() && widens => (self.holder)(inner).map(Field::Column),
+                None => None,
+            };
+            if field.is_some() {
+                return field;
+            }
+        }
+        if term.data_type.is_spatial() { None } else { (self.holder)(term).map(Field::Column) }
+    }
+
+    fn comparison(&mut self, subject: &Term, how: Comparison, value: &Term) -> Result<Option<Search>> {
+        if let (Some((metric, shape, target)), Comparison::Less | Comparison::LessOrEqual) = (as_distance(subject), how)
+        {
+            return self.relation(shape, metric.within(), target, Some(value));
+        }
+        if let (Some(relation), Comparison::Equal) = (SpatialRelation::equality(subject.data_type), how) {
+            return self.relation(subject, relation, value, None);
+        }
+        let Some(field) = self.field(subject) else { return self.converted_time(subject, how, value) };
+        let value = self.bound(value)?;
+        let range = |low, high| Restriction::Range { field, low, high };
+        let restriction = match how {
+            Comparison::Equal => Restriction::Equal { field, value },
+            Comparison::Less => range(Unbounded, Excluded(value)),
+            Comparison::LessOrEqual => range(Unbounded, Included(value)),
+            Comparison::Greater => range(Excluded(value), Unbounded),
+            Comparison::GreaterOrEqual => range(Included(value), Unbounded),
+            Comparison::NotEqual => {
+                let ranges = vec![(Unbounded, Excluded(value.clone())), (Excluded(value), Unbounded)];
+                Restriction::AnyOf { field, ranges, or_null: false }
+            }
+        };
+        Ok(Some(Search::of(restriction, true)))
+    }
+
+    /// A comparison of a time that is cut to its date or moved between zones. Such a cast moves a time by little, so
+    /// the column lies near the value.
+    fn converted_time(&mut self, subject: &Term, how: Comparison, value: &Term) -> Result<Option<Search>> {
+        use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+        let (Some(function), [inner]) = (subject.as_call(), subject.arguments.as_slice()) else { return Ok(None) };
+        let are_times = inner.data_type.time_type().is_some() && subject.data_type.time_type().is_some();
+        if !function.is_cast() || !are_times || how == NotEqual {
+            return Ok(None);
+        }
+        let Some(field) = (self.holder)(inner).map(Field::Column) else { return Ok(None) };
+        let scale = if inner.data_type == DataType::Date { DataType::Timestamp } else { inner.data_type };
+        let value = Term::call(resolve_cast(value.data_type, scale, CastKind::Explicit)?, vec![value.clone()]);
+        let is_zoned = [inner, subject].iter().any(|term| term.data_type == DataType::TimestampTz);
+        // A zone's offset has changed by as much as a whole day.
+        let zone_days = i32::from(is_zoned && self.optimizer.settings.time_zone != TimeZone::UTC) * 2;
+        let cut_days = i32::from(subject.data_type == DataType::Date);
+        let mut moved = |days: i32| -> Result<_> {
+            let shift = Term::literal(Value::Interval(Interval { days, ..Interval::default() }), DataType::Interval);
+            let mut moved = if days == 0 { value.clone() } else { Term::call_exact("+", vec![value.clone(), shift])? };
+            self.optimizer.rewriter().simplifier.simplify(&mut moved);
+            Ok(Included(self.bound(&moved)?))
+        };
+        let low = if matches!(how, Less | LessOrEqual) { Unbounded } else { moved(-zone_days)? };
+        let high = if matches!(how, Greater | GreaterOrEqual) { Unbounded } else { moved(zone_days + cut_days)? };
+        Ok(Some(Search::of(Restriction::Range { field, low, high }, false)))
+    }
+
+    fn prefix(&mut self, is_pattern: bool, text: &Term, pattern: &Term) -> Result<Option<Search>> {
+        let (prefix, is_exact) = match pattern.as_literal() {
+            Some(Value::Text(pattern)) if is_pattern => like_prefix(pattern, Some('\\')),
+            Some(Value::Text(prefix)) => (prefix.clone(), true),
+            None if is_pattern && pattern.is_fixed() => {
+                let Some(column) = (self.holder)(text) else { return Ok(None) };
+                return Ok(Some(Search::of(Restriction::LikePrefix { column, pattern: self.bound(pattern)? }, false)));
+            }
+            _ => return Ok(None),
+        };
+        let Some(field) = self.field(text).filter(|_| !prefix.is_empty()) else { return Ok(None) };
+        let literal = |text| Expr::literal(Value::Text(text), DataType::Text);
+        let high = text_above(&prefix).map_or(Unbounded, |above| Excluded(literal(above)));
+        Ok(Some(Search::of(Restriction::Range { field, low: Included(literal(prefix)), high }, is_exact)))
+    }
+
+    fn spatial(&mut self, call: &Term) -> Result<Option<Search>> {
+        let (Some(function), [first, second, rest @ ..]) = (call.as_call(), call.arguments.as_slice()) else {
+            return Ok(None);
+        };
+        let (argument, shape, other) = if second.is_fixed() { (0, first, second) } else { (1, second, first) };
+        let shape = shape_under(shape);
+        match SpatialRelation::of(function, argument, shape.data_type) {
+            Some(relation) if other.is_fixed() && rest.iter().all(Term::is_fixed) => {
+                self.relation(shape, relation, other, rest.first().filter(|_| relation.takes_distance()))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn relation(
+        &mut self,
+        shape: &Term,
+        relation: SpatialRelation,
+        other: &Term,
+        distance: Option<&Term>,
+    ) -> Result<Option<Search>> {
+        let Some(column) = (self.holder)(shape) else { return Ok(None) };
+        let (other, distance) = (self.bound(other)?, distance.map(|distance| self.bound(distance)).transpose()?);
+        Ok(Some(Search::of(Restriction::Spatial { column, relation, other, distance }, relation.is_exact())))
+    }
+}

@@ -1,0 +1,136 @@
+//! Searches: an `OR` of `AND`s of restrictions, and how two of them combine.
+
+use std::ops::Bound::{self, Included, Unbounded};
+
+use crate::plan::{Expr, Restriction};
+
+/// A scan with more alternatives spends more on them than they save.
+const MAX_ALTERNATIVES: usize = 64;
+
+/// Rows that satisfy a condition pass every restriction of some alternative.
+#[derive(Clone, Debug)]
+pub struct Search {
+    pub alternatives: Vec<Vec<Restriction>>,
+    /// No other row does.
+    pub is_exact: bool,
+}
+
+impl Search {
+    pub fn everything(is_exact: bool) -> Self {
+        Self { alternatives: vec![Vec::new()], is_exact }
+    }
+
+    pub fn of(restriction: Restriction, is_exact: bool) -> Self {
+        Self { alternatives: vec![vec![restriction]], is_exact }
+    }
+
+    pub fn restricts(&self) -> bool {
+        self.alternatives.iter().all(|alternative| !alternative.is_empty())
+    }
+
+    /// The part of the search that `keep` allows.
+    pub fn retaining(&self, keep: impl Fn(&Restriction) -> bool) -> Self {
+        let kept = |alternative: &Vec<Restriction>| alternative.iter().filter(|own| keep(own)).cloned().collect();
+        let is_exact = self.is_exact && self.alternatives.iter().flatten().all(&keep);
+        let search = Self { alternatives: self.alternatives.iter().map(kept).collect(), is_exact };
+        if search.restricts() { search } else { Self::everything(false) }
+    }
+
+    /// Narrows the search by another. False, with nothing changed, if that would make too many alternatives.
+    pub fn and(&mut self, mut other: Self) -> bool {
+        if self.alternatives.len() * other.alternatives.len() > MAX_ALTERNATIVES {
+            return false;
+        }
+        self.is_exact &= other.is_exact;
+        if let ([own], [more]) = (&mut self.alternatives[..], &mut other.alternatives[..]) {
+            more.drain(..).for_each(|restriction| add(own, restriction));
+            return true;
+        }
+        let both = |own: &Vec<Restriction>, more: &Vec<Restriction>| {
+            let mut both = own.clone();
+            more.iter().for_each(|restriction| add(&mut both, restriction.clone()));
+            both
+        };
+        let pairs = self.alternatives.iter().flat_map(|own| other.alternatives.iter().map(|more| both(own, more)));
+        self.alternatives = pairs.collect();
+        true
+    }
+
+    /// The union of searches, in which alternatives that restrict just one field, the same, become one.
+    pub fn union(searches: Vec<Self>) -> Option<Self> {
+        let is_exact = searches.iter().all(|search| search.is_exact);
+        let mut alternatives: Vec<Vec<Restriction>> = Vec::new();
+        for alternative in searches.into_iter().flat_map(|search| search.alternatives) {
+            let is_absorbed = alternatives.iter_mut().any(|known| match (&mut known[..], &alternative[..]) {
+                ([known], [new]) => known.field() == new.field() && absorb(known, new),
+                _ => false,
+            });
+            if !is_absorbed {
+                alternatives.push(alternative);
+            }
+            if alternatives.len() > MAX_ALTERNATIVES {
+                return None;
+            }
+        }
+        Some(Self { alternatives, is_exact })
+    }
+}
+
+/// Adds a restriction to a conjunction, joining a lower and an upper bound of one field into a range.
+pub fn add(conjunction: &mut Vec<Restriction>, mut restriction: Restriction) {
+    const NEIGHBOURS_TRIED: usize = 16;
+    let is_one_free = |a: &Bound<Expr>, b: &Bound<Expr>| matches!((a, b), (Unbounded, _) | (_, Unbounded));
+    if let Restriction::Range { field, low, high } = &mut restriction {
+        for known in conjunction.iter_mut().rev().take(NEIGHBOURS_TRIED) {
+            if let Restriction::Range { field: same, low: known_low, high: known_high } = known
+                && same == field
+                && is_one_free(known_low, low)
+                && is_one_free(known_high, high)
+            {
+                for (known, new) in [(known_low, low), (known_high, high)] {
+                    if matches!(known, Unbounded) {
+                        std::mem::swap(known, new);
+                    }
+                }
+                return;
+            }
+        }
+    }
+    conjunction.push(restriction);
+}
+
+type Ranges = Vec<(Bound<Expr>, Bound<Expr>)>;
+
+/// The ranges that a restriction admits, and whether it admits NULL.
+fn as_ranges(restriction: &Restriction) -> Option<(Ranges, bool)> {
+    let point = |value: &Expr| (Included(value.clone()), Included(value.clone()));
+    Some(match restriction {
+        Restriction::Equal { value, .. } => (vec![point(value)], false),
+        Restriction::In { values, .. } => (values.iter().map(point).collect(), false),
+        Restriction::Range { low, high, .. } => (vec![(low.clone(), high.clone())], false),
+        Restriction::AnyOf { ranges, or_null, .. } => (ranges.clone(), *or_null),
+        Restriction::IsNull { .. } => (Vec::new(), true),
+        Restriction::LikePrefix { .. } | Restriction::Spatial { .. } => return None,
+    })
+}
+
+/// Widens `known` to admit what `new`, on the same field, does.
+fn absorb(known: &mut Restriction, new: &Restriction) -> bool {
+    match (&mut *known, new) {
+        (Restriction::Equal { field, value }, Restriction::Equal { value: other, .. }) => {
+            *known = Restriction::In { field: *field, values: vec![value.clone(), other.clone()] };
+        }
+        (Restriction::In { values, .. }, Restriction::Equal { value, .. }) => values.push(value.clone()),
+        (Restriction::AnyOf { ranges, or_null, .. }, _) => {
+            let Some((more, is_null)) = as_ranges(new) else { return false };
+            ranges.extend(more);
+            *or_null |= is_null;
+        }
+        _ => {
+            let Some((ranges, or_null)) = as_ranges(known).filter(|_| as_ranges(new).is_some()) else { return false };
+            *known = Restriction::AnyOf { field: new.field(), ranges, or_null };
+            return absorb(known, new);
+        }
+    }
+    true
+}

@@ -1,0 +1,141 @@
+//! How many rows a condition keeps, where no tree can be asked.
+
+use std::sync::Arc;
+
+use bvdb_table::{Index, Table};
+use bvdb_types::Result;
+
+use super::Optimizer;
+use crate::logical::{ColumnId, Term};
+use crate::plan::{Comparison, ExprKind};
+
+// The share of rows assumed for each kind of condition.
+pub const EQUAL: f64 = 0.02;
+pub const ONE_SIDED: f64 = 1.0 / 3.0;
+pub const NULL: f64 = 0.05;
+pub const PATTERN: f64 = 0.02;
+pub const WINDOW: f64 = 0.001;
+const UNKNOWN: f64 = 0.25;
+
+/// The share that passes several conditions. They are seldom independent, so each further one counts for less.
+pub fn together(mut shares: Vec<f64>) -> f64 {
+    shares.sort_by(f64::total_cmp);
+    shares.into_iter().zip(0..).map(|(share, rank)| share.powf(0.5_f64.powi(rank))).product()
+}
+
+fn is_spatial_test(term: &Term) -> bool {
+    let is_of_shapes = |term: &Term| {
+        term.as_call().is_some() && term.arguments.iter().filter(|own| own.data_type.is_spatial()).count() == 2
+    };
+    is_of_shapes(term) || (matches!(term.kind, ExprKind::Compare(_)) && term.arguments.iter().any(is_of_shapes))
+}
+
+impl Optimizer<'_> {
+    pub(super) fn row_count(&mut self, table: &Arc<Table>) -> f64 {
+        let known = self.memory.row_counts.iter().find(|(known, _)| known.id == table.id).map(|(_, rows)| *rows);
+        known.unwrap_or_else(|| {
+            let rows = self.database.row_count(table);
+            self.memory.row_counts.push((table.clone(), rows));
+            rows
+        }) as f64
+    }
+
+    /// The number of values in a stored column. Unless it `may_read` pages, only keys tell.
+    pub(super) fn distinct_in(&mut self, table: &Arc<Table>, position: usize, may_read: bool) -> Result<Option<f64>> {
+        let is_key =
+            |index: &Index| index.unique && index.attributes.iter().flat_map(|own| own.columns()).eq([position]);
+        if position == table.row_id_position() || table.indexes.iter().any(is_key) {
+            return Ok(Some(self.row_count(table).max(1.0)));
+        }
+        let key = (table.id, position);
+        if may_read && !self.memory.distinct_values.contains_key(&key) {
+            let distinct = self.database.distinct_values(table, position)?;
+            self.memory.distinct_values.insert(key, (distinct as f64).max(1.0));
+        }
+        Ok(self.memory.distinct_values.get(&key).copied())
+    }
+
+    /// The number of values that a term takes, if it is a stored column, perhaps converted.
+    pub(super) fn distinct(&mut self, term: &Term, may_read: bool) -> Result<Option<f64>> {
+        let is_cast = term.as_call().is_some_and(|function| function.is_cast());
+        let column = if is_cast { term.arguments[0].as_column() } else { term.as_column() };
+        match column.and_then(|column| self.columns.origin(column)) {
+            Some((table, position)) => self.distinct_in(&table.clone(), position, may_read),
+            None => Ok(None),
+        }
+    }
+
+    /// How many groups `keys` make of `rows`.
+    pub(super) fn groups(&mut self, keys: &[&Term], rows: f64, may_read: bool) -> Result<f64> {
+        let mut groups = 1.0;
+        for key in keys {
+            groups = (groups * self.distinct(key, may_read)?.unwrap_or(rows / 4.0).max(1.0)).min(rows);
+        }
+        Ok(groups)
+    }
+
+    pub(super) fn selectivity_of_all(&mut self, conditions: &[&Term], may_read: bool) -> Result<f64> {
+        Ok(together(conditions.iter().map(|condition| self.selectivity(condition, may_read)).collect::<Result<_>>()?))
+    }
+
+    fn selectivity(&mut self, condition: &Term, may_read: bool) -> Result<f64> {
+        let arguments = &condition.arguments;
+        Ok(match &condition.kind {
+            _ if condition.is_fixed() => 1.0,
+            _ if is_spatial_test(condition) => WINDOW,
+            ExprKind::And => self.selectivity_of_all(&arguments.iter().collect::<Vec<_>>(), may_read)?,
+            ExprKind::Or => {
+                let missed = arguments.iter().map(|branch| Ok(1.0 - self.selectivity(branch, may_read)?));
+                1.0 - missed.product::<Result<f64>>()?
+            }
+            ExprKind::Not => (1.0 - self.selectivity(&arguments[0], may_read)?).max(EQUAL),
+            ExprKind::Compare(Comparison::Equal) | ExprKind::NotDistinct => {
+                self.share_per_value(arguments, may_read)?
+            }
+            ExprKind::Compare(Comparison::NotEqual) => 1.0 - EQUAL,
+            ExprKind::Compare(_) => ONE_SIDED,
+            ExprKind::IsNull => NULL,
+            ExprKind::InSet(set) => (self.share_per_value(arguments, may_read)? * set.values.len() as f64).min(1.0),
+            ExprKind::InList => {
+                (self.share_per_value(&arguments[..1], may_read)? * (arguments.len() - 1) as f64).min(1.0)
+            }
+            ExprKind::Call(function) if function.name.ends_with("like") => PATTERN,
+            _ => UNKNOWN,
+        })
+    }
+
+    fn share_per_value(&mut self, sides: &[Term], may_read: bool) -> Result<f64> {
+        let mut most = None::<f64>;
+        for side in sides {
+            most = self.distinct(side, may_read)?.into_iter().chain(most).reduce(f64::max);
+        }
+        Ok(most.map_or(EQUAL, f64::recip))
+    }
+
+    /// The share of all pairs of a left and a right row that pass `conditions`.
+    pub(super) fn join_selectivity(
+        &mut self,
+        conditions: &[&Term],
+        is_left: &impl Fn(ColumnId) -> bool,
+        [left_rows, right_rows]: [f64; 2],
+    ) -> Result<f64> {
+        // In a join by place or by period, each row of the larger side tends to have about one match.
+        let near = left_rows.min(right_rows).max(10.0).recip();
+        let (mut shares, mut has_floor, mut has_ceiling) = (Vec::new(), false, false);
+        for condition in conditions {
+            if let Some(key) = condition.as_join_key(is_left) {
+                let left = self.distinct(key.left, true)?.unwrap_or(left_rows);
+                shares.push(left.max(self.distinct(key.right, true)?.unwrap_or(right_rows)).max(1.0).recip());
+                continue;
+            }
+            match condition.as_comparison_across(is_left) {
+                Some((_, Comparison::Less | Comparison::LessOrEqual, _)) => has_floor = true,
+                Some((_, Comparison::Greater | Comparison::GreaterOrEqual, _)) => has_ceiling = true,
+                _ if is_spatial_test(condition) => shares.push(near),
+                _ => shares.push(self.selectivity(condition, true)?),
+            }
+        }
+        shares.extend((has_floor || has_ceiling).then_some(if has_floor && has_ceiling { near } else { ONE_SIDED }));
+        Ok(together(shares))
+    }
+}

@@ -1,0 +1,134 @@
+//! Temporary indexes, for rows that are searched many times and have no stored index that suits.
+//!
+//! The rows are loaded once into a BV-tree in memory. Its attributes are whatever the conditions compare with the outer
+//! row: columns or expressions, values, periods or shapes. So one mechanism serves range, period and spatial joins, and
+//! correlated subqueries.
+
+use std::sync::Arc;
+
+use bvdb_table::{Attribute, ColumnDef, Field, Index, Method, Table};
+use bvdb_types::{DataType, Result};
+
+use super::access::{Reading, combine};
+use super::estimate::guess;
+use super::restrict::Extractor;
+use super::{Demand, Lowered, Optimizer, cost};
+use crate::logical::Term;
+use crate::plan::{Node, Restriction, TableScan};
+
+/// Each further attribute leaves the others less of the tree to prune.
+const MOST_ATTRIBUTES: usize = 4;
+
+/// A search of a temporary tree.
+#[derive(Clone)]
+pub(super) struct Temporary {
+    /// Its cost is that of one search.
+    pub search: Lowered,
+    pub building_cost: f64,
+}
+
+impl Temporary {
+    /// The search, with its share of the cost of building.
+    pub fn spread_over(self, demand: Demand<'_>) -> Lowered {
+        Lowered { cost: self.search.cost + self.building_cost / demand.openings, ..self.search }
+    }
+}
+
+pub(super) fn building_cost(input: &Lowered) -> f64 {
+    input.cost + cost::TREE_SETUP + input.rows() * cost::TREE_BUILD
+}
+
+fn is_storable(data_type: DataType) -> bool {
+    !matches!(data_type, DataType::Period(_) | DataType::PeriodSet(_))
+}
+
+impl Optimizer<'_> {
+    pub(super) fn may_build(&self, demand: Demand<'_>) -> bool {
+        self.settings.enable_indexes && demand.may_build && demand.openings > 1.0
+    }
+
+    /// The rows of `input`, which reads no slot, that pass `conditions`, if a temporary tree can search for them.
+    pub(super) fn search_temporary(
+        &mut self,
+        input: &Lowered,
+        conditions: &[&Term],
+        demand: Demand<'_>,
+    ) -> Result<Option<Temporary>> {
+        let (readings, mut stored) = self.read_as_attributes(conditions, demand)?;
+        let restrictions =
+            || readings.iter().flat_map(|(_, search)| search).flat_map(|search| search.alternatives.iter().flatten());
+        let mut attributes: Vec<_> = (0..stored.len())
+            .filter(|column| restrictions().any(|own| own.column() == *column && narrows(own)))
+            .collect();
+        attributes.truncate(MOST_ATTRIBUTES);
+        let (search, residual, unused) =
+            combine(&readings, |own| matches!(own.field(), Field::Column(_)) || attributes.contains(&own.column()));
+        let layout = demand.and_those_of(residual.iter().copied());
+        let mut place = |term: Term| {
+            stored.iter().position(|own| *own == term).unwrap_or_else(|| {
+                stored.push(term);
+                stored.len() - 1
+            })
+        };
+        let columns = layout.iter().map(|column| place(self.columns.term(*column))).collect();
+        if attributes.is_empty() || !search.restricts() || !stored.iter().all(|term| is_storable(term.data_type)) {
+            return Ok(None);
+        }
+        let table = Arc::new(definition(&stored, attributes));
+        let scan =
+            TableScan { table, index: 0, columns, alternatives: search.alternatives, order: None, fetches_rows: false };
+        let size = guess(&scan, input.rows(), &|_| true, &mut |column| self.distinct(&stored[column], true))?;
+        let per_row = cost::COPY + cost::of_terms(residual.iter().copied());
+        let kept = size.rows * self.selectivity_of_all(&unused, false)?;
+        let (plan, _) = self.project(input.clone(), &stored.iter().collect::<Vec<_>>(), Demand::once(&[]))?;
+        let node = Node::TemporaryIndex { input: Box::new(plan), scan };
+        let mut search =
+            self.leaf(node, layout, size.rows, cost::OPEN + size.examined * cost::EXAMINE + size.rows * per_row);
+        if let Some(predicate) = self.conjunction(&residual, search.row(demand))? {
+            search = search.under(kept, 0.0, |input| Node::Filter { input, predicate });
+        }
+        Ok(Some(Temporary { search, building_cost: building_cost(input) }))
+    }
+
+    /// Reads the conditions on the outer row as restrictions of a table that has whatever column they need. Also gives
+    /// the terms that those columns hold.
+    fn read_as_attributes<'c>(
+        &mut self,
+        conditions: &[&'c Term],
+        demand: Demand<'_>,
+    ) -> Result<(Vec<Reading<'c>>, Vec<Term>)> {
+        let mut stored: Vec<Term> = Vec::new();
+        let mut holder = |term: &Term| {
+            let is_steady = term.reads_columns() && !term.reads_slots() && !term.has_subquery();
+            (is_steady && is_storable(term.data_type)).then(|| {
+                stored.iter().position(|own| own == term).unwrap_or_else(|| {
+                    stored.push(term.clone());
+                    stored.len() - 1
+                })
+            })
+        };
+        let mut extractor = Extractor { optimizer: self, holder: &mut holder, demand };
+        let read = |condition: &&'c Term| {
+            Ok((*condition, if condition.reads_slots() { extractor.search(condition)? } else { None }))
+        };
+        Ok((conditions.iter().map(read).collect::<Result<_>>()?, stored))
+    }
+}
+
+/// False for `<>`, which leaves nearly every row.
+fn narrows(restriction: &Restriction) -> bool {
+    !matches!(restriction, Restriction::AnyOf { ranges, .. } if matches!(&ranges[..], [(_, below), (above, _)] if below == above))
+}
+
+fn definition(stored: &[Term], attributes: Vec<usize>) -> Table {
+    let attributes = attributes.into_iter().map(Attribute::ascending).collect();
+    Table {
+        name: "temporary".into(),
+        columns: (0..)
+            .zip(stored)
+            .map(|(number, term)| ColumnDef::new(format!("column{number}"), term.data_type))
+            .collect(),
+        indexes: vec![Index { name: "temporary".into(), method: Method::BvTree, attributes, ..Index::default() }],
+        ..Table::default()
+    }
+}
