@@ -13,7 +13,7 @@ pub(super) struct Piece {
     /// What the edge is part of.
     pub role: Role,
     /// For each cutting shape, the highest role among its edges that run along the piece.
-    along: [Option<Role>; 2],
+    along: [Option<Role>; 3],
 }
 
 impl Piece {
@@ -36,7 +36,7 @@ pub(super) struct Linework {
 }
 
 impl Linework {
-    /// Cuts the edges of `source` that have one of `roles` by one or two shapes, of which `source` itself may be one.
+    /// Cuts the edges of `source` that have one of `roles` by up to three shapes, of which `source` itself may be one.
     pub fn add(&mut self, source: &Prepared, roles: &[Role], cutters: &[&Prepared], keep: impl Fn(&Piece) -> bool) {
         for path in source.paths.iter().filter(|path| roles.contains(&path.role)) {
             if path.role == Role::Line {
@@ -87,7 +87,7 @@ impl Linework {
         cuts.sort_unstable_by(in_order);
         cuts.dedup();
         let role = source.path_of(position).role;
-        let piece = |[from, to]: &[Coord; 2]| Piece { edge: Edge::new(*from, *to), role, along: [None; 2] };
+        let piece = |[from, to]: &[Coord; 2]| Piece { edge: Edge::new(*from, *to), role, along: [None; 3] };
         let mut pieces: Vec<_> = cuts.array_windows().map(piece).collect();
         for (number, role, ends) in overlaps {
             let [a, b] = ends.map(|end| cuts.partition_point(|cut| in_order(cut, &end).is_lt()));

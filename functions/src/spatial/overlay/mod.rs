@@ -19,6 +19,7 @@ use i_overlay::core::overlay_rule::OverlayRule;
 use linework::Linework;
 pub use linework::join;
 
+use super::plane::distance::Goal;
 use super::plane::edge::{Meeting, lexical};
 use super::plane::{Location, Prepared, Role, first_vertex, magnitude, parts, paths, role, validity};
 
@@ -67,6 +68,8 @@ pub fn overlay(operation: Operation, a: &Prepared, b: &Prepared) -> Result<Shape
 }
 
 fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape>> {
+    a.check_own_crossings()?;
+    b.check_own_crossings()?;
     a.check_crossings(b)?;
     let is_needed = match rule {
         OverlayRule::Intersect => a.has_area && b.has_area,
@@ -76,8 +79,6 @@ fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Sh
     if !is_needed {
         return Ok(Vec::new());
     }
-    a.check_own_crossings()?;
-    b.check_own_crossings()?;
     let mut grid = Grid::new(magnitude(a.bounds).max(magnitude(b.bounds)), true);
     let (a, b) = (grid.areas(&a.shape), grid.areas(&b.shape));
     Ok(grid.shapes(&grid.combine(&a, &b, rule, FillRule::NonZero)?))
@@ -124,12 +125,13 @@ fn intersection(a: &Prepared, b: &Prepared) -> Result<Vec<Shape>> {
     });
     let (area, mut lines) = (prepare(&polygons), Linework::default());
     let roles: &[Role] = if has_shared_edge { &[Role::Line, Role::Ring] } else { &[Role::Line] };
-    for (source, other, roles) in [(a, b, roles), (b, a, &[Role::Line])] {
-        lines.add(source, roles, &[other, &area], |piece| {
-            let is_shared = piece.runs_along(0) || (piece.role == Role::Line && piece.is_in_area(0, other));
-            is_shared && !piece.is_in_area(1, &area)
-        });
-    }
+    lines.add(a, roles, &[b, &area, a], |piece| {
+        let is_shared = piece.runs_along(0) || (piece.role == Role::Line && piece.is_in_area(0, b));
+        is_shared && !piece.is_in_area(1, &area)
+    });
+    lines.add(b, &[Role::Line], &[a, &area, b], |piece| {
+        !piece.runs_along(0) && piece.is_in_area(0, a) && !piece.is_in_area(1, &area)
+    });
     Ok(complete(polygons, lines, lone_points))
 }
 
@@ -222,8 +224,7 @@ fn repair_polygons(operand: &Prepared, method: Repair) -> Result<Vec<Shape>> {
     // An edge that is walked twice bounds nothing. Where it lies outside the polygons, it stays as a line.
     let (area, mut lines) = (prepare(&polygons), Linework::default());
     lines.add(operand, &[Role::Ring], &[operand], |piece| {
-        piece.runs_along(0)
-            && area.distance_to(piece.edge.middle(), super::plane::distance::Goal::Least) > rounding(operand)
+        piece.runs_along(0) && area.distance_to(piece.edge.middle(), Goal::Least) > rounding(operand)
     });
     let collapsed = operand.edges.iter().filter(|edge| edge.from == edge.to).map(|edge| edge.from);
     Ok(complete(polygons, lines, collapsed.collect()))

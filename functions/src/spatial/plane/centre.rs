@@ -24,9 +24,13 @@ pub fn centroid(shape: &Shape) -> Result<Option<Coord>> {
 /// The corners of the convex hull, clockwise from the lowest. Fewer than three if it is a line or a point.
 pub fn hull_corners(shape: &Shape) -> Result<Vec<Coord>> {
     let mut all: Vec<Coord> = paths(shape).into_iter().flatten().map(|vertex| Coord::from(*vertex)).collect();
+    let start = all.first().copied();
     all.sort_unstable_by(lexical);
     all.dedup();
-    let [first, _, .., last] = all[..] else { return Ok(all) };
+    let [first, _, .., last] = all[..] else {
+        all.sort_by_key(|corner| Some(*corner) != start);
+        return Ok(all);
+    };
     if all.iter().all(|at| Edge::new(first, last).side(*at) == 0.0) {
         return Ok(vec![first, last]);
     }

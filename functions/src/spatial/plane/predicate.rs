@@ -6,10 +6,11 @@
 
 use std::ops::ControlFlow;
 
+use bvdb_types::geometry::{Shape, Vertex};
 use bvdb_types::{Geometry, Rect, Result};
 
 use super::relate::relate;
-use super::{Location, Prepared, filled_box};
+use super::{Location, Prepared, Role, filled_box};
 use crate::spatial::cache::{Cache, Caches};
 use crate::spatial::search::BoxQuery;
 
@@ -25,14 +26,20 @@ pub enum Holding {
 }
 
 #[inline]
-fn locate(cache: &mut Cache<Prepared>, shape: &Geometry, (x, y): (f64, f64)) -> Location {
+fn locate(cache: &mut Cache<Prepared>, shape: &Geometry, (x, y): (f64, f64)) -> Result<Location> {
     let point = Rect::at(x, y);
-    match filled_box(shape) {
+    Ok(match filled_box(shape) {
         Some(rect) if !rect.covers(&point) => Location::Exterior,
         Some(rect) if BoxQuery::interior(rect).admits(Some(point)) => Location::Interior,
         Some(_) => Location::Boundary,
-        None => cache.get(shape).locate((x, y).into()),
-    }
+        None => {
+            let shape = cache.get(shape);
+            match shape.locate((x, y).into()) {
+                Location::Boundary => shape.locate_on_boundary(Vertex::new(x, y))?,
+                location => location,
+            }
+        }
+    })
 }
 
 #[inline]
@@ -65,7 +72,7 @@ pub fn holds(caches: &mut Caches<Prepared>, holding: Holding, outer: &Geometry, 
         return Ok(false);
     };
     if let Some(point) = inner.as_point() {
-        let location = locate(&mut caches.first, outer, point);
+        let location = locate(&mut caches.first, outer, point)?;
         return Ok(location == Location::Interior || (location == Location::Boundary && holding == Holding::Covers));
     }
     if filled_box(outer).is_some()
@@ -78,6 +85,22 @@ pub fn holds(caches: &mut Caches<Prepared>, holding: Holding, outer: &Geometry, 
 }
 
 impl Prepared {
+    /// A border between two polygons of a collection is inside their union.
+    #[cold]
+    fn locate_on_boundary(&self, point: Vertex) -> Result<Location> {
+        let (point, mut parts) = (Self::new(Shape::Point(Some(point))), Vec::new());
+        let _ = self.meetings::<()>(&point, |edge, _, _| {
+            parts.push(self.path_of(edge).part);
+            ControlFlow::Continue(())
+        });
+        let is_shared = self.has_area && parts.iter().min() != parts.iter().max();
+        Ok(if is_shared && relate(self, &point)?.matches(b"T********") {
+            Location::Interior
+        } else {
+            Location::Boundary
+        })
+    }
+
     fn edges_meet(&self, other: &Self) -> bool {
         self.meetings(other, |_, _, _| ControlFlow::Break(())).is_break()
     }
@@ -110,7 +133,7 @@ impl Prepared {
         }
         // A vertex inside a polygon has some of its own shape's interior beside it.
         let reaches_into = |area: &Self, of: &Self| {
-            area.paths.iter().all(|path| path.role == super::Role::Ring)
+            area.paths.iter().all(|path| path.role == Role::Ring)
                 && of.edges.len() <= area.edges.len()
                 && of.vertices().any(|at| area.locate(at) == Location::Interior)
         };
@@ -121,8 +144,8 @@ impl Prepared {
 pub fn touches(caches: &mut Caches<Prepared>, a: &Geometry, b: &Geometry) -> Result<bool> {
     Ok(match (a.as_point(), b.as_point()) {
         _ if !intersects(caches, a, b) => false,
-        (Some(point), _) => locate(&mut caches.second, b, point) == Location::Boundary,
-        (_, Some(point)) => locate(&mut caches.first, a, point) == Location::Boundary,
+        (Some(point), _) => locate(&mut caches.second, b, point)? == Location::Boundary,
+        (_, Some(point)) => locate(&mut caches.first, a, point)? == Location::Boundary,
         _ => {
             let (a, b) = caches.get(a, b);
             !a.interiors_meet(b)?
@@ -169,5 +192,6 @@ pub fn equals(caches: &mut Caches<Prepared>, a: &Geometry, b: &Geometry) -> Resu
         return Ok(true);
     }
     let (a, b) = caches.get(a, b);
-    Ok(relate(a, b)?.matches(b"T*F**FFF*"))
+    let highest_role = |shape: &Prepared| shape.paths.iter().map(|path| path.role).max();
+    Ok(highest_role(a) == highest_role(b) && relate(a, b)?.matches(b"T*F**FFF*"))
 }

@@ -2,12 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use bvdb_types::Result;
 use bvdb_types::geometry::{Shape, Vertex};
+use bvdb_types::{GeometryKind, Result};
 use geo::SimplifyVw;
+use rustc_hash::FxHashSet;
 
-use super::edge::{Edge, distance_squared};
-use super::{Prepared, edges, validity};
+use super::along::edge_length;
+use super::edge::{Edge, distance_squared, key};
+use super::{Prepared, edges, first_vertex, validity};
 use crate::spatial::guard::guarded;
 use crate::spatial::tree::Extent;
 
@@ -97,10 +99,10 @@ fn sweeps_over_vertex(operand: &Prepared, run: &[Vertex], furthest_squared: f64)
     let chord = Edge::new(run[run.len() - 1], run[0]);
     let outline = edges(run).chain([chord]);
     let Some(extent) = outline.clone().map(|edge| edge.extent()).reduce(Extent::union) else { return false };
-    let own: rustc_hash::FxHashSet<_> = run.iter().map(|vertex| super::edge::key((*vertex).into())).collect();
+    let own: FxHashSet<_> = run.iter().map(|vertex| key((*vertex).into())).collect();
     let region = std::cell::LazyCell::new(|| Prepared::new(Shape::Polygon(vec![[run, &run[..1]].concat()])));
     let is_swept = |at| {
-        !own.contains(&super::edge::key(at))
+        !own.contains(&key(at))
             && distance_squared(at, chord.nearest_to(at)) <= furthest_squared
             && region.is_in_area(at)
     };
@@ -127,11 +129,19 @@ pub fn simplify_by_area(shape: &Shape, area: f64) -> Result<Option<Shape>> {
     })
 }
 
-/// Drops each vertex that is within `tolerance` of the last one kept. The ends stay, and nothing collapses.
+/// Drops each vertex that is within `tolerance` of the last one kept, and each point that a multipoint has already.
+/// The ends of lines stay, and nothing collapses.
 pub fn without_repeats(shape: &Shape, tolerance: f64) -> Option<Shape> {
+    if let Shape::Collection(kind @ GeometryKind::MultiPoint, points) = shape {
+        let mut seen = FxHashSet::default();
+        let mut points: Vec<_> =
+            points.iter().filter_map(first_vertex).filter(|at| seen.insert(key((*at).into()))).collect();
+        points.dedup_by(|a, b| edge_length(a, b) <= tolerance);
+        return Some(Shape::Collection(*kind, points.into_iter().map(|at| Shape::Point(Some(at))).collect()));
+    }
     thinned(shape, &mut |path, is_ring| {
         let mut kept = path.to_vec();
-        kept.dedup_by(|a, b| distance_squared((*a).into(), (*b).into()).sqrt() <= tolerance);
+        kept.dedup_by(|a, b| edge_length(a, b) <= tolerance);
         kept.truncate((kept.len() - 1).max(1));
         kept.extend(path.last());
         if is_ring && kept.len() < 4 { path.to_vec() } else { kept }
