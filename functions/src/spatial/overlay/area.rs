@@ -13,6 +13,7 @@ use i_overlay::core::overlay_rule::OverlayRule;
 use i_overlay::i_float::int::point::IntPoint;
 use rustc_hash::FxHashMap;
 
+use super::snap::snapped;
 use crate::spatial::guard::guarded;
 use crate::spatial::plane::{Role, parts_by_place, paths, role, scale_to_bits};
 
@@ -81,11 +82,13 @@ impl Grid {
             min_output_area: 0,
             ogc: true,
         };
+        let contours = snapped(&a.iter().chain(b).flatten().collect::<Vec<_>>());
+        let (a, b) = contours.split_at(a.iter().map(Vec::len).sum());
         guarded(|| {
-            let capacity = a.iter().chain(b).flatten().map(Vec::len).sum();
+            let capacity = contours.iter().map(Vec::len).sum();
             let mut overlay = Overlay::<i64>::new_custom(capacity, options, Default::default());
-            a.iter().flatten().for_each(|contour| overlay.add_contour(contour, ShapeType::Subject));
-            b.iter().flatten().for_each(|contour| overlay.add_contour(contour, ShapeType::Clip));
+            a.iter().for_each(|contour| overlay.add_contour(contour, ShapeType::Subject));
+            b.iter().for_each(|contour| overlay.add_contour(contour, ShapeType::Clip));
             overlay.overlay(rule, fill)
         })
     }

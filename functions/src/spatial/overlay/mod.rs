@@ -6,6 +6,7 @@
 mod area;
 pub mod buffer;
 mod linework;
+mod snap;
 pub mod subdivide;
 
 use std::ops::ControlFlow;

@@ -8,17 +8,17 @@ use super::edge::{Edge, distance_squared, lexical};
 use super::{Role, edges, magnitude, parts, paths, role};
 use crate::spatial::guard::guarded;
 
-/// Runs an algorithm of `geo`, none of which expects its products of coordinates to overflow.
-pub fn with_geo<T>(shape: &Shape, work: impl FnOnce(geo::Geometry) -> T) -> Result<T> {
+/// Runs an algorithm of `geo` on the shape. None of them expects products of coordinates to overflow.
+pub fn with_geo<T>(shape: &Shape, work: impl FnOnce() -> T) -> Result<T> {
     const MAX_MAGNITUDE: f64 = 1e100;
     if magnitude(shape.bounds()) > MAX_MAGNITUDE {
         bail!(LimitExceeded, "this function takes coordinates up to {MAX_MAGNITUDE:e}");
     }
-    guarded(|| work(shape.to_geo()))
+    guarded(work)
 }
 
 pub fn centroid(shape: &Shape) -> Result<Option<Coord>> {
-    with_geo(shape, |geometry| geometry.centroid().map(Coord::from))
+    with_geo(shape, || shape.to_geo().centroid().map(Coord::from))
 }
 
 /// The corners of the convex hull, clockwise from the lowest. Fewer than three if it is a line or a point.
@@ -34,7 +34,7 @@ pub fn hull_corners(shape: &Shape) -> Result<Vec<Coord>> {
     if all.iter().all(|at| Edge::new(first, last).side(*at) == 0.0) {
         return Ok(vec![first, last]);
     }
-    let mut ring = with_geo(shape, |_| geo::LineString::new(all).convex_hull().into_inner().0.0)?;
+    let mut ring = with_geo(shape, || geo::LineString::new(all).convex_hull().into_inner().0.0)?;
     ring.pop();
     ring.reverse();
     let around = |position: usize, step: usize| ring[(position + step) % ring.len()];
@@ -64,7 +64,7 @@ pub fn oriented_envelope(shape: &Shape) -> Result<Shape> {
     if role(&hull) != Role::Ring {
         return Ok(hull);
     }
-    Ok(with_geo(&hull, |hull| hull.minimum_rotated_rect())?.map_or(hull, |rect| Shape::of_polygon(&rect)))
+    Ok(with_geo(&hull, || hull.to_geo().minimum_rotated_rect())?.map_or(hull, |rect| Shape::of_polygon(&rect)))
 }
 
 /// The furthest pair of a point of `a` and a point of `b`. Both are corners of the hulls.

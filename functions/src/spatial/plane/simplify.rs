@@ -8,9 +8,9 @@ use geo::SimplifyVw;
 use rustc_hash::FxHashSet;
 
 use super::along::edge_length;
+use super::centre::with_geo;
 use super::edge::{Edge, distance_squared, key};
 use super::{Prepared, edges, first_vertex, validity};
-use crate::spatial::guard::guarded;
 use crate::spatial::tree::Extent;
 
 /// Replaces each line and ring by what `thin` makes of it, given whether it is a ring. What collapses is dropped, and
@@ -118,7 +118,7 @@ fn sweeps_over_vertex(operand: &Prepared, run: &[Vertex], furthest_squared: f64)
 
 /// Visvalingam and Whyatt's method: drops the vertices whose triangle with their neighbours has less than `area`.
 pub fn simplify_by_area(shape: &Shape, area: f64) -> Result<Option<Shape>> {
-    guarded(|| {
+    with_geo(shape, || {
         thinned(shape, &mut |path, is_ring| {
             let kept = path.iter().copied().collect::<geo::LineString>().simplify_vw_idx(area);
             if is_ring && kept.len() < 4 {

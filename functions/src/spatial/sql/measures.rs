@@ -19,12 +19,7 @@ use crate::spatial::plane::{Prepared, Role, along, filled_box, parts, paths, rol
 
 pub(super) fn register(registry: &mut Registry) {
     registry.topic("Measuring in the plane");
-    registry.scalar("ST_Area(geometry)", "The area of the polygons.").overload(|geometry: &Geometry| match filled_box(
-        geometry,
-    ) {
-        Some(rect) => (rect.x_max - rect.x_min) * (rect.y_max - rect.y_min),
-        None => geometry.shape().to_geo().unsigned_area().abs(),
-    });
+    registry.scalar("ST_Area(geometry)", "The area of the polygons.").overload(area);
     registry
         .scalar("ST_Length(geometry)", "The length of the lines.")
         .alias("ST_Length2D")
@@ -102,6 +97,17 @@ fn greatest_distances(registry: &mut Registry) {
     registry
         .scalar("ST_FrechetDistance(a, b)", "The shortest leash with which to walk the vertices of both in order.")
         .overload(frechet_distance);
+}
+
+fn area(geometry: &Geometry) -> Result<f64> {
+    let area = match filled_box(geometry) {
+        Some(rect) => (rect.x_max - rect.x_min) * (rect.y_max - rect.y_min),
+        None => geometry.shape().to_geo().unsigned_area().abs(),
+    };
+    if !area.is_finite() {
+        bail!(InvalidValue, "the area is out of range");
+    }
+    Ok(area)
 }
 
 fn line(edge: Edge) -> Shape {
