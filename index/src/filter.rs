@@ -19,6 +19,8 @@ const FEW_RANGES: usize = 8;
 #[derive(Clone, Debug)]
 pub(crate) struct Condition {
     pub lane: usize,
+    /// If set, the condition is on the length from this lane to `lane`.
+    pub since: Option<usize>,
     pub on_strings: bool,
     /// Positions in the filter's word ranges or string ranges.
     pub ranges: Range<usize>,
@@ -99,13 +101,21 @@ impl Filter {
         let on_strings = self.string_ranges.len() > self.claimed_strings;
         let ranges = if on_strings { self.claim_strings() } else { self.claim_words() };
         let start = self.later_alternatives.last().copied().unwrap_or(0);
-        let condition = Condition { lane, on_strings, ranges, or_null };
-        let is_one_range =
-            |other: &Condition| other.lane == lane && other.on_strings == on_strings && other.ranges.len() == 1;
+        let condition = Condition { lane, since: None, on_strings, ranges, or_null };
+        let is_one_range = |other: &Condition| {
+            (other.lane, other.since, other.on_strings) == (lane, None, on_strings) && other.ranges.len() == 1
+        };
         match self.conditions[start..].iter().position(is_one_range).filter(|_| is_one_range(&condition)) {
             Some(earlier) => self.intersect(start + earlier, &condition),
             None => self.conditions.push(condition),
         }
+    }
+
+    /// Requires the [length](crate::word::length) of a period of a BV-tree to lie in `least..=most`.
+    pub fn require_length(&mut self, start: usize, end: usize, least: u64, most: u64) {
+        self.add_words(least, most);
+        let ranges = self.claim_words();
+        self.conditions.push(Condition { lane: end, since: Some(start), on_strings: false, ranges, or_null: false });
     }
 
     /// Folds a one-range condition into an earlier one on its lane, so `a <= x AND x <= b` is one test.
@@ -223,6 +233,10 @@ impl Filter {
                 break;
             }
             let lane = leaf.lane(condition.lane)?;
+            if let Some(since) = condition.since {
+                self.retain_lengths(&leaf.lane(since)?, &lane, condition, mask);
+                continue;
+            }
             if !lane.may_have_nulls() {
                 self.retain_values(pages, &lane, condition, mask)?;
                 continue;
@@ -236,6 +250,15 @@ impl Filter {
             }
         }
         Ok(())
+    }
+
+    fn retain_lengths(&self, starts: &LaneView<'_>, ends: &LaneView<'_>, condition: &Condition, mask: &mut Mask) {
+        starts.retain_nulls(false, mask);
+        ends.retain_nulls(false, mask);
+        mask.retain(|row| {
+            let length = Cell::Word(crate::word::length(starts.word(row), ends.word(row)));
+            self.admits_between(condition, length, length)
+        });
     }
 
     #[inline]

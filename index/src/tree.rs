@@ -201,6 +201,10 @@ impl Tree {
         }
     }
 
+    pub fn has_axis(&self, axis: Axis) -> bool {
+        matches!(&self.0, Method::BvTree(tree) if tree.space.axes.contains(&axis))
+    }
+
     pub fn empty_rows(&self) -> Rows {
         self.shapes().leaf.empty_rows()
     }

@@ -25,6 +25,12 @@ pub fn to_f64(word: u64) -> f64 {
     f64::from_bits(word ^ ((!word as i64 >> 63) as u64 | SIGN))
 }
 
+/// The length of a period whose ends are words of integers: the greatest word if either end is infinite.
+#[inline]
+pub fn length(start: u64, end: u64) -> u64 {
+    if start == 0 || end == u64::MAX { u64::MAX } else { end.saturating_sub(start) }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

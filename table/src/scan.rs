@@ -3,7 +3,7 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
-use bvdb_index::{Cursor, Estimate, Filter, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word};
+use bvdb_index::{Axis, Cursor, Estimate, Filter, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word};
 use bvdb_types::{BATCH_ROWS, Batch, Error, Rect, Result, Value, error};
 
 use crate::catalog::{Table, TableId};
@@ -140,6 +140,19 @@ impl Scan {
             }
         }
         Ok(())
+    }
+
+    /// Keeps the rows whose period from `start` to `end` is `least` to `most` days or microseconds long, an open one
+    /// counting as `i64::MAX`. It is a hint: it does nothing unless that period is an attribute of this tree.
+    pub fn prune_by_length(&mut self, start: usize, end: usize, least: i64, most: i64) {
+        let tree = &self.layout.trees[self.index];
+        let lanes = tree.lane_of(start, Part::Own(0)).zip(tree.lane_of(end, Part::Own(0)));
+        if let Some((start, end)) =
+            lanes.filter(|(start, end)| tree.tree.has_axis(Axis::Period { start: *start, end: *end }))
+        {
+            let most = if most == i64::MAX { u64::MAX } else { most.max(0) as u64 };
+            self.filter.require_length(start, end, least.max(0) as u64, most);
+        }
     }
 
     /// Starts another conjunction. The scan returns the union, each row once, in one pass.

@@ -73,7 +73,7 @@ impl BvTree {
     }
 
     fn region(&self, level: Level, is_guard: bool, summary: &Summary) -> Region {
-        let dimensions = self.space.dimensions.iter().zip(&summary.bounds);
+        let dimensions = self.space.dimensions.iter().zip(&summary.bounds).filter(|(at, _)| at.since.is_none());
         let bounds = dimensions
             .map(|(at, bounds)| (at.lane, (!at.kind.holds_bytes() && bounds[0] <= bounds[1]).then_some(*bounds)));
         Region { level: level.0, is_guard, rows: summary.rows, bounds: bounds.collect() }

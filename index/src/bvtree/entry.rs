@@ -29,7 +29,7 @@ pub(super) fn high_lane(dimension: usize) -> usize {
 
 /// The shape of inner nodes, and how many entries one holds while leaving room for a few guards.
 pub(super) fn shape(dimensions: usize) -> (Shape, usize) {
-    const FIXED_WIDTHS: [u8; 5] = [8, 6, 1, 2, 8];
+    const FIXED_WIDTHS: [u8; 5] = [8, 6, 1, 3, 8];
     const MIN_ENTRIES: usize = 24;
     const SPARE_ENTRIES: usize = 2;
     let mut lanes: Vec<_> = FIXED_WIDTHS.map(LaneSpec::fixed).into();
@@ -46,7 +46,7 @@ pub(super) fn shape(dimensions: usize) -> (Shape, usize) {
 pub(super) struct Summary {
     pub rows: u64,
     /// A bit for each dimension in which some row is NULL.
-    pub nulls: u16,
+    pub nulls: u32,
     /// Per dimension, the least and greatest code; reversed if there are none.
     pub bounds: Vec<[u64; 2]>,
 }
@@ -77,10 +77,18 @@ impl Summary {
     pub fn of_rows(space: &Space, rows: &Rows, range: Range<usize>) -> Self {
         let mut summary = Self { rows: range.len() as u64, ..Self::empty(space.dimensions.len()) };
         for (index, dimension) in space.dimensions.iter().enumerate() {
+            if let Some(since) = dimension.since {
+                for length in range.clone().map(|row| dimension.length(rows, since, row)) {
+                    summary.nulls |= u32::from(length.is_none()) << index;
+                    summary.bounds[index] =
+                        widened(summary.bounds[index], length.map_or(NO_BOUNDS, |length| [length; 2]));
+                }
+                continue;
+            }
             let lane = &rows.lanes[dimension.lane];
             let present = range.clone().filter(|row| !lane.is_null(*row));
             let has_nulls = lane.has_nulls_in(range.clone());
-            summary.nulls |= u16::from(has_nulls) << index;
+            summary.nulls |= u32::from(has_nulls) << index;
             summary.bounds[index] = if lane.kind.holds_bytes() {
                 let strings = present.map(|row| lane.strings.get(row));
                 let code = |string: Option<&[u8]>| space.code(dimension, Cell::bytes(string?));
@@ -109,7 +117,7 @@ impl Summary {
         let mut summary = Self::empty(space.dimensions.len());
         for slot in 0..node.len() {
             summary.rows = summary.rows.wrapping_add(counts.word(slot));
-            summary.nulls |= nulls.word(slot) as u16;
+            summary.nulls |= nulls.word(slot) as u32;
         }
         for (dimension, bounds) in summary.bounds.iter_mut().enumerate() {
             let (low, high) = (node.lane(low_lane(dimension))?, node.lane(high_lane(dimension))?);
@@ -157,7 +165,7 @@ pub(super) fn decode<Child: From<Extent>>(node: &Node<'_>, dimensions: usize) ->
             level: checked_level(node, word(LEVEL))?,
             prefix: Bits::from_marked(word(PREFIX_HEAD), &lanes[PREFIX_TAIL].string(slot)?),
             child: Extent::from_bits(word(CHILD)).into(),
-            summary: Summary { rows: word(COUNT), nulls: word(NULLS) as u16, bounds },
+            summary: Summary { rows: word(COUNT), nulls: word(NULLS) as u32, bounds },
         })
     });
     entries.collect()

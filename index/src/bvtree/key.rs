@@ -13,12 +13,15 @@ use bvdb_types::{Result, bail};
 
 use super::ROW_ID;
 use super::bits::Bits;
-use super::scale::{Scale, Scales};
+use super::scale::{Place, Scale, Scales};
 use crate::node::LaneSpec;
 use crate::rows::{Cell, LaneKind, Rows};
 use crate::sort::{Ranked, RowOrder};
+use crate::word;
 
 pub const MAX_DIMENSIONS: usize = 16;
+/// Boxes also bound the length of each period, so that questions about duration prune.
+const MAX_BOUNDED: usize = MAX_DIMENSIONS + MAX_DIMENSIONS / 2;
 
 /// One direction of the space. Numbers are lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,15 +72,26 @@ pub(super) struct Dimension {
     axis: usize,
     /// The second dimension of its axis.
     is_end: bool,
+    /// Set for the length of a period: the lane of its start, while `lane` is that of its end. It is not in the key.
+    pub since: Option<usize>,
+}
+
+impl Dimension {
+    /// The code of a length; `None` if either end is NULL.
+    #[inline]
+    pub fn length(&self, rows: &Rows, since: usize, row: usize) -> Option<u64> {
+        let (start, end) = (&rows.lanes[since], &rows.lanes[self.lane]);
+        (!start.is_null(row) && !end.is_null(row)).then(|| word::length(start.words[row], end.words[row]))
+    }
 }
 
 /// A row's place in every dimension, as a word that rises with its value. Boxes are made of these.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Point {
     /// 0 for NULL.
-    pub codes: [u64; MAX_DIMENSIONS],
+    pub codes: [u64; MAX_BOUNDED],
     /// A bit per dimension.
-    pub nulls: u16,
+    pub nulls: u32,
 }
 
 impl Point {
@@ -90,10 +104,12 @@ impl Point {
 /// The dimensions of a tree, and the function from rows to keys.
 #[derive(Debug)]
 pub(crate) struct Space {
-    pub(super) axes: Vec<Axis>,
+    pub axes: Vec<Axis>,
+    /// Those of the key, then the lengths.
     pub(super) dimensions: Vec<Dimension>,
+    keyed: usize,
     scales: Vec<Scale>,
-    /// For each byte, its bits from the top of a word down, one in every `dimensions.len()`.
+    /// For each byte, its bits from the top of a word down, one in every `keyed`.
     spread: Box<[u64; 256]>,
 }
 
@@ -111,14 +127,27 @@ impl Space {
                 kind: lanes[lane].kind(),
                 axis: index,
                 is_end,
+                since: None,
             }));
+        }
+        let keyed = dimensions.len();
+        for (index, axis) in axes.iter().enumerate() {
+            if let Axis::Period { start, end } = *axis {
+                dimensions.push(Dimension {
+                    lane: end,
+                    kind: LaneKind::Word,
+                    axis: index,
+                    is_end: true,
+                    since: Some(start),
+                });
+            }
         }
         let mut spread = Box::new([0; 256]);
         for byte in 1..256usize {
-            let lowest = (1u64 << 63).unbounded_shr((7 - byte.trailing_zeros()) * dimensions.len() as u32);
+            let lowest = (1u64 << 63).unbounded_shr((7 - byte.trailing_zeros()) * keyed as u32);
             spread[byte] = spread[byte & (byte - 1)] | lowest;
         }
-        Ok(Self { axes, dimensions, scales, spread })
+        Ok(Self { axes, dimensions, keyed, scales, spread })
     }
 
     #[inline]
@@ -141,9 +170,12 @@ impl Space {
     fn set_point(&self, point: &mut Point, rows: &Rows, row: usize) {
         point.nulls = 0;
         for (index, dimension) in self.dimensions.iter().enumerate() {
-            let code = self.code(dimension, rows.lanes[dimension.lane].cell(row));
+            let code = match dimension.since {
+                None => self.code(dimension, rows.lanes[dimension.lane].cell(row)),
+                Some(since) => dimension.length(rows, since, row),
+            };
             point.codes[index] = code.unwrap_or(0);
-            point.nulls |= u16::from(code.is_none()) << index;
+            point.nulls |= u32::from(code.is_none()) << index;
         }
     }
 
@@ -151,15 +183,12 @@ impl Space {
     #[inline(always)]
     fn place(&self, point: &Point, mut band: impl FnMut(u64, usize), mut position: impl FnMut(usize, u32)) {
         const NULL_BAND: u64 = 0xFF;
-        let mut start = None;
-        for (index, dimension) in self.dimensions.iter().enumerate() {
+        let mut start: Option<Place> = None;
+        for (index, dimension) in self.dimensions[..self.keyed].iter().enumerate() {
             let place =
                 (!point.is_null(index)).then(|| self.scales[dimension.axis].place(dimension.kind, point.codes[index]));
             if dimension.is_end {
-                position(
-                    index,
-                    start.zip(place).map_or(u32::MAX, |(start, end): (super::scale::Place, _)| start.extent_to(end)),
-                );
+                position(index, start.zip(place).map_or(u32::MAX, |(start, end)| start.extent_to(end)));
                 continue;
             }
             match place.map(|place| place.band) {
@@ -175,7 +204,7 @@ impl Space {
     #[inline]
     pub(super) fn head(&self, point: &Point) -> u64 {
         let (mut bands, mut band_bits, mut positions) = (0u64, 0, 0);
-        let byte_bits = 8 * self.dimensions.len();
+        let byte_bits = 8 * self.keyed;
         self.place(
             point,
             |bits, count| (bands, band_bits) = (bands | bits.unbounded_shr(band_bits), band_bits + count as u32),
@@ -189,7 +218,7 @@ impl Space {
     }
 
     pub(super) fn key(&self, rows: &Rows, row: usize) -> Bits {
-        let (point, dimensions) = (self.point(rows, row), self.dimensions.len());
+        let (point, dimensions) = (self.point(rows, row), self.keyed);
         let (mut key, mut positions) = (Bits::default(), [0; MAX_DIMENSIONS]);
         self.place(
             &point,

@@ -73,7 +73,7 @@ impl BvTree {
             bail!(LimitExceeded, "a bvtree has 1 to {MAX_DIMENSIONS} dimensions, and this one would have {dimensions}");
         }
         let space = Space::new(&lanes, axes, scales)?;
-        let (inner, entries_per_node) = entry::shape(dimensions);
+        let (inner, entries_per_node) = entry::shape(space.dimensions.len());
         let shapes = Shapes::new(Shape::for_rows(Tag::BvTree, lanes, fan_out.leaf_rows), inner);
         let max_primaries = entries_per_node.min(fan_out.inner_entries) / 3 * 3;
         Ok(Self { shapes, space, max_primaries, restructurings: Restructurings::default() })

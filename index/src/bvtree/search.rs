@@ -49,7 +49,11 @@ impl BoxQuery {
         for conditions in filter.alternatives() {
             let first = self.constraints.len();
             for condition in conditions {
-                let Some(index) = tree.space.dimensions.iter().position(|dimension| dimension.lane == condition.lane)
+                let Some(index) = tree
+                    .space
+                    .dimensions
+                    .iter()
+                    .position(|dimension| (dimension.lane, dimension.since) == (condition.lane, condition.since))
                 else {
                     continue;
                 };

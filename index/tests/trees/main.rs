@@ -124,6 +124,26 @@ fn a_unique_key_refuses_a_second_row_unless_the_key_has_a_null() {
 }
 
 #[test]
+fn a_question_about_duration_opens_only_the_leaves_that_can_answer_it() {
+    let mut model = Model::new(Layout::Mixed, Distribution::Uniform, FAN_OUTS[2], 1);
+    for number in 0..3000 {
+        let (mut row, start) = (model.generate(), 1 + model.random.u64(..100_000));
+        let length = if number % 300 == 0 { 5 } else { model.random.u64(100..2000) };
+        (row[3], row[4]) = (Stored::Word(start), Stored::Word(if number % 7 == 1 { u64::MAX } else { start + length }));
+        assert_eq!(model.insert(row), Inserted::Yes);
+    }
+    (0..500).for_each(|_| model.delete_one());
+    model.verify();
+    let is_short =
+        |row: &&Vec<Stored>| matches!(row[3..5], [Stored::Word(start), Stored::Word(end)] if end - start < 10);
+    let (pages, mut filter, mut cursor) = (Pages::new(&model.pages), Filter::default(), bvdb_index::Cursor::default());
+    filter.require_length(3, 4, 0, 9);
+    cursor.start(&model.tree, model.root, &filter, false);
+    assert_eq!(cursor.count(&pages, &model.tree, &filter).unwrap(), model.rows.iter().filter(is_short).count() as u64);
+    assert!(pages.pages_read() < 35, "{}", pages.pages_read());
+}
+
+#[test]
 fn nearest_rows_come_in_order_of_distance_with_the_boxless_last() {
     for distribution in [Distribution::Uniform, Distribution::AllEqual, Distribution::Nulls, Distribution::OnTheAxes] {
         let mut model = Model::new(Layout::Points, distribution, FAN_OUTS[1], 2);
