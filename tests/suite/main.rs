@@ -2,7 +2,9 @@
 
 mod crashes;
 mod damage;
+mod dump;
 mod housekeeping;
 mod library;
 mod processes;
 mod support;
+mod temporal;
