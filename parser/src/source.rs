@@ -6,7 +6,7 @@ use bvdb_types::Result;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
 
-use crate::dialect::keyword;
+use crate::dialect::{continues_name, keyword};
 use crate::tokens::{Tokens, is_word};
 use crate::{quote_name, words};
 
@@ -47,8 +47,11 @@ pub fn splice(text: &str, replacements: impl IntoIterator<Item = (Span, String)>
     let (mut source, mut spliced) = (Source::new(text), String::new());
     for (span, replacement) in BTreeMap::from_iter(replacements) {
         spliced += source.slice(Span::new(source.location, span.start));
+        // `SELECT*FROM` has no spaces of its own around the star.
+        spliced.extend(spliced.ends_with(continues_name).then_some(' '));
         spliced += &replacement;
-        source.offset_of(span.end);
+        let end = source.offset_of(span.end);
+        spliced.extend(text[end..].starts_with(continues_name).then_some(' '));
     }
     spliced + &text[source.offset..]
 }

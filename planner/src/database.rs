@@ -6,7 +6,7 @@ use bvdb_functions::BoxQuery;
 use bvdb_table::{Catalog, Estimate, Field, Reader, Scan, Table};
 use bvdb_types::{Result, Value};
 
-use crate::plan::{Expr, Restriction, SIDES, TableScan, like_range};
+use crate::plan::{Expr, Restriction, SIDES, TableScan, length_range, like_range};
 
 /// The value of a bound, if it is known when planning.
 pub type KnownValue<'a> = &'a dyn Fn(&Expr) -> Option<Value>;
@@ -82,6 +82,11 @@ fn restrict(scan: &mut Scan, restriction: &Restriction, value: KnownValue<'_>) -
                 )],
                 false,
             )
+        }
+        Restriction::Length { start, end, over, how, bound } => {
+            let (least, most) = length_range(*over, *how, &value(bound)?);
+            scan.prune_by_length(*start, *end, least, most);
+            return Some(Ok(()));
         }
         Restriction::Spatial { .. } => return None,
     };

@@ -24,6 +24,7 @@ mod planner;
 mod rewrite;
 pub mod write;
 
+pub use bind::{Mentions, PartMention};
 pub use database::Database;
 pub use explain::explain;
 pub use planner::{Description, Planner, QueryPlan, Requirements, RowSource, Settings, Target, TargetPlan, TargetRows};

@@ -189,7 +189,10 @@ impl<'a> Planner<'a> {
         let mut binder = self.binder.for_trial();
         let Bound { query, names } = binder.bind_query(query)?;
         let types = query.outputs.into_iter().map(|output| binder.settle(output).data_type);
-        Ok(Description { columns: names.into_iter().zip(types).collect(), relations: binder.relations })
+        Ok(Description {
+            columns: names.into_iter().zip(types).collect(),
+            mentions: binder.mentions.unwrap_or_default(),
+        })
     }
 
     pub fn finish(self) -> Requirements {
@@ -252,6 +255,5 @@ impl<'a> Planner<'a> {
 #[derive(Clone, Debug)]
 pub struct Description {
     pub columns: Vec<(String, DataType)>,
-    /// Tables and views, spelled as in the catalog.
-    pub relations: Vec<String>,
+    pub mentions: crate::Mentions,
 }

@@ -80,7 +80,9 @@ fn constraints_counters_views_and_history_come_back() -> Result<()> {
     let copy = copy_of(&original)?;
     let versions = "SELECT *, row_start, row_end FROM b FOR SYSTEM_TIME ALL ORDER BY n, row_start";
     assert_eq!(rows(&copy, versions)?, rows(&original, versions)?);
-    assert!(rows(&copy, "SELECT * FROM b FOR SYSTEM_TIME AS OF '2020-01-15'").unwrap_err().message().contains("pruned"));
+    assert!(
+        rows(&copy, "SELECT * FROM b FOR SYSTEM_TIME AS OF '2020-01-15'").unwrap_err().message().contains("pruned")
+    );
     assert_eq!(copy.execute("SET system_time = '2020-02-15'", ()).unwrap_err().kind(), ErrorKind::InvalidValue);
     assert_eq!(rows(&copy, "INSERT INTO a (name) VALUES ('w') RETURNING id, loud")?, ["4|W"]);
     assert_eq!(one::<i64>(&copy, "INSERT INTO b DEFAULT VALUES RETURNING n"), 20);

@@ -98,7 +98,9 @@ fn is_pruned(scan: &TableScan) -> bool {
         | Restriction::IsNull { field } => match field {
             Field::Column(column) | Field::Side(column, _) => column,
         },
-        Restriction::LikePrefix { column, .. } | Restriction::Spatial { column, .. } => column,
+        Restriction::LikePrefix { column, .. }
+        | Restriction::Length { start: column, .. }
+        | Restriction::Spatial { column, .. } => column,
     };
     scan.alternatives.iter().all(|restrictions| restrictions.iter().map(column).any(is_key))
 }

@@ -4,9 +4,9 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::sync::Arc;
 
 use bvdb_functions::{BoxQuery, SpatialRelation};
-use bvdb_planner::plan::{Direction, Expr, Restriction, TableScan, like_range};
+use bvdb_planner::plan::{Comparison, Direction, Expr, Restriction, TableScan, length_range, like_range};
 use bvdb_table::{Field, Reader, Scan, Side, Table};
-use bvdb_types::{Result, Value};
+use bvdb_types::{DataType, Result, Value};
 
 use crate::build::Builder;
 use crate::eval::Constant;
@@ -27,6 +27,7 @@ enum Test {
     In(Field, Vec<Constant>),
     IsNull(Field),
     LikePrefix(Field, Constant),
+    Length { start: usize, end: usize, over: DataType, how: Comparison, bound: Constant },
 }
 
 struct SpatialTest {
@@ -117,6 +118,9 @@ impl Alternative {
                 Restriction::Equal { field, value } => Test::Equal(*field, constant(value)),
                 Restriction::In { field, values } => Test::In(*field, values.iter().map(&mut constant).collect()),
                 Restriction::IsNull { field } => Test::IsNull(*field),
+                &Restriction::Length { start, end, over, how, ref bound } => {
+                    Test::Length { start, end, over, how, bound: constant(bound) }
+                }
                 Restriction::LikePrefix { column, pattern } => {
                     Test::LikePrefix(Field::Column(*column), constant(pattern))
                 }
@@ -182,7 +186,9 @@ impl Test {
     #[inline]
     fn compute(&mut self, run: &mut Run<'_>) -> Result<()> {
         match self {
-            Self::Equal(_, constant) | Self::LikePrefix(_, constant) => constant.refresh(run),
+            Self::Equal(_, constant) | Self::LikePrefix(_, constant) | Self::Length { bound: constant, .. } => {
+                constant.refresh(run)
+            }
             Self::Range(_, range) => compute_range(range, run),
             Self::AnyOf { ranges, .. } => ranges.iter_mut().try_for_each(|range| compute_range(range, run)),
             Self::In(_, constants) => constants.iter_mut().try_for_each(|constant| constant.refresh(run)),
@@ -206,6 +212,11 @@ impl Test {
                 scan.restrict_to_any(*field, points, false)
             }
             Self::IsNull(field) => scan.restrict_to_null(*field),
+            Self::Length { start, end, over, how, bound } => {
+                let (least, most) = length_range(*over, *how, bound.get(run));
+                scan.prune_by_length(*start, *end, least, most);
+                Ok(())
+            }
             Self::LikePrefix(field, pattern) => match pattern.get(run) {
                 Value::Text(pattern) => {
                     let (low, high) = like_range(pattern);

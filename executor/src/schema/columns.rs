@@ -137,8 +137,10 @@ impl Draft {
             let need = "two columns of one type: DATE, TIMESTAMP or TIMESTAMPTZ";
             return Err(at(name, error!(InvalidStatement, "period \"{}\" needs {need}", name.value)));
         }
-        if !self.table.columns[end].not_null && matches!(self.origins[end], Origin::Kept(_)) {
-            // Rewriting the rows turns their NULL ends into infinity.
+        if (!self.table.columns[end].not_null || self.table.versioning.is_some())
+            && matches!(self.origins[end], Origin::Kept(_))
+        {
+            // Rewriting the rows turns their NULL ends into infinity, and checks the closed versions.
             self.origins[end] = Origin::Converted(end, Expr::column(end, data_type));
         }
         (self.table.columns[start].not_null, self.table.columns[end].not_null) = (true, true);

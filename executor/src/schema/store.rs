@@ -124,7 +124,7 @@ impl Editor<'_> {
             self.run.transaction.alter_table(history, budget)?;
         } else {
             let mut derived = Derived::new(rules);
-            self.rewrite(&old, history, &values(draft, true), |context, rows| derived.fill(context, rows))
+            self.rewrite(&old, history, &values(draft, true), |context, rows| derived.fill_closed(context, rows))
                 .map_err(|fault| fault.within("in the table's history"))?;
         }
         Ok(Some(versioning))

@@ -3,8 +3,10 @@
 //! A view is stored as text. As in PostgreSQL, its `*` is spelled out when it is made, it follows the renaming of what it
 //! reads, and nothing that it needs can be dropped without `CASCADE`.
 
+use std::collections::BTreeSet;
+
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, with_stack_for};
+use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, quote_name, rename_at, splice, with_stack_for};
 use bvdb_planner::{Description, Planner};
 use bvdb_table::{View, same_name};
 use bvdb_types::{Result, bail, error};
@@ -31,24 +33,39 @@ impl Editor<'_> {
         let description = Planner::new(&self.run.reader(), &self.settings).describe_query(&query.syntax)?;
         let columns: Vec<_> = columns.iter().map(|column| column.value.clone()).collect();
         check_column_names(&columns, &description).map_err(|fault| at(name, fault))?;
-        let view = View { name: name.value.clone(), columns, query: query.text.clone(), reads: description.relations };
+        let reads = BTreeSet::from_iter(description.mentions.relations.iter().map(|(_, read)| read.to_string()));
+        let (query, reads) = (self.without_stars(&query.text)?, Vec::from_iter(reads));
+        let view = View { name: name.value.clone(), columns, query, reads };
         let mut views = self.catalog().views.clone();
-        let readers = readers_of(&views, &[&view.name]);
+        let readers = readers_of(&views, &view.name);
         if view.reads.iter().any(|read| same_name(read, &view.name) || readers.iter().any(|it| same_name(it, read))) {
             return Err(at(name, error!(InvalidStatement, "view \"{}\" would depend on itself", view.name)));
         }
         views.retain(|other| !same_name(&other.name, &view.name));
         views.push(view);
-        match is_replacing {
-            true => self.keeping_views(false, |editor| Ok(editor.run.transaction.set_views(views))),
-            false => Ok(self.run.transaction.set_views(views)),
-        }
+        let store = |editor: &mut Self| {
+            editor.run.transaction.set_views(views);
+            Ok(())
+        };
+        if is_replacing { self.keeping_views(false, store) } else { store(self) }
     }
 
     fn describe(&self, text: &str) -> Result<Description> {
         let (reader, settings) = (self.run.reader(), &self.settings);
         with_stack_for(depth_of(text)?, || Planner::new(&reader, settings).describe_query(&*parse_query(text)?))
             .map_err(bvdb_types::Error::without_position)
+    }
+
+    /// A `*` stays if its columns cannot be told apart by name.
+    fn without_stars(&self, text: &str) -> Result<String> {
+        let written = self.describe(text)?;
+        let spelled_out = written.mentions.stars.iter().map(|(place, columns)| {
+            let columns = columns.iter().map(|(qualifier, column)| qualified(qualifier.as_deref(), column));
+            (*place, columns.collect::<Vec<_>>().join(", "))
+        });
+        let spelled_out = splice(text, spelled_out);
+        let is_alike = self.describe(&spelled_out).is_ok_and(|other| other.columns == written.columns);
+        Ok(if is_alike { spelled_out } else { text.to_owned() })
     }
 
     /// Makes a change. A view that worked before it and does not after it is an error, or is dropped under `cascade`.
@@ -75,7 +92,7 @@ impl Editor<'_> {
         let count = views.len();
         views.retain(|view| names.iter().all(|name| !same_name(name, &view.name)));
         for name in names {
-            let readers = readers_of(&views, &[name]);
+            let readers = readers_of(&views, name);
             if let Some(reader) = readers.first().filter(|_| !cascade) {
                 return Err(depended_on(&format!("{kind} \"{name}\""), &format!("view \"{reader}\"")));
             }
@@ -103,9 +120,43 @@ impl Editor<'_> {
 
     /// Rewrites the views that read `relation`, just before it or one of its parts is renamed.
     pub(super) fn rename_in_views(&mut self, relation: &str, renamed: Renamed<'_>, new_name: &str) -> Result<()> {
-        let _ = (relation, new_name, if let Renamed::Part(old) = renamed { old } else { "" });
+        let mut views = self.catalog().views.clone();
+        for view in views.iter_mut().filter(|view| view.reads.iter().any(|read| same_name(read, relation))) {
+            let description =
+                self.describe(&view.query).map_err(|fault| fault.within(format_args!("view \"{}\"", view.name)))?;
+            match renamed {
+                Renamed::Relation => follow_relation(view, &description, relation, new_name),
+                Renamed::Part(old) => follow_part(view, &description, (relation, old), new_name),
+            }
+        }
+        self.run.transaction.set_views(views);
         Ok(())
     }
+}
+
+fn follow_relation(view: &mut View, description: &Description, old: &str, new: &str) {
+    let mentions = description.mentions.relations.iter().filter(|(_, relation)| same_name(relation, old));
+    view.query = rename_at(&view.query, mentions.map(|(place, _)| *place), new);
+    view.reads.iter_mut().filter(|read| same_name(read, old)).for_each(|read| new.clone_into(read));
+}
+
+/// The new name is qualified, so that no other table's column takes its place, and results keep their names.
+fn follow_part(view: &mut View, description: &Description, (relation, old): (&str, &str), new: &str) {
+    let mentions = description.mentions.parts.iter();
+    let mentions = mentions.filter(|part| same_name(&part.relation, relation) && same_name(&part.name.1, old));
+    let changes = mentions.map(|part| {
+        let alias = if part.names_output { format!(" AS {}", quote_name(&part.name.1)) } else { String::new() };
+        (part.place, qualified(part.name.0.as_deref(), new) + &alias)
+    });
+    view.query = splice(&view.query, changes);
+    // A cast, for one, takes the name of its operand.
+    let named = description.columns.iter().rposition(|(name, _)| same_name(name, old)).map_or(0, |last| last + 1);
+    let unlisted = description.columns[..named].iter().skip(view.columns.len());
+    view.columns.extend(unlisted.map(|(name, _)| name.clone()));
+}
+
+fn qualified(qualifier: Option<&str>, name: &str) -> String {
+    qualifier.into_iter().chain([name]).map(quote_name).collect::<Vec<_>>().join(".")
 }
 
 fn check_column_names(given: &[String], description: &Description) -> Result<()> {
@@ -123,11 +174,11 @@ fn check_column_names(given: &[String], description: &Description) -> Result<()>
     }
 }
 
-/// The views that read any of the names, themselves or through other views.
-fn readers_of(views: &[View], names: &[&String]) -> Vec<String> {
+/// The views that read the relation, themselves or through other views.
+fn readers_of(views: &[View], name: &str) -> Vec<String> {
     let mut readers: Vec<String> = Vec::new();
     while let Some(view) = views.iter().find(|view| {
-        let is_reached = |read: &String| names.iter().copied().chain(&readers).any(|name| same_name(name, read));
+        let is_reached = |read: &String| same_name(name, read) || readers.iter().any(|reader| same_name(reader, read));
         !readers.contains(&view.name) && view.reads.iter().any(is_reached)
     }) {
         readers.push(view.name.clone());

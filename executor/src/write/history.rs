@@ -124,7 +124,7 @@ impl Restoration {
             self.latest_stamp = self.latest_stamp.max(Some(*latest));
             part.extend_rows(rows, row..row + 1);
         }
-        writer.rules.derived.fill(context, &mut closed)?;
+        writer.rules.derived.fill_closed(context, &mut closed)?;
         writer.history.iter_mut().try_for_each(|history| history.change.insert(context.reader, &closed))?;
         writer.rules.complete(context, &mut current)?;
         tables.insert(context, &current)

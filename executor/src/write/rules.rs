@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_planner::write::TableRules;
-use bvdb_table::Table;
+use bvdb_table::{PeriodDef, Table};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{Batch, Column, ColumnData, Error, Result, error};
 
@@ -12,14 +12,14 @@ use crate::{Context, Evaluator};
 
 /// Fills in the values that follow from the rest of a row: open ends of periods, and generated columns.
 pub(crate) struct Derived {
-    period_ends: Vec<usize>,
+    periods: Vec<PeriodDef>,
     generated: Vec<(usize, Evaluator)>,
 }
 
 impl Derived {
     pub fn new(rules: &TableRules) -> Self {
         Self {
-            period_ends: rules.table.periods.iter().map(|period| period.end).collect(),
+            periods: rules.table.periods.clone(),
             generated: rules.generated.iter().map(|(column, expr)| (*column, Evaluator::new([expr]))).collect(),
         }
     }
@@ -38,16 +38,37 @@ impl Derived {
         self.open_ends(rows)
     }
 
-    fn open_ends(&self, rows: &mut Batch) -> Result<()> {
-        for end in &self.period_ends {
-            let column = &mut rows.columns[*end];
-            let mut nulls = std::mem::take(&mut column.nulls);
-            let ends = integers_mut(column)?.iter_mut().zip(nulls.drain(..));
-            ends.filter(|(_, is_null)| *is_null).for_each(|(end, _)| *end = INFINITY);
-            column.nulls = nulls;
+    /// As [`Self::fill`], for closed versions. One that is older than a period may lack it, but not hold a bad one.
+    pub fn fill_closed(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        self.fill(context, rows)?;
+        for period in &self.periods {
+            let (starts, ends) = (&rows.columns[period.start], &rows.columns[period.end]);
+            let (start_values, end_values) = (integers(starts)?, integers(ends)?);
+            let is_bad =
+                |row: &usize| !ends.is_null(*row) && (starts.is_null(*row) || start_values[*row] >= end_values[*row]);
+            if let Some(row) = (0..rows.rows).find(is_bad) {
+                return Err(empty_period(period, rows, row).with_hint("DELETE HISTORY drops closed versions"));
+            }
         }
         Ok(())
     }
+
+    fn open_ends(&self, rows: &mut Batch) -> Result<()> {
+        for PeriodDef { start, end, .. } in &self.periods {
+            for row in 0..rows.columns[*end].nulls.len() {
+                if rows.columns[*end].is_null(row) && !rows.columns[*start].is_null(row) {
+                    integers_mut(&mut rows.columns[*end])?[row] = INFINITY;
+                    rows.columns[*end].nulls[row] = false;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn empty_period(period: &PeriodDef, rows: &Batch, row: usize) -> Error {
+    let (start, end) = (shown(&rows.columns[period.start], row), shown(&rows.columns[period.end], row));
+    error!(Constraint, "period \"{}\" must start before it ends, unlike [{start}, {end})", period.name)
 }
 
 pub(crate) struct RowRules {
@@ -106,10 +127,7 @@ impl RowRules {
         for period in &table.periods {
             let (starts, ends) = (&rows.columns[period.start], &rows.columns[period.end]);
             if let Some(row) = integers(starts)?.iter().zip(integers(ends)?).position(|(start, end)| start >= end) {
-                let (period, start, end) = (&period.name, shown(starts, row), shown(ends, row));
-                let fault =
-                    error!(Constraint, "period \"{period}\" of \"{name}\" must start before it ends: [{start}, {end})");
-                return Ok(Some((row, fault)));
+                return Ok(Some((row, empty_period(period, rows, row))));
             }
         }
         let Some(checks) = &mut self.checks else { return Ok(None) };

@@ -11,6 +11,7 @@ mod expr;
 mod from;
 mod group;
 mod literal;
+mod mentions;
 mod query;
 mod scope;
 mod select;
@@ -26,6 +27,7 @@ mod with;
 use bvdb_functions::Context;
 use bvdb_table::Catalog;
 use bvdb_types::{DataType, Interrupt, Result};
+pub use mentions::{Mentions, PartMention};
 pub use query::Bound;
 pub use scope::{Clause, Scope};
 
@@ -42,8 +44,8 @@ pub struct Binder<'a> {
     /// The type of each parameter that has one yet.
     pub parameters: Vec<Option<DataType>>,
     pub named: Vec<NamedQuery>,
-    /// The tables and views that the statement names itself.
-    pub relations: Vec<String>,
+    /// Gathered only for a query that is being described.
+    pub mentions: Option<Mentions>,
     pub reads_files: bool,
     frames: Vec<Frame>,
     declarations: Vec<with::Declaration>,
@@ -64,7 +66,7 @@ impl<'a> Binder<'a> {
             columns: Columns::default(),
             parameters: Vec::new(),
             named: Vec::new(),
-            relations: Vec::new(),
+            mentions: None,
             reads_files: false,
             frames: Vec::new(),
             declarations: Vec::new(),
@@ -81,6 +83,7 @@ impl<'a> Binder<'a> {
             columns: self.columns.clone(),
             parameters: self.parameters.clone(),
             named: self.named.clone(),
+            mentions: Some(Mentions::default()),
             declarations: self.declarations.clone(),
             ..Self::new(self.catalog, self.settings)
         }

@@ -7,6 +7,7 @@ use bvdb_table::same_name;
 use bvdb_types::{Error, Position, Result, bail, error};
 
 use super::Binder;
+use super::mentions::Provenance;
 use super::syntax::{counted, place_of, refuse, unsupported};
 use crate::logical::{ColumnId, Rel, Term, Window};
 use crate::plan::Aggregate;
@@ -26,6 +27,7 @@ pub struct Entry {
     pub is_hidden: bool,
     /// Found only with its relation's name, as a column is once `USING` has merged it with another.
     pub needs_relation: bool,
+    pub provenance: Option<Provenance>,
 }
 
 /// The part of a query that is being bound.
@@ -96,7 +98,7 @@ impl Frame {
 
 impl Entry {
     pub fn new(name: impl Into<String>, term: Term) -> Self {
-        Self { relation: None, name: name.into(), term, is_hidden: false, needs_relation: false }
+        Self { relation: None, name: name.into(), term, is_hidden: false, needs_relation: false, provenance: None }
     }
 
     pub fn is_of(&self, relation: &str) -> bool {
@@ -134,6 +136,14 @@ impl Scope {
             });
         };
         rename(alias, self.entries.iter_mut().filter(|entry| entry.is_in_wildcard()).map(|entry| &mut entry.name))?;
+        let mut renamed = alias.columns.len();
+        for entry in &mut self.entries {
+            let is_renamed = renamed > 0 && entry.is_in_wildcard();
+            renamed -= usize::from(is_renamed);
+            if let Some(provenance) = &mut entry.provenance {
+                (provenance.has_alias, provenance.keeps_name) = (true, provenance.keeps_name && !is_renamed);
+            }
+        }
         Ok(self.named(&alias.name.value))
     }
 
@@ -203,6 +213,9 @@ impl Binder<'_> {
                 let entry = &frame.scope.entries[position];
                 if frame.clause.allows_aggregates {
                     frame.mentions.extend(entry.term.as_column().map(|column| (column, place_of(&path[0]))));
+                }
+                if let Some(mentions) = &mut self.mentions {
+                    mentions.note_column(path, entry);
                 }
                 return Ok((entry.term.clone(), &entry.name));
             }

@@ -80,6 +80,7 @@ impl Binder<'_> {
                 ast::SelectItem::UnnamedExpr(expr) => {
                     let term = self.bind_expr(expr)?;
                     outputs.push((self.name_of(expr), term));
+                    self.mentions.iter_mut().for_each(|mentions| mentions.note_output(expr));
                 }
                 ast::SelectItem::ExprWithAlias { expr, alias } => {
                     outputs.push((alias.value.clone(), self.bind_expr(expr)?))
@@ -117,20 +118,25 @@ impl Binder<'_> {
         else {
             return Err(unsupported(format_args!("*{options}")));
         };
-        let Some(relation) = relation else {
-            let entries = &self.frame().scope.entries;
-            if entries.is_empty() {
-                return Err(
-                    error!(InvalidStatement, "SELECT * needs a FROM clause").at(position(wildcard_token.0.span))
-                );
+        let shown: Vec<_> = match relation {
+            None if self.frame().scope.entries.is_empty() => {
+                let error = error!(InvalidStatement, "SELECT * needs a FROM clause");
+                return Err(error.at(position(wildcard_token.0.span)));
             }
-            let shown = entries.iter().filter(|entry| entry.is_in_wildcard());
-            return Ok(shown.map(|entry| (entry.name.clone(), entry.term.clone())).collect());
+            None => self.frame().scope.entries.iter().filter(|entry| entry.is_in_wildcard()).cloned().collect(),
+            Some(relation) => {
+                let frame = self.frames.iter().rev().find(|frame| frame.scope.has_relation(&relation.value));
+                let frame = frame.ok_or_else(|| self.unknown_relation(&relation.value).at(place_of(relation)))?;
+                let own = frame.scope.entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
+                own.cloned().collect()
+            }
         };
-        let frame = self.frames.iter().rev().find(|frame| frame.scope.has_relation(&relation.value));
-        let frame = frame.ok_or_else(|| self.unknown_relation(&relation.value).at(place_of(relation)))?;
-        let shown = frame.scope.entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
-        Ok(shown.map(|entry| (entry.name.clone(), entry.term.clone())).collect())
+        if let Some(mentions) = &mut self.mentions {
+            let place = wildcard_token.0.span.union_opt(&relation.map(|relation| relation.span));
+            let names = shown.iter().map(|entry| (entry.relation.clone(), entry.name.clone()));
+            mentions.stars.push((place, names.collect()));
+        }
+        Ok(shown.into_iter().map(|entry| (entry.name, entry.term)).collect())
     }
 
     /// The name that PostgreSQL gives a column with no alias.

@@ -6,6 +6,7 @@ use bvdb_table::{View, same_name};
 use bvdb_types::{Error, Result, Value, bail, error};
 
 use super::from::Source;
+use super::mentions::Provenance;
 use super::syntax::{place_of, refuse, split_name, start_of, unsupported};
 use super::{Binder, Bound, Clause, Scope};
 use crate::limits::MAX_VIEW_DEPTH;
@@ -52,7 +53,7 @@ impl Binder<'_> {
                     (Some(call), _) => self.bind_table_function(&own_name.value, &call.args, alias.as_ref(), preceding),
                     (None, Some(path)) => self.bind_file(&path.value, &Options::default(), alias.as_ref()),
                     (None, None) => {
-                        let (rel, scope) = self.bind_relation(schema, &own_name.value, version.as_ref(), preceding)?;
+                        let (rel, scope) = self.bind_relation(schema, own_name, version.as_ref(), preceding)?;
                         Ok((rel, scope.aliased(alias.as_ref(), Some(&own_name.value))?))
                     }
                 });
@@ -93,11 +94,11 @@ impl Binder<'_> {
     fn bind_relation(
         &mut self,
         schema: Option<&ast::Ident>,
-        name: &str,
+        written: &ast::Ident,
         version: Option<&ast::TableVersion>,
         preceding: &[&Scope],
     ) -> Result<Source> {
-        let catalog = self.catalog;
+        let (catalog, name) = (self.catalog, written.value.as_str());
         let source = match schema {
             Some(schema) if same_name(&schema.value, "information_schema") => Some(self.information_schema(name)?),
             Some(schema) if !is_schema(&schema.value) => bail!(NotFound, "schema \"{}\" does not exist", schema.value),
@@ -107,15 +108,19 @@ impl Binder<'_> {
         let source = match (source, catalog.table_named(name), catalog.view_named(name)) {
             (Some(source), ..) => source,
             (None, Some(table), _) => {
-                self.note_relation(&table.name);
-                let Some(version) = version else { return self.bind_table(table) };
-                let clause = SystemTime::of(version).ok_or_else(|| unsupported(version))?;
-                return self.seeing(preceding, |binder| binder.bind_versions(table, clause));
+                let source = match version {
+                    None => self.bind_table(table)?,
+                    Some(version) => {
+                        let clause = SystemTime::of(version).ok_or_else(|| unsupported(version))?;
+                        self.seeing(preceding, |binder| binder.bind_versions(table, clause))?
+                    }
+                };
+                return Ok(self.note_relation(written, &table.name, source));
             }
             (None, None, Some(view)) => {
-                self.note_relation(&view.name);
                 let bound = self.bind_view(view)?;
-                self.as_source(bound)
+                let source = self.as_source(bound);
+                self.note_relation(written, &view.name, source)
             }
             (None, None, None) if same_name(name, "bvdb_indexes") => self.index_statistics(),
             (None, None, None) => return Err(self.unknown_table(name)),
@@ -126,10 +131,13 @@ impl Binder<'_> {
         Ok(source)
     }
 
-    fn note_relation(&mut self, name: &str) {
-        if self.view_depths.is_empty() && !self.relations.iter().any(|known| known == name) {
-            self.relations.push(name.to_owned());
+    fn note_relation(&mut self, written: &ast::Ident, name: &str, (rel, mut scope): Source) -> Source {
+        if let Some(mentions) = &mut self.mentions {
+            let provenance = Provenance { relation: name.into(), has_alias: false, keeps_name: true };
+            mentions.relations.push((written.span, provenance.relation.clone()));
+            scope.entries.iter_mut().for_each(|entry| entry.provenance = Some(provenance.clone()));
         }
+        (rel, scope)
     }
 
     pub(super) fn unknown_table(&self, name: &str) -> Error {
@@ -144,13 +152,14 @@ impl Binder<'_> {
     pub(super) fn bind_view(&mut self, view: &View) -> Result<Bound> {
         let is_outermost = self.view_depths.is_empty();
         let (frames, declarations) = (std::mem::take(&mut self.frames), std::mem::take(&mut self.declarations));
+        let mentions = self.mentions.take();
         let bound = parse(&view.query).and_then(|parsed| match &parsed {
             Some(bvdb_parser::Parsed { statement: bvdb_parser::Statement::Query(query), depth, .. }) => {
                 self.bind_copy(*depth, |binder| binder.bind_query(query))
             }
             _ => bail!(Corrupt, "its text is not a query"),
         });
-        (self.frames, self.declarations) = (frames, declarations);
+        (self.frames, self.declarations, self.mentions) = (frames, declarations, mentions);
         let mut bound = bound.map_err(|error| {
             if is_outermost {
                 error.without_position().within(format_args!("in view \"{}\"", view.name))

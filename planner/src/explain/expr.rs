@@ -197,6 +197,9 @@ impl<'p> Printer<'p> {
                 )
             }
             Restriction::IsNull { .. } => format!("{field} IS NULL"),
+            Restriction::Length { how, bound, .. } => {
+                format!("length from {field} {} {}", how.symbol(), self.operand(bound, &[]))
+            }
             Restriction::LikePrefix { pattern, .. } => format!("{field} starts as {}", self.operand(pattern, &[])),
             Restriction::Spatial { relation, other, distance, .. } => {
                 let distance = distance.as_ref().map(|distance| format!(" within {}", self.operand(distance, &[])));

@@ -179,6 +179,9 @@ impl Optimizer<'_> {
         let table = &stored.table;
         let covers = |column| index == 0 || self.database.covers(table, index, column);
         let (search, residual, unused) = combine(readings, |restriction| match restriction.field() {
+            _ if let &Restriction::Length { start, end, .. } = restriction => {
+                table.indexes[index].attributes.contains(&bvdb_table::Attribute::Period { start, end })
+            }
             Field::Column(column) => covers(column),
             Field::Side(column, _) if cost::is_plain_shape(table.columns[column].data_type) => covers(column),
             Field::Side(column, _) => is_boxed_in(&table.indexes[index], column),

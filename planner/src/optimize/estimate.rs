@@ -95,7 +95,7 @@ fn share_of(restriction: &Restriction, all: &[Restriction], distinct: DistinctVa
         Restriction::Equal { .. } => per_value()?,
         Restriction::In { values, .. } => per_value()? * values.len() as f64,
         Restriction::IsNull { .. } => NULL,
-        Restriction::LikePrefix { .. } => PATTERN,
+        Restriction::LikePrefix { .. } | Restriction::Length { .. } => PATTERN,
         Restriction::Spatial { .. } => WINDOW,
         // `start <= t AND end > t` is as narrow as a range on one column.
         Restriction::Range { .. } if all.iter().any(|other| are_opposed(restriction, other)) => {

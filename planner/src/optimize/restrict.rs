@@ -126,7 +126,15 @@ impl Extractor<'_, '_> {
         if let (Some(relation), Comparison::Equal) = (SpatialRelation::equality(subject.data_type), how) {
             return self.relation(subject, relation, value, None);
         }
-        let Some(field) = self.field(subject) else { return self.converted_time(subject, how, value) };
+        let Some(field) = self.field(subject) else {
+            return match self.measured_period(subject) {
+                Some((start, end, over)) => Ok(Some(Search::of(
+                    Restriction::Length { start, end, over, how, bound: self.bound(value)? },
+                    false,
+                ))),
+                None => self.converted_time(subject, how, value),
+            };
+        };
         let value = self.bound(value)?;
         let range = |low, high| Restriction::Range { field, low, high };
         let restriction = match how {
@@ -141,6 +149,18 @@ impl Extractor<'_, '_> {
             }
         };
         Ok(Some(Search::of(restriction, true)))
+    }
+
+    /// The columns, and their type, in `duration(PERIOD(start, end))` or of `end - start`.
+    fn measured_period(&mut self, length: &Term) -> Option<(usize, usize, DataType)> {
+        let (start, end) = match (length.as_call()?.name, length.arguments.as_slice()) {
+            ("-", [end, start]) if start.data_type.time_type().is_some() => (start, end),
+            ("period_duration", [period]) if period.as_call()?.name == "period" => {
+                (period.arguments.first()?, period.arguments.get(1)?)
+            }
+            _ => return None,
+        };
+        Some(((self.holder)(start)?, (self.holder)(end)?, start.data_type))
     }
 
     /// A comparison of a time that is cut to its date or moved between zones. Such a cast moves a time by little, so

@@ -110,7 +110,7 @@ fn as_ranges(restriction: &Restriction) -> Option<(Ranges, bool)> {
         Restriction::Range { low, high, .. } => (vec![(low.clone(), high.clone())], false),
         Restriction::AnyOf { ranges, or_null, .. } => (ranges.clone(), *or_null),
         Restriction::IsNull { .. } => (Vec::new(), true),
-        Restriction::LikePrefix { .. } | Restriction::Spatial { .. } => return None,
+        Restriction::LikePrefix { .. } | Restriction::Length { .. } | Restriction::Spatial { .. } => return None,
     })
 }
 

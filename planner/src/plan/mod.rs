@@ -16,7 +16,7 @@ use bvdb_types::DataType;
 pub use expr::{Comparison, Expr, ExprKind, Slot, Subquery, SubqueryKind, TimelineOp, ValueSet};
 pub use group::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
 pub(crate) use scan::text_above;
-pub use scan::{Direction, Restriction, SIDES, TableScan, like_range};
+pub use scan::{Direction, Restriction, SIDES, TableScan, length_range, like_range};
 
 #[derive(Clone, Debug)]
 pub struct Plan {

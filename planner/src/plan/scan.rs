@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use bvdb_functions::SpatialRelation;
 use bvdb_table::{Attribute, Field, Method, Side, Table};
-use bvdb_types::DataType;
+use bvdb_types::time::MICROS_PER_DAY;
+use bvdb_types::{DataType, Value};
 
-use super::Expr;
+use super::{Comparison, Expr};
 
 /// The sides of a box, in the order of `Rect::sides`.
 pub const SIDES: [Side; 4] = [Side::XMin, Side::YMin, Side::XMax, Side::YMax];
@@ -63,6 +64,14 @@ pub enum Restriction {
     },
     IsNull {
         field: Field,
+    },
+    /// A hint: the length of the period between two columns compares so with `bound`. See [`length_range`].
+    Length {
+        start: usize,
+        end: usize,
+        over: DataType,
+        how: Comparison,
+        bound: Expr,
     },
     /// The text lies in the [`like_range`] of a `LIKE` pattern that is not known until the scan is opened.
     LikePrefix {
@@ -131,6 +140,23 @@ impl TableScan {
     }
 }
 
+/// The least and the greatest length, in the units of a period of that type, that may compare so with `bound`: an
+/// interval, or a number of days.
+pub fn length_range(over: DataType, how: Comparison, bound: &Value) -> (i64, i64) {
+    let unit = if over == DataType::Date { MICROS_PER_DAY } else { 1 };
+    let length = match bound {
+        Value::Interval(interval) => (interval.nominal_micros() / i128::from(unit)).clamp(0, i64::MAX.into()) as i64,
+        Value::Integer(days) => *days,
+        _ => return (0, i64::MAX),
+    };
+    match how {
+        Comparison::Equal => (length, length),
+        Comparison::Less | Comparison::LessOrEqual => (0, length),
+        Comparison::Greater | Comparison::GreaterOrEqual => (length, i64::MAX),
+        Comparison::NotEqual => (0, i64::MAX),
+    }
+}
+
 impl Restriction {
     /// Whether `test` holds for any part of any bound.
     pub(crate) fn any_part(&self, mut test: impl FnMut(&Expr) -> bool) -> bool {
@@ -147,7 +173,7 @@ impl Restriction {
             | Self::AnyOf { field, .. }
             | Self::In { field, .. }
             | Self::IsNull { field } => *field,
-            Self::LikePrefix { column, .. } => Field::Column(*column),
+            Self::LikePrefix { column, .. } | Self::Length { start: column, .. } => Field::Column(*column),
             Self::Spatial { column, .. } => Field::Side(*column, Side::XMin),
         }
     }
@@ -168,7 +194,9 @@ impl Restriction {
         match self {
             Self::Range { low, high, .. } => visit_range(low, high),
             Self::AnyOf { ranges, .. } => ranges.iter().for_each(|(low, high)| visit_range(low, high)),
-            Self::Equal { value, .. } | Self::LikePrefix { pattern: value, .. } => visit(value),
+            Self::Equal { value, .. } | Self::LikePrefix { pattern: value, .. } | Self::Length { bound: value, .. } => {
+                visit(value)
+            }
             Self::In { values, .. } => values.iter().for_each(visit),
             Self::IsNull { .. } => {}
             Self::Spatial { other, distance, .. } => std::iter::once(other).chain(distance).for_each(visit),

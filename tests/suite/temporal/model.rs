@@ -85,7 +85,8 @@ fn random_change(rng: &mut Rng, before: &State) -> (String, Option<State>) {
             format!("UPDATE {portion} SET price = price + {price} WHERE flat <> {flat}")
         }
         6 => {
-            let moved: Vec<_> = after.prices.extract_if(.., |(_, day), old| days.contains(day) && *old % 2 == 0).collect();
+            let moved: Vec<_> =
+                after.prices.extract_if(.., |(_, day), old| days.contains(day) && *old % 2 == 0).collect();
             moved.into_iter().for_each(|((flat, day), old)| put(&mut after.prices, ((flat + 1) % FLATS, day), old));
             format!("UPDATE {portion} SET flat = (flat + 1) % {FLATS} WHERE price % 2 = 0")
         }
@@ -106,7 +107,8 @@ fn random_change(rng: &mut Rng, before: &State) -> (String, Option<State>) {
             format!("DELETE FROM stay WHERE flat = {flat}")
         }
     };
-    let is_covered = after.stays.iter().all(|(flat, days)| days.clone().all(|day| after.prices.contains_key(&(*flat, day))));
+    let is_covered =
+        after.stays.iter().all(|(flat, days)| days.clone().all(|day| after.prices.contains_key(&(*flat, day))));
     (sql, (is_covered && !overlaps).then_some(after))
 }
 
@@ -130,7 +132,11 @@ impl Model {
                 self.current = after;
             }
             (sql, None) => {
-                assert_eq!(connection.execute(&sql, ()).map_err(|error| error.kind()), Err(ErrorKind::Constraint), "{sql}");
+                assert_eq!(
+                    connection.execute(&sql, ()).map_err(|error| error.kind()),
+                    Err(ErrorKind::Constraint),
+                    "{sql}"
+                );
                 self.refusals += 1;
             }
         }
@@ -163,7 +169,9 @@ impl Model {
             let source = "rent FOR SYSTEM_TIME AS OF ?::TIMESTAMPTZ + ?::INTERVAL";
             match instants(connection, source, params![hour(number), within]) {
                 Ok(prices) => assert_eq!(prices, self.past[number], "as of hour {number} and {within}"),
-                Err(error) => assert!(number < self.first_certain_hour && error.message().contains("pruned"), "{error}"),
+                Err(error) => {
+                    assert!(number < self.first_certain_hour && error.message().contains("pruned"), "{error}")
+                }
             }
         }
     }
@@ -209,7 +217,8 @@ fn run_seed(seed: u64) -> Result<Model> {
 #[test]
 fn every_past_state_agrees_with_a_table_of_instants() {
     let seeds = 0..number_from_environment("BVDB_TEMPORAL_SEEDS", 4);
-    let models: Vec<_> = seeds.map(|seed| run_seed(seed).unwrap_or_else(|error| panic!("seed {seed}: {error}"))).collect();
+    let models: Vec<_> =
+        seeds.map(|seed| run_seed(seed).unwrap_or_else(|error| panic!("seed {seed}: {error}"))).collect();
     assert!(models.iter().any(|model| model.first_certain_hour > 0), "no history was pruned");
     assert!(models.iter().all(|model| model.refusals > 0), "no constraint was tried");
 }
