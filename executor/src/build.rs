@@ -203,6 +203,7 @@ impl<'a> Builder<'a> {
             Node::Values(rows) => Box::new(Values::new(rows, self)),
             Node::Generate { function, arguments } => Box::new(Generate::new(function, arguments, self)),
             Node::File { source, columns } => Box::new(FileRows::new(source, columns, self)),
+            Node::IndexRegions { table, index } => Box::new(operator::IndexRegions::new(*table, *index)),
             Node::IndexStatistics => Box::new(IndexStatistics::default()),
             Node::Filter { input, predicate } => Box::new(Filter::new(input, predicate, self)),
             Node::Project { input, exprs } => Project::build(self.source(input), exprs.iter(), self),

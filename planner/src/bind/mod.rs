@@ -13,6 +13,7 @@ mod group;
 mod literal;
 mod mentions;
 mod query;
+mod regions;
 mod scope;
 mod select;
 mod source;

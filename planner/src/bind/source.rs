@@ -7,6 +7,7 @@ use bvdb_types::{Error, Result, Value, bail, error};
 
 use super::from::Source;
 use super::mentions::Provenance;
+use super::regions::REGIONS;
 use super::syntax::{place_of, refuse, split_name, start_of, unsupported};
 use super::{Binder, Bound, Clause, Scope};
 use crate::limits::MAX_VIEW_DEPTH;
@@ -209,6 +210,13 @@ impl Binder<'_> {
             ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => Ok(expr),
             other => Err(unsupported(format_args!("the argument {other} of {name}"))),
         });
+        if name == REGIONS {
+            let values = self.seeing(&[], |binder| {
+                positional.map(|argument| binder.constant(argument?)).collect::<Result<Vec<_>>>()
+            })?;
+            let (rel, scope) = self.index_regions(&values)?;
+            return Ok((rel, scope.aliased(alias, Some(REGIONS))?));
+        }
         self.bind_generator(&name, positional.collect::<Result<_>>()?, alias, preceding).map_err(|error| {
             match error.hint() {
                 None if error.message().contains(&name) => {

@@ -172,6 +172,9 @@ impl<'p> Printer<'p> {
             Node::WorkingTable { id } => {
                 ("PreviousRound".into(), self.results.get(&Kept::Recursion(*id)).cloned().unwrap_or_else(numbered))
             }
+            Node::IndexRegions { .. } => {
+                ("IndexRegions".into(), crate::plan::INDEX_REGION_COLUMNS.map(|(name, _)| name.into()).into())
+            }
             _ => {
                 ("IndexStatistics".into(), INDEX_STATISTICS_COLUMNS.iter().map(|(name, _)| name.to_string()).collect())
             }

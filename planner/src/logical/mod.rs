@@ -45,6 +45,11 @@ pub enum Rel {
     IndexStatistics {
         columns: Range<ColumnId>,
     },
+    IndexRegions {
+        table: bvdb_table::TableId,
+        index: usize,
+        columns: Range<ColumnId>,
+    },
     /// A reference to the `WITH` query with this number.
     Named {
         id: usize,
@@ -249,6 +254,7 @@ impl Rel {
             | Self::Generate { columns, .. }
             | Self::File { columns, .. }
             | Self::IndexStatistics { columns }
+            | Self::IndexRegions { columns, .. }
             | Self::Named { columns, .. }
             | Self::WorkingTable { columns, .. }
             | Self::Combine { columns, .. } => test(columns.clone()),

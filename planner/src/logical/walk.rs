@@ -15,6 +15,7 @@ macro_rules! walks {
                     | Self::Generate { .. }
                     | Self::File { .. }
                     | Self::IndexStatistics { .. }
+                    | Self::IndexRegions { .. }
                     | Self::Named { .. }
                     | Self::WorkingTable { .. } => {}
                     Self::Filter { input, .. }
@@ -38,6 +39,7 @@ macro_rules! walks {
                     Self::Empty { .. }
                     | Self::File { .. }
                     | Self::IndexStatistics { .. }
+                    | Self::IndexRegions { .. }
                     | Self::Named { .. }
                     | Self::WorkingTable { .. } => {}
                     Self::Table(Stored { conditions, indexed_terms, .. }) => {

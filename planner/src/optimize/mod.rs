@@ -164,6 +164,7 @@ impl Optimizer<'_> {
             | Rel::Generate { .. }
             | Rel::File { .. }
             | Rel::IndexStatistics { .. }
+            | Rel::IndexRegions { .. }
             | Rel::WorkingTable { .. } => self.lower_source(rel, demand),
         }
     }

@@ -59,6 +59,12 @@ impl Optimizer<'_> {
                 };
                 (node, wanted, source.estimated_rows() as f64, cost::PARSE)
             }
+            Rel::IndexRegions { table, index, columns } => (
+                Node::IndexRegions { table: *table, index: *index },
+                columns.clone().collect(),
+                WORKING_ROWS,
+                cost::PARSE,
+            ),
             Rel::IndexStatistics { columns } => {
                 (Node::IndexStatistics, columns.clone().collect(), WORKING_ROWS, cost::PARSE)
             }

@@ -61,6 +61,11 @@ pub enum Node {
     },
     /// The rows of `bvdb_indexes`, with [`INDEX_STATISTICS_COLUMNS`].
     IndexStatistics,
+    /// The rows of `bvdb_regions` for a position in the table's indexes, with [`INDEX_REGION_COLUMNS`].
+    IndexRegions {
+        table: bvdb_table::TableId,
+        index: usize,
+    },
     /// The rows for which `predicate` is true.
     Filter {
         input: Box<Plan>,
@@ -140,6 +145,13 @@ pub const INDEX_STATISTICS_COLUMNS: [(&str, DataType); 10] = [
     ("min_fill", DataType::Double),
     ("avg_fill", DataType::Double),
     ("size_bytes", DataType::Integer),
+];
+
+pub const INDEX_REGION_COLUMNS: [(&str, DataType); 4] = [
+    ("level", DataType::Integer),
+    ("is_guard", DataType::Boolean),
+    ("row_count", DataType::Integer),
+    ("geom", DataType::BOX),
 ];
 
 /// A top-N by best-first search of a BV-tree. It yields the scan's columns, in the order of `keys`.
@@ -238,6 +250,7 @@ impl Plan {
             | Node::Generate { .. }
             | Node::File { .. }
             | Node::IndexStatistics
+            | Node::IndexRegions { .. }
             | Node::WorkingTable { .. } => Vec::new(),
             Node::TemporaryIndex { input, .. }
             | Node::Filter { input, .. }

@@ -1,0 +1,41 @@
+//! `bvdb_regions(name)`: a row for each node of a BV-tree.
+
+use bvdb_table::{Method, Table, TableId};
+use bvdb_types::{Result, Value, bail, error};
+
+use super::from::Source;
+use super::{Binder, Scope};
+use crate::logical::Rel;
+use crate::plan::INDEX_REGION_COLUMNS;
+
+pub(super) const REGIONS: &str = "bvdb_regions";
+
+fn bv_trees(table: &Table) -> impl Iterator<Item = usize> {
+    (0..table.indexes.len()).filter(|index| table.indexes[*index].method == Method::BvTree)
+}
+
+impl Binder<'_> {
+    pub(super) fn index_regions(&mut self, arguments: &[Value]) -> Result<Source> {
+        let [Value::Text(name)] = arguments else {
+            bail!(InvalidStatement, "{REGIONS} takes the name of an index or a table, in quotes");
+        };
+        let (table, index) = self.bv_tree_named(name)?;
+        let columns = self.columns.add_all(INDEX_REGION_COLUMNS.iter().map(|(_, data_type)| *data_type));
+        let scope = Scope::of(INDEX_REGION_COLUMNS.iter().map(|(name, _)| *name), self.columns.terms(columns.clone()));
+        Ok((Rel::IndexRegions { table, index, columns }, scope))
+    }
+
+    /// A table's name stands for its first BV-tree.
+    fn bv_tree_named(&self, name: &str) -> Result<(TableId, usize)> {
+        let tables = || self.catalog.tables.iter();
+        let by_index = tables().find_map(|table| Some((table, Some(table.index_named(name)?))));
+        let Some((table, named)) = by_index.or_else(|| Some((self.catalog.table_named(name)?, None))) else {
+            let names = tables().flat_map(|table| table.indexes.iter().map(|index| &index.name).chain([&table.name]));
+            return Err(error!(NotFound, "no table or index is named \"{name}\"").suggesting(name, names));
+        };
+        match bv_trees(table).find(|index| named.is_none_or(|named| named == *index)) {
+            Some(index) => Ok((table.id, index)),
+            None => bail!(InvalidStatement, "\"{name}\" has no regions: only a BV-tree has"),
+        }
+    }
+}
