@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use bvdb_types::decimal::from_double;
 use bvdb_types::{
-    Column, ColumnData, DataType, Date, Decimal, DecimalType, Period, Result, TimeType, TimeZone, Timestamp, Value,
-    bail, error,
+    Column, ColumnData, DataType, Date, Decimal, DecimalType, ErrorKind, Period, Result, TimeType, TimeZone, Timestamp,
+    Value, bail, error,
 };
 
 use crate::kernel::{Call, MakeBody, row_mask};
@@ -173,6 +173,27 @@ pub fn resolve_cast(from: DataType, to: DataType, kind: CastKind) -> Result<Scal
     }
 }
 
+/// Resolves `TRY_CAST`: an explicit cast that gives NULL for a value that does not convert.
+pub fn resolve_try_cast(from: DataType, to: DataType) -> Result<Scalar> {
+    let cast = resolve_cast(from, to, CastKind::Explicit)?;
+    let strict = cast.clone();
+    let make_body: MakeBody = Arc::new(move || {
+        let (mut kernel, mut input, mut result) = (strict.kernel(), Column::new(from), Column::new(to));
+        Box::new(move |call, out| {
+            call.each_row(out, |row, out| {
+                input.clear();
+                call.cell(0, row).push_to(&mut input);
+                match kernel.call(&[&input], 1, &mut result, call.context) {
+                    Ok(()) => out.push(&result.value(0)),
+                    Err(error) if error.kind() == ErrorKind::InvalidValue => out.push(&Value::Null),
+                    Err(error) => Err(error),
+                }
+            })
+        })
+    });
+    Ok(Scalar { name: "try_cast", make_body, ..cast })
+}
+
 /// Casts one value. It allocates: to convert many, keep the kernel of [`resolve_cast`].
 pub fn cast_value(value: &Value, to: DataType, kind: CastKind, context: &Context) -> Result<Value> {
     resolve_cast(value.data_type(), to, kind)?.evaluate(std::slice::from_ref(value), context)
@@ -191,7 +212,8 @@ pub fn common_type<'a>(arguments: impl IntoIterator<Item = Argument<'a>>) -> Res
             (_, next) => common = next,
         }
     }
-    Ok(common.unwrap_or(fallback))
+    // A literal or a parameter need not keep to the digits or the shape of the other operands.
+    Ok(common.map_or(fallback, |common| if fallback == DataType::Null { common } else { common.unconstrained() }))
 }
 
 fn wider(a: DataType, b: DataType) -> Result<DataType> {

@@ -155,21 +155,32 @@ impl Kernel {
     }
 }
 
-/// What was last compiled from a text, such as a pattern or a format. A constant is thus compiled once.
-pub(crate) struct Compiled<T>(Option<(String, String, T)>);
+/// What was lately compiled from texts, such as patterns or formats. A constant is thus compiled once, and so is each
+/// of a few values that a column repeats.
+pub(crate) struct Compiled<T> {
+    /// The source, the options and the result, the last used first.
+    recent: Vec<(String, String, T)>,
+}
 
 impl<T> Compiled<T> {
+    const CAPACITY: usize = 32;
+
     pub fn new() -> Self {
-        Self(None)
+        Self { recent: Vec::new() }
     }
 
-    /// Calls `compile` unless `source` and `options` are those of the last call.
+    /// Calls `compile` unless `source` and `options` are those of a recent call.
     #[inline]
     pub fn get(&mut self, source: &str, options: &str, compile: impl FnOnce() -> Result<T>) -> Result<&mut T> {
-        self.0.take_if(|last| last.0 != source || last.1 != options);
-        match &mut self.0 {
-            Some((_, _, compiled)) => Ok(compiled),
-            empty => Ok(&mut empty.insert((source.to_owned(), options.to_owned(), compile()?)).2),
+        const LARGE_SOURCE_BYTES: usize = 4096;
+        match self.recent.iter().position(|entry| entry.0 == source && entry.1 == options) {
+            Some(0) => {}
+            Some(position) => self.recent[..=position].rotate_right(1),
+            None => {
+                self.recent.truncate(if source.len() > LARGE_SOURCE_BYTES { 0 } else { Self::CAPACITY - 1 });
+                self.recent.insert(0, (source.to_owned(), options.to_owned(), compile()?));
+            }
         }
+        Ok(&mut self.recent[0].2)
     }
 }

@@ -59,7 +59,7 @@ mod spatial;
 mod typed;
 
 pub use accumulator::{Accumulator, Aggregate, Groups};
-pub use cast::{CastKind, can_cast, cast_value, common_type, needs_cast, resolve_cast};
+pub use cast::{CastKind, can_cast, cast_value, common_type, needs_cast, resolve_cast, resolve_try_cast};
 pub use context::Context;
 pub use generator::{Generator, RowSource};
 pub use kernel::{Kernel, Scalar, Volatility};

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use bvdb_types::decimal::overflow;
-use bvdb_types::{DataType, Decimal, Result, bail, parse};
+use bvdb_types::{DataType, Decimal, Result, Value, bail, parse};
 
 use super::{finite_unless, integer_overflow};
 use crate::Function;
@@ -83,7 +83,7 @@ impl Function {
         self.overload(move |x: f64| {
             let result = function(x);
             if result.is_nan() && !x.is_nan() {
-                bail!(InvalidValue, "input {} is out of range", bvdb_types::Value::Double(x));
+                bail!(InvalidValue, "input {} is out of range", Value::Double(x));
             }
             finite_unless(result, x, x)
         })
@@ -212,6 +212,12 @@ fn register_angles(registry: &mut Registry) {
     registry
         .scalar("tand(x)", "The tangent of an angle in degrees.")
         .overload(|x: f64| sine_of_degrees(x) / cosine_of_degrees(x) + 0.0);
+    registry.scalar("asind(x)", "The inverse sine, in degrees.").real(arcsine_in_degrees);
+    registry.scalar("acosd(x)", "The inverse cosine, in degrees.").real(|x| 90.0 - arcsine_in_degrees(x));
+    registry.scalar("atand(x)", "The inverse tangent, in degrees.").real(|x| x.atan().to_degrees());
+    registry
+        .scalar("atan2d(y, x)", "The angle of (x, y), in degrees.")
+        .overload(|y: f64, x: f64| y.atan2(x).to_degrees());
     registry.scalar("sinh(x)", "The hyperbolic sine.").real(f64::sinh);
     registry.scalar("cosh(x)", "The hyperbolic cosine.").real(f64::cosh);
     registry.scalar("tanh(x)", "The hyperbolic tangent.").real(f64::tanh);
@@ -230,4 +236,8 @@ fn sine_of_degrees(degrees: f64) -> f64 {
 
 fn cosine_of_degrees(degrees: f64) -> f64 {
     sine_of_degrees(90.0 - degrees.abs() % 360.0)
+}
+
+fn arcsine_in_degrees(x: f64) -> f64 {
+    if x.abs() == 0.5 { 60.0 * x } else { x.asin().to_degrees() }
 }

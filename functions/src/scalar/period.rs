@@ -2,7 +2,7 @@
 
 use bvdb_types::text::write_periods;
 use bvdb_types::time::INFINITY;
-use bvdb_types::{Column, DataType, Date, Interval, Period, Result, TimeType, TimeZone, Timestamp, parse};
+use bvdb_types::{Column, DataType, Date, Interval, Period, Result, TimeType, TimeZone, Timestamp, Value, parse};
 
 use super::time::difference;
 use crate::Function;
@@ -159,7 +159,6 @@ fn register_sets(registry: &mut Registry) {
 }
 
 fn gaps(over: TimeType, call: &Call<'_>, row: usize) -> Result<Option<String>> {
-    use bvdb_types::Value;
     let members = match call.cell(0, row).value() {
         Value::Text(set) => Some(parse::periods(over, &set, TimeZone::UTC)?),
         _ => None,

@@ -109,7 +109,7 @@ fn at_time(date: Date, hour: i64, minute: i64, second: f64) -> Result<Timestamp>
 fn seconds_to_micros(seconds: f64) -> Result<i64> {
     let fraction = (seconds.fract() * MICROS_PER_SECOND as f64).round_ties_even() as i64;
     let micros = (seconds as i64).checked_mul(MICROS_PER_SECOND).and_then(|whole| whole.checked_add(fraction));
-    micros.filter(|_| !seconds.is_nan()).ok_or_else(|| out_of_range("a number of seconds is"))
+    micros.filter(|_| !seconds.is_nan()).ok_or_else(|| out_of_range("seconds"))
 }
 
 fn from_epoch(seconds: f64) -> Result<Timestamp> {

@@ -2,7 +2,7 @@
 
 use bvdb_types::decimal::overflow;
 use bvdb_types::time::{MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MONTH_NAMES, WEEKDAY_NAMES};
-use bvdb_types::{DataType, Date, Decimal, Interval, Result, Timestamp, bail};
+use bvdb_types::{DataType, Date, Decimal, Interval, Result, Timestamp, bail, error};
 use chrono::Datelike;
 
 use super::field::{Field, Fields};
@@ -120,10 +120,8 @@ impl Part {
         match self {
             Self::Finite(number) => Ok(Some(number)),
             Self::Undefined => Ok(None),
-            Self::Infinite { .. } => {
-                Err(bvdb_types::error!(InvalidValue, "a field of an infinite time is not a DECIMAL")
-                    .with_hint("date_part gives Infinity, and isfinite tests for it"))
-            }
+            Self::Infinite { .. } => Err(error!(InvalidValue, "a field of an infinite time is not a DECIMAL")
+                .with_hint("date_part gives Infinity, and isfinite tests for it")),
         }
     }
 
