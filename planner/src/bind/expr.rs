@@ -105,11 +105,12 @@ impl Binder<'_> {
             Ceil { expr, field } if *field == WHOLE => self.bind_call("ceil", [&**expr]),
             Floor { expr, field } if *field == WHOLE => self.bind_call("floor", [&**expr]),
             Position { expr, r#in } => self.bind_call("strpos", [&**r#in, expr]),
-            Substring { expr, substring_from, substring_for, special: _, shorthand: _ } => {
+            Substring { expr, substring_from, substring_for, special: _, shorthand } => {
                 let text = self.bind_expr(expr)?;
                 let from = substring_from.as_ref().map_or(Ok(Term::integer(1)), |from| self.bind_expr(from))?;
                 let length = substring_for.as_ref().map(|length| self.bind_expr(length)).transpose()?;
-                self.call("substring", [text, from].into_iter().chain(length).collect())
+                let name = if *shorthand { "substr" } else { "substring" };
+                self.call(name, [text, from].into_iter().chain(length).collect())
             }
             Trim { trim_where, trim_what, expr, trim_characters } => {
                 let name = match trim_where {
@@ -198,10 +199,15 @@ impl Binder<'_> {
         has_format: bool,
     ) -> Result<Term> {
         let is_lenient = matches!(kind, ast::CastKind::TryCast | ast::CastKind::SafeCast);
-        refuse(&[(is_lenient, "TRY_CAST"), (has_format, "CAST with FORMAT")])?;
+        refuse(&[(has_format, "CAST with FORMAT")])?;
         let declared = column_type(data_type)?;
         let term = self.bind_expr(operand)?;
-        let term = self.coerce(term, declared.data_type, CastKind::Explicit)?;
+        let term = if is_lenient {
+            let term = self.settle(term);
+            Term::call(bvdb_functions::resolve_try_cast(term.data_type, declared.data_type)?, vec![term])
+        } else {
+            self.coerce(term, declared.data_type, CastKind::Explicit)?
+        };
         match declared.max_length {
             Some(length) => self.call("left", vec![term, Term::integer(length.into())]),
             None => Ok(term),
