@@ -67,6 +67,16 @@ impl Parameters {
         }
     }
 
+    pub(super) fn are_large(&self) -> bool {
+        const LARGE_BYTES: usize = 1 << 20;
+        self.values.iter().any(|value| match value {
+            Value::Text(text) => text.capacity() > LARGE_BYTES,
+            Value::Blob(bytes) => bytes.capacity() > LARGE_BYTES,
+            Value::Geometry(geometry) => geometry.heap_bytes() > LARGE_BYTES,
+            _ => false,
+        })
+    }
+
     fn label(&self, position: usize) -> String {
         self.name(position).map_or_else(|| format!("${}", position + 1), str::to_owned)
     }

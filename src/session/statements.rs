@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bvdb_executor::Context;
 use bvdb_parser::{Parsed, Statement};
-use bvdb_types::{Batch, TimeZone, error};
+use bvdb_types::{BATCH_ROWS, Batch, TimeZone, error};
 
 use super::plan::{Plan, Work};
 use super::results::{Answer, Output};
@@ -87,9 +87,12 @@ impl Session {
         self.cache.take(sql).map_or_else(|| self.prepare(sql), Ok)
     }
 
-    /// Puts a finished statement in the cache.
+    /// Puts a finished statement in the cache, unless that would keep much memory in use.
     pub fn keep(&mut self, prepared: Box<Prepared>) {
-        if prepared.plan.as_ref().is_none_or(|plan| plan.is_reusable) {
+        let has_many_rows =
+            !prepared.columns().is_empty() && prepared.changes.is_some_and(|rows| rows > BATCH_ROWS as u64);
+        let is_reusable = prepared.plan.as_ref().is_none_or(Plan::is_reusable);
+        if is_reusable && !has_many_rows && !prepared.parameters.are_large() {
             self.cache.put(prepared);
         }
     }

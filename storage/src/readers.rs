@@ -27,6 +27,8 @@ pub(crate) struct ReaderState {
     /// Whether others can open the device.
     is_shared: bool,
     use_mmap: bool,
+    /// `use_mmap` has changed since the writer took its view.
+    is_writer_view_stale: bool,
     pub head: Snapshot,
     /// The header as it was when `head` was found.
     marks: Marks,
@@ -48,6 +50,7 @@ impl Readers {
             device,
             is_shared,
             use_mmap,
+            is_writer_view_stale: false,
             head: Snapshot::new(record, view),
             marks,
             older: Vec::new(),
@@ -133,7 +136,11 @@ impl ReaderState {
 
     /// Takes a head that this pager has just sealed.
     pub fn publish(&mut self, head: Snapshot) -> Option<Marks> {
-        self.replace(head);
+        if std::mem::take(&mut self.is_writer_view_stale) {
+            self.replace_with_new_view(head.record().clone());
+        } else {
+            self.replace(head);
+        }
         let marks = self.current_marks().ok().flatten();
         self.marks = marks.unwrap_or_default();
         marks
@@ -145,6 +152,7 @@ impl ReaderState {
 
     pub fn set_mmap(&mut self, use_mmap: bool) {
         if std::mem::replace(&mut self.use_mmap, use_mmap) != use_mmap {
+            self.is_writer_view_stale = self.is_writing;
             self.replace_with_new_view(self.head.record().clone());
         }
     }

@@ -63,6 +63,21 @@ fn readers_beside_a_fast_writer_see_whole_commits_in_order() -> Result<()> {
     })
 }
 
+#[cfg(unix)]
+#[test]
+fn turning_the_mapping_off_outlasts_the_open_transaction() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let pager = open(&folder.path().join("db"), true)?;
+    for use_mmap in [false, true] {
+        let mut transaction = blobs::begin(&pager)?;
+        let (extent, _) = blobs::add(&mut transaction, 1, 7)?;
+        pager.set_mmap(use_mmap);
+        transaction.commit(&[])?;
+        assert_eq!(matches!(pager.snapshot()?.read(extent)?, bvdb_storage::Payload::Borrowed(_)), use_mmap);
+    }
+    Ok(())
+}
+
 #[test]
 fn a_second_writer_is_told_that_the_file_is_busy() -> Result<()> {
     let folder = tempfile::tempdir()?;
