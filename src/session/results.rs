@@ -112,6 +112,11 @@ impl Session {
     }
 
     fn fill_batch(&mut self, Prepared { output, plan, batch, .. }: &mut Prepared) -> Result<bool> {
+        if let Some(Plan { columns, .. }) = plan {
+            batch.columns.resize_with(columns.len(), Default::default);
+            batch.columns.iter_mut().zip(columns).for_each(|(values, column)| values.reset(column.data_type));
+            batch.rows = 0;
+        }
         match (output, plan.as_ref().map(|plan| &plan.work)) {
             (Output::Live(id), _) => self.fill_from_live_query(*id, batch),
             (Output::Stored { next_batch }, Some(Work::Report(report))) => read_next(report.rows(), next_batch, batch),
@@ -136,9 +141,6 @@ impl Session {
         let context = Context { reader, parameters: &query.parameters, environment: &self.environment };
         let Some(batch) = query.cursor.next(&context)? else { return Ok(false) };
         // The caller reads the rows while the session may be draining the cursor, so they are copied.
-        out.columns.resize_with(batch.columns.len(), Default::default);
-        out.columns.iter_mut().zip(&batch.columns).for_each(|(to, from)| to.reset(from.data_type));
-        out.rows = 0;
         out.append(batch);
         Ok(true)
     }

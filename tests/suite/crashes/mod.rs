@@ -91,17 +91,19 @@ fn failing_the_nth_operation_loses_nothing_for_every_n() -> Result<()> {
 #[test]
 fn failing_the_nth_operation_of_a_recovery_loses_nothing_for_every_n() -> Result<()> {
     let start = warmed_up(2)?;
-    let (mut first, mut longest) = (0, 0);
-    while let Some(crashed) = work_with_fault(&start, first, Fault::PowerCut)? {
-        let before = crashed.fork(0);
-        before.connect()?;
+    let (mut first, mut repairs, mut longest) = (0, 0, 0);
+    while repairs < 4 {
+        let crashed = work_with_fault(&start, first, Fault::PowerCut)?.context("too few crashes needed a repair")?;
+        let whole = crashed.fork(0);
+        whole.connect()?;
         // A file that needs no repair opens with a read and a look at its length.
-        let operations = Some(before.disk.operations()).filter(|operations| *operations > 2).unwrap_or(0);
+        let operations = Some(whole.disk.operations()).filter(|operations| *operations > 2).unwrap_or(0);
         for second in 0..operations {
             let mut simulation = crashed.fork(second);
-            ensure!(simulation.crash_in_recovery(second, [Fault::PowerCut, Fault::Error][(first % 2) as usize]));
+            ensure!(simulation.crash_in_recovery(second, [Fault::PowerCut, Fault::Error][repairs % 2]));
             simulation.recover().with_context(|| format!("operations {first} and {second}"))?;
         }
+        repairs += usize::from(operations > 0);
         longest = longest.max(operations);
         first += 1;
     }

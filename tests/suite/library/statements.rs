@@ -82,7 +82,7 @@ fn a_query_keeps_its_rows_whatever_its_connection_writes_meanwhile() -> Result<(
             let number = number?;
             sum += number;
             match number {
-                1 | 1100 => assert!(connection.execute("UPDATE t SET n = n + 10000 WHERE n % 3 = 0", ())? > 0),
+                1 | 1100 => assert!(connection.execute("UPDATE t SET n = n + 9000 WHERE n % 3 = 0", ())? > 0),
                 1200 => connection.execute_batch(closing)?,
                 _ => {}
             }
@@ -103,7 +103,7 @@ fn rows_stream_and_a_statement_can_be_run_again_at_any_point() -> Result<()> {
     while let Ok(Some(_)) = failing.next() {}
     assert!(failing.next()?.is_none());
     drop(failing);
-    assert_eq!(statement.query_row([11], |row| row.get::<_, i64>(0))?, 1);
+    assert_eq!(statement.query_row([-9], |row| row.get::<_, i64>(0))?, -1);
     Ok(())
 }
 
