@@ -20,15 +20,16 @@ pub enum Format {
     Shapefile,
 }
 
-/// The table functions that read a file, each with its format.
-pub const READ_FUNCTIONS: [(&str, Format); 7] = [
-    ("read_csv", Format::Csv),
-    ("read_csv_auto", Format::Csv),
-    ("read_json", Format::Json),
-    ("read_json_auto", Format::Json),
-    ("read_geojson", Format::GeoJson),
-    ("read_parquet", Format::Parquet),
-    ("read_shapefile", Format::Shapefile),
+/// The table functions that read a file, each with its format if it has one.
+pub const READ_FUNCTIONS: [(&str, Option<Format>); 8] = [
+    ("read_file", None),
+    ("read_csv", Some(Format::Csv)),
+    ("read_csv_auto", Some(Format::Csv)),
+    ("read_json", Some(Format::Json)),
+    ("read_json_auto", Some(Format::Json)),
+    ("read_geojson", Some(Format::GeoJson)),
+    ("read_parquet", Some(Format::Parquet)),
+    ("read_shapefile", Some(Format::Shapefile)),
 ];
 
 /// How a bvdb database starts.

@@ -24,6 +24,8 @@ use crate::{Context, Field, Format, Options};
 
 /// Keys for a feature's own members, which must not clash with its properties.
 const FEATURE_ID: &str = "\0id";
+/// Present where a feature's id is not also its property `id`. If it never is, the id needs no column of its own.
+const DISTINCT_ID: &str = "\0distinct";
 const FEATURE_GEOMETRY: &str = "\0geom";
 
 #[derive(Debug)]
@@ -50,6 +52,8 @@ pub(crate) fn open(input: Input, format: Format, options: &Options, context: &Co
     };
     let always = Vec::from_iter(srid.map(|_| FEATURE_GEOMETRY.to_owned()));
     let (mut columns, estimated_rows) = cells.survey(&always, context)?;
+    let has_distinct_id = columns.iter().any(|column| column.key == DISTINCT_ID);
+    columns.retain(|column| column.key != DISTINCT_ID && (has_distinct_id || column.key != FEATURE_ID));
     columns.sort_by_key(|column| (column.key == FEATURE_GEOMETRY, column.key != FEATURE_ID));
     let fields = fields(&columns).map_err(|error| error.within(&cells.name))?;
     let outline =
@@ -122,6 +126,9 @@ impl Json {
             Some(properties) => Members::parse(properties.get())?,
             None => Members::default(),
         };
+        if let Some(id) = members.get("id").filter(|id| cells.get("id").is_none_or(|same| same.get() != id.get())) {
+            cells.0.push((DISTINCT_ID.into(), id));
+        }
         for (member, key) in [("id", FEATURE_ID), ("geometry", FEATURE_GEOMETRY)] {
             cells.0.extend(members.get(member).map(|value| (key.into(), value)));
         }

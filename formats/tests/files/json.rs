@@ -68,6 +68,8 @@ fn a_broken_document_is_an_error() {
 
 #[test]
 fn features_give_their_id_properties_and_geometry() {
+    let repeated = COLLECTION.replace("\"name\"", "\"id\": 7, \"name\"");
+    assert_eq!(read("f.geojson", repeated, &[]).unwrap(), read("f.geojson", COLLECTION, &[]).unwrap());
     for name in ["f.geojson", "f.json", "f"] {
         let read = read(name, COLLECTION, &[]).unwrap();
         assert_eq!(read.columns, "id INTEGER, name TEXT, geom GEOMETRY");

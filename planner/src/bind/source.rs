@@ -240,15 +240,18 @@ impl Binder<'_> {
         Ok((rel, Scope::of([column], vec![term]).aliased(alias, Some(name))?))
     }
 
-    fn bind_file_arguments(&mut self, format: Format, arguments: &[ast::FunctionArg]) -> Result<(String, Options)> {
+    fn bind_file_arguments(
+        &mut self,
+        format: Option<Format>,
+        arguments: &[ast::FunctionArg],
+    ) -> Result<(String, Options)> {
         use ast::FunctionArg::{ExprNamed, Named, Unnamed};
         use ast::FunctionArgExpr::Expr;
         let Some((Unnamed(Expr(path)), rest)) = arguments.split_first() else {
             bail!(InvalidStatement, "the first argument must be the file's path");
         };
         let Value::Text(path) = self.constant(path)? else { bail!(TypeMismatch, "the file's path must be text") };
-        let mut options = Options::default();
-        options.format = Some(format);
+        let mut options = Options::of_format(format);
         for argument in rest {
             let (name, value) = match argument {
                 Named { name, arg: Expr(value), .. }

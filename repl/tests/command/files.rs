@@ -1,0 +1,73 @@
+//! Files in and out, by SQL and by `.import`.
+
+use crate::support::Folder;
+
+#[test]
+fn a_csv_of_longitudes_and_latitudes_gives_nearest_neighbours() {
+    let script = "CREATE TABLE towns (name TEXT, geom POINT) CLUSTER BY (geom); COPY towns FROM 'towns.csv';
+                  SELECT name FROM towns ORDER BY geom <-> ST_Point(7, 47) LIMIT 1";
+    assert_eq!(
+        Folder::new().put("towns.csv", "Name;Lat;Lon\nLisbon;38,72;-9,14\nBern;46,95;7,45\n").rows(script),
+        "Bern\n"
+    );
+}
+
+#[test]
+fn import_makes_a_table_or_adds_to_one() {
+    let folder = Folder::new();
+    folder.put("my towns.csv", "zip,day\n01234,03/04/2024\n").put("more.jsonl", r#"{"day": "2020-01-01", "zip": "5"}"#);
+    let script = ".import 'my towns.csv' date_order=mdy\n.import more.jsonl my_towns\n.import 'my towns.csv' my_towns date_order=dmy\nSELECT * FROM my_towns";
+    assert_eq!(folder.rows(script), "01234,2024-03-04\n5,2020-01-01\n01234,2024-04-03\n");
+}
+
+#[test]
+fn standard_input_is_read_as_a_file_or_as_rows_within_a_script() {
+    let folder = Folder::new();
+    let sum =
+        |input| folder.run(&["--format", "csv", "-c", "SELECT sum(n) AS total FROM '/dev/stdin'"], input).succeeded();
+    assert_eq!([sum("n\n1\n2\n"), sum("{\"n\": 1}\n{\"n\": 2}\n")], ["total\n3\n"; 2]);
+    assert_eq!(
+        folder.rows("CREATE TABLE t (n INTEGER, s TEXT);\nCOPY t FROM STDIN;\n1,a;\n2,b\n\\.\nSELECT * FROM t;"),
+        "1,a;\n2,b\n"
+    );
+}
+
+#[test]
+fn a_bad_row_leaves_the_table_as_it_was_or_is_skipped_and_reported() {
+    let folder = Folder::new();
+    folder.put("f.csv", format!("n,s\n{}two,b\n3,c\n", "1,a\n".repeat(30_000)));
+    let copy = |options| {
+        let script =
+            format!("CREATE TABLE t (n INTEGER, s TEXT); COPY t FROM 'f.csv' {options}; SELECT count(*) FROM t");
+        folder.run(&["--format", "csv", "--no-header", "--keep-going"], script)
+    };
+    assert_eq!(copy("").failed(1, &["f.csv, line 30002, column \"n\"", "\"two\""]), "0\n");
+    let skipped = copy("(ignore_errors)");
+    assert_eq!((skipped.status, skipped.out.as_str()), (Some(0), "30001\n"));
+    assert!(
+        skipped.err.starts_with("warning: skipped f.csv, line 30002") && skipped.err.contains("1 bad row"),
+        "{skipped:?}"
+    );
+}
+
+#[test]
+fn every_format_round_trips_through_sql() {
+    let make = "CREATE TABLE t (n INTEGER, s TEXT, day DATE, geom GEOMETRY);
+                INSERT INTO t VALUES (1, '', '2024-03-04', 'LINESTRING(0 0,1 0.1)'), (2, NULL, NULL, NULL), (3, '007', NULL, 'POINT(1 2)');";
+    let expected = Folder::new().rows(format!("{make} SELECT * FROM t ORDER BY n"));
+    for name in ["f.csv", "f.tsv.gz", "f.json", "f.jsonl", "f.geojson", "f.parquet"] {
+        assert_eq!(
+            Folder::new().rows(format!("{make} COPY t TO '{name}'; SELECT * FROM '{name}' ORDER BY n")),
+            expected,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_query_that_fails_late_leaves_the_old_file() {
+    let folder = Folder::new();
+    let sql = "COPY (SELECT 1 / (50000 - n) FROM generate_series(1, 60000) AS t(n)) TO 'f.csv'";
+    folder.put("f.csv", "old").run(&[], sql).failed(1, &["division by zero"]);
+    assert_eq!((folder.text("f.csv"), folder.0.path().read_dir().unwrap().count()), ("old".into(), 1));
+}

@@ -1,0 +1,76 @@
+//! How results are written.
+
+use crate::support::Folder;
+
+const ROWS: &str =
+    "SELECT * FROM (VALUES (1.5::DOUBLE, 'a,\"b\"|<i>', ST_Point(1, 2)), (NULL, '', NULL)) AS t(x, s, g)";
+
+fn written(arguments: &[&str], sql: &str) -> String {
+    Folder::new().run(arguments, sql).succeeded()
+}
+
+#[test]
+fn csv_and_tsv_keep_null_and_text_apart() {
+    assert_eq!(written(&["--format", "csv"], ROWS), "x,s,g\n1.5,\"a,\"\"b\"\"|<i>\",POINT(1 2)\n,\"\",\n");
+    assert_eq!(
+        written(&["--format", "tsv", "--no-header", "--null", "NA"], "SELECT NULL, 'NA', 'a,b'"),
+        "NA\t\"NA\"\ta,b\n"
+    );
+}
+
+#[test]
+fn the_json_formats_are_valid_json() {
+    let parsed = |format, sql| {
+        serde_json::from_str::<serde_json::Value>(&written(&["--format", format], sql)).unwrap().to_string()
+    };
+    assert_eq!(parsed("json", ROWS), r#"[{"g":"POINT(1 2)","s":"a,\"b\"|<i>","x":1.5},{"g":null,"s":"","x":null}]"#);
+    assert_eq!(parsed("json", "SELECT 1 WHERE false"), "[]");
+    assert_eq!(parsed("jsonl", "SELECT 'NaN'::DOUBLE AS a, true AS a"), r#"{"a":"NaN","a_2":true}"#);
+    let feature = r#"{"geometry":{"coordinates":[1,2],"type":"Point"},"properties":{"n":7},"type":"Feature"}"#;
+    assert_eq!(
+        parsed("geojson", "SELECT ST_Point(1, 2), 7 AS n"),
+        format!(r#"{{"features":[{feature}],"type":"FeatureCollection"}}"#)
+    );
+}
+
+#[test]
+fn markdown_holds_no_markup_of_the_data() {
+    let expected = "| x | s | g |\n| ---: | --- | --- |\n| 1.5 | a,\"b\"\\|&lt;i> | POINT(1 2) |\n| NULL |  | NULL |\n";
+    assert_eq!(written(&["--format", "markdown"], ROWS), expected);
+}
+
+#[test]
+fn a_table_lines_up_wide_characters_and_spells_out_control_characters() {
+    let expected = "\
+┌────┬──────────┐
+│  n │ text     │
+├────┼──────────┤
+│  1 │ 東京     │
+│ 10 │ \\x1b[m\\n │
+└────┴──────────┘
+";
+    assert_eq!(
+        written(&[], "SELECT * FROM (VALUES (1, '東京'), (10, chr(27) || '[m' || chr(10))) AS t(n, text)"),
+        expected
+    );
+}
+
+#[test]
+fn a_table_in_a_pipe_is_whole_unless_limits_are_set() {
+    let sql = "SELECT n, repeat('x', 200) AS long FROM generate_series(1, 100) AS t(n)";
+    assert_eq!(written(&[], sql).matches(&"x".repeat(200)).count(), 100);
+    let limited = written(&[], &format!(".maxrows 2\n.maxwidth 50\n{sql}"));
+    assert!(limited.lines().all(|line| line.chars().count() <= 50), "{limited}");
+    assert!(limited.contains("100 rows (2 shown") && limited.contains("long values shortened"), "{limited}");
+}
+
+#[test]
+fn a_table_of_any_number_of_columns_fits_any_width() {
+    for columns in [1, 2, 3, 30] {
+        let list = Vec::from_iter((0..columns).map(|n| format!("repeat('語', {}) AS c{n}", n * 3 + 20))).join(", ");
+        let script: String = (9..70).map(|width| format!(".maxwidth {width}\nSELECT {list};\n")).collect();
+        let shown = written(&[], &script);
+        let widths = shown.lines().filter(|line| line.starts_with('┌')).map(|line| line.chars().count());
+        assert_eq!(widths.zip(9..70).filter(|(width, limit)| width <= limit).count(), 61, "{shown}");
+    }
+}

@@ -1,0 +1,9 @@
+//! The `bvdb` command, run as a user runs it.
+
+mod commands;
+mod files;
+mod formats;
+mod scripts;
+mod support;
+#[cfg(unix)]
+mod terminal;
