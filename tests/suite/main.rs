@@ -2,9 +2,12 @@
 
 mod crashes;
 mod damage;
+mod docs;
 mod dump;
+mod execution;
 mod housekeeping;
 mod library;
 mod processes;
+mod scripts;
 mod support;
 mod temporal;

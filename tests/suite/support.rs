@@ -18,3 +18,13 @@ pub fn rows(connection: &Connection, sql: &str) -> Result<Vec<String>> {
 pub fn number_from_environment(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
 }
+
+/// The files in a folder and its subfolders whose names end with `suffix`, in order.
+pub fn files_under(folder: &std::path::Path, suffix: &str) -> Vec<std::path::PathBuf> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> =
+        entries.flat_map(|path| if path.is_dir() { files_under(&path, suffix) } else { vec![path] }).collect();
+    files.retain(|file| file.to_string_lossy().ends_with(suffix));
+    files.sort();
+    files
+}

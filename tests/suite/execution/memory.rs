@@ -1,0 +1,93 @@
+use bvdb::{Connection, ErrorKind};
+
+use super::{numbers, rows, sorted_rows};
+use crate::support::one;
+
+/// Each query holds several megabytes, so the least limit makes it spill.
+fn assert_same_within_least_limit(
+    connection: &Connection,
+    queries: &[&str],
+    read: fn(&Connection, &str) -> Vec<String>,
+) {
+    for sql in queries {
+        connection.execute("RESET memory_limit", ()).unwrap();
+        let expected = read(connection, sql);
+        connection.execute("SET memory_limit = '1MB'", ()).unwrap();
+        assert!(!expected.is_empty() && read(connection, sql) == expected, "{sql}");
+    }
+}
+
+#[test]
+fn sorts_and_distinct_keep_their_order_when_they_spill() {
+    let queries = [
+        "SELECT id FROM t ORDER BY k DESC, name",
+        "SELECT name FROM t ORDER BY k",
+        "SELECT id FROM t ORDER BY name LIMIT 15000 OFFSET 9000",
+        "SELECT DISTINCT ON (substr(name, 1, 23)) id FROM t ORDER BY substr(name, 1, 23), k, id",
+        "SELECT DISTINCT name || id % 2 FROM (SELECT id, name FROM t UNION ALL SELECT id + 1, name FROM t WHERE k < 99) u",
+        "SELECT id, rank() OVER (PARTITION BY k ORDER BY name) FROM t",
+        "SELECT md5(string_agg(id::text, '' ORDER BY name)) FROM t",
+    ];
+    assert_same_within_least_limit(&numbers(30_000), &queries, rows);
+}
+
+#[test]
+fn groups_joins_and_with_queries_give_the_same_rows_when_they_spill() {
+    let queries = [
+        "SELECT name, k % 2, count(*), sum(id), count(DISTINCT k) FROM t GROUP BY 1, 2",
+        "SELECT a.id, b.id FROM t a JOIN t b ON a.name = b.name || '1'",
+        "SELECT a.id, b.id FROM t a FULL JOIN t b ON a.name = NULLIF(b.name, 'the name of number 7') AND a.k < 500",
+        "SELECT id FROM t a WHERE NOT EXISTS (SELECT 1 FROM t b WHERE b.name = a.name || '1')",
+        "SELECT a.id, b.id, b.name FROM t a ASOF JOIN t b ON a.k = b.k AND a.id > b.id",
+        "WITH w AS (SELECT name || id AS s FROM t) SELECT max(s) FROM w UNION ALL SELECT min(s) FROM w",
+    ];
+    assert_same_within_least_limit(&numbers(30_000), &queries, sorted_rows);
+}
+
+#[test]
+fn every_type_survives_a_spill() {
+    let sql = "SELECT id % 2 = 0, k / 7.0, k::double / 3, NULLIF(name, 'the name of number 5'), name::blob,
+                      DATE '2031-01-01' + k, INTERVAL '1 month 1 second' * k, PERIOD(DATE '2031-01-01', DATE '2031-01-02' + k),
+                      ST_AsEWKT(shape), NULL
+               FROM (SELECT *, ST_SetSRID(ST_MakeLine(ST_Point(id, k), ST_Point(0, 0)), 4326) AS shape FROM t ORDER BY shape DESC LIMIT 9000) s
+               ORDER BY k, id";
+    assert_same_within_least_limit(&numbers(9_000), &[sql], rows);
+}
+
+#[test]
+fn a_sort_merges_more_runs_than_one_pass_takes() {
+    let connection = Connection::open_in_memory().unwrap();
+    connection.execute("SET memory_limit = '1MB'", ()).unwrap();
+    let sql = "SELECT n * 7919 % 80000 AS k, repeat('x', 600) FROM generate_series(1, 80000) g(n) ORDER BY k";
+    let mut statement = connection.prepare(sql).unwrap();
+    let keys = statement.query_map((), |row| row.get::<_, i64>(0)).unwrap();
+    assert!(keys.map(Result::unwrap).eq(0..80_000));
+}
+
+#[test]
+fn what_cannot_spill_fails_clearly_and_frees_its_memory() {
+    let connection = numbers(30_000);
+    connection.execute("SET memory_limit = '1MB'", ()).unwrap();
+    for sql in [
+        "SELECT count(DISTINCT name) FROM t",
+        "SELECT string_agg(name || name, '') FROM t",
+        "SELECT name FROM t INTERSECT SELECT name || '' FROM t",
+        "SELECT name, sum(k) OVER (ORDER BY id) FROM t",
+        "SELECT name IN (SELECT name || '' FROM t) FROM t",
+        "SELECT max(a.name || b.name) FROM t a, t b",
+        "WITH RECURSIVE r(n) AS (SELECT id FROM t UNION SELECT n + 30000 FROM r) SELECT count(*) FROM r",
+    ] {
+        let error = crate::support::rows(&connection, sql).expect_err(sql);
+        assert_eq!(error.kind(), ErrorKind::LimitExceeded, "{sql}");
+        assert!(error.to_string().contains("memory_limit"), "{error}");
+    }
+    assert_eq!(one::<i64>(&connection, "SELECT count(DISTINCT k) FROM t"), 997);
+}
+
+#[test]
+fn an_operator_that_has_finished_leaves_its_memory_to_the_next() {
+    let connection = numbers(8_000);
+    connection.execute("SET memory_limit = '1MB'", ()).unwrap();
+    let sql = ["SELECT count(DISTINCT name) FROM t"; 8].join(" UNION ALL ");
+    assert_eq!(rows(&connection, &sql), ["8000"; 8]);
+}
