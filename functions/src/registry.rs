@@ -51,7 +51,7 @@ pub(crate) enum Implementation {
 impl Function {
     /// The name in the case that people write it, as in `ST_Area`.
     pub fn spelling(&self) -> &'static str {
-        if self.kind == FunctionKind::Operator { self.name } else { name_in(self.usage) }
+        Some(name_in(self.usage)).filter(|written| written.eq_ignore_ascii_case(self.name)).unwrap_or(self.name)
     }
 
     /// A line for each overload, as in `left(TEXT, INTEGER) -> TEXT`.
@@ -110,6 +110,11 @@ impl Registry {
     /// Adds the function that `usage` names. Entries may share a name: their overloads then compete.
     pub fn scalar(&mut self, usage: &'static str, help: &'static str) -> &mut Function {
         self.add(FunctionKind::Scalar, name_in(usage), usage, help)
+    }
+
+    /// Adds the function behind a piece of syntax, such as `text LIKE pattern`.
+    pub fn syntax(&mut self, name: &'static str, usage: &'static str, help: &'static str) -> &mut Function {
+        self.add(FunctionKind::Scalar, name, usage, help)
     }
 
     /// Adds an operator. `usage` is as in `a + b` or `- a`.

@@ -20,7 +20,6 @@ pub(super) fn register(registry: &mut Registry) {
     registry.operator("+ a", "The number itself.").overload(|a: i64| a).overload(|a: Decimal| a).overload(|a: f64| a);
     registry
         .scalar("div(a, b)", "The quotient without its fraction.")
-        .alias("//")
         .tight(i64::checked_div)
         .overload(|a: Decimal, b: Decimal| decimal::whole_quotient(a, b));
 

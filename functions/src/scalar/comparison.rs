@@ -50,11 +50,11 @@ fn register_operators(registry: &mut Registry) {
         }
     };
     registry
-        .scalar("is_distinct_from(a, b)", "a IS DISTINCT FROM b: not equal, with NULL as a value like any other.")
+        .syntax("is_distinct_from", "a IS DISTINCT FROM b", "Not equal, with NULL as a value like any other.")
         .kernel(predicate(), sameness(false))
         .accepts_nulls();
     registry
-        .scalar("is_not_distinct_from(a, b)", "a IS NOT DISTINCT FROM b: equal, with NULL as a value like any other.")
+        .syntax("is_not_distinct_from", "a IS NOT DISTINCT FROM b", "Equal, with NULL as a value like any other.")
         .kernel(predicate(), sameness(true))
         .accepts_nulls();
 }

@@ -60,7 +60,7 @@ fn covers(outer: Period, inner: Period) -> bool {
 
 fn register_predicates(registry: &mut Registry) {
     registry
-        .scalar("contains(period, b)", "period CONTAINS b: the instant or the period b lies within the period.")
+        .syntax("contains", "period CONTAINS b", "Whether the instant or the period b lies within the period.")
         .alias("@>")
         .for_time_types(|function, over| {
             let types = [DataType::Period(over), over.into()];
@@ -79,23 +79,23 @@ fn register_predicates(registry: &mut Registry) {
         })
         .relation(|a, b| covers(b, a));
     registry
-        .scalar("overlaps(a, b)", "a OVERLAPS b: the periods share an instant.")
+        .syntax("overlaps", "a OVERLAPS b", "Whether the periods share an instant.")
         .alias("&&")
         .relation(|a, b| a.start < b.end && b.start < a.end);
-    registry.scalar("equals(a, b)", "a EQUALS b: the periods have the same start and end.").relation(|a, b| a == b);
+    registry.syntax("equals", "a EQUALS b", "Whether the periods have the same start and end.").relation(|a, b| a == b);
     registry
-        .scalar("precedes(a, b)", "a PRECEDES b: a ends at or before the start of b.")
+        .syntax("precedes", "a PRECEDES b", "Whether a ends at or before the start of b.")
         .alias("<<")
         .relation(|a, b| a.end <= b.start);
     registry
-        .scalar("succeeds(a, b)", "a SUCCEEDS b: a starts at or after the end of b.")
+        .syntax("succeeds", "a SUCCEEDS b", "Whether a starts at or after the end of b.")
         .alias(">>")
         .relation(|a, b| a.start >= b.end);
     registry
-        .scalar("immediately_precedes(a, b)", "a IMMEDIATELY PRECEDES b: a ends where b starts.")
+        .syntax("immediately_precedes", "a IMMEDIATELY PRECEDES b", "Whether a ends where b starts.")
         .relation(|a, b| a.end == b.start);
     registry
-        .scalar("immediately_succeeds(a, b)", "a IMMEDIATELY SUCCEEDS b: a starts where b ends.")
+        .syntax("immediately_succeeds", "a IMMEDIATELY SUCCEEDS b", "Whether a starts where b ends.")
         .relation(|a, b| a.start == b.end);
 }
 

@@ -2,6 +2,7 @@
 
 use bvdb_types::{Column, DataType, Error, Result, Value, bail, error};
 
+use super::number::MAX_PLACES;
 use super::split_after;
 use crate::kernel::Call;
 use crate::registry::Registry;
@@ -100,7 +101,6 @@ impl<'a> Specifier<'a> {
     }
 
     fn convert(&self, value: Cell<'_>, context: &Context) -> Result<String> {
-        const MAX_PLACES: usize = 400;
         let places = self.precision.unwrap_or(6).min(MAX_PLACES);
         let number = |data_type| cast_value(&value.value(), data_type, CastKind::Explicit, context);
         Ok(match self.conversion {

@@ -13,14 +13,14 @@ use crate::registry::Registry;
 use crate::{Context, Volatility};
 
 pub(super) fn register(registry: &mut Registry) {
-    let like = "text LIKE pattern ESCAPE escape: % matches any characters and _ one. The escape is \\ by default.";
-    for (usage, help, operator, ignores_case) in [
-        ("like(text, pattern [, escape])", like, "~~", false),
-        ("ilike(text, pattern [, escape])", "text ILIKE pattern: LIKE, ignoring case.", "~~*", true),
+    let like = "In the pattern, % matches any characters and _ one. The escape is \\ by default.";
+    for (name, usage, help, operator, ignores_case) in [
+        ("like", "text LIKE pattern [ESCAPE escape]", like, "~~", false),
+        ("ilike", "text ILIKE pattern [ESCAPE escape]", "The same, ignoring case.", "~~*", true),
     ] {
         // The context is only for its interrupt.
         registry
-            .scalar(usage, help)
+            .syntax(name, usage, help)
             .alias(operator)
             .stateful(move || {
                 let mut matcher = Matcher::new(ignores_case);

@@ -9,6 +9,9 @@ use crate::decimal::{self, Rounding};
 use crate::kernel::Compiled;
 use crate::registry::Registry;
 
+/// More decimal places than any double has digits for.
+pub(super) const MAX_PLACES: usize = 400;
+
 pub(super) fn register(registry: &mut Registry) {
     let help = "The number laid out by a picture: 9 is a digit, 0 a digit or a zero, and . and , stand for themselves; \
                 S, MI, PL, SG and PR place the sign; FM drops padding; TH adds an ordinal; EEEE is an exponent.";
@@ -29,7 +32,9 @@ pub(super) fn register(registry: &mut Registry) {
         .stateful(|| {
             let mut compiled = Compiled::new();
             move |out: &mut String, number: f64, picture: &str| {
-                compiled.get(picture, "", || Picture::new(picture))?.write(from_double(number).ok(), number, out)
+                let picture = compiled.get(picture, "", || Picture::new(picture))?;
+                let rounded = format!("{number:.*}", picture.places.min(MAX_PLACES)).parse().unwrap_or(number);
+                picture.write(from_double(rounded).ok(), number, out)
             }
         });
     registry
@@ -103,6 +108,9 @@ impl Picture {
             parsed.add(token, first).map_err(|error| error.within(quoted(picture)))?;
             rest = after;
         }
+        if parsed.places == 0 {
+            parsed.slots.retain(|slot| *slot != Slot::Point);
+        }
         Ok(parsed)
     }
 
@@ -141,7 +149,6 @@ impl Picture {
 
     /// `exact` is `None` for a double that no decimal holds.
     fn write(&self, exact: Option<Decimal>, approximate: f64, out: &mut String) -> Result<()> {
-        const MAX_PLACES: usize = 400;
         if self.is_scientific {
             out.push_str(if approximate < 0.0 { "" } else { " " });
             out.push_str(&with_c_exponent(format!("{approximate:.*e}", self.places.min(MAX_PLACES))));

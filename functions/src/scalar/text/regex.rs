@@ -33,7 +33,7 @@ pub(super) fn register(registry: &mut Registry) {
 
 fn register_tests(registry: &mut Registry) {
     registry
-        .scalar("similar_to(text, pattern [, escape])", "text SIMILAR TO pattern: LIKE with | * + ? {} () and [].")
+        .syntax("similar_to", "text SIMILAR TO pattern [ESCAPE escape]", "LIKE with | * + ? {} () and [].")
         .stateful(cached!(all, move |text: &str, pattern: &str| all.is_similar(text, pattern, "\\")))
         .stateful(cached!(all, move |text: &str, pattern: &str, escape: &str| all.is_similar(text, pattern, escape)));
     for (usage, help, flags, wanted) in [

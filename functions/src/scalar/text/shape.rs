@@ -119,10 +119,7 @@ fn register_edits(registry: &mut Registry) {
             }
         });
     registry
-        .scalar(
-            "overlay(text, new, start [, count])",
-            "OVERLAY(text PLACING new FROM start FOR count): replaces a part.",
-        )
+        .scalar("overlay(text PLACING new FROM start [FOR count])", "The text with a part replaced.")
         .overload(|out: &mut String, text: &str, new: &str, start: i64| overlay(out, text, new, start, length(new)))
         .overload(|out: &mut String, text: &str, new: &str, start: i64, count: i64| {
             overlay(out, text, new, start, count)

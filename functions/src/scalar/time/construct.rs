@@ -23,11 +23,11 @@ fn register_clock(registry: &mut Registry) {
         .alias("transaction_timestamp")
         .overload(|context: &Context| Instant(context.now()));
     registry
-        .scalar("current_date()", "Today's date in the session's zone. It is written without parentheses.")
+        .scalar("current_date", "Today's date in the session's zone.")
         .alias("today")
         .overload(|context: &Context| context.time_zone.to_local(context.now()).date());
     registry
-        .scalar("localtimestamp()", "now() as clocks in the session's zone show it. It is written without parentheses.")
+        .scalar("localtimestamp", "now() as clocks in the session's zone show it.")
         .overload(|context: &Context| context.time_zone.to_local(context.now()));
     registry
         .scalar("clock_timestamp()", "The present instant, read anew for each row.")
@@ -136,10 +136,10 @@ fn make_interval(values: impl Iterator<Item = Value>) -> Result<Interval> {
 }
 
 fn register_zones(registry: &mut Registry) {
-    let help = "time AT TIME ZONE zone: the TIMESTAMP that clocks in the zone show at an instant, or the TIMESTAMPTZ \
+    let help = "The TIMESTAMP that clocks in the zone show at an instant, or the TIMESTAMPTZ \
                 at which they show a timestamp. The zone is a name, an abbreviation, or an interval east of UTC.";
     registry
-        .scalar("timezone(zone, time)", help)
+        .syntax("timezone", "time AT TIME ZONE zone", help)
         .stateful(|| {
             let mut zones = Compiled::new();
             move |zone: &str, time: Instant| local_time(time.0, *zones.get(zone, "", || TimeZone::lookup(zone))?)

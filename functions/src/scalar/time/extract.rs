@@ -13,10 +13,10 @@ use crate::typed::{Instant, Output};
 use crate::{Context, Function};
 
 pub(super) fn register(registry: &mut Registry) {
-    let help = "EXTRACT(field FROM time), as a DECIMAL. Fields: microsecond, millisecond, second, minute, hour, day, dow, \
+    let help = "A field of a time or an interval. Fields: microsecond, millisecond, second, minute, hour, day, dow, \
                 isodow, doy, week, month, quarter, year, isoyear, decade, century, millennium, julian, epoch, timezone, \
                 timezone_hour, timezone_minute.";
-    registry.scalar("extract(field, time)", help).parts(Part::exact).stateful(|| {
+    registry.scalar("extract(field FROM time)", help).parts(Part::exact).stateful(|| {
         let mut fields = Fields::new();
         move |field: &str, date: Date| of_date(fields.get(field)?, date)?.exact()
     });
