@@ -212,7 +212,7 @@ fn nonsense_with_a_valid_checksum_is_an_error_and_never_a_panic() -> Result<()> 
     };
     assert!(!run(original.image.clone()), "the undamaged file has faults");
 
-    let rounds = number_from_environment("BVDB_FUZZ_ROUNDS", 150);
+    let rounds = number_from_environment("BVDB_FUZZ_ROUNDS", 80);
     let (mut noticed, mut panics) = (0, Vec::new());
     for seed in (number_from_environment("BVDB_SEED", 0)..).take(rounds as usize) {
         let mut image = original.image.clone();

@@ -266,7 +266,7 @@ fn load_beyond_the_memory_limit(connection: &Connection) -> Result<i64> {
         connection.execute_batch(&format!(
             "BEGIN;
              CREATE TABLE {table} (id INTEGER, note TEXT, geom POINT) CLUSTER BY (geom);
-             INSERT INTO {table} SELECT n, repeat(n::TEXT, 80), ST_Point(n * 7919 % 10007, n * 104729 % 9973)
+             INSERT INTO {table} SELECT n, repeat(n::TEXT, 240), ST_Point(n * 7919 % 10007, n * 104729 % 9973)
                  FROM generate_series(1, {rows}) AS t(n);
              CREATE INDEX ON {table} (id);
              UPDATE {table} SET geom = ST_Point(ST_Y(geom), ST_X(geom));
@@ -277,7 +277,7 @@ fn load_beyond_the_memory_limit(connection: &Connection) -> Result<i64> {
     // The first run brings the code into memory.
     work("small", 10)?;
     let before = peak_memory()?;
-    work("large", 250_000)?;
+    work("large", 100_000)?;
     Ok(peak_memory()? - before)
 }
 
@@ -293,6 +293,6 @@ fn a_transaction_may_be_far_larger_than_the_memory_limit() -> Result<()> {
         "{used_kb} kB for {} bytes",
         path.metadata()?.len()
     );
-    assert_eq!(one::<i64>(&Connection::open(&path)?, "SELECT count(*) FROM large WHERE id > 0"), 250_000);
+    assert_eq!(one::<i64>(&Connection::open(&path)?, "SELECT count(*) FROM large WHERE id > 0"), 100_000);
     Ok(())
 }

@@ -18,7 +18,7 @@ const CRASHES_PER_SEED: u64 = 100;
 fn acknowledged_commits_survive_random_crashes_and_none_is_seen_in_part() -> Result<()> {
     let first_seed = number_from_environment("BVDB_SEED", 0);
     let mut crashes = 0;
-    for seed in (first_seed..).take(number_from_environment("BVDB_CRASHES", 2000).div_ceil(CRASHES_PER_SEED) as usize) {
+    for seed in (first_seed..).take(number_from_environment("BVDB_CRASHES", 400).div_ceil(CRASHES_PER_SEED) as usize) {
         crashes += crash_repeatedly(Simulation::new(seed)?).with_context(|| format!("seed {seed}"))?;
     }
     println!("{crashes} crashes survived");

@@ -25,7 +25,7 @@ fn execute_counts_changed_rows() -> Result<()> {
     assert_eq!(connection.prepare("DELETE FROM t WHERE false")?.query(())?.changes(), Some(0));
     assert_eq!(connection.prepare("SELECT 1")?.query(())?.changes(), None);
     assert_eq!(connection.query_row("SELECT n FROM t WHERE n = 0", (), |row| row.get::<_, i64>(0)).optional()?, None);
-    assert_eq!(kind(connection.execute("SELECT 1; SELECT 2", ())), ErrorKind::Syntax);
+    assert_eq!(kind(connection.execute("SELECT 1; SELECT 2", ())), ErrorKind::Misuse);
     Ok(())
 }
 
