@@ -3,7 +3,7 @@
 use std::mem::{discriminant, swap};
 use std::ops::Range;
 
-use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Value};
+use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Geometry, Result, Value, bail};
 
 /// In a list of row numbers, a row that is not there.
 pub const NO_ROW: u32 = u32::MAX;
@@ -28,7 +28,7 @@ pub fn move_column(from: &mut Column, to: &mut Column) {
         swap(&mut from.data, &mut to.data);
         swap(&mut from.nulls, &mut to.nulls);
     } else {
-        copy_column(from, from.len(), to);
+        copy_column(from, to);
     }
 }
 
@@ -40,14 +40,42 @@ pub fn move_batch(from: &mut Batch, to: &mut Batch) {
     from.clear();
 }
 
+#[inline]
+pub fn copy_column(from: &Column, to: &mut Column) {
+    to.clear();
+    to.extend_range(from, 0..from.len());
+}
+
 /// Replaces `to` with `rows` rows of `from`, which may be a constant.
 #[inline]
-pub fn copy_column(from: &Column, rows: usize, to: &mut Column) {
-    to.clear();
+pub fn spread_column(from: &Column, rows: usize, to: &mut Column) -> Result<()> {
     if from.len() == rows {
-        to.extend_range(from, 0..rows);
-    } else {
-        to.extend_rows(from, std::iter::repeat_n(0, rows));
+        copy_column(from, to);
+        return Ok(());
+    }
+    check_copies(from, rows)?;
+    to.clear();
+    to.extend_rows(from, std::iter::repeat_n(0, rows));
+    Ok(())
+}
+
+/// Fails if so many values of the average size in `sample` are more than a batch may hold.
+#[inline]
+pub fn check_copies(sample: &Column, copies: usize) -> Result<()> {
+    const MOST_BYTES: usize = 4 * bvdb_types::MAX_VALUE_BYTES;
+    if (copied_bytes(sample) / sample.len().max(1)).saturating_mul(copies) > MOST_BYTES {
+        bail!(LimitExceeded, "the results are too large: one batch of rows holds at most {} MB", MOST_BYTES >> 20);
+    }
+    Ok(())
+}
+
+/// The size of texts and blobs. Shapes are shared and not copied, so they do not count.
+#[inline]
+fn copied_bytes(column: &Column) -> usize {
+    match &column.data {
+        ColumnData::Text(texts) => texts.size_bytes(),
+        ColumnData::Blob(blobs) => blobs.size_bytes(),
+        _ => 0,
     }
 }
 
@@ -91,11 +119,21 @@ pub fn read_value(column: &Column, row: usize, value: &mut Value) {
     }
 }
 
-/// How many rows like those of `sample` make a batch. Shapes are shared and not copied, so they do not count.
+/// The memory that a batch holds. A join repeats one shape in many rows, which share it.
+pub fn held_bytes(batch: &Batch) -> usize {
+    let size_bytes = |column: &Column| match &column.data {
+        ColumnData::Geometry(shapes) => {
+            let distinct = shapes.chunk_by(Geometry::shares_memory_with).map(|run| run[0].heap_bytes());
+            size_of_val(&shapes[..]) + distinct.sum::<usize>()
+        }
+        _ => column.size_bytes(),
+    };
+    batch.columns.iter().map(size_bytes).sum()
+}
+
+/// How many rows like those of `sample` make a batch.
 pub fn rows_per_batch(sample: &Batch) -> usize {
-    let copied =
-        sample.columns.iter().filter(|column| matches!(column.data, ColumnData::Text(_) | ColumnData::Blob(_)));
-    match copied.map(Column::size_bytes).sum::<usize>() {
+    match sample.columns.iter().map(copied_bytes).sum::<usize>() {
         0 => BATCH_ROWS,
         bytes => (BATCH_BYTES.saturating_mul(sample.rows) / bytes).clamp(1, BATCH_ROWS),
     }
@@ -133,12 +171,12 @@ impl Heap {
         Self { batch: empty_like(batch), size_bytes: 0 }
     }
 
-    pub fn append(&mut self, rows: &Batch) -> bvdb_types::Result<()> {
+    pub fn append(&mut self, rows: &Batch) -> Result<()> {
         if self.batch.rows + rows.rows >= NO_ROW as usize {
-            bvdb_types::bail!(LimitExceeded, "an operator cannot hold more than {} rows in memory", NO_ROW - 1);
+            bail!(LimitExceeded, "an operator cannot hold more than {} rows in memory", NO_ROW - 1);
         }
         self.batch.append(rows);
-        self.size_bytes += rows.size_bytes();
+        self.size_bytes += held_bytes(rows);
         Ok(())
     }
 }

@@ -66,7 +66,10 @@ impl<T: Send> Built<T> {
 impl<T: Send> Drop for Built<T> {
     fn drop(&mut self) {
         // If no thread can be had, the tree is dropped here, which takes far less stack than running it does.
-        _ = with_stack(self.is_deep, || Ok(drop(self.root.take())));
+        _ = with_stack(self.is_deep, || {
+            self.root = None;
+            Ok(())
+        });
     }
 }
 

@@ -3,7 +3,7 @@
 use bvdb_types::{Column, ColumnData, DataType, Result};
 
 use super::{Expression, Input, booleans, booleans_mut};
-use crate::columns::{copy_column, keep_positions, row_mask, select_where};
+use crate::columns::{check_copies, copy_column, keep_positions, row_mask, select_where};
 use crate::run::Run;
 
 /// Some of an expression's rows, known both by their place in its result and by their place in the batch.
@@ -111,7 +111,7 @@ impl Branches {
                 value.evaluate(self.taken.of(input), run)?;
                 let result = value.result(input.batch);
                 if self.taken.len() == input.rows() {
-                    copy_column(result, result.len(), out);
+                    copy_column(result, out);
                     return Ok(());
                 }
                 add_part(result, &self.taken.places, &mut self.parts, &mut self.picks);
@@ -120,6 +120,11 @@ impl Branches {
                 break;
             }
         }
+        self.assemble(out)
+    }
+
+    fn assemble(&self, out: &mut Column) -> Result<()> {
+        check_copies(&self.parts, self.picks.len())?;
         out.gather(&self.parts, &self.picks);
         Ok(())
     }
@@ -149,7 +154,7 @@ impl Branches {
             operand.evaluate(self.open.of(input), run)?;
             let result = operand.result(input.batch);
             if self.open.len() == input.rows() && !result.has_nulls() {
-                copy_column(result, result.len(), out);
+                copy_column(result, out);
                 return Ok(());
             }
             add_part(result, &self.open.places, &mut self.parts, &mut self.picks);
@@ -160,8 +165,7 @@ impl Branches {
                 break;
             }
         }
-        out.gather(&self.parts, &self.picks);
-        Ok(())
+        self.assemble(out)
     }
 }
 

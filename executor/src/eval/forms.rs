@@ -5,7 +5,7 @@ use bvdb_types::{Batch, Column, DataType, Result, Value, bail};
 
 use super::{Columns, Expression, Input, booleans, evaluate_all};
 use crate::build::Builder;
-use crate::columns::{copy_column, keep_positions, move_column, read_value, select_where};
+use crate::columns::{keep_positions, move_column, read_value, select_where, spread_column};
 use crate::run::Run;
 
 /// Expressions over the same rows.
@@ -36,6 +36,13 @@ impl ExprList {
         self.expressions.iter().map(|expression| expression.out.data_type)
     }
 
+    /// A column for each expression, which may be a constant.
+    #[inline]
+    pub fn results<'a>(&'a mut self, input: Input<'a>, run: &mut Run<'_>) -> Result<Columns<'a>> {
+        evaluate_all(&mut self.expressions, input, run)?;
+        Ok(self.expressions.iter().map(|expression| expression.result(input.batch)).collect())
+    }
+
     /// A column for each expression, with a value for each row.
     #[inline]
     pub fn columns<'a>(&'a mut self, input: Input<'a>, run: &mut Run<'_>) -> Result<Columns<'a>> {
@@ -45,7 +52,7 @@ impl ExprList {
             self.spread.resize_with(self.expressions.len(), Column::default);
             for (expression, to) in self.expressions.iter().zip(&mut self.spread).filter(|pair| !is_whole(pair.0)) {
                 to.reset(expression.out.data_type);
-                copy_column(expression.result(input.batch), input.rows(), to);
+                spread_column(expression.result(input.batch), input.rows(), to)?;
             }
         }
         let column = |(at, expression): (usize, &'a Expression)| {

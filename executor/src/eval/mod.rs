@@ -20,7 +20,7 @@ pub use forms::{Constant, ExprList, Predicate};
 use smallvec::SmallVec;
 
 use crate::build::Builder;
-use crate::columns::{copy_column, move_column};
+use crate::columns::{move_column, spread_column};
 use crate::measure::PageCounter;
 use crate::run::Run;
 use crate::write::Timeline;
@@ -149,7 +149,7 @@ impl Expression {
         if self.lifetime == Lifetime::Row && self.borrowed.is_none() && self.out.len() == batch.rows {
             move_column(&mut self.out, to);
         } else {
-            copy_column(self.result(batch), batch.rows, to);
+            spread_column(self.result(batch), batch.rows, to)?;
         }
         Ok(())
     }

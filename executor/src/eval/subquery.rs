@@ -11,7 +11,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result, bail};
 use super::members::push_membership;
 use super::{push_truth, refer_to};
 use crate::build::Builder;
-use crate::columns::{NO_ROW, copy_column, empty_like};
+use crate::columns::{NO_ROW, empty_like, spread_column};
 use crate::hash::{Codes, KeySet, KeyTable};
 use crate::memory::{Memory, Reservation};
 use crate::operator::Source;
@@ -65,7 +65,7 @@ impl Subquery {
     pub fn evaluate(&mut self, arguments: &[&Column], run: &mut Run<'_>, out: &mut Column) -> Result<()> {
         let Self { query, strategy, arguments: spread } = self;
         let rows = arguments.iter().map(|column| column.len()).max().unwrap_or(1);
-        arguments.iter().zip(&mut spread.columns).for_each(|(from, to)| copy_column(from, rows, to));
+        arguments.iter().zip(&mut spread.columns).try_for_each(|(from, to)| spread_column(from, rows, to))?;
         let arguments = refer_to(&spread.columns);
         match strategy {
             Strategy::Value(once) => {

@@ -5,7 +5,7 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use bvdb_types::{Column, ColumnData, Decimal};
+use bvdb_types::{Column, ColumnData, Decimal, Geometry};
 use rustc_hash::FxBuildHasher;
 
 /// Inexact in every type: an integer or a double that has these bits is checked like a NULL.
@@ -43,7 +43,11 @@ impl Codes {
             ColumnData::Text(values) => self.fill(position, values.iter().map(|text| bytes_code(text.as_bytes()))),
             ColumnData::Blob(values) => self.fill(position, values.iter().map(bytes_code)),
             ColumnData::Interval(values) => self.fill(position, values.iter().map(hashed)),
-            ColumnData::Geometry(values) => self.fill(position, values.iter().map(hashed)),
+            ColumnData::Geometry(values) => {
+                // A join repeats one large shape in many rows.
+                let runs = values.chunk_by(Geometry::shares_memory_with);
+                self.fill(position, runs.flat_map(|run| std::iter::repeat_n(hashed(&run[0]), run.len())));
+            }
             ColumnData::Period(values) => self.fill(position, values.iter().map(hashed)),
         }
         if column.has_nulls() {

@@ -6,7 +6,7 @@
 
 mod codes;
 
-use bvdb_types::{Batch, Column, DataType, Result, bail};
+use bvdb_types::{Batch, Column, ColumnData, DataType, Result, bail};
 pub use codes::Codes;
 
 use crate::columns::NO_ROW;
@@ -175,7 +175,11 @@ impl KeyTable {
 #[inline]
 pub fn not_distinct(a: &Column, a_row: usize, b: &Column, b_row: usize) -> bool {
     match (a.is_null(a_row), b.is_null(b_row)) {
-        (false, false) => a.compare(a_row, b, b_row).is_eq(),
+        (false, false) => match (&a.data, &b.data) {
+            (ColumnData::Text(a), ColumnData::Text(b)) => a.get(a_row) == b.get(b_row),
+            (ColumnData::Geometry(a), ColumnData::Geometry(b)) if a[a_row].shares_memory_with(&b[b_row]) => true,
+            _ => a.compare(a_row, b, b_row).is_eq(),
+        },
         (a_is_null, b_is_null) => a_is_null == b_is_null,
     }
 }
@@ -183,11 +187,11 @@ pub fn not_distinct(a: &Column, a_row: usize, b: &Column, b_row: usize) -> bool 
 /// The memory of the rows from `first` on, in time proportional to their number.
 fn bytes_from(column: &Column, first: usize) -> usize {
     match &column.data {
-        bvdb_types::ColumnData::Geometry(shapes) => {
+        ColumnData::Geometry(shapes) => {
             shapes[first..].iter().map(|shape| size_of_val(shape) + shape.heap_bytes()).sum()
         }
-        bvdb_types::ColumnData::Text(texts) => texts.bytes_in(first..texts.len()) + (texts.len() - first) * 8,
-        bvdb_types::ColumnData::Blob(blobs) => blobs.bytes_in(first..blobs.len()) + (blobs.len() - first) * 8,
+        ColumnData::Text(texts) => texts.bytes_in(first..texts.len()) + (texts.len() - first) * 8,
+        ColumnData::Blob(blobs) => blobs.bytes_in(first..blobs.len()) + (blobs.len() - first) * 8,
         _ => column.size_bytes() / column.len().max(1) * (column.len() - first),
     }
 }

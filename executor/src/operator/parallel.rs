@@ -15,7 +15,7 @@ use bvdb_types::{BATCH_ROWS, Batch, ErrorKind, Result};
 use super::search::Search;
 use super::{Operator, Source};
 use crate::build::Builder;
-use crate::columns::{Heap, copy_rows, empty_like, move_batch};
+use crate::columns::{Heap, copy_rows, empty_like, held_bytes, move_batch};
 use crate::memory::{Memory, Reservation};
 use crate::run::{Once, Run, Share, State};
 
@@ -158,10 +158,15 @@ pub fn may_succeed_alone<T>(outcome: &Result<T>) -> bool {
 /// A driver that is divided into [`Division::Slices`].
 pub struct Slice {
     input: Source,
-    once: Arc<Once<(Batch, Reservation)>>,
+    once: Arc<Once<Driver>>,
     /// All the rows, and those that are left of this part; `None` when the work is not divided.
-    part: Option<(Arc<(Batch, Reservation)>, std::ops::Range<usize>)>,
+    part: Option<(Arc<Driver>, std::ops::Range<usize>)>,
     memory: Memory,
+}
+
+struct Driver {
+    rows: Batch,
+    _reservation: Reservation,
 }
 
 impl Slice {
@@ -184,16 +189,16 @@ impl Operator for Slice {
                     return Err(reservation.refusal());
                 }
             }
-            Ok((heap.batch, reservation))
+            Ok(Driver { rows: heap.batch, _reservation: reservation })
         })?;
-        let rows = all.0.rows * part / parts..all.0.rows * (part + 1) / parts;
+        let rows = all.rows.rows * part / parts..all.rows.rows * (part + 1) / parts;
         self.part = Some((all, rows));
         Ok(())
     }
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let Some((all, rest)) = &mut self.part else { return self.input.operator.next(run, wanted, out) };
-        copy_rows(&all.0, rest.start..rest.end.min(rest.start + wanted), out);
+        copy_rows(&all.rows, rest.start..rest.end.min(rest.start + wanted), out);
         rest.start += out.rows;
         Ok(out.rows > 0)
     }
@@ -267,7 +272,7 @@ impl Gatherer {
             if self.share.is_some() && self.source.next(run, BATCH_ROWS)? {
                 let empty = empty_like(&self.source.batch);
                 let batch = std::mem::replace(&mut self.source.batch, empty);
-                (rows, bytes) = (rows + batch.rows, bytes + batch.size_bytes());
+                (rows, bytes) = (rows + batch.rows, bytes + held_bytes(&batch));
                 self.ready.push_back(batch);
                 continue;
             }

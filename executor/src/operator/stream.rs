@@ -1,11 +1,11 @@
 //! The operators that hold no rows.
 
 use bvdb_planner::plan::{self, Expr, Plan};
-use bvdb_types::{BATCH_ROWS, Batch, Result};
+use bvdb_types::{BATCH_ROWS, Batch, DataType, Result};
 
 use super::{Operator, Source, more_than};
 use crate::build::Builder;
-use crate::columns::{copy_rows, move_batch, pass_rows};
+use crate::columns::{copy_rows, empty_like, move_batch, pass_rows, rows_per_batch};
 use crate::eval::{Constant, ExprList, Predicate};
 use crate::run::Run;
 
@@ -41,6 +41,15 @@ impl Operator for Filter {
 pub struct Project {
     input: Source,
     exprs: ExprList,
+    /// Set if an expression makes texts or blobs, which may be far larger than the input.
+    pieces: Option<Box<Pieces>>,
+}
+
+/// Cuts the input into pieces whose results are of a modest size, going by the last piece.
+struct Pieces {
+    most_rows: usize,
+    done_rows: usize,
+    piece: Batch,
 }
 
 impl Project {
@@ -53,7 +62,11 @@ impl Project {
         if exprs.clone().map(Expr::as_column).eq((0..input.batch.columns.len()).map(Some)) {
             return input.operator;
         }
-        Box::new(Self { input, exprs: ExprList::new(exprs, builder) })
+        let may_grow =
+            |expr: &Expr| expr.as_column().is_none() && matches!(expr.data_type, DataType::Text | DataType::Blob);
+        let pieces = || Box::new(Pieces { most_rows: 2, done_rows: 0, piece: empty_like(&input.batch) });
+        let pieces = exprs.clone().any(may_grow).then(pieces);
+        Box::new(Self { input, exprs: ExprList::new(exprs, builder), pieces })
     }
 }
 
@@ -63,10 +76,26 @@ impl Operator for Project {
     }
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
-        if !self.input.next(run, wanted)? {
-            return Ok(false);
+        let Self { input, exprs, pieces } = self;
+        let Some(Pieces { most_rows, done_rows, piece }) = pieces.as_deref_mut() else {
+            return Ok(input.next(run, wanted)? && exprs.consume(&mut input.batch, run, out).map(|()| true)?);
+        };
+        if *done_rows >= input.batch.rows {
+            if !input.next(run, wanted)? {
+                return Ok(false);
+            }
+            *done_rows = 0;
         }
-        self.exprs.consume(&mut self.input.batch, run, out).map(|()| true)
+        let rows = *done_rows..input.batch.rows.min(*done_rows + *most_rows);
+        *done_rows = rows.end;
+        if rows.len() == input.batch.rows {
+            exprs.consume(&mut input.batch, run, out)?;
+        } else {
+            copy_rows(&input.batch, rows, piece);
+            exprs.consume(piece, run, out)?;
+        }
+        *most_rows = rows_per_batch(out);
+        Ok(true)
     }
 }
 

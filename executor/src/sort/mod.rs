@@ -14,7 +14,7 @@ pub use key::Order;
 use merge::{Merge, Runs};
 
 use crate::Environment;
-use crate::columns::{NO_ROW, empty_like, rows_per_batch};
+use crate::columns::{NO_ROW, empty_like, held_bytes, rows_per_batch};
 use crate::memory::{Memory, Reservation};
 
 const PREFIX_BYTES: usize = 24;
@@ -111,7 +111,7 @@ impl Sorter {
         } else {
             (0..batch.rows).for_each(|row| self.push_key(columns, row));
             self.rows.append(batch);
-            self.row_bytes += batch.size_bytes();
+            self.row_bytes += held_bytes(batch);
         }
         if self.entries.len() >= self.keep.saturating_mul(2).max(BATCH_ROWS / 4) {
             self.drop_unwanted();
@@ -146,7 +146,7 @@ impl Sorter {
         });
         if !selection.is_empty() {
             self.rows.gather(batch, &selection);
-            self.row_bytes += batch.size_bytes() / batch.rows * selection.len();
+            self.row_bytes += held_bytes(batch) / batch.rows * selection.len();
         }
         self.selection = selection;
     }
@@ -163,7 +163,7 @@ impl Sorter {
             keys.push(self.keys.get(entry.row as usize));
             entry.row = position as u32;
         }
-        (self.row_bytes, self.rows, self.keys) = (rows.size_bytes(), rows, keys);
+        (self.row_bytes, self.rows, self.keys) = (held_bytes(&rows), rows, keys);
     }
 
     fn sort(&mut self, environment: &Environment) -> Result<()> {
@@ -182,7 +182,7 @@ impl Sorter {
         };
         self.reservation.memory().mark_heavy();
         let mut block = runs.empty_block();
-        let block_rows = runs.begin((self.row_bytes + self.keys.size_bytes()) / self.entries.len().max(1));
+        let block_rows = runs.begin((self.rows.size_bytes() + self.keys.size_bytes()) / self.entries.len().max(1));
         for entries in self.entries[..self.keep.min(self.entries.len())].chunks(block_rows) {
             environment.interrupt().check()?;
             let rows = entries.iter().map(|entry| entry.row as usize);

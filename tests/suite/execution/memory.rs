@@ -91,3 +91,12 @@ fn an_operator_that_has_finished_leaves_its_memory_to_the_next() {
     let sql = ["SELECT count(DISTINCT name) FROM t"; 8].join(" UNION ALL ");
     assert_eq!(rows(&connection, &sql), ["8000"; 8]);
 }
+
+#[test]
+fn large_values_stream_a_few_rows_at_a_time() {
+    let connection = Connection::open_in_memory().unwrap();
+    for value in ["repeat('x', 3000000)", "repeat('x', 2999999 + n)"] {
+        let sql = format!("SELECT {value} FROM generate_series(1, 5000) g(n)");
+        assert_eq!(one::<String>(&connection, &sql).len(), 3_000_000);
+    }
+}

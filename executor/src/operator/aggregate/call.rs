@@ -5,7 +5,7 @@ use bvdb_planner::plan::Aggregate;
 use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, DataType, Result};
 
 use crate::build::Builder;
-use crate::columns::{copy_column, empty_like, pass_rows};
+use crate::columns::{empty_like, pass_rows, spread_column};
 use crate::eval::{ExprList, Input, Predicate, refer_to};
 use crate::hash::KeySet;
 use crate::memory::Memory;
@@ -91,7 +91,7 @@ impl Call {
                 }
             };
         }
-        let operands = self.operands.columns(input, run)?;
+        let operands = self.operands.results(input, run)?;
         match &mut self.staging {
             None => accumulator.update(&operands, groups, run.functions()),
             Some(staging) => staging.update(accumulator, &operands, groups, run),
@@ -132,7 +132,10 @@ impl Staging {
             }
             self.rows.rows = numbers.len();
         }
-        operands.iter().zip(&mut self.rows.columns[1..]).for_each(|(from, to)| copy_column(from, from.len(), to));
+        operands
+            .iter()
+            .zip(&mut self.rows.columns[1..])
+            .try_for_each(|(from, to)| spread_column(from, self.rows.rows, to))?;
         if let Some(seen) = &mut self.seen {
             seen.insert(&refer_to(&self.rows.columns[..self.width]), self.rows.rows)?;
             pass_rows(&mut self.rows, seen.table.new_rows(), &mut self.kept);

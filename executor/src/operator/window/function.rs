@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bvdb_planner::plan::{WindowCall, WindowFunction};
-use bvdb_types::{Column, ColumnData, Result, bail};
+use bvdb_types::{Column, ColumnData, Result, Value, bail};
 
 use super::frame::Frame;
 use super::{Chunk, Place, aggregate};
@@ -96,7 +96,7 @@ impl Function {
         let counted = counted_values(values, self.ignore_nulls, chunk);
         chunk.visit(|&Place { row, ref partition, .. }| {
             let source = match integer(offsets, row).map(|offset| offset.saturating_mul(direction)) {
-                None => return Ok(out.push_null()),
+                None => return out.push(&Value::Null),
                 Some(0) => row as u32,
                 Some(offset @ ..0) => counted.nth(partition.start..row, offset),
                 Some(offset) => counted.nth(row + 1..partition.end, offset),
@@ -140,7 +140,7 @@ impl Function {
             frames.iter_mut().for_each(|frame| *frame = counted.among(widened(frame)));
             input = Input::selected(&chunk.rows, passed);
         }
-        let arguments = if input.rows() == 0 { Default::default() } else { self.arguments.columns(input, run)? };
+        let arguments = if input.rows() == 0 { Default::default() } else { self.arguments.results(input, run)? };
         let may_slide = !self.frame.starts_with_partition();
         let rows = aggregate::Rows { function, arguments: &arguments, count: input.rows(), memory: &self.memory };
         rows.aggregate_frames(frames.iter().map(widened), may_slide, run, out)
@@ -162,7 +162,10 @@ fn integer(column: &Column, row: usize) -> Option<i64> {
 /// `position` counts from 0, and the results from 1.
 fn ordinals(chunk: &Chunk, out: &mut Column, position: impl Fn(&Place) -> usize) -> Result<()> {
     let mut values = Vec::with_capacity(chunk.rows.rows);
-    chunk.visit(|place| Ok(values.push(position(place) as i64 + 1)))?;
+    chunk.visit(|place| {
+        values.push(position(place) as i64 + 1);
+        Ok(())
+    })?;
     out.data = ColumnData::Integer(values);
     Ok(())
 }
@@ -170,7 +173,7 @@ fn ordinals(chunk: &Chunk, out: &mut Column, position: impl Fn(&Place) -> usize)
 fn fractions(chunk: &Chunk, out: &mut Column, part_and_whole: impl Fn(&Place) -> (usize, usize)) -> Result<()> {
     chunk.visit(|place| {
         let (part, whole) = part_and_whole(place);
-        out.push(&bvdb_types::Value::Double(part as f64 / whole.max(1) as f64))
+        out.push(&Value::Double(part as f64 / whole.max(1) as f64))
     })
 }
 
@@ -179,13 +182,13 @@ fn ntile(chunk: &Chunk, buckets: &Column, out: &mut Column) -> Result<()> {
     chunk.visit(|place| {
         let (position, rows) = ((place.row - place.partition.start) as i64, place.partition.len() as i64);
         let bucket = match integer(buckets, place.partition.start) {
-            None => return Ok(out.push_null()),
+            None => return out.push(&Value::Null),
             Some(..=0) => bail!(InvalidValue, "the argument of ntile must be greater than zero"),
             Some(buckets) => {
                 let (size, larger) = (rows / buckets, rows % buckets);
                 if position < larger * (size + 1) { position / (size + 1) } else { (position - larger) / size }
             }
         };
-        out.push(&bvdb_types::Value::Integer(bucket + 1))
+        out.push(&Value::Integer(bucket + 1))
     })
 }
