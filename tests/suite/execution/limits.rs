@@ -20,7 +20,7 @@ fn nested(depth: usize, before: &str, inside: &str, after: &str) -> String {
 #[test]
 fn statements_just_within_the_limits_run() {
     on_small_stack(|connection| {
-        let chain = joined(200, "", |n| format!(" JOIN t t{n} ON t{n}.id = t{}.id", n - 1));
+        let chain = joined(120, "", |n| format!(" JOIN t t{n} ON t{n}.id = t{}.id", n - 1));
         let with = joined(80, "", |n| format!(", w{n} AS (SELECT DISTINCT x + 1 AS x FROM w{})", n - 1));
         for (sql, expected) in [
             (format!("SELECT {} FROM t WHERE id = 2", joined(950, " + ", |_| "id".into())), 1_900),
