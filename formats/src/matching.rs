@@ -1,8 +1,8 @@
 //! Which column of a file fills which column of a table.
 //!
 //! Names match whatever their case, spacing and punctuation. A geometry column that is left over takes the file's
-//! geometry, or a point made of its longitude and latitude. If as many columns are then left on each side, they
-//! pair up in order. Columns left on one side only are no fault: the table's take their defaults, and the file's
+//! geometry, or a point made of its longitude and latitude. Columns that are then left on both sides must
+//! stand at the same positions, and pair up. Columns left on one side only are no fault: the table's take their defaults, and the file's
 //! are not read.
 
 use bvdb_types::{Error, Result, error};
@@ -58,7 +58,7 @@ pub(crate) fn match_targets(file: &Outline, targets: &[Target], by_position: Opt
     let (columns, open) = (matching.unused_columns(), matching.open_targets());
     let has_matches = open.len() < targets.len();
     let may_use_position = by_position.unwrap_or(file.naming != Naming::Name || !has_matches);
-    if may_use_position && columns.len() == open.len() {
+    if may_use_position && columns == open {
         columns.into_iter().zip(open).for_each(|(column, target)| matching.pair(column, target));
     } else if !has_matches || (may_use_position && !columns.is_empty() && !open.is_empty()) {
         return Err(matching.mismatch(file));

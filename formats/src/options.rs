@@ -188,6 +188,10 @@ impl Options {
         Ok(())
     }
 
+    pub(crate) fn is_null(&self, text: &str) -> bool {
+        self.nulls.iter().any(|null| null == text)
+    }
+
     /// Fails if an option was given that has no meaning here.
     pub(crate) fn check_apply(&self, format: Format, direction: Direction) -> Result<()> {
         for spec in &self.given {

@@ -184,10 +184,10 @@ impl<'a> Sample<'a> {
     }
 
     fn is_null(&self, cell: Cell) -> bool {
-        self.text(cell).is_empty() || self.options.nulls.iter().any(|null| null == self.text(cell))
+        self.text(cell).is_empty() || self.options.is_null(self.text(cell))
     }
 
-    /// A header of years or of months' first days, as in a pivot table.
+    /// A header of years, as in a pivot table.
     fn is_series(&self, cells: &[Cell]) -> bool {
         let years: Option<Vec<u32>> =
             cells.iter().map(|cell| self.text(*cell).parse().ok().filter(|year| (1800..2200).contains(year))).collect();

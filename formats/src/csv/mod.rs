@@ -196,11 +196,8 @@ impl Csv {
                 cell.start += (text.len() - text.trim_start().len()) as u32;
                 cell.end = cell.start + text.trim().len() as u32;
             }
-            let is_null = if nulls.is_empty() {
-                cell.start == cell.end
-            } else {
-                nulls.iter().any(|null| *null == grid.text[cell.span()])
-            };
+            let is_null =
+                if nulls.is_empty() { cell.start == cell.end } else { self.options.is_null(&grid.text[cell.span()]) };
             if is_null {
                 *cell = Cell::default();
             }

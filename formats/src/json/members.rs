@@ -27,7 +27,7 @@ impl<'a> Members<'a> {
     }
 
     pub fn is_feature(&self) -> bool {
-        self.get("type").is_some_and(|kind| kind.get() == "\"Feature\"")
+        self.get("type").is_some_and(|kind| kind.get().eq_ignore_ascii_case("\"Feature\""))
             && (self.get("geometry").is_some() || self.get("properties").is_some())
     }
 }

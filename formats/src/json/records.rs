@@ -70,7 +70,7 @@ impl Scanner {
         while records < BATCH_ROWS && (records == 0 || chunk.text.len() < CHUNK_BYTES) {
             let length = match self.step()? {
                 Step::Record(length) => {
-                    chunk.text.extend([&self.held[self.at..self.at + length], RECORD_END]);
+                    push_record(&self.held[self.at..self.at + length], &mut chunk.text);
                     records += 1;
                     if let Place::Array { after_record, .. } = &mut self.place {
                         *after_record = true;
@@ -159,6 +159,27 @@ fn value(text: &[u8], mut depth: usize, wrapping_key: Option<&str>) -> Step {
         at += 1;
     }
     Step::Incomplete
+}
+
+/// Python writes `NaN` and `Infinity` bare, which JSON forbids. They are put in quotes, as we write them.
+fn push_record(record: &str, chunk: &mut String) {
+    let bytes = record.as_bytes();
+    let (mut copied, mut at) = (0, 0);
+    if record.contains("NaN") || record.contains("Infinity") {
+        while at < bytes.len() {
+            if bytes[at] == b'"' {
+                at = string_end(bytes, at).unwrap_or(bytes.len());
+            } else if let Some(word) =
+                ["NaN", "Infinity", "-Infinity"].iter().find(|word| bytes[at..].starts_with(word.as_bytes()))
+            {
+                chunk.extend([&record[copied..at], "\"", word, "\""]);
+                copied = at + word.len();
+                at = copied - 1;
+            }
+            at += 1;
+        }
+    }
+    chunk.extend([&record[copied..], RECORD_END]);
 }
 
 fn string_end(text: &[u8], opening: usize) -> Option<usize> {

@@ -4,7 +4,7 @@
 //! the parser that casts use, so that a file and a literal never disagree.
 
 use bvdb_types::time::MICROS_PER_DAY;
-use bvdb_types::{Column, ColumnData, DataType, Error, ErrorKind, Result, TimeZone, Timestamp, Value, bail, error};
+use bvdb_types::{Column, ColumnData, DataType, Error, Result, TimeZone, Timestamp, Value, bail};
 
 use super::grid::{Cell, CellKind, Grid};
 use super::{Convention, date, number};
@@ -91,7 +91,7 @@ impl<'a> Converter<'a> {
         let (text, rows) = (written.trim(), column.len());
         let pushed = match column.data_type {
             DataType::Text | DataType::Blob => column.push_parsed(written, self.zone),
-            _ if text.is_empty() => column.push(&Value::Null),
+            _ if text.is_empty() || self.options.is_null(text) => column.push(&Value::Null),
             data_type if data_type.is_numeric() => self.push_number(text, kind, column),
             data_type if data_type.is_spatial() => {
                 self.shaping.parse(text).and_then(|shape| self.shaping.push(shape, column))
@@ -101,7 +101,7 @@ impl<'a> Converter<'a> {
         };
         pushed.map_err(|error| {
             column.truncate(rows);
-            explained(error, written, column.data_type)
+            explained(error, written, kind, column.data_type)
         })
     }
 
@@ -142,8 +142,7 @@ impl<'a> Converter<'a> {
         let convention = if moment.days[0] == moment.days[1] { Convention::Usual } else { self.convention()? };
         let Some(days) = moment.days[convention as usize] else {
             let first = if convention == Convention::Usual { "day" } else { "month" };
-            return Err(error!(InvalidValue, "{} is not a date with the {first} first", shown(text))
-                .with_hint("the option date_order is 'dmy', 'mdy' or 'ymd'"));
+            bail!(InvalidValue, "{} is not a date with the {first} first", shown(text));
         };
         let local = moment.local_micros(days);
         let raw = match (column.data_type, moment.offset_seconds) {
@@ -157,17 +156,18 @@ impl<'a> Converter<'a> {
 }
 
 /// Makes sure that the message shows the value, and names the option for the usual spellings of NULL.
-fn explained(error: Error, written: &str, data_type: DataType) -> Error {
+fn explained(error: Error, written: &str, kind: CellKind, data_type: DataType) -> Error {
     const NULL_WORDS: [&str; 8] = ["na", "n/a", "#n/a", "null", "none", "\\n", "-", "?"];
     let text = written.trim();
     let hint = match error.hint() {
-        _ if NULL_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) => {
+        _ if matches!(kind, CellKind::Bare | CellKind::Quoted)
+            && NULL_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) =>
+        {
             Some(format!("if it stands for NULL, set the option null to '{text}'"))
         }
-        None if data_type.time_type().is_some() && error.kind() == ErrorKind::InvalidValue => Some(
-            "the options date_format and timestamp_format take other spellings, and ignore_errors skips bad rows"
-                .into(),
-        ),
+        _ if data_type.time_type().is_some() => {
+            Some("the options date_order, date_format and timestamp_format take other spellings".into())
+        }
         hint => hint.map(str::to_owned),
     };
     let shows_value = error.message().contains(&shown(text));

@@ -111,7 +111,7 @@ impl Survey {
                 continue;
             }
             let text = grid.text(*cell).trim();
-            if text.is_empty() && (cell.kind != CellKind::Quoted || habits.quotes_by_habit) {
+            if (text.is_empty() || options.is_null(text)) && (cell.kind != CellKind::Quoted || habits.quotes_by_habit) {
                 self.is_blank &= cell.kind == CellKind::Bare;
                 self.types = self.types.map(|types| if cell.kind == CellKind::String { 0 } else { types });
                 continue;

@@ -40,6 +40,12 @@ fn strings_stay_text_and_numbers_stay_exact() {
 }
 
 #[test]
+fn the_bare_words_that_python_writes_are_numbers() {
+    let read = read("f.jsonl", r#"{"a": NaN, "b": -Infinity, "c": 1.5, "d": "é NaN"}"#, &[]).unwrap();
+    assert_eq!(read.rows, ["NaN|-Infinity|1.5|é NaN"]);
+}
+
+#[test]
 fn a_key_that_first_appears_far_down_is_a_column() {
     let read = read("f.jsonl", "{\"a\": 1}\n".repeat(20_000) + "{\"b\": true, \"a\": 0.5}", &[]).unwrap();
     assert_eq!(

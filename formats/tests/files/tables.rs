@@ -18,7 +18,7 @@ fn columns_match_by_name_whatever_their_case_order_and_padding() {
     for text in [
         " AREA ,Town Name,Id\n51.6,Bern,1\n",
         "id,extra,town_name,area\n1,x,Bern,51.6\n",
-        "km2,id,town_name\n51.6,1,Bern\n",
+        "town_name,id,km2\nBern,1,51.6\n",
     ] {
         assert_eq!(towns(text), expected);
     }
@@ -32,6 +32,7 @@ fn columns_match_by_position_where_names_do_not() {
     let words = [("a", Text), ("b", Text)];
     assert_eq!(copy("f.csv", "x,y\nz,w\n", &words, &[]).unwrap().rows, ["x|y", "z|w"]);
     assert_eq!(copy("f.csv", "b,a\nz,w\n", &words, &[("match_by", "position")]).unwrap().rows, ["z|w"]);
+    assert_fails(copy("f.csv", "note,id,area\nx,1,2\n", &TOWNS, &[]), &["(note)", "(town_name)"]);
     assert_fails(copy("f.csv", "1,Bern\n", &TOWNS, &[]), &["2 columns and no header"]);
     assert_fails(copy("f.csv", "id,p,q,r\n1,2,3,4\n", &TOWNS, &[]), &["(p, q, r)", "(town_name, area)"]);
 }
