@@ -9,6 +9,7 @@
 //! ```
 
 use std::io::{self, Write};
+use std::panic;
 
 use bvdb::Position;
 use unicode_width::UnicodeWidthStr;
@@ -42,6 +43,16 @@ pub fn error(error: &anyhow::Error, place: Option<Place>) {
 
 pub fn warning(message: &str) {
     say(&format!("{}: {}", Style::Warning.paint("warning", wants_colour(&io::stderr())), escaped(message)));
+}
+
+/// The library turns a panic of the Parquet decoder on a damaged file into an error, which says all that is needed.
+pub fn hide_caught_panics() {
+    let usual_report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("parquet-")) {
+            usual_report(panic);
+        }
+    }));
 }
 
 /// If standard error is closed there is nobody to tell.

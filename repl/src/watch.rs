@@ -1,19 +1,18 @@
 //! What goes on beside a running statement: Ctrl-C, and the progress bar.
 
-use std::io;
+use std::io::{self, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use bvdb::InterruptHandle;
-use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::text::is_capable_terminal;
 
 /// Work that ends sooner shows no bar.
 const QUIET_TIME: Duration = Duration::from_millis(500);
 const TICK: Duration = Duration::from_millis(100);
-const BAR_STEPS: f64 = 1000.0;
+const BAR_WIDTH: usize = 24;
 
 #[derive(Clone)]
 pub struct Watch(Arc<Mutex<State>>);
@@ -28,7 +27,7 @@ struct Running {
     handle: InterruptHandle,
     since: Instant,
     may_show_bar: bool,
-    bar: Option<ProgressBar>,
+    has_bar: bool,
 }
 
 /// Marks work as running until it is dropped.
@@ -65,7 +64,7 @@ impl Watch {
     }
 
     pub fn begin(&self, handle: InterruptHandle) -> Work {
-        self.state().running = Some(Running { handle, since: Instant::now(), may_show_bar: true, bar: None });
+        self.state().running = Some(Running { handle, since: Instant::now(), may_show_bar: true, has_bar: false });
         Work(self.clone())
     }
 
@@ -83,14 +82,22 @@ impl Watch {
         if !running.may_show_bar || running.since.elapsed() < QUIET_TIME {
             return;
         }
-        let bar =
-            running.bar.get_or_insert_with(|| ProgressBar::new(BAR_STEPS as u64).with_elapsed(running.since.elapsed()));
-        let share = running.handle.progress().filter(|share| *share < 1.0);
-        let template = if share.is_some() { "{percent:>3}% {bar:40} {elapsed}" } else { "{spinner} working {elapsed}" };
-        bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()));
-        bar.set_position((share.unwrap_or(0.0) * BAR_STEPS) as u64);
-        bar.tick();
+        running.has_bar = true;
+        redraw(&bar(running.handle.progress().filter(|share| *share < 1.0), running.since.elapsed()));
     }
+}
+
+/// `share` is how much is done, if that is known.
+fn bar(share: Option<f64>, elapsed: Duration) -> String {
+    let seconds = elapsed.as_secs_f64();
+    let Some(share) = share else { return format!("working {seconds:.1}s") };
+    let filled = (share * BAR_WIDTH as f64) as usize;
+    format!("{:3.0}% {}{} {seconds:.1}s", (share * 100.0).floor(), "█".repeat(filled), "░".repeat(BAR_WIDTH - filled))
+}
+
+/// Replaces the terminal's present line.
+fn redraw(line: &str) {
+    _ = io::stderr().write_all(format!("\r{line}\x1b[K").as_bytes());
 }
 
 impl Work {
@@ -98,7 +105,9 @@ impl Work {
     pub fn hide_bar(&self) {
         if let Some(running) = &mut self.0.state().running {
             running.may_show_bar = false;
-            running.bar.take().iter().for_each(ProgressBar::finish_and_clear);
+            if std::mem::take(&mut running.has_bar) {
+                redraw("");
+            }
         }
     }
 }
@@ -106,6 +115,11 @@ impl Work {
 impl Drop for Work {
     fn drop(&mut self) {
         self.hide_bar();
-        self.0.state().running = None;
+        let mut state = self.0.state();
+        state.running = None;
+        // The terminal has echoed `^C`, and an error must start its line.
+        if state.is_cancelled && is_capable_terminal(&io::stderr()) {
+            redraw("");
+        }
     }
 }

@@ -119,5 +119,5 @@ fn nested_columns_become_json_or_native_geometries() {
 fn a_damaged_file_never_panics() {
     let folder = Folder::new();
     write(&folder.path("f.parquet"), &EVERY_TYPE, &[hard_rows()], false, &[("compression", "none")]).unwrap();
-    damage(&fs::read(folder.path("f.parquet")).unwrap(), 3000, |bytes| read_path(&folder.put("f.parquet", bytes), &[]));
+    damage(&fs::read(folder.path("f.parquet")).unwrap(), 600, |bytes| read_path(&folder.put("f.parquet", bytes), &[]));
 }

@@ -23,7 +23,6 @@ pub struct Command {
     pub name: &'static str,
     pub usage: &'static str,
     pub help: &'static str,
-    /// Given the rest of the line.
     run: fn(&mut Shell, &Call) -> Result<()>,
 }
 
@@ -197,10 +196,9 @@ fn open(shell: &mut Shell, call: &Call) -> Result<()> {
 
 fn read(shell: &mut Shell, call: &Call) -> Result<()> {
     if shell.reading_depth == MAX_READING_DEPTH {
-        crate::report::error(
-            &anyhow!("scripts are nested more than {MAX_READING_DEPTH} deep; does one read itself?"),
-            None,
-        );
+        // Stops even with `--keep-going`, under which a script that reads itself twice would run for ever.
+        let error = anyhow!("scripts are nested more than {MAX_READING_DEPTH} deep; does one read itself?");
+        _ = shell.conclude(Err(error), None);
         return Err(Stop::Failed.into());
     }
     let source = Source::file(&path(&call.word()?))?;

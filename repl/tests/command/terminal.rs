@@ -41,7 +41,13 @@ impl Terminal {
                 _ = sender.send(buffer[..length].to_vec());
             }
         });
-        Self { child, pty, output, emulator: vt100::Parser::new(LINES, COLUMNS, 0), raw: String::new() }
+        Self {
+            child,
+            pty,
+            output,
+            emulator: vt100::Parser::new(LINES.try_into().unwrap(), COLUMNS.try_into().unwrap(), 0),
+            raw: String::new(),
+        }
     }
 
     fn shell(folder: &Folder, variables: &[(&str, &str)]) -> Self {
@@ -120,15 +126,21 @@ fn ctrl_c_cancels_the_statement_and_keeps_the_shell_and_its_transaction() {
     let folder = Folder::new();
     let mut terminal = Terminal::shell(&folder, &[]);
     terminal.press("BEGIN; CREATE TABLE kept (n INTEGER);\r", "bvdb*>");
-    terminal.press_until(&format!("{ENDLESS} SELECT 'not run' AS next;\r"), |screen| {
-        screen.contains("working") || screen.contains("% ")
-    });
-    terminal.press_until("", |screen| screen.lines().last().is_some_and(|line| line.ends_with('s')));
+    terminal.press_until(&format!("{ENDLESS} SELECT 'not run' AS next;\r"), |screen| screen.contains("working"));
     let screen = terminal.press("\x03", "interrupted\nbvdb*>");
     assert!(!screen.contains("working") && !screen.contains('│'), "{screen}");
     terminal.press("SELECT 'left\r", "...>");
     terminal.press("\x03", "...>\nbvdb*>");
     terminal.press("SELECT count(*) AS n FROM kept;\r", "│ 0 │\n└───┘\nbvdb*>");
+}
+
+#[test]
+fn long_work_on_a_file_shows_how_far_it_has_come() {
+    let folder = Folder::new();
+    folder.put("f.csv", "1,2\n".repeat(100_000));
+    let sql = "SELECT count(*) FROM 'f.csv', generate_series(column1, 1000000000000)";
+    Terminal::start(&folder, &["-c", sql], &[])
+        .press_until("", |screen| screen.contains("% █") && screen.contains('░'));
 }
 
 #[test]
