@@ -126,7 +126,8 @@ impl fmt::Debug for Rows<'_> {
     }
 }
 
-/// An iterator over rows, each turned into a value by a function. See [`Statement::query_map`](crate::Statement::query_map).
+/// An iterator over rows, each turned into a value by a function. See
+/// [`Statement::query_map`](crate::Statement::query_map).
 #[derive(Debug)]
 #[must_use = "rows are read only as the iterator advances"]
 pub struct MappedRows<'s, F> {

@@ -15,9 +15,11 @@ mod statements;
 mod transactions;
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use bvdb_executor::{Append, Context, Environment, Settings};
+use bvdb_storage::SnapshotCache;
 use bvdb_table::{Reader, Snapshot, Store, Transaction};
 use bvdb_types::{DataType, error};
 use cache::StatementCache;
@@ -32,6 +34,7 @@ use crate::{Database, OpenOptions, Result};
 
 pub(crate) struct Session {
     store: Store,
+    newest: SnapshotCache<Snapshot>,
     options: OpenOptions,
     is_read_only: bool,
     environment: Environment,
@@ -58,6 +61,7 @@ impl Session {
         let settings = Settings { allow_file_access: database.options.file_access, ..Settings::default() };
         Self {
             store: database.store.clone(),
+            newest: SnapshotCache::default(),
             options: database.options,
             is_read_only: database.is_read_only(),
             environment: Environment::new(settings),
@@ -119,7 +123,7 @@ impl Session {
 
     /// Shows `look` what a statement would see, without settling a transaction's snapshot.
     fn inspect<T>(&self, look: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
-        match (&self.writer, self.explicit.as_ref().and_then(Explicit::snapshot)) {
+        match (&self.writer, self.explicit.as_ref().and_then(|explicit| explicit.snapshot.as_ref())) {
             (Some(writer), _) => look(writer.reader(), self),
             (None, Some(snapshot)) => look(snapshot.reader(), self),
             (None, None) => look(self.store.snapshot()?.reader(), self),
@@ -137,10 +141,12 @@ impl Session {
 
     /// The commit to read while the session has written nothing. A transaction's first read settles it.
     #[inline]
-    fn snapshot(&mut self) -> Result<Snapshot> {
+    fn snapshot(&mut self) -> Result<Arc<Snapshot>> {
+        let newest = || self.newest.get(self.store.pager(), || self.store.snapshot());
         match &mut self.explicit {
-            None => self.store.snapshot(),
-            Some(explicit) => explicit.settle_snapshot(&self.store),
+            None => newest(),
+            Some(Explicit { snapshot: Some(snapshot), .. }) => Ok(snapshot.clone()),
+            Some(Explicit { snapshot, .. }) => Ok(snapshot.insert(newest()?).clone()),
         }
     }
 

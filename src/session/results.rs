@@ -1,8 +1,10 @@
 //! Where a running statement's rows come from.
 //!
-//! A query on a snapshot needs nothing of the session, which may go on writing. A query that reads the transaction's own
-//! writes would see them change under it, so the session holds on to its cursor, and before the next change runs it to
-//! its end and keeps the rows.
+//! A query on a snapshot needs nothing of the session, which may go on writing. A query that reads the transaction's
+//! own writes would see them change under it, so the session holds on to its cursor, and before the next change runs it
+//! to its end and keeps the rows.
+
+use std::sync::Arc;
 
 use bvdb_executor::{Context, Cursor, Spool};
 use bvdb_table::Snapshot;
@@ -16,7 +18,7 @@ use crate::{Column, Error, Result};
 pub(super) enum Output {
     Finished,
     /// The plan's cursor is reading this.
-    Snapshot(Snapshot),
+    Snapshot(Arc<Snapshot>),
     /// The session has the cursor, as the [`LiveQuery`] with this id.
     Live(u64),
     /// The work is done, and has kept its rows.
@@ -94,7 +96,8 @@ impl Session {
         }
     }
 
-    /// Moves to the statement's next batch, and says how many rows it has. At 0, or an error, the statement is finished.
+    /// Moves to the statement's next batch, and says how many rows it has. At 0, or an error, the statement is
+    /// finished.
     #[inline]
     pub fn fetch(&mut self, prepared: &mut Prepared) -> Result<usize> {
         let outcome = match (&prepared.output, &mut prepared.plan) {

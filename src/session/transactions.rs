@@ -1,14 +1,15 @@
 //! Transactions and savepoints.
 //!
-//! `BEGIN` takes nothing. The first read settles a snapshot, and the first write takes the write lock, which succeeds only
-//! if that snapshot is still the newest commit. So transactions are serializable, and readers never wait.
+//! `BEGIN` takes nothing. The first read settles a snapshot, and the first write takes the write lock, which succeeds
+//! only if that snapshot is still the newest commit. So transactions are serializable, and readers never wait.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bvdb_executor::Environment;
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{TransactionStatement, position};
-use bvdb_table::{Savepoint, Snapshot, Store, Transaction, same_name};
+use bvdb_table::{Savepoint, Snapshot, Transaction, same_name};
 use bvdb_types::{bail, error};
 
 use super::Session;
@@ -25,7 +26,7 @@ pub(super) struct Explicit {
     scope: Scope,
     is_read_only: bool,
     /// From the first read until the first write.
-    snapshot: Option<Snapshot>,
+    pub snapshot: Option<Arc<Snapshot>>,
     savepoints: Vec<NamedSavepoint>,
 }
 
@@ -35,20 +36,6 @@ struct NamedSavepoint {
     name: Option<String>,
     /// `None` until the transaction writes.
     state: Option<Savepoint>,
-}
-
-impl Explicit {
-    #[inline]
-    pub fn snapshot(&self) -> Option<&Snapshot> {
-        self.snapshot.as_ref()
-    }
-
-    pub fn settle_snapshot(&mut self, store: &Store) -> Result<Snapshot> {
-        match &self.snapshot {
-            Some(snapshot) => Ok(snapshot.clone()),
-            None => Ok(self.snapshot.insert(store.snapshot()?).clone()),
-        }
-    }
 }
 
 impl Session {

@@ -204,7 +204,7 @@ from_sql! {
     Geometry => |value| value.as_geometry().cloned();
     Value => |value| Ok(value.to_value());
     bool => |value| read_as!(value, "a boolean", Datum::Boolean(truth) => truth);
-    Decimal => |value| read_as!(value, "a decimal", Datum::Decimal(number) => number, Datum::Integer(whole) => whole.into());
+    Decimal => |value| read_as!(value, "a decimal", Datum::Decimal(exact) => exact, Datum::Integer(n) => n.into());
     Date => |value| read_as!(value, "a date", Datum::Date(date) => date);
     Timestamp => |value| read_as!(value, "a timestamp", Datum::Timestamp(time) | Datum::TimestampTz(time) => time);
     Interval => |value| read_as!(value, "an interval", Datum::Interval(interval) => interval);

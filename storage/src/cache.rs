@@ -1,7 +1,7 @@
 //! A bounded cache of verified payloads, for devices that are not mapped.
 //!
-//! Entries live in two generations. When the young one is full, the old one is dropped whole and the young one takes its
-//! place; a hit in the old one moves back. That is close to least-recently-used, with no list to keep.
+//! Entries live in two generations. When the young one is full, the old one is dropped whole and the young one takes
+//! its place; a hit in the old one moves back. That is close to least-recently-used, with no list to keep.
 
 use std::sync::Arc;
 

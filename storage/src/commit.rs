@@ -138,7 +138,8 @@ impl WriteTransaction {
         }
         let step = (limit / 32).clamp(*GROWTH_PAGES.start(), *GROWTH_PAGES.end());
         if written_pages < *GROWTH_PAGES.end() / 4 {
-            // Real zeros, not a hole: filling a hole would change the file's metadata too. The commit does not need them.
+            // Real zeros, not a hole: filling a hole would change the file's metadata too. The commit does not need
+            // them.
             let _ = device.write_at(offset_of(limit), &vec![0; step as usize * PAGE_SIZE]);
         }
         Ok(())

@@ -53,11 +53,16 @@ impl Marks {
     #[inline]
     pub fn read(device: &dyn Device, mapping: Option<&Mapping>) -> std::io::Result<Self> {
         if let Some(mapping) = mapping {
-            return Ok(Self::from_words(|offset| mapping.word(offset)));
+            return Ok(Self::from_mapping(mapping));
         }
         let mut bytes = [0; PAGE_SIZE + SLOT_OFFSET + 8];
         device.read_at(0, &mut bytes)?;
         Ok(Self::from_bytes(&bytes))
+    }
+
+    #[inline]
+    pub fn from_mapping(mapping: &Mapping) -> Self {
+        Self::from_words(|offset| mapping.word(offset))
     }
 
     #[inline]
@@ -73,6 +78,12 @@ impl Marks {
     #[inline]
     pub fn has_seals_of(&self, other: &Self) -> bool {
         self.seal_words(0) == other.seal_words(0) && self.seal_words(1) == other.seal_words(1)
+    }
+
+    /// A seal that is half written counts by its first word: until that changes, its commit is not acknowledged.
+    #[inline]
+    pub fn has_no_seal_after(&self, commit: u64) -> bool {
+        self.0.iter().all(|[seal, ..]| seal >> 1 <= commit)
     }
 
     #[inline]
@@ -124,8 +135,8 @@ impl Header {
         if self.bytes.starts_with(&MAGIC) && version > FORMAT_VERSION {
             bail!(
                 NotADatabase,
-                "the file has format version {version}, and this release reads up to {FORMAT_VERSION}: a newer bvdb wrote \
-                 it, or it is corrupt at page 0"
+                "the file has format version {version}, and this release reads up to {FORMAT_VERSION}: a newer bvdb \
+                 wrote it, or it is corrupt at page 0"
             );
         }
         if !self.bytes.starts_with(&expected) {

@@ -26,6 +26,7 @@ mod readers;
 mod record;
 mod recovery;
 mod snapshot;
+mod snapshot_cache;
 mod space;
 mod transaction;
 mod view;
@@ -38,10 +39,12 @@ pub use device::sync_directory;
 pub use extent::{EXTENT_OVERHEAD_BYTES, Extent, PAGE_SIZE};
 pub use pager::{Access, Pager};
 pub use snapshot::Snapshot;
+pub use snapshot_cache::SnapshotCache;
 pub use transaction::{Savepoint, WriteTransaction};
 pub use view::{PageSource, Payload};
 
-/// Locks a mutex whose holder may have panicked. No code of the caller's runs under these locks, so their data is whole.
+/// Locks a mutex whose holder may have panicked. No code of the caller's runs under these locks, so their data is
+/// whole.
 #[inline]
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

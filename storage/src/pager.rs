@@ -68,6 +68,10 @@ impl Pager {
         Ok(Self(Arc::new(Shared { readers, writers, is_read_only })))
     }
 
+    pub(crate) fn readers(&self) -> &Readers {
+        &self.0.readers
+    }
+
     pub fn is_read_only(&self) -> bool {
         self.0.is_read_only
     }
@@ -120,8 +124,8 @@ impl Pager {
 
     /// Gives the free pages at the end of the file back to the system, as far as readers allow.
     ///
-    /// The file is cut only to the page limit of a durable commit before which nobody reads. So neither recovery nor any
-    /// mapping can come to need what is cut off.
+    /// The file is cut only to the page limit of a durable commit before which nobody reads. So neither recovery nor
+    /// any mapping can come to need what is cut off.
     pub fn shrink(&self, busy_timeout: Duration) -> Result<()> {
         // The first commit moves the free-space log off the end, and the second finds its old pages free.
         for _ in 0..2 {

@@ -17,6 +17,7 @@ use crate::header::Marks;
 use crate::record::Record;
 use crate::recovery::{Head, HeadState, find_head};
 use crate::snapshot::Commit;
+use crate::snapshot_cache::Evict;
 use crate::view::View;
 use crate::{PageSource, Snapshot, lease, lock};
 
@@ -34,6 +35,8 @@ pub(crate) struct ReaderState {
     marks: Marks,
     /// Earlier heads that snapshots may still hold, oldest first.
     older: Vec<(u64, Weak<Commit>)>,
+    /// The caches that have been filled since they were last emptied.
+    caches: Vec<Weak<dyn Evict>>,
     has_lease: bool,
     was_used: bool,
     /// This pager holds the write lock, so only it can change the head.
@@ -54,6 +57,7 @@ impl Readers {
             head: Snapshot::new(record, view),
             marks,
             older: Vec::new(),
+            caches: Vec::new(),
             has_lease: false,
             was_used: false,
             is_writing: false,
@@ -164,12 +168,21 @@ impl ReaderState {
 
     fn replace(&mut self, head: Snapshot) {
         let old = std::mem::replace(&mut self.head, head);
+        old.0.is_superseded.store(true, Ordering::Release);
         if Arc::strong_count(&old.0) > 1 && old.page_limit() > 0 {
             self.older.push((old.commit_number(), Arc::downgrade(&old.0)));
         }
     }
 
+    pub fn watch_cache(&mut self, cache: Weak<dyn Evict>) {
+        if self.caches.len() == self.caches.capacity() {
+            self.caches.retain(|cache| cache.strong_count() > 0);
+        }
+        self.caches.push(cache);
+    }
+
     fn forget_ended_snapshots(&mut self) {
+        self.caches.drain(..).filter_map(|cache| cache.upgrade()).for_each(|cache| cache.evict());
         self.older.retain(|(_, commit)| commit.strong_count() > 0);
         // What they read happens before whatever is now done to their pages.
         fence(Ordering::Acquire);

@@ -135,8 +135,8 @@ fn read_written(device: &dyn Device, record: &Record, Written { extent, checksum
 
 /// Prepares to make `record` the settled head: after this, a sync and a durable seal finish the job.
 ///
-/// Its pages are written again, since a system whose sync has failed may still show pages that it will never save. Later
-/// commits that did not prove whole are erased, lest new writes happen to complete them.
+/// Its pages are written again, since a system whose sync has failed may still show pages that it will never save.
+/// Later commits that did not prove whole are erased, lest new writes happen to complete them.
 pub(crate) fn reinstate(device: &dyn Device, record: &Record) -> Result<()> {
     let number = record.summary.number;
     for written in record.body.manifest.iter().chain(&record.summary.overflow) {

@@ -1,9 +1,11 @@
 //! The file as one commit left it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bvdb_types::Result;
 
+use crate::header::Marks;
 use crate::record::Record;
 use crate::space::FreeSpace;
 use crate::view::View;
@@ -16,11 +18,13 @@ pub struct Snapshot(pub(crate) Arc<Commit>);
 pub(crate) struct Commit {
     pub record: Record,
     pub view: Arc<View>,
+    /// The pager has moved on to another head.
+    pub is_superseded: AtomicBool,
 }
 
 impl Snapshot {
     pub(crate) fn new(record: Record, view: Arc<View>) -> Self {
-        Self(Arc::new(Commit { record, view }))
+        Self(Arc::new(Commit { record, view, is_superseded: AtomicBool::new(false) }))
     }
 
     /// The bytes given to `commit`; empty in a new file.
@@ -51,6 +55,14 @@ impl Snapshot {
     #[inline]
     pub fn pages_in_use(&self) -> u64 {
         self.0.record.summary.pages_in_use
+    }
+
+    /// Whether no later commit has been sealed, if that can be told without a lock or a system call.
+    #[inline]
+    pub(crate) fn is_surely_newest(&self) -> bool {
+        let number = self.commit_number();
+        let is_unchanged = |mapping| Marks::from_mapping(mapping).has_no_seal_after(number);
+        number > 0 && !self.0.is_superseded.load(Ordering::Acquire) && self.0.view.mapping().is_some_and(is_unchanged)
     }
 
     pub(crate) fn record(&self) -> &Record {

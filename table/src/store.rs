@@ -72,6 +72,13 @@ pub struct Snapshot {
     state: Arc<State>,
 }
 
+impl AsRef<bvdb_storage::Snapshot> for Snapshot {
+    #[inline]
+    fn as_ref(&self) -> &bvdb_storage::Snapshot {
+        &self.pages
+    }
+}
+
 impl Snapshot {
     #[inline]
     pub fn reader(&self) -> Reader<'_> {

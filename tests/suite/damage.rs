@@ -26,6 +26,7 @@ const CONTENTS: &str = "
     CREATE INDEX things_by_shape ON things USING bvtree (shape, day, body) INCLUDE (price);
     ALTER TABLE things ADD COLUMN extra INTEGER DEFAULT 7;
     CREATE VIEW dear AS SELECT * FROM things WHERE price > 20;
+    SET system_time = '2019-01-01';
     CREATE TABLE rent (
         flat INTEGER, price INTEGER, since DATE, until DATE,
         PERIOD FOR term (since, until), PRIMARY KEY (flat, term WITHOUT OVERLAPS)

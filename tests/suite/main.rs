@@ -7,6 +7,7 @@ mod dump;
 mod execution;
 mod housekeeping;
 mod library;
+mod old_files;
 mod processes;
 mod scripts;
 mod support;

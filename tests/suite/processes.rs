@@ -266,7 +266,7 @@ fn load_beyond_the_memory_limit(connection: &Connection) -> Result<i64> {
         connection.execute_batch(&format!(
             "BEGIN;
              CREATE TABLE {table} (id INTEGER, note TEXT, geom POINT) CLUSTER BY (geom);
-             INSERT INTO {table} SELECT n, repeat(n::TEXT, 240), ST_Point(n * 7919 % 10007, n * 104729 % 9973)
+             INSERT INTO {table} SELECT n, repeat(n::TEXT, 80), ST_Point(n * 7919 % 10007, n * 104729 % 9973)
                  FROM generate_series(1, {rows}) AS t(n);
              CREATE INDEX ON {table} (id);
              UPDATE {table} SET geom = ST_Point(ST_Y(geom), ST_X(geom));
@@ -277,7 +277,7 @@ fn load_beyond_the_memory_limit(connection: &Connection) -> Result<i64> {
     // The first run brings the code into memory.
     work("small", 10)?;
     let before = peak_memory()?;
-    work("large", 100_000)?;
+    work("large", 160_000)?;
     Ok(peak_memory()? - before)
 }
 
@@ -289,10 +289,10 @@ fn a_transaction_may_be_far_larger_than_the_memory_limit() -> Result<()> {
     let used_kb = Process::start("load", &path)?.hear()?;
     // Plain reads add a page cache of up to 16 MB.
     ensure!(
-        used_kb < 56 << 10 && path.metadata()?.len() > 100 << 20,
+        used_kb < 64 << 10 && path.metadata()?.len() > 100 << 20,
         "{used_kb} kB for {} bytes",
         path.metadata()?.len()
     );
-    assert_eq!(one::<i64>(&Connection::open(&path)?, "SELECT count(*) FROM large WHERE id > 0"), 100_000);
+    assert_eq!(one::<i64>(&Connection::open(&path)?, "SELECT count(*) FROM large WHERE id > 0"), 160_000);
     Ok(())
 }

@@ -4,8 +4,8 @@
 //! each other as two processes do, and the system drops them when a process dies. No side file is needed, nor any right
 //! to write.
 //!
-//! A reader *pins* commit `c` with a shared lock on every byte from `PINS + c` on. The lowest locked byte then tells the
-//! writer the oldest commit that anyone reads, and moving a pin forward never leaves a gap.
+//! A reader *pins* commit `c` with a shared lock on every byte from `PINS + c` on. The lowest locked byte then tells
+//! the writer the oldest commit that anyone reads, and moving a pin forward never leaves a gap.
 
 use std::fs::File;
 use std::io;

@@ -1,7 +1,8 @@
 //! A disk that fails on request, the same way for the same seed.
 //!
-//! It keeps two images: what reads see, and what is sure to be on the platter. A sync makes the second catch up. A power
-//! cut keeps some of the writes in between, sector by sector and in any order, and any length that the file has had.
+//! It keeps two images: what reads see, and what is sure to be on the platter. A sync makes the second catch up. A
+//! power cut keeps some of the writes in between, sector by sector and in any order, and any length that the file has
+//! had.
 
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex};

@@ -1,8 +1,9 @@
 //! The free space as the file holds it: a log of changes.
 //!
 //! Each commit appends what it took and what it retired, so its cost follows the change and not the file. The newest
-//! entries ride in the commit record and cost no page. When they outgrow it they become a *chunk*, an extent that points
-//! to the chunk before. When the log has grown to twice what it describes, it is started afresh from the present state.
+//! entries ride in the commit record and cost no page. When they outgrow it they become a *chunk*, an extent that
+//! points to the chunk before. When the log has grown to twice what it describes, it is started afresh from the present
+//! state.
 
 use bvdb_types::Result;
 
@@ -111,8 +112,8 @@ impl FreeSpace {
 
 /// One commit's addition to the log.
 ///
-/// The log must list the very extents that hold it. So the update is first sized, then those are allocated, and only then
-/// is it written.
+/// The log must list the very extents that hold it. So the update is first sized, then those are allocated, and only
+/// then is it written.
 pub(crate) struct LogUpdate {
     commit: u64,
     /// The entries before the one for what the commit took, or `None` if the log starts afresh.
