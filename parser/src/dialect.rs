@@ -6,7 +6,7 @@
 use std::any::TypeId;
 use std::cell::Cell;
 
-use sqlparser::ast::{BinaryOperator, CastKind, DataType, Expr, Ident, ObjectName};
+use sqlparser::ast::{BinaryOperator, CastKind, DataType, Expr, Ident, ObjectName, UnaryOperator};
 use sqlparser::dialect::{Dialect, PostgreSqlDialect, Precedence};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
@@ -62,6 +62,7 @@ impl Dialect for BvDialect {
         supports_non_decimal_integer_literals,
         supports_notnull_operator,
         supports_numeric_literal_underscores,
+        supports_order_by_all,
         supports_parens_around_table_factor,
         supports_string_escape_constant,
         supports_tilde_like_match_operator,
@@ -87,6 +88,18 @@ impl Dialect for BvDialect {
 
     fn supports_geometric_types(&self) -> bool {
         !self.is_tokenizing
+    }
+
+    fn supports_left_associative_joins_without_parens(&self) -> bool {
+        false
+    }
+
+    fn supports_string_literal_column_alias(&self, after_as: bool) -> bool {
+        after_as
+    }
+
+    fn supports_string_literal_table_alias(&self, _: bool) -> bool {
+        false
     }
 
     fn supports_table_versioning(&self) -> bool {
@@ -142,6 +155,7 @@ impl Dialect for BvDialect {
                 Some(parser.parse_value().map(Expr::Value))
             }
             Token::Word(_) => Some(word_operand(parser)),
+            Token::Plus | Token::Minus => Some(signed(parser)),
             &SYSTEM_TIME_MARK => Some(system_time(parser)),
             _ => None,
         }
@@ -251,6 +265,12 @@ fn rest_of_run(
         }
     }
     Ok(terms.remove(0))
+}
+
+/// As in PostgreSQL, a sign binds more tightly than `^`.
+fn signed(parser: &mut Parser) -> Parse<Expr> {
+    let op = if parser.next_token() == Token::Plus { UnaryOperator::Plus } else { UnaryOperator::Minus };
+    Ok(Expr::UnaryOp { op, expr: Box::new(parser.parse_subexpr(POSTGRES.prec_value(Precedence::AtTz))?) })
 }
 
 fn word_operand(parser: &mut Parser) -> Parse<Expr> {

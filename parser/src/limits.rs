@@ -8,7 +8,7 @@ use bvdb_types::{Result, bail, error};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use crate::{dialect, position};
+use crate::{dialect, position, words};
 
 /// Parentheses and `CASE` expressions inside each other.
 pub const MAX_NESTING: usize = 100;
@@ -61,20 +61,24 @@ impl Group {
         (self.operators, self.tallest_child) = (0, 0);
     }
 
-    fn take(&mut self, token: &Token) {
-        match (token, dialect::keyword(token)) {
+    fn take(&mut self, token: &Token, keyword: Keyword) {
+        match (token, keyword) {
             (_, Keyword::AND) if self.awaited_ands > 0 => self.awaited_ands -= 1,
             (_, Keyword::AND | Keyword::OR) => {
                 self.terms += 1;
                 self.end_operand();
             }
             (Token::Comma | Token::SemiColon, _)
-            | (_, Keyword::WHEN | Keyword::THEN | Keyword::ELSE | Keyword::SELECT | Keyword::WHERE | Keyword::ON) => {
+            | (_, Keyword::SELECT | Keyword::ON | Keyword::WHERE | Keyword::HAVING | Keyword::RETURNING) => {
+                self.terms = 0;
+                self.end_operand();
+            }
+            (_, Keyword::WHEN | Keyword::THEN | Keyword::ELSE) if self.is_case => {
                 self.terms = 0;
                 self.end_operand();
             }
             (_, Keyword::JOIN | Keyword::UNION | Keyword::EXCEPT | Keyword::INTERSECT) => self.relations += 1,
-            (_, keyword) => {
+            _ => {
                 self.awaited_ands += usize::from(keyword == Keyword::BETWEEN);
                 self.operators += usize::from(dialect::is_operator(token));
             }
@@ -85,14 +89,31 @@ impl Group {
 /// A bound on the height of the tokens' tree, for [`with_stack_for`]. Fails past a limit.
 pub(crate) fn measure_depth(tokens: &[TokenWithSpan]) -> Result<usize> {
     let mut meter = Meter::default();
+    let mut previous = &Token::EOF;
     for token in tokens {
-        meter.take(&token.token).map_err(|fault| fault.at(position(token.span)))?;
+        meter.take(&token.token, role(previous, &token.token)).map_err(|fault| fault.at(position(token.span)))?;
+        previous = &token.token;
     }
     while !meter.enclosing.is_empty() {
         meter.close();
     }
     meter.check()?;
     Ok(meter.group.height() + meter.deepest_nesting * NESTING_WEIGHT)
+}
+
+/// The token's keyword, unless it may be a name in this place. In doubt it parts nothing, so the bound only rises.
+fn role(previous: &Token, token: &Token) -> Keyword {
+    use Keyword::*;
+    let before = dialect::keyword(previous);
+    let is_value = matches!(before, NULL | TRUE | FALSE | CURRENT_DATE | CURRENT_TIMESTAMP | LOCALTIMESTAMP);
+    let awaits_operand =
+        dialect::is_operator(previous) || matches!(before, ZONE | ESCAPE) || (words::is_reserved(before) && !is_value);
+    match dialect::keyword(token) {
+        CASE => CASE,
+        END if awaits_operand => NoKeyword,
+        _ if matches!(before, COLLATE | OVER | TO) => NoKeyword,
+        keyword => keyword,
+    }
 }
 
 #[derive(Default)]
@@ -103,8 +124,8 @@ struct Meter {
 }
 
 impl Meter {
-    fn take(&mut self, token: &Token) -> Result<()> {
-        match (token, dialect::keyword(token)) {
+    fn take(&mut self, token: &Token, keyword: Keyword) -> Result<()> {
+        match (token, keyword) {
             (Token::LParen, _) | (_, Keyword::CASE) => {
                 let inner = Group { is_case: *token != Token::LParen, ..Group::default() };
                 self.enclosing.push(std::mem::replace(&mut self.group, inner));
@@ -112,7 +133,7 @@ impl Meter {
             }
             (Token::RParen, _) => self.close(),
             (_, Keyword::END) if self.group.is_case => self.close(),
-            _ => self.group.take(token),
+            _ => self.group.take(token, keyword),
         }
         self.check()
     }

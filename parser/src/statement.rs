@@ -27,10 +27,8 @@ pub enum Statement {
     Show {
         name: Option<Ident>,
     },
-    /// `DESCRIBE name`: the columns of a table or view.
-    Describe {
-        name: Ident,
-    },
+    /// Lists the columns of a table, a view or a query.
+    Describe(Described),
     Pragma {
         name: Ident,
         value: Option<Setting>,
@@ -38,6 +36,12 @@ pub enum Statement {
     Vacuum {
         into: Option<String>,
     },
+}
+
+#[derive(Debug)]
+pub enum Described {
+    Relation(Ident),
+    Query(Box<Query>),
 }
 
 /// The value of a setting or an option: a word, a signed number or a string, as text without its quotes.

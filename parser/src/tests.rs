@@ -43,6 +43,8 @@ fn operators_bind_as_in_postgres() {
     for operator in ["~=", "<#>", "&<", "&>", "<<|", "|>>", "&<|", "|&>", "@", "@>", "<@"] {
         assert_eq!(grouping(&format!("a{operator}b = c")), format!("((a {operator} b) = c)"));
     }
+    assert_eq!(grouping("-a ^ 2 * b"), "((-a ^ 2) * b)");
+    assert_eq!(grouping("a ISNULL OR b"), "(a IS NULL OR b)");
     assert_eq!(grouping("a<-1"), "(a < -1)");
     assert_eq!(grouping("a || b + 1 = c ~ d"), "((a || (b + 1)) = (c ~ d))");
     assert_eq!(grouping("0x1F + 1_000"), "(31 + 1000)");
@@ -178,6 +180,10 @@ fn tall_trees_are_refused_and_those_within_the_limits_parse() {
             statement(&format!("SELECT 1{}", link.repeat(MAX_DEPTH / 2 - 1)));
             assert_refused(format!("SELECT 1{}", link.repeat(5_000)));
         }
+        for link in [" COLLATE on", " + f() OVER where", " + CASE WHEN end AND a THEN 1 END", " JOIN t"] {
+            assert_refused(format!("SELECT 1{}", link.repeat(5_000)));
+        }
+        statement(&format!("SELECT * FROM t{}", " JOIN t".repeat(MAX_DEPTH - 1)));
         statement(&format!("SELECT 1{}", " + 1".repeat(MAX_DEPTH)));
         statement(&format!("SELECT {}1", "NOT ".repeat(MAX_DEPTH)));
         assert_refused(format!("SELECT a{}", " OR a".repeat(200_000)));

@@ -116,12 +116,15 @@ impl Tokens {
         Ok(Token::Placeholder(format!("${number}")))
     }
 
-    /// `sqlparser` has no hook inside `FROM`, so the clauses that it lacks are dressed as ones that it has.
+    /// Dresses what `sqlparser` lacks, and has no hook for, as something that it has.
     fn mark_extensions(&mut self) {
         if self.ends_with(&["FOR", "SYSTEM_TIME"]) {
             let span = self.list[self.list.len() - 1].span;
             let dress = [Token::make_keyword("AS"), Token::make_keyword("OF"), SYSTEM_TIME_MARK];
             self.list.extend(dress.map(|token| TokenWithSpan { token, span }));
+        } else if self.ends_with(&["ISNULL"]) && !self.ends_with(&["AS", "ISNULL"]) {
+            let span = self.list.pop().map_or(Span::empty(), |token| token.span);
+            self.list.extend(["IS", "NULL"].map(|word| TokenWithSpan { token: Token::make_keyword(word), span }));
         } else if self.ends_with(&["JOIN"]) {
             let forms: [&[&str]; 4] = [
                 &["ASOF", "JOIN"],

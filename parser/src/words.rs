@@ -51,7 +51,7 @@ pub fn quote_name(name: &str) -> Cow<'_, str> {
     let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
         && name.chars().all(|character| character.is_ascii_alphanumeric() || character == '_');
     let is_special = || {
-        let spelled_words = ["ASOF", "COLUMN", "HISTORY", "IF", "INTERVAL", "PERIOD"];
+        let spelled_words = ["ASOF", "COLUMN", "HISTORY", "IF", "INTERVAL", "ISNULL", "PERIOD"];
         spelled_words.iter().any(|word| word.eq_ignore_ascii_case(name))
             || matches!(crate::Token::make_word(name, None), crate::Token::Word(word) if !can_be_bare_alias(word.keyword))
     };

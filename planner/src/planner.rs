@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bvdb_parser::{ast, position, with_stack_for};
+use bvdb_parser::{ast, with_stack_for};
 use bvdb_table::{Catalog, Table};
 use bvdb_types::{DataType, Result, TimeZone};
 
@@ -129,9 +129,9 @@ impl<'a> Planner<'a> {
         self.plan_result(bound)
     }
 
-    /// Plans the listing of a table's or a view's columns.
-    pub fn plan_describe(&mut self, name: &ast::Ident) -> Result<QueryPlan> {
-        let bound = self.binder.bind_describe(&name.value).map_err(|error| error.at(position(name.span)))?;
+    /// Plans the listing of the columns of a table, a view or a query.
+    pub fn plan_describe(&mut self, subject: &bvdb_parser::Described) -> Result<QueryPlan> {
+        let bound = self.binder.bind_describe(subject)?;
         self.plan_result(bound)
     }
 

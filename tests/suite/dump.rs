@@ -92,3 +92,18 @@ fn constraints_counters_views_and_history_come_back() -> Result<()> {
     assert_eq!(one::<i64>(&copy, "SELECT sum(a) FROM b FOR SYSTEM_TIME AS OF '2020-02-29'"), 3);
     Ok(())
 }
+
+#[test]
+fn definitions_at_the_limits_of_depth_work_and_come_back() -> Result<()> {
+    let (chain, nest) = (["a"; 990].join(" + "), format!("{}1{}", "abs(".repeat(95), ")".repeat(95)));
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(&format!(
+        "CREATE TABLE t (a INTEGER DEFAULT {nest} CHECK ({chain} > 0), sum INTEGER AS ({chain}));
+         CREATE INDEX ON t (({chain} + 1));
+         INSERT INTO t VALUES (DEFAULT), ({nest});
+         UPDATE t SET a = {chain};
+         ALTER TABLE t RENAME a TO b"
+    ))?;
+    assert_eq!(rows(&copy_of(&original)?, "SELECT * FROM t")?, ["990|980100"; 2]);
+    Ok(())
+}

@@ -190,11 +190,7 @@ impl Draft {
         dependents.iter().for_each(|dependent| self.remove_rule(dependent));
         self.table.row_id_column.take_if(|column| *column == dropped);
         self.remove_column(dropped);
-        self.drop_readers_of(&name)?;
-        if self.table.visible_columns().next().is_none() {
-            bail!(InvalidStatement, "cannot drop \"{name}\": a table needs at least one column");
-        }
-        Ok(())
+        self.drop_readers_of(&name)
     }
 
     /// Drops the checks, index expressions and (under `CASCADE`) generated columns that read a column or a period.
@@ -233,7 +229,10 @@ impl Draft {
     }
 
     /// Generated columns are computed in one pass, so they may not read each other.
-    pub fn check_generated_columns(&self) -> Result<()> {
+    pub fn check_columns(&self) -> Result<()> {
+        if self.table.visible_columns().all(|(_, column)| column.generated().is_some()) {
+            bail!(InvalidStatement, "a table needs at least one column that is not generated");
+        }
         let generated =
             || self.table.visible_columns().filter_map(|(_, column)| Some((&column.name, column.generated()?)));
         for (name, text) in generated() {

@@ -77,9 +77,6 @@ impl Editor<'_> {
         };
         let (references, own): (Vec<_>, Vec<_>) = elements.iter().partition(is_reference);
         self.add_elements(&mut draft, &own)?;
-        if draft.table.columns.is_empty() {
-            bail!(InvalidStatement, "a table needs at least one column");
-        }
         self.cluster_by(&mut draft, cluster_by)?;
         if *is_versioned {
             self.add_versioning(&mut draft)?;

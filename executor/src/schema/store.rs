@@ -22,7 +22,7 @@ const MAX_DIMENSIONS: usize = 16;
 impl Editor<'_> {
     pub(super) fn store(&mut self, mut draft: Draft) -> Result<Arc<Table>> {
         draft.drop_unused_expressions();
-        draft.check_generated_columns()?;
+        draft.check_columns()?;
         draft.table.foreign_keys = draft.still_referring(&draft.table)?;
         draft.arrange_indexes();
         let rules = self.binder().rules(&Arc::new(draft.table.clone()))?;

@@ -127,7 +127,7 @@ impl RowChange {
 
     /// The lines of `EXPLAIN ANALYZE` for the last run. The pages are those that its query and its key checks read.
     pub fn take_report(&mut self) -> Vec<String> {
-        let mut lines = vec![format!("{} (rows={})", self.plan.title(), self.output.count)];
+        let mut lines = vec![format!("{} (rows: {})", self.plan.title(), self.output.count)];
         let Some(machinery) = self.machinery.take() else { return lines };
         let cursor = match &machinery.action {
             Action::Insert(inserter) | Action::InsertHistory(inserter) => inserter.cursor(),

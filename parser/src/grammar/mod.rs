@@ -72,7 +72,11 @@ impl<'a> Grammar<'a> {
     }
 
     pub fn expect_end(&mut self) -> Result<()> {
-        if *self.peek(0) == Token::EOF { Ok(()) } else { Err(self.expected("the end of the statement")) }
+        if *self.peek(0) == Token::EOF {
+            return Ok(());
+        }
+        let fault = self.known_fault(self.parser.index()).unwrap_or_else(|| self.expected("the end of the statement"));
+        Err(fault.at(self.here()))
     }
 
     fn statement(&mut self) -> Result<Statement> {
@@ -126,6 +130,7 @@ impl<'a> Grammar<'a> {
         match others.iter().find(|word| self.at(word)) {
             Some(word) => self.unsupported(word),
             None if self.at("ANALYZE") => self.unsupported("ANALYZE").with_hint("estimates are always up to date"),
+            None if self.at("FROM") => self.expected("a statement").with_hint("begin with SELECT *"),
             None => self.expected("a statement").suggesting(&self.peek(0).to_string(), STATEMENT_WORDS),
         }
     }
@@ -338,14 +343,30 @@ impl<'a> Grammar<'a> {
         let Some((message, place)) = located else {
             return syntax_error(&message).at(if message.ends_with("EOF") { self.end } else { self.here() });
         };
-        let is_version = |index: usize| self.parser.token_at(index + 3).token == SYSTEM_TIME_MARK;
-        match self.index_at(Some(place)) {
-            Some(index) if is_version(index) => {
-                error!(Syntax, "syntax error: FOR SYSTEM_TIME goes straight after a table's name, before its alias")
-            }
-            _ => syntax_error(message),
+        self.index_at(Some(place))
+            .and_then(|index| self.known_fault(index))
+            .unwrap_or_else(|| syntax_error(message))
+            .at(place)
+    }
+
+    /// A better account of a syntax error at this token, if it is one that people often meet.
+    fn known_fault(&self, index: usize) -> Option<Error> {
+        let token = |offset: isize| &self.parser.token_at(index.wrapping_add_signed(offset)).token;
+        if *token(3) == SYSTEM_TIME_MARK {
+            return Some(error!(
+                Syntax,
+                "syntax error: FOR SYSTEM_TIME goes straight after a table's name, before its alias"
+            ));
         }
-        .at(place)
+        let is_write =
+            *token(-1) == Token::LParen && ["INSERT", "UPDATE", "DELETE"].iter().any(|word| is_word(token(0), word));
+        let missing = [
+            (is_write, "a write inside a query"),
+            (is_word(token(-1), "FOR") && (is_word(token(0), "UPDATE") || is_word(token(0), "SHARE")), "locking rows"),
+            (is_word(token(-1), "SYMMETRIC"), "BETWEEN SYMMETRIC"),
+            (is_word(token(0), "EXCLUDE"), "EXCLUDE"),
+        ];
+        missing.iter().find(|(is_met, _)| *is_met).map(|(_, what)| error!(Unsupported, "{what} is not supported"))
     }
 }
 

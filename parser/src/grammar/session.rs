@@ -5,7 +5,7 @@ use sqlparser::ast::Ident;
 use sqlparser::tokenizer::Token;
 
 use super::Grammar;
-use crate::{Setting, Statement, TransactionStatement};
+use crate::{Described, Setting, Statement, TransactionStatement};
 
 impl Grammar<'_> {
     pub(super) fn session_statement(&mut self) -> Result<Option<Statement>> {
@@ -22,7 +22,10 @@ impl Grammar<'_> {
         } else if self.eat("SHOW") {
             Statement::Show { name: Some(self.setting_name()?) }
         } else if self.eat("DESCRIBE") {
-            Statement::Describe { name: self.object_name()? }
+            Statement::Describe(match self.at_query() {
+                true => Described::Query(self.query()?),
+                false => Described::Relation(self.object_name()?),
+            })
         } else if self.eat("PRAGMA") {
             self.pragma()?
         } else if self.eat("VACUUM") {

@@ -1,7 +1,7 @@
 //! `INSERT`, `UPDATE`, `DELETE` and `COPY`.
 
 use bvdb_types::{Result, error};
-use sqlparser::ast::{Expr, Ident, SelectItem, TableWithJoins, With};
+use sqlparser::ast::{Expr, Ident, SelectItem, SetExpr, TableFactor, TableWithJoins, With};
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
@@ -154,14 +154,39 @@ impl Grammar<'_> {
         let columns = self.parenthesized_list(Self::name)?;
         self.expect_token(&Token::Eq)?;
         self.eat("ROW");
-        if is_word(self.peek(1), "SELECT") {
-            return Err(self.unsupported("SET (...) = (SELECT ...)").with_hint("use UPDATE ... FROM"));
-        }
-        let (start, values) = (self.here(), self.parenthesized_list(Self::value_or_default)?);
+        let start = self.here();
+        let values = match is_word(self.peek(1), "SELECT") {
+            true => self.parenthesized(Self::subquery_per_column)?,
+            false => self.parenthesized_list(Self::value_or_default)?,
+        };
         if values.len() != columns.len() {
             return Err(error!(Syntax, "{} columns are given {} values", columns.len(), values.len()).at(start));
         }
         Ok(columns.into_iter().zip(values).map(|(column, value)| Assignment { column, value }).collect())
+    }
+
+    /// `SELECT a, b FROM ...` as the subqueries `SELECT _1 FROM (SELECT a, b FROM ...) AS _row (_1, _2)` and so on.
+    fn subquery_per_column(&mut self) -> Result<Vec<Option<Expr>>> {
+        const MOST_COLUMNS: usize = 100;
+        let (start, query) = (self.here(), self.query()?);
+        let items = query.body.as_select().map_or(&[][..], |select| &select.projection);
+        let is_listed =
+            |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(_) | SelectItem::ExprWithAlias { .. });
+        if !(1..=MOST_COLUMNS).contains(&items.len()) || !items.iter().all(is_listed) {
+            return Err(error!(Unsupported, "SET takes one SELECT that lists up to {MOST_COLUMNS} values").at(start));
+        }
+        let names: Vec<_> = (1..=items.len()).map(|number| format!("_{number}")).collect();
+        let subqueries = names.iter().map(|name| {
+            let mut outer =
+                crate::parse_query(&format!("SELECT {name} FROM (SELECT 1) AS _row ({})", names.join(", ")))?;
+            if let SetExpr::Select(select) = &mut *outer.body
+                && let TableFactor::Derived { subquery, .. } = &mut select.from[0].relation
+            {
+                subquery.clone_from(&query);
+            }
+            Ok(Some(Expr::Subquery(outer)))
+        });
+        subqueries.collect()
     }
 
     fn returning(&mut self) -> Result<Vec<SelectItem>> {

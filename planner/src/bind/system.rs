@@ -1,5 +1,6 @@
 //! Relations that describe the database: `information_schema`, `bvdb_indexes` and the answer to `DESCRIBE`.
 
+use bvdb_parser::{Described, position};
 use bvdb_table::{ColumnDef, Table, ValueSource};
 use bvdb_types::{DataType, Result, error};
 
@@ -128,21 +129,26 @@ impl Binder<'_> {
     }
 
     fn view_as_table(&mut self, view: &bvdb_table::View) -> Result<Table> {
-        let Bound { query, names } = self.bind_view(view)?;
-        let columns = names.into_iter().zip(query.outputs);
-        let columns = columns.map(|(name, output)| ColumnDef::new(name, self.settle(output).data_type)).collect();
-        Ok(Table { name: view.name.clone(), columns, ..Table::default() })
+        let bound = self.bind_view(view)?;
+        Ok(Table { name: view.name.clone(), ..self.result_as_table(bound) })
     }
 
-    pub fn bind_describe(&mut self, name: &str) -> Result<Bound> {
-        let view_columns;
-        let table = match (self.catalog.table_named(name), self.catalog.view_named(name)) {
-            (Some(table), _) => &**table,
-            (None, Some(view)) => {
-                view_columns = self.view_as_table(view)?;
-                &view_columns
+    fn result_as_table(&mut self, Bound { query, names }: Bound) -> Table {
+        let columns = names.into_iter().zip(query.outputs);
+        let columns = columns.map(|(name, output)| ColumnDef::new(name, self.settle(output).data_type)).collect();
+        Table { columns, ..Table::default() }
+    }
+
+    pub fn bind_describe(&mut self, subject: &Described) -> Result<Bound> {
+        let table = match subject {
+            Described::Query(query) => self.bind_query(query).map(|bound| self.result_as_table(bound))?,
+            Described::Relation(name) => {
+                match (self.catalog.table_named(&name.value), self.catalog.view_named(&name.value)) {
+                    (Some(table), _) => Table::clone(table),
+                    (None, Some(view)) => self.view_as_table(view)?,
+                    (None, None) => return Err(self.unknown_table(&name.value).at(position(name.span))),
+                }
             }
-            (None, None) => return Err(self.unknown_table(name)),
         };
         let describe = |(position, column): (usize, &ColumnDef)| {
             let keys = || table.keys.iter().filter(|key| key.columns.contains(&position));

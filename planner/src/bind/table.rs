@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bvdb_parser::{SystemTime, ast, parse_expression};
+use bvdb_parser::{SystemTime, ast, depth_of, parse_expression, with_stack_for};
 use bvdb_table::{Table, Versioning};
 use bvdb_types::{DataType, Result, error};
 
@@ -50,7 +50,8 @@ impl Binder<'_> {
             {
                 // An expression that cannot be matched costs only the use of its index.
                 let bind = |binder: &mut Self| binder.bind_expr(&parse_expression(text)?);
-                let term = self.in_scope(&mut scope, Clause::plain("an index"), bind).ok();
+                let term =
+                    with_stack_for(depth_of(text)?, || self.in_scope(&mut scope, Clause::plain("an index"), bind)).ok();
                 let is_stored_as_is = |term: &Term| !bvdb_functions::needs_cast(term.data_type, column.data_type);
                 indexed_terms.extend(term.filter(is_stored_as_is).map(|term| (term, position)));
             }

@@ -68,7 +68,7 @@ impl WritePlanner<'_> {
     fn statement(&mut self, statement: &Statement) -> Result<StatementPlan> {
         Ok(match statement {
             Statement::Query(query) => StatementPlan::Query(self.planner.plan_query(query)?),
-            Statement::Describe { name } => StatementPlan::Query(self.planner.plan_describe(name)?),
+            Statement::Describe(subject) => StatementPlan::Query(self.planner.plan_describe(subject)?),
             Statement::Explain { analyze, statement } => {
                 StatementPlan::Explain { analyze: *analyze, plan: Box::new(self.statement(statement)?) }
             }
