@@ -81,8 +81,9 @@ def check_duckdb(folder: Path, places: list[Place]) -> None:
 def check_spark(folder: Path, places: list[Place]) -> None:
     from pyspark.sql import SparkSession
 
-    settings = {"spark.driver.bindAddress": "127.0.0.1", "spark.driver.host": "127.0.0.1", "spark.ui.enabled": "false"}
-    spark = SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
+    builder = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false")
+    builder = builder.config("spark.driver.bindAddress", "127.0.0.1").config("spark.driver.host", "127.0.0.1")
+    spark = builder.getOrCreate()
     try:
         regions = spark.read.parquet(str(folder / "regions"))
         rows = [(row.id, row.name, *struct.unpack("<5x2d", row.geom)) for row in regions.collect()]

@@ -80,6 +80,13 @@ impl Format {
         if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             bail!(Unsupported, "{} is {what}", input.name());
         }
+        if input
+            .path
+            .extension()
+            .is_some_and(|extension| ["dbf", "shx"].iter().any(|part| extension.eq_ignore_ascii_case(part)))
+        {
+            bail!(Unsupported, "{} is part of a shapefile: name the .shp file", input.name());
+        }
         // Looks past a byte-order mark, and the zeros of UTF-16.
         let visible: Vec<u8> = head.iter().copied().filter(u8::is_ascii_graphic).collect();
         let by_contents = match (&head[..], &visible[..]) {

@@ -1,9 +1,9 @@
 //! Which column of a file fills which column of a table.
 //!
 //! Names match whatever their case, spacing and punctuation. A geometry column that is left over takes the file's
-//! geometry, or a point made of its longitude and latitude. Columns that are then left on both sides must
-//! stand at the same positions, and pair up. Columns left on one side only are no fault: the table's take their defaults, and the file's
-//! are not read.
+//! geometry, or a point made of its longitude and latitude. Columns that are then left on both sides must stand at
+//! the same positions, and pair up. Columns left on one side only are no fault: the table's take their defaults, and
+//! the file's are not read.
 
 use bvdb_types::{Error, Result, error};
 

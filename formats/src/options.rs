@@ -91,6 +91,7 @@ const SPECS: &[Spec] = {
         spec(&["format"], ALL, ALL),
         spec(&["compression"], ALL, ALL),
         spec(&["encoding"], &[Csv, Tsv, Json, JsonLines, GeoJson, Shapefile], TEXT),
+        spec(&["auto_detect"], TEXT, &[]),
         spec(&["header"], CSV, CSV),
         spec(&["delimiter", "delim", "sep", "separator"], CSV, CSV),
         spec(&["quote"], CSV, CSV),
@@ -152,6 +153,8 @@ impl Options {
             "format" => self.format = Some(Format::named(text(value)?)?),
             "compression" => self.compression = Some(choice(value, &COMPRESSIONS)?),
             "encoding" => self.encoding = Some(encoding_named(text(value)?)?),
+            "auto_detect" if flag(value)? => {}
+            "auto_detect" => bail!(Unsupported, "whatever no other option settles is always detected"),
             "header" => self.header = Some(flag(value)?),
             "delimiter" => self.delimiter = Some(character(value)?),
             "quote" => self.quote = Some(if text(value)?.is_empty() { None } else { Some(character(value)?) }),

@@ -50,7 +50,7 @@ impl Output {
         self.is_terminal.then_some((columns.into(), lines.into()))
     }
 
-    /// Writes text that holds the user's data. A terminal is shown its control characters; a file gets them as they are.
+    /// Writes text that holds the user's data. Only on a terminal are its control characters spelled out.
     pub fn write_data(&mut self, text: &str) -> io::Result<()> {
         let needs_escape = |c| is_unsafe(c) && !matches!(c, '\n' | '\t');
         let text = if self.is_terminal { escaped_where(text, needs_escape) } else { text.into() };

@@ -153,22 +153,25 @@ impl<'a> Sample<'a> {
             return 0;
         }
         let width = self.usual_width();
-        let starts_table = |at: &usize| {
-            let (above, record) = (&self.records[..*at], &self.records[*at]);
-            let is_title = |other: &Record| {
-                let is_first_cell_alone = other.filled == 1 && !self.text(other.cells[0]).is_empty();
-                self.text(other.cells[0]).starts_with('#')
-                    || (is_first_cell_alone && (other.cells.len() < width || record.filled > 2))
-            };
-            let is_note = |other: &Record| is_title(other) || other.filled < record.filled;
-            if record.cells.len() != width || !above.iter().all(is_note) {
-                return false;
-            }
-            let is_names = record.filled > 1 && record.cells.iter().all(|cell| !self.is_typed(&[*cell]));
-            let is_apart = record.follows_blank && (is_names || above.iter().all(is_title));
-            is_apart || self.heads_typed_columns(*at) || (is_names && above.iter().all(is_title))
+        (1..self.records.len().min(MAX_PREAMBLE_RECORDS)).find(|at| self.starts_table(*at, width)).unwrap_or(0)
+    }
+
+    fn starts_table(&self, at: usize, width: usize) -> bool {
+        let (above, record) = (&self.records[..at], &self.records[at]);
+        let is_title = |other: &Record| {
+            let first = other.cells[0];
+            let is_words_alone = other.filled == 1 && !self.text(first).is_empty() && !self.is_typed(&[first]);
+            self.text(first).starts_with('#') || (is_words_alone && (other.cells.len() < width || record.filled > 2))
         };
-        (1..self.records.len().min(MAX_PREAMBLE_RECORDS)).find(starts_table).unwrap_or(0)
+        if record.cells.len() != width || !above.iter().all(|other| is_title(other) || other.filled < record.filled) {
+            return false;
+        }
+        let is_names = record.filled > 1 && self.typed_cells(at) == 0;
+        // `price` above `1,5` is one column and its name.
+        let is_wider =
+            above.iter().all(|other| other.cells.len() == 1) && (width > 2 || self.dialect.delimiter != b',');
+        let is_under_titles = above.iter().all(is_title) && (is_names || is_wider || record.follows_blank);
+        is_under_titles || (is_names && record.follows_blank) || self.heads_typed_columns(at)
     }
 
     fn text(&self, cell: Cell) -> &str {

@@ -38,8 +38,7 @@ pub(crate) fn open(
     let names = column_names(&layout, options).map_err(|error| error.within(&name))?;
     let naming =
         if layout.header.is_some() || !options.names.is_empty() { Naming::NameOrPosition } else { Naming::Position };
-    let habits =
-        Habits { quotes_by_habit: layout.quotes_by_habit, is_comma_separated: layout.dialect.delimiter == b',' };
+    let habits = Habits { quotes_by_habit: layout.quotes_by_habit, delimiter: Some(layout.dialect.delimiter) };
     let syntax = Arc::new(Csv { input, options: options.clone(), layout, names: names.clone().into() });
     let cells = Cells { syntax, name: name.clone(), habits, options: options.clone(), srid: 0 };
     let mut estimated_rows = count_lines(head.text.as_bytes()).saturating_mul(size_bytes) / head.bytes_read.max(1);

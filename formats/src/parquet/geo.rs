@@ -144,6 +144,7 @@ fn projjson(srid: u32) -> Json {
             axes.map(|[name, short, to]| json!({"name": name, "abbreviation": short, "direction": to, "unit": unit}));
         json!({"subtype": subtype, "axis": axes})
     };
+    let on_the_globe = axes("ellipsoidal", "degree", [["Latitude", "Lat", "north"], ["Longitude", "Lon", "east"]]);
     json!({
         "type": "ProjectedCRS",
         "name": format!("WGS 84 / {name}"),
@@ -154,7 +155,7 @@ fn projjson(srid: u32) -> Json {
                 "name": "World Geodetic System 1984",
                 "ellipsoid": {"name": "WGS 84", "semi_major_axis": 6378137, "inverse_flattening": 298.257223563},
             },
-            "coordinate_system": axes("ellipsoidal", "degree", [["Latitude", "Lat", "north"], ["Longitude", "Lon", "east"]]),
+            "coordinate_system": on_the_globe,
             "id": id(WGS84),
         },
         "conversion": {"name": name, "method": {"name": method, "id": id(method_code)}, "parameters": parameters},

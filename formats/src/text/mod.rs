@@ -19,7 +19,7 @@ use bvdb_types::{Batch, DataType, Result, bail};
 pub(crate) use convert::Converter;
 pub(crate) use grid::{CHUNK_BYTES, Cell, CellKind, Chunk, Grid, count_lines, more_bytes};
 pub(crate) use survey::type_of_cells;
-use survey::{Family, Survey};
+use survey::{Family, Survey, has_votes};
 
 use crate::file::{Block, DataFile, Fault, MAX_COLUMNS, Outline, Wanted};
 use crate::geometry::Shaping;
@@ -47,7 +47,8 @@ impl Convention {
 pub(crate) struct Habits {
     /// Quotes stand where none are needed, so `""` among numbers is a NULL and no sign of text.
     pub quotes_by_habit: bool,
-    pub is_comma_separated: bool,
+    /// Semicolons are a sign of decimal commas, and commas of decimal points.
+    pub delimiter: Option<u8>,
 }
 
 /// How one file is cut into cells.
@@ -130,7 +131,19 @@ impl Cells {
     fn conclude(&self, key: String, surveys: &[Survey], at: usize, is_whole: bool) -> TextColumn {
         let survey = &surveys[at];
         let convention = survey.family().map(|family| self.convention(&key, family, surveys, at));
-        let data_type = survey.data_type(convention.as_ref().and_then(|found| found.as_ref().ok().copied()));
+        let data_type = match convention {
+            // Among commas and decimal points, `"1,2"` is a list.
+            Some(Ok(Convention::Other))
+                if self.habits.delimiter == Some(b',')
+                    && self.options.decimal_comma.is_none()
+                    && survey.family() == Some(Family::Numbers)
+                    && has_votes(surveys, Family::Numbers, Convention::Usual) =>
+            {
+                DataType::Text
+            }
+            Some(Ok(convention)) => survey.data_type(Some(convention)),
+            _ => survey.data_type(None),
+        };
         TextColumn { key, data_type, convention: convention.filter(|_| is_whole) }
     }
 

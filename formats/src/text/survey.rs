@@ -6,7 +6,7 @@
 //! Surveys of chunks merge, so a whole file is surveyed on all cores and nothing is guessed from its top alone.
 
 use bvdb_types::decimal::MAX_DIGITS;
-use bvdb_types::{DataType, Result, error};
+use bvdb_types::{DataType, Error, Result, error};
 
 use super::grid::{Cell, CellKind, Grid};
 use super::{Convention, Habits, date, number};
@@ -241,18 +241,14 @@ impl Survey {
     }
 
     /// The column's convention, given the surveys of all the file's columns. An error does not yet name the file.
-    pub fn convention(
-        &self,
-        family: Family,
-        all: &[Self],
-        habits: &Habits,
-    ) -> Result<Convention, (u64, bvdb_types::Error)> {
+    pub fn convention(&self, family: Family, all: &[Self], habits: &Habits) -> Result<Convention, (u64, Error)> {
         if self.votes != [0; 2] {
             return Ok(if self.votes[0] >= self.votes[1] { Convention::Usual } else { Convention::Other });
         }
-        let has_votes = |side: usize| all.iter().any(|other| other.votes[side] > 0 && other.family() == Some(family));
-        match (has_votes(0), has_votes(1), &self.doubt) {
-            (_, _, None) if family == Family::Numbers && habits.is_comma_separated => Ok(Convention::Usual),
+        let is_number_among = |delimiter| family == Family::Numbers && habits.delimiter == Some(delimiter);
+        match (has_votes(all, family, Convention::Usual), has_votes(all, family, Convention::Other), &self.doubt) {
+            (_, _, None) if is_number_among(b',') => Ok(Convention::Usual),
+            (false, _, Some(_)) if is_number_among(b';') => Ok(Convention::Other),
             (false, true, _) => Ok(Convention::Other),
             (true, false, _) | (_, _, None) => Ok(Convention::Usual),
             (_, _, Some((line, text))) => Err((*line, ambiguity(family, text))),
@@ -260,7 +256,12 @@ impl Survey {
     }
 }
 
-fn ambiguity(family: Family, text: &str) -> bvdb_types::Error {
+/// Whether any column of the family has a value that only `convention` can read.
+pub(super) fn has_votes(all: &[Survey], family: Family, convention: Convention) -> bool {
+    all.iter().any(|survey| survey.votes[convention as usize] > 0 && survey.family() == Some(family))
+}
+
+fn ambiguity(family: Family, text: &str) -> Error {
     let (question, option) = match family {
         Family::Numbers => ("the comma may mark decimals or thousands", "decimal_separator to ',' or '.'"),
         Family::Dates => ("the day or the month may be first", "date_order to 'dmy' or 'mdy'"),
@@ -305,6 +306,6 @@ fn read_number(text: &str, kind: CellKind, is_lenient: bool, scratch: &mut [Stri
 /// The type that `cells` would be detected as, were they a whole column.
 pub(crate) fn type_of_cells(grid: &Grid, cells: &[Cell], options: &Options) -> DataType {
     let mut survey = Survey::new(None);
-    survey.observe(grid, cells, &Habits { quotes_by_habit: true, is_comma_separated: false }, options);
+    survey.observe(grid, cells, &Habits { quotes_by_habit: true, delimiter: None }, options);
     survey.data_type(None)
 }

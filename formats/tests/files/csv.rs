@@ -78,6 +78,14 @@ fn titles_and_notes_above_the_header_are_passed_over() {
 }
 
 #[test]
+fn a_title_is_passed_over_and_a_sparse_first_row_is_not() {
+    let rows = |text| read("f.csv", text, &[]).unwrap().rows;
+    assert_eq!(rows("Report\n1,2,3\n"), ["1|2|3"]);
+    assert_eq!(rows("Towns,,\nname,2019,2020\nBern,1,2\n"), ["Bern|1|2"]);
+    assert_eq!(rows("5,,\n\n1,2,3\n"), ["5|NULL|NULL", "1|2|3"]);
+}
+
+#[test]
 fn a_header_is_told_from_data() {
     let columns = |text| read("f.csv", text, &[]).unwrap().columns;
     assert_eq!(columns("1,a\n2,b\n"), "column1 INTEGER, column2 TEXT");
@@ -158,8 +166,10 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_eq!(column(&["03/04/2024"], &[("date_order", "mdy")]), "DATE: 2024-03-04");
     assert_eq!(column(&["03/04/24"], &[("date_order", "ymd")]), "DATE: 2003-04-24");
     assert_eq!(read("f.csv", "a,b\n03/04/2024,13/04/2024\n", &[]).unwrap().rows, ["2024-04-03|2024-04-13"]);
-    assert!(column(&["1,234"], &[]).contains("decimal_separator"));
-    assert_eq!(column(&["1,234"], &[("decimal_separator", ",")]), "DOUBLE: 1.234");
+    assert_fails(read("f.csv", "a\tb\nx\t1,234\n", &[]), &["1,234", "decimal_separator"]);
+    assert_eq!(column(&["1,234"], &[]), "DOUBLE: 1.234", "semicolons go with decimal commas");
+    assert_eq!(read("f.csv", "a,b,c\n0.5,\"1,2\",\"1,234\"\n", &[]).unwrap().rows, ["0.5|1,2|1234"]);
+    assert_eq!(column(&["1,234"], &[("decimal_separator", ".")]), "INTEGER: 1234");
     assert_eq!(column(&["1.234"], &[("decimal_separator", ",")]), "INTEGER: 1234");
 }
 

@@ -88,7 +88,9 @@ fn the_reference_system_is_kept() {
 fn nested_columns_become_json_or_native_geometries() {
     let schema = "message m {
         optional group tags (LIST) { repeated group list { optional int32 element; } }
-        optional group line (LIST) { repeated group list { required group element { required double x; required double y; } } }
+        optional group line (LIST) {
+            repeated group list { required group element { required double x; required double y; } }
+        }
     }";
     let folder = Folder::new();
     let file = File::create(folder.path("f.parquet")).unwrap();

@@ -16,7 +16,8 @@ fn a_csv_of_longitudes_and_latitudes_gives_nearest_neighbours() {
 fn import_makes_a_table_or_adds_to_one() {
     let folder = Folder::new();
     folder.put("my towns.csv", "zip,day\n01234,03/04/2024\n").put("more.jsonl", r#"{"day": "2020-01-01", "zip": "5"}"#);
-    let script = ".import 'my towns.csv' date_order=mdy\n.import more.jsonl my_towns\n.import 'my towns.csv' my_towns date_order=dmy\nSELECT * FROM my_towns";
+    let script = ".import 'my towns.csv' date_order=mdy\n.import more.jsonl my_towns
+                  .import 'my towns.csv' my_towns date_order=dmy\nSELECT * FROM my_towns";
     assert_eq!(folder.rows(script), "01234,2024-03-04\n5,2020-01-01\n01234,2024-04-03\n");
 }
 
@@ -53,7 +54,8 @@ fn a_bad_row_leaves_the_table_as_it_was_or_is_skipped_and_reported() {
 #[test]
 fn every_format_round_trips_through_sql() {
     let make = "CREATE TABLE t (n INTEGER, s TEXT, day DATE, geom GEOMETRY);
-                INSERT INTO t VALUES (1, '', '2024-03-04', 'LINESTRING(0 0,1 0.1)'), (2, NULL, NULL, NULL), (3, '007', NULL, 'POINT(1 2)');";
+                INSERT INTO t VALUES (1, '', '2024-03-04', 'LINESTRING(0 0,1 0.1)'),
+                  (2, NULL, NULL, NULL), (3, '007', NULL, 'POINT(1 2)');";
     let expected = Folder::new().rows(format!("{make} SELECT * FROM t ORDER BY n"));
     for name in ["f.csv", "f.tsv.gz", "f.json", "f.jsonl", "f.geojson", "f.parquet"] {
         assert_eq!(
