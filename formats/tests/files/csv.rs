@@ -168,7 +168,8 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_eq!(read("f.csv", "a,b\n03/04/2024,13/04/2024\n", &[]).unwrap().rows, ["2024-04-03|2024-04-13"]);
     assert_fails(read("f.csv", "a\tb\nx\t1,234\n", &[]), &["1,234", "decimal_separator"]);
     assert_eq!(column(&["1,234"], &[]), "DOUBLE: 1.234", "semicolons go with decimal commas");
-    assert_eq!(read("f.csv", "a,b,c\n0.5,\"1,2\",\"1,234\"\n", &[]).unwrap().rows, ["0.5|1,2|1234"]);
+    assert_eq!(read("f.csv", "a,b\n0.5,\"1,2\"\n", &[]).unwrap().rows, ["0.5|1,2"]);
+    assert_eq!(read("f.csv", "a,b\n0.5,\"1,234\"\n", &[]).unwrap().rows, ["0.5|1234"]);
     assert_eq!(column(&["1,234"], &[("decimal_separator", ".")]), "INTEGER: 1234");
     assert_eq!(column(&["1.234"], &[("decimal_separator", ",")]), "INTEGER: 1234");
 }
