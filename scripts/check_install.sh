@@ -33,6 +33,7 @@ check_demo "$work/from-git" "$work/clone"
 
 echo "== cargo package --workspace"
 (cd clone && CARGO_TARGET_DIR=$work/packed cargo package --quiet --workspace --locked --no-verify)
+rm -f packed/package/bvdb-bench-*
 mkdir crates .cargo
 for crate in packed/package/*.crate; do
     tar -xzf "$crate" -C crates
