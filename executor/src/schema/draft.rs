@@ -9,7 +9,7 @@ use bvdb_types::{Result, bail, error};
 
 use super::{at, index_names, kind_of};
 
-pub(crate) const MAX_COLUMNS: usize = 2_000;
+const MAX_COLUMNS: usize = 2_000;
 
 pub(super) struct Draft {
     pub catalog: Arc<Catalog>,

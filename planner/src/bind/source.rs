@@ -261,6 +261,11 @@ impl Binder<'_> {
                 {
                     (name, &**right)
                 }
+                Unnamed(Expr(ast::Expr::BinaryOp { left, op: ast::BinaryOperator::Eq, right }))
+                    if let ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Null, span }) = &**left =>
+                {
+                    (&ast::Ident::with_span(*span, "null"), &**right)
+                }
                 _ => bail!(InvalidStatement, "options are written as name = value"),
             };
             let value = match value {
