@@ -217,6 +217,7 @@ impl<'a> Builder<'a> {
             Node::Sort { input, keys } => Box::new(Sort::new(self.source(input), keys, None, self)),
             Node::TopN { input, keys, limit } => Box::new(Sort::new(self.source(input), keys, Some(limit), self)),
             Node::Limit { input, limit } => Box::new(Limit::new(input, limit, self)),
+            Node::Leaders { input, key, limit } => Box::new(Leaders::new(input, key, limit, self)),
             Node::Distinct { input, keys } => Box::new(Distinct::new(input, keys, self)),
             Node::Append(inputs) => Box::new(Append::new(inputs, self)),
             Node::SetOperation { operator, all, left, right } => {

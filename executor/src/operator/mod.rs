@@ -24,7 +24,7 @@ pub use regions::IndexRegions;
 pub use scan::{Adaptive, Count, TableRows, TemporaryIndex};
 pub use sort::Sort;
 pub use source::{FileRows, Generate, IndexStatistics, Values};
-pub use stream::{Append, Filter, Limit, Project};
+pub use stream::{Append, Filter, Leaders, Limit, Project};
 pub use window::Window;
 pub use with::{Recursive, SharedRows, WorkingTable};
 

@@ -1,12 +1,14 @@
 //! The operators that hold no rows.
 
+use std::cmp::Ordering;
+
 use bvdb_planner::plan::{self, Expr, Plan};
-use bvdb_types::{BATCH_ROWS, Batch, DataType, Result};
+use bvdb_types::{BATCH_ROWS, Batch, DataType, Result, Value};
 
 use super::{Operator, Source, more_than};
 use crate::build::Builder;
 use crate::columns::{copy_rows, empty_like, move_batch, pass_rows, rows_per_batch};
-use crate::eval::{Constant, ExprList, Predicate};
+use crate::eval::{Constant, ExprList, Expression, Input, Predicate};
 use crate::run::Run;
 
 pub struct Filter {
@@ -173,6 +175,53 @@ impl Operator for Limit {
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         self.quota.next(wanted, out, |wanted, out| run.poll().and_then(|()| self.input.next(run, wanted, out)))
+    }
+}
+
+/// Ends a sorted input once enough rows have passed and the key has changed.
+pub struct Leaders {
+    input: Box<dyn Operator>,
+    key: Expression,
+    quota: Quota,
+    missing: usize,
+    /// The key of the row that made up the number.
+    last_key: Value,
+    is_done: bool,
+}
+
+impl Leaders {
+    pub fn new(input: &Plan, key: &Expr, limit: &plan::Limit, builder: &mut Builder) -> Self {
+        let (input, key) = (builder.operator(input), Expression::new(key, builder));
+        Self { input, key, quota: Quota::new(Some(limit), builder), missing: 0, last_key: Value::Null, is_done: true }
+    }
+}
+
+impl Operator for Leaders {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.quota.open(run)?;
+        self.missing = self.quota.needed();
+        self.is_done = self.missing == 0;
+        self.input.open(run)
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
+        const TIES_READ_AT_ONCE: usize = 16;
+        run.poll()?;
+        let wanted = if self.missing == 0 { TIES_READ_AT_ONCE } else { self.missing.min(BATCH_ROWS - 1) + 1 };
+        if self.is_done || !self.input.next(run, wanted, out)? {
+            return Ok(false);
+        }
+        self.key.evaluate(Input::all(out), run)?;
+        let (keys, counted) = (self.key.result(out), self.missing.min(out.rows));
+        self.missing -= counted;
+        if counted > 0 {
+            self.last_key = keys.value(counted - 1);
+        }
+        let is_tie = |key: Value| key.compare(&self.last_key).map_or(key == self.last_key, Ordering::is_eq);
+        let end = (counted..out.rows).find(|row| !is_tie(keys.value(*row)));
+        self.is_done = end.is_some();
+        out.truncate(end.unwrap_or(out.rows));
+        Ok(out.rows > 0)
     }
 }
 

@@ -131,7 +131,7 @@ impl Binder<'_> {
 
     pub(super) fn bind_in(&mut self, operand: &ast::Expr, target: &ast::InTarget) -> Result<Term> {
         match target {
-            ast::InTarget::List(items) => self.bind_any_listed(operand, Comparison::Equal, items),
+            ast::InTarget::List(items) => self.bind_in_list(operand, items),
             ast::InTarget::Subquery(query) => self.bind_any_subquery(operand, Comparison::Equal, query),
             other => Err(unsupported(format_args!("IN {other}"))),
         }
@@ -140,21 +140,20 @@ impl Binder<'_> {
     pub(super) fn bind_any(&mut self, operand: &ast::Expr, comparison: Comparison, set: &ast::Expr) -> Result<Term> {
         match without_parentheses(set) {
             ast::Expr::Subquery(query) => self.bind_any_subquery(operand, comparison, query),
-            ast::Expr::Array(array) => self.bind_any_listed(operand, comparison, &array.elem),
-            _ => bail!(Unsupported, "ANY and ALL take a subquery or ARRAY[...]"),
+            _ => bail!(Unsupported, "ANY and ALL take a subquery; for a list, write IN (...)"),
         }
     }
 
-    fn bind_any_listed(&mut self, operand: &ast::Expr, comparison: Comparison, items: &[ast::Expr]) -> Result<Term> {
+    fn bind_in_list(&mut self, operand: &ast::Expr, items: &[ast::Expr]) -> Result<Term> {
         let mut row = self.bind_row(operand)?;
-        if row.len() == 1 && comparison == Comparison::Equal && !items.is_empty() {
+        if row.len() == 1 && !items.is_empty() {
             row.append(&mut self.bind_exprs(items)?);
             let (terms, _) = self.unify(row).map_err(|error| error.within("IN"))?;
             return Ok(Term::test(ExprKind::InList, terms));
         }
         let test = |item| {
             let (row, item) = (self.copy_row(&row)?, self.bind_row(item)?);
-            self.compare_rows(row, comparison, item)
+            self.compare_rows(row, Comparison::Equal, item)
         };
         Ok(Term::either(items.iter().map(test).collect::<Result<_>>()?))
     }

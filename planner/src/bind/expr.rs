@@ -133,7 +133,6 @@ impl Binder<'_> {
             }
             Tuple(_) => Err(unsupported("a row outside a comparison")),
             Collate { .. } => Err(unsupported("COLLATE").with_hint("text compares by its bytes; try lower(text)")),
-            Array(_) => Err(unsupported("an array outside ANY and ALL")),
             other => Err(unsupported(other)),
         }
     }

@@ -56,6 +56,8 @@ pub struct Binder<'a> {
     subquery_depth: usize,
     /// The depth of the text of each view that is being bound.
     view_depths: Vec<usize>,
+    /// How deep those views may be together on the present stack.
+    affordable_depth: usize,
 }
 
 impl<'a> Binder<'a> {
@@ -75,6 +77,7 @@ impl<'a> Binder<'a> {
             recursions: 0,
             subquery_depth: 0,
             view_depths: Vec::new(),
+            affordable_depth: 16,
         }
     }
 

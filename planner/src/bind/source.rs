@@ -102,7 +102,11 @@ impl Binder<'_> {
         let (catalog, name) = (self.catalog, written.value.as_str());
         let source = match schema {
             Some(schema) if same_name(&schema.value, "information_schema") => Some(self.information_schema(name)?),
-            Some(schema) if !is_schema(&schema.value) => bail!(NotFound, "schema \"{}\" does not exist", schema.value),
+            Some(schema) if !is_schema(&schema.value) => {
+                let hint = format!("to read a file, put its name in quotes: '{}.{name}'", schema.value);
+                let error = error!(NotFound, "schema \"{}\" does not exist", schema.value);
+                return Err(if catalog.table_named(name).is_some() { error } else { error.with_hint(hint) });
+            }
             Some(_) => None,
             None => self.refer_to_declared(name)?,
         };
@@ -179,18 +183,31 @@ impl Binder<'_> {
         bind: impl FnOnce(&mut Self) -> Result<Bound> + Send,
     ) -> Result<Bound> {
         const DEPTH_OF_A_REFERENCE: usize = 4;
+        const NODES_OF_A_REFERENCE: usize = 256;
         if self.view_depths.len() >= MAX_VIEW_DEPTH {
             bail!(LimitExceeded, "views and WITH queries are defined by each other more than {MAX_VIEW_DEPTH} deep");
         }
         let first = self.columns.next_id();
         self.view_depths.push(depth + DEPTH_OF_A_REFERENCE);
-        let bound = with_stack_for(self.view_depths.iter().sum(), || bind(self));
+        let bound = self.with_stack_for_views(bind);
         self.view_depths.pop();
         let bound = bound?;
-        let mut nodes = 16 + self.columns.next_id() - first;
+        let mut nodes = NODES_OF_A_REFERENCE + self.columns.next_id() - first;
         bound.query.for_all_terms(&mut |term| nodes += term.size());
         self.copies.add(nodes)?;
         Ok(bound)
+    }
+
+    /// Moves to a larger stack if need be. That is slow, so the new one has room for more views below.
+    fn with_stack_for_views(&mut self, bind: impl FnOnce(&mut Self) -> Result<Bound> + Send) -> Result<Bound> {
+        let (needed, before) = (self.view_depths.iter().sum::<usize>(), self.affordable_depth);
+        if needed <= before {
+            return bind(self);
+        }
+        self.affordable_depth = needed + 256;
+        let bound = with_stack_for(self.affordable_depth, || bind(self));
+        self.affordable_depth = before;
+        bound
     }
 
     fn bind_table_function(

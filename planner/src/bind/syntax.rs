@@ -56,7 +56,6 @@ pub fn start_of(mut expr: &ast::Expr) -> Option<Position> {
             Case { case_token, .. } => return position(case_token.0.span),
             Exists { subquery, .. } | Subquery(subquery) => return start_of_query(&subquery.body),
             Tuple(items) => items.first()?,
-            Array(array) => array.elem.first()?,
             Interval(interval) => &interval.value,
             IsFalse(first) | IsNotFalse(first) | IsTrue(first) | IsNotTrue(first) | IsNull(first) => first,
             IsNotNull(first) | IsUnknown(first) | IsNotUnknown(first) | Nested(first) => first,

@@ -133,6 +133,9 @@ impl<'p> Printer<'p> {
                 format!("TopN{}{}", self.limit(limit), clause(" by", &self.sort_keys(keys, &names)))
             }
             Node::Limit { limit, .. } => format!("Limit{}", self.limit(limit)),
+            Node::Leaders { key, limit, .. } => {
+                format!("Limit{} with ties on {}", self.limit(limit), self.expr(key, &names))
+            }
             Node::Distinct { keys, .. } => format!("Distinct{}", clause("", &self.names_of(keys, &names))),
             Node::Adaptive { most_rows, .. } => {
                 format!("Choose the first for up to {most_rows:.0} rows, else the second")
@@ -192,6 +195,7 @@ impl<'p> Printer<'p> {
             _ if scan.index == 0 && !uses_tree => format!("TableScan {table_name}"),
             Method::BTree if scan.index == 0 => format!("BTreeScan {table_name} using its primary key"),
             Method::BTree => format!("BTreeScan {table_name} using {}", shortened(&index.name)),
+            Method::BvTree if index.name == table.name => format!("BvTreeScan {table_name}"),
             Method::BvTree => format!("BvTreeScan {table_name} using {}", shortened(&index.name)),
         };
         text += &self.bounds(scan, &stored);

@@ -70,8 +70,9 @@ impl Optimizer<'_> {
         if self.may_build(demand) && !varying.is_empty() && best.cost * demand.openings > cost::TREE_SETUP {
             let columns = demand.and_those_of(varying.iter().copied());
             let input = self.search_table(stored, &steady, Demand::once(&columns).compared())?;
-            let indexed = self.search_temporary(&input, &varying, demand)?;
-            best = best.or_cheaper(indexed.map(|search| search.spread_over(demand)));
+            let indexed = self.search_temporary(&input, &varying, demand)?.map(|search| search.spread_over(demand));
+            best =
+                indexed.filter(|indexed| indexed.cost * cost::GAIN_TO_PASS_OVER_AN_INDEX < best.cost).unwrap_or(best);
         }
         Ok(best)
     }

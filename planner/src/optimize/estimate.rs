@@ -90,6 +90,7 @@ pub fn guess(
 }
 
 fn share_of(restriction: &Restriction, all: &[Restriction], distinct: DistinctValues<'_>) -> Result<f64> {
+    const NEIGHBOURS_TRIED: usize = 32;
     let mut per_value = || -> Result<f64> { Ok(distinct(restriction.column())?.map_or(EQUAL, f64::recip)) };
     let share = match restriction {
         Restriction::Equal { .. } => per_value()?,
@@ -98,7 +99,7 @@ fn share_of(restriction: &Restriction, all: &[Restriction], distinct: DistinctVa
         Restriction::LikePrefix { .. } | Restriction::Length { .. } => PATTERN,
         Restriction::Spatial { .. } => WINDOW,
         // `start <= t AND end > t` is as narrow as a range on one column.
-        Restriction::Range { .. } if all.iter().any(|other| are_opposed(restriction, other)) => {
+        Restriction::Range { .. } if all.iter().take(NEIGHBOURS_TRIED).any(|other| are_opposed(restriction, other)) => {
             TWO_SIDED.powf(2.0 / 3.0)
         }
         Restriction::Range { low, high, .. } => share_between(low, high),

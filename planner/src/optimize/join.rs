@@ -137,7 +137,8 @@ impl Optimizer<'_> {
             let position = self.probe(inner, &applied, is_temporary)?;
             let Some(Temporary { search, building_cost }) = &inner.probes[position].plan else { continue };
             let probing = building_cost / demand.openings + sizes[0] * (search.cost + BINDING_COST);
-            if probing < work {
+            let margin = if matches!(way, Way::Probe(_)) { cost::GAIN_TO_PASS_OVER_AN_INDEX } else { 1.0 };
+            if probing * margin < work {
                 (way, work) = (Way::Probe(position), probing);
             }
         }

@@ -11,6 +11,7 @@ mod estimate;
 mod expr;
 mod join;
 mod join_order;
+mod nearest_join;
 mod operators;
 mod ordered;
 mod pair;

@@ -25,6 +25,11 @@ pub fn rows_taken(limit: &Limit<Term>) -> f64 {
     limit.count.as_ref().map_or(cost::MOST_ROWS, number) + limit.offset.as_ref().map_or(0.0, number)
 }
 
+/// For each of the `wanted` columns, its definition if it has one.
+pub fn defined_or_passed<'t>(definitions: &'t [(ColumnId, Term)], wanted: &'t [Term]) -> Vec<&'t Term> {
+    wanted.iter().map(|term| term.as_column().and_then(|id| definition_of(definitions, id)).unwrap_or(term)).collect()
+}
+
 fn generated_rows(arguments: &[Term]) -> f64 {
     let number = |position: usize| match arguments.get(position).map(Term::as_literal) {
         None => Some(1.0),
@@ -110,8 +115,7 @@ impl Optimizer<'_> {
             return self.lower(input, demand);
         }
         let passed = self.columns.terms(demand.columns.iter().copied());
-        let output = |(column, passed)| definition_of(definitions, column).unwrap_or(passed);
-        let outputs: Vec<_> = demand.columns.iter().copied().zip(&passed).map(output).collect();
+        let outputs = defined_or_passed(definitions, &passed);
         let (plan, cost) = self.lower_outputs(input, &outputs, demand)?;
         Ok(Lowered { plan, layout: demand.columns.to_vec(), cost })
     }

@@ -8,10 +8,10 @@ use bvdb_types::Result;
 
 use super::access::{Path, Reading, is_boxed_in};
 use super::expr::Row;
-use super::operators::rows_taken;
+use super::operators::{defined_or_passed, rows_taken};
 use super::restrict::as_distance;
 use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{Rel, Stored, Term, definition_of};
+use crate::logical::{ColumnId, Rel, Stored, Term, definition_of};
 use crate::plan::{Direction, Limit, Nearest, Node, Restriction, SortKey, TableScan};
 
 /// Rows in order and within the limit.
@@ -41,21 +41,63 @@ impl Optimizer<'_> {
         demand: Demand<'_>,
     ) -> Result<Lowered> {
         let taken = limit.map_or(cost::MOST_ROWS, rows_taken);
-        let in_order = match self.read_in_order(input, keys, limit, demand)? {
-            Some(found) if found.is_surely_best => return Ok(found.lowered.stopping_after(taken, found.matching_rows)),
-            other => other,
-        };
         let columns = demand.and_those_of(keys.iter().map(|key| &key.expr));
+        let (in_order, rows_read) = match (self.read_in_order(input, keys, limit, demand)?, limit, keys) {
+            (Some(found), ..) if found.is_surely_best => {
+                return Ok(found.lowered.stopping_after(taken, found.matching_rows));
+            }
+            (None, Some(limit), [first, _, ..]) => {
+                match self.read_leaders(input, first, limit, demand.with(&columns))? {
+                    Some((leaders, ties)) => (Some(self.sorted(leaders, keys, Some(limit), demand)?), taken + ties),
+                    None => (None, taken),
+                }
+            }
+            (found, ..) => (found.map(|found| found.lowered), taken),
+        };
         let below = Demand { is_compared: demand.is_compared || in_order.is_some(), ..demand };
+        let per_row = limit.and_then(|limit| self.nearest_per_row(input, keys, limit));
+        let per_row = per_row.map(|rel| self.lower(&rel, below.with(&columns))).transpose()?;
+        let per_row = per_row.map(|rows| self.sorted(rows, keys, limit, demand)).transpose()?;
         let input = self.lower(input, below.with(&columns))?;
-        let rows = input.rows();
+        let in_order = in_order.map(|found| found.stopping_after(rows_read, input.rows()));
+        Ok(self.sorted(input, keys, limit, demand)?.or_cheaper(in_order).or_cheaper(per_row))
+    }
+
+    fn sorted(
+        &mut self,
+        input: Lowered,
+        keys: &[SortKey<Term>],
+        limit: Option<&Limit<Term>>,
+        demand: Demand<'_>,
+    ) -> Result<Lowered> {
+        let (rows, taken) = (input.rows(), limit.map_or(cost::MOST_ROWS, rows_taken));
         let cost = cost::of_sorting(rows, taken) + rows * cost::of_terms(keys.iter().map(|key| &key.expr));
         let keys = self.sort_keys(keys, input.row(demand))?;
-        let sorted = match limit.map(|limit| self.limit(limit, demand)).transpose()? {
+        Ok(match limit.map(|limit| self.limit(limit, demand)).transpose()? {
             Some(limit) => input.under(rows.min(taken), cost, |input| Node::TopN { input, keys, limit }),
             None => input.under(rows, cost, |input| Node::Sort { input, keys }),
-        };
-        Ok(sorted.or_cheaper(in_order.map(|found| found.lowered.stopping_after(taken, rows))))
+        })
+    }
+
+    /// The rows that can be within `limit`, from a tree that is in the order of the first sort key only. Also gives how
+    /// many rows tend to tie on that key.
+    fn read_leaders(
+        &mut self,
+        rel: &Rel,
+        first: &SortKey<Term>,
+        limit: &Limit<Term>,
+        demand: Demand<'_>,
+    ) -> Result<Option<(Lowered, f64)>> {
+        const TYPICAL_TIES: f64 = 10.0;
+        let Some(found) = self.read_in_order(rel, std::slice::from_ref(first), None, demand)? else { return Ok(None) };
+        let table =
+            first.expr.as_column().and_then(|column| self.columns.origin(column)).map(|(table, _)| table.clone());
+        let ties = table
+            .zip(self.distinct(&first.expr, true)?)
+            .map_or(TYPICAL_TIES, |(table, values)| self.row_count(&table) / values);
+        let rows = found.lowered.rows().min(rows_taken(limit) + ties);
+        let (key, limit) = (self.expr(&first.expr, found.lowered.row(demand))?, self.limit(limit, demand)?);
+        Ok(Some((found.lowered.under(rows, 0.0, |input| Node::Leaders { input, key, limit }), ties)))
     }
 
     /// Looks through computed columns for a table.
@@ -71,15 +113,9 @@ impl Optimizer<'_> {
             Rel::Extend { input, definitions } => (input, definitions),
             _ => return Ok(None),
         };
-        let written_out = |key: &SortKey<Term>| {
-            let whole = key.expr.as_column().and_then(|column| definition_of(definitions, column));
-            let expr = whole.cloned().or_else(|| key.expr.expanded(|column| definition_of(definitions, column)))?;
-            (!expr.is_volatile()).then_some(SortKey { expr, ..*key })
-        };
-        let Some(keys) = keys.iter().map(written_out).collect::<Option<Vec<_>>>() else { return Ok(None) };
+        let Some(keys) = keys_below(keys, definitions) else { return Ok(None) };
         let passed = self.columns.terms(demand.columns.iter().copied());
-        let output = |(column, passed)| definition_of(definitions, column).unwrap_or(passed);
-        let outputs: Vec<_> = demand.columns.iter().copied().zip(&passed).map(output).collect();
+        let outputs = defined_or_passed(definitions, &passed);
         let columns = demand.with(&[]).and_those_of(outputs.iter().copied());
         let Some(found) = self.read_in_order(input, &keys, limit, demand.with(&columns))? else { return Ok(None) };
         let (plan, cost) = self.project(found.lowered, &outputs, demand)?;
@@ -166,6 +202,16 @@ impl Optimizer<'_> {
         }
         Ok(best)
     }
+}
+
+/// The keys with the computed columns written out, if that is safe.
+pub fn keys_below(keys: &[SortKey<Term>], definitions: &[(ColumnId, Term)]) -> Option<Vec<SortKey<Term>>> {
+    let written_out = |key: &SortKey<Term>| {
+        let whole = key.expr.as_column().and_then(|column| definition_of(definitions, column));
+        let expr = whole.cloned().or_else(|| key.expr.expanded(|column| definition_of(definitions, column)))?;
+        (!expr.is_volatile()).then_some(SortKey { expr, ..*key })
+    };
+    keys.iter().map(written_out).collect()
 }
 
 /// The direction in which a scan of a B+-tree yields its rows in the order of `keys`, if there is one.

@@ -103,6 +103,13 @@ pub enum Node {
         input: Box<Plan>,
         limit: Limit,
     },
+    /// The rows of an input in the order of `key` that a top-N by `key` and further keys may need: as many as `limit`
+    /// skips and keeps, and then those that tie with the last.
+    Leaders {
+        input: Box<Plan>,
+        key: Expr,
+        limit: Limit,
+    },
     /// The first row for each value of `keys` (NULLs are equal), in the input's order: `DISTINCT` and `DISTINCT ON`.
     Distinct {
         input: Box<Plan>,
@@ -260,6 +267,7 @@ impl Plan {
             | Node::Sort { input, .. }
             | Node::TopN { input, .. }
             | Node::Limit { input, .. }
+            | Node::Leaders { input, .. }
             | Node::Distinct { input, .. } => vec![input],
             Node::Adaptive { narrow: first, wide: second, .. }
             | Node::SetOperation { left: first, right: second, .. }

@@ -1,0 +1,63 @@
+//! The nearest rows across a join, as in `FROM places p, places q WHERE q.id = 7 ORDER BY p.geom <-> q.geom LIMIT 5`.
+//!
+//! The best five pairs are among the best five of each `q`. So `p` can be searched best-first once for each row of the
+//! other inputs, as if it had been written under `LATERAL`, and the sort above has little left to do.
+
+use super::Optimizer;
+use super::access::is_boxed_in;
+use super::ordered::keys_below;
+use super::restrict::as_distance;
+use crate::logical::{Pairing, Rel, Term};
+use crate::plan::{JoinKind, Limit, SortKey};
+
+impl Optimizer<'_> {
+    /// A relation that has the same first rows by `keys` as `rel`, and finds them through a BV-tree.
+    pub(super) fn nearest_per_row(&mut self, rel: &Rel, keys: &[SortKey<Term>], limit: &Limit<Term>) -> Option<Rel> {
+        let is_plain = self.settings.enable_indexes && limit.offset.is_none() && self.may_explore();
+        match rel {
+            _ if !is_plain || keys.iter().any(|key| key.expr.is_volatile()) => None,
+            Rel::Extend { input, definitions } => {
+                Some(self.nearest_per_row(input, &keys_below(keys, definitions)?, limit)?.extended(definitions.clone()))
+            }
+            Rel::Product { inputs, conditions }
+                if keys[0].expr.arguments.iter().any(|own| own.data_type.is_spatial()) =>
+            {
+                // Of two tables that could be searched, the one that is not narrowed down has more to gain.
+                let mut candidates: Vec<_> = (0..inputs.len()).collect();
+                candidates.sort_by_key(
+                    |input| matches!(&inputs[*input], Rel::Table(stored) if !stored.conditions.is_empty()),
+                );
+                candidates.into_iter().find_map(|searched| self.searching(inputs, searched, conditions, keys, limit))
+            }
+            _ => None,
+        }
+    }
+
+    fn searching(
+        &mut self,
+        inputs: &[Rel],
+        searched: usize,
+        conditions: &[Term],
+        keys: &[SortKey<Term>],
+        limit: &Limit<Term>,
+    ) -> Option<Rel> {
+        let Rel::Table(stored) = &inputs[searched] else { return None };
+        let is_outer = |column| !stored.columns.contains(&column);
+        let (mut keys, mut bindings) = (keys.to_vec(), Vec::new());
+        keys.iter_mut().for_each(|key| self.columns.capture(&mut key.expr, &is_outer, &mut bindings));
+        let shape = stored.holder_of(as_distance(&keys[0].expr)?.1)?;
+        if !stored.table.indexes.iter().any(|index| is_boxed_in(index, shape)) || inputs[searched].is_volatile() {
+            return None;
+        }
+        let (among_others, mut own): (Vec<_>, Vec<_>) =
+            conditions.iter().cloned().partition(|own| own.reads_only(is_outer));
+        own.iter_mut().for_each(|condition| self.columns.capture(condition, &is_outer, &mut bindings));
+        let sorted = Rel::Sort { input: Box::new(self.rewriter().push(inputs[searched].clone(), own)), keys };
+        let nearest = Rel::Limit { input: Box::new(sorted), limit: Box::new(limit.clone()) };
+        let others = match [&inputs[..searched], &inputs[searched + 1..]].concat() {
+            mut only if only.len() == 1 => only.remove(0).filtered(among_others),
+            inputs => Rel::Product { inputs, conditions: among_others },
+        };
+        Some(Rel::join(JoinKind::Inner, others, nearest, Vec::new(), Pairing::Lateral(bindings)))
+    }
+}
