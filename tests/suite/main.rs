@@ -11,5 +11,6 @@ mod old_files;
 mod planning;
 mod processes;
 mod scripts;
+mod spatial;
 mod support;
 mod temporal;

@@ -12,6 +12,8 @@ mod locate;
 pub mod predicate;
 pub mod relate;
 pub mod simplify;
+#[cfg(test)]
+mod tests;
 pub mod validity;
 
 use std::cell::OnceCell;
