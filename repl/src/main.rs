@@ -6,6 +6,7 @@
 mod arguments;
 mod commands;
 mod interactive;
+mod map;
 mod output;
 mod render;
 mod report;

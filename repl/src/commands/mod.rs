@@ -48,6 +48,7 @@ pub const COMMANDS: &[Command] = &[
     command(".help", "[WORD]", "Explain the commands, or SQL's functions", help::help),
     command(".import", "FILE [TABLE] [OPTION=VALUE]...", "Load a file into a table, new or old", import::import),
     command(".indexes", "[TABLE]", "List the indexes", catalog::indexes),
+    command(".map", "[FILE.svg|FILE.html] QUERY|NAME", "Draw a result, a table or an index", crate::map::run),
     command(".maxrows", "N", "Show so many rows of a table; 0 is all", |shell, call| {
         call.number().map(|n| shell.appearance.max_rows = Some(n))
     }),
@@ -145,7 +146,7 @@ impl Call<'_> {
     }
 }
 
-fn path(word: &str) -> PathBuf {
+pub fn path(word: &str) -> PathBuf {
     word.strip_prefix("~/").zip(std::env::home_dir()).map_or(word.into(), |(rest, home)| home.join(rest))
 }
 

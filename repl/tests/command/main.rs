@@ -3,6 +3,7 @@
 mod commands;
 mod files;
 mod formats;
+mod map;
 mod scripts;
 mod support;
 #[cfg(unix)]

@@ -202,12 +202,13 @@ impl Pen {
         if edge.side(next.to) > 0.0 {
             return self.outline.push(at);
         }
-        let angle = dot_product(turned_right(before), after).abs().atan2(dot_product(before, after));
+        let (across, ahead) = (dot_product(turned_right(before), after).abs(), dot_product(before, after));
+        let angle = across.atan2(ahead);
         let (sine, cosine) = (angle / 2.0).sin_cos();
         match self.style.join {
             Join::Round => self.arc(at, before, angle),
             Join::Mitre if cosine * self.style.mitre_limit >= 1.0 => {
-                self.mark(at, before + turned_right(before) * (sine / cosine))
+                self.mark(at, before + turned_right(before) * (across / (1.0 + ahead)))
             }
             Join::Mitre => {
                 let past_corner = (self.style.mitre_limit - cosine) / sine;
