@@ -50,9 +50,9 @@ impl Shapes {
         let (x, y) = [self.centre.0, self.centre.1].map(|at| at + self.radius * (2.0 * self.rng.f64() - 1.0)).into();
         let (x, y) = match self.space {
             Space::Grid => (x.round(), y.round()),
-            // Some longitudes are left to run past 180.
-            Space::Earth if x > 180.0 && self.rng.u8(..8) > 0 => (x - 360.0, y.clamp(-90.0, 90.0)),
-            Space::Earth => (x, y.clamp(-90.0, 90.0)),
+            // Some longitudes are left to run past 180. No edge may join the two poles.
+            Space::Earth if x > 180.0 && self.rng.u8(..8) > 0 => (x - 360.0, y.clamp(-89.99, 90.0)),
+            Space::Earth => (x, y.clamp(-89.99, 90.0)),
             Space::NearlyInLine => {
                 let along = f64::from(self.rng.u8(..10)) / 7.0;
                 (3.0 * along + self.pick(&[0.0, 0.0, 1e-16, 1e-15, 1.0]), along)

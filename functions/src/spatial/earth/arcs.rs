@@ -7,10 +7,10 @@
 use std::f64::consts::TAU;
 use std::ops::ControlFlow;
 
-use bvdb_types::Geometry;
+use bvdb_types::{Geometry, Result};
 
 use super::vector::Vector;
-use super::{MEAN_RADIUS_METRES, TOLERANCE_METRES};
+use super::{MEAN_RADIUS_METRES, TOLERANCE_METRES, check_edges};
 use crate::spatial::cache::Prepare;
 use crate::spatial::plane::{Role, parts_by_place, paths, role};
 use crate::spatial::tree::{BoxTree, Extent};
@@ -79,11 +79,15 @@ pub struct Arcs {
     tree: BoxTree<3>,
 }
 
-impl Prepare for Arcs {
+/// Not every geometry is a geography.
+pub type PreparedArcs = Result<Arcs>;
+
+impl Prepare for PreparedArcs {
     fn prepare(geometry: &Geometry) -> Self {
         let (mut arcs, mut polygon_of, mut holds_reference, mut starts) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let shape = geometry.shape();
+        check_edges(&shape)?;
         for part in parts_by_place(&shape) {
             let polygon = (role(part) == Role::Ring).then_some(holds_reference.len() as u32);
             let mut is_around_reference = false;
@@ -100,7 +104,7 @@ impl Prepare for Arcs {
             holds_reference.extend(polygon.map(|_| is_around_reference));
         }
         let tree = BoxTree::new(arcs.iter().map(Arc::extent).collect());
-        Self { arcs, polygon_of, holds_reference, starts, tree }
+        Ok(Arcs { arcs, polygon_of, holds_reference, starts, tree })
     }
 }
 

@@ -8,9 +8,9 @@ mod vector;
 
 use std::sync::LazyLock;
 
-pub use arcs::Arcs;
+use arcs::{Arcs, PreparedArcs};
 use bvdb_types::geometry::{Shape, Vertex};
-use bvdb_types::{Geometry, Result};
+use bvdb_types::{Geometry, Result, bail, error};
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic, PolygonArea, Winding};
 use vector::Vector;
 
@@ -73,13 +73,13 @@ impl Surface {
 
     /// `None` if either is empty.
     #[inline]
-    pub fn distance(self, caches: &mut Caches<Arcs>, a: &Geometry, b: &Geometry) -> Result<Option<f64>> {
+    pub fn distance(self, caches: &mut Caches<PreparedArcs>, a: &Geometry, b: &Geometry) -> Result<Option<f64>> {
         Ok(nearest_points(caches, a, b)?.map(|[a, b]| self.between(&a, &b)))
     }
 
     /// The same as comparing [`Self::distance`], which it computes only when the angle alone leaves doubt.
     #[inline]
-    pub fn is_within(self, caches: &mut Caches<Arcs>, a: &Geometry, b: &Geometry, metres: f64) -> Result<bool> {
+    pub fn is_within(self, caches: &mut Caches<PreparedArcs>, a: &Geometry, b: &Geometry, metres: f64) -> Result<bool> {
         const MARGIN: f64 = 1.000_001;
         Ok(nearest_points(caches, a, b)?.is_some_and(|[a, b]| {
             let angle = angle(&a, &b);
@@ -100,20 +100,47 @@ fn angle(a: &Vertex, b: &Vertex) -> f64 {
 }
 
 #[inline]
-pub fn check_pair(a: &Geometry, b: &Geometry) -> Result<()> {
+fn check_pair(a: &Geometry, b: &Geometry) -> Result<()> {
     common_srid(a.srid(), b.srid())?;
     a.check_degrees()?;
     b.check_degrees()
 }
 
 #[inline]
-fn nearest_points(caches: &mut Caches<Arcs>, a: &Geometry, b: &Geometry) -> Result<Option<[Vertex; 2]>> {
+fn nearest_points(caches: &mut Caches<PreparedArcs>, a: &Geometry, b: &Geometry) -> Result<Option<[Vertex; 2]>> {
     check_pair(a, b)?;
     if let (Some(a), Some(b)) = (a.as_point(), b.as_point()) {
         return Ok(Some([a, b].map(|(x, y)| Vertex::new(x, y))));
     }
-    let (a, b) = caches.get(a, b);
+    let (a, b) = prepared(caches, a, b)?;
     Ok(a.nearest(b).map(|ends| ends.map(Vector::vertex)))
+}
+
+fn prepared<'c>(caches: &'c mut Caches<PreparedArcs>, a: &Geometry, b: &Geometry) -> Result<(&'c Arcs, &'c Arcs)> {
+    match caches.get(a, b) {
+        (Ok(a), Ok(b)) => Ok((a, b)),
+        (Err(error), _) | (_, Err(error)) => Err(error.clone()),
+    }
+}
+
+pub fn covers(caches: &mut Caches<PreparedArcs>, outer: &Geometry, inner: &Geometry) -> Result<bool> {
+    check_pair(outer, inner)?;
+    prepared(caches, outer, inner).map(|(outer, inner)| outer.covers(inner))
+}
+
+/// Between opposite points of the Earth, every way round is as short as any other.
+pub fn check_edges(shape: &Shape) -> Result<()> {
+    const NEARLY_ZERO: f64 = 1e-11;
+    let is_opposite =
+        |[a, b]: &&[Vertex; 2]| (a.y + b.y).abs() < 1.0 && (Vector::of(a) + Vector::of(b)).norm() < NEARLY_ZERO;
+    match paths(shape).into_iter().flat_map(<[Vertex]>::array_windows).find(is_opposite) {
+        Some([a, b]) => Err(error!(
+            InvalidValue,
+            "the edge from ({} {}) to ({} {}) joins opposite points of the Earth", a.x, a.y, b.x, b.y
+        )
+        .with_hint("add a vertex between them, as ST_Segmentize of the geometry does")),
+        None => Ok(()),
+    }
 }
 
 /// The direction from `a` to `b` in radians clockwise from north, and the distance.
@@ -180,7 +207,7 @@ impl LocalMap {
         const REACH_METRES: f64 = 10_000_000.0;
         shape.try_move(&mut |vertex| {
             if vertex.x.hypot(vertex.y) > REACH_METRES {
-                bvdb_types::bail!(LimitExceeded, "the resulting geography would cover more than a hemisphere");
+                bail!(LimitExceeded, "the resulting geography would cover more than a hemisphere");
             }
             *vertex = destination(&self.0, vertex.x.atan2(vertex.y), vertex.x.hypot(vertex.y));
             Ok(())

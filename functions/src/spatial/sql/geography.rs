@@ -8,7 +8,7 @@ use super::{like, non_negative, planar_frame, point_like, vertex_of};
 use crate::registry::Registry;
 use crate::spatial::cache::Caches;
 use crate::spatial::earth::Surface::{Sphere, Spheroid};
-use crate::spatial::earth::{self, Arcs, LocalMap, Surface, TOLERANCE_METRES};
+use crate::spatial::earth::{self, LocalMap, Surface, TOLERANCE_METRES};
 use crate::spatial::overlay::{Operation, overlay};
 use crate::spatial::plane::{Prepared, Role, along};
 
@@ -94,11 +94,10 @@ fn predicates(registry: &mut Registry) {
         ("ST_CoveredBy(geography, geography)", "Whether no point of the first lies outside the second.", true),
     ] {
         let covers = move || {
-            let mut caches = Caches::<Arcs>::default();
+            let mut caches = Caches::default();
             move |a: &Geometry, b: &Geometry| {
-                earth::check_pair(a, b)?;
-                let (a, b) = caches.get(a, b);
-                Ok(if is_flipped { b.covers(a) } else { a.covers(b) })
+                let (outer, inner) = if is_flipped { (b, a) } else { (a, b) };
+                earth::covers(&mut caches, outer, inner)
             }
         };
         registry.scalar(usage, help).stateful(covers).on_geography();
@@ -106,14 +105,17 @@ fn predicates(registry: &mut Registry) {
 }
 
 fn sizes(registry: &mut Registry) {
-    type Measure = fn(&Geometry, Surface) -> f64;
+    type Measure = fn(&Geometry, Surface) -> Result<f64>;
     let measures: [(_, _, Measure); 3] = [
-        ("ST_Area(geography [, use_spheroid])", "The area in square metres.", |it, surface| surface.area(&it.shape())),
+        ("ST_Area(geography [, use_spheroid])", "The area in square metres.", |it, surface| {
+            let shape = it.shape();
+            earth::check_edges(&shape).map(|()| surface.area(&shape))
+        }),
         ("ST_Length(geography [, use_spheroid])", "The length of the lines in metres.", |it, surface| {
-            total(it, Role::Line, |line| surface.length(line))
+            Ok(total(it, Role::Line, |line| surface.length(line)))
         }),
         ("ST_Perimeter(geography [, use_spheroid])", "The length of the rings in metres.", |it, surface| {
-            total(it, Role::Ring, |ring| surface.length(ring))
+            Ok(total(it, Role::Ring, |ring| surface.length(ring)))
         }),
     ];
     for (usage, help, measure) in measures {
@@ -148,9 +150,7 @@ fn shapes(registry: &mut Registry) {
         .on_geography();
     registry
         .scalar("ST_Segmentize(geography, metres)", "Adds vertices along great circles, so that no edge is longer.")
-        .overload(|it: &Geometry, metres: f64| {
-            like(it, &along::segmentize(&it.shape(), metres, |a, b| Sphere.between(a, b), earth::along_arc)?)
-        })
+        .overload(|it: &Geometry, metres: f64| like(it, &divided(&it.shape(), metres)?))
         .on_geography();
     let buffer = registry.scalar("ST_Buffer(geography, metres [, style])", "All that is within so many metres.");
     super::processing::add_buffers(buffer, DataType::GEOGRAPHY, |geography, grow| {
@@ -174,8 +174,12 @@ fn shapes(registry: &mut Registry) {
 /// A great circle is not straight on the map, so long edges are divided first.
 fn flattened(map: &LocalMap, shape: &Shape) -> Result<Prepared> {
     const LONGEST_EDGE_METRES: f64 = 100_000.0;
-    let divided = along::segmentize(shape, LONGEST_EDGE_METRES, |a, b| Sphere.between(a, b), earth::along_arc)?;
-    map.flatten(divided).map(Prepared::new)
+    map.flatten(divided(shape, LONGEST_EDGE_METRES)?).map(Prepared::new)
+}
+
+fn divided(shape: &Shape, longest_metres: f64) -> Result<Shape> {
+    earth::check_edges(shape)?;
+    along::segmentize(shape, longest_metres, |a, b| Sphere.between(a, b), earth::along_arc)
 }
 
 fn restored(map: &LocalMap, shape: Shape, frame: Frame) -> Result<Geometry> {
