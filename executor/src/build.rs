@@ -156,7 +156,7 @@ impl<'a> Builder<'a> {
         built
     }
 
-    fn division(&self, plan: &Plan) -> Option<Division> {
+    pub fn division(&self, plan: &Plan) -> Option<Division> {
         self.driver.filter(|(driver, _)| *driver == address(plan)).map(|(_, division)| division)
     }
 

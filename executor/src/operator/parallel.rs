@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bvdb_planner::plan::{Direction, JoinKind, JoinMethod, Node, Plan, Restriction, TableScan};
-use bvdb_table::Field;
+use bvdb_table::{Estimate, Field};
 use bvdb_types::{BATCH_ROWS, Batch, ErrorKind, Result};
 
 use super::search::Search;
@@ -46,11 +46,13 @@ struct Pipeline<'p> {
     driver: &'p Plan,
     /// Whether a row of the driver causes a search or a loop.
     has_probes: bool,
+    /// Of a choice on the way to the driver: the search, and the matches beyond which the driver is used.
+    choice: Option<(&'p TableScan, f64)>,
 }
 
 impl<'p> Pipeline<'p> {
     fn of(mut plan: &'p Plan) -> Self {
-        let mut has_probes = false;
+        let (mut has_probes, mut choice) = (false, None);
         loop {
             plan = match &plan.node {
                 Node::Filter { input, .. } | Node::Project { input, .. } => input,
@@ -59,7 +61,11 @@ impl<'p> Pipeline<'p> {
                     has_probes |= matches!(join.method, JoinMethod::NestedLoop) && join.right.estimated_rows > 100.0;
                     &join.left
                 }
-                _ => return Self { driver: plan, has_probes },
+                Node::Adaptive { probe, most_rows, wide, .. } => {
+                    choice = Some((probe, *most_rows));
+                    wide
+                }
+                _ => return Self { driver: plan, has_probes, choice },
             };
         }
     }
@@ -81,6 +87,11 @@ impl<'p> Pipeline<'p> {
             _ => None,
         }
     }
+}
+
+/// The node whose rows would be divided if `plan` were.
+pub fn driver_of(plan: &Plan) -> &Plan {
+    Pipeline::of(plan).driver
 }
 
 /// Whether the scan's restrictions may spare it a part of the tree.
@@ -110,8 +121,14 @@ pub struct Team<T> {
     pub members: Vec<T>,
     /// The states of all members but the first, which uses the caller's.
     states: Vec<State>,
-    /// A search whose size only the parameters tell, and the least size that is worth the threads.
-    gate: Option<(Search, f64)>,
+    gate: Option<Gate>,
+}
+
+/// A search whose size only the parameters tell, and the size beyond which the threads are used.
+struct Gate {
+    search: Search,
+    size: fn(&Estimate) -> f64,
+    most_alone: f64,
 }
 
 impl<T: Send> Team<T> {
@@ -124,8 +141,12 @@ impl<T: Send> Team<T> {
         let threads = builder.threads().min(MOST_THREADS);
         let pipeline = (threads > 1).then(|| Pipeline::of(plan))?;
         let division = pipeline.division(builder)?;
-        let gate = match &pipeline.driver.node {
-            Node::Scan(scan) if is_pruned(scan) => Some((Search::new(scan, builder), pipeline.least_rows())),
+        let mut gate = |scan, size, most_alone| Some(Gate { search: Search::new(scan, builder), size, most_alone });
+        let gate = match (pipeline.choice, &pipeline.driver.node) {
+            (Some((probe, most_rows)), _) => gate(probe, |estimate| estimate.rows, most_rows),
+            (None, Node::Scan(scan)) if is_pruned(scan) => {
+                gate(scan, |estimate| estimate.rows_examined, pipeline.least_rows())
+            }
             _ => None,
         };
         let members = (0..threads).map(|_| builder.driven_by(pipeline.driver, division, &mut make)).collect();
@@ -133,9 +154,9 @@ impl<T: Send> Team<T> {
     }
 
     pub fn is_worthwhile(&mut self, run: &mut Run<'_>) -> Result<bool> {
-        let Some((search, least_rows)) = &mut self.gate else { return Ok(self.members.len() > 1) };
+        let Some(Gate { search, size, most_alone }) = &mut self.gate else { return Ok(self.members.len() > 1) };
         let Some(scan) = search.open(run.context.reader, run)? else { return Ok(false) };
-        Ok(scan.estimate(run.context.reader)?.rows_examined >= *least_rows)
+        Ok(size(&scan.estimate(run.context.reader)?) > *most_alone)
     }
 
     /// Calls `job` for each member, at the same time.

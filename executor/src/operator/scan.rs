@@ -8,6 +8,7 @@ use bvdb_storage::Pager;
 use bvdb_table::{Change, Reader, Snapshot, Store, Table};
 use bvdb_types::{BATCH_ROWS, Batch, Result, Value, error};
 
+use super::parallel::driver_of;
 use super::search::Search;
 use super::{Operator, Source};
 use crate::build::Builder;
@@ -112,20 +113,32 @@ pub struct Adaptive {
     /// The plan for few rows, then the plan for many.
     plans: [Box<dyn Operator>; 2],
     chosen: usize,
+    /// Whether threads divide the rows of the plan for many, which they then must all choose.
+    is_divided: bool,
     pages: PageCounter,
 }
 
 impl Adaptive {
     pub fn new(probe: &TableScan, most_rows: f64, plans: [&Plan; 2], builder: &mut Builder) -> Self {
+        let is_divided = builder.division(driver_of(plans[1])).is_some();
         let plans = plans.map(|plan| builder.operator(plan));
-        Self { probe: Search::new(probe, builder), most_rows, plans, chosen: 0, pages: builder.page_counter() }
+        Self {
+            probe: Search::new(probe, builder),
+            most_rows,
+            plans,
+            chosen: 0,
+            is_divided,
+            pages: builder.page_counter(),
+        }
     }
 }
 
 impl Operator for Adaptive {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        self.chosen = 0;
-        if let Some(scan) = self.probe.open(run.context.reader, run)? {
+        self.chosen = usize::from(self.is_divided && run.state.share.is_some());
+        if self.chosen == 0
+            && let Some(scan) = self.probe.open(run.context.reader, run)?
+        {
             self.chosen = usize::from(scan.estimate(run.context.reader)?.rows > self.most_rows);
             self.pages.update(|| scan.pages_read());
         }

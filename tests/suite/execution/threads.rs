@@ -35,3 +35,15 @@ fn threads_change_nothing_from_run_to_run() {
     let error = connection.execute_batch("SELECT sum(1 / (id - 59000)) FROM t").unwrap_err();
     assert_eq!(error.kind(), ErrorKind::InvalidValue);
 }
+
+#[test]
+fn a_prepared_aggregate_is_right_for_narrow_and_wide_bounds_alike() {
+    let connection = numbers(60_000);
+    connection.execute_batch("SET threads = 2; CREATE INDEX by_k ON t (k)").unwrap();
+    let mut statement = connection.prepare("SELECT sum(id), count(name) FROM t WHERE k < ?").unwrap();
+    for bound in [1, 900, 2] {
+        let ids = (1..=60_000_i64).filter(|id| id * 7919 % 997 < bound);
+        let expected = (ids.clone().sum::<i64>(), ids.count() as i64);
+        assert_eq!(statement.query_row([bound], |row| Ok((row.get(0)?, row.get(1)?))), Ok(expected));
+    }
+}
