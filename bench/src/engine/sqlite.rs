@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use rusqlite::types::{ToSqlOutput, ValueRef};
-use rusqlite::{Connection, Statement, ToSql, params_from_iter};
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, Statement};
 
 use super::{Answer, Engine, Run, timed};
 use crate::data::{Dataset, Datum, Row};
@@ -30,20 +30,17 @@ impl Sqlite {
     }
 }
 
-/// Times are integers, which SQLite compares fastest.
-impl ToSql for Datum {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        match self {
-            Self::Integer(number) | Self::Time(number) => number.to_sql(),
-            Self::Double(number) => number.to_sql(),
-            Self::Text(text) => text.to_sql(),
-        }
-    }
-}
-
 fn answer(statement: &mut Statement<'_>, parameters: &Row) -> Result<Answer> {
     let (columns, mut answer) = (statement.column_count(), Answer::default());
-    let mut rows = statement.query(params_from_iter(&parameters[..statement.parameter_count()]))?;
+    for (number, parameter) in (1..=statement.parameter_count()).zip(parameters) {
+        match parameter {
+            // Times are integers, which SQLite compares fastest.
+            Datum::Integer(value) | Datum::Time(value) => statement.raw_bind_parameter(number, value)?,
+            Datum::Double(value) => statement.raw_bind_parameter(number, value)?,
+            Datum::Text(text) => statement.raw_bind_parameter(number, &**text)?,
+        }
+    }
+    let mut rows = statement.raw_query();
     while let Some(row) = rows.next()? {
         answer.rows += 1;
         for column in 0..columns {
