@@ -196,7 +196,7 @@ impl<'a> Builder<'a> {
             Node::Scan(scan) => Box::new(TableRows::new(scan, self.division(plan) == Some(Division::Shares), self)),
             Node::Count(scan) => Box::new(Count::new(scan, self)),
             Node::Nearest(nearest) => Box::new(Nearest::new(nearest, &plan.types, self)),
-            Node::TemporaryIndex { input, scan } => Box::new(TemporaryIndex::new(input, scan, self)),
+            Node::TemporaryIndex { input, scan, columns } => Box::new(TemporaryIndex::new(input, scan, columns, self)),
             Node::Adaptive { probe, most_rows, narrow, wide } => {
                 Box::new(Adaptive::new(probe, *most_rows, [narrow, wide], self))
             }

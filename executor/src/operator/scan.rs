@@ -6,12 +6,13 @@ use std::time::Duration;
 use bvdb_planner::plan::{Plan, TableScan};
 use bvdb_storage::Pager;
 use bvdb_table::{Change, Reader, Snapshot, Store, Table};
-use bvdb_types::{BATCH_ROWS, Batch, Result, Value, error};
+use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Result, Value, bail, error};
 
 use super::parallel::driver_of;
 use super::search::Search;
 use super::{Operator, Source};
 use crate::build::Builder;
+use crate::columns::copy_rows;
 use crate::measure::PageCounter;
 use crate::memory::{Memory, Reservation};
 use crate::run::{Once, Run, Share};
@@ -157,50 +158,69 @@ pub struct TemporaryIndex {
     once: Arc<Once<TemporaryTable>>,
     built: Option<(u64, Arc<TemporaryTable>)>,
     rows: TableRows,
+    row_ids: Batch,
+    columns: Vec<usize>,
     memory: Memory,
 }
 
 struct TemporaryTable {
     snapshot: Snapshot,
     table: Arc<Table>,
+    /// The output columns of every row, in the order of the row ids, which start at 1.
+    rows: Batch,
     _reservation: Reservation,
 }
 
 impl TemporaryIndex {
-    pub fn new(input: &Plan, scan: &TableScan, builder: &mut Builder) -> Self {
+    pub fn new(input: &Plan, scan: &TableScan, columns: &[usize], builder: &mut Builder) -> Self {
         Self {
             input: builder.unvarying(|builder| builder.source(input)),
             definition: scan.table.clone(),
             once: builder.shared(input),
             built: None,
             rows: TableRows { pages: PageCounter::default(), ..TableRows::new(scan, false, builder) },
+            row_ids: Batch::new([DataType::Integer]),
+            columns: columns.to_vec(),
             memory: builder.memory().clone(),
         }
     }
 }
 
 impl TemporaryTable {
-    fn build(input: &mut Source, definition: &Table, memory: &Memory, run: &mut Run<'_>) -> Result<Self> {
+    fn build(
+        input: &mut Source,
+        definition: &Table,
+        columns: &[usize],
+        memory: &Memory,
+        run: &mut Run<'_>,
+    ) -> Result<Self> {
         let mut reservation = memory.reserve("a temporary index for a join");
         let store = Store::new(Pager::memory()?);
         let mut transaction = store.begin_write(Duration::ZERO)?;
         let id = transaction.create_table(definition.clone())?;
         let mut change = Change::new(transaction.reader(), id, run.context.environment.budget())?;
-        let mut size_bytes = 0;
+        let mut keys = Batch::new(definition.columns.iter().map(|column| column.data_type));
+        let mut rows = Batch::new(columns.iter().map(|column| input.batch.columns[*column].data_type));
+        let (mut key_bytes, mut row_bytes) = (0, 0);
         input.open(run)?;
         while input.next(run, BATCH_ROWS)? {
-            size_bytes += input.batch.size_bytes();
-            // Until the tree is built, the rows are held twice.
-            reservation.require(size_bytes * 2)?;
-            change.insert(transaction.reader(), &input.batch)?;
+            copy_rows(&input.batch, 0..input.batch.rows, &mut keys);
+            key_bytes += keys.size_bytes();
+            row_bytes += columns.iter().map(|column| input.batch.columns[*column].size_bytes()).sum::<usize>();
+            // Until the tree is built, its keys are held twice.
+            reservation.require(2 * key_bytes + row_bytes)?;
+            change.insert(transaction.reader(), &keys)?;
+            for (kept, column) in rows.columns.iter_mut().zip(columns) {
+                kept.extend_range(&input.batch.columns[*column], 0..keys.rows);
+            }
         }
         transaction.apply(&mut change)?;
         transaction.commit()?;
-        reservation.require(size_bytes)?;
+        reservation.require(key_bytes + row_bytes)?;
         let snapshot = store.snapshot()?;
         let table = snapshot.reader().catalog().table(id).cloned();
         let table = table.ok_or_else(|| error!(Internal, "a temporary table is missing from its catalog"))?;
-        Ok(Self { snapshot, table, _reservation: reservation })
+        Ok(Self { snapshot, table, rows, _reservation: reservation })
     }
 }
 
@@ -210,9 +230,9 @@ impl Operator for TemporaryIndex {
         let (_, built) = match &mut self.built {
             Some(built) => built,
             none => {
-                let built = self
-                    .once
-                    .get(run, |run| TemporaryTable::build(&mut self.input, &self.definition, &self.memory, run))?;
+                let built = self.once.get(run, |run| {
+                    TemporaryTable::build(&mut self.input, &self.definition, &self.columns, &self.memory, run)
+                })?;
                 self.rows.search.move_to(built.table.clone());
                 none.insert((run.state.execution, built))
             }
@@ -222,6 +242,14 @@ impl Operator for TemporaryIndex {
 
     fn next(&mut self, _: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let Some((_, built)) = &self.built else { return Ok(false) };
-        self.rows.next_in(built.snapshot.reader(), wanted, out)
+        if !self.rows.next_in(built.snapshot.reader(), wanted, &mut self.row_ids)? {
+            return Ok(false);
+        }
+        let ColumnData::Integer(ids) = &self.row_ids.columns[0].data else {
+            bail!(Internal, "a row id is not an integer")
+        };
+        out.clear();
+        out.extend_rows(&built.rows, ids.iter().map(|id| *id as usize - 1));
+        Ok(true)
     }
 }

@@ -97,11 +97,11 @@ impl<'p> Printer<'p> {
         let (mut names, second) = (inputs.next().unwrap_or_default(), inputs.next().unwrap_or_default());
         let text = match &plan.node {
             Node::Join(join) => return self.describe_join(join, &names, &second),
-            Node::TemporaryIndex { scan, .. } => {
+            Node::TemporaryIndex { scan, columns, .. } => {
                 let attributes = scan.table.indexes[scan.index].attributes.iter().flat_map(|own| own.columns());
                 let attributes = listed(attributes.map(|column| names[column].clone()), ", ");
                 let text = format!("BvTreeScan using a temporary index on ({attributes}){}", self.bounds(scan, &names));
-                return (text, scan.columns.iter().map(|column| names[*column].clone()).collect());
+                return (text, columns.iter().map(|column| names[*column].clone()).collect());
             }
             Node::Filter { predicate, .. } => format!("Filter {}", self.expr(predicate, &names)),
             Node::Project { exprs, .. } => {

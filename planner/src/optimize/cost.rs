@@ -11,6 +11,8 @@ pub const OPEN: f64 = 400.0;
 pub const EXAMINE: f64 = 3.0;
 /// Finding a row from its entry in a secondary index.
 pub const FETCH: f64 = 300.0;
+/// Decoding a stored shape that a search has found. The largest shapes are found the most often.
+pub const REREAD_SHAPE: f64 = 10_000.0;
 /// Passing a row on from memory.
 pub const COPY: f64 = 3.0;
 /// Reading a row from a data file.
@@ -21,7 +23,7 @@ pub const HASH_SETUP: f64 = 1_000.0;
 pub const HASH_BUILD: f64 = 40.0;
 pub const HASH_PROBE: f64 = 15.0;
 /// Pairing two rows in a nested loop.
-pub const PAIR: f64 = 3.0;
+pub const PAIR: f64 = 20.0;
 pub const TREE_SETUP: f64 = 100_000.0;
 /// Putting a row in a temporary tree.
 pub const TREE_BUILD: f64 = 300.0;
@@ -42,7 +44,7 @@ pub fn is_plain_shape(data_type: DataType) -> bool {
         if admitted.is_box || admitted.kind == Some(GeometryKind::Point))
 }
 
-fn is_encoded_shape(data_type: DataType) -> bool {
+pub fn is_encoded_shape(data_type: DataType) -> bool {
     data_type.is_spatial() && !is_plain_shape(data_type)
 }
 

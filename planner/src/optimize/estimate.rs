@@ -16,7 +16,7 @@ const TWO_SIDED: f64 = 0.002;
 const ROWS_PER_LEAF: f64 = 100.0;
 
 /// A smaller table is not worth asking.
-const LEAST_ROWS_SAMPLED: f64 = 256.0;
+const LEAST_ROWS_SAMPLED: f64 = 32.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Size {

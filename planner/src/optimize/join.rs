@@ -7,13 +7,16 @@
 use bvdb_types::{Result, error};
 
 use super::expr::Row;
-use super::temporary::{Temporary, building_cost};
+use super::temporary::{Temporary, building_cost, rereading_cost};
 use super::{Demand, Lowered, Optimizer, cost};
 use crate::logical::{ColumnId, Rel, Term};
 use crate::plan::{Join, JoinKey, JoinKind, JoinMethod, Node, Slot};
 
 /// How often a probe is assumed to be opened when it is planned. It is priced per opening, for any outer side.
 const TYPICAL_PROBES: f64 = 100.0;
+
+/// A nested loop is ruinous if its input was underestimated, so a few rows are always assumed.
+const LEAST_ROWS_LOOPED: f64 = 4.0;
 
 /// Passing an outer row to a probe.
 const BINDING_COST: f64 = 100.0;
@@ -118,7 +121,7 @@ impl Optimizer<'_> {
         let rows = rows_of(kind, pairs * self.join_selectivity(conditions, &is_outer, sizes)?, sizes[0], sizes[1]);
         let (keys, others): (Vec<_>, Vec<_>) = conditions.iter().partition(|own| own.as_join_key(&is_outer).is_some());
         let testing = cost::PAIR + cost::of_terms(others.iter().copied());
-        let mut work = inner.whole.cost + pairs * testing;
+        let mut work = inner.whole.cost + sizes[0] * sizes[1].max(LEAST_ROWS_LOOPED) * testing;
         if !keys.is_empty() {
             let built = if may_swap(kind) { sizes[0].min(sizes[1]) } else { sizes[1] };
             let hashing =
@@ -136,7 +139,8 @@ impl Optimizer<'_> {
             }
             let position = self.probe(inner, &applied, is_temporary)?;
             let Some(Temporary { search, building_cost }) = &inner.probes[position].plan else { continue };
-            let probing = building_cost / demand.openings + sizes[0] * (search.cost + BINDING_COST);
+            let rereading = if is_temporary { 0.0 } else { rereading_cost(&inner.whole, sizes[0]) };
+            let probing = building_cost / demand.openings + sizes[0] * (search.cost + BINDING_COST + rereading);
             let margin = if matches!(way, Way::Probe(_)) { cost::GAIN_TO_PASS_OVER_AN_INDEX } else { 1.0 };
             if probing * margin < work {
                 (way, work) = (Way::Probe(position), probing);

@@ -38,6 +38,16 @@ pub(super) fn building_cost(input: &Lowered) -> f64 {
     input.cost + cost::TREE_SETUP + input.rows() * cost::TREE_BUILD
 }
 
+/// What a search of a stored index pays beyond its plan's cost, if the `input` is searched so often that its shapes
+/// are decoded again and again.
+pub(super) fn rereading_cost(input: &Lowered, searches: f64) -> f64 {
+    /// More shapes than this may not fit in memory, and are seldom large.
+    const MOST_SHAPES_KEPT: f64 = 100_000.0;
+    let has_shapes = input.plan.types.iter().copied().any(cost::is_encoded_shape);
+    let is_repeated = searches > 4.0 * input.rows() && input.rows() <= MOST_SHAPES_KEPT;
+    if has_shapes && is_repeated { cost::REREAD_SHAPE } else { 0.0 }
+}
+
 fn is_storable(data_type: DataType) -> bool {
     !matches!(data_type, DataType::Period(_) | DataType::PeriodSet(_))
 }
@@ -64,24 +74,18 @@ impl Optimizer<'_> {
         let (search, residual, unused) =
             combine(&readings, |own| matches!(own.field(), Field::Column(_)) || attributes.contains(&own.column()));
         let layout = demand.and_those_of(residual.iter().copied());
-        let mut place = |term: Term| {
-            stored.iter().position(|own| *own == term).unwrap_or_else(|| {
-                stored.push(term);
-                stored.len() - 1
-            })
-        };
-        let columns = layout.iter().map(|column| place(self.columns.term(*column))).collect();
-        if attributes.is_empty() || !search.restricts() || !stored.iter().all(|term| is_storable(term.data_type)) {
+        if attributes.is_empty() || !search.restricts() {
             return Ok(None);
         }
         let table = Arc::new(definition(&stored, attributes));
-        let scan =
-            TableScan { table, index: 0, columns, alternatives: search.alternatives, order: None, fetches_rows: false };
+        let (row_id, alternatives) = (vec![table.row_id_position()], search.alternatives);
+        let scan = TableScan { table, index: 0, columns: row_id, alternatives, order: None, fetches_rows: false };
+        let columns = layout.iter().map(|column| place_among(&mut stored, &self.columns.term(*column))).collect();
         let size = guess(&scan, input.rows(), &|_| true, &mut |column| self.distinct(&stored[column], true))?;
         let per_row = cost::COPY + cost::of_terms(residual.iter().copied());
         let kept = size.rows * self.selectivity_of_all(&unused, false)?;
         let (plan, _) = self.project(input.clone(), &stored.iter().collect::<Vec<_>>(), Demand::once(&[]))?;
-        let node = Node::TemporaryIndex { input: Box::new(plan), scan };
+        let node = Node::TemporaryIndex { input: Box::new(plan), scan, columns };
         let mut search =
             self.leaf(node, layout, size.rows, cost::OPEN + size.examined * cost::EXAMINE + size.rows * per_row);
         if let Some(predicate) = self.conjunction(&residual, search.row(demand))? {
@@ -100,12 +104,7 @@ impl Optimizer<'_> {
         let mut stored: Vec<Term> = Vec::new();
         let mut holder = |term: &Term| {
             let is_steady = term.reads_columns() && !term.reads_slots() && !term.has_subquery();
-            (is_steady && is_storable(term.data_type)).then(|| {
-                stored.iter().position(|own| own == term).unwrap_or_else(|| {
-                    stored.push(term.clone());
-                    stored.len() - 1
-                })
-            })
+            (is_steady && is_storable(term.data_type)).then(|| place_among(&mut stored, term))
         };
         let mut extractor = Extractor { optimizer: self, holder: &mut holder, demand };
         let read = |condition: &&'c Term| {
@@ -113,6 +112,14 @@ impl Optimizer<'_> {
         };
         Ok((conditions.iter().map(read).collect::<Result<_>>()?, stored))
     }
+}
+
+/// The term's position, at the end if it is new.
+fn place_among(terms: &mut Vec<Term>, term: &Term) -> usize {
+    terms.iter().position(|own| own == term).unwrap_or_else(|| {
+        terms.push(term.clone());
+        terms.len() - 1
+    })
 }
 
 /// False for `<>`, which leaves nearly every row.

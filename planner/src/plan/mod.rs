@@ -33,11 +33,14 @@ pub enum Node {
     Count(TableScan),
     Nearest(Box<Nearest>),
     /// Searches a temporary tree over the rows of `input`, which reads no slot, so the tree is built once per
-    /// execution. `scan.table` is the definition to create in a store in memory: its columns are those of `input`,
-    /// and `scan.index` is the tree to search.
+    /// execution. `scan.table` is the definition to create in a store in memory: its columns are the first of
+    /// `input`, and `scan` yields its row ids. The rows are kept beside the tree, so that a large shape is not decoded
+    /// again each time that it is found.
     TemporaryIndex {
         input: Box<Plan>,
         scan: TableScan,
+        /// The output, as positions in `input`.
+        columns: Vec<usize>,
     },
     /// A choice that is made on opening, when parameters are known: `narrow` if `probe` is estimated to match at most
     /// `most_rows`, and `wide` if more. Both give the same rows.

@@ -224,8 +224,43 @@ fn a_spatial_join_loops_over_the_polygons_and_probes_the_points() {
             &["LookupJoin", "TableScan regions", "Filter", "BvTreeScan places"],
         );
     }
+}
+
+#[test]
+fn polygons_that_every_point_looks_up_are_kept_in_memory() {
     let outer = "SELECT p.id, r.id FROM places p LEFT JOIN regions r ON ST_Within(p.geom, r.geom)";
-    assert_plan(outer, &["LookupJoin left", "TableScan places", "Filter", "BvTreeScan regions"]);
+    assert_plan(
+        outer,
+        &["LookupJoin left", "TableScan places", "Filter", "BvTreeScan using a temporary", "TableScan regions"],
+    );
+    let one = ["LookupJoin left", "BTreeScan places", "Filter", "BvTreeScan regions using regions_geom"];
+    assert_plan(&format!("{outer} WHERE p.id = ?"), &one);
+}
+
+#[test]
+fn the_fast_ways_give_the_rows_of_the_plain_ones() {
+    let connection = shared();
+    for (sql, way) in [
+        ("SELECT id FROM trips ORDER BY driver DESC, tip, id LIMIT 40 OFFSET 25", "with ties"),
+        ("SELECT id FROM trips WHERE seats = 1 ORDER BY fare, tip LIMIT 1", "with ties"),
+        (
+            "SELECT p.id, q.id FROM places p, places q WHERE q.id IN (7, 900) ORDER BY p.geom <-> q.geom, 1 LIMIT 9",
+            "nearest",
+        ),
+        ("SELECT sum(id), count(note) FROM trips WHERE fare < 30 OR driver = 'd1' OR id = 401", "Append"),
+        (
+            "SELECT sum(p.id * r.id), count(*) FROM places p LEFT JOIN regions r ON ST_Within(p.geom, r.geom) WHERE kind = 3",
+            "temporary",
+        ),
+        (
+            "SELECT p.id, t.id FROM (SELECT id, 'd7' AS driver, departed FROM plain WHERE id IN (1, 407, 999)) p
+             ASOF LEFT JOIN trips t USING (driver, departed) ORDER BY 1",
+            "LookupJoin left",
+        ),
+    ] {
+        assert!(plan(&connection, sql).contains(way), "{sql}\n{}", plan(&connection, sql));
+        assert_eq!(answer(&connection, sql), without_indexes(&connection, || answer(&connection, sql)), "{sql}");
+    }
 }
 
 #[test]
