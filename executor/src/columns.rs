@@ -140,12 +140,12 @@ pub fn rows_per_batch(sample: &Batch) -> usize {
 }
 
 /// Replaces `out` with the numbers in `0..count` that pass `test`, without a branch on its outcome.
-#[inline]
+#[inline(always)]
 pub fn select_where(count: usize, out: &mut Vec<u32>, mut test: impl FnMut(usize) -> bool) {
     out.resize(count, 0);
-    let mut kept = 0;
+    let (rows, mut kept) = (&mut out[..], 0);
     for row in 0..count {
-        out[kept] = row as u32;
+        rows[kept] = row as u32;
         kept += usize::from(test(row));
     }
     out.truncate(kept);

@@ -22,6 +22,8 @@ pub struct Codes {
     rows: usize,
     /// Which rows have an inexact code; empty if none has.
     inexact: Vec<bool>,
+    /// A buffer for searches of a table, which threads may share and which therefore has none of its own.
+    pub(super) spare_rows: Vec<u32>,
 }
 
 impl Codes {
@@ -71,8 +73,11 @@ impl Codes {
 
     #[inline]
     fn mark_inexact(&mut self, position: usize, is_inexact: impl Fn(u64) -> bool) {
-        let codes = self.words[position..].iter().step_by(self.width);
-        if codes.clone().fold(false, |any, code| any | is_inexact(*code)) {
+        // Looking at the other columns' codes too makes this a vector loop, and at worst takes the longer way.
+        if self.words.iter().fold(false, |any, code| any | is_inexact(*code))
+            && let codes = self.words[position..].iter().step_by(self.width)
+            && codes.clone().any(|code| is_inexact(*code))
+        {
             self.inexact.resize(self.rows, false);
             self.inexact.iter_mut().zip(codes).for_each(|(flag, code)| *flag |= is_inexact(*code));
         }
@@ -104,7 +109,11 @@ impl Codes {
 
 #[inline(always)]
 pub fn hash(codes: &[u64], seed: u64) -> u64 {
-    codes.iter().fold(seed, |hash, code| mix(hash ^ code))
+    let mut hash = seed;
+    for code in codes {
+        hash = mix(hash ^ code);
+    }
+    hash
 }
 
 /// Folds the halves of a wide product together, so that every bit of the input reaches the low bits.

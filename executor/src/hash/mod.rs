@@ -9,7 +9,7 @@ mod codes;
 use bvdb_types::{Batch, Column, ColumnData, DataType, Result, bail};
 pub use codes::Codes;
 
-use crate::columns::NO_ROW;
+use crate::columns::{NO_ROW, select_where};
 
 const LEAST_SLOTS: usize = 64;
 
@@ -66,61 +66,86 @@ impl KeyTable {
         if self.slots.is_empty() {
             self.slots.resize(LEAST_SLOTS, NO_ROW);
         }
-        ids.resize(codes.rows(), 0);
-        self.new_rows.clear();
-        let first_new = self.len();
-        match (codes.is_exact(), columns.len()) {
-            (true, 1) => self.insert_rows::<true>(1, columns, codes, ids),
-            (true, 2) => self.insert_rows::<true>(2, columns, codes, ids),
-            (true, width) => self.insert_rows::<true>(width, columns, codes, ids),
-            (false, width) => self.insert_rows::<false>(width, columns, codes, ids),
+        let (first_new, mut new_rows) = (self.len(), std::mem::take(&mut self.new_rows));
+        self.guess(columns, codes, ids, &mut new_rows);
+        new_rows.retain(|&row| {
+            let outcome = self.search(columns, codes, row as usize);
+            ids[row as usize] = outcome.unwrap_or_else(|slot| {
+                // Otherwise no row of this batch looks at a stored key, and they are copied together below.
+                if !codes.is_exact() {
+                    self.keys.columns.iter_mut().zip(columns).for_each(|(to, from)| to.push_row(from, row as usize));
+                }
+                self.add(slot, codes.of_row(row as usize, columns.len()))
+            });
+            outcome.is_err()
+        });
+        for (to, from) in self.keys.columns.iter_mut().zip(columns).filter(|_| !new_rows.is_empty()) {
+            if codes.is_exact() {
+                to.gather(from, &new_rows);
+            }
+            self.key_bytes += bytes_from(to, first_new);
         }
-        self.key_bytes += self.keys.columns.iter().map(|column| bytes_from(column, first_new)).sum::<usize>();
+        self.new_rows = new_rows;
         Ok(())
     }
 
-    /// Inlined, so that each constant `width` gets a loop of its own.
-    #[inline(always)]
-    fn insert_rows<const EXACT: bool>(&mut self, width: usize, columns: &[&Column], codes: &Codes, ids: &mut [u32]) {
-        for (row, id) in ids.iter_mut().enumerate() {
-            *id = match self.search::<EXACT>(width, columns, codes, row) {
-                Ok(id) => id,
-                Err(slot) => {
-                    if !EXACT {
-                        self.keys.columns.iter_mut().zip(columns).for_each(|(to, from)| to.push_row(from, row));
-                    }
-                    self.add(slot, codes.of_row(row, width), row)
-                }
-            };
+    /// Replaces `ids` with the number of each row's key, or [`NO_ROW`].
+    pub fn find(&self, columns: &[&Column], codes: &mut Codes, ids: &mut Vec<u32>) {
+        if self.len() == 0 {
+            ids.clear();
+            return ids.resize(codes.rows(), NO_ROW);
         }
-        if EXACT {
-            self.keys.columns.iter_mut().zip(columns).for_each(|(to, from)| to.gather(from, &self.new_rows));
+        let mut missed = std::mem::take(&mut codes.spare_rows);
+        self.guess(columns, codes, ids, &mut missed);
+        for row in &missed {
+            let id = &mut ids[*row as usize];
+            if *id != NO_ROW {
+                *id = self.search(columns, codes, *row as usize).unwrap_or(NO_ROW);
+            }
+        }
+        codes.spare_rows = missed;
+    }
+
+    /// Sets `ids` to what each row's first slot holds, and `missed` to the rows for which that is not their key.
+    /// No row waits for another here, so the processor overlaps their cache misses.
+    fn guess(&self, columns: &[&Column], codes: &Codes, ids: &mut Vec<u32>, missed: &mut Vec<u32>) {
+        ids.resize(codes.rows(), 0);
+        match columns.len() {
+            1 => self.guess_by_codes(1, codes, ids, missed),
+            2 => self.guess_by_codes(2, codes, ids, missed),
+            width => self.guess_by_codes(width, codes, ids, missed),
+        }
+        if !codes.is_exact() {
+            let (mut next, by_codes) = (0, missed.len());
+            for (row, id) in ids.iter().enumerate() {
+                if next < by_codes && missed[next] as usize == row {
+                    next += 1;
+                } else if !codes.is_exact_at(row) && !self.holds(*id as usize, columns, row) {
+                    missed.push(row as u32);
+                }
+            }
+            missed.sort_unstable();
         }
     }
 
-    /// Replaces `ids` with the number of each row's key, or [`NO_ROW`].
-    pub fn find(&self, columns: &[&Column], codes: &Codes, ids: &mut Vec<u32>) {
-        ids.clear();
-        let rows = 0..codes.rows();
-        match (codes.is_exact(), columns.len()) {
-            _ if self.len() == 0 => ids.resize(rows.end, NO_ROW),
-            (true, 1) => ids.extend(rows.map(|row| self.search::<true>(1, columns, codes, row).unwrap_or(NO_ROW))),
-            (_, width) => {
-                ids.extend(rows.map(|row| self.search::<false>(width, columns, codes, row).unwrap_or(NO_ROW)))
-            }
+    /// Inlined, so that each constant `width` gets loops of its own.
+    #[inline(always)]
+    fn guess_by_codes(&self, width: usize, codes: &Codes, ids: &mut [u32], missed: &mut Vec<u32>) {
+        let (slots, held, mask) = (&self.slots[..], &self.codes[..], self.slots.len() - 1);
+        for (row, id) in ids.iter_mut().enumerate() {
+            *id = slots[codes::hash(codes.of_row(row, width), 0) as usize & mask];
         }
+        let Some(last) = self.len().checked_sub(1) else { return select_where(ids.len(), missed, |_| true) };
+        select_where(ids.len(), missed, |row| {
+            let id = ids[row] as usize;
+            (id > last) | differ(&held[id.min(last) * width..], codes.of_row(row, width))
+        });
     }
 
     /// The number of the row's key, or the free slot where it belongs.
-    #[inline(always)]
-    fn search<const EXACT: bool>(
-        &self,
-        width: usize,
-        columns: &[&Column],
-        codes: &Codes,
-        row: usize,
-    ) -> Result<u32, usize> {
-        let wanted = codes.of_row(row, width);
+    #[inline]
+    fn search(&self, columns: &[&Column], codes: &Codes, row: usize) -> Result<u32, usize> {
+        let wanted = codes.of_row(row, columns.len());
         let mask = self.slots.len() - 1;
         let mut slot = codes::hash(wanted, 0) as usize & mask;
         loop {
@@ -128,9 +153,8 @@ impl KeyTable {
             if id == NO_ROW {
                 return Err(slot);
             }
-            let held = &self.codes[id as usize * width..][..width];
-            if held.iter().zip(wanted).all(|(a, b)| a == b)
-                && (EXACT || codes.is_exact_at(row) || self.holds(id as usize, columns, row))
+            if !differ(&self.codes[id as usize * wanted.len()..], wanted)
+                && (codes.is_exact_at(row) || self.holds(id as usize, columns, row))
             {
                 return Ok(id);
             }
@@ -142,11 +166,10 @@ impl KeyTable {
         self.keys.columns.iter().zip(columns).all(|(held, column)| not_distinct(held, id, column, row))
     }
 
-    fn add(&mut self, slot: usize, codes: &[u64], row: usize) -> u32 {
+    fn add(&mut self, slot: usize, codes: &[u64]) -> u32 {
         let id = self.keys.rows as u32;
         self.slots[slot] = id;
         self.codes.extend_from_slice(codes);
-        self.new_rows.push(row as u32);
         self.keys.rows += 1;
         // A small table is kept sparse, since there a mispredicted collision costs more than the cache does.
         let sparseness = if self.slots.len() <= 4096 { 8 } else { 2 };
@@ -169,6 +192,16 @@ impl KeyTable {
             self.slots[slot] = id as u32;
         }
     }
+}
+
+/// Whether `held` does not start with `wanted`.
+#[inline(always)]
+fn differ(held: &[u64], wanted: &[u64]) -> bool {
+    let mut difference = 0;
+    for (position, code) in wanted.iter().enumerate() {
+        difference |= held[position] ^ code;
+    }
+    difference != 0
 }
 
 /// `IS NOT DISTINCT FROM`.
@@ -216,6 +249,6 @@ impl KeySet {
 
     pub fn find(&mut self, columns: &[&Column], rows: usize) {
         self.codes.encode(columns, rows);
-        self.table.find(columns, &self.codes, &mut self.ids);
+        self.table.find(columns, &mut self.codes, &mut self.ids);
     }
 }

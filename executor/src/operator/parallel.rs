@@ -119,6 +119,8 @@ fn is_pruned(scan: &TableScan) -> bool {
 /// A `T`, which holds a copy of a pipeline, for each thread. The first also serves when one thread does all the work.
 pub struct Team<T> {
     pub members: Vec<T>,
+    /// Whether the rows are costly, and may differ widely in cost.
+    pub has_probes: bool,
     /// The states of all members but the first, which uses the caller's.
     states: Vec<State>,
     gate: Option<Gate>,
@@ -133,7 +135,7 @@ struct Gate {
 
 impl<T: Send> Team<T> {
     pub fn alone(member: T) -> Self {
-        Self { members: vec![member], states: Vec::new(), gate: None }
+        Self { members: vec![member], has_probes: false, states: Vec::new(), gate: None }
     }
 
     /// `None` unless `plan` looks worth dividing.
@@ -150,7 +152,12 @@ impl<T: Send> Team<T> {
             _ => None,
         };
         let members = (0..threads).map(|_| builder.driven_by(pipeline.driver, division, &mut make)).collect();
-        Some(Self { members, states: (1..threads).map(|_| State::new()).collect(), gate })
+        Some(Self {
+            members,
+            has_probes: pipeline.has_probes,
+            states: (1..threads).map(|_| State::new()).collect(),
+            gate,
+        })
     }
 
     pub fn is_worthwhile(&mut self, run: &mut Run<'_>) -> Result<bool> {

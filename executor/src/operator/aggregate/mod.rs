@@ -140,7 +140,7 @@ impl Grouper {
             let columns = self.keys.columns(Input::all(batch), run)?;
             self.codes.encode(&columns, batch.rows);
             if let Some(overflow) = overflow {
-                keys.find(&columns, &self.codes, &mut self.ids);
+                keys.find(&columns, &mut self.codes, &mut self.ids);
                 overflow.push(batch, &self.codes, (0..batch.rows).filter(|row| self.ids[*row] == NO_ROW))?;
                 let mut found = Vec::new();
                 select_where(batch.rows, &mut found, |row| self.ids[row] != NO_ROW);
@@ -205,8 +205,8 @@ impl Aggregation {
     }
 
     fn fill_together(&mut self, run: &mut Run<'_>) -> Result<()> {
-        // Merging takes one thread, and a step for each group of each part.
-        let parts = if self.has_few_groups { MANY_PARTS } else { self.team.members.len() };
+        // Merging takes one thread, and a step for each group of each part, which is little beside a search.
+        let parts = if self.has_few_groups || self.team.has_probes { MANY_PARTS } else { self.team.members.len() };
         let next_part = AtomicUsize::new(0);
         let outcomes = Mutex::new(Vec::new());
         self.team.work(run, |grouper, run| {

@@ -113,7 +113,7 @@ impl KeyedJoin {
         let (batch, probe) = (&self.left.source.batch, &mut self.probe);
         let keys = self.left.keys.columns(Input::all(batch), run)?;
         probe.codes.encode(&keys, batch.rows);
-        side.table.find(&keys, &probe.codes, &mut probe.ids);
+        side.table.find(&keys, &mut probe.codes, &mut probe.ids);
         for (key, _) in keys.iter().zip(&self.nulls_match).filter(|(_, nulls_match)| !**nulls_match) {
             probe.ids.iter_mut().zip(&key.nulls).filter(|(_, null)| **null).for_each(|(id, _)| *id = NO_ROW);
         }
