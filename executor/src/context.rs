@@ -41,14 +41,6 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
-    /// The settings that shape a plan.
-    pub fn for_planner(&self) -> bvdb_planner::Settings {
-        let Self { enable_indexes, allow_file_access, time_zone, .. } = *self;
-        bvdb_planner::Settings { enable_indexes, allow_file_access, time_zone }
-    }
-}
-
 /// How far the running statement has come through its present input. Clones share it.
 #[derive(Clone, Debug, Default)]
 pub struct Progress(Arc<[AtomicU64; 2]>);
@@ -97,6 +89,12 @@ impl Environment {
     #[inline]
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// What planning needs of the session.
+    pub fn for_planner(&self) -> bvdb_planner::Settings {
+        let Settings { enable_indexes, allow_file_access, time_zone, .. } = *self.settings();
+        bvdb_planner::Settings { enable_indexes, allow_file_access, time_zone, interrupt: self.interrupt().clone() }
     }
 
     pub fn change_settings<R>(&mut self, change: impl FnOnce(&mut Settings) -> R) -> R {

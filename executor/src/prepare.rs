@@ -36,7 +36,7 @@ pub fn prepare(
     reader: Reader<'_>,
     environment: &Environment,
 ) -> Result<Prepared> {
-    let settings = environment.settings().for_planner();
+    let settings = environment.for_planner();
     let (plan, requirements) = plan_statement(parsed, declared, reader, &settings, &environment.formats())?;
     let columns = match &plan {
         StatementPlan::Query(query) => query.names.iter().cloned().zip(query.plan.types.iter().copied()).collect(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bvdb_parser::{ast, with_stack_for};
 use bvdb_table::{Catalog, Table};
-use bvdb_types::{DataType, Result, TimeZone};
+use bvdb_types::{DataType, Interrupt, Result, TimeZone};
 
 use crate::Database;
 use crate::bind::{Binder, Bound, Clause};
@@ -19,6 +19,8 @@ pub struct Settings {
     pub enable_indexes: bool,
     pub allow_file_access: bool,
     pub time_zone: TimeZone,
+    /// Stops what may take long: looking into files, and computing constants.
+    pub interrupt: Interrupt,
 }
 
 pub struct Planner<'a> {

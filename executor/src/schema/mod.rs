@@ -39,7 +39,7 @@ impl SchemaChange {
     /// Gives the number of rows that a new table was filled with.
     pub fn run(&self, run: Run<'_>) -> Result<u64> {
         let Statement::Schema(statement) = &self.parsed.statement else { bail!(Internal, "not a definition") };
-        let mut editor = Editor { settings: run.environment.settings().for_planner(), run };
+        let mut editor = Editor { settings: run.environment.for_planner(), run };
         with_stack_for(self.parsed.depth, || editor.execute(statement, self.rows.as_ref()))
     }
 }

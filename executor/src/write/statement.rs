@@ -214,7 +214,7 @@ pub struct Append {
 impl Append {
     /// No `columns` stands for all that take a value.
     pub fn new(reader: Reader<'_>, table: &str, columns: &[&str], environment: &Environment) -> Result<Self> {
-        let settings = environment.settings().for_planner();
+        let settings = environment.for_planner();
         let (plan, positions) = plan_append(StoredBinder { reader, settings: &settings }, table, columns)?;
         let columns = positions.iter().map(|position| &plan.target().columns[*position]);
         let columns = columns.map(|column| (column.name.clone(), column.data_type)).collect();

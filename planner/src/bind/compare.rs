@@ -146,7 +146,8 @@ impl Binder<'_> {
 
     fn bind_in_list(&mut self, operand: &ast::Expr, items: &[ast::Expr]) -> Result<Term> {
         let mut row = self.bind_row(operand)?;
-        if row.len() == 1 && !items.is_empty() {
+        // Shapes are compared one by one, so that each adopts the SRID and is a search of its own.
+        if row.len() == 1 && !items.is_empty() && !row[0].data_type.is_spatial() {
             row.append(&mut self.bind_exprs(items)?);
             let (terms, _) = self.unify(row).map_err(|error| error.within("IN"))?;
             return Ok(Term::test(ExprKind::InList, terms));

@@ -27,7 +27,7 @@ mod with;
 
 use bvdb_functions::Context;
 use bvdb_table::Catalog;
-use bvdb_types::{DataType, Interrupt, Result};
+use bvdb_types::{DataType, Result};
 pub use mentions::{Mentions, PartMention};
 pub use query::Bound;
 pub use scope::{Clause, Scope};
@@ -65,7 +65,7 @@ impl<'a> Binder<'a> {
         Self {
             catalog,
             settings,
-            functions: Context::new(settings.time_zone, Interrupt::default()),
+            functions: Context::new(settings.time_zone, settings.interrupt.clone()),
             columns: Columns::default(),
             parameters: Vec::new(),
             named: Vec::new(),

@@ -11,6 +11,9 @@ use bvdb_types::Value;
 use crate::logical::{Columns, Term};
 use crate::plan::{Comparison, ExprKind, ValueSet};
 
+/// A larger result is left to the execution, which has a memory limit.
+const MOST_FOLDED_BYTES: usize = 64 << 10;
+
 #[derive(Clone, Copy)]
 pub struct Simplifier<'a> {
     pub columns: &'a Columns,
@@ -54,7 +57,13 @@ impl Simplifier<'_> {
             return None;
         }
         let values: Vec<_> = arguments.iter().filter_map(Term::as_literal).cloned().collect();
-        Some(Term::literal(function.evaluate(&values, self.functions).ok()?, function.returns))
+        let value = self.functions.interrupt.check().and_then(|()| function.evaluate(&values, self.functions)).ok()?;
+        let size_bytes = match &value {
+            Value::Text(text) => text.len(),
+            Value::Blob(bytes) => bytes.len(),
+            _ => 0,
+        };
+        (size_bytes <= MOST_FOLDED_BYTES).then(|| Term::literal(value, function.returns))
     }
 }
 
