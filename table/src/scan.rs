@@ -99,6 +99,18 @@ impl Scan {
         (self.is_started, self.share) = (false, None);
     }
 
+    /// While this is on, a large geometry is decoded once, however many searches find it, and the data must not change.
+    #[inline]
+    pub fn keep_shapes(&mut self, keeps: bool) {
+        if self.output.has_long_values {
+            self.output
+                .covered
+                .iter_mut()
+                .chain(&mut self.output.fetched)
+                .for_each(|(_, decoder)| decoder.keep_shapes(keeps));
+        }
+    }
+
     #[inline]
     pub fn restrict(&mut self, field: Field, low: Bound<&Value>, high: Bound<&Value>) -> Result<()> {
         self.restrict_to_any(field, [(low, high)], false)

@@ -50,6 +50,8 @@ pub struct Search {
     columns: Vec<usize>,
     is_reversed: bool,
     alternatives: Vec<Alternative>,
+    /// The execution in which the search was last opened.
+    opened_in: Option<u64>,
     /// Made at the first opening.
     pub scan: Option<Scan>,
 }
@@ -63,6 +65,7 @@ impl Search {
             columns: columns.clone(),
             is_reversed: *order == Some(Direction::Backward),
             alternatives: alternatives.iter().map(|restrictions| Alternative::new(restrictions, builder)).collect(),
+            opened_in: None,
             scan: None,
         }
     }
@@ -88,6 +91,8 @@ impl Search {
             }
         };
         scan.reset();
+        // The inside of a join is opened many times over the same data.
+        scan.keep_shapes(self.opened_in.replace(run.state.execution) == Some(run.state.execution));
         let mut is_first = true;
         for alternative in &mut self.alternatives {
             for combination in 0..alternative.compute(run)? {

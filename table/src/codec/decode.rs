@@ -5,6 +5,7 @@ use bvdb_index::{LaneView, Node, Pages, word};
 use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{Column, ColumnData, Decimal, Error, Geometry, GeometryKind, Interval, Rect, Result, bail};
 
+use super::shapes::KeptShapes;
 use super::{Codec, Part, ordered};
 
 /// Reads one column from the leaves of one tree.
@@ -14,6 +15,7 @@ pub(crate) struct ColumnDecoder {
     /// The lane of each of the codec's parts.
     lanes: [usize; 5],
     coordinates: [Vec<f64>; 4],
+    kept: Option<Box<KeptShapes>>,
 }
 
 #[cold]
@@ -28,7 +30,15 @@ impl ColumnDecoder {
         for (lane, part) in lanes.iter_mut().zip(codec.parts()) {
             *lane = lane_of(part)?;
         }
-        Some(Self { codec, lanes, coordinates: Default::default() })
+        Some(Self { codec, lanes, coordinates: Default::default(), kept: None })
+    }
+
+    /// Starts or stops keeping large geometries. Stopping forgets them.
+    #[inline]
+    pub fn keep_shapes(&mut self, keeps: bool) {
+        if self.kept.is_some() != keeps && self.codec == Codec::Geometry {
+            self.kept = keeps.then(Box::default);
+        }
     }
 
     /// Appends the values in `slots` to `column`.
@@ -57,7 +67,7 @@ impl ColumnDecoder {
     }
 
     fn decode_rarer(
-        &self,
+        &mut self,
         pages: &Pages<'_>,
         leaf: &Node<'_>,
         lane: &LaneView<'_>,
@@ -76,10 +86,20 @@ impl ColumnDecoder {
                 values.push(bytes.unwrap_or_default());
                 Ok(())
             })?,
-            (Codec::Geometry, ColumnData::Geometry(values)) => each_string(pages, lane, slots, |bytes| {
-                values.push(bytes.map(Geometry::decode).transpose().map_err(|_| malformed(leaf))?.unwrap_or_default());
-                Ok(())
-            })?,
+            (Codec::Geometry, ColumnData::Geometry(values)) => {
+                for row in rows {
+                    if lane.is_null(row) {
+                        values.push(Geometry::default());
+                        continue;
+                    }
+                    let whole = resolve(pages, lane.kind(), lane.string(row)?)?;
+                    let geometry = match &mut self.kept {
+                        Some(kept) => kept.decode(&lane.string(row)?, &whole),
+                        None => Geometry::decode(&whole),
+                    };
+                    values.push(geometry.map_err(|_| malformed(leaf))?);
+                }
+            }
             (Codec::LongDecimal, ColumnData::Decimal(values)) => {
                 let scales = leaf.lane(self.lanes[1])?;
                 each_compound(leaf, lane, slots, values, |row, bytes| {

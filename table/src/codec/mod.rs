@@ -3,6 +3,7 @@
 mod decode;
 mod encode;
 pub(crate) mod ordered;
+mod shapes;
 
 use bvdb_index::{Cell, Lane, LaneKind};
 use bvdb_types::{Column, DataType, DecimalType, GeometryKind, GeometryType, Result, Value, bail, error};

@@ -211,10 +211,8 @@ fn joins_on_the_earth_equal_brute_force() {
 
 #[test]
 fn the_searches_above_go_through_the_index() {
-    Trial::run(Space::Earth, 300, |trial, column_type| {
-        let fill = |template: &&str| {
-            filled_in(template, "geom", "CAST(?1 AS GEOMETRY)").replace("CAST(?1 AS GEOMETRY)", "ST_Point(-40, 5)")
-        };
+    Trial::run(Space::Grid, 600, |trial, column_type| {
+        let fill = |template: &&str| filled_in(template, "geom", "ST_Point(-40, 5)");
         let selective = PLANAR_PREDICATES
             .iter()
             .chain(&EARTH_PREDICATES)
@@ -227,4 +225,24 @@ fn the_searches_above_go_through_the_index() {
             trial.found += 1;
         }
     });
+}
+
+#[test]
+fn a_repeated_lookup_sees_large_shapes_as_they_now_are() {
+    let connection = Connection::open_in_memory().unwrap();
+    let disc = "ST_Buffer(ST_Point(n * 10, 0), 4, 64)";
+    connection
+        .execute_batch(&format!(
+            "CREATE TABLE zones AS SELECT n, {disc} AS geom FROM generate_series(1, 50) s(n);
+        CREATE INDEX ON zones (geom); BEGIN"
+        ))
+        .unwrap();
+    let lookups = "SELECT count((SELECT n FROM zones WHERE ST_Contains(geom, ST_Point(i % 5 * 10 + 12.5, 2.5)))) FROM generate_series(1, 100) s(i)";
+    let mut statement = connection.prepare(lookups).unwrap();
+    // The diamond has the disc's box and number of vertices, and lacks the points looked up.
+    let diamond = "ST_Segmentize(ST_Buffer(ST_Point(n * 10, 0), 4, 1), 0.0885)";
+    for (shape, expected) in [(disc, 100), (diamond, 0), (disc, 100), (diamond, 0)] {
+        connection.execute(&format!("UPDATE zones SET geom = {shape}"), ()).unwrap();
+        assert_eq!(statement.query_row((), |row| row.get::<_, i64>(0)).unwrap(), expected);
+    }
 }

@@ -215,7 +215,10 @@ impl Prepared {
 
     /// Refuses work that would fill the memory with crossings.
     pub fn check_crossings(&self, other: &Self) -> Result<()> {
-        if self.edges.len().saturating_mul(other.edges.len()) <= MAX_CROSSINGS {
+        let has_length = |shape: &Self| shape.paths.iter().any(|path| path.role != Role::Point);
+        if self.edges.len().saturating_mul(other.edges.len()) <= MAX_CROSSINGS
+            || !(has_length(self) && has_length(other))
+        {
             return Ok(());
         }
         let mut crossings = 0;

@@ -24,9 +24,18 @@ pub(super) fn register(registry: &mut Registry) {
         .aggregate("ST_MakeLine(geometry)", "The line through the rows' points, in their order.")
         .fold(Gathered::new(make_line))
         .ordered();
-    registry.aggregate("ST_Union(geometry)", "The points that any row has.").fold(Gathered::new(|all| {
-        Geometry::from_shape(&dissolve(&Shape::collect(all.iter().map(Geometry::shape).collect()))?, planar_frame(all)?)
-    }));
+    registry.aggregate("ST_Union(geometry)", "The points that any row has.").fold(Gathered::new(union));
+}
+
+fn union(rows: &[Geometry]) -> Result<Geometry> {
+    // Each copy of a shape would meet every other.
+    let mut distinct: Vec<_> = rows.iter().collect();
+    distinct.sort_unstable();
+    distinct.dedup();
+    Geometry::from_shape(
+        &dissolve(&Shape::collect(distinct.into_iter().map(Geometry::shape).collect()))?,
+        planar_frame(rows)?,
+    )
 }
 
 #[derive(Clone, Default)]
