@@ -1,5 +1,6 @@
 //! How queries run: streaming, memory, threads, interruption and limits.
 
+mod allocation;
 mod interruption;
 mod limits;
 mod memory;
