@@ -71,7 +71,7 @@ fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
         (T::Decimal(_), T::Integer) => Conversion::new(Assignment, |value: Decimal| decimal::to_integer(value)),
         (T::Double, T::Integer) => Conversion::new(Assignment, |value: f64| double_to_integer(value)),
         (T::Double, T::Decimal(digits)) => {
-            Conversion::new(Assignment, move |value: f64| fitted(from_double(value)?, digits))
+            Conversion::new(Assignment, move |value: f64| double_to_decimal(value, digits))
         }
         (T::Period(from), T::Period(to)) if widens(from, to) => {
             let convert = move |period: Period, context: &Context| {
@@ -117,8 +117,16 @@ fn fitted(number: Decimal, digits: Option<DecimalType>) -> Result<Decimal> {
     digits.map_or(Ok(number), |digits| number.fitted(digits))
 }
 
+fn double_to_decimal(number: f64, digits: Option<DecimalType>) -> Result<Decimal> {
+    let rounded = digits.and_then(|digits| decimal::clearly_rounded(number, digits.scale.into()));
+    match rounded.and_then(|(units, scale)| Decimal::new(units.into(), scale)) {
+        Some(rounded) => fitted(rounded, digits),
+        None => fitted(from_double(number)?, digits),
+    }
+}
+
 /// A half goes to the even neighbour.
-pub(crate) fn double_to_integer(number: f64) -> Result<i64> {
+fn double_to_integer(number: f64) -> Result<i64> {
     let whole = number.round_ties_even();
     if !(i64::MIN as f64..i64::MAX as f64).contains(&whole) {
         bail!(InvalidValue, "integer overflow: {} is out of range for type INTEGER", Value::Double(number));

@@ -38,14 +38,40 @@ impl From<i128> for Wide {
 }
 
 /// `10^exponent`, for exponents from 0 to 76.
+#[inline]
 fn wide_power(exponent: i32) -> I256 {
-    let low = exponent.min(DIGITS);
-    I256::from(power_of_ten(low as u8)) * power_of_ten((exponent - low) as u8)
+    let narrow = |exponent: i32| I256::from(power_of_ten(exponent as u8));
+    if exponent <= DIGITS { narrow(exponent) } else { narrow(DIGITS) * narrow(exponent - DIGITS) }
+}
+
+/// `number * 10^exponent`. This and the next use 128 bits where they can, which is several times faster.
+#[inline]
+fn shifted(number: I256, exponent: i32) -> Option<I256> {
+    let narrow = i128::try_from(number).ok().filter(|_| exponent <= DIGITS);
+    let product = narrow.and_then(|narrow| narrow.checked_mul(power_of_ten(exponent as u8)));
+    product.map(I256::from).or_else(|| number.checked_mul(wide_power(exponent)))
+}
+
+/// The quotient without its fraction.
+#[inline]
+fn quotient(dividend: I256, divisor: I256) -> I256 {
+    let narrow = i128::try_from(dividend).ok().zip(i128::try_from(divisor).ok());
+    narrow.and_then(|(dividend, divisor)| dividend.checked_div(divisor)).map_or_else(|| dividend / divisor, I256::from)
 }
 
 /// The quotient with a half rounded away from zero.
+#[inline]
 fn rounded_quotient(dividend: I256, divisor: I256) -> I256 {
-    (dividend + dividend.signum() * (divisor.abs() >> 1)) / divisor
+    let half = divisor.abs() >> 1;
+    quotient(if dividend < 0 { dividend - half } else { dividend + half }, divisor)
+}
+
+/// `number * 10^places` rounded to a whole number, if it is so far from a half that no rounding error could matter.
+#[inline]
+pub(crate) fn clearly_rounded(number: f64, places: i64) -> Option<(i64, u8)> {
+    let places = u8::try_from(places).ok().filter(|places| *places <= 15)?;
+    let scaled = number * power_of_ten(places) as i64 as f64;
+    (scaled.abs() < 1e12 && (scaled.fract().abs() - 0.5).abs() > 0.01).then(|| (scaled.round() as i64, places))
 }
 
 impl Wide {
@@ -61,17 +87,19 @@ impl Wide {
         self.digits() - self.scale
     }
 
-    #[inline]
     fn mantissa_at(self, scale: i32) -> Option<I256> {
-        if scale == self.scale {
-            Some(self.mantissa)
-        } else {
-            self.mantissa.checked_mul(wide_power(scale - self.scale))
-        }
+        shifted(self.mantissa, scale - self.scale)
     }
 
     #[inline]
     pub fn plus(self, other: Self) -> Result<Self> {
+        if self.scale != other.scale {
+            return self.plus_at_other_scale(other);
+        }
+        Ok(Self { mantissa: self.mantissa.checked_add(other.mantissa).ok_or_else(overflow)?, ..self })
+    }
+
+    fn plus_at_other_scale(self, other: Self) -> Result<Self> {
         let scale = self.scale.max(other.scale);
         let sum = self.mantissa_at(scale).zip(other.mantissa_at(scale)).and_then(|(a, b)| a.checked_add(b));
         Ok(Self { mantissa: sum.ok_or_else(overflow)?, scale })
@@ -96,7 +124,7 @@ impl Wide {
         let weight = (self.magnitude() - 1).div_euclid(4);
         let shift = self.scale + 4 * weight;
         let size = self.mantissa.abs();
-        (weight, if shift >= 0 { size / wide_power(shift) } else { size * wide_power(-shift) })
+        (weight, if shift >= 0 { quotient(size, wide_power(shift)) } else { size * wide_power(-shift) })
     }
 
     /// The quotient with as many of `wanted_scale` decimal places as fit.
@@ -111,8 +139,8 @@ impl Wide {
         let whole_digits = (self.magnitude() - divisor.magnitude()).max(0);
         let quotient_at = |scale: i32| {
             let shift = scale + divisor.scale - self.scale;
-            let dividend = self.mantissa.checked_mul(wide_power(shift.max(0)))?;
-            let quotient = rounded_quotient(dividend, divisor.mantissa.checked_mul(wide_power((-shift).max(0)))?);
+            let dividend = shifted(self.mantissa, shift.max(0))?;
+            let quotient = rounded_quotient(dividend, shifted(divisor.mantissa, (-shift).max(0))?);
             Decimal::new(quotient.try_into().ok()?, scale as u8)
         };
         (0..=wanted_scale.min(DIGITS - whole_digits)).rev().take(3).find_map(quotient_at).ok_or_else(overflow)

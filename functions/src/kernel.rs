@@ -173,7 +173,9 @@ impl<T> Compiled<T> {
     #[inline]
     pub fn get(&mut self, source: &str, options: &str, compile: impl FnOnce() -> Result<T>) -> Result<&mut T> {
         const LARGE_SOURCE_BYTES: usize = 4096;
-        match self.recent.iter().position(|entry| entry.0 == source && entry.1 == options) {
+        // An empty string points at no memory, and some processors take a hundred nanoseconds to compare none of it.
+        let same = |a: &str, b: &str| a.len() == b.len() && (a.is_empty() || a == b);
+        match self.recent.iter().position(|entry| same(&entry.0, source) && same(&entry.1, options)) {
             Some(0) => {}
             Some(position) => self.recent[..=position].rotate_right(1),
             None => {

@@ -92,6 +92,9 @@ impl Function {
 /// Rounds the digits that the double prints as, so that 1.005 becomes 1.01 though its binary value is a little less.
 fn round_double(x: f64, places: i64, rounding: Rounding) -> Result<f64> {
     const LONGEST_DOUBLE_DIGITS: i64 = 17;
+    if let (Rounding::Nearest, Some((units, places))) = (rounding, decimal::clearly_rounded(x, places)) {
+        return Ok(units as f64 / 10i64.pow(places.into()) as f64);
+    }
     let scientific = format!("{x:e}");
     let Some((digits, exponent)) = scientific.split_once('e') else { return Ok(x) };
     let exponent = parse::integer(exponent)?;

@@ -76,19 +76,19 @@ fn segments(pattern: &str, escape: Option<char>) -> Result<Vec<Segment>> {
     Ok(segments)
 }
 
-/// What follows the segment, if the text begins with it.
+/// What follows the segment, if the text begins with it. Most literals are empty, and comparing those is not free.
 fn strip_start<'a>(segment: &[String], text: &'a str) -> Option<&'a str> {
+    let strip =
+        |rest: &'a str, literal: &String| if literal.is_empty() { Some(rest) } else { rest.strip_prefix(literal) };
     let (first, others) = segment.split_first()?;
-    others
-        .iter()
-        .try_fold(text.strip_prefix(first)?, |rest, literal| rest.strip_prefix(|_| true)?.strip_prefix(literal))
+    others.iter().try_fold(strip(text, first)?, |rest, literal| strip(rest.strip_prefix(|_| true)?, literal))
 }
 
 fn strip_end<'a>(segment: &[String], text: &'a str) -> Option<&'a str> {
+    let strip =
+        |rest: &'a str, literal: &String| if literal.is_empty() { Some(rest) } else { rest.strip_suffix(literal) };
     let (last, others) = segment.split_last()?;
-    others
-        .iter()
-        .try_rfold(text.strip_suffix(last)?, |rest, literal| rest.strip_suffix(|_| true)?.strip_suffix(literal))
+    others.iter().try_rfold(strip(text, last)?, |rest, literal| strip(rest.strip_suffix(|_| true)?, literal))
 }
 
 struct Pattern {
@@ -121,7 +121,7 @@ impl Pattern {
 
     fn matches(&self, text: &str, interrupt: &Interrupt) -> Result<bool> {
         let rest = strip_start(&self.first, text);
-        let Some(last) = &self.last else { return Ok(rest == Some("")) };
+        let Some(last) = &self.last else { return Ok(rest.is_some_and(str::is_empty)) };
         let Some(mut rest) = rest.and_then(|rest| strip_end(last, rest)) else { return Ok(false) };
         for (segment, finder) in &self.middle {
             rest = loop {

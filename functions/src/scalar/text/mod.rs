@@ -48,11 +48,16 @@ fn to_upper(character: char) -> char {
 }
 
 fn write_lower(out: &mut String, text: &str) {
+    write_in_case(out, text, str::make_ascii_lowercase, to_lower);
+}
+
+#[inline]
+fn write_in_case(out: &mut String, text: &str, of_ascii: impl Fn(&mut str), of_character: impl Fn(char) -> char) {
     let start = out.len();
     if text.is_ascii() {
         out.push_str(text);
-        out[start..].make_ascii_lowercase();
+        of_ascii(&mut out[start..]);
     } else {
-        out.extend(text.chars().map(to_lower));
+        out.extend(text.chars().map(of_character));
     }
 }

@@ -3,7 +3,7 @@
 use bvdb_types::{Column, DataType, Result, bail};
 use rustc_hash::FxHashMap;
 
-use super::{length, split_after, to_lower, to_upper, write_lower};
+use super::{length, split_after, to_lower, to_upper, write_in_case, write_lower};
 use crate::kernel::{Call, Compiled};
 use crate::registry::Registry;
 use crate::resolve::{Pattern, Signature};
@@ -77,7 +77,7 @@ fn register_case(registry: &mut Registry) {
     registry
         .scalar("upper(text)", "The text in upper case.")
         .alias("ucase")
-        .overload(|out: &mut String, text: &str| out.extend(text.chars().map(to_upper)));
+        .overload(|out: &mut String, text: &str| write_in_case(out, text, str::make_ascii_uppercase, to_upper));
     registry.scalar("initcap(text)", "Each word with a capital and then in lower case.").overload(
         |out: &mut String, text: &str| {
             let mut is_in_word = false;
