@@ -12,7 +12,7 @@ use bvdb_types::Result;
 use super::estimate::Size;
 use super::restrict::Extractor;
 use super::search::{self, Search};
-use super::temporary::rereading_cost;
+use super::temporary::{margin_over, rereading_cost};
 use super::{Demand, Lowered, Optimizer, cost};
 use crate::logical::{ColumnId, Stored, Term};
 use crate::plan::{ExprKind, Limit, Node, Restriction, TableScan};
@@ -72,7 +72,7 @@ impl Optimizer<'_> {
             let columns = demand.and_those_of(varying.iter().copied());
             let input = self.search_table(stored, &steady, Demand::once(&columns).compared())?;
             let indexed = self.search_temporary(&input, &varying, demand)?.map(|search| search.spread_over(demand));
-            let rival = (best.cost + rereading_cost(&input, demand.openings)) / cost::GAIN_TO_PASS_OVER_AN_INDEX;
+            let rival = (best.cost + rereading_cost(&input, demand.openings)) / margin_over(&best);
             best = indexed.filter(|indexed| indexed.cost < rival).unwrap_or(best);
         }
         Ok(best)

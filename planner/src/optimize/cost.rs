@@ -28,9 +28,6 @@ pub const TREE_SETUP: f64 = 100_000.0;
 /// Putting a row in a temporary tree.
 pub const TREE_BUILD: f64 = 300.0;
 
-/// How many times cheaper a temporary tree must seem before it is built in place of using a stored one.
-pub const GAIN_TO_PASS_OVER_AN_INDEX: f64 = 3.0;
-
 /// A smaller table is costed as if it had this many rows, so that its plan does not hinge on noise and stays good
 /// while it grows.
 pub const LEAST_TABLE_ROWS: f64 = 1_000.0;

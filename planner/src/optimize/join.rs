@@ -7,7 +7,7 @@
 use bvdb_types::{Result, error};
 
 use super::expr::Row;
-use super::temporary::{Temporary, building_cost, rereading_cost};
+use super::temporary::{Temporary, building_cost, margin_over, rereading_cost};
 use super::{Demand, Lowered, Optimizer, cost};
 use crate::logical::{ColumnId, Rel, Term};
 use crate::plan::{Join, JoinKey, JoinKind, JoinMethod, Node, Slot};
@@ -128,7 +128,7 @@ impl Optimizer<'_> {
                 cost::HASH_SETUP + built * cost::HASH_BUILD + (sizes[0] + sizes[1] - built) * cost::HASH_PROBE;
             work = inner.whole.cost + hashing + pairs * self.join_selectivity(&keys, &is_outer, sizes)? * testing;
         }
-        let mut way = Way::Whole;
+        let (mut way, mut margin) = (Way::Whole, 1.0);
         let applied: Vec<_> =
             conditions.iter().copied().filter(|own| !own.is_volatile() && !own.has_subquery()).collect();
         let may_probe = self.settings.enable_indexes && kind != JoinKind::Full && !applied.is_empty();
@@ -141,9 +141,8 @@ impl Optimizer<'_> {
             let Some(Temporary { search, building_cost }) = &inner.probes[position].plan else { continue };
             let rereading = if is_temporary { 0.0 } else { rereading_cost(&inner.whole, sizes[0]) };
             let probing = building_cost / demand.openings + sizes[0] * (search.cost + BINDING_COST + rereading);
-            let margin = if matches!(way, Way::Probe(_)) { cost::GAIN_TO_PASS_OVER_AN_INDEX } else { 1.0 };
             if probing * margin < work {
-                (way, work) = (Way::Probe(position), probing);
+                (way, work, margin) = (Way::Probe(position), probing, margin_over(search));
             }
         }
         Ok(Step { way, extent: Extent { rows, cost: outer.cost + work + rows * cost::COPY } })

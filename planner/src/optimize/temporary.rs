@@ -14,7 +14,7 @@ use super::estimate::guess;
 use super::restrict::Extractor;
 use super::{Demand, Lowered, Optimizer, cost};
 use crate::logical::Term;
-use crate::plan::{Node, Restriction, TableScan};
+use crate::plan::{Node, Plan, Restriction, TableScan};
 
 /// Each further attribute leaves the others less of the tree to prune.
 const MOST_ATTRIBUTES: usize = 4;
@@ -46,6 +46,14 @@ pub(super) fn rereading_cost(input: &Lowered, searches: f64) -> f64 {
     let has_shapes = input.plan.types.iter().copied().any(cost::is_encoded_shape);
     let is_repeated = searches > 4.0 * input.rows() && input.rows() <= MOST_SHAPES_KEPT;
     if has_shapes && is_repeated { cost::REREAD_SHAPE } else { 0.0 }
+}
+
+/// How many times cheaper than `rival` a temporary tree must seem. A stored index needs no memory, and is preferred.
+pub(super) fn margin_over(rival: &Lowered) -> f64 {
+    fn uses_index(plan: &Plan) -> bool {
+        matches!(&plan.node, Node::Scan(scan) if scan.is_search()) || plan.inputs().into_iter().any(uses_index)
+    }
+    if uses_index(&rival.plan) { 3.0 } else { 1.0 }
 }
 
 fn is_storable(data_type: DataType) -> bool {

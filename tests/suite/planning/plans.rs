@@ -227,6 +227,16 @@ fn a_spatial_join_loops_over_the_polygons_and_probes_the_points() {
 }
 
 #[test]
+fn a_spatial_join_with_no_index_builds_one_on_the_points() {
+    let connection = database(
+        "CREATE TABLE dots AS SELECT ST_Point(n % 200, n / 200) AS geom FROM generate_series(1, 20000) g(n);
+         CREATE TABLE discs AS SELECT ST_Buffer(ST_Point(n, n / 3), 1) AS geom FROM generate_series(1, 240) g(n)",
+    );
+    let found = plan(&connection, "SELECT count(*) FROM discs JOIN dots ON ST_Contains(discs.geom, dots.geom)");
+    assert!(found.contains("temporary index on (geom): geom inside outer.geom"), "{found}");
+}
+
+#[test]
 fn polygons_that_every_point_looks_up_are_kept_in_memory() {
     let outer = "SELECT p.id, r.id FROM places p LEFT JOIN regions r ON ST_Within(p.geom, r.geom)";
     assert_plan(
