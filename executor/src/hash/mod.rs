@@ -136,10 +136,15 @@ impl KeyTable {
             *id = slots[codes::hash(codes.of_row(row, width), 0) as usize & mask];
         }
         let Some(last) = self.len().checked_sub(1) else { return select_where(ids.len(), missed, |_| true) };
-        select_where(ids.len(), missed, |row| {
-            let id = ids[row] as usize;
-            (id > last) | differ(&held[id.min(last) * width..], codes.of_row(row, width))
-        });
+        // Written out, since a closure would be compiled once for all widths.
+        missed.resize(ids.len(), 0);
+        let (rows, mut count) = (&mut missed[..], 0);
+        for (row, id) in ids.iter().enumerate() {
+            let id = *id as usize;
+            rows[count] = row as u32;
+            count += usize::from((id > last) | differ(&held[id.min(last) * width..], codes.of_row(row, width)));
+        }
+        missed.truncate(count);
     }
 
     /// The number of the row's key, or the free slot where it belongs.

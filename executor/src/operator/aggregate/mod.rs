@@ -17,7 +17,7 @@ use call::Call;
 use super::parallel::{MANY_PARTS, Team, may_succeed_alone};
 use super::{Operator, Source};
 use crate::build::Builder;
-use crate::columns::{NO_ROW, empty_like, keep_positions, select_where};
+use crate::columns::{NO_ROW, copy_rows, empty_like, keep_positions, select_where};
 use crate::eval::{ExprList, Input, refer_to};
 use crate::hash::{Codes, KeyTable};
 use crate::memory::{Memory, Reservation};
@@ -56,18 +56,24 @@ impl GroupTable {
     }
 
     /// Adds the rows that `later` has seen.
-    fn merge(&mut self, later: &Self) -> Result<()> {
-        let mut ids = vec![0];
-        if let (Some(keys), Some(later)) = (&mut self.keys, &later.keys) {
-            let (columns, mut codes) = (refer_to(&later.keys().columns), Codes::default());
-            codes.encode(&columns, later.len());
-            keys.insert(&columns, &codes, &mut ids)?;
+    fn merge(&mut self, later: &Self, run: &Run<'_>) -> Result<()> {
+        let mut piece = later.keys.as_ref().map(|keys| empty_like(keys.keys())).unwrap_or_default();
+        let (mut codes, mut ids) = (Codes::default(), vec![0]);
+        for first in (0..later.len()).step_by(BATCH_ROWS) {
+            run.poll()?;
+            if let (Some(keys), Some(later)) = (&mut self.keys, &later.keys) {
+                copy_rows(later.keys(), first..later.len().min(first + BATCH_ROWS), &mut piece);
+                let columns = refer_to(&piece.columns);
+                codes.encode(&columns, piece.rows);
+                keys.insert(&columns, &codes, &mut ids)?;
+            }
+            self.make_room();
+            let pairs: Vec<_> = (first as u32..).zip(ids.iter().copied()).collect();
+            let mut accumulators = self.accumulators.iter_mut().zip(&later.accumulators);
+            accumulators.try_for_each(|(accumulator, later)| accumulator.merge(&**later, &pairs))?;
+            self.reservation.require(self.size_bytes())?;
         }
-        self.make_room();
-        let pairs: Vec<_> = (0..).zip(ids).collect();
-        let mut accumulators = self.accumulators.iter_mut().zip(&later.accumulators);
-        accumulators.try_for_each(|(accumulator, later)| accumulator.merge(&**later, &pairs))?;
-        self.reservation.require(self.size_bytes())
+        Ok(())
     }
 }
 
@@ -225,8 +231,7 @@ impl Aggregation {
         let mut outcomes = std::mem::take(&mut *lock(&outcomes));
         outcomes.sort_by_key(|(part, _)| *part);
         outcomes.into_iter().try_for_each(|(part, table)| {
-            run.poll()?;
-            if part > 0 { self.table.merge(&table?) } else { table.map(|first| self.table = first) }
+            if part > 0 { self.table.merge(&table?, run) } else { table.map(|first| self.table = first) }
         })
     }
 
