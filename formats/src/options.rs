@@ -59,9 +59,9 @@ pub(crate) enum Compression {
 /// The order of the parts of a date that is written in numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DateOrder {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    DayMonthYear,
+    MonthDayYear,
+    YearMonthDay,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -228,7 +228,7 @@ const FLAGS: [(&str, bool); 6] =
     [("true", true), ("false", false), ("on", true), ("off", false), ("1", true), ("0", false)];
 
 const DATE_ORDERS: [(&str, DateOrder); 3] =
-    [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst), ("ymd", DateOrder::YearFirst)];
+    [("dmy", DateOrder::DayMonthYear), ("mdy", DateOrder::MonthDayYear), ("ymd", DateOrder::YearMonthDay)];
 
 fn text(value: &Value) -> Result<&str> {
     match value {

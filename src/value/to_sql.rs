@@ -87,13 +87,17 @@ macro_rules! to_sql {
 
 to_sql! {
     bool => |value| Value::Boolean(*value);
-    i8, i16, i32, i64, u8, u16, u32 => |value| Value::Integer(i64::from(*value));
+    i64 => |value| Value::Integer(*value);
+    i8, i16, i32, u8, u16, u32 => |value| Value::Integer(i64::from(*value));
     u64, usize, isize, i128 => |value| Value::Integer(
         i64::try_from(*value).map_err(|_| error!(InvalidValue, "{value} is out of range for INTEGER"))?
     );
-    f32, f64 => |value| Value::Double(f64::from(*value));
-    str, String => |value| &value[..];
-    [u8], Vec<u8> => |value| &value[..];
+    f64 => |value| Value::Double(*value);
+    f32 => |value| Value::Double(f64::from(*value));
+    str => |value| value;
+    String => |value| value.as_str();
+    [u8] => |value| value;
+    Vec<u8> => |value| value.as_slice();
     Decimal => |value| Value::Decimal(*value);
     Date => |value| Value::Date(*value);
     Timestamp => |value| Value::Timestamp(*value);

@@ -45,7 +45,7 @@ pub(super) fn scan(text: &str, options: &Options) -> Option<Moment> {
             let time_start =
                 text.find(':').map(|colon| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
             let date = time_start.map_or(text, |at| text[..at].trim_end_matches([' ', ',', 'T']));
-            (spelled_date(date, options.date_order == Some(DateOrder::YearFirst))?, time_start.map(|at| &text[at..]))
+            (spelled_date(date, options.date_order == Some(DateOrder::YearMonthDay))?, time_start.map(|at| &text[at..]))
         }
     };
     if let Some(time) = time {

@@ -54,7 +54,7 @@ impl Family {
     pub fn declared(self, options: &Options) -> Option<Convention> {
         let is_other = match self {
             Self::Numbers => options.decimal_comma?,
-            Self::Dates => options.date_order? == DateOrder::MonthFirst,
+            Self::Dates => options.date_order? == DateOrder::MonthDayYear,
         };
         Some(if is_other { Convention::Other } else { Convention::Usual })
     }
@@ -286,13 +286,8 @@ fn read_number(text: &str, kind: CellKind, is_lenient: bool, scratch: &mut [Stri
         match number::normalise(text, if kind == CellKind::Literal { Convention::Usual } else { convention }, plain) {
             None => 0,
             Some(spelling) if spelling.is_code && !is_lenient => 0,
-            Some(spelling) if !spelling.is_whole => {
-                if plain.parse().is_ok_and(f64::is_finite) {
-                    DOUBLE
-                } else {
-                    0
-                }
-            }
+            Some(spelling) if !spelling.is_whole && plain.parse().is_ok_and(f64::is_finite) => DOUBLE,
+            Some(spelling) if !spelling.is_whole => 0,
             Some(_) if plain.parse::<i64>().is_ok() => NUMBERS,
             Some(_) if plain.trim_start_matches('-').len() <= MAX_DIGITS.into() => DECIMAL | DOUBLE,
             Some(_) => 0,

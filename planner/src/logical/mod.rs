@@ -127,6 +127,7 @@ pub struct Pair {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it lives only in a join, which is boxed")]
 pub enum Pairing {
     Plain,
     /// The right side reads these slots, which are filled from the left row.

@@ -7,6 +7,9 @@ use super::{Demand, Lowered, Optimizer, cost};
 use crate::logical::{Pair, Pairing, Rel, Term};
 use crate::plan::{Comparison, JoinKind, JoinMethod, Limit, Slot, SortKey};
 
+/// The slots that a probe reads, each with its value from the outer row.
+type Bindings = Vec<(Slot, Term)>;
+
 /// The test by which an `ASOF` join finds the closest row.
 #[derive(Clone, Copy)]
 struct Closest<'t> {
@@ -86,7 +89,7 @@ impl Optimizer<'_> {
         pair: &Pair,
         closest: Closest<'_>,
         demand: Demand<'_>,
-    ) -> Result<Option<(Vec<(Slot, Term)>, Lowered)>> {
+    ) -> Result<Option<(Bindings, Lowered)>> {
         let Rel::Table(stored) = &pair.right else { return Ok(None) };
         let test = Term::compare(closest.left.clone(), closest.comparison, closest.right.clone());
         let (mut stored, mut bindings) = (stored.clone(), Vec::new());

@@ -214,6 +214,7 @@ pub enum JoinKind {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it lives only in a join, which is boxed")]
 pub enum JoinMethod {
     /// Builds a hash table of the right rows, and streams the left. Any kind.
     Hash { keys: Vec<JoinKey> },

@@ -10,6 +10,7 @@ use crate::QueryPlan;
 use crate::plan::{Expr, Plan};
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "there is one per statement, and it is taken apart at once")]
 pub enum StatementPlan {
     Query(QueryPlan),
     Explain {

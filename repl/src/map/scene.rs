@@ -129,11 +129,8 @@ fn short(number: f64) -> String {
 }
 
 fn label(row: &Row<'_>) -> String {
-    let values = row
-        .columns()
-        .iter()
-        .zip(row.values())
-        .filter(|(_, value)| !value.is_null() && value.as_geometry().is_err());
+    let values =
+        row.columns().iter().zip(row.values()).filter(|(_, value)| !value.is_null() && value.as_geometry().is_err());
     let lines = values.take(LABEL_COLUMNS).map(|(column, value)| {
         let mut line = escaped(&format!("{}: {value}", column.name())).into_owned();
         shorten(&mut line, LABEL_WIDTH);

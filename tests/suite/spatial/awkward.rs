@@ -7,7 +7,7 @@ use crate::support::{number_from_environment, one};
 
 /// Every spatial function that takes one or two geometries, and perhaps a number.
 fn calls(connection: &Connection) -> Vec<String> {
-    let names = bvdb::functions().into_iter().map(|function| function.name().to_owned());
+    let names = bvdb::functions().map(|function| function.name().to_owned());
     let (a, b) = ("CAST(?1 AS GEOMETRY)", "CAST(?2 AS GEOMETRY)");
     let argument_lists = [a.to_owned(), format!("{a}, {b}"), format!("{a}, 0.5"), format!("{a}, -0.25")];
     let calls = names.filter(|name| name.starts_with("ST_")).flat_map(|name| {

@@ -126,7 +126,8 @@ fn pieces(registry: &mut Registry) {
         first_vertex(&geometry.shape()).map(|first| point_like(geometry, first)).transpose()
     });
     registry.scalar("ST_EndPoint(line)", "A line's last vertex.").overload(|line: &Geometry| point_n(line, -1));
-    let ring = |polygon: &Geometry, pick: &dyn Fn(&[Vec<Vertex>]) -> Option<Vec<Vertex>>| match polygon.shape() {
+    type Ring = Vec<Vertex>;
+    let ring = |polygon: &Geometry, pick: &dyn Fn(&[Ring]) -> Option<Ring>| match polygon.shape() {
         Shape::Polygon(rings) => pick(&rings).map(|ring| like(polygon, &Shape::LineString(ring))).transpose(),
         _ => Ok(None),
     };
