@@ -1,6 +1,6 @@
 """Drives one peer that has no Rust driver here: peer.py duckdb|sedonadb|postgis|mariadb FOLDER.
 
-Each line of standard input is a JSON request, and each is answered by one line. Time is taken in this process, around the
+Each line of standard input is a JSON request, and each is answered by one line. Time is taken here, around the
 driver's calls alone. The servers are private to the run: they live in FOLDER and listen only on a socket there.
 """
 

@@ -94,7 +94,8 @@ impl Cursor {
         pages.check_progress(self.nodes_opened, child.extent)?;
         let node = tree.shapes().read(pages, child.extent, child.level)?;
         if node.level() == Level::LEAF {
-            if let Some(ahead) = self.pending.iter().rev().nth(PREFETCHED_LEAVES - 1) {
+            // A scan of everything reads few of a leaf's lanes, and a count does not open what matches whole.
+            if let Some(ahead) = self.pending.iter().rev().nth(PREFETCHED_LEAVES - 1).filter(|ahead| !ahead.all_match) {
                 pages.prefetch(ahead.extent);
             }
             return Ok(Some(node));
@@ -105,7 +106,9 @@ impl Cursor {
         if !self.reversed {
             children.reverse();
         }
-        children.iter().rev().take(PREFETCHED_LEAVES).for_each(|child| pages.prefetch(child.extent));
+        // Inner nodes are few enough to be in the cache already.
+        let leaves = children.iter().rev().take(PREFETCHED_LEAVES).filter(|child| child.level == Some(Level::LEAF));
+        leaves.for_each(|child| pages.prefetch(child.extent));
         Ok(None)
     }
 

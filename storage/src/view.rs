@@ -107,8 +107,9 @@ impl View {
     #[inline]
     pub fn prefetch(&self, extent: Extent) {
         if let Method::Mapped { mapping, .. } = &self.method {
-            mapping.prefetch(extent.offset() as usize);
-            mapping.prefetch(extent.offset() as usize + 64);
+            // A search reads a node's columns one after another, and would wait for memory at each.
+            const CACHE_LINE_BYTES: usize = 64;
+            (0..PAGE_SIZE).step_by(CACHE_LINE_BYTES).for_each(|at| mapping.prefetch(extent.offset() as usize + at));
         }
     }
 

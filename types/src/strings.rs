@@ -85,3 +85,18 @@ packed_strings!(
     /// The values of a blob column.
     Blobs, Vec<u8>, [u8], extend_from_slice
 );
+
+impl Texts {
+    /// Appends the texts that end at the rising `ends` of `bytes`, checking them all at once. False, with nothing appended,
+    /// if one is not UTF-8.
+    #[inline]
+    pub fn extend_from_utf8(&mut self, bytes: &[u8], ends: &[usize]) -> bool {
+        let whole = str::from_utf8(bytes)
+            .ok()
+            .filter(|whole| whole.is_ascii() || ends.iter().all(|end| whole.is_char_boundary(*end)));
+        let Some(whole) = whole else { return false };
+        self.ends.extend(ends.iter().map(|end| self.buffer.len() + end));
+        self.buffer.push_str(whole);
+        true
+    }
+}

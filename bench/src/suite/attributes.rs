@@ -41,7 +41,7 @@ pub fn four_integers(folder: &Path, rows: usize) -> Result<Suite> {
         })
     };
     let (columns, values) = ("id INTEGER PRIMARY KEY, a INTEGER, b INTEGER, c INTEGER, d INTEGER", placeholders(5));
-    let mut contenders = Bvdb { columns, attributes: "a, b, c, d", select: "*", values: &values }.contenders(on_table);
+    let mut contenders = Bvdb { columns, attributes: "a, b, c, d", select: None, values: &values }.contenders(on_table);
     let rtree = "CREATE VIRTUAL TABLE r USING rtree_i32 (id, a0, a1, b0, b1, c0, c1, d0, d1); INSERT INTO r SELECT id, a, a, b, b, c, c, d, d FROM t";
     let covering = |include: &str| {
         ["a, b, c, d", "b", "c", "d"]

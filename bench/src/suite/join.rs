@@ -23,7 +23,7 @@ pub fn suite(folder: &Path, data: &Path) -> Result<Suite> {
     let bvdb = Bvdb {
         columns: "id INTEGER PRIMARY KEY, geom POINT",
         attributes: "geom",
-        select,
+        select: Some(select),
         values: "$1, ST_Point($5, $6)",
     };
     let mut contenders = bvdb.contenders(|contender| joined(contender, &from_file));

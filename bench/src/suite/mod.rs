@@ -195,8 +195,8 @@ impl Contender {
 struct Bvdb<'a> {
     columns: &'a str,
     attributes: &'a str,
-    /// The rows of `t`, from the CSV file's columns.
-    select: &'a str,
+    /// The rows of `t`, from the CSV file's columns, unless `COPY` can make them.
+    select: Option<&'a str>,
     /// A row of `t`, from parameters.
     values: &'a str,
 }
@@ -207,8 +207,10 @@ impl Bvdb<'_> {
         let start = |variant, clustering: &str| {
             Contender::new(System::Bvdb, variant).sql(&format!("CREATE TABLE t ({columns}) {clustering}"))
         };
-        let (clustering, load) =
-            (format!("CLUSTER BY ({attributes})"), format!("INSERT INTO t SELECT {select} FROM read_csv('{{csv}}')"));
+        let clustering = format!("CLUSTER BY ({attributes})");
+        let load = select.map_or("COPY t FROM '{csv}'".into(), |select| {
+            format!("INSERT INTO t SELECT {select} FROM read_csv('{{csv}}')")
+        });
         vec![
             queries(start(variant::CLUSTERED, &clustering).sql(&load)),
             queries(

@@ -105,7 +105,7 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
     };
     let columns = format!("id INTEGER PRIMARY KEY, {declared}geom POINT");
     let mut contenders =
-        Bvdb { columns: &columns, attributes: "geom", select: &select, values: &values }.contenders(|contender| {
+        Bvdb { columns: &columns, attributes: "geom", select: None, values: &values }.contenders(|contender| {
             geometry_queries(contender)
                 .query(EXACT, "SELECT id FROM t WHERE geom = ST_Point($1, $2)")
                 .query(

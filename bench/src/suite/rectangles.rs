@@ -30,7 +30,7 @@ pub fn suite(folder: &Path, rows: usize) -> Result<Suite> {
     let bvdb = Bvdb {
         columns: "id INTEGER PRIMARY KEY, geom BOX",
         attributes: "geom",
-        select,
+        select: Some(select),
         values: "$1, ST_MakeEnvelope($2, $3, $4, $5)",
     };
     let mut contenders =

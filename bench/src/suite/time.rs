@@ -31,7 +31,7 @@ pub fn flights(folder: &Path, data: &Path) -> Result<Suite> {
     let bvdb = Bvdb {
         columns: &format!("{keyed}, PERIOD FOR airborne (departed, arrived)"),
         attributes: "airborne",
-        select: "*",
+        select: None,
         values: &placeholders(9),
     };
     let mut contenders = bvdb.contenders(|contender| queries(contender, "t WHERE airborne CONTAINS $1"));
@@ -85,7 +85,7 @@ pub fn events(folder: &Path, rows: usize) -> Result<Suite> {
     let bvdb = Bvdb {
         columns: &format!("{columns}, geom POINT"),
         attributes: "geom, seen, kind",
-        select,
+        select: Some(select),
         values: "$1, $2, $3, ST_Point($4, $5)",
     };
     let mut contenders = bvdb.contenders(|contender| contender.query(TOGETHER, &spatial));

@@ -87,7 +87,7 @@ impl BvTree {
             if owner.rank == 0 {
                 return Err(node.damaged("leads to no region for a key"));
             }
-            pages.prefetch(Extent::from_bits(owner.extent));
+
             node = self.shapes.read(pages, Extent::from_bits(owner.extent), Some(level))?;
         }
         Ok((node, path))

@@ -252,7 +252,7 @@ impl NearestCursor {
                 self.queue.push(Queued { rank, item: Item::Row { leaf: extent, slot: self.slots[at] } });
             } else if rank > beyond {
                 let Child { extent, level, all_match, .. } = self.children[at];
-                if rank == 0.0 {
+                if rank == 0.0 && level == Some(Level::LEAF) {
                     pages.prefetch(extent);
                 }
                 self.queue.push(Queued { rank, item: Item::Node { extent, level, all_match, beyond: UNVISITED } });

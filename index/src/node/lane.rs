@@ -167,6 +167,26 @@ impl<'a> LaneView<'a> {
         }
     }
 
+    /// Appends the rows' strings to `bytes`, and the end of each to `ends`, if they are all short. They need no resolving.
+    #[inline]
+    pub fn extend_short_strings(
+        &self,
+        rows: impl Iterator<Item = usize>,
+        bytes: &mut Vec<u8>,
+        ends: &mut Vec<usize>,
+    ) -> bool {
+        let Coding::Short(length) = self.coding else { return false };
+        ends.extend(rows.map(|row| {
+            let aligned =
+                if self.is_null(row) { 0 } else { self.number(row).unbounded_shl(64 - 8 * u32::from(length)) };
+            // A copy of fixed size is one instruction; the padding is then cut off.
+            bytes.extend_from_slice(&aligned.to_be_bytes());
+            bytes.truncate(bytes.len() - aligned.trailing_zeros() as usize / 8);
+            bytes.len()
+        }));
+        true
+    }
+
     #[inline(always)]
     pub fn cell(&self, row: usize) -> Result<Cell<'a>> {
         Ok(if self.is_null(row) {

@@ -3,7 +3,7 @@
 use bvdb_index::overflow::resolve;
 use bvdb_index::{LaneView, Node, Pages, word};
 use bvdb_types::time::MICROS_PER_DAY;
-use bvdb_types::{Column, ColumnData, Decimal, Error, Geometry, GeometryKind, Interval, Rect, Result, bail};
+use bvdb_types::{Column, ColumnData, Decimal, Error, Geometry, GeometryKind, Interval, Rect, Result, Texts, bail};
 
 use super::shapes::KeptShapes;
 use super::{Codec, Part, ordered};
@@ -15,6 +15,8 @@ pub(crate) struct ColumnDecoder {
     /// The lane of each of the codec's parts.
     lanes: [usize; 5],
     coordinates: [Vec<f64>; 4],
+    text_bytes: Vec<u8>,
+    text_ends: Vec<usize>,
     kept: Option<Box<KeptShapes>>,
 }
 
@@ -30,7 +32,14 @@ impl ColumnDecoder {
         for (lane, part) in lanes.iter_mut().zip(codec.parts()) {
             *lane = lane_of(part)?;
         }
-        Some(Self { codec, lanes, coordinates: Default::default(), kept: None })
+        Some(Self {
+            codec,
+            lanes,
+            coordinates: Default::default(),
+            text_bytes: Vec::new(),
+            text_ends: Vec::new(),
+            kept: None,
+        })
     }
 
     /// Starts or stops keeping large geometries. Stopping forgets them.
@@ -57,13 +66,45 @@ impl ColumnDecoder {
             (Codec::Point | Codec::Box, ColumnData::Geometry(values)) => {
                 self.decode_rectangles(leaf, &lane, slots, values)?
             }
-            (Codec::Text, ColumnData::Text(values)) => each_string(pages, &lane, slots, |bytes| {
-                values.push(str::from_utf8(bytes.unwrap_or_default()).map_err(|_| malformed(leaf))?);
-                Ok(())
-            })?,
+            (Codec::Text, ColumnData::Text(values)) => self.decode_texts(pages, leaf, &lane, slots, values)?,
             (_, data) => self.decode_rarer(pages, leaf, &lane, slots, data)?,
         }
         Ok(())
+    }
+
+    /// Checking one long text is much faster than checking many short ones.
+    #[inline]
+    fn decode_texts(
+        &mut self,
+        pages: &Pages<'_>,
+        leaf: &Node<'_>,
+        lane: &LaneView<'_>,
+        slots: &[u16],
+        values: &mut Texts,
+    ) -> Result<()> {
+        const GATHERED_BYTES: usize = 64 << 10;
+        let (bytes, ends) = (&mut self.text_bytes, &mut self.text_ends);
+        let mut flush = |bytes: &mut Vec<u8>, ends: &mut Vec<usize>| {
+            let is_text = values.extend_from_utf8(bytes, ends);
+            bytes.clear();
+            ends.clear();
+            if is_text { Ok(()) } else { Err(malformed(leaf)) }
+        };
+        bytes.clear();
+        ends.clear();
+        if !lane.extend_short_strings(slots.iter().map(|slot| usize::from(*slot)), bytes, ends) {
+            each_string(pages, lane, slots, |string| {
+                let string = string.unwrap_or_default();
+                bytes.extend_from_slice(string);
+                ends.push(bytes.len());
+                if bytes.len() > GATHERED_BYTES {
+                    flush(bytes, ends)?;
+                    bytes.shrink_to(2 * GATHERED_BYTES);
+                }
+                Ok(())
+            })?;
+        }
+        flush(bytes, ends)
     }
 
     fn decode_rarer(
