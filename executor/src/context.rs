@@ -79,7 +79,7 @@ impl Environment {
         let interrupt = Interrupt::default();
         Self {
             functions: bvdb_functions::Context::new(settings.time_zone, interrupt.clone()),
-            budget: Budget { memory_bytes: settings.memory_limit_bytes, interrupt },
+            budget: Budget { memory_bytes: settings.memory_limit_bytes, threads: settings.threads, interrupt },
             settings,
             progress: Progress::default(),
             warnings: Mutex::default(),
@@ -100,7 +100,7 @@ impl Environment {
     pub fn change_settings<R>(&mut self, change: impl FnOnce(&mut Settings) -> R) -> R {
         let outcome = change(&mut self.settings);
         self.functions.time_zone = self.settings.time_zone;
-        self.budget.memory_bytes = self.settings.memory_limit_bytes;
+        (self.budget.memory_bytes, self.budget.threads) = (self.settings.memory_limit_bytes, self.settings.threads);
         outcome
     }
 

@@ -34,6 +34,7 @@ pub use transaction::{Savepoint, Transaction};
 #[derive(Clone, Debug)]
 pub struct Budget {
     pub memory_bytes: usize,
+    pub threads: usize,
     pub interrupt: Interrupt,
 }
 

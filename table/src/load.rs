@@ -43,7 +43,7 @@ impl Transaction {
             let mut loads = loads.into_iter();
             let mut sorted = loads.next().map(|load| Sorting::Waiting(Box::new(load)));
             while let Some(current) = sorted {
-                sorted = loads.next().map(|load| match load.1.len() >= PARALLEL_ROWS {
+                sorted = loads.next().map(|load| match budget.threads > 1 && load.1.len() >= PARALLEL_ROWS {
                     true => Sorting::Running(scope.spawn(|| sort(load))),
                     false => Sorting::Waiting(Box::new(load)),
                 });

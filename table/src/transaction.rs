@@ -192,7 +192,7 @@ impl Transaction {
             self.relearn_outgrown(
                 table.id,
                 layout,
-                &Budget { memory_bytes: budget.memory_bytes.max(1 << 30), interrupt: Default::default() },
+                &Budget { memory_bytes: budget.memory_bytes.max(1 << 30), threads: 1, interrupt: Default::default() },
             )?;
         }
         self.is_broken = was_broken;

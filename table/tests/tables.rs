@@ -26,7 +26,7 @@ const ORDERED_TYPES: [DataType; 10] = [
 ];
 
 fn budget() -> Budget {
-    Budget { memory_bytes: 1 << 20, interrupt: Interrupt::default() }
+    Budget { memory_bytes: 1 << 20, threads: 2, interrupt: Interrupt::default() }
 }
 
 fn random_value(data_type: DataType, random: &mut Rng) -> Value {

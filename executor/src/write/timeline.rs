@@ -95,7 +95,7 @@ pub fn before_commit(transaction: &mut Transaction, system_time: Option<Timestam
     }
     system_time.into_iter().try_for_each(|stamp| check_system_time(reader, stamp))?;
     let stamp = system_time.unwrap_or_else(Timestamp::now).0.max(last_stamp(reader).saturating_add(1));
-    let budget = Budget { memory_bytes: usize::MAX, interrupt: Interrupt::default() };
+    let budget = Budget { memory_bytes: usize::MAX, threads: 1, interrupt: Interrupt::default() };
     for (timeline, version) in pending {
         let mut entry = Batch::new([DataType::Integer; 2]);
         entry.push_values(&[Value::Integer(version), Value::Integer(stamp)])?;
