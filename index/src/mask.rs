@@ -20,11 +20,9 @@ impl Mask {
     #[inline]
     pub fn of(node_rows: usize, rows: Range<usize>) -> Self {
         let mut mask = Self::none(node_rows);
-        if !rows.is_empty() {
-            let (first, last) = (rows.start / 64, (rows.end - 1) / 64);
-            mask.words[first..=last].fill(!0);
-            mask.words[first] &= !0 << (rows.start % 64);
-            mask.words[last] &= !0 >> (63 - (rows.end - 1) % 64);
+        let bits_from = |row: usize, word: usize| u64::MAX.unbounded_shl(row.saturating_sub(word * 64) as u32);
+        for (index, word) in mask.words_mut().iter_mut().enumerate() {
+            *word = bits_from(rows.start, index) & !bits_from(rows.end, index);
         }
         mask
     }

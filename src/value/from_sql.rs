@@ -82,25 +82,35 @@ impl<'a> ValueRef<'a> {
         self.column.value(self.row)
     }
 
+    /// Runs a rare path out of line. The fields go one by one, so that the common path can keep them in registers.
+    #[inline(always)]
+    fn rarely<T>(&self, work: impl FnOnce(Self) -> T) -> T {
+        #[cold]
+        #[inline(never)]
+        fn run<'a, T>(column: &'a Column, row: usize, zone: &'a TimeZone, work: impl FnOnce(ValueRef<'a>) -> T) -> T {
+            work(ValueRef { column, row, zone })
+        }
+        run(self.column, self.row, self.zone, work)
+    }
+
     /// A `DECIMAL` with no fraction, as `sum` can give.
-    #[cold]
     fn whole_decimal(&self) -> Result<i64> {
         let Datum::Decimal(number) = self.datum() else { return Err(self.mismatch("an integer")) };
         let whole = Some(number.whole_and_fraction()).filter(|(_, fraction)| *fraction == 0);
         whole.and_then(|(whole, _)| whole.try_into().ok()).ok_or_else(|| self.out_of_range("i64"))
     }
 
-    #[cold]
+    #[inline]
     fn mismatch(&self, wanted: &str) -> Error {
-        if self.is_null() {
-            return error!(TypeMismatch, "cannot read NULL as {wanted}").with_hint("ask for an Option");
-        }
-        error!(TypeMismatch, "cannot read a value of type {} as {wanted}", self.column.data_type)
+        self.rarely(|value| match value.is_null() {
+            true => error!(TypeMismatch, "cannot read NULL as {wanted}").with_hint("ask for an Option"),
+            false => error!(TypeMismatch, "cannot read a value of type {} as {wanted}", value.column.data_type),
+        })
     }
 
-    #[cold]
+    #[inline]
     fn out_of_range(&self, wanted: &str) -> Error {
-        error!(InvalidValue, "{self} does not fit in {wanted}")
+        self.rarely(|value| error!(InvalidValue, "{value} does not fit in {wanted}"))
     }
 }
 
@@ -143,7 +153,7 @@ impl FromSql for i64 {
     fn from_sql(value: ValueRef<'_>) -> Result<Self> {
         match (&value.column.data, value.column.data_type) {
             (ColumnData::Integer(numbers), DataType::Integer) if !value.is_null() => Ok(numbers[value.row]),
-            _ => value.whole_decimal(),
+            _ => value.rarely(|value| value.whole_decimal()),
         }
     }
 }
@@ -151,7 +161,6 @@ impl FromSql for i64 {
 impl FromSql for f64 {
     #[inline]
     fn from_sql(value: ValueRef<'_>) -> Result<Self> {
-        #[cold]
         fn widened(value: ValueRef<'_>) -> Result<f64> {
             match value.datum() {
                 Datum::Integer(number) => Ok(number as f64),
@@ -161,7 +170,7 @@ impl FromSql for f64 {
         }
         match &value.column.data {
             ColumnData::Double(numbers) if !value.is_null() => Ok(numbers[value.row]),
-            _ => widened(value),
+            _ => value.rarely(widened),
         }
     }
 }

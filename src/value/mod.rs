@@ -50,6 +50,7 @@ pub enum Type {
 }
 
 impl Type {
+    #[inline]
     pub(crate) fn of(data_type: DataType) -> Self {
         match data_type {
             DataType::Null => Self::Null,

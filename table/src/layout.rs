@@ -6,7 +6,7 @@
 //! | secondary B+-tree | the key, which ends in the row id; the rest of its columns; the locator; `INCLUDE` |
 //! | secondary BV-tree | the row id; its attributes (of a general geometry only the box); the locator; `INCLUDE` |
 //!
-//! The *locator* is what finds a row in a clustered table besides its id: the lanes that the table is clustered by.
+//! The *locator* is what finds a row in a clustered table besides its id: the columns that the table is clustered by.
 
 use bvdb_index::{Axis, BoxLanes, Cell, FanOut, KeyOrder, LaneSpec, Rows, Scales, Tree, word};
 use bvdb_types::{Batch, DataType, Result, bail, error};
@@ -86,7 +86,13 @@ impl TableLayout {
                 .for_each(|column| lanes.append_column(column));
         } else {
             locator.extend(self.trees[0].key_lanes.iter().map(|lane| self.trees[0].lanes[*lane]));
-            locator.iter().for_each(|source| lanes.add(*source));
+            for source in &locator {
+                // With its few other lanes the column is whole, and a lookup that wants it need not visit the row.
+                match source.part {
+                    Part::Own(_) => lanes.add_column(source.column),
+                    Part::Side(_) => lanes.add(*source),
+                }
+            }
             index.include.iter().for_each(|column| lanes.add_column(*column));
         }
         let axes = if index.method == Method::BvTree { lanes.axes(table, index)? } else { Vec::new() };

@@ -23,6 +23,7 @@ struct Owner {
 }
 
 /// The owners of a key on every level. Each owner's holder is the owner on some higher level.
+#[derive(Default)]
 pub(super) struct Path {
     owners: [Owner; MAX_HEIGHT],
     root: Level,
@@ -46,6 +47,7 @@ impl Path {
 }
 
 impl BvTree {
+    /// Returns the leaf, and fills in `path`, which is new.
     #[inline]
     pub(super) fn descend<'a>(
         &'a self,
@@ -54,11 +56,12 @@ impl BvTree {
         rows: &Rows,
         row: usize,
         point: &Point,
-    ) -> Result<(Node<'a>, Path)> {
+        path: &mut Path,
+    ) -> Result<Node<'a>> {
         let head = self.space.head(point);
         let mut whole_key = None;
         let mut node = self.shapes.read(pages, root, None)?;
-        let mut path = Path { owners: [Owner::default(); MAX_HEIGHT], root: node.level() };
+        path.root = node.level();
         path.owners[path.root.index()].extent = root.to_bits();
         while node.level() != Level::LEAF {
             let (heads, levels, children) = (node.lane(PREFIX_HEAD)?, node.lane(LEVEL)?, node.lane(CHILD)?);
@@ -90,7 +93,7 @@ impl BvTree {
 
             node = self.shapes.read(pages, Extent::from_bits(owner.extent), Some(level))?;
         }
-        Ok((node, path))
+        Ok(node)
     }
 
     pub fn find<'a>(
@@ -100,7 +103,7 @@ impl BvTree {
         keys: &Rows,
         row: usize,
     ) -> Result<Option<(Node<'a>, usize)>> {
-        let (leaf, _) = self.descend(pages, root, keys, row, &self.space.point(keys, row))?;
+        let leaf = self.descend(pages, root, keys, row, &self.space.point(keys, row), &mut Path::default())?;
         Ok(slot_of(&leaf, keys, row)?.map(|slot| (leaf, slot)))
     }
 }

@@ -18,7 +18,8 @@ impl BvTree {
     #[inline]
     pub fn insert(&self, pages: &mut WriteTransaction, root: Extent, rows: &Rows, row: usize) -> Result<Extent> {
         let point = self.space.point(rows, row);
-        let (leaf, path) = self.descend(&Pages::new(pages), root, rows, row, &point)?;
+        let mut path = Path::default();
+        let leaf = self.descend(&Pages::new(pages), root, rows, row, &point, &mut path)?;
         let (extent, slot) = (leaf.extent(), leaf.len());
         if leaf.accepts(rows, row)? {
             drop(leaf);
@@ -79,7 +80,8 @@ impl BvTree {
         row: usize,
     ) -> Result<Option<Extent>> {
         let point = self.space.point(keys, row);
-        let (leaf, path) = self.descend(&Pages::new(pages), root, keys, row, &point)?;
+        let mut path = Path::default();
+        let leaf = self.descend(&Pages::new(pages), root, keys, row, &point, &mut path)?;
         let Some(slot) = slot_of(&leaf, keys, row)? else { return Ok(None) };
         let (extent, mut long_values) = (leaf.extent(), Vec::new());
         self.shapes.long_values(&leaf, slot..slot + 1, &mut long_values)?;

@@ -4,7 +4,7 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
 use super::coding::Coding;
-use super::encode::{heap_bytes, write_to_heap};
+use super::encode::{append_number, heap_bytes, write_to_heap};
 use super::lane::Descriptor;
 use super::*;
 use crate::simd::{greatest_number, read_number};
@@ -103,11 +103,12 @@ impl<'a> NodeEditor<'a> {
             if place.has_nulls() {
                 insert_bit(&mut self.node[place.nulls_at..][..=count / 8], slot, cell.is_null());
             }
-            if place.width > 0 {
-                if slot < count {
-                    let numbers = &mut self.node[place.numbers_at..place.end];
-                    numbers.copy_within(slot * place.width..count * place.width, (slot + 1) * place.width);
-                }
+            let numbers = &mut self.node[place.numbers_at..place.end];
+            if slot == count {
+                // Unlike an overwrite this reads nothing, and so does not wait for memory.
+                append_number(numbers, place.width, slot, number);
+            } else if place.width > 0 {
+                numbers.copy_within(slot * place.width..count * place.width, (slot + 1) * place.width);
                 overwrite_number(self.node, &place, slot, number);
             }
         }

@@ -199,7 +199,7 @@ fn write_lane(node: &mut [u8], place: &Descriptor, lane: &Lane, range: Range<usi
 
 /// Writes a whole word where there is room, which zeroes the slots that follow.
 #[inline(always)]
-fn append_number(numbers: &mut [u8], width: usize, slot: usize, number: u64) {
+pub(super) fn append_number(numbers: &mut [u8], width: usize, slot: usize, number: u64) {
     let at = slot * width;
     match numbers.get_mut(at..at + 8) {
         Some(eight) => eight.copy_from_slice(&number.to_le_bytes()),
