@@ -97,10 +97,15 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
             .query(COUNT, "SELECT count(*) FROM t WHERE ST_Intersects(geom, ST_MakeEnvelope($1, $2, $3, $4))")
             .query(BY_KEY, "SELECT ST_X(geom), ST_Y(geom) FROM t WHERE id = $1")
     };
+    // A tie-breaker would keep PostgreSQL 15 from its index, so the ties are settled among a few more rows.
+    let nearest_few = "SELECT id, geom, geom <-> ST_Point($1, $2) AS distance FROM t ORDER BY distance LIMIT 16";
     let postgis_queries = |contender: Contender| {
         geometry_queries(contender)
             .query(EXACT, "SELECT id FROM t WHERE geom && ST_Point($1, $2) AND geom = ST_Point($1, $2)")
-            .query(NEAREST, "SELECT id, ST_X(geom), ST_Y(geom) FROM t ORDER BY geom <-> ST_Point($1, $2), id LIMIT 10")
+            .query(
+                NEAREST,
+                &format!("SELECT id, ST_X(geom), ST_Y(geom) FROM ({nearest_few}) n ORDER BY distance, id LIMIT 10"),
+            )
             .query(COMMIT, &insert)
     };
     let columns = format!("id INTEGER PRIMARY KEY, {declared}geom POINT");
