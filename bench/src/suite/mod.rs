@@ -174,8 +174,9 @@ impl Contender {
 
     /// DuckDB with `t` made by `select` from the CSV file, which is the view `csv`.
     fn duckdb(variant: &'static str, select: &str) -> Self {
-        Self::new(System::Duckdb, variant)
-            .sql(&format!("CREATE TABLE t AS WITH csv AS (FROM read_csv('{{csv}}')) {select}; CHECKPOINT"))
+        Self::new(System::Duckdb, variant).sql(&format!(
+            "CREATE TABLE t AS WITH csv AS (FROM read_csv('{{csv}}', quote = '\"')) {select}; CHECKPOINT"
+        ))
     }
 
     fn query(mut self, work: &'static str, script: &str) -> Self {
