@@ -36,6 +36,8 @@ def with_literals(sql: str, values: Row) -> str:
     def literal(value: Any) -> str:
         if isinstance(value, datetime.datetime):
             return f"TIMESTAMP '{value}'"
+        if isinstance(value, str):
+            return "'" + value.replace("'", "''") + "'"
         return f"{value:.17e}" if isinstance(value, float) else repr(value)
 
     return re.sub(r"\$(\d+)", lambda found: f"({literal(values[int(found[1]) - 1])})", sql)
