@@ -31,7 +31,7 @@ pub fn render(verdicts: &[Verdict]) -> String {
     for (index, verdict) in verdicts.iter().enumerate() {
         let y = TOP + LINE * (index as f64 + 0.5);
         parts.push(format!(
-            r##"<text x="{}" y="{}" text-anchor="end">{} <tspan fill="#777">vs {}</tspan></text>"##,
+            r#"<text x="{}" y="{}" text-anchor="end">{}, vs {}</text>"#,
             LEFT - 12.0,
             y + 4.0,
             verdict.work,
