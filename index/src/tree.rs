@@ -110,7 +110,7 @@ pub(crate) struct Shapes {
 
 /// The payload of the fewest pages that hold `bytes`.
 pub(crate) fn whole_pages(bytes: usize) -> usize {
-    (bytes + EXTENT_OVERHEAD_BYTES).next_multiple_of(PAGE_SIZE) - EXTENT_OVERHEAD_BYTES
+    Extent::pages_for(bytes) * PAGE_SIZE - EXTENT_OVERHEAD_BYTES
 }
 
 impl Shape {

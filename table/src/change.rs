@@ -77,7 +77,7 @@ impl Change {
     }
 
     /// `rows` has [`crate::Table::stored_types`], as scanned. Each row may be deleted or updated once.
-    pub fn delete(&mut self, _reader: Reader<'_>, rows: &Batch) -> Result<()> {
+    pub fn delete(&mut self, rows: &Batch) -> Result<()> {
         self.require_columns(rows, self.layout.types.len())?;
         for (tree, change) in self.layout.trees.iter().zip(&mut self.trees) {
             change.deleted.push_with(|lanes| self.layout.encode(tree, rows, 0, lanes))?;
@@ -86,7 +86,7 @@ impl Change {
     }
 
     /// Both have [`crate::Table::stored_types`]. A tree is spared the rows in which none of its lanes changes.
-    pub fn update(&mut self, _reader: Reader<'_>, old: &Batch, new: &Batch) -> Result<()> {
+    pub fn update(&mut self, old: &Batch, new: &Batch) -> Result<()> {
         self.require_columns(old, self.layout.types.len())?;
         self.require_columns(new, self.layout.types.len())?;
         if self.row_id_column.is_some() {

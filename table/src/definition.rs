@@ -128,10 +128,11 @@ impl Transaction {
         Ok(())
     }
 
-    pub fn set_views(&mut self, views: Vec<View>) {
-        let mut definitions = self.state.schema.definitions.clone();
-        Arc::make_mut(&mut definitions.catalog).views = views;
-        self.state.schema = Arc::new(Schema::new(definitions));
+    pub fn set_views(&mut self, views: Vec<View>) -> Result<()> {
+        self.redefine(|definitions| {
+            Arc::make_mut(&mut definitions.catalog).views = views;
+            Ok(())
+        })
     }
 
     fn drop_trees(&mut self, table: TableId) -> Result<()> {

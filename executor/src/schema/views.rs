@@ -44,7 +44,7 @@ impl Editor<'_> {
         views.retain(|other| !same_name(&other.name, &view.name));
         views.push(view);
         let store = |editor: &mut Self| {
-            editor.run.transaction.set_views(views);
+            editor.run.transaction.set_views(views)?;
             Ok(())
         };
         if is_replacing { self.keeping_views(false, store) } else { store(self) }
@@ -99,7 +99,7 @@ impl Editor<'_> {
             views.retain(|view| !readers.contains(&view.name));
         }
         if views.len() < count {
-            self.run.transaction.set_views(views);
+            self.run.transaction.set_views(views)?;
         }
         Ok(())
     }
@@ -113,7 +113,7 @@ impl Editor<'_> {
                 .iter_mut()
                 .filter(|view| same_name(&view.name, &name.value))
                 .for_each(|view| view.name.clone_from(&to.value));
-            editor.run.transaction.set_views(views);
+            editor.run.transaction.set_views(views)?;
             Ok(())
         })
     }
@@ -129,7 +129,7 @@ impl Editor<'_> {
                 Renamed::Part(old) => follow_part(view, &description, (relation, old), new_name),
             }
         }
-        self.run.transaction.set_views(views);
+        self.run.transaction.set_views(views)?;
         Ok(())
     }
 }

@@ -147,7 +147,7 @@ pub(super) fn delete_history(run: &mut Run<'_>, table: &Table, before: &Value) -
     scan_up_to(&context, &history, (versioning.end, bound), &stored_columns(&history), |rows| {
         count += rows.rows as u64;
         latest_end = latest_end.max(integers(&rows.columns[versioning.end])?.iter().copied().max());
-        change.delete(reader, rows)
+        change.delete(rows)
     })?;
     let Some(latest_end) = latest_end else { return Ok(0) };
     let start = Timeline::new(versioning.timeline, TimelineOp::CommitTime).translate(reader, now, latest_end)?;
@@ -173,7 +173,7 @@ fn prune_timeline(run: &mut Run<'_>, table: &Table, last: i64) -> Result<()> {
         let unused: Vec<_> = (0..entries.rows).filter(|row| !kept.contains(&versions[*row])).collect();
         let mut rows = new_rows(&timeline);
         rows.extend_rows(entries, unused.into_iter());
-        change.delete(context.reader, &rows)
+        change.delete(&rows)
     })?;
     run.transaction.apply(&mut change)
 }

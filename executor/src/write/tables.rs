@@ -178,13 +178,13 @@ impl Tables {
         writer.numbering.reassign(context.reader, new)?;
         writer.history.iter_mut().try_for_each(|history| history.stamp(new))?;
         writer.rules.complete(context, new)?;
-        writer.change.update(context.reader, old, new)?;
+        writer.change.update(old, new)?;
         self.note_written(context, at, Some(old), new)?;
         self.note_removed(context, at, old, Some(new))
     }
 
     fn delete_in(&mut self, context: &Context<'_>, at: usize, old: &Batch) -> Result<()> {
-        self.writers[at].change.delete(context.reader, old)?;
+        self.writers[at].change.delete(old)?;
         self.note_removed(context, at, old, None)
     }
 
