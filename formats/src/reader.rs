@@ -186,6 +186,15 @@ impl Reader {
         };
         let shaping = Shaping::new(&self.files.options, 0);
         let mut points = Column::new(data_type);
+        let srid = self.files.options.srid.unwrap_or(0);
+        if let ColumnData::Geometry(values) = &mut points.data
+            && Geometry::point_unchecked(0.0, 0.0, srid).is_plainly(data_type)
+            && [x, y].iter().all(|column| !column.has_nulls())
+            && xs.iter().chain(ys).fold(true, |all, number| all & number.is_finite())
+        {
+            values.extend(xs.iter().zip(ys).map(|(x, y)| Geometry::point_unchecked(*x, *y, srid)));
+            return Ok(points);
+        }
         for row in 0..xs.len() {
             let point = match (x.is_null(row), y.is_null(row)) {
                 (false, false) => Geometry::point(xs[row], ys[row]).and_then(|point| shaping.push(point, &mut points)),

@@ -7,8 +7,10 @@ use bvdb_types::Result;
 
 use crate::bvtree::BoxQuery;
 use crate::filter::Filter;
+use crate::mask::Mask;
 use crate::node::{Level, Node};
-use crate::tree::{Child, Pages, Root, Search, Tree};
+use crate::search::Search;
+use crate::tree::{Child, Pages, Root, Tree};
 
 /// How many leaves ahead of the one being read are fetched into the processor's cache.
 const PREFETCHED_LEAVES: usize = 3;
@@ -23,6 +25,7 @@ pub struct Cursor {
     nodes_opened: u64,
     /// The leaf that `rows[handed_out..]` are still to come from.
     leaf: Option<Extent>,
+    matching: Mask,
     rows: Vec<u16>,
     handed_out: usize,
 }
@@ -67,9 +70,13 @@ impl Cursor {
     fn open_next_leaf<'a>(&mut self, pages: &Pages<'a>, tree: &'a Tree, filter: &Filter) -> Result<Option<Node<'a>>> {
         while let Some(child) = self.pending.pop() {
             let Some(leaf) = self.open(pages, tree, filter, child)? else { continue };
-            Search { tree, filter, boxes: &self.boxes }
-                .matching_rows(pages, &leaf, child.all_match)?
-                .list(&mut self.rows);
+            Search { tree, filter, boxes: &self.boxes }.matching_rows(
+                pages,
+                &leaf,
+                child.all_match,
+                &mut self.matching,
+            )?;
+            self.matching.list(&mut self.rows);
             if !self.rows.is_empty() {
                 if self.reversed {
                     self.rows.reverse();
@@ -81,8 +88,9 @@ impl Cursor {
         Ok(None)
     }
 
-    /// Returns the node if it is a leaf; otherwise its matching children become pending.
-    #[inline]
+    /// Returns the node if it is a leaf, or the one leaf below it that a point can be in; otherwise its matching children
+    /// become pending.
+    #[inline(always)]
     fn open<'a>(
         &mut self,
         pages: &Pages<'a>,
@@ -92,6 +100,12 @@ impl Cursor {
     ) -> Result<Option<Node<'a>>> {
         self.nodes_opened += 1;
         pages.check_progress(self.nodes_opened, child.extent)?;
+        if child.level.is_none()
+            && let Some(point) = self.boxes.only_point()
+            && let Some(leaf) = tree.as_bvtree()?.only_leaf_of(pages, child.extent, point)?
+        {
+            return Ok(Some(leaf));
+        }
         let node = tree.shapes().read(pages, child.extent, child.level)?;
         if node.level() == Level::LEAF {
             // A scan of everything reads few of a leaf's lanes, and a count does not open what matches whole.
@@ -119,8 +133,8 @@ impl Cursor {
             if child.all_match {
                 count = count.saturating_add(child.rows);
             } else if let Some(leaf) = self.open(pages, tree, filter, child)? {
-                let matching = Search { tree, filter, boxes: &self.boxes }.matching_rows(pages, &leaf, false)?;
-                count = count.saturating_add(matching.count() as u64);
+                Search { tree, filter, boxes: &self.boxes }.matching_rows(pages, &leaf, false, &mut self.matching)?;
+                count = count.saturating_add(self.matching.count() as u64);
             }
         }
         Ok(count)
@@ -139,8 +153,10 @@ impl Cursor {
         let is_leaf = |child: &Child| child.level == Some(Level::LEAF);
         while self.pending.len() < parts * NODES_PER_SHARE && !self.pending.iter().all(is_leaf) {
             for child in std::mem::take(&mut self.pending) {
-                if is_leaf(&child) || self.open(pages, tree, filter, child)?.is_some() {
-                    self.pending.push(Child { level: Some(Level::LEAF), ..child });
+                if is_leaf(&child) {
+                    self.pending.push(child);
+                } else if let Some(leaf) = self.open(pages, tree, filter, child)? {
+                    self.pending.push(Child { extent: leaf.extent(), level: Some(Level::LEAF), ..child });
                 }
             }
         }

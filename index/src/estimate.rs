@@ -4,8 +4,10 @@ use bvdb_types::Result;
 
 use crate::bvtree::BoxQuery;
 use crate::filter::Filter;
+use crate::mask::Mask;
 use crate::node::{Level, Node};
-use crate::tree::{Child, Pages, Root, Search, Tree};
+use crate::search::Search;
+use crate::tree::{Child, Pages, Root, Tree};
 
 /// What a search would find and what it would cost.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,14 +46,15 @@ impl Tree {
         let search = Search { tree: self, filter, boxes: &boxes };
         let mut estimate = Estimate::default();
         let mut sample: Vec<_> = root.as_child().map(|child| Sampled { child, copies: 1.0 }).into_iter().collect();
-        let mut children = Vec::new();
+        let (mut children, mut matching) = (Vec::new(), Mask::default());
         while !sample.is_empty() {
             let mut below = Vec::new();
             for Sampled { child, copies } in sample {
                 let node = self.shapes().read(pages, child.extent, child.level)?;
                 estimate.pages += copies * child.extent.pages() as f64;
                 if node.level() == Level::LEAF {
-                    estimate.rows += copies * search.matching_rows(pages, &node, child.all_match)?.count() as f64;
+                    search.matching_rows(pages, &node, child.all_match, &mut matching)?;
+                    estimate.rows += copies * matching.count() as f64;
                     estimate.rows_examined += copies * node.len() as f64;
                     visit(&node)?;
                 } else {

@@ -202,6 +202,23 @@ impl Filter {
         (&self.bytes[low.clone()], high.clone().map(|high| &self.bytes[high]))
     }
 
+    /// The value that satisfies the condition, if just one does.
+    #[inline]
+    pub(crate) fn only_value(&self, condition: &Condition) -> Option<Cell<'_>> {
+        match (condition.ranges.len(), condition.or_null) {
+            (0, true) => Some(Cell::Null),
+            (1, false) if condition.on_strings => match self.strings(condition.ranges.start) {
+                (low, Some([high @ .., 0])) if low == high => Some(Cell::bytes(low)),
+                _ => None,
+            },
+            (1, false) => match self.words(condition) {
+                [[low, high]] if low == high => Some(Cell::Word(*low)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
     /// Whether some value from `low` to `high`, both included, satisfies the condition.
     pub(crate) fn admits_between(&self, condition: &Condition, low: Cell<'_>, high: Cell<'_>) -> bool {
         let first_reached = match low {

@@ -5,25 +5,27 @@ use std::ops::Range;
 use crate::node::MAX_ROWS;
 
 /// One bit per row. Only the words that the node's rows reach are ever touched.
-#[derive(Clone)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Mask {
     words: [u64; MAX_ROWS / 64],
     used: usize,
 }
 
 impl Mask {
+    /// Makes it the set `rows`, in a node of `node_rows` rows.
     #[inline]
-    pub fn none(node_rows: usize) -> Self {
-        Self { words: [0; MAX_ROWS / 64], used: node_rows.div_ceil(64) }
+    pub fn set(&mut self, node_rows: usize, rows: Range<usize>) {
+        self.used = node_rows.div_ceil(64);
+        for (index, word) in self.words_mut().iter_mut().enumerate() {
+            *word =
+                first_bits(rows.end.saturating_sub(index * 64)) & !first_bits(rows.start.saturating_sub(index * 64));
+        }
     }
 
     #[inline]
     pub fn of(node_rows: usize, rows: Range<usize>) -> Self {
-        let mut mask = Self::none(node_rows);
-        let bits_from = |row: usize, word: usize| u64::MAX.unbounded_shl(row.saturating_sub(word * 64) as u32);
-        for (index, word) in mask.words_mut().iter_mut().enumerate() {
-            *word = bits_from(rows.start, index) & !bits_from(rows.end, index);
-        }
+        let mut mask = Self::default();
+        mask.set(node_rows, rows);
         mask
     }
 
@@ -98,23 +100,28 @@ impl Mask {
             if *word == !0 {
                 rows.extend(first..first + 64);
             } else {
-                let mut ones = Ones(*word);
-                rows.extend((0..word.count_ones()).map(|_| first + ones.next().unwrap_or(0) as u16));
+                Ones(*word).for_each(|bit| rows.push(first + bit as u16));
             }
         }
     }
 }
 
+/// A word with its lowest `count` bits set, or all.
+#[inline(always)]
+pub(crate) fn first_bits(count: usize) -> u64 {
+    if count < 64 { (1 << count) - 1 } else { u64::MAX }
+}
+
 /// The positions of a word's set bits.
-struct Ones(u64);
+pub(crate) struct Ones(pub u64);
 
 impl Iterator for Ones {
     type Item = usize;
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        let bit = self.0.trailing_zeros() as usize;
-        self.0 &= self.0.wrapping_sub(1);
-        (bit < 64).then_some(bit)
+        let bit = std::num::NonZero::new(self.0)?.trailing_zeros() as usize;
+        self.0 &= self.0 - 1;
+        Some(bit)
     }
 }

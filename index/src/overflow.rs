@@ -136,12 +136,12 @@ pub(crate) fn collect_extents(
 }
 
 /// Appends some rows of a leaf to `out`, with whole values.
-pub fn read_rows(pages: &Pages<'_>, leaf: &Node<'_>, rows: &[u16], out: &mut Rows) -> Result<()> {
-    let rows = rows.iter().map(|row| usize::from(*row));
+pub fn read_rows(pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], out: &mut Rows) -> Result<()> {
+    let rows = slots.iter().map(|slot| usize::from(*slot));
     for (index, lane) in out.lanes.iter_mut().enumerate() {
         let view = leaf.lane(index)?;
         if lane.kind != LaneKind::Overflowing {
-            view.append_to(lane, rows.clone())?;
+            view.append_to(lane, slots)?;
             continue;
         }
         for row in rows.clone() {

@@ -141,9 +141,25 @@ impl Lane {
             self.nulls.extend(rows.clone().map(|row| source.is_null(row)));
         }
         if self.kind.holds_bytes() {
+            // This pass also fetches the strings' places from memory, many at a time.
+            let bytes = rows.clone().map(|row| source.strings.bytes_in(row..row + 1)).sum();
+            self.strings.reserve(rows.size_hint().0, bytes);
             rows.for_each(|row| self.strings.push(source.strings.get(row)));
         } else {
             self.words.extend(rows.map(|row| source.words[row]));
+        }
+    }
+
+    #[inline]
+    fn extend_range(&mut self, source: &Self, rows: Range<usize>) {
+        if rows.start < source.nulls.len() {
+            self.nulls.resize(self.len(), false);
+            self.nulls.extend_from_slice(&source.nulls[rows.start..rows.end.min(source.nulls.len())]);
+        }
+        if self.kind.holds_bytes() {
+            self.strings.extend_range(&source.strings, rows);
+        } else {
+            self.words.extend_from_slice(&source.words[rows]);
         }
     }
 
@@ -197,8 +213,14 @@ impl Rows {
         self.lanes.iter_mut().zip(&source.lanes).for_each(|(lane, from)| lane.extend(from, rows.clone()));
     }
 
+    /// As [`Self::extend`], but faster.
+    #[inline]
+    pub fn extend_range(&mut self, source: &Self, rows: Range<usize>) {
+        self.lanes.iter_mut().zip(&source.lanes).for_each(|(lane, from)| lane.extend_range(from, rows.clone()));
+    }
+
     pub fn append(&mut self, source: &Self) {
-        self.extend(source, 0..source.len());
+        self.extend_range(source, 0..source.len());
     }
 
     /// A copy of the given rows.
@@ -212,12 +234,13 @@ impl Rows {
         self.lanes.iter_mut().for_each(|lane| lane.remove(rows.clone()));
     }
 
-    /// A copy in which `replaced` gives way to the rows `taken` of `source`.
-    pub(crate) fn spliced(&self, replaced: Range<usize>, source: &Self, taken: Range<usize>) -> Self {
-        let mut spliced = self.pick(0..replaced.start);
-        spliced.extend(source, taken);
-        spliced.extend(self, replaced.end..self.len());
-        spliced
+    /// Lets `replaced` give way to the rows `taken` of `source`.
+    pub(crate) fn splice(&mut self, replaced: Range<usize>, source: &Self, taken: Range<usize>) {
+        let mut after = self.empty_like();
+        after.extend_range(self, replaced.end..self.len());
+        self.remove(replaced.start..self.len());
+        self.extend_range(source, taken);
+        self.append(&after);
     }
 
     pub fn row_equals(&self, row: usize, other: &Self, other_row: usize) -> bool {
@@ -230,6 +253,22 @@ impl Rows {
         let strings = self.lanes.iter().filter(|lane| lane.kind.holds_bytes());
         let string_bytes: usize = strings.map(|lane| lane.strings.bytes_in(rows.clone())).sum();
         rows.len() * self.lanes.len() * WORD_WEIGHT + string_bytes
+    }
+
+    /// As [`Self::weight`], for rows that are not adjacent.
+    pub(crate) fn weight_of(&self, rows: impl ExactSizeIterator<Item = usize> + Clone) -> usize {
+        let strings = self.lanes.iter().filter(|lane| lane.kind.holds_bytes());
+        let bytes = strings.map(|lane| rows.clone().map(|row| lane.strings.bytes_in(row..row + 1)).sum::<usize>());
+        bytes.sum::<usize>() + rows.len() * self.lanes.len() * WORD_WEIGHT
+    }
+
+    /// Replaces `weights` with the weight of each row.
+    pub(crate) fn weigh_each(&self, weights: &mut Vec<usize>) {
+        weights.clear();
+        weights.resize(self.len(), self.lanes.len() * WORD_WEIGHT);
+        for lane in self.lanes.iter().filter(|lane| lane.kind.holds_bytes()) {
+            weights.iter_mut().zip(lane.strings.lengths(0..self.len())).for_each(|(weight, length)| *weight += length);
+        }
     }
 
     pub fn size_bytes(&self) -> usize {

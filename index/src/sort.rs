@@ -1,12 +1,14 @@
-//! Rows in a tree's order: sorted in memory, or merged from sorted runs in a file.
+//! Rows in a tree's order: sorted in memory, merged from sorted runs in a file, or either on another thread.
 
 use std::cmp::Ordering;
-use std::ops::Range;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::thread::Scope;
 
-use bvdb_types::Result;
+use bvdb_types::{Result, error};
 
+use crate::merge::Merge;
 use crate::rows::Rows;
-use crate::spool::{ChunkFile, chunk_rows};
+use crate::spool::chunk_rows;
 
 /// A row's number, and a word that settles most comparisons without a look at the row.
 #[derive(Clone, Copy)]
@@ -29,151 +31,141 @@ pub(crate) trait RowOrder: Sync {
     }
 }
 
-/// A stream of chunks in key order.
-pub struct SortedRows<'a> {
-    order: &'a dyn RowOrder,
-    source: Source,
-    heads: Vec<u64>,
-}
-
-enum Source {
-    Memory {
-        rows: Rows,
-        ranked: Vec<Ranked>,
-        next: usize,
-    },
-    /// `runs` is a heap with the least row on top.
-    Merge {
-        file: ChunkFile,
-        runs: Vec<Run>,
-        blank: Rows,
-    },
-}
-
-/// The current chunk of a sorted run.
-struct Run {
-    remaining: Range<u64>,
-    rows: Rows,
-    heads: Vec<u64>,
+/// Rows in memory, and their order.
+#[derive(Default)]
+pub(crate) struct Sorted {
+    pub rows: Rows,
+    /// In key order.
+    pub heads: Vec<u64>,
+    /// The rows' numbers in key order. Empty if the rows are in that order themselves.
+    order: Vec<u32>,
     next: usize,
 }
 
-impl Run {
-    /// False at the end of the run.
-    fn refill(&mut self, order: &dyn RowOrder, file: &mut ChunkFile) -> Result<bool> {
-        if self.remaining.is_empty() {
-            return Ok(false);
-        }
-        self.rows.clear();
-        self.heads.clear();
-        self.next = 0;
-        file.read_chunk(&mut self.remaining, &mut self.rows)?;
-        order.heads(&self.rows, &mut self.heads);
-        Ok(true)
-    }
-
-    #[inline]
-    fn precedes(&self, other: &Self, order: &dyn RowOrder) -> bool {
-        let by_head = self.heads[self.next].cmp(&other.heads[other.next]);
-        by_head.then_with(|| order.compare(&self.rows, self.next, &other.rows, other.next)).is_lt()
-    }
-}
-
-impl<'a> SortedRows<'a> {
-    pub(crate) fn in_memory(order: &'a dyn RowOrder, rows: Rows) -> Self {
+impl Sorted {
+    pub fn new(order: &dyn RowOrder, rows: Rows) -> Self {
         let mut heads = Vec::with_capacity(rows.len());
         order.heads(&rows, &mut heads);
-        let mut ranked: Vec<_> = heads.into_iter().zip(0..).map(|(head, row)| Ranked { head, row }).collect();
-        ranked.sort_unstable_by_key(|ranked| ranked.head);
+        Self::by(order, rows, heads, |ranked| ranked.sort_unstable_by_key(|ranked| ranked.head))
+    }
+
+    /// `sort` puts the rows in the order of their heads.
+    pub fn by(order: &dyn RowOrder, rows: Rows, mut heads: Vec<u64>, sort: fn(&mut [Ranked])) -> Self {
+        if heads.is_sorted_by(|a, b| a < b) {
+            return Self::already(rows, heads);
+        }
+        let mut ranked: Vec<_> = heads.iter().zip(0..).map(|(&head, row)| Ranked { head, row }).collect();
+        sort(&mut ranked);
         for ties in ranked.chunk_by_mut(|a, b| a.head == b.head).filter(|ties| ties.len() > 1) {
             order.sort_ties(&rows, ties);
         }
-        Self { order, source: Source::Memory { rows, ranked, next: 0 }, heads: Vec::new() }
+        heads.iter_mut().zip(&ranked).for_each(|(head, ranked)| *head = ranked.head);
+        Self { rows, heads, order: ranked.iter().map(|ranked| ranked.row).collect(), next: 0 }
     }
 
-    pub(crate) fn merged(
-        order: &'a dyn RowOrder,
-        mut file: ChunkFile,
-        places: Vec<Range<u64>>,
-        like: &Rows,
-    ) -> Result<Self> {
-        let mut runs = Vec::new();
-        for remaining in places {
-            let mut run = Run { remaining, rows: like.empty_like(), heads: Vec::new(), next: 0 };
-            if run.refill(order, &mut file)? {
-                runs.push(run);
+    pub fn already(rows: Rows, heads: Vec<u64>) -> Self {
+        Self { rows, heads, order: Vec::new(), next: 0 }
+    }
+
+    fn is_spent(&self) -> bool {
+        self.next == self.heads.len()
+    }
+
+    /// As [`SortedRows::next`].
+    pub fn next(&mut self, chunk: &mut Rows) -> Option<&[u64]> {
+        if self.is_spent() {
+            return None;
+        }
+        if chunk.lanes.is_empty() {
+            *chunk = self.rows.empty_like();
+        }
+        chunk.clear();
+        let (start, left) = (self.next, self.heads.len() - self.next);
+        if self.order.is_empty() {
+            self.next += chunk_rows(left, |count| self.rows.weight(start..start + count));
+            chunk.extend_range(&self.rows, start..self.next);
+        } else {
+            let rows = |count: usize| self.order[start..start + count].iter().map(|row| *row as usize);
+            let count = chunk_rows(left, |count| self.rows.weight_of(rows(count)));
+            chunk.extend(&self.rows, rows(count));
+            self.next += count;
+        }
+        Some(&self.heads[start..self.next])
+    }
+}
+
+/// A stream of chunks in key order.
+pub struct SortedRows<'a> {
+    ready: Sorted,
+    rest: Rest<'a>,
+}
+
+enum Rest<'a> {
+    None,
+    Merge(Merge<'a>),
+    /// `None` marks the end.
+    Thread(Receiver<Result<Option<Sorted>>>),
+}
+
+impl<'a> SortedRows<'a> {
+    pub(crate) fn in_memory(ready: Sorted) -> Self {
+        Self { ready, rest: Rest::None }
+    }
+
+    pub(crate) fn merged(merge: Merge<'a>) -> Self {
+        Self { ready: Sorted::default(), rest: Rest::Merge(merge) }
+    }
+
+    /// The rows of what `sort` gives, sorted and put in their order on a new thread.
+    pub fn on_thread<'scope>(
+        scope: &'scope Scope<'scope, '_>,
+        sort: impl FnOnce() -> Result<Self> + Send + 'scope,
+    ) -> Self {
+        let (sender, receiver) = sync_channel(2);
+        scope.spawn(move || {
+            let mut sorted = sort();
+            loop {
+                let piece = sorted.as_mut().map_err(|error| error.clone()).and_then(Self::next_piece);
+                let is_last = !matches!(piece, Ok(Some(_)));
+                if sender.send(piece).is_err() || is_last {
+                    break;
+                }
             }
-        }
-        (0..runs.len()).rev().for_each(|at| sift_down(&mut runs, at, order));
-        Ok(Self { order, source: Source::Merge { file, runs, blank: like.empty_like() }, heads: Vec::new() })
+        });
+        Self { ready: Sorted::default(), rest: Rest::Thread(receiver) }
     }
 
-    /// The memory that held the rows.
-    pub(crate) fn into_buffer(self) -> Rows {
-        match self.source {
-            Source::Memory { rows, .. } | Source::Merge { blank: rows, .. } => rows,
+    /// Enough chunks to be worth waking a thread for.
+    fn next_piece(&mut self) -> Result<Option<Sorted>> {
+        const PIECE_BYTES: usize = 256 << 10;
+        let (mut piece, mut chunk) = (Sorted::default(), Rows::default());
+        while piece.rows.size_bytes() < PIECE_BYTES
+            && let Some(heads) = self.next(&mut chunk)?
+        {
+            if piece.heads.is_empty() {
+                piece.rows = chunk.empty_like();
+            }
+            piece.heads.extend_from_slice(heads);
+            piece.rows.append(&chunk);
         }
+        Ok((!piece.heads.is_empty()).then_some(piece))
     }
 
     /// Replaces `chunk` with the next rows and returns their heads, or `None` at the end.
     pub fn next(&mut self, chunk: &mut Rows) -> Result<Option<&[u64]>> {
-        let (Source::Memory { rows: like, .. } | Source::Merge { blank: like, .. }) = &self.source;
-        if chunk.lanes.is_empty() {
-            *chunk = like.empty_like();
-        }
-        chunk.clear();
-        self.heads.clear();
-        match &mut self.source {
-            Source::Memory { rows, ranked, next } => {
-                let rest = &ranked[*next..];
-                let has_strings = rows.lanes.iter().any(|lane| lane.kind.holds_bytes());
-                let count = chunk_rows(rest.len(), |count| match has_strings {
-                    true => rest[..count].iter().map(|at| rows.weight(at.row as usize..at.row as usize + 1)).sum(),
-                    false => rows.weight(0..count),
-                });
-                chunk.extend(rows, rest[..count].iter().map(|ranked| ranked.row as usize));
-                self.heads.extend(rest[..count].iter().map(|ranked| ranked.head));
-                *next += count;
-            }
-            Source::Merge { file, runs, .. } => {
-                while !runs.is_empty() && chunk_rows(chunk.len() + 1, |_| chunk.size_bytes()) > chunk.len() {
-                    take_least(self.order, file, runs, chunk, &mut self.heads)?;
+        if self.ready.is_spent() {
+            let more = match &mut self.rest {
+                Rest::None => None,
+                Rest::Merge(merge) => merge.next()?,
+                Rest::Thread(pieces) => {
+                    pieces.recv().map_err(|_| error!(Internal, "a thread that was sorting stopped"))??
                 }
+            };
+            match more {
+                Some(more) => self.ready = more,
+                None => self.rest = Rest::None,
             }
         }
-        Ok((!self.heads.is_empty()).then_some(&self.heads))
-    }
-}
-
-/// Moves rows from the top run to `chunk` for as long as their heads are below those of all other runs.
-fn take_least(
-    order: &dyn RowOrder,
-    file: &mut ChunkFile,
-    runs: &mut Vec<Run>,
-    chunk: &mut Rows,
-    heads: &mut Vec<u64>,
-) -> Result<()> {
-    let rival = runs.iter().skip(1).take(2).map(|run| run.heads[run.next]).min().unwrap_or(u64::MAX);
-    let top = &mut runs[0];
-    let end = top.next + 1 + top.heads[top.next + 1..].iter().take_while(|head| **head < rival).count();
-    chunk.extend(&top.rows, top.next..end);
-    heads.extend_from_slice(&top.heads[top.next..end]);
-    top.next = end;
-    if end == top.heads.len() && !top.refill(order, file)? {
-        runs.swap_remove(0);
-    }
-    sift_down(runs, 0, order);
-    Ok(())
-}
-
-fn sift_down(runs: &mut [Run], mut at: usize, order: &dyn RowOrder) {
-    while 2 * at + 1 < runs.len() {
-        let left = 2 * at + 1;
-        let least = left + usize::from(runs.get(left + 1).is_some_and(|right| right.precedes(&runs[left], order)));
-        if !runs[least].precedes(&runs[at], order) {
-            return;
-        }
-        runs.swap(at, least);
-        at = least;
+        Ok(self.ready.next(chunk))
     }
 }

@@ -7,9 +7,11 @@ use std::ops::Range;
 use bvdb_storage::{Extent, Payload};
 use bvdb_types::{Error, Interrupt, Result};
 
+use crate::merge::Merge;
 use crate::node::{LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag};
 use crate::rows::Rows;
-use crate::sort::SortedRows;
+use crate::simd::widely;
+use crate::sort::{Sorted, SortedRows};
 use crate::tree::Tree;
 
 /// Rows pass between stages in chunks of at most this weight, or of one row.
@@ -150,8 +152,8 @@ impl Spool {
         visit(&self.held)
     }
 
-    /// Rows from all through the spool, and those with the least and the greatest word of each lane.
-    pub(crate) fn sample(&mut self) -> Result<Rows> {
+    /// Rows from all through the spool, and those with the least and the greatest word in each of `lanes`.
+    pub(crate) fn sample(&mut self, lanes: &[usize]) -> Result<Rows> {
         let stride = self.len().div_ceil(SAMPLE_ROWS).max(1) as usize;
         let (mut sample, mut extremes) = (self.held.empty_like(), self.held.empty_like());
         let (mut next, mut jitter) = (0, 0u32);
@@ -165,8 +167,8 @@ impl Spool {
                 next += 1 + (jitter >> 8) as usize % (2 * stride - 1);
             }
             next -= run.len();
-            extremes.extend(run, extreme_rows(run).into_iter());
-            extremes = extremes.pick(extreme_rows(&extremes).into_iter());
+            extremes.extend(run, extreme_rows(run, lanes).into_iter());
+            extremes = extremes.pick(extreme_rows(&extremes, lanes).into_iter());
             Ok(())
         })?;
         sample.append(&extremes);
@@ -178,7 +180,9 @@ impl Spool {
         if self.spilled.is_some() {
             self.spill()?;
         }
-        let Some(mut file) = self.spilled else { return Ok(SortedRows::in_memory(tree.order(), self.held)) };
+        let Some(mut file) = self.spilled else {
+            return Ok(SortedRows::in_memory(Sorted::new(tree.order(), self.held)));
+        };
         let (mut runs, mut run_places) = (ChunkFile::new(&self.held)?, Vec::new());
         let (mut remaining, mut run, mut chunk) = (0..file.len(), self.held, Rows::default());
         while !remaining.is_empty() {
@@ -188,29 +192,45 @@ impl Spool {
                 file.read_chunk(&mut remaining, &mut run)?;
             }
             let start = runs.len();
-            let mut sorted = SortedRows::in_memory(tree.order(), run);
-            while sorted.next(&mut chunk)?.is_some() {
+            let mut sorted = Sorted::new(tree.order(), run);
+            while sorted.next(&mut chunk).is_some() {
                 runs.append(&chunk)?;
             }
-            run = sorted.into_buffer();
+            run = sorted.rows;
             run_places.push(start..runs.len());
         }
-        SortedRows::merged(tree.order(), runs, run_places, &run)
+        Merge::new(tree.order(), runs, run_places, &run).map(SortedRows::merged)
     }
 }
 
 /// The rows that hold a lane's least or greatest word, leaving out the words that stand for infinities.
-fn extreme_rows(rows: &Rows) -> Vec<usize> {
+fn extreme_rows(rows: &Rows, lanes: &[usize]) -> Vec<usize> {
     let mut found = Vec::new();
-    for lane in &rows.lanes {
-        // Shifting by one wraps both 0 and the greatest word to the losing end.
-        let (least, greatest) = lane.words.iter().fold((u64::MAX, 0), |(least, greatest), word| {
-            (least.min(word.wrapping_sub(1)), greatest.max(word.wrapping_add(1)))
-        });
-        let extremes = [least.wrapping_add(1), greatest.wrapping_sub(1)];
-        found.extend(extremes.iter().filter_map(|extreme| lane.words.iter().position(|word| word == extreme)));
+    for words in lanes.iter().map(|lane| &rows.lanes[*lane].words) {
+        let chunks = words.chunks(MAX_ROWS).map(finite_extremes).enumerate();
+        let (mut least, mut greatest) = ((u64::MAX, 0), (0, 0));
+        for (chunk, [low, high]) in chunks {
+            (least, greatest) = (least.min((low, chunk)), greatest.max((high, chunk)));
+        }
+        for (extreme, chunk) in [(least.0.wrapping_add(1), least.1), (greatest.0.wrapping_sub(1), greatest.1)] {
+            found.extend((chunk * MAX_ROWS..words.len()).find(|row| words[*row] == extreme));
+        }
     }
     found.sort_unstable();
     found.dedup();
     found
+}
+
+/// The least word less one, and the greatest plus one: that wraps both 0 and the greatest word to the losing end.
+fn finite_extremes(words: &[u64]) -> [u64; 2] {
+    widely(
+        #[inline(always)]
+        || {
+            let (mut least, mut greatest) = (u64::MAX, 0);
+            for word in words {
+                (least, greatest) = (least.min(word.wrapping_sub(1)), greatest.max(word.wrapping_add(1)));
+            }
+            [least, greatest]
+        },
+    )
 }

@@ -9,10 +9,10 @@ use crate::btree::{BTree, KeyOrder};
 use crate::bvtree::{Axis, BoxQuery, BvTree, Region, Restructurings, Scales};
 use crate::cursor::Cursor;
 use crate::filter::Filter;
-use crate::mask::Mask;
 use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag, damaged};
 use crate::overflow;
 use crate::rows::{LaneKind, Rows, WORD_WEIGHT};
+use crate::search::Search;
 use crate::sort::{RowOrder, SortedRows};
 use crate::spool::Spool;
 
@@ -138,7 +138,7 @@ impl Shapes {
     }
 
     /// Reads a node. Checking its level against what its parent says keeps every descent finite.
-    #[inline]
+    #[inline(always)]
     pub fn read<'a>(&'a self, pages: &Pages<'a>, extent: Extent, level: Option<Level>) -> Result<Node<'a>> {
         let node = Node::parse(pages.read(extent)?, extent, &self.leaf, &self.inner)?;
         if level.is_some_and(|level| level != node.level()) {
@@ -305,6 +305,7 @@ impl Tree {
     pub fn clear(&self, pages: &mut WriteTransaction, root: &mut Root) -> Result<()> {
         let mut pending: Vec<Child> = root.as_child().into_iter().collect();
         let (mut doomed, mut opened) = (Vec::new(), 0);
+        let everything = Search { tree: self, filter: &Filter::default(), boxes: &BoxQuery::default() };
         while let Some(child) = pending.pop() {
             opened += 1;
             Pages::new(pages).check_progress(opened, child.extent)?;
@@ -313,7 +314,7 @@ impl Tree {
                 if node.level() == Level::LEAF {
                     self.shapes().long_values(&node, 0..node.len(), &mut doomed)?;
                 } else {
-                    self.children(&node, &Mask::all(node.len()), &Mask::none(node.len()), &mut pending)?;
+                    everything.matching_children(&node, true, &mut pending)?;
                 }
             }
             doomed.push(child.extent);
@@ -354,7 +355,7 @@ impl Tree {
     /// The scales that suit these rows, if the tree has any.
     pub fn learn(&self, rows: &mut Spool) -> Result<Option<Scales>> {
         Ok(match &self.0 {
-            Method::BvTree(tree) if !rows.is_empty() => Some(tree.learn(&rows.sample()?)),
+            Method::BvTree(tree) if !rows.is_empty() => Some(tree.learn(rows)?),
             _ => None,
         })
     }
@@ -368,67 +369,11 @@ impl Tree {
     pub fn regions(&self, pages: &Pages<'_>, root: Root) -> Result<Vec<Region>> {
         self.as_bvtree()?.regions(pages, root)
     }
-
-    /// Appends the children in `chosen` of an inner node.
-    #[inline]
-    pub(crate) fn children(
-        &self,
-        node: &Node<'_>,
-        chosen: &Mask,
-        all_match: &Mask,
-        out: &mut Vec<Child>,
-    ) -> Result<()> {
-        match &self.0 {
-            Method::BTree(tree) => tree.children(node, chosen, all_match, out),
-            Method::BvTree(_) => crate::bvtree::children(node, chosen, all_match, out),
-        }
-    }
 }
 
 impl Root {
     #[inline]
     pub(crate) fn as_child(self) -> Option<Child> {
         self.extent.map(|extent| Child { extent, level: None, rows: self.rows, all_match: false })
-    }
-}
-
-/// A filter applied to one tree.
-pub(crate) struct Search<'a> {
-    pub tree: &'a Tree,
-    pub filter: &'a Filter,
-    /// The filter in the terms of a BV-tree's boxes.
-    pub boxes: &'a BoxQuery,
-}
-
-impl Search<'_> {
-    /// Appends the children of an inner node that may hold a match.
-    #[inline]
-    pub fn matching_children(&self, node: &Node<'_>, all_match: bool, out: &mut Vec<Child>) -> Result<()> {
-        let start = if all_match { Mask::all(node.len()) } else { Mask::none(node.len()) };
-        let (mut chosen, mut inside) = (start.clone(), start);
-        match &self.tree.0 {
-            _ if all_match => {}
-            Method::BTree(tree) => tree.choose_children(node, self.filter, &mut chosen, &mut inside)?,
-            Method::BvTree(_) => self.boxes.choose_children(node, &mut chosen, &mut inside)?,
-        }
-        self.tree.children(node, &chosen, &inside, out)
-    }
-
-    #[inline]
-    pub fn matching_rows(&self, pages: &Pages<'_>, leaf: &Node<'_>, all_match: bool) -> Result<Mask> {
-        if all_match {
-            return Ok(Mask::all(leaf.len()));
-        }
-        let mut matching = Mask::none(leaf.len());
-        for conditions in self.filter.alternatives() {
-            let candidates = match &self.tree.0 {
-                Method::BTree(tree) => tree.narrow(leaf, 0, self.filter, conditions)?.rows,
-                Method::BvTree(_) => 0..leaf.len(),
-            };
-            let mut mask = Mask::of(leaf.len(), candidates);
-            self.filter.retain(pages, leaf, conditions, &mut mask)?;
-            matching.union(&mask);
-        }
-        Ok(matching)
     }
 }

@@ -51,7 +51,7 @@ impl Fresh {
     }
 
     /// The payload of a dirty extent, which is about to change.
-    #[inline]
+    #[inline(always)]
     pub fn payload_mut(&mut self, extent: Extent) -> Option<&mut [u8]> {
         let dirty = self.dirty.get_mut(&extent)?;
         self.clock += 1;

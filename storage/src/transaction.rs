@@ -117,7 +117,7 @@ impl WriteTransaction {
     }
 
     /// The same extent if it was allocated since the newest savepoint; else a copy, and the old one is freed.
-    #[inline]
+    #[inline(always)]
     pub fn modify(&mut self, extent: Extent) -> Result<(Extent, &mut [u8])> {
         let is_ready = self.fresh.dirty.get(&extent).is_some_and(|dirty| dirty.epoch >= self.newest_savepoint());
         let extent = if is_ready { extent } else { self.make_dirty(extent)? };
@@ -147,7 +147,7 @@ impl WriteTransaction {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn dirty_payload(&mut self, extent: Extent) -> Result<(Extent, &mut [u8])> {
         let payload = self.fresh.payload_mut(extent).ok_or_else(|| error!(Internal, "{extent:?} is not in memory"))?;
         Ok((extent, payload))
@@ -183,11 +183,21 @@ impl WriteTransaction {
         self.space.deallocate(extent);
     }
 
-    /// Writes changed pages out if they exceed the budget. The only call besides `commit` that writes; if it fails the
+    /// Writes changed pages out if they exceed the budget. Besides `commit`, only a spill writes; if it fails the
     /// transaction is unchanged.
     #[inline]
     pub fn spill(&mut self, budget_bytes: usize) -> Result<()> {
         if self.fresh.dirty_bytes() <= budget_bytes { Ok(()) } else { self.spill_down_to(budget_bytes / 4 * 3) }
+    }
+
+    /// As [`Self::spill`], for pages that will not change again: all are written, and the disk starts to save them.
+    #[inline]
+    pub fn spill_for_good(&mut self, budget_bytes: usize) -> Result<()> {
+        if self.fresh.dirty_bytes() > budget_bytes {
+            self.spill_down_to(0)?;
+            self.writer.device().start_saving();
+        }
+        Ok(())
     }
 
     #[cold]

@@ -13,7 +13,10 @@ use crate::schema::{Blob, StoredScales};
 use crate::{Budget, Transaction};
 
 /// Below this many rows, starting a thread costs more than it saves.
-const PARALLEL_ROWS: u64 = 20_000;
+const MANY_ROWS: u64 = 20_000;
+/// The leaves of a large build are never touched again, so they are written while they are in the processor's cache, and
+/// while the disk has nothing else to do.
+const STREAMED_BYTES: usize = 2 << 20;
 
 impl Transaction {
     /// Builds each index anew from its present rows and those in its spool. A BV-tree first learns its scales.
@@ -35,26 +38,25 @@ impl Transaction {
         }
         let (table, layout) = self.state.schema.table(&self.pages, table)?;
         let (table, layout) = (Arc::clone(table), Arc::clone(layout));
-        let sort = |(index, spool): (usize, Spool)| {
-            Ok((index, spool.into_sorted(&layout.trees[index].tree, &budget.interrupt)?))
-        };
+        let sort = |index: usize, spool: Spool| spool.into_sorted(&layout.trees[index].tree, &budget.interrupt);
         std::thread::scope(|scope| {
-            // Only one tree can be written at a time, but the next can be sorted meanwhile.
-            let mut loads = loads.into_iter();
-            let mut sorted = loads.next().map(|load| Sorting::Waiting(Box::new(load)));
-            while let Some(current) = sorted {
-                sorted = loads.next().map(|load| match budget.threads > 1 && load.1.len() >= PARALLEL_ROWS {
-                    true => Sorting::Running(scope.spawn(|| sort(load))),
-                    false => Sorting::Waiting(Box::new(load)),
-                });
-                let (index, rows) = match current {
-                    Sorting::Waiting(load) => sort(*load)?,
-                    Sorting::Running(thread) => {
-                        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?
-                    }
+            // Only one tree can be written at a time. Its rows are put in order meanwhile, and the next tree's sorted.
+            let start = |(index, spool): (usize, Spool)| match spool.len() {
+                rows @ MANY_ROWS.. if budget.threads > 1 => {
+                    (index, rows, Sorting::Running(SortedRows::on_thread(scope, move || sort(index, spool))))
+                }
+                rows => (index, rows, Sorting::Waiting(spool)),
+            };
+            let mut loads = loads.into_iter().map(start).peekable();
+            while let Some((index, count, sorting)) = loads.next() {
+                loads.peek();
+                let rows = match sorting {
+                    Sorting::Waiting(spool) => sort(index, spool)?,
+                    Sorting::Running(rows) => rows,
                 };
+                let dirty_bytes = budget.dirty_bytes().min(if count < MANY_ROWS { usize::MAX } else { STREAMED_BYTES });
                 let mut pause = |pages: &mut WriteTransaction| {
-                    budget.interrupt.check().and_then(|()| pages.spill(budget.dirty_bytes()))
+                    budget.interrupt.check().and_then(|()| pages.spill_for_good(dirty_bytes))
                 };
                 let (tree, duplicate) =
                     (&layout.trees[index], |rows: &Rows, row| duplicate_key(&table, &layout, index, rows, row));
@@ -93,9 +95,9 @@ impl Transaction {
     }
 }
 
-enum Sorting<'scope, 'tree> {
-    Waiting(Box<(usize, Spool)>),
-    Running(std::thread::ScopedJoinHandle<'scope, Result<(usize, SortedRows<'tree>)>>),
+enum Sorting<'tree> {
+    Waiting(Spool),
+    Running(SortedRows<'tree>),
 }
 
 impl Reader<'_> {

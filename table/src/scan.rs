@@ -4,10 +4,10 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use bvdb_index::{Axis, Cursor, Estimate, Filter, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word};
-use bvdb_types::{BATCH_ROWS, Batch, Error, Rect, Result, Value, error};
+use bvdb_types::{BATCH_ROWS, Batch, Error, Result, Value, error};
 
 use crate::catalog::{Table, TableId};
-use crate::codec::{ColumnDecoder, Part};
+use crate::codec::{Codec, ColumnDecoder, Part};
 use crate::layout::{TableLayout, TreeLayout};
 use crate::reader::Reader;
 use crate::restrict::{Domain, Field};
@@ -134,22 +134,16 @@ impl Scan {
         self.restrict_to_any(field, [], true)
     }
 
-    /// The geometry's box meets `window`.
+    /// Each side of the geometry's box, in the order of [`bvdb_types::Rect::sides`], lies between its `low` and its `high`.
     #[inline]
-    pub fn restrict_to_window(&mut self, column: usize, window: Rect) -> Result<()> {
-        let lanes = self.layout.box_lanes(&self.layout.trees[self.index], column).ok_or_else(not_in_index)?;
-        let sides = window.sides().map(word::from_f64);
-        let mut require = |lane, low, high| {
-            self.filter.add_words(low, high);
+    pub fn restrict_sides(&mut self, column: usize, low: &[f64; 4], high: &[f64; 4]) -> Result<()> {
+        let (layout, tree) = (&*self.layout, &self.layout.trees[self.index]);
+        let is_point = layout.codecs.get(column) == Some(&Codec::Point);
+        for side in 0..if is_point { 2 } else { 4 } {
+            let same = if is_point { side + 2 } else { side };
+            let lane = layout.side_lane(tree, column, side as u8).ok_or_else(not_in_index)?;
+            self.filter.add_words(word::from_f64(low[side].max(low[same])), word::from_f64(high[side].min(high[same])));
             self.filter.require(lane, false);
-        };
-        for (low, high) in [(0, 2), (1, 3)] {
-            if lanes[low] == lanes[high] {
-                require(lanes[low], sides[low], sides[high]);
-            } else {
-                require(lanes[low], 0, sides[high]);
-                require(lanes[high], sides[low], u64::MAX);
-            }
         }
         Ok(())
     }
@@ -241,8 +235,9 @@ impl Scan {
         Ok(out.rows > 0)
     }
 
-    /// As `next`, in rising order of `metric` on the box of `column`, an attribute of this BV-tree. NULL and empty geometries
-    /// come last. Returns the least distance that a later row can have, or `None` if there is none; `out` may still hold rows.
+    /// As `next`, for the rows that are nearest by `metric` on the box of `column`, an attribute of this BV-tree. Those of one
+    /// call are in no order. NULL and empty geometries come last.
+    /// Returns the least distance that a later row can have, or `None` if there is none; `out` may still hold rows.
     pub fn next_nearest(
         &mut self,
         reader: Reader<'_>,
@@ -341,7 +336,7 @@ impl Output {
     ) -> Result<()> {
         self.keys.clear();
         for (there, here) in &self.locator {
-            leaf.lane(*here)?.append_to(&mut self.keys.lanes[*there], slots.iter().map(|slot| usize::from(*slot)))?;
+            leaf.lane(*here)?.append_to(&mut self.keys.lanes[*there], slots)?;
         }
         for row in 0..slots.len() {
             let (home, slot) = rows_tree

@@ -71,8 +71,9 @@ impl State {
 
     /// Shares the schema of `earlier` if it is still the same.
     pub fn read(pages: &dyn PageSource, root: &[u8], earlier: Option<&Self>) -> Result<Self> {
-        let malformed =
-            || error!(Corrupt, "the database is corrupt: the root in the commit record (page 1 or 2) is malformed");
+        let malformed = || {
+            error!(Corrupt, "the database file is corrupt at page 1 or 2: the root in the commit record is malformed")
+        };
         let (schema_place, trees, counters) =
             if root.is_empty() { Default::default() } else { parse(root).ok_or_else(malformed)? };
         let schema = match (earlier.filter(|earlier| earlier.schema_place == schema_place), schema_place) {

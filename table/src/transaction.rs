@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use bvdb_index::{Inserted, Pages, Rows, Spool};
-use bvdb_storage::WriteTransaction;
-use bvdb_types::{Batch, Result, bail, error};
+use bvdb_storage::{Extent, WriteTransaction};
+use bvdb_types::{Batch, Result, bail};
 
 use crate::Budget;
 use crate::catalog::{Method, Table, TableId};
@@ -259,11 +259,7 @@ impl Transaction {
         self.for_each_in_order(tree, deleted, budget, |pages, root, lanes, row| {
             match tree.tree.delete(pages, root, lanes, row)? {
                 true => Ok(()),
-                false => Err(error!(
-                    Corrupt,
-                    "the database is corrupt: the tree at page {} lacks a row of its table",
-                    root.extent.map_or(0, |extent| extent.first_page())
-                )),
+                false => Err(root.extent.unwrap_or(Extent::from_bits(0)).damaged("its tree lacks a row of its table")),
             }
         })
     }

@@ -114,7 +114,8 @@ impl Column {
     /// Empties the column and keeps its buffers.
     #[inline]
     pub fn clear(&mut self) {
-        self.truncate(0);
+        self.nulls.clear();
+        each_variant!(&mut self.data, values => values.clear(), values.clear());
     }
 
     /// Empties the column and gives it a type, keeping its buffers if they suit.

@@ -42,8 +42,38 @@ macro_rules! packed_strings {
                 (0..self.len()).map(|row| self.get(row))
             }
 
+            /// The length of each item in `rows`.
+            #[inline]
+            pub fn lengths(&self, rows: std::ops::Range<usize>) -> impl Iterator<Item = usize> {
+                let mut start = self.start(rows.start);
+                self.ends[rows].iter().map(move |end| end - std::mem::replace(&mut start, *end))
+            }
+
+            /// The items in `rows`.
+            #[inline]
+            pub fn run(&self, rows: std::ops::Range<usize>) -> impl Iterator<Item = &$item> + Clone {
+                let mut start = self.start(rows.start);
+                self.ends[rows].iter().map(move |end| &self.buffer[std::mem::replace(&mut start, *end)..*end])
+            }
+
+            /// Appends the items in `rows` of `source`, with one copy.
+            #[inline]
+            pub fn extend_range(&mut self, source: &Self, rows: std::ops::Range<usize>) {
+                let (start, length) = (source.start(rows.start), self.buffer.len());
+                self.buffer.$append(&source.buffer[start..source.start(rows.end)]);
+                self.ends.extend(source.ends[rows].iter().map(|end| end - start + length));
+            }
+
+            #[inline]
+            pub fn reserve(&mut self, items: usize, bytes: usize) {
+                self.ends.reserve(items);
+                self.buffer.reserve(bytes);
+            }
+
+            #[inline]
             pub fn clear(&mut self) {
-                self.truncate(0);
+                self.ends.clear();
+                self.buffer.clear();
             }
 
             pub fn truncate(&mut self, rows: usize) {
@@ -85,6 +115,16 @@ packed_strings!(
     /// The values of a blob column.
     Blobs, Vec<u8>, [u8], extend_from_slice
 );
+
+impl Blobs {
+    /// Appends the values of a text column.
+    #[inline]
+    pub fn extend_from_texts(&mut self, texts: &Texts) {
+        let length = self.buffer.len();
+        self.buffer.extend_from_slice(texts.buffer.as_bytes());
+        self.ends.extend(texts.ends.iter().map(|end| end + length));
+    }
+}
 
 impl Texts {
     /// Appends the texts that end at the rising `ends` of `bytes`, checking them all at once. False, with nothing appended,

@@ -15,8 +15,6 @@ use crate::run::Run;
 /// The most conjunctions that the boxes of one alternative may multiply to.
 const MOST_COMBINATIONS: usize = 1024;
 
-const SIDES: [Side; 4] = [Side::XMin, Side::YMin, Side::XMax, Side::YMax];
-
 type Range = (Bound<Constant>, Bound<Constant>);
 
 /// A restriction other than a spatial one.
@@ -254,11 +252,8 @@ impl SpatialTest {
 
 #[inline]
 fn restrict_box(scan: &mut Scan, column: usize, query: &BoxQuery) -> Result<()> {
-    let BoxQuery::Sides { low, high } = query else { return scan.restrict_to_null(Field::Side(column, Side::XMin)) };
-    if let Some(window) = query.as_window() {
-        return scan.restrict_to_window(column, window);
+    match query {
+        BoxQuery::Sides { low, high } => scan.restrict_sides(column, low, high),
+        BoxQuery::Empty => scan.restrict_to_null(Field::Side(column, Side::XMin)),
     }
-    SIDES.iter().zip(low).zip(high).try_for_each(|((side, low), high)| {
-        scan.restrict(Field::Side(column, *side), Included(&Value::Double(*low)), Included(&Value::Double(*high)))
-    })
 }

@@ -77,17 +77,19 @@ impl BTree {
         if !slots.is_empty() {
             return Ok(None);
         }
-        if node.accepts(rows, row)? {
-            drop(node);
-            let mut editor = NodeEditor::open(pages, &self.shapes.leaf, place.extent)?;
-            editor.insert(slots.start, rows, row)?;
-            return Ok(Some(Outcome::Moved(editor.extent())));
+        drop(node);
+        let mut editor = NodeEditor::open(pages, &self.shapes.leaf, place.extent)?;
+        let extent = editor.extent();
+        if editor.insert(slots.start, rows, row)? {
+            return Ok(Some(Outcome::Moved(extent)));
         }
+        let node = editor.view();
         let split = if place.is_last && slots.start == length { Split::BeforeLast } else { Split::Evenly };
         let ceiling = if place.is_last { usize::MAX } else { node.full_weight() };
-        let grown = node.decode()?.spliced(slots, rows, row..row + 1);
+        let mut grown = node.decode()?;
+        grown.splice(slots, rows, row..row + 1);
         drop(node);
-        pages.free(place.extent)?;
+        pages.free(extent)?;
         let entries = self.write_nodes(pages, level, &grown, split, ceiling)?;
         Ok(Some(match entries.len() {
             1 => Outcome::Moved(self.first_child(&entries)),
@@ -183,7 +185,7 @@ impl BTree {
         self.replace_entries(pages, parent, slot..slot + 2, entries, Split::Evenly)
     }
 
-    #[inline]
+    #[inline(always)]
     fn repoint(
         &self,
         pages: &mut WriteTransaction,
@@ -193,8 +195,8 @@ impl BTree {
         rows_added: i64,
     ) -> Result<Outcome> {
         let mut editor = NodeEditor::open(pages, &self.shapes.inner, parent)?;
-        editor.update(self.child_lane(), slot, |_| child.to_bits())?;
-        editor.update(self.count_lane(), slot, |rows| rows.wrapping_add_signed(rows_added))?;
+        editor.update::<8>(self.child_lane(), slot, |_| child.to_bits())?;
+        editor.update::<6>(self.count_lane(), slot, |rows| rows.wrapping_add_signed(rows_added))?;
         Ok(Outcome::Moved(editor.extent()))
     }
 
@@ -207,18 +209,13 @@ impl BTree {
         split: Split,
     ) -> Result<Outcome> {
         let node = self.shapes.read(&Pages::new(pages), parent, None)?;
-        let (level, ceiling, old) = (node.level(), node.full_weight(), node.decode()?);
+        let (level, ceiling, mut rows) = (node.level(), node.full_weight(), node.decode()?);
         drop(node);
-        let entries = self.with_first_separator(&entries, &old, slots.start);
+        let entries = self.with_first_separator(&entries, &rows, slots.start);
+        rows.splice(slots, &entries, 0..entries.len());
         let ceiling = if split == Split::BeforeLast { usize::MAX } else { ceiling };
         pages.free(parent)?;
-        Ok(Outcome::Replaced(self.write_nodes(
-            pages,
-            level,
-            &old.spliced(slots, &entries, 0..entries.len()),
-            split,
-            ceiling,
-        )?))
+        Ok(Outcome::Replaced(self.write_nodes(pages, level, &rows, split, ceiling)?))
     }
 
     /// `entries`, with the separator of `source[slot]` in the first.

@@ -16,7 +16,7 @@ use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 pub use self::order::KeyOrder;
-use crate::node::{LaneSpec, Level, Node, Shape, Tag};
+use crate::node::{LaneSpec, Level, Node, Shape, Tag, number};
 use crate::rows::{Cell, Rows};
 use crate::tree::{FanOut, Pages, Shapes};
 
@@ -42,17 +42,28 @@ impl BTree {
         self.order.lanes() + 1
     }
 
-    #[inline]
+    #[inline(always)]
     fn child(&self, node: &Node<'_>, slot: usize) -> Result<Extent> {
-        if slot >= node.len() {
-            return Err(node.damaged("has no children"));
-        }
-        Ok(Extent::from_bits(node.lane(self.child_lane())?.word(slot)))
+        let child = node.fixed::<8>(self.child_lane())?.get(slot).ok_or_else(|| node.damaged("has no children"))?;
+        Ok(Extent::from_bits(number(child)))
     }
 
     /// The slots from `first` on whose keys equal that of `row`; if there are none, the empty range where it belongs.
-    #[inline]
+    #[inline(always)]
     fn equal_slots(&self, node: &Node<'_>, first: usize, keys: &Rows, row: usize) -> Result<std::ops::Range<usize>> {
+        // Rising numbers are the usual keys, and are settled by one look.
+        if let (Cell::Word(wanted), false) =
+            (keys.lanes[0].cell(row), self.order.is_descending(0) || node.len() <= first)
+        {
+            let (view, last) = (node.lane(0)?, node.len() - 1);
+            if view.word(last) < wanted && !view.is_null(last) {
+                return Ok(node.len()..node.len());
+            }
+        }
+        self.search_slots(node, first, keys, row)
+    }
+
+    fn search_slots(&self, node: &Node<'_>, first: usize, keys: &Rows, row: usize) -> Result<std::ops::Range<usize>> {
         let mut slots = first.min(node.len())..node.len();
         for lane in 0..self.order.compared_lanes(keys, row) {
             let (view, wanted) = (node.lane(lane)?, keys.lanes[lane].cell(row));
@@ -71,7 +82,7 @@ impl BTree {
     }
 
     /// The slot of the child that holds the key of `row`.
-    #[inline]
+    #[inline(always)]
     fn child_slot(&self, node: &Node<'_>, keys: &Rows, row: usize) -> Result<usize> {
         Ok(self.equal_slots(node, 1, keys, row)?.end.saturating_sub(1))
     }

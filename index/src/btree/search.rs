@@ -8,7 +8,7 @@ use bvdb_types::Result;
 use super::{BTree, partition_point};
 use crate::filter::{Condition, Filter};
 use crate::mask::Mask;
-use crate::node::{LaneView, Node};
+use crate::node::{LaneView, Node, number};
 use crate::rows::Cell;
 use crate::tree::Child;
 
@@ -29,7 +29,7 @@ impl BTree {
             let mut is_one_value = false;
             for condition in conditions.iter().filter(|condition| condition.lane == lane) {
                 rows = self.narrow_lane(&node.lane(lane)?, rows, filter, condition)?;
-                is_one_value |= admits_one_value(filter, condition);
+                is_one_value |= filter.only_value(condition).is_some();
                 exact_conditions += usize::from(condition.ranges.len() + usize::from(condition.or_null) == 1);
             }
             if !is_one_value || rows.is_empty() {
@@ -66,14 +66,23 @@ impl BTree {
         Ok(start..partition_point(start..rows.end, |row| Ok(!is_outside(row, !descending)?))?)
     }
 
+    /// Appends the children that may hold a match; all of them if there is no filter.
     #[inline]
-    pub fn choose_children(
-        &self,
-        node: &Node<'_>,
-        filter: &Filter,
-        chosen: &mut Mask,
-        all_match: &mut Mask,
-    ) -> Result<()> {
+    pub fn children(&self, node: &Node<'_>, filter: Option<&Filter>, out: &mut Vec<Child>) -> Result<()> {
+        let start = || Mask::of(node.len(), 0..if filter.is_some() { 0 } else { node.len() });
+        let (mut chosen, mut all_match) = (start(), start());
+        filter.map_or(Ok(()), |filter| self.choose_children(node, filter, &mut chosen, &mut all_match))?;
+        let (extents, counts) = (node.fixed::<8>(self.child_lane())?, node.fixed::<6>(self.count_lane())?);
+        let level = Some(node.level().below());
+        chosen.iter().for_each(|slot| {
+            let (extent, rows) = (Extent::from_bits(number(&extents[slot])), number(&counts[slot]));
+            out.push(Child { extent, level, rows, all_match: all_match.contains(slot) });
+        });
+        Ok(())
+    }
+
+    #[inline]
+    fn choose_children(&self, node: &Node<'_>, filter: &Filter, chosen: &mut Mask, all_match: &mut Mask) -> Result<()> {
         for conditions in filter.alternatives() {
             let Narrowed { rows: separators, is_exact } = self.narrow(node, 1, filter, conditions)?;
             let mut children = Mask::of(node.len(), separators.start.saturating_sub(1)..separators.end);
@@ -106,28 +115,5 @@ impl BTree {
             }
         }
         Ok(true)
-    }
-
-    #[inline]
-    pub fn children(&self, node: &Node<'_>, chosen: &Mask, all_match: &Mask, out: &mut Vec<Child>) -> Result<()> {
-        let (extents, counts) = (node.lane(self.child_lane())?, node.lane(self.count_lane())?);
-        let level = Some(node.level().below());
-        chosen.iter().for_each(|slot| {
-            let (extent, rows) = (Extent::from_bits(extents.word(slot)), counts.word(slot));
-            out.push(Child { extent, level, rows, all_match: all_match.contains(slot) });
-        });
-        Ok(())
-    }
-}
-
-#[inline]
-fn admits_one_value(filter: &Filter, condition: &Condition) -> bool {
-    match (condition.ranges.len(), condition.or_null) {
-        (0, true) => true,
-        (1, false) if condition.on_strings => {
-            matches!(filter.strings(condition.ranges.start), (low, Some([high @ .., 0])) if low == high)
-        }
-        (1, false) => matches!(filter.words(condition), [[low, high]] if low == high),
-        _ => false,
     }
 }

@@ -24,6 +24,7 @@ const LEAVES_PER_FLUSH: usize = 16_384;
 #[derive(Clone, Copy)]
 struct Group {
     rows: usize,
+    weight: usize,
     /// The number of bits that its keys share with those of the group before.
     fork: usize,
     /// Set once part of its subtree has become a leaf.
@@ -38,8 +39,8 @@ struct Builder<'a> {
     /// The right edge of the trie, deepest last. Its rows are `buffer[..grouped]`.
     groups: Vec<Group>,
     grouped: usize,
-    /// So many rows fit a leaf however they pack, if the rows have no strings.
-    surely_fitting: usize,
+    /// So many rows of so much weight fit a leaf however they pack.
+    surely_fitting: (usize, usize),
     leaves: usize,
 }
 
@@ -52,11 +53,12 @@ impl BvTree {
         duplicate: &dyn Fn(&Rows, usize) -> Error,
     ) -> Result<Root> {
         let mut builder = Builder::new(self, pages)?;
-        let (mut chunk, mut rows) = (Rows::default(), 0);
+        let (mut chunk, mut weights, mut rows) = (Rows::default(), Vec::new(), 0);
         let (mut last_row, mut last_head, mut last_key) = (Rows::default(), None, None);
         while let Some(heads) = sorted.next(&mut chunk)? {
             overflow::store(builder.workspace.pages, &mut chunk)?;
             builder.buffer.append(&chunk);
+            chunk.weigh_each(&mut weights);
             for (row, head) in heads.iter().enumerate() {
                 let fork = match last_head.replace(*head) {
                     Some(last) if last == *head => {
@@ -73,7 +75,7 @@ impl BvTree {
                         last.map_or(0, |last| (last ^ head).leading_zeros() as usize)
                     }
                 };
-                builder.push_row(fork)?;
+                builder.push_row(fork, weights[row])?;
             }
             rows += heads.len() as u64;
             last_row = chunk.pick(chunk.len() - 1..chunk.len());
@@ -88,32 +90,31 @@ impl<'a> Builder<'a> {
         let (shape, buffer) = (&tree.shapes.leaf, tree.shapes.leaf.empty_rows());
         let outermost = Packing::new(shape, &buffer, 0..0).write(pages, Level::LEAF, 0)?;
         let workspace = Workspace::open(tree, pages, outermost)?;
-        let has_strings = shape.lanes.iter().any(|lane| lane.kind().holds_bytes());
-        let surely_fitting =
-            if has_strings { 0 } else { (shape.plain_capacity() / buffer.lanes.len() / 8).min(shape.max_rows) };
+        let surely_fitting = (shape.max_rows, shape.plain_capacity());
         Ok(Self { workspace, buffer, groups: Vec::new(), grouped: 0, surely_fitting, leaves: 0 })
     }
 
     /// Takes in the next row of the buffer, whose key shares `fork` bits with the last.
-    #[inline]
-    fn push_row(&mut self, fork: usize) -> Result<()> {
+    #[inline(always)]
+    fn push_row(&mut self, fork: usize, weight: usize) -> Result<()> {
         while let [.., _, last] = self.groups[..]
             && last.fork > fork
         {
             self.combine()?;
         }
-        self.groups.push(Group { rows: 1, fork, has_holes: false, prefix_len: None });
+        self.groups.push(Group { rows: 1, weight, fork, has_holes: false, prefix_len: None });
         self.grouped += 1;
         Ok(())
     }
 
     /// Replaces the two deepest groups, which are the branches of one fork, with one.
-    #[inline]
+    #[inline(always)]
     fn combine(&mut self) -> Result<()> {
         let Some(right) = self.groups.pop() else { return Ok(()) };
         let Some(left) = self.groups.last_mut() else { return Ok(()) };
-        if left.rows + right.rows <= self.surely_fitting && !left.has_holes && !right.has_holes {
-            left.rows += right.rows;
+        let (rows, weight) = (left.rows + right.rows, left.weight + right.weight);
+        if (rows <= self.surely_fitting.0) & (weight <= self.surely_fitting.1) & !left.has_holes & !right.has_holes {
+            (left.rows, left.weight) = (rows, weight);
             return Ok(());
         }
         let left = *left;
@@ -123,11 +124,12 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    #[inline(never)]
     fn join_or_cut(&mut self, left: Group, right: Group) -> Result<Group> {
         let shape = &self.workspace.tree.shapes.leaf;
         let (middle, end) = (self.grouped - right.rows, self.grouped);
         let (left_rows, right_rows, all) = (middle - left.rows..middle, middle..end, middle - left.rows..end);
-        let weight = self.buffer.weight(all.clone());
+        let weight = left.weight + right.weight;
         let fits = (weight <= shape.plain_capacity() && all.len() <= shape.max_rows)
             || Packing::new(shape, &self.buffer, all.clone()).fits();
         let is_small = |rows| {
@@ -137,13 +139,10 @@ impl<'a> Builder<'a> {
         // Groups from around holes may lie far apart, and a leaf that joined them would have a large box.
         let has_holes = left.has_holes || right.has_holes;
         if fits && (!has_holes || is_small(left_rows.clone()) || is_small(right_rows.clone())) {
-            return Ok(Group { rows: all.len(), has_holes, prefix_len: None, ..left });
+            return Ok(Group { rows: all.len(), weight, has_holes, prefix_len: None, ..left });
         }
-        let (cut, cut_rows, kept) = if 2 * self.buffer.weight(left_rows.clone()) >= weight {
-            (left, left_rows, right)
-        } else {
-            (right, right_rows, left)
-        };
+        let (cut, cut_rows, kept) =
+            if 2 * left.weight >= weight { (left, left_rows, right) } else { (right, right_rows, left) };
         let branch_len = right.fork + 1;
         self.cut_leaf(cut_rows, cut.prefix_len.unwrap_or(branch_len), if fits { usize::MAX } else { weight })?;
         Ok(Group { has_holes: true, prefix_len: kept.prefix_len.or(Some(branch_len)), ..kept })

@@ -6,10 +6,12 @@ use bvdb_types::Result;
 use super::bits::{Bits, marked_len, marked_matches, may_have_tail};
 use super::entry::{CHILD, LEVEL, PREFIX_HEAD, PREFIX_TAIL, checked_level};
 use super::key::Point;
+use super::search::blocks;
 use super::{BvTree, ROW_ID};
-use crate::mask::Mask;
-use crate::node::{Level, MAX_HEIGHT, Node};
+use crate::mask::{Mask, Ones};
+use crate::node::{Level, MAX_HEIGHT, Node, damaged, number};
 use crate::rows::Rows;
+use crate::simd::{bits_of, widely};
 use crate::tree::Pages;
 
 /// The longest match on one level so far.
@@ -41,59 +43,104 @@ impl Path {
         })
     }
 
+    /// The leaf's holder and its slot there, unless the leaf is a guard or the root.
+    pub fn primary_holder(&self) -> Option<(Extent, usize)> {
+        self.holders().next().filter(|_| self.owners[0].holder == Level::LEAF.above())
+    }
+
     pub fn leaf_is_outermost(&self) -> bool {
         self.owners[0].rank <= 1
     }
 }
 
 impl BvTree {
-    /// Returns the leaf, and fills in `path`, which is new.
-    #[inline]
-    pub(super) fn descend<'a>(
-        &'a self,
-        pages: &Pages<'a>,
+    /// Fills in `path`, which is new, for the keys that start with `head` and with what `key` gives; that is asked for
+    /// only if a prefix is longer than a head. False if those keys do not all go the same way.
+    #[inline(always)]
+    fn descend(
+        &self,
+        pages: &Pages<'_>,
         root: Extent,
-        rows: &Rows,
-        row: usize,
-        point: &Point,
+        head: u64,
+        key: &dyn Fn() -> Bits,
         path: &mut Path,
-    ) -> Result<Node<'a>> {
-        let head = self.space.head(point);
-        let mut whole_key = None;
-        let mut node = self.shapes.read(pages, root, None)?;
-        path.root = node.level();
-        path.owners[path.root.index()].extent = root.to_bits();
-        while node.level() != Level::LEAF {
-            let (heads, levels, children) = (node.lane(PREFIX_HEAD)?, node.lane(LEVEL)?, node.lane(CHILD)?);
-            let Some(heads) = heads.plain_words(node.len()) else { return Err(node.damaged("has packed prefixes")) };
-            for (slot, marked) in heads.enumerate().filter(|(_, marked)| marked_matches(*marked, head)) {
-                let mut len = marked_len(marked);
-                if may_have_tail(marked) {
-                    let prefix = Bits::from_marked(marked, &node.lane(PREFIX_TAIL)?.string(slot)?);
-                    if !prefix.encloses(whole_key.get_or_insert_with(|| self.space.key(rows, row))) {
-                        continue;
-                    }
-                    len = prefix.len();
-                }
-                let owner = &mut path.owners[checked_level(&node, levels.word(slot))?.index()];
-                if len as u32 >= owner.rank {
-                    *owner = Owner {
-                        extent: children.word(slot),
-                        rank: len as u32 + 1,
-                        slot: slot as u16,
-                        holder: node.level(),
-                    };
+    ) -> Result<bool> {
+        let (mut extent, mut level, mut known_key) = (root, None, None);
+        while level != Some(Level::LEAF) {
+            let node = self.shapes.read(pages, extent, level)?;
+            let holder = node.level();
+            if level.is_none() {
+                (path.root, path.owners[holder.index()].extent) = (holder, root.to_bits());
+                if holder == Level::LEAF {
+                    break;
                 }
             }
-            let level = node.level().below();
-            let owner = path.owners[level.index()];
+            let (heads, levels, children) =
+                (node.fixed::<8>(PREFIX_HEAD)?, node.fixed::<1>(LEVEL)?, node.fixed::<8>(CHILD)?);
+            for slots in blocks(node.len()) {
+                for slot in Ones(matching_heads(&heads[slots.clone()], head)).map(|bit| slots.start + bit) {
+                    let marked = number(&heads[slot]);
+                    let mut len = marked_len(marked);
+                    if may_have_tail(marked) {
+                        let prefix = Bits::from_marked(marked, &node.lane(PREFIX_TAIL)?.string(slot)?);
+                        let key = known_key.get_or_insert_with(key);
+                        if key.strictly_encloses(&prefix) {
+                            return Ok(false);
+                        } else if !prefix.encloses(key) {
+                            continue;
+                        }
+                        len = prefix.len();
+                    }
+                    let owner = &mut path.owners[checked_level(&node, number(&levels[slot]))?.index()];
+                    if len as u32 >= owner.rank {
+                        *owner =
+                            Owner { extent: number(&children[slot]), rank: len as u32 + 1, slot: slot as u16, holder };
+                    }
+                }
+            }
+            let owner = &path.owners[holder.below().index()];
             if owner.rank == 0 {
                 return Err(node.damaged("leads to no region for a key"));
             }
-
-            node = self.shapes.read(pages, Extent::from_bits(owner.extent), Some(level))?;
+            (extent, level) = (Extent::from_bits(owner.extent), Some(holder.below()));
         }
-        Ok(node)
+        Ok(true)
+    }
+
+    /// Reads the leaf that a path ends in.
+    #[inline(always)]
+    fn leaf<'a>(&'a self, pages: &Pages<'a>, path: &Path) -> Result<Node<'a>> {
+        let extent = Extent::from_bits(path.owners[0].extent);
+        if path.root == Level::LEAF {
+            return self.shapes.read(&pages.uncounted(), extent, Some(Level::LEAF));
+        }
+        self.shapes.read(pages, extent, Some(Level::LEAF))
+    }
+
+    /// Returns the leaf that owns a row, and fills in `path`, which is new.
+    #[inline(always)]
+    pub(super) fn owner_of<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Extent,
+        (rows, row): (&Rows, usize),
+        point: &Point,
+        path: &mut Path,
+    ) -> Result<Node<'a>> {
+        if !self.descend(pages, root, self.space.head(point), &|| self.space.key(rows, row), path)? {
+            return Err(damaged(root, "leads to a region that is smaller than a key"));
+        }
+        self.leaf(pages, path)
+    }
+
+    /// The leaf that has all the rows at a point. `None` if they are so many that a boundary runs between them.
+    pub fn only_leaf_of<'a>(&'a self, pages: &Pages<'a>, root: Extent, point: &Point) -> Result<Option<Node<'a>>> {
+        let mut path = Path::default();
+        if !self.descend(pages, root, self.space.head(point), &|| self.space.key_up_to_row_id(point), &mut path)? {
+            return Ok(None);
+        }
+        pages.prefetch(Extent::from_bits(path.owners[0].extent));
+        self.leaf(pages, &path).map(Some)
     }
 
     pub fn find<'a>(
@@ -103,9 +150,18 @@ impl BvTree {
         keys: &Rows,
         row: usize,
     ) -> Result<Option<(Node<'a>, usize)>> {
-        let leaf = self.descend(pages, root, keys, row, &self.space.point(keys, row), &mut Path::default())?;
+        let leaf = self.owner_of(pages, root, (keys, row), &self.space.point(keys, row), &mut Path::default())?;
         Ok(slot_of(&leaf, keys, row)?.map(|slot| (leaf, slot)))
     }
+}
+
+/// A bit for each of up to 64 marked heads that `head` starts with.
+#[inline(always)]
+fn matching_heads(heads: &[[u8; 8]], head: u64) -> u64 {
+    widely(
+        #[inline(always)]
+        move || bits_of(heads.iter().map(|marked| marked_matches(number(marked), head))),
+    )
 }
 
 /// Where a leaf has the row with the id of `keys[row]`.

@@ -19,51 +19,59 @@ impl BvTree {
     pub fn insert(&self, pages: &mut WriteTransaction, root: Extent, rows: &Rows, row: usize) -> Result<Extent> {
         let point = self.space.point(rows, row);
         let mut path = Path::default();
-        let leaf = self.descend(&Pages::new(pages), root, rows, row, &point, &mut path)?;
+        let leaf = self.owner_of(&Pages::new(pages), root, (rows, row), &point, &mut path)?;
         let (extent, slot) = (leaf.extent(), leaf.len());
-        if leaf.accepts(rows, row)? {
-            drop(leaf);
-            let mut editor = NodeEditor::open(pages, &self.shapes.leaf, extent)?;
-            editor.insert(slot, rows, row)?;
-            let extent = editor.extent();
-            return self.record_insertion(pages, &path, extent, &point);
-        }
-        let mut grown = leaf.decode()?;
-        grown.extend(rows, row..row + 1);
-        let ceiling = if path.leaf_is_outermost() { usize::MAX } else { leaf.full_weight().max(grown.size_bytes()) };
         drop(leaf);
-        let packing = Packing::new(&self.shapes.leaf, &grown, 0..grown.len());
-        if packing.fits() {
-            pages.free(extent)?;
-            let extent = packing.write(pages, Level::LEAF, ceiling)?;
-            return self.record_insertion(pages, &path, extent, &point);
+        let mut editor = NodeEditor::open(pages, &self.shapes.leaf, extent)?;
+        let leaf = editor.extent();
+        if editor.insert(slot, rows, row)? {
+            return self.record_insertion(pages, path.holders(), leaf, &point);
         }
+        let (mut grown, full_weight) = (editor.view().decode()?, editor.view().full_weight());
+        grown.extend_range(rows, row..row + 1);
+        let packing = Packing::new(&self.shapes.leaf, &grown, 0..grown.len());
+        if packing.fits_loosely() {
+            pages.free(leaf)?;
+            let ceiling = if path.leaf_is_outermost() { usize::MAX } else { full_weight.max(grown.size_bytes()) };
+            let leaf = packing.write(pages, Level::LEAF, ceiling)?;
+            return self.record_insertion(pages, path.holders(), leaf, &point);
+        }
+        if let Some((holder, slot)) = path.primary_holder()
+            && let Some(holder) = self.split_within(pages, holder, slot, &grown)?
+        {
+            pages.free(leaf)?;
+            return self.record_insertion(pages, path.holders().skip(1), holder, &point);
+        }
+        let root = self.record_insertion(pages, path.holders(), leaf, &point)?;
         let mut workspace = Workspace::open(self, pages, root)?;
         let leaf = workspace.owner(Level::LEAF, &self.space.key(rows, row))?;
         workspace.nodes[leaf].rows = grown;
-        workspace.mark_changed(leaf);
+        workspace.split_leaf(leaf)?;
         workspace.finish()
     }
 
-    #[inline]
+    #[inline(always)]
     fn record_insertion(
         &self,
         pages: &mut WriteTransaction,
-        path: &Path,
+        holders: impl Iterator<Item = (Extent, usize)>,
         mut child: Extent,
         point: &Point,
     ) -> Result<Extent> {
         let mut has_grown = true;
-        for (holder, slot) in path.holders() {
+        for (holder, slot) in holders {
             let mut editor = NodeEditor::open(pages, &self.shapes.inner, holder)?;
-            editor.update(CHILD, slot, |_| child.to_bits())?;
-            editor.update(COUNT, slot, |rows| rows.wrapping_add(1))?;
+            editor.update::<8>(CHILD, slot, |_| child.to_bits())?;
+            editor.update::<6>(COUNT, slot, |rows| rows.wrapping_add(1))?;
             // A box that already covers the point lies inside all those above it.
             if has_grown {
-                has_grown = point.nulls != 0 && editor.update(NULLS, slot, |nulls| nulls | u64::from(point.nulls))?;
+                has_grown =
+                    point.nulls != 0 && editor.update::<3>(NULLS, slot, |nulls| nulls | u64::from(point.nulls))?;
                 for dimension in (0..self.space.dimensions.len()).filter(|dimension| !point.is_null(*dimension)) {
-                    has_grown |= editor.update(low_lane(dimension), slot, |low| low.min(point.codes[dimension]))?;
-                    has_grown |= editor.update(high_lane(dimension), slot, |high| high.max(point.codes[dimension]))?;
+                    has_grown |=
+                        editor.update::<8>(low_lane(dimension), slot, |low| low.min(point.codes[dimension]))?;
+                    has_grown |=
+                        editor.update::<8>(high_lane(dimension), slot, |high| high.max(point.codes[dimension]))?;
                 }
             }
             child = editor.extent();
@@ -81,7 +89,7 @@ impl BvTree {
     ) -> Result<Option<Extent>> {
         let point = self.space.point(keys, row);
         let mut path = Path::default();
-        let leaf = self.descend(&Pages::new(pages), root, keys, row, &point, &mut path)?;
+        let leaf = self.owner_of(&Pages::new(pages), root, (keys, row), &point, &mut path)?;
         let Some(slot) = slot_of(&leaf, keys, row)? else { return Ok(None) };
         let (extent, mut long_values) = (leaf.extent(), Vec::new());
         self.shapes.long_values(&leaf, slot..slot + 1, &mut long_values)?;
@@ -119,12 +127,12 @@ impl BvTree {
             };
             let summary = may_shrink.then(summarize).transpose()?;
             let mut editor = NodeEditor::open(pages, &self.shapes.inner, holder)?;
-            editor.update(CHILD, slot, |_| child.to_bits())?;
-            editor.update(COUNT, slot, |rows| rows.wrapping_sub(1))?;
+            editor.update::<8>(CHILD, slot, |_| child.to_bits())?;
+            editor.update::<6>(COUNT, slot, |rows| rows.wrapping_sub(1))?;
             if let Some(Summary { nulls, bounds, .. }) = summary {
-                may_shrink = editor.update(NULLS, slot, |_| nulls.into())?;
+                may_shrink = editor.update::<3>(NULLS, slot, |_| nulls.into())?;
                 for (lane, side) in (low_lane(0)..).zip(bounds.as_flattened()) {
-                    may_shrink |= editor.update(lane, slot, |_| *side)?;
+                    may_shrink |= editor.update::<8>(lane, slot, |_| *side)?;
                 }
             }
             child = editor.extent();

@@ -7,9 +7,10 @@ use bvdb_types::Result;
 
 use super::bits::Bits;
 use super::key::{Point, Space};
-use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Shape, Tag};
+use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Shape, Tag, number};
 use crate::rows::{Cell, LaneKind, Rows};
-use crate::tree::whole_pages;
+use crate::simd::extremes;
+use crate::tree::{Child, whole_pages};
 
 // The lanes of an inner node.
 pub(super) const CHILD: usize = 0;
@@ -96,7 +97,7 @@ impl Summary {
             } else if has_nulls {
                 present.map(|row| [lane.words[row]; 2]).fold(NO_BOUNDS, widened)
             } else {
-                lane.words[range.clone()].iter().map(|word| [*word; 2]).fold(NO_BOUNDS, widened)
+                extremes(&lane.words[range.clone()])
             };
         }
         summary
@@ -108,7 +109,7 @@ impl Summary {
             let mut rows = blank_rows();
             for dimension in &space.dimensions {
                 if rows.lanes[dimension.lane].len() == 0 {
-                    node.lane(dimension.lane)?.append_to(&mut rows.lanes[dimension.lane], 0..node.len())?;
+                    node.lane(dimension.lane)?.append_all_to(&mut rows.lanes[dimension.lane], node.len())?;
                 }
             }
             return Ok(Self::of_rows(space, &rows, 0..node.len()));
@@ -140,15 +141,41 @@ pub(super) fn is_on_boundary(node: &Node<'_>, slot: usize, point: &Point, dimens
 
 /// A region of some level: its name, its node, and what lies below it.
 #[derive(Clone, Debug)]
-pub(super) struct Entry<Child = Extent> {
+pub(super) struct Entry<Link = Extent> {
     pub level: Level,
     pub prefix: Bits,
-    pub child: Child,
+    pub child: Link,
     pub summary: Summary,
 }
 
-/// The level of the entry in `slot`, which must be below its holder's for a descent to end.
-#[inline]
+/// The children of an inner node, read in place.
+pub(super) struct Entries<'a> {
+    node: &'a Node<'a>,
+    extents: &'a [[u8; 8]],
+    counts: &'a [[u8; 6]],
+    levels: &'a [[u8; 1]],
+}
+
+impl<'a> Entries<'a> {
+    #[inline(always)]
+    pub fn of(node: &'a Node<'a>) -> Result<Self> {
+        Ok(Self { node, extents: node.fixed(CHILD)?, counts: node.fixed(COUNT)?, levels: node.fixed(LEVEL)? })
+    }
+
+    #[inline(always)]
+    pub fn child(&self, slot: usize, all_match: bool) -> Result<Child> {
+        let level = Some(checked_level(self.node, number(&self.levels[slot]))?);
+        Ok(Child {
+            extent: Extent::from_bits(number(&self.extents[slot])),
+            level,
+            rows: number(&self.counts[slot]),
+            all_match,
+        })
+    }
+}
+
+/// The level of an entry, which must be below its holder's for a descent to end.
+#[inline(always)]
 pub(super) fn checked_level(node: &Node<'_>, level: u64) -> Result<Level> {
     if level >= node.level().0.into() {
         return Err(node.damaged("holds an entry that is not below it"));
@@ -156,7 +183,7 @@ pub(super) fn checked_level(node: &Node<'_>, level: u64) -> Result<Level> {
     Ok(Level(level as u8))
 }
 
-pub(super) fn decode<Child: From<Extent>>(node: &Node<'_>, dimensions: usize) -> Result<Vec<Entry<Child>>> {
+pub(super) fn decode<Link: From<Extent>>(node: &Node<'_>, dimensions: usize) -> Result<Vec<Entry<Link>>> {
     let lanes = (0..low_lane(dimensions)).map(|lane| node.lane(lane)).collect::<Result<Vec<_>>>()?;
     let entries = (0..node.len()).map(|slot| {
         let word = |lane: usize| lanes[lane].word(slot);

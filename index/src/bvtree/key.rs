@@ -14,14 +14,18 @@ use bvdb_types::{Result, bail};
 use super::ROW_ID;
 use super::bits::Bits;
 use super::scale::{Place, Scale, Scales};
+use crate::mask::Ones;
 use crate::node::LaneSpec;
 use crate::rows::{Cell, LaneKind, Rows};
+use crate::simd::bits_of;
 use crate::sort::{Ranked, RowOrder};
 use crate::word;
 
 pub const MAX_DIMENSIONS: usize = 16;
 /// Boxes also bound the length of each period, so that questions about duration prune.
 const MAX_BOUNDED: usize = MAX_DIMENSIONS + MAX_DIMENSIONS / 2;
+/// So many rows have a bit each in a word.
+const HEAD_BLOCK: usize = 64;
 
 /// One direction of the space. Numbers are lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,8 +90,8 @@ impl Dimension {
 }
 
 /// A row's place in every dimension, as a word that rises with its value. Boxes are made of these.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Point {
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Point {
     /// 0 for NULL.
     pub codes: [u64; MAX_BOUNDED],
     /// A bit per dimension.
@@ -95,6 +99,13 @@ pub(super) struct Point {
 }
 
 impl Point {
+    /// Sets a dimension that is not marked as NULL.
+    #[inline]
+    pub fn set(&mut self, dimension: usize, code: Option<u64>) {
+        self.codes[dimension] = code.unwrap_or(0);
+        self.nulls |= u32::from(code.is_none()) << dimension;
+    }
+
     #[inline]
     pub fn is_null(&self, dimension: usize) -> bool {
         self.nulls >> dimension & 1 == 1
@@ -109,8 +120,8 @@ pub(crate) struct Space {
     pub(super) dimensions: Vec<Dimension>,
     keyed: usize,
     scales: Vec<Scale>,
-    /// For each byte, its bits from the top of a word down, one in every `keyed`.
-    spread: Box<[u64; 256]>,
+    /// For each byte of a position, from the first, and each value of it: its bits in a head, one in every `keyed`.
+    spread: Box<[[u64; 256]; 4]>,
 }
 
 impl Space {
@@ -142,15 +153,23 @@ impl Space {
                 });
             }
         }
-        let mut spread = Box::new([0; 256]);
-        for byte in 1..256usize {
-            let lowest = (1u64 << 63).unbounded_shr((7 - byte.trailing_zeros()) * keyed as u32);
-            spread[byte] = spread[byte & (byte - 1)] | lowest;
+        let mut spread = Box::new([[0; 256]; 4]);
+        for (byte, spread) in (0..).zip(&mut *spread) {
+            for bit in 0..8 {
+                let (lower, higher) = spread.split_at_mut(1 << bit);
+                let own = (1u64 << 63).unbounded_shr((8 * byte + 7 - bit) * keyed as u32);
+                higher.iter_mut().zip(lower).for_each(|(higher, lower)| *higher = *lower | own);
+            }
         }
         Ok(Self { axes, dimensions, keyed, scales, spread })
     }
 
     #[inline]
+    pub(super) fn keyed_dimensions(&self) -> &[Dimension] {
+        &self.dimensions[..self.keyed]
+    }
+
+    #[inline(always)]
     pub(super) fn code(&self, dimension: &Dimension, cell: Cell<'_>) -> Option<u64> {
         match cell {
             Cell::Word(word) => Some(word),
@@ -159,23 +178,25 @@ impl Space {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn point(&self, rows: &Rows, row: usize) -> Point {
         let mut point = Point::default();
         self.set_point(&mut point, rows, row);
         point
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_point(&self, point: &mut Point, rows: &Rows, row: usize) {
         point.nulls = 0;
         for (index, dimension) in self.dimensions.iter().enumerate() {
+            let lane = &rows.lanes[dimension.lane];
             let code = match dimension.since {
-                None => self.code(dimension, rows.lanes[dimension.lane].cell(row)),
+                None if lane.is_null(row) => None,
+                None if !lane.kind.holds_bytes() => Some(lane.words[row]),
+                None => self.code(dimension, lane.cell(row)),
                 Some(since) => dimension.length(rows, since, row),
             };
-            point.codes[index] = code.unwrap_or(0);
-            point.nulls |= u32::from(code.is_none()) << index;
+            point.set(index, code);
         }
     }
 
@@ -184,7 +205,7 @@ impl Space {
     fn place(&self, point: &Point, mut band: impl FnMut(u64, usize), mut position: impl FnMut(usize, u32)) {
         const NULL_BAND: u64 = 0xFF;
         let mut start: Option<Place> = None;
-        for (index, dimension) in self.dimensions[..self.keyed].iter().enumerate() {
+        for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
             let place =
                 (!point.is_null(index)).then(|| self.scales[dimension.axis].place(dimension.kind, point.codes[index]));
             if dimension.is_end {
@@ -204,31 +225,67 @@ impl Space {
     #[inline]
     pub(super) fn head(&self, point: &Point) -> u64 {
         let (mut bands, mut band_bits, mut positions) = (0u64, 0, 0);
-        let byte_bits = 8 * self.keyed;
         self.place(
             point,
             |bits, count| (bands, band_bits) = (bands | bits.unbounded_shr(band_bits), band_bits + count as u32),
-            |index, position| {
-                for (byte, shift) in position.to_be_bytes().into_iter().zip((index..64).step_by(byte_bits)) {
-                    positions |= self.spread[usize::from(byte)] >> shift;
-                }
-            },
+            |index, position| positions |= self.spread(position) >> index,
         );
         bands | positions.unbounded_shr(band_bits)
     }
 
+    /// The heads of a block of rows from `first` on. Rows in the learned range are done a dimension at a time, which
+    /// vectorises.
+    fn fill_heads(&self, rows: &Rows, first: usize, heads: &mut [u64]) {
+        let range = first..first + heads.len();
+        let (mut starts, mut positions, mut codes) = ([0; HEAD_BLOCK], [0; HEAD_BLOCK], [0; HEAD_BLOCK]);
+        let mut others = 0;
+        for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
+            let (lane, scale) = (&rows.lanes[dimension.lane], &self.scales[dimension.axis]);
+            let codes = if lane.kind.holds_bytes() {
+                let strings = codes.iter_mut().zip(lane.strings.run(range.clone()));
+                strings.for_each(|(code, string)| *code = scale.code_of_string(string));
+                &codes[..range.len()]
+            } else {
+                &lane.words[range.clone()]
+            };
+            others |= scale.positions(dimension.kind, codes, &mut positions);
+            others |= bits_of(lane.nulls.iter().skip(first).take(range.len()).copied());
+            if dimension.is_end {
+                positions.iter_mut().zip(starts).for_each(|(end, start)| *end = end.saturating_sub(start));
+            } else {
+                starts = positions;
+            }
+            for (head, position) in heads.iter_mut().zip(positions) {
+                *head |= self.spread(position) >> (self.axes.len() + index);
+            }
+        }
+        Ones(others).for_each(|row| heads[row] = self.head(&self.point(rows, first + row)));
+    }
+
+    #[inline(always)]
+    fn spread(&self, position: u32) -> u64 {
+        let spread = |byte: usize| self.spread[byte][usize::from(position.to_be_bytes()[byte])];
+        spread(0) | spread(1) | spread(2) | spread(3)
+    }
+
     pub(super) fn key(&self, rows: &Rows, row: usize) -> Bits {
-        let (point, dimensions) = (self.point(rows, row), self.keyed);
+        let mut key = self.key_up_to_row_id(&self.point(rows, row));
+        key.push(rows.lanes[ROW_ID].words[row], 64);
+        key
+    }
+
+    /// What the keys of all the rows at a point start with.
+    pub(super) fn key_up_to_row_id(&self, point: &Point) -> Bits {
+        let dimensions = self.keyed;
         let (mut key, mut positions) = (Bits::default(), [0; MAX_DIMENSIONS]);
         self.place(
-            &point,
+            point,
             |bits, count| key.push(bits, count),
             |index, position| positions[index] = u64::from(position) << 32,
         );
         // A lone position is padded, so that the head is always bands and positions.
         self.interleave(&mut key, &positions[..dimensions], if dimensions == 1 { 64 } else { 32 });
         self.interleave(&mut key, &point.codes[..dimensions], 64);
-        key.push(rows.lanes[ROW_ID].words[row], 64);
         key
     }
 
@@ -238,7 +295,7 @@ impl Space {
         for from in (0..bits).step_by(step) {
             let piece = |word: &u64| (word << from >> (64 - step) << (8 - step)) as usize;
             let woven =
-                words.iter().enumerate().fold(0, |woven, (index, word)| woven | self.spread[piece(word)] >> index);
+                words.iter().enumerate().fold(0, |woven, (index, word)| woven | self.spread[0][piece(word)] >> index);
             key.push(woven, step * words.len());
         }
     }
@@ -248,13 +305,15 @@ impl Space {
         let mut heads = Vec::new();
         self.heads(rows, &mut heads);
         let mut ranked: Vec<_> = heads.into_iter().zip(0..).collect();
-        ranked.sort_unstable();
+        ranked.sort_unstable_by_key(|(head, _)| *head);
         let mut keys = Vec::with_capacity(ranked.len());
         for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
+            if let [(head, row)] = ties {
+                keys.push((Bits::from_head(*head), *row));
+                continue;
+            }
             let start = keys.len();
-            keys.extend(ties.iter().map(|(head, row)| {
-                (if ties.len() == 1 { Bits::from_head(*head) } else { self.key(rows, *row) }, *row)
-            }));
+            keys.extend(ties.iter().map(|(_, row)| (self.key(rows, *row), *row)));
             keys[start..].sort_unstable();
         }
         keys
@@ -267,11 +326,11 @@ impl Space {
 
 impl RowOrder for Space {
     fn heads(&self, rows: &Rows, heads: &mut Vec<u64>) {
-        let mut point = Point::default();
-        heads.extend((0..rows.len()).map(|row| {
-            self.set_point(&mut point, rows, row);
-            self.head(&point)
-        }));
+        let first = heads.len();
+        heads.resize(first + rows.len(), 0);
+        for (block, heads) in heads[first..].chunks_mut(HEAD_BLOCK).enumerate() {
+            self.fill_heads(rows, block * HEAD_BLOCK, heads);
+        }
     }
 
     fn compare(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> Ordering {

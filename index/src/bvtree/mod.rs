@@ -36,9 +36,9 @@ use self::key::Space;
 pub use self::key::{Axis, MAX_DIMENSIONS};
 pub use self::nearest::{BoxLanes, Metric, NearestCursor};
 pub use self::scale::Scales;
-pub(crate) use self::search::{BoxQuery, children};
+pub(crate) use self::search::BoxQuery;
 use crate::node::{LaneSpec, Shape, Tag};
-use crate::rows::Rows;
+use crate::spool::Spool;
 use crate::tree::{FanOut, Shapes};
 
 /// The lane of every leaf that holds the row id.
@@ -79,7 +79,8 @@ impl BvTree {
         Ok(Self { shapes, space, max_primaries, restructurings: Restructurings::default() })
     }
 
-    pub fn learn(&self, sample: &Rows) -> Scales {
-        Scales::learn(&self.space.axes, sample)
+    pub fn learn(&self, rows: &mut Spool) -> Result<Scales> {
+        let lanes: Vec<_> = self.space.axes.iter().map(|axis| axis.start()).collect();
+        Ok(Scales::learn(&self.space.axes, &rows.sample(&lanes)?))
     }
 }

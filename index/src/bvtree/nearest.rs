@@ -1,21 +1,39 @@
 //! Nearest neighbours: a best-first search that yields rows in rising order of their boxes' distance.
+//!
+//! Most of a node is never wanted, so its rows or children are not queued one by one. They are ranked in blocks, with
+//! vector instructions, and the queue holds each block's nearest item that has not been taken.
 
-use std::cmp::Ordering;
+use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use bvdb_storage::Extent;
 use bvdb_types::{Rect, Result, error};
 
-use super::entry::{high_lane, low_lane};
-use super::search::{BoxQuery, children};
+use super::entry::{Entries, high_lane, low_lane};
+use super::search::{BoxQuery, Choice, blocks};
 use crate::filter::Filter;
-use crate::mask::Mask;
+use crate::mask::{Mask, Ones};
 use crate::node::{Level, Node};
-use crate::tree::{Child, Pages, Root, Search, Tree};
+use crate::search::Search;
+use crate::simd::widely;
+use crate::tree::{Child, Pages, Root, Tree};
 use crate::word;
 
 /// The lanes of a box's sides: x min, y min, x max, y max. A point names each of its lanes twice.
 pub type BoxLanes = [usize; 4];
+
+const BLOCK: usize = 64;
+/// Enough for a usual search, which then allocates nothing.
+const KEPT_BLOCKS: usize = 32;
+
+/// The bits of a double that rises with an item's distance, with the item's place in its block for the lowest six.
+type Rank = i64;
+const PLACE_BITS: Rank = BLOCK as Rank - 1;
+/// For what does not match, and for the end of a block.
+const UNRANKED: Rank = Rank::MAX;
+
+/// The words of each side of a block's boxes. Those of an item that has no box stand for NaN.
+type Sides<'a> = [&'a [u64; BLOCK]; 4];
 
 /// How far a box is from the target of a search. Never more than the distance to anything inside the box.
 pub enum Metric<'a> {
@@ -24,83 +42,88 @@ pub enum Metric<'a> {
     Custom(&'a dyn Fn(&Rect) -> f64),
 }
 
+/// Unlike `f64::max` this is one instruction. It also turns NaN into `floor`.
+#[inline(always)]
+fn at_least(floor: f64, value: f64) -> f64 {
+    if value > floor { value } else { floor }
+}
+
+#[inline(always)]
+fn rank_of(distance: f64, place: usize) -> Rank {
+    distance.to_bits() as Rank & !PLACE_BITS | place as Rank
+}
+
+#[inline(always)]
+fn rect_at([x_min, y_min, x_max, y_max]: Sides<'_>, place: usize) -> Rect {
+    let side = |words: &[u64; BLOCK]| word::to_f64(words[place]);
+    Rect { x_min: side(x_min), y_min: side(y_min), x_max: side(x_max), y_max: side(y_max) }
+}
+
 impl Metric<'_> {
-    /// Replaces `ranks` with a number per box that rises with its distance: for the plane, the square.
-    #[inline]
-    fn rank(&self, [x_min, y_min, x_max, y_max]: [&[f64]; 4], ranks: &mut Vec<f64>) {
-        let boxes = x_min.iter().zip(y_min).zip(x_max.iter().zip(y_max));
-        let boxes = boxes.map(|((&x_min, &y_min), (&x_max, &y_max))| Rect { x_min, y_min, x_max, y_max });
-        // Unlike `f64::max` this is one instruction. It also turns NaN into `floor`.
-        let at_least = |floor: f64, value: f64| if value > floor { value } else { floor };
-        ranks.clear();
-        match self {
-            Self::Planar(target) => ranks.extend(boxes.map(|rect| {
-                let across = at_least(0.0, at_least(rect.x_min - target.x_max, target.x_min - rect.x_max));
-                let up = at_least(0.0, at_least(rect.y_min - target.y_max, target.y_min - rect.y_max));
-                let square = across * across + up * up;
-                if square < f64::MAX { square } else { f64::MAX }
-            })),
-            Self::Custom(distance) => ranks.extend(boxes.map(|rect| at_least(0.0, distance(&rect)))),
+    /// Ranks the `chosen` items of a block: in the plane, by the square of their distance.
+    fn rank(&self, sides: Sides<'_>, chosen: u64, ranks: &mut [Rank; BLOCK]) {
+        match *self {
+            Self::Planar(target) => widely(
+                #[inline(always)]
+                move || {
+                    for (place, rank) in ranks.iter_mut().enumerate() {
+                        let rect = rect_at(sides, place);
+                        let across = at_least(0.0, at_least(rect.x_min - target.x_max, target.x_min - rect.x_max));
+                        let up = at_least(0.0, at_least(rect.y_min - target.y_max, target.y_min - rect.y_max));
+                        let square = across * across + up * up;
+                        let square = if square < f64::MAX { square } else { f64::MAX };
+                        let square = if rect.x_min.is_nan() { f64::INFINITY } else { square };
+                        *rank = if chosen >> place & 1 == 1 { rank_of(square, place) } else { UNRANKED };
+                    }
+                },
+            ),
+            Self::Custom(distance) => {
+                ranks.fill(UNRANKED);
+                for place in Ones(chosen) {
+                    let rect = rect_at(sides, place);
+                    let distance = if rect.x_min.is_nan() { f64::INFINITY } else { at_least(0.0, distance(&rect)) };
+                    ranks[place] = rank_of(distance, place);
+                }
+            }
         }
     }
 
     /// Errs low, since the caller may compute the same distance another way.
-    fn least_distance(&self, rank: f64) -> f64 {
+    fn least_distance(&self, rank: Rank) -> f64 {
+        let ranked = f64::from_bits((rank & !PLACE_BITS) as u64);
         match self {
-            Self::Planar(_) => (rank.sqrt() * (1.0 - 8.0 * f64::EPSILON) - 1e-150).max(0.0),
-            Self::Custom(_) => rank,
+            Self::Planar(_) => (ranked.sqrt() * (1.0 - 8.0 * f64::EPSILON) - 1e-150).max(0.0),
+            Self::Custom(_) => ranked,
         }
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-enum Item {
-    Row {
-        leaf: Extent,
-        slot: u16,
-    },
-    /// The rows or children of a node that rank above `beyond`. Most of a node is never wanted, so the first visit
-    /// queues only its nearest few.
-    Node {
-        extent: Extent,
-        level: Option<Level>,
-        all_match: bool,
-        beyond: f64,
-    },
-}
-
+/// Up to [`BLOCK`] adjacent rows or children of a node.
 #[derive(Debug)]
-struct Queued {
-    rank: f64,
-    item: Item,
+struct Block {
+    ranks: [Rank; BLOCK],
+    node: Extent,
+    level: Level,
+    first_slot: usize,
+    /// A bit for each child whose rows all match.
+    inside: u64,
 }
 
-/// Reversed, so that the nearest is on top of the heap.
-impl Ord for Queued {
+impl Block {
     #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        // Ranks are never negative or NaN, so their bits are in order.
-        other.rank.to_bits().cmp(&self.rank.to_bits())
+    fn next_after(&self, taken: Rank) -> Rank {
+        widely(
+            #[inline(always)]
+            move || {
+                let mut next = UNRANKED;
+                for rank in &self.ranks {
+                    next = next.min(if *rank > taken { *rank } else { UNRANKED });
+                }
+                next
+            },
+        )
     }
 }
-
-impl PartialOrd for Queued {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Queued {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Queued {}
-
-const UNVISITED: f64 = -1.0;
-const NEAREST_CHILDREN: usize = 4;
 
 /// A nearest-neighbour search in progress. Every call between two starts takes the same tree, filter, metric and data.
 #[derive(Debug, Default)]
@@ -108,15 +131,18 @@ pub struct NearestCursor {
     boxes: BoxQuery,
     lanes: BoxLanes,
     dimensions: [usize; 4],
-    queue: BinaryHeap<Queued>,
-    /// The rank within which some leaf has already supplied as many rows as were wanted.
-    enough_within: f64,
+    /// Until it has been opened.
+    root: Option<Child>,
+    blocks: Vec<Block>,
+    /// Places in `blocks` that can be used again.
+    spent: Vec<usize>,
+    queue: BinaryHeap<Reverse<(Rank, usize)>>,
     nodes_opened: u64,
+    /// Room for [`Sides`].
+    sides: Vec<[u64; BLOCK]>,
+    matching: Mask,
+    found: Vec<(u64, u16)>,
     slots: Vec<u16>,
-    sides: [Vec<f64>; 4],
-    ranks: Vec<f64>,
-    sorted_ranks: Vec<u64>,
-    children: Vec<Child>,
 }
 
 impl NearestCursor {
@@ -128,16 +154,18 @@ impl NearestCursor {
             *found = position.ok_or_else(|| error!(Internal, "the index is not on the searched geometry"))?;
         }
         self.boxes.prepare(tree, filter);
-        (self.lanes, self.enough_within, self.nodes_opened) = (lanes, f64::INFINITY, 0);
+        (self.lanes, self.nodes_opened) = (lanes, 0);
+        self.root = root.as_child().map(|root| Child { all_match: filter.matches_everything(), ..root });
         self.queue.clear();
-        let all_match = filter.matches_everything();
-        let root = root.extent.map(|extent| Item::Node { extent, level: None, all_match, beyond: UNVISITED });
-        self.queue.extend(root.map(|item| Queued { rank: 0.0, item }));
+        self.blocks.truncate(KEPT_BLOCKS);
+        self.spent.clear();
+        self.spent.extend((0..self.blocks.len()).rev());
+        self.sides.resize(4, [0; BLOCK]);
         Ok(())
     }
 
-    /// Hands at most `wanted` more rows to `take`, nearest first; rows with no box come last. Returns the least distance
-    /// that a later row can have, or `None` if there is none.
+    /// Hands the nearest `wanted` rows that are left to `take`, a leaf at a time, and so in no order; rows with no box are
+    /// the farthest. Returns the least distance that a later row can have, or `None` if there is none.
     pub fn next(
         &mut self,
         pages: &Pages<'_>,
@@ -147,126 +175,113 @@ impl NearestCursor {
         wanted: usize,
         mut take: impl FnMut(&Node<'_>, &[u16]) -> Result<()>,
     ) -> Result<Option<f64>> {
-        let mut taken = 0;
-        while taken < wanted
-            && let Some(Queued { item, .. }) = self.queue.pop()
-        {
-            match item {
-                Item::Row { leaf, slot } => {
-                    self.slots.clear();
-                    self.slots.push(slot);
-                    while taken + self.slots.len() < wanted
-                        && let Some(&Queued { item: Item::Row { leaf: next, slot }, .. }) = self.queue.peek()
-                        && next == leaf
-                    {
-                        self.slots.push(slot);
-                        self.queue.pop();
-                    }
-                    take(&tree.shapes().read(&pages.uncounted(), leaf, Some(Level::LEAF))?, &self.slots)?;
-                    taken += self.slots.len();
-                }
-                Item::Node { extent, level, all_match, beyond } => {
-                    let uncounted = pages.uncounted();
-                    self.nodes_opened += u64::from(beyond == UNVISITED);
-                    pages.check_progress(self.nodes_opened, extent)?;
-                    let node =
-                        tree.shapes().read(if beyond == UNVISITED { pages } else { &uncounted }, extent, level)?;
-                    if node.level() == Level::LEAF {
-                        Search { tree, filter, boxes: &self.boxes }
-                            .matching_rows(pages, &node, all_match)?
-                            .list(&mut self.slots);
-                        self.rank_rows(&node, metric)?;
-                    } else {
-                        self.rank_children(&node, all_match, metric)?;
-                    }
-                    self.enqueue(pages, &node, all_match, beyond, wanted);
-                }
-            }
+        self.find(pages, tree, filter, metric, wanted)?;
+        self.found.sort_unstable();
+        for rows in self.found.chunk_by(|a, b| a.0 == b.0) {
+            self.slots.clear();
+            self.slots.extend(rows.iter().map(|(_, slot)| slot));
+            take(
+                &tree.shapes().read(&pages.uncounted(), Extent::from_bits(rows[0].0), Some(Level::LEAF))?,
+                &self.slots,
+            )?;
         }
-        Ok(self.queue.peek().map(|next| metric.least_distance(next.rank)))
+        Ok(self.queue.peek().map(|Reverse((rank, _))| metric.least_distance(*rank)))
     }
 
-    fn rank_rows(&mut self, leaf: &Node<'_>, metric: &Metric<'_>) -> Result<()> {
-        let distinct_lanes = if self.lanes[0] == self.lanes[2] { 2 } else { 4 };
-        for (side, lane) in self.sides.iter_mut().zip(self.lanes).take(distinct_lanes) {
-            side.clear();
-            leaf.lane(lane)?.extend_doubles(self.slots.iter().map(|slot| usize::from(*slot)), side);
+    fn find(
+        &mut self,
+        pages: &Pages<'_>,
+        tree: &Tree,
+        filter: &Filter,
+        metric: &Metric<'_>,
+        wanted: usize,
+    ) -> Result<()> {
+        self.found.clear();
+        if let Some(root) = self.root.take() {
+            self.open(pages, tree, filter, metric, root)?;
         }
-        let first = leaf.lane(self.lanes[0])?;
-        let has_no_box = |slot: &u16| first.is_null((*slot).into());
-        if first.may_have_nulls() {
-            // A custom metric is owed real coordinates.
-            for side in &mut self.sides {
-                side.iter_mut().zip(&self.slots).filter(|(_, slot)| has_no_box(slot)).for_each(|(side, _)| *side = 0.0);
+        while self.found.len() < wanted
+            && let Some(Reverse((rank, id))) = self.queue.pop()
+        {
+            let Block { node, level, first_slot, inside, .. } = self.blocks[id];
+            let place = (rank & PLACE_BITS) as usize;
+            self.queue_next(id, rank);
+            if level == Level::LEAF {
+                self.found.push((node.to_bits(), (first_slot + place) as u16));
+                continue;
             }
-        }
-        metric.rank([0, 1, 2, 3].map(|side| &self.sides[side % distinct_lanes][..]), &mut self.ranks);
-        if first.may_have_nulls() {
-            self.ranks
-                .iter_mut()
-                .zip(&self.slots)
-                .filter(|(_, slot)| has_no_box(slot))
-                .for_each(|(rank, _)| *rank = f64::INFINITY);
+            let holder = tree.shapes().read(&pages.uncounted(), node, Some(level))?;
+            let child = Entries::of(&holder)?.child(first_slot + place, inside >> place & 1 == 1)?;
+            if child.level == Some(Level::LEAF) {
+                pages.prefetch(child.extent);
+            }
+            self.open(pages, tree, filter, metric, child)?;
         }
         Ok(())
     }
 
-    fn rank_children(&mut self, node: &Node<'_>, all_match: bool, metric: &Metric<'_>) -> Result<()> {
-        let start = if all_match { Mask::all(node.len()) } else { Mask::none(node.len()) };
-        let (mut chosen, mut inside) = (start.clone(), start);
-        if !all_match {
-            self.boxes.choose_children(node, &mut chosen, &mut inside)?;
+    #[inline]
+    fn queue_next(&mut self, id: usize, taken: Rank) {
+        match self.blocks[id].next_after(taken) {
+            UNRANKED => self.spent.push(id),
+            next => self.queue.push(Reverse((next, id))),
         }
-        chosen.list(&mut self.slots);
-        self.children.clear();
-        children(node, &chosen, &inside, &mut self.children)?;
-        let [x_min, y_min, x_max, y_max] = self.dimensions;
-        for (side, lane) in
-            self.sides.iter_mut().zip([low_lane(x_min), low_lane(y_min), high_lane(x_max), high_lane(y_max)])
-        {
-            side.clear();
-            node.lane(lane)?.extend_words(self.slots.iter().map(|slot| usize::from(*slot)), side, word::to_f64);
-        }
-        // The bounds of a child that has no boxes read as NaN.
-        let boxless: Vec<_> = (0..self.slots.len()).filter(|at| self.sides[0][*at].is_nan()).collect();
-        boxless.iter().for_each(|at| self.sides.iter_mut().for_each(|side| side[*at] = 0.0));
-        metric.rank([0, 1, 2, 3].map(|side| &self.sides[side][..]), &mut self.ranks);
-        boxless.iter().for_each(|at| self.ranks[*at] = f64::INFINITY);
-        Ok(())
     }
 
-    /// Queues what was ranked: the nearest few and a marker for the rest on a node's first visit, the rest on its second.
-    fn enqueue(&mut self, pages: &Pages<'_>, node: &Node<'_>, all_match: bool, beyond: f64, wanted: usize) {
-        let (extent, is_leaf) = (node.extent(), node.level() == Level::LEAF);
-        let mut within = f64::INFINITY;
-        if beyond == UNVISITED {
-            within = self.nth_rank(if is_leaf { wanted } else { NEAREST_CHILDREN }, is_leaf);
-            self.enough_within = if is_leaf { within } else { self.enough_within };
-        }
-        let mut nearest_left = None;
-        for (at, rank) in self.ranks.iter().copied().enumerate() {
-            if rank > within {
-                nearest_left =
-                    Some(nearest_left.map_or(rank, |nearest: f64| if rank < nearest { rank } else { nearest }));
-            } else if rank > beyond && is_leaf {
-                self.queue.push(Queued { rank, item: Item::Row { leaf: extent, slot: self.slots[at] } });
-            } else if rank > beyond {
-                let Child { extent, level, all_match, .. } = self.children[at];
-                if rank == 0.0 && level == Some(Level::LEAF) {
-                    pages.prefetch(extent);
-                }
-                self.queue.push(Queued { rank, item: Item::Node { extent, level, all_match, beyond: UNVISITED } });
+    /// Ranks and queues what matches in a node.
+    fn open(
+        &mut self,
+        pages: &Pages<'_>,
+        tree: &Tree,
+        filter: &Filter,
+        metric: &Metric<'_>,
+        child: Child,
+    ) -> Result<()> {
+        self.nodes_opened += 1;
+        pages.check_progress(self.nodes_opened, child.extent)?;
+        let node = tree.shapes().read(pages, child.extent, child.level)?;
+        let (level, [x_min, y_min, x_max, y_max]) = (node.level(), self.dimensions);
+        let lanes = if level == Level::LEAF {
+            Search { tree, filter, boxes: &self.boxes }.matching_rows(
+                pages,
+                &node,
+                child.all_match,
+                &mut self.matching,
+            )?;
+            self.lanes
+        } else {
+            [low_lane(x_min), low_lane(y_min), high_lane(x_max), high_lane(y_max)]
+        };
+        let distinct_lanes = if lanes[0] == lanes[2] { 2 } else { 4 };
+        for slots in blocks(node.len()) {
+            let Choice { chosen, inside } = match level {
+                Level::LEAF => Choice { chosen: self.matching.words_mut()[slots.start / BLOCK], inside: 0 },
+                _ => self.boxes.choose(&node, slots.clone(), child.all_match)?,
+            };
+            if chosen == 0 {
+                continue;
             }
+            for (words, lane) in self.sides.iter_mut().zip(&lanes[..distinct_lanes]) {
+                let lane = node.lane(*lane)?;
+                lane.read_words(slots.start, &mut words[..slots.len().next_multiple_of(8)]);
+                if lane.may_have_nulls() {
+                    slots.clone().filter(|slot| lane.is_null(*slot)).for_each(|slot| words[slot % BLOCK] = u64::MAX);
+                }
+            }
+            let id = self.spent.pop().unwrap_or_else(|| {
+                self.blocks.push(Block { ranks: [0; BLOCK], node: child.extent, level, first_slot: 0, inside });
+                self.blocks.len() - 1
+            });
+            let block = &mut self.blocks[id];
+            (block.node, block.level, block.first_slot, block.inside) = (child.extent, level, slots.start, inside);
+            let [x_min, y_min] = [&self.sides[0], &self.sides[1]];
+            metric.rank(
+                [x_min, y_min, &self.sides[distinct_lanes - 2], &self.sides[distinct_lanes - 1]],
+                chosen,
+                &mut block.ranks,
+            );
+            self.queue_next(id, -1);
         }
-        let rest = Item::Node { extent, level: Some(node.level()), all_match, beyond: within };
-        self.queue.extend(nearest_left.map(|rank| Queued { rank, item: rest }));
-    }
-
-    /// The rank of the `n`th nearest (from 0), or for rows the rank within which there are enough already, if less.
-    fn nth_rank(&mut self, n: usize, is_leaf: bool) -> f64 {
-        let ceiling = if is_leaf { self.enough_within } else { f64::INFINITY };
-        self.sorted_ranks.clear();
-        self.sorted_ranks.extend(self.ranks.iter().filter(|rank| **rank <= ceiling).map(|rank| rank.to_bits()));
-        if n < self.sorted_ranks.len() { f64::from_bits(*self.sorted_ranks.select_nth_unstable(n).1) } else { ceiling }
+        Ok(())
     }
 }

@@ -8,6 +8,7 @@ use bvdb_types::{Result, error};
 use super::key::Axis;
 use crate::node::pack_short;
 use crate::rows::{Lane, LaneKind, Rows};
+use crate::simd::{bits_of, widely};
 use crate::word;
 
 const NUMBER_INTERVALS: usize = 64;
@@ -76,19 +77,45 @@ impl Scale {
         }
     }
 
-    #[inline]
+    /// The positions of up to 64 codes. Returns a bit for each that [`Self::place`] must be asked about instead.
+    pub fn positions(&self, kind: LaneKind, codes: &[u64], positions: &mut [u32]) -> u64 {
+        let (&[least, greatest], LaneKind::Double) = (&self.knots[..], kind) else {
+            return bits_of(codes.iter().zip(positions).map(|(code, position)| {
+                let place = self.place(kind, *code);
+                *position = place.position;
+                place.band != 0
+            }));
+        };
+        widely(
+            #[inline(always)]
+            move || {
+                bits_of(codes.iter().zip(positions).map(|(code, position)| {
+                    let number = word::to_f64(*code);
+                    *position = linear_position(number, least, greatest);
+                    !((least < number) & (number < greatest))
+                }))
+            },
+        )
+    }
+
+    #[inline(always)]
     pub fn place(&self, kind: LaneKind, code: u64) -> Place {
-        let (number, knots) = (self.number(kind, code), &self.knots[..]);
+        match (self.number(kind, code), &self.knots[..]) {
+            (number, &[least, greatest]) if least < number && number < greatest => {
+                Place { band: 0, position: linear_position(number, least, greatest) }
+            }
+            (number, _) => self.place_among_knots(number),
+        }
+    }
+
+    fn place_among_knots(&self, number: f64) -> Place {
+        let knots = &self.knots[..];
         let intervals = knots.len() - 1;
         let (least, greatest) = (knots[0], knots[intervals]);
         if !(least..=greatest).contains(&number) {
             return self.place_outside(number, least, greatest);
         }
-        let at = if intervals == 1 {
-            usize::from(number == greatest)
-        } else {
-            knots.partition_point(|knot| *knot <= number) - 1
-        };
+        let at = knots.partition_point(|knot| *knot <= number) - 1;
         let along = if knots[at] == number {
             // A value so common that it is several knots takes their middle.
             (at + knots[..at].partition_point(|knot| *knot < number)) as f64 / 2.0
@@ -145,6 +172,12 @@ impl Scale {
         let dropped = knots_dropped.min((self.knots.len() - 2) / 2);
         self.knots[self.knots.len() - 1 - dropped] - self.knots[dropped]
     }
+}
+
+/// The position of a number between the two knots of a linear scale.
+#[inline(always)]
+fn linear_position(number: f64, least: f64, greatest: f64) -> u32 {
+    ((number - least) / (greatest - least) * POSITIONS) as u32
 }
 
 fn present(lane: &Lane) -> impl Iterator<Item = usize> {

@@ -3,14 +3,15 @@
 
 use std::ops::Range;
 
-use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::entry::{CHILD, COUNT, LEVEL, NULLS, checked_level, high_lane, low_lane};
+use super::entry::{Entries, NULLS, high_lane, low_lane};
+use super::key::{Point, Space};
 use crate::filter::Filter;
-use crate::mask::Mask;
-use crate::node::Node;
+use crate::mask::{Ones, first_bits};
+use crate::node::{Node, number};
 use crate::rows::Cell;
+use crate::simd::{bits_of, widely};
 use crate::tree::{Child, Method, Tree};
 
 /// A condition on one dimension, over codes.
@@ -37,11 +38,14 @@ pub(crate) struct BoxQuery {
     alternatives: Vec<Alternative>,
     constraints: Vec<Constraint>,
     ranges: Vec<[u64; 2]>,
+    is_point: bool,
+    point: Point,
 }
 
 impl BoxQuery {
     #[inline]
     pub fn prepare(&mut self, tree: &Tree, filter: &Filter) {
+        self.is_point = false;
         let Method::BvTree(tree) = &tree.0 else { return };
         self.alternatives.clear();
         self.constraints.clear();
@@ -78,70 +82,116 @@ impl BoxQuery {
             let constraints = first..self.constraints.len();
             self.alternatives.push(Alternative { is_whole: constraints.len() == conditions.len(), constraints });
         }
+        self.is_point = self.find_point(&tree.space, filter).is_some();
+    }
+
+    /// The point that every match is, if the filter gives each dimension one value.
+    #[inline]
+    pub fn only_point(&self) -> Option<&Point> {
+        self.is_point.then_some(&self.point)
     }
 
     #[inline]
-    pub fn choose_children(&self, node: &Node<'_>, chosen: &mut Mask, all_match: &mut Mask) -> Result<()> {
+    fn find_point(&mut self, space: &Space, filter: &Filter) -> Option<()> {
+        let conditions = filter.alternatives().next().filter(|_| self.alternatives.len() == 1)?;
+        self.point.nulls = 0;
+        for (index, dimension) in space.keyed_dimensions().iter().enumerate() {
+            let on_it =
+                conditions.iter().filter(|condition| (condition.lane, condition.since) == (dimension.lane, None));
+            let code = space.code(dimension, on_it.filter_map(|condition| filter.only_value(condition)).next()?);
+            self.point.set(index, code);
+        }
+        Some(())
+    }
+
+    /// Appends the children that may hold a match.
+    #[inline]
+    pub fn children(&self, node: &Node<'_>, all_match: bool, out: &mut Vec<Child>) -> Result<()> {
+        for slots in blocks(node.len()) {
+            let Choice { chosen, inside } = self.choose(node, slots.clone(), all_match)?;
+            let entries = Entries::of(node)?;
+            for bit in Ones(chosen) {
+                out.push(entries.child(slots.start + bit, inside >> bit & 1 == 1)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Tests one of a node's [`blocks`].
+    #[inline]
+    pub(super) fn choose(&self, node: &Node<'_>, slots: Range<usize>, all_match: bool) -> Result<Choice> {
+        let all = first_bits(slots.len());
+        if all_match {
+            return Ok(Choice { chosen: all, inside: all });
+        }
+        let mut choice = Choice { chosen: 0, inside: 0 };
         for alternative in &self.alternatives {
-            let constraints = &self.constraints[alternative.constraints.clone()];
-            let mut mask = Mask::all(node.len());
-            for constraint in constraints {
-                self.retain_overlapping(node, constraint, &mut mask)?;
-            }
-            chosen.union(&mask);
-            if alternative.is_whole {
-                for constraint in constraints {
-                    if !mask.is_empty() {
-                        self.retain_inside(node, constraint, &mut mask)?;
-                    }
+            let (mut meeting, mut inside) = (all, if alternative.is_whole { all } else { 0 });
+            for constraint in &self.constraints[alternative.constraints.clone()] {
+                let lows = &node.fixed(low_lane(constraint.dimension))?[slots.clone()];
+                let highs = &node.fixed(high_lane(constraint.dimension))?[slots.clone()];
+                let ranges = &self.ranges[constraint.ranges.clone()];
+                let has_nulls = |among: u64| -> Result<u64> {
+                    let nulls = &node.fixed::<3>(NULLS)?[slots.clone()];
+                    Ok(those(among, |bit| number(&nulls[bit]) >> constraint.dimension & 1 == 1))
+                };
+                meeting &=
+                    meet(lows, highs, ranges, meeting) | if constraint.or_null { has_nulls(meeting)? } else { 0 };
+                inside =
+                    those(inside & meeting, |bit| constraint.holds(ranges, number(&lows[bit]), number(&highs[bit])));
+                if inside != 0 && !constraint.or_null {
+                    inside &= !has_nulls(inside)?;
                 }
-                all_match.union(&mask);
             }
+            choice = Choice { chosen: choice.chosen | meeting, inside: choice.inside | inside };
         }
-        Ok(())
-    }
-
-    #[inline]
-    fn retain_overlapping(&self, node: &Node<'_>, constraint: &Constraint, mask: &mut Mask) -> Result<()> {
-        let (lows, highs) = (node.lane(low_lane(constraint.dimension))?, node.lane(high_lane(constraint.dimension))?);
-        let ranges = &self.ranges[constraint.ranges.clone()];
-        if let ([[low, high]], false) = (ranges, constraint.or_null) {
-            lows.retain_words(0, *high, mask);
-            highs.retain_words(*low, u64::MAX, mask);
-            return Ok(());
-        }
-        let nulls = node.lane(NULLS)?;
-        mask.retain(|slot| {
-            let first_reached = ranges.get(ranges.partition_point(|range| range[1] < lows.word(slot)));
-            first_reached.is_some_and(|range| range[0] <= highs.word(slot))
-                || (constraint.or_null && nulls.word(slot) >> constraint.dimension & 1 == 1)
-        });
-        Ok(())
-    }
-
-    #[inline]
-    fn retain_inside(&self, node: &Node<'_>, constraint: &Constraint, mask: &mut Mask) -> Result<()> {
-        let (lows, highs) = (node.lane(low_lane(constraint.dimension))?, node.lane(high_lane(constraint.dimension))?);
-        let (ranges, nulls) = (&self.ranges[constraint.ranges.clone()], node.lane(NULLS)?);
-        mask.retain(|slot| {
-            let (low, high) = (lows.word(slot), highs.word(slot));
-            let holds = |&[first, last]: &[u64; 2]| {
-                if constraint.ends_are_exact { first <= low && high <= last } else { first < low && high < last }
-            };
-            (low > high || ranges.get(ranges.partition_point(|range| range[1] < high)).is_some_and(holds))
-                && (constraint.or_null || nulls.word(slot) >> constraint.dimension & 1 == 0)
-        });
-        Ok(())
+        Ok(choice)
     }
 }
 
-/// Appends the children in `chosen`.
+/// A bit for each entry of a block.
+pub(super) struct Choice {
+    /// May hold a match.
+    pub chosen: u64,
+    /// Holds nothing else.
+    pub inside: u64,
+}
+
+/// A node's slots, in runs that have a bit each in a word.
+#[inline(always)]
+pub(super) fn blocks(slots: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..slots.div_ceil(64)).map(move |block| block * 64..slots.min(block * 64 + 64))
+}
+
+/// The bits of `among` that pass a test.
+#[inline(always)]
+fn those(among: u64, passes: impl Fn(usize) -> bool) -> u64 {
+    Ones(among).fold(0, |passed, bit| passed | u64::from(passes(bit)) << bit)
+}
+
+/// The boxes that meet one of the ranges. Only those `among` need be right.
 #[inline]
-pub(crate) fn children(node: &Node<'_>, chosen: &Mask, all_match: &Mask, out: &mut Vec<Child>) -> Result<()> {
-    let (extents, counts, levels) = (node.lane(CHILD)?, node.lane(COUNT)?, node.lane(LEVEL)?);
-    for slot in chosen.iter() {
-        let (extent, level) = (Extent::from_bits(extents.word(slot)), Some(checked_level(node, levels.word(slot))?));
-        out.push(Child { extent, level, rows: counts.word(slot), all_match: all_match.contains(slot) });
+fn meet(lows: &[[u8; 8]], highs: &[[u8; 8]], ranges: &[[u64; 2]], among: u64) -> u64 {
+    const FEW: u32 = 4;
+    match ranges {
+        &[[first, last]] if among.count_ones() > FEW => widely(
+            #[inline(always)]
+            move || bits_of(lows.iter().zip(highs).map(|(low, high)| (number(low) <= last) & (first <= number(high)))),
+        ),
+        _ => those(among, |bit| {
+            let first_reached = ranges.get(ranges.partition_point(|range| range[1] < number(&lows[bit])));
+            first_reached.is_some_and(|range| range[0] <= number(&highs[bit]))
+        }),
     }
-    Ok(())
+}
+
+impl Constraint {
+    /// Whether one of the ranges holds all the values in a box.
+    #[inline(always)]
+    fn holds(&self, ranges: &[[u64; 2]], low: u64, high: u64) -> bool {
+        let holds = |&[first, last]: &[u64; 2]| {
+            if self.ends_are_exact { first <= low && high <= last } else { first < low && high < last }
+        };
+        low > high || ranges.get(ranges.partition_point(|range| range[1] < high)).is_some_and(holds)
+    }
 }

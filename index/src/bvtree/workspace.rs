@@ -4,12 +4,12 @@
 //! no node is over- or underfull; then the changed nodes are written once, bottom up, with fresh boxes and counts.
 
 use bvdb_storage::{Extent, WriteTransaction};
-use bvdb_types::{Error, Result, error};
+use bvdb_types::{Error, Result};
 
 use super::BvTree;
 use super::bits::Bits;
 use super::entry::{self, Entry, Summary};
-use crate::node::{Level, Packing};
+use crate::node::{Level, Packing, damaged};
 use crate::rows::Rows;
 use crate::tree::Pages;
 
@@ -57,13 +57,14 @@ pub(super) struct Workspace<'a> {
     pub pages: &'a mut WriteTransaction,
     pub nodes: Vec<WorkNode>,
     pub root: NodeId,
+    opened_at: Extent,
     /// Changed nodes that have not been looked at since.
     unsettled: Vec<NodeId>,
 }
 
 impl<'a> Workspace<'a> {
     pub fn open(tree: &'a BvTree, pages: &'a mut WriteTransaction, root: Extent) -> Result<Self> {
-        let mut workspace = Self { tree, pages, nodes: Vec::new(), root: 0, unsettled: Vec::new() };
+        let mut workspace = Self { tree, pages, nodes: Vec::new(), root: 0, opened_at: root, unsettled: Vec::new() };
         workspace.load(root, None, Bits::default())?;
         Ok(workspace)
     }
@@ -94,8 +95,7 @@ impl<'a> Workspace<'a> {
 
     /// The error for regions that break the tree's rules.
     pub fn broken(&self) -> Error {
-        let page = self.nodes[0].stored.map_or(0, Extent::first_page);
-        error!(Corrupt, "the database is corrupt: the regions of the BV-tree at page {page} do not fit together")
+        damaged(self.opened_at, "is the root of a BV-tree whose regions do not fit together")
     }
 
     /// One step of a descent: the owner of `bits` on the level below the last of the `visited` nodes.

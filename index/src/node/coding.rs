@@ -4,12 +4,15 @@
 //! the rows that it rejects.
 
 use crate::rows::{Bytes, Cell, LaneKind};
+use crate::simd::widely;
 use crate::word;
 
 const MILLION: i64 = 1_000_000;
 pub(super) const POWERS_OF_TEN: [f64; 10] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
 /// Below this, scaling by a power of ten errs by much less than one half.
 const DECIMAL_LIMIT: f64 = (1u64 << 48) as f64;
+/// Adding this rounds a smaller double to an integer, which is then in the low bits. Unlike a cast, it vectorises.
+const ROUNDER: f64 = (3u64 << 51) as f64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Coding {
@@ -50,9 +53,10 @@ impl Coding {
     }
 
     /// The number for `cell`, if this coding has one.
-    #[inline]
+    #[inline(always)]
     pub fn pack(self, cell: Cell<'_>) -> Option<u64> {
         match (self, cell) {
+            (Self::Plain, Cell::Word(word)) => Some(word),
             (Self::Short(length), Cell::Bytes(bytes)) => {
                 (bytes.len() <= length.into() && bytes.last() != Some(&0)).then(|| pack_short(&bytes, length))
             }
@@ -72,8 +76,10 @@ impl Coding {
             Self::Decimal(places) => {
                 let scaled = word::to_f64(value) * POWERS_OF_TEN[usize::from(places)];
                 // NaNs lie beyond the infinities, on the side that the word's top bit says.
-                let scaled = if scaled.is_nan() { word::to_i64(value) as f64 } else { scaled };
-                word::from_i64((scaled.clamp(-DECIMAL_LIMIT, DECIMAL_LIMIT) + 0.5f64.copysign(scaled)) as i64)
+                let beyond = if word::to_i64(value) < 0 { -DECIMAL_LIMIT } else { DECIMAL_LIMIT };
+                let scaled = if scaled.is_nan() { beyond } else { scaled };
+                let shifted = scaled.clamp(-DECIMAL_LIMIT, DECIMAL_LIMIT) + ROUNDER;
+                word::from_i64(shifted.to_bits().wrapping_sub(ROUNDER.to_bits()) as i64)
             }
             _ => value,
         }
@@ -88,6 +94,43 @@ impl Coding {
         }
     }
 
+    /// Whether every word has a number.
+    pub fn packs_all(self, words: &[u64]) -> bool {
+        let Self::Decimal(places) = self else {
+            return words.iter().all(|word| self.pack(Cell::Word(*word)).is_some());
+        };
+        widely(
+            #[inline(always)]
+            || {
+                let (coding, mut differences) = (Self::Decimal(places), 0);
+                for word in words {
+                    differences |= coding.unpack(coding.nearest(*word)) ^ word;
+                }
+                differences == 0
+            },
+        )
+    }
+
+    /// Replaces each word with [its number](Self::nearest).
+    #[inline]
+    pub fn pack_each(self, words: &mut [u64]) {
+        match self {
+            Self::Millions => change_each(words, |word| Self::Millions.nearest(word)),
+            Self::Decimal(places) => change_each(words, move |word| Self::Decimal(places).nearest(word)),
+            _ => {}
+        }
+    }
+
+    /// Replaces each number with its word.
+    #[inline]
+    pub fn unpack_each(self, numbers: &mut [u64]) {
+        match self {
+            Self::Millions => change_each(numbers, |number| Self::Millions.unpack(number)),
+            Self::Decimal(places) => change_each(numbers, move |number| Self::Decimal(places).unpack(number)),
+            _ => {}
+        }
+    }
+
     /// The numbers whose words lie in `low..=high`; they may form an empty range.
     #[inline]
     pub fn numbers_of_words(self, low: u64, high: u64) -> (u64, u64) {
@@ -99,12 +142,33 @@ impl Coding {
     }
 }
 
+#[inline(always)]
+fn change_each(words: &mut [u64], change: impl Fn(u64) -> u64) {
+    widely(
+        #[inline(always)]
+        move || {
+            for word in words {
+                *word = change(*word);
+            }
+        },
+    );
+}
+
 /// The first `length` bytes, padded with zeros, as a big-endian number.
-#[inline]
+#[inline(always)]
 pub(crate) fn pack_short(bytes: &[u8], length: u8) -> u64 {
-    let taken = bytes.len().min(length.into());
-    let number = bytes[..taken].iter().fold(0, |number: u64, byte| number << 8 | u64::from(*byte));
-    number.unbounded_shl(8 * (u32::from(length) - taken as u32))
+    // Reads that overlap take the place of a loop.
+    let aligned = if let Some(eight) = bytes.first_chunk() {
+        u64::from_be_bytes(*eight)
+    } else if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        u64::from(u32::from_be_bytes(*first)) << 32 | u64::from(u32::from_be_bytes(*last)) << (64 - 8 * bytes.len())
+    } else if let Some(last) = bytes.len().checked_sub(1) {
+        let byte = |at: usize| u64::from(bytes[at]) << (56 - 8 * at);
+        byte(0) | byte(last / 2) | byte(last)
+    } else {
+        0
+    };
+    aligned.unbounded_shr(64 - 8 * u32::from(length))
 }
 
 #[inline]

@@ -7,34 +7,8 @@ use super::coding::Coding;
 use super::encode::{append_number, heap_bytes, write_to_heap};
 use super::lane::Descriptor;
 use super::*;
+use crate::rows::WORD_WEIGHT;
 use crate::simd::{greatest_number, read_number};
-
-impl Node<'_> {
-    /// Whether the node has a free slot, and a packing that can express `row`.
-    #[inline]
-    pub(crate) fn accepts(&self, rows: &Rows, row: usize) -> Result<bool> {
-        let node = &*self.payload;
-        if self.rows == read_u16(node, CAPACITY_AT) || self.stored_lanes() < self.lanes.len() {
-            return Ok(false);
-        }
-        let mut heap_end = read_u32(node, HEAP_END_AT);
-        for (index, lane) in rows.lanes.iter().enumerate() {
-            let place = Descriptor::read(node, index, lane.kind, self.extent)?;
-            let is_expressible = match lane.cell(row) {
-                Cell::Null => place.has_nulls(),
-                Cell::Bytes(string) if place.coding == Coding::Heap => {
-                    heap_end += heap_bytes(&string);
-                    heap_end <= node.len() && heap_end as u64 <= greatest_number(place.width)
-                }
-                cell => place.stored_number(cell).is_some(),
-            };
-            if !is_expressible {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-}
 
 /// A node that this transaction may change.
 pub(crate) struct NodeEditor<'a> {
@@ -45,12 +19,11 @@ pub(crate) struct NodeEditor<'a> {
 
 impl<'a> NodeEditor<'a> {
     /// Copies the node on write. The caller has read it as a node of `shape`.
-    #[inline]
+    #[inline(always)]
     pub fn open(pages: &'a mut WriteTransaction, shape: &'a Shape, extent: Extent) -> Result<Self> {
-        let was_fresh = pages.is_fresh(extent);
         let (moved_to, node) = pages.modify(extent)?;
-        if !was_fresh && !Node::parse(Payload::Borrowed(node), extent, shape, shape)?.is_well_laid_out()? {
-            return Err(damaged(extent, "has lanes that overlap"));
+        if moved_to != extent {
+            check_layout(node, shape, extent)?;
         }
         Ok(Self { node, lanes: &shape.lanes, extent: moved_to })
     }
@@ -67,53 +40,86 @@ impl<'a> NodeEditor<'a> {
         Node { payload: Payload::Borrowed(self.node), lanes: self.lanes, extent: self.extent, rows }
     }
 
-    /// Replaces a word in a lane of fixed width with `change` of it, and says whether it differs.
+    /// Replaces a number in a lane whose width is fixed at `WIDTH` with `change` of it, and says whether it differs.
     #[inline(always)]
-    pub fn update(&mut self, lane: usize, slot: usize, change: impl FnOnce(u64) -> u64) -> Result<bool> {
-        if lane >= read_u16(self.node, LANES_AT) || slot >= read_u16(self.node, ROWS_AT) {
+    pub fn update<const WIDTH: usize>(
+        &mut self,
+        lane: usize,
+        slot: usize,
+        change: impl FnOnce(u64) -> u64,
+    ) -> Result<bool> {
+        let at = fixed_lane_at(self.node, lane).filter(|_| slot < read_u16(self.node, ROWS_AT));
+        let Some(stored) = at.and_then(|at| self.node.get_mut(at + slot * WIDTH..)?.first_chunk_mut::<WIDTH>()) else {
             return Err(damaged(self.extent, "lacks an entry"));
-        }
-        let place = Descriptor::read(self.node, lane, LaneKind::Word, self.extent)?;
-        let old = read_number(&self.node[place.numbers_at..], place.width, slot);
+        };
+        let old = number(stored);
         let new = change(old);
-        if new != old {
-            overwrite_number(self.node, &place, slot, new);
-        }
+        stored.copy_from_slice(&new.to_le_bytes()[..WIDTH]);
         Ok(new != old)
     }
 
-    /// Puts a row that the node [accepts](Node::accepts) before the one in `slot`.
+    /// Puts a row before the one in `slot`. False, with the rows as they were, if the node has no free slot, or a packing
+    /// that cannot express the row.
     #[inline]
-    pub fn insert(&mut self, slot: usize, rows: &Rows, row: usize) -> Result<()> {
-        let count = read_u16(self.node, ROWS_AT);
-        let mut weight = read_u32(self.node, WEIGHT_AT);
+    pub fn insert(&mut self, slot: usize, rows: &Rows, row: usize) -> Result<bool> {
+        let node = &mut *self.node;
+        let count = read_u16(node, ROWS_AT);
+        if count == read_u16(node, CAPACITY_AT) || read_u16(node, LANES_AT) < self.lanes.len() {
+            return Ok(false);
+        }
+        // The row goes into the free slot and the free heap, where it means nothing until the header counts it.
+        let (mut heap_end, mut weight) = (read_u32(node, HEAP_END_AT), read_u32(node, WEIGHT_AT));
         for (index, lane) in rows.lanes.iter().enumerate() {
-            let place = Descriptor::read(self.node, index, lane.kind, self.extent)?;
-            let cell = lane.cell(row);
-            weight += cell.weight();
-            let number = match cell {
-                Cell::Bytes(string) if place.coding == Coding::Heap => {
-                    let at = read_u32(self.node, HEAP_END_AT);
-                    let end = write_to_heap(self.node, at, &string);
-                    write_u32(self.node, HEAP_END_AT, end);
-                    at as u64
+            let place = Descriptor::read(node, index, lane.kind, self.extent)?;
+            let is_null = lane.is_null(row);
+            let stored = if is_null {
+                place.has_nulls().then_some(0)
+            } else if !lane.kind.holds_bytes() {
+                place.stored_number(Cell::Word(lane.words[row]))
+            } else {
+                let string = lane.strings.get(row);
+                weight += string.len();
+                if place.coding != Coding::Heap {
+                    place.stored_number(Cell::bytes(string))
+                } else {
+                    let end = heap_end + heap_bytes(string);
+                    let fits = end <= node.len() && end as u64 <= greatest_number(place.width);
+                    fits.then(|| {
+                        std::mem::replace(&mut heap_end, write_to_heap(node, end - heap_bytes(string), string)) as u64
+                    })
                 }
-                _ => place.stored_number(cell).unwrap_or(0),
             };
+            let Some(stored) = stored else { return Ok(false) };
+            append_number(&mut node[place.numbers_at..place.end], place.width, count, stored);
             if place.has_nulls() {
-                insert_bit(&mut self.node[place.nulls_at..][..=count / 8], slot, cell.is_null());
-            }
-            let numbers = &mut self.node[place.numbers_at..place.end];
-            if slot == count {
-                // Unlike an overwrite this reads nothing, and so does not wait for memory.
-                append_number(numbers, place.width, slot, number);
-            } else if place.width > 0 {
-                numbers.copy_within(slot * place.width..count * place.width, (slot + 1) * place.width);
-                overwrite_number(self.node, &place, slot, number);
+                let byte = &mut node[place.nulls_at + count / 8];
+                *byte = *byte & !(1 << (count % 8)) | u8::from(is_null) << (count % 8);
             }
         }
-        write_u16(self.node, ROWS_AT, count + 1);
-        write_u32(self.node, WEIGHT_AT, weight);
+        write_u16(node, ROWS_AT, count + 1);
+        write_u32(node, HEAP_END_AT, heap_end);
+        write_u32(node, WEIGHT_AT, weight + rows.lanes.len() * WORD_WEIGHT);
+        if slot < count {
+            self.move_row(count, slot)?;
+        }
+        Ok(true)
+    }
+
+    /// Moves the last row to an earlier slot.
+    fn move_row(&mut self, last: usize, slot: usize) -> Result<()> {
+        for (index, spec) in self.lanes.iter().enumerate() {
+            let place = Descriptor::read(self.node, index, spec.kind, self.extent)?;
+            if place.has_nulls() {
+                let bitmap = &mut self.node[place.nulls_at..][..=last / 8];
+                insert_bit(bitmap, slot, bitmap[last / 8] >> (last % 8) & 1 == 1);
+            }
+            if place.width > 0 {
+                let numbers = &mut self.node[place.numbers_at..];
+                let moved = read_number(numbers, place.width, last);
+                numbers.copy_within(slot * place.width..last * place.width, (slot + 1) * place.width);
+                overwrite_number(self.node, &place, slot, moved);
+            }
+        }
         Ok(())
     }
 
@@ -131,6 +137,14 @@ impl<'a> NodeEditor<'a> {
         write_u16(self.node, ROWS_AT, count - 1);
         write_u32(self.node, WEIGHT_AT, weight);
         Ok(())
+    }
+}
+
+#[inline(never)]
+fn check_layout(node: &[u8], shape: &Shape, extent: Extent) -> Result<()> {
+    match Node::parse(Payload::Borrowed(node), extent, shape, shape)?.is_well_laid_out()? {
+        true => Ok(()),
+        false => Err(damaged(extent, "has lanes that overlap")),
     }
 }
 

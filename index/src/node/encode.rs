@@ -9,10 +9,13 @@ use super::coding::{Coding, POWERS_OF_TEN, pack_short};
 use super::lane::{Descriptor, LONG_LENGTH};
 use super::*;
 use crate::rows::Lane;
-use crate::simd::greatest_number;
+use crate::simd::{extremes, greatest_number};
 
 /// Places in a node are 32-bit numbers.
 const MAX_NODE_BYTES: usize = u32::MAX as usize / 2;
+
+/// So few rows cannot be split.
+const UNSPLIT_ROWS: usize = 3;
 
 /// The tightest way to store one lane of some rows.
 struct LanePacking {
@@ -61,9 +64,14 @@ impl<'a> Packing<'a> {
 
     /// Whether the rows belong in one node. So few that they could not be split always do.
     pub fn fits(&self) -> bool {
-        const UNSPLIT_ROWS: usize = 3;
         let rows = self.range.len();
         rows <= UNSPLIT_ROWS || (rows <= self.shape.max_rows && self.size_bytes() <= self.shape.node_bytes)
+    }
+
+    /// Whether the rows fit with room to spare, so that the next few will not call for packing them yet again.
+    pub fn fits_loosely(&self) -> bool {
+        self.fits() && self.rows_per_node(self.shape.node_bytes) >= self.range.len() + self.range.len() / 24
+            || self.range.len() <= UNSPLIT_ROWS
     }
 
     /// How many rows like these a node of `node_bytes` would hold.
@@ -126,16 +134,16 @@ fn pack_lane(spec: &LaneSpec, lane: &Lane, range: Range<usize>, heap: &mut usize
     let has_nulls = lane.has_nulls_in(range.clone());
     let present = range.clone().filter(|row| !lane.is_null(*row));
     let (coding, (least, greatest)) = if lane.kind.holds_bytes() {
-        let strings = present.map(|row| lane.strings.get(row));
-        let Some(length) = short_length(strings.clone()) else {
-            *heap += strings.map(heap_bytes).sum::<usize>();
-            return LanePacking { coding: Coding::Heap, base: 0, width: 2, has_nulls };
+        let packed = match has_nulls {
+            true => pack_strings(present.map(|row| lane.strings.get(row)), heap),
+            false => pack_strings(lane.strings.run(range), heap),
         };
-        (Coding::Short(length), extremes(strings.map(|string| pack_short(string, length))))
+        let Some(packed) = packed else { return LanePacking { coding: Coding::Heap, base: 0, width: 2, has_nulls } };
+        packed
     } else if has_nulls {
-        pack_words(lane.kind, present.map(|row| lane.words[row]))
+        pack_words(lane.kind, &present.map(|row| lane.words[row]).collect::<Vec<_>>())
     } else {
-        pack_words(lane.kind, lane.words[range].iter().copied())
+        pack_words(lane.kind, &lane.words[range])
     };
     let span = greatest.saturating_sub(least);
     let width = 8 - span.leading_zeros() as usize / 8;
@@ -144,56 +152,86 @@ fn pack_lane(spec: &LaneSpec, lane: &Lane, range: Range<usize>, heap: &mut usize
     LanePacking { coding, base, width, has_nulls }
 }
 
-/// The least and the greatest, or zeros if there are none.
+/// A coding, and the least and the greatest of the numbers that it gives: zeros if there are none.
+type Packed = (Coding, (u64, u64));
+
+/// `None` if the strings are not all short; their size is then added to `heap`.
 #[inline]
-fn extremes(numbers: impl Iterator<Item = u64>) -> (u64, u64) {
-    let (least, greatest) = numbers.fold((u64::MAX, 0), |(least, greatest), n| (least.min(n), greatest.max(n)));
-    (least.min(greatest), greatest)
+fn pack_strings<'s>(strings: impl Iterator<Item = &'s [u8]> + Clone, heap: &mut usize) -> Option<Packed> {
+    let (mut longest, mut least, mut greatest) = (0, u64::MAX, 0);
+    for string in strings.clone() {
+        if string.len() > 8 || string.last() == Some(&0) {
+            *heap += strings.map(heap_bytes).sum::<usize>();
+            return None;
+        }
+        let aligned = pack_short(string, 8);
+        (longest, least, greatest) = (longest.max(string.len() as u8), least.min(aligned), greatest.max(aligned));
+    }
+    let number = |aligned: u64| aligned.unbounded_shr(64 - 8 * u32::from(longest));
+    Some((Coding::Short(longest), (number(least), number(greatest))))
 }
 
-fn short_length<'s>(mut strings: impl Iterator<Item = &'s [u8]>) -> Option<u8> {
-    strings.try_fold(0, |longest, string| {
-        (string.len() <= 8 && string.last() != Some(&0)).then(|| longest.max(string.len() as u8))
-    })
-}
-
-#[inline]
-fn pack_words(kind: LaneKind, mut words: impl Iterator<Item = u64> + Clone) -> (Coding, (u64, u64)) {
-    let (least, greatest) = extremes(words.clone());
-    let packs = |coding: Coding, word| coding.unpack(coding.nearest(word)) == word;
+fn pack_words(kind: LaneKind, words: &[u64]) -> Packed {
+    let [least, greatest] = extremes(words);
     let coding = match kind {
-        _ if least == greatest => None,
-        LaneKind::Double => words
-            .try_fold(0, |places, word| (places..POWERS_OF_TEN.len() as u8).find(|p| packs(Coding::Decimal(*p), word)))
-            .map(Coding::Decimal)
-            // More places can push a large value out of range, and the extremes would be the first to go.
-            .filter(|coding| packs(*coding, least) && packs(*coding, greatest)),
-        _ => words.all(|word| packs(Coding::Millions, word)).then_some(Coding::Millions),
+        _ if least >= greatest => None,
+        LaneKind::Double => decimal_coding(words, [least, greatest]),
+        _ => Coding::Millions.packs_all(words).then_some(Coding::Millions),
     };
     let coding = coding.unwrap_or(Coding::Plain);
-    (coding, (coding.nearest(least), coding.nearest(greatest)))
+    (coding, (coding.nearest(least.min(greatest)), coding.nearest(greatest)))
+}
+
+/// The fewest decimal places that hold all the doubles. Those of two of them are a first guess.
+fn decimal_coding(words: &[u64], mut misfits: [u64; 2]) -> Option<Coding> {
+    for coding in (0..POWERS_OF_TEN.len() as u8).map(Coding::Decimal) {
+        let packs = |word: &u64| coding.pack(Cell::Word(*word)).is_some();
+        if misfits.iter().all(packs) {
+            if coding.packs_all(words) {
+                return Some(coding);
+            }
+            misfits[0] = *words.iter().find(|word| !packs(word))?;
+        }
+    }
+    None
 }
 
 fn write_lane(node: &mut [u8], place: &Descriptor, lane: &Lane, range: Range<usize>, heap_end: &mut usize) {
-    let width = place.width;
-    if place.coding == Coding::Plain && !place.has_nulls() {
-        let numbers = &mut node[place.numbers_at..place.end];
-        for (slot, word) in lane.words[range].iter().enumerate().take(if width == 0 { 0 } else { usize::MAX }) {
-            append_number(numbers, width, slot, word - place.base);
+    let Descriptor { base, width, coding, .. } = *place;
+    if place.has_nulls() {
+        for (slot, _) in range.clone().enumerate().filter(|(_, row)| lane.is_null(*row)) {
+            node[place.nulls_at + slot / 8] |= 1 << (slot % 8);
         }
-        return;
     }
-    for (slot, row) in range.enumerate() {
-        let number = match (lane.cell(row), place.coding) {
-            (Cell::Null, _) => {
-                node[place.nulls_at + slot / 8] |= 1 << (slot % 8);
-                0
+    let mut block = [0; BLOCK_ROWS];
+    for start in range.clone().step_by(BLOCK_ROWS).take_while(|_| width > 0) {
+        let rows = start..range.end.min(start + BLOCK_ROWS);
+        let numbers = &mut block[..rows.len()];
+        match coding {
+            Coding::Heap => {
+                let strings = lane.strings.run(rows.clone()).zip(rows.clone());
+                for (number, (string, row)) in numbers.iter_mut().zip(strings) {
+                    if !lane.is_null(row) {
+                        *number = std::mem::replace(heap_end, write_to_heap(node, *heap_end, string)) as u64;
+                    }
+                }
             }
-            (Cell::Word(word), coding) => coding.nearest(word) - place.base,
-            (Cell::Bytes(string), Coding::Short(length)) => pack_short(&string, length) - place.base,
-            (Cell::Bytes(string), _) => std::mem::replace(heap_end, write_to_heap(node, *heap_end, &string)) as u64,
-        };
-        append_number(&mut node[place.numbers_at..place.end], width, slot, number);
+            Coding::Short(length) => {
+                let strings = numbers.iter_mut().zip(lane.strings.run(rows.clone()));
+                strings.for_each(|(number, string)| *number = pack_short(string, length));
+            }
+            _ => {
+                numbers.copy_from_slice(&lane.words[rows.clone()]);
+                coding.pack_each(numbers);
+            }
+        }
+        if place.has_nulls() {
+            numbers.iter_mut().zip(rows).filter(|(_, row)| lane.is_null(*row)).for_each(|(number, _)| *number = base);
+        }
+        let stored = &mut node[place.numbers_at + (start - range.start) * width..place.end];
+        for (slot, number) in numbers.iter().enumerate() {
+            append_number(stored, width, slot, number - base);
+        }
     }
 }
 
@@ -208,11 +246,13 @@ pub(super) fn append_number(numbers: &mut [u8], width: usize, slot: usize, numbe
     }
 }
 
+#[inline]
 pub(super) fn heap_bytes(string: &[u8]) -> usize {
     string.len() + if string.len() < LONG_LENGTH.into() { 1 } else { 5 }
 }
 
 /// Returns the place after the string.
+#[inline]
 pub(super) fn write_to_heap(heap: &mut [u8], at: usize, string: &[u8]) -> usize {
     let end = at + heap_bytes(string);
     heap[at] = string.len().min(LONG_LENGTH.into()) as u8;

@@ -1,15 +1,18 @@
 //! Reading one lane of a node in place.
 
+use std::ops::Range;
+
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 use super::coding::{Coding, POWERS_OF_TEN, numbers_of_strings, unpack_short};
 use super::{
-    Absent, CAPACITY_AT, DESCRIPTOR_BYTES, HAS_NULLS, HEADER_BYTES, LaneSpec, MAX_ROWS, damaged, read_u16, read_u32,
+    Absent, BLOCK_ROWS, CAPACITY_AT, DESCRIPTOR_BYTES, HAS_NULLS, HEADER_BYTES, LaneSpec, MAX_ROWS, damaged, read_u16,
+    read_u32,
 };
 use crate::mask::Mask;
 use crate::rows::{Bytes, Cell, Lane, LaneKind};
-use crate::simd::{greatest_number, read_number, retain_in_range};
+use crate::simd::{greatest_number, read_number, read_numbers, retain_in_range};
 use crate::word;
 
 /// Where a lane lies in its node, and how it is packed.
@@ -55,7 +58,7 @@ impl Descriptor {
     }
 
     /// What is stored for `cell`, if it is within the lane's reach.
-    #[inline]
+    #[inline(always)]
     pub fn stored_number(&self, cell: Cell<'_>) -> Option<u64> {
         self.coding.pack(cell)?.checked_sub(self.base).filter(|number| *number <= greatest_number(self.width))
     }
@@ -121,37 +124,49 @@ impl<'a> LaneView<'a> {
         self.coding.unpack(self.number(row))
     }
 
-    /// The first `rows` words, if the lane stores them whole.
-    #[inline]
-    pub(crate) fn plain_words(&self, rows: usize) -> Option<impl Iterator<Item = u64>> {
-        let (words, _) = self.numbers.as_chunks();
-        let words = words.get(..rows).filter(|_| self.width == 8 && self.base == 0 && self.coding == Coding::Plain)?;
-        Some(words.iter().map(|word| u64::from_le_bytes(*word)))
-    }
-
     /// The word of every row, if they cannot differ.
     #[inline]
     pub fn constant(&self) -> Option<u64> {
         (self.width == 0).then(|| self.coding.unpack(self.base))
     }
 
-    /// Appends `convert` of each row's word. The coding is chosen once, outside the loop.
+    /// Fills `words` with those of the rows from `first` on.
+    #[inline]
+    pub(crate) fn read_words(&self, first: usize, words: &mut [u64]) {
+        read_numbers(self.numbers.get(first * self.width..).unwrap_or_default(), self.width, self.base, words);
+        self.coding.unpack_each(words);
+    }
+
+    /// Appends `convert` of each slot's word. The slots rise or fall.
     #[inline(always)]
-    pub fn extend_words<T>(&self, rows: impl Iterator<Item = usize>, out: &mut Vec<T>, convert: impl Fn(u64) -> T) {
-        match self.coding {
-            Coding::Plain => out.extend(rows.map(|row| convert(self.number(row)))),
-            Coding::Millions => out.extend(rows.map(|row| convert(Coding::Millions.unpack(self.number(row))))),
-            _ => out.extend(rows.map(|row| convert(self.word(row)))),
+    pub fn extend_words<T>(&self, slots: &[u16], out: &mut Vec<T>, convert: impl Fn(u64) -> T) {
+        let rows = slots.iter().map(|slot| usize::from(*slot));
+        match (as_long_run(slots), self.coding) {
+            (Some(run), _) => self.extend_run(run, out, convert),
+            (None, Coding::Plain) => out.extend(rows.map(|row| convert(self.number(row)))),
+            (None, _) => out.extend(rows.map(|row| convert(self.word(row)))),
+        }
+    }
+
+    fn extend_run<T>(&self, rows: Range<usize>, out: &mut Vec<T>, convert: impl Fn(u64) -> T) {
+        let mut block = [0; BLOCK_ROWS];
+        for start in rows.clone().step_by(BLOCK_ROWS) {
+            let words = &mut block[..BLOCK_ROWS.min(rows.end - start)];
+            self.read_words(start, words);
+            out.extend(words.iter().map(|word| convert(*word)));
         }
     }
 
     #[inline]
-    pub fn extend_doubles(&self, rows: impl Iterator<Item = usize>, out: &mut Vec<f64>) {
-        if let Coding::Decimal(places) = self.coding {
-            let unit = POWERS_OF_TEN[usize::from(places)];
-            out.extend(rows.map(|row| word::to_i64(self.number(row)) as f64 / unit));
-        } else {
-            out.extend(rows.map(|row| word::to_f64(self.number(row))));
+    pub fn extend_doubles(&self, slots: &[u16], out: &mut Vec<f64>) {
+        let rows = slots.iter().map(|slot| usize::from(*slot));
+        match (as_long_run(slots), self.coding) {
+            (Some(run), _) => self.extend_run(run, out, word::to_f64),
+            (None, Coding::Decimal(places)) => {
+                let unit = POWERS_OF_TEN[usize::from(places)];
+                out.extend(rows.map(|row| word::to_i64(self.number(row)) as f64 / unit));
+            }
+            (None, _) => out.extend(rows.map(|row| word::to_f64(self.number(row)))),
         }
     }
 
@@ -160,11 +175,14 @@ impl<'a> LaneView<'a> {
     pub fn string(&self, row: usize) -> Result<Bytes<'a>> {
         match self.coding {
             Coding::Short(length) => Ok(unpack_short(self.number(row), length)),
-            _ => match read_from_heap(self.heap, self.number(row)) {
-                Some(bytes) => Ok(Bytes::Borrowed(bytes)),
-                None => Err(damaged(self.extent, "has a string that does not fit it")),
-            },
+            _ => self.heap_string(row).map(Bytes::Borrowed),
         }
+    }
+
+    #[inline(always)]
+    fn heap_string(&self, row: usize) -> Result<&'a [u8]> {
+        read_from_heap(self.heap, self.number(row))
+            .ok_or_else(|| damaged(self.extent, "has a string that does not fit it"))
     }
 
     /// Appends the rows' strings to `bytes`, and the end of each to `ends`, if they are all short. They need no resolving.
@@ -177,11 +195,7 @@ impl<'a> LaneView<'a> {
     ) -> bool {
         let Coding::Short(length) = self.coding else { return false };
         ends.extend(rows.map(|row| {
-            let aligned =
-                if self.is_null(row) { 0 } else { self.number(row).unbounded_shl(64 - 8 * u32::from(length)) };
-            // A copy of fixed size is one instruction; the padding is then cut off.
-            bytes.extend_from_slice(&aligned.to_be_bytes());
-            bytes.truncate(bytes.len() - aligned.trailing_zeros() as usize / 8);
+            append_short(if self.is_null(row) { 0 } else { self.number(row) }, length, bytes);
             bytes.len()
         }));
         true
@@ -198,12 +212,41 @@ impl<'a> LaneView<'a> {
         })
     }
 
-    /// Appends the rows to `lane`, with strings as they are stored.
-    pub fn append_to(&self, lane: &mut Lane, mut rows: impl Iterator<Item = usize>) -> Result<()> {
+    /// Appends the rows in `slots` to `lane`, with strings as they are stored.
+    pub fn append_to(&self, lane: &mut Lane, slots: &[u16]) -> Result<()> {
         if self.kind.holds_bytes() || self.may_have_nulls() {
-            return rows.try_for_each(|row| self.cell(row).map(|cell| lane.push(cell)));
+            return slots.iter().try_for_each(|slot| self.cell((*slot).into()).map(|cell| lane.push(cell)));
         }
-        self.extend_words(rows, &mut lane.words, |word| word);
+        self.extend_words(slots, &mut lane.words, |word| word);
+        Ok(())
+    }
+
+    /// As `append_to`, for the first `rows` rows. It leaves room for one more, which an insertion adds.
+    pub(crate) fn append_all_to(&self, lane: &mut Lane, rows: usize) -> Result<()> {
+        let first = lane.len();
+        if self.may_have_nulls() {
+            lane.nulls.resize(first, false);
+            lane.nulls.extend((0..rows).map(|row| self.is_null(row)));
+        }
+        if !self.kind.holds_bytes() {
+            lane.words.reserve(rows + 1);
+            lane.words.resize(first + rows, 0);
+            self.read_words(0, &mut lane.words[first..]);
+            let nulls = lane.words[first..].iter_mut().zip(lane.nulls.get(first..).unwrap_or_default());
+            nulls.for_each(|(word, is_null)| *word = if *is_null { 0 } else { *word });
+            return Ok(());
+        }
+        let Coding::Short(length) = self.coding else {
+            lane.strings.reserve(rows + 1, self.heap.len().min(16 * rows));
+            for row in 0..rows {
+                lane.strings.push(if self.is_null(row) { &[] } else { self.heap_string(row)? });
+            }
+            return Ok(());
+        };
+        lane.strings.reserve(rows + 1, rows * usize::from(length) + 8);
+        for number in (0..rows).map(|row| if self.is_null(row) { 0 } else { self.number(row) }) {
+            lane.strings.push_with(|bytes| append_short(number, length, bytes));
+        }
         Ok(())
     }
 
@@ -246,6 +289,21 @@ impl<'a> LaneView<'a> {
             _ => mask.clear(),
         }
     }
+}
+
+/// The rows that rising or falling `slots` name, if they are many and rise without a gap.
+#[inline(always)]
+fn as_long_run(slots: &[u16]) -> Option<Range<usize>> {
+    let run = usize::from(*slots.first()?)..usize::from(*slots.last()?) + 1;
+    (slots.len() >= 16 && run.len() == slots.len()).then_some(run)
+}
+
+#[inline(always)]
+fn append_short(number: u64, length: u8, bytes: &mut Vec<u8>) {
+    let aligned = number.unbounded_shl(64 - 8 * u32::from(length));
+    // A copy of fixed size is one instruction; the padding is then cut off.
+    bytes.extend_from_slice(&aligned.to_be_bytes());
+    bytes.truncate(bytes.len() - aligned.trailing_zeros() as usize / 8);
 }
 
 /// A string in a heap is its length, in one byte or as 0xFF and four bytes, and then its bytes.

@@ -13,7 +13,7 @@ mod encode;
 mod lane;
 
 use bvdb_storage::{Extent, Payload};
-use bvdb_types::{Error, Result, error};
+use bvdb_types::{Error, Result};
 
 pub(crate) use self::coding::pack_short;
 pub(crate) use self::edit::NodeEditor;
@@ -23,6 +23,8 @@ use crate::rows::{Cell, LaneKind, Rows};
 
 /// The most rows or entries in a node.
 pub(crate) const MAX_ROWS: usize = 2048;
+/// Lanes are packed and unpacked this many rows at a time, in a buffer on the stack.
+const BLOCK_ROWS: usize = 128;
 /// The most levels in a tree.
 pub(crate) const MAX_HEIGHT: usize = 32;
 
@@ -54,14 +56,17 @@ pub(crate) struct Level(pub u8);
 impl Level {
     pub const LEAF: Self = Self(0);
 
+    #[inline]
     pub fn above(self) -> Self {
         Self(self.0 + 1)
     }
 
+    #[inline]
     pub fn below(self) -> Self {
         Self(self.0 - 1)
     }
 
+    #[inline]
     pub fn index(self) -> usize {
         self.0.into()
     }
@@ -144,7 +149,7 @@ pub struct Node<'a> {
 /// The error for a node that no writer would have made.
 #[cold]
 pub(crate) fn damaged(extent: Extent, fault: &str) -> Error {
-    error!(Corrupt, "the database is corrupt: page {} {fault}", extent.first_page())
+    extent.damaged(format_args!("it {fault}"))
 }
 
 #[inline(always)]
@@ -165,9 +170,24 @@ fn write_u32(bytes: &mut [u8], at: usize, value: usize) {
     bytes[at..at + 4].copy_from_slice(&u32::try_from(value).unwrap_or(u32::MAX).to_le_bytes());
 }
 
+/// Where the numbers of a lane of fixed width start. [`Node::is_well_laid_out`] checks the rest of its descriptor.
+#[inline(always)]
+fn fixed_lane_at(node: &[u8], lane: usize) -> Option<usize> {
+    let descriptor = node.get(HEADER_BYTES + lane * DESCRIPTOR_BYTES..)?.first_chunk::<DESCRIPTOR_BYTES>()?;
+    Some(read_u32(descriptor, 8))
+}
+
+/// The number in an element of a [fixed](Node::fixed) lane.
+#[inline(always)]
+pub(crate) fn number<const WIDTH: usize>(bytes: &[u8; WIDTH]) -> u64 {
+    let mut eight = [0; 8];
+    eight[..WIDTH].copy_from_slice(bytes);
+    u64::from_le_bytes(eight)
+}
+
 impl<'a> Node<'a> {
     /// Reads the header, choosing the shape by the node's level.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn parse(payload: Payload<'a>, extent: Extent, leaf: &'a Shape, inner: &'a Shape) -> Result<Self> {
         let Some(header) = payload.first_chunk::<HEADER_BYTES>() else {
             return Err(damaged(extent, "is too short for a node"));
@@ -239,6 +259,14 @@ impl<'a> Node<'a> {
         LaneView::stored(&self.payload, lane, spec.kind, self.extent)
     }
 
+    /// A lane whose width is fixed at `WIDTH`, as its bytes.
+    #[inline(always)]
+    pub(crate) fn fixed<const WIDTH: usize>(&self, lane: usize) -> Result<&[[u8; WIDTH]]> {
+        let node = &*self.payload;
+        let numbers = fixed_lane_at(node, lane).and_then(|at| node.get(at..)?.get(..self.rows * WIDTH));
+        numbers.map(|numbers| numbers.as_chunks().0).ok_or_else(|| self.damaged("has a lane that does not fit it"))
+    }
+
     /// The error for contents that make no sense to the caller.
     pub fn damaged(&self, fault: &str) -> Error {
         damaged(self.extent, fault)
@@ -247,7 +275,7 @@ impl<'a> Node<'a> {
     /// Appends every row to `rows`, with overflowing values as they are stored.
     pub(crate) fn decode_into(&self, rows: &mut Rows) -> Result<()> {
         for (index, lane) in rows.lanes.iter_mut().enumerate() {
-            self.lane(index)?.append_to(lane, 0..self.rows)?;
+            self.lane(index)?.append_all_to(lane, self.rows)?;
         }
         Ok(())
     }
@@ -263,16 +291,21 @@ impl<'a> Node<'a> {
         (0..self.stored_lanes()).map(|lane| Ok(self.lane(lane)?.cell(row)?.weight())).sum()
     }
 
-    /// Whether the lanes and the heap follow each other without overlap, as an edit in place assumes.
+    /// Whether the lanes and the heap follow each other without overlap, and fixed lanes are as their tree says, as an
+    /// edit in place assumes.
     pub(crate) fn is_well_laid_out(&self) -> Result<bool> {
         let mut end = HEADER_BYTES + self.stored_lanes() * DESCRIPTOR_BYTES;
         for lane in 0..self.stored_lanes() {
             let place = lane::Descriptor::read(&self.payload, lane, self.lanes[lane].kind, self.extent)?;
-            if place.nulls_at != end {
+            let is_plain = place.base == 0 && place.coding == coding::Coding::Plain && !place.has_nulls();
+            if place.nulls_at != end
+                || self.lanes[lane].fixed_width.is_some_and(|width| !is_plain || place.width != usize::from(width))
+            {
                 return Ok(false);
             }
             end = place.end;
         }
-        Ok((end..=self.payload.len()).contains(&read_u32(&self.payload, HEAP_END_AT)))
+        let has_its_lanes = self.level() == Level::LEAF || self.stored_lanes() == self.lanes.len();
+        Ok(has_its_lanes && (end..=self.payload.len()).contains(&read_u32(&self.payload, HEAP_END_AT)))
     }
 }

@@ -163,6 +163,7 @@ fn nearest_rows_come_in_order_of_distance_with_the_boxless_last() {
                 Ok(())
             };
             promised = cursor.next(&pages, &model.tree, &filter, &metric, 7, take).unwrap();
+            found[before..].sort_by(f64::total_cmp);
             assert!(found[before..].iter().all(|distance| *distance >= least));
         }
         assert_eq!(found.len(), 700);

@@ -72,6 +72,11 @@ impl Device for DiskFile {
         self.file.sync_data()
     }
 
+    #[cfg(target_os = "linux")]
+    fn start_saving(&self) {
+        system::start_saving(&self.file);
+    }
+
     fn sync_directory(&self) -> io::Result<()> {
         // Through a link, the new name is in the target's directory.
         let path = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());

@@ -32,6 +32,9 @@ pub(crate) trait Device: Send + Sync {
     /// Returns once all earlier writes would survive a power cut.
     fn sync(&self) -> io::Result<()>;
 
+    /// Lets the disk begin on earlier writes, so that the next sync has less to wait for. It promises nothing.
+    fn start_saving(&self) {}
+
     /// Makes the device's name survive a power cut.
     fn sync_directory(&self) -> io::Result<()>;
 

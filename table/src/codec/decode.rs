@@ -61,8 +61,8 @@ impl ColumnDecoder {
             column.nulls.extend(rows.clone().map(|row| lane.is_null(row)));
         }
         match (self.codec, &mut column.data) {
-            (Codec::Integer, ColumnData::Integer(values)) => lane.extend_words(rows, values, word::to_i64),
-            (Codec::Double, ColumnData::Double(values)) => lane.extend_doubles(rows, values),
+            (Codec::Integer, ColumnData::Integer(values)) => lane.extend_words(slots, values, word::to_i64),
+            (Codec::Double, ColumnData::Double(values)) => lane.extend_doubles(slots, values),
             (Codec::Point | Codec::Box, ColumnData::Geometry(values)) => {
                 self.decode_rectangles(leaf, &lane, slots, values)?
             }
@@ -117,9 +117,9 @@ impl ColumnDecoder {
     ) -> Result<()> {
         let rows = slots.iter().map(|slot| usize::from(*slot));
         match (self.codec, data) {
-            (Codec::Boolean, ColumnData::Boolean(values)) => lane.extend_words(rows, values, |word| word != 0),
+            (Codec::Boolean, ColumnData::Boolean(values)) => lane.extend_words(slots, values, |word| word != 0),
             (Codec::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
-                lane.extend_words(rows, values, |word| {
+                lane.extend_words(slots, values, |word| {
                     Decimal::new(word::to_i64(word).into(), scale).unwrap_or_default()
                 });
             }
@@ -172,7 +172,7 @@ impl ColumnDecoder {
         for (coordinates, lane) in self.coordinates.iter_mut().zip(self.lanes).take(if is_point { 2 } else { 4 }) {
             let lane = leaf.lane(lane)?;
             coordinates.clear();
-            lane.extend_doubles(rows.clone(), coordinates);
+            lane.extend_doubles(slots, coordinates);
             is_plain &= !lane.may_have_nulls() & coordinates.iter().fold(true, |all, number| all & number.is_finite());
         }
         let [x_min, y_min, x_max, y_max] = &self.coordinates;

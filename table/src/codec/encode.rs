@@ -14,6 +14,7 @@ impl Codec {
             (Self::Boolean, ColumnData::Boolean(values)) => words(column, values, lane, |value| (*value).into()),
             (Self::Integer, ColumnData::Integer(values)) => words(column, values, lane, |value| word::from_i64(*value)),
             (Self::Double, ColumnData::Double(values)) => words(column, values, lane, |value| word::from_f64(*value)),
+            (Self::Text, ColumnData::Text(values)) if column.nulls.is_empty() => lane.strings.extend_from_texts(values),
             (Self::Text, ColumnData::Text(values)) => {
                 strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes()))
             }
@@ -64,7 +65,9 @@ fn short_decimal(value: Decimal, scale: u8) -> Result<u64> {
 
 #[inline(always)]
 fn words<T>(column: &Column, values: &[T], lane: &mut Lane, to_word: impl Fn(&T) -> u64) {
-    if column.nulls.is_empty() {
+    if let ([value], []) = (values, &column.nulls[..]) {
+        lane.words.push(to_word(value));
+    } else if column.nulls.is_empty() {
         lane.words.extend(values.iter().map(to_word));
     } else {
         let cells = values
@@ -89,9 +92,14 @@ fn strings(column: &Column, lane: &mut Lane, write: impl Fn(usize, &mut Vec<u8>)
 #[inline]
 fn sides(column: &Column, values: &[Geometry], part: Part, lane: &mut Lane) {
     let (Part::Own(side) | Part::Side(side)) = part;
-    lane.words.reserve(values.len());
     for (row, value) in values.iter().enumerate() {
-        let bounds = value.bounds().filter(|_| !column.is_null(row));
-        lane.push(bounds.map_or(Cell::Null, |bounds| Cell::Word(word::from_f64(bounds.sides()[usize::from(side)]))));
+        let number = match value.as_point() {
+            Some((x, y)) => Some(if side % 2 == 0 { x } else { y }),
+            None => value.bounds().map(|bounds| bounds.sides()[usize::from(side)]),
+        };
+        match number.filter(|_| !column.is_null(row)) {
+            Some(number) => lane.words.push(word::from_f64(number)),
+            None => lane.push(Cell::Null),
+        }
     }
 }

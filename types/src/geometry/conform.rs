@@ -9,6 +9,22 @@ impl Geometry {
     #[doc(hidden)]
     #[inline]
     pub fn conformed(self, data_type: DataType) -> Result<Self> {
+        if self.is_plainly(data_type) { Ok(self) } else { self.converted(data_type) }
+    }
+
+    /// Whether it is a point or a rectangle that `data_type` takes as it is.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn is_plainly(&self, data_type: DataType) -> bool {
+        let DataType::Geometry(GeometryType { kind, srid: wanted, is_box }) = data_type else { return false };
+        match (&self.0, kind, is_box) {
+            (Representation::Point { srid, .. }, None | Some(GeometryKind::Point), false)
+            | (Representation::Rect { srid, .. }, None, _) => wanted.is_none_or(|wanted| wanted == *srid),
+            _ => false,
+        }
+    }
+
+    fn converted(self, data_type: DataType) -> Result<Self> {
         match data_type {
             DataType::Geometry(admitted) => {
                 self.with_admitted_srid(admitted, 0)?.with_admitted_kind(admitted, data_type)

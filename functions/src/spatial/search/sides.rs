@@ -20,14 +20,6 @@ pub enum BoxQuery {
 impl BoxQuery {
     pub(super) const ANY: Self = Self::Sides { low: [f64::NEG_INFINITY; 4], high: [f64::INFINITY; 4] };
 
-    /// The window, if all that is asked is that the box meets it.
-    #[inline]
-    pub fn as_window(&self) -> Option<Rect> {
-        let Self::Sides { low, high } = self else { return None };
-        let is_window = low[..2] == [f64::NEG_INFINITY; 2] && high[2..] == [f64::INFINITY; 2];
-        is_window.then_some(Rect { x_min: low[X_MAX], y_min: low[Y_MAX], x_max: high[X_MIN], y_max: high[Y_MIN] })
-    }
-
     /// Whether a geometry with these bounds passes.
     pub fn admits(&self, bounds: Option<Rect>) -> bool {
         match (self, bounds.map(|bounds| bounds.sides())) {

@@ -1,0 +1,164 @@
+//! The loops over a lane, in the widest vector instructions that the processor has, chosen at run time.
+//!
+//! A lane is little-endian numbers of 1 to 8 bytes each. The kernels that read one widen its numbers to 64 bits with
+//! one byte shuffle, so one kernel serves every width. Loops over whole words are left to the compiler: see [`widely`].
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+/// Runs `work` compiled for the processor's vectors. That reaches only as far as inlining does, so `work` is marked
+/// `#[inline(always)]` and holds plain loops over slices.
+#[inline(always)]
+pub(crate) fn widely<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    match x86::vectors() {
+        // SAFETY: the processor has the features that the function is compiled for.
+        x86::Vectors::Avx512 => return unsafe { x86::with_avx512(work) },
+        // SAFETY: as above.
+        x86::Vectors::Avx2 => return unsafe { x86::with_avx2(work) },
+        x86::Vectors::Basic => {}
+    }
+    work()
+}
+
+/// A bit for each of up to 64 answers, the first lowest.
+#[inline(always)]
+pub(crate) fn bits_of(answers: impl Iterator<Item = bool>) -> u64 {
+    let mut bits = 0;
+    for (bit, answer) in answers.enumerate() {
+        bits |= u64::from(answer) << (bit % 64);
+    }
+    bits
+}
+
+/// The least and the greatest word; reversed if there are none.
+pub(crate) fn extremes(words: &[u64]) -> [u64; 2] {
+    widely(
+        #[inline(always)]
+        || {
+            let (mut least, mut greatest) = (u64::MAX, 0);
+            for word in words {
+                (least, greatest) = (least.min(*word), greatest.max(*word));
+            }
+            [least, greatest]
+        },
+    )
+}
+
+/// The number at `index` in a lane of `width`-byte numbers; bytes past the end read as zero.
+#[inline(always)]
+pub(crate) fn read_number(bytes: &[u8], width: usize, index: usize) -> u64 {
+    let at = index * width;
+    let loaded = match bytes.get(at..at + 8) {
+        Some(eight) => u64::from_le_bytes(eight.try_into().unwrap_or_default()),
+        None => read_near_end(bytes, at),
+    };
+    loaded & greatest_number(width)
+}
+
+#[cold]
+fn read_near_end(bytes: &[u8], at: usize) -> u64 {
+    bytes.iter().skip(at).rev().fold(0, |number, byte| number << 8 | u64::from(*byte))
+}
+
+#[inline(always)]
+pub(crate) fn greatest_number(width: usize) -> u64 {
+    u64::MAX.unbounded_shr(64 - 8 * width as u32)
+}
+
+/// Fills `numbers` with `base` plus each of a lane's first numbers.
+#[inline]
+pub(crate) fn read_numbers(bytes: &[u8], width: usize, base: u64, numbers: &mut [u64]) {
+    #[cfg(target_arch = "x86_64")]
+    let done = match x86::vectors() {
+        // SAFETY: the processor has the features that the function is compiled for.
+        x86::Vectors::Avx512 => unsafe { x86::read_avx512(bytes, width, base, numbers) },
+        // SAFETY: as above.
+        x86::Vectors::Avx2 => unsafe { x86::read_avx2(bytes, width, base, numbers) },
+        x86::Vectors::Basic => 0,
+    };
+    #[cfg(not(target_arch = "x86_64"))]
+    let done = 0;
+    for (index, number) in numbers.iter_mut().enumerate().skip(done) {
+        *number = base.wrapping_add(read_number(bytes, width, index));
+    }
+}
+
+/// Clears from `mask` the rows whose number is outside `low..=high`. `width` is 1 to 8 and `low <= high`.
+#[inline]
+pub(crate) fn retain_in_range(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [u64]) {
+    #[cfg(target_arch = "x86_64")]
+    match x86::vectors() {
+        // SAFETY: the processor has the features that the function is compiled for.
+        x86::Vectors::Avx512 => return unsafe { x86::retain_avx512(bytes, width, low, high, mask) },
+        // SAFETY: as above.
+        x86::Vectors::Avx2 => return unsafe { x86::retain_avx2(bytes, width, low, high, mask) },
+        x86::Vectors::Basic => {}
+    }
+    retain_portable(bytes, width, low, high, mask);
+}
+
+fn retain_portable(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [u64]) {
+    for (block, word) in mask.iter_mut().enumerate().filter(|(_, word)| **word != 0) {
+        *word &= test_block(bytes, width, low, high, block, *word);
+    }
+}
+
+/// Tests one block of 64 rows, as far as `wanted` has bits.
+#[inline]
+fn test_block(bytes: &[u8], width: usize, low: u64, high: u64, block: usize, wanted: u64) -> u64 {
+    (wanted.trailing_zeros()..64 - wanted.leading_zeros()).fold(0, |hits, bit| {
+        let number = read_number(bytes, width, block * 64 + bit as usize);
+        hits | u64::from(number.wrapping_sub(low) <= high - low) << bit
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    type Kernel = fn(&[u8], usize, u64, u64, &mut [u64]);
+
+    fn kernels() -> Vec<Kernel> {
+        let mut kernels: Vec<Kernel> = vec![retain_portable, retain_in_range];
+        #[cfg(target_arch = "x86_64")]
+        if x86::vectors() != x86::Vectors::Basic {
+            // SAFETY: the processor has AVX2.
+            kernels.push(|bytes, width, low, high, mask| unsafe { x86::retain_avx2(bytes, width, low, high, mask) });
+        }
+        kernels
+    }
+
+    #[test]
+    fn every_kernel_agrees_with_plain_comparison_at_every_width() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let (width, rows) = (random.usize(1..=8), random.usize(1..200));
+            let numbers: Vec<u64> = (0..rows).map(|_| random.u64(..=greatest_number(width))).collect();
+            let mut bytes: Vec<u8> = numbers.iter().flat_map(|number| number.to_le_bytes()[..width].to_vec()).collect();
+            bytes.extend((0..random.usize(..80)).map(|_| 0xAB));
+            let [a, b] = [0, 1].map(|_| numbers[random.usize(..rows)]);
+            let (low, high) = (a.min(b), a.max(b));
+            let (mut before, mut expected) = ([0u64; 4], [0u64; 4]);
+            for row in (0..rows).filter(|_| random.u8(..) < 200) {
+                before[row / 64] |= 1 << (row % 64);
+                expected[row / 64] |= u64::from((low..=high).contains(&numbers[row])) << (row % 64);
+            }
+            let mut read = vec![0; rows];
+            read_numbers(&bytes, width, 0, &mut read);
+            assert_eq!(read, numbers);
+            #[cfg(target_arch = "x86_64")]
+            if x86::vectors() != x86::Vectors::Basic {
+                // SAFETY: the processor has AVX2.
+                let done = unsafe { x86::read_avx2(&bytes, width, 7, &mut read) };
+                assert!(read[..done].iter().zip(&numbers).all(|(read, number)| *read == number.wrapping_add(7)));
+            }
+            for kernel in kernels() {
+                let mut mask = before;
+                kernel(&bytes, width, low, high, &mut mask);
+                assert_eq!(mask, expected, "width {width}");
+            }
+        }
+    }
+}
