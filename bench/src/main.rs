@@ -66,7 +66,7 @@ fn main() -> Result<()> {
             };
             keep(bench.run(name, &suite)?)?;
         }
-        if is_chosen("hostile") && turn == 0 {
+        if is_chosen("hostile") {
             keep(hostile::run(bench.folder(), rows)?)?;
         }
     }

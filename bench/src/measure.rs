@@ -1,6 +1,5 @@
 //! Running a suite: loading each contender, timing its work, and checking its answers against bvdb's.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -8,12 +7,13 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
+use crate::data::Row;
 use crate::engine::{Answer, Engine, Run, System};
 use crate::suite::{Contender, Manner, Step, Suite, Work, work};
 
 const ROUNDS: usize = 5;
 /// A round is as many queries as take this long, so a slow system answers fewer.
-const ROUND_SECONDS: f64 = 0.2;
+const ROUND_SECONDS: f64 = 0.1;
 const LOADS: usize = 3;
 /// A load is not repeated once this much time has gone into it.
 const LOAD_SECONDS: f64 = 6.0;
@@ -65,76 +65,75 @@ impl Bench {
 
     /// The first contender of a suite is bvdb, whose answers the others must give.
     pub fn run(&self, name: &str, suite: &Suite) -> Result<Vec<Record>> {
-        let (mut records, mut expected) = (Vec::new(), HashMap::new());
         let is_chosen =
             |it: &&Contender| it.system == System::Bvdb || self.peers.is_empty() || self.peers.contains(&it.system);
+        let mut entrants = Vec::new();
         for contender in suite.contenders.iter().filter(is_chosen) {
             let label =
                 format!("{name}, {} rows: {} {}", suite.data.rows.len(), contender.system.name(), contender.variant);
             eprintln!("{label}");
-            let Some(Loaded { mut engine, folder, seconds }) = self.load(suite, contender).context(label.clone())?
-            else {
-                continue;
-            };
-            let version = engine.version();
-            let mut record = |work: &str, unit, mut figures: Vec<f64>| {
+            entrants.extend(self.load(suite, contender, label.clone()).context(label)?);
+        }
+        for work in &suite.works {
+            eprintln!("{name}, {} rows: {}", suite.data.rows.len(), work.name);
+            race(&mut entrants, work)?;
+        }
+        let records = entrants.iter().flat_map(|entrant| {
+            entrant.figures.iter().map(|(work, unit, figures)| {
+                let mut figures = figures.clone();
                 figures.sort_by(f64::total_cmp);
                 let median = (figures[(figures.len() - 1) / 2] + figures[figures.len() / 2]) / 2.0;
-                let spread = (figures.len() > 1).then(|| (figures[figures.len() - 1] - figures[0]) / 2.0 / median);
-                let (suite, rows, system, variant) =
-                    (name.into(), suite.data.rows.len(), contender.system, contender.variant.into());
-                records.push(Record {
-                    suite,
-                    rows,
-                    work: work.into(),
-                    system,
-                    version: version.clone(),
-                    variant,
-                    unit,
+                Record {
+                    suite: name.into(),
+                    rows: suite.data.rows.len(),
+                    work: (*work).into(),
+                    system: entrant.contender.system,
+                    version: entrant.engine.version(),
+                    variant: entrant.contender.variant.into(),
+                    unit: *unit,
                     median,
-                    spread,
-                });
-            };
-            let inserted = contender.rows_inserted_singly(suite);
-            match inserted {
-                Some(rows) => {
-                    record(work::INSERT, Unit::Seconds, seconds.iter().map(|seconds| seconds / rows as f64).collect())
+                    spread: (figures.len() > 1).then(|| (figures[figures.len() - 1] - figures[0]) / 2.0 / median),
                 }
-                None if contender.system != System::Rstar => record(work::LOAD, Unit::Seconds, seconds),
-                None => {}
-            }
-            if contender.system.is_one_file() && inserted.is_none_or(|rows| rows == suite.data.rows.len()) {
-                let sizes = std::fs::read_dir(&folder)?.map(|file| Ok(file?.metadata()?.len() as f64));
-                record(work::SIZE, Unit::Bytes, vec![sizes.sum::<Result<f64>>()?]);
-            }
-            for work in &suite.works {
-                let Some((_, statements)) = contender.queries.iter().find(|(name, _)| *name == work.name) else {
-                    continue;
-                };
-                let figures = time(&mut *engine, work, statements, expected.entry(work.name).or_default());
-                record(work.name, Unit::Seconds, figures.with_context(|| format!("{label}: {}", work.name))?);
-            }
-        }
-        Ok(records)
+            })
+        });
+        Ok(records.collect())
     }
 
-    fn load(&self, suite: &Suite, contender: &Contender) -> Result<Option<Loaded>> {
+    /// `None` if the system is not installed.
+    fn load<'s>(&self, suite: &Suite, contender: &'s Contender, label: String) -> Result<Option<Entrant<'s>>> {
         let mut seconds = Vec::new();
-        loop {
+        let (folder, engine) = loop {
             let folder = shared_folder(self.folder())?;
             let Some(mut engine) = contender.system.start(folder.path(), &self.python)? else { return Ok(None) };
             seconds.push(contender.setup.iter().map(|step| run_step(&mut *engine, suite, step)).sum::<Result<f64>>()?);
             if seconds.len() == LOADS || seconds.iter().sum::<f64>() > LOAD_SECONDS {
-                return Ok(Some(Loaded { engine, folder, seconds }));
+                break (folder, engine);
             }
+        };
+        let (inserted, mut figures) = (contender.rows_inserted_singly(suite), Vec::new());
+        match inserted {
+            Some(rows) => {
+                figures.push((work::INSERT, Unit::Seconds, seconds.iter().map(|all| all / rows as f64).collect()))
+            }
+            None if contender.system != System::Rstar => figures.push((work::LOAD, Unit::Seconds, seconds)),
+            None => {}
         }
+        if contender.system.is_one_file() && inserted.is_none_or(|rows| rows == suite.data.rows.len()) {
+            let sizes = std::fs::read_dir(&folder)?.map(|file| Ok(file?.metadata()?.len() as f64));
+            figures.push((work::SIZE, Unit::Bytes, vec![sizes.sum::<Result<f64>>()?]));
+        }
+        Ok(Some(Entrant { contender, label, engine, _folder: folder, figures }))
     }
 }
 
-struct Loaded {
+/// A contender that has loaded the data.
+struct Entrant<'s> {
+    contender: &'s Contender,
+    label: String,
     engine: Box<dyn Engine>,
-    folder: TempDir,
-    seconds: Vec<f64>,
+    _folder: TempDir,
+    /// For each work, the figure of each round.
+    figures: Vec<(&'static str, Unit, Vec<f64>)>,
 }
 
 /// Returns the seconds that count towards the load.
@@ -153,35 +152,74 @@ fn run_step(engine: &mut dyn Engine, suite: &Suite, step: &Step) -> Result<f64> 
     Ok(if matches!(step, Step::Untimed(_)) { 0.0 } else { started.elapsed().as_secs_f64() })
 }
 
-/// The seconds per query of each round. `expected` is filled by the first contender.
-fn time(engine: &mut dyn Engine, work: &Work, statements: &[String], expected: &mut Vec<Answer>) -> Result<Vec<f64>> {
-    let mut run = |parameters| match work.manner {
-        Manner::Reopening => engine.open_and_run(&statements[0], parameters),
-        _ => engine.run(statements, parameters),
-    };
-    let per_query = |run: Run| run.seconds / run.answers.len() as f64;
-    if work.manner == Manner::Writing {
-        let rounds = work.parameters.chunks(work.parameters.len().div_ceil(ROUNDS));
-        return rounds.map(|parameters| run(parameters).map(per_query)).collect();
-    }
-    if expected.is_empty() {
-        *expected = run(&work.parameters)?.answers;
-    }
-    // Doubling up to a round's length also warms the caches.
-    let mut count = 1;
-    loop {
-        let Run { seconds, answers } = run(&work.parameters[..count])?;
-        for (at, (answer, expected)) in answers.iter().zip(&*expected).enumerate() {
-            ensure!(
-                answer.agrees_with(*expected),
-                "{answer:?} is not bvdb's {expected:?} for {:?}",
-                work.parameters[at]
-            );
+/// Times one work. The entrants take turns round by round, so that a change in the machine's speed meets them all.
+fn race(entrants: &mut [Entrant<'_>], work: &Work) -> Result<()> {
+    let (mut expected, mut runners) = (Vec::new(), Vec::new());
+    for Entrant { contender, label, engine, figures, .. } in entrants {
+        let Some((_, statements)) = contender.queries.iter().find(|(name, _)| *name == work.name) else { continue };
+        let mut runner = Runner { engine: &mut **engine, work, statements, queries: 0 };
+        if work.manner != Manner::Writing {
+            runner.check(&mut expected).with_context(|| format!("{label}: {}", work.name))?;
         }
-        if count == work.parameters.len() || (seconds > ROUND_SECONDS / 2.0 && count > 2) {
-            break;
-        }
-        count = (2 * count).min(work.parameters.len());
+        runners.push((runner, &*label, Vec::new(), figures));
     }
-    (0..ROUNDS).map(|_| run(&work.parameters[..count]).map(per_query)).collect()
+    for round in 0..ROUNDS {
+        for (runner, label, rounds, _) in &mut runners {
+            rounds.push(runner.round(round).with_context(|| format!("{label}: {}", work.name))?);
+        }
+    }
+    runners.into_iter().for_each(|(_, _, rounds, figures)| figures.push((work.name, Unit::Seconds, rounds)));
+    Ok(())
+}
+
+struct Runner<'a> {
+    engine: &'a mut dyn Engine,
+    work: &'a Work,
+    statements: &'a [String],
+    /// How many of the work's queries have had their answers checked. Only those are timed.
+    queries: usize,
+}
+
+impl Runner<'_> {
+    fn run(&mut self, parameters: &[Row]) -> Result<Run> {
+        match self.work.manner {
+            Manner::Reopening => self.engine.open_and_run(&self.statements[0], parameters),
+            Manner::Growing => self.engine.run_growing(self.statements, parameters),
+            Manner::Reading | Manner::Writing => self.engine.run(self.statements, parameters),
+        }
+    }
+
+    /// Runs ever more queries, up to a round's length, which also warms the caches. The first runner fills `expected`.
+    fn check(&mut self, expected: &mut Vec<Answer>) -> Result<()> {
+        let parameters = &self.work.parameters;
+        if expected.is_empty() {
+            *expected = self.run(parameters)?.answers;
+        }
+        loop {
+            self.queries = (2 * self.queries).clamp(1, parameters.len());
+            let Run { seconds, answers } = self.run(&parameters[..self.queries])?;
+            ensure!(answers.len() == self.queries, "{} queries gave {} answers", self.queries, answers.len());
+            for ((answer, expected), asked) in answers.iter().zip(&*expected).zip(parameters) {
+                ensure!(answer.agrees_with(*expected), "{answer:?} is not bvdb's {expected:?} for {asked:?}");
+            }
+            if self.queries == parameters.len() || seconds > ROUND_SECONDS * if self.queries > 2 { 1.0 } else { 10.0 } {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The seconds per query.
+    fn round(&mut self, round: usize) -> Result<f64> {
+        let parameters = &self.work.parameters;
+        if self.work.manner == Manner::Writing {
+            let share = parameters.len() / ROUNDS;
+            return Ok(self.run(&parameters[round * share..][..share])?.seconds / share as f64);
+        }
+        let (mut seconds, mut queries) = (0.0, 0);
+        while seconds < ROUND_SECONDS / 2.0 {
+            seconds += self.run(&parameters[..self.queries])?.seconds;
+            queries += self.queries;
+        }
+        Ok(seconds / queries as f64)
+    }
 }

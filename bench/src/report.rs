@@ -2,8 +2,7 @@
 
 use crate::engine::System;
 use crate::measure::{Record, Unit};
-use crate::suite::variant;
-use crate::targets::{baseline, judge};
+use crate::targets::{baseline, is_same_work, judge};
 
 pub fn render(records: &[Record]) -> String {
     let mut sections = vec![targets(records), growth(records)];
@@ -96,10 +95,8 @@ fn growth(records: &[Record]) -> String {
     let factor = |(small, large): (&Record, &Record)| format!("{}×", rounded(large.median / small.median));
     let rows = records.iter().filter(is_shown).filter_map(|own| {
         let (small, large) = sizes(own).filter(|(small, _)| small.rows == own.rows)?;
-        let is_rival =
-            |other: &&Record| other.system == System::Sqlite && (&other.suite, &other.work) == (&own.suite, &own.work);
-        let rival =
-            records.iter().find(is_rival).filter(|other| other.variant != variant::RTREE_SINGLY).and_then(sizes);
+        let is_rival = |other: &&Record| other.system == System::Sqlite && is_same_work(other, own);
+        let rival = records.iter().find(is_rival).and_then(sizes);
         let sizes = format!("{} to {}", size(small.rows), size(large.rows));
         Some(vec![
             own.suite.clone(),

@@ -11,6 +11,8 @@ enum Rival {
     SqliteRtree,
     /// The best of all databases, so not rstar.
     BestPeer,
+    /// bvdb itself, at the fastest of the equalities. The work is then the slowest of them.
+    FastestAttribute,
 }
 
 use Rival::*;
@@ -19,10 +21,11 @@ const POINTS: &[&str] = &["uniform", "clustered", "places"];
 const SHAPES: &[&str] = &["uniform", "clustered", "places", "rectangles"];
 
 /// The work, the suites, the rival, and how many times faster or smaller bvdb should be.
-const TARGETS: [(&str, &[&str], Rival, f64); 25] = [
+const TARGETS: [(&str, &[&str], Rival, f64); 27] = [
     (work::WINDOW, SHAPES, SqliteRtree, 10.0),
     (work::WINDOW, SHAPES, Best(System::Rstar), 1.0 / 2.0),
     (work::EXACT, POINTS, Best(System::Sqlite), 3.0),
+    (work::GROWING, POINTS, Best(System::Sqlite), 10.0),
     (work::NEAREST, POINTS, Best(System::Sqlite), 10.0),
     (work::NEAREST, POINTS, Best(System::Rstar), 1.0 / 3.0),
     (work::IN_THE_AIR, &["flights"], Best(System::Sqlite), 5.0),
@@ -32,6 +35,7 @@ const TARGETS: [(&str, &[&str], Rival, f64); 25] = [
     (work::EQUALITIES[1], &["attributes"], SqliteRtree, 10.0),
     (work::EQUALITIES[2], &["attributes"], SqliteRtree, 10.0),
     (work::EQUALITIES[3], &["attributes"], SqliteRtree, 10.0),
+    ("slowest equality", &["attributes"], FastestAttribute, 1.0 / 3.0),
     (work::TOGETHER, &["events"], BestPeer, 10.0),
     (work::COUNT, POINTS, BestPeer, 20.0),
     (work::LOAD, POINTS, SqliteRtree, 8.0),
@@ -61,6 +65,7 @@ impl Rival {
             Best(system) => system.name().into(),
             SqliteRtree => "SQLite's R*Tree".into(),
             BestPeer => "the best peer".into(),
+            FastestAttribute => "bvdb's fastest".into(),
         }
     }
 
@@ -69,6 +74,7 @@ impl Rival {
             Best(system) => record.system == system,
             SqliteRtree => record.system == System::Sqlite && record.variant.starts_with(variant::RTREE),
             BestPeer => !matches!(record.system, System::Bvdb | System::Rstar),
+            FastestAttribute => record.system == System::Bvdb && record.variant == variant::CLUSTERED,
         }
     }
 }
@@ -84,6 +90,9 @@ pub fn is_same_work(a: &Record, b: &Record) -> bool {
 
 pub fn judge(records: &[Record]) -> Vec<Verdict> {
     let verdicts = TARGETS.into_iter().map(|(work, suites, rival, target)| {
+        if let FastestAttribute = rival {
+            return Verdict { work, rival: rival.name(), target, ratios: fastest_over_slowest_attribute(records) };
+        }
         let of_work = records.iter().filter(|record| record.work == work && suites.contains(&record.suite.as_str()));
         let own = of_work.filter(|record| baseline(records, record).is_some_and(|first| std::ptr::eq(first, *record)));
         let ratios = own.filter_map(|own| {
@@ -93,4 +102,18 @@ pub fn judge(records: &[Record]) -> Vec<Verdict> {
         Verdict { work, rival: rival.name(), target, ratios: ratios.collect() }
     });
     verdicts.filter(|verdict| !verdict.ratios.is_empty()).collect()
+}
+
+fn fastest_over_slowest_attribute(records: &[Record]) -> Vec<(String, usize, f64)> {
+    let is_equality = |record: &&Record| FastestAttribute.includes(record) && work::EQUALITIES.contains(&&*record.work);
+    let equalities: Vec<_> = records.iter().filter(is_equality).collect();
+    let ratio = |same_rows: &[&Record]| {
+        let medians = || same_rows.iter().map(|record| record.median);
+        (
+            same_rows[0].suite.clone(),
+            same_rows[0].rows,
+            medians().fold(f64::MAX, f64::min) / medians().fold(0.0, f64::max),
+        )
+    };
+    equalities.chunk_by(|a, b| a.rows == b.rows).map(ratio).collect()
 }

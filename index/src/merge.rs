@@ -6,7 +6,7 @@ use bvdb_types::Result;
 
 use crate::rows::Rows;
 use crate::sort::{RowOrder, Sorted};
-use crate::spool::ChunkFile;
+use crate::spool::{CHUNK_BYTES, ChunkFile};
 
 pub(crate) struct Merge<'a> {
     order: &'a dyn RowOrder,
@@ -36,11 +36,9 @@ impl Run {
         Ok(true)
     }
 
-    /// Moves out the next `at_least` rows, and those after them whose heads are below `limit`.
     #[inline]
-    fn take_below(&mut self, limit: u64, at_least: usize, rows: &mut Rows, heads: &mut Vec<u64>) {
-        let end =
-            self.next + at_least + self.heads[self.next + at_least..].iter().take_while(|head| **head < limit).count();
+    fn take(&mut self, count: usize, rows: &mut Rows, heads: &mut Vec<u64>) {
+        let end = self.next + count;
         rows.extend_range(&self.rows, self.next..end);
         heads.extend_from_slice(&self.heads[self.next..end]);
         self.next = end;
@@ -65,31 +63,31 @@ impl<'a> Merge<'a> {
         Ok(Self { order, file, runs })
     }
 
-    /// The next rows: at least one, and no more than the runs have in memory.
+    /// The next rows: at least one, and at most a few chunks.
     pub fn next(&mut self) -> Result<Option<Sorted>> {
-        // All that is still in the file lies at or above this head.
-        let Some(fence) = self.runs.iter().filter_map(|run| run.heads.last().copied()).min() else { return Ok(None) };
+        const CHUNKS: usize = 8;
+        // No run gives more than its share, and all that is still in the file lies at or above the fence.
+        let shares = self.runs.len().div_ceil(CHUNKS);
+        let limit = |run: &Run| run.heads[(run.next + run.heads.len().div_ceil(shares)).min(run.heads.len() - 1)];
+        let Some(fence) = self.runs.iter().map(limit).min() else { return Ok(None) };
         let (mut rows, mut heads) = (self.runs[0].rows.empty_like(), Vec::new());
         for run in &mut self.runs {
-            run.take_below(fence, 0, &mut rows, &mut heads);
+            let below = run.heads[run.next..].iter().take_while(|head| **head < fence).count();
+            run.take(below, &mut rows, &mut heads);
         }
         if !heads.is_empty() {
             // The stable sort finds the runs, and merges them.
             return Ok(Some(Sorted::by(self.order, rows, heads, |ranked| ranked.sort_by_key(|ranked| ranked.head))));
         }
-        // Whole keys decide among equal heads: the runs become a heap, until one has used up its chunk.
+        // Whole keys decide among equal heads: the runs become a heap, until the fence is passed.
         let runs = &mut self.runs;
         (0..runs.len()).rev().for_each(|at| sift_down(runs, at, self.order));
-        loop {
-            let rival = runs.iter().skip(1).take(2).map(|run| run.heads[run.next]).min().unwrap_or(u64::MAX);
-            runs[0].take_below(rival, 1, &mut rows, &mut heads);
-            if runs[0].next == runs[0].heads.len() {
-                break;
+        while runs.first().is_some_and(|run| run.heads[run.next] == fence) && rows.size_bytes() < CHUNK_BYTES {
+            runs[0].take(1, &mut rows, &mut heads);
+            if runs[0].next == runs[0].heads.len() && !runs[0].refill(self.order, &mut self.file)? {
+                runs.swap_remove(0);
             }
             sift_down(runs, 0, self.order);
-        }
-        if !runs[0].refill(self.order, &mut self.file)? {
-            runs.swap_remove(0);
         }
         Ok(Some(Sorted::already(rows, heads)))
     }

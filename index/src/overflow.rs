@@ -38,7 +38,7 @@ impl Deref for Resolved<'_> {
 }
 
 #[inline]
-fn looks_marked(string: &[u8]) -> bool {
+pub(crate) fn looks_marked(string: &[u8]) -> bool {
     string.len() >= REFERENCE_BYTES && string[string.len() - 1] >= INLINE_MARK
 }
 
@@ -79,17 +79,13 @@ pub(crate) fn mark_inline(buffer: &mut Vec<u8>, start: usize) {
     }
 }
 
-fn needs_storing(lane: &Lane, row: usize) -> bool {
+/// Whether the value has a stored form that differs from it.
+#[inline]
+pub(crate) fn needs_storing(lane: &Lane, row: usize) -> bool {
     lane.kind == LaneKind::Overflowing && {
         let value = lane.strings.get(row);
         value.len() > MAX_INLINE_BYTES || looks_marked(value)
     }
-}
-
-/// Whether any value of the row has a stored form that differs from it.
-#[inline]
-pub(crate) fn row_needs_storing(rows: &Rows, row: usize) -> bool {
-    rows.lanes.iter().any(|lane| needs_storing(lane, row))
 }
 
 /// Turns every value into its stored form, writing the long ones out.

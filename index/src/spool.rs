@@ -15,7 +15,7 @@ use crate::sort::{Sorted, SortedRows};
 use crate::tree::Tree;
 
 /// Rows pass between stages in chunks of at most this weight, or of one row.
-const CHUNK_BYTES: usize = 64 << 10;
+pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 /// Enough for the quantiles of a scale.
 const SAMPLE_ROWS: u64 = 16_384;
 const SAMPLE_BYTES: usize = 16 << 20;

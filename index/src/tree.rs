@@ -212,7 +212,7 @@ impl Tree {
     /// Adds a row. After an error the tree may be half changed.
     #[inline]
     pub fn insert(&self, pages: &mut WriteTransaction, root: &mut Root, rows: &Rows, row: usize) -> Result<Inserted> {
-        if self.shapes().has_long_values() && overflow::row_needs_storing(rows, row) {
+        if self.shapes().overflowing_lanes.iter().any(|lane| overflow::needs_storing(&rows.lanes[*lane], row)) {
             return self.insert_with_long_values(pages, root, rows.pick(row..row + 1));
         }
         self.insert_stored(pages, root, rows, row)

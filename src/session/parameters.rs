@@ -29,7 +29,7 @@ impl Parameters {
     }
 
     /// A value too many is ignored here, and reported by `check_count`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn set(&mut self, position: usize, value: ToSqlOutput<'_>) {
         if let Some(slot) = self.values.get_mut(position) {
             value.store_in(slot);

@@ -40,8 +40,16 @@ enum Output<'a> {
 
 impl ToSqlOutput<'_> {
     /// Puts the value in `slot`, whose buffer it reuses.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn store_in(self, slot: &mut Datum) {
+        match (&self.0, &mut *slot) {
+            (Output::Owned(Datum::Integer(new)), Datum::Integer(old)) => *old = *new,
+            (Output::Owned(Datum::Double(new)), Datum::Double(old)) => *old = *new,
+            _ => self.replace(slot),
+        }
+    }
+
+    fn replace(self, slot: &mut Datum) {
         match (self.0, slot) {
             (Output::Text(text), Datum::Text(buffer)) => text.clone_into(buffer),
             (Output::Blob(bytes), Datum::Blob(buffer)) => bytes.clone_into(buffer),

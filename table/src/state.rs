@@ -44,13 +44,17 @@ impl State {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tree_mut(&mut self, id: TreeId) -> &mut TreeState {
-        let position = self.trees.binary_search_by_key(&id, |tree| tree.id).unwrap_or_else(|position| {
-            self.trees.insert(position, self.tree(id));
-            position
-        });
+        let position =
+            self.trees.binary_search_by_key(&id, |tree| tree.id).unwrap_or_else(|position| self.add(id, position));
         &mut self.trees[position]
+    }
+
+    #[cold]
+    fn add(&mut self, id: TreeId, position: usize) -> usize {
+        self.trees.insert(position, self.tree(id));
+        position
     }
 
     /// Every field is a little-endian 64-bit word, and a counter's name is its length and then its bytes.

@@ -24,7 +24,7 @@ pub struct Transaction {
     /// Whether any page may have been written. Trees can change in place, so comparing roots would not tell.
     pub(crate) has_written: bool,
     is_broken: bool,
-    last_inserted: Option<RowBuffers>,
+    last_inserted: Option<Box<RowBuffers>>,
 }
 
 /// What [`Transaction::insert_row`] keeps from one row to the next.
@@ -135,9 +135,9 @@ impl Transaction {
         self.pages.spill(budget.dirty_bytes())?;
         let is_current =
             |buffers: &RowBuffers| buffers.table.id == table && buffers.schema_version == self.state.schema.version;
-        let mut buffers = match self.last_inserted.take().filter(is_current) {
+        let mut buffers = match self.last_inserted.take().filter(|buffers| is_current(buffers)) {
             Some(buffers) => buffers,
-            None => self.row_buffers(table)?,
+            None => Box::new(self.row_buffers(table)?),
         };
         let outcome = self.insert_through(&mut buffers, row, budget);
         self.last_inserted = Some(buffers);

@@ -127,6 +127,12 @@ impl Blobs {
 }
 
 impl Texts {
+    /// As `get`, without the checks that it starts and ends between characters.
+    #[inline(always)]
+    pub fn bytes(&self, row: usize) -> &[u8] {
+        &self.buffer.as_bytes()[self.start(row)..self.ends[row]]
+    }
+
     /// Appends the texts that end at the rising `ends` of `bytes`, checking them all at once. False, with nothing appended,
     /// if one is not UTF-8.
     #[inline]

@@ -81,6 +81,12 @@ pub trait Engine {
     /// An answer is that of the last statement.
     fn run(&mut self, statements: &[String], parameters: &[Row]) -> Result<Run>;
 
+    /// As `run`, for a search of the ten nearest. A system that cannot search by distance starts with the radius `$3`, and
+    /// doubles it until there are ten rows.
+    fn run_growing(&mut self, statements: &[String], parameters: &[Row]) -> Result<Run> {
+        self.run(statements, parameters)
+    }
+
     /// For a system that cannot read CSV itself: reads the file and runs `insert` on each record.
     fn insert_from_csv(&mut self, _insert: &str, _data: &Dataset) -> Result<()> {
         bail!("this system reads CSV with SQL")

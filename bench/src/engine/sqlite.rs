@@ -70,6 +70,19 @@ impl Engine for Sqlite {
         timed(parameters, |row| prepared.iter_mut().try_fold(Answer::default(), |_, statement| answer(statement, row)))
     }
 
+    fn run_growing(&mut self, statements: &[String], parameters: &[Row]) -> Result<Run> {
+        let mut statement = prepare(&self.connection, &statements[0])?;
+        timed(parameters, |row| {
+            let mut row = row.clone();
+            loop {
+                match answer(&mut statement, &row)? {
+                    answer if answer.rows == 10 => return Ok(answer),
+                    _ => row[2] = Datum::Double(2.0 * row[2].as_f64()),
+                }
+            }
+        })
+    }
+
     /// Numbers are parsed here, since SQLite's own parsing of doubles is neither as fast nor always exact.
     fn insert_from_csv(&mut self, insert: &str, data: &Dataset) -> Result<()> {
         let (mut statement, mut record) = (prepare(&self.connection, insert)?, csv::StringRecord::new());

@@ -42,7 +42,8 @@ pub mod work {
     pub const SIZE: &str = "file size";
     pub const WINDOW: &str = "window of 100 rows";
     pub const EXACT: &str = "exact match";
-    pub const NEAREST: &str = "10 nearest";
+    pub const NEAREST: &str = "10 nearest, radius given";
+    pub const GROWING: &str = "10 nearest, growing window";
     pub const COUNT: &str = "count of a 10% window";
     pub const BY_KEY: &str = "primary-key lookup";
     pub const OPEN: &str = "open and one query";
@@ -91,6 +92,8 @@ pub enum Manner {
     Reading,
     /// The database is opened for each query.
     Reopening,
+    /// See [`crate::engine::Engine::run_growing`].
+    Growing,
     /// Each row of parameters is used once.
     Writing,
 }
@@ -99,6 +102,7 @@ impl Work {
     fn new(name: &'static str, count: usize, parameters: impl FnMut(usize) -> Row) -> Self {
         let manner = match name {
             work::OPEN => Manner::Reopening,
+            work::GROWING => Manner::Growing,
             work::COMMIT | work::PORTION => Manner::Writing,
             _ => Manner::Reading,
         };

@@ -56,6 +56,16 @@ fn works(rows: &[Row]) -> Vec<Work> {
     let mut any_row = move || &rows[random.usize(..rows.len())];
     let square = |[x, y]: [f64; 2], half: f64| doubles([x - half, y - half, x + half, y + half]);
     let sample: Vec<_> = (0..10_000).map(|_| position(any_row())).collect();
+    // The third number is a gift to the peers that cannot search by distance: a radius that just holds the answer.
+    let targets = (0..QUERIES).map(|_| {
+        let [x, y] = position(any_row());
+        let target = [x + reach([x, y], 3) * 0.31, y + reach([x, y], 3) * 0.17];
+        [target[0], target[1], reach(target, 9) * 1.25 + 1e-9]
+    });
+    let targets: Vec<_> = targets.collect();
+    // Too small a window costs another search, but too large a one can hold a whole city.
+    let mut radii: Vec<_> = targets.iter().map(|[_, _, radius]| *radius).collect();
+    let first_radius = *radii.select_nth_unstable_by(QUERIES / 10, f64::total_cmp).1;
     vec![
         Work::new(WINDOW, QUERIES, |_| {
             // A square holds 4/pi of what the circle in it does.
@@ -63,12 +73,8 @@ fn works(rows: &[Row]) -> Vec<Work> {
             square(centre, reach(centre, 78) * 1.000_001)
         }),
         Work::new(EXACT, QUERIES, |_| doubles(position(any_row()))),
-        // The third parameter is a gift to the peers that cannot search by distance: a radius that just holds the answer.
-        Work::new(NEAREST, QUERIES, |_| {
-            let [x, y] = position(any_row());
-            let target = [x + reach([x, y], 3) * 0.31, y + reach([x, y], 3) * 0.17];
-            doubles([target[0], target[1], reach(target, 9) * 1.25 + 1e-9])
-        }),
+        Work::new(NEAREST, QUERIES, |number| doubles(targets[number])),
+        Work::new(GROWING, QUERIES, |number| doubles([targets[number][0], targets[number][1], first_radius])),
         Work::new(COUNT, 1000, |_| {
             let [x, y] = position(any_row());
             let mut halves: Vec<_> =
@@ -108,15 +114,14 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
             )
             .query(COMMIT, &insert)
     };
+    let nearest = "SELECT id, ST_X(geom), ST_Y(geom) FROM t ORDER BY geom <-> ST_Point($1, $2), id LIMIT 10";
     let columns = format!("id INTEGER PRIMARY KEY, {declared}geom POINT");
     let mut contenders =
         Bvdb { columns: &columns, attributes: "geom", select: None, values: &values }.contenders(|contender| {
             geometry_queries(contender)
                 .query(EXACT, "SELECT id FROM t WHERE geom = ST_Point($1, $2)")
-                .query(
-                    NEAREST,
-                    "SELECT id, ST_X(geom), ST_Y(geom) FROM t ORDER BY geom <-> ST_Point($1, $2), id LIMIT 10",
-                )
+                .query(NEAREST, nearest)
+                .query(GROWING, nearest)
                 .query(OPEN, "SELECT ST_X(geom), ST_Y(geom) FROM t WHERE id = $1")
                 .query(COMMIT, &insert)
         });
@@ -175,19 +180,24 @@ fn sqlite(columns: &str, values: &str, insert_box: &str) -> [Contender; 3] {
     let (join, meets) = ("r CROSS JOIN t ON t.id = r.id", "x1 >= $1 AND x0 <= $3 AND y1 >= $2 AND y0 <= $4");
     let inside = "lon BETWEEN $1 AND $3 AND lat BETWEEN $2 AND $4";
     let surely_inside = "x0 >= $1 AND x1 <= $3 AND y0 >= $2 AND y1 <= $4";
+    let around = format!(
+        "SELECT t.id, lon, lat FROM {join} WHERE x1 >= $1 - $3 AND x0 <= $1 + $3 AND y1 >= $2 - $3 AND y0 <= $2 + $3"
+    );
+    let in_circle = "(lon - $1) * (lon - $1) + (lat - $2) * (lat - $2) <= $3 * $3";
     let insert = format!("INSERT INTO t VALUES ({values}); {insert_box}");
     [
         Contender::sqlite(variant::RTREE, columns, values, &format!("{create}; INSERT INTO r SELECT id, lon, lon, lat, lat FROM t"))
             .query(WINDOW, &format!("SELECT t.id, lon, lat FROM {join} WHERE {meets} AND {inside}"))
             .query(EXACT, &format!("SELECT t.id FROM {join} WHERE x1 >= $1 AND x0 <= $1 AND y1 >= $2 AND y0 <= $2 AND lon = $1 AND lat = $2"))
-            .query(NEAREST, &format!("SELECT t.id, lon, lat FROM {join} WHERE x1 >= $1 - $3 AND x0 <= $1 + $3 AND y1 >= $2 - $3 AND y0 <= $2 + $3 {NEAREST_FIRST}"))
+            .query(NEAREST, &format!("{around} {NEAREST_FIRST}"))
+            .query(GROWING, &format!("{around} AND {in_circle} {NEAREST_FIRST}"))
             .query(COUNT, &format!("SELECT count(*) FROM r WHERE {meets} AND ({surely_inside} OR (SELECT {inside} FROM t WHERE t.id = r.id))"))
             .query(BY_KEY, "SELECT lon, lat FROM t WHERE id = $1")
             .query(OPEN, "SELECT lon, lat FROM t WHERE id = $1")
             .query(COMMIT, &format!("BEGIN; {insert}; COMMIT")),
         Contender::new(System::Sqlite, variant::RTREE_SINGLY)
             .sql(&format!("CREATE TABLE t ({columns}); {create}"))
-            .insert_singly(&insert, 1_000_000)
+            .insert_singly(&insert, usize::MAX)
             .untimed("PRAGMA wal_checkpoint(TRUNCATE)"),
         flat_queries(Contender::sqlite("B-tree on (x, y)", columns, values, "CREATE INDEX i ON t (lon, lat)")),
     ]

@@ -115,17 +115,30 @@ impl KeyTable {
             2 => self.guess_by_codes(2, codes, ids, missed),
             width => self.guess_by_codes(width, codes, ids, missed),
         }
-        if !codes.is_exact() {
-            let (mut next, by_codes) = (0, missed.len());
-            for (row, id) in ids.iter().enumerate() {
-                if next < by_codes && missed[next] as usize == row {
-                    next += 1;
-                } else if !codes.is_exact_at(row) && !self.holds(*id as usize, columns, row) {
-                    missed.push(row as u32);
-                }
-            }
-            missed.sort_unstable();
+        if codes.is_exact() || missed.len() == ids.len() {
+            return;
         }
+        for (held, column) in self.keys.columns.iter().zip(columns) {
+            // A row that has missed may be listed again; it has no key to be compared with, or the wrong one.
+            let guesses = ids.iter().map(|id| *id as usize).enumerate();
+            let guesses = guesses.filter(|(row, id)| *id < self.len() && !codes.is_exact_at(*row));
+            match (&held.data, &column.data) {
+                (ColumnData::Text(held_texts), ColumnData::Text(texts))
+                    if held.nulls.is_empty() && column.nulls.is_empty() =>
+                {
+                    for (row, id) in guesses {
+                        if !same_bytes(held_texts.bytes(id), texts.bytes(row)) {
+                            missed.push(row as u32);
+                        }
+                    }
+                }
+                _ => missed.extend(
+                    guesses.filter(|(row, id)| !not_distinct(held, *id, column, *row)).map(|(row, _)| row as u32),
+                ),
+            }
+        }
+        missed.sort_unstable();
+        missed.dedup();
     }
 
     /// Inlined, so that each constant `width` gets loops of its own.
@@ -207,6 +220,17 @@ fn differ(held: &[u64], wanted: &[u64]) -> bool {
         difference |= held[position] ^ code;
     }
     difference != 0
+}
+
+/// Most keys are short enough for two words each to settle it, with no call.
+#[inline(always)]
+fn same_bytes(a: &[u8], b: &[u8]) -> bool {
+    match a.len() {
+        8..=16 => {
+            a.len() == b.len() && a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk()
+        }
+        _ => a == b,
+    }
 }
 
 /// `IS NOT DISTINCT FROM`.

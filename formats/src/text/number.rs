@@ -87,5 +87,19 @@ fn is_grouped(whole: &str, separator: char, group_mark: char) -> bool {
 }
 
 pub(super) fn is_digits(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+    are_digits(text.as_bytes())
+}
+
+/// Whether there are only digits, and at least one. The fraction of a double is long, so it is tested by words.
+#[inline]
+pub(super) fn are_digits(bytes: &[u8]) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let all_digits = |eight: &[u8; 8]| {
+        let above_zero = u64::from_le_bytes(*eight) ^ (ONES * u64::from(b'0'));
+        (above_zero | above_zero.wrapping_add(ONES * 6)) & (ONES * 0xF0) == 0
+    };
+    match bytes.last_chunk() {
+        Some(last) => all_digits(last) && bytes.as_chunks().0.iter().all(all_digits),
+        None => !bytes.is_empty() && bytes.iter().all(u8::is_ascii_digit),
+    }
 }

@@ -139,7 +139,7 @@ impl Survey {
             [] => [NUMBERS; 2],
             // Three decimals might be a group of thousands.
             [b'.', _, _, _] if self.types[1] != 0 => return false,
-            [b'.', fraction @ ..] if !fraction.is_empty() && fraction.iter().all(u8::is_ascii_digit) => [DOUBLE, 0],
+            [b'.', fraction @ ..] if number::are_digits(fraction) => [DOUBLE, 0],
             _ => return false,
         };
         self.is_convincing = true;

@@ -4,7 +4,7 @@
 //! vector instructions, and the queue holds each block's nearest item that has not been taken.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
 use bvdb_storage::Extent;
 use bvdb_types::{Rect, Result, error};
@@ -201,11 +201,11 @@ impl NearestCursor {
             self.open(pages, tree, filter, metric, root)?;
         }
         while self.found.len() < wanted
-            && let Some(Reverse((rank, id))) = self.queue.pop()
+            && let Some((rank, id)) = self.take_nearest()
         {
             let Block { node, level, first_slot, inside, .. } = self.blocks[id];
             let place = (rank & PLACE_BITS) as usize;
-            self.queue_next(id, rank);
+
             if level == Level::LEAF {
                 self.found.push((node.to_bits(), (first_slot + place) as u16));
                 continue;
@@ -220,12 +220,16 @@ impl NearestCursor {
         Ok(())
     }
 
+    /// The nearest item and its block. The block's next item takes its place in the queue.
     #[inline]
-    fn queue_next(&mut self, id: usize, taken: Rank) {
-        match self.blocks[id].next_after(taken) {
-            UNRANKED => self.spent.push(id),
-            next => self.queue.push(Reverse((next, id))),
+    fn take_nearest(&mut self) -> Option<(Rank, usize)> {
+        let mut top = self.queue.peek_mut()?;
+        let Reverse((rank, id)) = *top;
+        match self.blocks[id].next_after(rank) {
+            UNRANKED => self.spent.push(PeekMut::pop(top).0.1),
+            next => *top = Reverse((next, id)),
         }
+        Some((rank, id))
     }
 
     /// Ranks and queues what matches in a node.
@@ -280,7 +284,7 @@ impl NearestCursor {
                 chosen,
                 &mut block.ranks,
             );
-            self.queue_next(id, -1);
+            self.queue.push(Reverse((block.next_after(-1), id)));
         }
         Ok(())
     }

@@ -40,7 +40,7 @@ impl Coding {
     }
 
     /// `None` unless `byte` is a coding that a lane of this kind can have.
-    #[inline]
+    #[inline(always)]
     pub fn from_byte(byte: u8, kind: LaneKind) -> Option<Self> {
         match (byte, kind) {
             (0, LaneKind::Word | LaneKind::Double) => Some(Self::Plain),

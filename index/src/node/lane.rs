@@ -11,6 +11,7 @@ use super::{
     read_u32,
 };
 use crate::mask::Mask;
+use crate::overflow::looks_marked;
 use crate::rows::{Bytes, Cell, Lane, LaneKind};
 use crate::simd::{greatest_number, read_number, read_numbers, retain_in_range};
 use crate::word;
@@ -33,9 +34,9 @@ impl Descriptor {
     pub fn read(node: &[u8], lane: usize, kind: LaneKind, extent: Extent) -> Result<Self> {
         let bytes = &node[HEADER_BYTES + lane * DESCRIPTOR_BYTES..][..DESCRIPTOR_BYTES];
         let capacity = read_u16(node, CAPACITY_AT);
-        let (nulls_at, width) = (read_u32(bytes, 8), usize::from(bytes[12] & !HAS_NULLS));
-        let numbers_at = nulls_at.saturating_add(if bytes[12] & HAS_NULLS == 0 { 0 } else { capacity.div_ceil(8) });
-        let end = numbers_at.saturating_add(capacity * width);
+        let (nulls_at, width) = (read_u32(bytes, 8).min(node.len()), usize::from(bytes[12] & !HAS_NULLS));
+        let numbers_at = nulls_at + if bytes[12] & HAS_NULLS == 0 { 0 } else { capacity.div_ceil(8) };
+        let end = numbers_at + capacity * width;
         match Coding::from_byte(bytes[13], kind) {
             Some(coding) if width <= 8 && end <= node.len() => {
                 Ok(Self { base: read_number(bytes, 8, 0), width, coding, nulls_at, numbers_at, end })
@@ -185,20 +186,39 @@ impl<'a> LaneView<'a> {
             .ok_or_else(|| damaged(self.extent, "has a string that does not fit it"))
     }
 
-    /// Appends the rows' strings to `bytes`, and the end of each to `ends`, if they are all short. They need no resolving.
+    /// Appends the strings of the first of `slots` to `bytes`, and the end of each to `ends`, up to one that is long or
+    /// needs resolving. Returns how many it has done.
     #[inline]
-    pub fn extend_short_strings(
-        &self,
-        rows: impl Iterator<Item = usize>,
-        bytes: &mut Vec<u8>,
-        ends: &mut Vec<usize>,
-    ) -> bool {
-        let Coding::Short(length) = self.coding else { return false };
-        ends.extend(rows.map(|row| {
-            append_short(if self.is_null(row) { 0 } else { self.number(row) }, length, bytes);
-            bytes.len()
-        }));
-        true
+    pub fn extend_small_strings(&self, slots: &[u16], bytes: &mut Vec<u8>, ends: &mut Vec<usize>) -> usize {
+        const COPIED: usize = 32;
+        let rows = slots.iter().map(|slot| usize::from(*slot));
+        if let Coding::Short(length) = self.coding {
+            ends.extend(rows.map(|row| {
+                append_short(if self.is_null(row) { 0 } else { self.number(row) }, length, bytes);
+                bytes.len()
+            }));
+            return slots.len();
+        }
+        let (first, mut end) = (ends.len(), bytes.len());
+        ends.reserve(slots.len());
+        for row in rows {
+            if !self.is_null(row) {
+                // A copy of fixed size is two instructions; the next string then overwrites what is too much.
+                let stored = self.heap.get(self.number(row) as usize..).and_then(<[u8]>::first_chunk::<{ 1 + COPIED }>);
+                let Some([length, copied @ ..]) = stored else { break };
+                if copied.get(..usize::from(*length)).is_none_or(looks_marked) {
+                    break;
+                }
+                if bytes.len() < end + COPIED {
+                    bytes.resize(end + 16 * COPIED, 0);
+                }
+                bytes[end..end + COPIED].copy_from_slice(copied);
+                end += usize::from(*length);
+            }
+            ends.push(end);
+        }
+        bytes.truncate(end);
+        ends.len() - first
     }
 
     #[inline(always)]

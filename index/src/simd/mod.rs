@@ -64,7 +64,15 @@ fn read_near_end(bytes: &[u8], at: usize) -> u64 {
 
 #[inline(always)]
 pub(crate) fn greatest_number(width: usize) -> u64 {
-    u64::MAX.unbounded_shr(64 - 8 * width as u32)
+    const GREATEST: [u64; 16] = {
+        let (mut table, mut width) = ([u64::MAX; 16], 0);
+        while width < 8 {
+            table[width] = (1 << (8 * width)) - 1;
+            width += 1;
+        }
+        table
+    };
+    GREATEST[width % 16]
 }
 
 /// Fills `numbers` with `base` plus each of a lane's first numbers.

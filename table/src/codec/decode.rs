@@ -92,10 +92,14 @@ impl ColumnDecoder {
         };
         bytes.clear();
         ends.clear();
-        if !lane.extend_short_strings(slots.iter().map(|slot| usize::from(*slot)), bytes, ends) {
-            each_string(pages, lane, slots, |string| {
-                let string = string.unwrap_or_default();
-                bytes.extend_from_slice(string);
+        let mut done = 0;
+        while done < slots.len() {
+            done += lane.extend_small_strings(&slots[done..], bytes, ends);
+            // Where one text is not small, its neighbours seldom are.
+            let others = &slots[done..slots.len().min(done + 4)];
+            done += others.len();
+            each_string(pages, lane, others, |string| {
+                bytes.extend_from_slice(string.unwrap_or_default());
                 ends.push(bytes.len());
                 if bytes.len() > GATHERED_BYTES {
                     flush(bytes, ends)?;

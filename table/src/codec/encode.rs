@@ -7,14 +7,43 @@ use super::{Codec, Part, ordered};
 
 impl Codec {
     /// Appends one part of every value in `column` to `lane`.
-    #[inline]
+    #[inline(always)]
     pub fn encode(self, part: Part, column: &Column, lane: &mut Lane) -> Result<()> {
+        match self.lone_word(part, column) {
+            Some(word) => lane.words.push(word),
+            None => return self.encode_all(part, column, lane),
+        }
+        Ok(())
+    }
+
+    /// The short way for the usual parts of a row that is inserted alone.
+    #[inline(always)]
+    fn lone_word(self, part: Part, column: &Column) -> Option<u64> {
+        match (self, &column.data) {
+            _ if !column.nulls.is_empty() => None,
+            (Self::Integer, ColumnData::Integer(values)) if let [value] = values[..] => Some(word::from_i64(value)),
+            (Self::Double, ColumnData::Double(values)) if let [value] = values[..] => Some(word::from_f64(value)),
+            (Self::Point, ColumnData::Geometry(values)) if let [point] = &values[..] => match part {
+                Part::Own(0) => Some(word::from_f64(point.as_point()?.0)),
+                Part::Own(1) => Some(word::from_f64(point.as_point()?.1)),
+                _ => Some(point.srid().into()),
+            },
+            _ => None,
+        }
+    }
+
+    #[inline(never)]
+    fn encode_all(self, part: Part, column: &Column, lane: &mut Lane) -> Result<()> {
+        if let (Self::Text, ColumnData::Text(values), []) = (self, &column.data, &column.nulls[..]) {
+            lane.strings.extend_from_texts(values);
+            return Ok(());
+        }
         let is_first = part == Part::Own(0);
         match (self, &column.data) {
             (Self::Boolean, ColumnData::Boolean(values)) => words(column, values, lane, |value| (*value).into()),
             (Self::Integer, ColumnData::Integer(values)) => words(column, values, lane, |value| word::from_i64(*value)),
             (Self::Double, ColumnData::Double(values)) => words(column, values, lane, |value| word::from_f64(*value)),
-            (Self::Text, ColumnData::Text(values)) if column.nulls.is_empty() => lane.strings.extend_from_texts(values),
+
             (Self::Text, ColumnData::Text(values)) => {
                 strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes()))
             }
@@ -65,9 +94,7 @@ fn short_decimal(value: Decimal, scale: u8) -> Result<u64> {
 
 #[inline(always)]
 fn words<T>(column: &Column, values: &[T], lane: &mut Lane, to_word: impl Fn(&T) -> u64) {
-    if let ([value], []) = (values, &column.nulls[..]) {
-        lane.words.push(to_word(value));
-    } else if column.nulls.is_empty() {
+    if column.nulls.is_empty() {
         lane.words.extend(values.iter().map(to_word));
     } else {
         let cells = values
