@@ -25,7 +25,10 @@
 //! | group changes | [`Transaction`] |
 //! | load many rows | [`Appender`] |
 //! | stop a statement from another thread | [`InterruptHandle`] |
-//! | build a shell or an editor | [`Splitter`], [`functions`], [`Connection::schema`], [`Connection::dump`] |
+//! | run a script as it arrives | [`Splitter`] |
+//! | show or save a database as SQL | [`Connection::schema`], [`Connection::dump`] |
+//!
+//! All that these pages show keeps working in later releases. Hidden items serve the `bvdb` command, and may change.
 #![warn(missing_docs)]
 
 mod appender;
@@ -47,7 +50,9 @@ pub use bvdb_types::{
 };
 pub use connection::Connection;
 pub use database::{Database, OpenOptions};
-pub use help::{FunctionHelp, functions, quote_identifier, quote_literal};
+#[doc(hidden)]
+pub use help::{FunctionHelp, functions};
+pub use help::{quote_identifier, quote_literal};
 pub use interrupt::InterruptHandle;
 pub use params::{Params, params_from_iter};
 pub use rows::{Column, MappedRows, OptionalExtension, Row, RowIndex, Rows};

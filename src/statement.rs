@@ -92,6 +92,7 @@ impl<'c> Statement<'c> {
     }
 
     /// Whether the statement is an `EXPLAIN`, whose rows are the lines of a plan.
+    #[doc(hidden)]
     pub fn is_explain(&self) -> bool {
         self.prepared().is_explain()
     }

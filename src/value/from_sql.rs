@@ -72,6 +72,7 @@ impl<'a> ValueRef<'a> {
     }
 
     /// Appends what the value displays as. This is quicker than formatting it.
+    #[doc(hidden)]
     #[inline]
     pub fn write_text(&self, out: &mut String) {
         self.column.write_text(self.row, *self.zone, out);

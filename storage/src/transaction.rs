@@ -22,6 +22,8 @@ pub struct WriteTransaction {
     readable_limit: u64,
     pub(crate) space: Box<FreeSpace>,
     pub(crate) placement: Placement,
+    /// The page after the last that went [together](FreeSpace::allocate_together) with others.
+    together: u64,
     pub(crate) fresh: Fresh,
     /// Extents that the base or a savepoint still needs.
     pub(crate) freed: Vec<Extent>,
@@ -74,6 +76,7 @@ impl WriteTransaction {
             base,
             space,
             placement: Placement::After(0),
+            together: 0,
             fresh: Fresh::default(),
             freed: Vec::new(),
             freed_pages: 0,
@@ -135,9 +138,26 @@ impl WriteTransaction {
             return Ok(extent);
         }
         self.free(extent)?;
-        let copy = self.space.allocate(extent.pages(), &mut self.placement)?;
+        let copy = self.place_for_copy(extent)?;
         self.adopt(copy, image);
         Ok(copy)
+    }
+
+    /// A small commit costs as many requests to the disk as it has runs of pages. What two such commits in a row change,
+    /// the top of a tree, the next will most likely change too. So those pages go together, into a run that will soon be
+    /// free again as a whole, and the others keep out of such runs.
+    fn place_for_copy(&mut self, extent: Extent) -> Result<Extent> {
+        const FEW: usize = 24;
+        let last_written = &self.base.record().body.manifest;
+        let are_small =
+            (1..=FEW).contains(&last_written.len()) && self.fresh.dirty.len() < FEW && self.fresh.spilled.is_empty();
+        if !are_small || extent.pages() > 1 || matches!(self.placement, Placement::AtEnd) {
+            self.space.allocate(extent.pages(), &mut self.placement)
+        } else if last_written.iter().any(|written| written.extent == extent) {
+            self.space.allocate_together(last_written.len(), &mut self.together)
+        } else {
+            self.space.allocate_apart()
+        }
     }
 
     fn adopt(&mut self, extent: Extent, image: Box<[u8]>) {
@@ -154,8 +174,7 @@ impl WriteTransaction {
     }
 
     /// Whether `modify` would return the same extent.
-    #[inline]
-    pub fn is_fresh(&self, extent: Extent) -> bool {
+    fn is_fresh(&self, extent: Extent) -> bool {
         self.fresh.epoch(extent).is_some_and(|epoch| epoch >= self.newest_savepoint())
     }
 

@@ -25,7 +25,7 @@ impl ToSql for Datum {
         Ok(match self {
             Self::Integer(number) => Value::Integer(*number).into(),
             Self::Double(number) => Value::Double(*number).into(),
-            Self::Time(seconds) => Value::Timestamp(Timestamp(seconds * 1_000_000)).into(),
+            Self::Time(seconds) => Value::Timestamp(Timestamp::from_micros(seconds * 1_000_000)?).into(),
             Self::Text(text) => (**text).into(),
         })
     }

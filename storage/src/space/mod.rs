@@ -80,6 +80,28 @@ impl FreeSpace {
         Ok(Extent::new(start, pages))
     }
 
+    /// The page `next` if it is free; else the first of `expected` free pages in a row.
+    pub fn allocate_together(&mut self, expected: usize, next: &mut u64) -> Result<Extent> {
+        /// The file does not grow for the sake of a run once it has this many free pages.
+        const SPARE_PAGES: u64 = 64;
+        let may_grow = self.reusable.hole_pages() < SPARE_PAGES;
+        let mut placement = match self.reusable.lowest_hole(expected as u64) {
+            _ if self.reusable.has_hole_at(*next, 1) => Placement::After(*next),
+            _ if may_grow && *next == self.page_limit() => Placement::AtEnd,
+            Some(start) => Placement::After(start),
+            None if may_grow => Placement::AtEnd,
+            None => Placement::After(self.reusable.lowest_hole(2).unwrap_or(0)),
+        };
+        self.allocate(1, &mut placement).inspect(|extent| *next = extent.range().end)
+    }
+
+    /// A page from a small hole.
+    pub fn allocate_apart(&mut self) -> Result<Extent> {
+        const CANDIDATES: usize = 32;
+        let smallest = self.reusable.holes().take(CANDIDATES).min_by_key(|hole| hole.end - hole.start);
+        self.allocate(1, &mut Placement::After(smallest.map_or(0, |hole| hole.start)))
+    }
+
     /// Undoes an allocation that no commit has seen.
     pub fn deallocate(&mut self, extent: Extent) {
         let was_allocated = self.reusable.give(extent.range());

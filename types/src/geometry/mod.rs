@@ -32,9 +32,10 @@ use crate::{Error, Result, bail, compare_doubles};
 /// The SRID of longitude and latitude on WGS 84.
 pub const WGS84: u32 = 4326;
 
-/// The seven kinds of geometry.
+/// The kinds of geometry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum GeometryKind {
     /// One position.
     Point,
@@ -139,6 +140,7 @@ impl Rect {
     }
 
     /// Whether the two share a point.
+    #[doc(hidden)]
     #[inline]
     pub fn intersects(&self, other: &Self) -> bool {
         (self.x_min <= other.x_max)
@@ -148,6 +150,7 @@ impl Rect {
     }
 
     /// Whether every point of `other` is in this rectangle or on its edge.
+    #[doc(hidden)]
     #[inline]
     pub fn covers(&self, other: &Self) -> bool {
         (self.x_min <= other.x_min)
@@ -157,6 +160,7 @@ impl Rect {
     }
 
     /// The least rectangle that covers both.
+    #[doc(hidden)]
     #[inline]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
