@@ -10,6 +10,7 @@ use bvdb_types::{Error, Result};
 use super::BvTree;
 use super::bits::Bits;
 use super::entry::{Entry, Summary};
+use super::key::Space;
 use super::workspace::{Link, Workspace};
 use crate::node::{Level, Packing};
 use crate::overflow;
@@ -33,6 +34,28 @@ struct Group {
     prefix_len: Option<usize>,
 }
 
+/// What has been computed of the last row's key, beyond its head.
+#[derive(Default)]
+struct Tied {
+    long_head: Option<u128>,
+    key: Option<Bits>,
+}
+
+impl Tied {
+    /// Moves from a row to the next, which has the same head. Returns how many bits their keys share, unless it is all.
+    fn advance(&mut self, space: &Space, (before, at): (&Rows, usize), (rows, row): (&Rows, usize)) -> Option<usize> {
+        let long_head = space.long_head(rows, row);
+        let difference = long_head ^ self.long_head.replace(long_head).unwrap_or_else(|| space.long_head(before, at));
+        let previous = self.key.take();
+        if difference != 0 {
+            return Some(difference.leading_zeros() as usize);
+        }
+        let (previous, key) =
+            (previous.unwrap_or_else(|| space.key(before, at)), self.key.insert(space.key(rows, row)));
+        (previous != *key).then(|| previous.shared_len(key))
+    }
+}
+
 struct Builder<'a> {
     workspace: Workspace<'a>,
     buffer: Rows,
@@ -54,25 +77,20 @@ impl BvTree {
     ) -> Result<Root> {
         let mut builder = Builder::new(self, pages)?;
         let (mut chunk, mut weights, mut rows) = (Rows::default(), Vec::new(), 0);
-        let (mut last_row, mut last_head, mut last_key) = (Rows::default(), None, None);
+        let (mut last_row, mut last_head, mut last) = (Rows::default(), None, Tied::default());
         while let Some(heads) = sorted.next(&mut chunk)? {
             overflow::store(builder.workspace.pages, &mut chunk)?;
             builder.buffer.append(&chunk);
             chunk.weigh_each(&mut weights);
             for (row, head) in heads.iter().enumerate() {
                 let fork = match last_head.replace(*head) {
-                    Some(last) if last == *head => {
-                        let (before, at) = if row == 0 { (&last_row, 0) } else { (&chunk, row - 1) };
-                        let previous: Bits = last_key.take().unwrap_or_else(|| self.space.key(before, at));
-                        let key = last_key.insert(self.space.key(&chunk, row));
-                        if previous == *key {
-                            return Err(duplicate(&chunk, row));
-                        }
-                        previous.shared_len(key)
+                    Some(last_head) if last_head == *head => {
+                        let before = if row == 0 { (&last_row, 0) } else { (&chunk, row - 1) };
+                        last.advance(&self.space, before, (&chunk, row)).ok_or_else(|| duplicate(&chunk, row))?
                     }
-                    last => {
-                        last_key = None;
-                        last.map_or(0, |last| (last ^ head).leading_zeros() as usize)
+                    last_head => {
+                        (last.long_head, last.key) = (None, None);
+                        last_head.map_or(0, |last_head| (last_head ^ head).leading_zeros() as usize)
                     }
                 };
                 builder.push_row(fork, weights[row])?;

@@ -233,6 +233,28 @@ impl Space {
         bands | positions.unbounded_shr(band_bits)
     }
 
+    /// Up to 128 bits of the key's bands and positions, then zeros. With more than two dimensions, rows in a dense place
+    /// share their heads, and this tells most of them apart for a fraction of the cost of whole keys.
+    pub(super) fn long_head(&self, rows: &Rows, row: usize) -> u128 {
+        let point = self.point(rows, row);
+        if 8 * self.keyed > 64 {
+            return u128::from(self.head(&point)) << 64;
+        }
+        let (mut bands, mut band_bits, mut bytes) = (0u128, 0, [0u64; 4]);
+        self.place(
+            &point,
+            |bits, count| (bands, band_bits) = (bands | u128::from(bits) << 64 >> band_bits, band_bits + count),
+            |index, position| {
+                for (woven, byte) in bytes.iter_mut().zip(position.to_be_bytes()) {
+                    *woven |= self.spread[0][usize::from(byte)] >> index;
+                }
+            },
+        );
+        let byte_bits = 8 * self.keyed;
+        let positions = bytes.iter().rfold(0, |later: u128, woven| u128::from(*woven) << 64 | later >> byte_bits);
+        bands | positions >> band_bits
+    }
+
     /// The heads of a block of rows from `first` on. Rows in the learned range are done a dimension at a time, which
     /// vectorises.
     fn fill_heads(&self, rows: &Rows, first: usize, heads: &mut [u64]) {
@@ -343,9 +365,52 @@ impl RowOrder for Space {
     fn sort_ties(&self, rows: &Rows, ties: &mut [Ranked]) {
         let first = ties[0].row as usize;
         if ties.iter().all(|tie| self.has_equal_values(rows, first, rows, tie.row as usize)) {
-            ties.sort_unstable_by_key(|tie| rows.lanes[ROW_ID].words[tie.row as usize]);
-        } else {
+            return ties.sort_unstable_by_key(|tie| rows.lanes[ROW_ID].words[tie.row as usize]);
+        }
+        // The first half of each long head is the head that they share, so the second can stand in for it.
+        let head = ties[0].head;
+        ties.iter_mut().for_each(|tie| tie.head = self.long_head(rows, tie.row as usize) as u64);
+        ties.sort_unstable_by_key(|tie| tie.head);
+        for ties in ties.chunk_by_mut(|a, b| a.head == b.head) {
             ties.sort_by_cached_key(|tie| self.key(rows, tie.row as usize));
+            ties.iter_mut().for_each(|tie| tie.head = head);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Heads are computed in three ways for speed, and all must be the start of the key.
+    #[test]
+    fn every_kind_of_head_starts_the_key() {
+        let mut random = fastrand::Rng::with_seed(9);
+        for dimensions in 1..=MAX_DIMENSIONS {
+            let kinds = || std::iter::once(LaneKind::Word).chain(std::iter::repeat_n(LaneKind::Double, dimensions));
+            let mut rows = Rows::new(kinds());
+            for lane in &mut rows.lanes {
+                for _ in 0..200 {
+                    let number = word::from_f64(random.f64() * 1.1 - 0.05);
+                    lane.push(if lane.kind == LaneKind::Double && random.u8(..) < 5 {
+                        Cell::Null
+                    } else {
+                        Cell::Word(number)
+                    });
+                }
+            }
+            let pairs = (1..dimensions / 2).step_by(2).map(|start| Axis::Sides { start, end: start + 1 });
+            let axes: Vec<_> = pairs.clone().chain((2 * pairs.count() + 1..=dimensions).map(Axis::Value)).collect();
+            let space = Space::new(&kinds().map(LaneSpec::new).collect::<Vec<_>>(), axes, None).unwrap();
+            let mut heads = Vec::new();
+            space.heads(&rows, &mut heads);
+            for (row, head) in heads.into_iter().enumerate() {
+                let (key, long_head) = (space.key(&rows, row), space.long_head(&rows, row));
+                assert_eq!([space.head(&space.point(&rows, row)), (long_head >> 64) as u64], [head; 2]);
+                let mut start = Bits::from_head(head);
+                start.push(long_head as u64, 64);
+                assert!(start.prefix(128 - long_head.trailing_zeros().min(64) as usize).encloses(&key));
+            }
         }
     }
 }
