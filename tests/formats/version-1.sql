@@ -1,5 +1,5 @@
 -- Made version-1.bvdb: bvdb tests/formats/version-1.bvdb -f tests/formats/version-1.sql
--- It covers every type, both kinds of tree, long values, constraints, history, and free pages.
+-- It covers every type, both kinds of tree, every kind of axis and scale, guards, long values, constraints, history, and free pages.
 
 CREATE TABLE places (id INTEGER PRIMARY KEY, name TEXT NOT NULL, population INTEGER, geom POINT) CLUSTER BY (geom, population);
 INSERT INTO places
@@ -31,6 +31,19 @@ CREATE INDEX things_by_keys ON things (flag, ratio DESC, amount, body, raw, seen
 ALTER TABLE things ADD COLUMN extra INTEGER DEFAULT 7;
 CREATE VIEW located (name, shape) AS SELECT name, shape FROM things JOIN places ON places.id = place;
 
+CREATE TABLE spots (id INTEGER, geom POINT) CLUSTER BY (geom);
+INSERT INTO spots SELECT n, ST_Point(n * 7919 % 1009 / 7.0, n * 104729 % 997 / 7.0) FROM generate_series(1, 700) AS t(n);
+INSERT INTO spots SELECT n, ST_Point(5, 5) FROM generate_series(1, 2500) AS t(n);
+
+CREATE TABLE tiles (zoom INTEGER, name TEXT, area BOX, PRIMARY KEY (zoom, name)) CLUSTER BY (area);
+INSERT INTO tiles SELECT n % 7, 'tile ' || n, ST_MakeEnvelope(n % 31 / 3.0, n % 29 / 3.0, 11 + n % 5, 10 + n % 3) FROM generate_series(1, 600) AS t(n);
+
+CREATE TABLE trips (route TEXT, note TEXT, departed TIMESTAMP, arrived TIMESTAMP, PERIOD FOR underway (departed, arrived))
+CLUSTER BY (route, underway);
+INSERT INTO trips SELECT 'route/' || n * 7919 % 53, repeat('x', 1000), TIMESTAMP '2031-01-01' + INTERVAL '1 minute' * n * n,
+    CASE WHEN n % 9 > 0 THEN TIMESTAMP '2031-01-02' + INTERVAL '2 minutes' * n * n END
+FROM generate_series(1, 110) AS t(n);
+
 SET system_time = '2020-01-01';
 CREATE TABLE rent (
     flat INTEGER, price DECIMAL(8,2), since DATE, until DATE, PERIOD FOR term (since, until), PRIMARY KEY (flat, term WITHOUT OVERLAPS)
@@ -38,9 +51,23 @@ CREATE TABLE rent (
 CREATE INDEX rent_by_term ON rent (term);
 SET system_time = '2021-01-01';
 INSERT INTO rent SELECT n, 500 + n, DATE '2031-01-01' + n, NULL FROM generate_series(1, 30) AS t(n);
+CREATE TABLE visits (
+    flat INTEGER, came DATE, went DATE, PERIOD FOR visit (came, went), FOREIGN KEY (flat, PERIOD visit) REFERENCES rent (flat, PERIOD term)
+);
+INSERT INTO visits VALUES (3, '2031-04-20', '2031-05-10');
 
 VACUUM;
+
+-- These lie outside what the scales have learned.
+INSERT INTO spots SELECT n, CASE WHEN n % 20 > 0 THEN ST_Point(n * n * (n % 3 - 1) * 1000, n * 500) END FROM generate_series(1, 200) AS t(n);
+INSERT INTO trips SELECT nullif('zone ' || n % 7, 'zone 0'), repeat('y', 1000), TIMESTAMP '2031-06-01' + INTERVAL '1 day' * n, NULL
+FROM generate_series(1, 50) AS t(n);
 
 SET system_time = '2022-01-01';
 UPDATE rent FOR PORTION OF term FROM DATE '2031-05-01' TO DATE '2031-07-01' SET price = 550 WHERE flat % 3 = 0;
 DELETE FROM places WHERE id BETWEEN 300 AND 420;
+SET system_time = '2023-01-01';
+DELETE FROM rent WHERE flat > 25;
+DELETE HISTORY FROM rent BEFORE SYSTEM_TIME '2022-06-01';
+SET system_time = '2024-01-01';
+UPDATE rent SET price = price + 1 WHERE flat < 5;

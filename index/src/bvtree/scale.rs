@@ -19,6 +19,8 @@ const MAX_ANCHOR_BYTES: usize = 255;
 /// One more than the greatest position.
 const POSITIONS: f64 = (1u64 << 32) as f64;
 const MAX_BAND: u64 = 126;
+/// A larger sample than a tree that grows row by row ever learns from.
+const SETTLED_ROWS: usize = 10_000;
 
 /// Where a value lies on its axis.
 #[derive(Clone, Copy, Debug)]
@@ -196,7 +198,10 @@ impl Scales {
             && x_axis.is_planar()
             && y_axis.is_planar()
         {
-            share_one_linear_scale(x, y);
+            // Cells in the bands are not square, so the scale reaches far enough to either side that few rows go there.
+            // Each doubling costs rectangles four bits of their heads, so they get less once the data has shown its reach.
+            let is_settled = matches!(x_axis, Axis::Sides { .. }) && sample.len() > SETTLED_ROWS;
+            share_one_linear_scale(x, y, if is_settled { [-3.0, 5.0] } else { [-31.0, 33.0] });
         }
         Self(scales)
     }
@@ -226,12 +231,12 @@ impl Scales {
 }
 
 /// Two map axes alone do best with square cells. Far outliers would crowd all else into a corner, and keep quantiles.
-fn share_one_linear_scale(x: &mut Scale, y: &mut Scale) {
+/// The scale runs between `margins`, in widths of the data from its start.
+fn share_one_linear_scale(x: &mut Scale, y: &mut Scale, margins: [f64; 2]) {
     const MAX_STRETCH: f64 = 1024.0;
-    // Cells in the bands are not square, so the scale reaches far enough to either side that few rows go there.
-    const MARGINS: [f64; 2] = [-31.0, 33.0];
+
     let width = x.width_of(0).max(y.width_of(0)) * 1.001;
-    let knots = [&x, &y].map(|scale| MARGINS.map(|margin| scale.knots[0] + margin * width));
+    let knots = [&x, &y].map(|scale| margins.map(|margin| scale.knots[0] + margin * width));
     let is_usable = knots.iter().all(|[low, high]| (high - low).is_normal());
     if is_usable && width <= MAX_STRETCH * x.width_of(1).max(y.width_of(1)) {
         [x.knots, y.knots] = knots.map(Vec::from);

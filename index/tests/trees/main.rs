@@ -170,3 +170,23 @@ fn nearest_rows_come_in_order_of_distance_with_the_boxless_last() {
         assert!(found.is_sorted_by(|a, b| *a <= b * (1.0 + 1e-12)), "{distribution:?}");
     }
 }
+
+#[test]
+fn a_search_for_one_point_reads_one_node_per_level() {
+    let mut model = Model::new(Layout::Points, Distribution::Exponential, FAN_OUTS[1], 4);
+    (0..3000).for_each(|_| model.insert_next());
+    let inspection = model.tree.inspect(&Pages::new(&model.pages), model.root, false, &Default::default()).unwrap();
+    assert!(inspection.statistics.guards > 0);
+    for row in &model.rows {
+        let (pages, mut filter, mut cursor) =
+            (Pages::new(&model.pages), Filter::default(), bvdb_index::Cursor::default());
+        for lane in [1, 2] {
+            let Stored::Word(word) = row[lane] else { panic!("a coordinate is a word") };
+            filter.add_words(word, word);
+            filter.require(lane, false);
+        }
+        cursor.start(&model.tree, model.root, &filter, false);
+        assert_eq!(cursor.count(&pages, &model.tree, &filter).unwrap(), 1);
+        assert_eq!(pages.pages_read(), u64::from(inspection.statistics.height));
+    }
+}

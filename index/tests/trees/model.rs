@@ -133,6 +133,16 @@ impl Model {
             assert!(pages.pages_read() <= 2 * u64::from(statistics.height));
         }
         self.compare_search(&[Vec::new()]);
+        if !self.rows.is_empty() {
+            // Equality on all but the row id, which a BV-tree answers by key.
+            let row = self.rows[self.random.usize(..self.rows.len())].clone();
+            let equal = |(lane, cell): (usize, Stored)| {
+                let or_null = cell == Stored::Null;
+                let only = (Bound::Included(cell.clone()), Bound::Included(cell));
+                Condition { lane, ranges: if or_null { Vec::new() } else { vec![only] }, or_null }
+            };
+            self.compare_search(&[row.into_iter().enumerate().skip(1).map(equal).collect()]);
+        }
         for _ in 0..if self.rows.is_empty() { 0 } else { 8 } {
             let alternatives = 1 + self.random.usize(..4) / 3;
             let query: Vec<Vec<_>> = (0..alternatives)

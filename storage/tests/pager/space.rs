@@ -74,3 +74,24 @@ fn a_page_freed_twice_fails_the_commit() -> Result<()> {
     assert_eq!(blobs::read_checked(&pager.snapshot()?)?, blobs);
     Ok(())
 }
+
+#[test]
+fn the_pages_that_every_commit_changes_end_up_side_by_side() -> Result<()> {
+    let (pager, mut random) = (Pager::memory()?, Rng::with_seed(4));
+    let mut transaction = blobs::begin(&pager)?;
+    let mut pages = (0..500).map(|_| Ok(transaction.allocate(1)?.0)).collect::<Result<Vec<_>>>()?;
+    transaction.commit(&[])?;
+    let (always, mut commits_with_one_run) = ([10, 200, 300, 400], 0);
+    for _ in 0..1000 {
+        let mut transaction = blobs::begin(&pager)?;
+        for page in [always[0], random.usize(20..200), always[1], always[2], always[3]] {
+            pages[page] = transaction.modify(pages[page])?.0;
+        }
+        transaction.commit(&[])?;
+        commits_with_one_run +=
+            usize::from(always.map(|page| pages[page].first_page()).is_sorted_by(|a, b| a + 1 == *b));
+    }
+    assert!(commits_with_one_run > 900, "{commits_with_one_run}");
+    assert!(pager.snapshot()?.page_limit() < 600);
+    Ok(())
+}
