@@ -84,14 +84,22 @@ impl Session {
     /// Copies the database to the end of the file, then back to its start, which is now empty, and cuts off the rest.
     /// Each step is an ordinary commit, so a crash at any point loses nothing.
     pub(super) fn vacuum(&mut self) -> Result<()> {
+        const SPARE_PAGES: u64 = 8;
         if self.in_transaction() {
             bail!(Transaction, "VACUUM cannot run inside a transaction");
         }
         self.check_writable()?;
         let pager = self.store.pager();
-        let mut writer = self.wait_for_write_lock()?;
-        writer.pages_mut().allocate_at_end();
-        self.repack(writer)?;
+        // A repacked tree can be larger than the one it replaces. If the room before the copy is then too small for it,
+        // a second copy makes more.
+        for _ in 0..2 {
+            let mut writer = self.wait_for_write_lock()?;
+            let room = writer.pages_mut().allocate_at_end();
+            self.repack(writer)?;
+            if self.store.snapshot()?.reader().pages_in_use() + SPARE_PAGES <= room {
+                break;
+            }
+        }
         // A reader that still needs the old copy would push a third one to the end.
         if !pager.outwait_readers()? {
             self.environment.warn(["VACUUM could not shrink the file, because a query is still reading it".to_owned()]);

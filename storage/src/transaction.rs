@@ -105,9 +105,12 @@ impl WriteTransaction {
         self.is_durable = is_durable;
     }
 
-    /// Leaves the holes in the file alone from now on, so that a later copy finds them side by side.
-    pub fn allocate_at_end(&mut self) {
-        self.placement = Placement::AtEnd;
+    /// Leaves the holes in the file alone from now on, and some room after it, so that a later copy finds them side by
+    /// side. Returns how many pages lie before what it allocates.
+    pub fn allocate_at_end(&mut self) -> u64 {
+        let start = self.space.page_limit() + self.space.pages_in_use() / 8 + 16;
+        self.placement = Placement::AtEnd(start);
+        start
     }
 
     /// A zeroed extent with at least that much payload.
@@ -151,7 +154,7 @@ impl WriteTransaction {
         let last_written = &self.base.record().body.manifest;
         let are_small =
             (1..=FEW).contains(&last_written.len()) && self.fresh.dirty.len() < FEW && self.fresh.spilled.is_empty();
-        if !are_small || extent.pages() > 1 || matches!(self.placement, Placement::AtEnd) {
+        if !are_small || extent.pages() > 1 || matches!(self.placement, Placement::AtEnd(_)) {
             self.space.allocate(extent.pages(), &mut self.placement)
         } else if last_written.iter().any(|written| written.extent == extent) {
             self.space.allocate_together(last_written.len(), &mut self.together)

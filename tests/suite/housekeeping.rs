@@ -111,3 +111,18 @@ fn vacuum_into_makes_a_whole_copy_and_overwrites_nothing() -> Result<()> {
     assert_eq!(one::<i64>(&copy, "SELECT sum(id) FROM pings"), 999 * 500);
     Ok(())
 }
+
+#[test]
+fn vacuum_leaves_no_gap_when_the_repacked_data_is_larger() -> Result<()> {
+    // An added column takes no room until its table is written again.
+    for default in ["ab".repeat(5), "ab".repeat(100)] {
+        let folder = tempfile::tempdir()?;
+        let path = folder.path().join("db");
+        let connection = pings(&path, 8000)?;
+        connection.execute_batch(&format!("ALTER TABLE pings ADD COLUMN note TEXT DEFAULT '{default}'; VACUUM"))?;
+        let used_pages = one::<u64>(&connection, "PRAGMA page_count");
+        assert!(path.metadata()?.len() / 4096 <= used_pages + 8, "{:?} for {used_pages} pages", path.metadata()?.len());
+        connection.execute_batch("PRAGMA integrity_check")?;
+    }
+    Ok(())
+}

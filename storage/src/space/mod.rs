@@ -34,8 +34,8 @@ pub(crate) struct FreeSpace {
 pub(crate) enum Placement {
     /// Straight after the last one if there is a hole, so that they are written together; else as low as can be.
     After(u64),
-    /// Above all pages in use.
-    AtEnd,
+    /// Above all pages in use, and not below this one.
+    AtEnd(u64),
 }
 
 impl Default for FreeSpace {
@@ -68,7 +68,7 @@ impl FreeSpace {
         let hole = match *placement {
             Placement::After(page) if self.reusable.has_hole_at(page, count) => Some(page),
             Placement::After(_) => self.reusable.lowest_hole(count),
-            Placement::AtEnd => None,
+            Placement::AtEnd(page) => Some(page.max(self.page_limit())),
         };
         let start = hole.unwrap_or(self.page_limit());
         if !self.reusable.take(start..start + count) {
@@ -87,9 +87,9 @@ impl FreeSpace {
         let may_grow = self.reusable.hole_pages() < SPARE_PAGES;
         let mut placement = match self.reusable.lowest_hole(expected as u64) {
             _ if self.reusable.has_hole_at(*next, 1) => Placement::After(*next),
-            _ if may_grow && *next == self.page_limit() => Placement::AtEnd,
+            _ if may_grow && *next == self.page_limit() => Placement::AtEnd(0),
             Some(start) => Placement::After(start),
-            None if may_grow => Placement::AtEnd,
+            None if may_grow => Placement::AtEnd(0),
             None => Placement::After(self.reusable.lowest_hole(2).unwrap_or(0)),
         };
         self.allocate(1, &mut placement).inspect(|extent| *next = extent.range().end)
