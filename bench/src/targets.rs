@@ -9,6 +9,7 @@ enum Rival {
     /// The system's best variant.
     Best(System),
     SqliteRtree,
+    DuckdbRtree,
     /// The best of all databases, so not rstar.
     BestPeer,
     /// bvdb itself, at the fastest of the equalities. The work is then the slowest of them.
@@ -21,7 +22,7 @@ const POINTS: &[&str] = &["uniform", "clustered", "places"];
 const SHAPES: &[&str] = &["uniform", "clustered", "places", "rectangles"];
 
 /// The work, the suites, the rival, and how many times faster or smaller bvdb should be.
-const TARGETS: [(&str, &[&str], Rival, f64); 27] = [
+const TARGETS: [(&str, &[&str], Rival, f64); 28] = [
     (work::WINDOW, SHAPES, SqliteRtree, 10.0),
     (work::WINDOW, SHAPES, Best(System::Rstar), 1.0 / 2.0),
     (work::EXACT, POINTS, Best(System::Sqlite), 3.0),
@@ -39,6 +40,7 @@ const TARGETS: [(&str, &[&str], Rival, f64); 27] = [
     (work::TOGETHER, &["events"], BestPeer, 10.0),
     (work::COUNT, POINTS, BestPeer, 20.0),
     (work::LOAD, POINTS, SqliteRtree, 8.0),
+    (work::LOAD, POINTS, DuckdbRtree, 1.0),
     (work::LOAD, POINTS, Best(System::Duckdb), 1.0),
     (work::INSERT, POINTS, SqliteRtree, 5.0),
     (work::COMMIT, POINTS, SqliteRtree, 0.8),
@@ -64,6 +66,7 @@ impl Rival {
         match self {
             Best(system) => system.name().into(),
             SqliteRtree => "SQLite's R*Tree".into(),
+            DuckdbRtree => "DuckDB's R-tree".into(),
             BestPeer => "the best peer".into(),
             FastestAttribute => "bvdb's fastest".into(),
         }
@@ -73,6 +76,7 @@ impl Rival {
         match self {
             Best(system) => record.system == system,
             SqliteRtree => record.system == System::Sqlite && record.variant.starts_with(variant::RTREE),
+            DuckdbRtree => record.system == System::Duckdb && record.variant == variant::DUCKDB_RTREE,
             BestPeer => !matches!(record.system, System::Bvdb | System::Rstar),
             FastestAttribute => record.system == System::Bvdb && record.variant == variant::CLUSTERED,
         }

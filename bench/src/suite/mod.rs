@@ -66,6 +66,7 @@ pub mod variant {
     pub const SINGLY: &str = "CLUSTER BY, row by row";
     pub const SECONDARY: &str = "secondary index";
     pub const RTREE: &str = "R*Tree";
+    pub const DUCKDB_RTREE: &str = "R-tree";
     pub const RTREE_SINGLY: &str = "R*Tree, row by row";
 }
 

@@ -139,7 +139,9 @@ fn suite(data: Dataset, others: &[(&str, &str)]) -> Suite {
     contenders.extend([
         rstar.query(WINDOW, "points in window").query(EXACT, "points at").query(NEAREST, "ten nearest"),
         geometry_queries(
-            Contender::duckdb("R-tree", &format!("SELECT {select} AS geom FROM csv")).sql(rtree).sql("CHECKPOINT"),
+            Contender::duckdb(variant::DUCKDB_RTREE, &format!("SELECT {select} AS geom FROM csv"))
+                .sql(rtree)
+                .sql("CHECKPOINT"),
         )
         .query(COMMIT, &insert),
         flat_queries(Contender::duckdb("Hilbert order", &format!("SELECT * FROM csv ORDER BY {hilbert}")))

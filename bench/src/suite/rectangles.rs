@@ -47,7 +47,7 @@ pub fn suite(folder: &Path, rows: usize) -> Result<Suite> {
             &format!("SELECT t.id FROM r CROSS JOIN t ON t.id = r.id WHERE {} AND {}", meets("r"), meets("t")),
         ),
         Contender::new(System::Rstar, "").insert_from_csv("rectangles").query(WINDOW, "rectangles in window"),
-        Contender::duckdb("R-tree", &format!("SELECT {select} AS geom FROM csv"))
+        Contender::duckdb(variant::DUCKDB_RTREE, &format!("SELECT {select} AS geom FROM csv"))
             .sql("CREATE INDEX i ON t USING rtree (geom); CHECKPOINT")
             .query(WINDOW, intersects),
         Contender::postgis(

@@ -103,3 +103,20 @@ pub(super) fn are_digits(bytes: &[u8]) -> bool {
         None => !bytes.is_empty() && bytes.iter().all(u8::is_ascii_digit),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_byte_but_a_digit_is_noticed_wherever_it_stands() {
+        for (length, byte) in (1..20).flat_map(|length| (0..=u8::MAX).map(move |byte| (length, byte))) {
+            for at in 0..length {
+                let mut bytes = vec![b'9'; length];
+                bytes[at] = byte;
+                assert_eq!(are_digits(&bytes), byte.is_ascii_digit(), "{bytes:?}");
+            }
+        }
+        assert!(!are_digits(b""));
+    }
+}

@@ -7,25 +7,18 @@
 //! The positions spread ordinary data evenly. The exact codes split a cluster too tight for the scale, and the row id
 //! splits a million equal points. Nearly all work needs only the first 64 bits, the *head*.
 
-use std::cmp::Ordering;
-
 use bvdb_types::{Result, bail};
 
 use super::ROW_ID;
 use super::bits::Bits;
 use super::scale::{Place, Scale, Scales};
-use crate::mask::Ones;
 use crate::node::LaneSpec;
 use crate::rows::{Cell, LaneKind, Rows};
-use crate::simd::bits_of;
-use crate::sort::{Ranked, RowOrder};
 use crate::word;
 
 pub const MAX_DIMENSIONS: usize = 16;
 /// Boxes also bound the length of each period, so that questions about duration prune.
 const MAX_BOUNDED: usize = MAX_DIMENSIONS + MAX_DIMENSIONS / 2;
-/// So many rows have a bit each in a word.
-const HEAD_BLOCK: usize = 64;
 
 /// One direction of the space. Numbers are lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,9 +66,9 @@ impl Axis {
 pub(super) struct Dimension {
     pub lane: usize,
     pub kind: LaneKind,
-    axis: usize,
+    pub axis: usize,
     /// The second dimension of its axis.
-    is_end: bool,
+    pub is_end: bool,
     /// Set for the length of a period: the lane of its start, while `lane` is that of its end. It is not in the key.
     pub since: Option<usize>,
 }
@@ -118,10 +111,10 @@ pub(crate) struct Space {
     pub axes: Vec<Axis>,
     /// Those of the key, then the lengths.
     pub(super) dimensions: Vec<Dimension>,
-    keyed: usize,
-    scales: Vec<Scale>,
+    pub(super) keyed: usize,
+    pub(super) scales: Vec<Scale>,
     /// For each byte of a position, from the first, and each value of it: its bits in a head, one in every `keyed`.
-    spread: Box<[[u64; 256]; 4]>,
+    pub(super) spread: Box<[[u64; 256]; 4]>,
 }
 
 impl Space {
@@ -202,7 +195,7 @@ impl Space {
 
     /// Calls `band` with the leading bits and length of each axis's band code, and `position` for each dimension.
     #[inline(always)]
-    fn place(&self, point: &Point, mut band: impl FnMut(u64, usize), mut position: impl FnMut(usize, u32)) {
+    pub(super) fn place(&self, point: &Point, mut band: impl FnMut(u64, usize), mut position: impl FnMut(usize, u32)) {
         const NULL_BAND: u64 = 0xFF;
         let mut start: Option<Place> = None;
         for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
@@ -233,59 +226,8 @@ impl Space {
         bands | positions.unbounded_shr(band_bits)
     }
 
-    /// Up to 128 bits of the key's bands and positions, then zeros. With more than two dimensions, rows in a dense place
-    /// share their heads, and this tells most of them apart for a fraction of the cost of whole keys.
-    pub(super) fn long_head(&self, rows: &Rows, row: usize) -> u128 {
-        let point = self.point(rows, row);
-        if 8 * self.keyed > 64 {
-            return u128::from(self.head(&point)) << 64;
-        }
-        let (mut bands, mut band_bits, mut bytes) = (0u128, 0, [0u64; 4]);
-        self.place(
-            &point,
-            |bits, count| (bands, band_bits) = (bands | u128::from(bits) << 64 >> band_bits, band_bits + count),
-            |index, position| {
-                for (woven, byte) in bytes.iter_mut().zip(position.to_be_bytes()) {
-                    *woven |= self.spread[0][usize::from(byte)] >> index;
-                }
-            },
-        );
-        let byte_bits = 8 * self.keyed;
-        let positions = bytes.iter().rfold(0, |later: u128, woven| u128::from(*woven) << 64 | later >> byte_bits);
-        bands | positions >> band_bits
-    }
-
-    /// The heads of a block of rows from `first` on. Rows in the learned range are done a dimension at a time, which
-    /// vectorises.
-    fn fill_heads(&self, rows: &Rows, first: usize, heads: &mut [u64]) {
-        let range = first..first + heads.len();
-        let (mut starts, mut positions, mut codes) = ([0; HEAD_BLOCK], [0; HEAD_BLOCK], [0; HEAD_BLOCK]);
-        let mut others = 0;
-        for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
-            let (lane, scale) = (&rows.lanes[dimension.lane], &self.scales[dimension.axis]);
-            let codes = if lane.kind.holds_bytes() {
-                let strings = codes.iter_mut().zip(lane.strings.run(range.clone()));
-                strings.for_each(|(code, string)| *code = scale.code_of_string(string));
-                &codes[..range.len()]
-            } else {
-                &lane.words[range.clone()]
-            };
-            others |= scale.positions(dimension.kind, codes, &mut positions);
-            others |= bits_of(lane.nulls.iter().skip(first).take(range.len()).copied());
-            if dimension.is_end {
-                positions.iter_mut().zip(starts).for_each(|(end, start)| *end = end.saturating_sub(start));
-            } else {
-                starts = positions;
-            }
-            for (head, position) in heads.iter_mut().zip(positions) {
-                *head |= self.spread(position) >> (self.axes.len() + index);
-            }
-        }
-        Ones(others).for_each(|row| heads[row] = self.head(&self.point(rows, first + row)));
-    }
-
     #[inline(always)]
-    fn spread(&self, position: u32) -> u64 {
+    pub(super) fn spread(&self, position: u32) -> u64 {
         let spread = |byte: usize| self.spread[byte][usize::from(position.to_be_bytes()[byte])];
         spread(0) | spread(1) | spread(2) | spread(3)
     }
@@ -319,98 +261,6 @@ impl Space {
             let woven =
                 words.iter().enumerate().fold(0, |woven, (index, word)| woven | self.spread[0][piece(word)] >> index);
             key.push(woven, step * words.len());
-        }
-    }
-
-    /// The keys of all the rows, each whole or cut to its head, but always long enough to differ from the others.
-    pub(super) fn distinct_keys(&self, rows: &Rows) -> Vec<(Bits, usize)> {
-        let mut heads = Vec::new();
-        self.heads(rows, &mut heads);
-        let mut ranked: Vec<_> = heads.into_iter().zip(0..).collect();
-        ranked.sort_unstable_by_key(|(head, _)| *head);
-        let mut keys = Vec::with_capacity(ranked.len());
-        for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
-            if let [(head, row)] = ties {
-                keys.push((Bits::from_head(*head), *row));
-                continue;
-            }
-            let start = keys.len();
-            keys.extend(ties.iter().map(|(_, row)| (self.key(rows, *row), *row)));
-            keys[start..].sort_unstable();
-        }
-        keys
-    }
-
-    fn has_equal_values(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> bool {
-        self.dimensions.iter().all(|at| a.lanes[at.lane].cell(a_row).compare(&b.lanes[at.lane].cell(b_row)).is_eq())
-    }
-}
-
-impl RowOrder for Space {
-    fn heads(&self, rows: &Rows, heads: &mut Vec<u64>) {
-        let first = heads.len();
-        heads.resize(first + rows.len(), 0);
-        for (block, heads) in heads[first..].chunks_mut(HEAD_BLOCK).enumerate() {
-            self.fill_heads(rows, block * HEAD_BLOCK, heads);
-        }
-    }
-
-    fn compare(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> Ordering {
-        if self.has_equal_values(a, a_row, b, b_row) {
-            return a.lanes[ROW_ID].words[a_row].cmp(&b.lanes[ROW_ID].words[b_row]);
-        }
-        self.key(a, a_row).cmp(&self.key(b, b_row))
-    }
-
-    fn sort_ties(&self, rows: &Rows, ties: &mut [Ranked]) {
-        let first = ties[0].row as usize;
-        if ties.iter().all(|tie| self.has_equal_values(rows, first, rows, tie.row as usize)) {
-            return ties.sort_unstable_by_key(|tie| rows.lanes[ROW_ID].words[tie.row as usize]);
-        }
-        // The first half of each long head is the head that they share, so the second can stand in for it.
-        let head = ties[0].head;
-        ties.iter_mut().for_each(|tie| tie.head = self.long_head(rows, tie.row as usize) as u64);
-        ties.sort_unstable_by_key(|tie| tie.head);
-        for ties in ties.chunk_by_mut(|a, b| a.head == b.head) {
-            ties.sort_by_cached_key(|tie| self.key(rows, tie.row as usize));
-            ties.iter_mut().for_each(|tie| tie.head = head);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// Heads are computed in three ways for speed, and all must be the start of the key.
-    #[test]
-    fn every_kind_of_head_starts_the_key() {
-        let mut random = fastrand::Rng::with_seed(9);
-        for dimensions in 1..=MAX_DIMENSIONS {
-            let kinds = || std::iter::once(LaneKind::Word).chain(std::iter::repeat_n(LaneKind::Double, dimensions));
-            let mut rows = Rows::new(kinds());
-            for lane in &mut rows.lanes {
-                for _ in 0..200 {
-                    let number = word::from_f64(random.f64() * 1.1 - 0.05);
-                    lane.push(if lane.kind == LaneKind::Double && random.u8(..) < 5 {
-                        Cell::Null
-                    } else {
-                        Cell::Word(number)
-                    });
-                }
-            }
-            let pairs = (1..dimensions / 2).step_by(2).map(|start| Axis::Sides { start, end: start + 1 });
-            let axes: Vec<_> = pairs.clone().chain((2 * pairs.count() + 1..=dimensions).map(Axis::Value)).collect();
-            let space = Space::new(&kinds().map(LaneSpec::new).collect::<Vec<_>>(), axes, None).unwrap();
-            let mut heads = Vec::new();
-            space.heads(&rows, &mut heads);
-            for (row, head) in heads.into_iter().enumerate() {
-                let (key, long_head) = (space.key(&rows, row), space.long_head(&rows, row));
-                assert_eq!([space.head(&space.point(&rows, row)), (long_head >> 64) as u64], [head; 2]);
-                let mut start = Bits::from_head(head);
-                start.push(long_head as u64, 64);
-                assert!(start.prefix(128 - long_head.trailing_zeros().min(64) as usize).encloses(&key));
-            }
         }
     }
 }

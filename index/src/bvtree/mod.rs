@@ -22,6 +22,7 @@ mod entry;
 mod key;
 mod merge;
 mod nearest;
+mod order;
 mod scale;
 mod search;
 mod split;
