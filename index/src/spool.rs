@@ -10,7 +10,7 @@ use bvdb_types::{Error, Interrupt, Result};
 use crate::merge::Merge;
 use crate::node::{LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag};
 use crate::rows::Rows;
-use crate::simd::widely;
+use crate::simd::extremes_pushed_out;
 use crate::sort::{Sorted, SortedRows};
 use crate::tree::Tree;
 
@@ -207,7 +207,7 @@ impl Spool {
 fn extreme_rows(rows: &Rows, lanes: &[usize]) -> Vec<usize> {
     let mut found = Vec::new();
     for words in lanes.iter().map(|lane| &rows.lanes[*lane].words) {
-        let chunks = words.chunks(MAX_ROWS).map(finite_extremes).enumerate();
+        let chunks = words.chunks(MAX_ROWS).map(extremes_pushed_out::<1>).enumerate();
         let (mut least, mut greatest) = ((u64::MAX, 0), (0, 0));
         for (chunk, [low, high]) in chunks {
             (least, greatest) = (least.min((low, chunk)), greatest.max((high, chunk)));
@@ -219,18 +219,4 @@ fn extreme_rows(rows: &Rows, lanes: &[usize]) -> Vec<usize> {
     found.sort_unstable();
     found.dedup();
     found
-}
-
-/// The least word less one, and the greatest plus one: that wraps both 0 and the greatest word to the losing end.
-fn finite_extremes(words: &[u64]) -> [u64; 2] {
-    widely(
-        #[inline(always)]
-        || {
-            let (mut least, mut greatest) = (u64::MAX, 0);
-            for word in words {
-                (least, greatest) = (least.min(word.wrapping_sub(1)), greatest.max(word.wrapping_add(1)));
-            }
-            [least, greatest]
-        },
-    )
 }

@@ -125,6 +125,15 @@ impl Block {
     }
 }
 
+/// What each call of a search is lent.
+#[derive(Clone, Copy)]
+struct Query<'a> {
+    pages: &'a Pages<'a>,
+    tree: &'a Tree,
+    filter: &'a Filter,
+    metric: &'a Metric<'a>,
+}
+
 /// A nearest-neighbour search in progress. Every call between two starts takes the same tree, filter, metric and data.
 #[derive(Debug, Default)]
 pub struct NearestCursor {
@@ -175,7 +184,7 @@ impl NearestCursor {
         wanted: usize,
         mut take: impl FnMut(&Node<'_>, &[u16]) -> Result<()>,
     ) -> Result<Option<f64>> {
-        self.find(pages, tree, filter, metric, wanted)?;
+        self.find(Query { pages, tree, filter, metric }, wanted)?;
         self.found.sort_unstable();
         for rows in self.found.chunk_by(|a, b| a.0 == b.0) {
             self.slots.clear();
@@ -188,24 +197,17 @@ impl NearestCursor {
         Ok(self.queue.peek().map(|Reverse((rank, _))| metric.least_distance(*rank)))
     }
 
-    fn find(
-        &mut self,
-        pages: &Pages<'_>,
-        tree: &Tree,
-        filter: &Filter,
-        metric: &Metric<'_>,
-        wanted: usize,
-    ) -> Result<()> {
+    fn find(&mut self, query: Query<'_>, wanted: usize) -> Result<()> {
+        let Query { pages, tree, .. } = query;
         self.found.clear();
         if let Some(root) = self.root.take() {
-            self.open(pages, tree, filter, metric, root)?;
+            self.open(query, root)?;
         }
         while self.found.len() < wanted
             && let Some((rank, id)) = self.take_nearest()
         {
             let Block { node, level, first_slot, inside, .. } = self.blocks[id];
             let place = (rank & PLACE_BITS) as usize;
-
             if level == Level::LEAF {
                 self.found.push((node.to_bits(), (first_slot + place) as u16));
                 continue;
@@ -215,7 +217,7 @@ impl NearestCursor {
             if child.level == Some(Level::LEAF) {
                 pages.prefetch(child.extent);
             }
-            self.open(pages, tree, filter, metric, child)?;
+            self.open(query, child)?;
         }
         Ok(())
     }
@@ -233,14 +235,7 @@ impl NearestCursor {
     }
 
     /// Ranks and queues what matches in a node.
-    fn open(
-        &mut self,
-        pages: &Pages<'_>,
-        tree: &Tree,
-        filter: &Filter,
-        metric: &Metric<'_>,
-        child: Child,
-    ) -> Result<()> {
+    fn open(&mut self, Query { pages, tree, filter, metric }: Query<'_>, child: Child) -> Result<()> {
         self.nodes_opened += 1;
         pages.check_progress(self.nodes_opened, child.extent)?;
         let node = tree.shapes().read(pages, child.extent, child.level)?;

@@ -34,12 +34,17 @@ pub(crate) fn bits_of(answers: impl Iterator<Item = bool>) -> u64 {
 
 /// The least and the greatest word; reversed if there are none.
 pub(crate) fn extremes(words: &[u64]) -> [u64; 2] {
+    extremes_pushed_out::<0>(words)
+}
+
+/// The least word less `BY`, and the greatest plus `BY`. Words within `BY` of either end wrap round, and so lose.
+pub(crate) fn extremes_pushed_out<const BY: u64>(words: &[u64]) -> [u64; 2] {
     widely(
         #[inline(always)]
         || {
             let (mut least, mut greatest) = (u64::MAX, 0);
             for word in words {
-                (least, greatest) = (least.min(*word), greatest.max(*word));
+                (least, greatest) = (least.min(word.wrapping_sub(BY)), greatest.max(word.wrapping_add(BY)));
             }
             [least, greatest]
         },
