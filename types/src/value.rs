@@ -72,6 +72,18 @@ impl Value {
         }
     }
 
+    /// Whether nothing can tell the values apart. Unlike with `==`, `1.0` is not `1.00`, a month is not 30 days, `0` is
+    /// not `-0`, and NaN is itself.
+    #[doc(hidden)]
+    pub fn is_identical(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Double(a), Self::Double(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
+            (Self::Decimal(a), Self::Decimal(b)) => a.mantissa() == b.mantissa() && a.scale() == b.scale(),
+            (Self::Interval(a), Self::Interval(b)) => a.fields() == b.fields(),
+            _ => self == other,
+        }
+    }
+
     /// SQL's comparison, with the widening that needs no time zone: integer to decimal to double, and date to
     /// timestamp. `None` if either is NULL or the types do not compare.
     pub fn compare(&self, other: &Self) -> Option<Ordering> {

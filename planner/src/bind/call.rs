@@ -186,7 +186,7 @@ impl Binder<'_> {
             function = function.within_group(is_descending)?;
         }
         let mut order_by = self.bind_sort_keys(call.order_by)?;
-        if call.is_distinct && !order_by.iter().all(|key| terms.contains(&key.expr)) {
+        if call.is_distinct && !order_by.iter().all(|key| key.expr.is_written_among(&terms)) {
             bail!(InvalidStatement, "an aggregate with DISTINCT can be ordered only by its arguments");
         }
         if !function.is_ordered {
@@ -249,7 +249,7 @@ pub fn directed(expr: Term, options: &ast::OrderByOptions) -> Result<SortKey<Ter
 fn same_generator(earlier: &Rel, later: &Rel) -> Option<usize> {
     match (earlier, later) {
         (Rel::Generate { function, arguments, columns }, Rel::Generate { function: other, arguments: others, .. }) => {
-            (function == other && arguments == others).then_some(columns.start)
+            (function == other && Term::are_written_alike(arguments, others)).then_some(columns.start)
         }
         _ => None,
     }

@@ -8,7 +8,7 @@ use super::scope::Entry;
 use super::syntax::{place_of, split_name, start_of, unsupported};
 use super::{Binder, Clause, Scope};
 use crate::limits::MAX_JOINED_TABLES;
-use crate::logical::{Pairing, Rel, Term};
+use crate::logical::{Closest, Pairing, Rel, Term};
 use crate::plan::{Comparison, ExprKind, JoinKind};
 
 /// A relation and its names.
@@ -168,28 +168,37 @@ fn shared_columns(constraint: &ast::JoinConstraint, left: &Scope, right: &Scope)
     }
 }
 
-/// `ASOF JOIN`. A condition on the right side alone chooses the rows among which the closest is sought.
+/// `ASOF JOIN`. The equalities, and the conditions on the right side alone, choose the rows among which the closest is
+/// sought. Any other condition is tested on the closest row.
 fn join_closest(kind: JoinKind, left: Rel, right: Rel, conditions: Vec<Term>) -> Result<Rel> {
     let mut is_lateral = false;
     right.for_all_terms(&mut |term| is_lateral |= !term.reads_only(|column| !left.provides(column)));
     if is_lateral || !matches!(kind, JoinKind::Inner | JoinKind::Left) {
         return Err(unsupported("an ASOF JOIN that is RIGHT, FULL or LATERAL"));
     }
+
     let is_left = |column| left.provides(column);
-    let (mut keys, mut right_only, mut closest) = (Vec::new(), Vec::new(), None);
+    let mut keys = Vec::new();
+    let mut right_only = Vec::new();
+    let mut residual = Vec::new();
+    let mut inequality = None;
     for condition in conditions {
         match condition.as_comparison_across(&is_left) {
             _ if condition.as_join_key(&is_left).is_some() => keys.push(condition),
             _ if condition.reads_only(|column| !is_left(column)) => right_only.push(condition),
-            Some((left, comparison, right)) if closest.is_none() && comparison != Comparison::NotEqual => {
-                closest = Some(Pairing::AsOf { left: left.clone(), comparison, right: right.clone() });
+            None | Some((_, Comparison::NotEqual, _)) => residual.push(condition),
+            Some(_) if inequality.is_some() => {
+                return Err(error!(InvalidStatement, "ASOF JOIN takes only one inequality between its sides")
+                    .with_hint("for a greatest age, write left.time - right.time < age"));
             }
-            _ => bail!(InvalidStatement, "ASOF JOIN takes equalities between its sides, and one inequality"),
+            Some((left, comparison, right)) => inequality = Some((left.clone(), comparison, right.clone())),
         }
     }
-    let closest = closest.ok_or_else(|| {
-        error!(InvalidStatement, "ASOF JOIN needs an inequality between its sides")
-            .with_hint("write left.time >= right.time")
-    })?;
-    Ok(Rel::join(kind, left, right.filtered(right_only), keys, closest))
+
+    let Some((left_time, comparison, right_time)) = inequality else {
+        return Err(error!(InvalidStatement, "ASOF JOIN needs an inequality between its sides")
+            .with_hint("write left.time >= right.time"));
+    };
+    let closest = Closest { left: left_time, comparison, right: right_time, residual };
+    Ok(Rel::join(kind, left, right.filtered(right_only), keys, Pairing::AsOf(closest)))
 }

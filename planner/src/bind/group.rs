@@ -51,7 +51,7 @@ impl Grouping {
     pub fn new(terms: Vec<Term>, inputs: Range<ColumnId>, columns: &mut Columns) -> Self {
         let mut keys: Vec<(ColumnId, Term)> = Vec::new();
         for term in terms {
-            if keys.iter().all(|(_, known)| *known != term) {
+            if keys.iter().all(|(_, known)| !known.is_written_like(&term)) {
                 let own = term.as_column().filter(|column| inputs.contains(column));
                 keys.push((own.unwrap_or_else(|| columns.add(term.data_type)), term));
             }
@@ -61,7 +61,7 @@ impl Grouping {
 
     /// Rewrites a term over the input's rows as one over the groups.
     pub fn apply(&mut self, term: &mut Term, frame: &Frame, columns: &Columns) -> Result<()> {
-        if let Some((column, _)) = self.keys.iter().find(|(_, key)| key == term) {
+        if let Some((column, _)) = self.keys.iter().find(|(_, key)| key.is_written_like(term)) {
             *term = Term::column(*column, term.data_type);
             return Ok(());
         }

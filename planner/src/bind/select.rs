@@ -193,7 +193,7 @@ impl Binder<'_> {
         if let ast::Expr::Identifier(name) = expr {
             let mut named = names.iter().zip(outputs).filter(|(own, _)| same_name(own, &name.value));
             output = named.next().map(|(_, term)| term);
-            if named.any(|(_, other)| Some(other) != output) {
+            if named.any(|(_, other)| output.is_some_and(|first| !first.is_written_like(other))) {
                 return Err(error!(InvalidStatement, "{clause} \"{}\" is ambiguous", name.value).at(place_of(name)));
             }
         }
@@ -217,8 +217,9 @@ impl Binder<'_> {
             Some(ast::Distinct::On(exprs)) => {
                 let bind = |expr| self.bind_key(expr, &clauses.names, &clauses.outputs, "DISTINCT ON");
                 let keys = exprs.iter().map(bind).collect::<Result<Vec<_>>>()?;
-                let leading = clauses.order_by.iter().take_while(|key| keys.contains(&key.expr)).count();
-                let is_leading = |key: &Term| clauses.order_by[..leading].iter().any(|sorted| sorted.expr == *key);
+                let leading = clauses.order_by.iter().take_while(|key| key.expr.is_written_among(&keys)).count();
+                let is_leading =
+                    |key: &Term| clauses.order_by[..leading].iter().any(|sorted| sorted.expr.is_written_like(key));
                 if leading < clauses.order_by.len() && !keys.iter().all(is_leading) {
                     bail!(InvalidStatement, "the DISTINCT ON expressions must come first in ORDER BY");
                 }
@@ -259,13 +260,13 @@ impl Binder<'_> {
 
     fn sort_and_deduplicate(&mut self, mut rel: Rel, clauses: Clauses) -> Bound {
         let Clauses { names, mut outputs, mut order_by, mut distinct, .. } = clauses;
-        let is_plain_distinct = distinct.as_ref() == Some(&outputs);
+        let is_plain_distinct = distinct.as_ref().is_some_and(|keys| Term::are_written_alike(keys, &outputs));
         // An output that is also a key is computed once, beforehand. The others wait until the rows are chosen.
         let mut definitions = Vec::new();
         for output in outputs.iter_mut().filter(|output| !output.arguments.is_empty() || output.as_call().is_some()) {
             let sort_keys = order_by.iter_mut().map(|key| &mut key.expr);
-            let mut uses: Vec<_> = sort_keys.filter(|key| *key == output).collect();
-            uses.extend(distinct.iter_mut().flatten().find(|key| *key == output));
+            let mut uses: Vec<_> = sort_keys.filter(|key| key.is_written_like(output)).collect();
+            uses.extend(distinct.iter_mut().flatten().find(|key| key.is_written_like(output)));
             if !uses.is_empty() {
                 let column = self.columns.add(output.data_type);
                 uses.into_iter().for_each(|key| *key = self.columns.term(column));
@@ -299,7 +300,7 @@ pub fn by_position<'o>(expr: &ast::Expr, outputs: &'o [Term], clause: &str) -> R
 }
 
 fn is_function_of(term: &Term, known: &[Term]) -> bool {
-    known.contains(term)
+    term.is_written_among(known)
         || (term.as_column().is_none() && term.arguments.iter().all(|part| is_function_of(part, known)))
 }
 

@@ -57,7 +57,7 @@ impl Binder<'_> {
         let data_type = call.data_type;
         let fresh = self.columns.add(data_type);
         let windows = &mut self.frame().windows;
-        let same = windows.iter_mut().find(|window| window.partition_by == partition_by && window.order_by == order_by);
+        let same = windows.iter_mut().find(|window| window.has_keys(&partition_by, &order_by));
         let Some(window) = same else {
             windows.push(Window { partition_by, order_by, calls: vec![(fresh, call)] });
             return Ok(Term::column(fresh, data_type));

@@ -73,7 +73,7 @@ impl Binder<'_> {
         }
         let is_materialized = cte.materialized == Some(ast::CteAsMaterialized::Materialized) || query.is_volatile();
         let depth = query.depth(&self.named);
-        self.named.push(NamedQuery { query, depth, references: 0, is_materialized });
+        self.named.push(NamedQuery { query, slots: Vec::new(), depth, references: 0, is_materialized });
         Ok(Meaning::Named { id: self.named.len() - 1, names })
     }
 
@@ -153,7 +153,7 @@ impl Binder<'_> {
                 named.references += 1;
                 let columns = self.columns.add_all(named.query.outputs.iter().map(|output| output.data_type));
                 let scope = Scope::of(&*names, self.columns.terms(columns.clone()));
-                (Rel::Named { id: *id, columns }, scope)
+                (Rel::Named { id: *id, arguments: Vec::new(), columns }, scope)
             }
             Meaning::WorkingTable { id, names, types, subquery_depth, is_read } => {
                 if std::mem::replace(is_read, true) || *subquery_depth != self.subquery_depth {

@@ -6,6 +6,7 @@
 //! physical plan is made.
 
 mod columns;
+mod identity;
 mod term;
 mod walk;
 
@@ -53,6 +54,8 @@ pub enum Rel {
     /// A reference to the `WITH` query with this number.
     Named {
         id: usize,
+        /// The values of [`NamedQuery::slots`].
+        arguments: Vec<Term>,
         columns: Range<ColumnId>,
     },
     WorkingTable {
@@ -132,12 +135,18 @@ pub enum Pairing {
     Plain,
     /// The right side reads these slots, which are filled from the left row.
     Lateral(Vec<(Slot, Term)>),
-    /// The conditions are equalities across the sides, and only the closest right row that passes this test matches.
-    AsOf {
-        left: Term,
-        comparison: Comparison,
-        right: Term,
-    },
+    /// The conditions are equalities across the sides, and only the closest right row that passes them can match.
+    AsOf(Closest),
+}
+
+/// How an `ASOF` join finds the closest row: by `left <comparison> right`.
+#[derive(Clone, Debug)]
+pub struct Closest {
+    pub left: Term,
+    pub comparison: Comparison,
+    pub right: Term,
+    /// What the closest row must then pass. If it does not, no other row is tried.
+    pub residual: Vec<Term>,
 }
 
 #[derive(Clone, Debug)]
@@ -178,10 +187,12 @@ pub struct Subplan {
     pub depth: Depth,
 }
 
-/// A `WITH` query that reads no enclosing row.
+/// A `WITH` query whose references share its rows.
 #[derive(Clone, Debug)]
 pub struct NamedQuery {
     pub query: Projection,
+    /// Through these it reads an enclosing row, if it does. The rows are shared until their values change.
+    pub slots: Vec<Slot>,
     pub depth: Depth,
     pub references: usize,
     /// It is computed apart from the query that reads it, even if it is read only once.
@@ -194,12 +205,6 @@ pub struct Depth {
     /// Operators, those of subqueries included.
     pub operators: usize,
     pub terms: usize,
-}
-
-impl PartialEq for Subplan {
-    fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
-    }
 }
 
 /// One row of no columns: what a `SELECT` without `FROM` reads.

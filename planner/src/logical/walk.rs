@@ -1,6 +1,6 @@
 //! Walks over the inputs and terms of relations.
 
-use super::{Combination, Depth, NamedQuery, Pair, Pairing, Projection, Rel, Stored, Term, Window};
+use super::{Closest, Combination, Depth, NamedQuery, Pair, Pairing, Projection, Rel, Stored, Term, Window};
 use crate::plan::{Aggregate, ExprKind, Frame, FrameBound, Limit, Slot, SortKey, WindowCall};
 
 /// Defines each walk once, for shared and for mutable references.
@@ -40,13 +40,13 @@ macro_rules! walks {
                     | Self::File { .. }
                     | Self::IndexStatistics { .. }
                     | Self::IndexRegions { .. }
-                    | Self::Named { .. }
                     | Self::WorkingTable { .. } => {}
                     Self::Table(Stored { conditions, indexed_terms, .. }) => {
                         conditions.into_iter().chain(indexed_terms.into_iter().map(|(term, _)| term)).for_each(visit);
                     }
                     Self::Values { rows, .. } => rows.into_iter().flatten().for_each(visit),
                     Self::Generate { arguments: terms, .. }
+                    | Self::Named { arguments: terms, .. }
                     | Self::Filter { conditions: terms, .. }
                     | Self::Product { conditions: terms, .. }
                     | Self::Distinct { keys: terms, .. } => terms.into_iter().for_each(visit),
@@ -57,7 +57,9 @@ macro_rules! walks {
                         match pairing {
                             Pairing::Plain => {}
                             Pairing::Lateral(bindings) => bindings.into_iter().for_each(|(_, term)| visit(term)),
-                            Pairing::AsOf { left, right, .. } => [left, right].into_iter().for_each(visit),
+                            Pairing::AsOf(Closest { left, right, residual, .. }) => {
+                                [left, right].into_iter().chain(residual).for_each(visit);
+                            }
                         }
                     }
                     Self::Aggregate { keys, aggregates, .. } => {

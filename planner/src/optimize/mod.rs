@@ -159,7 +159,7 @@ impl Optimizer<'_> {
             Rel::Combine { operation, branches, columns } => {
                 self.lower_combination(*operation, branches, columns, demand)
             }
-            Rel::Named { id, columns } => self.lower_named(*id, columns, demand),
+            Rel::Named { id, columns, .. } => self.lower_named(*id, columns, demand),
             Rel::Values { .. }
             | Rel::Empty { .. }
             | Rel::Generate { .. }

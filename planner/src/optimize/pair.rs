@@ -4,28 +4,18 @@ use bvdb_types::Result;
 
 use super::join::{Extent, Sides, rows_of};
 use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{Pair, Pairing, Rel, Term};
+use crate::logical::{Closest, Pair, Pairing, Rel, Term};
 use crate::plan::{Comparison, JoinKind, JoinMethod, Limit, Slot, SortKey};
 
 /// The slots that a probe reads, each with its value from the outer row.
 type Bindings = Vec<(Slot, Term)>;
-
-/// The test by which an `ASOF` join finds the closest row.
-#[derive(Clone, Copy)]
-struct Closest<'t> {
-    left: &'t Term,
-    comparison: Comparison,
-    right: &'t Term,
-}
 
 impl Optimizer<'_> {
     pub(super) fn lower_pair(&mut self, pair: &Pair, demand: Demand<'_>) -> Result<Lowered> {
         match &pair.pairing {
             Pairing::Plain => self.lower_plain(pair, demand),
             Pairing::Lateral(bindings) => self.lower_lateral(pair, bindings, demand),
-            Pairing::AsOf { left, comparison, right } => {
-                self.lower_closest(pair, Closest { left, comparison: *comparison, right }, demand)
-            }
+            Pairing::AsOf(closest) => self.lower_closest(pair, closest, demand),
         }
     }
 
@@ -63,23 +53,29 @@ impl Optimizer<'_> {
         self.join_dependent(Sides { kind: pair.kind, left, right, residual, extent }, bindings, demand)
     }
 
-    fn lower_closest(&mut self, pair: &Pair, closest: Closest<'_>, demand: Demand<'_>) -> Result<Lowered> {
-        let read: Vec<_> = pair.conditions.iter().chain([closest.left, closest.right]).collect();
-        let (left, right) =
-            (self.input(&pair.left, &read, demand)?.whole, self.input(&pair.right, &read, demand)?.whole);
-        let (kind, rows) = (pair.kind, left.rows());
+    fn lower_closest(&mut self, pair: &Pair, closest: &Closest, demand: Demand<'_>) -> Result<Lowered> {
+        let read: Vec<_> =
+            pair.conditions.iter().chain([&closest.left, &closest.right]).chain(&closest.residual).collect();
+        let left = self.input(&pair.left, &read, demand)?.whole;
+        let right = self.input(&pair.right, &read, demand)?.whole;
+        let kind = pair.kind;
+        let rows = left.rows();
+
         let merging = right.cost + cost::of_sorting(right.rows(), right.rows()) + rows * cost::HASH_BUILD;
         if let Some((bindings, right)) =
             self.probe_closest(pair, closest, demand)?.filter(|(_, probe)| rows * probe.cost < merging)
         {
             let extent = Extent { rows, cost: left.cost + rows * right.cost };
-            return self.join_dependent(Sides { kind, left, right, residual: Vec::new(), extent }, &bindings, demand);
+            let residual = closest.residual.iter().collect();
+            return self.join_dependent(Sides { kind, left, right, residual, extent }, &bindings, demand);
         }
+
         let extent = Extent { rows, cost: left.cost + merging };
         let mut sides = Sides { kind, left, right, residual: pair.conditions.iter().collect(), extent };
         let keys = self.take_keys(&mut sides, demand)?;
-        let (left, right) =
-            (self.expr(closest.left, sides.left.row(demand))?, self.expr(closest.right, sides.right.row(demand))?);
+        sides.residual.extend(&closest.residual);
+        let left = self.expr(&closest.left, sides.left.row(demand))?;
+        let right = self.expr(&closest.right, sides.right.row(demand))?;
         self.assemble(sides, JoinMethod::AsOf { keys, left, comparison: closest.comparison, right }, demand)
     }
 
@@ -87,7 +83,7 @@ impl Optimizer<'_> {
     fn probe_closest(
         &mut self,
         pair: &Pair,
-        closest: Closest<'_>,
+        closest: &Closest,
         demand: Demand<'_>,
     ) -> Result<Option<(Bindings, Lowered)>> {
         let Rel::Table(stored) = &pair.right else { return Ok(None) };
@@ -99,7 +95,8 @@ impl Optimizer<'_> {
         }
         let descending = matches!(closest.comparison, Comparison::Greater | Comparison::GreaterOrEqual);
         let key = SortKey { expr: closest.right.clone(), descending, nulls_first: descending };
-        let columns: Vec<_> = demand.columns.iter().copied().filter(|column| pair.right.provides(*column)).collect();
+        let mut columns = demand.and_those_of(&closest.residual);
+        columns.retain(|column| pair.right.provides(*column));
         let demand = Demand { openings: 2.0, ..Demand::once(&columns).compared() };
         let first_row = Limit { count: Some(Term::integer(1)), offset: None };
         let found = self.search_in_order(&stored, &[key], Some(&first_row), demand)?;

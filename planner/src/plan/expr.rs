@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use bvdb_functions::Scalar;
+use bvdb_functions::{Scalar, Volatility};
 use bvdb_table::TableId;
 use bvdb_types::{DataType, Value};
 
@@ -15,6 +15,9 @@ use super::Plan;
 /// An expression over the rows of one input.
 ///
 /// `S` is how subqueries are held: as plans once planning is over, and as numbers before.
+///
+/// `a == b` means that one computation can stand for both. So constants must be identical and not merely equal, and an
+/// expression with a volatile call equals nothing, not even itself.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Expr<S = Arc<Subquery>> {
     pub kind: ExprKind<S>,
@@ -26,7 +29,7 @@ pub struct Expr<S = Arc<Subquery>> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Slot(pub usize);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum ExprKind<S = Arc<Subquery>> {
     /// The input's column at this position.
     Column(usize),
@@ -89,7 +92,7 @@ pub enum TimelineOp {
 }
 
 /// The constants of an `IN` list.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct ValueSet {
     /// Ascending, distinct, none NULL, and of the operand's machine form.
     pub values: Vec<Value>,
@@ -116,6 +119,36 @@ pub enum SubqueryKind {
     /// `operands <comparison> ANY (rows)`, in three-valued logic; false if there is no row. There is an operand per
     /// column of the plan, of its machine form, and only `Equal` has more than one.
     Any(Comparison),
+}
+
+/// Not derived, since the `==` of values is SQL's: it takes `INTERVAL '1 month'` for `INTERVAL '30 days'`.
+impl<S: PartialEq> PartialEq for ExprKind<S> {
+    fn eq(&self, other: &Self) -> bool {
+        use ExprKind::*;
+        // No wildcard, so that a new kind must say what makes it the same.
+        match self {
+            Literal(a) => matches!(other, Literal(b) if a.is_identical(b)),
+            Call(a) => matches!(other, Call(b) if a == b && a.volatility != Volatility::Volatile),
+            Column(a) => matches!(other, Column(b) if a == b),
+            Parameter(a) => matches!(other, Parameter(b) if a == b),
+            Outer(a) => matches!(other, Outer(b) if a == b),
+            Timeline { timeline, op } => matches!(other, Timeline { timeline: t, op: o } if timeline == t && op == o),
+            Compare(a) => matches!(other, Compare(b) if a == b),
+            InSet(a) => matches!(other, InSet(b) if a == b),
+            Subquery(a) => matches!(other, Subquery(b) if a == b),
+            NotDistinct | And | Or | Not | IsNull | Case | Coalesce | InList => {
+                std::mem::discriminant(self) == std::mem::discriminant(other)
+            }
+        }
+    }
+}
+
+impl PartialEq for ValueSet {
+    fn eq(&self, other: &Self) -> bool {
+        self.has_null == other.has_null
+            && self.values.len() == other.values.len()
+            && self.values.iter().zip(&other.values).all(|(a, b)| a.is_identical(b))
+    }
 }
 
 impl PartialEq for Subquery {

@@ -224,7 +224,8 @@ pub enum JoinMethod {
     /// `LATERAL`. Never `Right` or `Full`.
     Dependent { bindings: Vec<(Slot, Expr)> },
     /// Among the right rows with equal `keys` and `left <comparison> right`, a left row matches the one whose `right`
-    /// is closest to its `left`. The comparison is an inequality. `Inner` or `Left`, and there is no `condition`.
+    /// is closest to its `left`. The comparison is an inequality. `Inner` or `Left`. The join's `condition` is tested
+    /// on that one pair.
     AsOf { keys: Vec<JoinKey>, left: Expr, comparison: Comparison, right: Expr },
 }
 

@@ -49,7 +49,7 @@ impl Rewriter<'_> {
             }
             Rel::Product { inputs, .. } => return self.push_into_product(inputs, conditions),
             Rel::Join(pair) => return self.push_into_join(pair, conditions),
-            Rel::Named { id, columns } if self.named[id].references == 1 && !self.named[id].is_materialized => {
+            Rel::Named { id, columns, .. } if self.named[id].references == 1 && !self.named[id].is_materialized => {
                 return self.push(self.inlined(id, columns), conditions);
             }
             Rel::Combine { operation, ref mut branches, ref columns } => {
