@@ -59,6 +59,7 @@ mod spatial;
 mod typed;
 
 pub use accumulator::{Accumulator, Aggregate, Groups};
+pub use bvdb_geometry::search::{BoxQuery, EarthTarget, LowerBound};
 pub use cast::{CastKind, can_cast, cast_value, common_type, needs_cast, resolve_cast, resolve_try_cast};
 pub use context::Context;
 pub use generator::{Generator, RowSource};
@@ -66,9 +67,7 @@ pub use kernel::{Kernel, Scalar, Volatility};
 pub use registry::{Function, FunctionKind, find_function, functions};
 pub use resolve::{Argument, resolve_aggregate, resolve_generator, resolve_scalar};
 pub use scalar::like_prefix;
-pub use spatial::search::{
-    BoxQuery, DistanceMetric, EarthTarget, LowerBound, SpatialRelation, cast_keeps_box, side_read_by,
-};
+pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};
 
 #[cfg(test)]
 mod tests;

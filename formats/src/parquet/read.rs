@@ -4,6 +4,7 @@ use std::io::{BufReader, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use bvdb_geometry::crs::projjson;
 use bvdb_types::geometry::WGS84;
 use bvdb_types::{BATCH_ROWS, Column, ColumnData, DataType, Error, Geometry, Result, Value, error};
 use bytes::Bytes;
@@ -137,7 +138,7 @@ fn logical_encoding(field: &Type) -> Option<geo::Encoding> {
         LogicalType::Geography(geography) => &geography.crs,
         _ => return None,
     };
-    Some(geo::Encoding { native: None, srid: crs.as_deref().map_or(WGS84, |crs| geo::srid_of_crs(&crs.into())) })
+    Some(geo::Encoding { native: None, srid: crs.as_deref().map_or(WGS84, |crs| projjson::srid(&crs.into())) })
 }
 
 impl DataFile for ParquetFile {

@@ -7,6 +7,7 @@ mod shapes;
 use std::io::{BufReader, Read};
 use std::sync::Arc;
 
+use bvdb_geometry::crs::prj;
 use bvdb_types::{BATCH_ROWS, Column, DataType, Error, Result, Value, bail, error};
 use dbf::Table;
 
@@ -63,7 +64,7 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
         naming: Naming::NameOrPosition,
         unit: "record",
     };
-    let srid = text_of("prj")?.map_or(0, |wkt| shapes::srid_of_projection(&wkt));
+    let srid = text_of("prj")?.map_or(0, |wkt| prj::srid(&wkt));
     let (index, shapes_bytes) = (sibling("shx")?, length_bytes(&header[24..28]));
     Ok(Arc::new(Shapefile { outline, shapes: input, shapes_bytes, index, attributes, srid, options: options.clone() }))
 }

@@ -1,61 +1,156 @@
-//! Functions, operators, casts and aggregates over geometries and geographies, with PostGIS's names and meanings.
+//! The spatial functions, operators, casts and aggregates as SQL sees them, topic by topic, with PostGIS's names.
 //!
-//! | Module | Job |
-//! |---|---|
-//! | [`sql`] | the names, signatures and help lines |
-//! | [`plane`] | predicates, distances, validity and simplification in the plane |
-//! | [`overlay`] | intersection, union, difference, repair and buffers |
-//! | [`earth`] | measures in metres |
-//! | [`search`] | what an index can do for a predicate or a distance |
-//!
-//! Z and M play no part in any test or measure. A function either carries them into its result or refuses them.
+//! Here are the signatures, the help lines and the checks of arguments. The algorithms are in [`bvdb_geometry`].
 
-mod cache;
-mod earth;
-mod guard;
-mod overlay;
-mod plane;
+mod accessors;
+mod aggregates;
+mod box_operators;
+mod casts;
+mod constructors;
+mod editors;
+mod formats;
+mod geography;
+mod geohash;
+mod measures;
+mod predicates;
+mod processing;
+mod projection;
 pub mod search;
-mod sql;
-mod tree;
+mod sets;
 
-use bvdb_types::{DataType, Geometry, Result, error};
-pub(crate) use sql::register;
+use bvdb_geometry::crs::common_srid;
+use bvdb_geometry::plane::first_vertex;
+use bvdb_types::geometry::{Frame, Shape, Vertex};
+use bvdb_types::{DataType, Geometry, GeometryKind, Result, bail, error};
+pub(crate) use casts::conversion;
 
-use crate::CastKind;
-use crate::cast::Conversion;
+use crate::Function;
+use crate::registry::{Implementation, Overload, Registry};
+use crate::resolve::Pattern;
 
-/// The cast between two different types, where one is spatial. It is asked before the general casts to and from text.
-pub(crate) fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
-    use CastKind::{Assignment, Implicit};
-    let kind_of_input = if to == DataType::GEOMETRY { Implicit } else { Assignment };
-    Some(match (from, to) {
-        _ if from.is_spatial() && to.is_spatial() => {
-            let kind = if to == DataType::GEOGRAPHY { Implicit } else { Assignment };
-            Conversion::new(kind, move |geometry: &Geometry| geometry.clone().conformed(to))
+pub(crate) fn register(registry: &mut Registry) {
+    constructors::register(registry);
+    formats::register(registry);
+    geohash::register(registry);
+    accessors::register(registry);
+    predicates::register(registry);
+    measures::register(registry);
+    geography::register(registry);
+    projection::register(registry);
+    editors::register(registry);
+    processing::register(registry);
+    aggregates::register(registry);
+    sets::register(registry);
+}
+
+impl Function {
+    /// Makes the last overload take and give geographies in place of geometries.
+    fn on_geography(&mut self) -> &mut Self {
+        if let Some(Overload { signature, .. }) = self.overloads.last_mut() {
+            for pattern in signature.parameters.iter_mut().chain([&mut signature.returns]) {
+                if *pattern == Pattern::Type(DataType::GEOMETRY) {
+                    *pattern = Pattern::Type(DataType::GEOGRAPHY);
+                }
+            }
         }
-        (DataType::Text, _) if to.is_spatial() => {
-            Conversion::new(kind_of_input, move |text: &str| text.parse::<Geometry>()?.conformed(to))
+        self
+    }
+
+    /// Repeats the last overload for geographies.
+    fn and_geography(&mut self) -> &mut Self {
+        if let Some(Overload {
+            signature,
+            implementation: Implementation::Scalar { make_body, volatility, is_strict },
+        }) = self.overloads.last()
+        {
+            let implementation =
+                Implementation::Scalar { make_body: make_body.clone(), volatility: *volatility, is_strict: *is_strict };
+            self.overloads.push(Overload { signature: signature.clone(), implementation });
         }
-        (DataType::Blob, _) if to.is_spatial() => {
-            Conversion::new(kind_of_input, move |wkb: &[u8]| Geometry::from_wkb(wkb)?.conformed(to))
+        self.on_geography()
+    }
+
+    /// Gives the last overload's result a narrower type, such as `POINT`.
+    fn returning(&mut self, data_type: DataType) -> &mut Self {
+        if let Some(last) = self.overloads.last_mut() {
+            last.signature.returns = Pattern::Type(data_type);
         }
-        (_, DataType::Text) if from.is_spatial() => {
-            Conversion::new(Assignment, |geometry: &Geometry| geometry.to_ewkt())
+        self
+    }
+}
+
+/// A negative SRID is an old spelling of "unknown".
+#[inline]
+fn srid(number: i64) -> Result<u32> {
+    u32::try_from(number.max(0)).map_err(|_| error!(InvalidValue, "{number} is not an SRID"))
+}
+
+/// Packs a shape that was made from the vertices of `source`.
+fn like(source: &Geometry, shape: &Shape) -> Result<Geometry> {
+    Geometry::from_shape(shape, source.frame())
+}
+
+fn point_like(source: &Geometry, vertex: Vertex) -> Result<Geometry> {
+    like(source, &Shape::Point(Some(vertex)))
+}
+
+/// Moves every vertex.
+fn moved(geometry: &Geometry, mut change: impl FnMut(&mut Vertex)) -> Result<Geometry> {
+    let mut shape = geometry.shape();
+    shape.try_move(&mut |vertex| {
+        change(vertex);
+        Ok(())
+    })?;
+    like(geometry, &shape)
+}
+
+/// The frame of a result whose vertices are new, and so could have no Z or M.
+fn planar_frame<'a>(inputs: impl IntoIterator<Item = &'a Geometry>) -> Result<Frame> {
+    inputs.into_iter().try_fold(Frame::default(), |frame, input| {
+        if !input.frame().is_planar() {
+            return Err(error!(Unsupported, "this function works in the plane, and would lose the geometry's Z or M")
+                .with_hint("drop them with ST_Force2D"));
         }
-        (_, DataType::Blob) if from.is_spatial() => {
-            Conversion::new(Assignment, |geometry: &Geometry| geometry.to_ewkb())
-        }
-        _ => return None,
+        Ok(Frame::planar(common_srid(frame.srid, input.srid())?))
     })
 }
 
-/// The SRID of a result. An unknown one adopts the other.
-#[inline]
-fn common_srid(a: u32, b: u32) -> Result<u32> {
-    if a != b && a != 0 && b != 0 {
-        return Err(error!(InvalidValue, "operation on mixed SRIDs: {a} and {b}")
-            .with_hint("convert one geometry with ST_Transform"));
+/// The frame of a result that takes the vertices of all the inputs.
+fn shared_frame<'a>(inputs: impl IntoIterator<Item = &'a Geometry>) -> Result<Frame> {
+    let mut frames = inputs.into_iter().map(Geometry::frame);
+    let first = frames.next().unwrap_or_default();
+    frames.try_fold(first, |frame, next| {
+        if (frame.has_z, frame.has_m) != (next.has_z, next.has_m) {
+            return Err(error!(InvalidValue, "the geometries differ in whether they have Z and M")
+                .with_hint("make them alike with ST_Force2D or ST_Force3D"));
+        }
+        Ok(Frame { srid: common_srid(frame.srid, next.srid)?, ..frame })
+    })
+}
+
+fn require(geometry: &Geometry, kind: GeometryKind) -> Result<()> {
+    if geometry.kind() != kind {
+        bail!(InvalidValue, "expected a {}, not a {}", kind.name(), geometry.kind().name());
     }
-    Ok(a.max(b))
+    Ok(())
+}
+
+/// The vertex of what must be a point, unless it is empty.
+fn vertex_of(point: &Geometry) -> Result<Option<Vertex>> {
+    require(point, GeometryKind::Point)?;
+    Ok(first_vertex(&point.shape()))
+}
+
+/// The vertices of what must be a line string.
+fn vertices_of(line: &Geometry) -> Result<Vec<Vertex>> {
+    require(line, GeometryKind::LineString)?;
+    Ok(if let Shape::LineString(vertices) = line.shape() { vertices } else { Vec::new() })
+}
+
+#[inline]
+fn non_negative(number: f64, what: &str) -> Result<f64> {
+    if number.is_nan() || number < 0.0 {
+        bail!(InvalidValue, "the {what} must be zero or more, not {number}");
+    }
+    Ok(number)
 }

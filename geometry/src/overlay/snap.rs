@@ -1,0 +1,72 @@
+//! Making edges that nearly coincide coincide exactly.
+//!
+//! Two polygons often share a straight border but have different vertices along it, each rounded to one side or the
+//! other. Such edges cross at tiny angles, every rounded crossing makes new ones, and the overlay engine's work grows
+//! without bound. So vertices within rounding error of each other are first merged, and an edge is led through each
+//! vertex within rounding error of it. That also leaves no slivers along the border.
+
+use i_overlay::i_float::int::point::IntPoint;
+
+use super::area::Contour;
+use crate::tree::{BoxTree, Extent};
+
+/// In steps of the grid: about four units in the last place of the largest coordinate.
+const TOLERANCE: f64 = 512.0;
+
+type Point = IntPoint<i64>;
+
+fn extent(point: Point) -> Extent<2> {
+    Extent::at([point.x as f64, point.y as f64])
+}
+
+fn around(Extent { low, high }: Extent<2>) -> Extent<2> {
+    Extent { low: low.map(|side| side - 2.0 * TOLERANCE), high: high.map(|side| side + 2.0 * TOLERANCE) }
+}
+
+/// The contours, with near vertices merged, and the vertices of all added to the edges that pass close by.
+pub(super) fn snapped(contours: &[&Contour]) -> Vec<Contour> {
+    let vertices: Vec<Point> = contours.iter().copied().flatten().copied().collect();
+    let tree = BoxTree::new(vertices.iter().copied().map(extent).collect());
+    let leaders = leaders(&vertices, &tree);
+    let (mut start, mut stops) = (0, Vec::new());
+    let mut lead = |contour: &Contour| {
+        let corners = leaders[start..][..contour.len()].iter().map(|leader| vertices[*leader]);
+        start += contour.len();
+        let mut led = Vec::with_capacity(contour.len());
+        for (from, to) in corners.clone().zip(corners.cycle().skip(1)).filter(|(from, to)| from != to) {
+            tree.for_each_meeting(&around(extent(from).union(extent(to))), |near| {
+                let progress = (leaders[near] == near).then(|| progress_along(from, to, vertices[near])).flatten();
+                stops.extend(progress.map(|progress| (progress, vertices[near])));
+            });
+            stops.sort_unstable();
+            led.push(from);
+            led.extend(stops.drain(..).map(|(_, vertex)| vertex));
+        }
+        led
+    };
+    contours.iter().map(|contour| lead(contour)).collect()
+}
+
+/// For each vertex, the earliest one near it that has not itself given way to another.
+fn leaders(vertices: &[Point], tree: &BoxTree<2>) -> Vec<usize> {
+    let mut leaders: Vec<_> = (0..vertices.len()).collect();
+    for (position, vertex) in vertices.iter().enumerate() {
+        if leaders[position] == position {
+            tree.for_each_meeting(&around(extent(*vertex)), |near| {
+                if near > position && leaders[near] == near {
+                    leaders[near] = position;
+                }
+            });
+        }
+    }
+    leaders
+}
+
+/// A number that rises along the edge, if the point lies beside it and within the tolerance.
+fn progress_along(from: Point, to: Point, point: Point) -> Option<i128> {
+    let offset = |of: Point| (i128::from(of.x - from.x), i128::from(of.y - from.y));
+    let ((edge_x, edge_y), (x, y)) = (offset(to), offset(point));
+    let (progress, length_squared) = (edge_x * x + edge_y * y, edge_x * edge_x + edge_y * edge_y);
+    let is_close = || ((edge_x * y - edge_y * x) as f64).abs() <= TOLERANCE * (length_squared as f64).sqrt();
+    (0 < progress && progress < length_squared && is_close()).then_some(progress)
+}
