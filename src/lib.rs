@@ -55,6 +55,8 @@ pub use help::{FunctionHelp, functions};
 pub use help::{quote_identifier, quote_literal};
 pub use interrupt::InterruptHandle;
 pub use params::{Params, params_from_iter};
+#[doc(hidden)]
+pub use rows::writer::RowWriter;
 pub use rows::{Column, MappedRows, OptionalExtension, Row, RowIndex, Rows};
 pub use script::{ScriptStatement, Splitter};
 pub use statement::Statement;

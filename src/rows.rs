@@ -1,5 +1,7 @@
 //! Results. They arrive in batches of columns, and a [`Row`] is only a place in the present batch.
 
+pub(crate) mod writer;
+
 use std::fmt;
 
 use bvdb_table::same_name;

@@ -2,7 +2,8 @@
 //!
 //! Reading has two steps. A [`Source`] is made when a statement is bound: it finds the files, works out how they
 //! were saved, and settles the columns. A [`Reader`] then streams its rows, as often as the statement runs.
-//! A [`Writer`] goes the other way, and puts its file in place only when it is whole.
+//! A [`Writer`] goes the other way, and puts its file in place only when it is whole. The shell writes its
+//! results with the same text [`Layout`]s.
 
 mod csv;
 mod declared;
@@ -32,7 +33,7 @@ pub use format::{Format, READ_FUNCTIONS};
 pub use options::Options;
 pub use reader::Reader;
 pub use source::Source;
-pub use write::Writer;
+pub use write::{Layout, Writer, shell_csv, shell_json};
 
 /// The path that stands for standard input or standard output.
 pub const STANDARD_STREAM: &str = "-";

@@ -7,7 +7,7 @@ use bvdb_types::{Column, ColumnData, DataType, Error, Geometry, Result, TimeZone
 use crate::Options;
 use crate::geometry::Shaping;
 use crate::text::{CellKind, Convention, Converter};
-use crate::write::write_value;
+use crate::write::layout::write_value;
 
 /// A value that does not fit becomes NULL and is given to `fault` with its row.
 pub(crate) fn retyped(

@@ -3,10 +3,11 @@
 use bvdb_types::geometry::WGS84;
 use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, Result, TimeZone, error};
 
-use super::{Layout, write_value};
+use super::layout::{Layout, Style};
 use crate::{Field, Format};
 
 pub(super) struct Json {
+    style: Style,
     format: Format,
     /// Each column's name in quotes, and a colon.
     keys: Vec<String>,
@@ -19,15 +20,25 @@ pub(super) struct Json {
 }
 
 impl Json {
-    pub fn new(format: Format, fields: &[Field], zone: TimeZone) -> Result<Self> {
+    /// The fields' names are distinct.
+    pub fn new(style: Style, format: Format, fields: &[Field], zone: TimeZone) -> Self {
+        let keys = fields.iter().map(|field| quoted(&field.name) + ":").collect();
         let geometry =
             fields.iter().position(|field| field.data_type.is_spatial()).filter(|_| format == Format::GeoJson);
-        if format == Format::GeoJson && geometry.is_none() {
+        let declared_srid = match geometry.map(|at| fields[at].data_type) {
+            Some(DataType::Geometry(admitted) | DataType::Geography(admitted)) => admitted.srid,
+            _ => None,
+        };
+        Self { style, format, keys, geometry, srid: declared_srid.unwrap_or(WGS84), zone, has_rows: false }
+    }
+
+    pub fn for_copy(format: Format, fields: &[Field], zone: TimeZone) -> Result<Self> {
+        let json = Self::new(Style::Copy, format, fields, zone);
+        if format == Format::GeoJson && json.geometry.is_none() {
             return Err(error!(InvalidStatement, "GeoJSON needs a geometry column")
                 .with_hint("make one with ST_Point(lon, lat)"));
         }
-        let keys = fields.iter().map(|field| quoted(&field.name) + ":").collect();
-        Ok(Self { format, keys, geometry, srid: WGS84, zone, has_rows: false })
+        Ok(json)
     }
 
     fn object(&self, batch: &Batch, row: usize, out: &mut String) {
@@ -36,7 +47,7 @@ impl Json {
         for (count, at) in members.enumerate() {
             out.extend((count > 0).then_some(','));
             out.push_str(&self.keys[at]);
-            write_json(&batch.columns[at], row, self.zone, out);
+            write_styled(self.style, &batch.columns[at], row, self.zone, out);
         }
         out.push('}');
     }
@@ -54,9 +65,11 @@ impl Layout for Json {
             Format::Json => return out.push('['),
             _ => return,
         }
+
+        // GDAL heeds only the collection's `crs`, which has to come before the features.
         let known =
             (0..first.rows).find_map(|row| self.shape(first, row).map(Geometry::srid).filter(|srid| *srid != 0));
-        self.srid = known.unwrap_or(WGS84);
+        self.srid = known.unwrap_or(self.srid);
         if self.srid != WGS84 {
             *out +=
                 &format!(r#""crs":{{"type":"name","properties":{{"name":"urn:ogc:def:crs:EPSG::{}"}}}},"#, self.srid);
@@ -70,11 +83,13 @@ impl Layout for Json {
             out.push('\n');
             return Ok(());
         }
+
         out.push_str(if std::mem::replace(&mut self.has_rows, true) { ",\n" } else { "\n" });
         if self.format == Format::Json {
             self.object(batch, row, out);
             return Ok(());
         }
+
         out.push_str(r#"{"type":"Feature","properties":"#);
         self.object(batch, row, out);
         out.push_str(r#","geometry":"#);
@@ -89,26 +104,42 @@ impl Layout for Json {
         Ok(())
     }
 
-    fn end(&mut self, out: &mut String) {
-        out.push_str(match self.format {
-            Format::GeoJson => "\n]}\n",
-            Format::Json => "\n]\n",
-            _ => "",
-        });
+    fn end(&mut self, is_whole: bool, out: &mut String) {
+        let closing = match self.format {
+            Format::GeoJson => "]}\n",
+            Format::Json => "]\n",
+            _ => return,
+        };
+        if self.has_rows || self.style == Style::Copy {
+            out.push('\n');
+        }
+        // The result of a statement that failed is left unclosed, so that no reader takes it for the whole.
+        if is_whole {
+            out.push_str(closing);
+        }
     }
 }
 
-/// What JSON has no spelling for, NaN and infinity included, becomes a string.
+/// A value as `COPY` writes it.
+#[cfg(feature = "parquet")]
 pub(crate) fn write_json(column: &Column, row: usize, zone: TimeZone, out: &mut String) {
+    write_styled(Style::Copy, column, row, zone, out);
+}
+
+/// What JSON has no spelling for, NaN and infinity included, becomes a string.
+fn write_styled(style: Style, column: &Column, row: usize, zone: TimeZone, out: &mut String) {
     if column.is_null(row) {
         return out.push_str("null");
     }
+
     let start = out.len();
-    write_value(column, row, zone, out);
+    style.write_value(column, row, zone, out);
     match &column.data {
-        // So that a whole double reads back as a double.
         ColumnData::Double(values) if values[row].is_finite() => {
-            out.extend((!out[start..].contains(['.', 'e'])).then_some(".0"))
+            // So that a whole double reads back as a double.
+            if style == Style::Copy && !out[start..].contains(['.', 'e']) {
+                out.push_str(".0");
+            }
         }
         _ if matches!(column.data_type, DataType::Boolean | DataType::Integer | DataType::Decimal(_)) => {}
         _ => out.replace_range(start.., &quoted(&out[start..])),

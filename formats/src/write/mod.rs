@@ -3,12 +3,14 @@
 mod csv;
 pub(crate) mod destination;
 pub(crate) mod json;
+pub(crate) mod layout;
 
 use std::io::Write;
 use std::path::Path;
 
-use bvdb_types::{Batch, Column, ColumnData, DataType, Error, GeometryType, Result, TimeZone, bail, error};
+use bvdb_types::{Batch, Error, Result, bail, error};
 use destination::Destination;
+pub use layout::{Layout, shell_csv, shell_json};
 
 use crate::file::distinct_names;
 use crate::format::is_gzip_path;
@@ -44,9 +46,11 @@ impl Writer {
         let fields: Vec<Field> = names.into_iter().zip(fields).map(|(name, field)| Field { name, ..*field }).collect();
         let text = |layout: Box<dyn Layout>| TextSink::create(path, options, layout);
         let sink = match (format, is_ordered) {
-            (Format::Csv | Format::Tsv, _) => text(Box::new(csv::Csv::new(format, options, &fields, context.zone)?)),
+            (Format::Csv | Format::Tsv, _) => {
+                text(Box::new(csv::Csv::for_copy(format, options, &fields, context.zone)?))
+            }
             (Format::Json | Format::JsonLines | Format::GeoJson, _) => {
-                text(Box::new(json::Json::new(format, &fields, context.zone)?))
+                text(Box::new(json::Json::for_copy(format, &fields, context.zone)?))
             }
             #[cfg(feature = "parquet")]
             (Format::Parquet, is_ordered) => crate::parquet::create(path, options, fields, is_ordered, context),
@@ -74,14 +78,6 @@ impl Writer {
 
 fn cannot_write(path: &str, error: Error) -> Error {
     error.within(format_args!("cannot write \"{path}\""))
-}
-
-/// How a text format lays its rows out.
-trait Layout: Send {
-    /// Given the first batch, which is empty if there is none.
-    fn start(&mut self, first: &Batch, out: &mut String);
-    fn row(&mut self, batch: &Batch, row: usize, out: &mut String) -> Result<()>;
-    fn end(&mut self, _out: &mut String) {}
 }
 
 struct TextSink {
@@ -115,18 +111,8 @@ impl Sink for TextSink {
     fn finish(mut self: Box<Self>) -> Result<()> {
         self.write(&Batch::default())?;
         self.text.clear();
-        self.layout.end(&mut self.text);
+        self.layout.end(true, &mut self.text);
         self.destination.write_all(self.text.as_bytes())?;
         self.destination.commit()
-    }
-}
-
-/// A value as text that reads back the same. A geometry shows its SRID unless its column's type has it.
-pub(crate) fn write_value(column: &Column, row: usize, zone: TimeZone, out: &mut String) {
-    match (&column.data, column.data_type) {
-        (ColumnData::Geometry(shapes), DataType::Geometry(GeometryType { srid: None, .. })) => {
-            out.push_str(&shapes[row].to_ewkt());
-        }
-        _ => column.write_text(row, zone, out),
     }
 }

@@ -22,7 +22,7 @@ impl Markdown {
 }
 
 impl Renderer for Markdown {
-    fn start(&mut self, text: &mut String) {
+    fn start(&mut self, _first: Option<Row>, text: &mut String) {
         let Some(columns) = &self.header else { return };
         line(columns.iter().map(|column| literal(column.name())), text);
         line(columns.iter().map(|column| if is_number(column) { "---:" } else { "---" }.into()), text);

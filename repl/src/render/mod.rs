@@ -1,12 +1,10 @@
 //! Writing a result. A table is for people and may be shortened; every other format is whole and streams.
 
-mod delimited;
-mod json;
 mod markdown;
 mod table;
 
 use anyhow::Result;
-use bvdb::{Row, Rows};
+use bvdb::{Row, RowWriter, Rows};
 use clap::ValueEnum;
 
 use crate::output::Output;
@@ -45,23 +43,42 @@ impl Appearance {
 
 /// One format. What it appends to `text` is written after each call.
 pub trait Renderer {
-    fn start(&mut self, _text: &mut String) {}
+    fn start(&mut self, _first: Option<Row>, _text: &mut String) {}
     fn row(&mut self, row: Row, text: &mut String) -> Result<()>;
     /// `is_whole` is false if the statement has failed.
     fn end(&mut self, _is_whole: bool, _text: &mut String) {}
 }
 
+/// The formats that the shell shares with `COPY`.
+impl Renderer for RowWriter {
+    fn start(&mut self, first: Option<Row>, text: &mut String) {
+        Self::start(self, first, text);
+    }
+
+    fn row(&mut self, row: Row, text: &mut String) -> Result<()> {
+        Ok(Self::row(self, row, text)?)
+    }
+
+    fn end(&mut self, is_whole: bool, text: &mut String) {
+        Self::end(self, is_whole, text);
+    }
+}
+
 /// `is_plan` says that the rows are the lines of an `EXPLAIN`.
 pub fn write(rows: &mut Rows, is_plan: bool, appearance: &Appearance, output: &mut Output, work: &Work) -> Result<()> {
     let columns = rows.columns();
+    let null = appearance.null.as_deref().unwrap_or_default();
     let mut renderer: Box<dyn Renderer> = match appearance.format {
         Format::Table if is_plan => Box::new(table::Lines),
         Format::Table => Box::new(table::Table::new(columns, appearance, output)),
-        Format::Csv => Box::new(delimited::Delimited::new(',', columns, appearance)),
-        Format::Tsv => Box::new(delimited::Delimited::new('\t', columns, appearance)),
-        Format::Json | Format::Jsonl | Format::GeoJson => Box::new(json::Json::new(appearance.format, columns)),
+        Format::Csv => Box::new(RowWriter::csv(rows, appearance.has_header, null)),
+        Format::Tsv => Box::new(RowWriter::tsv(rows, appearance.has_header, null)),
+        Format::Json => Box::new(RowWriter::json(rows)),
+        Format::Jsonl => Box::new(RowWriter::json_lines(rows)),
+        Format::GeoJson => Box::new(RowWriter::geojson(rows)),
         Format::Markdown => Box::new(markdown::Markdown::new(columns, appearance)),
     };
+
     let mut text = String::new();
     let mut send = |text: &mut String| {
         if output.is_terminal && !text.is_empty() {
@@ -76,9 +93,10 @@ pub fn write(rows: &mut Rows, is_plan: bool, appearance: &Appearance, output: &m
         text.clear();
         sent
     };
+
     // A statement that fails before its first row writes nothing, not even a header.
     let mut next = rows.next()?;
-    renderer.start(&mut text);
+    renderer.start(next, &mut text);
     let outcome = loop {
         let Some(row) = next else { break Ok(()) };
         if let Err(error) = renderer.row(row, &mut text) {

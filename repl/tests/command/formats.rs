@@ -34,6 +34,31 @@ fn the_json_formats_are_valid_json() {
 }
 
 #[test]
+fn csv_quotes_what_postgresql_takes_for_the_end_of_the_data() {
+    assert_eq!(written(&["--format", "csv"], r"SELECT '\.' AS s"), "s\n\"\\.\"\n");
+}
+
+#[test]
+fn geojson_names_a_projected_system_for_the_whole_collection() {
+    let start =
+        r#"{"type":"FeatureCollection","crs":{"type":"name","properties":{"name":"urn:ogc:def:crs:EPSG::32632"}},"#;
+    for sql in ["SELECT ST_Point(500000, 5200000, 32632)", "SELECT NULL::GEOMETRY(POINT, 32632)"] {
+        let text = written(&["--format", "geojson"], sql);
+        assert!(text.starts_with(start), "{text}");
+    }
+}
+
+#[test]
+fn results_show_values_as_sql_does_where_copy_keeps_their_types() {
+    let sql = "SELECT 1::DOUBLE AS x, ' a;b' AS s, ST_Point(1, 2, 4326)::GEOMETRY AS g";
+    assert_eq!(written(&["--format", "csv"], sql), "x,s,g\n1, a;b,POINT(1 2)\n");
+    assert_eq!(written(&["--format", "jsonl"], sql), "{\"x\":1,\"s\":\" a;b\",\"g\":\"POINT(1 2)\"}\n");
+    assert_eq!(written(&["--format", "json"], "SELECT 1 WHERE false"), "[]\n");
+    let copied = written(&["--format", "csv"], &format!("COPY ({sql}) TO STDOUT"));
+    assert_eq!(copied, "x,s,g\n1,\" a;b\",SRID=4326;POINT(1 2)\n");
+}
+
+#[test]
 fn markdown_holds_no_markup_of_the_data() {
     let expected = "| x | s | g |\n| ---: | --- | --- |\n| 1.5 | a,\"b\"\\|&lt;i> | POINT(1 2) |\n| NULL |  | NULL |\n";
     assert_eq!(written(&["--format", "markdown"], ROWS), expected);
