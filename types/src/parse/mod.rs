@@ -1,13 +1,16 @@
 //! From text to values, as in a cast or a quoted literal. Spaces around a value are ignored.
 
+mod date_grammar;
+mod file_moment;
 mod interval;
 mod moment;
 
 use std::borrow::Cow;
 use std::num::IntErrorKind;
 
+pub(crate) use date_grammar::offset_seconds;
+pub use file_moment::{FileMoment, file_moment};
 pub use interval::interval;
-pub(crate) use moment::offset_seconds;
 pub use moment::{Moment, date, instant, moment, timestamp};
 
 use crate::time::{INFINITY, NEGATIVE_INFINITY};
