@@ -28,6 +28,11 @@ impl ByteOrder {
         }
         bytes
     }
+
+    #[inline]
+    fn double(self, bytes: [u8; 8]) -> f64 {
+        if self == Self::Big { f64::from_be_bytes(bytes) } else { f64::from_le_bytes(bytes) }
+    }
 }
 
 impl Geometry {
@@ -139,12 +144,21 @@ impl Reader<'_> {
         self.take().map(u32::from_le_bytes)
     }
 
-    fn vertex(&mut self) -> Result<Vertex> {
-        let mut ordinates = [0.0; 4];
-        for ordinate in &mut ordinates[..self.frame.width()] {
-            *ordinate = f64::from_le_bytes(self.take()?);
-        }
-        Ok(self.frame.vertex(|position| ordinates[position]))
+    /// Takes the bytes of all the vertices at once, so a false count fails before anything is allocated.
+    #[inline]
+    fn vertices(&mut self, count: usize) -> Result<impl Iterator<Item = Vertex>> {
+        let Self { order, frame, .. } = *self;
+        let size_bytes = count.saturating_mul(frame.width() * size_of::<f64>());
+        let (bytes, rest) = self.rest.split_at_checked(size_bytes).ok_or_else(cut_short)?;
+        self.rest = rest;
+
+        let vertices = bytes.as_chunks().0.chunks_exact(frame.width());
+        Ok(vertices.map(move |numbers| frame.vertex(|position| order.double(numbers[position]))))
+    }
+
+    fn path(&mut self) -> Result<Vec<Vertex>> {
+        let count = self.word()? as usize;
+        Ok(self.vertices(count)?.collect())
     }
 
     /// The count is not trusted with an allocation: the list grows as items are really read.
@@ -183,10 +197,12 @@ impl Reader<'_> {
             bail!(InvalidValue, "invalid WKB: its parts differ in SRID");
         }
         Ok(match kind {
-            GeometryKind::Point => Shape::Point(Some(self.vertex()?).filter(|at| !(at.x.is_nan() && at.y.is_nan()))),
-            GeometryKind::LineString => Shape::LineString(self.list(Self::vertex)?),
+            GeometryKind::Point => {
+                Shape::Point(self.vertices(1)?.next().filter(|at| !(at.x.is_nan() && at.y.is_nan())))
+            }
+            GeometryKind::LineString => Shape::LineString(self.path()?),
             GeometryKind::Polygon => {
-                let mut rings = self.list(|reader| reader.list(Self::vertex))?;
+                let mut rings = self.list(Self::path)?;
                 // Some writers give an empty polygon one ring of no points.
                 rings.retain(|ring| !ring.is_empty());
                 Shape::Polygon(rings)
