@@ -151,6 +151,8 @@ impl<'a> Builder<'a> {
     /// Builds one thread's copy of a plan.
     pub fn driven_by<T>(&mut self, driver: &Plan, division: Division, build: impl FnOnce(&mut Builder<'_>) -> T) -> T {
         self.driver = Some((address(driver), division));
+        // A shared plan that has arguments is at another row on each thread.
+        self.shared.retain(|(kind, _), _| *kind != TypeId::of::<operator::CorrelatedProduction>());
         let built = build(self);
         self.driver = None;
         built
@@ -223,7 +225,7 @@ impl<'a> Builder<'a> {
             Node::SetOperation { operator, all, left, right } => {
                 Box::new(SetOperation::new(*operator, *all, left, right, self))
             }
-            Node::Shared(shared) => Box::new(SharedRows::new(shared, self)),
+            Node::Shared { shared, arguments } => Box::new(SharedRows::new(shared, arguments, self)),
             Node::Recursive { id, seed, step, distinct } => Box::new(Recursive::new(*id, seed, step, *distinct, self)),
             Node::WorkingTable { id } => Box::new(WorkingTable::new(*id, self)),
         }

@@ -66,7 +66,7 @@ pub use generator::{Generator, RowSource};
 pub use kernel::{Kernel, Scalar, Volatility};
 pub use registry::{Function, FunctionKind, find_function, functions};
 pub use resolve::{Argument, resolve_aggregate, resolve_generator, resolve_scalar};
-pub use scalar::like_prefix;
+pub use scalar::{like_prefix, template_needs_zone};
 pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};
 
 #[cfg(test)]

@@ -13,9 +13,9 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
 use crate::tokens::is_word;
-use crate::{PeriodPredicate, type_names, words};
+use crate::{PeriodPredicate, interval, type_names, words};
 
-type Parse<T> = Result<T, ParserError>;
+pub(crate) type Parse<T> = Result<T, ParserError>;
 
 /// Stands before the words of a `FOR SYSTEM_TIME` clause. Text cannot produce it.
 pub(crate) const SYSTEM_TIME_MARK: Token = Token::Char('\0');
@@ -156,6 +156,7 @@ impl Dialect for BvDialect {
             }
             Token::Word(_) => Some(word_operand(parser)),
             Token::Plus | Token::Minus => Some(signed(parser)),
+            Token::Tilde => Some(complement(parser)),
             &SYSTEM_TIME_MARK => Some(system_time(parser)),
             _ => None,
         }
@@ -164,6 +165,9 @@ impl Dialect for BvDialect {
     fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Option<Parse<Expr>> {
         if let Some(predicate) = period_predicate(parser) {
             return Some(period_comparison(parser, left, predicate, precedence));
+        }
+        if interval::starts_cast(parser) {
+            return Some(interval::cast(parser, left));
         }
         let (joiner, operator) = match keyword(peek(parser, 0)) {
             Keyword::AND => (Keyword::AND, BinaryOperator::And),
@@ -210,6 +214,7 @@ pub(crate) fn is_operator(token: &Token) -> bool {
                 || PeriodPredicate::ALL.iter().any(|predicate| is_word(token, predicate.sql()))
         }
         Token::Number(..) | Token::SingleQuotedString(_) | Token::HexStringLiteral(_) | Token::Placeholder(_) => false,
+        Token::NationalStringLiteral(_) => false,
         Token::LParen | Token::RParen | Token::Comma | Token::Period | Token::SemiColon | Token::EOF => false,
         Token::Colon | Token::Assignment | Token::RArrow => false,
         _ => true,
@@ -273,6 +278,13 @@ fn signed(parser: &mut Parser) -> Parse<Expr> {
     Ok(Expr::UnaryOp { op, expr: Box::new(parser.parse_subexpr(POSTGRES.prec_value(Precedence::AtTz))?) })
 }
 
+/// As in PostgreSQL, a prefix operator other than a sign binds less tightly than arithmetic: `~ 1 + 5` is `~ (1 + 5)`.
+fn complement(parser: &mut Parser) -> Parse<Expr> {
+    parser.advance_token();
+    let operand = parser.parse_subexpr(POSTGRES.prec_value(Precedence::PgOther))?;
+    Ok(Expr::UnaryOp { op: UnaryOperator::BitwiseNot, expr: Box::new(operand) })
+}
+
 fn word_operand(parser: &mut Parser) -> Parse<Expr> {
     use Keyword::*;
     if type_names::starts_typed_literal(parser) {
@@ -297,10 +309,10 @@ fn word_operand(parser: &mut Parser) -> Parse<Expr> {
         is_call || matches!(peek(parser, 0), Token::SingleQuotedString(_) | Token::Number(..) | Token::Placeholder(_));
     match first {
         CASE => parser.parse_case_expr(),
-        CAST => parser.parse_cast_expr(CastKind::Cast),
+        CAST => parser.parse_cast_expr(CastKind::Cast).map(interval::with_units),
         EXISTS => parser.parse_exists_expr(false),
         NOT => parser.parse_not(),
-        INTERVAL if has_quantity => parser.parse_interval(),
+        INTERVAL if has_quantity => interval::literal(parser),
         _ if is_clock => parser.parse_time_functions(ObjectName::from(name)),
         _ if !is_call => Ok(Expr::Identifier(name)),
         TRY_CAST => parser.parse_cast_expr(CastKind::TryCast),

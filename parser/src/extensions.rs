@@ -7,6 +7,7 @@
 //! | `&&`, `<->` | `BinaryOperator::PGOverlap`, `BinaryOperator::LtDashGt` |
 //! | `PERIOD(a, b)` | a call of the function `period` |
 //! | `DATE '2031-03-01'` and other typed literals but `INTERVAL` | a cast of the string |
+//! | `'3'::INTERVAL MINUTE`, `INTERVAL '1 2' DAY TO HOUR` | a call of the function `to_interval` |
 //! | a type name | a custom type; see [`crate::column_type`] |
 //! | `FOR SYSTEM_TIME ...` | the table's `version`; see [`SystemTime::of`] |
 //! | `ASOF [LEFT] JOIN` | an inner or left join; see [`is_asof`] |

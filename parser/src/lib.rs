@@ -7,6 +7,7 @@
 mod dialect;
 mod extensions;
 mod grammar;
+mod interval;
 mod limits;
 mod schema;
 mod source;

@@ -8,7 +8,7 @@ use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer};
 
 use crate::dialect::{BvDialect, SYSTEM_TIME_MARK};
 use crate::limits::MAX_PARAMETERS;
-use crate::{position, words};
+use crate::{interval, position, words};
 
 /// The tokens of a text, without blanks and comments.
 #[derive(Default)]
@@ -84,6 +84,9 @@ impl Tokens {
             }
             (_, other) => other,
         };
+        if !interval::is_unit(&token) {
+            self.disguise_frame_offset();
+        }
         self.list.push(TokenWithSpan { token, span });
         self.mark_extensions();
         Ok(())
@@ -138,6 +141,24 @@ impl Tokens {
                     word.keyword = Keyword::GLOBAL;
                 }
             }
+        }
+    }
+
+    /// `sqlparser` reads a frame's offset that starts with a string as an interval literal, and nothing after it. As
+    /// another kind of string, it starts an ordinary expression: `RANGE '1 day'::INTERVAL PRECEDING`.
+    fn disguise_frame_offset(&mut self) {
+        let [before @ .., TokenWithSpan { token: last @ Token::SingleQuotedString(_), .. }] = &mut self.list[..] else {
+            return;
+        };
+        let is_among = |token: &TokenWithSpan, words: [&str; 3]| words.iter().any(|word| is_word(&token.token, word));
+        let starts_offset = match before {
+            [.., end, and] if is_word(&and.token, "AND") => is_among(end, ["PRECEDING", "FOLLOWING", "ROW"]),
+            [.., units, between] if is_word(&between.token, "BETWEEN") => is_among(units, ["ROWS", "RANGE", "GROUPS"]),
+            [.., units] => is_among(units, ["ROWS", "RANGE", "GROUPS"]),
+            [] => false,
+        };
+        if starts_offset && let Token::SingleQuotedString(text) = last {
+            *last = Token::NationalStringLiteral(std::mem::take(text));
         }
     }
 

@@ -6,6 +6,7 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
 use crate::dialect::peek;
+use crate::interval::Units;
 use crate::tokens::is_word;
 use crate::{ColumnType, position, words};
 
@@ -63,6 +64,11 @@ pub(crate) fn parse(parser: &mut Parser) -> Result<ast::DataType, ParserError> {
     }
     let mut name = parser.parse_identifier()?;
     extend_name(parser, &mut name);
+    if name.value.eq_ignore_ascii_case("INTERVAL")
+        && let Some(units) = Units::parse(parser)
+    {
+        name.value.extend([" ", &units.sql()]);
+    }
     let mut modifiers = Vec::new();
     if parser.consume_token(&Token::LParen) {
         modifiers = parser.parse_comma_separated(|parser| match peek(parser, 0) {
@@ -138,6 +144,7 @@ fn bare_type(name: &str) -> Result<DataType> {
         "JSON" | "JSONB" | "UUID" | "XML" => "TEXT",
         "TIME" | "TIMETZ" => "TIMESTAMP or INTERVAL",
         "DATERANGE" | "TSRANGE" | "TSTZRANGE" => "two columns and PERIOD FOR",
+        other if other.starts_with("INTERVAL ") => "INTERVAL, and CAST the values to the unit",
         _ => {
             let known = NAMES.iter().flat_map(|(_, names)| names.iter().copied()).chain(["POINT"]);
             return Err(error!(NotFound, "type \"{name}\" does not exist").suggesting(name, known));

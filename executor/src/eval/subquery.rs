@@ -51,7 +51,7 @@ impl Subquery {
                 Strategy::Members { members: builder.shared(plan), memory, codes: Codes::default(), ids: Vec::new() }
             }
             _ if slots.is_empty() => Strategy::Value(builder.shared(plan)),
-            _ if is_volatile || !types().all(has_one_spelling) => Strategy::EachRow,
+            _ if is_volatile || !types().all(is_memo_key) => Strategy::EachRow,
             _ => Strategy::Remembered(Box::new(Memo {
                 seen: KeySet::new(types()),
                 answers: Column::new(expr.data_type),
@@ -88,9 +88,9 @@ impl Subquery {
     }
 }
 
-/// Whether equal values of the type are the same in every way, unlike `1.0` and `1.00`.
-fn has_one_spelling(data_type: DataType) -> bool {
-    !matches!(data_type, DataType::Double | DataType::Decimal(None) | DataType::Interval) && !data_type.is_spatial()
+/// Whether an answer may be kept for a value of the type: it holds for equal values, and the value is small.
+fn is_memo_key(data_type: DataType) -> bool {
+    plan::has_one_spelling(data_type) && !data_type.is_spatial()
 }
 
 impl Query {

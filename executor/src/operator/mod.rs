@@ -11,6 +11,7 @@ mod search;
 mod sort;
 mod source;
 mod stream;
+mod temporary;
 mod window;
 mod with;
 
@@ -21,12 +22,13 @@ pub use join::join;
 pub use nearest::Nearest;
 pub use parallel::{Division, Gather, Slice};
 pub use regions::IndexRegions;
-pub use scan::{Adaptive, Count, TableRows, TemporaryIndex};
+pub use scan::{Adaptive, Count, TableRows};
 pub use sort::Sort;
 pub use source::{FileRows, Generate, IndexStatistics, Values};
 pub use stream::{Append, Filter, Leaders, Limit, Project};
+pub use temporary::TemporaryIndex;
 pub use window::Window;
-pub use with::{Recursive, SharedRows, WorkingTable};
+pub use with::{CorrelatedProduction, Recursive, SharedRows, WorkingTable};
 
 use crate::run::Run;
 use crate::spill::Partition;

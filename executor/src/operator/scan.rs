@@ -1,21 +1,17 @@
 //! The operators that read a tree.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bvdb_planner::plan::{Plan, TableScan};
-use bvdb_storage::Pager;
-use bvdb_table::{Change, Reader, Snapshot, Store, Table};
-use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Result, Value, bail, error};
+use bvdb_table::{Reader, Table};
+use bvdb_types::{BATCH_ROWS, Batch, Result, Value};
 
+use super::Operator;
 use super::parallel::driver_of;
 use super::search::Search;
-use super::{Operator, Source};
 use crate::build::Builder;
-use crate::columns::copy_rows;
 use crate::measure::PageCounter;
-use crate::memory::{Memory, Reservation};
-use crate::run::{Once, Run, Share};
+use crate::run::{Run, Share};
 
 pub struct TableRows {
     search: Search,
@@ -39,8 +35,18 @@ impl TableRows {
         }
     }
 
+    /// For a tree outside the database, whose pages are not counted.
+    pub fn uncounted(scan: &TableScan, builder: &mut Builder) -> Self {
+        Self { pages: PageCounter::default(), ..Self::new(scan, false, builder) }
+    }
+
+    /// Turns to another table of the same definition.
+    pub fn move_to(&mut self, table: Arc<Table>) {
+        self.search.move_to(table);
+    }
+
     #[inline]
-    fn open_in(&mut self, reader: Reader<'_>, run: &mut Run<'_>) -> Result<()> {
+    pub fn open_in(&mut self, reader: Reader<'_>, run: &mut Run<'_>) -> Result<()> {
         let scan = self.search.open(reader, run)?;
         (self.is_done, self.given_rows) = (scan.is_none(), 0);
         if let (true, Some(scan), Some(Share { part, parts })) = (self.is_divided, scan, run.state.share) {
@@ -50,7 +56,7 @@ impl TableRows {
     }
 
     #[inline]
-    fn next_in(&mut self, reader: Reader<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+    pub fn next_in(&mut self, reader: Reader<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let (false, Some(scan)) = (self.is_done, &mut self.search.scan) else { return Ok(false) };
         self.is_done = !scan.next(reader, wanted, out)?;
         self.pages.update(|| scan.pages_read());
@@ -148,108 +154,5 @@ impl Operator for Adaptive {
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         self.plans[self.chosen].next(run, wanted, out)
-    }
-}
-
-/// Searches a tree that is built in memory, once per execution, from the rows of its input.
-pub struct TemporaryIndex {
-    input: Source,
-    definition: Arc<Table>,
-    once: Arc<Once<TemporaryTable>>,
-    built: Option<(u64, Arc<TemporaryTable>)>,
-    rows: TableRows,
-    row_ids: Batch,
-    columns: Vec<usize>,
-    memory: Memory,
-}
-
-struct TemporaryTable {
-    snapshot: Snapshot,
-    table: Arc<Table>,
-    /// The output columns of every row, in the order of the row ids, which start at 1.
-    rows: Batch,
-    _reservation: Reservation,
-}
-
-impl TemporaryIndex {
-    pub fn new(input: &Plan, scan: &TableScan, columns: &[usize], builder: &mut Builder) -> Self {
-        Self {
-            input: builder.unvarying(|builder| builder.source(input)),
-            definition: scan.table.clone(),
-            once: builder.shared(input),
-            built: None,
-            rows: TableRows { pages: PageCounter::default(), ..TableRows::new(scan, false, builder) },
-            row_ids: Batch::new([DataType::Integer]),
-            columns: columns.to_vec(),
-            memory: builder.memory().clone(),
-        }
-    }
-}
-
-impl TemporaryTable {
-    fn build(
-        input: &mut Source,
-        definition: &Table,
-        columns: &[usize],
-        memory: &Memory,
-        run: &mut Run<'_>,
-    ) -> Result<Self> {
-        let mut reservation = memory.reserve("a temporary index for a join");
-        let store = Store::new(Pager::memory()?);
-        let mut transaction = store.begin_write(Duration::ZERO)?;
-        let id = transaction.create_table(definition.clone())?;
-        let mut change = Change::new(transaction.reader(), id, run.context.environment.budget())?;
-        let mut keys = Batch::new(definition.columns.iter().map(|column| column.data_type));
-        let mut rows = Batch::new(columns.iter().map(|column| input.batch.columns[*column].data_type));
-        let (mut key_bytes, mut row_bytes) = (0, 0);
-        input.open(run)?;
-        while input.next(run, BATCH_ROWS)? {
-            copy_rows(&input.batch, 0..input.batch.rows, &mut keys);
-            key_bytes += keys.size_bytes();
-            row_bytes += columns.iter().map(|column| input.batch.columns[*column].size_bytes()).sum::<usize>();
-            // Until the tree is built, its keys are held twice.
-            reservation.require(2 * key_bytes + row_bytes)?;
-            change.insert(transaction.reader(), &keys)?;
-            for (kept, column) in rows.columns.iter_mut().zip(columns) {
-                kept.extend_range(&input.batch.columns[*column], 0..keys.rows);
-            }
-        }
-        transaction.apply(&mut change)?;
-        transaction.commit()?;
-        reservation.require(key_bytes + row_bytes)?;
-        let snapshot = store.snapshot()?;
-        let table = snapshot.reader().catalog().table(id).cloned();
-        let table = table.ok_or_else(|| error!(Internal, "a temporary table is missing from its catalog"))?;
-        Ok(Self { snapshot, table, rows, _reservation: reservation })
-    }
-}
-
-impl Operator for TemporaryIndex {
-    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        self.built.take_if(|(execution, _)| *execution != run.state.execution);
-        let (_, built) = match &mut self.built {
-            Some(built) => built,
-            none => {
-                let built = self.once.get(run, |run| {
-                    TemporaryTable::build(&mut self.input, &self.definition, &self.columns, &self.memory, run)
-                })?;
-                self.rows.search.move_to(built.table.clone());
-                none.insert((run.state.execution, built))
-            }
-        };
-        self.rows.open_in(built.snapshot.reader(), run)
-    }
-
-    fn next(&mut self, _: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
-        let Some((_, built)) = &self.built else { return Ok(false) };
-        if !self.rows.next_in(built.snapshot.reader(), wanted, &mut self.row_ids)? {
-            return Ok(false);
-        }
-        let ColumnData::Integer(ids) = &self.row_ids.columns[0].data else {
-            bail!(Internal, "a row id is not an integer")
-        };
-        out.clear();
-        out.extend_rows(&built.rows, ids.iter().map(|id| *id as usize - 1));
-        Ok(true)
     }
 }

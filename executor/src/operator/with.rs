@@ -2,17 +2,17 @@
 
 use std::sync::{Arc, Mutex};
 
-use bvdb_planner::plan::{Plan, SharedPlan};
-use bvdb_types::{BATCH_ROWS, Batch, Result};
+use bvdb_planner::plan::{Expr, Plan, SharedPlan, Slot};
+use bvdb_types::{BATCH_ROWS, Batch, Result, Value};
 
 use super::{Operator, Source};
 use crate::build::Builder;
 use crate::columns::{move_batch, pass_rows};
-use crate::eval::refer_to;
+use crate::eval::{ExprList, Input, refer_to};
 use crate::hash::KeySet;
 use crate::memory::Reservation;
 use crate::run::{Run, State};
-use crate::spill::Rows;
+use crate::spill::{Place, Rows};
 use crate::threads::lock;
 
 /// Rows with the memory that they hold.
@@ -40,15 +40,36 @@ impl Kept {
 struct Production {
     source: Source,
     state: State,
+    slots: Vec<Slot>,
+    /// What the slots hold.
+    arguments: Vec<Value>,
     kept: Kept,
     /// The execution in which the rows were made.
     execution: Option<u64>,
     is_complete: bool,
 }
 
+type SharedProduction = Arc<Mutex<Option<Production>>>;
+
+/// The production of a plan that has arguments, of which each thread needs its own.
+#[derive(Default)]
+pub struct CorrelatedProduction(SharedProduction);
+
 impl Production {
+    /// Starts over if `arguments`, a batch of one row, are not those that the rows were made for.
+    fn bind(&mut self, arguments: &Batch) {
+        for ((slot, held), column) in self.slots.iter().zip(&mut self.arguments).zip(&arguments.columns) {
+            let value = column.value(0);
+            if !value.is_identical(held) {
+                self.execution = None;
+                *held = value;
+            }
+            self.state.bind(*slot, column, 0);
+        }
+    }
+
     /// Produces rows only as far as some reader has come, so that a `LIMIT` ends an endless recursion.
-    fn read(&mut self, position: usize, outer: &Run<'_>, out: &mut Batch) -> Result<bool> {
+    fn read(&mut self, place: &mut Place, outer: &Run<'_>, out: &mut Batch) -> Result<bool> {
         self.state.follow(outer.state);
         let run = &mut Run { context: outer.context, state: &mut self.state };
         // After a failure the rows are made again.
@@ -57,46 +78,63 @@ impl Production {
             self.is_complete = false;
             self.source.open(run)?;
         }
-        while !self.is_complete && self.kept.rows.full_batches() <= position {
+
+        while !self.kept.rows.read_on(place, out)? && !self.is_complete {
             self.is_complete = !self.source.next(run, BATCH_ROWS)?;
             if !self.is_complete {
                 self.kept.push(&self.source.batch)?;
             }
         }
         self.execution = Some(run.state.execution);
-        self.kept.rows.read(position, out)
+        Ok(out.rows > 0)
     }
 }
 
 /// One reader of a shared plan.
 pub struct SharedRows {
-    production: Arc<Mutex<Option<Production>>>,
-    position: usize,
+    production: SharedProduction,
+    arguments: ExprList,
+    values: Batch,
+    place: Place,
 }
 
 impl SharedRows {
-    pub fn new(shared: &SharedPlan, builder: &mut Builder) -> Self {
-        let production = builder.shared_by_id::<Mutex<Option<Production>>>(shared.id);
+    pub fn new(shared: &SharedPlan, arguments: &[Expr], builder: &mut Builder) -> Self {
+        let SharedPlan { id, slots, plan } = shared;
+        let production = match slots[..] {
+            [] => builder.shared_by_id(*id),
+            _ => builder.shared_by_id::<CorrelatedProduction>(*id).0.clone(),
+        };
         lock(&production).get_or_insert_with(|| Production {
-            source: builder.unvarying(|builder| builder.source(&shared.plan)),
+            source: match slots[..] {
+                [] => builder.unvarying(|builder| builder.source(plan)),
+                _ => builder.repeated(|builder| builder.source(plan)),
+            },
             state: State::new(),
-            kept: Kept::new(&shared.plan, builder),
+            slots: slots.clone(),
+            arguments: vec![Value::Null; slots.len()],
+            kept: Kept::new(plan, builder),
             execution: None,
             is_complete: false,
         });
-        Self { production, position: 0 }
+
+        let values = Batch::new(arguments.iter().map(|argument| argument.data_type));
+        Self { production, arguments: ExprList::new(arguments, builder), values, place: Place::default() }
     }
 }
 
 impl Operator for SharedRows {
-    fn open(&mut self, _: &mut Run<'_>) -> Result<()> {
-        self.position = 0;
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.place = Place::default();
+        if !self.values.columns.is_empty() {
+            self.arguments.fill(Input::one_row().batch, run, &mut self.values)?;
+            lock(&self.production).iter_mut().for_each(|production| production.bind(&self.values));
+        }
         Ok(())
     }
 
     fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
-        self.position += 1;
-        lock(&self.production).as_mut().map_or(Ok(false), |production| production.read(self.position - 1, run, out))
+        lock(&self.production).as_mut().map_or(Ok(false), |production| production.read(&mut self.place, run, out))
     }
 }
 

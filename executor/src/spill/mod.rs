@@ -3,6 +3,7 @@
 //! The files have no name, so the system removes them however the process ends.
 
 mod codec;
+mod numbered;
 mod partitions;
 mod spool;
 
@@ -11,8 +12,9 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
 use bvdb_types::{Batch, Error, Result};
+pub use numbered::{BlockCache, NumberedRows};
 pub use partitions::{Partition, Partitioner};
-pub use spool::{Rows, Spool};
+pub use spool::{Place, Rows, Spool};
 
 use crate::threads::lock;
 
@@ -34,6 +36,11 @@ struct Inner {
 
 fn failure(error: std::io::Error) -> Error {
     Error::from(error).within(format_args!("cannot use a temporary file in {}", std::env::temp_dir().display()))
+}
+
+/// A folder for a file that must have a name. It is removed on drop.
+pub fn folder() -> Result<tempfile::TempDir> {
+    tempfile::tempdir().map_err(failure)
 }
 
 impl SpillFile {

@@ -22,6 +22,13 @@ pub struct Rows {
     count: u64,
 }
 
+/// How far a reader of [`Rows`] has come.
+#[derive(Clone, Copy, Default)]
+pub struct Place {
+    batch: usize,
+    row: usize,
+}
+
 impl Rows {
     pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
         let tail = Batch::new(types);
@@ -74,9 +81,26 @@ impl Rows {
         Ok(out.rows > 0)
     }
 
-    /// How many batches no later row will join.
-    pub fn full_batches(&self) -> usize {
-        self.in_memory.len() + self.in_file.len()
+    /// Replaces `out` with some of the rows from `place` on, and moves past them. More may be pushed between calls.
+    pub fn read_on(&self, place: &mut Place, out: &mut Batch) -> Result<bool> {
+        let full_batches = self.in_memory.len() + self.in_file.len();
+        while place.batch < full_batches {
+            self.read(place.batch, out)?;
+            // These were read while the batch was still the tail.
+            let skipped = std::mem::take(&mut place.row);
+            place.batch += 1;
+            if skipped > 0 {
+                let whole = std::mem::replace(out, empty_like(&self.tail));
+                copy_rows(&whole, skipped..whole.rows, out);
+            }
+            if out.rows > 0 {
+                return Ok(true);
+            }
+        }
+
+        copy_rows(&self.tail, place.row..self.tail.rows, out);
+        place.row = self.tail.rows;
+        Ok(out.rows > 0)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Aggregates that gather their rows into one value: joined text, and merged periods.
 
 use bvdb_types::text::{merge_periods, write_periods};
-use bvdb_types::{DataType, Period, Result, TimeType};
+use bvdb_types::{ColumnData, DataType, Period, Result, TimeType};
 
 use crate::Context;
 use crate::accumulator::{Fold, Items};
@@ -12,13 +12,19 @@ use crate::typed::{Cell, check_size};
 
 pub(super) fn register(registry: &mut Registry) {
     registry
-        .aggregate("string_agg(value [, separator])", "The values' texts joined, by default with commas.")
+        .aggregate(
+            "string_agg(value [, separator])",
+            "The values' texts joined, by default with commas. Blobs with a blob as separator are joined into a blob.",
+        )
         .alias("group_concat")
         .alias("listagg")
         .fold(Joined::default())
         .signed(Signature::new([Pattern::Any, DataType::Text.into()], DataType::Text))
         .ordered()
         .fold(JoinedWithCommas::default())
+        .ordered()
+        .fold(JoinedBlobs::default())
+        .signed(Signature::new([DataType::Blob, DataType::Blob], DataType::Blob))
         .ordered();
     let help =
         "The set of periods that covers the same time, with those that touch or overlap merged. unnest lists it.";
@@ -94,6 +100,50 @@ impl Fold for JoinedWithCommas {
 
     fn heap_bytes(&self) -> usize {
         self.0.heap_bytes()
+    }
+}
+
+/// As [`Joined`], for bytes.
+#[derive(Clone, Default)]
+struct JoinedBlobs {
+    bytes: Vec<u8>,
+    first_separator_bytes: Option<usize>,
+}
+
+impl Fold for JoinedBlobs {
+    type Input = (Cell<'static>, Cell<'static>);
+    type Output = Option<Vec<u8>>;
+    const SKIPS_NULLS: bool = false;
+
+    fn add(&mut self, (value, separator): Items<'_, Self>) -> Result<()> {
+        if let Some(value) = bytes_of(value) {
+            self.bytes.extend_from_slice(bytes_of(separator).unwrap_or_default());
+            self.first_separator_bytes.get_or_insert(self.bytes.len());
+            self.bytes.extend_from_slice(value);
+        }
+        check_size(self.bytes.len())
+    }
+
+    fn merge(&mut self, later: &Self) -> Result<()> {
+        check_size(self.bytes.len() + later.bytes.len())?;
+        self.first_separator_bytes = self.first_separator_bytes.or(later.first_separator_bytes);
+        self.bytes.extend_from_slice(&later.bytes);
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Option<Vec<u8>> {
+        self.first_separator_bytes.map(|start| self.bytes[start..].to_vec())
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.bytes.capacity()
+    }
+}
+
+fn bytes_of(cell: Cell<'_>) -> Option<&[u8]> {
+    match &cell.column.data {
+        ColumnData::Blob(blobs) if !cell.is_null() => Some(blobs.get(cell.row)),
+        _ => None,
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Call<'q> {
     /// In lower case.
     pub name: String,
     pub arguments: Vec<&'q ast::Expr>,
+    /// The relation in `count(t.*)`.
+    pub whole_row: Option<&'q ast::Ident>,
     pub is_distinct: bool,
     pub order_by: &'q [ast::OrderByExpr],
     pub within_group: &'q [ast::OrderByExpr],
@@ -24,7 +26,7 @@ pub struct Call<'q> {
 }
 
 impl<'q> Call<'q> {
-    fn read(function: &'q ast::Function) -> Result<Self> {
+    pub fn read(function: &'q ast::Function) -> Result<Self> {
         let ast::Function { name, uses_odbc_syntax, parameters, args, within_group, filter, null_treatment, over: _ } =
             function;
         let has_parameters = *parameters != ast::FunctionArguments::None;
@@ -39,6 +41,7 @@ impl<'q> Call<'q> {
         let mut call = Self {
             name,
             arguments: Vec::new(),
+            whole_row: None,
             is_distinct: false,
             order_by: &[],
             within_group,
@@ -58,11 +61,14 @@ impl<'q> Call<'q> {
     fn read_arguments(&mut self, list: &'q ast::FunctionArgumentList) -> Result<()> {
         let ast::FunctionArgumentList { duplicate_treatment, args, clauses } = list;
         self.is_distinct = *duplicate_treatment == Some(ast::DuplicateTreatment::Distinct);
-        let is_count_of_rows = self.name == "count" && args.len() == 1 && !self.is_distinct;
+        let is_count_of_rows = self.name == "count" && args.len() == 1;
         for argument in args {
             match argument {
                 ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => self.arguments.push(expr),
-                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Wildcard) if is_count_of_rows => {}
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Wildcard) if is_count_of_rows && !self.is_distinct => {}
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::QualifiedWildcard(name)) if is_count_of_rows => {
+                    self.whole_row = Some(split_name(name)?.1);
+                }
                 other => return Err(unsupported(format_args!("the argument {other} of {}", self.name))),
             }
         }
@@ -118,6 +124,7 @@ impl Binder<'_> {
             bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
         }
         let mut terms = self.bind_exprs(call.arguments.iter().copied())?;
+        self.prepare_arguments(name, &mut terms)?;
         match (name.as_str(), terms.len()) {
             ("coalesce", 1..) | ("ifnull", 2) => {
                 let (terms, data_type) = self.unify(terms).map_err(|error| error.within("COALESCE"))?;
@@ -137,9 +144,10 @@ impl Binder<'_> {
         }
     }
 
-    /// The result keeps the first value's type, however the two are compared.
+    /// The result has the type in which the first value is compared. Numbers meet in their common type, while
+    /// PostgreSQL compares a date with a timestamp as they are.
     fn null_if(&mut self, mut terms: Vec<Term>) -> Result<Term> {
-        if terms[0].data_type == DataType::Null {
+        if terms[0].data_type == DataType::Null || terms.iter().all(|term| term.data_type.is_numeric()) {
             terms = self.unify(terms)?.0;
         }
         let (value, other) = (terms[0].take(), terms[1].take());
@@ -173,6 +181,10 @@ impl Binder<'_> {
 
     /// Binds an aggregate's arguments and clauses, for a group or for a window.
     pub(super) fn bind_aggregate_parts(&mut self, call: &Call<'_>) -> Result<Aggregate<Term>> {
+        if let Some(count) = self.bind_count_of_rows(call)? {
+            return Ok(count);
+        }
+
         let ordered_set = match self.bind_sort_keys(call.within_group)?.as_mut_slice() {
             [] => None,
             [key] => Some((key.expr.take(), key.descending)),
@@ -181,6 +193,7 @@ impl Binder<'_> {
         let (first, is_descending) = ordered_set.unzip();
         let mut terms: Vec<_> = first.into_iter().collect();
         terms.extend(self.bind_exprs(call.arguments.iter().copied())?);
+        self.prepare_arguments(&call.name, &mut terms)?;
         let mut function = resolve_aggregate(&call.name, &arguments(&terms))?;
         if let Some(is_descending) = is_descending {
             function = function.within_group(is_descending)?;
@@ -199,10 +212,11 @@ impl Binder<'_> {
 
     fn bind_aggregate(&mut self, call: &Call<'_>) -> Result<Term> {
         let inside = Clause::plain("the arguments of an aggregate");
-        let aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
+        let mut aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
         // An aggregate belongs to the innermost query whose columns it reads.
         let mut read = Vec::new();
         aggregate.arguments.iter().chain(&aggregate.filter).for_each(|term| term.add_columns_to(&mut read));
+        drop_unused_arguments(&mut aggregate);
         let newest = read.iter().max().copied().unwrap_or(usize::MAX);
         let owner = self.frames.iter().rposition(|frame| frame.first_column <= newest).unwrap_or(0);
         let frame = &mut self.frames[owner];
@@ -252,5 +266,12 @@ fn same_generator(earlier: &Rel, later: &Rel) -> Option<usize> {
             (function == other && Term::are_written_alike(arguments, others)).then_some(columns.start)
         }
         _ => None,
+    }
+}
+
+/// Without `DISTINCT`, the values of a row that is counted do not matter.
+pub fn drop_unused_arguments(aggregate: &mut Aggregate<Term>) {
+    if !aggregate.distinct {
+        aggregate.arguments.truncate(aggregate.function.parameters.len());
     }
 }

@@ -97,11 +97,12 @@ impl Binder<'_> {
         for (left, right) in pairs(left, right)?.rev() {
             rest = Some(match rest {
                 None => self.compare(left, comparison, right)?,
-                Some(rest) => {
-                    let (left_again, right_again) = (self.copy(&left)?, self.copy(&right)?);
-                    let decided = self.compare(left_again, strict, right_again)?;
-                    Term::all(vec![self.compare(left, wide, right)?, Term::either(vec![decided, rest])])
-                }
+                Some(rest) => self.computing_row_once(vec![left, right], |binder, mut sides| {
+                    let mut again = binder.copy_row(&sides)?;
+                    let decided = binder.compare(again[0].take(), strict, again[1].take())?;
+                    let possible = binder.compare(sides[0].take(), wide, sides[1].take())?;
+                    Ok(Term::all(vec![possible, Term::either(vec![decided, rest])]))
+                })?,
             });
         }
         Ok(Term::all(rest.into_iter().collect()))
@@ -119,10 +120,8 @@ impl Binder<'_> {
             let from = binder.compare_rows(row, Comparison::GreaterOrEqual, low)?;
             Ok(Term::all(vec![from, binder.compare_rows(again, Comparison::LessOrEqual, high)?]))
         };
-        match <[Term; 1]>::try_from(self.bind_row(operand)?) {
-            Ok([single]) => self.computing_once(single, |binder, single| between(binder, vec![single])),
-            Err(row) => between(self, row),
-        }
+        let row = self.bind_row(operand)?;
+        self.computing_row_once(row, between)
     }
 
     fn copy_row(&mut self, row: &[Term]) -> Result<Vec<Term>> {
@@ -152,10 +151,13 @@ impl Binder<'_> {
             let (terms, _) = self.unify(row).map_err(|error| error.within("IN"))?;
             return Ok(Term::test(ExprKind::InList, terms));
         }
-        let test = |item| {
-            let (row, item) = (self.copy_row(&row)?, self.bind_row(item)?);
-            self.compare_rows(row, Comparison::Equal, item)
-        };
-        Ok(Term::either(items.iter().map(test).collect::<Result<_>>()?))
+        self.computing_row_once(row, |binder, row| {
+            let test = |item| {
+                let row = binder.copy_row(&row)?;
+                let item = binder.bind_row(item)?;
+                binder.compare_rows(row, Comparison::Equal, item)
+            };
+            Ok(Term::either(items.iter().map(test).collect::<Result<_>>()?))
+        })
     }
 }

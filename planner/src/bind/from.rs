@@ -168,8 +168,8 @@ fn shared_columns(constraint: &ast::JoinConstraint, left: &Scope, right: &Scope)
     }
 }
 
-/// `ASOF JOIN`. The equalities, and the conditions on the right side alone, choose the rows among which the closest is
-/// sought. Any other condition is tested on the closest row.
+/// `ASOF JOIN`. The one inequality between the sides says what is closest. The other conditions choose the rows among
+/// which the closest is sought.
 fn join_closest(kind: JoinKind, left: Rel, right: Rel, conditions: Vec<Term>) -> Result<Rel> {
     let mut is_lateral = false;
     right.for_all_terms(&mut |term| is_lateral |= !term.reads_only(|column| !left.provides(column)));

@@ -6,57 +6,83 @@ use bvdb_parser::ast;
 use bvdb_types::{Result, bail, error};
 
 use super::scope::Frame;
-use super::syntax::{refuse, start_of};
+use super::stack::Clauses;
+use super::syntax::{refuse, start_of, without_parentheses};
+use super::volatile::VolatileItems;
 use super::{Binder, Clause};
-use crate::logical::{ColumnId, Columns, Term};
+use crate::logical::{ColumnId, Columns, Rel, Term};
 
 /// The keys of a query that groups its rows.
 pub struct Grouping {
     pub keys: Vec<(ColumnId, Term)>,
     /// The columns of the rows before grouping.
     inputs: Range<ColumnId>,
+    /// Those of a function whose rows are grouped.
+    generated: Vec<ColumnId>,
 }
 
 impl Binder<'_> {
-    pub(super) fn bind_group_keys(&mut self, group_by: &ast::GroupByExpr, outputs: &[Term]) -> Result<Vec<Term>> {
+    pub(super) fn bind_group_keys(&mut self, group_by: &ast::GroupByExpr, clauses: &Clauses) -> Result<Vec<Term>> {
         let (ast::GroupByExpr::All(modifiers) | ast::GroupByExpr::Expressions(_, modifiers)) = group_by;
         refuse(&[(!modifiers.is_empty(), "GROUP BY ... WITH")])?;
         let ast::GroupByExpr::Expressions(exprs, _) = group_by else {
             let frame = self.frame();
-            let is_key = |term: &&Term| term.reads_columns() && term.reads_only(|column| !frame.computes(column));
-            return Ok(outputs.iter().filter(is_key).cloned().collect());
+            let is_key = |output: &&Term| {
+                let term = clauses.volatile.written_out(output);
+                term.reads_columns() && term.reads_only(|column| !frame.computes(column))
+            };
+            return Ok(clauses.outputs.iter().filter(is_key).cloned().collect());
         };
-        self.frame().clause = Clause::plain("GROUP BY");
+
+        // A function that returns rows may be a key. A window function, which the same flag allows, is refused later.
+        self.frame().clause = Clause { allows_windows: true, ..Clause::plain("GROUP BY") };
         let items = exprs.iter().flat_map(|expr| match expr {
             ast::Expr::Tuple(items) => items.as_slice(),
             single => std::slice::from_ref(single),
         });
-        let bind = |expr| {
-            let term = match super::select::by_position(expr, outputs, "GROUP BY")? {
-                Some(output) => self.copy(output)?,
-                None => self.bind_expr(expr)?,
-            };
-            let frame = self.frames.last();
-            if !term.reads_only(|column| !frame.is_some_and(|frame| frame.computes(column))) {
-                let error = error!(InvalidStatement, "aggregates and window functions are not allowed in GROUP BY");
-                return Err(error.at(start_of(expr)));
+        items.map(|expr| self.bind_group_key(expr, clauses)).collect()
+    }
+
+    /// A bare name is first a column of `FROM`, then one of the result, and last one of an enclosing query.
+    fn bind_group_key(&mut self, expr: &ast::Expr, clauses: &Clauses) -> Result<Term> {
+        let key = match without_parentheses(expr) {
+            ast::Expr::Identifier(name) if !matches!(self.frame().scope.find(None, &name.value), Ok(None)) => {
+                self.bind_expr(expr)?
             }
-            Ok(self.settle(term))
+            _ => self.bind_key(expr, &clauses.names, &clauses.outputs, "GROUP BY")?,
         };
-        items.map(bind).collect()
+
+        let frame = self.frame();
+        let is_generated = |column| frame.generator.as_ref().is_some_and(|generator| generator.provides(column));
+        if !clauses.volatile.written_out(&key).reads_only(|column| !frame.computes(column) || is_generated(column)) {
+            let error = error!(InvalidStatement, "aggregates and window functions are not allowed in GROUP BY");
+            return Err(error.at(start_of(expr)));
+        }
+        Ok(key)
     }
 }
 
 impl Grouping {
-    pub fn new(terms: Vec<Term>, inputs: Range<ColumnId>, columns: &mut Columns) -> Self {
-        let mut keys: Vec<(ColumnId, Term)> = Vec::new();
-        for term in terms {
+    pub fn new(terms: Vec<Term>, inputs: Range<ColumnId>, volatile: &mut VolatileItems, columns: &mut Columns) -> Self {
+        // A volatile item of the select list that is a key is computed as the key, and keeps its column.
+        let written_out: Vec<_> = terms.iter().map(|term| volatile.written_out(term)).collect();
+        let mut keys: Vec<_> = terms.iter().filter_map(|term| volatile.take(term)).collect();
+        for term in written_out {
             if keys.iter().all(|(_, known)| !known.is_written_like(&term)) {
                 let own = term.as_column().filter(|column| inputs.contains(column));
                 keys.push((own.unwrap_or_else(|| columns.add(term.data_type)), term));
             }
         }
-        Self { keys, inputs }
+        Self { keys, inputs, generated: Vec::new() }
+    }
+
+    /// Whether a key reads a column of the relation.
+    pub fn reads(&self, rel: &Rel) -> bool {
+        self.keys.iter().any(|(_, key)| !key.reads_only(|column| !rel.provides(column)))
+    }
+
+    pub fn add_inputs(&mut self, generated: Vec<ColumnId>) {
+        self.generated = generated;
     }
 
     /// Rewrites a term over the input's rows as one over the groups.
@@ -65,7 +91,10 @@ impl Grouping {
             *term = Term::column(*column, term.data_type);
             return Ok(());
         }
-        match term.as_column().filter(|column| self.inputs.contains(column)) {
+        let is_input = |column: &ColumnId| {
+            self.inputs.contains(column) || self.generated.contains(column) || columns.marked_by(*column).is_some()
+        };
+        match term.as_column().filter(is_input) {
             None => term.arguments.iter_mut().try_for_each(|argument| self.apply(argument, frame, columns)),
             Some(column) if self.determines(column, columns) => {
                 self.keys.push((column, term.clone()));

@@ -20,8 +20,7 @@ impl Binder<'_> {
     pub fn bind_query(&mut self, query: &ast::Query) -> Result<Bound> {
         let declared = self.declarations.len();
         let bound = self.bind_query_parts(query).map_err(|error| error.at(start_of_query(&query.body)));
-        self.declarations.truncate(declared);
-        bound
+        self.undeclare(declared, bound)
     }
 
     fn bind_query_parts(&mut self, query: &ast::Query) -> Result<Bound> {

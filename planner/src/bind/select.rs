@@ -1,31 +1,18 @@
-//! `SELECT`: its clauses are bound first, and its operators are then stacked in the order in which SQL applies them.
-
-use std::ops::Range;
+//! `SELECT`: binding its clauses, from which [`super::stack`] then makes operators.
 
 use bvdb_parser::{ast, position};
 use bvdb_table::same_name;
 use bvdb_types::{Result, bail, error};
 
 use super::call::{directed, sort_key};
-use super::group::Grouping;
 use super::scope::Frame;
-use super::syntax::{counted, ordinal, place_of, refuse, split_name, start_of, unsupported};
+use super::stack::Clauses;
+use super::syntax::{counted, ordinal, place_of, refuse, split_name, start_of, unsupported, without_parentheses};
+use super::volatile::VolatileItems;
 use super::{Binder, Bound, Clause};
 use crate::limits::MAX_RESULT_COLUMNS;
-use crate::logical::{ColumnId, Projection, Rel, Term};
-use crate::plan::{JoinKind, SortKey};
-
-/// The bound clauses that follow `FROM`.
-#[derive(Default)]
-struct Clauses {
-    filter: Vec<Term>,
-    group_keys: Vec<Term>,
-    having: Option<Term>,
-    names: Vec<String>,
-    outputs: Vec<Term>,
-    order_by: Vec<SortKey<Term>>,
-    distinct: Option<Vec<Term>>,
-}
+use crate::logical::Term;
+use crate::plan::SortKey;
 
 impl Binder<'_> {
     pub(super) fn bind_select(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Bound> {
@@ -37,7 +24,13 @@ impl Binder<'_> {
         let mut frame = Frame::new(scope, first, Clause::plain("WHERE"));
         frame.named_windows.clone_from(&select.named_window);
         let (clauses, frame) = self.in_frame(frame, |binder| binder.bind_clauses(select, order_by));
-        clauses.and_then(|clauses| self.stack(rel, inputs, clauses, frame)).map_err(|error| error.at(place))
+        let stack = |clauses: Clauses| {
+            if clauses.having.is_none() && clauses.group_keys.is_empty() && !frame.aggregates.is_empty() {
+                self.refuse_working_table(&select.from)?;
+            }
+            self.stack(rel, inputs, clauses, frame)
+        };
+        clauses.and_then(stack).map_err(|error| error.at(place))
     }
 
     fn bind_clauses(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Clauses> {
@@ -49,25 +42,27 @@ impl Binder<'_> {
         (clauses.names, clauses.outputs) = self.bind_select_list(&select.projection)?;
         let is_grouped = !matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, more) if keys.is_empty() && more.is_empty());
         if is_grouped || select.having.is_some() || order_by.is_some() || select.distinct.is_some() {
+            clauses.outputs.iter_mut().for_each(|output| clauses.volatile.add(output, &mut self.columns));
             self.frame().aliases = clauses.names.iter().cloned().zip(clauses.outputs.iter().cloned()).collect();
         }
-        clauses.group_keys = self.bind_group_keys(&select.group_by, &clauses.outputs)?;
+        clauses.group_keys = self.bind_group_keys(&select.group_by, &clauses)?;
         clauses.having = match &select.having {
-            Some(having) => Some(self.bind_having(having)?),
+            Some(having) => Some(self.bind_having(having, &clauses.volatile)?),
             None => (is_grouped && matches!(select.group_by, ast::GroupByExpr::Expressions(..)))
                 .then(|| Term::boolean(true)),
         };
         self.frame().clause = Clause::output("ORDER BY");
         clauses.order_by = self.bind_order_by(order_by, &clauses.names, &clauses.outputs)?;
+        clauses.order_by.iter_mut().for_each(|key| clauses.volatile.add_key(&mut key.expr, &mut self.columns));
         clauses.distinct = self.bind_distinct(select.distinct.as_ref(), &mut clauses)?;
         Ok(clauses)
     }
 
-    fn bind_having(&mut self, having: &ast::Expr) -> Result<Term> {
+    fn bind_having(&mut self, having: &ast::Expr, volatile: &VolatileItems) -> Result<Term> {
         self.frame().clause = Clause::grouped("HAVING");
         let term = self.bind_condition(having, "HAVING")?;
         let frame = self.frame();
-        if !term.reads_only(|column| !frame.computes_after_grouping(column)) {
+        if !volatile.written_out(&term).reads_only(|column| !frame.computes_after_grouping(column)) {
             return Err(error!(InvalidStatement, "window functions are not allowed in HAVING").at(start_of(having)));
         }
         Ok(term)
@@ -188,7 +183,14 @@ impl Binder<'_> {
     }
 
     /// Binds a key in which a bare number or name means a column of the result.
-    fn bind_key(&mut self, expr: &ast::Expr, names: &[String], outputs: &[Term], clause: &str) -> Result<Term> {
+    pub(super) fn bind_key(
+        &mut self,
+        expr: &ast::Expr,
+        names: &[String],
+        outputs: &[Term],
+        clause: &str,
+    ) -> Result<Term> {
+        let expr = without_parentheses(expr);
         let mut output = by_position(expr, outputs, clause)?;
         if let ast::Expr::Identifier(name) = expr {
             let mut named = names.iter().zip(outputs).filter(|(own, _)| same_name(own, &name.value));
@@ -216,7 +218,8 @@ impl Binder<'_> {
             }
             Some(ast::Distinct::On(exprs)) => {
                 let bind = |expr| self.bind_key(expr, &clauses.names, &clauses.outputs, "DISTINCT ON");
-                let keys = exprs.iter().map(bind).collect::<Result<Vec<_>>>()?;
+                let mut keys = exprs.iter().map(bind).collect::<Result<Vec<_>>>()?;
+                keys.iter_mut().for_each(|key| clauses.volatile.add_key(key, &mut self.columns));
                 let leading = clauses.order_by.iter().take_while(|key| key.expr.is_written_among(&keys)).count();
                 let is_leading =
                     |key: &Term| clauses.order_by[..leading].iter().any(|sorted| sorted.expr.is_written_like(key));
@@ -227,69 +230,10 @@ impl Binder<'_> {
             }
         }
     }
-
-    fn stack(&mut self, from: Rel, inputs: Range<ColumnId>, mut clauses: Clauses, mut frame: Frame) -> Result<Bound> {
-        let mut rel = from.filtered(std::mem::take(&mut clauses.filter));
-        let (mut windows, mut generator) = (std::mem::take(&mut frame.windows), frame.generator.take());
-        if clauses.having.is_some() || !clauses.group_keys.is_empty() || !frame.aggregates.is_empty() {
-            let mut grouping =
-                Grouping::new(std::mem::take(&mut clauses.group_keys), inputs.clone(), &mut self.columns);
-            let mut outcome = Ok(());
-            let mut apply = |term: &mut Term| {
-                if outcome.is_ok() {
-                    outcome = grouping.apply(term, &frame, &self.columns);
-                }
-            };
-            clauses.outputs.iter_mut().chain(&mut clauses.having).for_each(&mut apply);
-            clauses.order_by.iter_mut().for_each(|key| apply(&mut key.expr));
-            clauses.distinct.iter_mut().flatten().for_each(&mut apply);
-            windows.iter_mut().for_each(|window| window.for_each_term_mut(&mut apply));
-            generator.iter_mut().for_each(|generator| generator.for_each_term_mut(&mut apply));
-            outcome?;
-            rel = Rel::Aggregate { input: Box::new(rel), keys: grouping.keys, aggregates: frame.aggregates };
-            rel = rel.filtered(clauses.having.take().into_iter().collect());
-        }
-        for window in windows {
-            rel = Rel::Window { input: Box::new(rel), window: Box::new(window) };
-        }
-        if let Some(generator) = generator {
-            rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
-        }
-        Ok(self.sort_and_deduplicate(rel, clauses))
-    }
-
-    fn sort_and_deduplicate(&mut self, mut rel: Rel, clauses: Clauses) -> Bound {
-        let Clauses { names, mut outputs, mut order_by, mut distinct, .. } = clauses;
-        let is_plain_distinct = distinct.as_ref().is_some_and(|keys| Term::are_written_alike(keys, &outputs));
-        // An output that is also a key is computed once, beforehand. The others wait until the rows are chosen.
-        let mut definitions = Vec::new();
-        for output in outputs.iter_mut().filter(|output| !output.arguments.is_empty() || output.as_call().is_some()) {
-            let sort_keys = order_by.iter_mut().map(|key| &mut key.expr);
-            let mut uses: Vec<_> = sort_keys.filter(|key| key.is_written_like(output)).collect();
-            uses.extend(distinct.iter_mut().flatten().find(|key| key.is_written_like(output)));
-            if !uses.is_empty() {
-                let column = self.columns.add(output.data_type);
-                uses.into_iter().for_each(|key| *key = self.columns.term(column));
-                definitions.push((column, std::mem::replace(output, self.columns.term(column))));
-            }
-        }
-        rel = rel.extended(definitions);
-        let deduplicated = |rel, keys: Option<Vec<Term>>| match keys {
-            Some(keys) => Rel::Distinct { input: Box::new(rel), keys },
-            None => rel,
-        };
-        if is_plain_distinct {
-            rel = deduplicated(rel, distinct.take());
-        }
-        if !order_by.is_empty() {
-            rel = Rel::Sort { input: Box::new(rel), keys: order_by };
-        }
-        Bound { query: Projection { rel: deduplicated(rel, distinct), outputs }, names }
-    }
 }
 
 /// The output that a bare number names.
-pub fn by_position<'o>(expr: &ast::Expr, outputs: &'o [Term], clause: &str) -> Result<Option<&'o Term>> {
+fn by_position<'o>(expr: &ast::Expr, outputs: &'o [Term], clause: &str) -> Result<Option<&'o Term>> {
     let Some(number) = ordinal(expr) else { return Ok(None) };
     let output = number.checked_sub(1).and_then(|position| outputs.get(position));
     output.map(Some).ok_or_else(|| {

@@ -10,6 +10,7 @@ use bvdb_parser::ast;
 use bvdb_types::{DataType, Result, bail};
 
 use super::syntax::{counted, unsupported};
+use super::volatile::VolatileItems;
 use super::{Binder, Bound};
 use crate::logical::{ColumnId, Projection, Rel, Subplan, Term};
 use crate::plan::{Comparison, ExprKind, SubqueryKind};
@@ -85,16 +86,25 @@ impl Binder<'_> {
         value: Term,
         build: impl FnOnce(&mut Self, Term) -> Result<Term>,
     ) -> Result<Term> {
-        if !value.is_volatile() {
-            return build(self, value);
+        self.computing_row_once(vec![value], |binder, mut row| build(binder, row.remove(0)))
+    }
+
+    /// As [`Self::computing_once`], for several values. The term is a subquery whose arguments are the volatile ones.
+    pub(super) fn computing_row_once(
+        &mut self,
+        mut row: Vec<Term>,
+        build: impl FnOnce(&mut Self, Vec<Term>) -> Result<Term>,
+    ) -> Result<Term> {
+        let mut volatile = VolatileItems::default();
+        row.iter_mut().for_each(|value| volatile.add(value, &mut self.columns));
+        let body = build(self, row)?;
+        if volatile.definitions.is_empty() {
+            return Ok(body);
         }
-        let stand_in = self.columns.add(value.data_type);
-        let body = build(self, self.columns.term(stand_in))?;
+
         let query = Projection { rel: Rel::default(), outputs: vec![body] };
         let mut term = self.close(SubqueryKind::Scalar, query, self.columns.next_id(), Vec::new())?;
-        if let Some(argument) = term.arguments.iter_mut().find(|argument| argument.as_column() == Some(stand_in)) {
-            *argument = value;
-        }
+        volatile.write_out(&mut term);
         Ok(term)
     }
 }

@@ -1,11 +1,12 @@
 //! Window functions, their windows and their frames.
 
-use bvdb_functions::{CastKind, FunctionKind, find_function};
+use bvdb_functions::{Argument, CastKind, FunctionKind, find_function};
 use bvdb_parser::ast;
 use bvdb_table::same_name;
 use bvdb_types::{DataType, Interval, Result, Value, bail, error};
 
-use super::call::Call;
+use super::call::{Call, drop_unused_arguments};
+use super::coerce::argument;
 use super::syntax::{place_of, refuse};
 use super::{Binder, Clause};
 use crate::logical::{Term, Window};
@@ -85,7 +86,8 @@ impl Binder<'_> {
                 (!call.order_by.is_empty(), "ORDER BY among the arguments of a window function"),
                 (ignore_nulls, "IGNORE NULLS in an aggregate"),
             ])?;
-            let aggregate = self.bind_aggregate_parts(call)?;
+            let mut aggregate = self.bind_aggregate_parts(call)?;
+            drop_unused_arguments(&mut aggregate);
             let (arguments, filter, data_type) = (aggregate.arguments, aggregate.filter, aggregate.data_type);
             let function = WindowFunction::Aggregate(aggregate.function);
             return Ok(WindowCall { function, arguments, filter, ignore_nulls, frame, data_type });
@@ -171,6 +173,9 @@ impl Binder<'_> {
         }
         let [key] = order_by else { bail!(InvalidStatement, "RANGE with an offset needs exactly one ORDER BY key") };
         let zero = if key.expr.data_type.is_numeric() {
+            if matches!(argument(&offset), Argument::Literal(_)) {
+                offset = self.coerce(offset, key.expr.data_type.unconstrained(), CastKind::Implicit)?;
+            }
             Value::Integer(0)
         } else {
             offset = self.coerce(offset, DataType::Interval, CastKind::Implicit)?;

@@ -1,7 +1,11 @@
 //! `WITH` and `WITH RECURSIVE`.
 //!
 //! A query that stands on its own is bound once, and each reference names it by number. One that reads an enclosing
-//! row is bound afresh at each reference, since there is no one result to share.
+//! row is bound afresh at each reference, so that conditions can reach its tables.
+//!
+//! That would compute a volatile query twice. So one that is both volatile and correlated is shared after all, with the
+//! enclosing values as its arguments. A further argument, its *epoch*, is drawn at random whenever the query around it
+//! starts, so that two enclosing rows with equal values do not share its rows.
 
 use std::sync::Arc;
 
@@ -12,9 +16,10 @@ use bvdb_types::{DataType, Result, bail, error};
 
 use super::query::{check_same_width, keeps_duplicates};
 use super::scope::rename;
-use super::syntax::{place_of, refuse};
+use super::syntax::{place_of, refuse, split_name};
 use super::{Binder, Bound, Scope};
-use crate::logical::{Combination, NamedQuery, Projection, Rel};
+use crate::logical::{Combination, NamedQuery, Pairing, Projection, Rel, Term};
+use crate::plan::JoinKind;
 
 #[derive(Clone)]
 pub struct Declaration {
@@ -27,6 +32,8 @@ enum Meaning {
     Named {
         id: usize,
         names: Vec<String>,
+        /// The enclosing values that it reads. If there are any, the epoch follows them.
+        arguments: Vec<Term>,
     },
     Correlated {
         cte: Arc<ast::Cte>,
@@ -62,19 +69,73 @@ impl Binder<'_> {
 
     fn define(&mut self, cte: &ast::Cte, is_recursive: bool) -> Result<Meaning> {
         let first = self.columns.next_id();
-        let Bound { query, names } = self.bind_cte(cte, is_recursive)?;
-        let mut reads_outside = query.rel.is_correlated();
+        let Bound { mut query, names } = self.bind_cte(cte, is_recursive)?;
+        let reads_working_table = query.rel.is_correlated();
+        let mut reads_outside = false;
         query.for_all_terms(&mut |term| reads_outside |= !term.reads_only(|column| column >= first));
-        let is_inlined = cte.materialized == Some(ast::CteAsMaterialized::NotMaterialized) && !query.is_volatile();
-        if reads_outside || is_inlined {
+        let is_volatile = query.is_volatile();
+        let is_inlined = reads_outside || cte.materialized == Some(ast::CteAsMaterialized::NotMaterialized);
+        if reads_working_table || (is_inlined && !is_volatile) {
             // Each reference binds the text again, and so may read a working table again.
             query.for_all_operators(&mut |rel| self.forget_reference(rel));
             return Ok(Meaning::Correlated { cte: Arc::new(cte.clone()), is_recursive, frames: self.frames.len() });
         }
-        let is_materialized = cte.materialized == Some(ast::CteAsMaterialized::Materialized) || query.is_volatile();
+
+        let mut bindings = Vec::new();
+        if reads_outside {
+            let is_outer = |column| Self::is_outer(&self.frames, first, column);
+            query.for_all_terms_mut(&mut |term| self.columns.capture(term, &is_outer, &mut bindings));
+            let epoch = self.columns.add(DataType::Double);
+            bindings.push((self.columns.add_slot(), self.columns.term(epoch)));
+        }
+        let (slots, arguments) = bindings.into_iter().unzip();
+
+        let is_materialized = cte.materialized == Some(ast::CteAsMaterialized::Materialized) || is_volatile;
         let depth = query.depth(&self.named);
-        self.named.push(NamedQuery { query, slots: Vec::new(), depth, references: 0, is_materialized });
-        Ok(Meaning::Named { id: self.named.len() - 1, names })
+        self.named.push(NamedQuery { query, slots, depth, references: 0, is_materialized });
+        Ok(Meaning::Named { id: self.named.len() - 1, names, arguments })
+    }
+
+    /// Ends the scope of the declarations after the first `kept`. `bound` is the query that they belong to.
+    pub(super) fn undeclare(&mut self, kept: usize, bound: Result<Bound>) -> Result<Bound> {
+        let ended = self.declarations.split_off(kept);
+        let mut bound = bound?;
+        for declaration in ended.into_iter().rev() {
+            let Meaning::Named { arguments, .. } = declaration.meaning else { continue };
+            let Some(epoch) = arguments.last().and_then(Term::as_column) else { continue };
+
+            let draw = Rel::Values { rows: vec![vec![self.call("random", Vec::new())?]], columns: epoch..epoch + 1 };
+            let mut body = bound.query.rel;
+            let mut bindings = Vec::new();
+            body.for_all_terms_mut(&mut |term| self.columns.capture(term, &|column| column == epoch, &mut bindings));
+            bound.query.rel = Rel::join(JoinKind::Inner, draw, body, Vec::new(), Pairing::Lateral(bindings));
+        }
+        Ok(bound)
+    }
+
+    /// For a query that aggregates all its rows into one. That row comes even from no rows, so a recursion would never
+    /// end.
+    pub(super) fn refuse_working_table(&self, from: &[ast::TableWithJoins]) -> Result<()> {
+        for item in from {
+            for factor in std::iter::once(&item.relation).chain(item.joins.iter().map(|join| &join.relation)) {
+                match factor {
+                    ast::TableFactor::NestedJoin { table_with_joins, .. } => {
+                        self.refuse_working_table(std::slice::from_ref(table_with_joins))?;
+                    }
+                    ast::TableFactor::Table { name, args: None, .. }
+                        if let Ok((None, name)) = split_name(name)
+                            && let Some(found) =
+                                self.declarations.iter().rfind(|own| same_name(&own.name, &name.value))
+                            && matches!(found.meaning, Meaning::WorkingTable { .. }) =>
+                    {
+                        let name = &found.name;
+                        bail!(InvalidStatement, "aggregates are not allowed in the recursive part of \"{name}\"");
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
     }
 
     fn forget_reference(&mut self, rel: &Rel) {
@@ -91,8 +152,7 @@ impl Binder<'_> {
         refuse(&[(from.is_some(), "FROM after a WITH query")])?;
         let declared = self.declarations.len();
         let bound = if is_recursive { self.bind_recursive(alias, query) } else { self.bind_query(query) };
-        self.declarations.truncate(declared);
-        let mut bound = bound?;
+        let mut bound = self.undeclare(declared, bound)?;
         rename(alias, bound.names.iter_mut())?;
         bound.query.outputs.iter_mut().for_each(|output| *output = self.settle(output.take()));
         Ok(bound)
@@ -148,12 +208,12 @@ impl Binder<'_> {
             return Ok(None);
         };
         Ok(Some(match &mut self.declarations[position].meaning {
-            Meaning::Named { id, names } => {
+            Meaning::Named { id, names, arguments } => {
                 let named = &mut self.named[*id];
                 named.references += 1;
                 let columns = self.columns.add_all(named.query.outputs.iter().map(|output| output.data_type));
                 let scope = Scope::of(&*names, self.columns.terms(columns.clone()));
-                (Rel::Named { id: *id, arguments: Vec::new(), columns }, scope)
+                (Rel::Named { id: *id, arguments: arguments.clone(), columns }, scope)
             }
             Meaning::WorkingTable { id, names, types, subquery_depth, is_read } => {
                 if std::mem::replace(is_read, true) || *subquery_depth != self.subquery_depth {

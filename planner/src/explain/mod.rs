@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use self::expr::{listed, shortened};
 use crate::plan::{
-    Direction, Expr, INDEX_STATISTICS_COLUMNS, Join, JoinKey, JoinKind, JoinMethod, Limit, Nearest, Node, Plan,
+    AsOf, Direction, Expr, INDEX_STATISTICS_COLUMNS, Join, JoinKey, JoinKind, JoinMethod, Limit, Nearest, Node, Plan,
     SetOperator, Slot, Subquery, TableScan,
 };
 
@@ -66,7 +66,7 @@ impl<'p> Printer<'p> {
     }
 
     fn print_inputs(&mut self, plan: &'p Plan, depth: usize) -> Vec<Names> {
-        if let Node::Shared(shared) = &plan.node
+        if let Node::Shared { shared, .. } = &plan.node
             && let Some(names) = self.results.get(&Kept::Shared(shared.id))
         {
             return vec![names.clone()];
@@ -75,7 +75,7 @@ impl<'p> Printer<'p> {
         for input in plan.inputs() {
             let names = self.print(input, depth);
             match &plan.node {
-                Node::Shared(shared) => drop(self.results.insert(Kept::Shared(shared.id), names.clone())),
+                Node::Shared { shared, .. } => drop(self.results.insert(Kept::Shared(shared.id), names.clone())),
                 Node::Recursive { id, .. } => drop(self.results.insert(Kept::Recursion(*id), names.clone())),
                 Node::Join(join) if let (JoinMethod::Dependent { bindings }, []) = (&join.method, &inputs[..]) => {
                     bindings.iter().for_each(|(slot, value)| self.name_slot(*slot, value, &names));
@@ -145,7 +145,7 @@ impl<'p> Printer<'p> {
                 let name = if *operator == SetOperator::Intersect { "Intersect" } else { "Except" };
                 format!("{name}{}", if *all { " all" } else { "" })
             }
-            Node::Shared(shared) => format!("Shared {}", shared.id + 1),
+            Node::Shared { shared, .. } => format!("Shared {}", shared.id + 1),
             Node::Recursive { distinct, .. } => format!("Recursive union{}", if *distinct { "" } else { " all" }),
             _ => return self.describe_source(plan),
         };
@@ -227,7 +227,7 @@ impl<'p> Printer<'p> {
             JoinMethod::Hash { keys } => ("HashJoin", keys.iter().map(equality).collect()),
             JoinMethod::NestedLoop => ("NestedLoopJoin", Vec::new()),
             JoinMethod::Dependent { .. } => ("LookupJoin", Vec::new()),
-            JoinMethod::AsOf { keys, left: time, comparison, right: other } => {
+            JoinMethod::AsOf(AsOf { keys, left: time, comparison, right: other, filter }) => {
                 let mut tests: Names = keys.iter().map(&mut equality).collect();
                 tests.push(format!(
                     "{} {} {}",
@@ -235,6 +235,7 @@ impl<'p> Printer<'p> {
                     comparison.symbol(),
                     self.operand(other, right)
                 ));
+                tests.extend(filter.as_ref().map(|filter| self.conjunct(filter, &both)));
                 ("AsOfJoin", tests)
             }
         };

@@ -22,6 +22,8 @@ struct ColumnFacts {
 pub struct Columns {
     facts: Vec<ColumnFacts>,
     slots: usize,
+    /// The columns that say whether a relation has a row, each with that relation's columns.
+    markers: Vec<(ColumnId, Vec<ColumnId>)>,
 }
 
 impl Columns {
@@ -42,6 +44,21 @@ impl Columns {
     pub fn add_table(&mut self, table: &Arc<Table>) -> Range<ColumnId> {
         let facts = |(position, data_type)| ColumnFacts { data_type, origin: Some((table.clone(), position)) };
         self.extend(table.stored_types().enumerate().map(facts))
+    }
+
+    /// Adds a column that is to be true in every row of the relation with these columns.
+    pub fn add_marker(&mut self, of: Vec<ColumnId>) -> ColumnId {
+        if let Some((known, _)) = self.markers.iter().find(|(_, columns)| *columns == of) {
+            return *known;
+        }
+        let marker = self.add(DataType::Boolean);
+        self.markers.push((marker, of));
+        marker
+    }
+
+    /// The columns of the relation that `column` marks, if it is a marker.
+    pub fn marked_by(&self, column: ColumnId) -> Option<&[ColumnId]> {
+        self.markers.iter().find(|(marker, _)| *marker == column).map(|(_, columns)| &columns[..])
     }
 
     fn extend(&mut self, facts: impl Iterator<Item = ColumnFacts>) -> Range<ColumnId> {

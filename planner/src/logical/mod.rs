@@ -145,7 +145,7 @@ pub struct Closest {
     pub left: Term,
     pub comparison: Comparison,
     pub right: Term,
-    /// What the closest row must then pass. If it does not, no other row is tried.
+    /// Further conditions on a pair. The closest row that passes them matches.
     pub residual: Vec<Term>,
 }
 

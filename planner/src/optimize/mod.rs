@@ -6,6 +6,7 @@
 
 mod access;
 mod aggregate;
+mod as_of;
 mod cost;
 mod estimate;
 mod expr;
@@ -29,7 +30,7 @@ use rustc_hash::FxHashMap;
 
 use self::expr::Row;
 use crate::logical::{ColumnId, Columns, NamedQuery, Projection, Rel, Subplan, Term};
-use crate::plan::{Node, Plan, SharedPlan, Subquery};
+use crate::plan::{Node, Plan, SharedPlan, Slot, Subquery};
 use crate::rewrite::{Rewriter, Simplifier};
 use crate::{Database, Settings};
 
@@ -159,7 +160,7 @@ impl Optimizer<'_> {
             Rel::Combine { operation, branches, columns } => {
                 self.lower_combination(*operation, branches, columns, demand)
             }
-            Rel::Named { id, columns, .. } => self.lower_named(*id, columns, demand),
+            Rel::Named { id, arguments, columns } => self.lower_named(*id, arguments, columns, demand),
             Rel::Values { .. }
             | Rel::Empty { .. }
             | Rel::Generate { .. }
@@ -173,7 +174,8 @@ impl Optimizer<'_> {
     /// Computes the relation at its first opening, and keeps its rows for the others.
     fn lower_once(&mut self, rel: &Rel, demand: Demand<'_>) -> Result<Lowered> {
         let once = self.lower(rel, Demand { openings: 1.0, may_build: true, ..demand })?;
-        let (rows, node) = (once.rows(), Node::Shared(self.share(once.plan)));
+        let rows = once.rows();
+        let node = Node::Shared { shared: self.share(once.plan, Vec::new()), arguments: Vec::new() };
         Ok(self.leaf(node, once.layout, rows, once.cost / demand.openings + rows * cost::COPY))
     }
 
@@ -182,9 +184,9 @@ impl Optimizer<'_> {
         Lowered { plan: Plan { node, types, estimated_rows: rows.min(cost::MOST_ROWS) }, layout, cost }
     }
 
-    fn share(&mut self, plan: Plan) -> Arc<SharedPlan> {
+    fn share(&mut self, plan: Plan, slots: Vec<Slot>) -> Arc<SharedPlan> {
         self.memory.shared_plans += 1;
-        Arc::new(SharedPlan { id: self.memory.shared_plans - 1, plan })
+        Arc::new(SharedPlan { id: self.memory.shared_plans - 1, slots, plan })
     }
 
     /// Whether there is time left to plan a whole subtree a second way. Nested subtrees would multiply the work.

@@ -81,26 +81,36 @@ impl Optimizer<'_> {
         Ok(self.leaf(node, layout, rows, rows * cost_per_row))
     }
 
-    pub(super) fn lower_named(&mut self, id: usize, columns: &Range<ColumnId>, demand: Demand<'_>) -> Result<Lowered> {
+    pub(super) fn lower_named(
+        &mut self,
+        id: usize,
+        arguments: &[Term],
+        columns: &Range<ColumnId>,
+        demand: Demand<'_>,
+    ) -> Result<Lowered> {
         let (shared, cost) = match self.memory.named.get(&id) {
             Some(known) => known.clone(),
             None => {
                 let query = self.rewriter().rewrite(self.named[id].query.clone());
-                let (plan, cost) = self.lower_projection(&query, Demand::once(&[]).compared())?;
-                let planned = (self.share(plan), cost / self.named[id].references as f64);
+                let slots = self.named[id].slots.clone();
+                let openings = if slots.is_empty() { 1.0 } else { demand.openings.max(2.0) };
+                let (plan, cost) =
+                    self.lower_projection(&query, Demand { openings, ..Demand::once(&[]).compared() })?;
+                let planned = (self.share(plan, slots), cost / self.named[id].references as f64);
                 self.memory.named.insert(id, planned.clone());
                 planned
             }
         };
         let rows = shared.plan.estimated_rows;
-        Ok(self.leaf(Node::Shared(shared), columns.clone().collect(), rows, cost / demand.openings + rows * cost::COPY))
+        let node = Node::Shared { shared, arguments: self.exprs(arguments, Row::none(demand))? };
+        Ok(self.leaf(node, columns.clone().collect(), rows, cost / demand.openings + rows * cost::COPY))
     }
 
     pub(super) fn lower_filter(&mut self, input: &Rel, conditions: &[Term], demand: Demand<'_>) -> Result<Lowered> {
         let columns = demand.and_those_of(conditions);
         let conditions: Vec<_> = conditions.iter().collect();
         let rows = self.lower(input, demand.with(&columns))?;
-        let may_index = self.may_build(demand) && !input.is_correlated();
+        let may_index = self.may_build(demand) && !input.is_correlated() && !input.is_volatile();
         let indexed = if may_index { self.search_temporary(&rows, &conditions, demand)? } else { None };
         Ok(self.filter(rows, &conditions, demand)?.or_cheaper(indexed.map(|search| search.spread_over(demand))))
     }

@@ -4,11 +4,8 @@ use bvdb_types::Result;
 
 use super::join::{Extent, Sides, rows_of};
 use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{Closest, Pair, Pairing, Rel, Term};
-use crate::plan::{Comparison, JoinKind, JoinMethod, Limit, Slot, SortKey};
-
-/// The slots that a probe reads, each with its value from the outer row.
-type Bindings = Vec<(Slot, Term)>;
+use crate::logical::{Pair, Pairing, Term};
+use crate::plan::{JoinKind, Slot};
 
 impl Optimizer<'_> {
     pub(super) fn lower_pair(&mut self, pair: &Pair, demand: Demand<'_>) -> Result<Lowered> {
@@ -51,55 +48,5 @@ impl Optimizer<'_> {
         let extent =
             Extent { rows: rows_of(pair.kind, inner, left.rows(), 0.0), cost: left.cost + left.rows() * right.cost };
         self.join_dependent(Sides { kind: pair.kind, left, right, residual, extent }, bindings, demand)
-    }
-
-    fn lower_closest(&mut self, pair: &Pair, closest: &Closest, demand: Demand<'_>) -> Result<Lowered> {
-        let read: Vec<_> =
-            pair.conditions.iter().chain([&closest.left, &closest.right]).chain(&closest.residual).collect();
-        let left = self.input(&pair.left, &read, demand)?.whole;
-        let right = self.input(&pair.right, &read, demand)?.whole;
-        let kind = pair.kind;
-        let rows = left.rows();
-
-        let merging = right.cost + cost::of_sorting(right.rows(), right.rows()) + rows * cost::HASH_BUILD;
-        if let Some((bindings, right)) =
-            self.probe_closest(pair, closest, demand)?.filter(|(_, probe)| rows * probe.cost < merging)
-        {
-            let extent = Extent { rows, cost: left.cost + rows * right.cost };
-            let residual = closest.residual.iter().collect();
-            return self.join_dependent(Sides { kind, left, right, residual, extent }, &bindings, demand);
-        }
-
-        let extent = Extent { rows, cost: left.cost + merging };
-        let mut sides = Sides { kind, left, right, residual: pair.conditions.iter().collect(), extent };
-        let keys = self.take_keys(&mut sides, demand)?;
-        sides.residual.extend(&closest.residual);
-        let left = self.expr(&closest.left, sides.left.row(demand))?;
-        let right = self.expr(&closest.right, sides.right.row(demand))?;
-        self.assemble(sides, JoinMethod::AsOf { keys, left, comparison: closest.comparison, right }, demand)
-    }
-
-    /// The closest row as the first of a B+-tree from the outer row's time, if the right side has such a tree.
-    fn probe_closest(
-        &mut self,
-        pair: &Pair,
-        closest: &Closest,
-        demand: Demand<'_>,
-    ) -> Result<Option<(Bindings, Lowered)>> {
-        let Rel::Table(stored) = &pair.right else { return Ok(None) };
-        let test = Term::compare(closest.left.clone(), closest.comparison, closest.right.clone());
-        let (mut stored, mut bindings) = (stored.clone(), Vec::new());
-        for mut condition in pair.conditions.iter().cloned().chain([test]) {
-            self.columns.capture(&mut condition, &|column| pair.left.provides(column), &mut bindings);
-            stored.conditions.push(condition);
-        }
-        let descending = matches!(closest.comparison, Comparison::Greater | Comparison::GreaterOrEqual);
-        let key = SortKey { expr: closest.right.clone(), descending, nulls_first: descending };
-        let mut columns = demand.and_those_of(&closest.residual);
-        columns.retain(|column| pair.right.provides(*column));
-        let demand = Demand { openings: 2.0, ..Demand::once(&columns).compared() };
-        let first_row = Limit { count: Some(Term::integer(1)), offset: None };
-        let found = self.search_in_order(&stored, &[key], Some(&first_row), demand)?;
-        Ok(found.map(|found| (bindings, found.lowered.stopping_after(1.0, found.matching_rows))))
     }
 }

@@ -18,7 +18,8 @@ pub struct SortKey<E = Expr> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Aggregate<E = Expr> {
     pub function: bvdb_functions::Aggregate,
-    /// Empty for `count(*)`. Computed only for the rows that pass `filter`.
+    /// Empty for `count(*)`. Computed only for the rows that pass `filter`. In `count(DISTINCT (a, b))` the function
+    /// has no parameters, and they serve only to tell rows apart.
     pub arguments: Vec<E>,
     pub distinct: bool,
     pub filter: Option<E>,

@@ -33,7 +33,7 @@ pub enum Node {
     Count(TableScan),
     Nearest(Box<Nearest>),
     /// Searches a temporary tree over the rows of `input`, which reads no slot, so the tree is built once per
-    /// execution. `scan.table` is the definition to create in a store in memory: its columns are the first of
+    /// execution. `scan.table` is the definition to create in a store of its own: its columns are the first of
     /// `input`, and `scan` yields its row ids. The rows are kept beside the tree, so that a large shape is not decoded
     /// again each time that it is found.
     TemporaryIndex {
@@ -127,9 +127,12 @@ pub enum Node {
         left: Box<Plan>,
         right: Box<Plan>,
     },
-    /// The rows of a plan that reads no slot. They are computed once per execution, and kept for every opening of every
-    /// node with the same id.
-    Shared(Arc<SharedPlan>),
+    /// The rows of a plan that reads no slot but its own, which `arguments` fill. They are computed once per execution
+    /// and per change of the arguments, and kept for every opening of every node with the same id.
+    Shared {
+        shared: Arc<SharedPlan>,
+        arguments: Vec<Expr>,
+    },
     /// Yields `seed`, then `step` again and again, while [`Node::WorkingTable`] with this id gives the rows of the
     /// round before, until a round is empty. With `distinct`, rows seen before are dropped. It streams, so that a
     /// `LIMIT` ends an endless recursion.
@@ -223,10 +226,21 @@ pub enum JoinMethod {
     /// For each left row, fills the slots from expressions over it and opens the right plan anew: an index join, or
     /// `LATERAL`. Never `Right` or `Full`.
     Dependent { bindings: Vec<(Slot, Expr)> },
-    /// Among the right rows with equal `keys` and `left <comparison> right`, a left row matches the one whose `right`
-    /// is closest to its `left`. The comparison is an inequality. `Inner` or `Left`. The join's `condition` is tested
-    /// on that one pair.
-    AsOf { keys: Vec<JoinKey>, left: Expr, comparison: Comparison, right: Expr },
+    /// Finds at most one right row, on which the join's `condition` is then tested. `Inner` or `Left`.
+    AsOf(AsOf),
+}
+
+/// Among the right rows with equal `keys` that pass `left <comparison> right` and `filter`, a left row matches the one
+/// whose `right` is closest to its `left`.
+#[derive(Clone, Debug)]
+pub struct AsOf {
+    pub keys: Vec<JoinKey>,
+    pub left: Expr,
+    /// An inequality.
+    pub comparison: Comparison,
+    pub right: Expr,
+    /// Over the left columns followed by the right.
+    pub filter: Option<Expr>,
 }
 
 /// An equality of an expression over the left row with one of the same machine form over the right row alone.
@@ -248,7 +262,13 @@ pub enum SetOperator {
 #[derive(Debug)]
 pub struct SharedPlan {
     pub id: usize,
+    pub slots: Vec<Slot>,
     pub plan: Plan,
+}
+
+/// Whether equal values of the type are the same in every way, unlike `1.0` and `1.00`.
+pub fn has_one_spelling(data_type: DataType) -> bool {
+    !matches!(data_type, DataType::Double | DataType::Decimal(None) | DataType::Interval)
 }
 
 impl Plan {
@@ -279,7 +299,7 @@ impl Plan {
             | Node::Recursive { seed: first, step: second, .. } => vec![first, second],
             Node::Join(join) => vec![&join.left, &join.right],
             Node::Append(inputs) => inputs.iter().collect(),
-            Node::Shared(shared) => vec![&shared.plan],
+            Node::Shared { shared, .. } => vec![&shared.plan],
         }
     }
 }

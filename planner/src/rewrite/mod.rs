@@ -4,6 +4,7 @@
 mod decorrelate;
 mod period;
 mod push_down;
+mod safety;
 mod simplify;
 
 pub use simplify::Simplifier;

@@ -2,6 +2,10 @@
 //!
 //! On the way, an outer join whose unmatched rows a condition would discard becomes an inner join, neighbouring inner
 //! joins merge into one [`Rel::Product`], and a `WITH` query that is read once takes the place of its reference.
+//!
+//! Grouping, `DISTINCT`, window partitions and set operations treat equal values as one, so a condition that
+//! [tells them apart](Term::tells_equals_apart) stays above. One that [can fail](Term::can_fail) also stays above
+//! `EXCEPT` and `INTERSECT`, and behind any earlier condition that stays, since those may remove the row that it fails on.
 
 use std::ops::Range;
 
@@ -24,6 +28,16 @@ fn take_over(conditions: &mut Vec<Term>, is_known: impl Fn(ColumnId) -> bool) ->
 
 fn is_among(terms: &[Term], column: ColumnId) -> bool {
     terms.iter().any(|term| term.as_column() == Some(column))
+}
+
+/// Whether the condition is the same for all the rows that have equal keys.
+fn is_on_keys(condition: &Term, is_key: impl Fn(ColumnId) -> bool) -> bool {
+    condition.reads_only(is_key) && !condition.tells_equals_apart()
+}
+
+/// Whether the condition may be tested before the `earlier` ones, which stay where they are.
+fn may_overtake(condition: &Term, earlier: &[Term]) -> bool {
+    !condition.is_volatile() && (earlier.is_empty() || !condition.can_fail())
 }
 
 fn split_all(terms: Vec<Term>) -> Vec<Term> {
@@ -64,30 +78,32 @@ impl Rewriter<'_> {
 
     /// Takes out the conditions that can be applied before an operator with one input, as they read there.
     fn take_passing(self, rel: &Rel, conditions: &mut Vec<Term>) -> Vec<Term> {
-        match rel {
-            Rel::Sort { .. } => take_over(conditions, |_| true),
-            Rel::Distinct { keys, .. } => take_over(conditions, |column| is_among(keys, column)),
-            Rel::Window { window, .. } => take_over(conditions, |column| is_among(&window.partition_by, column)),
-            Rel::Extend { definitions, .. } => self.take_expanded(conditions, |_| true, definitions),
-            Rel::Aggregate { keys, .. } if !keys.is_empty() => {
-                self.take_expanded(conditions, |column| definition_of(keys, column).is_some(), keys)
+        let passing = |condition: &Term| match rel {
+            Rel::Distinct { keys, .. } => {
+                is_on_keys(condition, |column| is_among(keys, column)).then(|| condition.clone())
             }
-            _ => Vec::new(),
+            Rel::Window { window, .. } => {
+                is_on_keys(condition, |column| is_among(&window.partition_by, column)).then(|| condition.clone())
+            }
+            Rel::Extend { definitions, .. } => condition.expanded(|column| definition_of(definitions, column)),
+            Rel::Aggregate { keys, .. }
+                if !keys.is_empty() && is_on_keys(condition, |column| definition_of(keys, column).is_some()) =>
+            {
+                condition.expanded(|column| definition_of(keys, column))
+            }
+            _ => None,
+        };
+        if matches!(rel, Rel::Sort { .. }) {
+            return take_over(conditions, |_| true);
         }
-    }
 
-    fn take_expanded(
-        self,
-        conditions: &mut Vec<Term>,
-        is_known: impl Fn(ColumnId) -> bool,
-        definitions: &[(ColumnId, Term)],
-    ) -> Vec<Term> {
         let mut taken = Vec::new();
-        conditions.retain(|condition| {
-            let can_pass = condition.reads_only(&is_known) && !condition.is_volatile();
-            let expanded = can_pass.then(|| condition.expanded(|column| definition_of(definitions, column))).flatten();
-            expanded.map(|expanded| self.add_condition(expanded, &mut taken)).is_none()
-        });
+        for condition in std::mem::take(conditions) {
+            match may_overtake(&condition, conditions).then(|| passing(&condition)).flatten() {
+                Some(below) => self.add_condition(below, &mut taken),
+                None => conditions.push(condition),
+            }
+        }
         taken
     }
 
@@ -123,16 +139,25 @@ impl Rewriter<'_> {
         conditions: &mut Vec<Term>,
     ) {
         let mut below = vec![Vec::new(); branches.len()];
-        conditions.retain(|condition| {
+        for condition in std::mem::take(conditions) {
             let is_small = condition.size() * branches.len() <= MOST_NODES_IN_BRANCHES;
-            if matches!(operation, Combination::Recursive { .. }) || condition.is_volatile() || !is_small {
-                return true;
-            }
+            let is_safe = match operation {
+                Combination::Append => true,
+                Combination::Set { .. } => !condition.can_fail() && !condition.tells_equals_apart(),
+                Combination::Recursive { .. } => false,
+            };
             let within = |branch: &Projection| condition.expanded(|column| branch.outputs.get(column - columns.start));
-            let Some(expanded) = branches.iter().map(within).collect::<Option<Vec<_>>>() else { return true };
-            expanded.into_iter().zip(&mut below).for_each(|(term, own)| self.add_condition(term, own));
-            false
-        });
+            if is_small
+                && is_safe
+                && may_overtake(&condition, conditions)
+                && let Some(expanded) = branches.iter().map(within).collect::<Option<Vec<_>>>()
+            {
+                expanded.into_iter().zip(&mut below).for_each(|(term, own)| self.add_condition(term, own));
+            } else {
+                conditions.push(condition);
+            }
+        }
+
         for (branch, conditions) in branches.iter_mut().zip(below) {
             branch.rel = self.push(std::mem::take(&mut branch.rel), conditions);
         }

@@ -4,6 +4,7 @@ mod indexes_agree;
 mod limits;
 mod plans;
 mod random_queries;
+mod rewrites_agree;
 mod sqlite_comparison;
 
 use bvdb::{Connection, params_from_iter};

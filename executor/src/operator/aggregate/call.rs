@@ -27,6 +27,8 @@ struct Staging {
     kept: Batch,
     /// The columns before the sort keys.
     width: usize,
+    /// Those of them that the accumulator needs.
+    accumulated: usize,
     seen: Option<KeySet>,
     sorter: Option<Sorter>,
     ids: Vec<u32>,
@@ -43,6 +45,7 @@ impl Call {
                 rows: Batch::new(types.clone()),
                 kept: Batch::new(types.clone()),
                 width,
+                accumulated: 1 + function.parameters.len(),
                 seen: distinct.then(|| KeySet::new(types.clone().take(width))),
                 sorter: (!order_by.is_empty()).then(|| Sorter::new(types.take(width), orders, builder.memory())),
                 ids: Vec::new(),
@@ -145,7 +148,7 @@ impl Staging {
         match &mut self.sorter {
             _ if rows.rows == 0 => Ok(()),
             Some(sorter) => sorter.push(rows, &refer_to(keys), run.context.environment),
-            None => accumulate(accumulator, values, &mut self.ids, run),
+            None => accumulate(accumulator, &values[..self.accumulated], &mut self.ids, run),
         }
     }
 }

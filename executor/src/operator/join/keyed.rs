@@ -7,11 +7,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use bvdb_planner::plan::{Comparison, Expr, Join, JoinKey, JoinKind};
+use bvdb_planner::plan::{AsOf, Comparison, Join, JoinKey, JoinKind};
 use bvdb_types::{BATCH_ROWS, Batch, Result};
 
-use super::Matcher;
+use super::closest::ClosestSearch;
 use super::side::{Built, Keyed, Side};
+use super::{Condition, Matcher};
 use crate::build::Builder;
 use crate::columns::{NO_ROW, rows_per_batch};
 use crate::eval::{ExprList, Input};
@@ -25,7 +26,7 @@ pub struct KeyedJoin {
     left: Keyed,
     right: Keyed,
     nulls_match: Vec<bool>,
-    as_of: Option<Comparison>,
+    as_of: Option<(Comparison, ClosestSearch)>,
     /// Where the right side is kept for other openings and threads, unless it may differ between them.
     once: Option<Arc<Once<Option<Arc<Side>>>>>,
     /// Whether this is the only opening that needs the right side.
@@ -52,27 +53,26 @@ struct Probe {
 }
 
 impl KeyedJoin {
-    pub fn new(
-        join: &Join,
-        keys: &[JoinKey],
-        as_of: Option<(&Expr, Comparison, &Expr)>,
-        builder: &mut Builder,
-    ) -> Self {
+    pub fn new(join: &Join, keys: &[JoinKey], as_of: Option<&AsOf>, builder: &mut Builder) -> Self {
         let left = Keyed {
             source: builder.source(&join.left),
             keys: ExprList::new(keys.iter().map(|key| &key.left), builder),
-            instant: ExprList::new(as_of.map(|(left, ..)| left), builder),
+            instant: ExprList::new(as_of.map(|as_of| &as_of.left), builder),
         };
         let (right, varies) = builder.watching_varying(|builder| Keyed {
             source: builder.source(&join.right),
             keys: ExprList::new(keys.iter().map(|key| &key.right), builder),
-            instant: ExprList::new(as_of.map(|(.., right)| right), builder),
+            instant: ExprList::new(as_of.map(|as_of| &as_of.right), builder),
+        });
+        let as_of = as_of.map(|AsOf { comparison, filter, .. }| {
+            let filter = filter.as_ref().map(|filter| Condition::new(filter, join, builder));
+            (*comparison, ClosestSearch::new(*comparison, filter))
         });
         Self {
             left,
             right,
             nulls_match: keys.iter().map(|key| key.nulls_match).collect(),
-            as_of: as_of.map(|(_, comparison, _)| comparison),
+            as_of,
             once: (!varies).then(|| builder.shared(&join.right)),
             is_last_use: builder.is_outermost(),
             side: None,
@@ -119,16 +119,17 @@ impl KeyedJoin {
         }
         probe.candidates.clear();
         probe.candidates.extend(probe.ids.iter().map(|id| side.with_key(*id)));
-        if let Some(comparison) = self.as_of {
+        (probe.row, probe.most_pairs) = (0, rows_per_batch(batch).min(side.rows_per_batch));
+        if let Some((comparison, search)) = &mut self.as_of {
             let instants = self.left.instant.columns(Input::all(batch), run)?[0];
             for (row, candidates) in probe.candidates.iter_mut().enumerate() {
-                *candidates = side.closest(candidates.clone(), instants, row, comparison);
+                *candidates = side.eligible(candidates.clone(), instants, row, *comparison);
             }
+            search.narrow(&mut probe.candidates, batch, side, probe.most_pairs, run)?;
         }
         if self.matcher.needs_one_pair() {
             probe.candidates.iter_mut().for_each(|range| range.end = range.end.min(range.start + 1));
         }
-        (probe.row, probe.most_pairs) = (0, rows_per_batch(batch).min(side.rows_per_batch));
         self.matcher.begin();
         Ok(())
     }

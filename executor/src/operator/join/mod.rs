@@ -3,11 +3,12 @@
 //! A join's method only proposes pairs of rows, in the order of the left rows. The [`Matcher`] does the rest for all
 //! methods alike: it tests the condition on a batch of pairs, and makes of the survivors what the kind of join asks.
 
+mod closest;
 mod dependent;
 mod keyed;
 mod side;
 
-use bvdb_planner::plan::{Join, JoinKind, JoinMethod};
+use bvdb_planner::plan::{Expr, Join, JoinKind, JoinMethod};
 use bvdb_types::{Batch, Result};
 
 use super::Operator;
@@ -21,9 +22,7 @@ pub fn join(join: &Join, builder: &mut Builder) -> Box<dyn Operator> {
         JoinMethod::Dependent { bindings } => Box::new(dependent::DependentJoin::new(join, bindings, builder)),
         JoinMethod::NestedLoop => Box::new(keyed::KeyedJoin::new(join, &[], None, builder)),
         JoinMethod::Hash { keys } => Box::new(keyed::KeyedJoin::new(join, keys, None, builder)),
-        JoinMethod::AsOf { keys, left, comparison, right } => {
-            Box::new(keyed::KeyedJoin::new(join, keys, Some((left, *comparison, right)), builder))
-        }
+        JoinMethod::AsOf(as_of) => Box::new(keyed::KeyedJoin::new(join, &as_of.keys, Some(as_of), builder)),
     }
 }
 
@@ -59,7 +58,17 @@ struct Condition {
 }
 
 impl Condition {
-    fn narrow(&mut self, pairs: &mut Pairs, left: &Batch, right: &Batch, run: &mut Run<'_>) -> Result<()> {
+    fn new(condition: &Expr, join: &Join, builder: &mut Builder) -> Self {
+        let mut reads = Vec::new();
+        condition.walk(&mut |expr| reads.extend(expr.as_column()));
+        reads.sort_unstable();
+        reads.dedup();
+        let rows = Batch::new(join.left.types.iter().chain(&join.right.types).copied());
+        Self { predicate: Predicate::new(condition, builder), rows, reads }
+    }
+
+    /// The positions of the pairs that pass.
+    fn select(&mut self, pairs: &Pairs, left: &Batch, right: &Batch, run: &mut Run<'_>) -> Result<&[u32]> {
         // A single left row is passed as a constant, which saves copies and lets a function prepare it once.
         let left_rows = if pairs.left.first() == pairs.left.last() { &pairs.left[..1] } else { &pairs.left[..] };
         for position in &self.reads {
@@ -71,7 +80,11 @@ impl Condition {
             }
         }
         self.rows.rows = pairs.len();
-        let passed = self.predicate.select(&self.rows, run)?;
+        self.predicate.select(&self.rows, run)
+    }
+
+    fn narrow(&mut self, pairs: &mut Pairs, left: &Batch, right: &Batch, run: &mut Run<'_>) -> Result<()> {
+        let passed = self.select(pairs, left, right, run)?;
         keep_positions(&mut pairs.left, passed);
         keep_positions(&mut pairs.right, passed);
         Ok(())
@@ -95,14 +108,7 @@ struct Matcher {
 
 impl Matcher {
     fn new(join: &Join, builder: &mut Builder) -> Self {
-        let condition = join.condition.as_ref().map(|condition| {
-            let mut reads = Vec::new();
-            condition.walk(&mut |expr| reads.extend(expr.as_column()));
-            reads.sort_unstable();
-            reads.dedup();
-            let rows = Batch::new(join.left.types.iter().chain(&join.right.types).copied());
-            Condition { predicate: Predicate::new(condition, builder), rows, reads }
-        });
+        let condition = join.condition.as_ref().map(|condition| Condition::new(condition, join, builder));
         Self {
             kind: join.kind,
             condition,

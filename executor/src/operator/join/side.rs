@@ -134,19 +134,17 @@ impl Side {
         }
     }
 
-    /// Of `candidates`, the one closest to `left[row]` among those for which `left[row] <comparison> instant`.
-    pub fn closest(&self, candidates: Range<u32>, left: &Column, row: usize, comparison: Comparison) -> Range<u32> {
+    /// Of `candidates`, those for which `left[row] <comparison> instant`.
+    pub fn eligible(&self, candidates: Range<u32>, left: &Column, row: usize, comparison: Comparison) -> Range<u32> {
         if left.is_null(row) {
             return 0..0;
         }
         let members = &self.members[candidates.start as usize..candidates.end as usize];
         let holds = |member: &u32| comparison.holds(left.compare(row, &self.instants, *member as usize));
         if matches!(comparison, Comparison::Greater | Comparison::GreaterOrEqual) {
-            let end = candidates.start + members.partition_point(holds) as u32;
-            end.saturating_sub(1).max(candidates.start)..end
+            candidates.start..candidates.start + members.partition_point(holds) as u32
         } else {
-            let start = candidates.start + members.partition_point(|member| !holds(member)) as u32;
-            start..(start + 1).min(candidates.end)
+            candidates.start + members.partition_point(|member| !holds(member)) as u32..candidates.end
         }
     }
 }

@@ -4,9 +4,11 @@
 //! session's zone show, works on that, and turns the result back; so a day is 23 or 25 hours where clocks change.
 
 mod arithmetic;
+mod bucket;
 mod construct;
 mod extract;
 mod field;
+mod interval_unit;
 mod strftime;
 mod template;
 mod to_char;
@@ -16,8 +18,10 @@ mod truncate;
 pub(crate) use arithmetic::{
     add_interval, add_interval_in, add_intervals, difference, negate_interval, scale_interval,
 };
+use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{Result, TimeZone, Timestamp};
 use chrono::NaiveDate;
+pub use template::template_needs_zone;
 
 use crate::registry::Registry;
 
@@ -27,6 +31,8 @@ pub(super) fn register(registry: &mut Registry) {
     construct::register(registry);
     extract::register(registry);
     truncate::register(registry);
+    bucket::register(registry);
+    interval_unit::register(registry);
     to_char::register(registry);
     to_timestamp::register(registry);
     strftime::register(registry);
@@ -57,3 +63,6 @@ fn era_number(year: i32, length: i64) -> i64 {
 
 /// The Julian day number of 1970-01-01.
 const JULIAN_EPOCH: i64 = 2_440_588;
+
+/// 2000-01-03, so that buckets of weeks begin on Mondays.
+const FIRST_MONDAY: Timestamp = Timestamp(10_959 * MICROS_PER_DAY);

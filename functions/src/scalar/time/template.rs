@@ -167,6 +167,15 @@ pub(super) fn parse(template: &str) -> Vec<Item> {
     items
 }
 
+/// Whether a date's text in this template depends on the time zone. The hour does, since clocks may skip midnight.
+pub fn template_needs_zone(template: &str) -> bool {
+    use Code::*;
+    parse(template).iter().any(|item| {
+        matches!(item, Item::Slot(slot)
+            if matches!(slot.code, ZoneName | Offset | OffsetHours | OffsetMinutes | Hour24 | Hour12 | SecondOfDay))
+    })
+}
+
 /// The slot with which the text begins, and what follows it.
 fn slot(text: &str) -> Option<(Slot, &str)> {
     let trimmed = ["FM", "fm", "TM", "tm"].iter().find_map(|prefix| text.strip_prefix(prefix));

@@ -1,18 +1,15 @@
-//! Putting times into buckets.
+//! Cutting times down to a unit of the calendar or the clock, and counting such units.
 
-use bvdb_types::time::{MICROS_PER_DAY, out_of_range};
-use bvdb_types::{DataType, Date, Interval, Result, TimeZone, Timestamp, bail};
+use bvdb_types::time::MICROS_PER_DAY;
+use bvdb_types::{DataType, Date, Interval, Result, TimeZone, Timestamp};
 use chrono::Datelike;
 
-use super::day_of;
 use super::field::{Field, Fields};
+use super::{FIRST_MONDAY, day_of};
 use crate::Context;
 use crate::kernel::Compiled;
 use crate::registry::Registry;
 use crate::typed::Instant;
-
-/// 2000-01-03, so that buckets of weeks begin on Mondays.
-const FIRST_MONDAY: Timestamp = Timestamp(10_959 * MICROS_PER_DAY);
 
 pub(super) fn register(registry: &mut Registry) {
     let help = "The start of the microsecond, millisecond, second, minute, hour, day, week, month, quarter, year, decade, \
@@ -38,17 +35,6 @@ pub(super) fn register(registry: &mut Registry) {
             let mut fields = Fields::new();
             move |unit: &str, span: Interval| truncate_interval(fields.get(unit)?, span)
         });
-    registry
-        .scalar(
-            "date_bin(stride, time [, origin])",
-            "The start of the bucket that holds the time. Buckets are a stride long, and one starts at the origin, \
-             which is Monday 2000-01-03 by default.",
-        )
-        .alias("time_bucket")
-        .overload(|stride: Interval, time: Timestamp, origin: Timestamp| bin(stride, time, origin))
-        .overload(|stride: Interval, time: Instant, origin: Instant| bin(stride, time.0, origin.0).map(Instant))
-        .overload(|stride: Interval, time: Timestamp| bin(stride, time, FIRST_MONDAY))
-        .overload(|stride: Interval, time: Instant| bin(stride, time.0, FIRST_MONDAY).map(Instant));
     register_difference(registry);
 }
 
@@ -113,7 +99,7 @@ fn truncate_in(zone: TimeZone, field: Field, Instant(time): Instant) -> Result<I
     if field.micros().is_some() { time.plus_micros(start.0 - local.0) } else { zone.to_instant(start) }.map(Instant)
 }
 
-fn truncate_interval(field: Field, span: Interval) -> Result<Interval> {
+pub(super) fn truncate_interval(field: Field, span: Interval) -> Result<Interval> {
     match (field, field.micros(), field.months()) {
         (_, Some(micros), _) => Ok(Interval { micros: span.micros / micros * micros, ..span }),
         (Field::Day, ..) => Ok(Interval { micros: 0, ..span }),
@@ -127,20 +113,4 @@ fn boundaries(field: Field, start: Timestamp, end: Timestamp) -> Result<Option<i
         return Ok(None);
     }
     Ok(unit_number(field, end)?.checked_sub(unit_number(field, start)?))
-}
-
-fn bin(stride: Interval, time: Timestamp, origin: Timestamp) -> Result<Timestamp> {
-    if stride.months != 0 {
-        bail!(InvalidValue, "a stride cannot hold months or years, whose length varies; use date_trunc");
-    }
-    let stride = i64::try_from(stride.nominal_micros()).map_err(|_| out_of_range("interval"))?;
-    if stride <= 0 {
-        bail!(InvalidValue, "a stride must be greater than zero");
-    }
-    if !time.is_finite() {
-        return Ok(time);
-    }
-    let since_origin =
-        time.0.checked_sub(origin.0).filter(|_| origin.is_finite()).ok_or_else(|| out_of_range("origin"))?;
-    time.plus_micros(-since_origin.rem_euclid(stride))
 }

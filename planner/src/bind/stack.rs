@@ -1,0 +1,183 @@
+//! Stacking the operators of a `SELECT`, in the order in which SQL applies them: filter, grouping, windows, a function
+//! that returns rows, and last `DISTINCT` and `ORDER BY`.
+
+use std::ops::Range;
+
+use bvdb_types::{Result, bail};
+
+use super::group::Grouping;
+use super::scope::Frame;
+use super::volatile::VolatileItems;
+use super::{Binder, Bound};
+use crate::logical::{ColumnId, Projection, Rel, Term, Window};
+use crate::plan::{FrameBound, JoinKind, SortKey};
+
+/// The bound clauses that follow `FROM`.
+#[derive(Default)]
+pub struct Clauses {
+    pub filter: Vec<Term>,
+    pub group_keys: Vec<Term>,
+    pub having: Option<Term>,
+    pub names: Vec<String>,
+    pub outputs: Vec<Term>,
+    pub order_by: Vec<SortKey<Term>>,
+    pub distinct: Option<Vec<Term>>,
+    pub volatile: VolatileItems,
+}
+
+impl Binder<'_> {
+    /// `inputs` are the columns of `from`.
+    pub(super) fn stack(
+        &mut self,
+        mut from: Rel,
+        inputs: Range<ColumnId>,
+        mut clauses: Clauses,
+        mut frame: Frame,
+    ) -> Result<Bound> {
+        check_windows(&clauses, &frame)?;
+        self.add_markers(&mut from, &frame);
+        let mut rel = from.filtered(std::mem::take(&mut clauses.filter));
+
+        if clauses.having.is_some() || !clauses.group_keys.is_empty() || !frame.aggregates.is_empty() {
+            rel = self.stack_grouping(rel, inputs, &mut clauses, &mut frame)?;
+        }
+        for window in frame.windows {
+            rel = self.stack_window(rel, window, &mut clauses.volatile);
+        }
+        if let Some(generator) = frame.generator {
+            generator.for_each_term(&mut |term| rel = clauses.volatile.compute_for(term, std::mem::take(&mut rel)));
+            rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
+        }
+        Ok(self.sort_and_deduplicate(rel, clauses))
+    }
+
+    fn stack_grouping(
+        &mut self,
+        mut rel: Rel,
+        inputs: Range<ColumnId>,
+        clauses: &mut Clauses,
+        frame: &mut Frame,
+    ) -> Result<Rel> {
+        let keys = std::mem::take(&mut clauses.group_keys);
+        let mut grouping = Grouping::new(keys, inputs, &mut clauses.volatile, &mut self.columns);
+
+        // A function that returns rows runs after the grouping, unless its rows are what is grouped.
+        if let Some(mut generator) = frame.generator.take_if(|generator| grouping.reads(generator)) {
+            generator.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
+            check_precedes_grouping(&generator, frame, "GROUP BY")?;
+            grouping.add_inputs(generator.columns());
+            rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
+        }
+
+        let mut windows = std::mem::take(&mut frame.windows);
+        let mut generator = frame.generator.take();
+        let mut outcome = Ok(());
+        let mut apply = |term: &mut Term| {
+            if outcome.is_ok() {
+                outcome = grouping.apply(term, frame, &self.columns);
+            }
+        };
+        let mut aggregation =
+            Rel::Aggregate { input: Box::new(rel), keys: Vec::new(), aggregates: frame.aggregates.clone() };
+        aggregation.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
+        clauses.outputs.iter_mut().chain(&mut clauses.having).for_each(&mut apply);
+        clauses.volatile.definitions.iter_mut().for_each(|(_, term)| apply(term));
+        clauses.order_by.iter_mut().for_each(|key| apply(&mut key.expr));
+        clauses.distinct.iter_mut().flatten().for_each(&mut apply);
+        windows.iter_mut().for_each(|window| window.for_each_term_mut(&mut apply));
+        generator.iter_mut().for_each(|generator| generator.for_each_term_mut(&mut apply));
+        outcome?;
+        frame.windows = windows;
+        frame.generator = generator;
+
+        check_precedes_grouping(&aggregation, frame, "the arguments of an aggregate")?;
+        if let Rel::Aggregate { keys, .. } = &mut aggregation {
+            *keys = grouping.keys;
+        }
+        Ok(match clauses.having.take() {
+            Some(having) => clauses.volatile.compute_for(&having, aggregation).filtered(vec![having]),
+            None => aggregation,
+        })
+    }
+
+    fn stack_window(&mut self, mut rel: Rel, mut window: Window, volatile: &mut VolatileItems) -> Rel {
+        let Window { partition_by, order_by, calls } = &mut window;
+        partition_by.iter_mut().for_each(|key| volatile.add_key(key, &mut self.columns));
+        for key in order_by.iter_mut().filter(|key| key.expr.is_volatile()) {
+            let written = key.expr.clone();
+            volatile.add_key(&mut key.expr, &mut self.columns);
+
+            // The edge of a RANGE frame is computed from a copy of the key.
+            for bound in calls.iter_mut().flat_map(|(_, call)| [&mut call.frame.start, &mut call.frame.end]) {
+                if let FrameBound::Preceding(edge) | FrameBound::Following(edge) = bound
+                    && let Some(copy) = edge.arguments.first_mut()
+                {
+                    copy.replace(&mut |part| part.is_written_like(&written).then(|| key.expr.clone()));
+                }
+            }
+        }
+
+        window.for_each_term(&mut |term| rel = volatile.compute_for(term, std::mem::take(&mut rel)));
+        Rel::Window { input: Box::new(rel), window: Box::new(window) }
+    }
+
+    fn sort_and_deduplicate(&mut self, mut rel: Rel, clauses: Clauses) -> Bound {
+        let Clauses { names, mut outputs, mut order_by, mut distinct, mut volatile, .. } = clauses;
+        let is_plain_distinct = distinct.as_ref().is_some_and(|keys| Term::are_written_alike(keys, &outputs));
+
+        // An output that is also a key is computed once, beforehand. The others wait until the rows are chosen.
+        for key in order_by.iter().map(|key| &key.expr).chain(distinct.iter().flatten()) {
+            rel = volatile.compute_for(key, rel);
+        }
+        let mut definitions = Vec::new();
+        for output in outputs.iter_mut().filter(|output| !output.arguments.is_empty() || output.as_call().is_some()) {
+            let sort_keys = order_by.iter_mut().map(|key| &mut key.expr);
+            let mut uses: Vec<_> = sort_keys.filter(|key| *key == output).collect();
+            uses.extend(distinct.iter_mut().flatten().find(|key| *key == output));
+            if !uses.is_empty() {
+                let column = self.columns.add(output.data_type);
+                uses.into_iter().for_each(|key| *key = self.columns.term(column));
+                definitions.push((column, std::mem::replace(output, self.columns.term(column))));
+            }
+        }
+        rel = rel.extended(definitions);
+        outputs.iter_mut().for_each(|output| volatile.write_out(output));
+
+        let deduplicated = |rel, keys: Option<Vec<Term>>| match keys {
+            Some(keys) => Rel::Distinct { input: Box::new(rel), keys },
+            None => rel,
+        };
+        if is_plain_distinct {
+            rel = deduplicated(rel, distinct.take());
+        }
+        if !order_by.is_empty() {
+            rel = Rel::Sort { input: Box::new(rel), keys: order_by };
+        }
+        Bound { query: Projection { rel: deduplicated(rel, distinct), outputs }, names }
+    }
+}
+
+/// The name of a result column can bring a window function to where the syntax does not allow one.
+fn check_windows(clauses: &Clauses, frame: &Frame) -> Result<()> {
+    let mut is_nested = false;
+    for window in &frame.windows {
+        window.for_each_term(&mut |term| {
+            is_nested |=
+                !clauses.volatile.written_out(term).reads_only(|column| !frame.computes_after_grouping(column));
+        });
+    }
+    if is_nested {
+        bail!(InvalidStatement, "window functions and functions that return rows are not allowed in a window function");
+    }
+    Ok(())
+}
+
+/// Fails if the operator, which runs before rows are grouped, reads what is computed afterwards.
+fn check_precedes_grouping(operator: &Rel, frame: &Frame, place: &str) -> Result<()> {
+    let mut is_early = true;
+    operator.for_each_term(&mut |term| is_early &= term.reads_only(|column| !frame.computes(column)));
+    if !is_early {
+        bail!(InvalidStatement, "aggregates and window functions are not allowed in {place}");
+    }
+    Ok(())
+}
