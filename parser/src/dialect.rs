@@ -156,7 +156,10 @@ impl Dialect for BvDialect {
             }
             Token::Word(_) => Some(word_operand(parser)),
             Token::Plus | Token::Minus => Some(signed(parser)),
-            Token::Tilde => Some(complement(parser)),
+            Token::Tilde => Some(prefixed(parser, UnaryOperator::BitwiseNot)),
+            Token::PGSquareRoot => Some(prefixed(parser, UnaryOperator::PGSquareRoot)),
+            Token::PGCubeRoot => Some(prefixed(parser, UnaryOperator::PGCubeRoot)),
+            Token::CustomBinaryOperator(symbol) if symbol == "@" => Some(prefixed(parser, UnaryOperator::PGAbs)),
             &SYSTEM_TIME_MARK => Some(system_time(parser)),
             _ => None,
         }
@@ -279,10 +282,10 @@ fn signed(parser: &mut Parser) -> Parse<Expr> {
 }
 
 /// As in PostgreSQL, a prefix operator other than a sign binds less tightly than arithmetic: `~ 1 + 5` is `~ (1 + 5)`.
-fn complement(parser: &mut Parser) -> Parse<Expr> {
+fn prefixed(parser: &mut Parser, op: UnaryOperator) -> Parse<Expr> {
     parser.advance_token();
     let operand = parser.parse_subexpr(POSTGRES.prec_value(Precedence::PgOther))?;
-    Ok(Expr::UnaryOp { op: UnaryOperator::BitwiseNot, expr: Box::new(operand) })
+    Ok(Expr::UnaryOp { op, expr: Box::new(operand) })
 }
 
 fn word_operand(parser: &mut Parser) -> Parse<Expr> {

@@ -61,7 +61,11 @@ impl Units {
         interval.eq_ignore_ascii_case("INTERVAL").then_some(Self { first: known(first)?, last: known(last)? })
     }
 
-    fn applied_to(self, value: Expr) -> Expr {
+    fn applied_to(self, mut value: Expr) -> Expr {
+        while let Expr::Nested(inner) = value {
+            value = *inner;
+        }
+
         // As in PostgreSQL, only a literal is read in the units. Any other value is converted first, and then cut.
         let value = match value {
             Expr::Value(_) => value,

@@ -23,6 +23,7 @@ pub(super) fn register(registry: &mut Registry) {
 fn register_rounding(registry: &mut Registry) {
     registry
         .scalar("abs(x)", "The absolute value.")
+        .alias("@")
         .overload(|x: i64| x.checked_abs().ok_or_else(integer_overflow))
         .overload(|x: Decimal| x.max(-x))
         .overload(|x: f64| x.abs());

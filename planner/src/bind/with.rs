@@ -92,7 +92,8 @@ impl Binder<'_> {
 
         let is_materialized = cte.materialized == Some(ast::CteAsMaterialized::Materialized) || is_volatile;
         let depth = query.depth(&self.named);
-        self.named.push(NamedQuery { query, slots, depth, references: 0, is_materialized });
+        let may_be_endless = query.rel.may_be_endless(&self.named);
+        self.named.push(NamedQuery { query, slots, depth, references: 0, is_materialized, may_be_endless });
         Ok(Meaning::Named { id: self.named.len() - 1, names, arguments })
     }
 

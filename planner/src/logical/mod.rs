@@ -197,6 +197,8 @@ pub struct NamedQuery {
     pub references: usize,
     /// It is computed apart from the query that reads it, even if it is read only once.
     pub is_materialized: bool,
+    /// See [`Rel::may_be_endless`].
+    pub may_be_endless: bool,
 }
 
 /// How far a walk over a relation has to recurse.

@@ -148,6 +148,19 @@ impl Rel {
         is_found
     }
 
+    /// Whether its rows come from a recursion, which may end only because its reader stops.
+    pub fn may_be_endless(&self, named: &[NamedQuery]) -> bool {
+        match self {
+            Self::Combine { operation: Combination::Recursive { .. }, .. } => true,
+            Self::Named { id, .. } => named[*id].may_be_endless,
+            _ => {
+                let mut is_found = false;
+                self.for_each_input(&mut |input| is_found = is_found || input.may_be_endless(named));
+                is_found
+            }
+        }
+    }
+
     /// Visits this operator and all below it, those of subqueries too.
     pub fn for_all_operators(&self, visit: &mut dyn FnMut(&Rel)) {
         visit(self);

@@ -179,6 +179,11 @@ impl Optimizer<'_> {
         Ok(self.leaf(node, once.layout, rows, once.cost / demand.openings + rows * cost::COPY))
     }
 
+    /// The demand of a reader that may stop before the end. A temporary index would read a recursion to its end first.
+    fn stopping_early<'c>(&self, rel: &Rel, demand: Demand<'c>) -> Demand<'c> {
+        Demand { may_build: demand.may_build && !rel.may_be_endless(self.named), ..demand }
+    }
+
     fn leaf(&self, node: Node, layout: Vec<ColumnId>, rows: f64, cost: f64) -> Lowered {
         let types = layout.iter().map(|column| self.columns.data_type(*column)).collect();
         Lowered { plan: Plan { node, types, estimated_rows: rows.min(cost::MOST_ROWS) }, layout, cost }

@@ -134,7 +134,7 @@ impl Optimizer<'_> {
         match input {
             Rel::Sort { input, keys } if limit.count.is_some() => self.lower_sorted(input, keys, Some(limit), demand),
             _ => {
-                let input = self.lower(input, demand)?;
+                let input = self.lower(input, self.stopping_early(input, demand))?;
                 self.limited(input, limit, demand)
             }
         }
