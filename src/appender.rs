@@ -68,6 +68,8 @@ impl<'c> Appender<'c> {
     }
 
     fn set_batch_aside(&mut self) -> Result<()> {
+        // A forked child shares the spool's file with its parent.
+        self.connection.session().check_process()?;
         if self.batch.rows > 0 {
             self.spool.push(&self.batch, self.connection.session().environment().settings())?;
             self.batch.clear();

@@ -15,7 +15,7 @@ const MEMORY_PATH: &str = ":memory:";
 /// An open database, to share between threads. Clones are cheap, and are the same database.
 ///
 /// The file closes when the last clone, and the last [`Connection`] to it, is dropped. It is also safe to open one file
-/// many times, in one process or in several.
+/// many times, in one process or in several. A forked child must open it again: what it inherits refuses all work.
 ///
 /// ```
 /// let database = bvdb::Database::open_in_memory()?;
@@ -109,7 +109,7 @@ impl OpenOptions {
 
     /// Reads the file through a memory mapping. On by default.
     ///
-    /// Plain reads are slower, but report a failing disk as an error where a mapping raises `SIGBUS`.
+    /// Plain reads are slower, but do not rely on bvdb's handler of `SIGBUS` to report a failing disk as an error.
     pub fn mmap(self, mmap: bool) -> Self {
         Self { mmap, ..self }
     }

@@ -64,14 +64,29 @@ impl Progress {
     }
 }
 
-/// The part of a session that statements read. It lasts as long as the connection.
+/// The part of a session that statements read.
 #[derive(Debug)]
 pub struct Environment {
     settings: Settings,
     functions: bvdb_functions::Context,
     budget: Budget,
     progress: Progress,
-    warnings: Mutex<Vec<String>>,
+    warnings: Arc<Mutex<Vec<String>>>,
+}
+
+/// A clone has the same `now()` and settings, until they are changed, and shares the interrupt, progress and warnings.
+impl Clone for Environment {
+    fn clone(&self) -> Self {
+        // The clock is read when first needed, which would be at different times in the two.
+        self.functions.now();
+        Self {
+            settings: self.settings.clone(),
+            functions: self.functions.clone(),
+            budget: self.budget.clone(),
+            progress: self.progress.clone(),
+            warnings: self.warnings.clone(),
+        }
+    }
 }
 
 impl Environment {
@@ -82,7 +97,7 @@ impl Environment {
             budget: Budget { memory_bytes: settings.memory_limit_bytes, threads: settings.threads, interrupt },
             settings,
             progress: Progress::default(),
-            warnings: Mutex::default(),
+            warnings: Arc::default(),
         }
     }
 

@@ -26,4 +26,4 @@ pub use cursor::{Cursor, Evaluator, explain_analyze};
 pub use prepare::{Prepared, Program, Report, Write, prepare};
 pub use schema::{dump, schema_sql};
 pub use spill::Spool;
-pub use write::{Append, before_commit, check_system_time};
+pub use write::{Append, before_commit, before_writing, check_system_time};

@@ -113,6 +113,7 @@ fn copy_to(context: &Context<'_>, copy: &CopyToPlan) -> Result<u64> {
     while let Some(rows) = cursor.next(context)? {
         file.write(rows)?;
     }
+    context.reader.confirm()?;
     file.finish()
 }
 

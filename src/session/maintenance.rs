@@ -1,18 +1,15 @@
 //! `PRAGMA` and `VACUUM`.
 
-use std::path::Path;
-use std::time::Duration;
-
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{Setting, position};
-use bvdb_storage::{Access, PAGE_SIZE, Pager};
-use bvdb_table::{Reader, Store, Transaction};
+use bvdb_storage::PAGE_SIZE;
+use bvdb_table::Transaction;
 use bvdb_types::{DataType, Value, bail, error};
 
-use super::Session;
 use super::results::Answer;
 use super::settings::{SETTINGS, find_setting};
-use crate::{Column, Error, ErrorKind, Result};
+use super::{Session, caught, confirmed};
+use crate::{Column, ErrorKind, Result};
 
 /// A `PRAGMA` that is not a setting.
 struct Pragma {
@@ -67,8 +64,7 @@ impl Session {
     }
 
     fn check_integrity(&mut self, columns: Vec<Column>) -> Result<Answer> {
-        self.store.pager().forget_verified();
-        let faults = match self.read(|reader, session| reader.check_integrity(session.environment.budget())) {
+        let faults = match self.read_verified(|reader, session| reader.check_integrity(session.environment.budget())) {
             Err(error) if error.kind() == ErrorKind::Corrupt => vec![error.message().to_owned()],
             outcome => outcome?,
         };
@@ -110,35 +106,10 @@ impl Session {
     }
 
     fn repack(&self, mut writer: Transaction) -> Result<()> {
-        writer.copy_from(self.store.snapshot()?.reader(), self.environment.budget())?;
+        let source = self.store.snapshot()?;
+        source.reader().forget_verified();
+        confirmed(source.reader(), caught(|| writer.copy_from(source.reader(), self.environment.budget())))?;
+        drop(source);
         writer.commit()
-    }
-
-    /// Writes what the session sees to a new file, which gets its name only once it is whole and durable.
-    pub(super) fn vacuum_into(&mut self, path: &str) -> Result<()> {
-        if !self.environment.settings().allow_file_access {
-            bail!(NotPermitted, "VACUUM INTO is not allowed: file access is turned off");
-        }
-        let outcome = self.read(|reader, session| session.copy_to_file(reader, Path::new(path)));
-        outcome.map_err(|error| error.within(format_args!("cannot copy the database to {path}")))
-    }
-
-    fn copy_to_file(&self, source: Reader<'_>, path: &Path) -> Result<()> {
-        let is_empty_file = |metadata: &std::fs::Metadata| metadata.is_file() && metadata.len() == 0;
-        let existing = path.symlink_metadata().ok();
-        if existing.as_ref().is_some_and(|metadata| !is_empty_file(metadata)) {
-            bail!(AlreadyExists, "the file already exists");
-        }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let create = |path: &Path| std::fs::File::create_new(path);
-        let partial =
-            tempfile::Builder::new().prefix(".bvdb-").suffix(".partial").make_in(folder, create)?.into_temp_path();
-        let mut writer =
-            Store::new(Pager::open(&partial, Access::ReadWrite, self.options.mmap)?).begin_write(Duration::ZERO)?;
-        writer.copy_from(source, self.environment.budget())?;
-        writer.commit()?;
-        let renamed = if existing.is_some() { partial.persist(path) } else { partial.persist_noclobber(path) };
-        renamed.map_err(|failure| Error::from(failure.error))?;
-        Ok(bvdb_storage::sync_directory(folder)?)
     }
 }

@@ -5,7 +5,9 @@
 //! state, and runs it. The session itself runs the statements that are about the session: transactions, settings and
 //! maintenance.
 
+mod backup;
 mod cache;
+mod failures;
 mod maintenance;
 mod parameters;
 mod plan;
@@ -23,6 +25,7 @@ use bvdb_storage::SnapshotCache;
 use bvdb_table::{Reader, Snapshot, Store, Transaction};
 use bvdb_types::{DataType, error};
 use cache::StatementCache;
+use failures::{caught, confirmed};
 pub use parameters::Parameters;
 pub(crate) use parameters::suits;
 use results::LiveQuery;
@@ -37,15 +40,18 @@ pub(crate) struct Session {
     newest: SnapshotCache<Snapshot>,
     options: OpenOptions,
     is_read_only: bool,
-    environment: Environment,
+    /// Running queries share it, and keep the clock and the settings that they began with when it is changed.
+    environment: Arc<Environment>,
     /// Whether each commit syncs.
     is_synchronous: bool,
-    /// Counts changes to the settings that shape plans.
+    /// Rises when all plans must be made again, as after a change to a setting that shapes them.
     settings_version: u64,
     /// The transaction that `BEGIN` opened.
     explicit: Option<Explicit>,
     /// Present from a transaction's first write to its end.
     writer: Option<Transaction>,
+    /// A statement is changing `writer`.
+    is_mid_write: bool,
     /// The unfinished queries that began on `writer`.
     live_queries: Vec<LiveQuery>,
     /// Statements begun and not finished. An interrupt stays raised until there are none.
@@ -64,11 +70,12 @@ impl Session {
             newest: SnapshotCache::default(),
             options: database.options,
             is_read_only: database.is_read_only(),
-            environment: Environment::new(settings),
+            environment: Arc::new(Environment::new(settings)),
             is_synchronous: true,
             settings_version: 0,
             explicit: None,
             writer: None,
+            is_mid_write: false,
             live_queries: Vec::new(),
             running: 0,
             last_id: 0,
@@ -82,8 +89,19 @@ impl Session {
         &self.environment
     }
 
+    #[inline]
+    fn environment_mut(&mut self) -> &mut Environment {
+        Arc::make_mut(&mut self.environment)
+    }
+
+    /// Fails in a child of the process that opened the database.
+    #[inline]
+    pub fn check_process(&self) -> Result<()> {
+        self.store.pager().check_process()
+    }
+
     pub fn set_busy_timeout(&mut self, timeout: Duration) {
-        self.environment.change_settings(|settings| settings.busy_timeout = timeout);
+        self.environment_mut().change_settings(|settings| settings.busy_timeout = timeout);
     }
 
     pub fn check_interrupt(&self) -> Result<()> {
@@ -99,7 +117,7 @@ impl Session {
         self.running += 1;
         self.environment.progress().clear();
         if self.explicit.is_none() {
-            self.environment.restart_clock();
+            self.environment_mut().restart_clock();
         }
     }
 
@@ -110,8 +128,9 @@ impl Session {
 
     /// Runs `work` as one statement.
     fn as_statement<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.check_process()?;
         self.enter();
-        let outcome = work(self);
+        let outcome = self.cleaning_up(work);
         self.leave();
         outcome
     }
@@ -123,20 +142,48 @@ impl Session {
 
     /// Shows `look` what a statement would see, without settling a transaction's snapshot.
     fn inspect<T>(&self, look: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
-        match (&self.writer, self.explicit.as_ref().and_then(|explicit| explicit.snapshot.as_ref())) {
-            (Some(writer), _) => look(writer.reader(), self),
-            (None, Some(snapshot)) => look(snapshot.reader(), self),
-            (None, None) => look(self.store.snapshot()?.reader(), self),
+        self.check_process()?;
+        let newest;
+        let reader = match self.transaction_reader() {
+            Some(reader) => reader,
+            None => {
+                newest = self.store.snapshot()?;
+                newest.reader()
+            }
+        };
+        reader.confirm()?;
+        confirmed(reader, caught(|| look(reader, self)))
+    }
+
+    /// What the open transaction sees, once it has read or written.
+    #[inline]
+    fn transaction_reader(&self) -> Option<Reader<'_>> {
+        match &self.writer {
+            Some(writer) => Some(writer.reader()),
+            None => Some(self.explicit.as_ref()?.snapshot.as_ref()?.reader()),
         }
     }
 
     /// Runs `work`, which only reads, on what the session sees.
     fn read<T>(&mut self, work: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
         self.check_usable()?;
-        match &self.writer {
-            Some(writer) => work(writer.reader(), self),
-            None => work(self.snapshot()?.reader(), self),
-        }
+        let snapshot;
+        let reader = match &self.writer {
+            Some(writer) => writer.reader(),
+            None => {
+                snapshot = self.snapshot()?;
+                snapshot.reader()
+            }
+        };
+        confirmed(reader, caught(|| work(reader, self)))
+    }
+
+    /// As [`Self::read`], for checks and backups, which must notice damage to a page since its first use.
+    fn read_verified<T>(&mut self, work: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
+        self.read(|reader, session| {
+            reader.forget_verified();
+            work(reader, session)
+        })
     }
 
     /// The commit to read while the session has written nothing. A transaction's first read settles it.
@@ -171,7 +218,7 @@ impl Session {
 
     pub fn dump(&mut self, out: &mut dyn io::Write) -> Result<()> {
         self.as_statement(|session| {
-            session.read(|reader, session| {
+            session.read_verified(|reader, session| {
                 bvdb_executor::dump(&Context { reader, parameters: &[], environment: &session.environment }, out)
             })
         })
@@ -179,6 +226,6 @@ impl Session {
 
     pub fn close(mut self) -> Result<()> {
         self.writer = None;
-        if self.is_synchronous { Ok(()) } else { self.store.pager().flush(self.environment.settings().busy_timeout) }
+        if self.is_synchronous { Ok(()) } else { self.store.pager().flush() }
     }
 }

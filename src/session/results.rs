@@ -4,21 +4,25 @@
 //! own writes would see them change under it, so the session holds on to its cursor, and before the next change runs it
 //! to its end and keeps the rows.
 
+use std::panic::resume_unwind;
 use std::sync::Arc;
 
-use bvdb_executor::{Context, Cursor, Spool};
+use bvdb_executor::{Context, Cursor, Environment, Spool};
 use bvdb_table::Snapshot;
 use bvdb_types::{Batch, Value};
 
 use super::plan::{Plan, Work};
 use super::statements::unplanned;
-use super::{Prepared, Session};
+use super::{Prepared, Session, caught, confirmed};
 use crate::{Column, Error, Result};
 
 pub(super) enum Output {
     Finished,
-    /// The plan's cursor is reading this.
-    Snapshot(Arc<Snapshot>),
+    /// The plan's cursor is reading this snapshot.
+    Snapshot {
+        snapshot: Arc<Snapshot>,
+        environment: Arc<Environment>,
+    },
     /// The session has the cursor, as the [`LiveQuery`] with this id.
     Live(u64),
     /// The work is done, and has kept its rows.
@@ -60,6 +64,7 @@ pub(super) struct LiveQuery {
     id: u64,
     cursor: Box<Cursor>,
     parameters: Vec<Value>,
+    environment: Arc<Environment>,
     drained: Option<Box<Drained>>,
 }
 
@@ -77,7 +82,13 @@ impl Session {
         let cursor = cursor.take().ok_or_else(unplanned)?;
         let id = self.new_id();
         let parameters = std::mem::take(&mut prepared.parameters.values);
-        self.live_queries.push(LiveQuery { id, cursor, parameters, drained: None });
+        self.live_queries.push(LiveQuery {
+            id,
+            cursor,
+            parameters,
+            environment: self.environment.clone(),
+            drained: None,
+        });
         Ok(Output::Live(id))
     }
 
@@ -85,9 +96,9 @@ impl Session {
     #[inline]
     pub(super) fn drain_live_queries(&mut self) {
         let Some(writer) = &self.writer else { return };
-        for LiveQuery { cursor, parameters, drained, .. } in &mut self.live_queries {
+        for LiveQuery { cursor, parameters, environment, drained, .. } in &mut self.live_queries {
             drained.get_or_insert_with(|| {
-                let context = Context { reader: writer.reader(), parameters, environment: &self.environment };
+                let context = Context { reader: writer.reader(), parameters, environment };
                 let mut spool = Spool::new(cursor.plan().types.iter().copied());
                 let ending = drain(cursor, &context, &mut spool);
                 cursor.stop();
@@ -100,18 +111,28 @@ impl Session {
     /// finished.
     #[inline]
     pub fn fetch(&mut self, prepared: &mut Prepared) -> Result<usize> {
-        let outcome = match (&prepared.output, &mut prepared.plan) {
-            (Output::Snapshot(snapshot), Some(Plan { work: Work::Query(Some(cursor)), .. })) => {
-                let parameters = &prepared.parameters.values;
-                let context = Context { reader: snapshot.reader(), parameters, environment: &self.environment };
-                cursor.next(&context).map(|batch| batch.map_or(0, |batch| batch.rows))
-            }
-            _ => self.fill_batch(prepared).map(|has_rows| if has_rows { prepared.batch.rows } else { 0 }),
-        };
+        let outcome = caught(|| self.next_rows(prepared)).unwrap_or_else(|panic| {
+            self.abandon_statement();
+            self.finish(prepared);
+            resume_unwind(panic)
+        });
         if !matches!(outcome, Ok(1..)) {
             self.finish(prepared);
         }
         outcome
+    }
+
+    #[inline]
+    fn next_rows(&mut self, prepared: &mut Prepared) -> Result<usize> {
+        self.check_process()?;
+        match (&prepared.output, &mut prepared.plan) {
+            (Output::Snapshot { snapshot, environment }, Some(Plan { work: Work::Query(Some(cursor)), .. })) => {
+                let context =
+                    Context { reader: snapshot.reader(), parameters: &prepared.parameters.values, environment };
+                next_batch(cursor, &context).map(|batch| batch.map_or(0, |batch| batch.rows))
+            }
+            _ => self.fill_batch(prepared).map(|has_rows| if has_rows { prepared.batch.rows } else { 0 }),
+        }
     }
 
     fn fill_batch(&mut self, Prepared { output, plan, batch, .. }: &mut Prepared) -> Result<bool> {
@@ -141,8 +162,8 @@ impl Session {
             return if has_rows { Ok(true) } else { drained.ending.clone().map(|()| false) };
         }
         let reader = self.writer.as_ref().ok_or_else(unplanned)?.reader();
-        let context = Context { reader, parameters: &query.parameters, environment: &self.environment };
-        let Some(batch) = query.cursor.next(&context)? else { return Ok(false) };
+        let context = Context { reader, parameters: &query.parameters, environment: &query.environment };
+        let Some(batch) = next_batch(&mut query.cursor, &context)? else { return Ok(false) };
         // The caller reads the rows while the session may be draining the cursor, so they are copied.
         out.append(batch);
         Ok(true)
@@ -153,7 +174,7 @@ impl Session {
     pub fn finish(&mut self, prepared: &mut Prepared) {
         match (&prepared.output, &mut prepared.plan) {
             (Output::Finished, _) => return,
-            (Output::Snapshot(_), Some(Plan { work: Work::Query(Some(cursor)), .. })) => cursor.stop(),
+            (Output::Snapshot { .. }, Some(Plan { work: Work::Query(Some(cursor)), .. })) => cursor.stop(),
             (Output::Live(id), Some(Plan { work: Work::Query(slot), .. })) => {
                 if let Some(position) = self.live_queries.iter().position(|query| query.id == *id) {
                     let LiveQuery { mut cursor, parameters, .. } = self.live_queries.swap_remove(position);
@@ -169,8 +190,15 @@ impl Session {
     }
 }
 
+/// The look before spares the cursor pages of another file. The look after catches a copy that arrived meanwhile.
+#[inline]
+fn next_batch<'c>(cursor: &'c mut Cursor, context: &Context<'_>) -> Result<Option<&'c Batch>> {
+    context.reader.confirm()?;
+    confirmed(context.reader, caught(|| cursor.next(context)))
+}
+
 fn drain(cursor: &mut Cursor, context: &Context<'_>, spool: &mut Spool) -> Result<()> {
-    while let Some(batch) = cursor.next(context)? {
+    while let Some(batch) = next_batch(cursor, context)? {
         spool.push(batch, context.environment.settings())?;
     }
     Ok(())

@@ -67,8 +67,8 @@ pub(super) static SETTINGS: [Setting; 9] = [
         show: |session| session.is_synchronous.to_string(),
         set: |session, text| {
             let is_synchronous = text.map_or(Ok(true), synchronous)?;
-            if is_synchronous && !session.is_synchronous && session.writer.is_none() {
-                session.store.pager().flush(session.settings().busy_timeout)?;
+            if is_synchronous && !session.is_synchronous {
+                session.store.pager().flush()?;
             }
             session.is_synchronous = is_synchronous;
             Ok(())
@@ -126,7 +126,7 @@ impl Session {
         let value = value.unwrap_or_else(|| Ok(*field(&mut Settings::default())))?;
         let shaping = |settings: &Settings| (settings.enable_indexes, settings.allow_file_access, settings.time_zone);
         let before = shaping(self.settings());
-        self.environment.change_settings(|settings| *field(settings) = value);
+        self.environment_mut().change_settings(|settings| *field(settings) = value);
         self.settings_version += u64::from(shaping(self.settings()) != before);
         Ok(())
     }

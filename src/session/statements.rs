@@ -8,7 +8,7 @@ use bvdb_types::{BATCH_ROWS, Batch, TimeZone, error};
 
 use super::plan::{Plan, Work};
 use super::results::{Answer, Output};
-use super::{Parameters, Session};
+use super::{Parameters, Session, caught, confirmed};
 use crate::{Column, Error, Result};
 
 /// A statement, and the state of its present execution.
@@ -37,7 +37,7 @@ impl Prepared {
     #[inline]
     pub fn batch(&self) -> &Batch {
         match (&self.output, &self.plan) {
-            (Output::Snapshot(_), Some(Plan { work: Work::Query(Some(cursor)), .. })) => cursor.batch(),
+            (Output::Snapshot { .. }, Some(Plan { work: Work::Query(Some(cursor)), .. })) => cursor.batch(),
             _ => &self.batch,
         }
     }
@@ -54,6 +54,7 @@ impl Prepared {
 
 impl Session {
     pub fn prepare(&mut self, sql: &str) -> Result<Box<Prepared>> {
+        self.check_process()?;
         let parsed = bvdb_parser::parse(sql)?.map(Arc::new);
         let mut prepared = Box::new(Prepared {
             sql: sql.into(),
@@ -100,14 +101,16 @@ impl Session {
     /// Begins an execution with the parameters that have been bound. All but a query do their work here.
     #[inline]
     pub fn start(&mut self, prepared: &mut Prepared) -> Result<()> {
+        self.check_process()?;
         self.enter();
         prepared.zone = self.environment.settings().time_zone;
-        let outcome = match prepared.plan.as_ref().map(|plan| &plan.work) {
-            Some(Work::Query(_)) => self.start_query(prepared),
-            Some(Work::Write(_)) => self.run_write(prepared),
-            Some(Work::Report(_)) => self.run_report(prepared),
-            None => self.run_own(prepared),
+        let run = |session: &mut Self| match prepared.plan.as_ref().map(|plan| &plan.work) {
+            Some(Work::Query(_)) => session.start_query(prepared),
+            Some(Work::Write(_)) => session.run_write(prepared),
+            Some(Work::Report(_)) => session.run_report(prepared),
+            None => session.run_own(prepared),
         };
+        let outcome = self.cleaning_up(run);
         if !prepared.is_running() {
             self.leave();
         }
@@ -126,11 +129,16 @@ impl Session {
             (None, Some(writer)) => writer.reader(),
             (None, None) => return Err(unplanned()),
         };
-        plan.make_ready(parsed, parameters, reader, self)?;
-        let Work::Query(Some(cursor)) = &mut plan.work else { return Err(unplanned()) };
-        cursor.start(&Context { reader, parameters: &parameters.values, environment: &self.environment })?;
+
+        let started = caught(|| {
+            plan.make_ready(parsed, parameters, reader, self)?;
+            let Work::Query(Some(cursor)) = &mut plan.work else { return Err(unplanned()) };
+            cursor.start(&Context { reader, parameters: &parameters.values, environment: &self.environment })
+        });
+        confirmed(reader, started)?;
+
         prepared.output = match snapshot {
-            Some(snapshot) => Output::Snapshot(snapshot),
+            Some(snapshot) => Output::Snapshot { snapshot, environment: self.environment.clone() },
             None => self.take_over(prepared)?,
         };
         Ok(())

@@ -12,7 +12,7 @@ use bvdb_parser::{TransactionStatement, position};
 use bvdb_table::{Savepoint, Snapshot, Transaction, same_name};
 use bvdb_types::{bail, error};
 
-use super::Session;
+use super::{Session, caught, confirmed};
 use crate::{Error, ErrorKind, Result, TransactionBehavior};
 
 /// How long a wait for the write lock goes without a look at the interrupt.
@@ -138,6 +138,7 @@ impl Session {
     }
 
     pub fn commit_scope(&mut self, scope: Scope) -> Result<()> {
+        self.check_process()?;
         if let Some(depth) = self.depth_of(scope)? {
             self.check_usable()?;
             self.release(depth);
@@ -152,6 +153,7 @@ impl Session {
     }
 
     pub fn roll_back_scope(&mut self, scope: Scope) -> Result<()> {
+        self.check_process()?;
         match self.depth_of(scope)? {
             Some(depth) => {
                 self.roll_back_to(depth);
@@ -172,7 +174,7 @@ impl Session {
         writer.pages_mut().set_durable(self.is_synchronous);
         writer.commit()?;
         if has_stamped && system_time.is_some() {
-            self.environment.change_settings(|settings| settings.system_time = None);
+            self.environment_mut().change_settings(|settings| settings.system_time = None);
         }
         Ok(())
     }
@@ -205,15 +207,22 @@ impl Session {
         work: impl FnOnce(&mut Transaction, &Environment) -> Result<T>,
     ) -> Result<T> {
         let writer = self.writer.as_mut().ok_or_else(|| error!(Internal, "a write has no transaction"))?;
-        if !needs_savepoint || self.explicit.is_none() {
-            return work(writer, &self.environment);
-        }
-        let savepoint = writer.savepoint();
-        let outcome = work(writer, &self.environment);
+        let savepoint = (needs_savepoint && self.explicit.is_some()).then(|| writer.savepoint());
+
+        self.is_mid_write = true;
+        let outcome = caught(|| work(writer, &self.environment));
         if outcome.is_err() {
-            writer.rollback_to(&savepoint);
+            // The panic may become an error, but the plan's buffers are still not to be used again.
+            self.settings_version += 1;
         }
-        writer.release(savepoint);
+        let outcome = confirmed(writer.reader(), outcome);
+        if let Some(savepoint) = savepoint {
+            if outcome.is_err() {
+                writer.rollback_to(&savepoint);
+            }
+            writer.release(savepoint);
+        }
+        self.is_mid_write = false;
         outcome
     }
 
@@ -231,9 +240,12 @@ impl Session {
 
     fn become_writer(&mut self) -> Result<()> {
         self.check_writable()?;
+        self.check_usable()?;
         let mut writer = self.wait_for_write_lock()?;
+        bvdb_executor::before_writing(&mut writer, &self.environment)?;
+
         if let Some(explicit) = &mut self.explicit {
-            if explicit.snapshot.as_ref().is_some_and(|snapshot| snapshot.commit_number() != writer.commit_number()) {
+            if explicit.snapshot.as_ref().is_some_and(|snapshot| snapshot.commit_id() != writer.commit_id()) {
                 let error =
                     error!(Busy, "the database is busy: another connection has written since this transaction read");
                 return Err(error.with_hint("roll back and try again, or start with BEGIN IMMEDIATE"));
@@ -265,6 +277,7 @@ impl Session {
     }
 
     pub(super) fn check_writable(&self) -> Result<()> {
+        self.check_process()?;
         if self.is_read_only {
             bail!(ReadOnly, "cannot write: the database is read-only");
         }
@@ -274,13 +287,16 @@ impl Session {
         Ok(())
     }
 
-    /// A one-row insert takes no savepoint, so in the rare case that it fails half done, only a rollback helps.
+    /// Fails if only a rollback helps: the file was overwritten, or a write stopped half done. That takes a panic, or a
+    /// rare failure of a one-row insert, which has no savepoint.
     #[inline]
     pub(super) fn check_usable(&self) -> Result<()> {
         #[cold]
         fn broken() -> Error {
             error!(Transaction, "an earlier error has left the transaction unusable").with_hint("end it with ROLLBACK")
         }
+        self.check_process()?;
+        self.transaction_reader().map_or(Ok(()), |reader| reader.confirm())?;
         if self.writer.as_ref().is_some_and(Transaction::is_broken) { Err(broken()) } else { Ok(()) }
     }
 }

@@ -13,6 +13,7 @@ use rustc_hash::FxHashSet;
 use crate::device::Lock;
 use crate::extent::offset_of;
 use crate::header::{self, ANCHOR_PAGE, HEADER_PAGES, slot_page};
+use crate::lineage::Lineage;
 use crate::record::{Body, COMMIT_NUMBER_LIMIT, INLINE_BODY_BYTES, Record, Summary, Written};
 use crate::space::{LOG_SLACK_BYTES, LogUpdate};
 use crate::transaction::Stage;
@@ -52,21 +53,32 @@ impl WriteTransaction {
         self.stage = Stage::Committing;
         let pages = (self.fresh.dirty_bytes() / PAGE_SIZE) as u64;
         let unsynced_pages = self.writer.knowledge.unsynced_pages + pages.max(1);
-        let syncs = if pages > MANIFEST_PAGES || !self.fresh.spilled.is_empty() {
+        let syncs = if pages > MANIFEST_PAGES || !self.fresh.spilled.is_empty() || self.writer.must_sync_first() {
             Syncs::BeforeAndAfterRecord
         } else if self.is_durable || unsynced_pages > UNSYNCED_PAGES {
             Syncs::AfterRecord
         } else {
             Syncs::None
         };
+
         let record = self.write_pages(root, syncs, restarts_log)?;
         self.grow_ahead(pages)?;
         if syncs == Syncs::BeforeAndAfterRecord {
             self.writer.sync()?;
-        } else if syncs == Syncs::None && self.writer.knowledge.unsynced_pages == 0 {
+        }
+
+        self.check_file()?;
+        self.writer.device().check_name()?;
+        if self.base.record().is_version_1() {
+            // The new version is durable before any record that an earlier release could misread.
+            header::raise_version(self.writer.device())?;
+            self.writer.sync()?;
+        }
+        if syncs == Syncs::None && self.writer.knowledge.unsynced_pages == 0 {
             header::write_slot(self.writer.device(), ANCHOR_PAGE, self.base.record())?;
             self.writer.sync()?;
         }
+
         self.write_record(record, syncs != Syncs::None)?;
         self.writer.knowledge.unsynced_pages = if syncs == Syncs::None { unsynced_pages } else { 0 };
         self.stage = Stage::Committed;
@@ -107,8 +119,10 @@ impl WriteTransaction {
             page_limit: self.space.page_limit(),
             pages_in_use: self.space.pages_in_use(),
             overflow: overflow.map(|extent| self.write_body(extent, &body)).transpose()?.flatten(),
+            lineage: Some(Lineage::new(base.lineage, self.tag(), self.writer.device().home())),
+            log_checksum: self.space.log_checksum(),
         };
-        Ok(Record { summary, body })
+        Ok(Record { summary, body, ..Record::default() })
     }
 
     /// What earlier commits wrote since the last sync, less what this one frees.
@@ -156,12 +170,13 @@ impl WriteTransaction {
         outcome
     }
 
-    fn save_and_seal(&mut self, record: Record, is_durable: bool) -> Result<()> {
+    fn save_and_seal(&mut self, mut record: Record, is_durable: bool) -> Result<()> {
         let written = header::write_slot(self.writer.device(), slot_page(record.summary.number), &record);
-        written.map_err(|cause| self.writer.refuse_writes(cause))?;
+        record.mark = written.map_err(|cause| self.writer.refuse_writes(cause))?;
         if is_durable {
             self.writer.sync()?;
+            self.check_file_holds(&record)?;
         }
-        self.writer.seal(Snapshot::new(record, self.view.clone()), is_durable)
+        self.writer.seal(Snapshot::new(record, self.view.clone(), self.base.0.owner.clone()), is_durable)
     }
 }

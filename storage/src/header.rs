@@ -6,6 +6,8 @@
 //!
 //! Page 2 holds only a slot, the *anchor*: the last durable record, kept safe while commits skip their syncs.
 
+use std::ops::RangeInclusive;
+
 use bvdb_types::{Result, bail};
 
 use crate::PAGE_SIZE;
@@ -18,7 +20,8 @@ pub(crate) const ANCHOR_PAGE: u64 = 2;
 pub(crate) const SLOT_OFFSET: usize = 32;
 const SEAL_OFFSET: usize = 16;
 const MAGIC: [u8; 8] = *b"bvdb\r\n\x1a\0";
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
+const READABLE_VERSIONS: RangeInclusive<u32> = 1..=FORMAT_VERSION;
 
 /// Says that a commit is finished, and may be read.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +52,7 @@ impl Seal {
 pub(crate) struct Marks([[u64; 3]; 2]);
 
 impl Marks {
-    /// The file must have had a commit, or a mapping would be read past its end.
+    /// A mapping is for a file that has had a commit. An emptier one would be read past its end.
     #[inline]
     pub fn read(device: &dyn Device, mapping: Option<&Mapping>) -> std::io::Result<Self> {
         if let Some(mapping) = mapping {
@@ -75,9 +78,17 @@ impl Marks {
         Self::from_words(|offset| u64::from_le_bytes(std::array::from_fn(|index| bytes[offset + index])))
     }
 
+    /// Whether the head is still `commit`, as it was at `earlier`. The next commit's slot may have been written.
     #[inline]
-    pub fn has_seals_of(&self, other: &Self) -> bool {
-        self.seal_words(0) == other.seal_words(0) && self.seal_words(1) == other.seal_words(1)
+    pub fn has_head_of(&self, earlier: &Self, commit: u64) -> bool {
+        let page = slot_page(commit) as usize;
+        self.0[page] == earlier.0[page] && self.seal_words(1 - page) == earlier.seal_words(1 - page)
+    }
+
+    /// Whether the record is in its slot.
+    #[inline]
+    pub fn holds(&self, record: &Record) -> bool {
+        self.0[slot_page(record.summary.number) as usize][2] == record.mark
     }
 
     /// A seal that is half written counts by its first word: until that changes, its commit is not acknowledged.
@@ -120,15 +131,18 @@ impl Header {
             self.found_bytes == image.len()
                 && self.bytes.iter().zip(image).all(|(found, byte)| [0, byte].contains(found))
         };
-        self.found_bytes == 0 || self.found_bytes < PAGE_SIZE && matches_or_zero(initial_image())
+        self.found_bytes == 0
+            || self.found_bytes < PAGE_SIZE && READABLE_VERSIONS.map(initial_image).any(matches_or_zero)
     }
 
     pub fn check_identity(&self) -> Result<()> {
-        let expected = identity();
-        if self.found_bytes < expected.len() && expected.starts_with(&self.bytes[..self.found_bytes]) {
+        let has_identity = |page| READABLE_VERSIONS.map(identity).any(|known| self.page(page).starts_with(&known));
+        let is_cut_from =
+            |known: Vec<u8>| self.found_bytes < known.len() && known.starts_with(&self.bytes[..self.found_bytes]);
+        if READABLE_VERSIONS.map(identity).any(is_cut_from) {
             return Err(damaged_page(0, "the file has been cut short"));
         }
-        if !self.bytes.starts_with(&MAGIC) && !self.page(1).starts_with(&expected) {
+        if !self.bytes.starts_with(&MAGIC) && !has_identity(1) {
             bail!(NotADatabase, "the file is not a bvdb database");
         }
         let version = u32::from_le_bytes(std::array::from_fn(|index| self.bytes[MAGIC.len() + index]));
@@ -139,7 +153,7 @@ impl Header {
                  wrote it, or it is corrupt at page 0"
             );
         }
-        if !self.bytes.starts_with(&expected) {
+        if !has_identity(0) {
             return Err(damaged_page(0, "the file's identity is damaged"));
         }
         Ok(())
@@ -166,16 +180,24 @@ pub(crate) fn slot_page(commit: u64) -> u64 {
 
 /// Makes a new file a database at commit 0. The write is smaller than a sector.
 pub(crate) fn initialize(device: &dyn Device) -> std::io::Result<()> {
-    device.write_at(0, &initial_image())
+    device.write_at(0, &initial_image(FORMAT_VERSION))
 }
 
-pub(crate) fn write_slot(device: &dyn Device, page: u64, record: &Record) -> std::io::Result<()> {
+/// Makes earlier releases refuse the file. One byte changes in each page, so a crash cannot tear it.
+pub(crate) fn raise_version(device: &dyn Device) -> std::io::Result<()> {
+    (0..2).try_for_each(|page| device.write_at(offset_of(page), &identity(FORMAT_VERSION)))
+}
+
+/// Returns the slot's mark.
+pub(crate) fn write_slot(device: &dyn Device, page: u64, record: &Record) -> std::io::Result<u64> {
     // Page 1 gets its identity with its first record.
     let is_first = record.summary.number == 1 && page == 1;
-    let mut bytes = if is_first { unsealed_start() } else { Vec::with_capacity(PAGE_SIZE) };
+    let version = if record.is_version_1() { 1 } else { FORMAT_VERSION };
+    let mut bytes = if is_first { unsealed_start(version) } else { Vec::with_capacity(PAGE_SIZE) };
     let offset = offset_of(page) + (SLOT_OFFSET - bytes.len()) as u64;
-    record.encode_slot(&mut bytes);
-    device.write_at(offset, &bytes)
+    let mark = record.encode_slot(&mut bytes);
+    device.write_at(offset, &bytes)?;
+    Ok(mark)
 }
 
 pub(crate) fn erase_slot(device: &dyn Device, page: u64) -> std::io::Result<()> {
@@ -186,18 +208,18 @@ pub(crate) fn erase_seal(device: &dyn Device, page: u64) -> std::io::Result<()> 
     device.write_at(offset_of(page) + SEAL_OFFSET as u64, &[0; SLOT_OFFSET - SEAL_OFFSET])
 }
 
-fn identity() -> Vec<u8> {
-    [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &(PAGE_SIZE as u32).to_le_bytes()].concat()
+fn identity(version: u32) -> Vec<u8> {
+    [&MAGIC[..], &version.to_le_bytes(), &(PAGE_SIZE as u32).to_le_bytes()].concat()
 }
 
-fn unsealed_start() -> Vec<u8> {
-    let mut bytes = identity();
+fn unsealed_start(version: u32) -> Vec<u8> {
+    let mut bytes = identity(version);
     bytes.resize(SLOT_OFFSET, 0);
     bytes
 }
 
-fn initial_image() -> Vec<u8> {
-    let mut bytes = unsealed_start();
+fn initial_image(version: u32) -> Vec<u8> {
+    let mut bytes = unsealed_start(version);
     Record::default().encode_slot(&mut bytes);
     bytes
 }

@@ -10,17 +10,20 @@
 //! | the bytes of the header | `header`, `record` |
 //! | why a commit survives a crash | `commit`, `recovery` |
 //! | when a page may be used again | `readers`, `space` |
-//! | how a page is read | `view` |
+//! | how a page is read | `view`, `verified` |
+//! | how a file that was copied over this one is noticed | `lineage`, `confirm` |
 //! | the operating system | `device` |
 
 mod bytes;
 mod cache;
 mod commit;
+mod confirm;
 mod device;
 mod extent;
 mod fresh;
 mod header;
 mod lease;
+mod lineage;
 mod pager;
 mod readers;
 mod record;
@@ -29,14 +32,17 @@ mod snapshot;
 mod snapshot_cache;
 mod space;
 mod transaction;
+mod turnstile;
+mod verified;
 mod view;
 mod writer;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use device::simulator::{Fault, SimulatedDisk};
-pub use device::sync_directory;
+pub use device::{create_like, inherit_access, is_open_database, sync_directory, sync_file};
 pub use extent::{EXTENT_OVERHEAD_BYTES, Extent, PAGE_SIZE};
+pub use lineage::CommitId;
 pub use pager::{Access, Pager};
 pub use snapshot::Snapshot;
 pub use snapshot_cache::SnapshotCache;

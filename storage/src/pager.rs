@@ -1,14 +1,15 @@
 //! An open file.
 
+use std::fs::Metadata;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bvdb_types::{Error, Result, bail};
 
-use crate::device::Device;
 use crate::device::file::DiskFile;
 use crate::device::memory::Memory;
+use crate::device::{Device, Process};
 use crate::extent::offset_of;
 use crate::lease::REVIEW_INTERVAL;
 use crate::readers::Readers;
@@ -33,6 +34,8 @@ pub enum Access {
 pub struct Pager(Arc<Shared>);
 
 struct Shared {
+    device: Arc<dyn Device>,
+    process: Process,
     readers: Arc<Readers>,
     writers: Arc<Writers>,
     is_read_only: bool,
@@ -59,17 +62,31 @@ impl Pager {
 
     fn on(device: Arc<dyn Device>, is_read_only: bool, use_mmap: bool) -> Result<Self> {
         let (readers, state) = Readers::open(device.clone(), use_mmap)?;
-        let writers = Writers::new(device, readers.clone());
-        if state == HeadState::Interrupted && !is_read_only {
+        let writers = Writers::new(device.clone(), readers.clone())?;
+
+        // A file of an earlier version stays as it is until the first write.
+        let may_repair = !is_read_only && !readers.lock().head.record().is_version_1();
+        if state == HeadState::Interrupted && may_repair {
             // Sealing the commit shows it to processes that were open before the crash. Reading needs none of that, and
             // if it fails or another writer is at work, the next write does it or reports why not.
             let _ = writers.acquire(Duration::ZERO);
         }
-        Ok(Self(Arc::new(Shared { readers, writers, is_read_only })))
+        Ok(Self(Arc::new(Shared { device, process: Process::current(), readers, writers, is_read_only })))
     }
 
     pub(crate) fn readers(&self) -> &Readers {
         &self.0.readers
+    }
+
+    /// Fails in a child of the process that opened the file. There the pager does nothing, not even when dropped.
+    #[inline]
+    pub fn check_process(&self) -> Result<()> {
+        self.0.process.check()
+    }
+
+    /// `None` if the database is not a file.
+    pub fn metadata(&self) -> Option<Metadata> {
+        self.0.device.metadata()
     }
 
     pub fn is_read_only(&self) -> bool {
@@ -79,6 +96,7 @@ impl Pager {
     /// The newest commit. Over a mapping, it makes no system call while nothing changes.
     #[inline]
     pub fn snapshot(&self) -> Result<Snapshot> {
+        self.check_process()?;
         self.0.readers.snapshot()
     }
 
@@ -91,22 +109,19 @@ impl Pager {
     }
 
     pub fn uses_mmap(&self) -> bool {
-        self.0.readers.lock().uses_mmap()
+        self.0.process.is_current() && self.0.readers.lock().uses_mmap()
     }
 
     /// Applies to later snapshots and transactions.
     pub fn set_mmap(&self, use_mmap: bool) {
-        self.0.readers.lock().set_mmap(use_mmap);
+        if self.0.process.is_current() {
+            self.0.readers.lock().set_mmap(use_mmap);
+        }
     }
 
-    /// Makes the newest commit's pages be read and verified again.
-    pub fn forget_verified(&self) {
-        self.0.readers.lock().head.0.view.forget();
-    }
-
-    /// Makes any commits of this pager's that skipped their syncs durable.
-    pub fn flush(&self, busy_timeout: Duration) -> Result<()> {
-        self.0.flush(busy_timeout)
+    /// Makes any commits of this pager's that skipped their syncs durable. It waits for no writer.
+    pub fn flush(&self) -> Result<()> {
+        self.0.writers.flush()
     }
 
     /// Waits a moment for all snapshots of commits before the newest to end, and says whether they did.
@@ -129,7 +144,7 @@ impl Pager {
     pub fn shrink(&self, busy_timeout: Duration) -> Result<()> {
         // The first commit moves the free-space log off the end, and the second finds its old pages free.
         for _ in 0..2 {
-            self.flush(busy_timeout)?;
+            self.flush()?;
             if !self.outwait_readers()? {
                 return Ok(());
             }
@@ -146,19 +161,8 @@ impl Pager {
     }
 }
 
-impl Shared {
-    fn flush(&self, busy_timeout: Duration) -> Result<()> {
-        if !self.writers.has_unsynced_commits() {
-            return Ok(());
-        }
-        let mut writer = self.writers.acquire(busy_timeout)?;
-        if writer.knowledge.unsynced_pages > 0 { writer.settle() } else { Ok(()) }
-    }
-}
-
 impl Drop for Shared {
     fn drop(&mut self) {
-        // If another process is writing, it has settled these commits before it began.
-        let _ = self.flush(Duration::ZERO);
+        let _ = self.writers.flush();
     }
 }

@@ -10,23 +10,26 @@
 use std::sync::atomic::{Ordering, fence};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
-use bvdb_types::Result;
+use bvdb_types::{ErrorKind, Result, error};
 
-use crate::device::Device;
+use crate::device::{Device, Process};
 use crate::header::Marks;
+use crate::lease::Leases;
 use crate::record::Record;
 use crate::recovery::{Head, HeadState, find_head};
-use crate::snapshot::Commit;
+use crate::snapshot::{Commit, Owner};
 use crate::snapshot_cache::Evict;
 use crate::view::View;
-use crate::{PageSource, Snapshot, lease, lock};
+use crate::{PageSource, Snapshot, lineage, lock};
 
-pub(crate) struct Readers(Mutex<ReaderState>);
+pub(crate) struct Readers {
+    state: Mutex<ReaderState>,
+    /// `None` if nobody else can open the device.
+    leases: Option<Arc<Leases>>,
+}
 
 pub(crate) struct ReaderState {
     device: Arc<dyn Device>,
-    /// Whether others can open the device.
-    is_shared: bool,
     use_mmap: bool,
     /// `use_mmap` has changed since the writer took its view.
     is_writer_view_stale: bool,
@@ -39,7 +42,7 @@ pub(crate) struct ReaderState {
     caches: Vec<Weak<dyn Evict>>,
     has_lease: bool,
     was_used: bool,
-    /// This pager holds the write lock, so only it can change the head.
+    /// This pager holds the write lock.
     pub is_writing: bool,
 }
 
@@ -49,50 +52,54 @@ impl Readers {
         let is_shared = device.locks().map(|locks| locks.set_pin(Some(0))).transpose()?.is_some();
         let Head { record, marks, state } = find_head(&*device)?;
         let view = View::new(device.clone(), record.summary.page_limit, use_mmap);
-        let readers = Arc::new(Self(Mutex::new(ReaderState {
-            device,
-            is_shared,
-            use_mmap,
-            is_writer_view_stale: false,
-            head: Snapshot::new(record, view),
-            marks,
-            older: Vec::new(),
-            caches: Vec::new(),
-            has_lease: false,
-            was_used: false,
-            is_writing: false,
-        })));
-        if is_shared {
-            readers.start_lease(&mut readers.lock())?;
+
+        let readers = Arc::new_cyclic(|readers| {
+            let owner = Owner { process: Process::current(), readers: is_shared.then(|| readers.clone()) };
+            let state = ReaderState {
+                device,
+                use_mmap,
+                is_writer_view_stale: false,
+                head: Snapshot::new(record, view, owner),
+                marks,
+                older: Vec::new(),
+                caches: Vec::new(),
+                has_lease: false,
+                was_used: false,
+                is_writing: false,
+            };
+            Self { state: Mutex::new(state), leases: is_shared.then(Leases::of_this_process) }
+        });
+        if let Some(leases) = &readers.leases {
+            readers.start_lease(&mut readers.lock(), leases)?;
         }
         Ok((readers, state))
     }
 
     #[inline]
     pub fn lock(&self) -> MutexGuard<'_, ReaderState> {
-        lock(&self.0)
+        lock(&self.state)
     }
 
     #[inline]
     pub fn snapshot(self: &Arc<Self>) -> Result<Snapshot> {
         let mut state = self.lock();
-        if state.is_shared {
+        if let Some(leases) = &self.leases {
             state.was_used = true;
-            if !state.has_lease {
-                self.start_lease(&mut state)?;
-            }
-            if !state.is_writing && !state.current_marks()?.is_some_and(|marks| marks.has_seals_of(&state.marks)) {
-                state.refresh()?;
+            if state.has_lease {
+                state.follow_header()?;
+            } else {
+                self.start_lease(&mut state, leases)?;
+                state.wake()?;
             }
         }
         Ok(state.head.clone())
     }
 
     #[cold]
-    fn start_lease(self: &Arc<Self>, state: &mut ReaderState) -> Result<()> {
+    fn start_lease(self: &Arc<Self>, state: &mut ReaderState, leases: &Arc<Leases>) -> Result<()> {
         state.pin_oldest()?;
         state.has_lease = true;
-        lease::watch(Arc::downgrade(self));
+        leases.watch(Arc::downgrade(self));
         Ok(())
     }
 
@@ -101,8 +108,7 @@ impl Readers {
     pub fn review_lease(&self) -> bool {
         let mut state = self.lock();
         let was_used = std::mem::take(&mut state.was_used);
-        state.forget_ended_snapshots();
-        if !was_used && state.older.is_empty() && Arc::strong_count(&state.head.0) == 1 {
+        if !state.has_snapshots() && !was_used {
             fence(Ordering::Acquire);
             state.has_lease = state.device.locks().is_some_and(|locks| locks.set_pin(None).is_err());
         } else {
@@ -114,38 +120,93 @@ impl Readers {
 }
 
 impl ReaderState {
-    /// `None` until the file has had a commit.
+    /// The header's marks as they are now.
     #[inline]
-    pub fn current_marks(&self) -> Result<Option<Marks>> {
-        if self.head.commit_number() == 0 {
-            return Ok(None);
+    pub fn read_marks(&self) -> std::io::Result<Marks> {
+        let mapping = self.head.0.view.mapping().filter(|_| self.head.commit_number() > 0);
+        Marks::read(&*self.device, mapping)
+    }
+
+    /// Whether a header with these marks is sure to have the same head.
+    #[inline]
+    pub fn is_current(&self, marks: &Marks) -> bool {
+        let number = self.head.commit_number();
+        number > 0 && marks.has_head_of(&self.marks, number) && self.head.check_not_lost().is_ok()
+    }
+
+    /// Brings the head up to date.
+    #[inline]
+    pub fn follow_header(&mut self) -> Result<()> {
+        // A search would take this pager's own first commit for finished before its sync.
+        let is_being_created = self.is_writing && self.head.commit_number() == 0;
+        if is_being_created || self.is_current(&self.read_marks()?) { Ok(()) } else { self.refresh() }
+    }
+
+    /// As [`Self::follow_header`], after a pause in which the file may have been cut short or overwritten.
+    #[cold]
+    fn wake(&mut self) -> Result<()> {
+        if self.is_writing {
+            return self.follow_header();
         }
-        Ok(Some(Marks::read(&*self.device, self.head.0.view.mapping())?))
+        let is_current = !self.head.record().is_version_1() && self.is_current(&Marks::read(&*self.device, None)?);
+        if is_current { Ok(()) } else { self.refresh() }
     }
 
     #[cold]
     fn refresh(&mut self) -> Result<()> {
-        let head = find_head(&*self.device)?;
-        self.adopt(head);
-        self.pin_oldest()
+        let mut found = find_head(&*self.device);
+        if found.as_ref().is_ok_and(|head| head.record.summary.number < self.head.commit_number()) {
+            // An older file has been copied over this one, and the pin was too high to protect its head.
+            self.device.locks().map_or(Ok(()), |locks| locks.set_pin(Some(0)))?;
+            found = find_head(&*self.device);
+        }
+        self.adopt(found)
     }
 
-    /// Takes a head that was found in the file.
-    pub fn adopt(&mut self, Head { record, marks, .. }: Head) {
-        self.marks = marks;
-        if record.summary != self.head.record().summary {
+    /// Takes the outcome of a search for the head. If the file has been overwritten, all open snapshots are lost.
+    pub fn adopt(&mut self, found: Result<Head>) -> Result<()> {
+        let Head { record, marks, .. } = match found {
+            // A copy starts by emptying its target. A write to the empty database would end up in the middle of it.
+            Ok(head) if head.record.summary.number == 0 && self.head.commit_number() > 0 => {
+                self.lose_snapshots();
+                let error = error!(Io, "another program has emptied the database file, or is overwriting it");
+                return Err(error.with_hint("try again, or close the database and open it again"));
+            }
+            Ok(head) => head,
+            Err(error) if matches!(error.kind(), ErrorKind::Corrupt | ErrorKind::NotADatabase) => {
+                self.lose_snapshots();
+                return Err(error.within("the database file has been overwritten or damaged since it was opened"));
+            }
+            Err(error) => return Err(error),
+        };
+
+        if record.id() != self.head.commit_id() || self.head.check_not_lost().is_err() {
+            if self.has_snapshots() && !lineage::descends(&*self.device, &record, self.head.record())? {
+                self.lose_snapshots();
+            }
             self.replace_with_new_view(record);
         }
+        self.marks = marks;
+        if self.has_lease { self.pin_oldest() } else { Ok(()) }
     }
 
-    /// Takes a head that this pager has just sealed.
+    /// Fails every open snapshot from now on.
+    pub fn lose_snapshots(&mut self) {
+        self.head.0.mark_lost();
+        self.older.drain(..).filter_map(|(_, commit)| commit.upgrade()).for_each(|commit| commit.mark_lost());
+    }
+
+    /// Takes a head that this pager has just sealed. Gives the header's marks, unless they are not those of that head.
     pub fn publish(&mut self, head: Snapshot) -> Option<Marks> {
         if std::mem::take(&mut self.is_writer_view_stale) {
             self.replace_with_new_view(head.record().clone());
         } else {
             self.replace(head);
         }
-        let marks = self.current_marks().ok().flatten();
+
+        let is_ours =
+            |marks: &Marks| marks.holds(self.head.record()) && marks.has_no_seal_after(self.head.commit_number());
+        let marks = self.read_marks().ok().filter(is_ours);
         self.marks = marks.unwrap_or_default();
         marks
     }
@@ -157,19 +218,25 @@ impl ReaderState {
     pub fn set_mmap(&mut self, use_mmap: bool) {
         if std::mem::replace(&mut self.use_mmap, use_mmap) != use_mmap {
             self.is_writer_view_stale = self.is_writing;
-            self.replace_with_new_view(self.head.record().clone());
+            // A head that is lost must stay so, and gets its new view with the next look at the file.
+            if self.head.check_not_lost().is_ok() {
+                self.replace_with_new_view(self.head.record().clone());
+            }
         }
     }
 
     fn replace_with_new_view(&mut self, record: Record) {
         let view = View::new(self.device.clone(), record.summary.page_limit, self.use_mmap);
-        self.replace(Snapshot::new(record, view));
+        self.replace(Snapshot::new(record, view, self.head.0.owner.clone()));
     }
 
     fn replace(&mut self, head: Snapshot) {
         let old = std::mem::replace(&mut self.head, head);
+        if Arc::ptr_eq(&old.0, &self.head.0) {
+            return;
+        }
         old.0.is_superseded.store(true, Ordering::Release);
-        if Arc::strong_count(&old.0) > 1 && old.page_limit() > 0 {
+        if Arc::strong_count(&old.0) > 1 && old.page_limit() > 0 && old.check_not_lost().is_ok() {
             self.older.push((old.commit_number(), Arc::downgrade(&old.0)));
         }
     }
@@ -186,6 +253,12 @@ impl ReaderState {
         self.older.retain(|(_, commit)| commit.strong_count() > 0);
         // What they read happens before whatever is now done to their pages.
         fence(Ordering::Acquire);
+    }
+
+    /// Whether anything but the pager itself holds a snapshot.
+    fn has_snapshots(&mut self) -> bool {
+        self.forget_ended_snapshots();
+        !self.older.is_empty() || Arc::strong_count(&self.head.0) > 1
     }
 
     fn oldest_here(&mut self) -> u64 {

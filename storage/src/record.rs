@@ -4,13 +4,17 @@
 //! has an extent of its own.
 
 use crate::bytes::{Decoder, put_counted};
-use crate::extent::PAGE_NUMBER_LIMIT;
+use crate::device::{Device, Mapping};
+use crate::extent::{PAGE_NUMBER_LIMIT, offset_of};
 use crate::header::SLOT_OFFSET;
+use crate::lineage::{CommitId, Lineage};
 use crate::{Extent, PAGE_SIZE};
 
 /// Commit numbers stay far enough below 2^64 to name a lock byte and fit in a seal.
 pub(crate) const COMMIT_NUMBER_LIMIT: u64 = 1 << 60;
-const SUMMARY_BYTES: usize = 44;
+/// Set in the commit number's word of a version 2 slot, which has a lineage and the log's checksum.
+const VERSION_2: u64 = 1 << 63;
+const SUMMARY_BYTES: usize = 72;
 /// The largest body that a slot holds.
 pub(crate) const INLINE_BODY_BYTES: usize = PAGE_SIZE - SLOT_OFFSET - 8 - SUMMARY_BYTES;
 
@@ -18,6 +22,10 @@ pub(crate) const INLINE_BODY_BYTES: usize = PAGE_SIZE - SLOT_OFFSET - 8 - SUMMAR
 pub(crate) struct Record {
     pub summary: Summary,
     pub body: Body,
+    /// The first word of the slot, its checksum and length, by which the record is known in the header.
+    pub mark: u64,
+    /// In version 1, whose records can be equal in two files: when the file was last modified.
+    pub modified_nanos: u64,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -29,6 +37,10 @@ pub(crate) struct Summary {
     pub pages_in_use: u64,
     /// Where the body is, if not in the slot.
     pub overflow: Option<Written>,
+    /// `None` in version 1, and in commit 0.
+    pub lineage: Option<Lineage>,
+    /// The CRC of all the entries in the free-space log. Only a record with a lineage has it.
+    pub log_checksum: u32,
 }
 
 #[derive(Clone, Default)]
@@ -60,23 +72,10 @@ pub(crate) struct LogEnd {
 pub(crate) struct Slot<'a> {
     pub summary: Summary,
     pub inline_body: &'a [u8],
+    pub mark: u64,
 }
 
 impl<'a> Slot<'a> {
-    pub fn encode(self, out: &mut Vec<u8>) {
-        let start = out.len();
-        let Summary { number, anchor, page_limit, pages_in_use, overflow } = self.summary;
-        out.extend([0; 4]);
-        out.extend(((SUMMARY_BYTES + self.inline_body.len()) as u32).to_le_bytes());
-        for word in [number, anchor, page_limit, pages_in_use] {
-            out.extend(word.to_le_bytes());
-        }
-        overflow.unwrap_or(Written { extent: Extent::from_bits(0), checksum: 0 }).encode(out);
-        out.extend_from_slice(self.inline_body);
-        let checksum = crc32fast::hash(&out[start + 4..]);
-        out[start..start + 4].copy_from_slice(&checksum.to_le_bytes());
-    }
-
     /// `None` if the slot is blank, torn or damaged.
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let mut outer = Decoder(bytes);
@@ -84,22 +83,62 @@ impl<'a> Slot<'a> {
         if crc32fast::hash(&bytes[4..8 + covered.len()]) != checksum {
             return None;
         }
+
         let mut fields = Decoder(covered);
-        let summary = Summary {
-            number: fields.u64().filter(|number| *number < COMMIT_NUMBER_LIMIT)?,
+        let first_word = fields.u64()?;
+        let mut summary = Summary {
+            number: Some(first_word & !VERSION_2).filter(|number| *number < COMMIT_NUMBER_LIMIT)?,
             anchor: fields.u64()?,
             page_limit: fields.u64().filter(|limit| *limit < PAGE_NUMBER_LIMIT)?,
             pages_in_use: fields.u64()?,
             overflow: Some(Written::decode(&mut fields)?).filter(|written| written.extent.to_bits() != 0),
+            ..Summary::default()
         };
-        Some(Self { summary, inline_body: fields.0 })
+        if first_word & VERSION_2 != 0 {
+            summary.log_checksum = fields.u32()?;
+            summary.lineage = Some(Lineage { tag: fields.u64()?, branch: fields.u64()?, home: fields.u64()? });
+        }
+        Some(Self { summary, inline_body: fields.0, mark: Decoder(bytes).u64()? })
     }
 }
 
 impl Record {
-    pub fn encode_slot(&self, out: &mut Vec<u8>) {
-        let body = if self.summary.overflow.is_some() { Vec::new() } else { self.body.encode() };
-        Slot { summary: self.summary, inline_body: &body }.encode(out);
+    #[inline]
+    pub fn id(&self) -> CommitId {
+        let tag = self.summary.lineage.map_or(self.mark ^ self.modified_nanos, |lineage| lineage.tag);
+        CommitId { number: self.summary.number, tag }
+    }
+
+    /// Whether an earlier release made the commit. Commit 0 is the same in every version.
+    #[inline]
+    pub fn is_version_1(&self) -> bool {
+        self.summary.lineage.is_none() && self.summary.number > 0
+    }
+
+    /// Appends the slot, in the version that the record was made in, and returns its mark.
+    pub fn encode_slot(&self, out: &mut Vec<u8>) -> u64 {
+        let Summary { number, anchor, page_limit, pages_in_use, overflow, lineage, log_checksum } = self.summary;
+        let start = out.len();
+        out.extend([0; 8]);
+        let first_word = if lineage.is_some() { number | VERSION_2 } else { number };
+        for word in [first_word, anchor, page_limit, pages_in_use] {
+            out.extend(word.to_le_bytes());
+        }
+        overflow.unwrap_or(Written { extent: Extent::from_bits(0), checksum: 0 }).encode(out);
+        if let Some(Lineage { tag, branch, home }) = lineage {
+            out.extend(log_checksum.to_le_bytes());
+            out.extend([tag, branch, home].map(u64::to_le_bytes).as_flattened());
+        }
+        if overflow.is_none() {
+            out.extend(self.body.encode());
+        }
+
+        let slot = &mut out[start..];
+        let length = (slot.len() - 8) as u32;
+        slot[4..8].copy_from_slice(&length.to_le_bytes());
+        let checksum = crc32fast::hash(&slot[4..]);
+        slot[..4].copy_from_slice(&checksum.to_le_bytes());
+        u64::from(length) << 32 | u64::from(checksum)
     }
 }
 
@@ -133,6 +172,21 @@ impl Body {
 }
 
 impl Written {
+    /// Whether the extent still ends in this checksum. A mapping, if one is given, reaches that far.
+    #[inline]
+    pub fn is_in_place(self, device: &dyn Device, mapping: Option<&Mapping>) -> std::io::Result<bool> {
+        let offset = offset_of(self.extent.range().end) - 8;
+        let trailer = match mapping {
+            Some(mapping) => mapping.word(offset as usize),
+            None => {
+                let mut bytes = [0; 8];
+                device.read_at(offset, &mut bytes)?;
+                u64::from_le_bytes(bytes)
+            }
+        };
+        Ok((trailer >> 32) as u32 == self.checksum)
+    }
+
     fn encode(self, out: &mut Vec<u8>) {
         out.extend(self.extent.to_bits().to_le_bytes());
         out.extend(self.checksum.to_le_bytes());

@@ -5,6 +5,7 @@
 //! costs as much as the commit did, whatever the size of the file.
 
 use std::cmp::Reverse;
+use std::time::UNIX_EPOCH;
 
 use bvdb_types::{ErrorKind, Result};
 
@@ -112,7 +113,13 @@ fn load(device: &dyn Device, page: u64, slot: Slot<'_>, is_trusted: bool) -> Res
         let fault = format_args!("the file has been cut short, and should have {} pages", summary.page_limit);
         return Err(damaged_page(size_bytes / PAGE_SIZE as u64, fault));
     }
-    let mut record = Record { summary, body: Body::default() };
+
+    let mut record = Record { summary, mark: if summary.number > 0 { slot.mark } else { 0 }, ..Record::default() };
+    if record.is_version_1() {
+        let modified = device.metadata().and_then(|metadata| metadata.modified().ok()?.duration_since(UNIX_EPOCH).ok());
+        record.modified_nanos = modified.map_or(0, |since| since.as_nanos() as u64);
+    }
+
     let body = match summary.overflow {
         Some(written) => Body::decode(&read_written(device, &record, written)?),
         None => Body::decode(slot.inline_body),

@@ -33,6 +33,7 @@ impl<T: AsRef<Snapshot> + Send + Sync + 'static> SnapshotCache<T> {
     /// The kept snapshot if it is still the newest; otherwise one that `take` gets from `pager`.
     #[inline]
     pub fn get(&self, pager: &Pager, take: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        pager.check_process()?;
         if let Some(kept) = lock(&self.0).as_ref().filter(|kept| T::as_ref(kept).is_surely_newest()) {
             return Ok(kept.clone());
         }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use bvdb_types::{Result, error};
 
+use crate::extent::offset_of;
 use crate::fresh::{Epoch, Fresh};
+use crate::lineage::{CommitId, overwritten};
 use crate::record::Written;
 use crate::space::{FreeSpace, Placement};
 use crate::view::{View, check_place};
@@ -19,7 +21,7 @@ pub struct WriteTransaction {
     pub(crate) base: Snapshot,
     pub(crate) view: Arc<View>,
     /// The view reaches to here: the base's page limit, or the end of what has been written.
-    readable_limit: u64,
+    pub(crate) readable_limit: u64,
     pub(crate) space: Box<FreeSpace>,
     pub(crate) placement: Placement,
     /// The page after the last that went [together](FreeSpace::allocate_together) with others.
@@ -34,6 +36,9 @@ pub struct WriteTransaction {
     epoch: Epoch,
     /// The size of the file before this transaction first wrote to it.
     pub(crate) original_size_bytes: Option<u64>,
+    /// The last extent written. A copy of the base commit has the same header, but not this.
+    pub(crate) last_written: Option<Written>,
+    tag: u64,
     pub(crate) is_durable: bool,
     pub(crate) stage: Stage,
     pub(crate) writer: Writer,
@@ -70,6 +75,9 @@ impl WriteTransaction {
         let is_synced = writer.knowledge.unsynced_pages == 0;
         let anchor = if is_synced { base.commit_number() } else { base.record().summary.anchor };
         space.reuse_up_to(writer.readers().lock().oldest_anywhere()?.min(anchor))?;
+
+        writer.knowledge.verified.clear();
+        writer.knowledge.verified.make_room(base.page_limit());
         Ok(Self {
             view: base.0.view.clone(),
             readable_limit: base.page_limit(),
@@ -84,6 +92,8 @@ impl WriteTransaction {
             savepoints: Vec::new(),
             epoch: 0,
             original_size_bytes: None,
+            last_written: None,
+            tag: writer.knowledge.random.u64(..),
             is_durable: true,
             stage: Stage::Open,
             writer,
@@ -98,6 +108,22 @@ impl WriteTransaction {
     /// The commit that this transaction started from.
     pub fn commit_number(&self) -> u64 {
         self.base.commit_number()
+    }
+
+    /// The commit that this transaction started from.
+    pub fn commit_id(&self) -> CommitId {
+        self.base.commit_id()
+    }
+
+    /// The random number that will tell this transaction's commit from all others.
+    pub fn tag(&self) -> u64 {
+        self.tag
+    }
+
+    /// Makes the file's pages be read and verified again.
+    pub fn forget_verified(&self) {
+        self.writer.knowledge.verified.clear();
+        self.view.forget();
     }
 
     /// With `false`, the commit may skip its sync. A power cut can then undo it, but never in part.
@@ -134,7 +160,11 @@ impl WriteTransaction {
         // The size of the copy comes from a pointer, which is believed only once it has been followed.
         self.read(extent)?;
         let mut image = self.writer.knowledge.buffers.take(extent);
-        image[..extent.payload_bytes()].copy_from_slice(&self.read(extent)?);
+        match self.fresh.dirty.get(&extent) {
+            Some(dirty) => image.copy_from_slice(&dirty.image),
+            None => self.view.copy(extent, self.readable_limit, self.commit_number() + 1, &mut image)?,
+        }
+
         if let Some(epoch) = self.fresh.epoch(extent).filter(|epoch| *epoch >= self.newest_savepoint()) {
             self.fresh.spilled.remove(&extent);
             self.fresh.insert(extent, image, epoch);
@@ -232,14 +262,25 @@ impl WriteTransaction {
 
     /// Writes dirty extents to the file, and lets the view see them.
     pub(crate) fn write(&mut self, extents: Vec<Extent>) -> Result<Vec<Written>> {
+        self.check_file()?;
         if self.original_size_bytes.is_none() {
-            self.original_size_bytes = Some(self.writer.device().size_bytes()?);
+            let size_bytes = self.writer.device().size_bytes()?;
+            if size_bytes < offset_of(self.base.page_limit()) {
+                self.give_up_file();
+                return Err(overwritten());
+            }
+            self.original_size_bytes = Some(size_bytes);
         }
+
+        self.last_written = None;
         let mut buffers = std::mem::take(&mut self.writer.knowledge.buffers);
         let written = self.fresh.write(extents, self.commit_number() + 1, self.writer.device(), &mut buffers);
         self.writer.knowledge.buffers = buffers;
         let written = written?;
+
+        self.last_written = written.last().copied();
         self.readable_limit = self.readable_limit.max(written.last().map_or(0, |last| last.extent.range().end));
+        self.writer.knowledge.verified.make_room(self.readable_limit);
         self.view = self.view.after_writing(written.iter().map(|written| written.extent), self.readable_limit);
         Ok(written)
     }
@@ -325,6 +366,7 @@ impl WriteTransaction {
     fn restore_size(&self) {
         let device = self.writer.device();
         if let Some(size_bytes) = self.original_size_bytes
+            && self.check_file().is_ok()
             && device.size_bytes().is_ok_and(|grown_bytes| grown_bytes > size_bytes)
         {
             // If this fails, later transactions use the space.
@@ -353,7 +395,12 @@ impl PageSource for WriteTransaction {
     fn read(&self, extent: Extent) -> Result<Payload<'_>> {
         match self.fresh.dirty.get(&extent) {
             Some(dirty) => Ok(Payload::Borrowed(&dirty.image[..extent.payload_bytes()])),
-            None => self.view.read(extent, self.readable_limit, self.commit_number() + 1),
+            None => self.view.read_anew(
+                extent,
+                self.readable_limit,
+                self.commit_number() + 1,
+                &self.writer.knowledge.verified,
+            ),
         }
     }
 

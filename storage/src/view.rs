@@ -5,7 +5,7 @@
 //! contents on any free page, so it gets a new view.
 
 use std::ops::Deref;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use bvdb_types::Result;
@@ -14,6 +14,7 @@ use crate::cache::Cache;
 use crate::device::{Device, Mapping};
 use crate::extent::offset_of;
 use crate::header::HEADER_PAGES;
+use crate::verified::{VerifiedAnew, VerifiedOnce};
 use crate::{Extent, PAGE_SIZE, lock};
 
 /// The payload of an extent: `pages * PAGE_SIZE - EXTENT_OVERHEAD_BYTES` bytes, checksum verified.
@@ -50,15 +51,25 @@ pub(crate) struct View {
 }
 
 enum Method {
-    Mapped { mapping: Mapping, verified: Box<[AtomicU64]> },
-    Cached(Mutex<Cache>),
+    Mapped { mapping: Mapping, verified: VerifiedOnce },
+    Cached { cache: Mutex<Cache>, reads: ReadCounts },
+}
+
+/// How many reads have reached the device, and how many of them are known to have found the right file there.
+#[derive(Default)]
+struct ReadCounts {
+    made: AtomicU64,
+    confirmed: AtomicU64,
 }
 
 impl Method {
-    fn new(mapping: Option<Mapping>, known: &[AtomicU64]) -> Self {
-        let Some(mapping) = mapping else { return Self::Cached(Mutex::default()) };
-        let word = |index: usize| AtomicU64::new(known.get(index).map_or(0, |word| word.load(Relaxed)));
-        Self::Mapped { verified: (0..mapping.len().div_ceil(64 * PAGE_SIZE)).map(word).collect(), mapping }
+    fn new(mapping: Option<Mapping>, known: Option<&VerifiedOnce>) -> Self {
+        match mapping {
+            Some(mapping) => {
+                Self::Mapped { verified: VerifiedOnce::new(mapping.len().div_ceil(PAGE_SIZE), known), mapping }
+            }
+            None => Self::Cached { cache: Mutex::default(), reads: ReadCounts::default() },
+        }
     }
 }
 
@@ -66,13 +77,14 @@ impl View {
     /// A view that has verified nothing. It falls back to plain reads if the device cannot be mapped.
     pub fn new(device: Arc<dyn Device>, page_limit: u64, use_mmap: bool) -> Arc<Self> {
         let mapping = use_mmap.then(|| device.map(offset_of(page_limit))).flatten();
-        Arc::new(Self { device, method: Method::new(mapping, &[]) })
+        Arc::new(Self { device, method: Method::new(mapping, None) })
     }
 
+    #[inline]
     pub fn mapping(&self) -> Option<&Mapping> {
         match &self.method {
             Method::Mapped { mapping, .. } => Some(mapping),
-            Method::Cached(_) => None,
+            Method::Cached { .. } => None,
         }
     }
 
@@ -83,25 +95,69 @@ impl View {
         match &self.method {
             Method::Mapped { mapping, verified } => {
                 let image = mapping.bytes(extent.offset() as usize, extent.size_bytes());
-                let (word, bit) = bit_of(verified, extent);
-                if word.load(Relaxed) & bit == 0 {
+                if !verified.contains(extent) {
                     extent.verify(image, commit)?;
-                    word.fetch_or(bit, Relaxed);
+                    verified.insert(extent);
                 }
                 Ok(Payload::Borrowed(&image[..extent.payload_bytes()]))
             }
-            Method::Cached(cache) => self.read_through(cache, extent, commit).map(Payload::Shared),
+            Method::Cached { cache, reads } => self.read_through(cache, reads, extent, commit).map(Payload::Shared),
         }
     }
 
-    fn read_through(&self, cache: &Mutex<Cache>, extent: Extent, commit: u64) -> Result<Arc<[u8]>> {
+    /// As [`Self::read`], but of a mapping it trusts only what is in `verified`. A cache holds copies, which stay good.
+    #[inline]
+    pub fn read_anew(
+        &self,
+        extent: Extent,
+        page_limit: u64,
+        commit: u64,
+        verified: &VerifiedAnew,
+    ) -> Result<Payload<'_>> {
+        let Some(mapping) = self.mapping() else { return self.read(extent, page_limit, commit) };
+        check_place(extent, page_limit)?;
+        let image = mapping.bytes(extent.offset() as usize, extent.size_bytes());
+        if !verified.contains(extent) {
+            extent.verify(image, commit)?;
+            verified.insert(extent);
+        }
+        Ok(Payload::Borrowed(&image[..extent.payload_bytes()]))
+    }
+
+    /// Fills `image` with the payload of an extent that has been read before. It is the copy that is verified.
+    pub fn copy(&self, extent: Extent, page_limit: u64, commit: u64, image: &mut [u8]) -> Result<()> {
+        match self.mapping() {
+            Some(mapping) => {
+                image.copy_from_slice(mapping.bytes(extent.offset() as usize, extent.size_bytes()));
+                extent.verify(image, commit)?;
+            }
+            None => image[..extent.payload_bytes()].copy_from_slice(&self.read(extent, page_limit, commit)?),
+        }
+        Ok(())
+    }
+
+    fn read_through(&self, cache: &Mutex<Cache>, reads: &ReadCounts, extent: Extent, commit: u64) -> Result<Arc<[u8]>> {
         if let Some(payload) = lock(cache).get(extent) {
             return Ok(payload);
         }
-        let (image, _) = read_image(&*self.device, extent, commit)?;
-        let payload = Arc::<[u8]>::from(&image[..extent.payload_bytes()]);
+
+        let outcome = read_image(&*self.device, extent, commit);
+        reads.made.fetch_add(1, SeqCst);
+        let payload = Arc::<[u8]>::from(&outcome?.0[..extent.payload_bytes()]);
         lock(cache).insert(extent, payload.clone());
         Ok(payload)
+    }
+
+    /// Runs `check`, which looks whether the file is still the same, unless it has not been read since one passed.
+    #[inline]
+    pub fn confirm(&self, check: impl FnOnce() -> Result<()>) -> Result<()> {
+        let Method::Cached { reads, .. } = &self.method else { return check() };
+        let made = reads.made.load(SeqCst);
+        if reads.confirmed.load(SeqCst) < made {
+            check()?;
+            reads.confirmed.fetch_max(made, SeqCst);
+        }
+        Ok(())
     }
 
     #[inline]
@@ -119,18 +175,14 @@ impl View {
         if let Method::Mapped { mapping, verified } = &self.method {
             let current = self.device.map(offset_of(page_limit));
             if !current.as_ref().is_some_and(|current| current.is_same(mapping)) {
-                view = Arc::new(Self { device: self.device.clone(), method: Method::new(current, verified) });
+                view = Arc::new(Self { device: self.device.clone(), method: Method::new(current, Some(verified)) });
             }
         }
         for extent in extents {
             match &view.method {
-                Method::Mapped { verified, .. } => {
-                    let (word, bit) = bit_of(verified, extent);
-                    if word.load(Relaxed) & bit == 0 {
-                        word.fetch_or(bit, Relaxed);
-                    }
-                }
-                Method::Cached(cache) => lock(cache).remove(extent),
+                Method::Mapped { verified, .. } if verified.contains(extent) => {}
+                Method::Mapped { verified, .. } => verified.insert(extent),
+                Method::Cached { cache, .. } => lock(cache).remove(extent),
             }
         }
         view
@@ -138,15 +190,10 @@ impl View {
 
     pub fn forget(&self) {
         match &self.method {
-            Method::Mapped { verified, .. } => verified.iter().for_each(|word| word.store(0, Relaxed)),
-            Method::Cached(cache) => *lock(cache) = Cache::default(),
+            Method::Mapped { verified, .. } => verified.clear(),
+            Method::Cached { cache, .. } => *lock(cache) = Cache::default(),
         }
     }
-}
-
-#[inline]
-fn bit_of(verified: &[AtomicU64], extent: Extent) -> (&AtomicU64, u64) {
-    (&verified[(extent.first_page() / 64) as usize], 1 << (extent.first_page() % 64))
 }
 
 #[inline]

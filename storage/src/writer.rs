@@ -4,28 +4,36 @@
 //! writer learns, the free space above all, passes to the next one in the process.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use bvdb_types::{Error, Result, bail, error};
+use bvdb_types::{Error, ErrorKind, Result, error};
+use fastrand::Rng;
 
-use crate::device::{Device, Lock, Locks};
+use crate::device::{Device, Lock, Process};
 use crate::fresh::BufferPool;
 use crate::header::{self, Marks, Seal};
 use crate::readers::Readers;
 use crate::recovery::{self, HeadState};
 use crate::space::FreeSpace;
+use crate::turnstile::{Patience, Turnstile};
+use crate::verified::VerifiedAnew;
 use crate::{Snapshot, lock};
-
-const SHORTEST_NAP: Duration = Duration::from_micros(50);
-const LONGEST_NAP: Duration = Duration::from_millis(4);
 
 /// What all the writers of one pager share.
 pub(crate) struct Writers {
     device: Arc<dyn Device>,
     readers: Arc<Readers>,
+    process: Process,
     queue: Mutex<Queue>,
     turn_ended: Condvar,
+    /// Whether this pager's last commit skipped its sync.
+    has_unsynced_commits: AtomicBool,
+    /// Commits were synced without the write lock, so nothing but their own records leads recovery to them.
+    is_synced_unsealed: AtomicBool,
+    /// Locked during a sync, because the system reports a lost write to only one of the threads that ask.
+    failed_sync: Mutex<Option<String>>,
 }
 
 struct Queue {
@@ -35,16 +43,34 @@ struct Queue {
     next_ticket: u64,
 }
 
-#[derive(Default)]
 pub(crate) struct Knowledge {
     /// The header as this pager last left it. While it stays so, nobody else has committed, or begun to.
-    marks: Option<Marks>,
+    pub marks: Option<Marks>,
     pub space: Option<Box<FreeSpace>>,
     pub buffers: BufferPool,
+    pub verified: VerifiedAnew,
+    /// The source of commits' tags.
+    pub random: Rng,
+    turnstile: Turnstile,
     /// The pages that this pager's commits have written since the last sync. Zero if the head is durable.
     pub unsynced_pages: u64,
     /// Why no more writes are allowed.
     refusal: Option<Error>,
+}
+
+impl Knowledge {
+    fn new(seed: u64) -> Self {
+        Self {
+            marks: None,
+            space: None,
+            buffers: BufferPool::default(),
+            verified: VerifiedAnew::default(),
+            random: Rng::with_seed(seed),
+            turnstile: Turnstile::default(),
+            unsynced_pages: 0,
+            refusal: None,
+        }
+    }
 }
 
 /// Holds the write lock until it is dropped.
@@ -55,32 +81,62 @@ pub(crate) struct Writer {
 }
 
 impl Writers {
-    pub fn new(device: Arc<dyn Device>, readers: Arc<Readers>) -> Arc<Self> {
-        let queue = Queue { knowledge: Some(Knowledge::default()), waiting: VecDeque::new(), next_ticket: 0 };
-        Arc::new(Self { device, readers, queue: Mutex::new(queue), turn_ended: Condvar::new() })
+    pub fn new(device: Arc<dyn Device>, readers: Arc<Readers>) -> Result<Arc<Self>> {
+        let knowledge = Knowledge::new(device.random_seed()?);
+        Ok(Arc::new(Self {
+            device,
+            readers,
+            process: Process::current(),
+            queue: Mutex::new(Queue { knowledge: Some(knowledge), waiting: VecDeque::new(), next_ticket: 0 }),
+            turn_ended: Condvar::new(),
+            has_unsynced_commits: AtomicBool::new(false),
+            is_synced_unsealed: AtomicBool::new(false),
+            failed_sync: Mutex::default(),
+        }))
     }
 
     /// Waits for the write lock, and brings the head up to date.
     pub fn acquire(self: &Arc<Self>, timeout: Duration) -> Result<Writer> {
-        let mut patience = Patience { timeout, start: None };
+        self.process.check()?;
+        let mut patience = Patience::new(timeout);
         let knowledge = self.wait_for_threads(&mut patience)?;
         let mut writer = Writer { writers: self.clone(), has_file_lock: false, knowledge };
         if let Some(refusal) = &writer.knowledge.refusal {
             return Err(refusal.clone());
         }
+
         if let Some(locks) = self.device.locks() {
-            wait_for_lock(locks, Lock::Turnstile, &mut patience)?;
-            let outcome = wait_for_lock(locks, Lock::Writer, &mut patience);
-            locks.release(Lock::Turnstile);
-            outcome?;
+            writer.knowledge.turnstile.take_write_lock(locks, &mut patience)?;
             writer.has_file_lock = true;
         }
         writer.catch_up()?;
         Ok(writer)
     }
 
-    pub fn has_unsynced_commits(&self) -> bool {
-        lock(&self.queue).knowledge.as_ref().is_some_and(|knowledge| knowledge.unsynced_pages > 0)
+    /// Makes this pager's commits durable, without waiting for a transaction that is open.
+    pub fn flush(self: &Arc<Self>) -> Result<()> {
+        if !self.process.is_current() || !self.has_unsynced_commits.load(Ordering::SeqCst) {
+            return Ok(());
+        }
+        match self.acquire(Duration::ZERO) {
+            Ok(mut writer) if writer.knowledge.unsynced_pages > 0 => writer.settle(),
+            Ok(_) => Ok(()),
+            Err(error) if error.kind() == ErrorKind::Busy => {
+                // A commit that is under way may miss the flag, but it overwrites only the record before the head's.
+                // Another pager's writer settles the head before it writes at all.
+                self.is_synced_unsealed.store(true, Ordering::SeqCst);
+                self.sync().map_err(|cause| unknown_outcome(&cause))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn sync(&self) -> std::io::Result<()> {
+        let mut failed_sync = lock(&self.failed_sync);
+        if let Some(cause) = &*failed_sync {
+            return Err(std::io::Error::other(cause.clone()));
+        }
+        self.device.sync().inspect_err(|cause| *failed_sync = Some(cause.to_string()))
     }
 
     fn wait_for_threads(&self, patience: &mut Patience) -> Result<Knowledge> {
@@ -107,30 +163,10 @@ impl Writers {
     }
 }
 
-/// Reads the clock only once there is something to wait for.
-struct Patience {
-    timeout: Duration,
-    start: Option<Instant>,
-}
+const REOPEN: &str = "close the database and open it again";
 
-impl Patience {
-    fn left(&mut self) -> Result<Duration> {
-        let left = self.timeout.saturating_sub(self.start.get_or_insert_with(Instant::now).elapsed());
-        if left.is_zero() {
-            bail!(Busy, "the database is busy: another connection is writing to it");
-        }
-        Ok(left)
-    }
-}
-
-/// The system cannot wait for a lock with a time limit, so this polls.
-fn wait_for_lock(locks: Locks<'_>, which: Lock, patience: &mut Patience) -> Result<()> {
-    let mut nap = SHORTEST_NAP;
-    while !locks.try_acquire(which)? {
-        std::thread::sleep(nap.min(patience.left()?));
-        nap = (nap + nap / 4).min(LONGEST_NAP);
-    }
-    Ok(())
+fn unknown_outcome(cause: &std::io::Error) -> Error {
+    error!(Io, "the disk failed to save a commit, whose outcome is unknown: {cause}").with_hint(REOPEN)
 }
 
 impl Writer {
@@ -150,25 +186,36 @@ impl Writer {
     fn catch_up(&mut self) -> Result<()> {
         let writers = self.writers.clone();
         let mut readers = writers.readers.lock();
-        let is_known = self.knowledge.marks.is_some() && self.knowledge.marks == readers.current_marks()?;
-        if is_known {
+        if let Some(known) = &self.knowledge.marks
+            && !readers.head.record().is_version_1()
+            && readers.is_current(known)
+            && readers.read_marks()? == *known
+        {
             readers.is_writing = true;
             return Ok(());
         }
         drop(readers);
+
         self.knowledge.marks = None;
         self.knowledge.unsynced_pages = 0;
-        let head = recovery::find_head(self.device())?;
-        let (state, marks) = (head.state, head.marks);
+        let found = recovery::find_head(self.device());
+        let settled = found.as_ref().ok().filter(|head| head.state == HeadState::Settled).map(|head| head.marks);
         let mut readers = writers.readers.lock();
-        readers.adopt(head);
+        readers.adopt(found)?;
         readers.is_writing = true;
         drop(readers);
-        if state != HeadState::Settled {
+
+        if settled.is_none() {
             return self.settle();
         }
-        self.knowledge.marks = Some(marks);
+        self.knowledge.marks = settled;
+        writers.has_unsynced_commits.store(false, Ordering::SeqCst);
         Ok(())
+    }
+
+    /// Whether the next commit must not overwrite a record until the head is durable.
+    pub fn must_sync_first(&self) -> bool {
+        self.writers.is_synced_unsealed.load(Ordering::SeqCst)
     }
 
     /// Makes the head durable and seals it so.
@@ -183,12 +230,15 @@ impl Writer {
     /// Makes sure that a file with no commit yet has a durable header and name.
     pub fn initialize(&mut self) -> Result<()> {
         header::initialize(self.device())?;
+        if self.has_file_lock {
+            self.knowledge.marks = Some(Marks::read(self.device(), None)?);
+        }
         self.sync()?;
         Ok(self.device().sync_directory()?)
     }
 
     pub fn sync(&mut self) -> Result<()> {
-        self.device().sync().map_err(|cause| self.refuse_writes(cause))
+        self.writers.sync().map_err(|cause| self.refuse_writes(cause))
     }
 
     /// Shows `head` to the readers in all processes at once.
@@ -199,16 +249,20 @@ impl Writer {
             return Err(self.refuse_writes(cause));
         }
         self.knowledge.marks = readers.publish(head);
+
+        self.writers.has_unsynced_commits.store(!is_durable, Ordering::SeqCst);
+        if is_durable {
+            self.writers.is_synced_unsealed.store(false, Ordering::SeqCst);
+        }
         Ok(())
     }
 
     /// After a failure that leaves it unknown what the disk holds, only a fresh look at the file can tell.
     pub fn refuse_writes(&mut self, cause: std::io::Error) -> Error {
-        let hint = "close the database and open it again";
         let refusal =
             error!(Io, "writes are refused, because an earlier commit failed with an unknown outcome: {cause}");
-        self.knowledge.refusal = Some(refusal.with_hint(hint));
-        error!(Io, "the disk failed to save a commit, whose outcome is unknown: {cause}").with_hint(hint)
+        self.knowledge.refusal = Some(refusal.with_hint(REOPEN));
+        unknown_outcome(&cause)
     }
 
     pub fn is_refusing(&self) -> bool {
@@ -218,12 +272,16 @@ impl Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
+        if !self.writers.process.is_current() {
+            return;
+        }
+
         self.readers().lock().is_writing = false;
         if let Some(locks) = self.device().locks().filter(|_| self.has_file_lock) {
             locks.release(Lock::Writer);
         }
         let mut queue = lock(&self.writers.queue);
-        queue.knowledge = Some(std::mem::take(&mut self.knowledge));
+        queue.knowledge = Some(std::mem::replace(&mut self.knowledge, Knowledge::new(0)));
         if !queue.waiting.is_empty() {
             self.writers.turn_ended.notify_all();
         }

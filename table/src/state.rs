@@ -18,11 +18,25 @@ pub(crate) struct TreeState {
     pub last_row_id: i64,
 }
 
-/// Where a schema is stored. Pages are reused, so the commit that wrote it is part of its identity.
+/// Where a schema is stored. Pages are reused, and files copied over each other, so that alone does not identify it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SchemaPlace {
     pub blob: Blob,
-    pub after_commit: u64,
+    /// Random, with the top bit set. Format version 1 has a commit's number here.
+    id: u64,
+}
+
+impl SchemaPlace {
+    const RANDOM_ID: u64 = 1 << 63;
+
+    pub fn new(blob: Blob, random: u64) -> Self {
+        Self { blob, id: random | Self::RANDOM_ID }
+    }
+
+    /// Whether an equal place, in whatever file, holds an equal schema.
+    pub fn is_unique(self) -> bool {
+        self.id & Self::RANDOM_ID != 0
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -59,11 +73,11 @@ impl State {
 
     /// Every field is a little-endian 64-bit word, and a counter's name is its length and then its bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let Some(SchemaPlace { blob, after_commit }) = self.schema_place else { return Vec::new() };
+        let Some(SchemaPlace { blob, id }) = self.schema_place else { return Vec::new() };
         let trees = self.trees.iter().flat_map(|tree| {
             [tree.id.0.into(), tree.root.extent.map_or(0, Extent::to_bits), tree.root.rows, tree.last_row_id as u64]
         });
-        let words = [blob.extent, blob.length, after_commit, self.trees.len() as u64].into_iter().chain(trees);
+        let words = [blob.extent, blob.length, id, self.trees.len() as u64].into_iter().chain(trees);
         let mut bytes: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
         for (name, value) in &self.counters {
             bytes.extend((name.len() as u64).to_le_bytes());
@@ -80,7 +94,9 @@ impl State {
         };
         let (schema_place, trees, counters) =
             if root.is_empty() { Default::default() } else { parse(root).ok_or_else(malformed)? };
-        let schema = match (earlier.filter(|earlier| earlier.schema_place == schema_place), schema_place) {
+        let is_same =
+            |earlier: &&Self| earlier.schema_place == schema_place && schema_place.is_none_or(SchemaPlace::is_unique);
+        let schema = match (earlier.filter(is_same), schema_place) {
             (Some(earlier), _) => Arc::clone(&earlier.schema),
             (None, Some(place)) => Arc::new(Schema::read(pages, place.blob)?),
             (None, None) => Arc::new(Schema::new(Definitions::default())),
@@ -96,7 +112,7 @@ fn parse(mut root: &[u8]) -> Option<Parsed> {
         Some(u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?))
     }
     let bytes = &mut root;
-    let place = SchemaPlace { blob: Blob { extent: word(bytes)?, length: word(bytes)? }, after_commit: word(bytes)? };
+    let place = SchemaPlace { blob: Blob { extent: word(bytes)?, length: word(bytes)? }, id: word(bytes)? };
     let mut trees = Vec::new();
     for _ in 0..word(bytes)? {
         let id = TreeId(word(bytes)?.try_into().ok()?);

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use bvdb_storage::{PageSource, Pager};
+use bvdb_storage::{CommitId, PageSource, Pager};
 use bvdb_types::Result;
 
 use crate::reader::{Origin, Reader};
@@ -17,28 +17,28 @@ pub struct Store {
     newest: NewestState,
 }
 
-/// The state of the newest commit seen, by commit number. It pins no pages.
+/// The state of the newest commit seen. It pins no pages.
 #[derive(Clone, Default)]
-pub(crate) struct NewestState(Arc<Mutex<Option<NumberedState>>>);
+pub(crate) struct NewestState(Arc<Mutex<Option<KnownState>>>);
 
-type NumberedState = (u64, Arc<State>);
+/// A state, and its commit if that is known.
+type KnownState = (Option<CommitId>, Arc<State>);
 
 impl NewestState {
     #[inline]
-    fn of_commit(&self, pages: &dyn PageSource, commit: u64, root: &[u8]) -> Result<Arc<State>> {
+    fn of_commit(&self, pages: &dyn PageSource, commit: CommitId, root: &[u8]) -> Result<Arc<State>> {
         let mut newest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, state)) = newest.as_ref().filter(|(number, _)| *number == commit) {
+        if let Some((_, state)) = newest.as_ref().filter(|(id, _)| *id == Some(commit)) {
             return Ok(Arc::clone(state));
         }
         let state = Arc::new(State::read(pages, root, newest.as_ref().map(|(_, state)| &**state))?);
-        *newest = Some((commit, Arc::clone(&state)));
+        *newest = Some((Some(commit), Arc::clone(&state)));
         Ok(state)
     }
 
     /// Keeps a state that was just committed, so that its schema and the plans made for it live on.
     pub fn offer(&self, state: State) {
-        const NO_COMMIT: u64 = u64::MAX;
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((NO_COMMIT, Arc::new(state)));
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((None, Arc::new(state)));
     }
 }
 
@@ -55,12 +55,14 @@ impl Store {
     #[inline]
     pub fn snapshot(&self) -> Result<Snapshot> {
         let pages = self.pager.snapshot()?;
-        Ok(Snapshot { state: self.newest.of_commit(&pages, pages.commit_number(), pages.root())?, pages })
+        let state = self.newest.of_commit(&pages, pages.commit_id(), pages.root());
+        Ok(Snapshot { state: state.or_else(|error| pages.confirm().and(Err(error)))?, pages })
     }
 
     pub fn begin_write(&self, busy_timeout: Duration) -> Result<Transaction> {
         let pages = self.pager.begin_write(busy_timeout)?;
-        let state = self.newest.of_commit(&pages, pages.commit_number(), pages.root())?;
+        let state = self.newest.of_commit(&pages, pages.commit_id(), pages.root());
+        let state = state.or_else(|error| pages.confirm().and(Err(error)))?;
         Ok(Transaction::new(pages, state, self.newest.clone()))
     }
 }
@@ -86,7 +88,26 @@ impl Snapshot {
     }
 
     #[inline]
-    pub fn commit_number(&self) -> u64 {
-        self.pages.commit_number()
+    pub fn commit_id(&self) -> CommitId {
+        self.pages.commit_id()
+    }
+}
+
+impl Reader<'_> {
+    /// Fails if what has been read cannot be relied on, because the file was overwritten or the process has forked.
+    #[inline]
+    pub fn confirm(&self) -> Result<()> {
+        match self.origin {
+            Origin::Snapshot(pages) => pages.confirm(),
+            Origin::Transaction(pages) => pages.confirm(),
+        }
+    }
+
+    /// Makes the file's pages be read and verified again.
+    pub fn forget_verified(&self) {
+        match self.origin {
+            Origin::Snapshot(pages) => pages.forget_verified(),
+            Origin::Transaction(pages) => pages.forget_verified(),
+        }
     }
 }

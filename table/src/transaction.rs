@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_index::{Inserted, Pages, Rows, Spool};
-use bvdb_storage::{Extent, WriteTransaction};
+use bvdb_storage::{CommitId, Extent, WriteTransaction};
 use bvdb_types::{Batch, Result, bail};
 
 use crate::Budget;
@@ -65,8 +65,8 @@ impl Transaction {
     }
 
     /// The commit that this transaction started from.
-    pub fn commit_number(&self) -> u64 {
-        self.pages.commit_number()
+    pub fn commit_id(&self) -> CommitId {
+        self.pages.commit_id()
     }
 
     /// The storage transaction, for its settings.
@@ -100,6 +100,11 @@ impl Transaction {
         self.is_broken
     }
 
+    /// For a failure that may have stopped a change anywhere.
+    pub fn mark_broken(&mut self) {
+        self.is_broken = true;
+    }
+
     /// Writes nothing if nothing changed.
     pub fn commit(mut self) -> Result<()> {
         if self.is_broken {
@@ -109,13 +114,20 @@ impl Transaction {
         if !self.has_written && !has_new_schema && self.state.counters == self.base.counters {
             return Ok(());
         }
-        if has_new_schema || self.state.schema_place.is_none() {
-            self.state.schema_place.map_or(Ok(()), |old| self.pages.free(old.blob.extent()))?;
-            let blob = self.state.schema.write(&mut self.pages)?;
-            self.state.schema_place = Some(SchemaPlace { blob, after_commit: self.commit_number() });
-        }
+
+        let old_place = self.state.schema_place;
+        let place = match old_place {
+            Some(place) if !has_new_schema && place.is_unique() => place,
+            Some(place) if !has_new_schema => SchemaPlace::new(place.blob, self.pages.tag()),
+            _ => {
+                old_place.map_or(Ok(()), |old| self.pages.free(old.blob.extent()))?;
+                SchemaPlace::new(self.state.schema.write(&mut self.pages)?, self.pages.tag())
+            }
+        };
+        self.state.schema_place = Some(place);
+
         self.pages.commit(&self.state.to_bytes())?;
-        if has_new_schema {
+        if self.state.schema_place != old_place {
             self.newest.offer(self.state);
         }
         Ok(())

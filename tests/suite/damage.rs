@@ -2,6 +2,7 @@
 //!
 //! `BVDB_FUZZ_ROUNDS` makes the fuzzer run longer, and `BVDB_SEED` moves it to other seeds.
 
+use std::io::{Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
@@ -155,6 +156,86 @@ fn a_file_cut_short_gives_the_right_answer_or_names_a_page() -> Result<()> {
         let messages = original.check(&folder.path().join("db"), &original.image[..length], true);
         assert!(!messages.is_empty() || length > original.image.len() / 2, "cut to {length} bytes");
     }
+    Ok(())
+}
+
+/// Overwrites some bytes of an open file, as a failing disk or a stray program would.
+fn overwrite(path: &Path, offset: usize, bytes: &[u8]) -> std::io::Result<()> {
+    let mut file = std::fs::File::options().write(true).open(path)?;
+    file.seek(SeekFrom::Start(offset as u64))?;
+    file.write_all(bytes)
+}
+
+fn find_text(image: &[u8], text: &str) -> impl Iterator<Item = usize> {
+    (0..image.len()).filter(move |at| image[*at..].starts_with(text.as_bytes()))
+}
+
+#[test]
+fn damage_after_a_pages_first_use_is_never_given_a_new_checksum() -> Result<()> {
+    let writes = [
+        "INSERT INTO t VALUES ('a neighbour')",
+        "UPDATE t SET body = body || '!'",
+        "CREATE TABLE u AS SELECT * FROM t",
+        "CREATE INDEX ON t (body)",
+        "REINDEX",
+        "VACUUM",
+        "VACUUM INTO @",
+    ];
+    let read_in = ["", "BEGIN", "BEGIN IMMEDIATE"];
+    let cases = writes.map(|sql| ("", sql)).into_iter().chain(read_in.map(|start| (start, "PRAGMA integrity_check")));
+    for (start, sql) in cases.chain([("BEGIN", "VACUUM INTO @"), ("BEGIN IMMEDIATE", writes[0])]) {
+        let folder = tempfile::tempdir()?;
+        let path = folder.path().join("db");
+        let connection = Connection::open(&path)?;
+        connection
+            .execute_batch(&format!("CREATE TABLE t AS SELECT 'the original' AS body; {start}; SELECT * FROM t"))?;
+        let offset = find_text(&std::fs::read(&path)?, "the original").next().unwrap();
+        overwrite(&path, offset, b"a forged one")?;
+
+        let backup = bvdb::quote_literal(&folder.path().join("backup").to_string_lossy());
+        match connection.execute(&sql.replace('@', &backup), ()) {
+            Err(error) => assert!(error.message().contains(&format!("page {}:", offset / PAGE_SIZE)), "{sql}: {error}"),
+            // Without a mapping, the page cache has a good copy.
+            Ok(_) => assert_eq!(cfg!(windows).then_some(sql), Some(sql), "the damage went unnoticed"),
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_dump_verifies_the_pages_that_it_reads_again() -> Result<()> {
+    let file = tempfile::NamedTempFile::new()?;
+    let connection = Connection::open(&file)?;
+    connection.execute_batch("CREATE TABLE t AS SELECT 'the original' AS body; SELECT * FROM t")?;
+    overwrite(file.path(), find_text(&std::fs::read(&file)?, "the original").next().unwrap(), b"a forged one")?;
+    assert_eq!(connection.dump(std::io::sink()).unwrap_err().kind(), ErrorKind::Corrupt);
+    Ok(())
+}
+
+#[test]
+fn two_files_of_version_1_are_told_apart_although_their_headers_are_equal() -> Result<()> {
+    let mut image = include_bytes!("../formats/version-1.bvdb").to_vec();
+    let file = tempfile::NamedTempFile::new()?;
+    std::fs::write(&file, &image)?;
+    let connection = Connection::open(&file)?;
+    connection.schema(Some("located"))?;
+
+    let extents = find_extents(&image);
+    for offset in find_text(&image, "located").collect::<Vec<_>>() {
+        image[offset..][..7].copy_from_slice(b"renamed");
+        if let Some(bytes) = extents.iter().find(|bytes| bytes.contains(&offset)) {
+            let checksum = checksum(&image, bytes);
+            image[bytes.end - 4..bytes.end].copy_from_slice(&checksum);
+        }
+    }
+    overwrite(file.path(), 0, &image)?;
+
+    // Only the file's time tells, and that is looked at once the connection has been idle.
+    let is_noticed = |_| {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        connection.schema(Some("renamed")).is_ok()
+    };
+    assert!((0..100).any(is_noticed));
     Ok(())
 }
 

@@ -1,5 +1,10 @@
 //! One file, shared by real processes. Each child is this test binary, running [`child`] in some role.
 
+mod copies;
+mod names;
+#[cfg(unix)]
+mod unix;
+
 use std::io::{BufRead, BufReader, Lines};
 use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
@@ -78,9 +83,23 @@ fn child() -> Result<()> {
     let (Ok(role), Ok(path)) = (std::env::var("BVDB_CHILD_ROLE"), std::env::var("BVDB_CHILD_PATH")) else {
         return Ok(());
     };
+    let path = Path::new(&path);
+    match role.as_str() {
+        "copy over" => copies::copy_over(path)?,
+        "copy by turns" => copies::copy_by_turns(path)?,
+        "delete" => std::fs::remove_file(path)?,
+        "move away" => std::fs::rename(path, path.with_extension("old"))?,
+        "replace" => names::replace(path)?,
+        _ => return play_with_connection(&role, path),
+    }
+    say(0);
+    Ok(())
+}
+
+fn play_with_connection(role: &str, path: &Path) -> Result<()> {
     let connection = OpenOptions::new().read_only(role == "audit").mmap(role != "load").open(path)?.connect();
     connection.busy_timeout(Duration::from_secs(60));
-    match role.as_str() {
+    match role {
         "transfer" => loop {
             say(transfer(&connection, &mut Rng::new())?);
         },
@@ -92,6 +111,14 @@ fn child() -> Result<()> {
         "lie idle" => connection.execute_batch("SELECT * FROM accounts")?,
         "add a column" => connection.execute_batch("ALTER TABLE accounts ADD COLUMN owner TEXT DEFAULT 'nobody'")?,
         "load" => say(load_beyond_the_memory_limit(&connection)?),
+        #[cfg(unix)]
+        "fork in a transaction" => unix::fork_in_a_transaction(path)?,
+        #[cfg(unix)]
+        "fork workers" => unix::fork_workers(path, connection)?,
+        #[cfg(unix)]
+        "fork while writing" => unix::fork_while_writing(path, &connection)?,
+        #[cfg(unix)]
+        "read past a mapped file" => unix::read_past_a_mapped_file()?,
         _ => bail!("no role is named {role}"),
     }
     say(0);

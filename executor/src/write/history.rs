@@ -12,13 +12,15 @@ use bvdb_types::time::INFINITY;
 use bvdb_types::{BATCH_ROWS, Batch, Result, Value, bail, error};
 use rustc_hash::FxHashSet;
 
-use super::timeline::{admit_stamp, last_stamp, pending_counter, require_in_range};
+use super::stamps::{admit_stamp, ahead_counter, last_stamp, require_in_range, shared_stamp};
+use super::timeline::pending_counter;
 use super::{Run, Tables, Timeline, fill, integers, new_rows, raise_history_start, stored_columns};
 use crate::Context;
 
 pub(crate) struct History {
     versioning: Versioning,
     pending_counter: String,
+    ahead_counter: String,
     /// What this transaction writes into `row_start` and `row_end`.
     version: i64,
     is_recorded: bool,
@@ -33,6 +35,7 @@ impl History {
         let mut history = Self {
             versioning,
             pending_counter: pending_counter(versioning.timeline),
+            ahead_counter: ahead_counter(versioning.timeline),
             version: 0,
             is_recorded: false,
             is_used: false,
@@ -45,12 +48,12 @@ impl History {
 
     /// The version that a table which gains versioning now gives its rows.
     pub fn first_version(reader: Reader<'_>) -> i64 {
-        last_stamp(reader).saturating_add(1)
+        shared_stamp(reader).saturating_add(1)
     }
 
     pub(super) fn restart(&mut self, reader: Reader<'_>) {
         let pending = reader.counter(&self.pending_counter);
-        self.version = pending.unwrap_or_else(|| Self::first_version(reader));
+        self.version = pending.unwrap_or_else(|| last_stamp(reader, &self.ahead_counter).saturating_add(1));
         (self.is_recorded, self.is_used) = (pending.is_some(), false);
     }
 
@@ -91,8 +94,8 @@ impl History {
 }
 
 /// `INSERT HISTORY`: takes versions with the stamps that they had in another database.
-#[derive(Default)]
 pub(super) struct Restoration {
+    timeline: TableId,
     latest_stamp: Option<i64>,
 }
 
@@ -107,7 +110,7 @@ impl Restoration {
                 table.name
             );
         }
-        Ok(Self::default())
+        Ok(Self { timeline, latest_stamp: None })
     }
 
     pub fn insert(&mut self, context: &Context<'_>, tables: &mut Tables, rows: &Batch) -> Result<()> {
@@ -131,7 +134,7 @@ impl Restoration {
     }
 
     pub fn end(self, transaction: &mut Transaction) -> Result<()> {
-        self.latest_stamp.map_or(Ok(()), |stamp| admit_stamp(transaction, stamp))
+        self.latest_stamp.map_or(Ok(()), |stamp| admit_stamp(transaction, self.timeline, stamp))
     }
 }
 
@@ -179,7 +182,7 @@ fn prune_timeline(run: &mut Run<'_>, table: &Table, last: i64) -> Result<()> {
 }
 
 /// Visits the `output` of the rows in which a column holds a version up to the bound.
-fn scan_up_to(
+pub(super) fn scan_up_to(
     context: &Context<'_>,
     table: &Table,
     (column, bound): (usize, i64),

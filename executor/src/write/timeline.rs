@@ -1,8 +1,8 @@
 //! Commit times, and the versions that stand for them in rows.
 //!
 //! A transaction learns its commit time only at its end. So it writes a *version* into its rows: the instant just after
-//! the last stamp. When it commits, it adds one row (version, commit time) to the timeline of each versioned table that
-//! it changed. Versions and commit times alternate along the time axis:
+//! the table's last stamp. When it commits, it adds one row (version, commit time) to the timeline of each versioned
+//! table that it changed. Versions and commit times alternate along the time axis:
 //!
 //! ```text
 //! stamp 1 < version 2 <= stamp 2 < version 3 <= stamp 3
@@ -14,17 +14,12 @@
 use std::ops::Bound::{Included, Unbounded};
 
 use bvdb_planner::plan::TimelineOp;
-use bvdb_table::{Budget, Field, Reader, Scan, TableId, Transaction};
-use bvdb_types::time::{INFINITY, MICROS_PER_DAY};
-use bvdb_types::{Batch, Column, DataType, Interrupt, Result, Timestamp, Value, bail};
+use bvdb_table::{Field, Reader, Scan, TableId, Transaction};
+use bvdb_types::time::INFINITY;
+use bvdb_types::{Batch, Column, DataType, Result, Timestamp, Value, bail};
 
+use super::stamps::{admit_stamp, ahead_counter, last_stamp};
 use super::{integers, integers_mut, table_by_id};
-
-const LAST_STAMP: &str = "last_stamp";
-/// Stands in for the last stamp of a database that has none: 0001-01-01.
-const DAWN: i64 = -719_162 * MICROS_PER_DAY;
-/// Leaves room for later stamps: 10000-01-01.
-const DUSK: i64 = 2_932_897 * MICROS_PER_DAY;
 
 /// The counter that holds the version which the open transaction has written to a table.
 pub(super) fn pending_counter(timeline: TableId) -> String {
@@ -35,24 +30,13 @@ fn history_start_counter(timeline: TableId) -> String {
     format!("history_start:{}", timeline.0)
 }
 
-pub(super) fn last_stamp(reader: Reader<'_>) -> i64 {
-    reader.counter(LAST_STAMP).unwrap_or(DAWN)
-}
-
-/// Makes later commits come after a stamp that a dump brought.
-pub(super) fn admit_stamp(transaction: &mut Transaction, stamp: i64) -> Result<()> {
-    require_in_range(stamp)?;
-    transaction.set_counter(LAST_STAMP, Some(stamp.max(last_stamp(transaction.reader()))));
-    Ok(())
-}
-
 /// The instant before which `DELETE HISTORY` has left the table's past incomplete.
 pub(crate) fn history_start(reader: Reader<'_>, timeline: TableId) -> Option<i64> {
     reader.counter(&history_start_counter(timeline))
 }
 
 pub(crate) fn raise_history_start(transaction: &mut Transaction, timeline: TableId, instant: i64) -> Result<()> {
-    admit_stamp(transaction, instant)?;
+    admit_stamp(transaction, timeline, instant)?;
     let start = history_start(transaction.reader(), timeline).max(Some(instant));
     transaction.set_counter(&history_start_counter(timeline), start);
     Ok(())
@@ -61,49 +45,12 @@ pub(crate) fn raise_history_start(transaction: &mut Transaction, timeline: Table
 pub(crate) fn forget_timeline(transaction: &mut Transaction, timeline: TableId) -> Result<()> {
     transaction.set_counter(&pending_counter(timeline), None);
     transaction.set_counter(&history_start_counter(timeline), None);
+    transaction.set_counter(&ahead_counter(timeline), None);
     transaction.drop_table(timeline)
 }
 
-fn shown(instant: i64) -> Value {
+pub(super) fn shown(instant: i64) -> Value {
     Value::TimestampTz(Timestamp(instant))
-}
-
-pub(super) fn require_in_range(stamp: i64) -> Result<()> {
-    if stamp <= DAWN || stamp >= DUSK {
-        bail!(InvalidValue, "system time {} is out of range: it must lie in the years 1 to 9999", shown(stamp));
-    }
-    Ok(())
-}
-
-/// Fails unless the instant can stamp the next commit.
-pub fn check_system_time(reader: Reader<'_>, Timestamp(stamp): Timestamp) -> Result<()> {
-    require_in_range(stamp)?;
-    let last = last_stamp(reader);
-    if stamp <= last {
-        bail!(InvalidValue, "system_time {} must be later than the last commit stamp, {}", shown(stamp), shown(last));
-    }
-    Ok(())
-}
-
-/// Stamps the versions that the transaction wrote, with `system_time` or else the clock. False if it wrote none.
-pub fn before_commit(transaction: &mut Transaction, system_time: Option<Timestamp>) -> Result<bool> {
-    let reader = transaction.reader();
-    let timelines = reader.catalog().tables.iter().filter_map(|table| Some(table.versioning?.timeline));
-    let pending: Vec<_> = timelines.filter_map(|id| Some((id, reader.counter(&pending_counter(id))?))).collect();
-    if pending.is_empty() {
-        return Ok(false);
-    }
-    system_time.into_iter().try_for_each(|stamp| check_system_time(reader, stamp))?;
-    let stamp = system_time.unwrap_or_else(Timestamp::now).0.max(last_stamp(reader).saturating_add(1));
-    let budget = Budget { memory_bytes: usize::MAX, threads: 1, interrupt: Interrupt::default() };
-    for (timeline, version) in pending {
-        let mut entry = Batch::new([DataType::Integer; 2]);
-        entry.push_values(&[Value::Integer(version), Value::Integer(stamp)])?;
-        transaction.insert_row(timeline, &entry, &budget)?;
-        transaction.set_counter(&pending_counter(timeline), None);
-    }
-    transaction.set_counter(LAST_STAMP, Some(stamp));
-    Ok(true)
 }
 
 /// Translates between commit times and the versions of one table.
@@ -111,6 +58,7 @@ pub struct Timeline {
     id: TableId,
     op: TimelineOp,
     pending_counter: String,
+    ahead_counter: String,
     history_start_counter: String,
     scan: Option<Scan>,
     entry: Batch,
@@ -118,8 +66,15 @@ pub struct Timeline {
 
 impl Timeline {
     pub fn new(id: TableId, op: TimelineOp) -> Self {
-        let (pending_counter, history_start_counter) = (pending_counter(id), history_start_counter(id));
-        Self { id, op, pending_counter, history_start_counter, scan: None, entry: Batch::new([DataType::Integer; 2]) }
+        Self {
+            id,
+            op,
+            pending_counter: pending_counter(id),
+            ahead_counter: ahead_counter(id),
+            history_start_counter: history_start_counter(id),
+            scan: None,
+            entry: Batch::new([DataType::Integer; 2]),
+        }
     }
 
     /// Replaces `out` with the translation of each instant in `input`. `now` stands in for a commit time still to come.
@@ -164,7 +119,7 @@ impl Timeline {
     }
 
     fn commit_time(&mut self, reader: Reader<'_>, now: i64, version: i64) -> Result<i64> {
-        let last = last_stamp(reader);
+        let last = last_stamp(reader, &self.ahead_counter);
         if version == INFINITY {
             return Ok(INFINITY);
         }

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
+pub(crate) use bvdb_storage::sync_directory as sync_folder;
 use bvdb_types::{Error, Result, bail};
 use flate2::write::GzEncoder;
 use tempfile::{Builder, TempPath};
@@ -54,7 +55,7 @@ impl Destination {
             Stream::Gzip(encoder) => encoder.finish()?.flush()?,
         }
         if let Some((file, temporary, target)) = self.replacement {
-            file.sync_all()?;
+            bvdb_storage::sync_file(&file)?;
             drop(file);
             temporary.persist(&target).map_err(|failure| Error::from(failure.error))?;
             sync_folder(folder_of(&target))?;
@@ -105,25 +106,25 @@ pub(crate) fn resolve(path: &str) -> Result<PathBuf> {
     Ok(path)
 }
 
-pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-}
-
 fn temporary_for(target: &Path) -> Result<(File, TempPath)> {
+    // An open database has no contents until its first write.
     let mut magic = [0; DATABASE_MAGIC.len()];
-    if File::open(target).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == DATABASE_MAGIC {
+    let has_magic =
+        File::open(target).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == DATABASE_MAGIC;
+    if has_magic || bvdb_storage::is_open_database(target) {
         bail!(NotPermitted, "it is a database, and would be lost");
     }
-    let old_permissions = target.metadata().ok().map(|metadata| metadata.permissions());
-    if old_permissions.as_ref().is_some_and(|permissions| permissions.readonly()) {
+    let replaced = target.metadata().ok();
+    if replaced.as_ref().is_some_and(|metadata| metadata.permissions().readonly()) {
         bail!(Io, "the file is read-only");
     }
+
     // Made as any new file is, and not with the private mode of a temporary one.
-    let create = |path: &Path| File::create_new(path);
+    let create = |path: &Path| bvdb_storage::create_like(path, replaced.as_ref());
     let (file, temporary) =
         Builder::new().prefix(".bvdb-").suffix(".tmp").make_in(folder_of(target), create)?.into_parts();
-    if let Some(permissions) = old_permissions {
-        file.set_permissions(permissions)?;
+    if let Some(replaced) = &replaced {
+        bvdb_storage::inherit_access(&file, replaced)?;
     }
     Ok((file, temporary))
 }

@@ -82,3 +82,36 @@ impl Device for Memory {
         Some(lock(&self.0).buffer.mapping().clone())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use crate::{Pager, Snapshot, SnapshotCache};
+
+    struct Kept(Snapshot);
+
+    impl AsRef<Snapshot> for Kept {
+        fn as_ref(&self) -> &Snapshot {
+            &self.0
+        }
+    }
+
+    /// The writer copies bytes into the header, so a reader that loaded its words meanwhile would be in a data race.
+    #[test]
+    fn readers_never_look_at_the_header() -> bvdb_types::Result<()> {
+        let pager = Pager::memory()?;
+        let cache = SnapshotCache::default();
+        let newest = || cache.get(&pager, || pager.snapshot().map(Kept));
+        pager.begin_write(Duration::ZERO)?.commit(b"first")?;
+
+        let transaction = pager.begin_write(Duration::ZERO)?;
+        let first = newest()?;
+        transaction.writer.device().write_at(16, &[0xFF; 16])?;
+        assert!(Arc::ptr_eq(&first, &newest()?));
+        transaction.commit(b"second")?;
+        assert_eq!(newest()?.0.root(), b"second");
+        Ok(())
+    }
+}

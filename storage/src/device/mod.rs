@@ -3,20 +3,35 @@
 //! A [`Device`] is a file, a buffer in memory or a simulated disk. One that can show its bytes in place offers a
 //! [`Mapping`]; one that other processes can open offers [`Locks`].
 
+mod access;
 pub(crate) mod file;
+#[cfg(unix)]
+mod handlers;
 mod locks;
 mod mapping;
 pub(crate) mod memory;
+mod process;
 pub(crate) mod simulator;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
+use std::fs::Metadata;
 use std::io;
 
+pub use access::{create_like, inherit_access};
 pub(crate) use locks::{Lock, Locks};
 pub(crate) use mapping::Mapping;
-pub use system::sync_directory;
+pub use process::is_open_database;
+pub(crate) use process::{Process, without_forks};
+pub use system::{sync_directory, sync_file};
+
+/// Tells an open file from every other on the machine.
+#[derive(Clone, Copy, PartialEq)]
+struct FileId {
+    volume: u64,
+    number: u64,
+}
 
 pub(crate) trait Device: Send + Sync {
     fn size_bytes(&self) -> io::Result<u64>;
@@ -45,5 +60,24 @@ pub(crate) trait Device: Send + Sync {
 
     fn locks(&self) -> Option<Locks<'_>> {
         None
+    }
+
+    /// Fails if the name by which the device was opened no longer leads to it.
+    fn check_name(&self) -> bvdb_types::Result<()> {
+        Ok(())
+    }
+
+    /// A number that no copy of the device has.
+    fn home(&self) -> u64 {
+        0
+    }
+
+    fn metadata(&self) -> Option<Metadata> {
+        None
+    }
+
+    /// Differs from one opening to the next, in a forked child too.
+    fn random_seed(&self) -> io::Result<u64> {
+        getrandom::u64().map_err(|cause| io::Error::other(format!("the system gives no random numbers: {cause}")))
     }
 }

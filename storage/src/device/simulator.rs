@@ -251,4 +251,9 @@ impl Device for SimulatedDisk {
         state.is_name_saved = true;
         Ok(())
     }
+
+    fn random_seed(&self) -> io::Result<u64> {
+        let state = lock(&self.0);
+        Ok(state.random.get_seed() ^ state.operations)
+    }
 }

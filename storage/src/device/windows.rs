@@ -4,20 +4,52 @@
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::os::windows::fs::FileExt;
+use std::os::windows::fs::{FileExt, OpenOptionsExt};
 use std::os::windows::io::AsRawHandle;
 use std::path::Path;
 
 use windows_sys::Win32::Foundation::ERROR_LOCK_VIOLATION;
 use windows_sys::Win32::Storage::FileSystem::{
-    LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY, LockFileEx, UnlockFileEx,
+    BY_HANDLE_FILE_INFORMATION, GetFileInformationByHandle, LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY,
+    LockFileEx, UnlockFileEx,
 };
 use windows_sys::Win32::System::IO::OVERLAPPED;
 
-use super::Mapping;
+use super::{FileId, Mapping};
+
+pub type Descriptor = usize;
 
 const SHARED: u32 = LOCKFILE_FAIL_IMMEDIATELY;
 const EXCLUSIVE: u32 = LOCKFILE_FAIL_IMMEDIATELY | LOCKFILE_EXCLUSIVE_LOCK;
+
+pub fn descriptor(file: &File) -> Descriptor {
+    file.as_raw_handle() as usize
+}
+
+pub(super) fn id_of(file: &File) -> io::Result<FileId> {
+    let found = information(file)?;
+    let number = u64::from(found.nFileIndexHigh) << 32 | u64::from(found.nFileIndexLow);
+    Ok(FileId { volume: found.dwVolumeSerialNumber.into(), number })
+}
+
+pub(super) fn id_at(path: &Path) -> io::Result<FileId> {
+    // A handle with no rights is in nobody's way.
+    id_of(&File::options().access_mode(0).open(path)?)
+}
+
+/// A name that has been deleted does not count, although it may stay in its folder until the file is closed.
+pub fn has_name(file: &File) -> io::Result<bool> {
+    Ok(information(file)?.nNumberOfLinks > 0)
+}
+
+fn information(file: &File) -> io::Result<BY_HANDLE_FILE_INFORMATION> {
+    let mut found = BY_HANDLE_FILE_INFORMATION::default();
+    // SAFETY: the handle is open, and the pointer is to the structure that the call fills.
+    if unsafe { GetFileInformationByHandle(file.as_raw_handle(), &raw mut found) } == 0 {
+        return Err(io::Error::last_os_error());
+    }
+    Ok(found)
+}
 
 pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
     file.seek_read(buffer, offset)
@@ -32,6 +64,15 @@ pub fn write_all_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+pub fn sync_data(file: &File) -> io::Result<()> {
+    file.sync_data()
+}
+
+/// Makes a file's contents and metadata survive a power cut.
+pub fn sync_file(file: &File) -> io::Result<()> {
+    file.sync_all()
 }
 
 /// Flushing a file also flushes its name.

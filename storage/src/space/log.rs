@@ -32,17 +32,41 @@ pub(super) struct Position {
     pub chunks: Vec<Extent>,
     /// The bytes applied after the last of `chunks`. The next chunk will start with them.
     tail_bytes: usize,
+    /// The CRC of all that has been applied.
+    checksum: u32,
+}
+
+impl Position {
+    /// Moves to the end of `entries`, a chunk's or the tail's, which start with those that were applied last.
+    fn advance_over(&mut self, entries: &[u8]) {
+        let mut hasher = crc32fast::Hasher::new_with_initial(self.checksum);
+        hasher.update(&entries[self.tail_bytes..]);
+        self.checksum = hasher.finalize();
+        self.tail_bytes = entries.len();
+    }
 }
 
 impl FreeSpace {
     pub fn load(commit: &Snapshot) -> Result<Self> {
         let mut space = Self::default();
-        space.catch_up(commit)?;
+        space.apply_log(commit)?;
         Ok(space)
     }
 
     /// Applies the entries that other writers have added. After an error this state must be thrown away.
     pub fn catch_up(&mut self, commit: &Snapshot) -> Result<()> {
+        // If the file has been overwritten, what was applied is not the start of its log. Only the checksum tells.
+        if commit.record().summary.lineage.is_none() || self.apply_log(commit).is_err() {
+            *self = Self::load(commit)?;
+        }
+        Ok(())
+    }
+
+    pub fn log_checksum(&self) -> u32 {
+        self.log.checksum
+    }
+
+    fn apply_log(&mut self, commit: &Snapshot) -> Result<()> {
         let end = &commit.record().body.log;
         if end.origin != self.log.origin {
             *self = Self::default();
@@ -66,7 +90,10 @@ impl FreeSpace {
             self.log.tail_bytes = 0;
         }
         self.apply(&end.tail).ok_or_else(|| malformed(record_page))?;
-        if self.page_limit() > commit.page_limit().max(HEADER_PAGES) {
+
+        let summary = &commit.record().summary;
+        let is_other_log = summary.lineage.is_some() && summary.log_checksum != self.log.checksum;
+        if is_other_log || self.page_limit() > commit.page_limit().max(HEADER_PAGES) {
             return Err(malformed(record_page));
         }
         Ok(())
@@ -83,7 +110,7 @@ impl FreeSpace {
                 _ => return None,
             }
         }
-        self.log.tail_bytes = entries.len();
+        self.log.advance_over(entries);
         Some(())
     }
 
@@ -143,7 +170,7 @@ impl LogUpdate {
         let restarts = must_restart || new_bytes > TAIL_BYTES && space.is_log_bloated(new_bytes);
         if restarts {
             freed = coalesce(freed.into_iter().chain(space.log.chunks.drain(..).map(Extent::range))).map_err(twice)?;
-            space.log.origin = commit;
+            space.log = Position { origin: commit, ..Position::default() };
         }
         space.retire(commit, freed);
         let mut update = Self { commit, earlier: (!restarts).then_some(earlier), taken, entries: Vec::new() };
@@ -178,6 +205,7 @@ impl LogUpdate {
             self.taken.sort_unstable_by_key(|run| run.start);
             self.describe(space);
         }
+        space.log.advance_over(&self.entries);
         if let Some((extent, payload)) = chunk {
             let mut bytes = space.log.chunks.last().map_or(0, |chunk| chunk.to_bits()).to_le_bytes().to_vec();
             put_counted(&mut bytes, &std::mem::take(&mut self.entries));

@@ -140,7 +140,7 @@ fn other_files_are_refused_and_left_untouched() -> Result<()> {
     let path = folder.path().join("db");
     blobs::commit_churn(&open(&path, true)?, &mut Rng::with_seed(8), 5, 3)?;
     let mut newer = std::fs::read(&path)?;
-    newer[8] = 2;
+    newer[8] = 3;
     for contents in [newer, vec![0; 4096], vec![0; 20_000], b"a,b\n1,2\n".to_vec(), b"SQLite format 3\0".repeat(999)] {
         std::fs::write(&path, &contents)?;
         assert_eq!(open(&path, true).err().map(|error| error.kind()), Some(ErrorKind::NotADatabase));

@@ -4,6 +4,7 @@
 
 mod model;
 mod simulation;
+mod upgrade;
 
 use anyhow::{Context, Result, ensure};
 use bvdb::{Database, ErrorKind};
@@ -19,7 +20,8 @@ fn acknowledged_commits_survive_random_crashes_and_none_is_seen_in_part() -> Res
     let first_seed = number_from_environment("BVDB_SEED", 0);
     let mut crashes = 0;
     for seed in (first_seed..).take(number_from_environment("BVDB_CRASHES", 400).div_ceil(CRASHES_PER_SEED) as usize) {
-        crashes += crash_repeatedly(Simulation::new(seed)?).with_context(|| format!("seed {seed}"))?;
+        let simulation = if seed % 4 == 3 { Simulation::upgraded(seed) } else { Simulation::new(seed) };
+        crashes += simulation.and_then(crash_repeatedly).with_context(|| format!("seed {seed}"))?;
     }
     println!("{crashes} crashes survived");
     Ok(())
@@ -143,6 +145,28 @@ fn a_full_disk_fails_the_statement_and_loses_nothing() -> Result<()> {
     connection.execute_batch("COMMIT; PRAGMA integrity_check")?;
     assert_eq!(one::<String>(&connection, "SELECT string_agg(body, ' ' ORDER BY body) FROM t"), "first second");
     assert_eq!(connection.execute(large, ())?, 600);
+    Ok(())
+}
+
+#[test]
+fn closing_makes_commits_durable_while_another_connection_writes() -> Result<()> {
+    for seed in 0..120 {
+        let disk = SimulatedDisk::new(seed);
+        let closing = Database::open_simulated(&disk)?.connect();
+        let other = closing.database().connect();
+        closing.execute_batch("CREATE TABLE t (n INTEGER); SET synchronous = off; INSERT INTO t VALUES (0)")?;
+        other.execute_batch("SET synchronous = off; BEGIN; INSERT INTO t VALUES (1)")?;
+        closing.close()?;
+
+        // Later commits that skip their syncs take the place of the closed connection's record.
+        disk.fail_after(seed % 30, Fault::PowerCut);
+        let _ = other.execute_batch("COMMIT; INSERT INTO t VALUES (2); INSERT INTO t VALUES (3)");
+        disk.fail_after(0, Fault::PowerCut);
+        drop(other);
+        disk.restart();
+        let found = one::<i64>(&Database::open_simulated(&disk)?.connect(), "SELECT count(*) FROM t WHERE n = 0");
+        ensure!(found == 1, "seed {seed}");
+    }
     Ok(())
 }
 

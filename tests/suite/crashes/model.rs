@@ -44,7 +44,7 @@ fn day(number: i64) -> String {
 }
 
 pub fn stamp(minute: i64) -> String {
-    bvdb::Timestamp::from_micros(1_000_000_000_000_000 + minute * 60_000_000).unwrap().to_string()
+    bvdb::Timestamp::from_micros(1_710_000_000_000_000 + minute * 60_000_000).unwrap().to_string()
 }
 
 impl Contents {

@@ -6,6 +6,7 @@ use bvdb_storage::{Fault, SimulatedDisk};
 use fastrand::Rng;
 
 use super::model::{Contents, Model, SCHEMA, stamp};
+use super::upgrade::{OLD_TABLES, upgrade_through_crashes};
 
 pub struct Simulation {
     pub disk: SimulatedDisk,
@@ -27,7 +28,17 @@ fn is_from_disk(error: &Error) -> bool {
 
 impl Simulation {
     pub fn new(seed: u64) -> Result<Self> {
-        let disk = SimulatedDisk::new(seed);
+        Self::on(SimulatedDisk::new(seed), seed)
+    }
+
+    /// Starts from a file of format version 1, and crashes while upgrading it.
+    pub fn upgraded(seed: u64) -> Result<Self> {
+        let disk = upgrade_through_crashes(seed)?;
+        Database::open_simulated(&disk)?.connect().execute(&format!("DROP TABLE {OLD_TABLES} CASCADE"), ())?;
+        Self::on(disk, seed)
+    }
+
+    fn on(disk: SimulatedDisk, seed: u64) -> Result<Self> {
         Database::open_simulated(&disk)?.connect().execute_batch(SCHEMA)?;
         let (random, current) = (Rng::with_seed(seed), Model::default());
         Ok(Self { disk, random, allowed: vec![current.clone()], current, minute: 0, is_synchronous: true })

@@ -1,0 +1,96 @@
+//! Waiting for the file's write lock.
+//!
+//! The system cannot wait for a lock with a time limit, so waiters poll. A busy writer would starve them, were it not
+//! for the *turnstile*: a second lock, held by whoever is next in line, through which every writer has to pass.
+//!
+//! The turnstile gives fairness and nothing else. If its holder leaves the write lock lying free, it has been stopped,
+//! by Ctrl-Z or a debugger, and the others go round it.
+
+use std::time::{Duration, Instant};
+
+use bvdb_types::{Result, bail};
+
+use crate::device::{Lock, Locks};
+
+const SHORTEST_NAP: Duration = Duration::from_micros(50);
+const LONGEST_NAP: Duration = Duration::from_millis(4);
+/// How long the next in line may leave the write lock free before it loses its place.
+const GRACE: Duration = Duration::from_millis(25);
+/// How long a pager then goes round it, before it gives it another chance.
+const BYPASS: Duration = Duration::from_millis(250);
+
+/// Reads the clock only once there is something to wait for.
+pub(crate) struct Patience {
+    timeout: Duration,
+    start: Option<Instant>,
+}
+
+impl Patience {
+    pub fn new(timeout: Duration) -> Self {
+        Self { timeout, start: None }
+    }
+
+    pub fn left(&mut self) -> Result<Duration> {
+        let left = self.timeout.saturating_sub(self.start.get_or_insert_with(Instant::now).elapsed());
+        if left.is_zero() {
+            bail!(Busy, "the database is busy: another connection is writing to it");
+        }
+        Ok(left)
+    }
+}
+
+/// What a pager knows of the turnstile.
+#[derive(Default)]
+pub(crate) struct Turnstile {
+    /// When its holder was last found to have stopped.
+    found_stuck: Option<Instant>,
+}
+
+impl Turnstile {
+    pub fn take_write_lock(&mut self, locks: Locks<'_>, patience: &mut Patience) -> Result<()> {
+        let is_next = self.wait_for_turn(locks, patience)?;
+        let outcome = wait_for_writer(locks, patience);
+        if is_next {
+            locks.release(Lock::Turnstile);
+        }
+        outcome
+    }
+
+    /// Whether it now holds the turnstile, as against going round it.
+    fn wait_for_turn(&mut self, locks: Locks<'_>, patience: &mut Patience) -> Result<bool> {
+        let mut nap = SHORTEST_NAP;
+        let mut free_since = None;
+        while !locks.try_acquire(Lock::Turnstile)? {
+            if self.found_stuck.is_some_and(|time| time.elapsed() < BYPASS) {
+                return Ok(false);
+            }
+
+            let left = patience.left();
+            if locks.is_held_elsewhere(Lock::Writer)? {
+                free_since = None;
+                std::thread::sleep(nap.min(left?));
+            } else if free_since.get_or_insert_with(Instant::now).elapsed() < GRACE {
+                // Nobody is writing, so this is no reason to give up, however short the timeout.
+                std::thread::sleep(nap);
+            } else {
+                self.found_stuck = Some(Instant::now());
+            }
+            nap = longer(nap);
+        }
+        self.found_stuck = None;
+        Ok(true)
+    }
+}
+
+fn wait_for_writer(locks: Locks<'_>, patience: &mut Patience) -> Result<()> {
+    let mut nap = SHORTEST_NAP;
+    while !locks.try_acquire(Lock::Writer)? {
+        std::thread::sleep(nap.min(patience.left()?));
+        nap = longer(nap);
+    }
+    Ok(())
+}
+
+fn longer(nap: Duration) -> Duration {
+    (nap + nap / 4).min(LONGEST_NAP)
+}
