@@ -10,6 +10,7 @@ mod context;
 mod cursor;
 mod eval;
 mod hash;
+mod integrity;
 mod measure;
 mod memory;
 mod operator;
@@ -23,6 +24,7 @@ mod write;
 
 pub use context::{Context, Environment, Progress, Settings};
 pub use cursor::{Cursor, Evaluator, explain_analyze};
+pub use integrity::check_integrity;
 pub use prepare::{Prepared, Program, Report, Write, prepare};
 pub use schema::{dump, schema_sql};
 pub use spill::Spool;

@@ -6,7 +6,7 @@ use bvdb_formats::{Field, Writer};
 use bvdb_parser::{Parsed, Statement};
 use bvdb_planner::plan::Plan;
 use bvdb_planner::write::{CopyToPlan, StatementPlan, plan_statement};
-use bvdb_planner::{QueryPlan, Requirements};
+use bvdb_planner::{Declared, QueryPlan, Requirements};
 use bvdb_table::{Reader, Transaction};
 use bvdb_types::{Batch, DataType, Result, Value, bail};
 
@@ -28,11 +28,10 @@ pub enum Program {
     Write(Write),
 }
 
-/// Plans any statement but transactions, settings, `PRAGMA` and `VACUUM`. A `declared` parameter has that type; the
-/// others take the type of their place.
+/// Plans any statement but transactions, settings, `PRAGMA` and `VACUUM`, for parameters as `declared`.
 pub fn prepare(
     parsed: &Arc<Parsed>,
-    declared: &[Option<DataType>],
+    declared: &[Declared<'_>],
     reader: Reader<'_>,
     environment: &Environment,
 ) -> Result<Prepared> {

@@ -89,7 +89,7 @@ fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
 }
 
 /// Whether the text of a type's values depends on the session's time zone.
-pub(crate) fn depends_on_zone(data_type: DataType) -> bool {
+pub fn depends_on_zone(data_type: DataType) -> bool {
     use TimeType::TimestampTz;
     matches!(data_type, DataType::TimestampTz | DataType::Period(TimestampTz) | DataType::PeriodSet(TimestampTz))
 }

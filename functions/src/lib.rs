@@ -60,12 +60,14 @@ mod typed;
 
 pub use accumulator::{Accumulator, Aggregate, Groups};
 pub use bvdb_geometry::search::{BoxQuery, EarthTarget, LowerBound};
-pub use cast::{CastKind, can_cast, cast_value, common_type, needs_cast, resolve_cast, resolve_try_cast};
+pub use cast::{
+    CastKind, can_cast, cast_value, common_type, depends_on_zone, needs_cast, resolve_cast, resolve_try_cast,
+};
 pub use context::Context;
 pub use generator::{Generator, RowSource};
 pub use kernel::{Kernel, Scalar, Volatility};
 pub use registry::{Function, FunctionKind, find_function, functions};
-pub use resolve::{Argument, resolve_aggregate, resolve_generator, resolve_scalar};
+pub use resolve::{Argument, Spelling, resolve_aggregate, resolve_generator, resolve_scalar};
 pub use scalar::{like_prefix, template_needs_zone};
 pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};
 

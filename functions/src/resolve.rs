@@ -6,7 +6,7 @@
 
 use std::fmt;
 
-use bvdb_types::{Column, DataType, Error, Result, TimeZone, bail, error, parse};
+use bvdb_types::{Column, DataType, Error, Result, TimeType, TimeZone, bail, error, parse};
 
 use crate::cast::depends_on_zone;
 use crate::registry::{Implementation, Overload};
@@ -173,6 +173,23 @@ impl Cost {
             };
         }
         cost
+    }
+}
+
+/// All that the choice of an overload asks about a quoted literal. Texts with equal spellings choose alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Spelling(u32);
+
+impl Spelling {
+    pub fn of(text: &str) -> Self {
+        use DataType::{Blob, Boolean, Date, Double, Integer, Interval, Period, PeriodSet, Timestamp, TimestampTz};
+        const TIMES: [TimeType; 3] = [TimeType::Date, TimeType::Timestamp, TimeType::TimestampTz];
+
+        let plain = [Boolean, Integer, DataType::DECIMAL, Double, Blob, Date, Timestamp, TimestampTz, Interval];
+        let types = plain.into_iter().chain(TIMES.map(Period)).chain(TIMES.map(PeriodSet));
+        let readable = types.map(|data_type| spells(text, data_type));
+        let cut_short = [Date, Timestamp].map(|data_type| drops_a_part(text, data_type));
+        Self(readable.chain(cut_short).fold(0, |bits, answer| bits << 1 | u32::from(answer)))
     }
 }
 

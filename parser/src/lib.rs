@@ -24,7 +24,7 @@ use bvdb_types::{ErrorKind, Result};
 pub use extensions::{PeriodPredicate, SystemTime, file_name, is_asof, parameter_index, position};
 pub use limits::{MAX_CONDITION_TERMS, MAX_DEPTH, MAX_NESTING, MAX_PARAMETERS, with_stack_for};
 pub use schema::*;
-pub use source::{names_in_expression, rename_at, splice, without_qualifiers};
+pub use source::{rename_at, splice, text_at, words_in};
 pub use splitter::{ScriptStatement, Splitter};
 pub use sqlparser::ast;
 use sqlparser::parser::Parser;

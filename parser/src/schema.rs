@@ -113,8 +113,15 @@ pub enum ColumnValue {
 
 #[derive(Debug)]
 pub enum Constraint {
-    Key { is_primary: bool, columns: KeyColumns },
-    Check(Written<Expr>),
+    Key {
+        is_primary: bool,
+        columns: KeyColumns,
+    },
+    /// `is_unverified` is `NOT VALID`.
+    Check {
+        condition: Written<Expr>,
+        is_unverified: bool,
+    },
     ForeignKey(ForeignKeyDefinition),
 }
 
@@ -168,6 +175,8 @@ pub struct CreateView {
     pub name: Ident,
     pub if_not_exists: bool,
     pub or_replace: bool,
+    /// `FORCE`: the view is made even if its query cannot be bound yet.
+    pub is_forced: bool,
     pub columns: Vec<Ident>,
     pub query: Written<Query>,
 }

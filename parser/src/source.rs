@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 
 use bvdb_types::Result;
-use sqlparser::keywords::Keyword;
-use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan};
+use sqlparser::tokenizer::{Location, Span, Token};
 
-use crate::dialect::{continues_name, keyword};
-use crate::tokens::{Tokens, is_word};
-use crate::{quote_name, words};
+use crate::dialect::continues_name;
+use crate::quote_name;
+use crate::tokens::Tokens;
 
 /// Turns locations, asked for in rising order, into byte offsets.
 pub(crate) struct Source<'a> {
@@ -61,41 +60,16 @@ pub fn rename_at(text: &str, places: impl IntoIterator<Item = Span>, name: &str)
     splice(text, places.into_iter().map(|place| (place, quote_name(name).into_owned())))
 }
 
-/// An expression in which `table.column` has become `column`, so that it outlives a new name for the table.
-pub fn without_qualifiers(text: &str, is_table: impl Fn(&str) -> bool) -> Result<String> {
-    let tokens = Tokens::of(text)?.list;
-    let qualifiers = tokens.windows(3).filter_map(|run| match [&run[0].token, &run[1].token, &run[2].token] {
-        [Token::Word(table), Token::Period, Token::Word(column)] if is_table(&table.value) => {
-            Some((Span::new(run[0].span.start, run[2].span.end), quote_name(&column.value).into_owned()))
-        }
-        _ => None,
-    });
-    Ok(splice(text, qualifiers))
+/// What stands at a place in stored text.
+pub fn text_at(text: &str, place: Span) -> &str {
+    Source::new(text).slice(place)
 }
 
-/// The names in an expression that stand for columns or periods, with their places.
-pub fn names_in_expression(text: &str) -> Result<Vec<(String, Span)>> {
-    let tokens = Tokens::of(text)?.list;
-    let token_at = |index: usize| tokens.get(index).map_or(&Token::EOF, |token| &token.token);
-    let mut names = Vec::new();
-    let mut awaits_operand = true;
-    for (index, TokenWithSpan { token, span }) in tokens.iter().enumerate() {
-        let (before, after) = (token_at(index.wrapping_sub(1)), token_at(index + 1));
-        let Token::Word(word) = token else {
-            awaits_operand =
-                crate::dialect::is_operator(token) || matches!(token, Token::LParen | Token::Comma | Token::Period);
-            continue;
-        };
-        let is_type = *before == Token::DoubleColon || keyword(before) == Keyword::AS;
-        let is_field = keyword(token_at(index.wrapping_sub(2))) == Keyword::EXTRACT && *before == Token::LParen;
-        let leads = matches!(after, Token::LParen | Token::Period | Token::SingleQuotedString(_));
-        let is_operand = awaits_operand && !words::is_reserved(word.keyword);
-        if is_operand && !is_type && !is_field && !leads {
-            names.push((word.value.clone(), *span));
-        }
-        let ends_operand = matches!(word.keyword, Keyword::NULL | Keyword::TRUE | Keyword::FALSE | Keyword::END);
-        let continues_operator = is_word(token, "IMMEDIATELY") || is_word(after, "TIME") || is_word(after, "ZONE");
-        awaits_operand = !is_operand && !ends_operand && !continues_operator;
-    }
-    Ok(names)
+/// Every name and keyword in stored text.
+pub fn words_in(text: &str) -> Result<Vec<String>> {
+    let words = Tokens::of(text)?.list.into_iter().filter_map(|token| match token.token {
+        Token::Word(word) => Some(word.value),
+        _ => None,
+    });
+    Ok(words.collect())
 }

@@ -130,24 +130,16 @@ fn definitions_keep_their_text() {
     let sql = "CREATE TABLE é (a TEXT DEFAULT 'ü' ||\r\n 'x' /* c */ NOT NULL CHECK (a <> ''))";
     let Statement::Schema(schema) = statement(sql) else { panic!("not a definition") };
     let SchemaStatement::CreateTable(CreateTable { elements, .. }) = *schema else { panic!("not a table") };
-    let [TableElement::Column(column), TableElement::Constraint { rule: Constraint::Check(check), .. }] = &elements[..]
+    let [
+        TableElement::Column(column),
+        TableElement::Constraint { rule: Constraint::Check { condition: check, .. }, .. },
+    ] = &elements[..]
     else {
         panic!("{elements:?}")
     };
     assert!(matches!(&column.value, Some(ColumnValue::Default(default)) if default.text == "'ü' ||\r\n 'x'"));
     assert!(column.not_null);
     assert_eq!(check.text, "a <> ''");
-}
-
-#[test]
-fn renaming_touches_columns_only() {
-    let text =
-        "date > DATE '2020-01-01' AND date(t.date)::date = CAST(date AS date) AND extract(date FROM date) = 'date'";
-    let places = names_in_expression(text).unwrap().into_iter().map(|(_, place)| place);
-    assert_eq!(
-        rename_at(text, places, "a b"),
-        r#""a b" > DATE '2020-01-01' AND date(t."a b")::date = CAST("a b" AS date) AND extract(date FROM "a b") = 'date'"#
-    );
 }
 
 #[test]

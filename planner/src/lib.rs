@@ -24,7 +24,12 @@ mod planner;
 mod rewrite;
 pub mod write;
 
-pub use bind::{Mentions, PartMention};
+pub use bind::{
+    Admits, AliasPlace, Declared, LiteralMention, Mentions, ParameterType, PartMention, Referent, RelationMention,
+};
 pub use database::Database;
 pub use explain::explain;
-pub use planner::{Description, Planner, QueryPlan, Requirements, RowSource, Settings, Target, TargetPlan, TargetRows};
+pub use planner::{
+    Description, Planner, QueryPlan, Requirements, RowSource, Settings, Target, TargetPlan, TargetRows,
+    describe_expression,
+};

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use bvdb_parser::{ast, with_stack_for};
+use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
 use bvdb_table::{Catalog, Table};
 use bvdb_types::{DataType, Interrupt, Result, TimeZone};
 
 use crate::Database;
-use crate::bind::{Binder, Bound, Clause};
+use crate::bind::{Binder, Bound, Clause, Declared, Mentions, ParameterType, Parameters};
 use crate::limits::check_depth;
 use crate::logical::{Depth, Projection, Term};
 use crate::optimize::{Memory, Optimizer};
@@ -40,8 +40,8 @@ pub struct QueryPlan {
 /// What the session must know of a planned statement.
 #[derive(Clone, Debug, Default)]
 pub struct Requirements {
-    /// The type to convert each parameter to before running.
-    pub parameter_types: Vec<DataType>,
+    /// What each parameter's value must be like.
+    pub parameters: Vec<ParameterType>,
     /// False if the plan holds what a file looked like, so that it must not be kept for a later statement.
     pub is_cacheable: bool,
     row_counts: Vec<(Arc<Table>, u64)>,
@@ -116,9 +116,9 @@ impl<'a> Planner<'a> {
         self.settings
     }
 
-    /// Gives parameters their types beforehand. Any other takes the type that its first place needs.
-    pub fn declare_parameter_types(&mut self, types: &[Option<DataType>]) {
-        self.binder.parameters = types.to_vec();
+    /// Tells what is known of the parameters' values.
+    pub fn declare_parameters(&mut self, declared: &[Declared<'_>]) {
+        self.binder.parameters = Parameters::new(declared);
     }
 
     /// Makes the queries of a `WITH` clause visible to all that is planned afterwards.
@@ -199,7 +199,7 @@ impl<'a> Planner<'a> {
 
     pub fn finish(self) -> Requirements {
         Requirements {
-            parameter_types: self.binder.parameters.iter().map(|known| known.unwrap_or(DataType::Text)).collect(),
+            parameters: self.binder.parameters.finish(),
             is_cacheable: !self.binder.reads_files,
             row_counts: self.memory.row_counts,
         }
@@ -248,6 +248,7 @@ impl<'a> Planner<'a> {
         check_depth(depth)?;
         let Binder { functions, named, parameters, columns, .. } = &mut self.binder;
         let (database, settings, memory) = (self.database, self.settings, &mut self.memory);
+        let parameters = &parameters.types;
         let mut optimizer = Optimizer { database, settings, functions, named, parameters, columns, memory };
         with_stack_for(depth.operators / 2 + depth.terms / 8, || work(&mut optimizer))
     }
@@ -257,5 +258,19 @@ impl<'a> Planner<'a> {
 #[derive(Clone, Debug)]
 pub struct Description {
     pub columns: Vec<(String, DataType)>,
-    pub mentions: crate::Mentions,
+    pub mentions: Mentions,
+}
+
+/// What the names and literals in the text of a default, a check or a generated column of `table` mean. `to` is the
+/// type that its value is converted to.
+pub fn describe_expression(
+    text: &str,
+    table: &Arc<Table>,
+    to: Option<DataType>,
+    catalog: &Catalog,
+    settings: &Settings,
+) -> Result<Mentions> {
+    let describe = || Binder::new(catalog, settings).describe_expr(&parse_expression(text)?, table, to);
+    with_stack_for(depth_of(text)?, describe)
+        .map_err(|fault| fault.without_position().within(format_args!("in ({text})")))
 }

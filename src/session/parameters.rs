@@ -1,10 +1,10 @@
 //! A statement's parameters, and fitting their values to its plan.
 //!
-//! The planner infers a type for each parameter from its place. Text is read as that type, as a quoted literal would
-//! be, and other values may widen to it. A value that does neither, such as 1.5 in `id < ?`, must not be rounded: the
-//! statement is planned again with the parameter *declared* to have the value's type.
+//! A parameter means what a literal of its value would. Each plan says which values it is good for: in `id < ?`, an
+//! integer, NULL, or text that is read as an integer. Any other value, such as 1.5, gets a plan that is made for its like.
 
-use bvdb_functions::{CastKind, Context, can_cast, cast_value};
+use bvdb_functions::{CastKind, Context, Spelling, can_cast, cast_value};
+use bvdb_planner::{Admits, Declared, ParameterType};
 use bvdb_types::{DataType, GeometryKind, GeometryType, MAX_VALUE_BYTES, Value, bail, error};
 
 use crate::{Error, Result, ToSqlOutput};
@@ -83,38 +83,37 @@ impl Parameters {
 
     /// Whether the values can be used just as they are.
     #[inline]
-    pub(super) fn suit(&self, types: &[DataType]) -> bool {
-        self.values.iter().zip(types).all(|(value, data_type)| suits(value, *data_type))
+    pub(super) fn suit(&self, wanted: &[ParameterType]) -> bool {
+        self.values.iter().zip(wanted).all(|(value, wanted)| match value {
+            Value::Null => matches!(wanted.admits, Admits::Cast(_)),
+            _ => suits(value, wanted.data_type) && !matches!(wanted.admits, Admits::Nothing | Admits::Spelled(_)),
+        })
     }
 
-    /// The types to declare in place of those that are, if the values need others. Declaring one parameter can change
-    /// what is inferred for the next, so either none is declared or all that have a type of their own.
-    pub(super) fn redeclare(
-        &self,
-        inferred: &[DataType],
-        declared: &[Option<DataType>],
-    ) -> Option<Vec<Option<DataType>>> {
-        let fits = |(value, inferred): (&Value, &DataType)| match value {
-            Value::Text(_) => true,
-            Value::Integer(_) if inferred.is_numeric() => true,
-            _ => suits(value, *inferred) || can_cast(value.data_type(), inferred.unconstrained(), CastKind::Implicit),
-        };
-        let wanted = self.values.iter().enumerate().map(|(position, value)| match value {
-            Value::Null => declared.get(position).copied().flatten(),
-            Value::Text(_) => None,
-            _ => Some(value.data_type()),
-        });
-        if wanted.clone().eq(declared.iter().copied()) {
-            None
-        } else if self.values.iter().zip(inferred).all(fits) {
-            (!declared.is_empty()).then(Vec::new)
-        } else {
-            Some(wanted.collect())
+    /// Whether the values can be used once they are converted.
+    pub(super) fn fit(&self, wanted: &[ParameterType]) -> bool {
+        self.values.iter().zip(wanted).all(|(value, wanted)| fits(value, *wanted))
+    }
+
+    /// Declares each parameter to be like its value.
+    pub(super) fn declare_all(&self) -> Vec<Declared<'_>> {
+        self.values.iter().map(Declared::Like).collect()
+    }
+
+    /// As [`Self::declare_all`], but leaves open each parameter whose place, in a plan with none declared, takes its value
+    /// without being shaped by it. One plan then serves rows that differ in their NULLs.
+    pub(super) fn declare_influential(&self, open: &[ParameterType]) -> Vec<Declared<'_>> {
+        let mut declared = self.declare_all();
+        for ((declared, value), wanted) in declared.iter_mut().zip(&self.values).zip(open) {
+            if matches!(wanted.admits, Admits::Cast(_)) && fits(value, *wanted) {
+                *declared = Declared::Open;
+            }
         }
+        declared
     }
 
-    pub(super) fn convert(&mut self, types: &[DataType], context: &Context) -> Result<()> {
-        for (position, data_type) in types.iter().enumerate().take(self.values.len()) {
+    pub(super) fn convert(&mut self, wanted: &[ParameterType], context: &Context) -> Result<()> {
+        for (position, ParameterType { data_type, .. }) in wanted.iter().enumerate().take(self.values.len()) {
             self.values[position] = match (&self.values[position], data_type) {
                 (value, _) if suits(value, *data_type) => continue,
                 (Value::Integer(number), DataType::Double) => Value::Double(*number as f64),
@@ -124,6 +123,24 @@ impl Parameters {
             };
         }
         Ok(())
+    }
+}
+
+fn fits(value: &Value, ParameterType { data_type: wanted, admits }: ParameterType) -> bool {
+    let own = value.data_type();
+    match (admits, value) {
+        (Admits::Nothing, _) => false,
+        (Admits::Spelled(spelling), Value::Text(text)) => Spelling::of(text) == spelling,
+        // Every text is taken to spell a shape.
+        (Admits::GuessedType, Value::Text(_)) => wanted == DataType::Text || wanted.is_spatial(),
+        (Admits::Spelled(_) | Admits::OwnType | Admits::GuessedType, _) => own == wanted,
+
+        (Admits::Cast(_), Value::Null | Value::Text(_)) => true,
+        (Admits::Cast(_), _) if own == wanted => true,
+        (Admits::Cast(_), Value::Integer(_)) if wanted.is_numeric() => true,
+        // Between types that convert both ways, the order of the operands decides.
+        (Admits::Cast(kind @ CastKind::Implicit), _) => can_cast(own, wanted, kind) && !can_cast(wanted, own, kind),
+        (Admits::Cast(kind), _) => can_cast(own, wanted, kind),
     }
 }
 

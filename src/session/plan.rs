@@ -4,21 +4,23 @@ use std::sync::Arc;
 
 use bvdb_executor::{Cursor, Program, Report, Write};
 use bvdb_parser::Parsed;
-use bvdb_planner::Requirements;
+use bvdb_planner::{Declared, ParameterType, Requirements};
 use bvdb_table::Reader;
-use bvdb_types::DataType;
 
 use super::{Parameters, Session};
-use crate::{Column, Result};
+use crate::{Column, ErrorKind, Result};
+
+/// Enough for every mix of integers and doubles among the four sides of a window.
+const MAX_ALTERNATIVES: usize = 15;
 
 pub(super) struct Plan {
     pub work: Work,
     pub columns: Vec<Column>,
     requirements: Requirements,
-    /// The parameters' types when none is declared.
-    inferred_types: Vec<DataType>,
-    /// Empty if none is declared.
-    declared_types: Vec<Option<DataType>>,
+    /// What the statement asks of its parameters when none is declared.
+    open_parameters: Arc<[ParameterType]>,
+    /// Its plans for parameters of other types, the last used first.
+    alternatives: Vec<Plan>,
     schema_version: u64,
     settings_version: u64,
     was_used: bool,
@@ -34,13 +36,20 @@ pub(super) enum Work {
 }
 
 impl Plan {
-    pub fn new(
-        parsed: &Arc<Parsed>,
-        declared: Vec<Option<DataType>>,
-        reader: Reader<'_>,
-        session: &Session,
-    ) -> Result<Self> {
-        let prepared = bvdb_executor::prepare(parsed, &declared, reader, &session.environment)?;
+    /// Plans a statement before the values of its parameters are known.
+    pub fn new(parsed: &Arc<Parsed>, _: Vec<()>, reader: Reader<'_>, session: &Session) -> Result<Self> {
+        match Self::with(parsed, &[], reader, session) {
+            // The mismatch may come from a type that was only guessed, as in `coalesce(?, ?) + 1`.
+            Err(error) if error.kind() == ErrorKind::TypeMismatch && !parsed.parameters.is_empty() => {
+                let unknown = vec![Declared::Unknown; parsed.parameters.len()];
+                Self::with(parsed, &unknown, reader, session).map_err(|_| error)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn with(parsed: &Arc<Parsed>, declared: &[Declared<'_>], reader: Reader<'_>, session: &Session) -> Result<Self> {
+        let prepared = bvdb_executor::prepare(parsed, declared, reader, &session.environment)?;
         Ok(Self {
             work: match prepared.program {
                 Program::Query(cursor) => Work::Query(Some(cursor.into())),
@@ -48,9 +57,9 @@ impl Plan {
                 Program::Write(write) => Work::Write(write.into()),
             },
             columns: prepared.columns.into_iter().map(|(name, data_type)| Column::new(name, data_type)).collect(),
-            inferred_types: prepared.requirements.parameter_types.clone(),
+            open_parameters: prepared.requirements.parameters.as_slice().into(),
             requirements: prepared.requirements,
-            declared_types: declared,
+            alternatives: Vec::new(),
             schema_version: reader.schema_version(),
             settings_version: session.settings_version,
             was_used: false,
@@ -70,7 +79,7 @@ impl Plan {
         if !self.is_current(reader, session) {
             *self = Self::new(parsed, Vec::new(), reader, session)?;
         }
-        if !self.declared_types.is_empty() || !parameters.suit(&self.requirements.parameter_types) {
+        if !parameters.suit(&self.requirements.parameters) {
             self.fit_parameters(parsed, parameters, reader, session)?;
         }
         self.was_used = true;
@@ -101,10 +110,36 @@ impl Plan {
         reader: Reader<'_>,
         session: &Session,
     ) -> Result<()> {
-        if let Some(declared) = parameters.redeclare(&self.inferred_types, &self.declared_types) {
-            let plan = Self::new(parsed, declared, reader, session)?;
-            *self = Self { inferred_types: std::mem::take(&mut self.inferred_types), ..plan };
+        if !parameters.fit(&self.requirements.parameters) {
+            let kept = self.alternatives.iter().position(|plan| parameters.fit(&plan.requirements.parameters));
+            let fitting = match kept {
+                Some(position) => self.alternatives.remove(position),
+                None => self.plan_for(parsed, parameters, reader, session)?,
+            };
+
+            let mut alternatives = std::mem::take(&mut self.alternatives);
+            alternatives.insert(0, std::mem::replace(self, fitting));
+            alternatives.truncate(MAX_ALTERNATIVES);
+            self.alternatives = alternatives;
         }
-        parameters.convert(&self.requirements.parameter_types, session.environment.functions())
+        parameters.convert(&self.requirements.parameters, session.environment.functions())
+    }
+
+    /// A new plan that admits the present values, and as many others as it can.
+    fn plan_for(
+        &self,
+        parsed: &Arc<Parsed>,
+        parameters: &Parameters,
+        reader: Reader<'_>,
+        session: &Session,
+    ) -> Result<Self> {
+        let declared = parameters.declare_influential(&self.open_parameters);
+        let plan = match Self::with(parsed, &declared, reader, session) {
+            Ok(plan) if parameters.fit(&plan.requirements.parameters) => plan,
+            // Declaring some parameters has changed the places of the others.
+            _ if declared.contains(&Declared::Open) => Self::with(parsed, &parameters.declare_all(), reader, session)?,
+            outcome => outcome?,
+        };
+        Ok(Self { open_parameters: Arc::clone(&self.open_parameters), ..plan })
     }
 }

@@ -1,6 +1,7 @@
 //! What the database holds: tables, their indexes and constraints, and views.
 //!
-//! Expressions (defaults, checks, views) are kept as SQL text, which the planner binds when it needs them.
+//! Expressions (defaults, checks, views) are kept as SQL text, which the planner binds when it needs them. The text is
+//! worded so that it means the same in every session.
 
 use std::sync::Arc;
 
@@ -109,6 +110,9 @@ pub struct Key {
 pub struct Check {
     pub name: String,
     pub expression: String,
+    /// `NOT VALID`: rows that are older than the check may break it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unverified: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

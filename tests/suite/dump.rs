@@ -107,3 +107,47 @@ fn definitions_at_the_limits_of_depth_work_and_come_back() -> Result<()> {
     assert_eq!(rows(&copy_of(&original)?, "SELECT * FROM t")?, ["990|980100"; 2]);
     Ok(())
 }
+
+#[test]
+fn checks_that_old_rows_no_longer_pass_come_back() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        "CREATE TABLE t (at TIMESTAMPTZ CHECK (extract(hour FROM at) = 8), made TIMESTAMPTZ DEFAULT now() CHECK (made = now()),
+             n INTEGER REFERENCES t (n) UNIQUE);
+         INSERT INTO t (at, n) VALUES ('2031-01-01 08:00', 1);
+         CREATE INDEX ON t ((n + 1));
+         ALTER TABLE t ADD CONSTRAINT large CHECK (n > 5) NOT VALID",
+    )?;
+    let copy = copy_of(&original)?;
+    assert_eq!(rows(&copy, "SELECT * FROM t")?, rows(&original, "SELECT * FROM t")?);
+    assert!(copy.execute("INSERT INTO t (n) VALUES (2)", ()).unwrap_err().message().contains("large"));
+    assert_eq!(copy.execute("INSERT INTO t (at) VALUES ('2031-01-01')", ()).unwrap_err().kind(), ErrorKind::Constraint);
+    Ok(())
+}
+
+#[test]
+fn a_view_of_a_file_that_has_gone_comes_back() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let file = folder.path().join("stops.csv");
+    let write_file = || std::fs::write(&file, "id,name\n1,Bern\n");
+    write_file()?;
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(&format!(
+        "CREATE TABLE t (id INTEGER); INSERT INTO t VALUES (1);
+         CREATE VIEW stops AS SELECT * FROM {} JOIN t USING (id);
+         CREATE VIEW names AS SELECT name FROM stops",
+        bvdb::quote_literal(file.to_str().unwrap())
+    ))?;
+    std::fs::remove_file(&file)?;
+
+    // While the view cannot be read, only changes that cannot touch it are allowed.
+    let copy = copy_of(&original)?;
+    for change in ["DROP TABLE t", "ALTER TABLE t RENAME id TO key", "ALTER TABLE t ADD name TEXT"] {
+        assert!(copy.execute(change, ()).unwrap_err().message().contains("depends"), "{change}");
+    }
+    copy.execute("ALTER TABLE t ADD other TEXT", ())?;
+
+    write_file()?;
+    assert_eq!(rows(&copy, "SELECT * FROM names")?, ["Bern"]);
+    Ok(())
+}

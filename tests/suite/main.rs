@@ -8,6 +8,7 @@ mod execution;
 mod housekeeping;
 mod library;
 mod old_files;
+mod parameters;
 mod planning;
 mod processes;
 mod scripts;

@@ -3,27 +3,74 @@
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{AlterAction, TableElement, TablePart};
 use bvdb_planner::write::{find_column, find_period, find_table, versioning_of};
-use bvdb_table::same_name;
+use bvdb_table::{TableId, same_name};
 use bvdb_types::{DataType, Result, Value, error};
 
+use super::dependents::Alteration;
 use super::draft::Draft;
-use super::views::Renamed;
+use super::retype::{Retyping, drops_a_rule};
 use super::{Editor, at};
 use crate::write::{raise_history_start, table_by_id};
 
 impl Editor<'_> {
+    /// Carries out the actions in order, except that the changes of type happen all at once.
     pub(super) fn alter_table(&mut self, name: &Ident, actions: &[AlterAction]) -> Result<()> {
         let id = find_table(&self.catalog(), name)?.id;
-        for action in actions {
-            let cascade = matches!(action, AlterAction::Drop { cascade: true, .. });
-            self.keeping_views(cascade, |editor| {
-                let mut draft =
-                    Draft { cascade, ..Draft::of(editor.catalog(), &table_by_id(editor.run.reader(), id)?) };
-                editor.edit(&mut draft, action)?;
-                editor.store(draft)
-            })?;
+        let mut waiting: Vec<_> = actions.iter().collect();
+        while let Some(&next) = waiting.first() {
+            if Retyping::of(next).is_some() {
+                self.retype_together(id, &mut waiting)?;
+            } else {
+                self.carry_out(id, waiting.remove(0))?;
+            }
         }
         Ok(())
+    }
+
+    /// Carries out the change of type that `waiting` starts with and those that go with it, and takes them off the list.
+    fn retype_together(&mut self, id: TableId, waiting: &mut Vec<&AlterAction>) -> Result<()> {
+        let together = self.draft_of(&table_by_id(self.run.reader(), id)?).simultaneous_retypings(waiting);
+        let last = together.last().copied().unwrap_or_default();
+
+        let mut changes = Vec::new();
+        for (position, action) in std::mem::take(waiting).into_iter().enumerate() {
+            if together.contains(&position) {
+                changes.extend(Retyping::of(action));
+            } else if position < last && drops_a_rule(action) && !waiting.iter().any(|it| may_undo(action, it)) {
+                // It was written ahead of a change of type, perhaps to make way for it.
+                self.carry_out(id, action)?;
+            } else {
+                waiting.push(action);
+            }
+        }
+        self.alter(id, Alteration::default(), |editor, draft| editor.retype(draft, &changes))
+    }
+
+    fn carry_out(&mut self, id: TableId, action: &AlterAction) -> Result<()> {
+        let mut alteration = Alteration::default();
+        match action {
+            AlterAction::Drop { cascade, .. } => alteration.cascade = *cascade,
+            AlterAction::RenameTable(to) => alteration.renamed_to = Some(&to.value),
+            AlterAction::Rename { part: TablePart::Column | TablePart::Period, name, to } => {
+                alteration.renamed_part = Some((&name.value, &to.value));
+            }
+            _ => {}
+        }
+        self.alter(id, alteration, |editor, draft| editor.edit(draft, action))
+    }
+
+    fn alter(
+        &mut self,
+        id: TableId,
+        alteration: Alteration<'_>,
+        edit: impl FnOnce(&mut Self, &mut Draft) -> Result<()>,
+    ) -> Result<()> {
+        let table = table_by_id(self.run.reader(), id)?;
+        self.keeping_views(Alteration { relation: &table.name, ..alteration }, |editor| {
+            let mut draft = Draft { cascade: alteration.cascade, ..editor.draft_of(&table) };
+            edit(editor, &mut draft)?;
+            editor.store(draft).map(drop)
+        })
     }
 
     fn edit(&mut self, draft: &mut Draft, action: &AlterAction) -> Result<()> {
@@ -39,7 +86,6 @@ impl Editor<'_> {
             AlterAction::Rename { part, name, to } => self.rename_part(draft, *part, name, to),
             AlterAction::RenameTable(to) => {
                 self.require_free(to, Some(&draft.table.name))?;
-                self.rename_in_views(&draft.table.name, Renamed::Relation, &to.value)?;
                 draft.table.name.clone_from(&to.value);
                 draft.table.indexes[0].name.clone_from(&to.value);
                 Ok(())
@@ -70,14 +116,28 @@ impl Editor<'_> {
         if is_new_name {
             draft.require_free_part_name(to)?;
         }
+        draft.rename_in_expressions(&name.value, &to.value)?;
+
         let table = &mut draft.table;
         let stored_name = match part {
             TablePart::Period => find_period(table, name).map(|period| &mut table.periods[period].name)?,
             _ => find_column(table, name).map(|column| &mut table.columns[column].name)?,
         };
         stored_name.clone_from(&to.value);
-        self.rename_in_views(&draft.table.name, Renamed::Part(&name.value), &to.value)?;
-        draft.rename_in_expressions(&name.value, &to.value)
+        Ok(())
+    }
+}
+
+/// Whether an action that drops a rule may be about one that an `earlier` action makes.
+fn may_undo(action: &AlterAction, earlier: &AlterAction) -> bool {
+    match (action, earlier) {
+        (AlterAction::AlterColumn { column, .. }, AlterAction::AlterColumn { column: other, .. }) => {
+            same_name(&column.value, &other.value)
+        }
+        (AlterAction::AlterColumn { column, .. }, AlterAction::Add { elements, .. }) => {
+            matches!(elements.first(), Some(TableElement::Column(added)) if same_name(&added.name.value, &column.value))
+        }
+        (_, earlier) => matches!(earlier, AlterAction::Add { .. }),
     }
 }
 

@@ -1,12 +1,8 @@
 //! Adding, changing and dropping columns, periods and system versioning.
 
-use std::sync::Arc;
-
 use bvdb_functions::Volatility;
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{
-    ColumnChange, ColumnDefinition, ColumnValue, names_in_expression, quote_name, rename_at, without_qualifiers,
-};
+use bvdb_parser::{ColumnChange, ColumnDefinition, ColumnValue};
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::{find_column, varies_beyond};
 use bvdb_table::{Attribute, ColumnDef, Identity, PeriodDef, Table, ValueSource, Versioning, encode_value, same_name};
@@ -27,7 +23,7 @@ impl Editor<'_> {
         draft.require_free_part_name(name)?;
         let mut column = ColumnDef::new(&name.value, storable(column_type.data_type)?);
         column.max_length = column_type.max_length;
-        column.source = value.as_ref().map(|value| self.value_source(&draft.table, value)).transpose()?;
+        column.source = value.as_ref().map(|value| self.value_source(draft, value, column.data_type)).transpose()?;
         column.not_null = *not_null || column.identity().is_some();
         if column.identity().is_some() && column.data_type != DataType::Integer {
             bail!(InvalidStatement, "identity column \"{}\" must be an INTEGER", column.name);
@@ -35,19 +31,25 @@ impl Editor<'_> {
         let default = self.binder().default(&column)?;
         let is_constant = matches!(column.source, None | Some(ValueSource::Default(_)))
             && !varies_beyond(&default, Volatility::Stable);
-        draft.needs_verifying |= column.source.is_some() && column.max_length.is_some();
         if draft.old.is_none() || !is_constant {
             return draft.push_column(column, Origin::Fresh(default)).map(drop);
         }
         let value = Evaluator::new([&default]).evaluate(&self.run.context(), &ONE_ROW)?.columns[0].value(0);
+        // Text that is too long must meet the rules for rows, which cut its spaces off or refuse it.
+        if let (Value::Text(text), Some(length)) = (&value, column.max_length)
+            && text.chars().count() > length as usize
+        {
+            return draft.push_column(column, Origin::Fresh(default)).map(drop);
+        }
         draft.needs_verifying |= column.not_null && value.is_null();
         draft.push_constant(column, value).map(drop)
     }
 
-    fn value_source(&mut self, table: &Table, value: &ColumnValue) -> Result<ValueSource> {
+    fn value_source(&mut self, draft: &Draft, value: &ColumnValue, data_type: DataType) -> Result<ValueSource> {
         Ok(match value {
-            ColumnValue::Default(default) => ValueSource::Default(default.text.clone()),
-            ColumnValue::Generated(expression) => ValueSource::Generated(stored_text(table, &expression.text)?),
+            ColumnValue::Default(default) => ValueSource::Default(draft.resolved(&default.text, Some(data_type))?),
+            // It may read columns that are yet to be added, and is resolved after them.
+            ColumnValue::Generated(expression) => ValueSource::Generated(expression.text.clone()),
             ColumnValue::Identity { increment: 0, .. } => bail!(InvalidStatement, "an identity cannot INCREMENT BY 0"),
             &ColumnValue::Identity { always, start, increment } => {
                 let number = self.run.reader().counter(IDENTITIES).unwrap_or(0).wrapping_add(1);
@@ -60,35 +62,20 @@ impl Editor<'_> {
 
     pub(super) fn alter_column(&mut self, draft: &mut Draft, name: &Ident, change: &ColumnChange) -> Result<()> {
         let position = find_column(&draft.table, name)?;
-        let old = Arc::new(draft.table.clone());
+        let old = draft.table.clone();
         let column = &mut draft.table.columns[position];
         let refuse = |reason: &str| Err(at(name, error!(InvalidStatement, "column \"{}\" {reason}", name.value)));
         match change {
             ColumnChange::SetDefault(_) if column.generated().is_some() => return refuse("is generated"),
             ColumnChange::SetDefault(default) => {
                 column.source = default.as_ref().map(|default| ValueSource::Default(default.text.clone()));
+                draft.resolve_source(position)?;
             }
             ColumnChange::SetNotNull(false) if must_be_set(&old, position) => {
                 return refuse("cannot be NULL: it is an identity, or part of a primary key or a period");
             }
             ColumnChange::SetNotNull(not_null) => (column.not_null, draft.needs_verifying) = (*not_null, *not_null),
-            ColumnChange::SetType { .. } if period_holding(&old, position).is_some() => {
-                return refuse("belongs to a period: drop the period first");
-            }
-            ColumnChange::SetType { column_type, .. }
-                if column.identity().is_some() && column_type.data_type != DataType::Integer =>
-            {
-                return refuse("is an identity, and must be an INTEGER");
-            }
-            ColumnChange::SetType { using: Some(_), .. } if column.generated().is_some() => {
-                return refuse("is generated");
-            }
-            ColumnChange::SetType { column_type, using } => {
-                (column.data_type, column.max_length) = (storable(column_type.data_type)?, column_type.max_length);
-                let text = using.as_ref().map_or_else(|| quote_name(&name.value), |using| using.text.as_str().into());
-                draft.origins[position] = Origin::Converted(position, self.binder().value(&text, &old, column)?);
-                draft.needs_verifying = true;
-            }
+            ColumnChange::SetType { .. } => bail!(Internal, "a change of type was not gathered with its like"),
             ColumnChange::Restart(next) => match column.identity() {
                 Some(identity) => self.run.transaction.set_counter(&identity.counter, *next),
                 None if old.row_id_column == Some(position) => {
@@ -97,7 +84,7 @@ impl Editor<'_> {
                 None => return refuse("is neither an identity nor an INTEGER PRIMARY KEY"),
             },
         }
-        self.binder().default(column).map(drop)
+        self.binder().default(&draft.table.columns[position]).map(drop)
     }
 
     pub(super) fn add_versioning(&self, draft: &mut Draft) -> Result<()> {
@@ -151,6 +138,8 @@ impl Draft {
 
     /// Keys and indexes on the period go with it under `CASCADE`.
     pub fn drop_period(&mut self, dropped: usize) -> Result<()> {
+        self.drop_readers_of(&self.table.periods[dropped].name.clone())?;
+
         let PeriodDef { name, start, end } = self.table.periods.remove(dropped);
         let attribute = Attribute::Period { start, end };
         let table = &self.table;
@@ -170,7 +159,7 @@ impl Draft {
         let periods = key_periods.chain(self.table.foreign_keys.iter_mut().filter_map(|key| key.period.as_mut()));
         periods.filter(|period| **period > dropped).for_each(|period| *period -= 1);
         self.dropped_period = Some(dropped);
-        self.drop_readers_of(&name)
+        Ok(())
     }
 
     /// Indexes and constraints on the column go with it, as in PostgreSQL.
@@ -182,6 +171,12 @@ impl Draft {
         if super::indexes::uses(&table.indexes[0], dropped) {
             bail!(InvalidStatement, "\"{}\" is clustered by \"{name}\": change CLUSTER BY first", table.name);
         }
+
+        // Columns that read it may go too, and move it.
+        self.drop_readers_of(&name)?;
+        let table = &self.table;
+        let dropped = table.column_named(&name).unwrap_or(dropped);
+
         let keys = table.keys.iter().filter(|key| key.columns.contains(&dropped)).map(|key| &key.name);
         let references = table.foreign_keys.iter().filter(|key| key.columns.contains(&dropped)).map(|key| &key.name);
         let indexes =
@@ -190,14 +185,17 @@ impl Draft {
         dependents.iter().for_each(|dependent| self.remove_rule(dependent));
         self.table.row_id_column.take_if(|column| *column == dropped);
         self.remove_column(dropped);
-        self.drop_readers_of(&name)
+        Ok(())
     }
 
     /// Drops the checks, index expressions and (under `CASCADE`) generated columns that read a column or a period.
     fn drop_readers_of(&mut self, name: &str) -> Result<()> {
-        self.table.checks.retain(|check| !reads(&check.expression, name));
-        let is_reader = |column: &ColumnDef| column.generated().is_some_and(|text| reads(text, name));
-        while let Some(reader) = self.table.columns.iter().position(is_reader) {
+        for check in (0..self.table.checks.len()).rev() {
+            if self.reads(&self.table.checks[check].expression, name)? {
+                self.table.checks.remove(check);
+            }
+        }
+        while let Some(reader) = self.column_reading(name)? {
             let column = &self.table.columns[reader];
             if !column.hidden && !self.cascade {
                 return Err(super::drop::depended_on(&format!("\"{name}\""), &format!("column \"{}\"", column.name)));
@@ -207,17 +205,17 @@ impl Draft {
         Ok(())
     }
 
-    /// Gives a column or a period a new name in the table's own expressions.
-    pub fn rename_in_expressions(&mut self, old: &str, new: &str) -> Result<()> {
-        let generated = self.table.columns.iter_mut().filter_map(|column| match &mut column.source {
-            Some(ValueSource::Generated(text)) => Some(text),
-            _ => None,
-        });
-        for text in generated.chain(self.table.checks.iter_mut().map(|check| &mut check.expression)) {
-            let places = names_in_expression(text)?.into_iter().filter(|(name, _)| same_name(name, old));
-            *text = rename_at(text, places.map(|(_, place)| place), new);
+    /// The first other generated column that reads a column or a period.
+    fn column_reading(&self, name: &str) -> Result<Option<usize>> {
+        for (position, column) in self.table.columns.iter().enumerate() {
+            if let Some(text) = column.generated()
+                && !same_name(&column.name, name)
+                && self.reads(text, name)?
+            {
+                return Ok(Some(position));
+            }
         }
-        Ok(())
+        Ok(None)
     }
 
     pub fn drop_versioning(&mut self) -> Result<()> {
@@ -233,10 +231,13 @@ impl Draft {
         if self.table.visible_columns().all(|(_, column)| column.generated().is_some()) {
             bail!(InvalidStatement, "a table needs at least one column that is not generated");
         }
-        let generated =
-            || self.table.visible_columns().filter_map(|(_, column)| Some((&column.name, column.generated()?)));
-        for (name, text) in generated() {
-            if let Some((other, _)) = generated().find(|(other, _)| reads(text, other)) {
+        let is_generated = |name: &String| {
+            self.table.column_named(name).is_some_and(|column| self.table.columns[column].generated().is_some())
+        };
+        for (_, column) in self.table.visible_columns() {
+            let Some(text) = column.generated() else { continue };
+            if let Some(other) = self.names_read_by(text)?.into_iter().find(is_generated) {
+                let name = &column.name;
                 bail!(InvalidStatement, "generated column \"{name}\" cannot read the generated column \"{other}\"");
             }
         }
@@ -244,16 +245,7 @@ impl Draft {
     }
 }
 
-/// An expression over the table's row, as the catalog keeps it.
-pub(super) fn stored_text(table: &Table, text: &str) -> Result<String> {
-    without_qualifiers(text, |qualifier| same_name(qualifier, &table.name))
-}
-
-fn reads(expression: &str, name: &str) -> bool {
-    names_in_expression(expression).is_ok_and(|names| names.iter().any(|(other, _)| same_name(other, name)))
-}
-
-fn period_holding(table: &Table, column: usize) -> Option<&PeriodDef> {
+pub(super) fn period_holding(table: &Table, column: usize) -> Option<&PeriodDef> {
     table.periods.iter().find(|period| [period.start, period.end].contains(&column))
 }
 

@@ -1,13 +1,12 @@
 //! Defining keys, checks and foreign keys, and the indexes that they need.
 
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{Constraint, ForeignKeyDefinition, KeyColumns, ReferentialAction, names_in_expression};
+use bvdb_parser::{Constraint, ForeignKeyDefinition, KeyColumns, ReferentialAction};
 use bvdb_planner::write::{UniqueKey, find_columns, find_period, find_table};
 use bvdb_table::{Action, Attribute, Check, ForeignKey, Index, Key, Method, Table, same_name};
 use bvdb_types::{DataType, Result, bail, error};
 
 use super::at;
-use super::columns::stored_text;
 use super::draft::Draft;
 use crate::write::searching_index;
 
@@ -19,17 +18,19 @@ impl Draft {
         match rule {
             Constraint::Key { is_primary, columns } => self.add_key(name, *is_primary, columns),
             Constraint::ForeignKey(definition) => self.add_foreign_key(name, definition),
-            Constraint::Check(check) => {
-                let expression = stored_text(&self.table, &check.text)?;
-                let names = names_in_expression(&expression)?;
-                let mut columns: Vec<_> = names.iter().filter_map(|(name, _)| self.table.column_named(name)).collect();
-                columns.dedup();
-                let named_after = if columns.len() == 1 { &columns[..] } else { &[] };
-                let name = name.unwrap_or_else(|| self.made_up_name(named_after, "check"));
-                self.table.checks.push(Check { name, expression });
-                Ok(())
-            }
+            Constraint::Check { condition, is_unverified } => self.add_check(name, &condition.text, *is_unverified),
         }
+    }
+
+    fn add_check(&mut self, name: Option<String>, condition: &str, is_unverified: bool) -> Result<()> {
+        let expression = self.resolved(condition, None)?;
+        let names = self.names_read_by(&expression)?;
+        let columns: Vec<_> = names.iter().filter_map(|name| self.table.column_named(name)).collect();
+
+        let named_after = if columns.len() == 1 { &columns[..] } else { &[] };
+        let name = name.unwrap_or_else(|| self.made_up_name(named_after, "check"));
+        self.table.checks.push(Check { name, expression, is_unverified });
+        Ok(())
     }
 
     fn add_key(&mut self, name: Option<String>, primary: bool, parts: &KeyColumns) -> Result<()> {

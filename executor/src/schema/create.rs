@@ -8,6 +8,7 @@ use bvdb_planner::QueryPlan;
 use bvdb_table::Table;
 use bvdb_types::{Batch, Result, bail};
 
+use super::dependents::Alteration;
 use super::draft::Draft;
 use super::{Editor, at};
 use crate::write::Append;
@@ -22,7 +23,8 @@ impl Editor<'_> {
         let source = create.query.as_ref().zip(rows);
         let rows = source.filter(|(query, _)| query.with_data).map(|(_, rows)| rows);
         if create.or_replace && is_taken == Some(ObjectKind::Table) {
-            return self.keeping_views(false, |editor| editor.replace_table(create, source, rows));
+            let alteration = Alteration { relation: &create.name.value, ..Alteration::default() };
+            return self.keeping_views(alteration, |editor| editor.replace_table(create, source, rows));
         }
         self.require_free(&create.name, None)?;
         let table = self.define_table(create, source)?;
@@ -67,7 +69,7 @@ impl Editor<'_> {
 
     fn define_table(&mut self, create: &CreateTable, source: Option<(&TableQuery, &QueryPlan)>) -> Result<Arc<Table>> {
         let CreateTable { name, elements, cluster_by, is_versioned, .. } = create;
-        let mut draft = Draft::of_new_table(self.catalog(), &name.value);
+        let mut draft = Draft::of_new_table(self.catalog(), &self.settings, &name.value);
         let defines_values = |element: &TableElement| matches!(element, TableElement::Column(column) if !matches!(column.value, Some(bvdb_parser::ColumnValue::Generated(_))));
         if let Some((query, rows)) = source.filter(|_| !elements.iter().any(defines_values)) {
             self.add_query_columns(&mut draft, query, rows).map_err(|fault| at(name, fault))?;
@@ -86,7 +88,7 @@ impl Editor<'_> {
             return Ok(table);
         }
         // A table can refer to itself only once it has an id.
-        let mut draft = Draft::of(self.catalog(), &table);
+        let mut draft = self.draft_of(&table);
         self.add_elements(&mut draft, &references)?;
         self.store(draft)
     }
@@ -112,10 +114,19 @@ impl Editor<'_> {
             TableElement::Constraint { rule: Constraint::Key { .. }, .. } => 2,
             TableElement::Constraint { .. } => 3,
         });
+
+        let first_new = draft.table.columns.len();
         elements.into_iter().try_for_each(|element| match element {
             TableElement::Column(column) => self.add_column(draft, column).map_err(|fault| at(&column.name, fault)),
             TableElement::Period { name, start, end } => draft.add_period(name, start, end),
             TableElement::Constraint { name, rule } => draft.add_constraint(name.as_ref(), rule),
-        })
+        })?;
+
+        for column in first_new..draft.table.columns.len() {
+            if draft.table.columns[column].generated().is_some() {
+                draft.resolve_source(column)?;
+            }
+        }
+        Ok(())
     }
 }

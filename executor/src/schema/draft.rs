@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_parser::ast::Ident;
+use bvdb_planner::Settings;
 use bvdb_planner::plan::Expr;
 use bvdb_table::{Attribute, Catalog, ColumnDef, Index, Table, same_name};
 use bvdb_types::{Result, bail, error};
@@ -13,6 +14,7 @@ const MAX_COLUMNS: usize = 2_000;
 
 pub(super) struct Draft {
     pub catalog: Arc<Catalog>,
+    pub settings: Settings,
     /// `None` for a new table.
     pub old: Option<Arc<Table>>,
     pub table: Table,
@@ -36,18 +38,27 @@ pub(super) enum Origin {
 }
 
 impl Draft {
-    pub fn of_new_table(catalog: Arc<Catalog>, name: &str) -> Self {
+    pub fn of_new_table(catalog: Arc<Catalog>, settings: &Settings, name: &str) -> Self {
         let rows = Index { name: name.to_owned(), ..Index::default() };
-        Self::new(catalog, None, Table { name: name.to_owned(), indexes: vec![rows], ..Table::default() })
+        Self::new(catalog, settings, None, Table { name: name.to_owned(), indexes: vec![rows], ..Table::default() })
     }
 
-    pub fn of(catalog: Arc<Catalog>, table: &Arc<Table>) -> Self {
-        Self::new(catalog, Some(Arc::clone(table)), Table::clone(table))
+    pub fn of(catalog: Arc<Catalog>, settings: &Settings, table: &Arc<Table>) -> Self {
+        Self::new(catalog, settings, Some(Arc::clone(table)), Table::clone(table))
     }
 
-    fn new(catalog: Arc<Catalog>, old: Option<Arc<Table>>, table: Table) -> Self {
+    fn new(catalog: Arc<Catalog>, settings: &Settings, old: Option<Arc<Table>>, table: Table) -> Self {
         let origins = (0..table.columns.len()).map(Origin::Kept).collect();
-        Self { catalog, old, table, origins, dropped_period: None, needs_verifying: false, cascade: false }
+        Self {
+            catalog,
+            settings: settings.clone(),
+            old,
+            table,
+            origins,
+            dropped_period: None,
+            needs_verifying: false,
+            cascade: false,
+        }
     }
 
     pub fn push_column(&mut self, column: ColumnDef, origin: Origin) -> Result<usize> {

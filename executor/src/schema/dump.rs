@@ -1,16 +1,23 @@
 //! The whole database as a script that restores it.
 //!
 //! Indexes come after the rows, so that they are built in bulk, and foreign keys after all tables, so that their order
-//! does not matter. Nothing in the script depends on the time zone of the session that runs it.
+//! does not matter. Nothing in the script depends on the time zone of the session that runs it, on the clock, or on
+//! another file.
 
 use std::io::Write;
+use std::sync::Arc;
 
-use bvdb_parser::{quote_name, quote_text};
-use bvdb_table::Table;
+use bvdb_functions::Volatility;
+use bvdb_parser::{quote_name, quote_text, splice};
+use bvdb_planner::Settings;
+use bvdb_planner::write::{StoredBinder, varies_beyond};
+use bvdb_table::{Check, Table, View};
 use bvdb_types::{Batch, Column, ColumnData, DataType, Result, TimeZone, Timestamp, Value};
 
-use super::text::{create_index, create_table, create_view, foreign_key, names, own_indexes};
-use super::views::in_dependency_order;
+use super::draft::Draft;
+use super::expressions::zone_edits;
+use super::text::{self, create_index, create_table, foreign_key, names, own_indexes};
+use super::views::{describe, in_dependency_order};
 use crate::Context;
 use crate::write::{Timeline, for_each_batch, history_start, next_row_id, row_id_counter, table_by_id};
 
@@ -19,20 +26,60 @@ const STATEMENT_BYTES: usize = 256 << 10;
 
 pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
     let catalog = context.reader.catalog();
+    let settings = Settings { allow_file_access: false, ..context.environment.for_planner() };
+    let binder = StoredBinder { reader: context.reader, settings: &settings };
+
     writeln!(out, "BEGIN;")?;
     for table in catalog.visible_tables() {
-        writeln!(out, "{}", create_table(table, std::iter::empty()))?;
+        let (definition, late_checks) = restorable_definition(binder, table)?;
+        writeln!(out, "{}", create_table(&definition, std::iter::empty()))?;
         dump_rows(context, table, out)?;
         dump_counters(context, table, out)?;
-        own_indexes(table).try_for_each(|index| writeln!(out, "{}", create_index(table, index)))?;
+        own_indexes(&definition).try_for_each(|index| writeln!(out, "{}", create_index(&definition, index)))?;
+        for check in &late_checks {
+            writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), text::check(check))?;
+        }
     }
     for table in catalog.visible_tables() {
         for key in &table.foreign_keys {
             writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), foreign_key(catalog, table, key))?;
         }
     }
-    in_dependency_order(&catalog.views).into_iter().try_for_each(|view| writeln!(out, "{}", create_view(view)))?;
+    for view in in_dependency_order(&catalog.views) {
+        dump_view(binder, view, out)?;
+    }
     Ok(writeln!(out, "COMMIT;")?)
+}
+
+/// The table's definition without the checks that its rows may fail when they are loaded, and those checks.
+fn restorable_definition(binder: StoredBinder<'_>, table: &Arc<Table>) -> Result<(Table, Vec<Check>)> {
+    // Format 1 kept times without their zones. They get the one that this session reads them in.
+    let mut draft = Draft::of(Arc::clone(binder.reader.catalog()), binder.settings, table);
+    (0..table.columns.len()).try_for_each(|column| draft.resolve_source(column))?;
+
+    let mut late_checks = Vec::new();
+    draft.table.checks.clear();
+    for (check, condition) in table.checks.iter().zip(binder.rules(table)?.checks) {
+        let expression = draft.resolved(&check.expression, None)?;
+        let may_fail = check.is_unverified
+            || varies_beyond(&condition, Volatility::Immutable)
+            || binder.reads_local_time(&check.expression, table, None)?;
+        let checks = if may_fail { &mut late_checks } else { &mut draft.table.checks };
+        checks.push(Check { name: check.name.clone(), expression, is_unverified: may_fail });
+    }
+    Ok((draft.table, late_checks))
+}
+
+/// A view that cannot be bound without files is forced, since they may be gone when the script runs.
+fn dump_view(binder: StoredBinder<'_>, view: &View, out: &mut dyn Write) -> Result<()> {
+    match describe(&view.query, binder.reader, binder.settings) {
+        Ok(description) => {
+            let query = splice(&view.query, zone_edits(&description.mentions));
+            writeln!(out, "CREATE {}", text::view(&View { query, ..view.clone() }))?;
+        }
+        Err(_) => writeln!(out, "CREATE FORCE {}", text::view(view))?,
+    }
+    Ok(())
 }
 
 fn dump_rows(context: &Context<'_>, table: &Table, out: &mut dyn Write) -> Result<()> {

@@ -9,7 +9,7 @@ use bvdb_planner::write::{find_column, find_columns, find_table};
 use bvdb_table::{Attribute, ColumnDef, Index, Method, Table, ValueSource, same_name};
 use bvdb_types::{Result, Value, bail, error};
 
-use super::columns::{storable, stored_text};
+use super::columns::storable;
 use super::draft::{Draft, Origin, first_free};
 use super::{Editor, at, index_names};
 use crate::write::table_by_id;
@@ -18,7 +18,7 @@ impl Editor<'_> {
     pub(super) fn create_index(&mut self, create: &CreateIndex) -> Result<()> {
         let CreateIndex { name, if_not_exists, is_unique, table, method, items, include } = create;
         let catalog = self.catalog();
-        let mut draft = Draft::of(self.catalog(), find_table(&catalog, table)?);
+        let mut draft = self.draft_of(find_table(&catalog, table)?);
         if let Some(name) = name {
             if *if_not_exists && self.kind_of(name).is_some() {
                 return Ok(());
@@ -70,7 +70,7 @@ impl Editor<'_> {
                 Some(period) => return Ok(Attribute::Period { start: period.start, end: period.end }),
                 None => find_column(&draft.table, name)?,
             },
-            _ => self.expression_column(draft, stored_text(&draft.table, &expression.text)?)?,
+            _ => self.expression_column(draft, draft.resolved(&expression.text, None)?)?,
         };
         Ok(Attribute::Column { column, descending: *descending })
     }
@@ -95,7 +95,7 @@ impl Editor<'_> {
         let catalog = self.catalog();
         let owner = catalog.visible_tables().find(|table| index_names(table).any(|name| same_name(name, &index.value)));
         let owner = owner.ok_or_else(|| at(index, error!(NotFound, "index \"{}\" does not exist", index.value)))?;
-        Ok(Draft::of(self.catalog(), owner))
+        Ok(self.draft_of(owner))
     }
 
     pub(super) fn drop_index(&mut self, name: &Ident, cascade: bool) -> Result<()> {

@@ -8,10 +8,13 @@ mod alter;
 mod columns;
 mod constraints;
 mod create;
+mod dependents;
 mod draft;
 mod drop;
 mod dump;
+mod expressions;
 mod indexes;
+mod retype;
 mod store;
 mod text;
 mod views;
@@ -27,6 +30,7 @@ use bvdb_types::{Error, Result, bail, error};
 pub use dump::dump;
 pub use text::schema_sql;
 
+use self::draft::Draft;
 use crate::write::Run;
 
 pub(crate) struct SchemaChange {
@@ -88,6 +92,10 @@ impl Editor<'_> {
     /// The catalog as it is now. Later changes do not show in it.
     fn catalog(&self) -> Arc<Catalog> {
         Arc::clone(self.run.reader().catalog())
+    }
+
+    fn draft_of(&self, table: &Arc<Table>) -> Draft {
+        Draft::of(self.catalog(), &self.settings, table)
     }
 
     fn binder(&self) -> StoredBinder<'_> {

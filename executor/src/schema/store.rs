@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use bvdb_functions::Volatility;
 use bvdb_planner::plan::Expr;
-use bvdb_planner::write::{TableRules, UniqueKey};
+use bvdb_planner::write::{TableRules, UniqueKey, varies_beyond};
 use bvdb_table::{Attribute, Change, ColumnDef, ForeignKey, Index, Method, Table, TableId, TreeId, Versioning};
 use bvdb_types::{Batch, DataType, GeometryKind, Result, Value};
 
@@ -13,7 +14,7 @@ use super::draft::{Draft, Origin};
 use super::drop::depended_on;
 use crate::write::{
     Derived, History, Numbering, RowRules, Tables, for_each_batch, forget_timeline, next_row_id, row_id_counter,
-    table_by_id,
+    table_by_id, verify_foreign_key,
 };
 use crate::{Context, Evaluator};
 
@@ -25,7 +26,9 @@ impl Editor<'_> {
         draft.check_columns()?;
         draft.table.foreign_keys = draft.still_referring(&draft.table)?;
         draft.arrange_indexes();
-        let rules = self.binder().rules(&Arc::new(draft.table.clone()))?;
+
+        let mut rules = self.binder().rules(&Arc::new(draft.table.clone()))?;
+        draft.waive_settled_checks(&mut rules);
         draft.table.versioning = self.store_history(&draft, &rules)?;
         let Some(old) = &draft.old else {
             let id = self.run.transaction.create_table(draft.table)?;
@@ -42,7 +45,23 @@ impl Editor<'_> {
         if draft.needs_verifying {
             Tables::verify(&mut self.run, TableRules { table: Arc::clone(&table), ..rules })?;
         }
+        self.verify_children(&draft)?;
         Ok(table)
+    }
+
+    /// Holds the tables that refer to the draft to their foreign keys, if its keys may have new values.
+    fn verify_children(&self, draft: &Draft) -> Result<()> {
+        let context = self.run.context();
+        for child in context.reader.catalog().visible_tables() {
+            for key in child.foreign_keys.iter().filter(|key| key.parent == draft.table.id) {
+                let period = key.parent_period.map(|period| &draft.table.periods[period]);
+                let bounds = period.into_iter().flat_map(|period| [period.start, period.end]);
+                if key.parent_columns.iter().copied().chain(bounds).any(|column| draft.has_new_values(column)) {
+                    verify_foreign_key(&context, child, key)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     fn store_rows(&mut self, draft: &Draft, old: &Table, rules: &TableRules) -> Result<()> {
@@ -147,7 +166,7 @@ impl Editor<'_> {
     }
 
     pub(super) fn set_foreign_keys(&mut self, table: &Arc<Table>, foreign_keys: Vec<ForeignKey>) -> Result<()> {
-        let mut draft = Draft::of(self.catalog(), table);
+        let mut draft = self.draft_of(table);
         let gone = table.foreign_keys.iter().filter(|old| foreign_keys.iter().all(|new| new.name != old.name));
         gone.for_each(|key| draft.remove_rule(&key.name));
         draft.table.foreign_keys = foreign_keys;
@@ -170,6 +189,34 @@ impl Editor<'_> {
 }
 
 impl Draft {
+    /// Whether the rows that the table already has may get other values in a column that they already have.
+    fn has_new_values(&self, column: usize) -> bool {
+        let is_converted = |origin: &Origin| matches!(origin, Origin::Converted(..));
+        let is_generated = self.table.columns[column].generated().is_some();
+        is_converted(&self.origins[column]) || (is_generated && self.origins.iter().any(is_converted))
+    }
+
+    /// The rows that the table already has are held only to checks that are new, or that read new values. Any other was
+    /// true when they were written, which is all that one that reads the clock or the time zone can promise.
+    fn waive_settled_checks(&mut self, rules: &mut TableRules) {
+        for position in 0..self.table.checks.len() {
+            let check = &self.table.checks[position];
+            let condition = &rules.checks[position];
+            let is_new = self.old.as_ref().is_none_or(|old| old.checks.iter().all(|other| other.name != check.name));
+            let reads_new_values =
+                condition.any(&mut |part| part.as_column().is_some_and(|column| self.has_new_values(column)));
+            let is_settled = check.is_unverified || !(is_new || reads_new_values);
+
+            // Such a check is never proved again, so NOT VALID says no more about it.
+            if varies_beyond(condition, Volatility::Immutable) {
+                self.table.checks[position].is_unverified = false;
+            }
+            if is_settled {
+                rules.waive_check(position);
+            }
+        }
+    }
+
     /// The foreign keys of `child`, which may be the draft itself, once they refer to the draft.
     fn still_referring(&self, child: &Table) -> Result<Vec<ForeignKey>> {
         let mut kept = Vec::new();

@@ -2,7 +2,7 @@
 
 use bvdb_parser::quote_name;
 use bvdb_table::{
-    Action, Attribute, Catalog, ColumnDef, ForeignKey, Identity, Index, Key, Method, Table, ValueSource, View,
+    Action, Attribute, Catalog, Check, ColumnDef, ForeignKey, Identity, Index, Key, Method, Table, ValueSource, View,
     same_name,
 };
 
@@ -19,8 +19,8 @@ pub fn schema_sql(catalog: &Catalog, name: Option<&str>) -> Vec<String> {
         let indexes = own_indexes(table).filter(|index| is_wanted(&table.name) || is_wanted(&index.name));
         statements.extend(indexes.map(|index| create_index(table, index)));
     }
-    statements
-        .extend(in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name)).map(create_view));
+    let views = in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name));
+    statements.extend(views.map(|view| format!("CREATE {}", self::view(view))));
     statements
 }
 
@@ -30,9 +30,7 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
         format!("PERIOD FOR {} ({})", quote_name(&period.name), names(table, &[period.start, period.end], None))
     }));
     lines.extend(table.keys.iter().map(|key| self::key(table, key)));
-    lines.extend(
-        table.checks.iter().map(|check| format!("CONSTRAINT {} CHECK ({})", quote_name(&check.name), check.expression)),
-    );
+    lines.extend(table.checks.iter().map(check));
     lines.extend(foreign_keys);
     let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
     if table.indexes[0].method == Method::BvTree {
@@ -71,6 +69,11 @@ fn key(table: &Table, key: &Key) -> String {
     let period = key.period.map(|period| format!("{} WITHOUT OVERLAPS", quote_name(&table.periods[period].name)));
     let kind = if key.primary { "PRIMARY KEY" } else { "UNIQUE" };
     format!("CONSTRAINT {} {kind} ({})", quote_name(&key.name), names(table, &key.columns, period))
+}
+
+pub(super) fn check(check: &Check) -> String {
+    let validity = if check.is_unverified { " NOT VALID" } else { "" };
+    format!("CONSTRAINT {} CHECK ({}){validity}", quote_name(&check.name), check.expression)
 }
 
 pub(super) fn foreign_key(catalog: &Catalog, table: &Table, key: &ForeignKey) -> String {
@@ -135,8 +138,9 @@ fn attributes(table: &Table, index: &Index) -> String {
     items.collect::<Vec<_>>().join(", ")
 }
 
-pub(super) fn create_view(view: &View) -> String {
+/// What follows `CREATE`.
+pub(super) fn view(view: &View) -> String {
     let columns: Vec<_> = view.columns.iter().map(|column| quote_name(column)).collect();
     let columns = if columns.is_empty() { String::new() } else { format!(" ({})", columns.join(", ")) };
-    format!("CREATE VIEW {}{columns} AS {};", quote_name(&view.name), view.query)
+    format!("VIEW {}{columns} AS {};", quote_name(&view.name), view.query)
 }

@@ -1,41 +1,31 @@
-//! Views, and keeping them working while the tables under them change.
+//! `CREATE VIEW`, and dropping and renaming views.
 //!
-//! A view is stored as text. As in PostgreSQL, its `*` is spelled out when it is made, it follows the renaming of what it
-//! reads, and nothing that it needs can be dropped without `CASCADE`.
+//! A view is stored as text. As in PostgreSQL, its `*` is spelled out and its times are given their zone when it is
+//! made. [`super::dependents`] keeps its meaning from then on.
 
 use std::collections::BTreeSet;
 
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, quote_name, rename_at, splice, with_stack_for};
-use bvdb_planner::{Description, Planner};
-use bvdb_table::{View, same_name};
-use bvdb_types::{Result, bail, error};
+use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, quote_name, splice, with_stack_for, words_in};
+use bvdb_planner::{Description, Planner, Settings};
+use bvdb_table::{Reader, View, same_name};
+use bvdb_types::{ErrorKind, Result, bail, error};
 
+use super::dependents::Alteration;
 use super::drop::depended_on;
+use super::expressions::zone_edits;
 use super::{Editor, at};
-
-/// What gets a new name: a table or view itself, or its column or period of this name.
-#[derive(Clone, Copy)]
-pub(super) enum Renamed<'a> {
-    Relation,
-    Part(&'a str),
-}
 
 impl Editor<'_> {
     pub(super) fn create_view(&mut self, create: &CreateView) -> Result<()> {
-        let CreateView { name, if_not_exists, or_replace, columns, query } = create;
+        let CreateView { name, if_not_exists, or_replace, .. } = create;
         let is_replacing = *or_replace && self.kind_of(name) == Some(ObjectKind::View);
         if *if_not_exists && self.kind_of(name).is_some() {
             return Ok(());
         }
         self.require_free(name, is_replacing.then_some(&name.value))?;
-        // The statement's own tree has the positions that the user knows.
-        let description = Planner::new(&self.run.reader(), &self.settings).describe_query(&query.syntax)?;
-        let columns: Vec<_> = columns.iter().map(|column| column.value.clone()).collect();
-        check_column_names(&columns, &description).map_err(|fault| at(name, fault))?;
-        let reads = BTreeSet::from_iter(description.mentions.relations.iter().map(|(_, read)| read.to_string()));
-        let (query, reads) = (self.without_stars(&query.text)?, Vec::from_iter(reads));
-        let view = View { name: name.value.clone(), columns, query, reads };
+        let view = self.define_view(create)?;
+
         let mut views = self.catalog().views.clone();
         let readers = readers_of(&views, &view.name);
         if view.reads.iter().any(|read| same_name(read, &view.name) || readers.iter().any(|it| same_name(it, read))) {
@@ -43,46 +33,67 @@ impl Editor<'_> {
         }
         views.retain(|other| !same_name(&other.name, &view.name));
         views.push(view);
-        let store = |editor: &mut Self| {
-            editor.run.transaction.set_views(views)?;
-            Ok(())
+
+        let alteration = Alteration { relation: &name.value, ..Alteration::default() };
+        self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))
+    }
+
+    fn define_view(&self, create: &CreateView) -> Result<View> {
+        let CreateView { name, is_forced, columns, query, .. } = create;
+        let columns: Vec<_> = columns.iter().map(|column| column.value.clone()).collect();
+
+        // The statement's own tree has the positions that the user knows.
+        let (query, reads) = match Planner::new(&self.run.reader(), &self.settings).describe_query(&query.syntax) {
+            Ok(description) => {
+                check_column_names(&columns, &description).map_err(|fault| at(name, fault))?;
+                let reads = description.mentions.relations.iter().map(|mention| mention.relation.to_string());
+                (self.resolved_query(&query.text)?, BTreeSet::from_iter(reads))
+            }
+            Err(fault) if *is_forced && fault.kind() != ErrorKind::Interrupted => {
+                self.run.environment.warn([format!("view \"{}\" cannot be read yet: {}", name.value, fault.message())]);
+                (query.text.clone(), self.relations_named_in(&query.text, name)?)
+            }
+            Err(fault) => return Err(fault),
         };
-        if is_replacing { self.keeping_views(false, store) } else { store(self) }
+        Ok(View { name: name.value.clone(), columns, query, reads: Vec::from_iter(reads) })
     }
 
-    fn describe(&self, text: &str) -> Result<Description> {
-        let (reader, settings) = (self.run.reader(), &self.settings);
-        with_stack_for(depth_of(text)?, || Planner::new(&reader, settings).describe_query(&*parse_query(text)?))
-            .map_err(bvdb_types::Error::without_position)
+    /// All the tables and views that a query which cannot be bound might read.
+    fn relations_named_in(&self, text: &str, own: &Ident) -> Result<BTreeSet<String>> {
+        let catalog = self.catalog();
+        let words = words_in(text)?;
+        let tables = catalog.visible_tables().map(|table| &table.name);
+        let relations = tables.chain(catalog.views.iter().map(|view| &view.name));
+        let named = relations.filter(|name| words.iter().any(|word| same_name(word, name)));
+        Ok(named.filter(|name| !same_name(name, &own.value)).cloned().collect())
     }
 
-    /// A `*` stays if its columns cannot be told apart by name.
-    fn without_stars(&self, text: &str) -> Result<String> {
+    pub(super) fn describe(&self, text: &str) -> Result<Description> {
+        describe(text, self.run.reader(), &self.settings)
+    }
+
+    /// A query as the catalog keeps it. A `*` stays only if its columns cannot be told apart by name.
+    fn resolved_query(&self, text: &str) -> Result<String> {
         let written = self.describe(text)?;
-        let spelled_out = written.mentions.stars.iter().map(|(place, columns)| {
+        let mut edits: Vec<_> = zone_edits(&written.mentions).collect();
+
+        let stars = written.mentions.stars.iter().map(|(place, columns)| {
             let columns = columns.iter().map(|(qualifier, column)| qualified(qualifier.as_deref(), column));
             (*place, columns.collect::<Vec<_>>().join(", "))
         });
-        let spelled_out = splice(text, spelled_out);
-        let is_alike = self.describe(&spelled_out).is_ok_and(|other| other.columns == written.columns);
-        Ok(if is_alike { spelled_out } else { text.to_owned() })
-    }
-
-    /// Makes a change. A view that worked before it and does not after it is an error, or is dropped under `cascade`.
-    pub(super) fn keeping_views<T>(&mut self, cascade: bool, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let catalog = self.catalog();
-        let working: Vec<_> = catalog.views.iter().filter(|view| self.describe(&view.query).is_ok()).collect();
-        let outcome = change(self)?;
-        for view in self.catalog().views.iter().filter(|view| working.iter().any(|before| before.name == view.name)) {
-            match self.describe(&view.query).and_then(|description| check_column_names(&view.columns, &description)) {
-                Ok(()) => {}
-                Err(_) if cascade => self.drop_views_of(ObjectKind::View, &[&Ident::new(&view.name)], true)?,
-                Err(fault) => {
-                    bail!(InvalidStatement, "view \"{}\" depends on what would change: {}", view.name, fault.message())
-                }
-            }
+        let stars: Vec<_> = stars.collect();
+        let keeps_meaning = |edits: &[_]| {
+            self.describe(&splice(text, edits.iter().cloned())).is_ok_and(|other| {
+                other.columns == written.columns
+                    && Alteration::default().keeps_referents(&written.mentions, &other.mentions)
+            })
+        };
+        if keeps_meaning(&stars) {
+            edits.extend(stars);
+        } else {
+            edits.extend(stars.into_iter().filter(|star| keeps_meaning(std::slice::from_ref(star))));
         }
-        Ok(outcome)
+        Ok(splice(text, edits))
     }
 
     /// Drops the views among `names`, and under `cascade` those that read any of the names.
@@ -106,60 +117,25 @@ impl Editor<'_> {
 
     pub(super) fn rename_view(&mut self, name: &Ident, to: &Ident) -> Result<()> {
         self.require_free(to, Some(&name.value))?;
-        self.keeping_views(false, |editor| {
-            editor.rename_in_views(&name.value, Renamed::Relation, &to.value)?;
-            let mut views = editor.catalog().views.clone();
-            views
-                .iter_mut()
-                .filter(|view| same_name(&view.name, &name.value))
-                .for_each(|view| view.name.clone_from(&to.value));
-            editor.run.transaction.set_views(views)?;
-            Ok(())
-        })
-    }
-
-    /// Rewrites the views that read `relation`, just before it or one of its parts is renamed.
-    pub(super) fn rename_in_views(&mut self, relation: &str, renamed: Renamed<'_>, new_name: &str) -> Result<()> {
         let mut views = self.catalog().views.clone();
-        for view in views.iter_mut().filter(|view| view.reads.iter().any(|read| same_name(read, relation))) {
-            let description =
-                self.describe(&view.query).map_err(|fault| fault.within(format_args!("view \"{}\"", view.name)))?;
-            match renamed {
-                Renamed::Relation => follow_relation(view, &description, relation, new_name),
-                Renamed::Part(old) => follow_part(view, &description, (relation, old), new_name),
-            }
+        for view in views.iter_mut().filter(|view| same_name(&view.name, &name.value)) {
+            view.name.clone_from(&to.value);
         }
-        self.run.transaction.set_views(views)?;
-        Ok(())
+        let alteration = Alteration { relation: &name.value, renamed_to: Some(&to.value), ..Alteration::default() };
+        self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))
     }
 }
 
-fn follow_relation(view: &mut View, description: &Description, old: &str, new: &str) {
-    let mentions = description.mentions.relations.iter().filter(|(_, relation)| same_name(relation, old));
-    view.query = rename_at(&view.query, mentions.map(|(place, _)| *place), new);
-    view.reads.iter_mut().filter(|read| same_name(read, old)).for_each(|read| new.clone_into(read));
+pub(super) fn describe(text: &str, reader: Reader<'_>, settings: &Settings) -> Result<Description> {
+    with_stack_for(depth_of(text)?, || Planner::new(&reader, settings).describe_query(&*parse_query(text)?))
+        .map_err(bvdb_types::Error::without_position)
 }
 
-/// The new name is qualified, so that no other table's column takes its place, and results keep their names.
-fn follow_part(view: &mut View, description: &Description, (relation, old): (&str, &str), new: &str) {
-    let mentions = description.mentions.parts.iter();
-    let mentions = mentions.filter(|part| same_name(&part.relation, relation) && same_name(&part.name.1, old));
-    let changes = mentions.map(|part| {
-        let alias = if part.names_output { format!(" AS {}", quote_name(&part.name.1)) } else { String::new() };
-        (part.place, qualified(part.name.0.as_deref(), new) + &alias)
-    });
-    view.query = splice(&view.query, changes);
-    // A cast, for one, takes the name of its operand.
-    let named = description.columns.iter().rposition(|(name, _)| same_name(name, old)).map_or(0, |last| last + 1);
-    let unlisted = description.columns[..named].iter().skip(view.columns.len());
-    view.columns.extend(unlisted.map(|(name, _)| name.clone()));
-}
-
-fn qualified(qualifier: Option<&str>, name: &str) -> String {
+pub(super) fn qualified(qualifier: Option<&str>, name: &str) -> String {
     qualifier.into_iter().chain([name]).map(quote_name).collect::<Vec<_>>().join(".")
 }
 
-fn check_column_names(given: &[String], description: &Description) -> Result<()> {
+pub(super) fn check_column_names(given: &[String], description: &Description) -> Result<()> {
     let Some(rest) = description.columns.get(given.len()..) else {
         bail!(InvalidStatement, "{} names are given for {} columns", given.len(), description.columns.len());
     };
@@ -175,7 +151,7 @@ fn check_column_names(given: &[String], description: &Description) -> Result<()>
 }
 
 /// The views that read the relation, themselves or through other views.
-fn readers_of(views: &[View], name: &str) -> Vec<String> {
+pub(super) fn readers_of(views: &[View], name: &str) -> Vec<String> {
     let mut readers: Vec<String> = Vec::new();
     while let Some(view) = views.iter().find(|view| {
         let is_reached = |read: &String| same_name(name, read) || readers.iter().any(|reader| same_name(reader, read));

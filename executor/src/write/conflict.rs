@@ -1,12 +1,13 @@
 //! `ON CONFLICT`.
 //!
 //! A row can conflict with one that the same statement brought, so rows enter the table one at a time. They are all
-//! read first, since their query must not see the changes.
+//! read first, since their query must not see the changes. Nor may a subquery of `DO UPDATE` or `RETURNING`, which is
+//! shown the tables as they were.
 
 use std::sync::Arc;
 
 use bvdb_planner::write::{ConflictPlan, ConflictUpdate, UniqueKey};
-use bvdb_table::{Reader, Table};
+use bvdb_table::{Frozen, Reader, Table};
 use bvdb_types::{Batch, Result, Value, error};
 use rustc_hash::FxHashMap;
 
@@ -22,6 +23,7 @@ pub(super) struct Upsert {
     batch: Batch,
     row: Batch,
     resolution: Resolution,
+    has_subqueries: bool,
 }
 
 enum Resolution {
@@ -43,7 +45,7 @@ struct Updater {
 }
 
 impl Upsert {
-    pub fn new(reader: Reader<'_>, table: &Arc<Table>, plan: &ConflictPlan) -> Result<Self> {
+    pub fn new(reader: Reader<'_>, table: &Arc<Table>, plan: &ConflictPlan, has_subqueries: bool) -> Result<Self> {
         let resolution = match &plan.update {
             Some(update) => Resolution::Update(Box::new(Updater::new(reader, table, &plan.keys, update)?)),
             None => Resolution::Nothing(searches(table, &plan.keys, |name, key| {
@@ -51,7 +53,14 @@ impl Upsert {
             })?),
         };
         let queued = Spool::new(table.columns.iter().map(|column| column.data_type));
-        Ok(Self { table: Arc::clone(table), queued, batch: new_rows(table), row: new_rows(table), resolution })
+        Ok(Self {
+            table: Arc::clone(table),
+            queued,
+            batch: new_rows(table),
+            row: new_rows(table),
+            resolution,
+            has_subqueries,
+        })
     }
 
     /// Keeps completed rows for [`Self::run`].
@@ -63,13 +72,28 @@ impl Upsert {
         if let Resolution::Update(updater) = &mut self.resolution {
             updater.restart();
         }
+        let before = self.has_subqueries.then(|| run.transaction.freeze());
+        let outcome = self.resolve_queued(run, before.as_ref(), tables, output);
+        if let Some(before) = before {
+            run.transaction.thaw(before);
+        }
+        outcome
+    }
+
+    fn resolve_queued(
+        &mut self,
+        run: &mut Run<'_>,
+        before: Option<&Frozen>,
+        tables: &mut Tables,
+        output: &mut Output,
+    ) -> Result<()> {
         let mut position = 0;
         while self.queued.read(position, &mut self.batch)? {
             run.environment.interrupt().check()?;
             for row in 0..self.batch.rows {
                 self.row.clear();
                 self.row.extend_rows(&self.batch, row..row + 1);
-                self.resolve(run, tables, output)?;
+                self.resolve(run, before, tables, output)?;
             }
             position += 1;
         }
@@ -77,7 +101,13 @@ impl Upsert {
         Ok(())
     }
 
-    fn resolve(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+    fn resolve(
+        &mut self,
+        run: &mut Run<'_>,
+        before: Option<&Frozen>,
+        tables: &mut Tables,
+        output: &mut Output,
+    ) -> Result<()> {
         match &mut self.resolution {
             Resolution::Nothing(keys) => {
                 for (columns, search) in keys {
@@ -88,16 +118,24 @@ impl Upsert {
             }
             Resolution::Update(updater) => {
                 if let Some(key) = updater.find(run.reader(), &self.row)? {
-                    return updater.update(run, tables, output, key, &self.row);
+                    return updater.update(run, before, tables, output, key, &self.row);
                 }
             }
         }
-        output.add_inserted(&run.context(), &self.row)?;
+        output.add_inserted(&context_of(run, before), &self.row)?;
         tables.insert_now(run, &self.row)?;
         if let Resolution::Update(updater) = &mut self.resolution {
             updater.mark_written(output.last_row_id(run.reader(), &self.table).unwrap_or_default());
         }
         Ok(())
+    }
+}
+
+/// What the statement's expressions see.
+fn context_of<'a>(run: &'a Run<'_>, before: Option<&'a Frozen>) -> Context<'a> {
+    match before {
+        Some(before) => Context { reader: run.transaction.reader_of(before), ..run.context() },
+        None => run.context(),
     }
 }
 
@@ -149,12 +187,14 @@ impl Updater {
     fn update(
         &mut self,
         run: &mut Run<'_>,
+        before: Option<&Frozen>,
         tables: &mut Tables,
         output: &mut Output,
         key: usize,
         excluded: &Batch,
     ) -> Result<()> {
-        let (context, row_id) = (run.context(), tables.target().table.row_id_position());
+        let context = context_of(run, before);
+        let row_id = tables.target().table.row_id_position();
         let old = &self.keys[key].1.found;
         self.pair.clear();
         let sources = old.columns.iter().chain(&excluded.columns);
@@ -169,7 +209,7 @@ impl Updater {
         self.new.append(old);
         let values = self.columns.iter().zip(&mut self.values.evaluate(&context, &self.pair)?.columns);
         values.for_each(|(column, value)| move_column(&mut self.new.columns[*column], value));
-        tables.update(&context, old, &mut self.new)?;
+        tables.update(&run.context(), old, &mut self.new)?;
         if !self.mark_written(integers(&self.pair.columns[row_id])?[0]) {
             let fault = error!(Constraint, "ON CONFLICT DO UPDATE cannot affect a row a second time");
             return Err(fault.with_hint("give each key once, for example with DISTINCT ON"));

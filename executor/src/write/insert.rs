@@ -1,6 +1,6 @@
 //! `INSERT`, `COPY FROM` and the appender: rows from anywhere, widened to the table's columns.
 
-use bvdb_planner::write::{InsertPlan, NewRows};
+use bvdb_planner::write::{InsertPlan, NewRows, WritePlan};
 use bvdb_table::Table;
 use bvdb_types::{Batch, Result, bail};
 
@@ -69,20 +69,18 @@ impl Widener {
 }
 
 impl Inserter {
-    pub fn new(
-        context: &Context<'_>,
-        table: &std::sync::Arc<Table>,
-        plan: &InsertPlan,
-        is_measured: bool,
-    ) -> Result<Self> {
+    pub fn new(context: &Context<'_>, write: &WritePlan, plan: &InsertPlan, is_measured: bool) -> Result<Self> {
+        let table = write.target();
         let feed = match &plan.rows {
             NewRows::One(values) => Feed::One(Evaluator::new(values)),
             NewRows::Query(query) => Feed::Query(super::statement::cursor_of(query, is_measured)),
             NewRows::File(source) => Feed::File(source.clone()),
             NewRows::Appended => Feed::Appended,
         };
-        let upsert =
-            plan.on_conflict.as_ref().map(|conflict| Upsert::new(context.reader, table, conflict)).transpose()?;
+        let upsert = match &plan.on_conflict {
+            Some(conflict) => Some(Upsert::new(context.reader, table, conflict, write.has_row_subqueries())?),
+            None => None,
+        };
         Ok(Self { feed, widener: Widener::new(table, plan), upsert })
     }
 

@@ -26,6 +26,8 @@ use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Result, Value, bail};
 pub(crate) use history::{History, table_by_id};
 pub(crate) use keys::searching_index;
 pub(crate) use numbering::{Numbering, next_row_id, row_id_counter};
+pub(crate) use overlap::verify_without_overlaps;
+pub(crate) use reference::verify_foreign_key;
 pub(crate) use rules::{Derived, RowRules};
 pub use stamps::{before_commit, before_writing, check_system_time};
 pub use statement::Append;
@@ -127,7 +129,7 @@ fn evaluator_of<'e>(exprs: impl IntoIterator<Item = &'e bvdb_planner::plan::Expr
 }
 
 /// A value for a message, cut short if it is long.
-fn shown(column: &Column, row: usize) -> String {
+pub(crate) fn shown(column: &Column, row: usize) -> String {
     const LONGEST_CHARACTERS: usize = 60;
     let mut text = column.value(row).to_string();
     if let Some((cut, _)) = text.char_indices().nth(LONGEST_CHARACTERS) {

@@ -10,8 +10,8 @@ use std::sync::Arc;
 use bvdb_table::{Reader, Table};
 use bvdb_types::{Batch, Error, Result, error};
 
-use super::integers;
 use super::keys::{Key, KeyColumns, KeyLog, KeySearch};
+use super::{for_each_batch, integers};
 use crate::Context;
 
 pub(super) struct OverlapCheck {
@@ -27,6 +27,14 @@ pub(super) struct PeriodSearch {
     columns: KeyColumns,
     /// Yields the start and the end.
     search: KeySearch,
+}
+
+/// Holds every row of the table to a key `WITHOUT OVERLAPS`.
+pub(crate) fn verify_without_overlaps(context: &Context<'_>, table: &Arc<Table>, key: &bvdb_table::Key) -> Result<()> {
+    let OverlapCheck { columns, mut periods, .. } = OverlapCheck::new(context.reader, table, key)?;
+    for_each_batch(context, table, |rows| {
+        (0..rows.rows).try_for_each(|row| periods.check_stored(context.reader, columns.at(rows, row)))
+    })
 }
 
 impl OverlapCheck {
@@ -48,13 +56,7 @@ impl OverlapCheck {
 
     pub fn check_noted(&mut self, context: &Context<'_>) -> Result<()> {
         let packed = self.columns.packed();
-        self.written.drain(context, |keys, row| {
-            let key = packed.at(keys, row);
-            match self.periods.overlaps_at_least(context.reader, key, 2)? {
-                true => Err(self.periods.clash(key, self.periods.describe_found(1))),
-                false => Ok(()),
-            }
-        })
+        self.written.drain(context, |keys, row| self.periods.check_stored(context.reader, packed.at(keys, row)))
     }
 
     /// Checks a row that is not yet in the table.
@@ -76,6 +78,11 @@ impl PeriodSearch {
         let columns = KeyColumns::new(table, key.0, key.1);
         let search = KeySearch::new(reader, table, key, &columns.all[key.0.len()..])?;
         Ok(Self { table: Arc::clone(table), name: name.to_owned(), columns, search })
+    }
+
+    /// Checks the key of a row that is in the table, and so overlaps itself.
+    fn check_stored(&mut self, reader: Reader<'_>, key: Key<'_>) -> Result<()> {
+        if self.overlaps_at_least(reader, key, 2)? { Err(self.clash(key, self.describe_found(1))) } else { Ok(()) }
     }
 
     /// Whether the first `count` rows that end after the key starts all overlap it. Without a period, whether there

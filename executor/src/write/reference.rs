@@ -10,7 +10,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Error, Result, error};
 
 use super::keys::{Key, KeyColumns, KeyLog, KeySearch};
 use super::overlap::PeriodSearch;
-use super::{stored_columns, table_by_id};
+use super::{for_each_batch, stored_columns, table_by_id};
 use crate::Context;
 
 pub(super) struct Reference {
@@ -39,6 +39,14 @@ pub(super) struct Consequence {
     pub action: Action,
     pub is_deletion: bool,
     pub keys: KeyLog,
+}
+
+/// Holds every row of the child to a foreign key.
+pub(crate) fn verify_foreign_key(context: &Context<'_>, child: &Arc<Table>, key: &ForeignKey) -> Result<()> {
+    let mut reference = Reference::new(context.reader, child, key)?;
+    for_each_batch(context, child, |rows| {
+        (0..rows.rows).try_for_each(|row| reference.check_child(context.reader, rows, row))
+    })
 }
 
 impl Reference {
@@ -102,7 +110,11 @@ impl Reference {
 
     /// Checks a child that is not yet in its table.
     pub fn check_ahead(&mut self, reader: Reader<'_>, row: &Batch) -> Result<()> {
-        let key = self.link.child_columns.at(row, 0);
+        self.check_child(reader, row, 0)
+    }
+
+    fn check_child(&mut self, reader: Reader<'_>, children: &Batch, row: usize) -> Result<()> {
+        let key = self.link.child_columns.at(children, row);
         if key.has_null() || self.link.parents.covers(reader, key)? { Ok(()) } else { Err(self.link.orphan(key)) }
     }
 

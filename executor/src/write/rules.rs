@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use bvdb_planner::write::TableRules;
-use bvdb_table::{PeriodDef, Table};
+use bvdb_table::{ColumnDef, PeriodDef, Table};
 use bvdb_types::time::INFINITY;
-use bvdb_types::{Batch, Column, ColumnData, Error, Result, error};
+use bvdb_types::{Batch, Column, ColumnData, DataType, Error, Result, error};
 
 use super::{evaluator_of, integers, integers_mut, move_column, shown};
 use crate::{Context, Evaluator};
@@ -14,11 +14,60 @@ use crate::{Context, Evaluator};
 pub(crate) struct Derived {
     periods: Vec<PeriodDef>,
     generated: Vec<(usize, Evaluator)>,
+    adjustments: Vec<(usize, Adjustment)>,
+}
+
+/// How a value differs once it is stored. Expressions must read it so, or they would give another result later.
+#[derive(Clone, Copy)]
+enum Adjustment {
+    /// Spaces beyond the length of a `VARCHAR(n)` are cut off.
+    Shorten(usize),
+    /// Zero has no sign.
+    UnsignZero,
+}
+
+impl Adjustment {
+    fn of(column: &ColumnDef, is_read_by_rules: bool) -> Option<Self> {
+        match column.max_length {
+            Some(length) => Some(Self::Shorten(length as usize)),
+            None => (is_read_by_rules && column.data_type == DataType::Double).then_some(Self::UnsignZero),
+        }
+    }
+
+    fn apply(self, column: &mut Column) {
+        match (self, &mut column.data) {
+            (Self::UnsignZero, ColumnData::Double(numbers)) => numbers.iter_mut().for_each(|number| *number += 0.0),
+            (Self::Shorten(length), ColumnData::Text(texts))
+                if texts.iter().any(|text| shortened(text, length).len() < text.len()) =>
+            {
+                let long = texts.clone();
+                texts.clear();
+                long.iter().for_each(|text| texts.push(shortened(text, length)));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The first `length` characters, if only spaces follow them. Otherwise all.
+fn shortened(text: &str, length: usize) -> &str {
+    if text.len() <= length {
+        return text;
+    }
+    match text.char_indices().nth(length) {
+        Some((end, _)) if text[end..].bytes().all(|byte| byte == b' ') => &text[..end],
+        _ => text,
+    }
 }
 
 impl Derived {
     pub fn new(rules: &TableRules) -> Self {
+        let has_expressions = !rules.generated.is_empty() || !rules.checks.is_empty();
+        let columns = rules.table.columns.iter().enumerate();
         Self {
+            adjustments: columns
+                .filter_map(|(at, column)| Some((at, Adjustment::of(column, has_expressions)?)))
+                .collect(),
             periods: rules.table.periods.clone(),
             generated: rules.generated.iter().map(|(column, expr)| (*column, Evaluator::new([expr]))).collect(),
         }
@@ -26,16 +75,25 @@ impl Derived {
 
     #[inline]
     pub fn fill(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
-        self.open_ends(rows)?;
+        for (column, adjustment) in &self.adjustments {
+            adjustment.apply(&mut rows.columns[*column]);
+        }
+        open_ends(&self.periods, rows)?;
         if self.generated.is_empty() {
             return Ok(());
         }
+
         for (column, evaluator) in &mut self.generated {
             let computed = evaluator.evaluate(context, rows)?;
             move_column(&mut rows.columns[*column], &mut computed.columns[0]);
+
+            // The expression of an index may read this column next, and it may be the end of a period.
+            if let Some((_, adjustment)) = self.adjustments.iter().find(|(adjusted, _)| adjusted == column) {
+                adjustment.apply(&mut rows.columns[*column]);
+            }
+            open_ends(&self.periods, rows)?;
         }
-        // An end may itself be generated.
-        self.open_ends(rows)
+        Ok(())
     }
 
     /// As [`Self::fill`], for closed versions. One that is older than a period may lack it, but not hold a bad one.
@@ -52,18 +110,19 @@ impl Derived {
         }
         Ok(())
     }
+}
 
-    fn open_ends(&self, rows: &mut Batch) -> Result<()> {
-        for PeriodDef { start, end, .. } in &self.periods {
-            for row in 0..rows.columns[*end].nulls.len() {
-                if rows.columns[*end].is_null(row) && !rows.columns[*start].is_null(row) {
-                    integers_mut(&mut rows.columns[*end])?[row] = INFINITY;
-                    rows.columns[*end].nulls[row] = false;
-                }
+#[inline]
+fn open_ends(periods: &[PeriodDef], rows: &mut Batch) -> Result<()> {
+    for PeriodDef { start, end, .. } in periods {
+        for row in 0..rows.columns[*end].nulls.len() {
+            if rows.columns[*end].is_null(row) && !rows.columns[*start].is_null(row) {
+                integers_mut(&mut rows.columns[*end])?[row] = INFINITY;
+                rows.columns[*end].nulls[row] = false;
             }
         }
-        Ok(())
     }
+    Ok(())
 }
 
 fn empty_period(period: &PeriodDef, rows: &Batch, row: usize) -> Error {
@@ -103,6 +162,11 @@ impl RowRules {
     #[inline]
     pub fn complete(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
         self.derived.fill(context, rows)?;
+        self.check(context, rows)
+    }
+
+    #[inline]
+    pub fn check(&mut self, context: &Context<'_>, rows: &Batch) -> Result<()> {
         let Some((row, fault)) = self.first_violation(context, rows)? else { return Ok(()) };
         self.failed_row = Some(row);
         Err(fault)

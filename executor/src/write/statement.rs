@@ -109,9 +109,9 @@ impl RowChange {
         let table = self.plan.target();
         let cursor = |plan| cursor_of(plan, self.is_measured);
         let action = match &self.plan.action {
-            WriteAction::Insert(plan) => Action::Insert(Inserter::new(context, table, plan, self.is_measured)?),
+            WriteAction::Insert(plan) => Action::Insert(Inserter::new(context, &self.plan, plan, self.is_measured)?),
             WriteAction::InsertHistory(plan) => {
-                Action::InsertHistory(Inserter::new(context, table, plan, self.is_measured)?)
+                Action::InsertHistory(Inserter::new(context, &self.plan, plan, self.is_measured)?)
             }
             WriteAction::Update { rows, columns, portion } => {
                 Action::Update(Updater::new(table, cursor(rows), Some(columns), portion.as_ref()))

@@ -4,6 +4,7 @@ use bvdb_types::{Error, Result};
 use sqlparser::tokenizer::Token;
 
 use super::Grammar;
+use crate::tokens::is_word;
 use crate::{AlterAction, ColumnChange, ObjectKind, SchemaStatement, TablePart};
 
 const OBJECT_KINDS: [(&str, ObjectKind); 3] =
@@ -50,12 +51,25 @@ impl Grammar<'_> {
 
     fn alter(&mut self) -> Result<SchemaStatement> {
         let kind = self.eat_one_of(&OBJECT_KINDS).ok_or_else(|| self.unknown_object("ALTER"))?;
-        let (if_exists, name) = (self.eat("IF EXISTS"), self.object_name()?);
+        let if_exists = self.eat("IF EXISTS");
+        if kind == ObjectKind::Table {
+            self.skip_only();
+        }
+        let name = self.object_name()?;
         if kind == ObjectKind::Table {
             return Ok(SchemaStatement::AlterTable { table: name, if_exists, actions: self.list(Self::alter_action)? });
         }
         self.expect("RENAME TO")?;
         Ok(SchemaStatement::Rename { kind, name, if_exists, to: self.name()? })
+    }
+
+    /// No table inherits from another, so `ONLY` changes nothing. Before an action it is the table's name.
+    fn skip_only(&mut self) {
+        let is_action =
+            |token| ["ADD", "ALTER", "CLUSTER", "DROP", "RENAME", "SET"].iter().any(|it| is_word(token, it));
+        if matches!(self.peek(1), Token::Word(_)) && !is_action(self.peek(1)) {
+            self.eat("ONLY");
+        }
     }
 
     fn alter_action(&mut self) -> Result<AlterAction> {

@@ -22,12 +22,19 @@ impl Grammar<'_> {
         if self.eat("TABLE") {
             return self.create_table(or_replace).map(SchemaStatement::CreateTable);
         }
-        if self.eat("VIEW") {
+        if let Some(is_forced) = self.eat_one_of(&[("VIEW", false), ("FORCE VIEW", true)]) {
             let (if_not_exists, name, columns) =
                 (self.eat("IF NOT EXISTS"), self.object_name()?, self.optional_names()?);
             self.expect("AS")?;
             let query = self.written(Self::query)?;
-            return Ok(SchemaStatement::CreateView(CreateView { name, if_not_exists, or_replace, columns, query }));
+            return Ok(SchemaStatement::CreateView(CreateView {
+                name,
+                if_not_exists,
+                or_replace,
+                is_forced,
+                columns,
+                query,
+            }));
         }
         match self.eat_one_of(&[("UNIQUE INDEX", true), ("INDEX", false)]) {
             Some(is_unique) if !or_replace => self.create_index(is_unique).map(SchemaStatement::CreateIndex),
@@ -181,7 +188,8 @@ impl Grammar<'_> {
             self.refuse(&["NULLS NOT DISTINCT"])?;
             Constraint::Key { is_primary, columns: columns(self)? }
         } else if self.eat("CHECK") {
-            Constraint::Check(self.parenthesized(Self::written_expression)?)
+            let condition = self.parenthesized(Self::written_expression)?;
+            Constraint::Check { condition, is_unverified: self.eat("NOT VALID") }
         } else if column.is_some() && self.at("REFERENCES") {
             let columns = columns(self)?;
             self.references(columns)?

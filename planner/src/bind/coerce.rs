@@ -1,23 +1,27 @@
 //! Giving terms the types that their places need.
 //!
-//! A quoted literal, and a parameter that has no type yet, are *untyped*: they carry the type of NULL until a place
-//! gives them its own.
+//! A quoted literal, and a parameter that is open or holds text, are *untyped*: they carry the type of NULL until a
+//! place gives them its own. Until then such a term may hold a note as its one argument: a parameter its text, and a
+//! literal of a definition the number of its place.
 
-use bvdb_functions::{Argument, CastKind, Volatility, can_cast, common_type, needs_cast, resolve_cast};
+use bvdb_functions::{Argument, CastKind, can_cast, common_type, depends_on_zone, needs_cast, resolve_cast};
 use bvdb_parser::ast;
-use bvdb_types::{DataType, Result, Value, bail, error};
+use bvdb_types::{DataType, Result, TimeZone, Value, bail, error};
 
 use super::Binder;
+use super::mentions::LiteralMention;
+use super::parameter::Admits;
 use super::syntax::start_of;
 use crate::Target;
 use crate::logical::Term;
 use crate::plan::ExprKind;
 
 pub fn argument(term: &Term) -> Argument<'_> {
-    match (&term.kind, term.data_type) {
-        (ExprKind::Literal(Value::Text(text)), DataType::Null) => Argument::Literal(text),
-        (ExprKind::Parameter(_), DataType::Null) => Argument::Unknown,
-        (_, data_type) => Argument::Typed(data_type),
+    match (&term.kind, term.data_type, note_of(term)) {
+        (ExprKind::Literal(Value::Text(text)), DataType::Null, _) => Argument::Literal(text),
+        (ExprKind::Parameter(_), DataType::Null, Some(Value::Text(text))) => Argument::Literal(text),
+        (ExprKind::Parameter(_), DataType::Null, _) => Argument::Unknown,
+        (_, data_type, _) => Argument::Typed(data_type),
     }
 }
 
@@ -25,54 +29,81 @@ pub fn arguments(terms: &[Term]) -> Vec<Argument<'_>> {
     terms.iter().map(argument).collect()
 }
 
-fn is_untyped(term: &Term) -> bool {
+pub fn is_untyped(term: &Term) -> bool {
     !matches!(argument(term), Argument::Typed(_))
 }
 
+fn note_of(term: &Term) -> Option<&Value> {
+    term.arguments.first()?.as_literal()
+}
+
 impl Binder<'_> {
-    pub fn coerce(&mut self, mut term: Term, to: DataType, kind: CastKind) -> Result<Term> {
-        match (&term.kind, term.data_type) {
-            (ExprKind::Literal(Value::Null), DataType::Null) => return Ok(Term::null(to)),
-            (ExprKind::Literal(Value::Text(_)), DataType::Null) => return self.read_literal(term, to),
+    pub fn coerce(&mut self, term: Term, to: DataType, kind: CastKind) -> Result<Term> {
+        match (&term.kind, argument(&term)) {
+            (ExprKind::Literal(Value::Null), Argument::Typed(DataType::Null)) => Ok(Term::null(to)),
             (ExprKind::Literal(Value::Integer(number)), _) if to == DataType::Double => {
-                return Ok(Term::literal(Value::Double(*number as f64), to));
+                Ok(Term::literal(Value::Double(*number as f64), to))
             }
             (ExprKind::Literal(Value::Decimal(number)), _) if to == DataType::Double => {
-                return Ok(Term::literal(Value::Double(number.to_f64()), to));
+                Ok(Term::literal(Value::Double(number.to_f64()), to))
             }
-            (ExprKind::Parameter(index), DataType::Null) => {
-                term.data_type = *self.parameters[*index].get_or_insert(to.unconstrained());
+            (ExprKind::Literal(_), Argument::Literal(text)) => {
+                let value = self.read_literal(text, to)?;
+                self.note_literal(&term, &value, to);
+                Ok(Term::literal(value, to))
             }
-            _ => {}
+            (ExprKind::Parameter(index), Argument::Literal(text)) => {
+                // A malformed text fails here, as a literal would, and the plan admits none.
+                if to != DataType::Text && !to.is_spatial() {
+                    self.parameters.note_influence(*index);
+                    self.read_literal(text, to.unconstrained())?;
+                }
+                let text = Term::new(ExprKind::Parameter(*index), Vec::new(), DataType::Text);
+                converted(text, to, CastKind::Explicit)
+            }
+            (ExprKind::Parameter(index), Argument::Unknown) => {
+                converted(self.parameters.infer(*index, to.unconstrained(), Admits::Cast(kind)), to, kind)
+            }
+            _ => converted(term, to, kind),
         }
-        if !needs_cast(term.data_type, to) {
-            return Ok(term);
-        }
-        Ok(Term::call(resolve_cast(term.data_type, to, kind)?, vec![term]))
     }
 
     /// Reads a quoted literal now, so that a malformed one is an error with a position.
-    fn read_literal(&mut self, mut term: Term, to: DataType) -> Result<Term> {
-        term.data_type = DataType::Text;
-        let Some(text @ Value::Text(spelling)) = term.as_literal().filter(|_| to != DataType::Text) else {
-            return Ok(term);
-        };
-        let cast = resolve_cast(DataType::Text, to, CastKind::Explicit)?;
-        let value = cast.evaluate(std::slice::from_ref(text), &self.functions)?;
-        let is_word = spelling.trim_start().starts_with(char::is_alphabetic);
-        let follows_clock = is_word && cast.volatility != Volatility::Immutable && to.time_type().is_some();
-        let is_infinite = value.as_i64().is_some_and(|raw| raw == i64::MAX);
-        Ok(if follows_clock && !is_infinite { Term::call(cast, vec![term]) } else { Term::literal(value, to) })
+    fn read_literal(&self, text: &str, to: DataType) -> Result<Value> {
+        let text = Value::Text(text.to_owned());
+        if to == DataType::Text {
+            return Ok(text);
+        }
+        resolve_cast(DataType::Text, to, CastKind::Explicit)?.evaluate(&[text], &self.functions)
+    }
+
+    /// Records how a quoted literal was read: as `value`, of `data_type`.
+    fn note_literal(&mut self, literal: &Term, value: &Value, data_type: DataType) {
+        let Argument::Literal(text) = argument(literal) else { return };
+        let needs_zone = depends_on_zone(data_type) && lacks_zone(text, data_type);
+        self.has_read_local_time |= needs_zone;
+
+        let (Some(mentions), Some(&Value::Integer(number))) = (&mut self.mentions, note_of(literal)) else { return };
+        let zoned = needs_zone.then(|| {
+            let mut spelling = String::new();
+            value.write_text(self.settings.time_zone, &mut spelling);
+            spelling
+        });
+        mentions.literals.push(LiteralMention { place: self.literal_places[number as usize], data_type, zoned });
     }
 
     /// Makes an untyped term TEXT.
     pub fn settle(&mut self, mut term: Term) -> Term {
-        if is_untyped(&term) {
-            term.data_type = match term.kind {
-                ExprKind::Parameter(index) => *self.parameters[index].get_or_insert(DataType::Text),
-                _ => DataType::Text,
-            };
+        match (&term.kind, argument(&term)) {
+            (_, Argument::Typed(_)) => return term,
+            (ExprKind::Parameter(index), Argument::Unknown) => {
+                return self.parameters.infer(*index, DataType::Text, Admits::GuessedType);
+            }
+            (ExprKind::Literal(text), _) => self.note_literal(&term, text, DataType::Text),
+            _ => {}
         }
+        term.arguments.clear();
+        term.data_type = DataType::Text;
         term
     }
 
@@ -82,17 +113,32 @@ impl Binder<'_> {
         terms: Vec<Term>,
         types: impl Iterator<Item = DataType>,
     ) -> Result<Vec<Term>> {
+        self.note_influence_of(&terms);
         terms.into_iter().zip(types).map(|(term, to)| self.coerce(term, to, CastKind::Implicit)).collect()
     }
 
     /// Converts terms to their common type.
     pub(super) fn unify(&mut self, terms: Vec<Term>) -> Result<(Vec<Term>, DataType)> {
+        if terms.iter().all(|term| term.data_type == DataType::Null) {
+            self.note_influence_of(&terms);
+        }
+
         let mut common = common_type(terms.iter().map(argument))?;
         // An untyped term must not be rounded or refused by the precision or shape that the others happen to have.
         if terms.iter().any(is_untyped) {
             common = common.unconstrained();
         }
-        Ok((self.coerce_arguments(terms, std::iter::repeat(common))?, common))
+        let terms = terms.into_iter().map(|term| self.coerce(term, common, CastKind::Implicit));
+        Ok((terms.collect::<Result<_>>()?, common))
+    }
+
+    /// The types of these terms are a guess: other values of the parameters among them might have led to others.
+    fn note_influence_of(&mut self, terms: &[Term]) {
+        for term in terms {
+            if let (ExprKind::Parameter(index), DataType::Null) = (&term.kind, term.data_type) {
+                self.parameters.note_influence(*index);
+            }
+        }
     }
 
     pub fn bind_condition(&mut self, expr: &ast::Expr, place: &str) -> Result<Term> {
@@ -134,4 +180,17 @@ impl Binder<'_> {
             (None, None) => Ok(Term::null(target.data_type)),
         }
     }
+}
+
+fn converted(term: Term, to: DataType, kind: CastKind) -> Result<Term> {
+    if !needs_cast(term.data_type, to) {
+        return Ok(term);
+    }
+    Ok(Term::call(resolve_cast(term.data_type, to, kind)?, vec![term]))
+}
+
+/// Whether the text stands for another value in another time zone.
+fn lacks_zone(text: &str, data_type: DataType) -> bool {
+    let read_in = |zone| Value::parse(data_type, text, zone).ok();
+    read_in(TimeZone::UTC) != TimeZone::fixed(3600).and_then(read_in)
 }

@@ -1,11 +1,11 @@
 //! Expressions. Special syntax becomes a call of the function that `bvdb_functions` names for it.
 
-use bvdb_functions::{CastKind, resolve_scalar};
+use bvdb_functions::{Argument, CastKind, resolve_scalar};
 use bvdb_parser::{PeriodPredicate, ast, column_type};
 use bvdb_types::{DataType, Result, error};
 
 use super::Binder;
-use super::coerce::arguments;
+use super::coerce::{argument, arguments, is_untyped};
 use super::compare::comparison_of;
 use super::literal::number;
 use super::syntax::{refuse, start_of, unsupported, without_parentheses};
@@ -16,9 +16,9 @@ impl Binder<'_> {
     pub fn bind_expr(&mut self, expr: &ast::Expr) -> Result<Term> {
         use ast::Expr::*;
         let outcome = match expr {
-            Identifier(name) => self.resolve(std::slice::from_ref(name)).map(|(term, _)| term),
-            CompoundIdentifier(path) => self.resolve(path).map(|(term, _)| term),
-            Value(value) => self.bind_value(&value.value),
+            Identifier(name) => self.resolve(std::slice::from_ref(name)),
+            CompoundIdentifier(path) => self.resolve(path),
+            Value(value) => self.bind_value(value),
             Nested(inner) => self.bind_expr(inner),
             BinaryOp { left, op, right } => self.bind_binary(left, op, right),
             UnaryOp { op, expr } => self.bind_unary(op, expr),
@@ -40,6 +40,15 @@ impl Binder<'_> {
 
     pub(super) fn call(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
         let function = resolve_scalar(name, &arguments(&terms))?;
+        // What is computed from a value of unknown type has an unknown type too.
+        if self.parameters.are_unknown && terms.iter().any(|term| term.data_type == DataType::Null && !is_untyped(term))
+        {
+            return Ok(Term::null(DataType::Null));
+        }
+        if let Some(mentions) = &mut self.mentions {
+            mentions.integer_divisions += usize::from(name == "/" && function.returns == DataType::Integer);
+        }
+
         let terms = self.coerce_arguments(terms, function.parameters.iter().copied())?;
         Ok(Term::call(function, terms))
     }
@@ -52,9 +61,7 @@ impl Binder<'_> {
     fn bind_predicate(&mut self, expr: &ast::Expr) -> Result<Term> {
         use ast::Expr::*;
         let (term, is_negated) = match expr {
-            IsNull(operand) | IsNotNull(operand) => {
-                (self.bind_expr(operand)?.null_test(), matches!(expr, IsNotNull(_)))
-            }
+            IsNull(operand) | IsNotNull(operand) => (self.bind_null_test(operand)?, matches!(expr, IsNotNull(_))),
             IsUnknown(operand) | IsNotUnknown(operand) => {
                 (self.bind_condition(operand, "IS UNKNOWN")?.null_test(), matches!(expr, IsNotUnknown(_)))
             }
@@ -87,6 +94,13 @@ impl Binder<'_> {
             _ => return self.bind_keyword_function(expr),
         };
         Ok(term.negated_if(is_negated))
+    }
+
+    fn bind_null_test(&mut self, operand: &ast::Expr) -> Result<Term> {
+        let term = self.bind_expr(operand)?;
+        // Any type will do, so an open parameter is left for its other places to type.
+        let term = if argument(&term) == Argument::Unknown { term } else { self.settle(term) };
+        Ok(term.null_test())
     }
 
     fn bind_keyword_function(&mut self, expr: &ast::Expr) -> Result<Term> {

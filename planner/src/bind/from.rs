@@ -58,6 +58,9 @@ impl Binder<'_> {
         let mut merged = Vec::new();
         for (index, &(in_left, in_right)) in shared.iter().enumerate() {
             let sides = [in_left, left_width + in_right].map(|position| {
+                if let Some(mentions) = &mut self.mentions {
+                    mentions.note_referent(&scope.entries[position]);
+                }
                 scope.entries[position].needs_relation = true;
                 scope.entries[position].term.clone()
             });

@@ -1,13 +1,12 @@
 //! Literals and parameters.
 
 use bvdb_functions::CastKind;
-use bvdb_parser::{ast, parameter_index};
+use bvdb_parser::{Span, ast, parameter_index};
 use bvdb_types::{DataType, Result, Value, error, parse};
 
 use super::Binder;
 use super::syntax::{refuse, unsupported};
 use crate::logical::Term;
-use crate::plan::ExprKind;
 
 /// An INTEGER if it fits, else a DECIMAL if it fits, else a DOUBLE.
 pub fn number(digits: &str) -> Result<Term> {
@@ -24,8 +23,8 @@ pub fn untyped(text: impl Into<String>) -> Term {
 }
 
 impl Binder<'_> {
-    pub(super) fn bind_value(&mut self, value: &ast::Value) -> Result<Term> {
-        Ok(match value {
+    pub(super) fn bind_value(&mut self, written: &ast::ValueWithSpan) -> Result<Term> {
+        Ok(match &written.value {
             ast::Value::Null => Term::null(DataType::Null),
             ast::Value::Boolean(truth) => Term::boolean(*truth),
             ast::Value::Number(digits, false) => number(digits)?,
@@ -33,7 +32,9 @@ impl Binder<'_> {
             | ast::Value::EscapedStringLiteral(text)
             | ast::Value::UnicodeStringLiteral(text)
             | ast::Value::NationalStringLiteral(text)
-            | ast::Value::DollarQuotedString(ast::DollarQuotedString { value: text, .. }) => untyped(text),
+            | ast::Value::DollarQuotedString(ast::DollarQuotedString { value: text, .. }) => {
+                self.bind_quoted(text, written.span)
+            }
             ast::Value::HexStringLiteral(digits) => {
                 let bytes = parse::hex(digits)
                     .ok_or_else(|| error!(InvalidValue, "a blob literal needs an even number of hexadecimal digits"))?;
@@ -41,12 +42,19 @@ impl Binder<'_> {
             }
             ast::Value::Placeholder(name) => {
                 let index = parameter_index(name).ok_or_else(|| error!(Syntax, "{name} is not a parameter"))?;
-                self.parameters.resize(self.parameters.len().max(index + 1), None);
-                let data_type = self.parameters[index].unwrap_or(DataType::Null);
-                Term::new(ExprKind::Parameter(index), Vec::new(), data_type)
+                self.parameters.term(index)
             }
             other => return Err(unsupported(format_args!("the literal {other}"))),
         })
+    }
+
+    fn bind_quoted(&mut self, text: &str, place: Span) -> Term {
+        let mut term = untyped(text);
+        if self.mentions.is_some() {
+            term.arguments.push(Term::integer(self.literal_places.len() as i64));
+            self.literal_places.push(place);
+        }
+        term
     }
 
     /// `INTERVAL '3 days'`, `INTERVAL '3' DAY`, and `INTERVAL n DAY` for any number.

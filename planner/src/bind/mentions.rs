@@ -1,37 +1,96 @@
-//! Where a query's text names tables, views and their parts, so that a stored view can follow their renaming.
+//! What each name and each quoted literal in a definition's text was found to mean.
+//!
+//! Definitions are stored as text. With this record the text can be made explicit where the session had a say in it,
+//! and can be rewritten so that it means the same after a change to the tables that it reads.
 
 use std::sync::Arc;
 
 use bvdb_parser::{Span, ast};
+use bvdb_types::DataType;
 
-use super::scope::Entry;
+use super::scope::{Entry, Scope};
 
 #[derive(Clone, Debug, Default)]
 pub struct Mentions {
-    /// Each name of a table or view, also before a column.
-    pub relations: Vec<(Span, Arc<str>)>,
+    pub relations: Vec<RelationMention>,
+    /// Each place where the own name of a table or view stands before a column or a `*`.
+    pub qualifiers: Vec<(Span, Arc<str>)>,
     pub parts: Vec<PartMention>,
     /// Each `*`, and the columns that it stands for, with their relations' names in the query.
     pub stars: Vec<(Span, Vec<QualifiedName>)>,
+    pub literals: Vec<LiteralMention>,
+    /// Each column that is read, by name or through `*`, `USING` or `NATURAL`, in the order of binding.
+    pub referents: Vec<Referent>,
+    /// How many divisions drop their remainder, which they would not on other types.
+    pub integer_divisions: usize,
 }
 
 pub type QualifiedName = (Option<Arc<str>>, String);
+
+/// A table or view in a `FROM` clause.
+#[derive(Clone, Debug)]
+pub struct RelationMention {
+    pub relation: Arc<str>,
+    /// Of its name, without a schema.
+    pub place: Span,
+    pub has_schema: bool,
+    pub alias: AliasPlace,
+    /// Each of its columns, as the catalog names it and as the query does.
+    pub columns: Vec<(String, String)>,
+}
+
+/// Where a [`RelationMention`] has its alias, or could be given one.
+#[derive(Clone, Copy, Debug)]
+pub enum AliasPlace {
+    /// It has none. One can follow the name.
+    AfterName,
+    /// It has none, and `FOR SYSTEM_TIME` follows the name.
+    Unknown,
+    /// The alias is here, and lists no columns.
+    Name(Span),
+    /// The alias lists columns, from here to there.
+    Columns(Span),
+}
 
 /// A column or a period of a table or view.
 #[derive(Clone, Debug)]
 pub struct PartMention {
     /// Of the whole reference, qualifier included.
     pub place: Span,
+    pub is_qualified: bool,
     pub relation: Arc<str>,
     pub name: QualifiedName,
+    /// False if an alias has given it another name.
+    pub keeps_name: bool,
     /// It stands alone in a select list, and so names a column of the result.
     pub names_output: bool,
 }
 
-/// The table or view that an [`Entry`] is read from, under its own name.
+#[derive(Clone, Debug)]
+pub struct LiteralMention {
+    pub place: Span,
+    /// The type that its place gave it.
+    pub data_type: DataType,
+    /// If the session's time zone decided its value: a spelling that gives this value in any zone.
+    pub zoned: Option<String>,
+}
+
+/// What a name stands for, in terms that do not depend on how it is written.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Referent {
+    /// A column or period of the relation at this position in [`Mentions::relations`], by its name in the catalog.
+    Stored { relation: usize, name: String },
+    /// A column of a subquery, a function or a file, or an item of the select list.
+    Computed(QualifiedName),
+}
+
+/// The table or view that an [`Entry`] is read from.
 #[derive(Clone, Debug)]
 pub struct Provenance {
-    pub relation: Arc<str>,
+    /// A position in [`Mentions::relations`].
+    pub relation: usize,
+    /// The name in the catalog.
+    pub name: String,
     pub has_alias: bool,
     /// False under an alias that lists columns.
     pub keeps_name: bool,
@@ -41,15 +100,71 @@ fn place_of_path(path: &[ast::Ident]) -> Span {
     Span::union_iter(path.iter().map(|name| name.span))
 }
 
-impl Mentions {
-    pub(super) fn note_column(&mut self, path: &[ast::Ident], entry: &Entry) {
-        let Some(Provenance { relation, has_alias, keeps_name }) = &entry.provenance else { return };
-        if let ([.., qualifier, _], false) = (path, has_alias) {
-            self.relations.push((qualifier.span, relation.clone()));
+impl AliasPlace {
+    pub(super) fn of(alias: Option<&ast::TableAlias>, has_version: bool) -> Self {
+        match alias {
+            None if has_version => Self::Unknown,
+            None => Self::AfterName,
+            Some(alias) if alias.columns.is_empty() => Self::Name(alias.name.span),
+            Some(alias) => Self::Columns(Span::union_iter(alias.columns.iter().map(|column| column.name.span))),
         }
-        if *keeps_name {
-            let (place, name) = (place_of_path(path), (entry.relation.clone(), entry.name.clone()));
-            self.parts.push(PartMention { place, relation: relation.clone(), name, names_output: false });
+    }
+}
+
+impl Mentions {
+    /// Notes a table or view, and marks the entries of its scope as its own.
+    pub(super) fn note_relation(&mut self, mut mention: RelationMention, scope: &mut Scope, aliases: &[&str]) {
+        let mut aliases = aliases.iter();
+        for entry in &mut scope.entries {
+            let name = entry.name.clone();
+            if entry.is_in_wildcard() {
+                let known_as = aliases.next().map_or(name.as_str(), |alias| alias);
+                mention.columns.push((name.clone(), known_as.to_owned()));
+            }
+            entry.provenance =
+                Some(Provenance { relation: self.relations.len(), name, has_alias: false, keeps_name: true });
+        }
+        self.relations.push(mention);
+    }
+
+    /// Notes that a column is read, whether or not its name is written.
+    pub(super) fn note_referent(&mut self, entry: &Entry) {
+        self.referents.push(match &entry.provenance {
+            Some(Provenance { relation, name, .. }) => Referent::Stored { relation: *relation, name: name.clone() },
+            None => Referent::Computed((entry.relation.clone(), entry.name.clone())),
+        });
+    }
+
+    pub(super) fn note_column(&mut self, path: &[ast::Ident], entry: &Entry) {
+        self.note_referent(entry);
+        let Some(provenance) = &entry.provenance else { return };
+
+        if let [.., qualifier, _] = path {
+            self.note_qualifier(qualifier, provenance);
+        }
+        self.parts.push(PartMention {
+            place: place_of_path(path),
+            is_qualified: path.len() > 1,
+            relation: self.relations[provenance.relation].relation.clone(),
+            name: (entry.relation.clone(), entry.name.clone()),
+            keeps_name: provenance.keeps_name,
+            names_output: false,
+        });
+    }
+
+    pub(super) fn note_star(&mut self, star: Span, qualifier: Option<&ast::Ident>, entries: &[Entry]) {
+        entries.iter().for_each(|entry| self.note_referent(entry));
+        if let Some((qualifier, provenance)) = qualifier.zip(entries.iter().find_map(|it| it.provenance.as_ref())) {
+            self.note_qualifier(qualifier, provenance);
+        }
+
+        let place = star.union_opt(&qualifier.map(|qualifier| qualifier.span));
+        self.stars.push((place, entries.iter().map(|entry| (entry.relation.clone(), entry.name.clone())).collect()));
+    }
+
+    fn note_qualifier(&mut self, qualifier: &ast::Ident, provenance: &Provenance) {
+        if !provenance.has_alias {
+            self.qualifiers.push((qualifier.span, self.relations[provenance.relation].relation.clone()));
         }
     }
 

@@ -13,6 +13,7 @@ mod group;
 mod literal;
 mod mentions;
 mod overload;
+mod parameter;
 mod query;
 mod regions;
 mod row;
@@ -30,9 +31,11 @@ mod window;
 mod with;
 
 use bvdb_functions::Context;
+use bvdb_parser::Span;
 use bvdb_table::Catalog;
-use bvdb_types::{DataType, Result};
-pub use mentions::{Mentions, PartMention};
+use bvdb_types::Result;
+pub use mentions::{AliasPlace, LiteralMention, Mentions, PartMention, Referent, RelationMention};
+pub use parameter::{Admits, Declared, ParameterType, Parameters};
 pub use query::Bound;
 pub use scope::{Clause, Scope};
 
@@ -46,11 +49,14 @@ pub struct Binder<'a> {
     settings: &'a Settings,
     pub functions: Context,
     pub columns: Columns,
-    /// The type of each parameter that has one yet.
-    pub parameters: Vec<Option<DataType>>,
+    pub parameters: Parameters,
     pub named: Vec<NamedQuery>,
-    /// Gathered only for a query that is being described.
+    /// Gathered only for a definition that is being described.
     pub mentions: Option<Mentions>,
+    /// Where each quoted literal of that definition stands.
+    literal_places: Vec<Span>,
+    /// Whether a quoted literal has been read in the session's time zone.
+    has_read_local_time: bool,
     pub reads_files: bool,
     frames: Vec<Frame>,
     declarations: Vec<with::Declaration>,
@@ -71,9 +77,11 @@ impl<'a> Binder<'a> {
             settings,
             functions: Context::new(settings.time_zone, settings.interrupt.clone()),
             columns: Columns::default(),
-            parameters: Vec::new(),
+            parameters: Parameters::default(),
             named: Vec::new(),
             mentions: None,
+            literal_places: Vec::new(),
+            has_read_local_time: false,
             reads_files: false,
             frames: Vec::new(),
             declarations: Vec::new(),

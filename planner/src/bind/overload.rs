@@ -6,10 +6,17 @@ use bvdb_types::{DataType, Interval, Result, TimeZone, Value, parse};
 use super::Binder;
 use super::coerce::argument;
 use crate::logical::Term;
+use crate::plan::ExprKind;
 
 impl Binder<'_> {
     /// Converts an argument where that leads to the right overload.
     pub(super) fn prepare_arguments(&mut self, name: &str, terms: &mut [Term]) -> Result<()> {
+        if let ("time_bucket", [_, _, option]) = (name, &*terms)
+            && let (ExprKind::Parameter(index), Argument::Unknown) = (&option.kind, argument(option))
+        {
+            self.parameters.require_declaring(*index);
+        }
+
         let (term, to) = match (name, terms) {
             // A date is its midnight in the session's zone. With a template that cannot show the zone, the call stays
             // immutable, and so can be indexed.

@@ -7,7 +7,7 @@ use bvdb_table::same_name;
 use bvdb_types::{Error, Position, Result, bail, error};
 
 use super::Binder;
-use super::mentions::Provenance;
+use super::mentions::{Provenance, Referent};
 use super::syntax::{counted, place_of, refuse, unsupported};
 use crate::logical::{ColumnId, Rel, Term, Window};
 use crate::plan::Aggregate;
@@ -199,8 +199,8 @@ pub fn rename<'n>(alias: &ast::TableAlias, names: impl Iterator<Item = &'n mut S
 }
 
 impl Binder<'_> {
-    /// The value of a column reference, and the column's name as it was declared.
-    pub(super) fn resolve(&mut self, path: &[ast::Ident]) -> Result<(Term, &str)> {
+    /// The value of a column reference.
+    pub(super) fn resolve(&mut self, path: &[ast::Ident]) -> Result<Term> {
         let (relation, name) = match path {
             [name] => (None, name),
             [relation, name] => (Some(relation.value.as_str()), name),
@@ -217,7 +217,7 @@ impl Binder<'_> {
                 if let Some(mentions) = &mut self.mentions {
                     mentions.note_column(path, entry);
                 }
-                return Ok((entry.term.clone(), &entry.name));
+                return Ok(entry.term.clone());
             }
             if relation.is_some_and(|relation| self.frames[level].scope.has_relation(relation)) {
                 break;
@@ -228,11 +228,24 @@ impl Binder<'_> {
         match (matches.next(), matches.next()) {
             (Some((alias, term)), None) => {
                 self.copies.add(term.size())?;
-                Ok((term.clone(), alias))
+                if let Some(mentions) = &mut self.mentions {
+                    mentions.referents.push(Referent::Computed((None, alias.clone())));
+                }
+                Ok(term.clone())
             }
             (Some(_), Some(_)) => bail!(InvalidStatement, "the column name \"{}\" is ambiguous", name.value),
             (None, _) => Err(self.unknown_column(relation, name)),
         }
+    }
+
+    /// The name of a column as it was declared, if it is in sight.
+    pub(super) fn declared_name(&self, path: &[ast::Ident]) -> Option<&str> {
+        let (name, qualifiers) = path.split_last()?;
+        let relation = qualifiers.last().map(|relation| relation.value.as_str());
+        self.frames.iter().rev().find_map(|frame| {
+            let position = frame.scope.find(relation, &name.value).ok()??;
+            Some(frame.scope.entries[position].name.as_str())
+        })
     }
 
     fn entries_in_sight(&self) -> impl Iterator<Item = &Entry> {

@@ -127,9 +127,7 @@ impl Binder<'_> {
             }
         };
         if let Some(mentions) = &mut self.mentions {
-            let place = wildcard_token.0.span.union_opt(&relation.map(|relation| relation.span));
-            let names = shown.iter().map(|entry| (entry.relation.clone(), entry.name.clone()));
-            mentions.stars.push((place, names.collect()));
+            mentions.note_star(wildcard_token.0.span, relation, &shown);
         }
         Ok(shown.into_iter().map(|entry| (entry.name, entry.term)).collect())
     }
@@ -160,7 +158,7 @@ impl Binder<'_> {
                 _ => return keyword_name(expr).unwrap_or(UNNAMED).into(),
             };
             let written = path.last().map_or(UNNAMED, |name| &name.value);
-            return self.resolve(path).map_or(written, |(_, declared)| declared).to_owned();
+            return self.declared_name(path).unwrap_or(written).to_owned();
         }
     }
 

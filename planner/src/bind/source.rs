@@ -6,7 +6,7 @@ use bvdb_table::{View, same_name};
 use bvdb_types::{Error, Result, Value, bail, error};
 
 use super::from::Source;
-use super::mentions::Provenance;
+use super::mentions::{AliasPlace, RelationMention};
 use super::regions::REGIONS;
 use super::syntax::{place_of, refuse, split_name, start_of, unsupported};
 use super::{Binder, Bound, Clause, Scope};
@@ -17,6 +17,15 @@ use crate::rewrite::Simplifier;
 /// Whether a name that other databases give their default schema is written, which changes nothing here.
 pub fn is_schema(name: &str) -> bool {
     ["public", "main", "pg_catalog"].iter().any(|schema| same_name(schema, name))
+}
+
+/// An item of `FROM` that names a table, a view or a `WITH` query.
+#[derive(Clone, Copy)]
+struct RelationName<'q> {
+    schema: Option<&'q ast::Ident>,
+    name: &'q ast::Ident,
+    version: Option<&'q ast::TableVersion>,
+    alias: Option<&'q ast::TableAlias>,
 }
 
 impl Binder<'_> {
@@ -54,7 +63,9 @@ impl Binder<'_> {
                     (Some(call), _) => self.bind_table_function(&own_name.value, &call.args, alias.as_ref(), preceding),
                     (None, Some(path)) => self.bind_file(&path.value, &Options::default(), alias.as_ref()),
                     (None, None) => {
-                        let (rel, scope) = self.bind_relation(schema, own_name, version.as_ref(), preceding)?;
+                        let name =
+                            RelationName { schema, name: own_name, alias: alias.as_ref(), version: version.as_ref() };
+                        let (rel, scope) = self.bind_relation(name, preceding)?;
                         Ok((rel, scope.aliased(alias.as_ref(), Some(&own_name.value))?))
                     }
                 });
@@ -92,14 +103,11 @@ impl Binder<'_> {
         (rel, Scope::of(bound.names, outputs))
     }
 
-    fn bind_relation(
-        &mut self,
-        schema: Option<&ast::Ident>,
-        written: &ast::Ident,
-        version: Option<&ast::TableVersion>,
-        preceding: &[&Scope],
-    ) -> Result<Source> {
-        let (catalog, name) = (self.catalog, written.value.as_str());
+    fn bind_relation(&mut self, written: RelationName<'_>, preceding: &[&Scope]) -> Result<Source> {
+        let RelationName { schema, version, .. } = written;
+        let catalog = self.catalog;
+        let name = written.name.value.as_str();
+
         let source = match schema {
             Some(schema) if same_name(&schema.value, "information_schema") => Some(self.information_schema(name)?),
             Some(schema) if !is_schema(&schema.value) => {
@@ -136,11 +144,18 @@ impl Binder<'_> {
         Ok(source)
     }
 
-    fn note_relation(&mut self, written: &ast::Ident, name: &str, (rel, mut scope): Source) -> Source {
+    fn note_relation(&mut self, written: RelationName<'_>, name: &str, (rel, mut scope): Source) -> Source {
         if let Some(mentions) = &mut self.mentions {
-            let provenance = Provenance { relation: name.into(), has_alias: false, keeps_name: true };
-            mentions.relations.push((written.span, provenance.relation.clone()));
-            scope.entries.iter_mut().for_each(|entry| entry.provenance = Some(provenance.clone()));
+            let mention = RelationMention {
+                relation: name.into(),
+                place: written.name.span,
+                has_schema: written.schema.is_some(),
+                alias: AliasPlace::of(written.alias, written.version.is_some()),
+                columns: Vec::new(),
+            };
+            let listed = written.alias.iter().flat_map(|alias| &alias.columns);
+            let aliases: Vec<_> = listed.map(|column| column.name.value.as_str()).collect();
+            mentions.note_relation(mention, &mut scope, &aliases);
         }
         (rel, scope)
     }

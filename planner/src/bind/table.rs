@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_parser::{SystemTime, ast, depth_of, parse_expression, with_stack_for};
-use bvdb_table::{Table, Versioning};
+use bvdb_table::{ColumnDef, Table, Versioning};
 use bvdb_types::{DataType, Result, error};
 
 use super::from::Source;
@@ -41,22 +41,35 @@ impl Binder<'_> {
     pub fn bind_table(&mut self, table: &Arc<Table>) -> Result<Source> {
         let columns = self.columns.add_table(table);
         let mut scope = self.table_scope(table, columns.start)?;
+
         let mut indexed_terms = Vec::new();
         for (position, column) in table.columns.iter().enumerate() {
             let mut attributes = table.indexes.iter().flat_map(|index| &index.attributes);
-            if let Some(text) = column.generated()
-                && self.settings.enable_indexes
+            if self.settings.enable_indexes
+                && column.generated().is_some()
                 && attributes.any(|attribute| attribute.columns().any(|indexed| indexed == position))
             {
-                // An expression that cannot be matched costs only the use of its index.
-                let bind = |binder: &mut Self| binder.bind_expr(&parse_expression(text)?);
-                let term =
-                    with_stack_for(depth_of(text)?, || self.in_scope(&mut scope, Clause::plain("an index"), bind)).ok();
-                let is_stored_as_is = |term: &Term| !bvdb_functions::needs_cast(term.data_type, column.data_type);
-                indexed_terms.extend(term.filter(is_stored_as_is).map(|term| (term, position)));
+                indexed_terms.extend(self.term_stored_in(column, &mut scope).map(|term| (term, position)));
             }
         }
         Ok((Rel::Table(Stored { table: table.clone(), columns, conditions: Vec::new(), indexed_terms }), scope))
+    }
+
+    /// The term whose value a generated column holds. `None` costs only the use of the column's index.
+    fn term_stored_in(&mut self, column: &ColumnDef, scope: &mut Scope) -> Option<Term> {
+        let text = column.generated()?;
+        let bind = |binder: &mut Self| binder.bind_expr(&parse_expression(text)?);
+
+        // The expression is no part of a definition that is being described.
+        let mentions = self.mentions.take();
+        let had_read_local_time = std::mem::take(&mut self.has_read_local_time);
+        let term = depth_of(text)
+            .and_then(|depth| with_stack_for(depth, || self.in_scope(scope, Clause::plain("an index"), bind)));
+        let reads_local_time = std::mem::replace(&mut self.has_read_local_time, had_read_local_time);
+        self.mentions = mentions;
+
+        // Format 1 kept times without their zones, so its rows may have been computed in another one.
+        term.ok().filter(|term| !reads_local_time && !bvdb_functions::needs_cast(term.data_type, column.data_type))
     }
 
     /// The current rows and the closed versions together, filtered by the clause.

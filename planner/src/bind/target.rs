@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use bvdb_functions::CastKind;
+use bvdb_parser::{Span, ast};
 use bvdb_table::{ColumnDef, Table};
-use bvdb_types::Result;
+use bvdb_types::{DataType, Result};
 
+use super::coerce::is_untyped;
 use super::scope::Entry;
-use super::{Binder, Clause, Scope};
+use super::{AliasPlace, Binder, Clause, Mentions, RelationMention, Scope};
 use crate::logical::{ColumnId, Projection, Rel, Term};
 use crate::{RowSource, TargetRows};
 
@@ -24,6 +27,26 @@ impl Binder<'_> {
             scope.entries.extend(own.entries);
         }
         Ok((scope, layout))
+    }
+
+    /// What the names and literals of an expression over a row of `table` mean, if its value is to be of type `to`.
+    pub fn describe_expr(mut self, expr: &ast::Expr, table: &Arc<Table>, to: Option<DataType>) -> Result<Mentions> {
+        let first = self.columns.add_table(table).start;
+        let mut scope = self.table_scope(table, first)?.named(&table.name);
+        let row = RelationMention {
+            relation: table.name.as_str().into(),
+            place: Span::empty(),
+            has_schema: false,
+            alias: AliasPlace::Unknown,
+            columns: Vec::new(),
+        };
+        self.mentions.get_or_insert_default().note_relation(row, &mut scope, &[]);
+
+        let term = self.in_scope(&mut scope, Clause::plain("a table's definition"), |binder| binder.bind_expr(expr))?;
+        if let Some(to) = to.filter(|_| is_untyped(&term)) {
+            self.coerce(term, to, CastKind::Assignment)?;
+        }
+        Ok(self.mentions.unwrap_or_default())
     }
 
     /// The query for the rows of an `UPDATE` or `DELETE`, and where the kept columns of `FROM` are in its result.

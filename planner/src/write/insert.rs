@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_parser::ast::{self, Ident};
-use bvdb_parser::{ConflictTarget, Insert, InsertSource, OnConflict, Written, parse_expression, position};
+use bvdb_parser::{ConflictTarget, Insert, InsertSource, OnConflict, Written, position};
 use bvdb_table::{Table, ValueSource, same_name};
 use bvdb_types::{Result, bail, error};
 
@@ -159,7 +159,7 @@ impl WritePlanner<'_> {
     fn on_conflict(&mut self, clause: &OnConflict, row: &RowSource) -> Result<ConflictPlan> {
         let OnConflict { target: wanted, assignments, filter } = clause;
         let table = &row.table;
-        let keys = conflict_keys(table, wanted)?;
+        let keys = conflict_keys(self.stored, table, wanted)?;
         if assignments.is_empty() {
             return Ok(ConflictPlan { keys, update: None });
         }
@@ -197,24 +197,32 @@ fn columns_for(table: &Table, names: &[Ident], count: usize) -> Result<Vec<usize
     Ok(columns)
 }
 
-fn conflict_keys(table: &Table, wanted: &ConflictTarget) -> Result<Vec<UniqueKey>> {
+fn conflict_keys(stored: StoredBinder<'_>, table: &Arc<Table>, wanted: &ConflictTarget) -> Result<Vec<UniqueKey>> {
     let mut keys = UniqueKey::all_of(table);
     match wanted {
         ConflictTarget::AnyKey => return Ok(keys),
         ConflictTarget::Constraint(name) => keys.retain(|key| same_name(&key.name, &name.value)),
         ConflictTarget::Columns(items) => {
-            let (mut columns, mut period) = (Vec::new(), None);
-            for Written { syntax, .. } in items {
+            let (mut values, mut period) = (Vec::new(), None);
+            for Written { syntax, text } in items {
                 match &**syntax {
                     ast::Expr::Identifier(name) => match find_period(table, name) {
                         Ok(found) => period = Some(found),
-                        Err(_) => columns.push(Some(find_column(table, name)?)),
+                        Err(_) => values.push(held_in(stored, table, find_column(table, name)?)?),
                     },
-                    expression => columns.push(column_computing(table, expression)),
+                    _ => values.push(stored.index_expression(text, table)?),
                 }
             }
-            let columns: Option<Vec<_>> = columns.into_iter().collect();
-            keys.retain(|key| columns.as_ref().is_some_and(|columns| key.is_on(columns, period)));
+
+            let mut matching = Vec::new();
+            for key in keys.into_iter().filter(|key| key.period == period) {
+                let held = key.columns.iter().map(|column| held_in(stored, table, *column));
+                let held = held.collect::<Result<Vec<_>>>()?;
+                if held.iter().all(|it| values.contains(it)) && values.iter().all(|it| held.contains(it)) {
+                    matching.push(key);
+                }
+            }
+            keys = matching;
         }
     }
     if keys.is_empty() {
@@ -223,16 +231,11 @@ fn conflict_keys(table: &Table, wanted: &ConflictTarget) -> Result<Vec<UniqueKey
     Ok(keys)
 }
 
-/// The hidden column that holds an index's expression.
-fn column_computing(table: &Table, expression: &ast::Expr) -> Option<usize> {
-    let spelling = |mut expression: &ast::Expr| {
-        while let ast::Expr::Nested(inner) = expression {
-            expression = inner;
-        }
-        expression.to_string()
-    };
-    table.columns.iter().position(|column| {
-        let stored = column.generated().filter(|_| column.hidden).and_then(|text| parse_expression(text).ok());
-        stored.is_some_and(|stored| same_name(&spelling(&stored), &spelling(expression)))
-    })
+/// What a column of a key stands for: itself, or the expression of an index.
+fn held_in(stored: StoredBinder<'_>, table: &Arc<Table>, position: usize) -> Result<Expr> {
+    let column = &table.columns[position];
+    match column.generated().filter(|_| column.hidden) {
+        Some(text) => stored.index_expression(text, table),
+        None => Ok(Expr::column(position, column.data_type)),
+    }
 }

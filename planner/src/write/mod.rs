@@ -17,25 +17,25 @@ use bvdb_parser::{
     with_stack_for,
 };
 use bvdb_table::{Catalog, Reader, Table, ValueSource};
-use bvdb_types::{DataType, Result, bail, error};
+use bvdb_types::{Result, bail, error};
 pub use insert::plan_append;
 pub use plan::*;
 pub use rules::{StoredBinder, TableRules, varies_beyond};
 pub use update::versioning_of;
 
-use crate::{Planner, QueryPlan, Requirements, RowSource, Settings, Target};
+use crate::{Declared, Planner, QueryPlan, Requirements, RowSource, Settings, Target};
 
 /// Plans any statement but those that the session runs itself: transactions, settings, `PRAGMA` and `VACUUM`.
 pub fn plan_statement(
     parsed: &Parsed,
-    declared: &[Option<DataType>],
+    declared: &[Declared<'_>],
     reader: Reader<'_>,
     settings: &Settings,
     files: &bvdb_formats::Context,
 ) -> Result<(StatementPlan, Requirements)> {
     with_stack_for(parsed.depth.max(depth_of_defaults(&parsed.statement, reader.catalog())?), || {
         let mut planner = Planner::new(&reader, settings);
-        planner.declare_parameter_types(declared);
+        planner.declare_parameters(declared);
         let mut planner = WritePlanner { planner, stored: StoredBinder { reader, settings }, files };
         let plan = planner.statement(&parsed.statement)?;
         let mut requirements = planner.planner.finish();

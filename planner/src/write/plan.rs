@@ -7,7 +7,7 @@ use bvdb_table::Table;
 
 use super::TableRules;
 use crate::QueryPlan;
-use crate::plan::{Expr, Plan};
+use crate::plan::{Expr, ExprKind, Plan};
 
 #[derive(Debug)]
 #[expect(clippy::large_enum_variant, reason = "there is one per statement, and it is taken apart at once")]
@@ -144,6 +144,17 @@ impl WritePlan {
     #[inline]
     pub fn target(&self) -> &Arc<Table> {
         &self.tables[0].table
+    }
+
+    /// Whether `ON CONFLICT DO UPDATE` or `RETURNING` holds a subquery.
+    pub fn has_row_subqueries(&self) -> bool {
+        let update = match &self.action {
+            WriteAction::Insert(insert) => insert.on_conflict.as_ref().and_then(|conflict| conflict.update.as_ref()),
+            _ => None,
+        };
+        let updating = update.into_iter().flat_map(|update| update.values.iter().chain(&update.filter));
+        let mut exprs = updating.chain(self.returning.iter().map(|(_, value)| value));
+        exprs.any(|expr| expr.any(&mut |part| matches!(part.kind, ExprKind::Subquery(_))))
     }
 
     /// The first line of `EXPLAIN`.

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use bvdb_functions::Volatility;
 use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
 use bvdb_table::{Action, ColumnDef, Reader, Table, ValueSource};
-use bvdb_types::{Result, Value, bail};
+use bvdb_types::{DataType, Result, Value, bail};
 
 use super::row_of;
 use crate::plan::{Expr, ExprKind};
-use crate::{Planner, Settings, Target};
+use crate::{Planner, Settings, Target, describe_expression};
 
 /// What a table asks of each row that enters it. Expressions read the table's columns.
 #[derive(Clone, Debug)]
@@ -21,6 +21,13 @@ pub struct TableRules {
     pub checks: Vec<Expr>,
     /// For each of the table's foreign keys that can `SET DEFAULT`, the defaults of its columns.
     pub key_defaults: Vec<Vec<Expr>>,
+}
+
+impl TableRules {
+    /// Lets every row pass the check at this position.
+    pub fn waive_check(&mut self, position: usize) {
+        self.checks[position] = Expr::boolean(true);
+    }
 }
 
 /// Binds stored text. It holds no parameter or subquery, so each text is bound apart from any statement.
@@ -93,6 +100,12 @@ impl StoredBinder<'_> {
     pub fn index_expression(self, text: &str, table: &Arc<Table>) -> Result<Expr> {
         let expr = self.bind(text, |planner, syntax| planner.bind_expr(syntax, &[row_of(table, None)], "an index"))?;
         require_immutable(&expr, text).map(|()| expr)
+    }
+
+    /// Whether stored text holds a time without a zone, as only that of format 1 can. `to` is the type of its value.
+    pub fn reads_local_time(self, text: &str, table: &Arc<Table>, to: Option<DataType>) -> Result<bool> {
+        let mentions = describe_expression(text, table, to, self.reader.catalog(), self.settings)?;
+        Ok(mentions.literals.iter().any(|literal| literal.zoned.is_some()))
     }
 
     fn bind(self, text: &str, bind: impl FnOnce(&mut Planner, &ast::Expr) -> Result<Expr> + Send) -> Result<Expr> {

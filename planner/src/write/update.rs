@@ -77,6 +77,11 @@ impl WritePlanner<'_> {
     fn portion(&mut self, table: &Table, row: &str, portion: &Portion) -> Result<(PortionPlan, Vec<ast::Expr>)> {
         let period = find_period(table, &portion.period)?;
         let (start, end) = (&table.columns[table.periods[period].start], &table.columns[table.periods[period].end]);
+        if let Some(bound) = [start, end].into_iter().find(|bound| bound.generated().is_some()) {
+            let fault = error!(InvalidStatement, "FOR PORTION OF cannot move \"{}\", which is generated", bound.name);
+            return Err(fault.at(position(portion.period.span)));
+        }
+
         let from = self.planner.bind_assignment(&portion.from, &[], target(start, None))?;
         let to = self.planner.bind_assignment(&portion.to, &[], target(end, None))?;
         let sides = [(end, BinaryOperator::Gt, &portion.from, &from), (start, BinaryOperator::Lt, &portion.to, &to)];

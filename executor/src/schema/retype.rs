@@ -1,0 +1,135 @@
+//! `ALTER COLUMN ... TYPE`.
+//!
+//! All such actions of one statement are carried out together, in one rewrite, so that each `USING` reads the old row.
+
+use std::sync::Arc;
+
+use bvdb_parser::ast::Ident;
+use bvdb_parser::{AlterAction, ColumnChange, ColumnType, TableElement, TablePart, quote_name};
+use bvdb_planner::plan::Expr;
+use bvdb_planner::write::find_column;
+use bvdb_table::{Table, ValueSource, same_name};
+use bvdb_types::{DataType, Result, Value, error};
+
+use super::columns::{period_holding, storable};
+use super::draft::{Draft, Origin};
+use super::{Editor, at};
+
+#[derive(Clone, Copy)]
+pub(super) struct Retyping<'s> {
+    column: &'s Ident,
+    to: ColumnType,
+    using: Option<&'s str>,
+}
+
+impl<'s> Retyping<'s> {
+    pub fn of(action: &'s AlterAction) -> Option<Self> {
+        let AlterAction::AlterColumn { column, change: ColumnChange::SetType { column_type, using } } = action else {
+            return None;
+        };
+        Some(Self { column, to: *column_type, using: using.as_ref().map(|using| using.text.as_str()) })
+    }
+}
+
+/// Whether the action only takes away a rule, which may stand in the way of a new type.
+pub(super) fn drops_a_rule(action: &AlterAction) -> bool {
+    match action {
+        AlterAction::Drop { part, .. } => *part != TablePart::Column,
+        AlterAction::AlterColumn { change, .. } => {
+            matches!(change, ColumnChange::SetDefault(None) | ColumnChange::SetNotNull(false))
+        }
+        _ => false,
+    }
+}
+
+impl Draft {
+    /// The positions of the changes of type that go together with the one that `actions` start with. One that is about a
+    /// column which an action before it adds or renames has to wait for that action.
+    pub fn simultaneous_retypings(&self, actions: &[&AlterAction]) -> Vec<usize> {
+        let mut positions = Vec::new();
+        let mut unsettled: Vec<&Ident> = Vec::new();
+        for (position, action) in actions.iter().enumerate() {
+            if let Some(Retyping { column, using, .. }) = Retyping::of(action) {
+                let is_unsettled = unsettled.iter().any(|name| same_name(&name.value, &column.value));
+                let reads_this_row = using.is_none_or(|using| self.names_read_by(using).is_ok());
+                if position == 0 || (!is_unsettled && reads_this_row) {
+                    positions.push(position);
+                }
+                unsettled.push(column);
+            }
+            match action {
+                AlterAction::Rename { .. } | AlterAction::RenameTable(_) => break,
+                AlterAction::Drop { part: TablePart::Column, name, .. } => unsettled.push(name),
+                AlterAction::Add { elements, .. } => {
+                    if let Some(TableElement::Column(column)) = elements.first() {
+                        unsettled.push(&column.name);
+                    }
+                }
+                _ => {}
+            }
+        }
+        positions
+    }
+}
+
+impl Editor<'_> {
+    pub(super) fn retype(&self, draft: &mut Draft, changes: &[Retyping<'_>]) -> Result<()> {
+        let old = Arc::new(draft.table.clone());
+        for change in changes {
+            self.retype_column(draft, &old, *change)?;
+        }
+        draft.keep_types_of_constants(&old)?;
+        draft.needs_verifying = true;
+        self.retype_index_expressions(draft)
+    }
+
+    fn retype_column(&self, draft: &mut Draft, old: &Arc<Table>, change: Retyping<'_>) -> Result<()> {
+        let Retyping { column: name, to, using } = change;
+        let position = find_column(old, name)?;
+        let mut column = old.columns[position].clone();
+
+        let refuse = |reason: &str| Err(at(name, error!(InvalidStatement, "column \"{}\" {reason}", name.value)));
+        if period_holding(old, position).is_some() {
+            return refuse("belongs to a period: drop the period first");
+        }
+        if column.identity().is_some() && to.data_type != DataType::Integer {
+            return refuse("is an identity, and must be an INTEGER");
+        }
+        if using.is_some() && column.generated().is_some() {
+            return refuse("is generated");
+        }
+
+        let typed_default = draft.typed_default(&column)?;
+        let keeps_form = column.data_type.unconstrained() == to.data_type.unconstrained();
+        column.data_type = storable(to.data_type)?;
+        column.max_length = to.max_length;
+        let value = using.map_or_else(|| quote_name(&name.value), Into::into);
+        draft.origins[position] = Origin::Converted(position, self.binder().value(&value, old, &column)?);
+
+        // The default keeps its value if that converts. If not, its text is read as the new type.
+        if let Some(typed) = typed_default.filter(|_| !keeps_form) {
+            let as_written = column.source.replace(ValueSource::Default(typed));
+            if self.binder().default(&column).is_err() {
+                column.source = as_written;
+            }
+        }
+        self.binder().default(&column)?;
+
+        let has_default = matches!(column.source, Some(ValueSource::Default(_)));
+        draft.table.columns[position] = column;
+        if has_default { draft.resolve_source(position) } else { Ok(()) }
+    }
+
+    /// The hidden column of an index has the type of its expression, which follows those of the columns that it reads.
+    fn retype_index_expressions(&self, draft: &mut Draft) -> Result<()> {
+        let table = Arc::new(draft.table.clone());
+        for (position, column) in table.columns.iter().enumerate() {
+            if let Some(text) = column.generated().filter(|_| column.hidden) {
+                let data_type = storable(self.binder().index_expression(text, &table)?.data_type)?;
+                draft.table.columns[position].data_type = data_type;
+                draft.origins[position] = Origin::Fresh(Expr::literal(Value::Null, data_type));
+            }
+        }
+        Ok(())
+    }
+}
