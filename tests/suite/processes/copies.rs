@@ -1,12 +1,14 @@
 //! Another process copies a file over an open database, or cuts it short.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use bvdb::{Connection, Error, OpenOptions};
 
 use super::Process;
-use crate::support::{one, rows};
+use crate::support::{number_from_environment, one, rows};
 
 const SUMMARY: &str = "SELECT count(*), sum(n), max(label) FROM t";
 
@@ -118,10 +120,11 @@ pub fn copy_over(path: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Copies once for each line of input, so that a file never goes and comes back unseen.
 pub fn copy_by_turns(path: &Path) -> Result<()> {
-    for (round, extension) in ["copy", "original"].into_iter().cycle().enumerate() {
+    for (line, extension) in std::io::stdin().lines().zip(["copy", "original"].into_iter().cycle()) {
+        std::thread::sleep(Duration::from_micros(line?.parse()?));
         std::fs::copy(path.with_extension(extension), path)?;
-        std::thread::sleep(std::time::Duration::from_micros(round as u64 % 8 * 1000));
     }
     Ok(())
 }
@@ -260,19 +263,20 @@ fn queries_beside_repeated_copies_give_one_files_answer_or_an_error() -> Result<
         let scene = Scene::new(Source::OtherSchema, use_mmap)?;
         std::fs::copy(&scene.path, scene.path.with_extension("original"))?;
         let answers = [rows(&scene.connection, SUMMARY)?, scene.summary_of_source()?];
-        let copier = Process::start("copy by turns", &scene.path)?;
+        let mut copier = Process::start("copy by turns", &scene.path)?;
+        let mut input = copier.child.stdin.take().context("no input")?;
 
-        let mut changes = 0;
-        while changes < crate::support::number_from_environment("BVDB_COPIES", 20) {
-            match rows(&scene.connection, SUMMARY) {
-                Ok(found) => {
-                    ensure!(answers.contains(&found), "{found:?}");
-                    changes += u64::from(found != answers[changes as usize % 2]);
+        for round in 1..=number_from_environment("BVDB_COPIES", 20) as usize {
+            writeln!(input, "{}", round * 137 % 2000)?;
+            loop {
+                match rows(&scene.connection, SUMMARY) {
+                    Ok(found) if found == answers[round % 2] => break,
+                    Ok(found) => ensure!(answers.contains(&found), "{found:?}"),
+                    Err(error) => ensure!(names_the_cause(&error), "{error}"),
                 }
-                Err(error) => ensure!(names_the_cause(&error), "{error}"),
+                ensure!(copier.child.try_wait()?.is_none(), "the copier has ended");
             }
         }
-        copier.kill()?;
     }
     Ok(())
 }
