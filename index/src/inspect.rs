@@ -1,12 +1,13 @@
 //! A walk over a whole tree that measures it, and can prove it sound.
 
 use std::collections::HashSet;
+use std::sync::atomic::AtomicU64;
 
 use bvdb_storage::{Extent, PAGE_SIZE};
 use bvdb_types::{ErrorKind, Interrupt, Result};
 
-use crate::node::{Level, Node};
-use crate::tree::{Method, Pages, Root, Shapes, Tree};
+use crate::node::{Level, Node, Pages, Root, TreeFormat, damaged};
+use crate::rows::LaneId;
 
 /// More faults than this would say nothing new.
 const MAX_FAULTS: usize = 100;
@@ -33,69 +34,80 @@ pub struct Inspection {
     pub faults: Vec<String>,
 }
 
+/// A node as a picture of the tree shows it.
+#[derive(Clone, Debug)]
+pub struct Region {
+    pub level: u8,
+    pub is_guard: bool,
+    pub rows: u64,
+    /// Per dimension: its lane, and the least and greatest word in it. `None` for strings, and where all are NULL.
+    pub bounds: Vec<(LaneId, Option<[u64; 2]>)>,
+}
+
+/// Counts of the changes to a tree's structure, by which tests know that each kind occurred.
+#[derive(Debug, Default)]
+pub struct Restructurings {
+    pub splits: AtomicU64,
+    pub promotions: AtomicU64,
+    pub demotions: AtomicU64,
+    pub merges: AtomicU64,
+}
+
 /// The state of the walk, which each access method drives in its own way.
 pub(crate) struct Inspector<'a> {
     pub pages: &'a Pages<'a>,
     /// Whether to check the rows too, and not only measure the nodes.
     pub is_thorough: bool,
-    shapes: &'a Shapes,
+    format: &'a TreeFormat,
     interrupt: &'a Interrupt,
     seen: HashSet<Extent>,
     found: Inspection,
 }
 
-impl Tree {
-    /// Measures the tree and, if `is_thorough`, checks every rule that it must keep.
-    pub fn inspect(
-        &self,
-        pages: &Pages<'_>,
-        root: Root,
-        is_thorough: bool,
-        interrupt: &Interrupt,
-    ) -> Result<Inspection> {
-        let pages = &pages.uncounted();
+impl<'a> Inspector<'a> {
+    /// `pages` should be [uncounted](Pages::uncounted), since an inspection is no query's work.
+    pub fn new(pages: &'a Pages<'a>, format: &'a TreeFormat, is_thorough: bool, interrupt: &'a Interrupt) -> Self {
         let mut found = Inspection::default();
         found.statistics.min_fill = 1.0;
-        let mut inspector =
-            Inspector { pages, is_thorough, shapes: self.shapes(), interrupt, seen: HashSet::new(), found };
-        if let Some(extent) = root.extent {
-            let walk = match &self.0 {
-                Method::BTree(tree) => tree.inspect(&mut inspector, extent),
-                Method::BvTree(tree) => tree.inspect(&mut inspector, extent),
-            };
-            inspector.tolerate(walk)?;
-        }
-        let Inspection { statistics, extents, faults } = &mut inspector.found;
+        Self { pages, is_thorough, format, interrupt, seen: HashSet::new(), found }
+    }
+
+    pub fn finish(mut self, root: Root) -> Inspection {
+        let Inspection { statistics, extents, faults } = &mut self.found;
+        // After another fault some rows were not reached, so the totals are bound to differ.
         if statistics.rows != root.rows && faults.is_empty() {
             faults.push(format!("the tree has {} rows, but its root records {}", statistics.rows, root.rows));
         }
+
+        // Until now this was the sum of the leaves' fills.
         statistics.avg_fill /= statistics.leaves.max(1) as f64;
         statistics.size_bytes = extents.iter().map(|extent| (extent.pages() * PAGE_SIZE) as u64).sum();
-        Ok(inspector.found)
+        self.found
     }
-}
 
-impl<'a> Inspector<'a> {
     /// Reads a node and counts it, with its rows and long values.
     pub fn open(&mut self, extent: Extent, level: Option<Level>) -> Result<Node<'a>> {
         self.interrupt.check()?;
         if !self.seen.insert(extent) {
-            return Err(crate::node::damaged(extent, "has two parents"));
+            return Err(damaged(extent, "has two parents"));
         }
         self.found.extents.push(extent);
-        let node = self.shapes.read(self.pages, extent, level)?;
+
+        let node = self.format.read(self.pages, extent, level)?;
         self.require(node.is_well_laid_out()?, &node, "has lanes that overlap");
         let statistics = &mut self.found.statistics;
         statistics.height = statistics.height.max(u32::from(node.level().0) + 1);
-        if node.level() == Level::LEAF {
-            statistics.rows += node.len() as u64;
-            statistics.leaves += 1;
-            statistics.avg_fill += node.fill();
-            self.shapes.long_values(&node, 0..node.len(), &mut self.found.extents)?;
-            if self.is_thorough {
-                let weight = (0..node.len()).map(|row| node.weight_of(row)).sum::<Result<usize>>()?;
-                self.require(weight == node.weight(), &node, "records the wrong weight");
-            }
+        if !node.is_leaf() {
+            return Ok(node);
+        }
+
+        statistics.rows += node.len() as u64;
+        statistics.leaves += 1;
+        statistics.avg_fill += node.fill();
+        self.format.long_values(&node, 0..node.len(), &mut self.found.extents)?;
+        if self.is_thorough {
+            let weight = (0..node.len()).map(|row| node.weight_of(row)).sum::<Result<usize>>()?;
+            self.require(weight == node.weight(), &node, "records the wrong weight");
         }
         Ok(node)
     }

@@ -1,9 +1,35 @@
 //! Rows in memory, held by lane: what goes into a tree, and what a node is decoded into before it is rewritten.
 
 use std::cmp::Ordering;
-use std::ops::{Deref, Range};
+use std::ops::{Deref, Index, IndexMut, Range};
 
 use bvdb_types::Blobs;
+
+/// The number of a lane within its tree. It is not a column's number: a column may have several lanes, and other ones
+/// in each tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LaneId(pub usize);
+
+impl LaneId {
+    pub const FIRST: Self = Self(0);
+
+    /// The first `count` lanes.
+    #[inline(always)]
+    pub fn up_to(count: usize) -> impl Iterator<Item = Self> + Clone {
+        (0..count).map(Self)
+    }
+
+    /// Numbers a list that has one item for each lane.
+    #[inline(always)]
+    pub fn enumerate<T>(items: impl IntoIterator<Item = T>) -> impl Iterator<Item = (Self, T)> {
+        items.into_iter().enumerate().map(|(index, item)| (Self(index), item))
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0
+    }
+}
 
 /// What a lane holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,6 +149,7 @@ impl Lane {
 
     #[inline]
     pub fn push(&mut self, cell: Cell<'_>) {
+        debug_assert!(cell.is_null() || matches!(cell, Cell::Bytes(_)) == self.kind.holds_bytes());
         match cell {
             Cell::Word(word) => self.words.push(word),
             Cell::Bytes(bytes) => self.strings.push(&bytes),
@@ -140,8 +167,9 @@ impl Lane {
             self.nulls.resize(self.len(), false);
             self.nulls.extend(rows.clone().map(|row| source.is_null(row)));
         }
+
         if self.kind.holds_bytes() {
-            // This pass also fetches the strings' places from memory, many at a time.
+            // This pass also fetches the strings' offsets from memory, many at a time.
             let bytes = rows.clone().map(|row| source.strings.bytes_in(row..row + 1)).sum();
             self.strings.reserve(rows.size_hint().0, bytes);
             rows.for_each(|row| self.strings.push(source.strings.get(row)));
@@ -156,6 +184,7 @@ impl Lane {
             self.nulls.resize(self.len(), false);
             self.nulls.extend_from_slice(&source.nulls[rows.start..rows.end.min(source.nulls.len())]);
         }
+
         if self.kind.holds_bytes() {
             self.strings.extend_range(&source.strings, rows);
         } else {
@@ -177,6 +206,22 @@ impl Lane {
 #[derive(Clone, Debug, Default)]
 pub struct Rows {
     pub lanes: Vec<Lane>,
+}
+
+impl Index<LaneId> for Rows {
+    type Output = Lane;
+
+    #[inline(always)]
+    fn index(&self, lane: LaneId) -> &Lane {
+        &self.lanes[lane.index()]
+    }
+}
+
+impl IndexMut<LaneId> for Rows {
+    #[inline(always)]
+    fn index_mut(&mut self, lane: LaneId) -> &mut Lane {
+        &mut self.lanes[lane.index()]
+    }
 }
 
 impl Rows {
@@ -210,13 +255,17 @@ impl Rows {
     /// Appends the given rows of `source`. Lanes that only `source` has are left out.
     #[inline]
     pub fn extend(&mut self, source: &Self, rows: impl Iterator<Item = usize> + Clone) {
-        self.lanes.iter_mut().zip(&source.lanes).for_each(|(lane, from)| lane.extend(from, rows.clone()));
+        for (lane, from) in self.lanes.iter_mut().zip(&source.lanes) {
+            lane.extend(from, rows.clone());
+        }
     }
 
     /// As [`Self::extend`], but faster.
     #[inline]
     pub fn extend_range(&mut self, source: &Self, rows: Range<usize>) {
-        self.lanes.iter_mut().zip(&source.lanes).for_each(|(lane, from)| lane.extend_range(from, rows.clone()));
+        for (lane, from) in self.lanes.iter_mut().zip(&source.lanes) {
+            lane.extend_range(from, rows.clone());
+        }
     }
 
     pub fn append(&mut self, source: &Self) {
@@ -234,7 +283,7 @@ impl Rows {
         self.lanes.iter_mut().for_each(|lane| lane.remove(rows.clone()));
     }
 
-    /// Lets `replaced` give way to the rows `taken` of `source`.
+    /// Replaces the rows `replaced` with the rows `taken` of `source`.
     pub(crate) fn splice(&mut self, replaced: Range<usize>, source: &Self, taken: Range<usize>) {
         let mut after = self.empty_like();
         after.extend_range(self, replaced.end..self.len());
@@ -257,9 +306,11 @@ impl Rows {
 
     /// As [`Self::weight`], for rows that are not adjacent.
     pub(crate) fn weight_of(&self, rows: impl ExactSizeIterator<Item = usize> + Clone) -> usize {
-        let strings = self.lanes.iter().filter(|lane| lane.kind.holds_bytes());
-        let bytes = strings.map(|lane| rows.clone().map(|row| lane.strings.bytes_in(row..row + 1)).sum::<usize>());
-        bytes.sum::<usize>() + rows.len() * self.lanes.len() * WORD_WEIGHT
+        let mut weight = rows.len() * self.lanes.len() * WORD_WEIGHT;
+        for lane in self.lanes.iter().filter(|lane| lane.kind.holds_bytes()) {
+            weight += rows.clone().map(|row| lane.strings.bytes_in(row..row + 1)).sum::<usize>();
+        }
+        weight
     }
 
     /// Replaces `weights` with the weight of each row.
@@ -267,7 +318,9 @@ impl Rows {
         weights.clear();
         weights.resize(self.len(), self.lanes.len() * WORD_WEIGHT);
         for lane in self.lanes.iter().filter(|lane| lane.kind.holds_bytes()) {
-            weights.iter_mut().zip(lane.strings.lengths(0..self.len())).for_each(|(weight, length)| *weight += length);
+            for (weight, length) in weights.iter_mut().zip(lane.strings.lengths(0..self.len())) {
+                *weight += length;
+            }
         }
     }
 

@@ -17,6 +17,7 @@ pub fn to_i64(word: u64) -> i64 {
 pub fn from_f64(value: f64) -> u64 {
     const NAN_BITS: u64 = 0x7FF8 << 48;
     let bits = if value.is_nan() { NAN_BITS } else { (value + 0.0).to_bits() };
+    // A negative number has all its bits flipped, so that larger magnitudes come first; any other only its sign.
     bits ^ ((bits as i64 >> 63) as u64 | SIGN)
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_index::{Rows, Spool};
-use bvdb_types::{Batch, ColumnData, Result, bail, error};
+use bvdb_types::{Batch, ColumnData, Result, bail};
 
 use crate::Budget;
 use crate::catalog::TableId;
@@ -12,8 +12,8 @@ use crate::reader::Reader;
 
 /// Rows to delete from and insert into one table, for [`crate::Transaction::apply`].
 ///
-/// It only buffers, spilling past the budget, so a statement can fill it while it still scans the table. Values must already
-/// have the columns' types. `NOT NULL`, `CHECK`, periods and foreign keys are the caller's job.
+/// It only buffers, spilling past the budget, so a statement can fill it while it still scans the table. Values must
+/// already have the columns' types. `NOT NULL`, `CHECK`, periods and foreign keys are the caller's job.
 pub struct Change {
     pub(crate) table: TableId,
     pub(crate) layout: Arc<TableLayout>,
@@ -36,37 +36,50 @@ pub(crate) struct TreeChange {
 /// Numbers the rows of a batch that is about to be inserted. Returns the first new id, and the greatest id so far.
 #[inline]
 pub(crate) fn claim_row_ids(rows: &Batch, row_id_column: Option<usize>, last_row_id: i64) -> Result<(i64, i64)> {
-    match row_id_column.map(|column| &rows.columns[column]) {
-        None => match last_row_id.checked_add(rows.rows.max(1) as i64) {
-            Some(_) => Ok((last_row_id + 1, last_row_id + rows.rows as i64)),
-            None => Err(error!(LimitExceeded, "the table has used up its row ids")),
-        },
-        Some(column) => match &column.data {
-            ColumnData::Integer(ids) if !column.has_nulls() => Ok((0, ids.iter().copied().fold(last_row_id, i64::max))),
-            _ => bail!(Constraint, "an INTEGER PRIMARY KEY cannot be NULL"),
-        },
+    let Some(column) = row_id_column else {
+        // Even an empty batch is told a first id, so there must be room for one.
+        if last_row_id.checked_add(rows.rows.max(1) as i64).is_none() {
+            bail!(LimitExceeded, "the table has used up its row ids");
+        }
+        return Ok((last_row_id + 1, last_row_id + rows.rows as i64));
+    };
+
+    // The rows bring their own ids, so the first new one is never used.
+    let column = &rows.columns[column];
+    match &column.data {
+        ColumnData::Integer(ids) if !column.has_nulls() => Ok((0, ids.iter().copied().fold(last_row_id, i64::max))),
+        _ => bail!(Constraint, "an INTEGER PRIMARY KEY cannot be NULL"),
     }
 }
 
 impl Change {
     pub fn new(reader: Reader<'_>, table: TableId, budget: &Budget) -> Result<Self> {
         let (definition, layout) = reader.state.schema.table(reader.source(), table)?;
+        let spool_bytes = budget.spool_bytes(layout.trees.len());
         let trees = layout.trees.iter().map(|tree| {
-            let (rows, bytes) = (tree.tree.empty_rows(), budget.spool_bytes(layout.trees.len()));
+            let rows = tree.tree.empty_rows();
             TreeChange {
-                deleted: Spool::new(&rows, bytes),
-                inserted: Spool::new(&rows, bytes),
+                deleted: Spool::new(&rows, spool_bytes),
+                inserted: Spool::new(&rows, spool_bytes),
                 old: rows.empty_like(),
                 new: rows,
             }
         });
-        let (trees, row_id_column) = (trees.collect(), definition.row_id_column);
-        Ok(Self { table, layout: Arc::clone(layout), budget: budget.clone(), trees, last_row_id: 0, row_id_column })
+
+        Ok(Self {
+            table,
+            layout: Arc::clone(layout),
+            budget: budget.clone(),
+            trees: trees.collect(),
+            last_row_id: 0,
+            row_id_column: definition.row_id_column,
+        })
     }
 
     /// `rows` has [`crate::Table::columns`]; a hidden row id is assigned here.
     pub fn insert(&mut self, reader: Reader<'_>, rows: &Batch) -> Result<()> {
-        self.require_columns(rows, self.layout.types.len() - usize::from(self.row_id_column.is_none()))?;
+        let has_hidden_row_id = self.row_id_column.is_none();
+        self.require_columns(rows, self.layout.types.len() - usize::from(has_hidden_row_id))?;
         let (first_row_id, last_row_id) =
             claim_row_ids(rows, self.row_id_column, self.last_row_id.max(reader.last_row_id(self.table)))?;
         self.last_row_id = last_row_id;
@@ -89,14 +102,19 @@ impl Change {
     pub fn update(&mut self, old: &Batch, new: &Batch) -> Result<()> {
         self.require_columns(old, self.layout.types.len())?;
         self.require_columns(new, self.layout.types.len())?;
+        debug_assert_eq!(old.rows, new.rows);
+        // An update may give a row a greater id than any so far.
         if self.row_id_column.is_some() {
             (_, self.last_row_id) = claim_row_ids(new, self.row_id_column, self.last_row_id)?;
         }
+
         for (tree, change) in self.layout.trees.iter().zip(&mut self.trees) {
             for (batch, lanes) in [(old, &mut change.old), (new, &mut change.new)] {
                 lanes.clear();
                 self.layout.encode(tree, batch, 0, lanes)?;
             }
+
+            // A changed row is deleted and inserted again.
             let changed: Vec<_> = (0..old.rows).filter(|row| !change.old.row_equals(*row, &change.new, *row)).collect();
             for (spool, source) in [(&mut change.deleted, &change.old), (&mut change.inserted, &change.new)] {
                 spool.push_with(|lanes| {

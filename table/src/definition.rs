@@ -12,11 +12,8 @@ use crate::{Budget, Scan, Transaction};
 
 impl Definitions {
     fn position(&self, table: TableId) -> Result<usize> {
-        self.catalog
-            .tables
-            .iter()
-            .position(|own| own.id == table)
-            .ok_or_else(|| error!(NotFound, "the table no longer exists"))
+        let position = self.catalog.tables.iter().position(|own| own.id == table);
+        position.ok_or_else(|| error!(NotFound, "the table no longer exists"))
     }
 
     fn tables_mut(&mut self) -> &mut Vec<Arc<Table>> {
@@ -45,20 +42,28 @@ impl Transaction {
             definitions.tables_mut().push(Arc::new(table));
             Ok(id)
         })?;
-        self.reader().layout(id).map(|_| id)
+
+        // Laying the table out is what refuses a type or an index that no tree can hold.
+        self.reader().layout(id)?;
+        Ok(id)
     }
 
-    /// Replaces the definition with the same id. Secondary indexes with the default `TreeId` are built from the rows, and
-    /// those that are gone are dropped. Columns may be renamed or appended. For any other change to the columns or to
-    /// `indexes[0]`, create a table, copy the rows, and call [`Self::replace_table`].
+    /// Replaces the definition with the same id. Secondary indexes with the default `TreeId` are built from the rows,
+    /// and those that are gone are dropped. Columns may be renamed or appended. For any other change to the columns or
+    /// to `indexes[0]`, create a table, copy the rows, and call [`Self::replace_table`].
     pub fn alter_table(&mut self, mut table: Table, budget: &Budget) -> Result<()> {
-        let (id, old) = (table.id, Arc::clone(self.reader().layout(table.id)?));
+        let id = table.id;
+        let old = Arc::clone(self.reader().layout(id)?);
         if table.indexes.first().is_none_or(|rows| rows.tree != old.trees[0].id) {
             bail!(Internal, "the rows of table \"{}\" cannot move to another tree", table.name);
         }
-        for tree in old.trees.iter().filter(|tree| table.indexes.iter().all(|index| index.tree != tree.id)) {
-            self.drop_tree(tree)?;
+
+        for tree in &old.trees {
+            if table.indexes.iter().all(|index| index.tree != tree.id) {
+                self.drop_tree(tree)?;
+            }
         }
+
         let added: Vec<_> =
             (0..table.indexes.len()).filter(|index| table.indexes[*index].tree == TreeId::default()).collect();
         self.redefine(|definitions| {
@@ -69,10 +74,11 @@ impl Transaction {
             definitions.tables_mut()[position] = Arc::new(table);
             Ok(())
         })?;
-        let loads = added
-            .iter()
-            .map(|index| Ok((*index, self.index_rows(id, *index, budget.spool_bytes(added.len()), budget)?)));
-        let loads = loads.collect::<Result<_>>()?;
+
+        let mut loads = Vec::new();
+        for &index in &added {
+            loads.push((index, self.index_rows(id, index, budget.spool_bytes(added.len()), budget)?));
+        }
         self.load(id, loads, budget)
     }
 
@@ -84,17 +90,19 @@ impl Transaction {
         let mut columns: Vec<_> = tree.lanes.iter().map(|source| source.column).collect();
         columns.sort_unstable();
         columns.dedup();
-        let (mut scan, mut spool) =
-            (Scan::new(reader, table, 0, &columns)?, Spool::new(&tree.tree.empty_rows(), spool_bytes));
-        let (mut scanned, mut whole) =
-            (Batch::new(columns.iter().map(|column| layout.types[*column])), Batch::new(table.stored_types()));
+
+        let mut scan = Scan::new(reader, table, 0, &columns)?;
+        let mut spool = Spool::new(&tree.tree.empty_rows(), spool_bytes);
+        let mut scanned = Batch::new(columns.iter().map(|column| layout.types[*column]));
+        let mut whole = Batch::new(table.stored_types());
         while scan.next(reader, BATCH_ROWS, &mut scanned)? {
             budget.interrupt.check()?;
+
+            // Encoding finds columns by their positions in the table. Those that the index lacks stay empty.
             whole.rows = scanned.rows;
-            columns
-                .iter()
-                .zip(&mut scanned.columns)
-                .for_each(|(column, values)| std::mem::swap(&mut whole.columns[*column], values));
+            for (column, values) in columns.iter().zip(&mut scanned.columns) {
+                std::mem::swap(&mut whole.columns[*column], values);
+            }
             spool.push_with(|rows| layout.encode(tree, &whole, 0, rows))?;
         }
         Ok(spool)
@@ -116,14 +124,18 @@ impl Transaction {
     pub fn drop_table(&mut self, table: TableId) -> Result<()> {
         self.drop_trees(table)?;
         self.redefine(|definitions| {
-            definitions.position(table).map(|position| drop(definitions.tables_mut().remove(position)))
+            let position = definitions.position(table)?;
+            definitions.tables_mut().remove(position);
+            Ok(())
         })
     }
 
-    /// Deletes every row. The BV-trees forget their scales, to learn from the rows to come.
+    /// Deletes every row. The trees forget their scales, to learn from the rows to come.
     pub fn truncate(&mut self, table: TableId) -> Result<()> {
-        let (rows_tree, last_row_id) = (self.reader().tree(table, 0)?.id, self.reader().last_row_id(table));
+        let rows_tree = self.reader().tree(table, 0)?.id;
+        let last_row_id = self.reader().last_row_id(table);
         self.drop_trees(table)?;
+        // Row ids are never used again, so this one part of the tree's state is put back.
         self.state.tree_mut(rows_tree).last_row_id = last_row_id;
         Ok(())
     }
@@ -143,6 +155,7 @@ impl Transaction {
         self.has_written = true;
         tree.tree.clear(&mut self.pages, &mut self.state.tree_mut(tree.id).root)?;
         self.state.trees.retain(|own| own.id != tree.id);
+
         if let Some(scales) = self.state.schema.definitions.scales.get(&tree.id) {
             self.pages.free(scales.bytes.extent())?;
             self.redefine(|definitions| Ok(definitions.scales.remove(&tree.id)))?;

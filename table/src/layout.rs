@@ -3,20 +3,38 @@
 //! | tree | lanes |
 //! |---|---|
 //! | rows | the row id; for `CLUSTER BY` a general geometry, its box; every other column in order |
-//! | secondary B+-tree | the key, which ends in the row id; the rest of its columns; the locator; `INCLUDE` |
-//! | secondary BV-tree | the row id; its attributes (of a general geometry only the box); the locator; `INCLUDE` |
+//! | secondary, ordered | the key, which ends in the row id; the rest of its columns; the locator; `INCLUDE` |
+//! | secondary, searching boxes | the row id; its attributes (of a general geometry only the box); the locator; `INCLUDE` |
 //!
 //! The *locator* is what finds a row in a clustered table besides its id: the columns that the table is clustered by.
 
-use bvdb_index::{Axis, BoxLanes, Cell, FanOut, KeyOrder, LaneSpec, Rows, Scales, Tree, word};
+use bvdb_index::{
+    Axis, BoxLanes, Capabilities, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneSpec, Rows, Scales, Tree, word,
+};
 use bvdb_types::{Batch, DataType, Result, bail, error};
 
 use crate::catalog::{Attribute, Index, Method, Table, TreeId};
 use crate::codec::{Codec, ColumnDecoder, Part, stored_cell};
 
+impl Method {
+    /// The access method that the catalog's name stands for.
+    #[inline]
+    fn implementation(self) -> bvdb_index::Method {
+        match self {
+            Self::BTree => bvdb_index::Method::BTree,
+            Self::BvTree => bvdb_index::Method::BvTree,
+        }
+    }
+
+    #[inline]
+    pub fn capabilities(self) -> &'static Capabilities {
+        self.implementation().capabilities()
+    }
+}
+
 /// What a lane holds. `column` is a position in [`Table::stored_types`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Source {
+pub(crate) struct LaneSource {
     pub column: usize,
     pub part: Part,
 }
@@ -25,12 +43,12 @@ pub(crate) struct Source {
 pub(crate) struct TreeLayout {
     pub id: TreeId,
     pub tree: Tree,
-    pub lanes: Vec<Source>,
+    pub lanes: Vec<LaneSource>,
     /// The lanes that find a row in this tree.
-    pub key_lanes: Vec<usize>,
+    pub key_lanes: Vec<LaneId>,
     /// Whether two rows can clash in it.
     pub is_unique: bool,
-    /// For a BV-tree that is still small, the size at which it learns its scales again.
+    /// The size at which a tree that is still small learns its scales again. Out of reach for any other.
     pub relearn_at_rows: u64,
 }
 
@@ -48,8 +66,20 @@ pub(crate) type Learned = Option<(Scales, u64)>;
 /// A rebuild at these sizes takes about a millisecond. Beyond the last, bands take in whatever comes.
 const RELEARN_AT_ROWS: [u64; 2] = [512, 8192];
 
+/// The first of those sizes that is more than twice what the present scales were learned from.
+fn relearn_at_rows(method: &Capabilities, learned_from_rows: u64) -> u64 {
+    if !method.learns_scales {
+        return u64::MAX;
+    }
+    RELEARN_AT_ROWS.into_iter().find(|rows| 2 * learned_from_rows < *rows).unwrap_or(u64::MAX)
+}
+
 impl TableLayout {
     pub fn new(table: &Table, mut learned: impl FnMut(TreeId) -> Result<Learned>) -> Result<Self> {
+        if table.indexes.is_empty() {
+            bail!(Internal, "table \"{}\" has no tree for its rows", table.name);
+        }
+
         let types: Vec<_> = table.stored_types().collect();
         let codecs = types.iter().map(|data_type| Codec::of(*data_type)).collect::<Result<Vec<_>>>()?;
         let mut layout = Self { types, codecs, trees: Vec::new() };
@@ -57,70 +87,68 @@ impl TableLayout {
             let tree = layout.lay_out(table, index, learned(index.tree)?)?;
             layout.trees.push(tree);
         }
-        if layout.trees.is_empty() {
-            bail!(Internal, "table \"{}\" has no tree for its rows", table.name);
-        }
         Ok(layout)
     }
 
     /// Lays out the rows' tree if there is none yet, else a secondary one.
     pub fn lay_out(&self, table: &Table, index: &Index, learned: Learned) -> Result<TreeLayout> {
-        let is_rows_tree = self.trees.first().is_none_or(|rows| rows.id == index.tree);
-        let row_id = Source { column: table.row_id_position(), part: Part::Own(0) };
-        let mut lanes = Lanes { codecs: &self.codecs, sources: Vec::new() };
-        let (mut descending, mut unique_lanes) = (Vec::new(), 0);
-        if index.method == Method::BTree {
-            descending = lanes.add_btree_key(table, index)?;
-            unique_lanes = descending.len();
-        }
-        lanes.add(row_id);
-        descending.resize(lanes.sources.len(), false);
-        let columns = || index.attributes.iter().flat_map(|attribute| attribute.columns());
-        for column in columns() {
-            lanes.add_indexed(column, index.method, is_rows_tree);
-        }
-        let mut locator = Vec::new();
-        if is_rows_tree {
-            (0..table.columns.len())
-                .filter(|column| *column != row_id.column)
-                .for_each(|column| lanes.append_column(column));
+        let method = index.method.capabilities();
+        let rows_tree = self.trees.first().filter(|rows| rows.id != index.tree);
+        let is_rows_tree = rows_tree.is_none();
+        let mut lanes = LaneList { codecs: &self.codecs, sources: Vec::new() };
+
+        // First come the lanes up to the row id, which are an ordered method's whole key.
+        let order = if method.is_ordered {
+            Some(lanes.add_ordered_key(table, index)?)
         } else {
-            locator.extend(self.trees[0].key_lanes.iter().map(|lane| self.trees[0].lanes[*lane]));
-            for source in &locator {
-                // With its few other lanes the column is whole, and a lookup that wants it need not visit the row.
-                match source.part {
-                    Part::Own(_) => lanes.add_column(source.column),
-                    Part::Side(_) => lanes.add(*source),
-                }
+            lanes.add_row_id(table);
+            None
+        };
+        let leading_lanes = lanes.sources.len();
+
+        for column in index.attributes.iter().flat_map(|attribute| attribute.columns()) {
+            if method.searches_boxes && self.codecs[column] == Codec::Geometry {
+                lanes.add_box(column);
+            } else if !is_rows_tree {
+                lanes.add_column(column);
             }
+        }
+
+        let locator: Vec<_> = rows_tree.into_iter().flat_map(TreeLayout::key_sources).collect();
+        if is_rows_tree {
+            lanes.add_all_columns(table);
+        } else {
+            lanes.add_locator(&locator);
             index.include.iter().for_each(|column| lanes.add_column(*column));
         }
-        let axes = if index.method == Method::BvTree { lanes.axes(table, index)? } else { Vec::new() };
-        let key_lanes: Vec<_> =
-            (0..descending.len()).chain(axes.iter().flat_map(|axis| axis.lanes()).filter(|lane| *lane > 0)).collect();
-        let specs = (0..lanes.sources.len())
-            .map(|lane| lanes.spec(table, lane, key_lanes.contains(&lane) || locator.contains(&lanes.sources[lane])))
-            .collect::<Result<_>>()?;
-        let learned_rows = learned.as_ref().map_or(0, |(_, rows)| *rows);
-        let (tree, relearn_at_rows) = match index.method {
-            Method::BTree if index.unique && unique_lanes > 0 => {
-                (Tree::btree(specs, KeyOrder::new(descending).unique_on(unique_lanes), FanOut::default()), None)
-            }
-            Method::BTree => (Tree::btree(specs, KeyOrder::new(descending), FanOut::default()), None),
-            Method::BvTree => {
-                let tree = Tree::bvtree(specs, axes, learned.map(|(scales, _)| scales), FanOut::default())?;
-                (tree, RELEARN_AT_ROWS.into_iter().find(|rows| 2 * learned_rows < *rows))
+
+        let mut key_lanes: Vec<_> = LaneId::up_to(leading_lanes).collect();
+        let key = match order {
+            Some(order) => Key::Ordered(order),
+            None => {
+                let axes = lanes.axes(table, index)?;
+                // The row id may be an axis too, and is listed already.
+                key_lanes.extend(axes.iter().flat_map(|axis| axis.lanes()).filter(|lane| *lane != LaneId::FIRST));
+                Key::Axes(axes)
             }
         };
-        let is_unique =
-            index.method == Method::BTree && (index.unique || (is_rows_tree && table.row_id_column.is_some()));
+
+        // The locator is compared with the key of the rows' tree, so it must stay in the leaf as that does.
+        let specs = LaneId::enumerate(&lanes.sources)
+            .map(|(lane, source)| lanes.spec(table, *source, key_lanes.contains(&lane) || locator.contains(source)))
+            .collect::<Result<_>>()?;
+        let (scales, learned_from_rows) = learned.unzip();
+        let definition = Definition { lanes: specs, key, scales, fan_out: FanOut::default() };
+
+        // Hidden row ids are assigned, and cannot clash. Those of an `INTEGER PRIMARY KEY` can.
+        let has_given_row_ids = is_rows_tree && table.row_id_column.is_some();
         Ok(TreeLayout {
             id: index.tree,
-            tree,
+            tree: Tree::new(index.method.implementation(), definition)?,
             lanes: lanes.sources,
             key_lanes,
-            is_unique,
-            relearn_at_rows: relearn_at_rows.unwrap_or(u64::MAX),
+            is_unique: method.enforces_unique && (index.unique || has_given_row_ids),
+            relearn_at_rows: relearn_at_rows(method, learned_from_rows.unwrap_or(0)),
         })
     }
 
@@ -128,7 +156,7 @@ impl TableLayout {
         ColumnDecoder::new(*self.codecs.get(column)?, |part| tree.lane_of(column, part))
     }
 
-    pub fn side_lane(&self, tree: &TreeLayout, column: usize, side: u8) -> Option<usize> {
+    pub fn side_lane(&self, tree: &TreeLayout, column: usize, side: u8) -> Option<LaneId> {
         tree.lane_of(column, self.codecs.get(column)?.side_part(side)?)
     }
 
@@ -137,10 +165,11 @@ impl TableLayout {
         Some([x_min?, y_min?, x_max?, y_max?])
     }
 
-    /// Appends `batch` to rows of `tree`. If the batch lacks a hidden row id, its rows are numbered from `first_row_id`.
+    /// Appends `batch` to rows of `tree`. If the batch lacks a hidden row id, its rows are numbered from
+    /// `first_row_id`.
     #[inline]
     pub fn encode(&self, tree: &TreeLayout, batch: &Batch, first_row_id: i64, rows: &mut Rows) -> Result<()> {
-        for (Source { column, part }, lane) in tree.lanes.iter().zip(&mut rows.lanes) {
+        for (LaneSource { column, part }, lane) in tree.lanes.iter().zip(&mut rows.lanes) {
             match batch.columns.get(*column) {
                 Some(values) if values.len() == batch.rows => self.codecs[*column].encode(*part, values, lane)?,
                 Some(_) => bail!(Internal, "a batch has columns of different lengths"),
@@ -153,87 +182,118 @@ impl TableLayout {
 
 impl TreeLayout {
     #[inline]
-    pub fn lane_of(&self, column: usize, part: Part) -> Option<usize> {
-        self.lanes.iter().position(|source| *source == Source { column, part })
+    pub fn lane_of(&self, column: usize, part: Part) -> Option<LaneId> {
+        find_lane(&self.lanes, LaneSource { column, part })
+    }
+
+    #[inline]
+    pub fn source_of(&self, lane: LaneId) -> LaneSource {
+        self.lanes[lane.index()]
+    }
+
+    fn key_sources(&self) -> impl Iterator<Item = LaneSource> {
+        self.key_lanes.iter().map(|lane| self.source_of(*lane))
     }
 }
 
-/// The lanes of a tree that is being laid out.
-struct Lanes<'a> {
-    codecs: &'a [Codec],
-    sources: Vec<Source>,
+#[inline]
+fn find_lane(sources: &[LaneSource], wanted: LaneSource) -> Option<LaneId> {
+    sources.iter().position(|source| *source == wanted).map(LaneId)
 }
 
-impl Lanes<'_> {
-    fn add(&mut self, source: Source) {
+/// The lanes of a tree that is being laid out. A lane that is added again keeps its first position.
+struct LaneList<'a> {
+    codecs: &'a [Codec],
+    sources: Vec<LaneSource>,
+}
+
+impl LaneList<'_> {
+    fn add(&mut self, source: LaneSource) {
         if !self.sources.contains(&source) {
             self.sources.push(source);
         }
     }
 
+    fn add_row_id(&mut self, table: &Table) {
+        self.add(LaneSource { column: table.row_id_position(), part: Part::Own(0) });
+    }
+
     fn add_column(&mut self, column: usize) {
-        self.codecs[column].parts().for_each(|part| self.add(Source { column, part }));
+        self.codecs[column].parts().for_each(|part| self.add(LaneSource { column, part }));
     }
 
-    /// As `add_column`, for one that is known not to be there yet.
-    fn append_column(&mut self, column: usize) {
-        self.sources.extend(self.codecs[column].parts().map(|part| Source { column, part }));
+    /// The four sides of a general geometry.
+    fn add_box(&mut self, column: usize) {
+        (0..4).for_each(|side| self.add(LaneSource { column, part: Part::Side(side) }));
     }
 
-    fn add_indexed(&mut self, column: usize, method: Method, is_rows_tree: bool) {
-        if method == Method::BvTree && self.codecs[column] == Codec::Geometry {
-            (0..4).for_each(|side| self.add(Source { column, part: Part::Side(side) }));
-        } else if !is_rows_tree {
-            self.add_column(column);
+    /// All but the row id. None of them is there yet, and a search for each would be slow in a wide table.
+    fn add_all_columns(&mut self, table: &Table) {
+        for column in (0..table.columns.len()).filter(|column| *column != table.row_id_position()) {
+            self.sources.extend(self.codecs[column].parts().map(|part| LaneSource { column, part }));
         }
     }
 
-    /// Returns whether each lane descends.
-    fn add_btree_key(&mut self, table: &Table, index: &Index) -> Result<Vec<bool>> {
+    fn add_locator(&mut self, locator: &[LaneSource]) {
+        for source in locator {
+            match source.part {
+                // With its few other lanes the column is whole, and a lookup that wants it need not visit the row.
+                Part::Own(_) => self.add_column(source.column),
+                Part::Side(_) => self.add(*source),
+            }
+        }
+    }
+
+    /// Adds the attributes and then the row id, which tells equal values apart.
+    fn add_ordered_key(&mut self, table: &Table, index: &Index) -> Result<KeyOrder> {
+        debug_assert!(self.sources.is_empty(), "a key is the first lanes");
+        let method = index.method.capabilities().name;
         let mut directions = Vec::new();
         for attribute in &index.attributes {
             let Attribute::Column { column, descending } = *attribute else {
-                bail!(InvalidStatement, "a btree cannot index a period; use a bvtree, or name the period's columns");
+                bail!(InvalidStatement, "a {method} cannot index a period; use a bvtree, or name the period's columns");
             };
+            // Geometries have no useful order, but equal ones can be found.
             if self.codecs[column].side_part(0).is_some() && !index.unique {
-                bail!(
-                    InvalidStatement,
-                    "a btree cannot index the geometry \"{}\"; use a bvtree",
-                    table.columns[column].name
-                );
+                let name = &table.columns[column].name;
+                bail!(InvalidStatement, "a {method} cannot index the geometry \"{name}\"; use a bvtree");
             }
-            self.codecs[column].key_parts().for_each(|part| self.add(Source { column, part }));
+            self.codecs[column].key_parts().for_each(|part| self.add(LaneSource { column, part }));
             directions.resize(self.sources.len(), descending);
         }
-        Ok(directions)
+        let attribute_lanes = directions.len();
+
+        self.add_row_id(table);
+        directions.resize(self.sources.len(), false);
+        let order = KeyOrder::new(directions);
+        Ok(if index.unique && attribute_lanes > 0 { order.unique_on(attribute_lanes) } else { order })
     }
 
     fn axes(&self, table: &Table, index: &Index) -> Result<Vec<Axis>> {
         let lane = |column: usize, part: Option<Part>| {
-            let lane = self.sources.iter().position(|source| source.column == column && Some(source.part) == part);
+            let lane = part.and_then(|part| find_lane(&self.sources, LaneSource { column, part }));
             lane.ok_or_else(|| error!(Internal, "an attribute of \"{}\" has no lane", index.name))
         };
-        let (value, side) = (
-            |column| lane(column, Some(Part::Own(0))),
-            |column, side| lane(column, Codec::side_part(self.codecs[column], side)),
-        );
+        let value = |column: usize| lane(column, Some(Part::Own(0)));
+        let side = |column: usize, side: u8| lane(column, self.codecs[column].side_part(side));
+
         let mut axes = Vec::new();
         for attribute in &index.attributes {
             match *attribute {
-                Attribute::Period { start, end }
-                    if [start, end].iter().any(|column| self.codecs[*column] != Codec::Integer) =>
-                {
-                    bail!(InvalidStatement, "a period of \"{}\" is not over dates or timestamps", table.name);
+                Attribute::Period { start, end } => {
+                    if self.codecs[start] != Codec::Integer || self.codecs[end] != Codec::Integer {
+                        bail!(InvalidStatement, "a period of \"{}\" is not over dates or timestamps", table.name);
+                    }
+                    axes.push(Axis::Period { start: value(start)?, end: value(end)? });
                 }
-                Attribute::Period { start, end } => axes.push(Axis::Period { start: value(start)?, end: value(end)? }),
                 Attribute::Column { column, .. } => match self.codecs[column] {
                     Codec::Point => {
-                        axes.extend([Axis::Coordinate(side(column, 0)?), Axis::Coordinate(side(column, 1)?)])
+                        axes.push(Axis::Coordinate(side(column, 0)?));
+                        axes.push(Axis::Coordinate(side(column, 1)?));
                     }
                     Codec::Box | Codec::Geometry => {
-                        for axis in 0..2 {
-                            axes.push(Axis::Sides { start: side(column, axis)?, end: side(column, axis + 2)? });
-                        }
+                        axes.push(Axis::Sides { start: side(column, 0)?, end: side(column, 2)? });
+                        axes.push(Axis::Sides { start: side(column, 1)?, end: side(column, 3)? });
                     }
                     _ => axes.push(Axis::Value(value(column)?)),
                 },
@@ -242,10 +302,11 @@ impl Lanes<'_> {
         Ok(axes)
     }
 
-    fn spec(&self, table: &Table, lane: usize, is_key: bool) -> Result<LaneSpec> {
-        let Source { column, part } = self.sources[lane];
+    fn spec(&self, table: &Table, LaneSource { column, part }: LaneSource, is_key: bool) -> Result<LaneSpec> {
         let kind = self.codecs[column].lane_kind(part, is_key);
-        let absent = match (table.columns.get(column).and_then(|column| column.absent_value.as_deref()), part) {
+        // A hidden row id lies past the table's columns.
+        let absent_value = table.columns.get(column).and_then(|column| column.absent_value.as_deref());
+        let absent = match (absent_value, part) {
             (Some(stored), Part::Own(part)) => stored_cell(stored, part, kind)?,
             _ => Cell::Null,
         };

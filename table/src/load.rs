@@ -7,19 +7,19 @@ use bvdb_storage::{Pager, WriteTransaction};
 use bvdb_types::{Column, Error, Result, error};
 
 use crate::catalog::{Table, TableId};
-use crate::layout::TableLayout;
+use crate::layout::{TableLayout, TreeLayout};
 use crate::reader::Reader;
 use crate::schema::{Blob, StoredScales};
 use crate::{Budget, Transaction};
 
 /// Below this many rows, starting a thread costs more than it saves.
 const MANY_ROWS: u64 = 20_000;
-/// The leaves of a large build are never touched again, so they are written while they are in the processor's cache, and
-/// while the disk has nothing else to do.
+/// The leaves of a large build are never touched again, so they are written while they are in the processor's cache,
+/// and while the disk has nothing else to do.
 const STREAMED_BYTES: usize = 2 << 20;
 
 impl Transaction {
-    /// Builds each index anew from its present rows and those in its spool. A BV-tree first learns its scales.
+    /// Builds each index anew from its present rows and those in its spool.
     pub(crate) fn load(&mut self, table: TableId, mut loads: Vec<(usize, Spool)>, budget: &Budget) -> Result<()> {
         for (index, spool) in &mut loads {
             let layout = Arc::clone(self.reader().layout(table)?);
@@ -27,40 +27,58 @@ impl Transaction {
             self.reader().spool_rows(table, *index, spool, budget)?;
             self.has_written = true;
             tree.tree.clear(&mut self.pages, &mut self.state.tree_mut(tree.id).root)?;
-            if let Some(scales) = tree.tree.learn(spool)? {
-                let stored = StoredScales {
-                    bytes: Blob::write(&mut self.pages, &scales.to_bytes())?,
-                    learned_from_rows: spool.len(),
-                };
-                let old = self.redefine(|definitions| Ok(definitions.scales.insert(tree.id, stored)))?;
-                old.map_or(Ok(()), |old| self.pages.free(old.bytes.extent()))?;
-            }
+            self.learn_scales(tree, spool)?;
         }
+        self.build_trees(table, loads, budget)
+    }
+
+    /// Stores the scales that suit `rows`, if the tree's method has any. The table then has a new layout.
+    fn learn_scales(&mut self, tree: &TreeLayout, rows: &mut Spool) -> Result<()> {
+        let Some(scales) = tree.tree.learn(rows)? else { return Ok(()) };
+        let bytes = Blob::write(&mut self.pages, &scales.to_bytes())?;
+        let stored = StoredScales { bytes, learned_from_rows: rows.len() };
+        if let Some(old) = self.redefine(|definitions| Ok(definitions.scales.insert(tree.id, stored)))? {
+            self.pages.free(old.bytes.extent())?;
+        }
+        Ok(())
+    }
+
+    /// Fills empty trees. Only one can be written at a time; meanwhile other threads sort its rows and the next tree's.
+    fn build_trees(&mut self, table: TableId, loads: Vec<(usize, Spool)>, budget: &Budget) -> Result<()> {
         let (table, layout) = self.state.schema.table(&self.pages, table)?;
-        let (table, layout) = (Arc::clone(table), Arc::clone(layout));
+        let table = Arc::clone(table);
+        let layout = Arc::clone(layout);
         let sort = |index: usize, spool: Spool| spool.into_sorted(&layout.trees[index].tree, &budget.interrupt);
+
         std::thread::scope(|scope| {
-            // Only one tree can be written at a time. Its rows are put in order meanwhile, and the next tree's sorted.
-            let start = |(index, spool): (usize, Spool)| match spool.len() {
-                rows @ MANY_ROWS.. if budget.threads > 1 => {
-                    (index, rows, Sorting::Running(SortedRows::on_thread(scope, move || sort(index, spool))))
-                }
-                rows => (index, rows, Sorting::Waiting(spool)),
+            let start_sorting = |(index, spool): (usize, Spool)| {
+                let is_large = spool.len() >= MANY_ROWS;
+                let sorting = if is_large && budget.threads > 1 {
+                    Sorting::Running(SortedRows::on_thread(scope, move || sort(index, spool)))
+                } else {
+                    Sorting::Waiting(spool)
+                };
+                (index, is_large, sorting)
             };
-            let mut loads = loads.into_iter().map(start).peekable();
-            while let Some((index, count, sorting)) = loads.next() {
+
+            let mut loads = loads.into_iter().map(start_sorting).peekable();
+            while let Some((index, is_large, sorting)) = loads.next() {
+                // The iterator is lazy: looking ahead is what starts the next tree's sort.
                 loads.peek();
-                let rows = match sorting {
+                let sorted = match sorting {
                     Sorting::Waiting(spool) => sort(index, spool)?,
-                    Sorting::Running(rows) => rows,
+                    Sorting::Running(sorted) => sorted,
                 };
-                let dirty_bytes = budget.dirty_bytes().min(if count < MANY_ROWS { usize::MAX } else { STREAMED_BYTES });
+
+                let dirty_bytes =
+                    if is_large { budget.dirty_bytes().min(STREAMED_BYTES) } else { budget.dirty_bytes() };
                 let mut pause = |pages: &mut WriteTransaction| {
-                    budget.interrupt.check().and_then(|()| pages.spill_for_good(dirty_bytes))
+                    budget.interrupt.check()?;
+                    pages.spill_for_good(dirty_bytes)
                 };
-                let (tree, duplicate) =
-                    (&layout.trees[index], |rows: &Rows, row| duplicate_key(&table, &layout, index, rows, row));
-                self.state.tree_mut(tree.id).root = tree.tree.build(&mut self.pages, rows, &mut pause, &duplicate)?;
+                let duplicate = |rows: &Rows, row| duplicate_key(&table, &layout, index, rows, row);
+                let tree = &layout.trees[index];
+                self.state.tree_mut(tree.id).root = tree.tree.build(&mut self.pages, sorted, &mut pause, &duplicate)?;
             }
             Ok(())
         })
@@ -77,12 +95,16 @@ impl Transaction {
         for table in Arc::clone(self.reader().catalog()).tables.iter() {
             self.drop_table(table.id)?;
         }
+
         let definitions = &source.state.schema.definitions;
         self.redefine(|own| {
-            (own.catalog, own.last_id) = (Arc::clone(&definitions.catalog), definitions.last_id);
+            own.catalog = Arc::clone(&definitions.catalog);
+            own.last_id = definitions.last_id;
             Ok(())
         })?;
         self.state.counters = source.state.counters.clone();
+
+        // Scales are not copied: each tree learns its own as it is loaded.
         for table in &definitions.catalog.tables {
             for (index, tree) in source.layout(table.id)?.trees.iter().enumerate() {
                 let mut spool = Spool::new(&tree.tree.empty_rows(), budget.spool_bytes(1));
@@ -115,33 +137,47 @@ impl Reader<'_> {
 /// The error for a row whose key is taken.
 #[cold]
 pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: usize, rows: &Rows, row: usize) -> Error {
-    const SHOWN_CHARACTERS: usize = 200;
-    let (definition, tree) = (&table.indexes[index], &layout.trees[index]);
-    let (name, columns): (_, Vec<_>) = match definition.unique {
-        true => (&definition.name, definition.attributes.iter().flat_map(|attribute| attribute.columns()).collect()),
-        false => (table.primary_key().map_or(&table.name, |key| &key.name), vec![table.row_id_position()]),
+    let definition = &table.indexes[index];
+    let (name, columns): (_, Vec<_>) = if definition.unique {
+        (&definition.name, definition.attributes.iter().flat_map(|attribute| attribute.columns()).collect())
+    } else {
+        // In any other tree, only row ids can clash.
+        (table.primary_key().map_or(&table.name, |key| &key.name), vec![table.row_id_position()])
     };
-    let show = |column: &usize| -> Result<String> {
-        // The lanes of a key have no long values, so no page is read.
-        let (no_pages, mut values) = (Pager::memory()?.snapshot()?, Column::new(layout.types[*column]));
-        let mut decoder = layout.decoder(tree, *column).ok_or_else(|| error!(Internal, "a key lacks a column"))?;
-        tree.tree.view_row(rows, row, |node| decoder.decode(&Pages::new(&no_pages), node, &[0], &mut values))?;
-        let text = values.value(0).to_string();
-        Ok(text
-            .char_indices()
-            .nth(SHOWN_CHARACTERS)
-            .map_or_else(|| text.clone(), |(cut, _)| format!("{}...", &text[..cut])))
-    };
-    let label = |column: &usize| {
-        table.columns.get(*column).map_or("row id", |own| own.generated().filter(|_| own.hidden).unwrap_or(&own.name))
-    };
-    let labels = columns.iter().map(label).collect::<Vec<_>>().join(", ");
-    match columns.iter().map(show).collect::<Result<Vec<_>>>() {
-        Ok(values) => error!(
-            Constraint,
-            "duplicate key violates unique constraint \"{name}\": ({labels}) = ({}) already exists",
-            values.join(", ")
-        ),
-        Err(error) => error,
+
+    let mut labels = Vec::new();
+    let mut values = Vec::new();
+    for column in columns {
+        labels.push(match table.columns.get(column) {
+            // A hidden column that an index is on stands for an expression.
+            Some(own) if own.hidden => own.generated().unwrap_or(&own.name),
+            Some(own) => &own.name,
+            None => "row id",
+        });
+        match show_key_value(layout, &layout.trees[index], column, rows, row) {
+            Ok(value) => values.push(value),
+            Err(error) => return error,
+        }
     }
+
+    let labels = labels.join(", ");
+    let values = values.join(", ");
+    error!(Constraint, "duplicate key violates unique constraint \"{name}\": ({labels}) = ({values}) already exists")
+}
+
+/// One column of a row's key as text, cut short if it is long.
+fn show_key_value(layout: &TableLayout, tree: &TreeLayout, column: usize, rows: &Rows, row: usize) -> Result<String> {
+    const MAX_CHARACTERS: usize = 200;
+
+    // The lanes of a key have no long values, so no page is read.
+    let no_pages = Pager::memory()?.snapshot()?;
+    let mut values = Column::new(layout.types[column]);
+    let mut decoder = layout.decoder(tree, column).ok_or_else(|| error!(Internal, "a key lacks a column"))?;
+    tree.tree.view_row(rows, row, |node| decoder.decode(&Pages::new(&no_pages), node, &[0], &mut values))?;
+
+    let mut text = values.value(0).to_string();
+    if let Some((cut, _)) = text.char_indices().nth(MAX_CHARACTERS) {
+        text.replace_range(cut.., "...");
+    }
+    Ok(text)
 }

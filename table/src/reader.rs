@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use bvdb_index::{Cell, Filter, Node, Pages, Root, Statistics, word};
+use bvdb_index::{BoxLanes, Cell, Filter, Node, Pages, Root, Statistics, word};
 use bvdb_storage::{PageSource, WriteTransaction};
 use bvdb_types::{Interrupt, Rect, Result, error};
 
@@ -24,7 +24,7 @@ pub struct Reader<'a> {
     pub(crate) state: &'a State,
 }
 
-/// A node of a BV-tree, for drawing.
+/// A node of a tree, for drawing.
 #[derive(Clone, Debug)]
 pub struct Region {
     /// 0 for a leaf.
@@ -68,8 +68,8 @@ impl<'a> Reader<'a> {
         &self.state.schema.definitions.catalog
     }
 
-    /// Unique in the process to this catalog and these scales. It changes with DDL, here or elsewhere, with a rollback of
-    /// DDL, and when a BV-tree is rebuilt. A `Scan` or a `Change` outlives a rebuild, but not DDL on its table.
+    /// Unique in the process to this catalog and these scales. It changes with DDL, here or elsewhere, with a rollback
+    /// of DDL, and when a BV-tree is rebuilt. A `Scan` or a `Change` outlives a rebuild, but not DDL on its table.
     #[inline]
     pub fn schema_version(&self) -> u64 {
         self.state.schema.version
@@ -105,67 +105,94 @@ impl<'a> Reader<'a> {
 
     /// Whether `index` yields `column` without a visit to the row.
     pub fn covers(&self, table: &Table, index: usize, column: usize) -> bool {
-        self.layout(table.id)
-            .is_ok_and(|layout| layout.trees.get(index).is_some_and(|tree| layout.decoder(tree, column).is_some()))
+        let Ok(layout) = self.layout(table.id) else { return false };
+        layout.trees.get(index).is_some_and(|tree| layout.decoder(tree, column).is_some())
     }
 
     /// An estimate of the distinct values in a column, from a sample of leaves.
     pub fn estimate_distinct(&self, table: &Table, column: usize) -> Result<u64> {
         const LEAVES: usize = 12;
         const ROWS_PER_LEAF: usize = 48;
-        let (tree, rows) = (self.tree(table.id, 0)?, self.row_count(table.id));
-        let is_key = |index: &crate::Index| {
+
+        let tree = self.tree(table.id, 0)?;
+        let rows = self.row_count(table.id);
+        let is_unique_on_it = |index: &crate::Index| {
             index.unique && index.attributes.iter().flat_map(|attribute| attribute.columns()).eq([column])
         };
-        let lane = tree.lane_of(column, Part::Own(0));
-        let Some(lane) = lane.filter(|_| column != table.row_id_position() && !table.indexes.iter().any(is_key)) else {
+        if column == table.row_id_position() || table.indexes.iter().any(is_unique_on_it) {
             return Ok(rows);
-        };
-        let mut seen = HashMap::<(u64, Vec<u8>), u32>::new();
+        }
+        let Some(lane) = tree.lane_of(column, Part::Own(0)) else { return Ok(rows) };
+
+        // How often each word or string comes.
+        let mut counts = HashMap::<(u64, Vec<u8>), u32>::new();
         let mut visit = |leaf: &Node<'_>| {
             let lane = leaf.lane(lane)?;
             for row in (0..leaf.len()).step_by(leaf.len() / ROWS_PER_LEAF + 1) {
                 match lane.cell(row)? {
-                    Cell::Word(word) => *seen.entry((word, Vec::new())).or_default() += 1,
-                    Cell::Bytes(bytes) => *seen.entry((0, bytes.to_vec())).or_default() += 1,
+                    Cell::Word(word) => *counts.entry((word, Vec::new())).or_default() += 1,
+                    Cell::Bytes(bytes) => *counts.entry((0, bytes.to_vec())).or_default() += 1,
                     Cell::Null => {}
                 }
             }
             Ok(())
         };
         tree.tree.sample(&self.pages(), self.root(tree), &Filter::default(), LEAVES, &mut visit)?;
+
         // Haas and Stokes's estimator, which scales up by how many values were seen only once.
-        let (sampled, once) =
-            (f64::from(seen.values().sum::<u32>()), seen.values().filter(|count| **count == 1).count() as f64);
-        let estimate = sampled * seen.len() as f64 / (sampled - once + once * sampled / rows.max(1) as f64);
+        let sampled = f64::from(counts.values().sum::<u32>());
+        let once = counts.values().filter(|count| **count == 1).count() as f64;
+        let estimate = sampled * counts.len() as f64 / (sampled - once + once * sampled / rows.max(1) as f64);
         Ok((estimate as u64).clamp(1, rows.max(1)))
     }
 
     pub fn tree_statistics(&self, table: &Table, index: usize) -> Result<Statistics> {
         let tree = self.tree(table.id, index)?;
         let inspection = tree.tree.inspect(&self.pages(), self.root(tree), false, &Interrupt::default())?;
-        inspection.faults.first().map_or(Ok(inspection.statistics), |fault| Err(error!(Corrupt, "{fault}")))
+        match inspection.faults.first() {
+            Some(fault) => Err(error!(Corrupt, "{fault}")),
+            None => Ok(inspection.statistics),
+        }
     }
 
-    /// Every node of a BV-tree.
+    /// Every node of an index whose method lists regions.
     pub fn regions(&self, table: &Table, index: usize) -> Result<Vec<Region>> {
-        let (layout, tree) = (self.layout(table.id)?, self.tree(table.id, index)?);
-        let columns = || table.indexes[index].attributes.iter().copied().flat_map(Attribute::columns);
-        let mut numbers = columns().filter(|column| matches!(layout.codecs[*column], Codec::Integer | Codec::Double));
-        let mut number_lane = || tree.lane_of(numbers.next()?, Part::Own(0));
-        let lanes = columns().find_map(|column| layout.box_lanes(tree, column));
-        let lanes = lanes.or_else(|| number_lane().zip(number_lane()).map(|(x, y)| [x, y, x, y]));
-        let regions = tree.tree.regions(&self.pages(), self.root(tree))?.into_iter().map(|region| {
-            let side = |side: usize| {
-                let lane = lanes?[side];
-                let word = region.bounds.iter().find(|(own, _)| *own == lane)?.1?[side / 2];
-                let is_integer = layout.codecs[tree.lanes[lane].column] == Codec::Integer;
-                Some(if is_integer { word::to_i64(word) as f64 } else { word::to_f64(word) })
-                    .filter(|side| side.is_finite())
-            };
-            let bounds = (|| Some(Rect::from_sides([side(0)?, side(1)?, side(2)?, side(3)?])))();
-            Region { level: region.level, is_guard: region.is_guard, rows: region.rows, bounds }
+        let layout = self.layout(table.id)?;
+        let tree = self.tree(table.id, index)?;
+        let lanes = drawn_lanes(layout, tree, &table.indexes[index].attributes);
+
+        let regions = tree.tree.regions(&self.pages(), self.root(tree))?.into_iter().map(|region| Region {
+            level: region.level,
+            is_guard: region.is_guard,
+            rows: region.rows,
+            bounds: lanes.and_then(|lanes| drawn_bounds(layout, tree, lanes, &region)),
         });
         Ok(regions.collect())
     }
+}
+
+/// The lanes that a drawing of the tree takes as the sides of a box; see [`Region::bounds`].
+fn drawn_lanes(layout: &TableLayout, tree: &TreeLayout, attributes: &[Attribute]) -> Option<BoxLanes> {
+    let columns = || attributes.iter().copied().flat_map(Attribute::columns);
+    if let Some(lanes) = columns().find_map(|column| layout.box_lanes(tree, column)) {
+        return Some(lanes);
+    }
+
+    let mut numeric = columns().filter(|column| matches!(layout.codecs[*column], Codec::Integer | Codec::Double));
+    let x = tree.lane_of(numeric.next()?, Part::Own(0))?;
+    let y = tree.lane_of(numeric.next()?, Part::Own(0))?;
+    Some([x, y, x, y])
+}
+
+/// `None` if a side is infinite, or if all the region's rows are NULL there.
+fn drawn_bounds(layout: &TableLayout, tree: &TreeLayout, lanes: BoxLanes, region: &bvdb_index::Region) -> Option<Rect> {
+    let mut sides = [0.0; 4];
+    for (side, lane) in lanes.into_iter().enumerate() {
+        let (_, bounds) = region.bounds.iter().find(|(own, _)| *own == lane)?;
+        let [least, greatest] = (*bounds)?;
+        let word = if side < 2 { least } else { greatest };
+        let is_integer = layout.codecs[tree.source_of(lane).column] == Codec::Integer;
+        sides[side] = if is_integer { word::to_i64(word) as f64 } else { word::to_f64(word) };
+    }
+    sides.iter().all(|side| side.is_finite()).then(|| Rect::from_sides(sides))
 }

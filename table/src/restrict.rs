@@ -26,6 +26,9 @@ pub enum Side {
     YMax,
 }
 
+/// Words are counted in a wider type, so that a range can end just past the greatest.
+const PAST_ALL_WORDS: u128 = 1 << 64;
+
 /// The values of a lane.
 #[derive(Clone, Copy)]
 pub(crate) struct Domain {
@@ -63,22 +66,30 @@ impl Domain {
     /// Adds the range to `filter`. A NULL bound adds nothing.
     #[inline]
     pub fn add_range(self, filter: &mut Filter, low: Bound<&Value>, high: Bound<&Value>) -> Result<()> {
-        let (low, high) = (edge_of(low, Edge::Before, Edge::After), edge_of(high, Edge::After, Edge::Before));
+        let low = edge_of(low, Edge::Before, Edge::After);
+        let high = edge_of(high, Edge::After, Edge::Before);
         if [low, high].iter().flatten().any(|(value, _)| value.is_null()) {
             return Ok(());
         }
         if matches!(self.codec, Codec::Text | Codec::Blob | Codec::LongDecimal | Codec::Interval) {
             return self.add_strings(filter, low, high);
         }
-        let start = low.map_or(Ok(0), |(value, edge)| self.first_word_past(value, edge))?;
-        let end = high.map_or(Ok(1 << 64), |(value, edge)| self.first_word_past(value, edge))?;
+
+        let start = match low {
+            Some((value, edge)) => self.first_word_past(value, edge)?,
+            None => 0,
+        };
+        let end = match high {
+            Some((value, edge)) => self.first_word_past(value, edge)?,
+            None => PAST_ALL_WORDS,
+        };
         if start < end {
             filter.add_words(start as u64, (end - 1) as u64);
         }
         Ok(())
     }
 
-    /// 2^64 if there is none.
+    /// The least word whose value lies past an edge of `bound`, or else [`PAST_ALL_WORDS`].
     #[inline]
     fn first_word_past(self, bound: &Value, edge: Edge) -> Result<u128> {
         let equal_word = match (self.codec, bound) {
@@ -89,10 +100,12 @@ impl Domain {
             (Codec::Boolean, Value::Boolean(value)) => Some((*value).into()),
             _ => None,
         };
-        equal_word.map_or_else(
-            || self.search_word(bound, edge),
-            |word| Ok(u128::from(word) + u128::from(edge == Edge::After)),
-        )
+
+        match equal_word {
+            Some(word) => Ok(u128::from(word) + u128::from(edge == Edge::After)),
+            // The bound is of another type, so no word may equal it, or many may.
+            None => self.search_word(bound, edge),
+        }
     }
 
     /// Bisects with the comparison that SQL itself uses, so the two cannot disagree.
@@ -105,12 +118,17 @@ impl Domain {
             }
             _ => None,
         };
-        compare(0).ok_or_else(|| self.mismatch(bound))?;
-        Ok(bisect(1 << 64, |word| compare(word).is_some_and(|ordering| edge.is_passed(ordering))))
+
+        // If one word cannot be compared with the bound, none can.
+        if compare(0).is_none() {
+            return Err(self.mismatch(bound));
+        }
+        Ok(bisect(PAST_ALL_WORDS, |word| compare(word).is_some_and(|ordering| edge.is_passed(ordering))))
     }
 
     fn add_strings(self, filter: &mut Filter, low: Option<(&Value, Edge)>, high: Option<(&Value, Edge)>) -> Result<()> {
-        let (mut low_bytes, mut high_bytes) = (Vec::new(), Vec::new());
+        let mut low_bytes = Vec::new();
+        let mut high_bytes = Vec::new();
         let low = match low.map(|(value, edge)| self.string_edge(value, edge, &mut low_bytes)).transpose()? {
             Some((string, Edge::Before)) => Bound::Included(string),
             Some((string, Edge::After)) => Bound::Excluded(string),
@@ -125,6 +143,7 @@ impl Domain {
         Ok(())
     }
 
+    /// An edge of `bound` as an edge of a stored string. A value that is not a string already is coded in `buffer`.
     fn string_edge<'v>(self, bound: &'v Value, edge: Edge, buffer: &'v mut Vec<u8>) -> Result<(&'v [u8], Edge)> {
         match (self.codec, bound) {
             (Codec::Text, Value::Text(text)) => return Ok((text.as_bytes(), edge)),
@@ -133,6 +152,7 @@ impl Domain {
             (Codec::LongDecimal, Value::Decimal(number)) => ordered::write_decimal(number.whole_and_fraction(), buffer),
             (Codec::LongDecimal, Value::Integer(number)) => ordered::write_whole((*number).into(), buffer),
             (Codec::LongDecimal, Value::Double(number)) => {
+                // Many decimals equal one double, so the edge lies before the first that is past them.
                 ordered::write_decimal(first_decimal_past(*number, edge), buffer);
                 return Ok((buffer, Edge::Before));
             }
@@ -152,13 +172,18 @@ fn bisect(mut end: u128, is_past: impl Fn(u128) -> bool) -> u128 {
     let mut start = 0;
     while start < end {
         let middle = start + (end - start) / 2;
-        (start, end) = if is_past(middle) { (start, middle) } else { (middle + 1, end) };
+        if is_past(middle) {
+            end = middle;
+        } else {
+            start = middle + 1;
+        }
     }
     end
 }
 
 /// The floor and fraction of the least decimal whose nearest double lies past `bound`.
 fn first_decimal_past(bound: f64, edge: Edge) -> (i128, u128) {
+    // Parsing its digits is the way to round a decimal to the nearest double exactly.
     let is_past = |whole: i128, fraction: u128| {
         let text = match whole {
             ..0 if fraction > 0 => format!("-{}.{:038}", -(whole + 1), FRACTION_UNITS - fraction),
@@ -166,6 +191,8 @@ fn first_decimal_past(bound: f64, edge: Edge) -> (i128, u128) {
         };
         edge.is_passed(compare_doubles(text.parse().unwrap_or(f64::NAN), bound))
     };
+
+    // First the floor, counted up from -10^38, by whether its greatest fraction is past; then the fraction.
     let whole_at = |steps: u128| steps.wrapping_sub(FRACTION_UNITS) as i128;
     let whole = whole_at(bisect(2 * FRACTION_UNITS, |steps| is_past(whole_at(steps), FRACTION_UNITS - 1)));
     (whole, bisect(FRACTION_UNITS - 1, |fraction| is_past(whole, fraction)))

@@ -3,21 +3,23 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
-use bvdb_index::{Axis, Cursor, Estimate, Filter, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word};
+use bvdb_index::{
+    Axis, Cursor, Estimate, Filter, LaneId, LaneKind, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word,
+};
 use bvdb_types::{BATCH_ROWS, Batch, Error, Result, Value, error};
 
 use crate::catalog::{Table, TableId};
 use crate::codec::{Codec, ColumnDecoder, Part};
-use crate::layout::{TableLayout, TreeLayout};
+use crate::layout::{LaneSource, TableLayout, TreeLayout};
 use crate::reader::Reader;
 use crate::restrict::{Domain, Field};
 
-/// A reusable search. It holds no borrow, so each call takes the reader, which must show the same data from `reset` to the
-/// last row.
+/// A reusable search. It holds no borrow, so each call takes the reader, which must show the same data from `reset` to
+/// the last row.
 ///
-/// Restrictions are exact, not hints: the rows returned are those that satisfy all of them. They run as vector loops on the
-/// page, for any field that the tree holds. Those on the tree's attributes also prune. A bound may be any value that
-/// [`Value::compare`] orders against the column; a NULL bound matches nothing.
+/// Restrictions are exact, not hints: the rows returned are those that satisfy all of them. They run as vector loops on
+/// the page, for any field that the tree holds. Those on the tree's attributes also prune. A bound may be any value
+/// that [`Value::compare`] orders against the column; a NULL bound matches nothing.
 pub struct Scan {
     table: TableId,
     index: usize,
@@ -28,6 +30,7 @@ pub struct Scan {
     nearest: NearestCursor,
     is_started: bool,
     is_reversed: bool,
+    /// Which share, of how many.
     share: Option<(usize, usize)>,
     output: Output,
     pages_read: u64,
@@ -35,10 +38,13 @@ pub struct Scan {
 
 /// Turns the rows that a search finds into columns. Numbers are positions in the output.
 struct Output {
+    /// The columns that the searched tree holds.
     covered: Vec<(usize, ColumnDecoder)>,
+    /// The columns that come from the rows' tree.
     fetched: Vec<(usize, ColumnDecoder)>,
     /// For each lane that finds a row in the rows' tree: its lane there, and in this tree.
-    locator: Vec<(usize, usize)>,
+    locator: Vec<(LaneId, LaneId)>,
+    /// A buffer for the keys of the rows to fetch. Only the locator's lanes are filled.
     keys: Rows,
     /// Whether a single row may be very large.
     has_long_values: bool,
@@ -49,20 +55,17 @@ impl Scan {
     pub fn new(reader: Reader<'_>, table: &Table, index: usize, columns: &[usize]) -> Result<Self> {
         let layout = Arc::clone(reader.layout(table.id)?);
         let output = Output::new(&layout, reader.tree(table.id, index)?, columns)?;
-        let (filter, cursor, nearest) = Default::default();
-        let schema_version = reader.schema_version();
-        let (is_started, is_reversed, share) = (false, false, None);
         Ok(Self {
             table: table.id,
             index,
             layout,
-            schema_version,
-            filter,
-            cursor,
-            nearest,
-            is_started,
-            is_reversed,
-            share,
+            schema_version: reader.schema_version(),
+            filter: Filter::default(),
+            cursor: Cursor::default(),
+            nearest: NearestCursor::default(),
+            is_started: false,
+            is_reversed: false,
+            share: None,
             output,
             pages_read: 0,
         })
@@ -78,36 +81,38 @@ impl Scan {
     }
 
     #[inline]
-    fn lane_of(&self, field: Field) -> Result<(usize, Domain)> {
-        let (layout, tree) = (&*self.layout, &self.layout.trees[self.index]);
-        let found = match field {
-            Field::Column(column) => layout.codecs.get(column).and_then(|codec| {
-                Some((
-                    tree.lane_of(column, codec.null_part())?,
-                    Domain { codec: *codec, data_type: layout.types[column] },
-                ))
-            }),
-            Field::Side(column, side) => layout.side_lane(tree, column, side as u8).map(|lane| (lane, Domain::SIDE)),
-        };
-        found.ok_or_else(not_in_index)
+    fn lane_of(&self, field: Field) -> Result<(LaneId, Domain)> {
+        let tree = &self.layout.trees[self.index];
+        match field {
+            Field::Column(column) => {
+                // The part that says whether a value is NULL is also the one that it is ordered by, if any is.
+                let codec = *self.layout.codecs.get(column).ok_or_else(not_in_index)?;
+                let lane = tree.lane_of(column, codec.null_part()).ok_or_else(not_in_index)?;
+                Ok((lane, Domain { codec, data_type: self.layout.types[column] }))
+            }
+            Field::Side(column, side) => {
+                let lane = self.layout.side_lane(tree, column, side as u8).ok_or_else(not_in_index)?;
+                Ok((lane, Domain::SIDE))
+            }
+        }
     }
 
     /// Forgets restrictions and position, and keeps the buffers.
     #[inline]
     pub fn reset(&mut self) {
         self.filter.clear();
-        (self.is_started, self.share) = (false, None);
+        self.is_started = false;
+        self.share = None;
     }
 
     /// While this is on, a large geometry is decoded once, however many searches find it, and the data must not change.
     #[inline]
     pub fn keep_shapes(&mut self, keeps: bool) {
-        if self.output.has_long_values {
-            self.output
-                .covered
-                .iter_mut()
-                .chain(&mut self.output.fetched)
-                .for_each(|(_, decoder)| decoder.keep_shapes(keeps));
+        if !self.output.has_long_values {
+            return;
+        }
+        for (_, decoder) in self.output.covered.iter_mut().chain(&mut self.output.fetched) {
+            decoder.cache_geometries(keeps);
         }
     }
 
@@ -125,7 +130,9 @@ impl Scan {
         or_null: bool,
     ) -> Result<()> {
         let (lane, domain) = self.lane_of(field)?;
-        ranges.into_iter().try_for_each(|(low, high)| domain.add_range(&mut self.filter, low, high))?;
+        for (low, high) in ranges {
+            domain.add_range(&mut self.filter, low, high)?;
+        }
         self.filter.require(lane, or_null);
         Ok(())
     }
@@ -134,30 +141,34 @@ impl Scan {
         self.restrict_to_any(field, [], true)
     }
 
-    /// Each side of the geometry's box, in the order of [`bvdb_types::Rect::sides`], lies between its `low` and its `high`.
+    /// Each side of the geometry's box, in the order of [`bvdb_types::Rect::sides`], lies between its `low` and its
+    /// `high`.
     #[inline]
     pub fn restrict_sides(&mut self, column: usize, low: &[f64; 4], high: &[f64; 4]) -> Result<()> {
-        let (layout, tree) = (&*self.layout, &self.layout.trees[self.index]);
-        let is_point = layout.codecs.get(column) == Some(&Codec::Point);
-        for side in 0..if is_point { 2 } else { 4 } {
-            let same = if is_point { side + 2 } else { side };
-            let lane = layout.side_lane(tree, column, side as u8).ok_or_else(not_in_index)?;
-            self.filter.add_words(word::from_f64(low[side].max(low[same])), word::from_f64(high[side].min(high[same])));
+        let tree = &self.layout.trees[self.index];
+        let is_point = self.layout.codecs.get(column) == Some(&Codec::Point);
+        let lanes = if is_point { 2 } else { 4 };
+
+        for side in 0..lanes {
+            // A point's opposite sides are one lane, which must lie within the bounds of both.
+            let twin = if is_point { side + 2 } else { side };
+            let lane = self.layout.side_lane(tree, column, side as u8).ok_or_else(not_in_index)?;
+            self.filter.add_words(word::from_f64(low[side].max(low[twin])), word::from_f64(high[side].min(high[twin])));
             self.filter.require(lane, false);
         }
         Ok(())
     }
 
-    /// Keeps the rows whose period from `start` to `end` is `least` to `most` days or microseconds long, an open one
+    /// Keeps the rows whose period from `start` to `end` is `min` to `max` days or microseconds long, an open one
     /// counting as `i64::MAX`. It is a hint: it does nothing unless that period is an attribute of this tree.
-    pub fn prune_by_length(&mut self, start: usize, end: usize, least: i64, most: i64) {
+    pub fn prune_by_length(&mut self, start: usize, end: usize, min: i64, max: i64) {
         let tree = &self.layout.trees[self.index];
-        let lanes = tree.lane_of(start, Part::Own(0)).zip(tree.lane_of(end, Part::Own(0)));
-        if let Some((start, end)) =
-            lanes.filter(|(start, end)| tree.tree.has_axis(Axis::Period { start: *start, end: *end }))
+        if let Some(start) = tree.lane_of(start, Part::Own(0))
+            && let Some(end) = tree.lane_of(end, Part::Own(0))
+            && tree.tree.has_axis(Axis::Period { start, end })
         {
-            let most = if most == i64::MAX { u64::MAX } else { most.max(0) as u64 };
-            self.filter.require_length(start, end, least.max(0) as u64, most);
+            let max = if max == i64::MAX { u64::MAX } else { max.max(0) as u64 };
+            self.filter.require_length(start, end, min.max(0) as u64, max);
         }
     }
 
@@ -166,7 +177,7 @@ impl Scan {
         self.filter.or();
     }
 
-    /// A B+-tree yields rows in key order; this turns the order round. It is kept across `reset`.
+    /// An ordered index yields rows in key order; this turns the order round. It is kept across `reset`.
     pub fn set_reversed(&mut self, reversed: bool) {
         self.is_reversed = reversed;
     }
@@ -184,15 +195,20 @@ impl Scan {
     /// Picks up the new scales of a tree that has been rebuilt.
     #[inline]
     fn refresh(&mut self, reader: Reader<'_>) -> Result<()> {
-        if self.schema_version != reader.schema_version() {
-            let layout = reader.layout(self.table)?;
-            let is_unchanged =
-                |index: usize| layout.trees.get(index).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes);
-            if !is_unchanged(0) || !is_unchanged(self.index) {
-                return Err(error!(Internal, "a table changed under a scan of it"));
-            }
-            (self.layout, self.schema_version) = (Arc::clone(layout), reader.schema_version());
+        if self.schema_version == reader.schema_version() {
+            return Ok(());
         }
+
+        // The filter and the decoders name lanes by number, so those must be what they were.
+        let layout = reader.layout(self.table)?;
+        let is_unchanged =
+            |index: usize| layout.trees.get(index).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes);
+        if !is_unchanged(0) || !is_unchanged(self.index) {
+            return Err(error!(Internal, "a table changed under a scan of it"));
+        }
+
+        self.layout = Arc::clone(layout);
+        self.schema_version = reader.schema_version();
         Ok(())
     }
 
@@ -202,42 +218,54 @@ impl Scan {
         let tree = &self.layout.trees[self.index];
         self.cursor.start(&tree.tree, reader.root(tree), &self.filter, self.is_reversed);
         self.is_started = true;
-        self.share.map_or(Ok(()), |(part, parts)| self.cursor.keep_share(pages, &tree.tree, &self.filter, part, parts))
+
+        if let Some((part, parts)) = self.share {
+            self.cursor.keep_share(pages, &tree.tree, &self.filter, part, parts)?;
+        }
+        Ok(())
     }
 
-    /// Replaces `out` with the next rows: `wanted` of them, or fewer at the end or when they are very large. False, with `out`
-    /// empty, once none is left.
+    /// Replaces `out` with the next rows: `wanted` of them, or fewer at the end or when they are very large. False,
+    /// with `out` empty, once none is left.
     pub fn next(&mut self, reader: Reader<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         const LARGE_BATCH_BYTES: usize = 4 << 20;
+        const MIN_STEP_ROWS: usize = 4;
+
         let pages = reader.pages();
         if !self.is_started {
             self.start(reader, &pages)?;
         }
         out.clear();
-        let (tree, rows_tree) = (&self.layout.trees[self.index].tree, &self.layout.trees[0]);
-        let mut step = if self.output.has_long_values { 4 } else { wanted };
+        let tree = &self.layout.trees[self.index].tree;
+        let rows_tree = &self.layout.trees[0];
+
+        // Rows that may be very large are read in steps, so that the batch can end early. Others take one step.
+        let mut step = if self.output.has_long_values { MIN_STEP_ROWS } else { wanted };
         while out.rows < wanted {
             let asked = step.min(wanted - out.rows);
             let take = |leaf: &Node<'_>, slots: &[u16]| {
                 self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
             };
-            if self.cursor.next(&pages, tree, &self.filter, asked, take)? < asked || !self.output.has_long_values {
+            let taken = self.cursor.next(&pages, tree, &self.filter, asked, take)?;
+            if taken < asked || !self.output.has_long_values {
                 break;
             }
+
             // What has been read says how large the rows are, at no cost.
             let bytes = pages.pages_read() as usize * bvdb_storage::PAGE_SIZE;
             if bytes > LARGE_BATCH_BYTES && out.size_bytes() > LARGE_BATCH_BYTES {
                 break;
             }
-            step = (LARGE_BATCH_BYTES * out.rows / bytes.max(1)).clamp(4, BATCH_ROWS / 4);
+            step = (LARGE_BATCH_BYTES * out.rows / bytes.max(1)).clamp(MIN_STEP_ROWS, BATCH_ROWS / 4);
         }
+
         self.pages_read += pages.pages_read();
         Ok(out.rows > 0)
     }
 
-    /// As `next`, for the rows that are nearest by `metric` on the box of `column`, an attribute of this BV-tree. Those of one
-    /// call are in no order. NULL and empty geometries come last.
-    /// Returns the least distance that a later row can have, or `None` if there is none; `out` may still hold rows.
+    /// As `next`, for the rows that are nearest by `metric` on the box of `column`, an attribute of this index. Those
+    /// of one call are in no order. NULL and empty geometries come last. Returns the least distance that a later row
+    /// can have, or `None` if there is none; `out` may still hold rows.
     pub fn next_nearest(
         &mut self,
         reader: Reader<'_>,
@@ -253,14 +281,17 @@ impl Scan {
             self.nearest.start(&tree.tree, reader.root(tree), &self.filter, lanes)?;
             self.is_started = true;
         }
+
         out.clear();
-        let (pages, tree, rows_tree) = (reader.pages(), &self.layout.trees[self.index].tree, &self.layout.trees[0]);
+        let pages = reader.pages();
+        let tree = &self.layout.trees[self.index].tree;
+        let rows_tree = &self.layout.trees[0];
         let take = |leaf: &Node<'_>, slots: &[u16]| {
             self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
         };
-        let frontier = self.nearest.next(&pages, tree, &self.filter, metric, wanted, take)?;
+        let min_distance_left = self.nearest.next(&pages, tree, &self.filter, metric, wanted, take)?;
         self.pages_read += pages.pages_read();
-        Ok(frontier)
+        Ok(min_distance_left)
     }
 
     /// The exact number of matching rows, from entry counts where whole subtrees match.
@@ -288,24 +319,31 @@ fn not_in_index() -> Error {
 impl Output {
     fn new(layout: &TableLayout, tree: &TreeLayout, columns: &[usize]) -> Result<Self> {
         let rows_tree = &layout.trees[0];
-        let (mut covered, mut fetched) = (Vec::new(), Vec::new());
+        let mut covered = Vec::new();
+        let mut fetched = Vec::new();
         for (position, column) in columns.iter().enumerate() {
             match layout.decoder(tree, *column) {
                 Some(decoder) => covered.push((position, decoder)),
                 None => fetched.push((position, layout.decoder(rows_tree, *column).ok_or_else(not_in_index)?)),
             }
         }
-        let lane_here =
-            |lane: &usize| Some((*lane, tree.lane_of(rows_tree.lanes[*lane].column, rows_tree.lanes[*lane].part)?));
-        let locator = rows_tree.key_lanes.iter().take(if fetched.is_empty() { 0 } else { usize::MAX }).map(lane_here);
-        let mut locator = locator.collect::<Option<Vec<_>>>().ok_or_else(not_in_index)?;
-        locator.sort_unstable();
-        locator.dedup();
-        let keys = if fetched.is_empty() { Rows::default() } else { rows_tree.tree.empty_rows() };
-        let has_long_values = columns
-            .iter()
-            .any(|column| layout.codecs[*column].lane_kind(Part::Own(0), false) == bvdb_index::LaneKind::Overflowing);
-        Ok(Self { covered, fetched, locator, keys, has_long_values })
+
+        let mut locator = Vec::new();
+        let mut keys = Rows::default();
+        if !fetched.is_empty() {
+            for &there in &rows_tree.key_lanes {
+                let LaneSource { column, part } = rows_tree.source_of(there);
+                locator.push((there, tree.lane_of(column, part).ok_or_else(not_in_index)?));
+            }
+            // Two axes may share a lane, which must be filled only once.
+            locator.sort_unstable();
+            locator.dedup();
+            keys = rows_tree.tree.empty_rows();
+        }
+
+        let may_be_long =
+            |column: &usize| layout.codecs[*column].lane_kind(Part::Own(0), false) == LaneKind::Overflowing;
+        Ok(Self { covered, fetched, locator, keys, has_long_values: columns.iter().any(may_be_long) })
     }
 
     #[inline]
@@ -325,6 +363,7 @@ impl Output {
         if self.fetched.is_empty() { Ok(()) } else { self.fetch(pages, leaf, slots, rows_tree, root, out) }
     }
 
+    /// Looks each row up in the rows' tree, for the columns that the index lacks.
     fn fetch(
         &mut self,
         pages: &Pages<'_>,
@@ -335,15 +374,15 @@ impl Output {
         out: &mut Batch,
     ) -> Result<()> {
         self.keys.clear();
-        for (there, here) in &self.locator {
-            leaf.lane(*here)?.append_to(&mut self.keys.lanes[*there], slots)?;
+        for &(there, here) in &self.locator {
+            leaf.lane(here)?.append_to(&mut self.keys[there], slots)?;
         }
         for row in 0..slots.len() {
-            let (home, slot) = rows_tree
-                .find(pages, root, &self.keys, row)?
-                .ok_or_else(|| leaf.damaged("names a row that its table lacks"))?;
+            let Some((rows_leaf, slot)) = rows_tree.find(pages, root, &self.keys, row)? else {
+                return Err(leaf.damaged("names a row that its table lacks"));
+            };
             for (position, decoder) in &mut self.fetched {
-                decoder.decode(pages, &home, &[slot as u16], &mut out.columns[*position])?;
+                decoder.decode(pages, &rows_leaf, &[slot as u16], &mut out.columns[*position])?;
             }
         }
         Ok(())

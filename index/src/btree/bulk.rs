@@ -4,14 +4,12 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::{Error, Result};
 
 use super::BTree;
-use crate::node::{Level, Packing};
-use crate::overflow;
+use crate::node::{Level, NO_CEILING, Packing, Root, overflow};
 use crate::rows::Rows;
 use crate::sort::{RowOrder, SortedRows};
-use crate::tree::Root;
 
 /// The rows or entries of one level that are not in a node yet.
-struct Waiting {
+struct Pending {
     rows: Rows,
     /// Rows before this are written; the last of them stays to shorten the next separator.
     start: usize,
@@ -19,109 +17,134 @@ struct Waiting {
     guess: usize,
 }
 
+impl Pending {
+    fn new(rows: Rows) -> Self {
+        Self { rows, start: 0, guess: 4 }
+    }
+}
+
 impl BTree {
-    pub fn build(
+    pub(super) fn bulk_load(
         &self,
         pages: &mut WriteTransaction,
         mut sorted: SortedRows<'_>,
         pause: &mut dyn FnMut(&mut WriteTransaction) -> Result<()>,
         duplicate: &dyn Fn(&Rows, usize) -> Error,
     ) -> Result<Root> {
-        let mut levels = vec![Waiting { rows: self.shapes.leaf.empty_rows(), start: 0, guess: 4 }];
-        let (mut chunk, mut rows, mut last_head) = (Rows::default(), 0, None);
+        let mut levels = vec![Pending::new(self.format.leaf.empty_rows())];
+        let mut chunk = Rows::default();
+        let mut total_rows = 0;
+        let mut last_head = None;
+
         while let Some(heads) = sorted.next(&mut chunk)? {
             overflow::store(pages, &mut chunk)?;
-            let leaves = &mut levels[0].rows;
-            let first = leaves.len();
-            leaves.append(&chunk);
-            for (row, head) in (first..).zip(heads) {
-                if last_head.replace(*head) == Some(*head) && self.order.compare(leaves, row - 1, leaves, row).is_eq() {
-                    return Err(duplicate(leaves, row));
+            let rows = &mut levels[0].rows;
+            let first = rows.len();
+            rows.append(&chunk);
+
+            // Equal keys are neighbours, and have equal heads.
+            for (row, &head) in (first..).zip(heads) {
+                if last_head == Some(head) && self.order.compare(rows, row - 1, rows, row).is_eq() {
+                    return Err(duplicate(rows, row));
                 }
+                last_head = Some(head);
             }
-            rows += heads.len() as u64;
+
+            total_rows += heads.len() as u64;
             self.write_levels(pages, &mut levels, false)?;
             pause(pages)?;
         }
-        Ok(Root { extent: self.write_levels(pages, &mut levels, true)?, rows })
+        Ok(Root { extent: self.write_levels(pages, &mut levels, true)?, rows: total_rows })
     }
 
     /// Writes every node that is full. At the end it writes the rest too, and returns the root.
     fn write_levels(
         &self,
         pages: &mut WriteTransaction,
-        levels: &mut Vec<Waiting>,
+        levels: &mut Vec<Pending>,
         is_end: bool,
     ) -> Result<Option<Extent>> {
         let mut level = Level::LEAF;
-        while let Some(waiting) = levels.get_mut(level.index()) {
-            if is_end && level != Level::LEAF && waiting.start == 0 && waiting.rows.len() == 1 {
-                return Ok(Some(Extent::from_bits(waiting.rows.lanes[self.child_lane()].words[0])));
+        while let Some(pending) = levels.get_mut(level.index()) {
+            // If a level only ever got one entry, the node below is the root.
+            if is_end && level != Level::LEAF && pending.start == 0 && pending.rows.len() == 1 {
+                return Ok(Some(self.first_child(&pending.rows)));
             }
-            let entries = self.write_full_nodes(pages, waiting, level, is_end)?;
+
+            let entries = self.write_full_nodes(pages, pending, level, is_end)?;
             if entries.is_empty() && !is_end {
                 break;
             }
+
             level = level.above();
             match levels.get_mut(level.index()) {
                 Some(above) => above.rows.append(&entries),
                 None if entries.is_empty() => break,
-                None => levels.push(Waiting { rows: entries, start: 0, guess: 4 }),
+                None => levels.push(Pending::new(entries)),
             }
         }
         Ok(None)
     }
 
+    /// Returns an entry for each node written.
     fn write_full_nodes(
         &self,
         pages: &mut WriteTransaction,
-        waiting: &mut Waiting,
+        pending: &mut Pending,
         level: Level,
         is_end: bool,
     ) -> Result<Rows> {
-        let mut entries = self.shapes.inner.empty_rows();
-        while waiting.start < waiting.rows.len() {
-            let (count, packing) = self.fullest_node(waiting, level);
-            let range = waiting.start..waiting.start + count;
-            if range.end == waiting.rows.len() && !is_end {
+        let mut entries = self.format.inner.empty_rows();
+        while pending.start < pending.rows.len() {
+            let (count, packing) = self.fullest_node(pending, level);
+            let range = pending.start..pending.start + count;
+            // A node is known to be full only if a row was left over.
+            let is_full = range.end < pending.rows.len();
+            if !is_full && !is_end {
                 break;
             }
-            let extent = packing.write(
-                pages,
-                level,
-                if range.end < waiting.rows.len() { packing.weight() } else { usize::MAX },
-            )?;
-            self.push_entry(&mut entries, level, &waiting.rows, range.clone(), extent);
-            (waiting.start, waiting.guess) = (range.end, count);
+
+            let extent = packing.write(pages, level, if is_full { packing.weight() } else { NO_CEILING })?;
+            self.push_entry(&mut entries, level, &pending.rows, range.clone(), extent);
+            pending.start = range.end;
+            pending.guess = count;
         }
-        if waiting.start > 1 {
-            waiting.rows.remove(0..waiting.start - 1);
-            waiting.start = 1;
+
+        if pending.start > 1 {
+            pending.rows.remove(0..pending.start - 1);
+            pending.start = 1;
         }
         Ok(entries)
     }
 
-    /// Finds how many of the waiting rows fill a node, by letting each trial's density suggest the next.
-    fn fullest_node<'a>(&'a self, waiting: &'a Waiting, level: Level) -> (usize, Packing<'a>) {
-        let shape = self.shapes.of(level);
-        let pack = |count: usize| Packing::new(shape, &waiting.rows, waiting.start..waiting.start + count);
-        let mut most = (waiting.rows.len() - waiting.start).min(shape.max_rows);
+    /// Finds how many of the pending rows fill a node, by letting each trial's density suggest the next.
+    fn fullest_node<'a>(&'a self, pending: &'a Pending, level: Level) -> (usize, Packing<'a>) {
+        let format = self.format.of(level);
+        let pack = |count: usize| Packing::new(format, &pending.rows, pending.start..pending.start + count);
+
+        // `min` rows are known to fit, and more than `max` are known not to.
+        let mut min = 0;
+        let mut max = (pending.rows.len() - pending.start).min(format.max_rows);
         let mut fitting = None;
-        let (mut least, mut trial) = (0, waiting.guess);
-        while least < most {
-            trial = trial.clamp(least + 1, most);
+        let mut trial = pending.guess;
+        while min < max {
+            trial = trial.clamp(min + 1, max);
             let packing = pack(trial);
-            let suggested = packing.rows_per_node(shape.node_bytes);
+            let suggested = packing.rows_per_node(format.node_bytes);
             if packing.fits() {
-                (least, fitting) = (trial, Some(packing));
+                min = trial;
+                fitting = Some(packing);
+                // The last sixty-fourth of a page is not worth another trial.
                 if suggested <= trial + trial / 64 && trial >= 3 {
                     break;
                 }
             } else {
-                most = trial - 1;
+                max = trial - 1;
             }
-            trial = if (least + 1..=most).contains(&suggested) { suggested } else { (least + most).div_ceil(2) };
+            trial = if (min + 1..=max).contains(&suggested) { suggested } else { (min + max).div_ceil(2) };
         }
-        (least, fitting.unwrap_or_else(|| pack(least)))
+
+        debug_assert!(min > 0, "one row always fits, so every node makes progress");
+        (min, fitting.unwrap_or_else(|| pack(min)))
     }
 }

@@ -13,12 +13,8 @@ use crate::sort::RowOrder;
 type Fence<'a> = Option<(&'a Rows, usize)>;
 
 impl BTree {
-    pub fn inspect(&self, inspector: &mut Inspector<'_>, root: Extent) -> Result<()> {
-        self.inspect_below(inspector, root, None, None, None).map(drop)
-    }
-
-    /// Returns the number of rows below the node.
-    fn inspect_below(
+    /// Returns the number of rows below the node, whose keys must lie from `low` up to but not including `high`.
+    pub(super) fn check_subtree(
         &self,
         inspector: &mut Inspector<'_>,
         extent: Extent,
@@ -27,32 +23,38 @@ impl BTree {
         high: Fence<'_>,
     ) -> Result<u64> {
         let node = inspector.open(extent, level)?;
-        let is_leaf = node.level() == Level::LEAF;
+        // The last node of a level may be nearly empty, since rising keys have only begun to fill it.
         if high.is_some() {
             inspector.note_fill(node.fill());
         }
-        if is_leaf && !inspector.is_thorough {
+        if node.is_leaf() && !inspector.is_thorough {
             return Ok(node.len() as u64);
         }
+
         let rows = node.decode()?;
-        let keys = usize::from(!is_leaf)..rows.len();
-        let to_fence = |row: usize, (fence, slot): (&Rows, usize)| self.order.compare(&rows, row, fence, slot);
-        let is_ordered = keys.clone().skip(1).all(|row| to_fence(row - 1, (&rows, row)).is_lt());
+        // An inner node's first separator means nothing.
+        let keys = usize::from(!node.is_leaf())..rows.len();
+        let compare = |row: usize, (other, other_row): (&Rows, usize)| self.order.compare(&rows, row, other, other_row);
+        let is_ordered = keys.clone().skip(1).all(|row| compare(row - 1, (&rows, row)).is_lt());
         let is_fenced = keys.is_empty()
-            || (low.is_none_or(|low| to_fence(keys.start, low).is_ge())
-                && high.is_none_or(|high| to_fence(keys.end - 1, high).is_lt()));
+            || (low.is_none_or(|low| compare(keys.start, low).is_ge())
+                && high.is_none_or(|high| compare(keys.end - 1, high).is_lt()));
         inspector.require(is_ordered && is_fenced, &node, "has keys out of order");
-        if is_leaf {
+        if node.is_leaf() {
             return Ok(node.len() as u64);
         }
+
         inspector.require(!node.is_empty(), &node, "has no children");
         let mut total = 0;
         for slot in 0..rows.len() {
             let low = if slot == 0 { low } else { Some((&rows, slot)) };
             let high = if slot + 1 == rows.len() { high } else { Some((&rows, slot + 1)) };
-            let recorded = rows.lanes[self.count_lane()].words[slot];
-            let walk = self.inspect_below(inspector, self.child(&node, slot)?, Some(node.level().below()), low, high);
-            let counted = inspector.tolerate(walk)?.unwrap_or(recorded);
+            let outcome =
+                self.check_subtree(inspector, self.child(&node, slot)?, Some(node.level().below()), low, high);
+
+            // A damaged child has been reported once. Taking its count on trust spares a second report here.
+            let recorded = rows[self.count_lane()].words[slot];
+            let counted = inspector.tolerate(outcome)?.unwrap_or(recorded);
             inspector.require(counted == recorded, &node, "records the wrong number of rows for a child");
             total = counted.wrapping_add(total);
         }

@@ -7,9 +7,8 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
 use super::BTree;
-use crate::node::{Level, NodeEditor, Packing};
-use crate::rows::{Cell, Rows};
-use crate::tree::Pages;
+use crate::node::{Level, NO_CEILING, Node, NodeEditor, Packing, Pages};
+use crate::rows::{Cell, LaneId, Rows};
 
 /// What became of a node.
 enum Outcome {
@@ -21,11 +20,18 @@ enum Outcome {
 
 /// A node on the way down.
 #[derive(Clone, Copy)]
-struct Place {
+struct Step {
     extent: Extent,
     level: Option<Level>,
     /// The last of its level, which rising keys fill and which may be underfull.
     is_last: bool,
+}
+
+impl Step {
+    #[inline]
+    fn root(extent: Extent) -> Self {
+        Self { extent, level: None, is_last: true }
+    }
 }
 
 /// How rows that overflow a node are shared out.
@@ -37,154 +43,191 @@ enum Split {
 }
 
 impl BTree {
-    /// The new root, or `None` if the key is there already.
     #[inline]
-    pub fn insert(
+    pub(super) fn insert_row(
         &self,
         pages: &mut WriteTransaction,
         root: Extent,
         rows: &Rows,
         row: usize,
     ) -> Result<Option<Extent>> {
-        let outcome = self.insert_below(pages, Place { extent: root, level: None, is_last: true }, rows, row)?;
-        outcome.map(|outcome| self.new_root(pages, outcome)).transpose()
+        let Some(outcome) = self.insert_below(pages, Step::root(root), rows, row)? else { return Ok(None) };
+        self.new_root(pages, outcome).map(Some)
     }
 
+    /// The slot of the child that holds the key of `row`, and the step to that child.
+    #[inline(always)]
+    fn step_down(&self, step: Step, node: &Node<'_>, keys: &Rows, row: usize) -> Result<(usize, Step)> {
+        let slot = self.child_slot(node, keys, row)?;
+        let is_last = step.is_last && slot + 1 == node.len();
+        Ok((slot, Step { extent: self.child(node, slot)?, level: Some(node.level().below()), is_last }))
+    }
+
+    /// `None` if the key is there already. Nodes change only on the way back up, so nothing has changed then.
     fn insert_below(
         &self,
         pages: &mut WriteTransaction,
-        place: Place,
+        step: Step,
         rows: &Rows,
         row: usize,
     ) -> Result<Option<Outcome>> {
-        let node = self.shapes.read(&Pages::new(pages), place.extent, place.level)?;
-        let (level, length) = (node.level(), node.len());
-        if level != Level::LEAF {
-            let slot = self.child_slot(&node, rows, row)?;
-            let is_last = place.is_last && slot + 1 == length;
-            let child = Place { extent: self.child(&node, slot)?, level: Some(level.below()), is_last };
+        let node = self.format.read(&Pages::new(pages), step.extent, step.level)?;
+        if node.is_leaf() {
+            let slots = self.equal_slots(&node, 0, rows, row)?;
+            if !slots.is_empty() {
+                return Ok(None);
+            }
             drop(node);
-            return match self.insert_below(pages, child, rows, row)? {
-                None => Ok(None),
-                Some(Outcome::Moved(child)) => self.repoint(pages, place.extent, slot, child, 1).map(Some),
-                Some(Outcome::Replaced(entries)) => {
-                    let split = if is_last { Split::BeforeLast } else { Split::Evenly };
-                    self.replace_entries(pages, place.extent, slot..slot + 1, entries, split).map(Some)
-                }
-            };
+            return self.insert_into_leaf(pages, step, slots.start, rows, row).map(Some);
         }
-        let slots = self.equal_slots(&node, 0, rows, row)?;
-        if !slots.is_empty() {
-            return Ok(None);
-        }
+
+        let (slot, child) = self.step_down(step, &node, rows, row)?;
         drop(node);
-        let mut editor = NodeEditor::open(pages, &self.shapes.leaf, place.extent)?;
-        let extent = editor.extent();
-        if editor.insert(slots.start, rows, row)? {
-            return Ok(Some(Outcome::Moved(extent)));
-        }
-        let node = editor.view();
-        let split = if place.is_last && slots.start == length { Split::BeforeLast } else { Split::Evenly };
-        let ceiling = if place.is_last { usize::MAX } else { node.full_weight() };
-        let mut grown = node.decode()?;
-        grown.splice(slots, rows, row..row + 1);
-        drop(node);
-        pages.free(extent)?;
-        let entries = self.write_nodes(pages, level, &grown, split, ceiling)?;
-        Ok(Some(match entries.len() {
-            1 => Outcome::Moved(self.first_child(&entries)),
-            _ => Outcome::Replaced(entries),
-        }))
+        let outcome = match self.insert_below(pages, child, rows, row)? {
+            None => return Ok(None),
+            Some(Outcome::Moved(moved_to)) => Outcome::Moved(self.repoint(pages, step.extent, slot, moved_to, 1)?),
+            Some(Outcome::Replaced(entries)) => {
+                let split = if child.is_last { Split::BeforeLast } else { Split::Evenly };
+                self.replace_entries(pages, step.extent, slot..slot + 1, entries, split)?
+            }
+        };
+        Ok(Some(outcome))
     }
 
-    /// The new root, or `None` if the key is not there.
-    pub fn delete(
+    #[inline(always)]
+    fn insert_into_leaf(
+        &self,
+        pages: &mut WriteTransaction,
+        step: Step,
+        slot: usize,
+        rows: &Rows,
+        row: usize,
+    ) -> Result<Outcome> {
+        let mut editor = NodeEditor::open(pages, &self.format.leaf, step.extent)?;
+        let extent = editor.extent();
+        if editor.insert(slot, rows, row)? {
+            return Ok(Outcome::Moved(extent));
+        }
+
+        // The leaf is full, or its packing cannot express the row.
+        let leaf = editor.view();
+        let split = if step.is_last && slot == leaf.len() { Split::BeforeLast } else { Split::Evenly };
+        // If the full weight rose with a tighter packing, a leaf could become underfull by gaining a row.
+        let ceiling = if step.is_last { NO_CEILING } else { leaf.full_weight() };
+        let mut grown = leaf.decode()?;
+        grown.splice(slot..slot, rows, row..row + 1);
+        drop(leaf);
+
+        pages.free(extent)?;
+        let entries = self.write_nodes(pages, Level::LEAF, &grown, split, ceiling)?;
+        Ok(match entries.len() {
+            1 => Outcome::Moved(self.first_child(&entries)),
+            _ => Outcome::Replaced(entries),
+        })
+    }
+
+    pub(super) fn delete_row(
         &self,
         pages: &mut WriteTransaction,
         root: Extent,
         keys: &Rows,
         row: usize,
     ) -> Result<Option<Extent>> {
-        let Some(outcome) = self.delete_below(pages, Place { extent: root, level: None, is_last: true }, keys, row)?
-        else {
-            return Ok(None);
-        };
+        let Some(outcome) = self.delete_below(pages, Step::root(root), keys, row)? else { return Ok(None) };
         let mut root = self.new_root(pages, outcome)?;
+
+        // A root with one child gives way to it.
         loop {
-            let node = self.shapes.read(&Pages::new(pages), root, None)?;
-            if node.level() == Level::LEAF || node.len() > 1 {
+            let node = self.format.read(&Pages::new(pages), root, None)?;
+            if node.is_leaf() || node.len() > 1 {
                 return Ok(Some(root));
             }
             let child = self.child(&node, 0)?;
-            self.shapes.read(&Pages::new(pages), child, Some(node.level().below()))?;
+            // Read only to check its level, which keeps this loop finite in a damaged tree.
+            self.format.read(&Pages::new(pages), child, Some(node.level().below()))?;
             drop(node);
-            pages.free(std::mem::replace(&mut root, child))?;
+
+            pages.free(root)?;
+            root = child;
         }
     }
 
+    /// `None` if the key is not there.
     fn delete_below(
         &self,
         pages: &mut WriteTransaction,
-        place: Place,
+        step: Step,
         keys: &Rows,
         row: usize,
     ) -> Result<Option<Outcome>> {
-        let node = self.shapes.read(&Pages::new(pages), place.extent, place.level)?;
-        let (level, length) = (node.level(), node.len());
-        if level == Level::LEAF {
+        let node = self.format.read(&Pages::new(pages), step.extent, step.level)?;
+        if node.is_leaf() {
             let Some(slot) = self.equal_slots(&node, 0, keys, row)?.next() else { return Ok(None) };
             let mut long_values = Vec::new();
-            self.shapes.long_values(&node, slot..slot + 1, &mut long_values)?;
+            self.format.long_values(&node, slot..slot + 1, &mut long_values)?;
             drop(node);
+
             long_values.into_iter().try_for_each(|extent| pages.free(extent))?;
-            let mut editor = NodeEditor::open(pages, &self.shapes.leaf, place.extent)?;
+            let mut editor = NodeEditor::open(pages, &self.format.leaf, step.extent)?;
             editor.remove(slot)?;
             return Ok(Some(Outcome::Moved(editor.extent())));
         }
-        let slot = self.child_slot(&node, keys, row)?;
-        let is_last = place.is_last && slot + 1 == length;
-        let child = Place { extent: self.child(&node, slot)?, level: Some(level.below()), is_last };
+
+        let children = node.len();
+        let (slot, child) = self.step_down(step, &node, keys, row)?;
         drop(node);
-        let child = match self.delete_below(pages, child, keys, row)? {
+        let moved_to = match self.delete_below(pages, child, keys, row)? {
             None => return Ok(None),
-            Some(Outcome::Replaced(entries)) if entries.len() > 1 => {
-                return self.replace_entries(pages, place.extent, slot..slot + 1, entries, Split::Evenly).map(Some);
+            Some(Outcome::Moved(moved_to)) => moved_to,
+            Some(Outcome::Replaced(entries)) if entries.len() == 1 => self.first_child(&entries),
+            // Even a deletion can split a node: a merge below it may bring a longer separator.
+            Some(Outcome::Replaced(entries)) => {
+                return self.replace_entries(pages, step.extent, slot..slot + 1, entries, Split::Evenly).map(Some);
             }
-            Some(Outcome::Replaced(entries)) => self.first_child(&entries),
-            Some(Outcome::Moved(child)) => child,
         };
-        let Outcome::Moved(extent) = self.repoint(pages, place.extent, slot, child, -1)? else { return Ok(None) };
-        let child = self.shapes.read(&Pages::new(pages), child, None)?;
-        let is_too_small =
-            child.len() <= usize::from(child.level() != Level::LEAF) || (child.is_underfull() && !is_last);
-        drop(child);
-        if is_too_small && length > 1 {
-            return self.merge(pages, extent, slot.min(length - 2)).map(Some);
+        let extent = self.repoint(pages, step.extent, slot, moved_to, -1)?;
+
+        if self.is_too_small(&Pages::new(pages), Step { extent: moved_to, ..child })? && children > 1 {
+            // The last child has no next one, and merges with the one before.
+            return self.merge(pages, extent, slot.min(children - 2)).map(Some);
         }
         Ok(Some(Outcome::Moved(extent)))
+    }
+
+    /// The last node of a level may be underfull, but not an empty leaf, nor an inner node that does not branch.
+    #[inline]
+    fn is_too_small(&self, pages: &Pages<'_>, step: Step) -> Result<bool> {
+        let node = self.format.read(pages, step.extent, step.level)?;
+        let min_len = if node.is_leaf() { 1 } else { 2 };
+        Ok(node.len() < min_len || (node.is_underfull() && !step.is_last))
     }
 
     /// Joins the children in `slot` and the next, and shares them out again if they do not fit one node.
     fn merge(&self, pages: &mut WriteTransaction, parent: Extent, slot: usize) -> Result<Outcome> {
         let source = Pages::new(pages);
-        let node = self.shapes.read(&source, parent, None)?;
+        let node = self.format.read(&source, parent, None)?;
         let level = node.level().below();
         let extents = [self.child(&node, slot)?, self.child(&node, slot + 1)?];
-        let [left, right] = extents.map(|extent| self.shapes.read(&source, extent, Some(level)));
-        let (left, right) = (left?, right?);
+        let left = self.format.read(&source, extents[0], Some(level))?;
+        let right = self.format.read(&source, extents[1], Some(level))?;
+        // Capped so that the joined node is not underfull in its turn.
         let ceiling = left.full_weight().max(right.full_weight()).min(3 * (left.weight() + right.weight()));
-        let (mut joined, mut right_rows) = (left.decode()?, right.decode()?);
+
+        let mut joined = left.decode()?;
+        let mut right_rows = right.decode()?;
         if level != Level::LEAF && !right_rows.is_empty() {
             // The right node's first separator is not kept true, so take the one above it.
             right_rows = self.with_first_separator(&right_rows, &node.decode()?, slot + 1);
         }
         joined.append(&right_rows);
         drop((node, left, right));
+
         extents.into_iter().try_for_each(|extent| pages.free(extent))?;
         let entries = self.write_nodes(pages, level, &joined, Split::Evenly, ceiling)?;
         self.replace_entries(pages, parent, slot..slot + 2, entries, Split::Evenly)
     }
 
+    /// Updates one entry in place, and returns where its node now is.
     #[inline(always)]
     fn repoint(
         &self,
@@ -193,13 +236,14 @@ impl BTree {
         slot: usize,
         child: Extent,
         rows_added: i64,
-    ) -> Result<Outcome> {
-        let mut editor = NodeEditor::open(pages, &self.shapes.inner, parent)?;
+    ) -> Result<Extent> {
+        let mut editor = NodeEditor::open(pages, &self.format.inner, parent)?;
         editor.update::<8>(self.child_lane(), slot, |_| child.to_bits())?;
         editor.update::<6>(self.count_lane(), slot, |rows| rows.wrapping_add_signed(rows_added))?;
-        Ok(Outcome::Moved(editor.extent()))
+        Ok(editor.extent())
     }
 
+    /// Rewrites `parent` with `entries` in the place of those in `slots`.
     fn replace_entries(
         &self,
         pages: &mut WriteTransaction,
@@ -208,12 +252,16 @@ impl BTree {
         entries: Rows,
         split: Split,
     ) -> Result<Outcome> {
-        let node = self.shapes.read(&Pages::new(pages), parent, None)?;
-        let (level, ceiling, mut rows) = (node.level(), node.full_weight(), node.decode()?);
+        let node = self.format.read(&Pages::new(pages), parent, None)?;
+        let level = node.level();
+        let ceiling = if split == Split::BeforeLast { NO_CEILING } else { node.full_weight() };
+        let mut rows = node.decode()?;
         drop(node);
+
+        // The new nodes cover the keys of the old, so the first starts where they did.
         let entries = self.with_first_separator(&entries, &rows, slots.start);
         rows.splice(slots, &entries, 0..entries.len());
-        let ceiling = if split == Split::BeforeLast { usize::MAX } else { ceiling };
+
         pages.free(parent)?;
         Ok(Outcome::Replaced(self.write_nodes(pages, level, &rows, split, ceiling)?))
     }
@@ -221,21 +269,15 @@ impl BTree {
     /// `entries`, with the separator of `source[slot]` in the first.
     fn with_first_separator(&self, entries: &Rows, source: &Rows, slot: usize) -> Rows {
         let mut changed = entries.empty_like();
-        for (lane, to) in changed.lanes.iter_mut().enumerate() {
-            to.push(if lane < self.order.lanes() {
-                source.lanes[lane].cell(slot)
-            } else {
-                entries.lanes[lane].cell(0)
-            });
+        for (id, lane) in LaneId::enumerate(&mut changed.lanes) {
+            let is_separator = id < self.child_lane();
+            lane.push(if is_separator { source[id].cell(slot) } else { entries[id].cell(0) });
         }
         changed.extend(entries, 1..entries.len());
         changed
     }
 
-    fn first_child(&self, entries: &Rows) -> Extent {
-        Extent::from_bits(entries.lanes[self.child_lane()].words[0])
-    }
-
+    /// Adds levels above a root that has split, until one node holds them all.
     #[inline]
     fn new_root(&self, pages: &mut WriteTransaction, outcome: Outcome) -> Result<Extent> {
         let mut entries = match outcome {
@@ -243,13 +285,13 @@ impl BTree {
             Outcome::Replaced(entries) => entries,
         };
         while entries.len() > 1 {
-            let level = self.shapes.read(&Pages::new(pages), self.first_child(&entries), None)?.level();
-            entries = self.write_nodes(pages, level.above(), &entries, Split::Evenly, usize::MAX)?;
+            let level = self.format.read(&Pages::new(pages), self.first_child(&entries), None)?.level();
+            entries = self.write_nodes(pages, level.above(), &entries, Split::Evenly, NO_CEILING)?;
         }
         Ok(self.first_child(&entries))
     }
 
-    /// Writes `rows` as one node or more, and returns an entry for each.
+    /// Writes `rows` as one node or more, and returns an entry for each. For `ceiling`, see [`Packing::write`].
     fn write_nodes(
         &self,
         pages: &mut WriteTransaction,
@@ -258,26 +300,25 @@ impl BTree {
         split: Split,
         ceiling: usize,
     ) -> Result<Rows> {
-        let mut entries = self.shapes.inner.empty_rows();
+        let mut entries = self.format.inner.empty_rows();
+        // A stack with the leftmost part on top, so that the entries come out in key order.
         let mut pending = vec![(0..rows.len(), ceiling.max(rows.size_bytes()))];
         while let Some((range, ceiling)) = pending.pop() {
-            let packing = Packing::new(self.shapes.of(level), rows, range.clone());
+            let packing = Packing::new(self.format.of(level), rows, range.clone());
             if packing.fits() {
                 let extent = packing.write(pages, level, ceiling)?;
                 self.push_entry(&mut entries, level, rows, range, extent);
                 continue;
             }
-            let weight = packing.weight();
-            // Two rows a side keep every inner node a real branch.
-            let middle = match split {
-                Split::BeforeLast if range.len() == rows.len() => range.end - 1,
-                _ => (range.start + 2..range.end - 2)
-                    .find(|end| 2 * rows.weight(range.start..*end) >= weight)
-                    .unwrap_or(range.end - 2),
-            };
-            pending.extend(
-                [middle..range.end, range.start..middle].map(|part| (part.clone(), weight.min(3 * rows.weight(part)))),
-            );
+
+            let is_first_cut = range.len() == rows.len();
+            let middle =
+                if split == Split::BeforeLast && is_first_cut { range.end - 1 } else { halfway(rows, range.clone()) };
+            for part in [middle..range.end, range.start..middle] {
+                // A part is full at the weight that has just overflowed, or sooner if it would start underfull.
+                let ceiling = packing.weight().min(3 * rows.weight(part.clone()));
+                pending.push((part, ceiling));
+            }
         }
         Ok(entries)
     }
@@ -292,24 +333,31 @@ impl BTree {
         range: Range<usize>,
         extent: Extent,
     ) {
-        if level == Level::LEAF && range.start > 0 {
-            self.order.push_separator(entries, (rows, range.start - 1), rows, range.start);
+        let is_leaf = level == Level::LEAF;
+        if is_leaf && range.start > 0 {
+            self.order.push_separator(entries, rows, range.start);
         } else {
-            for lane in 0..self.order.lanes() {
+            for lane in LaneId::up_to(self.order.lanes()) {
                 // The first leaf's separator is never compared, so a long one is not worth its room.
-                entries.lanes[lane].push(
-                    match range.is_empty() || (level == Level::LEAF && rows.lanes[lane].kind.holds_bytes()) {
-                        true => Cell::Null,
-                        false => rows.lanes[lane].cell(range.start),
-                    },
-                );
+                let is_left_out = range.is_empty() || (is_leaf && rows[lane].kind.holds_bytes());
+                entries[lane].push(if is_left_out { Cell::Null } else { rows[lane].cell(range.start) });
             }
         }
-        let count = match level {
-            Level::LEAF => range.len() as u64,
-            _ => rows.lanes[self.count_lane()].words[range].iter().fold(0, |sum: u64, rows| sum.wrapping_add(*rows)),
+
+        let count = if is_leaf {
+            range.len() as u64
+        } else {
+            rows[self.count_lane()].words[range].iter().copied().fold(0, u64::wrapping_add)
         };
-        entries.lanes[self.child_lane()].push(Cell::Word(extent.to_bits()));
-        entries.lanes[self.count_lane()].push(Cell::Word(count));
+        entries[self.child_lane()].push(Cell::Word(extent.to_bits()));
+        entries[self.count_lane()].push(Cell::Word(count));
     }
+}
+
+/// Where to cut a range into two of about equal weight. Two rows a side keep every inner node a real branch.
+fn halfway(rows: &Rows, range: Range<usize>) -> usize {
+    debug_assert!(range.len() >= 4, "fewer rows always fit one node");
+    let weight = rows.weight(range.clone());
+    let last_cut = range.end - 2;
+    (range.start + 2..last_cut).find(|cut| 2 * rows.weight(range.start..*cut) >= weight).unwrap_or(last_cut)
 }

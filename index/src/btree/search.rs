@@ -5,16 +5,52 @@ use std::ops::Range;
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::{BTree, partition_point};
-use crate::filter::{Condition, Filter};
-use crate::mask::Mask;
-use crate::node::{LaneView, Node, number};
-use crate::rows::Cell;
-use crate::tree::Child;
+use super::BTree;
+use super::descend::partition_point;
+use crate::node::{Child, LaneView, Mask, Node, TreeFormat, number};
+use crate::rows::{Cell, LaneId};
+use crate::search::{Condition, Filter, Searchable};
+
+impl Searchable for BTree {
+    /// Separators are keys, so they are compared with the filter as it is.
+    type Query = ();
+
+    #[inline]
+    fn format(&self) -> &TreeFormat {
+        &self.format
+    }
+
+    #[inline]
+    fn prepare(&self, _: &Filter, _: &mut ()) {}
+
+    #[inline]
+    fn children(&self, node: &Node<'_>, filter: &Filter, _: &(), all_match: bool, out: &mut Vec<Child>) -> Result<()> {
+        let known = 0..if all_match { node.len() } else { 0 };
+        let mut chosen = Mask::of(node.len(), known.clone());
+        let mut inside = Mask::of(node.len(), known);
+        if !all_match {
+            self.choose_children(node, filter, &mut chosen, &mut inside)?;
+        }
+
+        let extents = node.fixed::<8>(self.child_lane())?;
+        let counts = node.fixed::<6>(self.count_lane())?;
+        let level = Some(node.level().below());
+        chosen.iter().for_each(|slot| {
+            let extent = Extent::from_bits(number(&extents[slot]));
+            out.push(Child { extent, level, rows: number(&counts[slot]), all_match: inside.contains(slot) });
+        });
+        Ok(())
+    }
+
+    #[inline]
+    fn candidates(&self, leaf: &Node<'_>, filter: &Filter, conditions: &[Condition]) -> Result<Range<usize>> {
+        Ok(self.narrow(leaf, 0, filter, conditions)?.slots)
+    }
+}
 
 /// The run of a node's keys outside which none can match.
-pub(crate) struct Narrowed {
-    pub rows: Range<usize>,
+struct Narrowed {
+    slots: Range<usize>,
     /// The run stands for all the conditions: whatever lies between two of its keys matches.
     is_exact: bool,
 }
@@ -22,74 +58,64 @@ pub(crate) struct Narrowed {
 impl BTree {
     /// Narrows by binary search: through the leading lanes that must equal one value, then by the next lane's bounds.
     #[inline]
-    pub fn narrow(&self, node: &Node<'_>, first: usize, filter: &Filter, conditions: &[Condition]) -> Result<Narrowed> {
-        let mut rows = first.min(node.len())..node.len();
+    fn narrow(&self, node: &Node<'_>, first: usize, filter: &Filter, conditions: &[Condition]) -> Result<Narrowed> {
+        let mut slots = first.min(node.len())..node.len();
         let mut exact_conditions = 0;
-        for lane in 0..self.order.identifying_lanes() {
+        for lane in LaneId::up_to(self.order.identifying_lanes()) {
             let mut is_one_value = false;
             for condition in conditions.iter().filter(|condition| condition.lane == lane) {
-                rows = self.narrow_lane(&node.lane(lane)?, rows, filter, condition)?;
+                debug_assert!(condition.length_from.is_none(), "a B+-tree has no periods");
+                slots = self.narrow_lane(&node.lane(lane)?, slots, filter, condition)?;
                 is_one_value |= filter.only_value(condition).is_some();
+                // Between two ranges, or between a range and NULL, lie keys that do not match.
                 exact_conditions += usize::from(condition.ranges.len() + usize::from(condition.or_null) == 1);
             }
-            if !is_one_value || rows.is_empty() {
+
+            // The next lane is sorted only among keys that agree on this one.
+            if !is_one_value || slots.is_empty() {
                 break;
             }
         }
-        Ok(Narrowed { rows, is_exact: exact_conditions == conditions.len() })
+        Ok(Narrowed { slots, is_exact: exact_conditions == conditions.len() })
     }
 
+    /// Cuts from both ends of `slots`, in which the lane is sorted, what lies beyond all of the condition's ranges.
     #[inline]
     fn narrow_lane(
         &self,
         lane: &LaneView<'_>,
-        rows: Range<usize>,
+        slots: Range<usize>,
         filter: &Filter,
         condition: &Condition,
     ) -> Result<Range<usize>> {
         let descending = self.order.is_descending(condition.lane);
         if !descending && !condition.on_strings && !condition.or_null && !lane.may_have_nulls() {
-            let ranges = filter.words(condition);
-            let Some((first, last)) = ranges.first().zip(ranges.last()) else { return Ok(rows.end..rows.end) };
-            let start = partition_point(rows.clone(), |row| Ok(lane.word(row) < first[0]))?;
-            // A lookup by key ends at once, and so needs no second search.
-            let near = (start..rows.end).take(2).find(|row| lane.word(*row) > last[1]);
-            return Ok(start
-                ..near.map_or_else(|| partition_point(start..rows.end, |row| Ok(lane.word(row) <= last[1])), Ok)?);
+            return narrow_words(lane, slots, filter.words(condition));
         }
+
         let least = if condition.on_strings { Cell::bytes(&[]) } else { Cell::Word(0) };
-        let is_outside = |row, is_above: bool| {
-            let (low, high) = if is_above { (lane.cell(row)?, Cell::Null) } else { (least, lane.cell(row)?) };
+        // Whether a key is above all that the condition admits, or else below it. NULL is the greatest value.
+        let is_beyond = |slot, above: bool| {
+            let cell = lane.cell(slot)?;
+            let (low, high) = if above { (cell, Cell::Null) } else { (least, cell) };
             Ok(!filter.admits_between(condition, low, high))
         };
-        let start = partition_point(rows.clone(), |row| is_outside(row, descending))?;
-        Ok(start..partition_point(start..rows.end, |row| Ok(!is_outside(row, !descending)?))?)
+        let start = partition_point(slots.clone(), |slot| is_beyond(slot, descending))?;
+        let end = partition_point(start..slots.end, |slot| Ok(!is_beyond(slot, !descending)?))?;
+        Ok(start..end)
     }
 
-    /// Appends the children that may hold a match; all of them if there is no filter.
+    /// Adds to `chosen` the children that may hold a match, and to `inside` those that hold nothing else.
     #[inline]
-    pub fn children(&self, node: &Node<'_>, filter: Option<&Filter>, out: &mut Vec<Child>) -> Result<()> {
-        let start = || Mask::of(node.len(), 0..if filter.is_some() { 0 } else { node.len() });
-        let (mut chosen, mut all_match) = (start(), start());
-        filter.map_or(Ok(()), |filter| self.choose_children(node, filter, &mut chosen, &mut all_match))?;
-        let (extents, counts) = (node.fixed::<8>(self.child_lane())?, node.fixed::<6>(self.count_lane())?);
-        let level = Some(node.level().below());
-        chosen.iter().for_each(|slot| {
-            let (extent, rows) = (Extent::from_bits(number(&extents[slot])), number(&counts[slot]));
-            out.push(Child { extent, level, rows, all_match: all_match.contains(slot) });
-        });
-        Ok(())
-    }
-
-    #[inline]
-    fn choose_children(&self, node: &Node<'_>, filter: &Filter, chosen: &mut Mask, all_match: &mut Mask) -> Result<()> {
+    fn choose_children(&self, node: &Node<'_>, filter: &Filter, chosen: &mut Mask, inside: &mut Mask) -> Result<()> {
         for conditions in filter.alternatives() {
-            let Narrowed { rows: separators, is_exact } = self.narrow(node, 1, filter, conditions)?;
+            let Narrowed { slots: separators, is_exact } = self.narrow(node, 1, filter, conditions)?;
+            // The child before the first matching separator holds the keys just below it, which may match too.
             let mut children = Mask::of(node.len(), separators.start.saturating_sub(1)..separators.end);
             if !is_exact {
                 children.try_retain(|slot| self.may_match(node, slot, filter, conditions))?;
             } else if separators.len() > 1 {
-                all_match.union(&Mask::of(node.len(), separators.start..separators.end - 1));
+                inside.union(&Mask::of(node.len(), separators.start..separators.end - 1));
             }
             chosen.union(&children);
         }
@@ -99,15 +125,19 @@ impl BTree {
     /// Tests a child by its two separators, which bound every lane up to the first in which they differ. This skips the
     /// gaps in a list, and serves conditions on later lanes when the earlier ones have few values.
     fn may_match(&self, node: &Node<'_>, slot: usize, filter: &Filter, conditions: &[Condition]) -> Result<bool> {
+        // The first and the last child have only one separator in this node.
         if slot == 0 || slot + 1 == node.len() {
             return Ok(true);
         }
-        for lane in 0..self.order.identifying_lanes() {
+
+        for lane in LaneId::up_to(self.order.identifying_lanes()) {
             let view = node.lane(lane)?;
-            let (from, to) = (view.cell(slot)?, view.cell(slot + 1)?);
+            let from = view.cell(slot)?;
+            let to = view.cell(slot + 1)?;
             let (low, high) = if self.order.is_descending(lane) { (to, from) } else { (from, to) };
-            if conditions.iter().any(|condition| condition.lane == lane && !filter.admits_between(condition, low, high))
-            {
+
+            let mut on_lane = conditions.iter().filter(|condition| condition.lane == lane);
+            if on_lane.any(|condition| !filter.admits_between(condition, low, high)) {
                 return Ok(false);
             }
             if low.compare(&high).is_ne() {
@@ -116,4 +146,20 @@ impl BTree {
         }
         Ok(true)
     }
+}
+
+/// As [`BTree::narrow_lane`], in the usual case of rising words without NULLs.
+#[inline(always)]
+fn narrow_words(lane: &LaneView<'_>, slots: Range<usize>, ranges: &[[u64; 2]]) -> Result<Range<usize>> {
+    let (Some(&[low, _]), Some(&[_, high])) = (ranges.first(), ranges.last()) else {
+        return Ok(slots.end..slots.end);
+    };
+    let start = partition_point(slots.clone(), |slot| Ok(lane.word(slot) < low))?;
+
+    // A lookup by key ends at once, and so needs no second search.
+    let end = match (start..slots.end).take(2).find(|slot| lane.word(*slot) > high) {
+        Some(end) => end,
+        None => partition_point(start..slots.end, |slot| Ok(lane.word(slot) <= high))?,
+    };
+    Ok(start..end)
 }

@@ -3,23 +3,21 @@
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::bits::{Bits, marked_len, marked_matches, may_have_tail};
+use super::BvTree;
 use super::entry::{CHILD, LEVEL, PREFIX_HEAD, PREFIX_TAIL, checked_level};
-use super::key::Point;
-use super::search::blocks;
-use super::{BvTree, ROW_ID};
-use crate::mask::{Mask, Ones};
-use crate::node::{Level, MAX_HEIGHT, Node, damaged, number};
+use crate::node::{Level, MAX_HEIGHT, Mask, Node, Ones, Pages, blocks, damaged, number};
 use crate::rows::Rows;
-use crate::simd::{bits_of, widely};
-use crate::tree::Pages;
+use crate::simd::{bits_of, vectorized};
+use crate::space::{Bits, Point, ROW_ID, marked_len, marked_matches, may_have_tail};
 
 /// The longest match on one level so far.
 #[derive(Clone, Copy, Default)]
 struct Owner {
+    /// The bits of its node's extent, so that a new path is all zeros.
     extent: u64,
     /// The prefix's length plus one; 0 until there is a match.
     rank: u32,
+    /// Where its entry is: in this slot of the owner on the level `holder`.
     slot: u16,
     holder: Level,
 }
@@ -37,7 +35,11 @@ impl Path {
     pub fn holders(&self) -> impl Iterator<Item = (Extent, usize)> {
         let mut level = Level::LEAF;
         std::iter::from_fn(move || {
-            let owner = (level < self.root).then(|| self.owners[level.index()])?;
+            if level >= self.root {
+                return None;
+            }
+            // A guard's holder is more than one level up, and the nodes between do not count its rows.
+            let owner = self.owners[level.index()];
             level = owner.holder;
             Some((Extent::from_bits(self.owners[level.index()].extent), owner.slot.into()))
         })
@@ -48,6 +50,7 @@ impl Path {
         self.holders().next().filter(|_| self.owners[0].holder == Level::LEAF.above())
     }
 
+    /// Whether the leaf's prefix is empty, as that of a root is too.
     pub fn leaf_is_outermost(&self) -> bool {
         self.owners[0].rank <= 1
     }
@@ -65,44 +68,57 @@ impl BvTree {
         key: &dyn Fn() -> Bits,
         path: &mut Path,
     ) -> Result<bool> {
-        let (mut extent, mut level, mut known_key) = (root, None, None);
+        let mut extent = root;
+        let mut level = None;
+        let mut known_key = None;
         while level != Some(Level::LEAF) {
-            let node = self.shapes.read(pages, extent, level)?;
+            let node = self.format.read(pages, extent, level)?;
             let holder = node.level();
             if level.is_none() {
-                (path.root, path.owners[holder.index()].extent) = (holder, root.to_bits());
+                path.root = holder;
+                path.owners[holder.index()].extent = root.to_bits();
                 if holder == Level::LEAF {
                     break;
                 }
             }
-            let (heads, levels, children) =
-                (node.fixed::<8>(PREFIX_HEAD)?, node.fixed::<1>(LEVEL)?, node.fixed::<8>(CHILD)?);
+
+            // Every entry that matches, guard or not, may be the best so far on its own level.
+            let heads = node.fixed::<8>(PREFIX_HEAD)?;
+            let levels = node.fixed::<1>(LEVEL)?;
+            let children = node.fixed::<8>(CHILD)?;
             for slots in blocks(node.len()) {
-                for slot in Ones(matching_heads(&heads[slots.clone()], head)).map(|bit| slots.start + bit) {
+                for bit in Ones(matching_heads(&heads[slots.clone()], head)) {
+                    let slot = slots.start + bit;
                     let marked = number(&heads[slot]);
                     let mut len = marked_len(marked);
                     if may_have_tail(marked) {
                         let prefix = Bits::from_marked(marked, &node.lane(PREFIX_TAIL)?.string(slot)?);
                         let key = known_key.get_or_insert_with(key);
+                        // A region within the keys takes some of them and leaves the rest.
                         if key.strictly_encloses(&prefix) {
                             return Ok(false);
-                        } else if !prefix.encloses(key) {
+                        }
+                        if !prefix.encloses(key) {
                             continue;
                         }
                         len = prefix.len();
                     }
+
                     let owner = &mut path.owners[checked_level(&node, number(&levels[slot]))?.index()];
-                    if len as u32 >= owner.rank {
-                        *owner =
-                            Owner { extent: number(&children[slot]), rank: len as u32 + 1, slot: slot as u16, holder };
+                    let rank = len as u32 + 1;
+                    if rank > owner.rank {
+                        *owner = Owner { extent: number(&children[slot]), rank, slot: slot as u16, holder };
                     }
                 }
             }
+
+            // The next node may be a guard that was met higher up.
             let owner = &path.owners[holder.below().index()];
             if owner.rank == 0 {
                 return Err(node.damaged("leads to no region for a key"));
             }
-            (extent, level) = (Extent::from_bits(owner.extent), Some(holder.below()));
+            extent = Extent::from_bits(owner.extent);
+            level = Some(holder.below());
         }
         Ok(true)
     }
@@ -112,9 +128,10 @@ impl BvTree {
     fn leaf<'a>(&'a self, pages: &Pages<'a>, path: &Path) -> Result<Node<'a>> {
         let extent = Extent::from_bits(path.owners[0].extent);
         if path.root == Level::LEAF {
-            return self.shapes.read(&pages.uncounted(), extent, Some(Level::LEAF));
+            // The descent has counted the root.
+            return self.format.read(&pages.uncounted(), extent, Some(Level::LEAF));
         }
-        self.shapes.read(pages, extent, Some(Level::LEAF))
+        self.format.read(pages, extent, Some(Level::LEAF))
     }
 
     /// Returns the leaf that owns a row, and fills in `path`, which is new.
@@ -123,7 +140,8 @@ impl BvTree {
         &'a self,
         pages: &Pages<'a>,
         root: Extent,
-        (rows, row): (&Rows, usize),
+        rows: &Rows,
+        row: usize,
         point: &Point,
         path: &mut Path,
     ) -> Result<Node<'a>> {
@@ -134,7 +152,12 @@ impl BvTree {
     }
 
     /// The leaf that has all the rows at a point. `None` if they are so many that a boundary runs between them.
-    pub fn only_leaf_of<'a>(&'a self, pages: &Pages<'a>, root: Extent, point: &Point) -> Result<Option<Node<'a>>> {
+    pub(super) fn only_leaf_of<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Extent,
+        point: &Point,
+    ) -> Result<Option<Node<'a>>> {
         let mut path = Path::default();
         if !self.descend(pages, root, self.space.head(point), &|| self.space.key_up_to_row_id(point), &mut path)? {
             return Ok(None);
@@ -143,14 +166,14 @@ impl BvTree {
         self.leaf(pages, &path).map(Some)
     }
 
-    pub fn find<'a>(
+    pub(super) fn find_row<'a>(
         &'a self,
         pages: &Pages<'a>,
         root: Extent,
         keys: &Rows,
         row: usize,
     ) -> Result<Option<(Node<'a>, usize)>> {
-        let leaf = self.owner_of(pages, root, (keys, row), &self.space.point(keys, row), &mut Path::default())?;
+        let leaf = self.owner_of(pages, root, keys, row, &self.space.point(keys, row), &mut Path::default())?;
         Ok(slot_of(&leaf, keys, row)?.map(|slot| (leaf, slot)))
     }
 }
@@ -158,15 +181,15 @@ impl BvTree {
 /// A bit for each of up to 64 marked heads that `head` starts with.
 #[inline(always)]
 fn matching_heads(heads: &[[u8; 8]], head: u64) -> u64 {
-    widely(
+    vectorized(
         #[inline(always)]
         move || bits_of(heads.iter().map(|marked| marked_matches(number(marked), head))),
     )
 }
 
-/// Where a leaf has the row with the id of `keys[row]`.
+/// Where a leaf has the row with the id of `row`. A leaf is in no order, so all its ids are tested.
 pub(super) fn slot_of(leaf: &Node<'_>, keys: &Rows, row: usize) -> Result<Option<usize>> {
-    let row_id = keys.lanes[ROW_ID].words[row];
+    let row_id = keys[ROW_ID].words[row];
     let mut matching = Mask::all(leaf.len());
     leaf.lane(ROW_ID)?.retain_words(row_id, row_id, &mut matching);
     Ok(matching.iter().next())

@@ -1,47 +1,64 @@
 //! Insertion and deletion. Most change one leaf and the boxes and counts above it, all in place; the rest go on to
-//! reshape the tree in a `Workspace`.
+//! restructure the tree in a `Workspace`.
 
 use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
 use super::BvTree;
 use super::descend::{Path, slot_of};
-use super::entry::{CHILD, COUNT, NULLS, Summary, high_lane, is_on_boundary, low_lane};
-use super::key::Point;
+use super::entry::{CHILD, COUNT, NULLS, high_lane, low_lane};
+use super::summary::{Summary, is_on_boundary};
 use super::workspace::Workspace;
-use crate::node::{Level, NodeEditor, Packing};
+use crate::node::{Level, NO_CEILING, NodeEditor, Packing, Pages};
 use crate::rows::Rows;
-use crate::tree::Pages;
+use crate::space::Point;
 
 impl BvTree {
-    /// Returns the new root.
+    /// Returns the new root. It tries four ways, the cheapest first.
     #[inline]
-    pub fn insert(&self, pages: &mut WriteTransaction, root: Extent, rows: &Rows, row: usize) -> Result<Extent> {
+    pub(super) fn insert_row(
+        &self,
+        pages: &mut WriteTransaction,
+        root: Extent,
+        rows: &Rows,
+        row: usize,
+    ) -> Result<Extent> {
         let point = self.space.point(rows, row);
         let mut path = Path::default();
-        let leaf = self.owner_of(&Pages::new(pages), root, (rows, row), &point, &mut path)?;
-        let (extent, slot) = (leaf.extent(), leaf.len());
-        drop(leaf);
-        let mut editor = NodeEditor::open(pages, &self.shapes.leaf, extent)?;
+        let owner = self.owner_of(&Pages::new(pages), root, rows, row, &point, &mut path)?;
+        let extent = owner.extent();
+        let free_slot = owner.len();
+        drop(owner);
+
+        // Append the row in place.
+        let mut editor = NodeEditor::open(pages, &self.format.leaf, extent)?;
         let leaf = editor.extent();
-        if editor.insert(slot, rows, row)? {
+        if editor.insert(free_slot, rows, row)? {
             return self.record_insertion(pages, path.holders(), leaf, &point);
         }
-        let (mut grown, full_weight) = (editor.view().decode()?, editor.view().full_weight());
+
+        // Pack the leaf anew.
+        let full_weight = editor.view().full_weight();
+        let mut grown = editor.view().decode()?;
         grown.extend_range(rows, row..row + 1);
-        let packing = Packing::new(&self.shapes.leaf, &grown, 0..grown.len());
+        let packing = Packing::new(&self.format.leaf, &grown, 0..grown.len());
         if packing.fits_loosely() {
             pages.free(leaf)?;
-            let ceiling = if path.leaf_is_outermost() { usize::MAX } else { full_weight.max(grown.size_bytes()) };
+            // If the full weight rose with a tighter packing, a leaf could become underfull by gaining a row.
+            let ceiling = if path.leaf_is_outermost() { NO_CEILING } else { full_weight.max(grown.size_bytes()) };
             let leaf = packing.write(pages, Level::LEAF, ceiling)?;
             return self.record_insertion(pages, path.holders(), leaf, &point);
         }
+
+        // Split it within its holder, whose entries for the two halves then count the row already.
         if let Some((holder, slot)) = path.primary_holder()
             && let Some(holder) = self.split_within(pages, holder, slot, &grown)?
         {
             pages.free(leaf)?;
             return self.record_insertion(pages, path.holders().skip(1), holder, &point);
         }
+
+        // Split it in a workspace. That starts from the root, so the path must first lead to where the leaf has moved.
         let root = self.record_insertion(pages, path.holders(), leaf, &point)?;
         let mut workspace = Workspace::open(self, pages, root)?;
         let leaf = workspace.owner(Level::LEAF, &self.space.key(rows, row))?;
@@ -50,6 +67,8 @@ impl BvTree {
         workspace.finish()
     }
 
+    /// Goes up through `holders`, giving each entry its child's new extent, one more row, and a box that takes in
+    /// `point`. Returns the new root.
     #[inline(always)]
     fn record_insertion(
         &self,
@@ -58,29 +77,37 @@ impl BvTree {
         mut child: Extent,
         point: &Point,
     ) -> Result<Extent> {
-        let mut has_grown = true;
+        let mut may_grow = true;
         for (holder, slot) in holders {
-            let mut editor = NodeEditor::open(pages, &self.shapes.inner, holder)?;
+            let mut editor = NodeEditor::open(pages, &self.format.inner, holder)?;
             editor.update::<8>(CHILD, slot, |_| child.to_bits())?;
             editor.update::<6>(COUNT, slot, |rows| rows.wrapping_add(1))?;
             // A box that already covers the point lies inside all those above it.
-            if has_grown {
-                has_grown =
-                    point.nulls != 0 && editor.update::<3>(NULLS, slot, |nulls| nulls | u64::from(point.nulls))?;
-                for dimension in (0..self.space.dimensions.len()).filter(|dimension| !point.is_null(*dimension)) {
-                    has_grown |=
-                        editor.update::<8>(low_lane(dimension), slot, |low| low.min(point.codes[dimension]))?;
-                    has_grown |=
-                        editor.update::<8>(high_lane(dimension), slot, |high| high.max(point.codes[dimension]))?;
-                }
+            if may_grow {
+                may_grow = self.widen_box(&mut editor, slot, point)?;
             }
             child = editor.extent();
         }
         Ok(child)
     }
 
+    /// Says whether the box changed.
+    #[inline(always)]
+    fn widen_box(&self, editor: &mut NodeEditor<'_>, slot: usize, point: &Point) -> Result<bool> {
+        let mut has_grown = false;
+        if point.nulls != 0 {
+            has_grown = editor.update::<3>(NULLS, slot, |nulls| nulls | u64::from(point.nulls))?;
+        }
+        for dimension in (0..self.space.dimensions.len()).filter(|dimension| !point.is_null(*dimension)) {
+            let code = point.codes[dimension];
+            has_grown |= editor.update::<8>(low_lane(dimension), slot, |low| low.min(code))?;
+            has_grown |= editor.update::<8>(high_lane(dimension), slot, |high| high.max(code))?;
+        }
+        Ok(has_grown)
+    }
+
     /// Returns the new root, or `None` if the row is not there.
-    pub fn delete(
+    pub(super) fn delete_row(
         &self,
         pages: &mut WriteTransaction,
         root: Extent,
@@ -89,25 +116,30 @@ impl BvTree {
     ) -> Result<Option<Extent>> {
         let point = self.space.point(keys, row);
         let mut path = Path::default();
-        let leaf = self.owner_of(&Pages::new(pages), root, (keys, row), &point, &mut path)?;
-        let Some(slot) = slot_of(&leaf, keys, row)? else { return Ok(None) };
-        let (extent, mut long_values) = (leaf.extent(), Vec::new());
-        self.shapes.long_values(&leaf, slot..slot + 1, &mut long_values)?;
-        drop(leaf);
+        let owner = self.owner_of(&Pages::new(pages), root, keys, row, &point, &mut path)?;
+        let Some(slot) = slot_of(&owner, keys, row)? else { return Ok(None) };
+        let extent = owner.extent();
+        let mut long_values = Vec::new();
+        self.format.long_values(&owner, slot..slot + 1, &mut long_values)?;
+        drop(owner);
+
         long_values.into_iter().try_for_each(|extent| pages.free(extent))?;
-        let mut editor = NodeEditor::open(pages, &self.shapes.leaf, extent)?;
+        let mut editor = NodeEditor::open(pages, &self.format.leaf, extent)?;
         editor.remove(slot)?;
-        let (extent, must_merge) = (editor.extent(), editor.view().is_underfull() && !path.leaf_is_outermost());
-        let root = self.record_deletion(pages, &path, extent, &point)?;
+        let leaf = editor.extent();
+        let must_merge = editor.view().is_underfull() && !path.leaf_is_outermost();
+        let root = self.record_deletion(pages, &path, leaf, &point)?;
         if !must_merge {
             return Ok(Some(root));
         }
+
         let mut workspace = Workspace::open(self, pages, root)?;
         let leaf = workspace.owner(Level::LEAF, &self.space.key(keys, row))?;
         workspace.merge(leaf)?;
         workspace.finish().map(Some)
     }
 
+    /// As [`Self::record_insertion`], for a row that has left.
     fn record_deletion(
         &self,
         pages: &mut WriteTransaction,
@@ -115,28 +147,35 @@ impl BvTree {
         mut child: Extent,
         point: &Point,
     ) -> Result<Extent> {
+        let dimensions = self.space.dimensions.len();
         let mut may_shrink = true;
         for (holder, slot) in path.holders() {
+            // A box is worked out again only if the point lay on its edge, and the box below it has shrunk.
             let source = Pages::new(pages);
-            may_shrink = may_shrink
-                && is_on_boundary(&self.shapes.read(&source, holder, None)?, slot, point, self.space.dimensions.len())?;
-            let summarize = || {
-                Summary::of_node(&self.space, &self.shapes.read(&source, child, None)?, || {
-                    self.shapes.leaf.empty_rows()
-                })
-            };
-            let summary = may_shrink.then(summarize).transpose()?;
-            let mut editor = NodeEditor::open(pages, &self.shapes.inner, holder)?;
+            let mut summary = None;
+            if may_shrink && is_on_boundary(&self.format.read(&source, holder, None)?, slot, point, dimensions)? {
+                summary = Some(Summary::of_node(self, &self.format.read(&source, child, None)?)?);
+            }
+
+            let mut editor = NodeEditor::open(pages, &self.format.inner, holder)?;
             editor.update::<8>(CHILD, slot, |_| child.to_bits())?;
             editor.update::<6>(COUNT, slot, |rows| rows.wrapping_sub(1))?;
-            if let Some(Summary { nulls, bounds, .. }) = summary {
-                may_shrink = editor.update::<3>(NULLS, slot, |_| nulls.into())?;
-                for (lane, side) in (low_lane(0)..).zip(bounds.as_flattened()) {
-                    may_shrink |= editor.update::<8>(lane, slot, |_| *side)?;
-                }
-            }
+            may_shrink = match summary {
+                Some(summary) => replace_box(&mut editor, slot, &summary)?,
+                None => false,
+            };
             child = editor.extent();
         }
         Ok(child)
     }
+}
+
+/// Says whether the box changed.
+fn replace_box(editor: &mut NodeEditor<'_>, slot: usize, summary: &Summary) -> Result<bool> {
+    let mut has_changed = editor.update::<3>(NULLS, slot, |_| summary.nulls.into())?;
+    for (dimension, &[low, high]) in summary.bounds.iter().enumerate() {
+        has_changed |= editor.update::<8>(low_lane(dimension), slot, |_| low)?;
+        has_changed |= editor.update::<8>(high_lane(dimension), slot, |_| high)?;
+    }
+    Ok(has_changed)
 }

@@ -1,142 +1,57 @@
-//! The entries of an inner node, and the boxes in them.
-
-use std::ops::Range;
+//! The entries of an inner node.
+//!
+//! ```text
+//! child | rows below | level | NULL bits | prefix head | prefix tail | per dimension: low, high
+//! ```
 
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::bits::Bits;
-use super::key::{Point, Space};
-use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, Shape, Tag, number};
-use crate::rows::{Cell, LaneKind, Rows};
-use crate::simd::extremes;
-use crate::tree::{Child, whole_pages};
+use super::TAG;
+use super::summary::Summary;
+use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, NodeFormat, whole_pages};
+use crate::rows::{LaneId, LaneKind, Rows};
+use crate::space::Bits;
 
-// The lanes of an inner node.
-pub(super) const CHILD: usize = 0;
-pub(super) const COUNT: usize = 1;
-pub(super) const LEVEL: usize = 2;
-pub(super) const NULLS: usize = 3;
-pub(super) const PREFIX_HEAD: usize = 4;
-pub(super) const PREFIX_TAIL: usize = 5;
+pub(super) const CHILD: LaneId = LaneId(0);
+pub(super) const COUNT: LaneId = LaneId(1);
+pub(super) const LEVEL: LaneId = LaneId(2);
+pub(super) const NULLS: LaneId = LaneId(3);
+pub(super) const PREFIX_HEAD: LaneId = LaneId(4);
+pub(super) const PREFIX_TAIL: LaneId = LaneId(5);
+const LANES_BEFORE_BOX: usize = 6;
 
-pub(super) fn low_lane(dimension: usize) -> usize {
-    6 + 2 * dimension
+#[inline(always)]
+pub(super) fn low_lane(dimension: usize) -> LaneId {
+    LaneId(LANES_BEFORE_BOX + 2 * dimension)
 }
 
-pub(super) fn high_lane(dimension: usize) -> usize {
-    7 + 2 * dimension
+#[inline(always)]
+pub(super) fn high_lane(dimension: usize) -> LaneId {
+    LaneId(LANES_BEFORE_BOX + 2 * dimension + 1)
 }
 
-/// The shape of inner nodes, and how many entries one holds while leaving room for a few guards.
-pub(super) fn shape(dimensions: usize) -> (Shape, usize) {
+fn lane_count(dimensions: usize) -> usize {
+    LANES_BEFORE_BOX + 2 * dimensions
+}
+
+/// The format of inner nodes, and how many entries one holds while leaving room for a few guards.
+pub(super) fn format(dimensions: usize) -> (NodeFormat, usize) {
+    /// Of the lanes from `CHILD` to `PREFIX_HEAD`.
     const FIXED_WIDTHS: [u8; 5] = [8, 6, 1, 3, 8];
     const MIN_ENTRIES: usize = 24;
     const SPARE_ENTRIES: usize = 2;
+
     let mut lanes: Vec<_> = FIXED_WIDTHS.map(LaneSpec::fixed).into();
     lanes.push(LaneSpec::new(LaneKind::Bytes));
-    lanes.resize(low_lane(dimensions), LaneSpec::fixed(8));
+    lanes.resize(lane_count(dimensions), LaneSpec::fixed(8));
+
+    // Few prefixes have a tail, so no room is planned for one.
     let entry_bytes = usize::from(FIXED_WIDTHS.iter().sum::<u8>()) + 16 * dimensions;
-    let fixed_bytes = HEADER_BYTES + lanes.len() * DESCRIPTOR_BYTES + SPARE_ENTRIES * entry_bytes;
-    let node_bytes = whole_pages(fixed_bytes + MIN_ENTRIES * entry_bytes);
-    (Shape { tag: Tag::BvTree, lanes, node_bytes, max_rows: MAX_ROWS }, (node_bytes - fixed_bytes) / entry_bytes)
-}
-
-/// What lies below an entry.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Summary {
-    pub rows: u64,
-    /// A bit for each dimension in which some row is NULL.
-    pub nulls: u32,
-    /// Per dimension, the least and greatest code; reversed if there are none.
-    pub bounds: Vec<[u64; 2]>,
-}
-
-const NO_BOUNDS: [u64; 2] = [u64::MAX, 0];
-
-#[inline]
-fn widened([low, high]: [u64; 2], [other_low, other_high]: [u64; 2]) -> [u64; 2] {
-    [low.min(other_low), high.max(other_high)]
-}
-
-impl Summary {
-    pub fn empty(dimensions: usize) -> Self {
-        Self { rows: 0, nulls: 0, bounds: vec![NO_BOUNDS; dimensions] }
-    }
-
-    pub fn include(&mut self, other: &Self) {
-        self.rows = self.rows.wrapping_add(other.rows);
-        self.nulls |= other.nulls;
-        self.bounds.iter_mut().zip(&other.bounds).for_each(|(bounds, other)| *bounds = widened(*bounds, *other));
-    }
-
-    pub fn covers(&self, other: &Self) -> bool {
-        other.nulls & !self.nulls == 0
-            && self.bounds.iter().zip(&other.bounds).all(|(own, other)| widened(*own, *other) == *own)
-    }
-
-    pub fn of_rows(space: &Space, rows: &Rows, range: Range<usize>) -> Self {
-        let mut summary = Self { rows: range.len() as u64, ..Self::empty(space.dimensions.len()) };
-        for (index, dimension) in space.dimensions.iter().enumerate() {
-            if let Some(since) = dimension.since {
-                for length in range.clone().map(|row| dimension.length(rows, since, row)) {
-                    summary.nulls |= u32::from(length.is_none()) << index;
-                    summary.bounds[index] =
-                        widened(summary.bounds[index], length.map_or(NO_BOUNDS, |length| [length; 2]));
-                }
-                continue;
-            }
-            let lane = &rows.lanes[dimension.lane];
-            let present = range.clone().filter(|row| !lane.is_null(*row));
-            let has_nulls = lane.has_nulls_in(range.clone());
-            summary.nulls |= u32::from(has_nulls) << index;
-            summary.bounds[index] = if lane.kind.holds_bytes() {
-                let strings = present.map(|row| lane.strings.get(row));
-                let code = |string: Option<&[u8]>| space.code(dimension, Cell::bytes(string?));
-                code(strings.clone().min()).zip(code(strings.max())).map_or(NO_BOUNDS, Into::into)
-            } else if has_nulls {
-                present.map(|row| [lane.words[row]; 2]).fold(NO_BOUNDS, widened)
-            } else {
-                extremes(&lane.words[range.clone()])
-            };
-        }
-        summary
-    }
-
-    /// The exact summary of a leaf, or the union of an inner node's entries.
-    pub fn of_node(space: &Space, node: &Node<'_>, blank_rows: impl FnOnce() -> Rows) -> Result<Self> {
-        if node.level() == Level::LEAF {
-            let mut rows = blank_rows();
-            for dimension in &space.dimensions {
-                if rows.lanes[dimension.lane].len() == 0 {
-                    node.lane(dimension.lane)?.append_all_to(&mut rows.lanes[dimension.lane], node.len())?;
-                }
-            }
-            return Ok(Self::of_rows(space, &rows, 0..node.len()));
-        }
-        let (counts, nulls) = (node.lane(COUNT)?, node.lane(NULLS)?);
-        let mut summary = Self::empty(space.dimensions.len());
-        for slot in 0..node.len() {
-            summary.rows = summary.rows.wrapping_add(counts.word(slot));
-            summary.nulls |= nulls.word(slot) as u32;
-        }
-        for (dimension, bounds) in summary.bounds.iter_mut().enumerate() {
-            let (low, high) = (node.lane(low_lane(dimension))?, node.lane(high_lane(dimension))?);
-            *bounds = (0..node.len()).map(|slot| [low.word(slot), high.word(slot)]).fold(NO_BOUNDS, widened);
-        }
-        Ok(summary)
-    }
-}
-
-/// Whether the box of an entry could shrink when `point` leaves it.
-pub(super) fn is_on_boundary(node: &Node<'_>, slot: usize, point: &Point, dimensions: usize) -> Result<bool> {
-    for dimension in 0..dimensions {
-        let (low, high) = (node.lane(low_lane(dimension))?.word(slot), node.lane(high_lane(dimension))?.word(slot));
-        if low != high && [low, high].contains(&point.codes[dimension]) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+    let reserved_bytes = HEADER_BYTES + lanes.len() * DESCRIPTOR_BYTES + SPARE_ENTRIES * entry_bytes;
+    let node_bytes = whole_pages(reserved_bytes + MIN_ENTRIES * entry_bytes);
+    let format = NodeFormat { tag: TAG, lanes, node_bytes, max_rows: MAX_ROWS };
+    (format, (node_bytes - reserved_bytes) / entry_bytes)
 }
 
 /// A region of some level: its name, its node, and what lies below it.
@@ -148,29 +63,10 @@ pub(super) struct Entry<Link = Extent> {
     pub summary: Summary,
 }
 
-/// The children of an inner node, read in place.
-pub(super) struct Entries<'a> {
-    node: &'a Node<'a>,
-    extents: &'a [[u8; 8]],
-    counts: &'a [[u8; 6]],
-    levels: &'a [[u8; 1]],
-}
-
-impl<'a> Entries<'a> {
-    #[inline(always)]
-    pub fn of(node: &'a Node<'a>) -> Result<Self> {
-        Ok(Self { node, extents: node.fixed(CHILD)?, counts: node.fixed(COUNT)?, levels: node.fixed(LEVEL)? })
-    }
-
-    #[inline(always)]
-    pub fn child(&self, slot: usize, all_match: bool) -> Result<Child> {
-        let level = Some(checked_level(self.node, number(&self.levels[slot]))?);
-        Ok(Child {
-            extent: Extent::from_bits(number(&self.extents[slot])),
-            level,
-            rows: number(&self.counts[slot]),
-            all_match,
-        })
+impl<Link> Entry<Link> {
+    /// Whether it is a guard, and not a primary entry, in a node of that level.
+    pub fn is_guard_in(&self, holder: Level) -> bool {
+        self.level.above() != holder
     }
 }
 
@@ -184,31 +80,40 @@ pub(super) fn checked_level(node: &Node<'_>, level: u64) -> Result<Level> {
 }
 
 pub(super) fn decode<Link: From<Extent>>(node: &Node<'_>, dimensions: usize) -> Result<Vec<Entry<Link>>> {
-    let lanes = (0..low_lane(dimensions)).map(|lane| node.lane(lane)).collect::<Result<Vec<_>>>()?;
-    let entries = (0..node.len()).map(|slot| {
-        let word = |lane: usize| lanes[lane].word(slot);
+    let lanes = LaneId::up_to(lane_count(dimensions)).map(|lane| node.lane(lane)).collect::<Result<Vec<_>>>()?;
+
+    let mut entries = Vec::with_capacity(node.len());
+    for slot in 0..node.len() {
+        let word = |lane: LaneId| lanes[lane.index()].word(slot);
         let bounds = (0..dimensions).map(|dimension| [word(low_lane(dimension)), word(high_lane(dimension))]).collect();
-        Ok(Entry {
+        entries.push(Entry {
             level: checked_level(node, word(LEVEL))?,
-            prefix: Bits::from_marked(word(PREFIX_HEAD), &lanes[PREFIX_TAIL].string(slot)?),
+            prefix: Bits::from_marked(word(PREFIX_HEAD), &lanes[PREFIX_TAIL.index()].string(slot)?),
             child: Extent::from_bits(word(CHILD)).into(),
             summary: Summary { rows: word(COUNT), nulls: word(NULLS) as u32, bounds },
-        })
-    });
-    entries.collect()
+        });
+    }
+    Ok(entries)
 }
 
-pub(super) fn push(rows: &mut Rows, level: Level, prefix: &Bits, child: Extent, summary: &Summary) {
+/// The prefix of an entry in a decoded node.
+pub(super) fn prefix_at(entries: &Rows, slot: usize) -> Bits {
+    Bits::from_marked(entries[PREFIX_HEAD].words[slot], entries[PREFIX_TAIL].strings.get(slot))
+}
+
+/// Appends an entry to a decoded node.
+pub(super) fn push(entries: &mut Rows, level: Level, prefix: &Bits, child: Extent, summary: &Summary) {
+    debug_assert_eq!(entries.lanes.len(), lane_count(summary.bounds.len()));
     let (head, tail) = prefix.to_marked();
-    let words = [
-        (CHILD, child.to_bits()),
-        (COUNT, summary.rows),
-        (LEVEL, level.0.into()),
-        (NULLS, summary.nulls.into()),
-        (PREFIX_HEAD, head),
-    ];
-    words.into_iter().for_each(|(lane, word)| rows.lanes[lane].words.push(word));
-    rows.lanes[PREFIX_TAIL].strings.push(&tail);
-    let sides = rows.lanes[low_lane(0)..].iter_mut().zip(summary.bounds.as_flattened());
-    sides.for_each(|(lane, side)| lane.words.push(*side));
+    entries[CHILD].words.push(child.to_bits());
+    entries[COUNT].words.push(summary.rows);
+    entries[LEVEL].words.push(level.0.into());
+    entries[NULLS].words.push(summary.nulls.into());
+    entries[PREFIX_HEAD].words.push(head);
+    entries[PREFIX_TAIL].strings.push(&tail);
+
+    for (dimension, &[low, high]) in summary.bounds.iter().enumerate() {
+        entries[low_lane(dimension)].words.push(low);
+        entries[high_lane(dimension)].words.push(high);
+    }
 }

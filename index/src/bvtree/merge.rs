@@ -2,16 +2,19 @@
 
 use bvdb_types::Result;
 
-use super::count;
+use super::increment;
 use super::workspace::{NodeId, Workspace};
 use crate::node::Level;
 
 impl Workspace<'_> {
     /// Dissolves a node that is not the outermost of its level. If the result overflows, it is split in its turn.
     pub(super) fn merge(&mut self, id: NodeId) -> Result<()> {
-        let (level, prefix) = (self.nodes[id].level, &self.nodes[id].prefix);
-        let around = prefix.prefix(prefix.len().checked_sub(1).ok_or_else(|| self.broken())?);
-        let outer = self.owner(level, &around)?;
+        // The region around this one is the owner of its prefix less the last bit.
+        let level = self.nodes[id].level;
+        let prefix = &self.nodes[id].prefix;
+        let Some(shorter) = prefix.len().checked_sub(1) else { return Err(self.damaged()) };
+        let outer = self.owner(level, &prefix.prefix(shorter))?;
+
         let (holder, _) = self.detach(id)?;
         self.discard(id)?;
         self.move_entries(id, outer);
@@ -21,14 +24,16 @@ impl Workspace<'_> {
             outer.rows.append(&rows);
             outer.weight_ceiling = outer.weight_ceiling.max(outer.rows.size_bytes());
         }
+
         if self.nodes[outer].holder != Some(holder) {
             // The outer region now owns more, perhaps more than its holder does.
             let home = self.home(level, &self.nodes[outer].prefix.clone())?;
             let (_, entry) = self.detach(outer)?;
             self.put(home, entry);
         }
+
         self.mark_changed(outer);
-        count(&self.tree.restructurings.merges);
+        increment(&self.tree.restructurings.merges);
         Ok(())
     }
 
@@ -36,8 +41,7 @@ impl Workspace<'_> {
     pub(super) fn shrink_root(&mut self) -> Result<()> {
         let old = self.root;
         let level = self.nodes[old].level.below();
-        let slot =
-            self.nodes[old].entries.iter().position(|entry| entry.level == level).ok_or_else(|| self.broken())?;
+        let slot = self.slot_where(old, |entry| entry.level == level)?;
         let child = self.child(old, slot)?;
         self.take(old, slot);
         self.move_entries(old, child);

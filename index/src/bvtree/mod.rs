@@ -1,6 +1,6 @@
-//! The BV-tree (Freeston, SIGMOD 1995): a B-tree for many dimensions.
+//! The BV-tree (Freeston, SIGMOD 1995): a B-tree for many dimensions. `docs/bvtree.md` has drawings and a glossary.
 //!
-//! Every row has a unique bit string, its *key* (`key`). A *region* is a key prefix, so two regions are nested or
+//! Every row has a unique bit string, its *key* (see `space`). A *region* is a key prefix, so two regions are nested or
 //! disjoint. Each level has its own regions, one node each, always including the empty prefix, the *outermost*. On each
 //! level a key is *owned* by the region with its longest matching prefix.
 //!
@@ -10,78 +10,141 @@
 //!
 //! **The invariant:** an entry's holder owns, on its own level, everything that the entry owns. So one descent that
 //! remembers the best match per level finds a key's owner, reading one node per level (`descend`). Searches by value
-//! ignore prefixes and follow the entries' boxes (`search`, `nearest`).
+//! ignore prefixes and follow the entries' boxes (`search`).
 
-mod bits;
 mod bulk;
 mod check;
 mod demote;
 mod descend;
 mod edit;
 mod entry;
-mod key;
 mod merge;
-mod nearest;
-mod order;
-mod scale;
+mod regions;
 mod search;
 mod split;
+mod summary;
 mod workspace;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use bvdb_types::{Result, bail};
+use bvdb_storage::{Extent, WriteTransaction};
+use bvdb_types::{Error, Result, bail};
 
-pub use self::check::Region;
-use self::key::Space;
-pub use self::key::{Axis, MAX_DIMENSIONS};
-pub use self::nearest::{BoxLanes, Metric, NearestCursor};
-pub use self::scale::Scales;
-pub(crate) use self::search::BoxQuery;
-use crate::node::{LaneSpec, Shape, Tag};
-use crate::spool::Spool;
-use crate::tree::{FanOut, Shapes};
+use crate::inspect::{Inspector, Region, Restructurings};
+use crate::method::{AccessMethod, Capabilities, Definition, Key, Pruning};
+use crate::node::{Node, NodeFormat, Pages, Root, Tag, TreeFormat};
+use crate::rows::Rows;
+use crate::search::{NearestRequest, NearestSearch};
+use crate::sort::{RowOrder, SortedRows, Spool};
+use crate::space::{MAX_DIMENSIONS, Scales, Space};
 
-/// The lane of every leaf that holds the row id.
-const ROW_ID: usize = 0;
+const TAG: Tag = Tag(0xB2);
 
 #[derive(Debug)]
 pub(crate) struct BvTree {
-    pub shapes: Shapes,
-    pub space: Space,
+    format: TreeFormat,
+    space: Space,
     /// The most primary entries in a node; a multiple of three. Guards never force a split: the node grows instead.
     max_primaries: usize,
-    pub restructurings: Restructurings,
+    restructurings: Restructurings,
 }
 
-/// Counts of the changes of shape, by which tests know that each kind occurred.
-#[derive(Debug, Default)]
-pub struct Restructurings {
-    pub splits: AtomicU64,
-    pub promotions: AtomicU64,
-    pub demotions: AtomicU64,
-    pub merges: AtomicU64,
-}
-
-fn count(counter: &AtomicU64) {
+fn increment(counter: &AtomicU64) {
     counter.fetch_add(1, Ordering::Relaxed);
 }
 
-impl BvTree {
-    pub fn new(lanes: Vec<LaneSpec>, axes: Vec<Axis>, scales: Option<Scales>, fan_out: FanOut) -> Result<Self> {
+impl AccessMethod for BvTree {
+    const CAPABILITIES: Capabilities = Capabilities {
+        name: "bvtree",
+        aliases: &["gist", "spgist", "rtree"],
+        label: "BvTree",
+        is_ordered: false,
+        enforces_unique: false,
+        searches_boxes: true,
+        finds_nearest: true,
+        lists_regions: true,
+        learns_scales: true,
+        pruning: Pruning::EveryAxis,
+        // A rebuild also brings new scales.
+        rebuild_ratio: 2,
+    };
+
+    fn new(Definition { lanes, key, scales, fan_out }: Definition) -> Result<Self> {
+        let Key::Axes(axes) = key else { return Err(Self::CAPABILITIES.cannot("do without axes")) };
         let dimensions = axes.iter().flat_map(|axis| axis.lanes()).count();
         if !(1..=MAX_DIMENSIONS).contains(&dimensions) {
             bail!(LimitExceeded, "a bvtree has 1 to {MAX_DIMENSIONS} dimensions, and this one would have {dimensions}");
         }
+
         let space = Space::new(&lanes, axes, scales)?;
-        let (inner, entries_per_node) = entry::shape(space.dimensions.len());
-        let shapes = Shapes::new(Shape::for_rows(Tag::BvTree, lanes, fan_out.leaf_rows), inner);
+        let leaf = NodeFormat::for_rows(TAG, lanes, fan_out.leaf_rows);
+        let (inner, entries_per_node) = entry::format(space.dimensions.len());
         let max_primaries = entries_per_node.min(fan_out.inner_entries) / 3 * 3;
-        Ok(Self { shapes, space, max_primaries, restructurings: Restructurings::default() })
+        Ok(Self {
+            format: TreeFormat::new(leaf, inner),
+            space,
+            max_primaries,
+            restructurings: Restructurings::default(),
+        })
     }
 
-    pub fn learn(&self, rows: &mut Spool) -> Result<Scales> {
-        let lanes: Vec<_> = self.space.axes.iter().map(|axis| axis.start()).collect();
-        Ok(Scales::learn(&self.space.axes, &rows.sample(&lanes)?))
+    fn order(&self) -> &dyn RowOrder {
+        &self.space
+    }
+
+    #[inline]
+    fn insert(&self, pages: &mut WriteTransaction, root: Extent, rows: &Rows, row: usize) -> Result<Option<Extent>> {
+        self.insert_row(pages, root, rows, row).map(Some)
+    }
+
+    #[inline]
+    fn delete(&self, pages: &mut WriteTransaction, root: Extent, keys: &Rows, row: usize) -> Result<Option<Extent>> {
+        self.delete_row(pages, root, keys, row)
+    }
+
+    #[inline]
+    fn find<'a>(
+        &'a self,
+        pages: &Pages<'a>,
+        root: Extent,
+        keys: &Rows,
+        row: usize,
+    ) -> Result<Option<(Node<'a>, usize)>> {
+        self.find_row(pages, root, keys, row)
+    }
+
+    fn build(
+        &self,
+        pages: &mut WriteTransaction,
+        sorted: SortedRows<'_>,
+        pause: &mut dyn FnMut(&mut WriteTransaction) -> Result<()>,
+        duplicate: &dyn Fn(&Rows, usize) -> Error,
+    ) -> Result<Root> {
+        self.bulk_load(pages, sorted, pause, duplicate)
+    }
+
+    fn inspect(&self, inspector: &mut Inspector<'_>, root: Extent) -> Result<()> {
+        self.check(inspector, root)
+    }
+
+    #[inline]
+    fn space(&self) -> Option<&Space> {
+        Some(&self.space)
+    }
+
+    fn learn(&self, rows: &mut Spool) -> Result<Option<Scales>> {
+        self.space.learn(rows).map(Some)
+    }
+
+    fn find_nearest(&self, search: &mut NearestSearch, request: NearestRequest<'_>) -> Result<()> {
+        search.find(self, request)
+    }
+
+    fn regions(&self, pages: &Pages<'_>, root: Root) -> Result<Vec<Region>> {
+        self.list_regions(pages, root)
+    }
+
+    fn restructurings(&self) -> Result<&Restructurings> {
+        Ok(&self.restructurings)
     }
 }

@@ -3,31 +3,38 @@
 use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
-use super::bits::Bits;
-use super::entry::{self, PREFIX_HEAD, PREFIX_TAIL, Summary};
+use super::entry::{self, prefix_at};
+use super::summary::Summary;
 use super::workspace::{NodeId, WorkNode, Workspace};
-use super::{BvTree, count};
-use crate::node::{Level, Packing};
+use super::{BvTree, increment};
+use crate::node::{Level, Packing, Pages};
 use crate::rows::Rows;
-use crate::tree::Pages;
+use crate::space::Bits;
 
 impl BvTree {
     /// Divides the rows of a leaf into those that stay in `region`, and those of a new region inside it.
     fn divide(&self, rows: &Rows, region: &Bits) -> Option<[WorkNode; 2]> {
-        let (keys, mut weights) = (self.space.distinct_keys(rows), Vec::new());
+        let keys = self.space.distinct_keys(rows);
+        let mut weights = Vec::new();
         rows.weigh_each(&mut weights);
         let weighed: Vec<_> = keys.iter().map(|(key, row)| (key, weights[*row])).collect();
         let prefix = dividing_prefix(&weighed, region)?;
-        let mut order: Vec<_> = keys.iter().map(|(_, row)| *row).collect();
+
+        // In key order the new region's rows are adjacent. Rotating them to the front makes the others adjacent too.
         let start = keys.partition_point(|(key, _)| *key < prefix);
         let inside = keys[start..].partition_point(|(key, _)| prefix.encloses(key));
+        let mut order: Vec<_> = keys.iter().map(|(_, row)| *row).collect();
         order[..start + inside].rotate_right(inside);
-        Some([(region.clone(), &order[inside..]), (prefix, &order[..inside])].map(|(prefix, picked)| {
+        let (moving, staying) = order.split_at(inside);
+
+        let leaf = |prefix: Bits, picked: &[usize]| {
             let mut node = WorkNode::new(Level::LEAF, prefix);
             node.rows = rows.pick(picked.iter().copied());
+            // It is full at the weight that has just overflowed, or sooner if it would start underfull.
             node.weight_ceiling = rows.size_bytes().min(3 * node.rows.size_bytes());
             node
-        }))
+        };
+        Some([leaf(region.clone(), staying), leaf(prefix, moving)])
     }
 
     /// The usual split, which needs no workspace: two leaves of `rows` replace the one in `slot` of a node of level 1.
@@ -39,55 +46,64 @@ impl BvTree {
         slot: usize,
         rows: &Rows,
     ) -> Result<Option<Extent>> {
-        let mut entries = self.shapes.read(&Pages::new(pages), holder, Some(Level::LEAF.above()))?.decode()?;
-        let prefix_at = |entries: &Rows, slot: usize| {
-            Bits::from_marked(entries.lanes[PREFIX_HEAD].words[slot], entries.lanes[PREFIX_TAIL].strings.get(slot))
-        };
-        let has_room = entries.len() < self.max_primaries;
-        let Some(leaves) = has_room.then(|| self.divide(rows, &prefix_at(&entries, slot))).flatten() else {
+        let holder_level = Level::LEAF.above();
+        // A node of level 1 has no guards, so all its entries count.
+        let mut entries = self.format.read(&Pages::new(pages), holder, Some(holder_level))?.decode()?;
+        if entries.len() >= self.max_primaries {
             return Ok(None);
-        };
-        let packings = leaves.each_ref().map(|leaf| Packing::new(&self.shapes.leaf, &leaf.rows, 0..leaf.rows.len()));
+        }
+        let Some(leaves) = self.divide(rows, &prefix_at(&entries, slot)) else { return Ok(None) };
+        let packings = leaves.each_ref().map(|leaf| Packing::new(&self.format.leaf, &leaf.rows, 0..leaf.rows.len()));
         if !packings.iter().all(Packing::fits) {
             return Ok(None);
         }
+
         let mut written = entries.empty_like();
-        for (WorkNode { prefix, rows, weight_ceiling, .. }, packing) in leaves.iter().zip(packings) {
-            let extent = packing.write(pages, Level::LEAF, *weight_ceiling)?;
-            entry::push(&mut written, Level::LEAF, prefix, extent, &Summary::of_rows(&self.space, rows, 0..rows.len()));
+        for (leaf, packing) in leaves.iter().zip(packings) {
+            let extent = packing.write(pages, Level::LEAF, leaf.weight_ceiling)?;
+            let summary = Summary::of_rows(&self.space, &leaf.rows, 0..leaf.rows.len());
+            entry::push(&mut written, Level::LEAF, &leaf.prefix, extent, &summary);
         }
+
         // Entries stay in key order, so any holes of the old region that come before the new one lie between the two.
-        let after = (slot + 1..entries.len()).find(|at| prefix_at(&entries, *at) > leaves[1].prefix);
+        let new_prefix = &leaves[1].prefix;
+        let end = (slot + 1..entries.len()).find(|at| prefix_at(&entries, *at) > *new_prefix).unwrap_or(entries.len());
         let mut changed = entries.empty_like();
         changed.extend_range(&written, 0..1);
-        changed.extend_range(&entries, slot + 1..after.unwrap_or(entries.len()));
+        changed.extend_range(&entries, slot + 1..end);
         changed.extend_range(&written, 1..2);
-        entries.splice(slot..after.unwrap_or(entries.len()), &changed, 0..changed.len());
+        entries.splice(slot..end, &changed, 0..changed.len());
+
         pages.free(holder)?;
-        count(&self.restructurings.splits);
-        Packing::new(&self.shapes.inner, &entries, 0..entries.len()).write(pages, Level::LEAF.above(), 0).map(Some)
+        increment(&self.restructurings.splits);
+        // An inner node's fill goes by its entries, so it records no full weight.
+        Packing::new(&self.format.inner, &entries, 0..entries.len()).write(pages, holder_level, 0).map(Some)
     }
 }
 
 impl Workspace<'_> {
     pub(super) fn split_leaf(&mut self, id: NodeId) -> Result<()> {
         let node = &self.nodes[id];
-        let [kept, new] = self.tree.divide(&node.rows, &node.prefix).ok_or_else(|| self.broken())?;
-        (self.nodes[id].rows, self.nodes[id].weight_ceiling) = (kept.rows, kept.weight_ceiling);
-        self.adopt(id, new);
+        let [kept, new] = self.tree.divide(&node.rows, &node.prefix).ok_or_else(|| self.damaged())?;
+        self.nodes[id].rows = kept.rows;
+        self.nodes[id].weight_ceiling = kept.weight_ceiling;
+        self.add_sibling(id, new);
         Ok(())
     }
 
     pub(super) fn split_inner(&mut self, id: NodeId) -> Result<()> {
         let node = &self.nodes[id];
+        let level = node.level;
         let mut primaries: Vec<_> = node.primaries().map(|entry| (&entry.prefix, 1)).collect();
         primaries.sort_unstable();
-        let prefix = dividing_prefix(&primaries, &node.prefix).ok_or_else(|| self.broken())?;
-        let level = node.level;
-        let (new, holder) = self.adopt(id, WorkNode::new(level, prefix.clone()));
+        let prefix = dividing_prefix(&primaries, &node.prefix).ok_or_else(|| self.damaged())?;
+
+        let (new, holder) = self.add_sibling(id, WorkNode::new(level, prefix.clone()));
         for lower in (0..level.0).map(Level) {
             self.promote_cut_entry(id, lower, &prefix, holder);
         }
+
+        // Backwards, because taking an entry moves the last one into its slot.
         for slot in (0..self.nodes[id].entries.len()).rev() {
             if prefix.encloses(&self.nodes[id].entries[slot].prefix) {
                 let entry = self.take(id, slot);
@@ -107,34 +123,39 @@ impl Workspace<'_> {
         {
             let entry = self.take(id, slot);
             self.put(holder, entry);
-            count(&self.tree.restructurings.promotions);
+            increment(&self.tree.restructurings.promotions);
         }
     }
 
     /// Puts `new` beside the node that it was carved from, and returns it and their holder.
-    fn adopt(&mut self, old: NodeId, new: WorkNode) -> (NodeId, NodeId) {
+    fn add_sibling(&mut self, old: NodeId, new: WorkNode) -> (NodeId, NodeId) {
         let holder = self.nodes[old].holder.unwrap_or_else(|| self.grow_root());
         // The work list is a stack, so the two halves settle before their holder does.
         self.mark_changed(holder);
         let (new, entry) = self.add(new);
         self.put(holder, entry);
         self.mark_changed(old);
-        count(&self.tree.restructurings.splits);
+        increment(&self.tree.restructurings.splits);
         (new, holder)
     }
 }
 
-/// From `region`, follows the heavier bit until at most two thirds of the weight is left, which leaves at least a third.
-/// The items are sorted, distinct and inside the region, or else there may be no answer.
+/// From `region`, follows the heavier bit until at most two thirds of the weight is left, which leaves at least a
+/// third. The items are sorted, distinct and inside the region, or else there may be no answer.
 fn dividing_prefix(mut items: &[(&Bits, usize)], region: &Bits) -> Option<Bits> {
+    debug_assert!(items.is_sorted_by_key(|(bits, _)| *bits));
     let weight_of = |items: &[(&Bits, usize)]| items.iter().map(|(_, weight)| weight).sum::<usize>();
     let total = weight_of(items);
+
     loop {
-        let (first, last) = (items.first()?.0, items.last()?.0);
+        // The items are sorted, so all share what the first and the last do. The bit after that is the first to divide.
+        let first = items.first()?.0;
+        let last = items.last()?.0;
         let fork = first.shared_len(last);
         if fork < region.len() || first == last {
             return None;
         }
+
         // An item that ends at the fork is a region around both branches, and stays behind.
         let branching = &items[usize::from(first.len() == fork)..];
         let (zeros, ones) = branching.split_at(branching.partition_point(|(bits, _)| !bits.bit(fork)));

@@ -1,4 +1,4 @@
-//! The part of a tree that is being reshaped, decoded into memory.
+//! The part of a tree that is being restructured, decoded into memory.
 //!
 //! Splits, merges and demotions move entries between nodes and set each other off. They run here from a work list until
 //! no node is over- or underfull; then the changed nodes are written once, bottom up, with fresh boxes and counts.
@@ -7,15 +7,16 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::{Error, Result};
 
 use super::BvTree;
-use super::bits::Bits;
-use super::entry::{self, Entry, Summary};
-use crate::node::{Level, Packing, damaged};
+use super::entry::{self, Entry};
+use super::summary::Summary;
+use crate::node::{Level, Packing, Pages, damaged};
 use crate::rows::Rows;
-use crate::tree::Pages;
+use crate::space::Bits;
 
-/// A place in [`Workspace::nodes`].
+/// A position in [`Workspace::nodes`].
 pub(super) type NodeId = usize;
 
+/// Where an entry's node is. One is loaded only when an operation reaches it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Link {
     Stored(Extent),
@@ -38,6 +39,7 @@ pub(super) struct WorkNode {
     pub rows: Rows,
     /// For a leaf; see [`Packing::write`].
     pub weight_ceiling: usize,
+    /// Where it was loaded from. `None` for a new node.
     stored: Option<Extent>,
     is_changed: bool,
 }
@@ -48,7 +50,7 @@ impl WorkNode {
     }
 
     pub fn primaries(&self) -> impl Iterator<Item = &Entry<Link>> {
-        self.entries.iter().filter(|entry| entry.level.above() == self.level)
+        self.entries.iter().filter(|entry| !entry.is_guard_in(self.level))
     }
 }
 
@@ -70,10 +72,11 @@ impl<'a> Workspace<'a> {
     }
 
     fn load(&mut self, extent: Extent, level: Option<Level>, prefix: Bits) -> Result<NodeId> {
-        let stored = self.tree.shapes.read(&Pages::new(self.pages), extent, level)?;
+        let stored = self.tree.format.read(&Pages::new(self.pages), extent, level)?;
         let mut node = WorkNode { stored: Some(extent), ..WorkNode::new(stored.level(), prefix) };
         if node.level == Level::LEAF {
-            (node.rows, node.weight_ceiling) = (stored.decode()?, stored.full_weight());
+            node.rows = stored.decode()?;
+            node.weight_ceiling = stored.full_weight();
         } else {
             node.entries = entry::decode(&stored, self.tree.space.dimensions.len())?;
         }
@@ -94,23 +97,37 @@ impl<'a> Workspace<'a> {
     }
 
     /// The error for regions that break the tree's rules.
-    pub fn broken(&self) -> Error {
+    pub fn damaged(&self) -> Error {
         damaged(self.opened_at, "is the root of a BV-tree whose regions do not fit together")
     }
 
-    /// One step of a descent: the owner of `bits` on the level below the last of the `visited` nodes.
+    /// One step of a descent: the owner of `bits` on `level`, which is just below the last of the `visited` nodes. Its
+    /// entry may be a guard in any of them.
     pub fn next_owner(&mut self, visited: &[NodeId], level: Level, bits: &Bits) -> Result<NodeId> {
-        let entries = visited
-            .iter()
-            .flat_map(|id| self.nodes[*id].entries.iter().enumerate().map(move |(slot, entry)| (*id, slot, entry)));
-        let matching = entries.filter(|(_, _, entry)| entry.level == level && entry.prefix.encloses(bits));
-        let (holder, slot, _) = matching.max_by_key(|(_, _, entry)| entry.prefix.len()).ok_or_else(|| self.broken())?;
+        let mut best = None;
+        let mut best_len = 0;
+        for &holder in visited {
+            for (slot, entry) in self.nodes[holder].entries.iter().enumerate() {
+                if entry.level == level && entry.prefix.len() >= best_len && entry.prefix.encloses(bits) {
+                    best = Some((holder, slot));
+                    best_len = entry.prefix.len();
+                }
+            }
+        }
+
+        let (holder, slot) = best.ok_or_else(|| self.damaged())?;
         self.child(holder, slot)
+    }
+
+    /// The slot of an entry that `holder` has in any sound tree.
+    pub fn slot_where(&self, holder: NodeId, is_wanted: impl Fn(&Entry<Link>) -> bool) -> Result<usize> {
+        self.nodes[holder].entries.iter().position(is_wanted).ok_or_else(|| self.damaged())
     }
 
     /// The region of `level` with the longest prefix of `bits`.
     pub fn owner(&mut self, level: Level, bits: &Bits) -> Result<NodeId> {
-        let (mut node, mut visited) = (self.root, Vec::new());
+        let mut node = self.root;
+        let mut visited = Vec::new();
         while self.nodes[node].level > level {
             visited.push(node);
             node = self.next_owner(&visited, self.nodes[node].level.below(), bits)?;
@@ -118,6 +135,7 @@ impl<'a> Workspace<'a> {
         Ok(node)
     }
 
+    /// Has the node written in the end, and puts it on the work list.
     pub fn mark_changed(&mut self, node: NodeId) {
         self.nodes[node].is_changed = true;
         if !self.unsettled.contains(&node) {
@@ -133,6 +151,7 @@ impl<'a> Workspace<'a> {
         self.mark_changed(holder);
     }
 
+    /// Takes an entry out of its holder. The last entry moves into its slot.
     pub fn take(&mut self, holder: NodeId, slot: usize) -> Entry<Link> {
         self.mark_changed(holder);
         let entry = self.nodes[holder].entries.swap_remove(slot);
@@ -144,9 +163,9 @@ impl<'a> Workspace<'a> {
 
     /// Takes a loaded node's entry out of its holder, and returns the holder too.
     pub fn detach(&mut self, node: NodeId) -> Result<(NodeId, Entry<Link>)> {
-        let holder = self.nodes[node].holder.ok_or_else(|| self.broken())?;
-        let slot = self.nodes[holder].entries.iter().position(|entry| entry.child == Link::Loaded(node));
-        Ok((holder, self.take(holder, slot.ok_or_else(|| self.broken())?)))
+        let holder = self.nodes[node].holder.ok_or_else(|| self.damaged())?;
+        let slot = self.slot_where(holder, |entry| entry.child == Link::Loaded(node))?;
+        Ok((holder, self.take(holder, slot)))
     }
 
     /// Adds a new node, and returns its entry. The summary is filled in when the node is written.
@@ -165,40 +184,46 @@ impl<'a> Workspace<'a> {
 
     /// Frees the pages of a node that has left the tree.
     pub fn discard(&mut self, node: NodeId) -> Result<()> {
-        self.nodes[node].stored.take().map_or(Ok(()), |extent| self.pages.free(extent))
+        if let Some(extent) = self.nodes[node].stored.take() {
+            self.pages.free(extent)?;
+        }
+        Ok(())
     }
 
     /// Puts a new root above the present one.
     pub fn grow_root(&mut self) -> NodeId {
-        let (old, level) = (self.root, self.nodes[self.root].level);
+        let old = self.root;
+        let level = self.nodes[old].level;
         (self.root, _) = self.add(WorkNode::new(level.above(), Bits::default()));
+
+        // The old root had no entry. Writing it again is what gives the new one a summary.
         self.nodes[old].is_changed = true;
-        self.put(
-            self.root,
-            Entry { level, prefix: Bits::default(), child: Link::Loaded(old), summary: Summary::default() },
-        );
+        let entry = Entry { level, prefix: Bits::default(), child: Link::Loaded(old), summary: Summary::default() };
+        self.put(self.root, entry);
         self.root
     }
 
-    /// Reshapes until no changed node is over- or underfull, or holds a guard that could be lower.
+    /// Restructures until no changed node is over- or underfull, or holds a guard that could be lower.
     pub fn settle(&mut self) -> Result<()> {
         // Sound trees settle in tens of steps. Damaged ones might never.
         const MAX_STEPS: usize = 100_000;
         for _ in 0..MAX_STEPS {
             let Some(id) = self.unsettled.pop() else { return Ok(()) };
+            // A node may have been merged away since it was listed.
             if id == self.root || self.nodes[id].holder.is_some() {
                 self.settle_node(id)?;
             }
         }
-        Err(self.broken())
+        Err(self.damaged())
     }
 
     fn settle_node(&mut self, id: NodeId) -> Result<()> {
         let node = &self.nodes[id];
         if node.level == Level::LEAF {
-            let fits = Packing::new(&self.tree.shapes.leaf, &node.rows, 0..node.rows.len()).fits();
+            let fits = Packing::new(&self.tree.format.leaf, &node.rows, 0..node.rows.len()).fits();
             return if fits { Ok(()) } else { self.split_leaf(id) };
         }
+
         self.demote(id)?;
         let primaries = self.nodes[id].primaries().count();
         if primaries > self.tree.max_primaries {
@@ -221,6 +246,7 @@ impl<'a> Workspace<'a> {
     pub fn flush(&mut self) -> Result<Extent> {
         self.settle()?;
         let (root, _) = self.write(self.root)?;
+        debug_assert!(self.unsettled.is_empty(), "the work list would outlive the nodes that it names");
         self.nodes.clear();
         self.root = self.load(root, None, Bits::default())?;
         Ok(root)
@@ -228,32 +254,39 @@ impl<'a> Workspace<'a> {
 
     /// Writes a node if it or anything below it changed. Returns where it is, and its summary if it was written.
     fn write(&mut self, id: NodeId) -> Result<(Extent, Option<Summary>)> {
-        let WorkNode { level, mut entries, mut rows, weight_ceiling, stored, mut is_changed, .. } =
-            std::mem::take(&mut self.nodes[id]);
-        let (shape, space) = (self.tree.shapes.of(level), &self.tree.space);
-        let mut summary = Summary::empty(space.dimensions.len());
-        if level == Level::LEAF {
-            summary = Summary::of_rows(space, &rows, 0..rows.len());
+        let mut node = std::mem::take(&mut self.nodes[id]);
+        let summary = if node.level == Level::LEAF {
+            Summary::of_rows(&self.tree.space, &node.rows, 0..node.rows.len())
         } else {
-            // In key order, a scan meets neighbouring leaves one after another.
-            entries.sort_unstable_by(|a, b| a.prefix.cmp(&b.prefix));
-            rows = shape.empty_rows();
+            self.write_children(&mut node)?
+        };
+
+        match node.stored {
+            Some(extent) if !node.is_changed => return Ok((extent, None)),
+            Some(extent) => self.pages.free(extent)?,
+            None => {}
         }
-        for entry in &entries {
+        let packing = Packing::new(self.tree.format.of(node.level), &node.rows, 0..node.rows.len());
+        Ok((packing.write(self.pages, node.level, node.weight_ceiling)?, Some(summary)))
+    }
+
+    /// Writes what changed below an inner node, and encodes its entries as its `rows`. Returns their union.
+    fn write_children(&mut self, node: &mut WorkNode) -> Result<Summary> {
+        // In key order, a scan meets neighbouring leaves one after another.
+        node.entries.sort_unstable_by(|a, b| a.prefix.cmp(&b.prefix));
+        node.rows = self.tree.format.inner.empty_rows();
+
+        let mut summary = Summary::empty(self.tree.space.dimensions.len());
+        for entry in &node.entries {
             let (child, written) = match entry.child {
                 Link::Stored(extent) => (extent, None),
                 Link::Loaded(child) => self.write(child)?,
             };
             let below = written.as_ref().unwrap_or(&entry.summary);
-            entry::push(&mut rows, entry.level, &entry.prefix, child, below);
+            entry::push(&mut node.rows, entry.level, &entry.prefix, child, below);
             summary.include(below);
-            is_changed |= written.is_some();
+            node.is_changed |= written.is_some();
         }
-        match stored {
-            Some(extent) if !is_changed => return Ok((extent, None)),
-            Some(extent) => self.pages.free(extent)?,
-            None => {}
-        }
-        Ok((Packing::new(shape, &rows, 0..rows.len()).write(self.pages, level, weight_ceiling)?, Some(summary)))
+        Ok(summary)
     }
 }

@@ -4,7 +4,7 @@
 //! the rows that it rejects.
 
 use crate::rows::{Bytes, Cell, LaneKind};
-use crate::simd::widely;
+use crate::simd::vectorized;
 use crate::word;
 
 const MILLION: i64 = 1_000_000;
@@ -24,7 +24,7 @@ pub(crate) enum Coding {
     Decimal(u8),
     /// A string of at most this many bytes (up to 8) that does not end in 0, padded with zeros and read big-endian.
     Short(u8),
-    /// The place in the node of the string's length and bytes.
+    /// The offset in the node of the string's length and bytes.
     Heap,
 }
 
@@ -99,10 +99,12 @@ impl Coding {
         let Self::Decimal(places) = self else {
             return words.iter().all(|word| self.pack(Cell::Word(*word)).is_some());
         };
-        widely(
+        vectorized(
             #[inline(always)]
             || {
-                let (coding, mut differences) = (Self::Decimal(places), 0);
+                // No early exit, so that the loop vectorises.
+                let coding = Self::Decimal(places);
+                let mut differences = 0;
                 for word in words {
                     differences |= coding.unpack(coding.nearest(*word)) ^ word;
                 }
@@ -137,14 +139,17 @@ impl Coding {
         if self == Self::Plain {
             return (low, high);
         }
-        let (first, last) = (self.nearest(low), self.nearest(high));
+
+        // The nearest number may stand for a word just outside the range; its neighbour is then inside.
+        let first = self.nearest(low);
+        let last = self.nearest(high);
         (first + u64::from(self.unpack(first) < low), last - u64::from(self.unpack(last) > high))
     }
 }
 
 #[inline(always)]
 fn change_each(words: &mut [u64], change: impl Fn(u64) -> u64) {
-    widely(
+    vectorized(
         #[inline(always)]
         move || {
             for word in words {
@@ -177,11 +182,15 @@ pub(super) fn unpack_short(number: u64, length: u8) -> Bytes<'static> {
     Bytes::Short(aligned.to_be_bytes(), 8 - (aligned.trailing_zeros() / 8) as u8)
 }
 
-/// The numbers of the short strings from `low` up to but not including `high`.
+/// The first and last number of the short strings from `low` up to but not including `high`. `None` if the range lies
+/// beyond all numbers.
 pub(super) fn numbers_of_strings(length: u8, low: &[u8], high: Option<&[u8]>) -> Option<(u64, u64)> {
+    // Packing cuts a long bound short, which can only lower it.
     let first = pack_short(low, length);
     let first = first.checked_add(u64::from(*unpack_short(first, length) < *low))?;
     let Some(high) = high else { return Some((first, u64::MAX)) };
+
     let last = pack_short(high, length);
-    Some((first, last.checked_sub(u64::from(*unpack_short(last, length) >= *high))?))
+    let last = last.checked_sub(u64::from(*unpack_short(last, length) >= *high))?;
+    Some((first, last))
 }

@@ -7,7 +7,7 @@ use super::coding::Coding;
 use super::encode::{append_number, heap_bytes, write_to_heap};
 use super::lane::Descriptor;
 use super::*;
-use crate::rows::WORD_WEIGHT;
+use crate::rows::{Cell, WORD_WEIGHT};
 use crate::simd::{greatest_number, read_number};
 
 /// A node that this transaction may change.
@@ -18,14 +18,15 @@ pub(crate) struct NodeEditor<'a> {
 }
 
 impl<'a> NodeEditor<'a> {
-    /// Copies the node on write. The caller has read it as a node of `shape`.
+    /// Copies the node on write. The caller has read it as a node of `format`.
     #[inline(always)]
-    pub fn open(pages: &'a mut WriteTransaction, shape: &'a Shape, extent: Extent) -> Result<Self> {
+    pub fn open(pages: &'a mut WriteTransaction, format: &'a NodeFormat, extent: Extent) -> Result<Self> {
         let (moved_to, node) = pages.modify(extent)?;
+        // A node that did not move was written or checked by this transaction.
         if moved_to != extent {
-            check_layout(node, shape, extent)?;
+            check_layout(node, format, extent)?;
         }
-        Ok(Self { node, lanes: &shape.lanes, extent: moved_to })
+        Ok(Self { node, lanes: &format.lanes, extent: moved_to })
     }
 
     /// Where the node now lies.
@@ -44,7 +45,7 @@ impl<'a> NodeEditor<'a> {
     #[inline(always)]
     pub fn update<const WIDTH: usize>(
         &mut self,
-        lane: usize,
+        lane: LaneId,
         slot: usize,
         change: impl FnOnce(u64) -> u64,
     ) -> Result<bool> {
@@ -52,50 +53,48 @@ impl<'a> NodeEditor<'a> {
         let Some(stored) = at.and_then(|at| self.node.get_mut(at + slot * WIDTH..)?.first_chunk_mut::<WIDTH>()) else {
             return Err(damaged(self.extent, "lacks an entry"));
         };
+
         let old = number(stored);
         let new = change(old);
         stored.copy_from_slice(&new.to_le_bytes()[..WIDTH]);
         Ok(new != old)
     }
 
-    /// Puts a row before the one in `slot`. False, with the rows as they were, if the node has no free slot, or a packing
-    /// that cannot express the row.
+    /// Puts a row before the one in `slot`. False, with the rows as they were, if the node has no free slot, or a
+    /// packing that cannot express the row.
     #[inline]
     pub fn insert(&mut self, slot: usize, rows: &Rows, row: usize) -> Result<bool> {
+        debug_assert_eq!(rows.lanes.len(), self.lanes.len());
         let node = &mut *self.node;
         let count = read_u16(node, ROWS_AT);
         if count == read_u16(node, CAPACITY_AT) || read_u16(node, LANES_AT) < self.lanes.len() {
             return Ok(false);
         }
+
         // The row goes into the free slot and the free heap, where it means nothing until the header counts it.
-        let (mut heap_end, mut weight) = (read_u32(node, HEAP_END_AT), read_u32(node, WEIGHT_AT));
-        for (index, lane) in rows.lanes.iter().enumerate() {
-            let place = Descriptor::read(node, index, lane.kind, self.extent)?;
+        let mut heap_end = read_u32(node, HEAP_END_AT);
+        let mut weight = read_u32(node, WEIGHT_AT);
+        for (id, lane) in LaneId::enumerate(&rows.lanes) {
+            let descriptor = Descriptor::read(node, id, lane.kind, self.extent)?;
             let is_null = lane.is_null(row);
             let stored = if is_null {
-                place.has_nulls().then_some(0)
-            } else if !lane.kind.holds_bytes() {
-                place.stored_number(Cell::Word(lane.words[row]))
-            } else {
+                descriptor.has_nulls().then_some(0)
+            } else if lane.kind.holds_bytes() {
                 let string = lane.strings.get(row);
                 weight += string.len();
-                if place.coding != Coding::Heap {
-                    place.stored_number(Cell::bytes(string))
-                } else {
-                    let end = heap_end + heap_bytes(string);
-                    let fits = end <= node.len() && end as u64 <= greatest_number(place.width);
-                    fits.then(|| {
-                        std::mem::replace(&mut heap_end, write_to_heap(node, end - heap_bytes(string), string)) as u64
-                    })
-                }
+                store_string(node, &descriptor, string, &mut heap_end)
+            } else {
+                descriptor.stored_number(Cell::Word(lane.words[row]))
             };
             let Some(stored) = stored else { return Ok(false) };
-            append_number(&mut node[place.numbers_at..place.end], place.width, count, stored);
-            if place.has_nulls() {
-                let byte = &mut node[place.nulls_at + count / 8];
+
+            append_number(&mut node[descriptor.numbers_at..descriptor.end], descriptor.width, count, stored);
+            if descriptor.has_nulls() {
+                let byte = &mut node[descriptor.nulls_at + count / 8];
                 *byte = *byte & !(1 << (count % 8)) | u8::from(is_null) << (count % 8);
             }
         }
+
         write_u16(node, ROWS_AT, count + 1);
         write_u32(node, HEAP_END_AT, heap_end);
         write_u32(node, WEIGHT_AT, weight + rows.lanes.len() * WORD_WEIGHT);
@@ -107,17 +106,17 @@ impl<'a> NodeEditor<'a> {
 
     /// Moves the last row to an earlier slot.
     fn move_row(&mut self, last: usize, slot: usize) -> Result<()> {
-        for (index, spec) in self.lanes.iter().enumerate() {
-            let place = Descriptor::read(self.node, index, spec.kind, self.extent)?;
-            if place.has_nulls() {
-                let bitmap = &mut self.node[place.nulls_at..][..=last / 8];
+        for (lane, spec) in LaneId::enumerate(self.lanes) {
+            let descriptor = Descriptor::read(self.node, lane, spec.kind, self.extent)?;
+            if descriptor.has_nulls() {
+                let bitmap = &mut self.node[descriptor.nulls_at..][..=last / 8];
                 insert_bit(bitmap, slot, bitmap[last / 8] >> (last % 8) & 1 == 1);
             }
-            if place.width > 0 {
-                let numbers = &mut self.node[place.numbers_at..];
-                let moved = read_number(numbers, place.width, last);
-                numbers.copy_within(slot * place.width..last * place.width, (slot + 1) * place.width);
-                overwrite_number(self.node, &place, slot, moved);
+            if descriptor.width > 0 {
+                let numbers = &mut self.node[descriptor.numbers_at..];
+                let moved = read_number(numbers, descriptor.width, last);
+                numbers.copy_within(slot * descriptor.width..last * descriptor.width, (slot + 1) * descriptor.width);
+                overwrite_number(self.node, &descriptor, slot, moved);
             }
         }
         Ok(())
@@ -125,15 +124,19 @@ impl<'a> NodeEditor<'a> {
 
     /// Removes a row and closes the gap. Its strings stay in the heap until the node is next packed.
     pub fn remove(&mut self, slot: usize) -> Result<()> {
-        let (count, weight) = (self.view().len(), self.view().weight().saturating_sub(self.view().weight_of(slot)?));
-        for (index, spec) in self.lanes.iter().enumerate().take(read_u16(self.node, LANES_AT)) {
-            let place = Descriptor::read(self.node, index, spec.kind, self.extent)?;
-            if place.has_nulls() {
-                remove_bit(&mut self.node[place.nulls_at..][..count.div_ceil(8)], slot);
+        let count = self.view().len();
+        let weight = self.view().weight().saturating_sub(self.view().weight_of(slot)?);
+
+        for (lane, spec) in LaneId::enumerate(self.lanes).take(read_u16(self.node, LANES_AT)) {
+            let descriptor = Descriptor::read(self.node, lane, spec.kind, self.extent)?;
+            if descriptor.has_nulls() {
+                remove_bit(&mut self.node[descriptor.nulls_at..][..count.div_ceil(8)], slot);
             }
-            let numbers = &mut self.node[place.numbers_at..place.end];
-            numbers.copy_within((slot + 1) * place.width..count * place.width, slot * place.width);
+            let width = descriptor.width;
+            let numbers = &mut self.node[descriptor.numbers_at..descriptor.end];
+            numbers.copy_within((slot + 1) * width..count * width, slot * width);
         }
+
         write_u16(self.node, ROWS_AT, count - 1);
         write_u32(self.node, WEIGHT_AT, weight);
         Ok(())
@@ -141,41 +144,67 @@ impl<'a> NodeEditor<'a> {
 }
 
 #[inline(never)]
-fn check_layout(node: &[u8], shape: &Shape, extent: Extent) -> Result<()> {
-    match Node::parse(Payload::Borrowed(node), extent, shape, shape)?.is_well_laid_out()? {
-        true => Ok(()),
-        false => Err(damaged(extent, "has lanes that overlap")),
+fn check_layout(node: &[u8], format: &NodeFormat, extent: Extent) -> Result<()> {
+    if !Node::parse(Payload::Borrowed(node), extent, format, format)?.is_well_laid_out()? {
+        return Err(damaged(extent, "has lanes that overlap"));
     }
+    Ok(())
 }
 
+/// The number to store for a string: the string itself if it packs, or else its offset in the heap, to which it is
+/// added. `None` if it fits neither way.
 #[inline(always)]
-fn overwrite_number(node: &mut [u8], place: &Descriptor, slot: usize, number: u64) {
-    let at = place.numbers_at + slot * place.width;
+fn store_string(node: &mut [u8], descriptor: &Descriptor, string: &[u8], heap_end: &mut usize) -> Option<u64> {
+    if descriptor.coding != Coding::Heap {
+        return descriptor.stored_number(Cell::bytes(string));
+    }
+
+    let start = *heap_end;
+    let end = start + heap_bytes(string);
+    if end > node.len() || end as u64 > greatest_number(descriptor.width) {
+        return None;
+    }
+    *heap_end = write_to_heap(node, start, string);
+    Some(start as u64)
+}
+
+/// Unlike [`append_number`], this leaves the slots that follow as they are.
+#[inline(always)]
+fn overwrite_number(node: &mut [u8], descriptor: &Descriptor, slot: usize, number: u64) {
+    let at = descriptor.numbers_at + slot * descriptor.width;
     match node[at..].first_chunk_mut::<8>() {
         Some(eight) => {
-            let own = greatest_number(place.width);
+            let own = greatest_number(descriptor.width);
             *eight = (u64::from_le_bytes(*eight) & !own | number & own).to_le_bytes();
         }
-        None => node[at..at + place.width].copy_from_slice(&number.to_le_bytes()[..place.width]),
+        None => node[at..at + descriptor.width].copy_from_slice(&number.to_le_bytes()[..descriptor.width]),
     }
 }
 
+/// Moves the bits from `at` on up by one, to make room for `bit`.
 fn insert_bit(bitmap: &mut [u8], at: usize, bit: bool) {
     let below = (1u8 << (at % 8)) - 1;
     let first = bitmap[at / 8];
-    let mut carry = first >> 7;
     bitmap[at / 8] = first & below | (first & !below) << 1 | u8::from(bit) << (at % 8);
+
+    let mut carry = first >> 7;
     for byte in &mut bitmap[at / 8 + 1..] {
-        (*byte, carry) = (*byte << 1 | carry, *byte >> 7);
+        let old = *byte;
+        *byte = old << 1 | carry;
+        carry = old >> 7;
     }
 }
 
+/// Moves the bits after `at` down by one.
 fn remove_bit(bitmap: &mut [u8], at: usize) {
-    let below = (1u8 << (at % 8)) - 1;
     let mut carry = 0;
     for byte in bitmap[at / 8 + 1..].iter_mut().rev() {
-        (*byte, carry) = (*byte >> 1 | carry << 7, *byte & 1);
+        let old = *byte;
+        *byte = old >> 1 | carry << 7;
+        carry = old & 1;
     }
+
+    let below = (1u8 << (at % 8)) - 1;
     let first = bitmap[at / 8];
     bitmap[at / 8] = first & below | (first >> 1) & !below | carry << 7;
 }

@@ -6,13 +6,13 @@ use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 use super::coding::{Coding, POWERS_OF_TEN, numbers_of_strings, unpack_short};
+use super::format::Absent;
+use super::overflow::looks_marked;
 use super::{
-    Absent, BLOCK_ROWS, CAPACITY_AT, DESCRIPTOR_BYTES, HAS_NULLS, HEADER_BYTES, LaneSpec, MAX_ROWS, damaged, read_u16,
-    read_u32,
+    BLOCK_ROWS, CAPACITY_AT, CODING_AT, DESCRIPTOR_BYTES, HAS_NULLS, LaneSpec, MAX_ROWS, Mask, OFFSET_AT, WIDTH_AT,
+    damaged, descriptor_at, read_u16, read_u32, write_u32,
 };
-use crate::mask::Mask;
-use crate::overflow::looks_marked;
-use crate::rows::{Bytes, Cell, Lane, LaneKind};
+use crate::rows::{Bytes, Cell, Lane, LaneId, LaneKind};
 use crate::simd::{greatest_number, read_number, read_numbers, retain_in_range};
 use crate::word;
 
@@ -31,13 +31,17 @@ pub(super) struct Descriptor {
 impl Descriptor {
     /// The node's header has been checked, and has this lane.
     #[inline(always)]
-    pub fn read(node: &[u8], lane: usize, kind: LaneKind, extent: Extent) -> Result<Self> {
-        let bytes = &node[HEADER_BYTES + lane * DESCRIPTOR_BYTES..][..DESCRIPTOR_BYTES];
+    pub fn read(node: &[u8], lane: LaneId, kind: LaneKind, extent: Extent) -> Result<Self> {
+        let bytes = &node[descriptor_at(lane)..][..DESCRIPTOR_BYTES];
         let capacity = read_u16(node, CAPACITY_AT);
-        let (nulls_at, width) = (read_u32(bytes, 8).min(node.len()), usize::from(bytes[12] & !HAS_NULLS));
-        let numbers_at = nulls_at + if bytes[12] & HAS_NULLS == 0 { 0 } else { capacity.div_ceil(8) };
+        let width = usize::from(bytes[WIDTH_AT] & !HAS_NULLS);
+
+        // Capped, so that the sums below cannot overflow on a damaged node.
+        let nulls_at = read_u32(bytes, OFFSET_AT).min(node.len());
+        let numbers_at = nulls_at + if bytes[WIDTH_AT] & HAS_NULLS == 0 { 0 } else { capacity.div_ceil(8) };
         let end = numbers_at + capacity * width;
-        match Coding::from_byte(bytes[13], kind) {
+
+        match Coding::from_byte(bytes[CODING_AT], kind) {
             Some(coding) if width <= 8 && end <= node.len() => {
                 Ok(Self { base: read_number(bytes, 8, 0), width, coding, nulls_at, numbers_at, end })
             }
@@ -45,12 +49,18 @@ impl Descriptor {
         }
     }
 
-    pub fn write(&self, node: &mut [u8], lane: usize) {
-        let bytes = &mut node[HEADER_BYTES + lane * DESCRIPTOR_BYTES..][..DESCRIPTOR_BYTES];
+    pub fn write(&self, node: &mut [u8], lane: LaneId) {
+        debug_assert!(self.width <= 8 && self.end <= node.len());
+        let bytes = &mut node[descriptor_at(lane)..][..DESCRIPTOR_BYTES];
         bytes[..8].copy_from_slice(&self.base.to_le_bytes());
-        super::write_u32(bytes, 8, self.nulls_at);
-        bytes[12] = self.width as u8 | if self.has_nulls() { HAS_NULLS } else { 0 };
-        bytes[13] = self.coding.to_byte();
+        write_u32(bytes, OFFSET_AT, self.nulls_at);
+        bytes[WIDTH_AT] = self.width as u8 | if self.has_nulls() { HAS_NULLS } else { 0 };
+        bytes[CODING_AT] = self.coding.to_byte();
+    }
+
+    /// Whether the lane is nothing but its words, in `width` bytes each.
+    pub fn is_fixed_at(&self, width: u8) -> bool {
+        self.width == usize::from(width) && self.base == 0 && self.coding == Coding::Plain && !self.has_nulls()
     }
 
     #[inline]
@@ -81,12 +91,14 @@ pub struct LaneView<'a> {
 
 impl<'a> LaneView<'a> {
     #[inline(always)]
-    pub(super) fn stored(node: &'a [u8], lane: usize, kind: LaneKind, extent: Extent) -> Result<Self> {
+    pub(super) fn stored(node: &'a [u8], lane: LaneId, kind: LaneKind, extent: Extent) -> Result<Self> {
         let Descriptor { base, width, coding, nulls_at, numbers_at, .. } = Descriptor::read(node, lane, kind, extent)?;
-        let (numbers, nulls) = (&node[numbers_at..], &node[nulls_at..numbers_at]);
+        let numbers = &node[numbers_at..];
+        let nulls = &node[nulls_at..numbers_at];
         Ok(Self { numbers, nulls, heap: node, base, width, coding, kind, extent })
     }
 
+    /// A lane that the node lacks. Its width is 0, so every row reads as the same value.
     #[cold]
     pub(super) fn absent(spec: &'a LaneSpec, extent: Extent) -> Self {
         let coding = if spec.kind.holds_bytes() { Coding::Short(0) } else { Coding::Plain };
@@ -199,7 +211,9 @@ impl<'a> LaneView<'a> {
             }));
             return slots.len();
         }
-        let (first, mut end) = (ends.len(), bytes.len());
+
+        let first = ends.len();
+        let mut end = bytes.len();
         ends.reserve(slots.len());
         for row in rows {
             if !self.is_null(row) {
@@ -209,6 +223,7 @@ impl<'a> LaneView<'a> {
                 if copied.get(..usize::from(*length)).is_none_or(looks_marked) {
                     break;
                 }
+
                 if bytes.len() < end + COPIED {
                     bytes.resize(end + 16 * COPIED, 0);
                 }
@@ -217,6 +232,7 @@ impl<'a> LaneView<'a> {
             }
             ends.push(end);
         }
+
         bytes.truncate(end);
         ends.len() - first
     }
@@ -235,9 +251,12 @@ impl<'a> LaneView<'a> {
     /// Appends the rows in `slots` to `lane`, with strings as they are stored.
     pub fn append_to(&self, lane: &mut Lane, slots: &[u16]) -> Result<()> {
         if self.kind.holds_bytes() || self.may_have_nulls() {
-            return slots.iter().try_for_each(|slot| self.cell((*slot).into()).map(|cell| lane.push(cell)));
+            for slot in slots {
+                lane.push(self.cell(usize::from(*slot))?);
+            }
+        } else {
+            self.extend_words(slots, &mut lane.words, |word| word);
         }
-        self.extend_words(slots, &mut lane.words, |word| word);
         Ok(())
     }
 
@@ -248,24 +267,32 @@ impl<'a> LaneView<'a> {
             lane.nulls.resize(first, false);
             lane.nulls.extend((0..rows).map(|row| self.is_null(row)));
         }
-        if !self.kind.holds_bytes() {
-            lane.words.reserve(rows + 1);
-            lane.words.resize(first + rows, 0);
-            self.read_words(0, &mut lane.words[first..]);
-            let nulls = lane.words[first..].iter_mut().zip(lane.nulls.get(first..).unwrap_or_default());
-            nulls.for_each(|(word, is_null)| *word = if *is_null { 0 } else { *word });
-            return Ok(());
-        }
-        let Coding::Short(length) = self.coding else {
-            lane.strings.reserve(rows + 1, self.heap.len().min(16 * rows));
-            for row in 0..rows {
-                lane.strings.push(if self.is_null(row) { &[] } else { self.heap_string(row)? });
+
+        match self.coding {
+            Coding::Heap => {
+                lane.strings.reserve(rows + 1, self.heap.len().min(16 * rows));
+                for row in 0..rows {
+                    lane.strings.push(if self.is_null(row) { &[] } else { self.heap_string(row)? });
+                }
             }
-            return Ok(());
-        };
-        lane.strings.reserve(rows + 1, rows * usize::from(length) + 8);
-        for number in (0..rows).map(|row| if self.is_null(row) { 0 } else { self.number(row) }) {
-            lane.strings.push_with(|bytes| append_short(number, length, bytes));
+            Coding::Short(length) => {
+                lane.strings.reserve(rows + 1, rows * usize::from(length) + 8);
+                for row in 0..rows {
+                    let number = if self.is_null(row) { 0 } else { self.number(row) };
+                    lane.strings.push_with(|bytes| append_short(number, length, bytes));
+                }
+            }
+            Coding::Plain | Coding::Millions | Coding::Decimal(_) => {
+                lane.words.reserve(rows + 1);
+                lane.words.resize(first + rows, 0);
+                self.read_words(0, &mut lane.words[first..]);
+
+                // In a node the word of a NULL is arbitrary, but in memory it is 0.
+                let nulls = lane.nulls.get(first..).unwrap_or_default();
+                for (word, is_null) in lane.words[first..].iter_mut().zip(nulls) {
+                    *word = if *is_null { 0 } else { *word };
+                }
+            }
         }
         Ok(())
     }
@@ -303,6 +330,8 @@ impl<'a> LaneView<'a> {
     fn retain_numbers(&self, (low, high): (u64, u64), mask: &mut Mask) {
         let greatest = greatest_number(self.width);
         let first = low.saturating_sub(self.base);
+
+        // A range that takes in all that the lane can store, or none of it, needs no look at the rows.
         match high.checked_sub(self.base).map(|last| last.min(greatest)) {
             Some(last) if first == 0 && last == greatest => {}
             Some(last) if first <= last => retain_in_range(self.numbers, self.width, first, last, mask.words_mut()),

@@ -1,4 +1,4 @@
-//! The one node layout of both trees, leaves and inner nodes alike.
+//! The one node layout of all trees, leaves and inner nodes alike.
 //!
 //! ```text
 //! header | a descriptor per lane | per lane: NULL bitmap, then `capacity` numbers | heap of strings
@@ -10,16 +10,25 @@
 mod coding;
 mod edit;
 mod encode;
+mod format;
 mod lane;
+mod mask;
+pub mod overflow;
+mod pages;
 
 use bvdb_storage::{Extent, Payload};
 use bvdb_types::{Error, Result};
 
 pub(crate) use self::coding::pack_short;
 pub(crate) use self::edit::NodeEditor;
-pub(crate) use self::encode::Packing;
+pub(crate) use self::encode::{NO_CEILING, Packing};
+pub use self::format::LaneSpec;
+pub(crate) use self::format::{NodeFormat, Tag, TreeFormat, whole_pages};
 pub use self::lane::LaneView;
-use crate::rows::{Cell, LaneKind, Rows};
+pub(crate) use self::mask::{Mask, Ones, blocks, first_bits};
+pub(crate) use self::pages::Child;
+pub use self::pages::{Pages, Root};
+use crate::rows::{LaneId, Rows};
 
 /// The most rows or entries in a node.
 pub(crate) const MAX_ROWS: usize = 2048;
@@ -39,15 +48,13 @@ const WEIGHT_AT: usize = 12;
 const FULL_WEIGHT_AT: usize = 16;
 
 pub(crate) const DESCRIPTOR_BYTES: usize = 14;
+
+// A descriptor starts with its lane's base, in eight bytes.
+const OFFSET_AT: usize = 8;
+const WIDTH_AT: usize = 12;
+const CODING_AT: usize = 13;
 /// In a descriptor's width byte: the lane starts with a NULL bitmap.
 const HAS_NULLS: u8 = 0x80;
-
-/// Says which kind of tree a node belongs to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Tag {
-    BTree = 0xB1,
-    BvTree = 0xB2,
-}
 
 /// The height of a node above the leaves, which are level 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,72 +76,6 @@ impl Level {
     #[inline]
     pub fn index(self) -> usize {
         self.0.into()
-    }
-}
-
-/// What a tree knows of one of its lanes.
-#[derive(Clone, Debug)]
-pub struct LaneSpec {
-    kind: LaneKind,
-    /// Set for lanes that are overwritten in place, and so are never packed.
-    fixed_width: Option<u8>,
-    absent: Absent,
-}
-
-/// The value of a lane in nodes that were written before the lane was added.
-#[derive(Clone, Debug)]
-enum Absent {
-    Null,
-    Word(u64),
-    /// As a heap holds it.
-    String(Vec<u8>),
-}
-
-impl LaneSpec {
-    pub fn new(kind: LaneKind) -> Self {
-        Self { kind, fixed_width: None, absent: Absent::Null }
-    }
-
-    /// A lane that reads as `cell` in the nodes that lack it.
-    pub fn with_absent(kind: LaneKind, cell: Cell<'_>) -> Self {
-        let absent = match cell {
-            Cell::Null => Absent::Null,
-            Cell::Word(word) => Absent::Word(word),
-            Cell::Bytes(bytes) => {
-                let mut stored = bytes.to_vec();
-                if kind == LaneKind::Overflowing {
-                    crate::overflow::mark_inline(&mut stored, 0);
-                }
-                let mut heap = vec![0; encode::heap_bytes(&stored)];
-                encode::write_to_heap(&mut heap, 0, &stored);
-                Absent::String(heap)
-            }
-        };
-        Self { kind, fixed_width: None, absent }
-    }
-
-    pub(crate) fn fixed(width: u8) -> Self {
-        Self { fixed_width: Some(width), ..Self::new(LaneKind::Word) }
-    }
-
-    pub fn kind(&self) -> LaneKind {
-        self.kind
-    }
-}
-
-/// The leaves, or the inner nodes, of one tree.
-#[derive(Clone, Debug)]
-pub(crate) struct Shape {
-    pub tag: Tag,
-    pub lanes: Vec<LaneSpec>,
-    /// The usual payload of a node. One grows past it only for guards, or for a few rows that are larger.
-    pub node_bytes: usize,
-    pub max_rows: usize,
-}
-
-impl Shape {
-    pub fn empty_rows(&self) -> Rows {
-        Rows::new(self.lanes.iter().map(LaneSpec::kind))
     }
 }
 
@@ -170,11 +111,16 @@ fn write_u32(bytes: &mut [u8], at: usize, value: usize) {
     bytes[at..at + 4].copy_from_slice(&u32::try_from(value).unwrap_or(u32::MAX).to_le_bytes());
 }
 
+#[inline(always)]
+fn descriptor_at(lane: LaneId) -> usize {
+    HEADER_BYTES + lane.index() * DESCRIPTOR_BYTES
+}
+
 /// Where the numbers of a lane of fixed width start. [`Node::is_well_laid_out`] checks the rest of its descriptor.
 #[inline(always)]
-fn fixed_lane_at(node: &[u8], lane: usize) -> Option<usize> {
-    let descriptor = node.get(HEADER_BYTES + lane * DESCRIPTOR_BYTES..)?.first_chunk::<DESCRIPTOR_BYTES>()?;
-    Some(read_u32(descriptor, 8))
+fn fixed_lane_at(node: &[u8], lane: LaneId) -> Option<usize> {
+    let descriptor = node.get(descriptor_at(lane)..)?.first_chunk::<DESCRIPTOR_BYTES>()?;
+    Some(read_u32(descriptor, OFFSET_AT))
 }
 
 /// The number in an element of a [fixed](Node::fixed) lane.
@@ -186,25 +132,32 @@ pub(crate) fn number<const WIDTH: usize>(bytes: &[u8; WIDTH]) -> u64 {
 }
 
 impl<'a> Node<'a> {
-    /// Reads the header, choosing the shape by the node's level.
+    /// Reads the header, choosing the format by the node's level. Each lane is checked when it is first read.
     #[inline(always)]
-    pub(crate) fn parse(payload: Payload<'a>, extent: Extent, leaf: &'a Shape, inner: &'a Shape) -> Result<Self> {
+    pub(crate) fn parse(
+        payload: Payload<'a>,
+        extent: Extent,
+        leaf: &'a NodeFormat,
+        inner: &'a NodeFormat,
+    ) -> Result<Self> {
         let Some(header) = payload.first_chunk::<HEADER_BYTES>() else {
             return Err(damaged(extent, "is too short for a node"));
         };
-        let shape = if header[LEVEL_AT] == 0 { leaf } else { inner };
-        let (lanes, rows, capacity) =
-            (read_u16(header, LANES_AT), read_u16(header, ROWS_AT), read_u16(header, CAPACITY_AT));
-        let is_sound = header[TAG_AT] == shape.tag as u8
+        let format = if header[LEVEL_AT] == 0 { leaf } else { inner };
+        let lanes = read_u16(header, LANES_AT);
+        let rows = read_u16(header, ROWS_AT);
+        let capacity = read_u16(header, CAPACITY_AT);
+
+        let is_sound = header[TAG_AT] == format.tag.0
             && usize::from(header[LEVEL_AT]) < MAX_HEIGHT
-            && (1..=shape.lanes.len()).contains(&lanes)
+            && (1..=format.lanes.len()).contains(&lanes)
             && HEADER_BYTES + lanes * DESCRIPTOR_BYTES <= payload.len()
             && rows <= capacity
             && capacity <= MAX_ROWS;
         if !is_sound {
             return Err(damaged(extent, "is not a node of this tree"));
         }
-        Ok(Self { payload, lanes: &shape.lanes, extent, rows })
+        Ok(Self { payload, lanes: &format.lanes, extent, rows })
     }
 
     #[inline]
@@ -224,6 +177,11 @@ impl<'a> Node<'a> {
     #[inline]
     pub(crate) fn level(&self) -> Level {
         Level(self.payload[LEVEL_AT])
+    }
+
+    #[inline]
+    pub(crate) fn is_leaf(&self) -> bool {
+        self.level() == Level::LEAF
     }
 
     /// The weight of the rows; see [`Rows::weight`].
@@ -251,9 +209,9 @@ impl<'a> Node<'a> {
     }
 
     #[inline(always)]
-    pub fn lane(&self, lane: usize) -> Result<LaneView<'_>> {
-        let spec = &self.lanes[lane];
-        if lane >= self.stored_lanes() {
+    pub fn lane(&self, lane: LaneId) -> Result<LaneView<'_>> {
+        let spec = &self.lanes[lane.index()];
+        if lane.index() >= self.stored_lanes() {
             return Ok(LaneView::absent(spec, self.extent));
         }
         LaneView::stored(&self.payload, lane, spec.kind, self.extent)
@@ -261,7 +219,7 @@ impl<'a> Node<'a> {
 
     /// A lane whose width is fixed at `WIDTH`, as its bytes.
     #[inline(always)]
-    pub(crate) fn fixed<const WIDTH: usize>(&self, lane: usize) -> Result<&[[u8; WIDTH]]> {
+    pub(crate) fn fixed<const WIDTH: usize>(&self, lane: LaneId) -> Result<&[[u8; WIDTH]]> {
         let node = &*self.payload;
         let numbers = fixed_lane_at(node, lane).and_then(|at| node.get(at..)?.get(..self.rows * WIDTH));
         numbers.map(|numbers| numbers.as_chunks().0).ok_or_else(|| self.damaged("has a lane that does not fit it"))
@@ -274,8 +232,8 @@ impl<'a> Node<'a> {
 
     /// Appends every row to `rows`, with overflowing values as they are stored.
     pub(crate) fn decode_into(&self, rows: &mut Rows) -> Result<()> {
-        for (index, lane) in rows.lanes.iter_mut().enumerate() {
-            self.lane(index)?.append_all_to(lane, self.rows)?;
+        for (id, lane) in LaneId::enumerate(&mut rows.lanes) {
+            self.lane(id)?.append_all_to(lane, self.rows)?;
         }
         Ok(())
     }
@@ -288,24 +246,24 @@ impl<'a> Node<'a> {
 
     /// What `row` adds to [`Self::weight`].
     pub(crate) fn weight_of(&self, row: usize) -> Result<usize> {
-        (0..self.stored_lanes()).map(|lane| Ok(self.lane(lane)?.cell(row)?.weight())).sum()
+        LaneId::up_to(self.stored_lanes()).map(|lane| Ok(self.lane(lane)?.cell(row)?.weight())).sum()
     }
 
     /// Whether the lanes and the heap follow each other without overlap, and fixed lanes are as their tree says, as an
     /// edit in place assumes.
     pub(crate) fn is_well_laid_out(&self) -> Result<bool> {
         let mut end = HEADER_BYTES + self.stored_lanes() * DESCRIPTOR_BYTES;
-        for lane in 0..self.stored_lanes() {
-            let place = lane::Descriptor::read(&self.payload, lane, self.lanes[lane].kind, self.extent)?;
-            let is_plain = place.base == 0 && place.coding == coding::Coding::Plain && !place.has_nulls();
-            if place.nulls_at != end
-                || self.lanes[lane].fixed_width.is_some_and(|width| !is_plain || place.width != usize::from(width))
-            {
+        for (lane, spec) in LaneId::enumerate(&self.lanes[..self.stored_lanes()]) {
+            let descriptor = lane::Descriptor::read(&self.payload, lane, spec.kind, self.extent)?;
+            if descriptor.nulls_at != end || spec.fixed_width.is_some_and(|width| !descriptor.is_fixed_at(width)) {
                 return Ok(false);
             }
-            end = place.end;
+            end = descriptor.end;
         }
-        let has_its_lanes = self.level() == Level::LEAF || self.stored_lanes() == self.lanes.len();
-        Ok(has_its_lanes && (end..=self.payload.len()).contains(&read_u32(&self.payload, HEAP_END_AT)))
+
+        // Only leaves gain lanes after they are written.
+        let has_its_lanes = self.is_leaf() || self.stored_lanes() == self.lanes.len();
+        let heap_end = read_u32(&self.payload, HEAP_END_AT);
+        Ok(has_its_lanes && (end..=self.payload.len()).contains(&heap_end))
     }
 }

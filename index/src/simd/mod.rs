@@ -1,7 +1,8 @@
 //! The loops over a lane, in the widest vector instructions that the processor has, chosen at run time.
 //!
 //! A lane is little-endian numbers of 1 to 8 bytes each. The kernels that read one widen its numbers to 64 bits with
-//! one byte shuffle, so one kernel serves every width. Loops over whole words are left to the compiler: see [`widely`].
+//! one byte shuffle, so one kernel serves every width. Loops over whole words are left to the compiler: see
+//! [`vectorized`].
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]
@@ -10,7 +11,7 @@ mod x86;
 /// Runs `work` compiled for the processor's vectors. That reaches only as far as inlining does, so `work` is marked
 /// `#[inline(always)]` and holds plain loops over slices.
 #[inline(always)]
-pub(crate) fn widely<R>(work: impl FnOnce() -> R) -> R {
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     match x86::vectors() {
         // SAFETY: the processor has the features that the function is compiled for.
@@ -39,12 +40,14 @@ pub(crate) fn extremes(words: &[u64]) -> [u64; 2] {
 
 /// The least word less `BY`, and the greatest plus `BY`. Words within `BY` of either end wrap round, and so lose.
 pub(crate) fn extremes_pushed_out<const BY: u64>(words: &[u64]) -> [u64; 2] {
-    widely(
+    vectorized(
         #[inline(always)]
         || {
-            let (mut least, mut greatest) = (u64::MAX, 0);
+            let mut least = u64::MAX;
+            let mut greatest = 0;
             for word in words {
-                (least, greatest) = (least.min(word.wrapping_sub(BY)), greatest.max(word.wrapping_add(BY)));
+                least = least.min(word.wrapping_sub(BY));
+                greatest = greatest.max(word.wrapping_add(BY));
             }
             [least, greatest]
         },
@@ -67,10 +70,13 @@ fn read_near_end(bytes: &[u8], at: usize) -> u64 {
     bytes.iter().skip(at).rev().fold(0, |number, byte| number << 8 | u64::from(*byte))
 }
 
+/// The greatest number of `width` bytes.
 #[inline(always)]
 pub(crate) fn greatest_number(width: usize) -> u64 {
+    // Sixteen entries, so that a mask takes the place of a bounds check.
     const GREATEST: [u64; 16] = {
-        let (mut table, mut width) = ([u64::MAX; 16], 0);
+        let mut table = [u64::MAX; 16];
+        let mut width = 0;
         while width < 8 {
             table[width] = (1 << (8 * width)) - 1;
             width += 1;
@@ -101,6 +107,7 @@ pub(crate) fn read_numbers(bytes: &[u8], width: usize, base: u64, numbers: &mut 
 /// Clears from `mask` the rows whose number is outside `low..=high`. `width` is 1 to 8 and `low <= high`.
 #[inline]
 pub(crate) fn retain_in_range(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [u64]) {
+    debug_assert!(width <= 8 && low <= high);
     #[cfg(target_arch = "x86_64")]
     match x86::vectors() {
         // SAFETY: the processor has the features that the function is compiled for.
@@ -121,10 +128,13 @@ fn retain_portable(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [
 /// Tests one block of 64 rows, as far as `wanted` has bits.
 #[inline]
 fn test_block(bytes: &[u8], width: usize, low: u64, high: u64, block: usize, wanted: u64) -> u64 {
-    (wanted.trailing_zeros()..64 - wanted.leading_zeros()).fold(0, |hits, bit| {
+    let mut hits = 0;
+    for bit in wanted.trailing_zeros()..64 - wanted.leading_zeros() {
+        // A number below `low` wraps round to a large one, so one comparison tests both ends.
         let number = read_number(bytes, width, block * 64 + bit as usize);
-        hits | u64::from(number.wrapping_sub(low) <= high - low) << bit
-    })
+        hits |= u64::from(number.wrapping_sub(low) <= high - low) << bit;
+    }
+    hits
 }
 
 #[cfg(test)]

@@ -108,7 +108,10 @@ pub fn read_avx2(bytes: &[u8], width: usize, base: u64, numbers: &mut [u64]) -> 
 
 #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,bmi1,bmi2,lzcnt,popcnt")]
 pub fn retain_avx512(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [u64]) {
-    let (start, span) = (_mm512_set1_epi64(low as i64), _mm512_set1_epi64((high - low) as i64));
+    let start = _mm512_set1_epi64(low as i64);
+    let span = _mm512_set1_epi64((high - low) as i64);
+
+    // Of each block of 64 rows, only the groups from its first candidate to its last are read.
     for (block, word) in mask.iter_mut().enumerate() {
         let mut hits = 0;
         for group in (word.trailing_zeros() / 8) as usize..(8 - word.leading_zeros() / 8) as usize {
@@ -123,12 +126,14 @@ pub fn retain_avx512(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut
 pub fn retain_avx2(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [u64]) {
     const SIGN: u64 = 1 << 63;
     // AVX2 compares signed numbers, so both sides are shifted by half the range.
-    let (start, span) = (_mm256_set1_epi64x((low ^ SIGN) as i64), _mm256_set1_epi64x(((high - low) ^ SIGN) as i64));
+    let start = _mm256_set1_epi64x((low ^ SIGN) as i64);
+    let span = _mm256_set1_epi64x(((high - low) ^ SIGN) as i64);
     for (block, word) in mask.iter_mut().enumerate() {
         let mut misses = 0;
         for group in (word.trailing_zeros() / 4) as usize..(16 - word.leading_zeros() / 4) as usize {
             let at = (block * 64 + group * 4) * width;
             let Some(bytes) = bytes.get(at..at + 2 * width + 16) else {
+                // AVX2 has no masked load of bytes, so the end of the node is tested a row at a time.
                 misses |= !test_block(bytes, width, low, high, block, 0xF << (group * 4)) & 0xF << (group * 4);
                 continue;
             };

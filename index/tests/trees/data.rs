@@ -1,6 +1,8 @@
 //! Hostile rows, and the trees that they go into.
 
-use bvdb_index::{Axis, Cell, FanOut, KeyOrder, LaneKind, LaneSpec, Scales, Tree, word};
+use bvdb_index::{
+    Axis, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneKind, LaneSpec, Method, Scales, Tree, word,
+};
 use fastrand::Rng;
 
 /// A cell that owns its bytes. It orders as cells do.
@@ -122,20 +124,24 @@ impl Layout {
         }
     }
 
-    pub fn tree(self, fan_out: FanOut, scales: Option<Scales>) -> Tree {
-        let lanes = self.kinds().into_iter().map(LaneSpec::new).collect();
-        let axes = match (self, self.descending()) {
-            (Self::Unique, Some(descending)) => {
-                return Tree::btree(lanes, KeyOrder::new(descending).unique_on(1), fan_out);
-            }
-            (_, Some(descending)) => return Tree::btree(lanes, KeyOrder::new(descending), fan_out),
-            (Self::Points, _) => vec![Axis::Coordinate(1), Axis::Coordinate(2)],
-            (Self::Rectangles, _) => vec![Axis::Sides { start: 1, end: 3 }, Axis::Sides { start: 2, end: 4 }],
-            (Self::Mixed, _) => vec![Axis::Value(1), Axis::Value(2), Axis::Period { start: 3, end: 4 }],
-            (Self::OneDimension, _) => vec![Axis::Value(1)],
-            _ => (1..17).map(Axis::Value).collect(),
+    pub fn definition(self, fan_out: FanOut, scales: Option<Scales>) -> Definition {
+        let value = |lane| Axis::Value(LaneId(lane));
+        let sides = |start, end| Axis::Sides { start: LaneId(start), end: LaneId(end) };
+        let key = match (self, self.descending()) {
+            (Self::Unique, Some(descending)) => Key::Ordered(KeyOrder::new(descending).unique_on(1)),
+            (_, Some(descending)) => Key::Ordered(KeyOrder::new(descending)),
+            (Self::Points, _) => Key::Axes(vec![Axis::Coordinate(LaneId(1)), Axis::Coordinate(LaneId(2))]),
+            (Self::Rectangles, _) => Key::Axes(vec![sides(1, 3), sides(2, 4)]),
+            (Self::Mixed, _) => Key::Axes(vec![value(1), value(2), Axis::Period { start: LaneId(3), end: LaneId(4) }]),
+            (Self::OneDimension, _) => Key::Axes(vec![value(1)]),
+            _ => Key::Axes((1..17).map(value).collect()),
         };
-        Tree::bvtree(lanes, axes, scales, fan_out).unwrap()
+        Definition { lanes: self.kinds().into_iter().map(LaneSpec::new).collect(), key, scales, fan_out }
+    }
+
+    pub fn tree(self, fan_out: FanOut, scales: Option<Scales>) -> Tree {
+        let method = if self.descending().is_some() { Method::BTree } else { Method::BvTree };
+        Tree::new(method, self.definition(fan_out, scales)).unwrap()
     }
 
     pub fn row(self, distribution: Distribution, id: u64, random: &mut Rng) -> Vec<Stored> {

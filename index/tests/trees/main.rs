@@ -1,11 +1,13 @@
 //! Seeded tests of both trees against brute force, at tiny fan-outs and on hostile data.
 
+mod capabilities;
 mod data;
+mod floors;
 mod model;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use bvdb_index::{FanOut, Filter, Inserted, Metric, NearestCursor, Pages, word};
+use bvdb_index::{FanOut, Filter, Inserted, LaneId, Metric, NearestCursor, Pages, word};
 use bvdb_types::Rect;
 use data::{Distribution, Layout, Stored};
 use model::Model;
@@ -137,7 +139,7 @@ fn a_question_about_duration_opens_only_the_leaves_that_can_answer_it() {
     let is_short =
         |row: &&Vec<Stored>| matches!(row[3..5], [Stored::Word(start), Stored::Word(end)] if end - start < 10);
     let (pages, mut filter, mut cursor) = (Pages::new(&model.pages), Filter::default(), bvdb_index::Cursor::default());
-    filter.require_length(3, 4, 0, 9);
+    filter.require_length(LaneId(3), LaneId(4), 0, 9);
     cursor.start(&model.tree, model.root, &filter, false);
     assert_eq!(cursor.count(&pages, &model.tree, &filter).unwrap(), model.rows.iter().filter(is_short).count() as u64);
     assert!(pages.pages_read() < 35, "{}", pages.pages_read());
@@ -154,7 +156,7 @@ fn nearest_rows_come_in_order_of_distance_with_the_boxless_last() {
         };
         let metric = Metric::Planar(Rect { x_min: 30.0, y_min: 60.0, x_max: 30.0, y_max: 60.0 });
         let (pages, filter, mut cursor) = (Pages::new(&model.pages), Filter::default(), NearestCursor::default());
-        cursor.start(&model.tree, model.root, &filter, [1, 2, 1, 2]).unwrap();
+        cursor.start(&model.tree, model.root, &filter, [1, 2, 1, 2].map(LaneId)).unwrap();
         let (mut found, mut promised) = (Vec::new(), Some(0.0));
         while let Some(least) = promised {
             let before = found.len();
@@ -183,7 +185,7 @@ fn a_search_for_one_point_reads_one_node_per_level() {
         for lane in [1, 2] {
             let Stored::Word(word) = row[lane] else { panic!("a coordinate is a word") };
             filter.add_words(word, word);
-            filter.require(lane, false);
+            filter.require(LaneId(lane), false);
         }
         cursor.start(&model.tree, model.root, &filter, false);
         assert_eq!(cursor.count(&pages, &model.tree, &filter).unwrap(), 1);

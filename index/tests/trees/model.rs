@@ -3,7 +3,7 @@
 use std::ops::{Bound, RangeBounds};
 use std::time::Duration;
 
-use bvdb_index::{Cursor, FanOut, Filter, Inserted, Node, Pages, Root, Rows, Spool, Tree, overflow};
+use bvdb_index::{Cursor, FanOut, Filter, Inserted, LaneId, Node, Pages, Root, Rows, Spool, Tree, overflow};
 use bvdb_storage::{Pager, WriteTransaction};
 use bvdb_types::{Interrupt, error};
 use fastrand::Rng;
@@ -196,7 +196,7 @@ impl Model {
                         false => filter.add_words(word(low, 0), word(high, u64::MAX)),
                     }
                 }
-                filter.require(*lane, *or_null);
+                filter.require(LaneId(*lane), *or_null);
             }
         }
         filter

@@ -1,23 +1,24 @@
 //! From the lanes of a leaf to columns.
 
 use bvdb_index::overflow::resolve;
-use bvdb_index::{LaneView, Node, Pages, word};
+use bvdb_index::{LaneId, LaneView, Node, Pages, word};
 use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{Column, ColumnData, Decimal, Error, Geometry, GeometryKind, Interval, Rect, Result, Texts, bail};
 
-use super::shapes::KeptShapes;
-use super::{Codec, Part, ordered};
+use super::geometry_cache::GeometryCache;
+use super::{Codec, MAX_PARTS, Part, ordered};
 
 /// Reads one column from the leaves of one tree.
 #[derive(Clone, Debug)]
 pub(crate) struct ColumnDecoder {
     codec: Codec,
     /// The lane of each of the codec's parts.
-    lanes: [usize; 5],
+    lanes: [LaneId; MAX_PARTS],
+    /// Buffers, kept from one leaf to the next.
     coordinates: [Vec<f64>; 4],
     text_bytes: Vec<u8>,
     text_ends: Vec<usize>,
-    kept: Option<Box<KeptShapes>>,
+    cache: Option<Box<GeometryCache>>,
 }
 
 #[cold]
@@ -27,8 +28,9 @@ fn malformed(leaf: &Node<'_>) -> Error {
 
 impl ColumnDecoder {
     /// `None` unless `lane_of` finds every part.
-    pub fn new(codec: Codec, lane_of: impl Fn(Part) -> Option<usize>) -> Option<Self> {
-        let mut lanes = [0; 5];
+    pub fn new(codec: Codec, lane_of: impl Fn(Part) -> Option<LaneId>) -> Option<Self> {
+        debug_assert!(codec.parts().count() <= MAX_PARTS);
+        let mut lanes = [LaneId::FIRST; MAX_PARTS];
         for (lane, part) in lanes.iter_mut().zip(codec.parts()) {
             *lane = lane_of(part)?;
         }
@@ -38,15 +40,15 @@ impl ColumnDecoder {
             coordinates: Default::default(),
             text_bytes: Vec::new(),
             text_ends: Vec::new(),
-            kept: None,
+            cache: None,
         })
     }
 
-    /// Starts or stops keeping large geometries. Stopping forgets them.
+    /// Starts or stops caching large geometries. Stopping forgets them.
     #[inline]
-    pub fn keep_shapes(&mut self, keeps: bool) {
-        if self.kept.is_some() != keeps && self.codec == Codec::Geometry {
-            self.kept = keeps.then(Box::default);
+    pub fn cache_geometries(&mut self, is_on: bool) {
+        if self.cache.is_some() != is_on && self.codec == Codec::Geometry {
+            self.cache = is_on.then(Box::default);
         }
     }
 
@@ -55,11 +57,12 @@ impl ColumnDecoder {
     pub fn decode(&mut self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], column: &mut Column) -> Result<()> {
         let (Part::Own(null_part) | Part::Side(null_part)) = self.codec.null_part();
         let lane = leaf.lane(self.lanes[usize::from(null_part)])?;
-        let rows = slots.iter().map(|slot| usize::from(*slot));
         if lane.may_have_nulls() {
             column.nulls.resize(column.len(), false);
-            column.nulls.extend(rows.clone().map(|row| lane.is_null(row)));
+            column.nulls.extend(slots.iter().map(|slot| lane.is_null(usize::from(*slot))));
         }
+
+        // For most codecs that lane has the values too. Only the common ones are inlined here.
         match (self.codec, &mut column.data) {
             (Codec::Integer, ColumnData::Integer(values)) => lane.extend_words(slots, values, word::to_i64),
             (Codec::Double, ColumnData::Double(values)) => lane.extend_doubles(slots, values),
@@ -72,7 +75,7 @@ impl ColumnDecoder {
         Ok(())
     }
 
-    /// Checking one long text is much faster than checking many short ones.
+    /// Texts are gathered and then checked for UTF-8 together, which is much faster than checking each.
     #[inline]
     fn decode_texts(
         &mut self,
@@ -83,18 +86,22 @@ impl ColumnDecoder {
         values: &mut Texts,
     ) -> Result<()> {
         const GATHERED_BYTES: usize = 64 << 10;
-        let (bytes, ends) = (&mut self.text_bytes, &mut self.text_ends);
+        let bytes = &mut self.text_bytes;
+        let ends = &mut self.text_ends;
         let mut flush = |bytes: &mut Vec<u8>, ends: &mut Vec<usize>| {
             let is_text = values.extend_from_utf8(bytes, ends);
             bytes.clear();
             ends.clear();
             if is_text { Ok(()) } else { Err(malformed(leaf)) }
         };
+
+        // An error may have left some behind.
         bytes.clear();
         ends.clear();
         let mut done = 0;
         while done < slots.len() {
             done += lane.extend_small_strings(&slots[done..], bytes, ends);
+
             // Where one text is not small, its neighbours seldom are.
             let others = &slots[done..slots.len().min(done + 4)];
             done += others.len();
@@ -138,8 +145,8 @@ impl ColumnDecoder {
                         continue;
                     }
                     let whole = resolve(pages, lane.kind(), lane.string(row)?)?;
-                    let geometry = match &mut self.kept {
-                        Some(kept) => kept.decode(&lane.string(row)?, &whole),
+                    let geometry = match &mut self.cache {
+                        Some(cache) => cache.decode(&lane.string(row)?, &whole),
                         None => Geometry::decode(&whole),
                     };
                     values.push(geometry.map_err(|_| malformed(leaf))?);
@@ -152,7 +159,8 @@ impl ColumnDecoder {
                 })?;
             }
             (Codec::Interval, ColumnData::Interval(values)) => {
-                let (months, days) = (leaf.lane(self.lanes[1])?, leaf.lane(self.lanes[2])?);
+                let months = leaf.lane(self.lanes[1])?;
+                let days = leaf.lane(self.lanes[2])?;
                 each_compound(leaf, lane, slots, values, |row, bytes| {
                     read_interval(bytes, months.word(row), days.word(row))
                 })?;
@@ -162,6 +170,7 @@ impl ColumnDecoder {
         Ok(())
     }
 
+    /// For points and boxes.
     #[inline]
     fn decode_rectangles(
         &mut self,
@@ -171,36 +180,51 @@ impl ColumnDecoder {
         values: &mut Vec<Geometry>,
     ) -> Result<()> {
         let is_point = self.codec == Codec::Point;
-        let rows = slots.iter().map(|slot| usize::from(*slot));
-        let mut is_plain = true;
-        for (coordinates, lane) in self.coordinates.iter_mut().zip(self.lanes).take(if is_point { 2 } else { 4 }) {
+        let coordinate_lanes = if is_point { 2 } else { 4 };
+        let mut all_finite = true;
+        for (coordinates, lane) in self.coordinates.iter_mut().zip(self.lanes).take(coordinate_lanes) {
             let lane = leaf.lane(lane)?;
             coordinates.clear();
             lane.extend_doubles(slots, coordinates);
-            is_plain &= !lane.may_have_nulls() & coordinates.iter().fold(true, |all, number| all & number.is_finite());
+            // No early exit, so that the loop vectorises.
+            all_finite &=
+                !lane.may_have_nulls() & coordinates.iter().fold(true, |all, number| all & number.is_finite());
         }
         let [x_min, y_min, x_max, y_max] = &self.coordinates;
-        if let (true, true, Some(srid)) = (is_point, is_plain, srids.constant()) {
+
+        // The usual leaf needs no look at single rows.
+        if is_point
+            && all_finite
+            && let Some(srid) = srids.constant()
+        {
             values.extend(x_min.iter().zip(y_min).map(|(x, y)| Geometry::point_unchecked(*x, *y, srid as u32)));
             return Ok(());
         }
-        let first = leaf.lane(self.lanes[0])?;
-        for (at, row) in rows.enumerate() {
+
+        let first_coordinate = leaf.lane(self.lanes[0])?;
+        for (at, row) in slots.iter().map(|slot| usize::from(*slot)).enumerate() {
             let srid = srids.word(row) as u32;
+            if first_coordinate.is_null(row) {
+                let kind = if is_point { GeometryKind::Point } else { GeometryKind::Polygon };
+                values.push(if srids.is_null(row) { Geometry::default() } else { Geometry::empty(kind, srid) });
+                continue;
+            }
+
             let rect = if is_point {
                 Rect::at(x_min[at], y_min[at])
             } else {
                 Rect::from_sides([x_min[at], y_min[at], x_max[at], y_max[at]])
             };
-            let is_sound = (is_plain || rect.sides().iter().all(|side| side.is_finite()))
+            let is_sound = (all_finite || rect.sides().iter().all(|side| side.is_finite()))
                 && rect.x_min <= rect.x_max
                 && rect.y_min <= rect.y_max;
-            values.push(match (first.is_null(row), is_point) {
-                (true, _) if srids.is_null(row) => Geometry::default(),
-                (true, _) => Geometry::empty(if is_point { GeometryKind::Point } else { GeometryKind::Polygon }, srid),
-                _ if !is_sound => return Err(malformed(leaf)),
-                (false, true) => Geometry::point_unchecked(rect.x_min, rect.y_min, srid),
-                (false, false) => Geometry::rect_unchecked(rect, srid),
+            if !is_sound {
+                return Err(malformed(leaf));
+            }
+            values.push(if is_point {
+                Geometry::point_unchecked(rect.x_min, rect.y_min, srid)
+            } else {
+                Geometry::rect_unchecked(rect, srid)
             });
         }
         Ok(())
@@ -215,10 +239,14 @@ fn each_string(
     slots: &[u16],
     mut take: impl FnMut(Option<&[u8]>) -> Result<()>,
 ) -> Result<()> {
-    slots.iter().map(|slot| usize::from(*slot)).try_for_each(|row| match lane.is_null(row) {
-        true => take(None),
-        false => take(Some(&resolve(pages, lane.kind(), lane.string(row)?)?)),
-    })
+    for row in slots.iter().map(|slot| usize::from(*slot)) {
+        if lane.is_null(row) {
+            take(None)?;
+        } else {
+            take(Some(&resolve(pages, lane.kind(), lane.string(row)?)?))?;
+        }
+    }
+    Ok(())
 }
 
 /// Appends values that are a string and some further lanes.
@@ -239,8 +267,13 @@ fn each_compound<T: Default>(
     Ok(())
 }
 
+/// The microseconds are not stored: they are what the months and days leave of the nominal length.
 fn read_interval(nominal: &[u8], months: u64, days: u64) -> Option<Interval> {
-    let (months, days) = (i32::try_from(word::to_i64(months)).ok()?, i32::try_from(word::to_i64(days)).ok()?);
-    let calendar = (i128::from(months) * 30 + i128::from(days)) * i128::from(MICROS_PER_DAY);
-    Some(Interval { months, days, micros: ordered::read_whole(nominal)?.0.checked_sub(calendar)?.try_into().ok()? })
+    let months = i32::try_from(word::to_i64(months)).ok()?;
+    let days = i32::try_from(word::to_i64(days)).ok()?;
+    let (nominal_micros, _) = ordered::read_whole(nominal)?;
+
+    let calendar_micros = (i128::from(months) * 30 + i128::from(days)) * i128::from(MICROS_PER_DAY);
+    let micros = nominal_micros.checked_sub(calendar_micros)?.try_into().ok()?;
+    Some(Interval { months, days, micros })
 }

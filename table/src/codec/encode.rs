@@ -38,12 +38,12 @@ impl Codec {
             lane.strings.extend_from_texts(values);
             return Ok(());
         }
+
         let is_first = part == Part::Own(0);
         match (self, &column.data) {
             (Self::Boolean, ColumnData::Boolean(values)) => words(column, values, lane, |value| (*value).into()),
             (Self::Integer, ColumnData::Integer(values)) => words(column, values, lane, |value| word::from_i64(*value)),
             (Self::Double, ColumnData::Double(values)) => words(column, values, lane, |value| word::from_f64(*value)),
-
             (Self::Text, ColumnData::Text(values)) => {
                 strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes()))
             }
@@ -78,6 +78,7 @@ impl Codec {
             (Self::Point | Self::Box | Self::Geometry, ColumnData::Geometry(values)) => {
                 sides(column, values, part, lane)
             }
+            // A column of nothing but NULLs may come with any type.
             _ if (0..column.len()).all(|row| column.is_null(row)) => {
                 (0..column.len()).for_each(|_| lane.push(Cell::Null))
             }
@@ -96,12 +97,10 @@ fn short_decimal(value: Decimal, scale: u8) -> Result<u64> {
 fn words<T>(column: &Column, values: &[T], lane: &mut Lane, to_word: impl Fn(&T) -> u64) {
     if column.nulls.is_empty() {
         lane.words.extend(values.iter().map(to_word));
-    } else {
-        let cells = values
-            .iter()
-            .enumerate()
-            .map(|(row, value)| if column.is_null(row) { Cell::Null } else { Cell::Word(to_word(value)) });
-        cells.for_each(|cell| lane.push(cell));
+        return;
+    }
+    for (row, value) in values.iter().enumerate() {
+        lane.push(if column.is_null(row) { Cell::Null } else { Cell::Word(to_word(value)) });
     }
 }
 
@@ -116,6 +115,7 @@ fn strings(column: &Column, lane: &mut Lane, write: impl Fn(usize, &mut Vec<u8>)
     }
 }
 
+/// Appends one side of each value's box, which is NULL for an empty geometry too.
 #[inline]
 fn sides(column: &Column, values: &[Geometry], part: Part, lane: &mut Lane) {
     let (Part::Own(side) | Part::Side(side)) = part;
@@ -124,9 +124,9 @@ fn sides(column: &Column, values: &[Geometry], part: Part, lane: &mut Lane) {
             Some((x, y)) => Some(if side % 2 == 0 { x } else { y }),
             None => value.bounds().map(|bounds| bounds.sides()[usize::from(side)]),
         };
-        match number.filter(|_| !column.is_null(row)) {
-            Some(number) => lane.words.push(word::from_f64(number)),
-            None => lane.push(Cell::Null),
+        match number {
+            Some(number) if !column.is_null(row) => lane.words.push(word::from_f64(number)),
+            _ => lane.push(Cell::Null),
         }
     }
 }

@@ -2,8 +2,8 @@
 
 mod decode;
 mod encode;
+mod geometry_cache;
 pub(crate) mod ordered;
-mod shapes;
 
 use bvdb_index::{Cell, Lane, LaneKind};
 use bvdb_types::{Column, DataType, DecimalType, GeometryKind, GeometryType, Result, Value, bail, error};
@@ -11,7 +11,9 @@ use bvdb_types::{Column, DataType, DecimalType, GeometryKind, GeometryType, Resu
 pub(crate) use self::decode::ColumnDecoder;
 
 /// Decimals of up to this many digits fit a word.
-const WORD_DIGITS: u8 = 18;
+const MAX_WORD_DIGITS: u8 = 18;
+/// The most lanes that a column has of its own.
+const MAX_PARTS: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Codec {
@@ -52,7 +54,9 @@ impl Codec {
             DataType::Null | DataType::Boolean => Self::Boolean,
             DataType::Integer | DataType::Date | DataType::Timestamp | DataType::TimestampTz => Self::Integer,
             DataType::Double => Self::Double,
-            DataType::Decimal(Some(DecimalType { precision: ..=WORD_DIGITS, scale })) => Self::ShortDecimal { scale },
+            DataType::Decimal(Some(DecimalType { precision: ..=MAX_WORD_DIGITS, scale })) => {
+                Self::ShortDecimal { scale }
+            }
             DataType::Decimal(_) => Self::LongDecimal,
             DataType::Interval => Self::Interval,
             DataType::Text => Self::Text,
@@ -72,6 +76,7 @@ impl Codec {
         (0..self.part_count()).map(Part::Own)
     }
 
+    /// At most [`MAX_PARTS`].
     fn part_count(self) -> u8 {
         match self {
             Self::LongDecimal => 2,
@@ -83,12 +88,21 @@ impl Codec {
 
     /// The parts that decide whether two values are equal.
     pub fn key_parts(self) -> impl Iterator<Item = Part> {
-        self.parts().take(if matches!(self, Self::LongDecimal | Self::Interval) { 1 } else { usize::MAX })
+        let count = match self {
+            // The later parts only say how the value was written: 1.0 equals 1.00, and a month equals 30 days.
+            Self::LongDecimal | Self::Interval => 1,
+            _ => self.part_count(),
+        };
+        (0..count).map(Part::Own)
     }
 
     /// The part that is NULL just when the value is.
     pub fn null_part(self) -> Part {
-        Part::Own(if matches!(self, Self::Point | Self::Box) { self.part_count() - 1 } else { 0 })
+        match self {
+            // An empty geometry has NULL coordinates too, but it has an SRID.
+            Self::Point | Self::Box => Part::Own(self.part_count() - 1),
+            _ => Part::Own(0),
+        }
     }
 
     /// The part that holds a side of the value's box, if it is a geometry.
@@ -123,15 +137,23 @@ pub fn encode_value(data_type: DataType, value: &Value) -> Result<Option<Vec<u8>
     if value.is_null() {
         return Ok(None);
     }
-    let (codec, column, mut bytes) = (Codec::of(data_type)?, Column::of(data_type, value)?, Vec::new());
+
+    let codec = Codec::of(data_type)?;
+    let column = Column::of(data_type, value)?;
+    let mut bytes = Vec::new();
     for part in codec.parts() {
         let mut lane = Lane::new(codec.lane_kind(part, false));
         codec.encode(part, &column, &mut lane)?;
         match lane.cell(0) {
             Cell::Null => bytes.push(NULL_CELL),
-            Cell::Word(word) => bytes.extend([&[WORD_CELL][..], &word.to_le_bytes()].concat()),
+            Cell::Word(word) => {
+                bytes.push(WORD_CELL);
+                bytes.extend(word.to_le_bytes());
+            }
             Cell::Bytes(string) => {
-                bytes.extend([&[BYTES_CELL][..], &(string.len() as u64).to_le_bytes(), &string].concat())
+                bytes.push(BYTES_CELL);
+                bytes.extend((string.len() as u64).to_le_bytes());
+                bytes.extend_from_slice(&string);
             }
         }
     }
@@ -140,19 +162,23 @@ pub fn encode_value(data_type: DataType, value: &Value) -> Result<Option<Vec<u8>
 
 /// One lane's cell of what [`encode_value`] made.
 pub(crate) fn stored_cell(mut bytes: &[u8], part: u8, kind: LaneKind) -> Result<Cell<'_>> {
-    let mut next = || {
-        let tag = *bytes.split_off_first()?;
-        if tag == NULL_CELL {
-            return Some(Cell::Null);
-        }
-        let word = u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?);
-        Some(if tag == WORD_CELL {
-            Cell::Word(word)
-        } else {
-            Cell::bytes(bytes.split_off(..usize::try_from(word).ok()?)?)
-        })
-    };
-    let cell = std::iter::from_fn(&mut next).nth(part.into());
-    cell.filter(|cell| cell.is_null() || matches!(cell, Cell::Bytes(_)) == kind.holds_bytes())
-        .ok_or_else(|| error!(Corrupt, "the value of an added column is malformed"))
+    let mut cells = std::iter::from_fn(|| take_cell(&mut bytes));
+    match cells.nth(part.into()) {
+        Some(cell) if cell.is_null() || matches!(cell, Cell::Bytes(_)) == kind.holds_bytes() => Ok(cell),
+        _ => Err(error!(Corrupt, "the value of an added column is malformed")),
+    }
+}
+
+fn take_cell<'a>(bytes: &mut &'a [u8]) -> Option<Cell<'a>> {
+    let tag = *bytes.split_off_first()?;
+    if tag == NULL_CELL {
+        return Some(Cell::Null);
+    }
+
+    let word = u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?);
+    if tag == WORD_CELL {
+        return Some(Cell::Word(word));
+    }
+    let length = usize::try_from(word).ok()?;
+    bytes.split_off(..length).map(Cell::bytes)
 }

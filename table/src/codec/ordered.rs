@@ -11,6 +11,7 @@ const ZERO_HEADER: u8 = 0x80;
 pub const FRACTION_UNITS: u128 = 10u128.pow(MAX_DIGITS as u32);
 
 pub fn write_whole(whole: i128, out: &mut Vec<u8>) {
+    // Leading bytes that only repeat the sign are left out. Of two negative numbers, the longer has the lower header.
     let magnitude = if whole < 0 { !whole } else { whole };
     let length = 16 - magnitude.leading_zeros() as u8 / 8;
     out.push(if whole < 0 { ZERO_HEADER - 1 - length } else { ZERO_HEADER + length });
@@ -37,6 +38,8 @@ pub fn write_decimal((whole, mut fraction): (i128, u128), out: &mut Vec<u8>) {
 
 pub fn read_decimal(bytes: &[u8], scale: u8) -> Option<Decimal> {
     let (whole, pairs) = read_whole(bytes)?;
+
+    // The digits that were left off the end are zeros.
     let digits = pairs.iter().flat_map(|pair| [pair.wrapping_sub(1) / 10, pair.wrapping_sub(1) % 10]);
     let mut digits = digits.chain(std::iter::repeat(0)).take(scale.into());
     let mantissa = digits.try_fold(whole, |mantissa, digit| mantissa.checked_mul(10)?.checked_add(digit.into()))?;

@@ -1,10 +1,13 @@
 //! Bit strings: keys, and the prefixes that name regions.
+//!
+//! A node stores a prefix *marked*: its bits are followed by a 1 and then zeros, so the last 1 gives its length. The
+//! prefix `101` is the word `1011000...`.
 
 use std::cmp::Ordering;
 
 /// Bits from the most significant down. Bits past the length are zero. Up to 64 bits need no allocation.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct Bits {
+pub(crate) struct Bits {
     head: u64,
     tail: Vec<u64>,
     len: usize,
@@ -13,6 +16,7 @@ pub(super) struct Bits {
 /// The bits of a prefix that its marked head holds.
 const HEAD_BITS: usize = 63;
 
+/// A word with its highest `bits` bits set, or all.
 fn leading_mask(bits: usize) -> u64 {
     !u64::MAX.unbounded_shr(bits.min(64) as u32)
 }
@@ -41,7 +45,11 @@ impl Bits {
 
     /// Appends the `count` highest bits of `bits`, which is 1 to 64.
     pub fn push(&mut self, bits: u64, count: usize) {
-        let (bits, used) = (bits & leading_mask(count), self.len % 64);
+        debug_assert!((1..=64).contains(&count));
+        let bits = bits & leading_mask(count);
+        let used = self.len % 64;
+
+        // A new word is begun only when there are bits to put in it, so that equal strings have equal tails.
         if used == 0 && self.len > 0 {
             self.tail.push(0);
         }
@@ -59,11 +67,16 @@ impl Bits {
         Self { head: self.head & leading_mask(len), tail, len }
     }
 
+    /// The length of the longest prefix of both.
     pub fn shared_len(&self, other: &Self) -> usize {
         let shorter = self.len.min(other.len);
-        let differing =
-            (0..shorter.div_ceil(64)).map(|index| (index, self.word(index) ^ other.word(index))).find(|(_, x)| *x != 0);
-        differing.map_or(shorter, |(index, bits)| shorter.min(64 * index + bits.leading_zeros() as usize))
+        for index in 0..shorter.div_ceil(64) {
+            let difference = self.word(index) ^ other.word(index);
+            if difference != 0 {
+                return shorter.min(64 * index + difference.leading_zeros() as usize);
+            }
+        }
+        shorter
     }
 
     /// Whether this is a prefix of `other`, or equals it.
@@ -95,8 +108,14 @@ impl Bits {
     pub fn from_marked(head: u64, tail: &[u8]) -> Self {
         let len = marked_len(head);
         let mut bits = Self { head: head & leading_mask(len), tail: Vec::new(), len };
-        if let Some((last, whole)) = tail.split_last().filter(|_| len == HEAD_BITS) {
-            whole.iter().for_each(|byte| bits.push(u64::from(*byte) << 56, 8));
+
+        if len == HEAD_BITS
+            && let Some((last, whole)) = tail.split_last()
+        {
+            for byte in whole {
+                bits.push(u64::from(*byte) << 56, 8);
+            }
+            // The last byte has the mark, and may have nothing before it.
             if last.trailing_zeros() < 7 {
                 bits.push(u64::from(*last) << 56, 7 - last.trailing_zeros() as usize);
             }
@@ -106,20 +125,21 @@ impl Bits {
 }
 
 #[inline]
-pub(super) fn marked_len(marked: u64) -> usize {
+pub(crate) fn marked_len(marked: u64) -> usize {
     HEAD_BITS.saturating_sub(marked.trailing_zeros() as usize)
 }
 
 /// Whether a marked head leaves the rest of its prefix to the tail.
 #[inline]
-pub(super) fn may_have_tail(marked: u64) -> bool {
+pub(crate) fn may_have_tail(marked: u64) -> bool {
     marked & 1 == 1
 }
 
 /// Whether a key that starts with `head` starts with the bits of a marked head.
 #[inline(always)]
-pub(super) fn marked_matches(marked: u64, head: u64) -> bool {
-    (marked ^ head) & !(marked ^ marked.wrapping_sub(1)) == 0
+pub(crate) fn marked_matches(marked: u64, head: u64) -> bool {
+    let mark_and_below = marked ^ marked.wrapping_sub(1);
+    (marked ^ head) & !mark_and_below == 0
 }
 
 /// A prefix comes just before the strings that it encloses.

@@ -1,9 +1,9 @@
-//! The order of a B+-tree's keys.
+//! Keys that are a row's first lanes, for the methods that keep their rows in order.
 
 use std::cmp::Ordering;
 
 use crate::node::pack_short;
-use crate::rows::{Cell, Rows};
+use crate::rows::{Cell, LaneId, Rows};
 use crate::sort::RowOrder;
 
 /// A key is a row's first lanes, compared one after another.
@@ -15,7 +15,7 @@ pub struct KeyOrder {
 }
 
 #[inline]
-pub(super) fn directed(ordering: Ordering, descending: bool) -> Ordering {
+pub(crate) fn directed(ordering: Ordering, descending: bool) -> Ordering {
     if descending { ordering.reverse() } else { ordering }
 }
 
@@ -27,6 +27,7 @@ impl KeyOrder {
 
     /// Makes the first `lanes` lanes a unique key: the later ones only tell apart rows that have a NULL in it.
     pub fn unique_on(self, lanes: usize) -> Self {
+        debug_assert!((1..=self.lanes()).contains(&lanes));
         Self { identifying_lanes: lanes, ..self }
     }
 
@@ -37,38 +38,43 @@ impl KeyOrder {
 
     /// The lanes that always decide a row's place, and so can guide a search.
     #[inline]
-    pub(super) fn identifying_lanes(&self) -> usize {
+    pub(crate) fn identifying_lanes(&self) -> usize {
         self.identifying_lanes
     }
 
     #[inline]
-    pub(super) fn is_descending(&self, lane: usize) -> bool {
-        self.descending[lane]
+    pub(crate) fn is_descending(&self, lane: LaneId) -> bool {
+        self.descending[lane.index()]
     }
 
+    /// How many lanes tell this row's key from others.
     #[inline]
-    pub(super) fn compared_lanes(&self, rows: &Rows, row: usize) -> usize {
+    pub(crate) fn compared_lanes(&self, rows: &Rows, row: usize) -> usize {
         let has_null = rows.lanes[..self.identifying_lanes].iter().any(|lane| lane.is_null(row));
         if has_null { self.lanes() } else { self.identifying_lanes }
     }
 
-    /// Appends to `entries` a short key that is above `before` and not above `rows[row]`.
-    pub(super) fn push_separator(&self, entries: &mut Rows, before: (&Rows, usize), rows: &Rows, row: usize) {
-        let mut is_settled = false;
-        for (lane, descending) in self.descending.iter().enumerate() {
-            let (previous, cell) = (before.0.lanes[lane].cell(before.1), rows.lanes[lane].cell(row));
+    /// Appends to `entries` a short key that is above the row before `row`, and not above `row`.
+    pub(crate) fn push_separator(&self, entries: &mut Rows, rows: &Rows, row: usize) {
+        // Set once an earlier lane tells the two rows apart.
+        let mut is_separated = false;
+        for (lane, &descending) in LaneId::enumerate(&self.descending) {
+            let previous = rows[lane].cell(row - 1);
+            let cell = rows[lane].cell(row);
             let differs = previous.compare(&cell).is_ne();
-            match (&previous, &cell) {
-                (_, Cell::Bytes(_)) if is_settled => {
-                    entries.lanes[lane].push(if *descending { Cell::Null } else { Cell::bytes(&[]) })
-                }
+
+            let shortened = match (&previous, &cell) {
+                // Any value that comes no later will do, and these are the first of all.
+                (_, Cell::Bytes(_)) if is_separated && descending => Cell::Null,
+                (_, Cell::Bytes(_)) if is_separated => Cell::bytes(&[]),
                 (Cell::Bytes(previous), Cell::Bytes(string)) if differs && !descending => {
                     let shared = previous.iter().zip(string.iter()).take_while(|(a, b)| a == b).count();
-                    entries.lanes[lane].push(Cell::bytes(&string[..string.len().min(shared + 1)]));
+                    Cell::bytes(&string[..string.len().min(shared + 1)])
                 }
-                _ => entries.lanes[lane].push(cell),
-            }
-            is_settled |= differs;
+                _ => cell,
+            };
+            entries[lane].push(shortened);
+            is_separated |= differs;
         }
     }
 }
@@ -76,7 +82,7 @@ impl KeyOrder {
 impl RowOrder for KeyOrder {
     fn heads(&self, rows: &Rows, heads: &mut Vec<u64>) {
         let flip = if self.descending[0] { u64::MAX } else { 0 };
-        heads.extend((0..rows.len()).map(|row| match rows.lanes[0].cell(row) {
+        heads.extend((0..rows.len()).map(|row| match rows[LaneId::FIRST].cell(row) {
             Cell::Word(word) => word ^ flip,
             Cell::Bytes(string) => pack_short(&string, 8) ^ flip,
             Cell::Null => !flip,
@@ -84,8 +90,12 @@ impl RowOrder for KeyOrder {
     }
 
     fn compare(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> Ordering {
-        let mut orderings = (0..self.compared_lanes(a, a_row))
-            .map(|lane| directed(a.lanes[lane].cell(a_row).compare(&b.lanes[lane].cell(b_row)), self.descending[lane]));
-        orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+        for lane in LaneId::up_to(self.compared_lanes(a, a_row)) {
+            let ordering = a[lane].cell(a_row).compare(&b[lane].cell(b_row));
+            if ordering.is_ne() {
+                return directed(ordering, self.is_descending(lane));
+            }
+        }
+        Ordering::Equal
     }
 }

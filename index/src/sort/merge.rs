@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use bvdb_types::Result;
 
+use super::spool::{CHUNK_BYTES, ChunkFile};
+use super::{RowOrder, Sorted};
 use crate::rows::Rows;
-use crate::sort::{RowOrder, Sorted};
-use crate::spool::{CHUNK_BYTES, ChunkFile};
 
 pub(crate) struct Merge<'a> {
     order: &'a dyn RowOrder,
@@ -52,9 +52,9 @@ impl Run {
 }
 
 impl<'a> Merge<'a> {
-    pub fn new(order: &'a dyn RowOrder, mut file: ChunkFile, places: Vec<Range<u64>>, like: &Rows) -> Result<Self> {
+    pub fn new(order: &'a dyn RowOrder, mut file: ChunkFile, run_ranges: Vec<Range<u64>>, like: &Rows) -> Result<Self> {
         let mut runs = Vec::new();
-        for remaining in places {
+        for remaining in run_ranges {
             let mut run = Run { remaining, rows: like.empty_like(), heads: Vec::new(), next: 0 };
             if run.refill(order, &mut file)? {
                 runs.push(run);
@@ -70,7 +70,9 @@ impl<'a> Merge<'a> {
         let shares = self.runs.len().div_ceil(CHUNKS);
         let limit = |run: &Run| run.heads[(run.next + run.heads.len().div_ceil(shares)).min(run.heads.len() - 1)];
         let Some(fence) = self.runs.iter().map(limit).min() else { return Ok(None) };
-        let (mut rows, mut heads) = (self.runs[0].rows.empty_like(), Vec::new());
+
+        let mut rows = self.runs[0].rows.empty_like();
+        let mut heads = Vec::new();
         for run in &mut self.runs {
             let below = run.heads[run.next..].iter().take_while(|head| **head < fence).count();
             run.take(below, &mut rows, &mut heads);
@@ -79,6 +81,7 @@ impl<'a> Merge<'a> {
             // The stable sort finds the runs, and merges them.
             return Ok(Some(Sorted::by(self.order, rows, heads, |ranked| ranked.sort_by_key(|ranked| ranked.head))));
         }
+
         // Whole keys decide among equal heads: the runs become a heap, until the fence is passed.
         let runs = &mut self.runs;
         (0..runs.len()).rev().for_each(|at| sift_down(runs, at, self.order));

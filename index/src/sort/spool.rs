@@ -7,12 +7,14 @@ use std::ops::Range;
 use bvdb_storage::{Extent, Payload};
 use bvdb_types::{Error, Interrupt, Result};
 
-use crate::merge::Merge;
-use crate::node::{LaneSpec, Level, MAX_ROWS, Node, Packing, Shape, Tag};
-use crate::rows::Rows;
+use super::merge::Merge;
+use super::{RowOrder, Sorted, SortedRows};
+use crate::node::{LaneSpec, Level, MAX_ROWS, Node, NodeFormat, Packing, Tag};
+use crate::rows::{LaneId, Rows};
 use crate::simd::extremes_pushed_out;
-use crate::sort::{Sorted, SortedRows};
-use crate::tree::Tree;
+
+/// A chunk is packed as a node, but belongs to no tree.
+const CHUNK_TAG: Tag = Tag(0);
 
 /// Rows pass between stages in chunks of at most this weight, or of one row.
 pub(crate) const CHUNK_BYTES: usize = 64 << 10;
@@ -32,7 +34,7 @@ pub(crate) fn chunk_rows(available: usize, weight_of: impl Fn(usize) -> usize) -
 /// A temporary file of chunks, each its length and then its rows packed as a node.
 pub(crate) struct ChunkFile {
     file: File,
-    shape: Shape,
+    format: NodeFormat,
     length: u64,
     buffer: Vec<u8>,
 }
@@ -44,8 +46,8 @@ fn temporary(error: std::io::Error) -> Error {
 impl ChunkFile {
     pub fn new(like: &Rows) -> Result<Self> {
         let lanes = like.lanes.iter().map(|lane| LaneSpec::new(lane.kind)).collect();
-        let shape = Shape { tag: Tag::BTree, lanes, node_bytes: 0, max_rows: MAX_ROWS };
-        Ok(Self { file: tempfile::tempfile().map_err(temporary)?, shape, length: 0, buffer: Vec::new() })
+        let format = NodeFormat { tag: CHUNK_TAG, lanes, node_bytes: 0, max_rows: MAX_ROWS };
+        Ok(Self { file: tempfile::tempfile().map_err(temporary)?, format, length: 0, buffer: Vec::new() })
     }
 
     pub fn len(&self) -> u64 {
@@ -57,7 +59,7 @@ impl ChunkFile {
         let mut start = 0;
         while start < rows.len() {
             let end = start + chunk_rows(rows.len() - start, |count| rows.weight(start..start + count));
-            let packing = Packing::new(&self.shape, rows, start..end);
+            let packing = Packing::new(&self.format, rows, start..end);
             self.buffer.clear();
             self.buffer.extend((packing.size_bytes() as u64).to_le_bytes());
             self.buffer.resize(8 + packing.size_bytes(), 0);
@@ -79,7 +81,8 @@ impl ChunkFile {
         self.buffer.resize(u64::from_le_bytes(length) as usize, 0);
         self.file.read_exact(&mut self.buffer).map_err(temporary)?;
         remaining.start += 8 + self.buffer.len() as u64;
-        Node::parse(Payload::Borrowed(&self.buffer), Extent::from_bits(0), &self.shape, &self.shape)?.decode_into(rows)
+        Node::parse(Payload::Borrowed(&self.buffer), Extent::from_bits(0), &self.format, &self.format)?
+            .decode_into(rows)
     }
 }
 
@@ -139,10 +142,11 @@ impl Spool {
         std::mem::replace(self, Self::new(&self.held, self.budget_bytes))
     }
 
-    /// Shows `visit` all the rows, a run at a time.
-    fn for_each_run(&mut self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+    /// Shows `visit` all the rows, a chunk at a time.
+    fn for_each_chunk(&mut self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         if let Some(file) = &mut self.spilled {
-            let (mut remaining, mut chunk) = (0..file.len(), self.held.empty_like());
+            let mut remaining = 0..file.len();
+            let mut chunk = self.held.empty_like();
             while !remaining.is_empty() {
                 chunk.clear();
                 file.read_chunk(&mut remaining, &mut chunk)?;
@@ -153,69 +157,85 @@ impl Spool {
     }
 
     /// Rows from all through the spool, and those with the least and the greatest word in each of `lanes`.
-    pub(crate) fn sample(&mut self, lanes: &[usize]) -> Result<Rows> {
+    pub(crate) fn sample(&mut self, lanes: &[LaneId]) -> Result<Rows> {
         let stride = self.len().div_ceil(SAMPLE_ROWS).max(1) as usize;
-        let (mut sample, mut extremes) = (self.held.empty_like(), self.held.empty_like());
-        let (mut next, mut jitter) = (0, 0u32);
-        self.for_each_run(|run| {
-            while next < run.len() {
+        let mut sample = self.held.empty_like();
+        let mut extremes = self.held.empty_like();
+        let mut next = 0;
+        let mut jitter = 0u32;
+
+        self.for_each_chunk(|chunk| {
+            while next < chunk.len() {
                 if sample.size_bytes() < SAMPLE_BYTES {
-                    sample.extend(run, next..next + 1);
+                    sample.extend(chunk, next..next + 1);
                 }
                 // Uneven steps, so that data with a period is not sampled at one phase.
                 jitter = jitter.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
                 next += 1 + (jitter >> 8) as usize % (2 * stride - 1);
             }
-            next -= run.len();
-            extremes.extend(run, extreme_rows(run, lanes).into_iter());
+            next -= chunk.len();
+
+            extremes.extend(chunk, extreme_rows(chunk, lanes).into_iter());
             extremes = extremes.pick(extreme_rows(&extremes, lanes).into_iter());
             Ok(())
         })?;
+
         sample.append(&extremes);
         Ok(sample)
     }
 
-    /// The rows in the order of `tree`.
-    pub fn into_sorted<'a>(mut self, tree: &'a Tree, interrupt: &Interrupt) -> Result<SortedRows<'a>> {
+    /// Sorts in memory if nothing has been spilled, and otherwise by an external merge sort.
+    pub(crate) fn sort<'a>(mut self, order: &'a dyn RowOrder, interrupt: &Interrupt) -> Result<SortedRows<'a>> {
         if self.spilled.is_some() {
             self.spill()?;
         }
         let Some(mut file) = self.spilled else {
-            return Ok(SortedRows::in_memory(Sorted::new(tree.order(), self.held)));
+            return Ok(SortedRows::in_memory(Sorted::new(order, self.held)));
         };
-        let (mut runs, mut run_places) = (ChunkFile::new(&self.held)?, Vec::new());
-        let (mut remaining, mut run, mut chunk) = (0..file.len(), self.held, Rows::default());
+
+        // Read a budget's worth at a time, and write it to a second file as one sorted run.
+        let mut runs = ChunkFile::new(&self.held)?;
+        let mut run_ranges = Vec::new();
+        let mut remaining = 0..file.len();
+        let mut run = self.held;
+        let mut chunk = Rows::default();
         while !remaining.is_empty() {
             interrupt.check()?;
             run.clear();
             while !remaining.is_empty() && run.size_bytes() < self.budget_bytes {
                 file.read_chunk(&mut remaining, &mut run)?;
             }
+
             let start = runs.len();
-            let mut sorted = Sorted::new(tree.order(), run);
+            let mut sorted = Sorted::new(order, run);
             while sorted.next(&mut chunk).is_some() {
                 runs.append(&chunk)?;
             }
             run = sorted.rows;
-            run_places.push(start..runs.len());
+            run_ranges.push(start..runs.len());
         }
-        Merge::new(tree.order(), runs, run_places, &run).map(SortedRows::merged)
+
+        Merge::new(order, runs, run_ranges, &run).map(SortedRows::merged)
     }
 }
 
 /// The rows that hold a lane's least or greatest word, leaving out the words that stand for infinities.
-fn extreme_rows(rows: &Rows, lanes: &[usize]) -> Vec<usize> {
+fn extreme_rows(rows: &Rows, lanes: &[LaneId]) -> Vec<usize> {
     let mut found = Vec::new();
-    for words in lanes.iter().map(|lane| &rows.lanes[*lane].words) {
+    for words in lanes.iter().map(|lane| &rows[*lane].words) {
         let chunks = words.chunks(MAX_ROWS).map(extremes_pushed_out::<1>).enumerate();
-        let (mut least, mut greatest) = ((u64::MAX, 0), (0, 0));
+        // Each extreme goes with the chunk that has it, so that finding its row takes only a short search.
+        let mut least = (u64::MAX, 0);
+        let mut greatest = (0, 0);
         for (chunk, [low, high]) in chunks {
-            (least, greatest) = (least.min((low, chunk)), greatest.max((high, chunk)));
+            least = least.min((low, chunk));
+            greatest = greatest.max((high, chunk));
         }
         for (extreme, chunk) in [(least.0.wrapping_add(1), least.1), (greatest.0.wrapping_sub(1), greatest.1)] {
             found.extend((chunk * MAX_ROWS..words.len()).find(|row| words[*row] == extreme));
         }
     }
+
     found.sort_unstable();
     found.dedup();
     found

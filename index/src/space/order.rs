@@ -2,10 +2,8 @@
 
 use std::cmp::Ordering;
 
-use super::ROW_ID;
-use super::bits::Bits;
-use super::key::Space;
-use crate::mask::Ones;
+use super::{Bits, ROW_ID, Space};
+use crate::node::Ones;
 use crate::rows::Rows;
 use crate::simd::bits_of;
 use crate::sort::{Ranked, RowOrder};
@@ -17,60 +15,85 @@ impl Space {
     /// The heads of a block of rows from `first` on. Rows in the learned range are done a dimension at a time, which
     /// vectorises.
     fn fill_heads(&self, rows: &Rows, first: usize, heads: &mut [u64]) {
+        debug_assert!(heads.len() <= HEAD_BLOCK && heads.iter().all(|head| *head == 0));
         let range = first..first + heads.len();
-        let (mut starts, mut positions, mut codes) = ([0; HEAD_BLOCK], [0; HEAD_BLOCK], [0; HEAD_BLOCK]);
-        let mut others = 0;
+        let mut starts = [0; HEAD_BLOCK];
+        let mut positions = [0; HEAD_BLOCK];
+        let mut string_codes = [0; HEAD_BLOCK];
+        // A bit for each row that is NULL or outside the learned range in some dimension.
+        let mut exceptions = 0;
+
         for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
-            let (lane, scale) = (&rows.lanes[dimension.lane], &self.scales[dimension.axis]);
+            let lane = &rows[dimension.lane];
+            let scale = &self.scales[dimension.axis];
             let codes = if lane.kind.holds_bytes() {
-                let strings = codes.iter_mut().zip(lane.strings.run(range.clone()));
-                strings.for_each(|(code, string)| *code = scale.code_of_string(string));
-                &codes[..range.len()]
+                for (code, string) in string_codes.iter_mut().zip(lane.strings.run(range.clone())) {
+                    *code = scale.code_of_string(string);
+                }
+                &string_codes[..range.len()]
             } else {
                 &lane.words[range.clone()]
             };
-            others |= scale.positions(dimension.kind, codes, &mut positions);
-            others |= bits_of(lane.nulls.iter().skip(first).take(range.len()).copied());
+            exceptions |= scale.positions(dimension.kind, codes, &mut positions);
+            exceptions |= bits_of(lane.nulls.iter().skip(first).take(range.len()).copied());
+
             if dimension.is_end {
-                positions.iter_mut().zip(starts).for_each(|(end, start)| *end = end.saturating_sub(start));
+                for (end, start) in positions.iter_mut().zip(starts) {
+                    *end = end.saturating_sub(start);
+                }
             } else {
                 starts = positions;
             }
+
+            // In the learned range, the bands before the positions are one zero bit for each axis.
             for (head, position) in heads.iter_mut().zip(positions) {
                 *head |= self.spread(position) >> (self.axes.len() + index);
             }
         }
-        Ones(others).for_each(|row| heads[row] = self.head(&self.point(rows, first + row)));
+
+        for row in Ones(exceptions) {
+            heads[row] = self.head(&self.point(rows, first + row));
+        }
     }
 
-    /// Up to 128 bits of the key's bands and positions, then zeros. With more than two dimensions, rows in a dense place
-    /// share their heads, and this tells most of them apart for a fraction of the cost of whole keys.
-    pub(super) fn long_head(&self, rows: &Rows, row: usize) -> u128 {
+    /// Up to 128 bits of the key's bands and positions, then zeros. With more than two dimensions, rows in a dense
+    /// place share their heads, and this tells most of them apart for a fraction of the cost of whole keys.
+    pub fn long_head(&self, rows: &Rows, row: usize) -> u128 {
         let point = self.point(rows, row);
-        if 8 * self.keyed > 64 {
+        // One byte of every position, interleaved, has to fit in a word.
+        let group_len = 8 * self.keyed;
+        if group_len > 64 {
             return u128::from(self.head(&point)) << 64;
         }
-        let (mut bands, mut band_bits, mut bytes) = (0u128, 0, [0u64; 4]);
-        self.place(
+
+        let mut bands = 0u128;
+        let mut bands_len = 0;
+        let mut groups = [0u64; 4];
+        self.locate(
             &point,
-            |bits, count| (bands, band_bits) = (bands | u128::from(bits) << 64 >> band_bits, band_bits + count),
+            |bits, count| {
+                bands |= u128::from(bits) << 64 >> bands_len;
+                bands_len += count;
+            },
             |index, position| {
-                for (woven, byte) in bytes.iter_mut().zip(position.to_be_bytes()) {
-                    *woven |= self.spread[0][usize::from(byte)] >> index;
+                for (group, byte) in groups.iter_mut().zip(position.to_be_bytes()) {
+                    *group |= self.spread[0][usize::from(byte)] >> index;
                 }
             },
         );
-        let byte_bits = 8 * self.keyed;
-        let positions = bytes.iter().rfold(0, |later: u128, woven| u128::from(*woven) << 64 | later >> byte_bits);
-        bands | positions >> band_bits
+
+        let positions = groups.iter().rfold(0, |later: u128, group| u128::from(*group) << 64 | later >> group_len);
+        bands | positions >> bands_len
     }
 
-    /// The keys of all the rows, each whole or cut to its head, but always long enough to differ from the others.
-    pub(super) fn distinct_keys(&self, rows: &Rows) -> Vec<(Bits, usize)> {
+    /// The sorted keys of all the rows, each whole or cut to its head, but always long enough to differ from the
+    /// others.
+    pub(crate) fn distinct_keys(&self, rows: &Rows) -> Vec<(Bits, usize)> {
         let mut heads = Vec::new();
         self.heads(rows, &mut heads);
         let mut ranked: Vec<_> = heads.into_iter().zip(0..).collect();
         ranked.sort_unstable_by_key(|(head, _)| *head);
+
         let mut keys = Vec::with_capacity(ranked.len());
         for ties in ranked.chunk_by(|a, b| a.0 == b.0) {
             if let [(head, row)] = ties {
@@ -85,7 +108,7 @@ impl Space {
     }
 
     fn has_equal_values(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> bool {
-        self.dimensions.iter().all(|at| a.lanes[at.lane].cell(a_row).compare(&b.lanes[at.lane].cell(b_row)).is_eq())
+        self.dimensions.iter().all(|at| a[at.lane].cell(a_row).compare(&b[at.lane].cell(b_row)).is_eq())
     }
 }
 
@@ -99,8 +122,9 @@ impl RowOrder for Space {
     }
 
     fn compare(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> Ordering {
+        // A tie is most often between equal points, which need no keys built.
         if self.has_equal_values(a, a_row, b, b_row) {
-            return a.lanes[ROW_ID].words[a_row].cmp(&b.lanes[ROW_ID].words[b_row]);
+            return a[ROW_ID].words[a_row].cmp(&b[ROW_ID].words[b_row]);
         }
         self.key(a, a_row).cmp(&self.key(b, b_row))
     }
@@ -108,15 +132,21 @@ impl RowOrder for Space {
     fn sort_ties(&self, rows: &Rows, ties: &mut [Ranked]) {
         let first = ties[0].row as usize;
         if ties.iter().all(|tie| self.has_equal_values(rows, first, rows, tie.row as usize)) {
-            return ties.sort_unstable_by_key(|tie| rows.lanes[ROW_ID].words[tie.row as usize]);
+            ties.sort_unstable_by_key(|tie| rows[ROW_ID].words[tie.row as usize]);
+            return;
         }
+
         // The first half of each long head is the head that they share, so the second can stand in for it.
-        let head = ties[0].head;
-        ties.iter_mut().for_each(|tie| tie.head = self.long_head(rows, tie.row as usize) as u64);
+        let shared_head = ties[0].head;
+        for tie in ties.iter_mut() {
+            tie.head = self.long_head(rows, tie.row as usize) as u64;
+        }
         ties.sort_unstable_by_key(|tie| tie.head);
-        for ties in ties.chunk_by_mut(|a, b| a.head == b.head) {
-            ties.sort_by_cached_key(|tie| self.key(rows, tie.row as usize));
-            ties.iter_mut().for_each(|tie| tie.head = head);
+
+        // Only what is still tied needs whole keys.
+        for still_tied in ties.chunk_by_mut(|a, b| a.head == b.head) {
+            still_tied.sort_by_cached_key(|tie| self.key(rows, tie.row as usize));
+            still_tied.iter_mut().for_each(|tie| tie.head = shared_head);
         }
     }
 }
@@ -124,9 +154,9 @@ impl RowOrder for Space {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bvtree::{Axis, MAX_DIMENSIONS};
     use crate::node::LaneSpec;
-    use crate::rows::{Cell, LaneKind};
+    use crate::rows::{Cell, LaneId, LaneKind};
+    use crate::space::{Axis, MAX_DIMENSIONS};
     use crate::word;
 
     /// Heads are computed in three ways for speed, and all must be the start of the key.
@@ -146,8 +176,11 @@ mod tests {
                     });
                 }
             }
-            let pairs = (1..dimensions / 2).step_by(2).map(|start| Axis::Sides { start, end: start + 1 });
-            let axes: Vec<_> = pairs.clone().chain((2 * pairs.count() + 1..=dimensions).map(Axis::Value)).collect();
+            let pairs = (1..dimensions / 2)
+                .step_by(2)
+                .map(|start| Axis::Sides { start: LaneId(start), end: LaneId(start + 1) });
+            let axes: Vec<_> =
+                pairs.clone().chain((2 * pairs.count() + 1..=dimensions).map(LaneId).map(Axis::Value)).collect();
             let space = Space::new(&kinds().map(LaneSpec::new).collect::<Vec<_>>(), axes, None).unwrap();
             let mut heads = Vec::new();
             space.heads(&rows, &mut heads);

@@ -1,14 +1,18 @@
 //! Rows in a tree's order: sorted in memory, merged from sorted runs in a file, or either on another thread.
 
+mod merge;
+mod spool;
+
 use std::cmp::Ordering;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::Scope;
 
 use bvdb_types::{Result, error};
 
-use crate::merge::Merge;
+use self::merge::Merge;
+pub use self::spool::Spool;
+use self::spool::chunk_rows;
 use crate::rows::Rows;
-use crate::spool::chunk_rows;
 
 /// A row's number, and a word that settles most comparisons without a look at the row.
 #[derive(Clone, Copy)]
@@ -54,33 +58,41 @@ impl Sorted {
         if heads.is_sorted_by(|a, b| a < b) {
             return Self::already(rows, heads);
         }
+
         let mut ranked: Vec<_> = heads.iter().zip(0..).map(|(&head, row)| Ranked { head, row }).collect();
         sort(&mut ranked);
         for ties in ranked.chunk_by_mut(|a, b| a.head == b.head).filter(|ties| ties.len() > 1) {
             order.sort_ties(&rows, ties);
         }
-        heads.iter_mut().zip(&ranked).for_each(|(head, ranked)| *head = ranked.head);
+
+        // The rows stay where they are, and are gathered a chunk at a time as they are read.
+        for (head, ranked) in heads.iter_mut().zip(&ranked) {
+            *head = ranked.head;
+        }
         Self { rows, heads, order: ranked.iter().map(|ranked| ranked.row).collect(), next: 0 }
     }
 
     pub fn already(rows: Rows, heads: Vec<u64>) -> Self {
+        debug_assert_eq!(rows.len(), heads.len());
         Self { rows, heads, order: Vec::new(), next: 0 }
     }
 
-    fn is_spent(&self) -> bool {
+    fn is_exhausted(&self) -> bool {
         self.next == self.heads.len()
     }
 
     /// As [`SortedRows::next`].
     pub fn next(&mut self, chunk: &mut Rows) -> Option<&[u64]> {
-        if self.is_spent() {
+        if self.is_exhausted() {
             return None;
         }
         if chunk.lanes.is_empty() {
             *chunk = self.rows.empty_like();
         }
         chunk.clear();
-        let (start, left) = (self.next, self.heads.len() - self.next);
+
+        let start = self.next;
+        let left = self.heads.len() - start;
         if self.order.is_empty() {
             self.next += chunk_rows(left, |count| self.rows.weight(start..start + count));
             chunk.extend_range(&self.rows, start..self.next);
@@ -138,7 +150,8 @@ impl<'a> SortedRows<'a> {
     /// Enough chunks to be worth waking a thread for.
     fn next_piece(&mut self) -> Result<Option<Sorted>> {
         const PIECE_BYTES: usize = 256 << 10;
-        let (mut piece, mut chunk) = (Sorted::default(), Rows::default());
+        let mut piece = Sorted::default();
+        let mut chunk = Rows::default();
         while piece.rows.size_bytes() < PIECE_BYTES
             && let Some(heads) = self.next(&mut chunk)?
         {
@@ -153,7 +166,7 @@ impl<'a> SortedRows<'a> {
 
     /// Replaces `chunk` with the next rows and returns their heads, or `None` at the end.
     pub fn next(&mut self, chunk: &mut Rows) -> Result<Option<&[u64]>> {
-        if self.ready.is_spent() {
+        if self.ready.is_exhausted() {
             let more = match &mut self.rest {
                 Rest::None => None,
                 Rest::Merge(merge) => merge.next()?,

@@ -5,10 +5,10 @@
 
 use bvdb_types::{Result, error};
 
-use super::key::Axis;
+use super::Axis;
 use crate::node::pack_short;
 use crate::rows::{Lane, LaneKind, Rows};
-use crate::simd::{bits_of, widely};
+use crate::simd::{bits_of, vectorized};
 use crate::word;
 
 const NUMBER_INTERVALS: usize = 64;
@@ -24,16 +24,16 @@ const SETTLED_ROWS: usize = 10_000;
 
 /// Where a value lies on its axis.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
+pub(super) struct Location {
     /// 0 in the learned range. Bands count up above it and down below it, each twice as wide as the last.
     pub band: i64,
     pub position: u32,
 }
 
-impl Place {
+impl Location {
     /// The distance along the axis, at most the width of one band.
-    pub fn extent_to(self, end: Self) -> u32 {
-        let along = |place: Self| (place.band << 32) + i64::from(place.position);
+    pub fn distance_to(self, end: Self) -> u32 {
+        let along = |location: Self| (location.band << 32) + i64::from(location.position);
         (along(end) - along(self)).clamp(0, u32::MAX.into()) as u32
     }
 }
@@ -65,10 +65,13 @@ impl Scale {
         let above = self.anchors.partition_point(|anchor| anchor.as_slice() <= string);
         let anchor = self.anchors.get(above.saturating_sub(1)).map_or(&[][..], Vec::as_slice);
         let shared = anchor.iter().zip(string).take(MAX_ANCHOR_BYTES).take_while(|(a, b)| a == b).count();
+
+        // Above its anchor, a string that departs later is smaller. Below the first anchor it is the other way round.
         let departure = if above == 0 { shared } else { MAX_ANCHOR_BYTES - shared };
         (above as u64) << 56 | (departure as u64) << 48 | pack_short(&string[shared..], 6)
     }
 
+    /// A code as a double that can be compared with the knots. It is never NaN.
     #[inline]
     fn number(&self, kind: LaneKind, code: u64) -> f64 {
         match kind {
@@ -79,16 +82,17 @@ impl Scale {
         }
     }
 
-    /// The positions of up to 64 codes. Returns a bit for each that [`Self::place`] must be asked about instead.
+    /// The positions of up to 64 codes. Returns a bit for each that [`Self::locate`] must be asked about instead.
     pub fn positions(&self, kind: LaneKind, codes: &[u64], positions: &mut [u32]) -> u64 {
+        // Only a linear scale of doubles, as two map axes have, is simple enough for vectors.
         let (&[least, greatest], LaneKind::Double) = (&self.knots[..], kind) else {
             return bits_of(codes.iter().zip(positions).map(|(code, position)| {
-                let place = self.place(kind, *code);
-                *position = place.position;
-                place.band != 0
+                let location = self.locate(kind, *code);
+                *position = location.position;
+                location.band != 0
             }));
         };
-        widely(
+        vectorized(
             #[inline(always)]
             move || {
                 bits_of(codes.iter().zip(positions).map(|(code, position)| {
@@ -101,22 +105,24 @@ impl Scale {
     }
 
     #[inline(always)]
-    pub fn place(&self, kind: LaneKind, code: u64) -> Place {
+    pub fn locate(&self, kind: LaneKind, code: u64) -> Location {
         match (self.number(kind, code), &self.knots[..]) {
             (number, &[least, greatest]) if least < number && number < greatest => {
-                Place { band: 0, position: linear_position(number, least, greatest) }
+                Location { band: 0, position: linear_position(number, least, greatest) }
             }
-            (number, _) => self.place_among_knots(number),
+            (number, _) => self.locate_among_knots(number),
         }
     }
 
-    fn place_among_knots(&self, number: f64) -> Place {
+    fn locate_among_knots(&self, number: f64) -> Location {
         let knots = &self.knots[..];
         let intervals = knots.len() - 1;
-        let (least, greatest) = (knots[0], knots[intervals]);
+        let least = knots[0];
+        let greatest = knots[intervals];
         if !(least..=greatest).contains(&number) {
-            return self.place_outside(number, least, greatest);
+            return self.locate_outside(number, least, greatest);
         }
+
         let at = knots.partition_point(|knot| *knot <= number) - 1;
         let along = if knots[at] == number {
             // A value so common that it is several knots takes their middle.
@@ -124,22 +130,23 @@ impl Scale {
         } else {
             at as f64 + (number - knots[at]) / (knots[at + 1] - knots[at])
         };
-        Place { band: 0, position: (along * (POSITIONS / intervals as f64)) as u32 }
+        Location { band: 0, position: (along * (POSITIONS / intervals as f64)) as u32 }
     }
 
     #[cold]
-    fn place_outside(&self, number: f64, least: f64, greatest: f64) -> Place {
+    fn locate_outside(&self, number: f64, least: f64, greatest: f64) -> Location {
         let width = if greatest > least { (greatest - least).min(f64::MAX) } else { 1.0 };
         let distance = if number > greatest { number - greatest } else { least - number };
+
         // The exponent of this double is the band, and its fraction the position within.
         let bits = (1.0 + distance / width).to_bits();
         let band = ((bits >> 52) - 1023).min(MAX_BAND) as i64 + 1;
         let position = (bits >> 20) as u32;
-        if number > greatest { Place { band, position } } else { Place { band: -band, position: !position } }
+        if number > greatest { Location { band, position } } else { Location { band: -band, position: !position } }
     }
 
     fn learn(axis: Axis, sample: &Rows) -> Self {
-        let first = &sample.lanes[axis.start()];
+        let first = &sample[axis.start()];
         let mut scale = Self::default();
         if first.kind.holds_bytes() {
             let mut strings: Vec<_> = present(first).map(|row| first.strings.get(row)).collect();
@@ -149,6 +156,8 @@ impl Scale {
             scale.anchors = anchors.collect();
             scale.anchors.dedup();
         }
+
+        // Only starts are sampled: an end is measured on the same scale.
         let mut starts = scale.finite_codes(first);
         starts.sort_unstable();
         let Some(median) = starts.get(starts.len() / 2) else { return scale };
@@ -170,6 +179,7 @@ impl Scale {
         }
     }
 
+    /// The distance from the first knot to the last, without `knots_dropped` at either end.
     fn width_of(&self, knots_dropped: usize) -> f64 {
         let dropped = knots_dropped.min((self.knots.len() - 2) / 2);
         self.knots[self.knots.len() - 1 - dropped] - self.knots[dropped]
@@ -192,14 +202,15 @@ fn quantiles<T: Copy>(sorted: &[T], intervals: usize) -> impl Iterator<Item = T>
 }
 
 impl Scales {
-    pub(super) fn learn(axes: &[Axis], sample: &Rows) -> Self {
+    pub(crate) fn learn(axes: &[Axis], sample: &Rows) -> Self {
         let mut scales: Vec<_> = axes.iter().map(|axis| Scale::learn(*axis, sample)).collect();
         if let ([x, y], [x_axis, y_axis]) = (&mut scales[..], axes)
             && x_axis.is_planar()
             && y_axis.is_planar()
         {
             // Cells in the bands are not square, so the scale reaches far enough to either side that few rows go there.
-            // Each doubling costs rectangles four bits of their heads, so they get less once the data has shown its reach.
+            // Each doubling costs rectangles four bits of their heads, so they get less once the data has shown its
+            // reach.
             let is_settled = matches!(x_axis, Axis::Sides { .. }) && sample.len() > SETTLED_ROWS;
             share_one_linear_scale(x, y, if is_settled { [-3.0, 5.0] } else { [-31.0, 33.0] });
         }
@@ -237,6 +248,8 @@ fn share_one_linear_scale(x: &mut Scale, y: &mut Scale, margins: [f64; 2]) {
 
     let width = x.width_of(0).max(y.width_of(0)) * 1.001;
     let knots = [&x, &y].map(|scale| margins.map(|margin| scale.knots[0] + margin * width));
+
+    // Without its first and last interval, a scale shows where the bulk of the data lies.
     let is_usable = knots.iter().all(|[low, high]| (high - low).is_normal());
     if is_usable && width <= MAX_STRETCH * x.width_of(1).max(y.width_of(1)) {
         [x.knots, y.knots] = knots.map(Vec::from);
@@ -247,15 +260,18 @@ fn read_scale(bytes: &mut &[u8]) -> Option<Scale> {
     fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
         bytes.split_off(..N)?.try_into().ok()
     }
+
     let origin = u64::from_le_bytes(take(bytes)?);
-    let knots = (0..u16::from_le_bytes(take(bytes)?))
-        .map(|_| take(bytes).map(f64::from_le_bytes))
-        .collect::<Option<Vec<_>>>()?;
-    let read_anchor = |bytes: &mut &[u8]| {
+    let mut knots = Vec::new();
+    for _ in 0..u16::from_le_bytes(take(bytes)?) {
+        knots.push(f64::from_le_bytes(take(bytes)?));
+    }
+    let mut anchors = Vec::new();
+    for _ in 0..u8::from_le_bytes(take(bytes)?) {
         let [length] = take(bytes)?;
-        Some(bytes.split_off(..usize::from(length))?.to_vec())
-    };
-    let anchors = (0..take::<1>(bytes)?[0]).map(|_| read_anchor(bytes)).collect::<Option<Vec<_>>>()?;
+        anchors.push(bytes.split_off(..usize::from(length))?.to_vec());
+    }
+
     let is_sound =
         knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite()) && anchors.is_sorted();
     is_sound.then_some(Scale { origin, knots, anchors })
@@ -264,12 +280,12 @@ fn read_scale(bytes: &mut &[u8]) -> Option<Scale> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rows::Cell;
+    use crate::rows::{Cell, LaneId};
 
     fn learned(kind: LaneKind, cells: impl Iterator<Item = Cell<'static>>) -> Scale {
         let mut sample = Rows::new([kind]);
-        cells.for_each(|cell| sample.lanes[0].push(cell));
-        let scales = Scales::learn(&[Axis::Value(0)], &sample);
+        cells.for_each(|cell| sample[LaneId::FIRST].push(cell));
+        let scales = Scales::learn(&[Axis::Value(LaneId::FIRST)], &sample);
         assert_eq!(Scales::from_bytes(&scales.to_bytes()).unwrap(), scales);
         scales.0[0].clone()
     }
@@ -295,7 +311,7 @@ mod tests {
     #[test]
     fn values_beyond_the_learned_range_fall_in_doubling_bands() {
         let scale = learned(LaneKind::Word, (0..=1000).map(|n| Cell::Word(word::from_i64(n))));
-        let place = |n| scale.place(LaneKind::Word, word::from_i64(n));
+        let place = |n| scale.locate(LaneKind::Word, word::from_i64(n));
         assert_eq!([-1500, -1, 0, 1000, 1999, 2000, 3999, 4000].map(|n| place(n).band), [-2, -1, 0, 0, 1, 2, 2, 3]);
         assert!((-9000..9000).map(place).map(|place| (place.band, place.position)).is_sorted_by(|a, b| a < b));
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::node::MAX_ROWS;
+use super::MAX_ROWS;
 
 /// One bit per row. Only the words that the node's rows reach are ever touched.
 #[derive(Clone, Debug, Default)]
@@ -15,10 +15,11 @@ impl Mask {
     /// Makes it the set `rows`, in a node of `node_rows` rows.
     #[inline]
     pub fn set(&mut self, node_rows: usize, rows: Range<usize>) {
+        debug_assert!(rows.end <= node_rows && node_rows <= MAX_ROWS);
         self.used = node_rows.div_ceil(64);
         for (index, word) in self.words_mut().iter_mut().enumerate() {
-            *word =
-                first_bits(rows.end.saturating_sub(index * 64)) & !first_bits(rows.start.saturating_sub(index * 64));
+            let below = |row: usize| first_bits(row.saturating_sub(index * 64));
+            *word = below(rows.end) & !below(rows.start);
         }
     }
 
@@ -61,7 +62,10 @@ impl Mask {
 
     #[inline]
     pub fn union(&mut self, other: &Self) {
-        self.words_mut().iter_mut().zip(&other.words).for_each(|(word, other)| *word |= other);
+        debug_assert_eq!(self.used, other.used, "the masks are of one node");
+        for (word, other) in self.words_mut().iter_mut().zip(&other.words) {
+            *word |= other;
+        }
     }
 
     #[inline]
@@ -75,14 +79,12 @@ impl Mask {
 
     /// As `retain`, for a test that can fail.
     pub fn try_retain<E>(&mut self, mut keep: impl FnMut(usize) -> Result<bool, E>) -> Result<(), E> {
-        let mut outcome = Ok(());
-        self.retain(|row| {
-            keep(row).unwrap_or_else(|error| {
-                outcome = Err(error);
-                false
-            })
-        });
-        outcome
+        for (index, word) in self.words_mut().iter_mut().enumerate() {
+            for bit in Ones(*word) {
+                *word &= !(u64::from(!keep(index * 64 + bit)?) << bit);
+            }
+        }
+        Ok(())
     }
 
     #[inline]
@@ -104,6 +106,12 @@ impl Mask {
             }
         }
     }
+}
+
+/// A node's slots, in blocks that have a bit each in a word.
+#[inline(always)]
+pub(crate) fn blocks(slots: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..slots.div_ceil(64)).map(move |block| block * 64..slots.min(block * 64 + 64))
 }
 
 /// A word with its lowest `count` bits set, or all.

@@ -6,11 +6,10 @@ use std::ops::{Bound, Range};
 
 use bvdb_types::Result;
 
-use crate::mask::Mask;
-use crate::node::{LaneView, Node};
-use crate::overflow::resolve;
-use crate::rows::Cell;
-use crate::tree::Pages;
+use crate::node::overflow::resolve;
+use crate::node::{LaneView, Mask, Node, Pages};
+use crate::rows::{Cell, LaneId};
+use crate::word;
 
 /// Up to this many ranges, one vector pass per range beats one binary search per row.
 const FEW_RANGES: usize = 8;
@@ -18,16 +17,24 @@ const FEW_RANGES: usize = 8;
 /// A lane's value lies in one of some sorted, disjoint ranges, or is NULL.
 #[derive(Clone, Debug)]
 pub(crate) struct Condition {
-    pub lane: usize,
+    pub lane: LaneId,
     /// If set, the condition is on the length from this lane to `lane`.
-    pub since: Option<usize>,
+    pub length_from: Option<LaneId>,
     pub on_strings: bool,
     /// Positions in the filter's word ranges or string ranges.
     pub ranges: Range<usize>,
     pub or_null: bool,
 }
 
-/// From `low` up to but not including `high`, as places in the filter's bytes.
+impl Condition {
+    /// Whether it is on the lane's own value, and not on a length.
+    #[inline]
+    pub fn is_on(&self, lane: LaneId) -> bool {
+        self.lane == lane && self.length_from.is_none()
+    }
+}
+
+/// From `low` up to but not including `high`, as offsets in the filter's bytes.
 #[derive(Clone, Debug)]
 struct StringRange {
     low: Range<usize>,
@@ -56,7 +63,8 @@ impl Filter {
         self.word_ranges.clear();
         self.string_ranges.clear();
         self.bytes.clear();
-        (self.claimed_words, self.claimed_strings) = (0, 0);
+        self.claimed_words = 0;
+        self.claimed_strings = 0;
     }
 
     /// Starts another alternative.
@@ -74,92 +82,130 @@ impl Filter {
 
     /// Adds a range of strings to those that the next [`Self::require`] takes.
     pub fn add_strings(&mut self, low: Bound<&[u8]>, high: Bound<&[u8]>) {
-        let start = self.bytes.len();
-        // The string just after `s` is `s` and a zero byte.
-        let mut keep = |string: &[u8], just_after: bool| {
-            let at = self.bytes.len();
-            self.bytes.extend_from_slice(string);
-            self.bytes.extend(just_after.then_some(0));
-            at..self.bytes.len()
-        };
         let low = match low {
-            Bound::Included(string) | Bound::Excluded(string) => keep(string, matches!(low, Bound::Excluded(_))),
-            Bound::Unbounded => start..start,
+            Bound::Included(string) => self.store_bound(string),
+            Bound::Excluded(string) => self.store_successor(string),
+            Bound::Unbounded => self.store_bound(&[]),
         };
         let high = match high {
-            Bound::Included(string) | Bound::Excluded(string) => Some(keep(string, matches!(high, Bound::Included(_)))),
+            Bound::Included(string) => Some(self.store_successor(string)),
+            Bound::Excluded(string) => Some(self.store_bound(string)),
             Bound::Unbounded => None,
         };
+
         if high.clone().is_none_or(|high| self.bytes[low.clone()] < self.bytes[high]) {
             self.string_ranges.push(StringRange { low, high });
         }
     }
 
+    fn store_bound(&mut self, string: &[u8]) -> Range<usize> {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(string);
+        start..self.bytes.len()
+    }
+
+    /// The string just after `string` is itself and a zero byte.
+    fn store_successor(&mut self, string: &[u8]) -> Range<usize> {
+        let start = self.store_bound(string).start;
+        self.bytes.push(0);
+        start..self.bytes.len()
+    }
+
     /// Requires `lane` to lie in one of the ranges added since the last call, or to be NULL if `or_null`.
     #[inline]
-    pub fn require(&mut self, lane: usize, or_null: bool) {
+    pub fn require(&mut self, lane: LaneId, or_null: bool) {
         let on_strings = self.string_ranges.len() > self.claimed_strings;
         let ranges = if on_strings { self.claim_strings() } else { self.claim_words() };
-        let start = self.later_alternatives.last().copied().unwrap_or(0);
-        let condition = Condition { lane, since: None, on_strings, ranges, or_null };
-        let is_one_range = |other: &Condition| {
-            (other.lane, other.since, other.on_strings) == (lane, None, on_strings) && other.ranges.len() == 1
-        };
-        match self.conditions[start..].iter().position(is_one_range).filter(|_| is_one_range(&condition)) {
-            Some(earlier) => self.intersect(start + earlier, &condition),
-            None => self.conditions.push(condition),
+        let condition = Condition { lane, length_from: None, on_strings, ranges, or_null };
+
+        let is_foldable =
+            |other: &Condition| other.is_on(lane) && other.on_strings == on_strings && other.ranges.len() == 1;
+        let alternative_start = self.later_alternatives.last().copied().unwrap_or(0);
+        if is_foldable(&condition)
+            && let Some(earlier) = self.conditions[alternative_start..].iter().position(is_foldable)
+        {
+            self.intersect(alternative_start + earlier, &condition);
+        } else {
+            self.conditions.push(condition);
         }
     }
 
-    /// Requires the [length](crate::word::length) of a period of a BV-tree to lie in `least..=most`.
-    pub fn require_length(&mut self, start: usize, end: usize, least: u64, most: u64) {
-        self.add_words(least, most);
+    /// Requires the [length](word::length) of a period, which must be an axis of the tree, to lie in `min..=max`.
+    pub fn require_length(&mut self, start: LaneId, end: LaneId, min: u64, max: u64) {
+        self.add_words(min, max);
         let ranges = self.claim_words();
-        self.conditions.push(Condition { lane: end, since: Some(start), on_strings: false, ranges, or_null: false });
+        self.conditions.push(Condition {
+            lane: end,
+            length_from: Some(start),
+            on_strings: false,
+            ranges,
+            or_null: false,
+        });
     }
 
     /// Folds a one-range condition into an earlier one on its lane, so `a <= x AND x <= b` is one test.
     fn intersect(&mut self, earlier: usize, condition: &Condition) {
-        let (kept, added) = (self.conditions[earlier].ranges.start, condition.ranges.start);
-        let is_empty = if condition.on_strings {
-            let ((low, high), (added_low, added_high)) = (self.strings(kept), self.strings(added));
-            let raises_low = added_low > low;
-            let lowers_high = added_high.is_some_and(|added| high.is_none_or(|high| added < high));
-            let StringRange { low, high } = self.string_ranges[added].clone();
-            if raises_low {
-                self.string_ranges[kept].low = low;
-            }
-            if lowers_high {
-                self.string_ranges[kept].high = high;
-            }
-            matches!(self.strings(kept), (low, Some(high)) if low >= high)
-        } else {
-            let ([low, high], [added_low, added_high]) = (self.word_ranges[kept], self.word_ranges[added]);
-            self.word_ranges[kept] = [low.max(added_low), high.min(added_high)];
-            low.max(added_low) > high.min(added_high)
-        };
+        let kept = self.conditions[earlier].ranges.start;
+        let added = condition.ranges.start;
+        let is_empty =
+            if condition.on_strings { self.intersect_strings(kept, added) } else { self.intersect_words(kept, added) };
+
         let earlier = &mut self.conditions[earlier];
         earlier.or_null &= condition.or_null;
-        earlier.ranges.end -= usize::from(is_empty);
+        if is_empty {
+            earlier.ranges.end = earlier.ranges.start;
+        }
     }
 
+    /// Narrows the range `kept` to within `added`, and says whether nothing is left.
+    fn intersect_words(&mut self, kept: usize, added: usize) -> bool {
+        let [added_low, added_high] = self.word_ranges[added];
+        let [low, high] = &mut self.word_ranges[kept];
+        *low = added_low.max(*low);
+        *high = added_high.min(*high);
+        low > high
+    }
+
+    /// As [`Self::intersect_words`].
+    fn intersect_strings(&mut self, kept: usize, added: usize) -> bool {
+        let (low, high) = self.strings(kept);
+        let (added_low, added_high) = self.strings(added);
+        let raises_low = added_low > low;
+        let lowers_high = added_high.is_some_and(|added| high.is_none_or(|high| added < high));
+
+        let StringRange { low, high } = self.string_ranges[added].clone();
+        if raises_low {
+            self.string_ranges[kept].low = low;
+        }
+        if lowers_high {
+            self.string_ranges[kept].high = high;
+        }
+        matches!(self.strings(kept), (low, Some(high)) if low >= high)
+    }
+
+    /// Sorts the ranges that were added since the last claim, joins those that touch, and returns their positions.
     #[inline]
     fn claim_words(&mut self) -> Range<usize> {
         let start = self.claimed_words;
         if self.word_ranges.len() > start + 1 {
             let mut ranges = self.word_ranges.split_off(start);
             ranges.sort_unstable();
-            ranges.dedup_by(|next, kept| {
-                let touches = next[0] <= kept[1].saturating_add(1);
-                kept[1] = if touches { kept[1].max(next[1]) } else { kept[1] };
+            ranges.dedup_by(|[next_low, next_high], [_, kept_high]| {
+                let touches = *next_low <= kept_high.saturating_add(1);
+                if touches {
+                    *kept_high = (*kept_high).max(*next_high);
+                }
                 touches
             });
+            debug_assert!(ranges.is_sorted_by(|a, b| a[1] < b[0]));
             self.word_ranges.append(&mut ranges);
         }
+
         self.claimed_words = self.word_ranges.len();
         start..self.claimed_words
     }
 
+    /// As [`Self::claim_words`].
     fn claim_strings(&mut self) -> Range<usize> {
         let start = self.claimed_strings;
         if self.string_ranges.len() > start + 1 {
@@ -176,10 +222,12 @@ impl Filter {
             });
             self.string_ranges.append(&mut ranges);
         }
+
         self.claimed_strings = self.string_ranges.len();
         start..self.claimed_strings
     }
 
+    /// There is always at least one.
     #[inline]
     pub(crate) fn alternatives(&self) -> impl Iterator<Item = &[Condition]> {
         let starts = std::iter::once(0).chain(self.later_alternatives.iter().copied());
@@ -221,6 +269,7 @@ impl Filter {
 
     /// Whether some value from `low` to `high`, both included, satisfies the condition.
     pub(crate) fn admits_between(&self, condition: &Condition, low: Cell<'_>, high: Cell<'_>) -> bool {
+        // Only the first range that does not end before `low` can decide; this is where it starts.
         let first_reached = match low {
             Cell::Word(low) if !condition.on_strings => {
                 let ranges = self.words(condition);
@@ -233,6 +282,8 @@ impl Filter {
             }
             _ => None,
         };
+
+        // NULL is the greatest value, so it can lie between the two only by being `high`.
         first_reached.is_some_and(|start| start.compare(&high).is_le()) || (condition.or_null && high.is_null())
     }
 
@@ -249,21 +300,21 @@ impl Filter {
             if mask.is_empty() {
                 break;
             }
+
             let lane = leaf.lane(condition.lane)?;
-            if let Some(since) = condition.since {
-                self.retain_lengths(&leaf.lane(since)?, &lane, condition, mask);
-                continue;
-            }
-            if !lane.may_have_nulls() {
+            if let Some(start) = condition.length_from {
+                self.retain_lengths(&leaf.lane(start)?, &lane, condition, mask);
+            } else if !lane.may_have_nulls() {
                 self.retain_values(pages, &lane, condition, mask)?;
-                continue;
-            }
-            let mut nulls = mask.clone();
-            lane.retain_nulls(false, mask);
-            self.retain_values(pages, &lane, condition, mask)?;
-            if condition.or_null {
-                lane.retain_nulls(true, &mut nulls);
-                mask.union(&nulls);
+            } else {
+                // The value of a NULL is arbitrary, so NULLs are taken out for the test, and put back if wanted.
+                let mut nulls = mask.clone();
+                lane.retain_nulls(false, mask);
+                self.retain_values(pages, &lane, condition, mask)?;
+                if condition.or_null {
+                    lane.retain_nulls(true, &mut nulls);
+                    mask.union(&nulls);
+                }
             }
         }
         Ok(())
@@ -273,7 +324,7 @@ impl Filter {
         starts.retain_nulls(false, mask);
         ends.retain_nulls(false, mask);
         mask.retain(|row| {
-            let length = Cell::Word(crate::word::length(starts.word(row), ends.word(row)));
+            let length = Cell::Word(word::length(starts.word(row), ends.word(row)));
             self.admits_between(condition, length, length)
         });
     }
@@ -294,6 +345,8 @@ impl Filter {
                 lane.retain_words(self.word_ranges[range][0], self.word_ranges[range][1], mask);
             }
         };
+
+        // Packed values are tested in place with vector instructions. Strings in the heap go one by one.
         let is_packed = !condition.on_strings || lane.has_short_strings();
         match condition.ranges.len() {
             1 if is_packed => retain_range(condition.ranges.start, mask),
