@@ -1,7 +1,6 @@
 //! The column lists of the `names` and `types` options, such as `zip TEXT, price DECIMAL(8,2)`.
 
-use bvdb_types::decimal::MAX_DIGITS;
-use bvdb_types::{DataType, DecimalType, Result, error};
+use bvdb_types::{DataType, Result, error, parse};
 
 use crate::Field;
 
@@ -26,41 +25,71 @@ pub(crate) fn parse_columns(list: &str) -> Result<Vec<Field>> {
 
 /// A name may hold spaces, so the type is the longest ending that is one.
 fn parse_column(item: &str) -> Result<Field> {
-    item.match_indices(' ')
-        .find_map(|(at, _)| {
-            let name = item[..at].trim().trim_matches('"').to_owned();
-            Some(Field { name, data_type: parse_type(&item[at..])? })
+    let split_by = |read: fn(&str) -> Option<DataType>| {
+        item.match_indices(' ').find_map(|(at, _)| {
+            let data_type = read(&item[at..])?;
+            Some(Field { name: item[..at].trim().trim_matches('"').to_owned(), data_type })
         })
-        .ok_or_else(|| {
-            error!(InvalidStatement, "\"{item}\" is not a column and its type")
-                .with_hint("write types = 'zip TEXT, price DECIMAL(8,2)'")
-        })
+    };
+
+    // Stray spaces are overlooked only as a last resort, since `bus line string` is text and no LINESTRING.
+    let field = split_by(|ending| compound_type(ending).or_else(|| parse_type(ending)))
+        .or_else(|| split_by(|ending| parse_type(&ending.replace(' ', ""))));
+    field.ok_or_else(|| {
+        error!(InvalidStatement, "\"{item}\" is not a column and its type")
+            .with_hint("write types = 'zip TEXT, price DECIMAL(8,2)'")
+    })
 }
 
+/// The names that people write both apart and together, such as `BIG INT`.
+fn compound_type(spelling: &str) -> Option<DataType> {
+    const COMPOUNDS: [&str; 6] =
+        ["BIGINT", "SMALLINT", "VARCHAR", "DATETIME", "DOUBLE PRECISION", "TIMESTAMP WITH TIME ZONE"];
+    let letters = |text: &str| text.replace(' ', "").to_ascii_uppercase();
+    let written = letters(spelling);
+    parse_type(COMPOUNDS.into_iter().find(|name| letters(name) == written)?)
+}
+
+/// A type as `CREATE TABLE` takes it. Modifiers may stand inside the name, as in `TIMESTAMP(6) WITH TIME ZONE`.
 fn parse_type(spelling: &str) -> Option<DataType> {
-    let spelling = spelling.to_ascii_uppercase().replace(' ', "");
-    if let Some(digits) = spelling.strip_prefix("DECIMAL(").or(spelling.strip_prefix("NUMERIC(")) {
-        let digits = digits.strip_suffix(')')?;
-        let (precision, scale) = digits.split_once(',').unwrap_or((digits, "0"));
-        let (precision, scale) = (precision.parse().ok()?, scale.parse().ok()?);
-        let is_valid = (1..=MAX_DIGITS).contains(&precision) && scale <= precision;
-        return is_valid.then_some(DataType::Decimal(Some(DecimalType { precision, scale })));
+    let mut name = spelling.to_owned();
+    let mut modifiers = Vec::new();
+    if let Some((before, rest)) = spelling.split_once('(') {
+        let (inside, after) = rest.split_once(')')?;
+        name = format!("{before} {after}");
+        modifiers.extend(inside.split(',').map(|modifier| modifier.trim().to_owned()));
     }
-    Some(match spelling.as_str() {
-        "BOOLEAN" | "BOOL" => DataType::Boolean,
-        "INTEGER" | "INT" | "BIGINT" | "SMALLINT" => DataType::Integer,
-        "DOUBLE" | "DOUBLEPRECISION" | "FLOAT" | "REAL" => DataType::Double,
-        "DECIMAL" | "NUMERIC" => DataType::DECIMAL,
-        "TEXT" | "VARCHAR" | "STRING" => DataType::Text,
-        "BLOB" | "BYTEA" => DataType::Blob,
-        "DATE" => DataType::Date,
-        "TIMESTAMP" | "DATETIME" => DataType::Timestamp,
-        "TIMESTAMPTZ" | "TIMESTAMPWITHTIMEZONE" => DataType::TimestampTz,
-        "INTERVAL" => DataType::Interval,
-        "GEOMETRY" => DataType::GEOMETRY,
-        "GEOGRAPHY" => DataType::GEOGRAPHY,
-        "POINT" => DataType::POINT,
-        "BOX" => DataType::BOX,
-        _ => return None,
-    })
+    let words: Vec<&str> = name.split_whitespace().collect();
+
+    // A result's text has no greatest length, and no column holds a period.
+    let (data_type, _max_length) = parse::type_name(&words.join(" "), &modifiers).ok()?;
+    (!matches!(data_type, DataType::Period(_))).then_some(data_type)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(list: &str) -> Vec<String> {
+        parse_columns(list).unwrap().iter().map(|field| format!("{}: {}", field.name, field.data_type)).collect()
+    }
+
+    #[test]
+    fn a_column_takes_the_types_of_create_table() {
+        assert_eq!(
+            parsed("n INT8, s character varying (10), t TIMESTAMP(6) WITH TIME ZONE, g GEOMETRY(POINT, 4326)"),
+            ["n: INTEGER", "s: TEXT", "t: TIMESTAMPTZ", "g: GEOMETRY(POINT, 4326)"]
+        );
+        for list in ["p PERIOD", "d DECIMAL(39)", "d DECIMAL(8", "INTEGER"] {
+            assert!(parse_columns(list).is_err(), "{list}");
+        }
+    }
+
+    #[test]
+    fn a_name_keeps_the_words_that_are_not_its_type() {
+        assert_eq!(
+            parsed("bus line string, start date date, n big int, x doubleprecision, t time stamp"),
+            ["bus line: TEXT", "start date: DATE", "n: INTEGER", "x: DOUBLE", "t: TIMESTAMP"]
+        );
+    }
 }

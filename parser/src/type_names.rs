@@ -1,6 +1,7 @@
-//! The names of types, and their usual aliases.
+//! A type in a statement: its name, of one or several words, and its modifiers. [`type_name`] says what they mean.
 
-use bvdb_types::{DataType, DecimalType, GeometryKind, GeometryType, Result, TimeType, bail, error};
+use bvdb_types::parse::type_name;
+use bvdb_types::{Result, bail};
 use sqlparser::ast::{self, Ident, ObjectName, ObjectNamePart, TypeModifier};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
@@ -9,37 +10,6 @@ use crate::dialect::peek;
 use crate::interval::Units;
 use crate::tokens::is_word;
 use crate::{ColumnType, position, words};
-
-const MAX_DECIMAL_DIGITS: u32 = 38;
-
-#[rustfmt::skip]
-const NAMES: &[(DataType, &[&str])] = &[
-    (DataType::Boolean, &["BOOLEAN", "BOOL"]),
-    (DataType::Integer, &["INTEGER", "INT", "BIGINT", "SMALLINT", "TINYINT", "MEDIUMINT", "INT2", "INT4", "INT8", "INT64"]),
-    (DataType::Double, &["DOUBLE", "DOUBLE PRECISION", "FLOAT", "REAL", "FLOAT4", "FLOAT8", "FLOAT64"]),
-    (DataType::DECIMAL, &["DECIMAL", "NUMERIC", "DEC"]),
-    (DataType::Text, &["TEXT", "VARCHAR", "CHAR", "CHARACTER", "CHARACTER VARYING", "CHAR VARYING", "NVARCHAR", "NCHAR",
-        "STRING", "CLOB"]),
-    (DataType::Blob, &["BLOB", "BYTEA", "BINARY", "VARBINARY"]),
-    (DataType::Date, &["DATE"]),
-    (DataType::Timestamp, &["TIMESTAMP", "DATETIME", "TIMESTAMP WITHOUT TIME ZONE"]),
-    (DataType::TimestampTz, &["TIMESTAMPTZ", "TIMESTAMP WITH TIME ZONE"]),
-    (DataType::Interval, &["INTERVAL"]),
-    (DataType::GEOMETRY, &["GEOMETRY"]),
-    (DataType::GEOGRAPHY, &["GEOGRAPHY"]),
-    (DataType::BOX, &["BOX", "BOX2D"]),
-    (DataType::Period(TimeType::Timestamp), &["PERIOD"]),
-];
-
-const GEOMETRY_KINDS: [GeometryKind; 7] = [
-    GeometryKind::Point,
-    GeometryKind::LineString,
-    GeometryKind::Polygon,
-    GeometryKind::MultiPoint,
-    GeometryKind::MultiLineString,
-    GeometryKind::MultiPolygon,
-    GeometryKind::GeometryCollection,
-];
 
 /// The words that may continue a type's name.
 const SEQUELS: [&[&str]; 4] = [&["PRECISION"], &["VARYING"], &["WITH", "TIME", "ZONE"], &["WITHOUT", "TIME", "ZONE"]];
@@ -89,89 +59,14 @@ fn extend_name(parser: &mut Parser, name: &mut Ident) {
 }
 
 /// The type that a type name in the tree stands for.
-pub fn column_type(type_name: &ast::DataType) -> Result<ColumnType> {
-    if let ast::DataType::Custom(ObjectName(parts), modifiers) = type_name
+pub fn column_type(written: &ast::DataType) -> Result<ColumnType> {
+    if let ast::DataType::Custom(ObjectName(parts), modifiers) = written
         && let [ObjectNamePart::Identifier(name)] = parts.as_slice()
     {
         let modifiers: Vec<_> = modifiers.iter().map(TypeModifier::to_string).collect();
-        return resolve(&name.value, &modifiers).map_err(|fault| fault.at(position(name.span)));
+        let (data_type, max_length) =
+            type_name(&name.value, &modifiers).map_err(|fault| fault.at(position(name.span)))?;
+        return Ok(ColumnType { data_type, max_length });
     }
-    bail!(Unsupported, "the type {type_name} is not supported")
-}
-
-fn resolve(name: &str, modifiers: &[String]) -> Result<ColumnType> {
-    let number =
-        |digits: &String| digits.parse::<u32>().map_err(|_| error!(InvalidStatement, "{name} cannot take {digits}"));
-    let mut max_length = None;
-    let data_type = match (bare_type(name)?, modifiers) {
-        (bare, []) => bare,
-        (DataType::Text, [length]) => {
-            max_length = Some(number(length)?);
-            DataType::Text
-        }
-        // A display width, or bits of precision that a double has anyway.
-        (bare @ (DataType::Integer | DataType::Double), [width]) => number(width).map(|_| bare)?,
-        (bare @ (DataType::Timestamp | DataType::TimestampTz), [digits]) if digits == "6" => bare,
-        (DataType::Timestamp | DataType::TimestampTz, [_]) => {
-            bail!(Unsupported, "timestamps always keep microseconds: write {name} without a precision")
-        }
-        (DataType::DECIMAL, [precision]) => decimal(number(precision)?, 0)?,
-        (DataType::DECIMAL, [precision, scale]) => decimal(number(precision)?, number(scale)?)?,
-        (bare @ (DataType::GEOMETRY | DataType::GEOGRAPHY), [kind, srid @ ..]) if srid.len() <= 1 => {
-            let srid = srid.first().map(number).transpose()?.filter(|srid| *srid != 0);
-            let admitted = GeometryType { kind: admitted_kind(kind)?, srid, is_box: false };
-            if bare == DataType::GEOMETRY { DataType::Geometry(admitted) } else { DataType::Geography(admitted) }
-        }
-        (DataType::Period(_), [over]) => DataType::Period(match bare_type(over)? {
-            DataType::Date => TimeType::Date,
-            DataType::Timestamp => TimeType::Timestamp,
-            DataType::TimestampTz => TimeType::TimestampTz,
-            other => bail!(InvalidStatement, "a period ranges over dates or timestamps, not {other}"),
-        }),
-        _ => bail!(InvalidStatement, "the type {name} cannot take ({})", modifiers.join(", ")),
-    };
-    Ok(ColumnType { data_type, max_length })
-}
-
-fn bare_type(name: &str) -> Result<DataType> {
-    if let Some((data_type, _)) = NAMES.iter().find(|(_, names)| names.iter().any(|it| it.eq_ignore_ascii_case(name))) {
-        return Ok(*data_type);
-    }
-    if let Some(kind) = geometry_kind(name) {
-        return Ok(DataType::Geometry(GeometryType { kind: Some(kind), ..GeometryType::default() }));
-    }
-    let substitute = match name.to_ascii_uppercase().as_str() {
-        "JSON" | "JSONB" | "UUID" | "XML" => "TEXT",
-        "TIME" | "TIMETZ" => "TIMESTAMP or INTERVAL",
-        "DATERANGE" | "TSRANGE" | "TSTZRANGE" => "two columns and PERIOD FOR",
-        other if other.starts_with("INTERVAL ") => "INTERVAL, and CAST the values to the unit",
-        _ => {
-            let known = NAMES.iter().flat_map(|(_, names)| names.iter().copied()).chain(["POINT"]);
-            return Err(error!(NotFound, "type \"{name}\" does not exist").suggesting(name, known));
-        }
-    };
-    Err(error!(Unsupported, "the type {name} is not supported").with_hint(format!("use {substitute}")))
-}
-
-fn geometry_kind(name: &str) -> Option<GeometryKind> {
-    GEOMETRY_KINDS.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name))
-}
-
-fn admitted_kind(name: &str) -> Result<Option<GeometryKind>> {
-    match geometry_kind(name) {
-        None if name.eq_ignore_ascii_case("GEOMETRY") => Ok(None),
-        None if name.ends_with(['z', 'Z', 'm', 'M']) => {
-            bail!(Unsupported, "{name} is not supported: a GEOMETRY column of any kind keeps Z and M")
-        }
-        None => Err(error!(NotFound, "{name} is not a kind of geometry")
-            .suggesting(name, GEOMETRY_KINDS.map(GeometryKind::name))),
-        kind => Ok(kind),
-    }
-}
-
-fn decimal(precision: u32, scale: u32) -> Result<DataType> {
-    if !(1..=MAX_DECIMAL_DIGITS).contains(&precision) || scale > precision {
-        bail!(InvalidStatement, "DECIMAL takes a precision of 1 to {MAX_DECIMAL_DIGITS} and a scale no greater");
-    }
-    Ok(DataType::Decimal(Some(DecimalType { precision: precision as u8, scale: scale as u8 })))
+    bail!(Unsupported, "the type {written} is not supported")
 }

@@ -54,7 +54,7 @@ pub enum GeometryKind {
 }
 
 impl GeometryKind {
-    const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 7] = [
         Self::Point,
         Self::LineString,
         Self::Polygon,

@@ -4,6 +4,7 @@ mod date_grammar;
 mod file_moment;
 mod interval;
 mod moment;
+mod type_name;
 
 use std::borrow::Cow;
 use std::num::IntErrorKind;
@@ -12,6 +13,7 @@ pub(crate) use date_grammar::offset_seconds;
 pub use file_moment::{FileMoment, file_moment};
 pub use interval::interval;
 pub use moment::{Moment, date, instant, moment, timestamp};
+pub use type_name::type_name;
 
 use crate::time::{INFINITY, NEGATIVE_INFINITY};
 use crate::{DataType, Error, Period, Result, TimeType, TimeZone, error};

@@ -1,0 +1,101 @@
+//! The names of types, and their usual aliases, for SQL and for the options of file readers.
+
+use crate::decimal::MAX_DIGITS;
+use crate::{DataType, DecimalType, GeometryKind, GeometryType, Result, TimeType, bail, error};
+
+#[rustfmt::skip]
+const NAMES: &[(DataType, &[&str])] = &[
+    (DataType::Boolean, &["BOOLEAN", "BOOL"]),
+    (DataType::Integer, &["INTEGER", "INT", "BIGINT", "SMALLINT", "TINYINT", "MEDIUMINT", "INT2", "INT4", "INT8", "INT64"]),
+    (DataType::Double, &["DOUBLE", "DOUBLE PRECISION", "FLOAT", "REAL", "FLOAT4", "FLOAT8", "FLOAT64"]),
+    (DataType::DECIMAL, &["DECIMAL", "NUMERIC", "DEC"]),
+    (DataType::Text, &["TEXT", "VARCHAR", "CHAR", "CHARACTER", "CHARACTER VARYING", "CHAR VARYING", "NVARCHAR", "NCHAR",
+        "STRING", "CLOB"]),
+    (DataType::Blob, &["BLOB", "BYTEA", "BINARY", "VARBINARY"]),
+    (DataType::Date, &["DATE"]),
+    (DataType::Timestamp, &["TIMESTAMP", "DATETIME", "TIMESTAMP WITHOUT TIME ZONE"]),
+    (DataType::TimestampTz, &["TIMESTAMPTZ", "TIMESTAMP WITH TIME ZONE"]),
+    (DataType::Interval, &["INTERVAL"]),
+    (DataType::GEOMETRY, &["GEOMETRY"]),
+    (DataType::GEOGRAPHY, &["GEOGRAPHY"]),
+    (DataType::BOX, &["BOX", "BOX2D"]),
+    (DataType::Period(TimeType::Timestamp), &["PERIOD"]),
+];
+
+/// The type that a name and its modifiers stand for, such as `DECIMAL` with `8` and `2`, and the `n` of `VARCHAR(n)`.
+///
+/// The words of the name have one space between them.
+pub fn type_name(name: &str, modifiers: &[String]) -> Result<(DataType, Option<u32>)> {
+    let number =
+        |digits: &String| digits.parse::<u32>().map_err(|_| error!(InvalidStatement, "{name} cannot take {digits}"));
+
+    let mut max_length = None;
+    let data_type = match (bare_type(name)?, modifiers) {
+        (bare, []) => bare,
+        (DataType::Text, [length]) => {
+            max_length = Some(number(length)?);
+            DataType::Text
+        }
+        // A display width, or bits of precision that a double has anyway.
+        (bare @ (DataType::Integer | DataType::Double), [width]) => number(width).map(|_| bare)?,
+        (bare @ (DataType::Timestamp | DataType::TimestampTz), [digits]) if digits == "6" => bare,
+        (DataType::Timestamp | DataType::TimestampTz, [_]) => {
+            bail!(Unsupported, "timestamps always keep microseconds: write {name} without a precision")
+        }
+        (DataType::DECIMAL, [precision]) => decimal(number(precision)?, 0)?,
+        (DataType::DECIMAL, [precision, scale]) => decimal(number(precision)?, number(scale)?)?,
+        (bare @ (DataType::GEOMETRY | DataType::GEOGRAPHY), [kind, srid @ ..]) if srid.len() <= 1 => {
+            let srid = srid.first().map(number).transpose()?.filter(|srid| *srid != 0);
+            let admitted = GeometryType { kind: admitted_kind(kind)?, srid, is_box: false };
+            if bare == DataType::GEOMETRY { DataType::Geometry(admitted) } else { DataType::Geography(admitted) }
+        }
+        (DataType::Period(_), [over]) => DataType::Period(match bare_type(over)? {
+            DataType::Date => TimeType::Date,
+            DataType::Timestamp => TimeType::Timestamp,
+            DataType::TimestampTz => TimeType::TimestampTz,
+            other => bail!(InvalidStatement, "a period ranges over dates or timestamps, not {other}"),
+        }),
+        _ => bail!(InvalidStatement, "the type {name} cannot take ({})", modifiers.join(", ")),
+    };
+    Ok((data_type, max_length))
+}
+
+fn bare_type(name: &str) -> Result<DataType> {
+    if let Some((data_type, _)) = NAMES.iter().find(|(_, names)| names.iter().any(|it| it.eq_ignore_ascii_case(name))) {
+        return Ok(*data_type);
+    }
+    if let Some(kind) = GeometryKind::from_name(name) {
+        return Ok(DataType::Geometry(GeometryType { kind: Some(kind), ..GeometryType::default() }));
+    }
+
+    let substitute = match name.to_ascii_uppercase().as_str() {
+        "JSON" | "JSONB" | "UUID" | "XML" => "TEXT",
+        "TIME" | "TIMETZ" => "TIMESTAMP or INTERVAL",
+        "DATERANGE" | "TSRANGE" | "TSTZRANGE" => "two columns and PERIOD FOR",
+        other if other.starts_with("INTERVAL ") => "INTERVAL, and CAST the values to the unit",
+        _ => {
+            let known = NAMES.iter().flat_map(|(_, names)| names.iter().copied()).chain(["POINT"]);
+            return Err(error!(NotFound, "type \"{name}\" does not exist").suggesting(name, known));
+        }
+    };
+    Err(error!(Unsupported, "the type {name} is not supported").with_hint(format!("use {substitute}")))
+}
+
+fn admitted_kind(name: &str) -> Result<Option<GeometryKind>> {
+    match GeometryKind::from_name(name) {
+        None if name.eq_ignore_ascii_case("GEOMETRY") => Ok(None),
+        None if name.ends_with(['z', 'Z', 'm', 'M']) => {
+            bail!(Unsupported, "{name} is not supported: a GEOMETRY column of any kind keeps Z and M")
+        }
+        None => Err(error!(NotFound, "{name} is not a kind of geometry")
+            .suggesting(name, GeometryKind::ALL.map(GeometryKind::name))),
+        kind => Ok(kind),
+    }
+}
+
+fn decimal(precision: u32, scale: u32) -> Result<DataType> {
+    if !(1..=u32::from(MAX_DIGITS)).contains(&precision) || scale > precision {
+        bail!(InvalidStatement, "DECIMAL takes a precision of 1 to {MAX_DIGITS} and a scale no greater");
+    }
+    Ok(DataType::Decimal(Some(DecimalType { precision: precision as u8, scale: scale as u8 })))
+}
