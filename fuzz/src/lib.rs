@@ -1,0 +1,46 @@
+//! What the fuzz targets share. Any input may be refused, but none may panic, hang or cause an internal error.
+
+use std::path::Path;
+
+use bvdb_formats::{Context, Options, Source};
+use bvdb_types::{Batch, ErrorKind, Geometry, Result};
+
+/// The value, unless the input was refused with an ordinary error.
+pub fn accepted<T>(outcome: Result<T>) -> Option<T> {
+    if let Err(error) = &outcome {
+        assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
+    }
+    outcome.ok()
+}
+
+/// Checks that a geometry reads back the same from each form that holds all of it.
+pub fn check_round_trips(geometry: &Geometry) {
+    assert_eq!(Geometry::from_wkt(&geometry.to_ewkt()).as_ref(), Ok(geometry));
+    assert_eq!(Geometry::from_wkb(&geometry.to_ewkb()).as_ref(), Ok(geometry));
+
+    let mut stored = Vec::new();
+    geometry.encode(&mut stored);
+    assert_eq!(Geometry::decode(&stored).as_ref(), Ok(geometry));
+}
+
+/// Puts the files in an empty folder, and reads all the rows of the first.
+pub fn read_files(files: &[(&str, &[u8])]) {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    for (name, contents) in files {
+        std::fs::write(folder.path().join(name), contents).expect("a temporary file");
+    }
+    accepted(read_rows(&folder.path().join(files[0].0)));
+}
+
+fn read_rows(path: &Path) -> Result<()> {
+    let context = Context::default();
+    let source = Source::open(&path.to_string_lossy(), &Options::default(), &context)?;
+    let all_columns: Vec<usize> = (0..source.fields().len()).collect();
+
+    let mut reader = source.read(&all_columns, &context)?;
+    let mut batch = Batch::default();
+    while reader.next_batch(&mut batch)? {
+        assert!(batch.columns.iter().all(|column| column.len() == batch.rows));
+    }
+    Ok(())
+}
