@@ -108,6 +108,12 @@ impl<'a> Planner<'a> {
         Self { database, settings, binder: Binder::new(database.catalog(), settings), memory: Memory::default() }
     }
 
+    /// From now on, binds as for a generated column, an index's expression or a check.
+    pub(crate) fn for_row_rule(&mut self) -> &mut Self {
+        self.binder.is_row_rule = true;
+        self
+    }
+
     pub fn catalog(&self) -> &'a Catalog {
         self.database.catalog()
     }

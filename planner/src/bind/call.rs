@@ -1,6 +1,6 @@
 //! Calls of functions and aggregates.
 
-use bvdb_functions::{CastKind, FunctionKind, find_function, resolve_aggregate, resolve_generator};
+use bvdb_functions::{CastKind, FunctionKind, find_function, needs_cast, resolve_aggregate, resolve_generator};
 use bvdb_parser::ast;
 use bvdb_types::{DataType, Result, bail, error};
 
@@ -148,7 +148,10 @@ impl Binder<'_> {
     /// PostgreSQL compares a date with a timestamp as they are.
     fn null_if(&mut self, mut terms: Vec<Term>) -> Result<Term> {
         if terms[0].data_type == DataType::Null || terms.iter().all(|term| term.data_type.is_numeric()) {
+            // Format 1 kept the first value's type.
+            let written = terms[0].data_type;
             terms = self.unify(terms)?.0;
+            self.may_differ_from_format_1 |= written.is_numeric() && needs_cast(written, terms[0].data_type);
         }
         let (value, other) = (terms[0].take(), terms[1].take());
         self.computing_once(value, |binder, value| {

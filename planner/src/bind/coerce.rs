@@ -81,7 +81,7 @@ impl Binder<'_> {
     fn note_literal(&mut self, literal: &Term, value: &Value, data_type: DataType) {
         let Argument::Literal(text) = argument(literal) else { return };
         let needs_zone = depends_on_zone(data_type) && lacks_zone(text, data_type);
-        self.has_read_local_time |= needs_zone;
+        self.may_differ_from_format_1 |= needs_zone;
 
         let (Some(mentions), Some(&Value::Integer(number))) = (&mut self.mentions, note_of(literal)) else { return };
         let zoned = needs_zone.then(|| {

@@ -200,7 +200,11 @@ impl Binder<'_> {
                 number(&format!("-{digits}"))
             }
             (Plus, _) => Ok(self.bind_expr(operand)?),
-            _ => self.bind_call(&operator.to_string(), [operand]),
+            _ => {
+                // Format 1 read `~ a + 1` as `(~ a) + 1`.
+                self.may_differ_from_format_1 |= *operator != Minus && matches!(operand, ast::Expr::BinaryOp { .. });
+                self.bind_call(&operator.to_string(), [operand])
+            }
         }
     }
 

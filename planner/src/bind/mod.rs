@@ -55,8 +55,11 @@ pub struct Binder<'a> {
     pub mentions: Option<Mentions>,
     /// Where each quoted literal of that definition stands.
     literal_places: Vec<Span>,
-    /// Whether a quoted literal has been read in the session's time zone.
-    has_read_local_time: bool,
+    /// Set when something is bound that format 1 may have stored other values for: a time without a zone, or syntax
+    /// whose meaning has been corrected since.
+    may_differ_from_format_1: bool,
+    /// What is bound is a generated column, an index's expression or a check, which the session has no say in.
+    pub is_row_rule: bool,
     pub reads_files: bool,
     frames: Vec<Frame>,
     declarations: Vec<with::Declaration>,
@@ -81,7 +84,8 @@ impl<'a> Binder<'a> {
             named: Vec::new(),
             mentions: None,
             literal_places: Vec::new(),
-            has_read_local_time: false,
+            may_differ_from_format_1: false,
+            is_row_rule: false,
             reads_files: false,
             frames: Vec::new(),
             declarations: Vec::new(),

@@ -4,7 +4,7 @@ use bvdb_functions::{Argument, CastKind, template_needs_zone};
 use bvdb_types::{DataType, Interval, Result, TimeZone, Value, parse};
 
 use super::Binder;
-use super::coerce::argument;
+use super::coerce::{argument, is_untyped};
 use crate::logical::Term;
 use crate::plan::ExprKind;
 
@@ -17,10 +17,15 @@ impl Binder<'_> {
             self.parameters.require_declaring(*index);
         }
 
+        // Format 1 kept the fraction of `INTERVAL '1.5' DAY`.
+        self.may_differ_from_format_1 |= name == "to_interval" && terms.first().is_some_and(is_untyped);
+
         let (term, to) = match (name, terms) {
             // A date is its midnight in the session's zone. With a template that cannot show the zone, the call stays
-            // immutable, and so can be indexed.
-            ("to_char", [date, template]) if date.data_type == DataType::Date && may_show_zone(template) => {
+            // immutable, and so can match an index. In a table's rules it always does, and takes no zone.
+            ("to_char", [date, template])
+                if date.data_type == DataType::Date && !self.is_row_rule && may_show_zone(template) =>
+            {
                 (date, DataType::TimestampTz)
             }
             // An untyped separator would otherwise be taken for text.
@@ -48,7 +53,8 @@ fn type_of_bucket_option(time: &Term, option: &Term) -> Option<DataType> {
         return None;
     }
     if parse::moment(text).is_ok() {
-        return matches!(time.data_type, DataType::TimestampTz | DataType::Null).then_some(DataType::TimestampTz);
+        return matches!(time.data_type, DataType::TimestampTz | DataType::Date | DataType::Null)
+            .then_some(DataType::TimestampTz);
     }
     text.parse::<Interval>().is_ok().then_some(DataType::Interval)
 }

@@ -48,7 +48,7 @@ impl Binder<'_> {
             && !self.frames.iter().any(has_column)
     }
 
-    /// The values of a relation's row, and its marker.
+    /// The values of a relation's row, and its marker if it can be NULL.
     fn bind_whole_row(&mut self, relation: &ast::Ident) -> Result<(Vec<Term>, Option<Term>)> {
         if !self.frame().scope.has_relation(&relation.value) {
             if self.frames.iter().any(|frame| frame.scope.has_relation(&relation.value)) {
@@ -60,6 +60,12 @@ impl Binder<'_> {
         let entries = &self.frame().scope.entries;
         let shown = entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
         let values: Vec<_> = shown.map(|entry| entry.term.clone()).collect();
+
+        // As in PostgreSQL, the row of a join is put together from its columns, and so is never NULL.
+        if entries.iter().any(|entry| entry.is_of(&relation.value) && entry.is_of_join) {
+            return Ok((values, None));
+        }
+
         let mut own = Vec::new();
         for entry in entries.iter().filter(|entry| entry.is_of(&relation.value)) {
             entry.term.add_columns_to(&mut own);

@@ -27,6 +27,8 @@ pub struct Entry {
     pub is_hidden: bool,
     /// Found only with its relation's name, as a column is once `USING` has merged it with another.
     pub needs_relation: bool,
+    /// Its relation is a join in parentheses, with an alias.
+    pub is_of_join: bool,
     pub provenance: Option<Provenance>,
 }
 
@@ -98,7 +100,15 @@ impl Frame {
 
 impl Entry {
     pub fn new(name: impl Into<String>, term: Term) -> Self {
-        Self { relation: None, name: name.into(), term, is_hidden: false, needs_relation: false, provenance: None }
+        Self {
+            relation: None,
+            name: name.into(),
+            term,
+            is_hidden: false,
+            needs_relation: false,
+            is_of_join: false,
+            provenance: None,
+        }
     }
 
     pub fn is_of(&self, relation: &str) -> bool {

@@ -78,7 +78,10 @@ impl Binder<'_> {
                 Ok((rel, scope.aliased(alias.as_ref(), None)?))
             }
             NestedJoin { table_with_joins, alias } => {
-                let (rel, scope) = self.bind_joins(table_with_joins, preceding)?;
+                let (rel, mut scope) = self.bind_joins(table_with_joins, preceding)?;
+                if alias.is_some() {
+                    scope.entries.iter_mut().for_each(|entry| entry.is_of_join = true);
+                }
                 Ok((rel, scope.aliased(alias.as_ref(), None)?))
             }
             Function { lateral: _, name, args, with_ordinality: false, alias } => {

@@ -8,9 +8,10 @@ use bvdb_types::{DataType, Result, error};
 
 use super::from::Source;
 use super::scope::Entry;
+use super::volatile::VolatileItems;
 use super::{Binder, Clause, Scope};
 use crate::logical::{ColumnId, Combination, Projection, Rel, Stored, Term};
-use crate::plan::{Comparison, ExprKind, TimelineOp};
+use crate::plan::{Comparison, ExprKind, JoinKind, TimelineOp};
 
 fn on_timeline(versioning: Versioning, op: TimelineOp, instant: Term) -> Term {
     Term::new(ExprKind::Timeline { timeline: versioning.timeline, op }, vec![instant], DataType::TimestampTz)
@@ -62,14 +63,15 @@ impl Binder<'_> {
 
         // The expression is no part of a definition that is being described.
         let mentions = self.mentions.take();
-        let had_read_local_time = std::mem::take(&mut self.has_read_local_time);
+        let differed = std::mem::take(&mut self.may_differ_from_format_1);
+        let was_row_rule = std::mem::replace(&mut self.is_row_rule, true);
         let term = depth_of(text)
             .and_then(|depth| with_stack_for(depth, || self.in_scope(scope, Clause::plain("an index"), bind)));
-        let reads_local_time = std::mem::replace(&mut self.has_read_local_time, had_read_local_time);
+        self.is_row_rule = was_row_rule;
+        let may_differ = std::mem::replace(&mut self.may_differ_from_format_1, differed);
         self.mentions = mentions;
 
-        // Format 1 kept times without their zones, so its rows may have been computed in another one.
-        term.ok().filter(|term| !reads_local_time && !bvdb_functions::needs_cast(term.data_type, column.data_type))
+        term.ok().filter(|term| !may_differ && !bvdb_functions::needs_cast(term.data_type, column.data_type))
     }
 
     /// The current rows and the closed versions together, filtered by the clause.
@@ -89,9 +91,17 @@ impl Binder<'_> {
         }
         // The history stands as the columns' origin: it has the table's periods, but its keys are not unique.
         let first = self.columns.add_table(history).start;
-        let conditions = self.bind_system_time(clause, versioning, first)?;
+        let mut volatile = VolatileItems::default();
+        let conditions = self.bind_system_time(clause, versioning, first, &mut volatile)?;
         let rel = Rel::Combine { operation: Combination::Append, branches, columns: first..first + width };
-        Ok((rel.filtered(conditions), self.table_scope(table, first)?))
+        let mut rel = rel.filtered(conditions);
+
+        // A bound such as `clock_timestamp()` is computed once, in a row that the versions are joined to.
+        if !volatile.definitions.is_empty() {
+            let bounds = Rel::default().extended(volatile.definitions);
+            rel = self.join_laterally(JoinKind::Inner, bounds, rel, Vec::new())?;
+        }
+        Ok((rel, self.table_scope(table, first)?))
     }
 
     fn bind_system_time(
@@ -99,9 +109,14 @@ impl Binder<'_> {
         clause: SystemTime<'_>,
         versioning: Versioning,
         first: ColumnId,
+        volatile: &mut VolatileItems,
     ) -> Result<Vec<Term>> {
         let (start, end) = (self.columns.term(first + versioning.start), self.columns.term(first + versioning.end));
-        let mut bind = |instant: &ast::Expr| self.bind_as(instant, DataType::TimestampTz, "FOR SYSTEM_TIME");
+        let mut bind = |instant: &ast::Expr| -> Result<Term> {
+            let mut bound = self.bind_as(instant, DataType::TimestampTz, "FOR SYSTEM_TIME")?;
+            volatile.add(&mut bound, &mut self.columns);
+            Ok(bound)
+        };
         let (from, to, order, from_op, to_op) = match clause {
             SystemTime::All => return Ok(Vec::new()),
             SystemTime::AsOf(instant) => {

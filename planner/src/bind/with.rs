@@ -18,7 +18,7 @@ use super::query::{check_same_width, keeps_duplicates};
 use super::scope::rename;
 use super::syntax::{place_of, refuse, split_name};
 use super::{Binder, Bound, Scope};
-use crate::logical::{Combination, NamedQuery, Pairing, Projection, Rel, Term};
+use crate::logical::{ColumnId, Combination, NamedQuery, Pairing, Projection, Rel, Term};
 use crate::plan::JoinKind;
 
 #[derive(Clone)]
@@ -184,6 +184,10 @@ impl Binder<'_> {
         if !matches!(self.declarations[own].meaning, Meaning::WorkingTable { is_read: true, .. }) {
             return self.combine(seed, op, all, step);
         }
+        if pads_working_table(&step.query.rel, id) {
+            let name = &alias.name.value;
+            bail!(InvalidStatement, "the recursive query \"{name}\" cannot be on the nullable side of an outer join");
+        }
         check_same_width(&seed.query, op, &step.query)?;
         for ((output, to), name) in step.query.outputs.iter_mut().zip(&types).zip(&seed.names) {
             let from = output.data_type;
@@ -241,4 +245,39 @@ impl Binder<'_> {
             }
         }))
     }
+}
+
+/// Whether `step` yields rows in which an outer join has put NULLs in place of the working table. Such rows come even
+/// from an empty working table, so the recursion would never end.
+fn pads_working_table(step: &Rel, id: usize) -> bool {
+    let working = working_columns(step, id);
+    if working.is_empty() {
+        return false;
+    }
+
+    let holds_it = |side: &Rel| !working_columns(side, id).is_empty();
+    let discards_padding = |condition: &Term| condition.rejects_nulls(&|column| working.contains(&column));
+    match step {
+        Rel::Filter { conditions, .. } | Rel::Product { conditions, .. } if conditions.iter().any(discards_padding) => {
+            false
+        }
+        Rel::Join(pair) if pair.kind == JoinKind::Full => true,
+        Rel::Join(pair) if pair.kind == JoinKind::Left && holds_it(&pair.right) => true,
+        _ => {
+            let mut is_padded = false;
+            step.for_each_input(&mut |input| is_padded |= pads_working_table(input, id));
+            is_padded
+        }
+    }
+}
+
+/// The columns of the working table, if `rel` reads it.
+fn working_columns(rel: &Rel, id: usize) -> Vec<ColumnId> {
+    let mut columns = Vec::new();
+    rel.for_all_operators(&mut |operator| {
+        if matches!(operator, Rel::WorkingTable { id: own, .. } if *own == id) {
+            columns = operator.columns();
+        }
+    });
+    columns
 }

@@ -39,16 +39,19 @@ pub struct StoredBinder<'a> {
 
 impl StoredBinder<'_> {
     pub fn rules(self, table: &Arc<Table>) -> Result<TableRules> {
+        let rows = [row_of(table, None)];
         let mut generated = Vec::new();
         for (position, column) in table.columns.iter().enumerate() {
             if let Some(text) = column.generated() {
-                let expr = self.value(text, table, column)?;
+                let expr = self.bind(text, |planner, syntax| {
+                    planner.for_row_rule().bind_assignment(syntax, &rows, target(column, None))
+                })?;
                 require_immutable(&expr, text)?;
                 generated.push((position, expr));
             }
         }
-        let rows = [row_of(table, None)];
-        let check = |text| self.bind(text, |planner, syntax| planner.bind_condition(syntax, &rows, "CHECK"));
+        let check =
+            |text| self.bind(text, |planner, syntax| planner.for_row_rule().bind_condition(syntax, &rows, "CHECK"));
         let checks = table.checks.iter().map(|rule| check(&rule.expression)).collect::<Result<_>>()?;
         let key_defaults = table.foreign_keys.iter().map(|key| {
             let sets_default = [key.on_delete, key.on_update].contains(&Action::SetDefault);
@@ -98,7 +101,8 @@ impl StoredBinder<'_> {
 
     /// An expression over a row of `table`, for an index.
     pub fn index_expression(self, text: &str, table: &Arc<Table>) -> Result<Expr> {
-        let expr = self.bind(text, |planner, syntax| planner.bind_expr(syntax, &[row_of(table, None)], "an index"))?;
+        let rows = [row_of(table, None)];
+        let expr = self.bind(text, |planner, syntax| planner.for_row_rule().bind_expr(syntax, &rows, "an index"))?;
         require_immutable(&expr, text).map(|()| expr)
     }
 

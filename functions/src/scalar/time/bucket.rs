@@ -5,6 +5,7 @@ use bvdb_types::{Date, Interval, Result, TimeZone, Timestamp, bail};
 use chrono::Datelike;
 
 use super::{FIRST_MONDAY, add_interval, day_of, local_time, negate_interval};
+use crate::Context;
 use crate::kernel::Compiled;
 use crate::registry::{Function, Registry};
 use crate::scalar::integer_overflow;
@@ -44,9 +45,11 @@ pub(super) fn register(registry: &mut Registry) {
         "As date_bin, but the width may also be whole months. Those count from January 2000, or from the first day \
          of the origin's month. An offset, an interval, shifts the buckets. A TIMESTAMPTZ is bucketed by the clocks of \
          the zone, which is UTC by default and never the session's. Only with a zone can both origin and offset be \
-         given. Integers can be bucketed too.",
+         given. A DATE with no zone is bucketed by the calendar, and the start is in the session's zone. Integers can \
+         be bucketed too.",
     );
     register_plain(time_bucket);
+    register_dates(time_bucket);
     register_zoned(time_bucket);
     time_bucket
         .overload(|width: i64, number: i64| bucket_integer(width, number, 0))
@@ -55,7 +58,6 @@ pub(super) fn register(registry: &mut Registry) {
 
 fn register_plain(time_bucket: &mut Function) {
     let of_instant = |width, time: Instant, alignment| bucket(width, time.0, alignment).map(Instant);
-    let of_date = |width, date: Date, alignment| bucket(width, date.midnight(), alignment).map(Timestamp::date);
     time_bucket
         .overload(|width: Interval, time: Timestamp| bucket(width, time, Alignment::default()))
         .overload(|width: Interval, time: Timestamp, origin: Timestamp| bucket(width, time, Alignment::origin(origin)))
@@ -66,12 +68,25 @@ fn register_plain(time_bucket: &mut Function) {
         })
         .overload(move |width: Interval, time: Instant, offset: Interval| {
             of_instant(width, time, Alignment::offset(offset))
+        });
+}
+
+/// As with `date_trunc`, the result is a TIMESTAMPTZ, unless the origin is a TIMESTAMP.
+fn register_dates(time_bucket: &mut Function) {
+    time_bucket
+        .overload(|width: Interval, date: Date, context: &Context| {
+            bucket_date(context.time_zone, width, date, Alignment::default())
         })
-        .overload(move |width: Interval, date: Date| of_date(width, date, Alignment::default()))
-        .overload(move |width: Interval, date: Date, origin: Date| {
-            of_date(width, date, Alignment::origin(origin.midnight()))
+        .overload(|width: Interval, date: Date, origin: Instant, context: &Context| {
+            let origin = local_time(origin.0, context.time_zone)?;
+            bucket_date(context.time_zone, width, date, Alignment::origin(origin))
         })
-        .overload(move |width: Interval, date: Date, offset: Interval| of_date(width, date, Alignment::offset(offset)));
+        .overload(|width: Interval, date: Date, offset: Interval, context: &Context| {
+            bucket_date(context.time_zone, width, date, Alignment::offset(offset))
+        })
+        .overload(|width: Interval, date: Date, origin: Timestamp| {
+            bucket(width, date.midnight(), Alignment::origin(origin))
+        });
 }
 
 fn register_zoned(time_bucket: &mut Function) {
@@ -149,6 +164,11 @@ fn bucket_months(width: Interval, time: Timestamp, origin: Option<Timestamp>) ->
     let since_origin = month - origin.map_or(Ok(JANUARY_2000), month_of)?;
     let first = month.saturating_sub(since_origin.rem_euclid(width.months));
     Ok(Date::from_ymd(first.div_euclid(12), first.rem_euclid(12) as u32 + 1, 1)?.midnight())
+}
+
+/// The zone is applied last, so that a date falls in the same bucket in every zone.
+fn bucket_date(zone: TimeZone, width: Interval, date: Date, alignment: Alignment) -> Result<Instant> {
+    zone.to_instant(bucket(width, date.midnight(), alignment)?).map(Instant)
 }
 
 /// Buckets the time that clocks in the zone show. The alignment's origin is an instant.
