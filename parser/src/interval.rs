@@ -103,13 +103,17 @@ pub(crate) fn literal(parser: &mut Parser) -> Parse<Expr> {
     let value = parser.parse_prefix()?;
 
     let is_standard = Units::at(parser, 0).is_some_and(|units| !is_whole_number || units.first != units.last);
-    if is_standard && let Some(units) = Units::parse(parser) {
+    let units = if is_standard { Units::parse(parser) } else { None };
+
+    // Without those, a number of any unit, as in `INTERVAL (n) WEEKS`.
+    let has_other_unit = units.is_none() && parser.next_token_is_temporal_unit();
+    let leading_field = has_other_unit.then(|| parser.parse_date_time_field()).transpose()?;
+
+    // A precision stays in the tree, to be refused by name.
+    let leading_precision = parser.parse_optional_precision()?;
+    if let (Some(units), None) = (units, leading_precision) {
         return Ok(units.applied_to(value));
     }
-
-    // A number of any unit, as in `INTERVAL (n) WEEKS`.
-    let leading_field = parser.next_token_is_temporal_unit().then(|| parser.parse_date_time_field()).transpose()?;
-    let leading_precision = parser.parse_optional_precision()?;
     Ok(Expr::Interval(ast::Interval {
         value: Box::new(value),
         leading_field,

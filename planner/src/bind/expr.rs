@@ -1,6 +1,6 @@
 //! Expressions. Special syntax becomes a call of the function that `bvdb_functions` names for it.
 
-use bvdb_functions::{Argument, CastKind, resolve_scalar};
+use bvdb_functions::{Argument, CastKind, depends_on_zone, resolve_scalar, resolve_try_cast};
 use bvdb_parser::{PeriodPredicate, ast, column_type};
 use bvdb_types::{DataType, Result, error};
 
@@ -174,7 +174,7 @@ impl Binder<'_> {
                 (spelled.as_str(), false)
             }
         };
-        let operands = vec![self.bind_expr(left)?, self.bind_expr(right)?];
+        let operands = self.bind_operands(left, right)?;
         Ok(self.call(name, operands)?.negated_if(is_negated))
     }
 
@@ -220,8 +220,7 @@ impl Binder<'_> {
         let declared = column_type(data_type)?;
         let term = self.bind_expr(operand)?;
         let term = if is_lenient {
-            let term = self.settle(term);
-            Term::call(bvdb_functions::resolve_try_cast(term.data_type, declared.data_type)?, vec![term])
+            self.try_cast(term, declared.data_type)?
         } else {
             self.coerce(term, declared.data_type, CastKind::Explicit)?
         };
@@ -229,6 +228,20 @@ impl Binder<'_> {
             Some(length) => self.call("left", vec![term, Term::integer(length.into())]),
             None => Ok(term),
         }
+    }
+
+    fn try_cast(&mut self, term: Term, to: DataType) -> Result<Term> {
+        // A quoted time is read now, as by CAST, so that a definition keeps the zone that it was made in.
+        if term.as_literal().is_some()
+            && is_untyped(&term)
+            && depends_on_zone(to)
+            && let Ok(value) = self.coerce(term.clone(), to, CastKind::Explicit)
+        {
+            return Ok(value);
+        }
+
+        let term = self.settle(term);
+        Ok(Term::call(resolve_try_cast(term.data_type, to)?, vec![term]))
     }
 
     fn bind_case(

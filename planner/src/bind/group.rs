@@ -106,6 +106,10 @@ impl Grouping {
 
     /// Whether the keys include the primary key of the column's table.
     fn determines(&self, column: ColumnId, columns: &Columns) -> bool {
+        if let Some(marked) = columns.marked_by(column) {
+            return marked.iter().all(|column| self.determines(*column, columns));
+        }
+
         let Some((table, position)) = columns.origin(column) else { return false };
         let is_key = |part: &usize| self.keys.iter().any(|(key, _)| *key == column - position + part);
         table.primary_key().is_some_and(|key| key.period.is_none() && key.columns.iter().all(is_key))

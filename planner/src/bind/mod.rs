@@ -14,6 +14,7 @@ mod literal;
 mod mentions;
 mod overload;
 mod parameter;
+mod period;
 mod query;
 mod regions;
 mod row;

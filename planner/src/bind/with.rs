@@ -71,8 +71,9 @@ impl Binder<'_> {
         let first = self.columns.next_id();
         let Bound { mut query, names } = self.bind_cte(cte, is_recursive)?;
         let reads_working_table = query.rel.is_correlated();
+        let is_outer = |column| Self::is_outer(&self.frames, first, column);
         let mut reads_outside = false;
-        query.for_all_terms(&mut |term| reads_outside |= !term.reads_only(|column| column >= first));
+        query.for_all_terms(&mut |term| reads_outside |= !term.reads_only(|column| !is_outer(column)));
         let is_volatile = query.is_volatile();
         let is_inlined = reads_outside || cte.materialized == Some(ast::CteAsMaterialized::NotMaterialized);
         if reads_working_table || (is_inlined && !is_volatile) {
