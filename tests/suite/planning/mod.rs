@@ -23,14 +23,15 @@ fn answer(connection: &Connection, sql: &str) -> Vec<String> {
     rows(connection, sql).unwrap_or_else(|error| panic!("{sql}\n{error}"))
 }
 
+/// Parameters get a number, since a call on a NULL is folded away. If one of them takes no number, all get NULL.
 #[track_caller]
 fn plan(connection: &Connection, sql: &str) -> String {
-    let explain = || -> bvdb::Result<Vec<String>> {
+    let explain = |value: Option<&str>| -> bvdb::Result<Vec<String>> {
         let mut statement = connection.prepare(&format!("EXPLAIN {sql}"))?;
-        let nulls = vec![None::<i64>; statement.parameter_count()];
-        statement.query_map(params_from_iter(nulls), |row| row.get(0))?.collect()
+        let values = vec![value; statement.parameter_count()];
+        statement.query_map(params_from_iter(values), |row| row.get(0))?.collect()
     };
-    explain().unwrap_or_else(|error| panic!("{sql}\n{error}")).join("\n")
+    explain(Some("1")).or_else(|_| explain(None)).unwrap_or_else(|error| panic!("{sql}\n{error}")).join("\n")
 }
 
 fn sorted(mut rows: Vec<String>) -> Vec<String> {
