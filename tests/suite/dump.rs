@@ -151,3 +151,47 @@ fn a_view_of_a_file_that_has_gone_comes_back() -> Result<()> {
     assert_eq!(rows(&copy, "SELECT * FROM names")?, ["Bern"]);
     Ok(())
 }
+
+#[test]
+fn a_forced_view_is_tied_to_relations_that_come_after_it() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        "CREATE FORCE VIEW early AS SELECT * FROM late NATURAL JOIN renamed;
+         CREATE TABLE t (a INTEGER);
+         INSERT INTO t VALUES (1);
+         CREATE VIEW late AS SELECT a FROM t;
+         CREATE TABLE u AS SELECT 1 AS a, 2 AS b;
+         ALTER TABLE u RENAME TO renamed",
+    )?;
+    let sql = "SELECT * FROM early";
+    assert_eq!(rows(&copy_of(&original)?, sql)?, rows(&original, "SELECT 1, 2")?);
+
+    original.execute_batch("ALTER VIEW late RENAME TO later; ALTER TABLE renamed ADD c INTEGER")?;
+    assert_eq!(rows(&original, sql)?, rows(&original, "SELECT 1, 2")?);
+    assert!(original.execute_batch("DROP TABLE renamed").unwrap_err().message().contains("depends on it"));
+    Ok(())
+}
+
+#[test]
+fn a_forced_view_is_dumped_after_all_that_it_reads() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        "CREATE FORCE VIEW early AS SELECT a, b FROM late, t;
+         CREATE TABLE t AS SELECT 0 AS n;
+         CREATE VIEW late AS SELECT 1 AS a;
+         ALTER TABLE t ADD b INTEGER DEFAULT 2",
+    )?;
+    assert_eq!(rows(&copy_of(&original)?, "SELECT * FROM early")?, rows(&original, "SELECT 1, 2")?);
+    Ok(())
+}
+
+#[test]
+fn forced_views_that_read_each_other_restore() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch("CREATE FORCE VIEW a AS SELECT n FROM b; CREATE FORCE VIEW b AS SELECT n FROM a")?;
+    copy_of(&original)?;
+
+    original.execute_batch("CREATE OR REPLACE VIEW b AS SELECT 7 AS n")?;
+    assert_eq!(rows(&copy_of(&original)?, "SELECT n FROM a")?, rows(&original, "SELECT 7")?);
+    Ok(())
+}

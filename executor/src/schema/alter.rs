@@ -8,42 +8,29 @@ use bvdb_types::{DataType, Result, Value, error};
 
 use super::dependents::Alteration;
 use super::draft::Draft;
-use super::retype::{Retyping, drops_a_rule};
 use super::{Editor, at};
 use crate::write::{raise_history_start, table_by_id};
 
 impl Editor<'_> {
-    /// Carries out the actions in order, except that the changes of type happen all at once.
+    /// Carries out the actions in order, except that the changes of type happen all at once: see [`super::retype`].
     pub(super) fn alter_table(&mut self, name: &Ident, actions: &[AlterAction]) -> Result<()> {
         let id = find_table(&self.catalog(), name)?.id;
         let mut waiting: Vec<_> = actions.iter().collect();
-        while let Some(&next) = waiting.first() {
-            if Retyping::of(next).is_some() {
-                self.retype_together(id, &mut waiting)?;
-            } else {
+
+        while !waiting.is_empty() {
+            let table = table_by_id(self.run.reader(), id)?;
+            let Some(schedule) = self.draft_of(&table).schedule_retypings(&waiting) else {
                 self.carry_out(id, waiting.remove(0))?;
+                continue;
+            };
+
+            for action in schedule.before {
+                self.carry_out(id, action)?;
             }
+            self.alter(id, Alteration::default(), |editor, draft| editor.retype(draft, &schedule.retypings))?;
+            waiting = schedule.after;
         }
         Ok(())
-    }
-
-    /// Carries out the change of type that `waiting` starts with and those that go with it, and takes them off the list.
-    fn retype_together(&mut self, id: TableId, waiting: &mut Vec<&AlterAction>) -> Result<()> {
-        let together = self.draft_of(&table_by_id(self.run.reader(), id)?).simultaneous_retypings(waiting);
-        let last = together.last().copied().unwrap_or_default();
-
-        let mut changes = Vec::new();
-        for (position, action) in std::mem::take(waiting).into_iter().enumerate() {
-            if together.contains(&position) {
-                changes.extend(Retyping::of(action));
-            } else if position < last && drops_a_rule(action) && !waiting.iter().any(|it| may_undo(action, it)) {
-                // It was written ahead of a change of type, perhaps to make way for it.
-                self.carry_out(id, action)?;
-            } else {
-                waiting.push(action);
-            }
-        }
-        self.alter(id, Alteration::default(), |editor, draft| editor.retype(draft, &changes))
     }
 
     fn carry_out(&mut self, id: TableId, action: &AlterAction) -> Result<()> {
@@ -70,7 +57,12 @@ impl Editor<'_> {
             let mut draft = Draft { cascade: alteration.cascade, ..editor.draft_of(&table) };
             edit(editor, &mut draft)?;
             editor.store(draft).map(drop)
-        })
+        })?;
+
+        match alteration.renamed_to {
+            Some(new_name) => self.link_forced_views(new_name),
+            None => Ok(()),
+        }
     }
 
     fn edit(&mut self, draft: &mut Draft, action: &AlterAction) -> Result<()> {
@@ -128,21 +120,8 @@ impl Editor<'_> {
     }
 }
 
-/// Whether an action that drops a rule may be about one that an `earlier` action makes.
-fn may_undo(action: &AlterAction, earlier: &AlterAction) -> bool {
-    match (action, earlier) {
-        (AlterAction::AlterColumn { column, .. }, AlterAction::AlterColumn { column: other, .. }) => {
-            same_name(&column.value, &other.value)
-        }
-        (AlterAction::AlterColumn { column, .. }, AlterAction::Add { elements, .. }) => {
-            matches!(elements.first(), Some(TableElement::Column(added)) if same_name(&added.name.value, &column.value))
-        }
-        (_, earlier) => matches!(earlier, AlterAction::Add { .. }),
-    }
-}
-
 impl Draft {
-    fn has_part(&self, part: TablePart, name: &Ident) -> bool {
+    pub fn has_part(&self, part: TablePart, name: &Ident) -> bool {
         match part {
             TablePart::Column => self.table.column_named(&name.value).is_some(),
             TablePart::Period => self.table.period_named(&name.value).is_some(),

@@ -112,7 +112,7 @@ impl Editor<'_> {
         Ok(outcome)
     }
 
-    fn replace_view(&mut self, view: View) -> Result<()> {
+    pub(super) fn replace_view(&mut self, view: View) -> Result<()> {
         let mut views = self.catalog().views.clone();
         let Some(stored) = views.iter_mut().find(|stored| stored.name == view.name && **stored != view) else {
             return Ok(());

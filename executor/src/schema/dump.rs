@@ -11,13 +11,13 @@ use bvdb_functions::Volatility;
 use bvdb_parser::{quote_name, quote_text, splice};
 use bvdb_planner::Settings;
 use bvdb_planner::write::{StoredBinder, varies_beyond};
-use bvdb_table::{Check, Table, View};
-use bvdb_types::{Batch, Column, ColumnData, DataType, Result, TimeZone, Timestamp, Value};
+use bvdb_table::{Check, Table};
+use bvdb_types::{Batch, Column, ColumnData, DataType, ErrorKind, Result, TimeZone, Timestamp, Value};
 
 use super::draft::Draft;
 use super::expressions::zone_edits;
 use super::text::{self, create_index, create_table, foreign_key, names, own_indexes};
-use super::views::{describe, in_dependency_order};
+use super::views::{describe, in_dependency_order, relations_read};
 use crate::Context;
 use crate::write::{Timeline, for_each_batch, history_start, next_row_id, row_id_counter, table_by_id};
 
@@ -45,9 +45,7 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
             writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), foreign_key(catalog, table, key))?;
         }
     }
-    for view in in_dependency_order(&catalog.views) {
-        dump_view(binder, view, out)?;
-    }
+    dump_views(binder, out)?;
     Ok(writeln!(out, "COMMIT;")?)
 }
 
@@ -71,13 +69,24 @@ fn restorable_definition(binder: StoredBinder<'_>, table: &Arc<Table>) -> Result
 }
 
 /// A view that cannot be bound without files is forced, since they may be gone when the script runs.
-fn dump_view(binder: StoredBinder<'_>, view: &View, out: &mut dyn Write) -> Result<()> {
-    match describe(&view.query, binder.reader, binder.settings) {
-        Ok(description) => {
-            let query = splice(&view.query, zone_edits(&description.mentions));
-            writeln!(out, "CREATE {}", text::view(&View { query, ..view.clone() }))?;
+fn dump_views(binder: StoredBinder<'_>, out: &mut dyn Write) -> Result<()> {
+    let mut views = binder.reader.catalog().views.clone();
+    let mut forced = Vec::new();
+    for view in &mut views {
+        match describe(&view.query, binder.reader, binder.settings) {
+            Ok(description) => {
+                view.query = splice(&view.query, zone_edits(&description.mentions));
+                // The catalog may not know all that a view reads, if it was forced.
+                view.reads = relations_read(&description);
+            }
+            Err(fault) if fault.kind() == ErrorKind::Interrupted => return Err(fault),
+            Err(_) => forced.push(view.name.clone()),
         }
-        Err(_) => writeln!(out, "CREATE FORCE {}", text::view(view))?,
+    }
+
+    for view in in_dependency_order(&views) {
+        let create = if forced.contains(&view.name) { "CREATE FORCE" } else { "CREATE" };
+        writeln!(out, "{create} {}", text::view(view))?;
     }
     Ok(())
 }

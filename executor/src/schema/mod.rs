@@ -57,7 +57,11 @@ struct Editor<'a> {
 impl Editor<'_> {
     fn execute(&mut self, statement: &SchemaStatement, rows: Option<&QueryPlan>) -> Result<u64> {
         match statement {
-            SchemaStatement::CreateTable(create) => return self.create_table(create, rows),
+            SchemaStatement::CreateTable(create) => {
+                let row_count = self.create_table(create, rows)?;
+                self.link_forced_views(&create.name.value)?;
+                return Ok(row_count);
+            }
             SchemaStatement::CreateIndex(create) => self.create_index(create)?,
             SchemaStatement::CreateView(create) => self.create_view(create)?,
             SchemaStatement::AlterTable { table, if_exists, actions } => {

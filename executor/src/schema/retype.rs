@@ -1,11 +1,13 @@
 //! `ALTER COLUMN ... TYPE`.
 //!
 //! All such actions of one statement are carried out together, in one rewrite, so that each `USING` reads the old row.
+//! As in PostgreSQL, the statement's other actions are arranged around that rewrite. What they drop goes before it, since
+//! it may not suit the new types, unless a `USING` reads it. The rules that they add come after, and bind the new values.
 
 use std::sync::Arc;
 
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{AlterAction, ColumnChange, ColumnType, TableElement, TablePart, quote_name};
+use bvdb_parser::{AlterAction, ColumnChange, ColumnType, TableElement, TablePart, quote_name, words_in};
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::find_column;
 use bvdb_table::{Table, ValueSource, same_name};
@@ -23,18 +25,43 @@ pub(super) struct Retyping<'s> {
 }
 
 impl<'s> Retyping<'s> {
-    pub fn of(action: &'s AlterAction) -> Option<Self> {
+    fn of(action: &'s AlterAction) -> Option<Self> {
         let AlterAction::AlterColumn { column, change: ColumnChange::SetType { column_type, using } } = action else {
             return None;
         };
         Some(Self { column, to: *column_type, using: using.as_ref().map(|using| using.text.as_str()) })
     }
+
+    /// Whether it changes the column, or may read it.
+    fn needs(&self, column: &Ident) -> bool {
+        let words = self.using.and_then(|using| words_in(using).ok()).unwrap_or_default();
+        same_name(&self.column.value, &column.value) || words.iter().any(|word| same_name(word, &column.value))
+    }
 }
 
-/// Whether the action only takes away a rule, which may stand in the way of a new type.
-pub(super) fn drops_a_rule(action: &AlterAction) -> bool {
+/// The actions of a statement, arranged around one rewrite.
+#[derive(Default)]
+pub(super) struct Schedule<'s> {
+    pub before: Vec<&'s AlterAction>,
+    pub retypings: Vec<Retyping<'s>>,
+    pub after: Vec<&'s AlterAction>,
+}
+
+/// Whether an action that is written ahead of these changes of type must come after them.
+fn waits_for(action: &AlterAction, retypings: &[Retyping<'_>]) -> bool {
     match action {
-        AlterAction::Drop { part, .. } => *part != TablePart::Column,
+        AlterAction::Drop { part: TablePart::Column, name, .. } => retypings.iter().any(|change| change.needs(name)),
+        AlterAction::Add { elements, .. } => matches!(elements.first(), Some(TableElement::Constraint { .. })),
+        AlterAction::AlterColumn { change, .. } => matches!(change, ColumnChange::SetNotNull(true)),
+        _ => false,
+    }
+}
+
+/// Whether the action only takes something away, which may stand in the way of a new type.
+fn makes_way(action: &AlterAction, retypings: &[Retyping<'_>]) -> bool {
+    match action {
+        AlterAction::Drop { .. } => !waits_for(action, retypings),
+        AlterAction::SetVersioning(is_versioned) => !is_versioned,
         AlterAction::AlterColumn { change, .. } => {
             matches!(change, ColumnChange::SetDefault(None) | ColumnChange::SetNotNull(false))
         }
@@ -43,9 +70,50 @@ pub(super) fn drops_a_rule(action: &AlterAction) -> bool {
 }
 
 impl Draft {
-    /// The positions of the changes of type that go together with the one that `actions` start with. One that is about a
-    /// column which an action before it adds or renames has to wait for that action.
-    pub fn simultaneous_retypings(&self, actions: &[&AlterAction]) -> Vec<usize> {
+    /// `None` if the first of the actions is to be carried out by itself.
+    pub fn schedule_retypings<'s>(&self, actions: &[&'s AlterAction]) -> Option<Schedule<'s>> {
+        let together = self.simultaneous_retypings(actions);
+        let retypings: Vec<_> = together.iter().filter_map(|position| Retyping::of(actions[*position])).collect();
+        if *together.first()? > 0 && !waits_for(actions[0], &retypings) {
+            return None;
+        }
+
+        let mut schedule = Schedule { retypings, ..Schedule::default() };
+        for (position, &action) in actions.iter().enumerate() {
+            if together.contains(&position) {
+                continue;
+            }
+            let must_keep_its_place = schedule.after.iter().any(|earlier| self.depends_on(action, earlier));
+            if makes_way(action, &schedule.retypings) && !must_keep_its_place {
+                schedule.before.push(action);
+            } else {
+                schedule.after.push(action);
+            }
+        }
+        Some(schedule)
+    }
+
+    /// Whether an action that takes something away may mean something else ahead of an `earlier` one.
+    fn depends_on(&self, action: &AlterAction, earlier: &AlterAction) -> bool {
+        match (action, earlier) {
+            (_, AlterAction::Rename { .. } | AlterAction::SetVersioning(_) | AlterAction::SetHistoryStart(_)) => true,
+            (AlterAction::Drop { part, name, .. }, _) if !self.has_part(*part, name) => true,
+            (AlterAction::Drop { part: TablePart::Constraint, .. }, _) => false,
+            // The earlier action may use the column or the period, unless it drops another.
+            (AlterAction::Drop { .. }, _) => !matches!(earlier, AlterAction::Drop { .. }),
+            (AlterAction::AlterColumn { column, .. }, AlterAction::AlterColumn { column: other, .. }) => {
+                same_name(&column.value, &other.value)
+            }
+            (AlterAction::AlterColumn { column, .. }, AlterAction::Add { elements, .. }) => {
+                matches!(elements.first(), Some(TableElement::Column(added)) if same_name(&added.name.value, &column.value))
+            }
+            _ => false,
+        }
+    }
+
+    /// The positions of the changes of type that can be carried out on the table as it is. One that is about a column
+    /// which an action before it adds or renames has to wait for that action.
+    fn simultaneous_retypings(&self, actions: &[&AlterAction]) -> Vec<usize> {
         let mut positions = Vec::new();
         let mut unsettled: Vec<&Ident> = Vec::new();
         for (position, action) in actions.iter().enumerate() {

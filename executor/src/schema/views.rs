@@ -35,7 +35,8 @@ impl Editor<'_> {
         views.push(view);
 
         let alteration = Alteration { relation: &name.value, ..Alteration::default() };
-        self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))
+        self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))?;
+        self.link_forced_views(&name.value)
     }
 
     fn define_view(&self, create: &CreateView) -> Result<View> {
@@ -46,8 +47,7 @@ impl Editor<'_> {
         let (query, reads) = match Planner::new(&self.run.reader(), &self.settings).describe_query(&query.syntax) {
             Ok(description) => {
                 check_column_names(&columns, &description).map_err(|fault| at(name, fault))?;
-                let reads = description.mentions.relations.iter().map(|mention| mention.relation.to_string());
-                (self.resolved_query(&query.text)?, BTreeSet::from_iter(reads))
+                (self.resolved_query(&query.text)?, relations_read(&description))
             }
             Err(fault) if *is_forced && fault.kind() != ErrorKind::Interrupted => {
                 self.run.environment.warn([format!("view \"{}\" cannot be read yet: {}", name.value, fault.message())]);
@@ -55,17 +55,39 @@ impl Editor<'_> {
             }
             Err(fault) => return Err(fault),
         };
-        Ok(View { name: name.value.clone(), columns, query, reads: Vec::from_iter(reads) })
+        Ok(View { name: name.value.clone(), columns, query, reads })
     }
 
     /// All the tables and views that a query which cannot be bound might read.
-    fn relations_named_in(&self, text: &str, own: &Ident) -> Result<BTreeSet<String>> {
+    fn relations_named_in(&self, text: &str, own: &Ident) -> Result<Vec<String>> {
         let catalog = self.catalog();
         let words = words_in(text)?;
         let tables = catalog.visible_tables().map(|table| &table.name);
         let relations = tables.chain(catalog.views.iter().map(|view| &view.name));
         let named = relations.filter(|name| words.iter().any(|word| same_name(word, name)));
         Ok(named.filter(|name| !same_name(name, &own.value)).cloned().collect())
+    }
+
+    /// Ties each forced view that can now be read to the table or view that it waited for, which has just got its name.
+    pub(super) fn link_forced_views(&mut self, relation: &str) -> Result<()> {
+        let is_relation = |name: &String| same_name(name, relation);
+        for view in &self.catalog().views {
+            if view.reads.iter().any(is_relation) || !words_in(&view.query)?.iter().any(is_relation) {
+                continue;
+            }
+            let reads = match self.describe(&view.query) {
+                Ok(description) => relations_read(&description),
+                Err(fault) if fault.kind() == ErrorKind::Interrupted => return Err(fault),
+                Err(_) => continue,
+            };
+
+            // The word may have been the name of a column.
+            if reads.iter().any(is_relation) {
+                let query = self.resolved_query(&view.query)?;
+                self.replace_view(View { query, reads, ..view.clone() })?;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn describe(&self, text: &str) -> Result<Description> {
@@ -122,13 +144,20 @@ impl Editor<'_> {
             view.name.clone_from(&to.value);
         }
         let alteration = Alteration { relation: &name.value, renamed_to: Some(&to.value), ..Alteration::default() };
-        self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))
+        self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))?;
+        self.link_forced_views(&to.value)
     }
 }
 
 pub(super) fn describe(text: &str, reader: Reader<'_>, settings: &Settings) -> Result<Description> {
     with_stack_for(depth_of(text)?, || Planner::new(&reader, settings).describe_query(&*parse_query(text)?))
         .map_err(bvdb_types::Error::without_position)
+}
+
+/// The tables and views that a query names, each once.
+pub(super) fn relations_read(description: &Description) -> Vec<String> {
+    let names = description.mentions.relations.iter().map(|mention| mention.relation.to_string());
+    Vec::from_iter(BTreeSet::from_iter(names))
 }
 
 pub(super) fn qualified(qualifier: Option<&str>, name: &str) -> String {
