@@ -13,6 +13,8 @@ ONLY_BVDB_ACCEPTS = [
     ("^UPDATE", "duplicate key"),
     # An upsert may meet a row twice, if its WHERE keeps it from writing the row twice.
     ("DO UPDATE .* WHERE", "cannot affect row a second time"),
+    # % takes a DOUBLE too.
+    (" TYPE ", "operator does not exist: double precision %"),
     # Text has one order, so a constant needs no collation.
     ("", "could not determine which collation"),
 ]
@@ -23,6 +25,8 @@ ONLY_POSTGRESQL_ACCEPTS = [
     ("", "foreign key .* joins"),
     # The cast of a generated column to its new type may not depend on the time zone either.
     (" TYPE (DATE|TIMESTAMP)", "cannot be stored"),
+    # A definition must fit a column's new type as it was written. PostgreSQL keeps the casts that it once added.
+    (" TYPE (TEXT|VARCHAR)", r"in \(.*operator does not exist: .* \+ "),
     # PostgreSQL notices when the view is read.
     ("OR REPLACE VIEW", "would depend on itself"),
     # PostgreSQL was not told of CLUSTER BY and of system versioning.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bvdb_parser::{Span, quote_name, quote_text, rename_at, splice};
 use bvdb_planner::{LiteralMention, Mentions, describe_expression};
 use bvdb_table::{ColumnDef, Table, ValueSource, same_name};
-use bvdb_types::{DataType, Result};
+use bvdb_types::{DataType, ErrorKind, Result};
 
 use super::draft::Draft;
 
@@ -95,9 +95,20 @@ impl Draft {
         let new = Arc::new(self.table.clone());
         self.rewrite_row_expressions(|draft, text, column| {
             let type_in = |table: &Table| column.map(|column| table.columns[column].data_type);
-            let before = draft.describe(text, old, type_in(old))?;
-            let after = draft.describe(text, &new, type_in(&new))?;
-            Ok(splice(text, zone_edits(&before).chain(type_edits(text, &before, &after))))
+            let in_old = |text: &str| draft.describe(text, old, type_in(old));
+            let in_new = |text: &str| draft.describe(text, &new, type_in(&new));
+
+            // `n > '0.5'` cannot even be bound once `n` is an INTEGER, so quoted numbers may need their types first.
+            let mut text = text.to_owned();
+            if in_new(&text).is_err_and(|fault| fault.kind() == ErrorKind::InvalidValue) {
+                let literals = in_old(&text)?.literals;
+                let numbers = literals.iter().filter(|literal| literal.data_type.is_numeric());
+                text = splice(&text, numbers.map(|number| with_type(&text, number)));
+            }
+
+            let before = in_old(&text)?;
+            let after = in_new(&text)?;
+            Ok(splice(&text, zone_edits(&before).chain(type_edits(&text, &before, &after))))
         })
     }
 
