@@ -7,7 +7,7 @@ use bvdb_table::{TableId, same_name};
 use bvdb_types::{DataType, Result, Value, error};
 
 use super::dependents::Alteration;
-use super::draft::Draft;
+use super::pending::PendingDefinition;
 use super::{Editor, at};
 use crate::write::{raise_history_start, table_by_id};
 
@@ -19,7 +19,7 @@ impl Editor<'_> {
 
         while !waiting.is_empty() {
             let table = table_by_id(self.run.reader(), id)?;
-            let Some(schedule) = self.draft_of(&table).schedule_retypings(&waiting) else {
+            let Some(schedule) = self.pending_of(&table).schedule_retypings(&waiting) else {
                 self.carry_out(id, waiting.remove(0))?;
                 continue;
             };
@@ -27,7 +27,7 @@ impl Editor<'_> {
             for action in schedule.before {
                 self.carry_out(id, action)?;
             }
-            self.alter(id, Alteration::default(), |editor, draft| editor.retype(draft, &schedule.retypings))?;
+            self.alter(id, Alteration::default(), |editor, pending| editor.retype(pending, &schedule.retypings))?;
             waiting = schedule.after;
         }
         Ok(())
@@ -43,20 +43,21 @@ impl Editor<'_> {
             }
             _ => {}
         }
-        self.alter(id, alteration, |editor, draft| editor.edit(draft, action))
+        self.alter(id, alteration, |editor, pending| editor.edit(pending, action))
     }
 
+    /// Edits the table's definition and stores it, and brings its views up to date.
     fn alter(
         &mut self,
         id: TableId,
         alteration: Alteration<'_>,
-        edit: impl FnOnce(&mut Self, &mut Draft) -> Result<()>,
+        edit: impl FnOnce(&mut Self, &mut PendingDefinition) -> Result<()>,
     ) -> Result<()> {
         let table = table_by_id(self.run.reader(), id)?;
         self.keeping_views(Alteration { relation: &table.name, ..alteration }, |editor| {
-            let mut draft = Draft { cascade: alteration.cascade, ..editor.draft_of(&table) };
-            edit(editor, &mut draft)?;
-            editor.store(draft).map(drop)
+            let mut pending = PendingDefinition { cascade: alteration.cascade, ..editor.pending_of(&table) };
+            edit(editor, &mut pending)?;
+            editor.store(pending).map(drop)
         })?;
 
         match alteration.renamed_to {
@@ -65,52 +66,62 @@ impl Editor<'_> {
         }
     }
 
-    fn edit(&mut self, draft: &mut Draft, action: &AlterAction) -> Result<()> {
+    fn edit(&mut self, pending: &mut PendingDefinition, action: &AlterAction) -> Result<()> {
         match action {
             AlterAction::Add { elements, if_not_exists } => {
-                if *if_not_exists && elements.first().is_some_and(|element| draft.has_element(element)) {
+                if *if_not_exists && elements.first().is_some_and(|element| pending.has_element(element)) {
                     return Ok(());
                 }
-                self.add_elements(draft, &elements.iter().collect::<Vec<_>>())
+                self.add_elements(pending, &elements.iter().collect::<Vec<_>>())
             }
-            AlterAction::Drop { part, name, if_exists, .. } if *if_exists && !draft.has_part(*part, name) => Ok(()),
-            AlterAction::Drop { part, name, .. } => draft.drop_part(*part, name).map_err(|fault| at(name, fault)),
-            AlterAction::Rename { part, name, to } => self.rename_part(draft, *part, name, to),
+            AlterAction::Drop { part, name, if_exists, .. } if *if_exists && !pending.has_part(*part, name) => Ok(()),
+            AlterAction::Drop { part, name, .. } => pending.drop_part(*part, name).map_err(|fault| at(name, fault)),
+            AlterAction::Rename { part, name, to } => self.rename_part(pending, *part, name, to),
             AlterAction::RenameTable(to) => {
-                self.require_free(to, Some(&draft.table.name))?;
-                draft.table.name.clone_from(&to.value);
-                draft.table.indexes[0].name.clone_from(&to.value);
+                self.require_free(to, Some(&pending.table.name))?;
+                pending.table.name.clone_from(&to.value);
+                pending.table.indexes[0].name.clone_from(&to.value);
                 Ok(())
             }
-            AlterAction::AlterColumn { column, change } => self.alter_column(draft, column, change),
-            AlterAction::ClusterBy(items) => self.cluster_by(draft, items),
-            AlterAction::SetVersioning(true) => self.add_versioning(draft),
-            AlterAction::SetVersioning(false) => draft.drop_versioning(),
+            AlterAction::AlterColumn { column, change } => self.alter_column(pending, column, change),
+            AlterAction::ClusterBy(items) => self.cluster_by(pending, items),
+            AlterAction::SetVersioning(true) => self.add_versioning(pending),
+            AlterAction::SetVersioning(false) => pending.drop_versioning(),
             AlterAction::SetHistoryStart(text) => {
                 let instant = Value::parse(DataType::TimestampTz, text, self.settings.time_zone)?.as_i64();
-                let timeline = versioning_of(&draft.table)?.timeline;
-                instant.map_or(Ok(()), |instant| raise_history_start(self.run.transaction, timeline, instant))
+                let timeline = versioning_of(&pending.table)?.timeline;
+                match instant {
+                    Some(instant) => raise_history_start(self.run.transaction, timeline, instant),
+                    None => Ok(()),
+                }
             }
         }
     }
 
-    fn rename_part(&mut self, draft: &mut Draft, part: TablePart, name: &Ident, to: &Ident) -> Result<()> {
+    fn rename_part(
+        &mut self,
+        pending: &mut PendingDefinition,
+        part: TablePart,
+        name: &Ident,
+        to: &Ident,
+    ) -> Result<()> {
         let is_new_name = !same_name(&name.value, &to.value);
         if part == TablePart::Constraint {
-            draft.require_constraint(name)?;
+            pending.require_constraint(name)?;
             if is_new_name {
-                draft
-                    .require_free_rule_name(to, draft.table.keys.iter().any(|key| same_name(&key.name, &name.value)))?;
+                let is_key = pending.table.keys.iter().any(|key| same_name(&key.name, &name.value));
+                pending.require_free_rule_name(to, is_key)?;
             }
-            draft.rename_rule(&name.value, &to.value);
+            pending.rename_rule(&name.value, &to.value);
             return Ok(());
         }
-        if is_new_name {
-            draft.require_free_part_name(to)?;
-        }
-        draft.rename_in_expressions(&name.value, &to.value)?;
 
-        let table = &mut draft.table;
+        if is_new_name {
+            pending.require_free_part_name(to)?;
+        }
+        pending.rename_in_expressions(&name.value, &to.value)?;
+
+        let table = &mut pending.table;
         let stored_name = match part {
             TablePart::Period => find_period(table, name).map(|period| &mut table.periods[period].name)?,
             _ => find_column(table, name).map(|column| &mut table.columns[column].name)?,
@@ -120,7 +131,7 @@ impl Editor<'_> {
     }
 }
 
-impl Draft {
+impl PendingDefinition {
     pub fn has_part(&self, part: TablePart, name: &Ident) -> bool {
         match part {
             TablePart::Column => self.table.column_named(&name.value).is_some(),
@@ -148,7 +159,11 @@ impl Draft {
         match part {
             TablePart::Column => self.drop_column(find_column(&self.table, name)?),
             TablePart::Period => self.drop_period(find_period(&self.table, name)?),
-            TablePart::Constraint => self.require_constraint(name).map(|()| self.remove_rule(&name.value)),
+            TablePart::Constraint => {
+                self.require_constraint(name)?;
+                self.remove_rule(&name.value);
+                Ok(())
+            }
         }
     }
 }

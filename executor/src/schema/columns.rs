@@ -9,7 +9,7 @@ use bvdb_table::{Attribute, ColumnDef, Identity, PeriodDef, Table, ValueSource, 
 use bvdb_types::time::INFINITY;
 use bvdb_types::{DataType, Result, Timestamp, Value, bail, error};
 
-use super::draft::{Draft, Origin};
+use super::pending::{Origin, PendingDefinition};
 use super::{Editor, at};
 use crate::Evaluator;
 use crate::write::{History, ONE_ROW, row_id_counter};
@@ -18,36 +18,48 @@ use crate::write::{History, ONE_ROW, row_id_counter};
 const IDENTITIES: &str = "identities";
 
 impl Editor<'_> {
-    pub(super) fn add_column(&mut self, draft: &mut Draft, definition: &ColumnDefinition) -> Result<()> {
+    pub(super) fn add_column(&mut self, pending: &mut PendingDefinition, definition: &ColumnDefinition) -> Result<()> {
         let ColumnDefinition { name, column_type, not_null, value } = definition;
-        draft.require_free_part_name(name)?;
+        pending.require_free_part_name(name)?;
+
         let mut column = ColumnDef::new(&name.value, storable(column_type.data_type)?);
         column.max_length = column_type.max_length;
-        column.source = value.as_ref().map(|value| self.value_source(draft, value, column.data_type)).transpose()?;
+        if let Some(value) = value {
+            column.source = Some(self.value_source(pending, value, column.data_type)?);
+        }
         column.not_null = *not_null || column.identity().is_some();
         if column.identity().is_some() && column.data_type != DataType::Integer {
             bail!(InvalidStatement, "identity column \"{}\" must be an INTEGER", column.name);
         }
+
+        // A value that is the same for all existing rows goes into the catalog, which spares a rewrite.
         let default = self.binder().default(&column)?;
         let is_constant = matches!(column.source, None | Some(ValueSource::Default(_)))
             && !varies_beyond(&default, Volatility::Stable);
-        if draft.old.is_none() || !is_constant {
-            return draft.push_column(column, Origin::Fresh(default)).map(drop);
+        if pending.old.is_none() || !is_constant {
+            return pending.push_column(column, Origin::PerRow(default)).map(drop);
         }
         let value = Evaluator::new([&default]).evaluate(&self.run.context(), &ONE_ROW)?.columns[0].value(0);
+
         // Text that is too long must meet the rules for rows, which cut its spaces off or refuse it.
         if let (Value::Text(text), Some(length)) = (&value, column.max_length)
             && text.chars().count() > length as usize
         {
-            return draft.push_column(column, Origin::Fresh(default)).map(drop);
+            return pending.push_column(column, Origin::PerRow(default)).map(drop);
         }
-        draft.needs_verifying |= column.not_null && value.is_null();
-        draft.push_constant(column, value).map(drop)
+
+        pending.needs_verifying |= column.not_null && value.is_null();
+        pending.push_constant(column, value).map(drop)
     }
 
-    fn value_source(&mut self, draft: &Draft, value: &ColumnValue, data_type: DataType) -> Result<ValueSource> {
+    fn value_source(
+        &mut self,
+        pending: &PendingDefinition,
+        value: &ColumnValue,
+        data_type: DataType,
+    ) -> Result<ValueSource> {
         Ok(match value {
-            ColumnValue::Default(default) => ValueSource::Default(draft.resolved(&default.text, Some(data_type))?),
+            ColumnValue::Default(default) => ValueSource::Default(pending.resolved(&default.text, Some(data_type))?),
             // It may read columns that are yet to be added, and is resolved after them.
             ColumnValue::Generated(expression) => ValueSource::Generated(expression.text.clone()),
             ColumnValue::Identity { increment: 0, .. } => bail!(InvalidStatement, "an identity cannot INCREMENT BY 0"),
@@ -60,22 +72,31 @@ impl Editor<'_> {
         })
     }
 
-    pub(super) fn alter_column(&mut self, draft: &mut Draft, name: &Ident, change: &ColumnChange) -> Result<()> {
-        let position = find_column(&draft.table, name)?;
-        let old = draft.table.clone();
-        let column = &mut draft.table.columns[position];
+    pub(super) fn alter_column(
+        &mut self,
+        pending: &mut PendingDefinition,
+        name: &Ident,
+        change: &ColumnChange,
+    ) -> Result<()> {
+        let position = find_column(&pending.table, name)?;
+        let old = pending.table.clone();
+        let column = &mut pending.table.columns[position];
         let refuse = |reason: &str| Err(at(name, error!(InvalidStatement, "column \"{}\" {reason}", name.value)));
+
         match change {
             ColumnChange::SetDefault(_) if column.generated().is_some() => return refuse("is generated"),
             ColumnChange::SetDefault(default) => {
                 column.source = default.as_ref().map(|default| ValueSource::Default(default.text.clone()));
-                draft.resolve_source(position)?;
+                pending.resolve_source(position)?;
             }
             ColumnChange::SetNotNull(false) if must_be_set(&old, position) => {
                 return refuse("cannot be NULL: it is an identity, or part of a primary key or a period");
             }
-            ColumnChange::SetNotNull(not_null) => (column.not_null, draft.needs_verifying) = (*not_null, *not_null),
-            ColumnChange::SetType { .. } => bail!(Internal, "a change of type was not gathered with its like"),
+            ColumnChange::SetNotNull(not_null) => {
+                column.not_null = *not_null;
+                pending.needs_verifying = *not_null;
+            }
+            ColumnChange::SetType { .. } => bail!(Internal, "a change of type was not scheduled"),
             ColumnChange::Restart(next) => match column.identity() {
                 Some(identity) => self.run.transaction.set_counter(&identity.counter, *next),
                 None if old.row_id_column == Some(position) => {
@@ -84,29 +105,35 @@ impl Editor<'_> {
                 None => return refuse("is neither an identity nor an INTEGER PRIMARY KEY"),
             },
         }
-        self.binder().default(&draft.table.columns[position]).map(drop)
+
+        // Binding the default proves that it suits the column.
+        self.binder().default(&pending.table.columns[position]).map(drop)
     }
 
-    pub(super) fn add_versioning(&self, draft: &mut Draft) -> Result<()> {
-        if draft.table.versioning.is_some() {
-            bail!(AlreadyExists, "table \"{}\" is already system-versioned", draft.table.name);
+    pub(super) fn add_versioning(&self, pending: &mut PendingDefinition) -> Result<()> {
+        if pending.table.versioning.is_some() {
+            bail!(AlreadyExists, "table \"{}\" is already system-versioned", pending.table.name);
         }
+
         let mut add = |name: &str, version: i64| {
-            draft
+            pending
                 .require_free_part_name(&Ident::new(name))
                 .map_err(|fault| fault.within("system versioning needs its name"))?;
             let column = ColumnDef { not_null: true, hidden: true, ..ColumnDef::new(name, DataType::TimestampTz) };
-            draft.push_constant(column, Value::TimestampTz(Timestamp(version)))
+            pending.push_constant(column, Value::TimestampTz(Timestamp(version)))
         };
-        let (start, end) = (add("row_start", History::first_version(self.run.reader()))?, add("row_end", INFINITY)?);
-        // The hidden tables are made when the draft is stored.
-        draft.table.versioning =
+        let start = add("row_start", History::first_version(self.run.reader()))?;
+        let end = add("row_end", INFINITY)?;
+
+        // The hidden tables are made when the pending definition is stored.
+        pending.table.versioning =
             Some(Versioning { start, end, history: Default::default(), timeline: Default::default() });
         Ok(())
     }
 }
 
-impl Draft {
+impl PendingDefinition {
+    /// Adds a column that the existing rows do not store, and for which they all show `value`.
     fn push_constant(&mut self, mut column: ColumnDef, value: Value) -> Result<usize> {
         if self.old.is_some() {
             column.absent_value = encode_value(column.data_type, &value)?;
@@ -117,20 +144,25 @@ impl Draft {
 
     pub fn add_period(&mut self, name: &Ident, start: &Ident, end: &Ident) -> Result<()> {
         self.require_free_part_name(name)?;
-        let (start, end) = (find_column(&self.table, start)?, find_column(&self.table, end)?);
+        let start = find_column(&self.table, start)?;
+        let end = find_column(&self.table, end)?;
+
         let data_type = self.table.columns[start].data_type;
         let is_time = matches!(data_type, DataType::Date | DataType::Timestamp | DataType::TimestampTz);
         if start == end || !is_time || self.table.columns[end].data_type != data_type {
             let need = "two columns of one type: DATE, TIMESTAMP or TIMESTAMPTZ";
             return Err(at(name, error!(InvalidStatement, "period \"{}\" needs {need}", name.value)));
         }
+
         if (!self.table.columns[end].not_null || self.table.versioning.is_some())
             && matches!(self.origins[end], Origin::Kept(_))
         {
             // Rewriting the rows turns their NULL ends into infinity, and checks the closed versions.
             self.origins[end] = Origin::Converted(end, Expr::column(end, data_type));
         }
-        (self.table.columns[start].not_null, self.table.columns[end].not_null) = (true, true);
+
+        self.table.columns[start].not_null = true;
+        self.table.columns[end].not_null = true;
         self.table.periods.push(PeriodDef { name: name.value.clone(), start, end });
         self.needs_verifying = true;
         Ok(())
@@ -146,25 +178,37 @@ impl Draft {
         if table.indexes[0].attributes.contains(&attribute) {
             bail!(InvalidStatement, "\"{}\" is clustered by period \"{name}\": change CLUSTER BY first", table.name);
         }
+
         let keys = table.keys.iter().filter(|key| key.period == Some(dropped)).map(|key| &key.name);
         let references = table.foreign_keys.iter().filter(|key| key.period == Some(dropped)).map(|key| &key.name);
         let indexes =
             table.indexes.iter().filter(|index| index.attributes.contains(&attribute)).map(|index| &index.name);
         let dependents: Vec<_> = keys.chain(references).chain(indexes).cloned().collect();
-        if let Some(dependent) = dependents.first().filter(|_| !self.cascade) {
+        if !self.cascade
+            && let Some(dependent) = dependents.first()
+        {
             return Err(super::drop::depended_on(&format!("period \"{name}\""), &format!("\"{dependent}\"")));
         }
-        dependents.iter().for_each(|dependent| self.remove_rule(dependent));
-        let key_periods = self.table.keys.iter_mut().filter_map(|key| key.period.as_mut());
-        let periods = key_periods.chain(self.table.foreign_keys.iter_mut().filter_map(|key| key.period.as_mut()));
-        periods.filter(|period| **period > dropped).for_each(|period| *period -= 1);
+        for dependent in &dependents {
+            self.remove_rule(dependent);
+        }
+
+        // Keys know their periods by position, and the later periods have moved up.
+        let of_keys = self.table.keys.iter_mut().filter_map(|key| key.period.as_mut());
+        let of_foreign_keys = self.table.foreign_keys.iter_mut().filter_map(|key| key.period.as_mut());
+        for period in of_keys.chain(of_foreign_keys) {
+            if *period > dropped {
+                *period -= 1;
+            }
+        }
         self.dropped_period = Some(dropped);
         Ok(())
     }
 
     /// Indexes and constraints on the column go with it, as in PostgreSQL.
     pub fn drop_column(&mut self, dropped: usize) -> Result<()> {
-        let (table, name) = (&self.table, self.table.columns[dropped].name.clone());
+        let table = &self.table;
+        let name = table.columns[dropped].name.clone();
         if let Some(period) = period_holding(table, dropped) {
             bail!(InvalidStatement, "column \"{name}\" belongs to period \"{}\": drop the period first", period.name);
         }
@@ -182,8 +226,13 @@ impl Draft {
         let indexes =
             table.indexes.iter().filter(|index| super::indexes::uses(index, dropped)).map(|index| &index.name);
         let dependents: Vec<_> = keys.chain(references).chain(indexes).cloned().collect();
-        dependents.iter().for_each(|dependent| self.remove_rule(dependent));
-        self.table.row_id_column.take_if(|column| *column == dropped);
+        for dependent in &dependents {
+            self.remove_rule(dependent);
+        }
+
+        if self.table.row_id_column == Some(dropped) {
+            self.table.row_id_column = None;
+        }
         self.remove_column(dropped);
         Ok(())
     }
@@ -195,6 +244,7 @@ impl Draft {
                 self.table.checks.remove(check);
             }
         }
+
         while let Some(reader) = self.column_reading(name)? {
             let column = &self.table.columns[reader];
             if !column.hidden && !self.cascade {
@@ -221,6 +271,8 @@ impl Draft {
     pub fn drop_versioning(&mut self) -> Result<()> {
         let Versioning { start, end, .. } = bvdb_planner::write::versioning_of(&self.table)?;
         self.table.versioning = None;
+
+        // The later one goes first, so that the other keeps its position.
         self.remove_column(start.max(end));
         self.remove_column(start.min(end));
         Ok(())
@@ -231,6 +283,7 @@ impl Draft {
         if self.table.visible_columns().all(|(_, column)| column.generated().is_some()) {
             bail!(InvalidStatement, "a table needs at least one column that is not generated");
         }
+
         let is_generated = |name: &String| {
             self.table.column_named(name).is_some_and(|column| self.table.columns[column].generated().is_some())
         };

@@ -3,16 +3,19 @@
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{Constraint, ForeignKeyDefinition, KeyColumns, ReferentialAction};
 use bvdb_planner::write::{UniqueKey, find_columns, find_period, find_table};
-use bvdb_table::{Action, Attribute, Check, ForeignKey, Index, Key, Method, Table, same_name};
+use bvdb_table::{Action, Attribute, Check, ColumnDef, ForeignKey, Index, Key, Method, Table, same_name};
 use bvdb_types::{DataType, Result, bail, error};
 
 use super::at;
-use super::draft::Draft;
+use super::pending::PendingDefinition;
 use crate::write::searching_index;
 
-impl Draft {
+impl PendingDefinition {
     pub fn add_constraint(&mut self, name: Option<&Ident>, rule: &Constraint) -> Result<()> {
-        name.iter().try_for_each(|name| self.require_free_rule_name(name, matches!(rule, Constraint::Key { .. })))?;
+        if let Some(name) = name {
+            self.require_free_rule_name(name, matches!(rule, Constraint::Key { .. }))?;
+        }
+
         let name = name.map(|name| name.value.clone());
         self.needs_verifying = true;
         match rule {
@@ -28,7 +31,7 @@ impl Draft {
         let columns: Vec<_> = names.iter().filter_map(|name| self.table.column_named(name)).collect();
 
         let named_after = if columns.len() == 1 { &columns[..] } else { &[] };
-        let name = name.unwrap_or_else(|| self.made_up_name(named_after, "check"));
+        let name = name.unwrap_or_else(|| self.default_name(named_after, "check"));
         self.table.checks.push(Check { name, expression, is_unverified });
         Ok(())
     }
@@ -41,9 +44,12 @@ impl Draft {
         if period.is_some() && columns.iter().any(|column| self.table.columns[*column].data_type.is_spatial()) {
             bail!(Unsupported, "a key WITHOUT OVERLAPS cannot hold a geometry");
         }
-        columns.iter().for_each(|column| self.table.columns[*column].not_null |= primary);
+
+        for column in &columns {
+            self.table.columns[*column].not_null |= primary;
+        }
         let name = name.unwrap_or_else(|| {
-            if primary { self.made_up_name(&[], "pkey") } else { self.made_up_name(&columns, "key") }
+            if primary { self.default_name(&[], "pkey") } else { self.default_name(&columns, "key") }
         });
         self.table.keys.push(Key { name, primary, columns, period });
         Ok(())
@@ -52,6 +58,7 @@ impl Draft {
     fn add_foreign_key(&mut self, name: Option<String>, definition: &ForeignKeyDefinition) -> Result<()> {
         let ForeignKeyDefinition { columns, parent: parent_name, parent_columns, on_delete, on_update } = definition;
         let (columns, period) = resolve(&self.table, columns)?;
+
         let is_own = same_name(&parent_name.value, &self.table.name);
         let parent = if is_own { &self.table } else { &**find_table(&self.catalog, parent_name)? };
         let (parent_columns, parent_period) = match (parent_columns, parent.primary_key()) {
@@ -63,8 +70,9 @@ impl Draft {
                 return Err(at(parent_name, fault));
             }
         };
+
         let key = ForeignKey {
-            name: name.unwrap_or_else(|| self.made_up_name(&columns, "fkey")),
+            name: name.unwrap_or_else(|| self.default_name(&columns, "fkey")),
             columns,
             period,
             parent: parent.id,
@@ -81,6 +89,7 @@ impl Draft {
                 error!(InvalidStatement, "\"{}\" has no {needed} on the columns of the foreign key", parent.name);
             return Err(at(parent_name, fault));
         }
+
         self.table.foreign_keys.push(key);
         Ok(())
     }
@@ -96,10 +105,13 @@ impl Draft {
         let table = &mut self.table;
         let references = table.foreign_keys.extract_if(.., |key| same_name(&key.name, name));
         let made_index = references.filter_map(|key| key.index).next();
+
         table.keys.retain(|key| !same_name(&key.name, name));
         table.checks.retain(|check| !same_name(&check.name, name));
         self.take_index(name);
-        made_index.iter().for_each(|index| drop(self.take_index(index)));
+        if let Some(index) = made_index {
+            self.take_index(&index);
+        }
     }
 
     pub fn rename_rule(&mut self, old: &str, new: &str) {
@@ -108,9 +120,15 @@ impl Draft {
         names.extend(table.keys.iter_mut().map(|key| &mut key.name));
         names.extend(table.checks.iter_mut().map(|check| &mut check.name));
         names.extend(table.foreign_keys.iter_mut().flat_map(|key| key.index.iter_mut().chain([&mut key.name])));
-        names.into_iter().filter(|name| same_name(name, old)).for_each(|name| new.clone_into(name));
+
+        for name in names {
+            if same_name(name, old) {
+                new.clone_into(name);
+            }
+        }
     }
 
+    /// Removes a secondary index, and returns it with its position.
     fn take_index(&mut self, name: &str) -> Option<(usize, Index)> {
         let position = self.table.index_named(name).filter(|position| *position > 0)?;
         Some((position, self.table.indexes.remove(position)))
@@ -123,6 +141,7 @@ impl Draft {
             (&[column], None) if table.columns[column].data_type == DataType::Integer => Some(column),
             _ => None,
         });
+
         let rows_are_in_key_order = table.row_id_column.is_some() && table.indexes[0].method == Method::BTree;
         for key in table.keys.clone() {
             if key.primary && rows_are_in_key_order {
@@ -132,20 +151,32 @@ impl Draft {
                 self.table.indexes.push(Index { unique: key.period.is_none(), ..index });
             }
         }
+
         for position in 0..self.table.foreign_keys.len() {
-            let ForeignKey { columns, period, index, .. } = self.table.foreign_keys[position].clone();
-            let own = index.and_then(|name| self.take_index(&name));
-            let needs_own = searching_index(&self.table, &columns, period).is_none();
-            let own = needs_own.then(|| {
-                let made_up = || key_index(&self.table, self.made_up_name(&columns, "fkey_idx"), &columns, period);
-                own.unwrap_or_else(|| (self.table.indexes.len(), made_up()))
-            });
-            self.table.foreign_keys[position].index = own.as_ref().map(|(_, index)| index.name.clone());
-            own.into_iter().for_each(|(position, index)| self.table.indexes.insert(position, index));
+            self.arrange_foreign_key_index(position);
         }
+    }
+
+    fn arrange_foreign_key_index(&mut self, position: usize) {
+        let ForeignKey { columns, period, index, .. } = self.table.foreign_keys[position].clone();
+
+        // The index that was made for the key is taken out, to see whether another one would serve.
+        let previous = index.and_then(|name| self.take_index(&name));
+        if searching_index(&self.table, &columns, period).is_some() {
+            self.table.foreign_keys[position].index = None;
+            return;
+        }
+
+        let (index_position, index) = previous.unwrap_or_else(|| {
+            let name = self.default_name(&columns, "fkey_idx");
+            (self.table.indexes.len(), key_index(&self.table, name, &columns, period))
+        });
+        self.table.foreign_keys[position].index = Some(index.name.clone());
+        self.table.indexes.insert(index_position, index);
     }
 }
 
+/// A period comes end first, which is the order that the checks of overlaps and of cover read it in.
 fn key_index(table: &Table, name: String, columns: &[usize], period: Option<usize>) -> Index {
     let bounds = period.into_iter().flat_map(|period| [table.periods[period].end, table.periods[period].start]);
     Index {
@@ -155,6 +186,7 @@ fn key_index(table: &Table, name: String, columns: &[usize], period: Option<usiz
     }
 }
 
+/// The positions of a key's columns, and of its period.
 fn resolve(table: &Table, parts: &KeyColumns) -> Result<(Vec<usize>, Option<usize>)> {
     let columns = find_columns(table, &parts.columns)?;
     let period = parts.period.as_ref().map(|period| find_period(table, period)).transpose()?;
@@ -192,28 +224,38 @@ pub(super) fn check_match(child: &Table, key: &ForeignKey, parent: &Table) -> Re
             "foreign key \"{name}\" needs the same number of columns, and any PERIOD, on both sides"
         );
     }
-    let starts = key
-        .period
-        .zip(key.parent_period)
-        .map(|(ours, theirs)| (child.periods[ours].start, parent.periods[theirs].start));
-    for (ours, theirs) in key.columns.iter().copied().zip(key.parent_columns.iter().copied()).chain(starts) {
-        let (ours, theirs) = (&child.columns[ours], &parent.columns[theirs]);
-        let (our_type, their_type) = (ours.data_type, theirs.data_type);
-        // A cascade copies values as they are.
-        let must_be_equal = key.on_update == Action::Cascade;
-        if our_type.unconstrained() != their_type.unconstrained() || (must_be_equal && our_type != their_type) {
-            let (ours, theirs) = (&ours.name, &theirs.name);
-            bail!(TypeMismatch, "foreign key \"{name}\" joins \"{ours}\" ({our_type}) to \"{theirs}\" ({their_type})");
-        }
-        if our_type.is_spatial() {
-            bail!(Unsupported, "foreign key \"{name}\" cannot hold a geometry");
-        }
-        let sets = |action| !matches!(action, Action::NoAction | Action::Restrict);
-        if ours.generated().is_some()
-            && (sets(key.on_update) || (sets(key.on_delete) && key.on_delete != Action::Cascade))
-        {
-            bail!(InvalidStatement, "foreign key \"{name}\" cannot set the generated column \"{}\"", ours.name);
-        }
+
+    let mut pairs: Vec<_> = key.columns.iter().copied().zip(key.parent_columns.iter().copied()).collect();
+    if let (Some(ours), Some(theirs)) = (key.period, key.parent_period) {
+        // Both bounds of a period have one type.
+        pairs.push((child.periods[ours].start, parent.periods[theirs].start));
+    }
+    for (ours, theirs) in pairs {
+        check_column_match(key, &child.columns[ours], &parent.columns[theirs])?;
+    }
+    Ok(())
+}
+
+fn check_column_match(key: &ForeignKey, ours: &ColumnDef, theirs: &ColumnDef) -> Result<()> {
+    let name = &key.name;
+
+    // A cascade copies values as they are, so it needs the same precision too.
+    let is_same_type = match key.on_update {
+        Action::Cascade => ours.data_type == theirs.data_type,
+        _ => ours.data_type.unconstrained() == theirs.data_type.unconstrained(),
+    };
+    if !is_same_type {
+        let described = |column: &ColumnDef| format!("\"{}\" ({})", column.name, column.data_type);
+        bail!(TypeMismatch, "foreign key \"{name}\" joins {} to {}", described(ours), described(theirs));
+    }
+    if ours.data_type.is_spatial() {
+        bail!(Unsupported, "foreign key \"{name}\" cannot hold a geometry");
+    }
+
+    let is_set_on_update = matches!(key.on_update, Action::Cascade | Action::SetNull | Action::SetDefault);
+    let is_set_on_delete = matches!(key.on_delete, Action::SetNull | Action::SetDefault);
+    if ours.generated().is_some() && (is_set_on_update || is_set_on_delete) {
+        bail!(InvalidStatement, "foreign key \"{name}\" cannot set the generated column \"{}\"", ours.name);
     }
     Ok(())
 }

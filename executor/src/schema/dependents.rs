@@ -13,8 +13,8 @@ use bvdb_table::{Catalog, View, same_name};
 use bvdb_types::{DataType, Error, ErrorKind, Result, bail, error};
 
 use super::Editor;
-use super::draft::first_free;
 use super::expressions::{Edit, type_edits};
+use super::pending::first_free;
 use super::views::{check_column_names, in_dependency_order, qualified, readers_of};
 
 /// A change to one table or view, as the views above it see it.
@@ -153,6 +153,7 @@ impl Editor<'_> {
         let mut query = splice(&view.query, edits.clone());
         let mut after = self.describe(&query)?;
 
+        // Only binding the new text shows which literals have taken another type.
         let typed = type_edits(&view.query, &before.mentions, &after.mentions);
         if !typed.is_empty() {
             edits.extend(typed);
@@ -231,7 +232,9 @@ impl Editor<'_> {
         }
         let view = catalog.view_named(relation).ok_or_else(|| error!(NotFound, "\"{relation}\" does not exist"))?;
         let mut columns = self.describe(&view.query)?.columns;
-        columns.iter_mut().zip(&view.columns).for_each(|((name, _), given)| name.clone_from(given));
+        for ((name, _), given) in columns.iter_mut().zip(&view.columns) {
+            name.clone_from(given);
+        }
         Ok(columns)
     }
 }
@@ -247,7 +250,8 @@ fn new_names(before: &Mentions, alteration: Alteration<'_>, wording: Wording) ->
 
     let mut edits = Vec::new();
     for part in &before.parts {
-        let (qualifier, old) = (part.name.0.as_deref(), part.name.1.as_str());
+        let qualifier = part.name.0.as_deref();
+        let old = part.name.1.as_str();
         let new = if part.keeps_name { alteration.part_after(&part.relation, old) } else { old };
         if new != old && part.names_output {
             edits.push((part.place, format!("{} AS {}", qualified(qualifier, new), quote_name(old))));

@@ -23,6 +23,7 @@ impl Editor<'_> {
                 present.push(name);
             }
         }
+
         match kind {
             ObjectKind::Index => present.into_iter().try_for_each(|name| self.drop_index(name, cascade)),
             ObjectKind::View => self.drop_views_of(kind, &present, cascade),
@@ -35,21 +36,26 @@ impl Editor<'_> {
 
     pub(super) fn drop_tables(&mut self, names: &[&Ident], cascade: bool) -> Result<()> {
         let tables = self.tables_named(names.iter().copied())?;
-        let is_dropped = |id| tables.iter().find(|table| table.id == id);
-        for child in self.catalog().tables.iter().filter(|child| is_dropped(child.id).is_none()) {
-            let mut orphaned = child.foreign_keys.iter().filter_map(|key| Some((key, is_dropped(key.parent)?)));
-            let Some((key, parent)) = orphaned.next() else { continue };
+        let dropped = |id| tables.iter().find(|table| table.id == id);
+
+        // The tables that stay lose their foreign keys to those that go.
+        for child in self.catalog().tables.iter().filter(|child| dropped(child.id).is_none()) {
+            let orphaned = child.foreign_keys.iter().find_map(|key| Some((key, dropped(key.parent)?)));
+            let Some((key, parent)) = orphaned else { continue };
             if !cascade {
                 let dependent = format!("foreign key \"{}\" of \"{}\"", key.name, child.name);
                 return Err(depended_on(&format!("table \"{}\"", parent.name), &dependent));
             }
-            let kept = child.foreign_keys.iter().filter(|key| is_dropped(key.parent).is_none());
+            let kept = child.foreign_keys.iter().filter(|key| dropped(key.parent).is_none());
             self.set_foreign_keys(child, kept.cloned().collect())?;
         }
+
         for table in &tables {
             self.run.transaction.drop_table(table.id)?;
             self.forget_counters(table, None);
-            table.versioning.map_or(Ok(()), |versioning| self.drop_history(versioning))?;
+            if let Some(versioning) = table.versioning {
+                self.drop_history(versioning)?;
+            }
         }
         Ok(())
     }
@@ -64,22 +70,25 @@ impl Editor<'_> {
     }
 
     pub(super) fn truncate(&mut self, names: &[Ident], restart_identity: bool, cascade: bool) -> Result<()> {
-        let (catalog, mut tables) = (self.catalog(), self.tables_named(names.iter())?);
+        let catalog = self.catalog();
+        let mut tables = self.tables_named(names.iter())?;
+
+        // A table that refers to an emptied one must be emptied too.
         loop {
             let is_emptied = |id| tables.iter().any(|table| table.id == id);
             let mut others = catalog.tables.iter().filter(|child| !is_emptied(child.id));
-            match others.find(|child| child.foreign_keys.iter().any(|key| is_emptied(key.parent))) {
-                Some(child) if cascade => tables.push(Arc::clone(child)),
-                Some(child) => {
-                    let fault = error!(
-                        Constraint,
-                        "cannot truncate a table that a foreign key of \"{}\" refers to", child.name
-                    );
-                    return Err(fault.with_hint("truncate both tables at once, or use CASCADE"));
-                }
-                None => return tables.iter().try_for_each(|table| self.empty(table, restart_identity)),
+            let Some(child) = others.find(|child| child.foreign_keys.iter().any(|key| is_emptied(key.parent))) else {
+                break;
+            };
+            if !cascade {
+                let name = &child.name;
+                let fault = error!(Constraint, "cannot truncate a table that a foreign key of \"{name}\" refers to");
+                return Err(fault.with_hint("truncate both tables at once, or use CASCADE"));
             }
+            tables.push(Arc::clone(child));
         }
+
+        tables.iter().try_for_each(|table| self.empty(table, restart_identity))
     }
 
     fn empty(&mut self, table: &Table, restart_identity: bool) -> Result<()> {
@@ -88,11 +97,14 @@ impl Editor<'_> {
             for_each_batch(&context, table, |rows| history.close(context.reader, rows))?;
             history.apply(self.run.transaction)?;
         }
+
         if !restart_identity {
             return self.run.transaction.truncate(table.id);
         }
+
+        // A tree remembers its greatest row id, so only a new one starts over.
         self.forget_counters(table, None);
-        let empty = self.create_anew(table.clone())?;
+        let empty = self.create_empty(table.clone())?;
         self.run.transaction.replace_table(table.id, empty)
     }
 }

@@ -14,8 +14,8 @@ use bvdb_planner::write::{StoredBinder, varies_beyond};
 use bvdb_table::{Check, Table};
 use bvdb_types::{Batch, Column, ColumnData, DataType, ErrorKind, Result, TimeZone, Timestamp, Value};
 
-use super::draft::Draft;
 use super::expressions::zone_edits;
+use super::pending::PendingDefinition;
 use super::text::{self, create_index, create_table, foreign_key, names, own_indexes};
 use super::views::{describe, in_dependency_order, relations_read};
 use crate::Context;
@@ -35,16 +35,20 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
         writeln!(out, "{}", create_table(&definition, std::iter::empty()))?;
         dump_rows(context, table, out)?;
         dump_counters(context, table, out)?;
-        own_indexes(&definition).try_for_each(|index| writeln!(out, "{}", create_index(&definition, index)))?;
+        for index in own_indexes(&definition) {
+            writeln!(out, "{}", create_index(&definition, index))?;
+        }
         for check in &late_checks {
             writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), text::check(check))?;
         }
     }
+
     for table in catalog.visible_tables() {
         for key in &table.foreign_keys {
             writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), foreign_key(catalog, table, key))?;
         }
     }
+
     dump_views(binder, out)?;
     Ok(writeln!(out, "COMMIT;")?)
 }
@@ -52,20 +56,22 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
 /// The table's definition without the checks that its rows may fail when they are loaded, and those checks.
 fn restorable_definition(binder: StoredBinder<'_>, table: &Arc<Table>) -> Result<(Table, Vec<Check>)> {
     // Format 1 kept times without their zones. They get the one that this session reads them in.
-    let mut draft = Draft::of(Arc::clone(binder.reader.catalog()), binder.settings, table);
-    (0..table.columns.len()).try_for_each(|column| draft.resolve_source(column))?;
+    let mut pending = PendingDefinition::of(Arc::clone(binder.reader.catalog()), binder.settings, table);
+    for column in 0..table.columns.len() {
+        pending.resolve_source(column)?;
+    }
 
     let mut late_checks = Vec::new();
-    draft.table.checks.clear();
+    pending.table.checks.clear();
     for (check, condition) in table.checks.iter().zip(binder.rules(table)?.checks) {
-        let expression = draft.resolved(&check.expression, None)?;
+        let expression = pending.resolved(&check.expression, None)?;
         let may_fail = check.is_unverified
             || varies_beyond(&condition, Volatility::Immutable)
             || binder.reads_local_time(&check.expression, table, None)?;
-        let checks = if may_fail { &mut late_checks } else { &mut draft.table.checks };
+        let checks = if may_fail { &mut late_checks } else { &mut pending.table.checks };
         checks.push(Check { name: check.name.clone(), expression, is_unverified: may_fail });
     }
-    Ok((draft.table, late_checks))
+    Ok((pending.table, late_checks))
 }
 
 /// A view that cannot be bound without files is forced, since they may be gone when the script runs.
@@ -95,18 +101,22 @@ fn dump_rows(context: &Context<'_>, table: &Table, out: &mut dyn Write) -> Resul
     let given = table.visible_columns().filter(|(_, column)| column.generated().is_none());
     let mut columns: Vec<_> = given.map(|(position, _)| position).collect();
     let name = quote_name(&table.name);
+
     let Some(versioning) = table.versioning else {
         let overrides = table.columns.iter().any(|column| column.identity().is_some_and(|identity| identity.always));
         let overriding = if overrides { " OVERRIDING SYSTEM VALUE" } else { "" };
         let head = format!("INSERT INTO {name} ({}){overriding} VALUES", names(table, &columns, None));
         return for_each_batch(context, table, |rows| write_rows(&head, rows, &columns, out));
     };
+
     columns.extend([versioning.start, versioning.end]);
     let head = format!("INSERT HISTORY INTO {name} ({}) VALUES", names(table, &columns, None));
     let mut timeline = Timeline::new(versioning.timeline, bvdb_planner::plan::TimelineOp::CommitTime);
-    let (now, mut times) = (context.environment.functions().now().0, Column::new(DataType::TimestampTz));
+    let now = context.environment.functions().now().0;
+    let mut times = Column::new(DataType::TimestampTz);
     for part in [&*table_by_id(context.reader, versioning.history)?, table] {
         for_each_batch(context, part, |rows| {
+            // Rows hold the numbers of versions, which mean nothing in another database.
             for stamp in [versioning.start, versioning.end] {
                 timeline.evaluate(context.reader, now, &rows.columns[stamp], &mut times)?;
                 std::mem::swap(&mut rows.columns[stamp], &mut times);
@@ -114,6 +124,7 @@ fn dump_rows(context: &Context<'_>, table: &Table, out: &mut dyn Write) -> Resul
             write_rows(&head, rows, &columns, out)
         })?;
     }
+
     if let Some(start) = history_start(context.reader, versioning.timeline) {
         writeln!(out, "ALTER TABLE {name} SET HISTORY START '{}';", Value::TimestampTz(Timestamp(start)))?;
     }
@@ -121,7 +132,8 @@ fn dump_rows(context: &Context<'_>, table: &Table, out: &mut dyn Write) -> Resul
 }
 
 fn write_rows(head: &str, rows: &Batch, columns: &[usize], out: &mut dyn Write) -> Result<()> {
-    let (mut sql, mut text) = (String::new(), String::new());
+    let mut sql = String::new();
+    let mut text = String::new();
     for row in 0..rows.rows {
         sql += if sql.is_empty() { head } else { "," };
         for (position, column) in columns.iter().enumerate() {
@@ -129,6 +141,7 @@ fn write_rows(head: &str, rows: &Batch, columns: &[usize], out: &mut dyn Write) 
             write_literal(&rows.columns[*column], row, &mut text, &mut sql);
         }
         sql += ")";
+
         if sql.len() >= STATEMENT_BYTES || row + 1 == rows.rows {
             writeln!(out, "{sql};")?;
             sql.clear();
@@ -142,6 +155,7 @@ fn write_literal(column: &Column, row: usize, text: &mut String, sql: &mut Strin
     if column.is_null(row) {
         return sql.push_str("NULL");
     }
+
     text.clear();
     match &column.data {
         ColumnData::Geometry(shapes) => text.push_str(&shapes[row].to_ewkt()),
@@ -163,7 +177,8 @@ fn dump_counters(context: &Context<'_>, table: &Table, out: &mut dyn Write) -> R
             None => None,
         };
         if let Some(next) = next {
-            let (table, column) = (quote_name(&table.name), quote_name(&column.name));
+            let table = quote_name(&table.name);
+            let column = quote_name(&column.name);
             writeln!(out, "ALTER TABLE {table} ALTER COLUMN {column} RESTART WITH {next};")?;
         }
     }

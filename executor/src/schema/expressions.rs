@@ -11,7 +11,7 @@ use bvdb_planner::{LiteralMention, Mentions, describe_expression};
 use bvdb_table::{ColumnDef, Table, ValueSource, same_name};
 use bvdb_types::{DataType, ErrorKind, Result};
 
-use super::draft::Draft;
+use super::pending::PendingDefinition;
 
 /// A change to stored text: what to put in a place.
 pub(super) type Edit = (Span, String);
@@ -39,7 +39,7 @@ fn with_type(text: &str, literal: &LiteralMention) -> Edit {
     (literal.place, format!("{spelling}::{}", literal.data_type))
 }
 
-impl Draft {
+impl PendingDefinition {
     fn describe(&self, text: &str, table: &Arc<Table>, to: Option<DataType>) -> Result<Mentions> {
         describe_expression(text, table, to, &self.catalog, &self.settings)
     }
@@ -82,8 +82,8 @@ impl Draft {
     /// Gives a column or a period a new name in the table's expressions, before it gets that name itself.
     pub fn rename_in_expressions(&mut self, old: &str, new: &str) -> Result<()> {
         let table = Arc::new(self.table.clone());
-        self.rewrite_row_expressions(|draft, text, _| {
-            let parts = draft.describe(text, &table, None)?.parts;
+        self.rewrite_row_expressions(|pending, text, _| {
+            let parts = pending.describe(text, &table, None)?.parts;
             let places = parts.iter().filter(|part| same_name(&part.name.1, old)).map(|part| part.place);
             Ok(rename_at(text, places, new))
         })
@@ -93,10 +93,10 @@ impl Draft {
     /// their types. So `code < '10'` does not turn from an order of texts into one of numbers.
     pub fn keep_types_of_constants(&mut self, old: &Arc<Table>) -> Result<()> {
         let new = Arc::new(self.table.clone());
-        self.rewrite_row_expressions(|draft, text, column| {
+        self.rewrite_row_expressions(|pending, text, column| {
             let type_in = |table: &Table| column.map(|column| table.columns[column].data_type);
-            let in_old = |text: &str| draft.describe(text, old, type_in(old));
-            let in_new = |text: &str| draft.describe(text, &new, type_in(&new));
+            let in_old = |text: &str| pending.describe(text, old, type_in(old));
+            let in_new = |text: &str| pending.describe(text, &new, type_in(&new));
 
             // `n > '0.5'` cannot even be bound once `n` is an INTEGER, so quoted numbers may need their types first.
             let mut text = text.to_owned();

@@ -10,7 +10,7 @@ use bvdb_table::{Attribute, ColumnDef, Index, Method, Table, ValueSource, same_n
 use bvdb_types::{Result, Value, bail, error};
 
 use super::columns::storable;
-use super::draft::{Draft, Origin, first_free};
+use super::pending::{Origin, PendingDefinition, first_free};
 use super::{Editor, at, index_names};
 use crate::write::table_by_id;
 
@@ -18,17 +18,18 @@ impl Editor<'_> {
     pub(super) fn create_index(&mut self, create: &CreateIndex) -> Result<()> {
         let CreateIndex { name, if_not_exists, is_unique, table, method, items, include } = create;
         let catalog = self.catalog();
-        let mut draft = self.draft_of(find_table(&catalog, table)?);
+        let mut pending = self.pending_of(find_table(&catalog, table)?);
         if let Some(name) = name {
             if *if_not_exists && self.kind_of(name).is_some() {
                 return Ok(());
             }
             self.require_free(name, None)?;
-            draft.require_free_rule_name(name, true)?;
+            pending.require_free_rule_name(name, true)?;
         }
-        let attributes = self.attributes(&mut draft, items)?;
+
+        let attributes = self.attributes(&mut pending, items)?;
         let is_planar = |attribute: &Attribute| match attribute {
-            Attribute::Column { column, .. } => draft.table.columns[*column].data_type.is_spatial(),
+            Attribute::Column { column, .. } => pending.table.columns[*column].data_type.is_spatial(),
             Attribute::Period { .. } => true,
         };
         let method = match method {
@@ -39,85 +40,95 @@ impl Editor<'_> {
         if *is_unique && method == Method::BvTree {
             bail!(Unsupported, "a unique index is a btree, not a bvtree");
         }
+
         let attributes = for_method(method, attributes, items)?;
         let columns: Vec<_> = attributes.iter().flat_map(|attribute| attribute.columns()).collect();
-        let mut include = find_columns(&draft.table, include)?;
+        let mut include = find_columns(&pending.table, include)?;
         include.retain(|column| !columns.contains(column));
-        let name = name.as_ref().map_or_else(|| draft.made_up_name(&columns, "idx"), |name| name.value.clone());
-        draft.table.indexes.push(Index { name, method, attributes, include, unique: *is_unique, ..Index::default() });
-        self.store(draft).map(drop)
+
+        let name = name.as_ref().map_or_else(|| pending.default_name(&columns, "idx"), |name| name.value.clone());
+        pending.table.indexes.push(Index { name, method, attributes, include, unique: *is_unique, ..Index::default() });
+        self.store(pending).map(drop)
     }
 
     /// With no items, the rows go back to the order of their ids.
-    pub(super) fn cluster_by(&self, draft: &mut Draft, items: &[IndexItem]) -> Result<()> {
+    pub(super) fn cluster_by(&self, pending: &mut PendingDefinition, items: &[IndexItem]) -> Result<()> {
         let method = if items.is_empty() { Method::BTree } else { Method::BvTree };
-        let attributes = for_method(method, self.attributes(draft, items)?, items)?;
-        (draft.table.indexes[0].method, draft.table.indexes[0].attributes) = (method, attributes);
+        let attributes = for_method(method, self.attributes(pending, items)?, items)?;
+        pending.table.indexes[0].method = method;
+        pending.table.indexes[0].attributes = attributes;
         Ok(())
     }
 
-    fn attributes(&self, draft: &mut Draft, items: &[IndexItem]) -> Result<Vec<Attribute>> {
-        items.iter().map(|item| self.attribute(draft, item)).collect()
+    fn attributes(&self, pending: &mut PendingDefinition, items: &[IndexItem]) -> Result<Vec<Attribute>> {
+        items.iter().map(|item| self.attribute(pending, item)).collect()
     }
 
-    fn attribute(&self, draft: &mut Draft, IndexItem { expression, descending }: &IndexItem) -> Result<Attribute> {
+    fn attribute(
+        &self,
+        pending: &mut PendingDefinition,
+        IndexItem { expression, descending }: &IndexItem,
+    ) -> Result<Attribute> {
         let mut syntax = &*expression.syntax;
         while let ast::Expr::Nested(inner) = syntax {
             syntax = inner;
         }
+
         let column = match syntax {
-            ast::Expr::Identifier(name) => match draft.table.period_named(&name.value) {
+            ast::Expr::Identifier(name) => match pending.table.period_named(&name.value) {
                 Some(period) => return Ok(Attribute::Period { start: period.start, end: period.end }),
-                None => find_column(&draft.table, name)?,
+                None => find_column(&pending.table, name)?,
             },
-            _ => self.expression_column(draft, draft.resolved(&expression.text, None)?)?,
+            _ => self.expression_column(pending, pending.resolved(&expression.text, None)?)?,
         };
         Ok(Attribute::Column { column, descending: *descending })
     }
 
     /// The hidden generated column that holds an expression. It is named after it, for plans and messages.
-    fn expression_column(&self, draft: &mut Draft, text: String) -> Result<usize> {
-        let table = &draft.table;
+    fn expression_column(&self, pending: &mut PendingDefinition, text: String) -> Result<usize> {
+        let table = &pending.table;
         if let Some(column) = table.columns.iter().position(|column| column.hidden && column.generated() == Some(&text))
         {
             return Ok(column);
         }
+
         let expression = self.binder().index_expression(&text, &Arc::new(table.clone()))?;
         let data_type = storable(expression.data_type)?;
         let name = first_free(&text, |name| table.column_named(name).is_some() || table.period_named(name).is_some());
         let column =
             ColumnDef { hidden: true, source: Some(ValueSource::Generated(text)), ..ColumnDef::new(name, data_type) };
-        draft.push_column(column, Origin::Fresh(Expr::literal(Value::Null, data_type)))
+        pending.push_column(column, Origin::PerRow(Expr::literal(Value::Null, data_type)))
     }
 
-    /// A draft of the table that has an index of that name.
-    fn owner_of(&self, index: &Ident) -> Result<Draft> {
+    /// A pending definition of the table that has an index of that name.
+    fn owner_of(&self, index: &Ident) -> Result<PendingDefinition> {
         let catalog = self.catalog();
         let owner = catalog.visible_tables().find(|table| index_names(table).any(|name| same_name(name, &index.value)));
         let owner = owner.ok_or_else(|| at(index, error!(NotFound, "index \"{}\" does not exist", index.value)))?;
-        Ok(self.draft_of(owner))
+        Ok(self.pending_of(owner))
     }
 
     pub(super) fn drop_index(&mut self, name: &Ident, cascade: bool) -> Result<()> {
-        let mut draft = Draft { cascade, ..self.owner_of(name)? };
-        let table = &draft.table;
+        let mut pending = PendingDefinition { cascade, ..self.owner_of(name)? };
+        let table = &pending.table;
         let references = table.foreign_keys.iter().filter_map(|key| Some((key.index.as_ref()?, &key.name)));
         let mut needed = table.keys.iter().map(|key| (&key.name, &key.name)).chain(references);
         if let Some((index, constraint)) = needed.find(|(index, _)| same_name(index, &name.value)) {
             let fault = error!(InvalidStatement, "cannot drop index \"{index}\": constraint \"{constraint}\" needs it");
             return Err(at(name, fault.with_hint("drop the constraint with ALTER TABLE ... DROP CONSTRAINT")));
         }
-        draft.remove_rule(&name.value);
-        self.store(draft).map(drop)
+
+        pending.remove_rule(&name.value);
+        self.store(pending).map(drop)
     }
 
     pub(super) fn rename_index(&mut self, name: &Ident, to: &Ident) -> Result<()> {
-        let mut draft = self.owner_of(name)?;
+        let mut pending = self.owner_of(name)?;
         if !same_name(&name.value, &to.value) {
-            draft.require_free_rule_name(to, true)?;
+            pending.require_free_rule_name(to, true)?;
         }
-        draft.rename_rule(&name.value, &to.value);
-        self.store(draft).map(drop)
+        pending.rename_rule(&name.value, &to.value);
+        self.store(pending).map(drop)
     }
 
     pub(super) fn reindex(&mut self, name: Option<&Ident>) -> Result<()> {
@@ -126,21 +137,28 @@ impl Editor<'_> {
         let trees = match name {
             None => catalog.tables.iter().flat_map(|table| all_trees(table)).collect(),
             Some(name) if self.kind_of(name) == Some(ObjectKind::Index) => {
+                // An `INTEGER PRIMARY KEY` has no tree but that of the rows.
                 let table = self.owner_of(name)?.table;
                 vec![(table.id, table.index_named(&name.value).unwrap_or(0))]
             }
             Some(name) => {
                 let table = find_table(&catalog, name)?;
-                let history = table.versioning.map(|versioning| table_by_id(self.run.reader(), versioning.history));
-                history.transpose()?.iter().chain([table]).flat_map(|table| all_trees(table)).collect()
+                let mut trees = Vec::new();
+                if let Some(versioning) = table.versioning {
+                    trees = all_trees(&*table_by_id(self.run.reader(), versioning.history)?);
+                }
+                trees.extend(all_trees(table));
+                trees
             }
         };
+
         let budget = self.run.environment.budget();
         trees.into_iter().try_for_each(|(table, index)| self.run.transaction.rebuild(table, index, budget))
     }
 }
 
-impl Draft {
+impl PendingDefinition {
+    /// Removes the hidden columns of expressions that no index holds any more.
     pub fn drop_unused_expressions(&mut self) {
         for column in (0..self.table.columns.len()).rev() {
             let is_expression = self.table.columns[column].hidden && self.table.columns[column].generated().is_some();

@@ -1,19 +1,19 @@
 //! Statements that change definitions, and definitions as SQL.
 //!
-//! Every change to a table, its creation too, edits a [`draft::Draft`] of the definition and then stores it. Storing
-//! compares the draft with what was there and does the least work that will do: a change to the catalog alone, an index
-//! build, or a rewrite of the rows. All of it happens in the open transaction, so it can be rolled back.
+//! Every change to a table, its creation too, edits a [`PendingDefinition`] and then stores it. Storing compares it with
+//! the old definition and does the least work that will do: a change to the catalog alone, an index build, or a rewrite
+//! of the rows. All of it happens in the open transaction, so it can be rolled back.
 
 mod alter;
 mod columns;
 mod constraints;
 mod create;
 mod dependents;
-mod draft;
 mod drop;
 mod dump;
 mod expressions;
 mod indexes;
+mod pending;
 mod retype;
 mod store;
 mod text;
@@ -30,7 +30,7 @@ use bvdb_types::{Error, Result, bail, error};
 pub use dump::dump;
 pub use text::schema_sql;
 
-use self::draft::Draft;
+use self::pending::PendingDefinition;
 use crate::write::Run;
 
 pub(crate) struct SchemaChange {
@@ -98,8 +98,8 @@ impl Editor<'_> {
         Arc::clone(self.run.reader().catalog())
     }
 
-    fn draft_of(&self, table: &Arc<Table>) -> Draft {
-        Draft::of(self.catalog(), &self.settings, table)
+    fn pending_of(&self, table: &Arc<Table>) -> PendingDefinition {
+        PendingDefinition::of(self.catalog(), &self.settings, table)
     }
 
     fn binder(&self) -> StoredBinder<'_> {
@@ -112,23 +112,28 @@ impl Editor<'_> {
 
     /// Whether there is such an object. Its absence is an error, unless `may_be_missing`.
     fn exists(&self, kind: ObjectKind, name: &Ident, may_be_missing: bool) -> Result<bool> {
-        let catalog = self.catalog();
         let fault = match self.kind_of(name) {
             Some(found) if found == kind => return Ok(true),
             None if may_be_missing => return Ok(false),
             Some(found) => error!(InvalidStatement, "there is no {kind} \"{0}\", only the {found} \"{0}\"", name.value),
-            None => error!(NotFound, "{kind} \"{}\" does not exist", name.value)
-                .suggesting(&name.value, objects(&catalog).filter(|(other, _)| *other == kind).map(|(_, name)| name)),
+            None => {
+                let catalog = self.catalog();
+                let candidates = objects(&catalog).filter(|(other, _)| *other == kind).map(|(_, name)| name);
+                error!(NotFound, "{kind} \"{}\" does not exist", name.value).suggesting(&name.value, candidates)
+            }
         };
         Err(at(name, fault))
     }
 
     /// Fails unless the name is free, or differs from `own` only in case.
     fn require_free(&self, name: &Ident, own: Option<&str>) -> Result<()> {
-        let is_system = |name: &str| same_name(name, "bvdb_indexes");
+        if own.is_some_and(|own| same_name(own, &name.value)) {
+            return Ok(());
+        }
+        if same_name(&name.value, "bvdb_indexes") {
+            return Err(at(name, error!(AlreadyExists, "\"{}\" is a system table", name.value)));
+        }
         match self.kind_of(name) {
-            _ if own.is_some_and(|own| same_name(own, &name.value)) => Ok(()),
-            _ if is_system(&name.value) => Err(at(name, error!(AlreadyExists, "\"{}\" is a system table", name.value))),
             Some(kind) => Err(at(name, error!(AlreadyExists, "{kind} \"{}\" already exists", name.value))),
             None => Ok(()),
         }
@@ -143,6 +148,7 @@ fn objects(catalog: &Catalog) -> impl Iterator<Item = (ObjectKind, &str)> {
 }
 
 fn index_names(table: &Table) -> impl Iterator<Item = &str> {
+    // The first tree holds the rows, and has the table's name.
     let indexes = table.indexes.iter().skip(1).map(|index| index.name.as_str());
     indexes.chain(table.keys.iter().map(|key| key.name.as_str()))
 }
@@ -151,6 +157,7 @@ fn kind_of(catalog: &Catalog, name: &str) -> Option<ObjectKind> {
     objects(catalog).find(|(_, other)| same_name(other, name)).map(|(kind, _)| kind)
 }
 
+/// Points an error at a name in the statement.
 fn at(name: &Ident, fault: Error) -> Error {
     fault.at(position(name.span))
 }

@@ -14,7 +14,7 @@ use bvdb_table::{Table, ValueSource, same_name};
 use bvdb_types::{DataType, Result, Value, error};
 
 use super::columns::{period_holding, storable};
-use super::draft::{Draft, Origin};
+use super::pending::{Origin, PendingDefinition};
 use super::{Editor, at};
 
 #[derive(Clone, Copy)]
@@ -69,7 +69,7 @@ fn makes_way(action: &AlterAction, retypings: &[Retyping<'_>]) -> bool {
     }
 }
 
-impl Draft {
+impl PendingDefinition {
     /// `None` if the first of the actions is to be carried out by itself.
     pub fn schedule_retypings<'s>(&self, actions: &[&'s AlterAction]) -> Option<Schedule<'s>> {
         let together = self.simultaneous_retypings(actions);
@@ -141,17 +141,17 @@ impl Draft {
 }
 
 impl Editor<'_> {
-    pub(super) fn retype(&self, draft: &mut Draft, changes: &[Retyping<'_>]) -> Result<()> {
-        let old = Arc::new(draft.table.clone());
+    pub(super) fn retype(&self, pending: &mut PendingDefinition, changes: &[Retyping<'_>]) -> Result<()> {
+        let old = Arc::new(pending.table.clone());
         for change in changes {
-            self.retype_column(draft, &old, *change)?;
+            self.retype_column(pending, &old, *change)?;
         }
-        draft.keep_types_of_constants(&old)?;
-        draft.needs_verifying = true;
-        self.retype_index_expressions(draft)
+        pending.keep_types_of_constants(&old)?;
+        pending.needs_verifying = true;
+        self.retype_index_expressions(pending)
     }
 
-    fn retype_column(&self, draft: &mut Draft, old: &Arc<Table>, change: Retyping<'_>) -> Result<()> {
+    fn retype_column(&self, pending: &mut PendingDefinition, old: &Arc<Table>, change: Retyping<'_>) -> Result<()> {
         let Retyping { column: name, to, using } = change;
         let position = find_column(old, name)?;
         let mut column = old.columns[position].clone();
@@ -167,15 +167,15 @@ impl Editor<'_> {
             return refuse("is generated");
         }
 
-        let typed_default = draft.typed_default(&column)?;
+        let typed_default = pending.typed_default(&column)?;
         let keeps_form = column.data_type.unconstrained() == to.data_type.unconstrained();
         column.data_type = storable(to.data_type)?;
         column.max_length = to.max_length;
         let value = using.map_or_else(|| quote_name(&name.value), Into::into);
-        draft.origins[position] = Origin::Converted(position, self.binder().value(&value, old, &column)?);
+        pending.origins[position] = Origin::Converted(position, self.binder().value(&value, old, &column)?);
 
         // The default keeps its value if that converts. If not, its text is read as the new type.
-        if let Some(typed) = typed_default.filter(|_| !keeps_form) {
+        if !keeps_form && let Some(typed) = typed_default {
             let as_written = column.source.replace(ValueSource::Default(typed));
             if self.binder().default(&column).is_err() {
                 column.source = as_written;
@@ -184,18 +184,20 @@ impl Editor<'_> {
         self.binder().default(&column)?;
 
         let has_default = matches!(column.source, Some(ValueSource::Default(_)));
-        draft.table.columns[position] = column;
-        if has_default { draft.resolve_source(position) } else { Ok(()) }
+        pending.table.columns[position] = column;
+        if has_default { pending.resolve_source(position) } else { Ok(()) }
     }
 
     /// The hidden column of an index has the type of its expression, which follows those of the columns that it reads.
-    fn retype_index_expressions(&self, draft: &mut Draft) -> Result<()> {
-        let table = Arc::new(draft.table.clone());
+    fn retype_index_expressions(&self, pending: &mut PendingDefinition) -> Result<()> {
+        let table = Arc::new(pending.table.clone());
         for (position, column) in table.columns.iter().enumerate() {
-            if let Some(text) = column.generated().filter(|_| column.hidden) {
+            if column.hidden
+                && let Some(text) = column.generated()
+            {
                 let data_type = storable(self.binder().index_expression(text, &table)?.data_type)?;
-                draft.table.columns[position].data_type = data_type;
-                draft.origins[position] = Origin::Fresh(Expr::literal(Value::Null, data_type));
+                pending.table.columns[position].data_type = data_type;
+                pending.origins[position] = Origin::PerRow(Expr::literal(Value::Null, data_type));
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Making a draft real: in the catalog, in the table's trees, in its history, and in the tables that refer to it.
+//! Storing a pending definition: in the catalog, in the table's trees, in its history, and in the tables that refer to it.
 
 use std::sync::Arc;
 
@@ -10,8 +10,8 @@ use bvdb_types::{Batch, DataType, GeometryKind, Result, Value};
 
 use super::Editor;
 use super::constraints::{check_match, has_referenced_key};
-use super::draft::{Draft, Origin};
 use super::drop::depended_on;
+use super::pending::{Origin, PendingDefinition};
 use crate::write::{
     Derived, History, Numbering, RowRules, Tables, for_each_batch, forget_timeline, next_row_id, row_id_counter,
     table_by_id, verify_foreign_key,
@@ -21,42 +21,48 @@ use crate::{Context, Evaluator};
 const MAX_DIMENSIONS: usize = 16;
 
 impl Editor<'_> {
-    pub(super) fn store(&mut self, mut draft: Draft) -> Result<Arc<Table>> {
-        draft.drop_unused_expressions();
-        draft.check_columns()?;
-        draft.table.foreign_keys = draft.still_referring(&draft.table)?;
-        draft.arrange_indexes();
+    pub(super) fn store(&mut self, mut pending: PendingDefinition) -> Result<Arc<Table>> {
+        pending.drop_unused_expressions();
+        pending.check_columns()?;
+        pending.table.foreign_keys = pending.still_referring(&pending.table)?;
+        pending.arrange_indexes();
 
-        let mut rules = self.binder().rules(&Arc::new(draft.table.clone()))?;
-        draft.waive_settled_checks(&mut rules);
-        draft.table.versioning = self.store_history(&draft, &rules)?;
-        let Some(old) = &draft.old else {
-            let id = self.run.transaction.create_table(draft.table)?;
+        let mut rules = self.binder().rules(&Arc::new(pending.table.clone()))?;
+        pending.waive_settled_checks(&mut rules);
+        pending.table.versioning = self.store_history(&pending, &rules)?;
+        let Some(old) = &pending.old else {
+            let id = self.run.transaction.create_table(pending.table)?;
             return table_by_id(self.run.reader(), id);
         };
-        self.store_rows(&draft, old, &rules)?;
-        self.store_children(&draft)?;
-        self.forget_counters(old, Some(&draft.table));
+
+        self.store_rows(&pending, old, &rules)?;
+        self.store_children(&pending)?;
+        self.forget_counters(old, Some(&pending.table));
         let table = table_by_id(self.run.reader(), old.id)?;
-        if old.versioning.is_none() && self.run.reader().row_count(old.id) > 0 {
-            let history = History::of(&self.run.context(), &table)?;
-            history.into_iter().for_each(|mut history| history.record_version(self.run.transaction));
+
+        // When a table becomes versioned, its rows are a first version, which the commit must stamp.
+        if old.versioning.is_none()
+            && self.run.reader().row_count(old.id) > 0
+            && let Some(mut history) = History::of(&self.run.context(), &table)?
+        {
+            history.record_version(self.run.transaction);
         }
-        if draft.needs_verifying {
+
+        if pending.needs_verifying {
             Tables::verify(&mut self.run, TableRules { table: Arc::clone(&table), ..rules })?;
         }
-        self.verify_children(&draft)?;
+        self.verify_children(&pending)?;
         Ok(table)
     }
 
-    /// Holds the tables that refer to the draft to their foreign keys, if its keys may have new values.
-    fn verify_children(&self, draft: &Draft) -> Result<()> {
+    /// Holds the tables that refer to the pending definition to their foreign keys, if its keys may have new values.
+    fn verify_children(&self, pending: &PendingDefinition) -> Result<()> {
         let context = self.run.context();
         for child in context.reader.catalog().visible_tables() {
-            for key in child.foreign_keys.iter().filter(|key| key.parent == draft.table.id) {
-                let period = key.parent_period.map(|period| &draft.table.periods[period]);
+            for key in child.foreign_keys.iter().filter(|key| key.parent == pending.table.id) {
+                let period = key.parent_period.map(|period| &pending.table.periods[period]);
                 let bounds = period.into_iter().flat_map(|period| [period.start, period.end]);
-                if key.parent_columns.iter().copied().chain(bounds).any(|column| draft.has_new_values(column)) {
+                if key.parent_columns.iter().copied().chain(bounds).any(|column| pending.has_new_values(column)) {
                     verify_foreign_key(&context, child, key)?;
                 }
             }
@@ -64,15 +70,17 @@ impl Editor<'_> {
         Ok(())
     }
 
-    fn store_rows(&mut self, draft: &Draft, old: &Table, rules: &TableRules) -> Result<()> {
-        if keeps_layout(old, &draft.table, &draft.origins) {
-            return self.run.transaction.alter_table(draft.table.clone(), self.run.environment.budget());
+    fn store_rows(&mut self, pending: &PendingDefinition, old: &Table, rules: &TableRules) -> Result<()> {
+        if keeps_layout(old, &pending.table, &pending.origins) {
+            return self.run.transaction.alter_table(pending.table.clone(), self.run.environment.budget());
         }
-        let is_new = |column| matches!(draft.origins[column], Origin::Constant(_) | Origin::Fresh(_));
-        let mut numbering = Numbering::new(&draft.table, is_new);
+
+        let is_new = |column| matches!(pending.origins[column], Origin::Constant(_) | Origin::PerRow(_));
+        let mut numbering = Numbering::new(&pending.table, is_new);
         let mut rules = RowRules::new(rules);
+
         self.keep_next_row_id(old);
-        self.rewrite(old, draft.table.clone(), &values(draft, false), |context, rows| {
+        self.rewrite(old, pending.table.clone(), &values(pending, false), |context, rows| {
             numbering.assign(context.reader, rows)?;
             rules.complete(context, rows)
         })?;
@@ -98,8 +106,10 @@ impl Editor<'_> {
         mut complete: impl FnMut(&Context<'_>, &mut Batch) -> Result<()>,
     ) -> Result<()> {
         let mut rows = crate::write::new_rows(&new);
-        let new = self.create_anew(new)?;
-        let (context, mut values) = (self.run.context(), Evaluator::new(values));
+        let new = self.create_empty(new)?;
+
+        let context = self.run.context();
+        let mut values = Evaluator::new(values);
         let mut change = Change::new(context.reader, new, context.environment.budget())?;
         for_each_batch(&context, old, |old_rows| {
             rows.clear();
@@ -107,43 +117,59 @@ impl Editor<'_> {
             complete(&context, &mut rows)?;
             change.insert(context.reader, &rows)
         })?;
+
         self.run.transaction.apply(&mut change)?;
         self.run.transaction.replace_table(old.id, new)
     }
 
     /// Creates an empty table with this definition, to replace the one that it came from.
-    pub(super) fn create_anew(&mut self, mut table: Table) -> Result<TableId> {
-        table.columns.iter_mut().for_each(|column| column.absent_value = None);
-        table.indexes.iter_mut().for_each(|index| index.tree = TreeId::default());
+    pub(super) fn create_empty(&mut self, mut table: Table) -> Result<TableId> {
+        for column in &mut table.columns {
+            column.absent_value = None;
+        }
+        for index in &mut table.indexes {
+            index.tree = TreeId::default();
+        }
         self.run.transaction.create_table(table)
     }
 
-    fn store_history(&mut self, draft: &Draft, rules: &TableRules) -> Result<Option<Versioning>> {
-        let before = draft.old.as_ref().and_then(|old| old.versioning);
-        let Some(mut versioning) = draft.table.versioning else {
-            return before.map_or(Ok(()), |before| self.drop_history(before)).map(|()| None);
+    fn store_history(&mut self, pending: &PendingDefinition, rules: &TableRules) -> Result<Option<Versioning>> {
+        let old_versioning = pending.old.as_ref().and_then(|old| old.versioning);
+        let Some(mut versioning) = pending.table.versioning else {
+            if let Some(old_versioning) = old_versioning {
+                self.drop_history(old_versioning)?;
+            }
+            return Ok(None);
         };
-        let mut history = history_of(&draft.table, versioning);
-        let mut timeline = timeline_of(&draft.table);
-        if before.is_none() {
-            (versioning.history, versioning.timeline) = (self.create_anew(history)?, self.create_anew(timeline)?);
+
+        let mut history = history_of(&pending.table, versioning);
+        let mut timeline = timeline_of(&pending.table);
+        if old_versioning.is_none() {
+            versioning.history = self.create_empty(history)?;
+            versioning.timeline = self.create_empty(timeline)?;
             return Ok(Some(versioning));
         }
-        let (reader, budget) = (self.run.reader(), self.run.environment.budget());
-        let (old, old_timeline) = (table_by_id(reader, versioning.history)?, table_by_id(reader, versioning.timeline)?);
-        (timeline.id, timeline.indexes[0].tree) = (old_timeline.id, old_timeline.indexes[0].tree);
+
+        let budget = self.run.environment.budget();
+        let old_history = table_by_id(self.run.reader(), versioning.history)?;
+        let old_timeline = table_by_id(self.run.reader(), versioning.timeline)?;
+
+        // Only the name of the timeline can have changed.
+        timeline.id = old_timeline.id;
+        timeline.indexes[0].tree = old_timeline.indexes[0].tree;
         self.run.transaction.alter_table(timeline, budget)?;
-        if keeps_layout(&old, &history, &draft.origins) {
-            (history.id, history.indexes[0].tree) = (old.id, old.indexes[0].tree);
-            history
-                .columns
-                .iter_mut()
-                .zip(&old.columns)
-                .for_each(|(new, old)| new.absent_value.clone_from(&old.absent_value));
+
+        if keeps_layout(&old_history, &history, &pending.origins) {
+            history.id = old_history.id;
+            history.indexes[0].tree = old_history.indexes[0].tree;
+            for (new, old) in history.columns.iter_mut().zip(&old_history.columns) {
+                new.absent_value.clone_from(&old.absent_value);
+            }
             self.run.transaction.alter_table(history, budget)?;
         } else {
             let mut derived = Derived::new(rules);
-            self.rewrite(&old, history, &values(draft, true), |context, rows| derived.fill_closed(context, rows))
+            let values = values(pending, true);
+            self.rewrite(&old_history, history, &values, |context, rows| derived.fill_closed(context, rows))
                 .map_err(|fault| fault.within("in the table's history"))?;
         }
         Ok(Some(versioning))
@@ -154,10 +180,10 @@ impl Editor<'_> {
         forget_timeline(self.run.transaction, versioning.timeline)
     }
 
-    /// Brings the foreign keys of other tables up to date with the draft.
-    fn store_children(&mut self, draft: &Draft) -> Result<()> {
-        for child in draft.catalog.tables.iter().filter(|child| child.id != draft.table.id) {
-            let foreign_keys = draft.still_referring(child)?;
+    /// Brings the foreign keys of other tables up to date with the pending definition.
+    fn store_children(&mut self, pending: &PendingDefinition) -> Result<()> {
+        for child in pending.catalog.tables.iter().filter(|child| child.id != pending.table.id) {
+            let foreign_keys = pending.still_referring(child)?;
             if foreign_keys != child.foreign_keys {
                 self.set_foreign_keys(child, foreign_keys)?;
             }
@@ -166,12 +192,16 @@ impl Editor<'_> {
     }
 
     pub(super) fn set_foreign_keys(&mut self, table: &Arc<Table>, foreign_keys: Vec<ForeignKey>) -> Result<()> {
-        let mut draft = self.draft_of(table);
-        let gone = table.foreign_keys.iter().filter(|old| foreign_keys.iter().all(|new| new.name != old.name));
-        gone.for_each(|key| draft.remove_rule(&key.name));
-        draft.table.foreign_keys = foreign_keys;
-        draft.arrange_indexes();
-        self.run.transaction.alter_table(draft.table, self.run.environment.budget())
+        let mut pending = self.pending_of(table);
+        for old in &table.foreign_keys {
+            if foreign_keys.iter().all(|new| new.name != old.name) {
+                pending.remove_rule(&old.name);
+            }
+        }
+
+        pending.table.foreign_keys = foreign_keys;
+        pending.arrange_indexes();
+        self.run.transaction.alter_table(pending.table, self.run.environment.budget())
     }
 
     /// Removes the counters that `old` had, and that what became of it does not.
@@ -180,15 +210,17 @@ impl Editor<'_> {
             let identities = table.columns.iter().filter_map(|column| Some(column.identity()?.counter.clone()));
             identities.chain(table.row_id_column.map(|_| row_id_counter(table.id))).collect()
         };
+
         let kept = new.map(counters).unwrap_or_default();
-        counters(old)
-            .iter()
-            .filter(|old| !kept.contains(old))
-            .for_each(|old| self.run.transaction.set_counter(old, None));
+        for counter in counters(old) {
+            if !kept.contains(&counter) {
+                self.run.transaction.set_counter(&counter, None);
+            }
+        }
     }
 }
 
-impl Draft {
+impl PendingDefinition {
     /// Whether the rows that the table already has may get other values in a column that they already have.
     fn has_new_values(&self, column: usize) -> bool {
         let is_converted = |origin: &Origin| matches!(origin, Origin::Converted(..));
@@ -217,12 +249,14 @@ impl Draft {
         }
     }
 
-    /// The foreign keys of `child`, which may be the draft itself, once they refer to the draft.
+    /// The foreign keys of `child`, which may be the pending definition itself, once they refer to the pending definition.
     fn still_referring(&self, child: &Table) -> Result<Vec<ForeignKey>> {
         let mut kept = Vec::new();
         for key in &child.foreign_keys {
             if key.parent != self.table.id {
-                self.catalog.table(key.parent).map_or(Ok(()), |parent| check_match(child, key, parent))?;
+                if let Some(parent) = self.catalog.table(key.parent) {
+                    check_match(child, key, parent)?;
+                }
                 kept.push(key.clone());
             } else if let Some(moved) = self.moved(key).filter(|moved| has_referenced_key(&self.table, moved)) {
                 check_match(child, &moved, &self.table)?;
@@ -235,6 +269,7 @@ impl Draft {
         Ok(kept)
     }
 
+    /// The key with the new positions of what it refers to, unless some of that is gone.
     fn moved(&self, key: &ForeignKey) -> Option<ForeignKey> {
         let parent_columns =
             key.parent_columns.iter().map(|column| self.new_position(*column)).collect::<Option<_>>()?;
@@ -252,7 +287,7 @@ fn keeps_layout(old: &Table, new: &Table, origins: &[Origin]) -> bool {
     let stays = |(position, origin): (usize, &Origin)| match origin {
         Origin::Kept(was) => *was == position,
         Origin::Constant(_) => position >= old.columns.len(),
-        Origin::Converted(..) | Origin::Fresh(_) => false,
+        Origin::Converted(..) | Origin::PerRow(_) => false,
     };
     origins.len() >= old.columns.len()
         && origins.iter().enumerate().all(stays)
@@ -260,16 +295,17 @@ fn keeps_layout(old: &Table, new: &Table, origins: &[Origin]) -> bool {
         && old.indexes[0].attributes == new.indexes[0].attributes
 }
 
-/// The draft's columns, from a row of the old table or of its history.
-fn values(draft: &Draft, is_history: bool) -> Vec<Expr> {
-    let values = draft.origins.iter().zip(&draft.table.columns).map(|(origin, column)| match origin {
+/// The pending definition's columns, from a row of the old table or of its history.
+fn values(pending: &PendingDefinition, is_history: bool) -> Vec<Expr> {
+    let values = pending.origins.iter().zip(&pending.table.columns).map(|(origin, column)| match origin {
         Origin::Kept(was) => Expr::column(*was, column.data_type),
-        Origin::Fresh(_) if is_history => Expr::literal(Value::Null, column.data_type),
-        Origin::Converted(_, value) | Origin::Constant(value) | Origin::Fresh(value) => value.clone(),
+        Origin::PerRow(_) if is_history => Expr::literal(Value::Null, column.data_type),
+        Origin::Converted(_, value) | Origin::Constant(value) | Origin::PerRow(value) => value.clone(),
     });
     values.collect()
 }
 
+/// The hidden table that has the commit time of each version.
 fn timeline_of(table: &Table) -> Table {
     let name = format!("{}$timeline", table.name);
     let columns =
@@ -278,7 +314,7 @@ fn timeline_of(table: &Table) -> Table {
     Table { name, columns: columns.into(), row_id_column: Some(0), indexes, hidden: true, ..Table::default() }
 }
 
-/// Closed versions are bound by no rule, since the rules may be younger than they are.
+/// The hidden table of closed versions. It has no constraints, since a version may be older than they are.
 fn history_of(table: &Table, Versioning { start, end, .. }: Versioning) -> Table {
     let name = format!("{}$history", table.name);
     let columns = table.columns.iter().map(|column| ColumnDef { not_null: false, source: None, ..column.clone() });
@@ -302,15 +338,15 @@ fn history_attributes(table: &Table, system_period: Attribute) -> Vec<Attribute>
     let wanted = key.iter().flat_map(|key| &key.columns).map(|column| Attribute::ascending(*column));
     let wanted = wanted.chain(table.indexes[0].attributes.iter().copied());
     let wanted = wanted.chain(valid_period.map(|period| Attribute::Period { start: period.start, end: period.end }));
-    let (mut attributes, mut room) = (Vec::<Attribute>::new(), MAX_DIMENSIONS - dimensions(table, system_period));
+
+    let mut attributes: Vec<Attribute> = Vec::new();
+    let mut room = MAX_DIMENSIONS - dimensions(table, system_period);
     for attribute in wanted {
-        let is_new = attributes
-            .iter()
-            .flat_map(|earlier| earlier.columns())
-            .all(|used| attribute.columns().all(|it| it != used));
-        if let Some(left) = room.checked_sub(dimensions(table, attribute)).filter(|_| is_new) {
+        let is_used = |column| attributes.iter().any(|earlier| earlier.columns().any(|used| used == column));
+        let needed = dimensions(table, attribute);
+        if needed <= room && !attribute.columns().any(is_used) {
             attributes.push(attribute);
-            room = left;
+            room -= needed;
         }
     }
     attributes.push(system_period);

@@ -19,6 +19,7 @@ pub fn schema_sql(catalog: &Catalog, name: Option<&str>) -> Vec<String> {
         let indexes = own_indexes(table).filter(|index| is_wanted(&table.name) || is_wanted(&index.name));
         statements.extend(indexes.map(|index| create_index(table, index)));
     }
+
     let views = in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name));
     statements.extend(views.map(|view| format!("CREATE {}", self::view(view))));
     statements
@@ -32,6 +33,7 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
     lines.extend(table.keys.iter().map(|key| self::key(table, key)));
     lines.extend(table.checks.iter().map(check));
     lines.extend(foreign_keys);
+
     let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
     if table.indexes[0].method == Method::BvTree {
         sql += &format!(" CLUSTER BY ({})", attributes(table, &table.indexes[0]));
@@ -89,6 +91,7 @@ pub(super) fn foreign_key(catalog: &Catalog, table: &Table, key: &ForeignKey) ->
             side(parent, &key.parent_columns, key.parent_period)
         );
     }
+
     for (event, action) in [("DELETE", key.on_delete), ("UPDATE", key.on_update)] {
         let action = match action {
             Action::NoAction => continue,
@@ -111,7 +114,9 @@ pub(super) fn own_indexes(table: &Table) -> impl Iterator<Item = &Index> {
 }
 
 pub(super) fn create_index(table: &Table, index: &Index) -> String {
-    let (name, table_name, attributes) = (quote_name(&index.name), quote_name(&table.name), attributes(table, index));
+    let name = quote_name(&index.name);
+    let table_name = quote_name(&table.name);
+    let attributes = attributes(table, index);
     let unique = if index.unique { "UNIQUE " } else { "" };
     let method = if index.method == Method::BvTree { "bvtree" } else { "btree" };
     let include = if index.include.is_empty() {
@@ -126,8 +131,10 @@ fn attributes(table: &Table, index: &Index) -> String {
     let items = index.attributes.iter().filter_map(|attribute| match *attribute {
         Attribute::Column { column, descending } => {
             let column = &table.columns[column];
-            let item =
-                column.generated().filter(|_| column.hidden).map_or_else(|| quote_name(&column.name), Into::into);
+            let item = match column.generated() {
+                Some(expression) if column.hidden => expression.into(),
+                _ => quote_name(&column.name),
+            };
             Some(format!("{item}{}", if descending { " DESC" } else { "" }))
         }
         Attribute::Period { start, end } => {

@@ -104,6 +104,7 @@ impl Editor<'_> {
             (*place, columns.collect::<Vec<_>>().join(", "))
         });
         let stars: Vec<_> = stars.collect();
+
         let keeps_meaning = |edits: &[_]| {
             self.describe(&splice(text, edits.iter().cloned())).is_ok_and(|other| {
                 other.columns == written.columns
@@ -124,13 +125,15 @@ impl Editor<'_> {
         let names: Vec<_> = names.iter().map(|name| &name.value).collect();
         let count = views.len();
         views.retain(|view| names.iter().all(|name| !same_name(name, &view.name)));
+
         for name in names {
             let readers = readers_of(&views, name);
-            if let Some(reader) = readers.first().filter(|_| !cascade) {
+            if !cascade && let Some(reader) = readers.first() {
                 return Err(depended_on(&format!("{kind} \"{name}\""), &format!("view \"{reader}\"")));
             }
             views.retain(|view| !readers.contains(&view.name));
         }
+
         if views.len() < count {
             self.run.transaction.set_views(views)?;
         }
@@ -143,6 +146,7 @@ impl Editor<'_> {
         for view in views.iter_mut().filter(|view| same_name(&view.name, &name.value)) {
             view.name.clone_from(&to.value);
         }
+
         let alteration = Alteration { relation: &name.value, renamed_to: Some(&to.value), ..Alteration::default() };
         self.keeping_views(alteration, |editor| editor.run.transaction.set_views(views))?;
         self.link_forced_views(&to.value)
@@ -168,36 +172,39 @@ pub(super) fn check_column_names(given: &[String], description: &Description) ->
     let Some(rest) = description.columns.get(given.len()..) else {
         bail!(InvalidStatement, "{} names are given for {} columns", given.len(), description.columns.len());
     };
+
     let names: Vec<_> = given.iter().chain(rest.iter().map(|(name, _)| name)).collect();
-    let is_repeated = |position: &usize| names[..*position].iter().any(|earlier| same_name(earlier, names[*position]));
-    match (0..names.len()).find(is_repeated) {
-        Some(position) => {
-            Err(error!(InvalidStatement, "the view would have column \"{}\" more than once", names[position])
-                .with_hint("give one of them another name with AS"))
+    for (position, name) in names.iter().enumerate() {
+        if names[..position].iter().any(|earlier| same_name(earlier, name)) {
+            let fault = error!(InvalidStatement, "the view would have column \"{name}\" more than once");
+            return Err(fault.with_hint("give one of them another name with AS"));
         }
-        None => Ok(()),
     }
+    Ok(())
 }
 
 /// The views that read the relation, themselves or through other views.
 pub(super) fn readers_of(views: &[View], name: &str) -> Vec<String> {
     let mut readers: Vec<String> = Vec::new();
-    while let Some(view) = views.iter().find(|view| {
+    loop {
         let is_reached = |read: &String| same_name(name, read) || readers.iter().any(|reader| same_name(reader, read));
-        !readers.contains(&view.name) && view.reads.iter().any(is_reached)
-    }) {
-        readers.push(view.name.clone());
+        let next = views.iter().find(|view| !readers.contains(&view.name) && view.reads.iter().any(is_reached));
+        match next {
+            Some(view) => readers.push(view.name.clone()),
+            None => return readers,
+        }
     }
-    readers
 }
 
 /// The views, each after those that it reads.
 pub(super) fn in_dependency_order(views: &[View]) -> Vec<&View> {
-    let (mut waiting, mut ordered): (Vec<_>, _) = (views.iter().collect(), Vec::new());
+    let mut waiting: Vec<_> = views.iter().collect();
+    let mut ordered = Vec::new();
     while !waiting.is_empty() {
-        let must_wait =
-            |view: &&View| view.reads.iter().any(|read| waiting.iter().any(|other| same_name(&other.name, read)));
-        ordered.push(waiting.remove(waiting.iter().position(|view| !must_wait(view)).unwrap_or(0)));
+        let is_waiting = |name: &String| waiting.iter().any(|view| same_name(&view.name, name));
+        let ready = waiting.iter().position(|view| !view.reads.iter().any(is_waiting));
+        // Views that read each other are taken in any order.
+        ordered.push(waiting.remove(ready.unwrap_or(0)));
     }
     ordered
 }

@@ -28,10 +28,11 @@ pub(super) struct Upsert {
 
 enum Resolution {
     Nothing(Vec<(KeyColumns, PeriodSearch)>),
-    Update(Box<Updater>),
+    Update(Box<DoUpdate>),
 }
 
-struct Updater {
+/// `DO UPDATE`.
+struct DoUpdate {
     /// Each yields stored rows.
     keys: Vec<(KeyColumns, KeySearch)>,
     columns: Vec<usize>,
@@ -47,7 +48,7 @@ struct Updater {
 impl Upsert {
     pub fn new(reader: Reader<'_>, table: &Arc<Table>, plan: &ConflictPlan, has_subqueries: bool) -> Result<Self> {
         let resolution = match &plan.update {
-            Some(update) => Resolution::Update(Box::new(Updater::new(reader, table, &plan.keys, update)?)),
+            Some(update) => Resolution::Update(Box::new(DoUpdate::new(reader, table, &plan.keys, update)?)),
             None => Resolution::Nothing(searches(table, &plan.keys, |name, key| {
                 PeriodSearch::new(reader, table, name, key)
             })?),
@@ -69,9 +70,10 @@ impl Upsert {
     }
 
     pub fn run(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
-        if let Resolution::Update(updater) = &mut self.resolution {
-            updater.restart();
+        if let Resolution::Update(do_update) = &mut self.resolution {
+            do_update.restart();
         }
+
         let before = self.has_subqueries.then(|| run.transaction.freeze());
         let outcome = self.resolve_queued(run, before.as_ref(), tables, output);
         if let Some(before) = before {
@@ -101,6 +103,7 @@ impl Upsert {
         Ok(())
     }
 
+    /// Inserts, skips or merges the row that is in `self.row`.
     fn resolve(
         &mut self,
         run: &mut Run<'_>,
@@ -116,16 +119,17 @@ impl Upsert {
                     }
                 }
             }
-            Resolution::Update(updater) => {
-                if let Some(key) = updater.find(run.reader(), &self.row)? {
-                    return updater.update(run, before, tables, output, key, &self.row);
+            Resolution::Update(do_update) => {
+                if let Some(key) = do_update.find(run.reader(), &self.row)? {
+                    return do_update.update(run, before, tables, output, key, &self.row);
                 }
             }
         }
+
         output.add_inserted(&context_of(run, before), &self.row)?;
         tables.insert_now(run, &self.row)?;
-        if let Resolution::Update(updater) = &mut self.resolution {
-            updater.mark_written(output.last_row_id(run.reader(), &self.table).unwrap_or_default());
+        if let Resolution::Update(do_update) = &mut self.resolution {
+            do_update.mark_written(output.last_row_id(run.reader(), &self.table).unwrap_or_default());
         }
         Ok(())
     }
@@ -148,7 +152,7 @@ fn searches<S>(
     keys.iter().map(|key| Ok((columns(key), search(&key.name, (&key.columns, key.period))?))).collect()
 }
 
-impl Updater {
+impl DoUpdate {
     fn new(reader: Reader<'_>, table: &Table, keys: &[UniqueKey], update: &ConflictUpdate) -> Result<Self> {
         Ok(Self {
             keys: searches(table, keys, |_, key| KeySearch::new(reader, table, key, &stored_columns(table)))?,
@@ -163,7 +167,9 @@ impl Updater {
 
     fn restart(&mut self) {
         self.values.restart();
-        self.filter.iter_mut().for_each(Evaluator::restart);
+        if let Some(filter) = &mut self.filter {
+            filter.restart();
+        }
         self.written.clear();
     }
 
@@ -180,8 +186,11 @@ impl Updater {
 
     /// False if the row was written before.
     fn mark_written(&mut self, row_id: i64) -> bool {
-        let (bits, bit) = (self.written.entry(row_id >> 6).or_default(), 1 << (row_id & 63));
-        std::mem::replace(bits, *bits | bit) & bit == 0
+        let bits = self.written.entry(row_id >> 6).or_default();
+        let bit = 1 << (row_id & 63);
+        let is_first_time = *bits & bit == 0;
+        *bits |= bit;
+        is_first_time
     }
 
     fn update(
@@ -196,25 +205,34 @@ impl Updater {
         let context = context_of(run, before);
         let row_id = tables.target().table.row_id_position();
         let old = &self.keys[key].1.found;
+
         self.pair.clear();
         let sources = old.columns.iter().chain(&excluded.columns);
-        self.pair.columns.iter_mut().zip(sources).for_each(|(to, from)| to.push_row(from, 0));
+        for (to, from) in self.pair.columns.iter_mut().zip(sources) {
+            to.push_row(from, 0);
+        }
         self.pair.rows = 1;
         if let Some(filter) = &mut self.filter
             && filter.evaluate(&context, &self.pair)?.columns[0].value(0) != Value::Boolean(true)
         {
             return Ok(());
         }
+
         self.new.clear();
         self.new.append(old);
-        let values = self.columns.iter().zip(&mut self.values.evaluate(&context, &self.pair)?.columns);
-        values.for_each(|(column, value)| move_column(&mut self.new.columns[*column], value));
+        let values = self.values.evaluate(&context, &self.pair)?;
+        for (column, value) in self.columns.iter().zip(&mut values.columns) {
+            move_column(&mut self.new.columns[*column], value);
+        }
         tables.update(&run.context(), old, &mut self.new)?;
+
+        // The update may change the row id, so both the old and the new one are marked.
         if !self.mark_written(integers(&self.pair.columns[row_id])?[0]) {
             let fault = error!(Constraint, "ON CONFLICT DO UPDATE cannot affect a row a second time");
             return Err(fault.with_hint("give each key once, for example with DISTINCT ON"));
         }
         self.mark_written(integers(&self.new.columns[row_id])?[0]);
+
         output.add(&context, &self.new)?;
         tables.apply(run)
     }

@@ -2,7 +2,7 @@
 
 use bvdb_planner::write::{InsertPlan, NewRows, WritePlan};
 use bvdb_table::Table;
-use bvdb_types::{Batch, Result, bail};
+use bvdb_types::{Batch, Error, Result, bail};
 
 use super::conflict::Upsert;
 use super::history::Restoration;
@@ -11,12 +11,13 @@ use super::{ONE_ROW, Run, Tables, evaluator_of, move_column, new_rows};
 use crate::{Context, Cursor, Evaluator};
 
 pub(super) struct Inserter {
-    feed: Feed,
-    widener: Widener,
+    input: Input,
+    builder: RowBuilder,
     upsert: Option<Upsert>,
 }
 
-enum Feed {
+/// Where the new rows come from.
+enum Input {
     One(Evaluator),
     Query(Cursor),
     File(bvdb_formats::Source),
@@ -24,15 +25,18 @@ enum Feed {
 }
 
 /// Makes rows of the table from the values that a statement gives.
-struct Widener {
+struct RowBuilder {
+    /// The columns that the statement gives values for.
     given: Vec<usize>,
+    /// The columns that take `defaults`.
     defaulted: Vec<usize>,
     defaults: Option<Evaluator>,
+    /// The columns that start as NULL. Some are numbered or generated later.
     blank: Vec<usize>,
     rows: Batch,
 }
 
-impl Widener {
+impl RowBuilder {
     fn new(table: &Table, plan: &InsertPlan) -> Self {
         let defaulted: Vec<_> = plan.defaults.iter().map(|(column, _)| *column).collect();
         let is_blank = |column: &usize| !plan.columns.contains(column) && !defaulted.contains(column);
@@ -45,24 +49,38 @@ impl Widener {
         }
     }
 
+    #[inline]
+    fn restart(&mut self) {
+        if let Some(defaults) = &mut self.defaults {
+            defaults.restart();
+        }
+    }
+
     fn empty_batch(&self) -> Batch {
         Batch::new(self.given.iter().map(|column| self.rows.columns[*column].data_type))
     }
 
     /// Takes the columns of `values`, without a copy.
     #[inline]
-    fn widen(&mut self, context: &Context<'_>, values: &mut Batch) -> Result<&mut Batch> {
+    fn build(&mut self, context: &Context<'_>, values: &mut Batch) -> Result<&mut Batch> {
         let rows = &mut self.rows;
         rows.rows = values.rows;
-        self.given.iter().zip(&mut values.columns).for_each(|(to, from)| move_column(&mut rows.columns[*to], from));
+        for (to, from) in self.given.iter().zip(&mut values.columns) {
+            move_column(&mut rows.columns[*to], from);
+        }
+
         for column in &self.blank {
             rows.columns[*column].clear();
-            (0..values.rows).for_each(|_| rows.columns[*column].push_null());
+            for _ in 0..values.rows {
+                rows.columns[*column].push_null();
+            }
         }
+
         if let Some(defaults) = &mut self.defaults {
             let defaults = defaults.evaluate(context, &Batch { columns: Vec::new(), rows: values.rows })?;
-            let pairs = self.defaulted.iter().zip(&mut defaults.columns);
-            pairs.for_each(|(to, from)| move_column(&mut rows.columns[*to], from));
+            for (to, from) in self.defaulted.iter().zip(&mut defaults.columns) {
+                move_column(&mut rows.columns[*to], from);
+            }
         }
         Ok(rows)
     }
@@ -71,37 +89,40 @@ impl Widener {
 impl Inserter {
     pub fn new(context: &Context<'_>, write: &WritePlan, plan: &InsertPlan, is_measured: bool) -> Result<Self> {
         let table = write.target();
-        let feed = match &plan.rows {
-            NewRows::One(values) => Feed::One(Evaluator::new(values)),
-            NewRows::Query(query) => Feed::Query(super::statement::cursor_of(query, is_measured)),
-            NewRows::File(source) => Feed::File(source.clone()),
-            NewRows::Appended => Feed::Appended,
+        let input = match &plan.rows {
+            NewRows::One(values) => Input::One(Evaluator::new(values)),
+            NewRows::Query(query) => Input::Query(super::statement::cursor_of(query, is_measured)),
+            NewRows::File(source) => Input::File(source.clone()),
+            NewRows::Appended => Input::Appended,
         };
         let upsert = match &plan.on_conflict {
             Some(conflict) => Some(Upsert::new(context.reader, table, conflict, write.has_row_subqueries())?),
             None => None,
         };
-        Ok(Self { feed, widener: Widener::new(table, plan), upsert })
+        Ok(Self { input, builder: RowBuilder::new(table, plan), upsert })
     }
 
     pub fn cursor(&self) -> Option<&Cursor> {
-        match &self.feed {
-            Feed::Query(cursor) => Some(cursor),
-            Feed::One(_) | Feed::File(_) | Feed::Appended => None,
+        match &self.input {
+            Input::Query(cursor) => Some(cursor),
+            Input::One(_) | Input::File(_) | Input::Appended => None,
         }
     }
 
     /// The fast path: one row, checked first and then stored, so that a failure leaves nothing to undo.
     #[inline]
-    pub fn insert_alone(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
-        let Feed::One(values) = &mut self.feed else { bail!(Internal, "an INSERT of many rows took the path for one") };
+    pub fn insert_single_row(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+        let Input::One(values) = &mut self.input else {
+            bail!(Internal, "an INSERT of many rows took the path for one")
+        };
         let context = run.context();
         values.restart();
-        self.widener.defaults.iter_mut().for_each(Evaluator::restart);
-        let row = self.widener.widen(&context, values.evaluate(&context, &ONE_ROW)?)?;
+        self.builder.restart();
+
+        let row = self.builder.build(&context, values.evaluate(&context, &ONE_ROW)?)?;
         tables.complete(&context, row)?;
         output.add_inserted(&context, row)?;
-        tables.insert_alone(run, row)
+        tables.insert_single_row(run, row)
     }
 
     pub fn insert(
@@ -112,78 +133,96 @@ impl Inserter {
         appended: Option<Source<'_>>,
     ) -> Result<()> {
         let context = run.context();
-        let Self { feed, widener, upsert } = self;
-        feed.drain(&context, widener, appended, |rows| {
-            let completed = tables.complete(&context, rows);
-            completed.map_err(|fault| (fault, tables.target().rules.failed_row))?;
-            match upsert {
-                Some(upsert) => upsert.queue(&context, rows),
-                None => output.add_inserted(&context, rows).and_then(|()| tables.insert(&context, rows)),
+        let Self { input, builder, upsert } = self;
+        input.drain(&context, builder, appended, |rows| {
+            if let Err(error) = tables.complete(&context, rows) {
+                return Err(RowFault { error, row: tables.target().rules.failed_row });
             }
-            .map_err(|fault| (fault, None))
+            if let Some(upsert) = upsert {
+                upsert.queue(&context, rows)?;
+            } else {
+                output.add_inserted(&context, rows)?;
+                tables.insert(&context, rows)?;
+            }
+            Ok(())
         })?;
-        upsert.iter_mut().try_for_each(|upsert| upsert.run(run, tables, output))
+
+        match upsert {
+            Some(upsert) => upsert.run(run, tables, output),
+            None => Ok(()),
+        }
     }
 
     pub fn insert_history(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
         let context = run.context();
         let mut restoration = Restoration::begin(context.reader, &tables.target().table)?;
-        self.feed.drain(&context, &mut self.widener, None, |rows| {
+        self.input.drain(&context, &mut self.builder, None, |rows| {
             output.count += rows.rows as u64;
-            restoration.insert(&context, tables, rows).map_err(|fault| (fault, None))
+            Ok(restoration.insert(&context, tables, rows)?)
         })?;
         restoration.end(run.transaction)
     }
 }
 
 /// An error, and the row of the batch that caused it if that is known.
-type RowFault = (bvdb_types::Error, Option<usize>);
+struct RowFault {
+    error: Error,
+    row: Option<usize>,
+}
 
-impl Feed {
-    /// Shows all rows to `take`, widened.
+impl From<Error> for RowFault {
+    fn from(error: Error) -> Self {
+        Self { error, row: None }
+    }
+}
+
+impl Input {
+    /// Shows all rows to `take`, with all the table's columns.
     fn drain(
         &mut self,
         context: &Context<'_>,
-        widener: &mut Widener,
+        builder: &mut RowBuilder,
         appended: Option<Source<'_>>,
         mut take: impl FnMut(&mut Batch) -> Result<(), RowFault>,
     ) -> Result<()> {
         let environment = context.environment;
-        let mut values = widener.empty_batch();
-        widener.defaults.iter_mut().for_each(Evaluator::restart);
-        let mut pass_on = |values: &mut Batch| {
-            environment.interrupt().check().map_err(|fault| (fault, None))?;
-            take(widener.widen(context, values).map_err(|fault| (fault, None))?)?;
+        let mut values = builder.empty_batch();
+        builder.restart();
+
+        let mut pass_on = |values: &mut Batch| -> Result<(), RowFault> {
+            environment.interrupt().check()?;
+            take(builder.build(context, values)?)?;
             values.clear();
-            Ok::<_, RowFault>(())
+            Ok(())
         };
+
         match (self, appended) {
             (Self::One(row), _) => {
                 row.restart();
                 values.append(row.evaluate(context, &ONE_ROW)?);
-                pass_on(&mut values).map_err(|(fault, _)| fault)?;
+                pass_on(&mut values).map_err(|fault| fault.error)?;
             }
             (Self::Query(cursor), _) => {
                 cursor.start(context)?;
                 while let Some(rows) = cursor.next(context)? {
                     values.append(rows);
-                    pass_on(&mut values).map_err(|(fault, _)| fault)?;
+                    pass_on(&mut values).map_err(|fault| fault.error)?;
                 }
             }
             (Self::File(source), _) => {
                 let mut file = source.read(&(0..source.fields().len()).collect::<Vec<_>>(), &environment.formats())?;
                 while file.next_batch(&mut values)? {
                     environment.progress().report(file.progress().done, file.progress().total);
-                    pass_on(&mut values).map_err(|(fault, row)| match row {
-                        Some(row) => fault.within(file.locate(row)),
-                        None => fault,
+                    pass_on(&mut values).map_err(|fault| match fault.row {
+                        Some(row) => fault.error.within(file.locate(row)),
+                        None => fault.error,
                     })?;
                 }
                 environment.warn(file.take_warnings());
             }
             (Self::Appended, Some(next)) => {
                 while next(context, &mut values)? {
-                    pass_on(&mut values).map_err(|(fault, _)| fault)?;
+                    pass_on(&mut values).map_err(|fault| fault.error)?;
                 }
             }
             (Self::Appended, None) => bail!(Internal, "an appender was run without its rows"),

@@ -124,8 +124,11 @@ impl KeyLog {
         columns: impl Iterator<Item = &'c Column>,
         rows: impl ExactSizeIterator<Item = usize> + Clone,
     ) -> Result<()> {
-        self.recent.columns.iter_mut().zip(columns).for_each(|(to, from)| to.extend_rows(from, rows.clone()));
+        for (to, from) in self.recent.columns.iter_mut().zip(columns) {
+            to.extend_rows(from, rows.clone());
+        }
         self.recent.rows += rows.len();
+
         if self.recent.rows >= BATCH_ROWS {
             self.earlier.push(&self.recent, context.environment.settings())?;
             self.recent.clear();
@@ -135,16 +138,22 @@ impl KeyLog {
 
     /// Shows each key to `visit` as a row of a batch, and empties the log.
     pub fn drain(&mut self, context: &Context<'_>, mut visit: impl FnMut(&Batch, usize) -> Result<()>) -> Result<()> {
-        let (mut done, total) = (0, self.earlier.rows());
+        let total = self.earlier.rows();
+        let mut done = 0;
+
+        // The recent keys go first. Their batch is then the buffer for the earlier ones.
         for position in 0.. {
             context.environment.interrupt().check()?;
-            (0..self.recent.rows).try_for_each(|row| visit(&self.recent, row))?;
+            for row in 0..self.recent.rows {
+                visit(&self.recent, row)?;
+            }
             if done >= total || !self.earlier.read(position, &mut self.recent)? {
                 break;
             }
             done += self.recent.rows as u64;
             context.environment.progress().report(done, total);
         }
+
         self.recent.clear();
         self.earlier.clear();
         Ok(())
@@ -156,6 +165,7 @@ pub(crate) fn searching_index(table: &Table, columns: &[usize], period: Option<u
     if period.is_none() && table.indexes[0].method == Method::BTree && columns == table.row_id_column.as_slice() {
         return Some(0);
     }
+
     let end = period.map(|period| Attribute::ascending(table.periods[period].end));
     table.indexes.iter().position(|index| {
         let Some((leading, rest)) = index.attributes.split_at_checked(columns.len()) else { return false };
@@ -186,6 +196,7 @@ impl KeySearch {
         if columns.iter().any(|column| table.columns[*column].data_type.is_spatial()) {
             bail!(Unsupported, "rows of \"{}\" cannot be looked up by a key that holds a geometry", table.name);
         }
+
         let types: Vec<_> = table.stored_types().collect();
         let found = Batch::new(output.iter().map(|column| types[*column]));
         Ok(Self { scan: Scan::new(reader, table, index, output)?, key: KeyColumns::new(table, columns, period), found })

@@ -5,7 +5,7 @@
 //! than one row ([`overlap`], [`reference`]): the keys that the statement touched were noted on the way, and each is now
 //! looked up in an index. So constraints hold at the end of the statement, whatever the order of its rows.
 //!
-//! A one-row `INSERT` turns this round: it looks its keys up first, so that it can fail without anything to undo.
+//! A one-row `INSERT` reverses the order: it looks its keys up first, so that it can fail without anything to undo.
 
 mod conflict;
 mod history;
@@ -38,7 +38,7 @@ pub(crate) use timeline::{forget_timeline, history_start, raise_history_start};
 
 use crate::{Context, Environment, Evaluator};
 
-/// What a running write is lent.
+/// What a write needs while it runs.
 pub(crate) struct Run<'a> {
     pub transaction: &'a mut Transaction,
     pub parameters: &'a [Value],
@@ -68,7 +68,9 @@ pub(crate) fn for_each_batch(
 ) -> Result<()> {
     let mut scan = Scan::new(context.reader, table, 0, &stored_columns(table))?;
     let mut rows = Batch::new(table.stored_types());
-    let (mut done, total) = (0, context.reader.row_count(table.id));
+    let total = context.reader.row_count(table.id);
+
+    let mut done = 0;
     while scan.next(context.reader, BATCH_ROWS, &mut rows)? {
         context.environment.interrupt().check()?;
         done += rows.rows as u64;
@@ -119,7 +121,8 @@ fn integers_mut(column: &mut Column) -> Result<&mut Vec<i64>> {
 #[inline]
 fn fill(column: &mut Column, rows: usize, value: i64) -> Result<()> {
     column.clear();
-    integers_mut(column).map(|values| values.resize(rows, value))
+    integers_mut(column)?.resize(rows, value);
+    Ok(())
 }
 
 /// `None` for no expressions, so that the common statement pays nothing for them.
@@ -130,9 +133,9 @@ fn evaluator_of<'e>(exprs: impl IntoIterator<Item = &'e bvdb_planner::plan::Expr
 
 /// A value for a message, cut short if it is long.
 pub(crate) fn shown(column: &Column, row: usize) -> String {
-    const LONGEST_CHARACTERS: usize = 60;
+    const MAX_CHARACTERS: usize = 60;
     let mut text = column.value(row).to_string();
-    if let Some((cut, _)) = text.char_indices().nth(LONGEST_CHARACTERS) {
+    if let Some((cut, _)) = text.char_indices().nth(MAX_CHARACTERS) {
         text.replace_range(cut.., "...");
     }
     text

@@ -36,20 +36,28 @@ struct Sequence {
 impl Numbering {
     /// Numbers those of the table's columns that are `wanted`.
     pub fn new(table: &Table, wanted: impl Fn(usize) -> bool) -> Self {
-        let columns = table.columns.iter().enumerate().filter(|(position, _)| wanted(*position));
-        let sequences = columns.filter_map(|(position, column)| {
+        let mut sequences = Vec::new();
+        for (position, column) in table.columns.iter().enumerate().filter(|(position, _)| wanted(*position)) {
             let follows_rows = table.row_id_column == Some(position) && column.source.is_none();
-            let of_rows = || Identity { always: false, start: 1, increment: 1, counter: row_id_counter(table.id) };
-            let identity = column.identity().cloned().or_else(|| follows_rows.then(of_rows))?;
+            let identity = match column.identity() {
+                Some(identity) => identity.clone(),
+                None if follows_rows => {
+                    Identity { always: false, start: 1, increment: 1, counter: row_id_counter(table.id) }
+                }
+                None => continue,
+            };
             let name = column.name.clone();
-            Some(Sequence { column: position, name, identity, follows_rows, next: None, greatest_given: 0 })
-        });
-        Self { table: table.id, sequences: sequences.collect() }
+            sequences.push(Sequence { column: position, name, identity, follows_rows, next: None, greatest_given: 0 });
+        }
+        Self { table: table.id, sequences }
     }
 
     #[inline]
     pub fn restart(&mut self) {
-        self.sequences.iter_mut().for_each(|sequence| (sequence.next, sequence.greatest_given) = (None, 0));
+        for sequence in &mut self.sequences {
+            sequence.next = None;
+            sequence.greatest_given = 0;
+        }
     }
 
     /// Numbers the NULLs of new rows.
@@ -79,6 +87,7 @@ impl Sequence {
             self.greatest_given = integers(column)?.iter().copied().fold(self.greatest_given, i64::max);
             return Ok(());
         }
+
         for row in 0..rows.rows {
             if column.is_null(row) {
                 let exhausted = |name| error!(LimitExceeded, "column \"{name}\" has run out of numbers");
@@ -91,6 +100,7 @@ impl Sequence {
         Ok(())
     }
 
+    /// The next number, or `None` if it is out of range.
     fn take(&mut self, reader: Reader<'_>, table: TableId) -> Option<i64> {
         let Identity { start, increment, ref counter, .. } = self.identity;
         let mut number = match self.next {
@@ -98,6 +108,7 @@ impl Sequence {
             None if self.follows_rows => next_row_id(reader, table, counter)?,
             None => reader.counter(counter).unwrap_or(start),
         };
+
         if self.follows_rows {
             number = number.max(self.greatest_given.checked_add(1)?);
         }

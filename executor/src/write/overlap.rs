@@ -62,10 +62,10 @@ impl OverlapCheck {
     /// Checks a row that is not yet in the table.
     pub fn check_ahead(&mut self, reader: Reader<'_>, row: &Batch) -> Result<()> {
         let key = self.columns.at(row, 0);
-        match self.periods.overlaps_at_least(reader, key, 1)? {
-            true => Err(self.periods.clash(key, key.describe_period().unwrap_or_default())),
-            false => Ok(()),
+        if self.periods.overlaps_at_least(reader, key, 1)? {
+            return Err(self.periods.clash(key, key.describe_period().unwrap_or_default()));
         }
+        Ok(())
     }
 
     pub fn pages_read(&self) -> u64 {
@@ -82,7 +82,10 @@ impl PeriodSearch {
 
     /// Checks the key of a row that is in the table, and so overlaps itself.
     fn check_stored(&mut self, reader: Reader<'_>, key: Key<'_>) -> Result<()> {
-        if self.overlaps_at_least(reader, key, 2)? { Err(self.clash(key, self.describe_found(1))) } else { Ok(()) }
+        if self.overlaps_at_least(reader, key, 2)? {
+            return Err(self.clash(key, self.describe_found(1)));
+        }
+        Ok(())
     }
 
     /// Whether the first `count` rows that end after the key starts all overlap it. Without a period, whether there
@@ -103,12 +106,17 @@ impl PeriodSearch {
     pub fn covers(&mut self, reader: Reader<'_>, key: Key<'_>) -> Result<bool> {
         const ROWS_PER_STEP: usize = 4;
         let Some([mut covered_to, wanted_to]) = key.period()? else { return self.overlaps_at_least(reader, key, 1) };
+
+        // The periods of one key do not overlap, so they come in order, and each must start where the last one ended.
         self.search.seek_from(key)?;
         while self.search.next(reader, ROWS_PER_STEP)? {
             let found = &self.search.found.columns;
             for (start, end) in integers(&found[0])?.iter().zip(integers(&found[1])?) {
-                if *start > covered_to || *end >= wanted_to {
-                    return Ok(*start <= covered_to);
+                if *start > covered_to {
+                    return Ok(false);
+                }
+                if *end >= wanted_to {
+                    return Ok(true);
                 }
                 covered_to = *end;
             }
@@ -127,8 +135,10 @@ impl PeriodSearch {
 
     /// The error for a clash of the first row found with another.
     fn clash(&self, key: Key<'_>, other: String) -> Error {
-        let (key, first) = (key.describe(&self.table, self.columns.plain()), self.describe_found(0));
-        let (table, name) = (&self.table.name, &self.name);
+        let key = key.describe(&self.table, self.columns.plain());
+        let first = self.describe_found(0);
+        let table = &self.table.name;
+        let name = &self.name;
         error!(
             Constraint,
             "periods {first} and {other} overlap for key {key}, which violates \"{name}\" of \"{table}\""

@@ -13,6 +13,7 @@ use super::overlap::PeriodSearch;
 use super::{for_each_batch, stored_columns, table_by_id};
 use crate::Context;
 
+/// Enforces one foreign key during a statement.
 pub(super) struct Reference {
     pub link: Link,
     parent_columns: KeyColumns,
@@ -35,7 +36,7 @@ pub(super) struct Link {
 }
 
 /// Keys that a parent gave up, and what that does to their children.
-pub(super) struct Consequence {
+pub(super) struct PendingAction {
     pub action: Action,
     pub is_deletion: bool,
     pub keys: KeyLog,
@@ -60,6 +61,7 @@ impl Reference {
             parents: PeriodSearch::new(reader, parent, &key.name, (&key.parent_columns, key.parent_period))?,
             children: KeySearch::new(reader, child, (&key.columns, key.period), &stored_columns(child))?,
         };
+
         let parent_columns = KeyColumns::new(parent, &key.parent_columns, key.parent_period);
         let log = |copies| KeyLog::new((0..copies).flat_map(|_| parent_columns.types(parent)));
         Ok(Self { link, suspects: log(1), deleted: log(1), updated: log(2), parent_columns })
@@ -81,6 +83,7 @@ impl Reference {
             Some(new) => (self.link.key.on_update, &mut self.updated, columns.changed_rows(old, new)),
             None => (self.link.key.on_delete, &mut self.deleted, (0..old.rows).collect()),
         };
+
         // The default may be the very key that went.
         if matches!(action, Action::NoAction | Action::SetDefault) {
             self.suspects.note(context, columns.of(old), rows.iter().copied())?;
@@ -92,11 +95,11 @@ impl Reference {
         Ok(())
     }
 
-    pub fn take_consequences(&mut self) -> impl Iterator<Item = Consequence> {
+    pub fn take_pending_actions(&mut self) -> impl Iterator<Item = PendingAction> {
         let logs =
             [(self.link.key.on_delete, true, &mut self.deleted), (self.link.key.on_update, false, &mut self.updated)];
         let due = logs.into_iter().filter(|(.., keys)| !keys.is_empty());
-        due.map(|(action, is_deletion, keys)| Consequence { action, is_deletion, keys: keys.take() })
+        due.map(|(action, is_deletion, keys)| PendingAction { action, is_deletion, keys: keys.take() })
     }
 
     pub fn check_noted(&mut self, context: &Context<'_>) -> Result<()> {
@@ -115,7 +118,10 @@ impl Reference {
 
     fn check_child(&mut self, reader: Reader<'_>, children: &Batch, row: usize) -> Result<()> {
         let key = self.link.child_columns.at(children, row);
-        if key.has_null() || self.link.parents.covers(reader, key)? { Ok(()) } else { Err(self.link.orphan(key)) }
+        if !key.has_null() && !self.link.parents.covers(reader, key)? {
+            return Err(self.link.orphan(key));
+        }
+        Ok(())
     }
 
     pub fn pages_read(&self) -> u64 {
@@ -128,6 +134,8 @@ impl Link {
         if suspect.has_null() || self.parents.covers(reader, suspect)? {
             return Ok(());
         }
+
+        // The key may have lost only a part of its period, in which no child lies.
         self.children.seek(suspect)?;
         while self.children.next(reader, BATCH_ROWS)? {
             for row in 0..self.children.found.rows {
@@ -151,7 +159,9 @@ impl Link {
     }
 
     fn violation(&self, key: Key<'_>, reason: &str) -> Error {
-        let (key, name, child) = (key.describe(&self.child, &self.key.columns), &self.key.name, &self.child.name);
+        let key = key.describe(&self.child, &self.key.columns);
+        let name = &self.key.name;
+        let child = &self.child.name;
         error!(Constraint, "violates foreign key constraint \"{name}\": key {key} of \"{child}\" {reason}")
     }
 }

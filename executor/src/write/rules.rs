@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_planner::write::TableRules;
-use bvdb_table::{ColumnDef, PeriodDef, Table};
+use bvdb_table::{Check, ColumnDef, PeriodDef, Table};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{Batch, Column, ColumnData, DataType, Error, Result, error};
 
@@ -112,6 +112,7 @@ impl Derived {
     }
 }
 
+/// A period that has a start and a NULL end lasts for ever.
 #[inline]
 fn open_ends(periods: &[PeriodDef], rows: &mut Batch) -> Result<()> {
     for PeriodDef { start, end, .. } in periods {
@@ -126,7 +127,8 @@ fn open_ends(periods: &[PeriodDef], rows: &mut Batch) -> Result<()> {
 }
 
 fn empty_period(period: &PeriodDef, rows: &Batch, row: usize) -> Error {
-    let (start, end) = (shown(&rows.columns[period.start], row), shown(&rows.columns[period.end], row));
+    let start = shown(&rows.columns[period.start], row);
+    let end = shown(&rows.columns[period.end], row);
     error!(Constraint, "period \"{}\" must start before it ends, unlike [{start}, {end})", period.name)
 }
 
@@ -155,7 +157,9 @@ impl RowRules {
 
     #[inline]
     pub fn restart(&mut self) {
-        self.checks.iter_mut().for_each(Evaluator::restart);
+        if let Some(checks) = &mut self.checks {
+            checks.restart();
+        }
     }
 
     /// Fills in the derived values of rows that start with the table's columns, and checks them.
@@ -173,7 +177,9 @@ impl RowRules {
     }
 
     fn first_violation(&mut self, context: &Context<'_>, rows: &Batch) -> Result<Option<(usize, Error)>> {
-        let (table, name) = (&*self.table, &self.table.name);
+        let table = &*self.table;
+        let name = &table.name;
+
         for column in &self.not_null {
             if let Some(row) = rows.columns[*column].nulls.iter().position(|is_null| *is_null) {
                 let column = &table.columns[*column].name;
@@ -181,38 +187,46 @@ impl RowRules {
                 return Ok(Some((row, fault)));
             }
         }
-        for (column, most) in &self.max_lengths {
-            if let Some(row) = first_longer(&rows.columns[*column], *most) {
-                let (value, column) = (shown(&rows.columns[*column], row), &table.columns[*column].name);
-                let fault = error!(Constraint, "'{value}' is too long for column \"{column}\", a VARCHAR({most})");
+
+        for (column, length) in &self.max_lengths {
+            if let Some(row) = first_longer(&rows.columns[*column], *length) {
+                let value = shown(&rows.columns[*column], row);
+                let column = &table.columns[*column].name;
+                let fault = error!(Constraint, "'{value}' is too long for column \"{column}\", a VARCHAR({length})");
                 return Ok(Some((row, fault)));
             }
         }
+
         for period in &table.periods {
-            let (starts, ends) = (&rows.columns[period.start], &rows.columns[period.end]);
-            if let Some(row) = integers(starts)?.iter().zip(integers(ends)?).position(|(start, end)| start >= end) {
+            let starts = integers(&rows.columns[period.start])?;
+            let ends = integers(&rows.columns[period.end])?;
+            if let Some(row) = starts.iter().zip(ends).position(|(start, end)| start >= end) {
                 return Ok(Some((row, empty_period(period, rows, row))));
             }
         }
+
         let Some(checks) = &mut self.checks else { return Ok(None) };
-        let mut verdicts = checks.evaluate(context, rows)?.columns.iter().zip(&table.checks);
-        Ok(verdicts.find_map(|(verdict, check)| {
-            let row = first_false(verdict)?;
-            let values: Vec<_> = table.visible_columns().map(|(column, _)| shown(&rows.columns[column], row)).collect();
-            let (values, check, rule) = (values.join(", "), &check.name, &check.expression);
-            Some((
-                row,
-                error!(Constraint, "row ({values}) of \"{name}\" violates check constraint \"{check}\": {rule}"),
-            ))
-        }))
+        for (verdicts, check) in checks.evaluate(context, rows)?.columns.iter().zip(&table.checks) {
+            if let Some(row) = first_false(verdicts) {
+                return Ok(Some((row, failed_check(table, check, rows, row))));
+            }
+        }
+        Ok(None)
     }
 }
 
-fn first_longer(column: &Column, most_characters: usize) -> Option<usize> {
+fn failed_check(table: &Table, check: &Check, rows: &Batch, row: usize) -> Error {
+    let Check { name, expression, .. } = check;
+    let values: Vec<_> = table.visible_columns().map(|(column, _)| shown(&rows.columns[column], row)).collect();
+    let values = values.join(", ");
+    error!(Constraint, "row ({values}) of \"{}\" violates check constraint \"{name}\": {expression}", table.name)
+}
+
+fn first_longer(column: &Column, max_characters: usize) -> Option<usize> {
     let ColumnData::Text(texts) = &column.data else { return None };
     (0..column.len()).find(|row| {
         let text = texts.get(*row);
-        text.len() > most_characters && !column.is_null(*row) && text.chars().count() > most_characters
+        text.len() > max_characters && !column.is_null(*row) && text.chars().count() > max_characters
     })
 }
 

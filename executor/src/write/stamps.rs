@@ -16,9 +16,9 @@ use crate::{Context, Environment};
 /// The counter that holds the last stamp which was not in the future when it was given.
 const LAST_STAMP: &str = "last_stamp";
 /// Stands in for the last stamp of a database that has none: 0001-01-01.
-const DAWN: i64 = -719_162 * MICROS_PER_DAY;
+const MIN_STAMP: i64 = -719_162 * MICROS_PER_DAY;
 /// Leaves room for later stamps: 10000-01-01.
-const DUSK: i64 = 2_932_897 * MICROS_PER_DAY;
+const MAX_STAMP: i64 = 2_932_897 * MICROS_PER_DAY;
 /// A last stamp that is further ahead of the clock than this is taken for a mistake.
 const MAX_CLOCK_STEP_MICROS: i64 = MICROS_PER_DAY;
 
@@ -29,12 +29,12 @@ pub(super) fn ahead_counter(timeline: TableId) -> String {
 
 /// The stamp that binds every table.
 pub(super) fn shared_stamp(reader: Reader<'_>) -> i64 {
-    reader.counter(LAST_STAMP).unwrap_or(DAWN)
+    reader.counter(LAST_STAMP).unwrap_or(MIN_STAMP)
 }
 
 /// No stamp of a table is later than this, given the name of its [`ahead_counter`].
 pub(super) fn last_stamp(reader: Reader<'_>, ahead_counter: &str) -> i64 {
-    shared_stamp(reader).max(reader.counter(ahead_counter).unwrap_or(DAWN))
+    shared_stamp(reader).max(reader.counter(ahead_counter).unwrap_or(MIN_STAMP))
 }
 
 /// Makes later commits come after a stamp that a table has been given.
@@ -57,7 +57,7 @@ fn record_stamp(transaction: &mut Transaction, timeline: TableId, stamp: i64, pr
 }
 
 pub(super) fn require_in_range(stamp: i64) -> Result<()> {
-    if stamp <= DAWN || stamp >= DUSK {
+    if stamp <= MIN_STAMP || stamp >= MAX_STAMP {
         bail!(InvalidValue, "system time {} is out of range: it must lie in the years 1 to 9999", shown(stamp));
     }
     Ok(())
@@ -119,7 +119,7 @@ fn find_last_stamp(context: &Context<'_>, table: &Table) -> Result<Option<(Table
 pub fn before_commit(transaction: &mut Transaction, system_time: Option<Timestamp>) -> Result<bool> {
     let reader = transaction.reader();
     let mut pending = Vec::new();
-    let mut earliest = DAWN;
+    let mut earliest = MIN_STAMP;
     for table in reader.catalog().visible_tables() {
         let Some(timeline) = table.versioning.map(|versioning| versioning.timeline) else { continue };
         let Some(version) = reader.counter(&pending_counter(timeline)) else { continue };

@@ -19,15 +19,17 @@ pub(crate) type Source<'a> = &'a mut dyn FnMut(&Context<'_>, &mut Batch) -> Resu
 pub(crate) struct RowChange {
     plan: Box<WritePlan>,
     is_measured: bool,
-    is_alone: bool,
+    /// It takes the fast path for one row, which checks before it writes.
+    is_single_row: bool,
     /// Kept between executions. An error leaves its buffers in any state, and drops it.
-    machinery: Option<Box<Machinery>>,
+    state: Option<Box<ExecutionState>>,
     output: Output,
     /// Of the last row that the last run inserted.
     pub last_row_id: Option<i64>,
 }
 
-struct Machinery {
+/// The buffers, searches and evaluators of a statement. They are sized for `memory_bytes`.
+struct ExecutionState {
     tables: Tables,
     action: Action,
     memory_bytes: usize,
@@ -54,9 +56,10 @@ impl RowChange {
     pub fn new(plan: Box<WritePlan>, is_measured: bool) -> Self {
         let table = plan.target();
         // A row that may refer to itself can only be checked once it is in the table.
-        let is_alone =
+        let is_single_row =
             matches!(plan.action, WriteAction::Insert(InsertPlan { rows: NewRows::One(_), on_conflict: None, .. }))
                 && table.foreign_keys.iter().all(|key| key.parent != table.id);
+
         let output = Output {
             count: 0,
             returning: evaluator_of(plan.returning.iter().map(|(_, value)| value)),
@@ -64,11 +67,11 @@ impl RowChange {
             row_id_column: table.row_id_column,
             last_inserted: None,
         };
-        Self { plan, is_measured, is_alone, machinery: None, output, last_row_id: None }
+        Self { plan, is_measured, is_single_row, state: None, output, last_row_id: None }
     }
 
     pub fn needs_savepoint(&self) -> bool {
-        !self.is_alone
+        !self.is_single_row
     }
 
     pub fn rows(&self) -> &Spool {
@@ -78,15 +81,17 @@ impl RowChange {
     #[inline]
     pub fn run(&mut self, run: &mut Run<'_>, appended: Option<Source<'_>>) -> Result<u64> {
         let context = run.context();
-        let mut machinery = match self.machinery.take() {
+        let mut state = match self.state.take() {
             Some(kept) if kept.memory_bytes == context.environment.budget().memory_bytes => kept,
             _ => self.build(&context)?,
         };
-        let (Machinery { tables, action, .. }, output) = (&mut *machinery, &mut self.output);
+        let ExecutionState { tables, action, .. } = &mut *state;
+        let output = &mut self.output;
         tables.restart(&context);
         output.restart();
+
         match action {
-            Action::Insert(inserter) if self.is_alone => inserter.insert_alone(run, tables, output)?,
+            Action::Insert(inserter) if self.is_single_row => inserter.insert_single_row(run, tables, output)?,
             Action::Insert(inserter) => inserter.insert(run, tables, output, appended)?,
             Action::InsertHistory(inserter) => inserter.insert_history(run, tables, output)?,
             Action::Update(updater) => updater.run(&context, tables, output)?,
@@ -96,16 +101,17 @@ impl RowChange {
                 output.count = delete_history(run, self.plan.target(), &before)?;
             }
         }
-        if !self.is_alone {
+        if !self.is_single_row {
             tables.finish(run)?;
         }
-        self.machinery = Some(machinery);
+
+        self.state = Some(state);
         self.last_row_id = self.output.last_row_id(run.reader(), self.plan.target());
         Ok(self.output.count)
     }
 
     #[cold]
-    fn build(&self, context: &Context<'_>) -> Result<Box<Machinery>> {
+    fn build(&self, context: &Context<'_>) -> Result<Box<ExecutionState>> {
         let table = self.plan.target();
         let cursor = |plan| cursor_of(plan, self.is_measured);
         let action = match &self.plan.action {
@@ -121,23 +127,26 @@ impl RowChange {
             }
             WriteAction::DeleteHistory { before } => Action::DeleteHistory(Evaluator::new([before])),
         };
+
         let memory_bytes = context.environment.budget().memory_bytes;
-        Ok(Box::new(Machinery { tables: Tables::new(context, &self.plan.tables)?, action, memory_bytes }))
+        Ok(Box::new(ExecutionState { tables: Tables::new(context, &self.plan.tables)?, action, memory_bytes }))
     }
 
     /// The lines of `EXPLAIN ANALYZE` for the last run. The pages are those that its query and its key checks read.
     pub fn take_report(&mut self) -> Vec<String> {
         let mut lines = vec![format!("{} (rows: {})", self.plan.title(), self.output.count)];
-        let Some(machinery) = self.machinery.take() else { return lines };
-        let cursor = match &machinery.action {
+        let Some(state) = self.state.take() else { return lines };
+        let cursor = match &state.action {
             Action::Insert(inserter) | Action::InsertHistory(inserter) => inserter.cursor(),
             Action::Update(updater) => Some(&updater.cursor),
             Action::DeleteHistory(_) => None,
         };
+
+        // The query's report ends with its own count of pages, which goes into the total.
         let mut operators = cursor.map(Cursor::report).unwrap_or_default();
         let query_pages = operators.pop().and_then(|last| last.strip_prefix(PAGES_READ)?.parse().ok()).unwrap_or(0u64);
         lines.extend(operators.iter().map(|line| format!("  {line}")));
-        lines.push(format!("{PAGES_READ}{}", query_pages + machinery.tables.pages_read()));
+        lines.push(format!("{PAGES_READ}{}", query_pages + state.tables.pages_read()));
         lines
     }
 }
@@ -149,7 +158,8 @@ pub(super) fn cursor_of(plan: &std::sync::Arc<Plan>, is_measured: bool) -> Curso
 impl Output {
     #[inline]
     fn restart(&mut self) {
-        (self.count, self.last_inserted) = (0, None);
+        self.count = 0;
+        self.last_inserted = None;
         if let Some(returning) = &mut self.returning {
             returning.restart();
             self.rows.clear();
@@ -193,6 +203,8 @@ impl Output {
             self.count += selected.len() as u64;
             return Ok(());
         }
+
+        // The other columns are lent to `new` while `RETURNING` is evaluated.
         let stored = new.columns.len();
         for from in &source.columns[stored..] {
             let mut column = bvdb_types::Column::new(from.data_type);

@@ -8,7 +8,7 @@ use bvdb_table::{Action, Change, Table, TableId};
 use bvdb_types::{BATCH_ROWS, Batch, Column, Result, error};
 
 use super::overlap::OverlapCheck;
-use super::reference::{Consequence, Reference};
+use super::reference::{PendingAction, Reference};
 use super::{History, Numbering, ONE_ROW, RowRules, Run, for_each_batch};
 use crate::{Context, Evaluator};
 
@@ -21,6 +21,7 @@ pub(crate) struct Tables {
     references: Vec<Reference>,
 }
 
+/// Buffers the changes to one table.
 pub(super) struct Writer {
     pub table: Arc<Table>,
     pub rules: RowRules,
@@ -53,7 +54,10 @@ impl Writer {
             run.transaction.apply(&mut self.change)?;
             self.numbering.save(run.transaction);
         }
-        self.history.iter_mut().try_for_each(|history| history.apply(run.transaction))
+        if let Some(history) = &mut self.history {
+            history.apply(run.transaction)?;
+        }
+        Ok(())
     }
 }
 
@@ -91,8 +95,12 @@ impl Tables {
         for writer in &mut self.writers {
             writer.rules.restart();
             writer.numbering.restart();
-            writer.history.iter_mut().for_each(|history| history.restart(context.reader));
-            writer.key_defaults.iter_mut().for_each(|(_, defaults)| defaults.restart());
+            if let Some(history) = &mut writer.history {
+                history.restart(context.reader);
+            }
+            for (_, defaults) in &mut writer.key_defaults {
+                defaults.restart();
+            }
         }
     }
 
@@ -101,7 +109,9 @@ impl Tables {
     pub(super) fn complete(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
         let writer = self.target();
         writer.numbering.assign(context.reader, rows)?;
-        writer.history.iter_mut().try_for_each(|history| history.stamp(rows))?;
+        if let Some(history) = &mut writer.history {
+            history.stamp(rows)?;
+        }
         writer.rules.complete(context, rows)
     }
 
@@ -119,7 +129,7 @@ impl Tables {
 
     /// Checks the keys of one completed row and inserts it. After an error nothing has changed.
     #[inline]
-    pub(super) fn insert_alone(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+    pub(super) fn insert_single_row(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
         let writer = &mut self.writers[TARGET];
         writer.overlaps.iter_mut().try_for_each(|check| check.check_ahead(run.reader(), row))?;
         let mut own_keys = self.references.iter_mut().filter(|reference| reference.link.child.id == writer.table.id);
@@ -132,7 +142,9 @@ impl Tables {
         let writer = self.target();
         run.transaction.insert_row(writer.table.id, row, run.environment.budget())?;
         writer.numbering.save(run.transaction);
-        writer.history.iter_mut().for_each(|history| history.record_version(run.transaction));
+        if let Some(history) = &mut writer.history {
+            history.record_version(run.transaction);
+        }
         Ok(())
     }
 
@@ -153,14 +165,17 @@ impl Tables {
     /// Applies what is buffered, carries out the actions of foreign keys, and checks the keys that were touched.
     pub(super) fn finish(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.apply(run)?;
+
+        // An action changes rows in its turn, which can call for further actions.
         let mut due = VecDeque::new();
         loop {
             for (position, reference) in self.references.iter_mut().enumerate() {
-                due.extend(reference.take_consequences().map(|consequence| (position, consequence)));
+                due.extend(reference.take_pending_actions().map(|pending| (position, pending)));
             }
-            let Some((reference, consequence)) = due.pop_front() else { break };
-            self.carry_out(run, reference, consequence)?;
+            let Some((reference, pending)) = due.pop_front() else { break };
+            self.carry_out(run, reference, pending)?;
         }
+
         let context = run.context();
         let mut overlaps = self.writers.iter_mut().flat_map(|writer| &mut writer.overlaps);
         overlaps.try_for_each(|check| check.check_noted(&context))?;
@@ -176,8 +191,11 @@ impl Tables {
     fn update_in(&mut self, context: &Context<'_>, at: usize, old: &Batch, new: &mut Batch) -> Result<()> {
         let writer = &mut self.writers[at];
         writer.numbering.reassign(context.reader, new)?;
-        writer.history.iter_mut().try_for_each(|history| history.stamp(new))?;
+        if let Some(history) = &mut writer.history {
+            history.stamp(new)?;
+        }
         writer.rules.complete(context, new)?;
+
         writer.change.update(old, new)?;
         self.note_written(context, at, Some(old), new)?;
         self.note_removed(context, at, old, Some(new))
@@ -197,17 +215,22 @@ impl Tables {
 
     fn note_removed(&mut self, context: &Context<'_>, at: usize, old: &Batch, new: Option<&Batch>) -> Result<()> {
         let writer = &mut self.writers[at];
-        writer.history.iter_mut().try_for_each(|history| history.close(context.reader, old))?;
+        if let Some(history) = &mut writer.history {
+            history.close(context.reader, old)?;
+        }
         let mut referring = self.references.iter_mut().filter(|reference| reference.link.key.parent == writer.table.id);
         referring.try_for_each(|reference| reference.note_parents(context, old, new))
     }
 
     /// Finds the children of all the keys before it changes any, so keys that swap places take their children along.
-    fn carry_out(&mut self, run: &mut Run<'_>, reference: usize, consequence: Consequence) -> Result<()> {
-        let Consequence { action, is_deletion, mut keys } = consequence;
+    fn carry_out(&mut self, run: &mut Run<'_>, reference: usize, pending: PendingAction) -> Result<()> {
+        let PendingAction { action, is_deletion, mut keys } = pending;
         let link = &self.references[reference].link;
-        let (packed, child) = (link.child_columns.packed(), Arc::clone(&link.child));
+        let packed = link.child_columns.packed();
+        let child = Arc::clone(&link.child);
+        // A child that only `RESTRICT` concerns is never changed, and has no writer.
         let writer = self.writers.iter().position(|writer| writer.table.id == child.id);
+
         let mut children = Batch::new(child.stored_types());
         let context = run.context();
         keys.drain(&context, |keys, row| {
@@ -217,6 +240,7 @@ impl Tables {
                 if action == Action::Restrict {
                     return Err(link.still_referenced(packed.at(keys, row)));
                 }
+
                 std::mem::swap(&mut children, &mut link.children.found);
                 let writer = writer.ok_or_else(|| error!(Internal, "no plan for changing \"{}\"", child.name))?;
                 if action == Action::Cascade && is_deletion {
@@ -229,7 +253,11 @@ impl Tables {
             }
             Ok(())
         })?;
-        writer.map_or(Ok(()), |writer| self.writers[writer].apply(run))
+
+        match writer {
+            Some(writer) => self.writers[writer].apply(run),
+            None => Ok(()),
+        }
     }
 
     /// The children with the key that an action gives them. `new_key` is the parent's, as columns and a row in each.
@@ -248,10 +276,13 @@ impl Tables {
             (Action::SetDefault, Some((_, defaults))) => defaults.evaluate(context, &ONE_ROW)?.row(0),
             _ => vec![bvdb_types::Value::Null; key.columns.len()],
         };
+
         let mut new = children.clone();
         for (column, value) in key.columns.iter().zip(&values) {
             new.columns[*column].clear();
-            (0..children.rows).try_for_each(|_| new.columns[*column].push(value))?;
+            for _ in 0..children.rows {
+                new.columns[*column].push(value)?;
+            }
         }
         Ok(new)
     }

@@ -19,6 +19,7 @@ pub(super) struct Updater {
     new: Batch,
 }
 
+/// `FOR PORTION OF`.
 struct Portion {
     period: PeriodDef,
     bounds: Evaluator,
@@ -36,7 +37,8 @@ impl Updater {
             to: 0,
             leftovers: new_rows(table),
         });
-        let [old, new] = [(); 2].map(|()| Batch::new(table.stored_types()));
+        let old = Batch::new(table.stored_types());
+        let new = Batch::new(table.stored_types());
         Self { cursor, columns: columns.map(Vec::from), portion, selected: Vec::new(), old, new }
     }
 
@@ -47,6 +49,7 @@ impl Updater {
         {
             return Ok(());
         }
+
         cursor.start(context)?;
         while let Some(source) = cursor.next(context)? {
             selected.clear();
@@ -57,17 +60,23 @@ impl Updater {
             if selected.is_empty() {
                 continue;
             }
+
             old.clear();
             old.extend_rows(source, selected.iter().copied());
             if columns.is_some() || output.has_returning() {
                 assign(new, source, columns.as_deref().unwrap_or_default(), selected);
-                portion.iter().try_for_each(|portion| portion.clip(new))?;
+                if let Some(portion) = portion {
+                    portion.clip(new)?;
+                }
             }
+
             match columns {
                 Some(_) => tables.update(context, old, new)?,
                 None => tables.delete(context, old)?,
             }
-            portion.iter_mut().try_for_each(|portion| portion.keep_leftovers(context, tables, old))?;
+            if let Some(portion) = portion {
+                portion.keep_leftovers(context, tables, old)?;
+            }
             output.add_changed(context, new, source, selected)?;
         }
         Ok(())
@@ -79,7 +88,10 @@ fn assign(new: &mut Batch, source: &Batch, columns: &[usize], selected: &[usize]
     let first_value = new.columns.len();
     new.clear();
     for (position, column) in new.columns.iter_mut().enumerate() {
-        let from = columns.iter().position(|assigned| *assigned == position).map_or(position, |at| first_value + at);
+        let from = match columns.iter().position(|assigned| *assigned == position) {
+            Some(value) => first_value + value,
+            None => position,
+        };
         column.extend_rows(&source.columns[from], selected.iter().copied());
     }
     new.rows = selected.len();
@@ -89,7 +101,9 @@ impl Portion {
     /// Computes the bounds. False if they are equal, so that there is nothing to do.
     fn begin(&mut self, context: &Context<'_>) -> Result<bool> {
         self.bounds.restart();
-        let (bounds, name) = (self.bounds.evaluate(context, &ONE_ROW)?.row(0), &self.period.name);
+        let bounds = self.bounds.evaluate(context, &ONE_ROW)?.row(0);
+
+        let name = &self.period.name;
         let Some((from, to)) = bounds[0].as_i64().zip(bounds[1].as_i64()) else {
             let fault = bvdb_types::error!(InvalidValue, "a bound of the portion of period \"{name}\" is NULL");
             return Err(fault.with_hint("write 'infinity' or '-infinity' for an open side"));
@@ -97,7 +111,9 @@ impl Portion {
         if from > to {
             bail!(InvalidValue, "the portion of period \"{name}\" is reversed: FROM {} TO {}", bounds[0], bounds[1]);
         }
-        (self.from, self.to) = (from, to);
+
+        self.from = from;
+        self.to = to;
         Ok(from < to)
     }
 
@@ -105,15 +121,21 @@ impl Portion {
         Ok((integers(&rows.columns[self.period.start])?, integers(&rows.columns[self.period.end])?))
     }
 
+    /// Picks the rows whose periods overlap the portion.
     fn select(&self, rows: &Batch, selected: &mut Vec<usize>) -> Result<()> {
         let (starts, ends) = self.periods(rows)?;
         selected.extend((0..rows.rows).filter(|row| starts[*row] < self.to && self.from < ends[*row]));
         Ok(())
     }
 
+    /// Cuts the rows' periods down to the portion.
     fn clip(&self, rows: &mut Batch) -> Result<()> {
-        integers_mut(&mut rows.columns[self.period.start])?.iter_mut().for_each(|start| *start = self.from.max(*start));
-        integers_mut(&mut rows.columns[self.period.end])?.iter_mut().for_each(|end| *end = self.to.min(*end));
+        for start in integers_mut(&mut rows.columns[self.period.start])? {
+            *start = self.from.max(*start);
+        }
+        for end in integers_mut(&mut rows.columns[self.period.end])? {
+            *end = self.to.min(*end);
+        }
         Ok(())
     }
 
@@ -122,6 +144,8 @@ impl Portion {
         let (starts, ends) = self.periods(old)?;
         let before: Vec<_> = (0..old.rows).filter(|row| starts[*row] < self.from).collect();
         let after: Vec<_> = (0..old.rows).filter(|row| self.to < ends[*row]).collect();
+
+        // The part before ends where the portion starts, and the part after starts where it ends.
         for (rows, column, bound) in [(before, self.period.end, self.from), (after, self.period.start, self.to)] {
             if !rows.is_empty() {
                 self.leftovers.clear();

@@ -12,7 +12,8 @@ use super::{at, index_names, kind_of};
 
 const MAX_COLUMNS: usize = 2_000;
 
-pub(super) struct Draft {
+/// The new definition, and how the existing rows are to be brought in line with it.
+pub(super) struct PendingDefinition {
     pub catalog: Arc<Catalog>,
     pub settings: Settings,
     /// `None` for a new table.
@@ -20,6 +21,7 @@ pub(super) struct Draft {
     pub table: Table,
     /// One for each column.
     pub origins: Vec<Origin>,
+    /// The old position of a period that was dropped, for the foreign keys of other tables.
     pub dropped_period: Option<usize>,
     /// There is a new rule, which the present rows may break.
     pub needs_verifying: bool,
@@ -29,15 +31,17 @@ pub(super) struct Draft {
 
 /// Where the rows that the table already has get a column's value from. Expressions read the old row.
 pub(super) enum Origin {
+    /// The old column at this position, as it is.
     Kept(usize),
+    /// The old column at this position, with new values.
     Converted(usize, Expr),
     /// A new column with one value for all rows, which the catalog can hold in their place.
     Constant(Expr),
     /// A new column that is filled as for a new row. It is NULL in closed versions, unless it is generated.
-    Fresh(Expr),
+    PerRow(Expr),
 }
 
-impl Draft {
+impl PendingDefinition {
     pub fn of_new_table(catalog: Arc<Catalog>, settings: &Settings, name: &str) -> Self {
         let rows = Index { name: name.to_owned(), ..Index::default() };
         Self::new(catalog, settings, None, Table { name: name.to_owned(), indexes: vec![rows], ..Table::default() })
@@ -74,6 +78,8 @@ impl Draft {
     pub fn remove_column(&mut self, removed: usize) {
         self.table.columns.remove(removed);
         self.origins.remove(removed);
+
+        // Columns are known by their positions, and the later ones have moved up.
         let table = &mut self.table;
         let mut positions: Vec<&mut usize> = table.row_id_column.iter_mut().collect();
         positions.extend(table.periods.iter_mut().flat_map(|period| [&mut period.start, &mut period.end]));
@@ -90,11 +96,18 @@ impl Draft {
                 }
             }
         }
-        positions.into_iter().filter(|position| **position > removed).for_each(|position| *position -= 1);
+
+        for position in positions {
+            debug_assert_ne!(*position, removed, "a removed column is still in use");
+            if *position > removed {
+                *position -= 1;
+            }
+        }
     }
 
     /// Where a column of the old table is now.
     pub fn new_position(&self, old: usize) -> Option<usize> {
+        // A new foreign key to the table itself may name a column that has no old position.
         if self.old.as_ref().is_none_or(|table| old >= table.columns.len()) {
             return Some(old);
         }
@@ -132,7 +145,7 @@ impl Draft {
     }
 
     /// A free name in PostgreSQL's manner: `table_columns_suffix`, with a number if need be.
-    pub fn made_up_name(&self, columns: &[usize], suffix: &str) -> String {
+    pub fn default_name(&self, columns: &[usize], suffix: &str) -> String {
         let columns = columns.iter().map(|column| &self.table.columns[*column]);
         let words = columns.map(|column| if column.hidden { "expr" } else { &column.name });
         let stem: Vec<_> = [self.table.name.as_str()].into_iter().chain(words).chain([suffix]).collect();
@@ -140,6 +153,7 @@ impl Draft {
     }
 }
 
+/// The stem, or the stem with the least number that makes it free.
 pub(super) fn first_free(stem: &str, is_taken: impl Fn(&str) -> bool) -> String {
     let mut name = stem.to_owned();
     for number in 1.. {
