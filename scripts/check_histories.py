@@ -49,6 +49,8 @@ def main() -> int:
     parser.add_argument("--steps", type=int, default=60, help="the length of a history")
     options = parser.parse_args()
     signal.signal(signal.SIGALRM, give_up)
+    # Being terminated must stop the cluster too, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
     tally: Counter[str] = Counter(faults=0)
     with ExitStack() as stack:

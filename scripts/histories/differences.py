@@ -15,6 +15,8 @@ ONLY_BVDB_ACCEPTS = [
     ("DO UPDATE .* WHERE", "cannot affect row a second time"),
     # % takes a DOUBLE too.
     (" TYPE ", "operator does not exist: double precision %"),
+    # A quoted default is read as the new type.
+    (" TYPE ", "default for column .* cannot be cast"),
     # Text has one order, so a constant needs no collation.
     ("", "could not determine which collation"),
 ]
@@ -26,7 +28,7 @@ ONLY_POSTGRESQL_ACCEPTS = [
     # The cast of a generated column to its new type may not depend on the time zone either.
     (" TYPE (DATE|TIMESTAMP)", "cannot be stored"),
     # A definition must fit a column's new type as it was written. PostgreSQL keeps the casts that it once added.
-    (" TYPE (TEXT|VARCHAR)", r"in \(.*operator does not exist: .* \+ "),
+    (" TYPE ", r"in \(.*(operator does not exist: .* \+ TEXT|function \w+\((?!TEXT).*does not exist)"),
     # PostgreSQL notices when the view is read.
     ("OR REPLACE VIEW", "would depend on itself"),
     # PostgreSQL was not told of CLUSTER BY and of system versioning.

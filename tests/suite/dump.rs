@@ -195,3 +195,50 @@ fn forced_views_that_read_each_other_restore() -> Result<()> {
     assert_eq!(rows(&copy_of(&original)?, "SELECT n FROM a")?, rows(&original, "SELECT 7")?);
     Ok(())
 }
+
+#[test]
+fn definitions_without_zones_keep_their_values_and_restore() -> Result<()> {
+    let file = tempfile::NamedTempFile::new()?;
+    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/local-times.bvdb"), &file)?;
+    let original = Connection::open(&file)?;
+    let sql = "SELECT id FROM late_calls";
+
+    // In this zone no call is late, and each fails the check. Every one of these statements rewrites the rows.
+    original.execute_batch("SET TIME ZONE 'UTC'")?;
+    for change in ["CREATE INDEX ON calls ((id + 1))", "ALTER TABLE calls DROP spare", "VACUUM"] {
+        original.execute_batch(change)?;
+        assert_eq!(rows(&original, sql)?, ["2"], "after {change}");
+        assert_eq!(one::<String>(&original, "PRAGMA integrity_check"), "ok");
+    }
+
+    // A dump gives the definitions the zone of its session.
+    original.execute_batch("SET TIME ZONE 'Asia/Tokyo'")?;
+    assert_eq!(rows(&copy_of(&original)?, sql)?, ["2"]);
+    Ok(())
+}
+
+#[test]
+fn a_generated_end_restores_after_its_period_is_dropped() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        "CREATE TABLE t (s DATE, n INTEGER, e DATE AS (s + n) STORED, PERIOD FOR p (s, e)) WITH SYSTEM VERSIONING;
+         INSERT INTO t VALUES ('2031-01-01', NULL), ('2031-01-01', 3);
+         UPDATE t SET s = s + 1;
+         ALTER TABLE t DROP PERIOD FOR p",
+    )?;
+    let sql = "SELECT count(*), count(e) FROM t FOR SYSTEM_TIME ALL";
+    assert_eq!(rows(&original, sql)?, rows(&original, "SELECT 4, 2")?);
+    assert_eq!(rows(&copy_of(&original)?, sql)?, rows(&original, sql)?);
+    Ok(())
+}
+
+#[test]
+fn a_view_keeps_the_name_that_the_index_of_a_foreign_key_would_take() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        "CREATE VIEW t_parent_fkey_idx AS SELECT 1;
+         CREATE TABLE t (id INTEGER PRIMARY KEY, parent INTEGER REFERENCES t)",
+    )?;
+    assert_eq!(rows(&copy_of(&original)?, "SELECT * FROM t_parent_fkey_idx")?, ["1"]);
+    Ok(())
+}

@@ -202,6 +202,13 @@ impl PendingDefinition {
             }
         }
         self.dropped_period = Some(dropped);
+
+        // Only the period turned the NULLs of a generated end into infinity, so that is computed again.
+        if self.table.columns[end].generated().is_some() && period_holding(&self.table, end).is_none() {
+            self.table.columns[end].not_null = must_be_set(&self.table, end);
+            self.origins[end] = Origin::Converted(end, Expr::column(end, self.table.columns[end].data_type));
+            self.needs_verifying = true;
+        }
         Ok(())
     }
 

@@ -43,13 +43,13 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
         }
     }
 
+    // A foreign key makes up a name for its index, which must not be that of a view.
+    dump_views(binder, out)?;
     for table in catalog.visible_tables() {
         for key in &table.foreign_keys {
             writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), foreign_key(catalog, table, key))?;
         }
     }
-
-    dump_views(binder, out)?;
     Ok(writeln!(out, "COMMIT;")?)
 }
 

@@ -29,6 +29,7 @@ impl Editor<'_> {
 
         let mut rules = self.binder().rules(&Arc::new(pending.table.clone()))?;
         pending.waive_settled_checks(&mut rules);
+        pending.keep_generated_values(&mut rules);
         pending.table.versioning = self.store_history(&pending, &rules)?;
         let Some(old) = &pending.old else {
             let id = self.run.transaction.create_table(pending.table)?;
@@ -55,7 +56,7 @@ impl Editor<'_> {
         Ok(table)
     }
 
-    /// Holds the tables that refer to the pending definition to their foreign keys, if its keys may have new values.
+    /// Holds the tables that refer to this one to their foreign keys, if its keys may have new values.
     fn verify_children(&self, pending: &PendingDefinition) -> Result<()> {
         let context = self.run.context();
         for child in context.reader.catalog().visible_tables() {
@@ -249,7 +250,14 @@ impl PendingDefinition {
         }
     }
 
-    /// The foreign keys of `child`, which may be the pending definition itself, once they refer to the pending definition.
+    /// A generated value is not computed again unless what it reads may have changed. That saves work, and an expression
+    /// from format 1 might give another value in this session's time zone.
+    fn keep_generated_values(&self, rules: &mut TableRules) {
+        let is_kept = |column: usize| matches!(self.origins[column], Origin::Kept(_)) && !self.has_new_values(column);
+        rules.generated.retain(|(column, _)| !is_kept(*column));
+    }
+
+    /// The foreign keys of `child`, which may be this table itself, once they refer to this definition.
     fn still_referring(&self, child: &Table) -> Result<Vec<ForeignKey>> {
         let mut kept = Vec::new();
         for key in &child.foreign_keys {
