@@ -4,15 +4,15 @@ use std::any::{Any, TypeId};
 use std::sync::Arc;
 
 use bvdb_planner::plan::{Node, Plan};
+use bvdb_runtime::Memory;
+use bvdb_runtime::threads::with_stack;
 use bvdb_table::{Reader, TableId};
 use bvdb_types::Result;
 use rustc_hash::FxHashMap;
 
 use crate::Context;
 use crate::measure::{Measurements, PageCounter};
-use crate::memory::Memory;
 use crate::operator::{self, Division, Operator, Source};
-use crate::threads::with_stack;
 
 /// The deepest nesting of operators and expressions that is built and run on the caller's own stack.
 const SHALLOW_DEPTH: usize = 48;

@@ -1,8 +1,8 @@
 //! Moving values between columns.
 
 use std::mem::{discriminant, swap};
-use std::ops::Range;
 
+pub use bvdb_runtime::spill::{copy_rows, empty_like};
 use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Geometry, Result, Value, bail};
 
 /// In a list of row numbers, a row that is not there.
@@ -15,10 +15,6 @@ const BATCH_BYTES: usize = 4 << 20;
 #[inline]
 pub fn row_mask(column: &Column) -> usize {
     if column.len() == 1 { 0 } else { usize::MAX }
-}
-
-pub fn empty_like(batch: &Batch) -> Batch {
-    Batch::new(batch.columns.iter().map(|column| column.data_type))
 }
 
 /// Gives `to` the values of `from` without a copy. `from` is left with arbitrary values, and both keep their types.
@@ -77,12 +73,6 @@ fn copied_bytes(column: &Column) -> usize {
         ColumnData::Blob(blobs) => blobs.size_bytes(),
         _ => 0,
     }
-}
-
-pub fn copy_rows(from: &Batch, rows: Range<usize>, to: &mut Batch) {
-    to.clear();
-    to.columns.iter_mut().zip(&from.columns).for_each(|(to, from)| to.extend_range(from, rows.clone()));
-    to.rows = rows.len();
 }
 
 /// Replaces `out` with the given rows of `batch`, which rise. `batch` is used up.

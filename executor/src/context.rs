@@ -1,14 +1,12 @@
 //! What a running statement knows of its session.
 
-use std::num::NonZero;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use bvdb_table::{Budget, Reader};
+use bvdb_runtime::threads::lock;
+use bvdb_runtime::{Budget, Progress};
+use bvdb_table::Reader;
 use bvdb_types::{Interrupt, TimeZone, Timestamp, Value};
-
-use crate::threads::lock;
 
 /// What `SET` and the embedding program can change.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,40 +25,16 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        // Counting the cores reads several files, which would double the cost of opening a database.
-        static CORES: OnceLock<usize> = OnceLock::new();
+        let Budget { memory_bytes, threads, .. } = Budget::default();
         Self {
-            memory_limit_bytes: 1 << 30,
-            threads: *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get)),
+            memory_limit_bytes: memory_bytes,
+            threads,
             time_zone: TimeZone::UTC,
             enable_indexes: true,
             allow_file_access: true,
             system_time: None,
             busy_timeout: Duration::from_secs(5),
         }
-    }
-}
-
-/// How far the running statement has come through its present input. Clones share it.
-#[derive(Clone, Debug, Default)]
-pub struct Progress(Arc<[AtomicU64; 2]>);
-
-impl Progress {
-    #[inline]
-    pub fn report(&self, done: u64, total: u64) {
-        self.0[0].store(done, Ordering::Relaxed);
-        self.0[1].store(total, Ordering::Relaxed);
-    }
-
-    #[inline]
-    pub fn clear(&self) {
-        self.report(0, 0);
-    }
-
-    /// The work done and the whole, in one unit; `None` if unknown.
-    pub fn get(&self) -> Option<(u64, u64)> {
-        let [done, total] = self.0.each_ref().map(|count| count.load(Ordering::Relaxed));
-        (total > 0).then_some((done.min(total), total))
     }
 }
 
@@ -109,7 +83,7 @@ impl Environment {
     /// What planning needs of the session.
     pub fn for_planner(&self) -> bvdb_planner::Settings {
         let Settings { enable_indexes, allow_file_access, time_zone, .. } = *self.settings();
-        bvdb_planner::Settings { enable_indexes, allow_file_access, time_zone, interrupt: self.interrupt().clone() }
+        bvdb_planner::Settings { enable_indexes, allow_file_access, time_zone, budget: self.budget.clone() }
     }
 
     pub fn change_settings<R>(&mut self, change: impl FnOnce(&mut Settings) -> R) -> R {
@@ -125,15 +99,14 @@ impl Environment {
         &self.functions
     }
 
-    /// The memory limit and the interrupt, as tables take them.
     #[inline]
     pub fn budget(&self) -> &Budget {
         &self.budget
     }
 
-    /// The time zone and the interrupt, as file readers and writers take them.
+    /// The time zone and the budget, as file readers and writers take them.
     pub fn formats(&self) -> bvdb_formats::Context {
-        bvdb_formats::Context { interrupt: self.interrupt().clone(), zone: self.settings.time_zone }
+        bvdb_formats::Context { budget: self.budget.clone(), zone: self.settings.time_zone }
     }
 
     #[inline]

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use bvdb_planner::plan::{Expr, Plan};
+use bvdb_runtime::Memory;
+use bvdb_runtime::threads::with_stack;
 use bvdb_types::{BATCH_ROWS, Batch, Result};
 
 use crate::build::Builder;
 use crate::eval::ExprList;
 use crate::measure::Measurements;
-use crate::memory::Memory;
 use crate::operator::Operator;
 use crate::run::{Run, State};
-use crate::threads::with_stack;
 use crate::{Context, Settings};
 
 /// Operators or expressions that are ready to run.

@@ -134,11 +134,9 @@ fn is_same_value(stored: &Column, computed: &Column, row: usize) -> bool {
     if stored.is_null(row) || computed.is_null(row) {
         return stored.is_null(row) == computed.is_null(row);
     }
-    match stored.data_type {
-        // Equal values of these types can differ, as 1.0 does from 1.00.
-        DataType::Decimal(None) | DataType::Interval => {
-            stored.value(row).to_string() == computed.value(row).to_string()
-        }
-        _ => stored.compare(row, computed, row).is_eq(),
+    // Equal values can differ, as 1.0 does from 1.00. But a table keeps only one of the two zeros.
+    if stored.data_type.facts().has_one_spelling || stored.data_type == DataType::Double {
+        return stored.compare(row, computed, row).is_eq();
     }
+    stored.value(row).is_identical(&computed.value(row))
 }

@@ -5,13 +5,13 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bvdb_planner::plan::Plan;
+use bvdb_runtime::threads::lock;
 use bvdb_types::{Batch, Result};
 use rustc_hash::FxHashMap;
 
 use crate::build::address;
 use crate::operator::Operator;
 use crate::run::Run;
-use crate::threads::lock;
 
 #[derive(Default)]
 pub struct Measurements {

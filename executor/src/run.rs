@@ -3,11 +3,11 @@
 use std::sync::{Arc, Mutex};
 
 use bvdb_planner::plan::Slot;
+use bvdb_runtime::threads::lock;
 use bvdb_types::{Column, Result, Value};
 
 use crate::Context;
 use crate::columns::{read_value, row_mask};
-use crate::threads::lock;
 
 /// The state that the operators on one thread share.
 pub struct State {

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::fmt::Debug;
 use std::sync::Arc;
 
+use bvdb_runtime::stream::Stream;
 use bvdb_types::{Batch, DataType, Error, Result, bail};
 
-use crate::parallel::Stream;
 use crate::{Context, Field};
 
 pub(crate) const MAX_COLUMNS: usize = 16_384;

@@ -15,7 +15,6 @@ mod input;
 mod json;
 mod matching;
 mod options;
-mod parallel;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod reader;
@@ -27,7 +26,8 @@ mod source;
 mod text;
 mod write;
 
-use bvdb_types::{DataType, Interrupt, TimeZone};
+use bvdb_runtime::Budget;
+use bvdb_types::{DataType, TimeZone};
 
 pub use format::{Format, READ_FUNCTIONS};
 pub use options::Options;
@@ -56,7 +56,7 @@ pub struct Target {
 /// What reading and writing need from the session.
 #[derive(Clone, Debug, Default)]
 pub struct Context {
-    pub interrupt: Interrupt,
+    pub budget: Budget,
     /// For the instants that name no zone.
     pub zone: TimeZone,
 }

@@ -5,12 +5,12 @@
 
 use std::sync::Arc;
 
+use bvdb_runtime::stream::Stream;
 use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, DataType, Error, Geometry, Result, Value, bail, error};
 
 use crate::file::{Block, Fault, Outline, Wanted};
 use crate::geometry::Shaping;
 use crate::matching::Origin;
-use crate::parallel::Stream;
 use crate::source::Files;
 use crate::{Context, Progress};
 
@@ -61,7 +61,7 @@ impl Reader {
     /// Replaces `batch` with the next rows, at least one. `false` at the end.
     pub fn next_batch(&mut self, batch: &mut Batch) -> Result<bool> {
         while self.handed.end == self.block.batch.rows {
-            self.context.interrupt.check()?;
+            self.context.budget.interrupt.check()?;
             if !self.next_block()? {
                 return Ok(false);
             }

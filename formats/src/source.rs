@@ -134,7 +134,7 @@ fn open_files(
     context: &Context,
 ) -> Result<Vec<Arc<dyn DataFile>>> {
     let open = |input: Input| {
-        context.interrupt.check()?;
+        context.budget.interrupt.check()?;
         let format = Format::of_input(&input, options.format)?;
         options.check_apply(format, Direction::Reading)?;
         match format {
@@ -150,7 +150,7 @@ fn open_files(
             Format::Shapefile => Err(format.left_out()),
         }
     };
-    Input::find(path, &context.interrupt)?.into_iter().map(open).collect()
+    Input::find(path, &context.budget.interrupt)?.into_iter().map(open).collect()
 }
 
 /// The narrowest type that holds the values of both.

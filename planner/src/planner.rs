@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
+use bvdb_runtime::Budget;
 use bvdb_table::{Catalog, Table};
-use bvdb_types::{DataType, Interrupt, Result, TimeZone};
+use bvdb_types::{DataType, Result, TimeZone};
 
 use crate::Database;
 use crate::bind::{Binder, Bound, Clause, Declared, Mentions, ParameterType, Parameters};
@@ -19,8 +20,8 @@ pub struct Settings {
     pub enable_indexes: bool,
     pub allow_file_access: bool,
     pub time_zone: TimeZone,
-    /// Stops what may take long: looking into files, and computing constants.
-    pub interrupt: Interrupt,
+    /// For what may take long: looking into files, and computing constants.
+    pub budget: Budget,
 }
 
 pub struct Planner<'a> {

@@ -1,5 +1,6 @@
 //! `PRAGMA` and `VACUUM`.
 
+use bvdb_executor::Context;
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{Setting, position};
 use bvdb_storage::PAGE_SIZE;
@@ -64,7 +65,10 @@ impl Session {
     }
 
     fn check_integrity(&mut self, columns: Vec<Column>) -> Result<Answer> {
-        let faults = match self.read_verified(|reader, session| reader.check_integrity(session.environment.budget())) {
+        let found = self.read_verified(|reader, session| {
+            bvdb_executor::check_integrity(&Context { reader, parameters: &[], environment: &session.environment })
+        });
+        let faults = match found {
             Err(error) if error.kind() == ErrorKind::Corrupt => vec![error.message().to_owned()],
             outcome => outcome?,
         };

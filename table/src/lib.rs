@@ -21,7 +21,7 @@ mod store;
 mod transaction;
 
 pub use bvdb_index::{Estimate, Metric, Statistics as TreeStatistics};
-use bvdb_types::Interrupt;
+pub use bvdb_runtime::Budget;
 pub use catalog::*;
 pub use change::Change;
 pub use codec::encode_value;
@@ -31,24 +31,3 @@ pub use restrict::{Field, Side};
 pub use scan::Scan;
 pub use store::{Snapshot, Store};
 pub use transaction::{Savepoint, Transaction};
-
-/// What long work may use.
-#[derive(Clone, Debug)]
-pub struct Budget {
-    pub memory_bytes: usize,
-    pub threads: usize,
-    pub interrupt: Interrupt,
-}
-
-impl Budget {
-    /// For the pages that a transaction has changed.
-    fn dirty_bytes(&self) -> usize {
-        self.memory_bytes / 4
-    }
-
-    /// For one of the two spools of each of `trees` trees, leaving room for the slack of buffers and for sorting.
-    fn spool_bytes(&self, trees: usize) -> usize {
-        const MAX_RUN_BYTES: usize = 1 << 30;
-        (self.memory_bytes / (6 * trees)).min(MAX_RUN_BYTES)
-    }
-}

@@ -43,7 +43,7 @@ impl Transaction {
         Ok(())
     }
 
-    /// Fills empty trees. Only one can be written at a time; meanwhile other threads sort its rows and the next tree's.
+    /// Fills empty trees. Only one can be written at a time; meanwhile spare threads sort the next tree's rows and its own.
     fn build_trees(&mut self, table: TableId, loads: Vec<(usize, Spool)>, budget: &Budget) -> Result<()> {
         let (table, layout) = self.state.schema.table(&self.pages, table)?;
         let table = Arc::clone(table);
@@ -51,25 +51,27 @@ impl Transaction {
         let sort = |index: usize, spool: Spool| spool.into_sorted(&layout.trees[index].tree, &budget.interrupt);
 
         std::thread::scope(|scope| {
-            let start_sorting = |(index, spool): (usize, Spool)| {
-                let is_large = spool.len() >= MANY_ROWS;
-                let sorting = if is_large && budget.threads > 1 {
+            let start = |index: usize, sorting, spare_threads: &mut usize| match sorting {
+                Sorting::Waiting(spool) if *spare_threads > 0 && spool.len() >= MANY_ROWS => {
+                    *spare_threads -= 1;
                     Sorting::Running(SortedRows::on_thread(scope, move || sort(index, spool)))
-                } else {
-                    Sorting::Waiting(spool)
-                };
-                (index, is_large, sorting)
+                }
+                sorting => sorting,
             };
 
-            let mut loads = loads.into_iter().map(start_sorting).peekable();
-            while let Some((index, is_large, sorting)) = loads.next() {
-                // The iterator is lazy: looking ahead is what starts the next tree's sort.
-                loads.peek();
-                let sorted = match sorting {
+            let mut loads = loads.into_iter().map(|(index, spool)| (index, spool.len(), Sorting::Waiting(spool)));
+            let mut next = loads.next();
+            while let Some((index, rows, sorting)) = next {
+                // The next tree's sort has the first claim, since all of it can go on beside this tree's build.
+                let busy_threads = 1 + usize::from(matches!(sorting, Sorting::Running(_)));
+                let mut spare_threads = budget.threads.saturating_sub(busy_threads);
+                next = loads.next().map(|(index, rows, next)| (index, rows, start(index, next, &mut spare_threads)));
+                let sorted = match start(index, sorting, &mut spare_threads) {
                     Sorting::Waiting(spool) => sort(index, spool)?,
                     Sorting::Running(sorted) => sorted,
                 };
 
+                let is_large = rows >= MANY_ROWS;
                 let dirty_bytes =
                     if is_large { budget.dirty_bytes().min(STREAMED_BYTES) } else { budget.dirty_bytes() };
                 let mut pause = |pages: &mut WriteTransaction| {

@@ -6,6 +6,7 @@ mod docs;
 mod dump;
 mod execution;
 mod housekeeping;
+mod integrity;
 mod library;
 mod old_files;
 mod parameters;

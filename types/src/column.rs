@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use crate::{Blobs, DataType, Decimal, Geometry, Interval, Period, Result, Texts, Value, bail, compare_doubles};
+use crate::{Blobs, DataType, Decimal, Form, Geometry, Interval, Period, Result, Texts, Value, bail, compare_doubles};
 
 /// A column's values in their machine form. A NULL row holds an arbitrary valid value.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,18 +50,16 @@ macro_rules! each_variant {
 
 impl ColumnData {
     fn new(data_type: DataType) -> Self {
-        match data_type {
-            DataType::Null | DataType::Boolean => Self::Boolean(Vec::new()),
-            DataType::Integer | DataType::Date | DataType::Timestamp | DataType::TimestampTz => {
-                Self::Integer(Vec::new())
-            }
-            DataType::Double => Self::Double(Vec::new()),
-            DataType::Decimal(_) => Self::Decimal(Vec::new()),
-            DataType::Text | DataType::PeriodSet(_) => Self::Text(Texts::default()),
-            DataType::Blob => Self::Blob(Blobs::default()),
-            DataType::Interval => Self::Interval(Vec::new()),
-            DataType::Geometry(_) | DataType::Geography(_) => Self::Geometry(Vec::new()),
-            DataType::Period(_) => Self::Period(Vec::new()),
+        match data_type.facts().form {
+            Form::Boolean => Self::Boolean(Vec::new()),
+            Form::Integer => Self::Integer(Vec::new()),
+            Form::Double => Self::Double(Vec::new()),
+            Form::Decimal => Self::Decimal(Vec::new()),
+            Form::Text => Self::Text(Texts::default()),
+            Form::Blob => Self::Blob(Blobs::default()),
+            Form::Interval => Self::Interval(Vec::new()),
+            Form::Geometry => Self::Geometry(Vec::new()),
+            Form::Period => Self::Period(Vec::new()),
         }
     }
 }

@@ -107,27 +107,15 @@ impl From<TimeType> for DataType {
 /// The SQL that declares the type.
 impl fmt::Display for DataType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = match *self {
-            Self::Null => "NULL",
-            Self::Boolean => "BOOLEAN",
-            Self::Integer => "INTEGER",
-            Self::Double => "DOUBLE",
-            Self::Decimal(None) => "DECIMAL",
-            Self::Decimal(Some(DecimalType { precision, scale })) => return write!(f, "DECIMAL({precision},{scale})"),
-            Self::Text => "TEXT",
-            Self::Blob => "BLOB",
-            Self::Date => "DATE",
-            Self::Timestamp => "TIMESTAMP",
-            Self::TimestampTz => "TIMESTAMPTZ",
-            Self::Interval => "INTERVAL",
-            Self::POINT => "POINT",
-            Self::Geometry(GeometryType { is_box: true, .. }) => "BOX",
-            Self::Geometry(admitted) => return write_spatial(f, "GEOMETRY", admitted),
-            Self::Geography(admitted) => return write_spatial(f, "GEOGRAPHY", admitted),
-            Self::Period(over) => return write!(f, "PERIOD({})", Self::from(over)),
-            Self::PeriodSet(over) => return write!(f, "PERIODS({})", Self::from(over)),
-        };
-        f.write_str(name)
+        let name = self.facts().names[0];
+        match *self {
+            Self::Decimal(Some(DecimalType { precision, scale })) => write!(f, "{name}({precision},{scale})"),
+            Self::POINT => f.write_str("POINT"),
+            Self::Geometry(GeometryType { is_box: true, .. }) => f.write_str(name),
+            Self::Geometry(admitted) | Self::Geography(admitted) => write_spatial(f, name, admitted),
+            Self::Period(over) | Self::PeriodSet(over) => write!(f, "{name}({})", Self::from(over)),
+            _ => f.write_str(name),
+        }
     }
 }
 

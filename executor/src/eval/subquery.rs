@@ -6,16 +6,17 @@
 use std::sync::Arc;
 
 use bvdb_planner::plan::{self, Comparison, Expr, Slot, SubqueryKind};
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result, bail};
 
 use super::members::push_membership;
 use super::{push_truth, refer_to};
 use crate::build::Builder;
-use crate::columns::{NO_ROW, empty_like, spread_column};
+use crate::columns::{NO_ROW, empty_like, select_where, spread_column};
 use crate::hash::{Codes, KeySet, KeyTable};
-use crate::memory::{Memory, Reservation};
 use crate::operator::Source;
 use crate::run::{Once, Run};
+use crate::spill::{KeySpiller, SpilledKeys};
 
 pub struct Subquery {
     query: Query,
@@ -80,6 +81,7 @@ impl Subquery {
                 let members = members.get(run, |run| Members::collect(query, memory, run))?;
                 codes.encode(&arguments, rows);
                 members.table.find(&arguments, codes, ids);
+                members.spilled.iter().try_for_each(|spilled| spilled.find(&arguments, codes, ids))?;
                 members.test(&arguments, ids, run, out)
             }
             Strategy::Remembered(memo) => memo.answer(query, &arguments, rows, run, out),
@@ -90,7 +92,7 @@ impl Subquery {
 
 /// Whether an answer may be kept for a value of the type: it holds for equal values, and the value is small.
 fn is_memo_key(data_type: DataType) -> bool {
-    plan::has_one_spelling(data_type) && !data_type.is_spatial()
+    data_type.facts().has_one_spelling && !data_type.is_spatial()
 }
 
 impl Query {
@@ -143,8 +145,10 @@ fn any_row(operands: &[&Column], row: usize, comparison: Comparison, candidates:
 /// What `ANY` must know of a query's rows.
 struct Members {
     comparison: Comparison,
-    /// For `=`, every distinct row.
+    /// For `=`, the distinct rows, as far as they fit in memory.
     table: KeyTable,
+    /// The other rows. None of them has a NULL.
+    spilled: Option<SpilledKeys>,
     /// The rows that a search of the table does not settle: for `=` those with a NULL, and for other comparisons the
     /// least value, the greatest and a NULL.
     special: Batch,
@@ -158,22 +162,48 @@ impl Members {
         let mut set = KeySet::new(source.types());
         let mut special = empty_like(&source.batch);
         let mut reservation = memory.reserve("the subquery of IN");
+        let mut spiller = None;
+
         source.open(run)?;
         while source.next(run, BATCH_ROWS)? {
-            let batch = &source.batch;
-            if comparison == Comparison::Equal {
-                set.insert(&refer_to(&batch.columns), batch.rows)?;
-                let new_rows = set.table.new_rows().iter().map(|row| *row as usize);
-                for row in new_rows.filter(|row| batch.columns.iter().any(|column| column.is_null(*row))) {
-                    special.extend_rows(batch, row..row + 1);
-                }
-            } else {
-                special.append(batch);
+            if comparison != Comparison::Equal {
+                special.append(&source.batch);
                 special = extremes(&special);
+                continue;
             }
-            reservation.require(set.table.size_bytes() + special.size_bytes())?;
+            if let Some(spiller) = &mut spiller {
+                spill_missing(&mut source.batch, &mut set, spiller, run)?;
+            }
+
+            let batch = &source.batch;
+            set.insert(&refer_to(&batch.columns), batch.rows)?;
+            let new_rows = set.table.new_rows().iter().map(|row| *row as usize);
+            for row in new_rows.filter(|row| has_null(batch, *row)) {
+                special.extend_rows(batch, row..row + 1);
+            }
+
+            let size_bytes = set.table.size_bytes() + special.size_bytes();
+            if spiller.is_none() && reservation.should_spill(size_bytes) {
+                spiller = Some(KeySpiller::new(source.types(), memory));
+            } else if !set.table.new_rows().is_empty() {
+                reservation.require(size_bytes)?;
+            }
         }
-        Ok(Self { comparison, table: set.table, special, _reservation: reservation })
+
+        let spilled = spiller.map(|spiller| spiller.finish(run)).transpose()?;
+        Ok(Self { comparison, table: set.table, spilled, special, _reservation: reservation })
+    }
+
+    /// A row of several operands, one of them NULL, is unknown to be a member if any member agrees with the rest of it.
+    fn test_with_null(&self, operands: &[&Column], row: usize, run: &Run<'_>) -> Result<Option<bool>> {
+        let mut truth = any_row(operands, row, self.comparison, self.table.keys());
+        if let (Some(spilled), Some(false)) = (&self.spilled, truth) {
+            spilled.visit(|members| {
+                truth = any_row(operands, row, self.comparison, members);
+                run.poll().map(|()| truth.is_some())
+            })?;
+        }
+        Ok(truth)
     }
 
     /// `ids` is what a search of the table for the operands found.
@@ -186,7 +216,7 @@ impl Members {
             run.poll()?;
             let has_null = operands.iter().any(|operand| operand.is_null(row));
             let truth = match self.comparison {
-                Comparison::Equal if has_null => any_row(operands, row, self.comparison, self.table.keys()),
+                Comparison::Equal if has_null => self.test_with_null(operands, row, run)?,
                 _ if *id != NO_ROW => Some(true),
                 _ => any_row(operands, row, self.comparison, &self.special),
             };
@@ -194,6 +224,24 @@ impl Members {
         }
         Ok(())
     }
+}
+
+fn has_null(batch: &Batch, row: usize) -> bool {
+    batch.columns.iter().any(|column| column.is_null(row))
+}
+
+/// Hands the rows that `set` lacks to `spiller`, and leaves in `batch` only those with a NULL, which stay in memory.
+fn spill_missing(batch: &mut Batch, set: &mut KeySet, spiller: &mut KeySpiller, run: &Run<'_>) -> Result<()> {
+    let mut selection = Vec::new();
+    set.find(&refer_to(&batch.columns), batch.rows);
+    select_where(batch.rows, &mut selection, |row| set.ids[row] == NO_ROW && !has_null(batch, row));
+    spiller.push(batch, &set.codes, &selection, run)?;
+
+    let mut rest = empty_like(batch);
+    select_where(batch.rows, &mut selection, |row| has_null(batch, row));
+    rest.gather(batch, &selection);
+    *batch = rest;
+    Ok(())
 }
 
 /// The least value of a one-column batch, the greatest, and a NULL if there is one.

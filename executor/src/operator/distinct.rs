@@ -1,6 +1,7 @@
-//! `DISTINCT`, `INTERSECT` and `EXCEPT`.
+//! `DISTINCT`.
 
-use bvdb_planner::plan::{Expr, Plan, SetOperator};
+use bvdb_planner::plan::{Expr, Plan};
+use bvdb_runtime::Reservation;
 use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Result};
 
 use super::{Operator, Source, more_than};
@@ -8,7 +9,6 @@ use crate::build::Builder;
 use crate::columns::{NO_ROW, empty_like, pass_rows, select_where};
 use crate::eval::{ExprList, Input, refer_to};
 use crate::hash::{KeySet, not_distinct};
-use crate::memory::Reservation;
 use crate::run::Run;
 use crate::sort::{Order, Sorter};
 
@@ -100,86 +100,6 @@ impl Operator for Distinct {
                 return Ok(true);
             }
             wanted = more_than(wanted);
-        }
-        self.forget();
-        Ok(false)
-    }
-}
-
-/// Counts the right rows in a hash table, and streams the left.
-pub struct SetOperation {
-    operator: SetOperator,
-    all: bool,
-    left: Source,
-    right: Source,
-    rows: KeySet,
-    /// For each distinct row, the copies on the right that no left row has used up.
-    copies: Vec<u64>,
-    selection: Vec<u32>,
-    reservation: Reservation,
-}
-
-impl SetOperation {
-    pub fn new(operator: SetOperator, all: bool, left: &Plan, right: &Plan, builder: &mut Builder) -> Self {
-        Self {
-            operator,
-            all,
-            left: builder.source(left),
-            right: builder.source(right),
-            rows: KeySet::new(left.types.iter().copied()),
-            copies: Vec::new(),
-            selection: Vec::new(),
-            reservation: builder.memory().reserve("INTERSECT or EXCEPT"),
-        }
-    }
-
-    fn make_room(&mut self) -> Result<()> {
-        self.copies.resize(self.rows.table.len(), 0);
-        self.reservation.require(self.rows.table.size_bytes() + size_of_val(&self.copies[..]))
-    }
-
-    fn forget(&mut self) {
-        self.rows.table.clear();
-        self.copies = Vec::new();
-        self.reservation.release();
-    }
-
-    fn select_left(&mut self) -> Result<()> {
-        let batch = &self.left.batch;
-        if self.operator == SetOperator::Except && !self.all {
-            self.rows.insert(&refer_to(&batch.columns), batch.rows)?;
-            self.rows.table.new_rows().clone_into(&mut self.selection);
-            return self.make_room();
-        }
-        self.rows.find(&refer_to(&batch.columns), batch.rows);
-        select_where(batch.rows, &mut self.selection, |row| {
-            let copies = self.copies.get_mut(self.rows.ids[row] as usize).filter(|copies| **copies > 0);
-            let is_on_right = copies.map(|copies| *copies = if self.all { *copies - 1 } else { 0 }).is_some();
-            is_on_right == (self.operator == SetOperator::Intersect)
-        });
-        Ok(())
-    }
-}
-
-impl Operator for SetOperation {
-    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        self.forget();
-        self.right.open(run)?;
-        while self.right.next(run, BATCH_ROWS)? {
-            self.rows.insert(&refer_to(&self.right.batch.columns), self.right.batch.rows)?;
-            self.make_room()?;
-            self.rows.ids.iter().for_each(|id| self.copies[*id as usize] += 1);
-        }
-        self.left.open(run)
-    }
-
-    fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
-        while self.left.next(run, BATCH_ROWS)? {
-            self.select_left()?;
-            if !self.selection.is_empty() {
-                pass_rows(&mut self.left.batch, &self.selection, out);
-                return Ok(true);
-            }
         }
         self.forget();
         Ok(false)

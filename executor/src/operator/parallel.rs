@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bvdb_planner::plan::{Direction, JoinKind, JoinMethod, Node, Plan, Restriction, TableScan};
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_table::{Estimate, Field};
 use bvdb_types::{BATCH_ROWS, Batch, ErrorKind, Result};
 
@@ -16,7 +17,6 @@ use super::search::Search;
 use super::{Operator, Source};
 use crate::build::Builder;
 use crate::columns::{Heap, copy_rows, empty_like, held_bytes, move_batch};
-use crate::memory::{Memory, Reservation};
 use crate::run::{Once, Run, Share, State};
 
 /// Enough parts that threads finish together though the parts differ in cost.
@@ -172,7 +172,8 @@ impl<T: Send> Team<T> {
         let context = run.context;
         let states = std::iter::once(&mut *run.state).chain(&mut self.states);
         let mut jobs: Vec<_> = self.members.iter_mut().zip(states).collect();
-        let outcome = crate::threads::each(&mut jobs, |(member, state)| job(member, &mut Run { context, state }));
+        let outcome =
+            bvdb_runtime::threads::each(&mut jobs, |(member, state)| job(member, &mut Run { context, state }));
         run.state.share = None;
         outcome
     }

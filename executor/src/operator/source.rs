@@ -2,13 +2,13 @@
 
 use bvdb_functions::{Generator, RowSource};
 use bvdb_planner::plan::Expr;
+use bvdb_runtime::Memory;
 use bvdb_table::{Method, Table, TreeStatistics};
 use bvdb_types::{Batch, Result, Value};
 
 use super::Operator;
 use crate::build::Builder;
 use crate::eval::Constant;
-use crate::memory::Memory;
 use crate::run::Run;
 
 #[derive(Default)]

@@ -7,6 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bvdb_planner::plan::{Plan, TableScan};
+use bvdb_runtime::spill::{self, BlockCache, NumberedRows, SpillBuffer};
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_storage::{Access, Pager};
 use bvdb_table::{Change, Snapshot, Store, Table};
 use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Result, bail, error};
@@ -15,9 +17,7 @@ use tempfile::TempDir;
 use super::{Operator, Source, TableRows};
 use crate::build::Builder;
 use crate::columns::copy_rows;
-use crate::memory::{Memory, Reservation};
 use crate::run::{Once, Run};
-use crate::spill::{self, BlockCache, NumberedRows, Rows};
 
 pub struct TemporaryIndex {
     input: Source,
@@ -69,7 +69,7 @@ impl TemporaryTable {
         const PURPOSE: &str = "a temporary index";
         let key_types = || definition.columns.iter().map(|column| column.data_type);
         let mut batch = Batch::new(key_types());
-        let mut keys = Rows::new(key_types());
+        let mut keys = SpillBuffer::new(key_types());
         let mut keys_reservation = memory.reserve(PURPOSE);
         let mut rows = NumberedRows::new(columns.iter().map(|column| input.batch.columns[*column].data_type));
         let mut reservation = memory.reserve(PURPOSE);

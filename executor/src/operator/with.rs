@@ -3,6 +3,9 @@
 use std::sync::{Arc, Mutex};
 
 use bvdb_planner::plan::{Expr, Plan, SharedPlan, Slot};
+use bvdb_runtime::Reservation;
+use bvdb_runtime::spill::{ReadPosition, SpillBuffer};
+use bvdb_runtime::threads::lock;
 use bvdb_types::{BATCH_ROWS, Batch, Result, Value};
 
 use super::{Operator, Source};
@@ -10,20 +13,20 @@ use crate::build::Builder;
 use crate::columns::{move_batch, pass_rows};
 use crate::eval::{ExprList, Input, refer_to};
 use crate::hash::KeySet;
-use crate::memory::Reservation;
 use crate::run::{Run, State};
-use crate::spill::{Place, Rows};
-use crate::threads::lock;
 
 /// Rows with the memory that they hold.
 struct Kept {
-    rows: Rows,
+    rows: SpillBuffer,
     reservation: Reservation,
 }
 
 impl Kept {
     fn new(plan: &Plan, builder: &Builder) -> Self {
-        Self { rows: Rows::new(plan.types.iter().copied()), reservation: builder.memory().reserve("a WITH query") }
+        Self {
+            rows: SpillBuffer::new(plan.types.iter().copied()),
+            reservation: builder.memory().reserve("a WITH query"),
+        }
     }
 
     fn push(&mut self, batch: &Batch) -> Result<()> {
@@ -69,7 +72,7 @@ impl Production {
     }
 
     /// Produces rows only as far as some reader has come, so that a `LIMIT` ends an endless recursion.
-    fn read(&mut self, place: &mut Place, outer: &Run<'_>, out: &mut Batch) -> Result<bool> {
+    fn read(&mut self, place: &mut ReadPosition, outer: &Run<'_>, out: &mut Batch) -> Result<bool> {
         self.state.follow(outer.state);
         let run = &mut Run { context: outer.context, state: &mut self.state };
         // After a failure the rows are made again.
@@ -95,7 +98,7 @@ pub struct SharedRows {
     production: SharedProduction,
     arguments: ExprList,
     values: Batch,
-    place: Place,
+    place: ReadPosition,
 }
 
 impl SharedRows {
@@ -119,13 +122,13 @@ impl SharedRows {
         });
 
         let values = Batch::new(arguments.iter().map(|argument| argument.data_type));
-        Self { production, arguments: ExprList::new(arguments, builder), values, place: Place::default() }
+        Self { production, arguments: ExprList::new(arguments, builder), values, place: ReadPosition::default() }
     }
 }
 
 impl Operator for SharedRows {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        self.place = Place::default();
+        self.place = ReadPosition::default();
         if !self.values.columns.is_empty() {
             self.arguments.fill(Input::one_row().batch, run, &mut self.values)?;
             lock(&self.production).iter_mut().for_each(|production| production.bind(&self.values));

@@ -5,17 +5,18 @@
 //! A sorter that need keep only the first rows drops the others as it goes.
 
 mod key;
-mod merge;
+mod runs;
 
 use std::cmp::Ordering;
 
+use bvdb_runtime::merge::{Merge, RunFormat, Runs};
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{BATCH_ROWS, Batch, Blobs, Column, ColumnData, DataType, Interrupt, Result};
 pub use key::Order;
-use merge::{Merge, Runs};
+use runs::{FAN_IN, KeyedBatches};
 
 use crate::Environment;
 use crate::columns::{NO_ROW, empty_like, held_bytes, rows_per_batch};
-use crate::memory::{Memory, Reservation};
 
 const PREFIX_BYTES: usize = 24;
 
@@ -62,8 +63,8 @@ pub struct Sorter {
     keep: usize,
     /// Once `keep` rows are known, the key of the last: no row that comes later with this key or a greater is wanted.
     cutoff: Option<Vec<u8>>,
-    runs: Option<Runs>,
-    merge: Option<Merge>,
+    runs: Option<Runs<KeyedBatches>>,
+    merge: Option<Merge<KeyedBatches>>,
     given_rows: usize,
     selection: Vec<u32>,
     reservation: Reservation,
@@ -178,11 +179,14 @@ impl Sorter {
         self.sort(environment)?;
         let runs = match &mut self.runs {
             Some(runs) => runs,
-            none => none.insert(Runs::new(&self.rows, environment.settings().memory_limit_bytes)?),
+            none => none.insert(Runs::new(KeyedBatches::new(&self.rows, environment.settings().memory_limit_bytes))?),
         };
         self.reservation.memory().mark_heavy();
-        let mut block = runs.empty_block();
-        let block_rows = runs.begin((self.rows.size_bytes() + self.keys.size_bytes()) / self.entries.len().max(1));
+
+        let row_bytes = (self.rows.size_bytes() + self.keys.size_bytes()) / self.entries.len().max(1);
+        let block_rows = runs.format.rows_per_block(row_bytes);
+        let mut block = runs.format.empty();
+        runs.begin_run();
         for entries in self.entries[..self.keep.min(self.entries.len())].chunks(block_rows) {
             environment.interrupt().check()?;
             let rows = entries.iter().map(|entry| entry.row as usize);
@@ -203,7 +207,7 @@ impl Sorter {
             return self.sort(environment);
         }
         self.spill(environment)?;
-        self.merge = self.runs.take().map(|runs| runs.merge(environment.interrupt())).transpose()?;
+        self.merge = self.runs.take().map(|runs| runs.merge(FAN_IN, environment.interrupt())).transpose()?;
         Ok(())
     }
 
@@ -211,7 +215,15 @@ impl Sorter {
     pub fn next(&mut self, wanted: usize, out: &mut Batch) -> Result<bool> {
         out.clear();
         match &mut self.merge {
-            Some(merge) => merge.next(wanted, out)?,
+            Some(merge) => {
+                let count = wanted.min(merge.format().rows_per_batch());
+                while out.rows < count
+                    && let Some(least) = merge.least()
+                {
+                    KeyedBatches::push_row(&least.rows, least.row, out);
+                    merge.advance()?;
+                }
+            }
             None => {
                 let rest = &self.entries[self.given_rows..];
                 let most = if self.reservation.is_large() { rows_per_batch(&self.rows) } else { BATCH_ROWS };
@@ -236,5 +248,5 @@ fn sort_entries(entries: &mut [Entry], keys: &Blobs, threads: usize, interrupt: 
     let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, |a, b| a.compare(b, keys));
     let mut halves = [(low, threads / 2), (high, threads.div_ceil(2))];
     let sort = |(half, threads): &mut (&mut [Entry], usize)| sort_entries(half, keys, *threads, interrupt);
-    if threads > 1 { crate::threads::each(&mut halves, sort) } else { halves.iter_mut().try_for_each(sort) }
+    if threads > 1 { bvdb_runtime::threads::each(&mut halves, sort) } else { halves.iter_mut().try_for_each(sort) }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use bvdb_runtime::spill::{Block, SpillFile};
 use bvdb_types::{Batch, Result};
 
-use super::{Block, SpillFile};
-use crate::columns::empty_like;
-use crate::hash::Codes;
+use crate::columns::{NO_ROW, empty_like};
+use crate::eval::refer_to;
+use crate::hash::{Codes, KeySet};
 
 const PARTS: usize = 16;
 
@@ -53,6 +54,12 @@ impl Partitioner {
             }
         }
         Ok(())
+    }
+
+    /// Looks the rows up in `set` by their first `width` columns, and adds those that it lacks.
+    pub fn push_missing(&mut self, batch: &Batch, width: usize, set: &mut KeySet) -> Result<()> {
+        set.find(&refer_to(&batch.columns[..width]), batch.rows);
+        self.push(batch, &set.codes, (0..batch.rows).filter(|row| set.ids[*row] == NO_ROW))
     }
 
     /// Equal keys are in the same place in the results of any two partitioners of one level.

@@ -5,6 +5,7 @@ mod records;
 
 use std::sync::Arc;
 
+use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{Error, Result, bail, error};
 use layout::Layout;
 use records::{Flaw, Records};
@@ -12,7 +13,6 @@ use records::{Flaw, Records};
 use crate::decode::TextStream;
 use crate::file::{DataFile, Naming, Outline, distinct_names, shown};
 use crate::input::Input;
-use crate::parallel::{self, Stream};
 use crate::text::{CHUNK_BYTES, Cell, CellKind, Cells, Chunk, Grid, Habits, Syntax, TextColumn, TextFile};
 use crate::text::{count_lines, more_bytes};
 use crate::{Context, Field, Format, Options, Target};
@@ -99,7 +99,7 @@ impl Syntax for Csv {
             .get(self.layout.start..)
             .ok_or_else(|| error!(Io, "{name} has changed since it was opened"))?
             .to_owned();
-        Ok(parallel::stream(move || {
+        Ok(stream::from_fn(move || {
             let mut end = if has_more { dialect.whole_records_end(&held) } else { held.len() };
             while end == 0 && has_more {
                 has_more = stream.read(more_bytes(held.len(), &name, line)?, &mut held)?;

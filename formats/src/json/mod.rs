@@ -9,6 +9,7 @@ mod records;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
 use bvdb_types::{DataType, Geometry, Result, bail, error};
 use members::{Members, invalid};
@@ -18,7 +19,6 @@ use crate::decode::TextStream;
 use crate::file::{DataFile, MAX_COLUMNS, Naming, Outline, distinct_names, shown};
 use crate::geometry::is_geojson_geometry;
 use crate::input::Input;
-use crate::parallel::{self, Stream};
 use crate::text::{Cell, CellKind, Cells, Chunk, Grid, Habits, Syntax, TextColumn, TextFile, count_lines};
 use crate::{Context, Field, Format, Options};
 
@@ -139,7 +139,7 @@ impl Json {
 impl Syntax for Json {
     fn chunks(&self) -> Result<Stream<Chunk>> {
         let mut scanner = self.scanner()?;
-        Ok(parallel::stream(move || scanner.next_chunk()))
+        Ok(stream::from_fn(move || scanner.next_chunk()))
     }
 
     fn split(&self, chunk: Chunk) -> Result<Grid> {

@@ -71,13 +71,13 @@ impl Region {
     }
 
     fn split(self, (axis, border): (usize, Centre), interrupt: &Interrupt) -> Result<[Self; 2]> {
-        let mut halves = [(); 2].map(|()| Self::new(Pile::new(self.pile.types()), self.column));
+        let mut halves = [(); 2].map(|()| Self::new(self.pile.empty_like(), self.column));
         self.pile.drain(|batch| {
             interrupt.check()?;
             let is_below = |row: &u32| compare(axis, &centre(&batch, self.column, *row as usize), &border).is_lt();
             let (below, above): (Vec<u32>, Vec<u32>) = (0..batch.rows as u32).partition(is_below);
             for (half, rows) in halves.iter_mut().zip([below, above]) {
-                let mut part = Batch::new(half.pile.types());
+                let mut part = half.pile.empty_batch();
                 part.gather(&batch, &rows);
                 half.push(&part)?;
             }
@@ -184,7 +184,8 @@ mod tests {
             vec![Value::Integer(n), Value::Text(n.to_string()), place]
         };
         let rows: Vec<_> = (0..20_000).map(row).collect();
-        let mut region = Region::new(Pile::new(types), Some(2));
+        let budget = bvdb_runtime::Budget { memory_bytes: 512 << 10, ..Default::default() };
+        let mut region = Region::new(Pile::new(types, &budget), Some(2));
         for run in rows.chunks(100) {
             let mut batch = Batch::new(types);
             run.iter().for_each(|row| batch.push_values(row).unwrap());

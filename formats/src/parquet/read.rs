@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bvdb_geometry::crs::projjson;
+use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
 use bvdb_types::{BATCH_ROWS, Column, ColumnData, DataType, Error, Geometry, Result, Value, error};
 use bytes::Bytes;
@@ -19,7 +20,6 @@ use super::nested::{Assembler, Node, Tree};
 use super::{failure, geo};
 use crate::file::{Block, DataFile, Fault, Naming, Outline, Wanted, distinct_names};
 use crate::input::{Cursor, Input};
-use crate::parallel::{self, Stream};
 use crate::retype::retyped;
 use crate::{Context, Field, Options};
 
@@ -36,7 +36,7 @@ struct ParquetFile {
 }
 
 pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result<Arc<dyn DataFile>> {
-    let input = input.unzipped(&context.interrupt)?;
+    let input = input.unzipped(&context.budget.interrupt)?;
     guarded(&input.name(), || Ok(Arc::new(ParquetFile::describe(input, options)?) as Arc<dyn DataFile>))
 }
 
@@ -155,7 +155,7 @@ impl DataFile for ParquetFile {
         let context = context.clone();
         let mut scan =
             Scan { file: self, reader, wanted, context, next_group: 0, leaves: Vec::new(), rows_left: 0, rows_done: 0 };
-        Ok(parallel::stream(move || guarded(&name, || scan.next_block())))
+        Ok(stream::from_fn(move || guarded(&name, || scan.next_block())))
     }
 }
 

@@ -55,7 +55,7 @@ pub(crate) fn create(
     let box_name =
         distinct_names(fields.iter().map(|field| field.name.as_str()).chain(["bbox"]))?.pop().unwrap_or_default();
     Ok(Box::new(ParquetSink {
-        region: Region::new(Pile::new(fields.iter().map(|field| field.data_type)), geometry),
+        region: Region::new(Pile::new(fields.iter().map(|field| field.data_type), &context.budget), geometry),
         digits: vec![(0, 0); fields.len()],
         keeps_order: is_ordered || geometry.is_none(),
         files: Files {
@@ -94,7 +94,7 @@ impl Sink for ParquetSink {
             field.data_type = DataType::Decimal(Some(DecimalType { precision: MAX_DIGITS, scale }));
         }
         let group_rows = files.options.row_group_size.unwrap_or(DEFAULT_GROUP_ROWS).min(u32::MAX.into()) as usize;
-        let (regions, interrupt) = (files.options.regions.unwrap_or(1), &files.context.interrupt.clone());
+        let (regions, interrupt) = (files.options.regions.unwrap_or(1), &files.context.budget.interrupt.clone());
         Arrangement { output: &mut files, group_rows, keeps_order, interrupt }.files(region, regions)?;
         match files.place {
             Place::Folder(folder) => folder.commit(),

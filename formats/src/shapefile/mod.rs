@@ -8,13 +8,13 @@ use std::io::{BufReader, Read};
 use std::sync::Arc;
 
 use bvdb_geometry::crs::prj;
+use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{BATCH_ROWS, Column, DataType, Error, Result, Value, bail, error};
 use dbf::Table;
 
 use crate::file::{Block, DataFile, Fault, Naming, Outline, Wanted, distinct_names};
 use crate::input::{Bytes, Input};
 use crate::options::encoding_named;
-use crate::parallel::{self, Stream};
 use crate::retype::retyped;
 use crate::{Context, Field, Options};
 
@@ -37,7 +37,7 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
     let sibling = |extension: &str| {
         let paths =
             [extension.to_owned(), extension.to_uppercase()].map(|spelling| input.path.with_extension(spelling));
-        paths.into_iter().find(|path| path.is_file()).map(|path| Input::at(path, &context.interrupt)).transpose()
+        paths.into_iter().find(|path| path.is_file()).map(|path| Input::at(path, &context.budget.interrupt)).transpose()
     };
     let text_of = |extension| -> Result<Option<String>> {
         let bytes = sibling(extension)?.map(|file| file.head(1 << 16)).transpose()?;
@@ -81,10 +81,10 @@ impl DataFile for Shapefile {
 
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>> {
         let mut records = Records::new(self.clone())?;
-        let context = context.clone();
-        Ok(parallel::map(parallel::stream(move || records.next_run()), move |run| {
-            Ok(self.convert(&run, &wanted, &context))
-        }))
+        let runs = stream::from_fn(move || records.next_run());
+        let own_context = context.clone();
+        let convert = move |run: Vec<Record>| Ok(self.convert(&run, &wanted, &own_context));
+        Ok(stream::map(runs, BLOCK_BYTES as usize, &context.budget, convert))
     }
 }
 

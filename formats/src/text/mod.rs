@@ -15,6 +15,7 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{Batch, DataType, Result, bail};
 pub(crate) use convert::Converter;
 pub(crate) use grid::{CHUNK_BYTES, Cell, CellKind, Chunk, Grid, count_lines, more_bytes};
@@ -23,8 +24,10 @@ use survey::{Family, Survey, has_votes};
 
 use crate::file::{Block, DataFile, Fault, MAX_COLUMNS, Outline, Wanted};
 use crate::geometry::Shaping;
-use crate::parallel::{self, Stream};
 use crate::{Context, Options};
+
+/// A chunk, with the places of its cells and then their values.
+const PIECE_BYTES: usize = 4 * CHUNK_BYTES;
 
 /// One of the two ways to write a number or a date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,7 +90,7 @@ impl Cells {
     /// Finds the columns that follow `keys`, the types of all, and the number of rows that were seen.
     pub fn survey(&self, keys: &[String], context: &Context) -> Result<(Vec<TextColumn>, u64)> {
         let cells = self.clone();
-        let chunks = parallel::map(self.syntax.chunks()?, move |chunk| {
+        let chunks = stream::map(self.syntax.chunks()?, PIECE_BYTES, &context.budget, move |chunk| {
             let grid = cells.syntax.split(chunk)?;
             let surveys: Vec<Survey> =
                 grid.columns.iter().map(|column| cells.survey_column(&grid, column, None)).collect();
@@ -98,7 +101,7 @@ impl Cells {
         let mut surveys = vec![Survey::new(None); keys.len()];
         let (mut rows, mut is_whole) = (0, true);
         for chunk in chunks {
-            context.interrupt.check()?;
+            context.budget.interrupt.check()?;
             if self.options.sample_size.is_some_and(|sample_size| rows >= sample_size) {
                 is_whole = false;
                 break;
@@ -175,7 +178,7 @@ impl DataFile for TextFile {
         let chunks = self.cells.syntax.chunks()?;
         let conventions = wanted.iter().map(|_| OnceLock::new()).collect();
         let pass = Pass { file: self, wanted, context: context.clone(), conventions, look_ahead: Mutex::new(None) };
-        Ok(parallel::map(chunks, move |chunk| pass.convert(chunk)))
+        Ok(stream::map(chunks, PIECE_BYTES, &context.budget, move |chunk| pass.convert(chunk)))
     }
 }
 
@@ -232,7 +235,7 @@ impl Pass {
         while surveys[wanted].votes == [0; 2]
             && let Some(chunk) = chunks.next()
         {
-            self.context.interrupt.check()?;
+            self.context.budget.interrupt.check()?;
             let grid = cells.syntax.split(chunk?)?;
             for (at, family) in families().enumerate().filter(|(_, family)| family.is_some()) {
                 surveys[at].merge(cells.survey_column(&grid, self.cells_of(&grid, at).unwrap_or_default(), family));

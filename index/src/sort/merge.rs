@@ -1,109 +1,111 @@
-//! Merging the sorted runs of a temporary file.
+//! Sorted runs of a tree's rows, and their merging many rows at a time.
 
-use std::ops::Range;
+use std::cmp::Ordering;
+use std::sync::Arc;
 
+use bvdb_runtime::merge::{Merge, RunFormat, RunReader};
+use bvdb_runtime::spill::{Block, SpillFile};
 use bvdb_types::Result;
 
-use super::spool::{CHUNK_BYTES, ChunkFile};
+use super::chunk::{CHUNK_BYTES, ChunkFormat};
 use super::{RowOrder, Sorted};
+use crate::node::MAX_ROWS;
 use crate::rows::Rows;
 
-pub(crate) struct Merge<'a> {
-    order: &'a dyn RowOrder,
-    file: ChunkFile,
-    runs: Vec<Run>,
-}
+/// A merge hands on about this many chunks at once.
+const CHUNKS_PER_STEP: usize = 8;
 
-/// The current chunk of a sorted run.
-struct Run {
-    remaining: Range<u64>,
-    rows: Rows,
+/// A block of a run. The heads are not stored, but computed again when it is read.
+pub(super) struct HeadedRows {
+    pub rows: Rows,
     heads: Vec<u64>,
-    next: usize,
 }
 
-impl Run {
-    /// False at the end of the run.
-    fn refill(&mut self, order: &dyn RowOrder, file: &mut ChunkFile) -> Result<bool> {
-        if self.remaining.is_empty() {
-            return Ok(false);
-        }
-        self.rows.clear();
-        self.heads.clear();
-        self.next = 0;
-        file.read_chunk(&mut self.remaining, &mut self.rows)?;
-        order.heads(&self.rows, &mut self.heads);
-        Ok(true)
+#[derive(Clone)]
+pub(super) struct OrderedChunks<'a> {
+    order: &'a dyn RowOrder,
+    format: Arc<ChunkFormat>,
+    no_rows: Rows,
+}
+
+impl<'a> OrderedChunks<'a> {
+    pub fn new(order: &'a dyn RowOrder, like: &Rows) -> Self {
+        Self { order, format: Arc::new(ChunkFormat::new(like)), no_rows: like.empty_like() }
+    }
+}
+
+impl RunFormat for OrderedChunks<'_> {
+    type Rows = HeadedRows;
+
+    fn empty(&self) -> HeadedRows {
+        HeadedRows { rows: self.no_rows.empty_like(), heads: Vec::new() }
     }
 
     #[inline]
-    fn take(&mut self, count: usize, rows: &mut Rows, heads: &mut Vec<u64>) {
-        let end = self.next + count;
-        rows.extend_range(&self.rows, self.next..end);
-        heads.extend_from_slice(&self.heads[self.next..end]);
-        self.next = end;
+    fn len(chunk: &HeadedRows) -> usize {
+        chunk.rows.len()
+    }
+
+    fn is_full(&self, chunk: &HeadedRows) -> bool {
+        chunk.rows.len() == MAX_ROWS || chunk.rows.size_bytes() >= CHUNK_BYTES
     }
 
     #[inline]
-    fn precedes(&self, other: &Self, order: &dyn RowOrder) -> bool {
-        let by_head = self.heads[self.next].cmp(&other.heads[other.next]);
-        by_head.then_with(|| order.compare(&self.rows, self.next, &other.rows, other.next)).is_lt()
+    fn push_row(from: &HeadedRows, row: usize, to: &mut HeadedRows) {
+        to.rows.extend_range(&from.rows, row..row + 1);
+        to.heads.push(from.heads[row]);
+    }
+
+    #[inline]
+    fn compare(&self, a: &HeadedRows, a_row: usize, b: &HeadedRows, b_row: usize) -> Ordering {
+        a.heads[a_row].cmp(&b.heads[b_row]).then_with(|| self.order.compare(&a.rows, a_row, &b.rows, b_row))
+    }
+
+    fn write(&self, chunk: &HeadedRows, file: &SpillFile) -> Result<Block> {
+        self.format.write(&chunk.rows, 0..chunk.rows.len(), file)
+    }
+
+    fn read(&self, file: &SpillFile, block: Block, out: &mut HeadedRows) -> Result<()> {
+        out.rows.clear();
+        out.heads.clear();
+        self.format.read(file, block, &mut out.rows)?;
+        self.order.heads(&out.rows, &mut out.heads);
+        Ok(())
     }
 }
 
-impl<'a> Merge<'a> {
-    pub fn new(order: &'a dyn RowOrder, mut file: ChunkFile, run_ranges: Vec<Range<u64>>, like: &Rows) -> Result<Self> {
-        let mut runs = Vec::new();
-        for remaining in run_ranges {
-            let mut run = Run { remaining, rows: like.empty_like(), heads: Vec::new(), next: 0 };
-            if run.refill(order, &mut file)? {
-                runs.push(run);
-            }
-        }
-        Ok(Self { order, file, runs })
+/// The next rows of a merge: at least one, and at most a few chunks.
+pub(super) fn next_rows(merge: &mut Merge<OrderedChunks<'_>>) -> Result<Option<Sorted>> {
+    // No run gives more than its share, and all that is still in the file lies at or above the fence.
+    let shares = merge.readers().len().div_ceil(CHUNKS_PER_STEP);
+    let end_of_share = |run: &RunReader<HeadedRows>| {
+        let heads = &run.rows.heads;
+        heads[(run.row + heads.len().div_ceil(shares)).min(heads.len() - 1)]
+    };
+    let Some(fence) = merge.readers().map(end_of_share).min() else { return Ok(None) };
+
+    let mut taken = merge.format().empty();
+    merge.take_from_each(|run| {
+        let below = run.rows.heads[run.row..].iter().take_while(|head| **head < fence).count();
+        let range = run.row..run.row + below;
+        taken.rows.extend_range(&run.rows.rows, range.clone());
+        taken.heads.extend_from_slice(&run.rows.heads[range]);
+        run.row += below;
+    });
+    if !taken.heads.is_empty() {
+        // The stable sort finds the runs, and merges them.
+        let order = merge.format().order;
+        return Ok(Some(Sorted::by(order, taken.rows, taken.heads, |ranked| ranked.sort_by_key(|ranked| ranked.head))));
     }
 
-    /// The next rows: at least one, and at most a few chunks.
-    pub fn next(&mut self) -> Result<Option<Sorted>> {
-        const CHUNKS: usize = 8;
-        // No run gives more than its share, and all that is still in the file lies at or above the fence.
-        let shares = self.runs.len().div_ceil(CHUNKS);
-        let limit = |run: &Run| run.heads[(run.next + run.heads.len().div_ceil(shares)).min(run.heads.len() - 1)];
-        let Some(fence) = self.runs.iter().map(limit).min() else { return Ok(None) };
-
-        let mut rows = self.runs[0].rows.empty_like();
-        let mut heads = Vec::new();
-        for run in &mut self.runs {
-            let below = run.heads[run.next..].iter().take_while(|head| **head < fence).count();
-            run.take(below, &mut rows, &mut heads);
-        }
-        if !heads.is_empty() {
-            // The stable sort finds the runs, and merges them.
-            return Ok(Some(Sorted::by(self.order, rows, heads, |ranked| ranked.sort_by_key(|ranked| ranked.head))));
-        }
-
-        // Whole keys decide among equal heads: the runs become a heap, until the fence is passed.
-        let runs = &mut self.runs;
-        (0..runs.len()).rev().for_each(|at| sift_down(runs, at, self.order));
-        while runs.first().is_some_and(|run| run.heads[run.next] == fence) && rows.size_bytes() < CHUNK_BYTES {
-            runs[0].take(1, &mut rows, &mut heads);
-            if runs[0].next == runs[0].heads.len() && !runs[0].refill(self.order, &mut self.file)? {
-                runs.swap_remove(0);
-            }
-            sift_down(runs, 0, self.order);
-        }
-        Ok(Some(Sorted::already(rows, heads)))
+    // Whole keys decide among equal heads, so the merge goes row by row until the fence is passed.
+    merge.restore_order();
+    while let Some(run) = merge.least()
+        && run.rows.heads[run.row] == fence
+        && taken.rows.size_bytes() < CHUNK_BYTES
+    {
+        OrderedChunks::push_row(&run.rows, run.row, &mut taken);
+        merge.advance()?;
     }
-}
-
-fn sift_down(runs: &mut [Run], mut at: usize, order: &dyn RowOrder) {
-    while 2 * at + 1 < runs.len() {
-        let left = 2 * at + 1;
-        let least = left + usize::from(runs.get(left + 1).is_some_and(|right| right.precedes(&runs[left], order)));
-        if !runs[least].precedes(&runs[at], order) {
-            return;
-        }
-        runs.swap(at, least);
-        at = least;
-    }
+    Ok(Some(Sorted::already(taken.rows, taken.heads)))
 }

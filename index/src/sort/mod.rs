@@ -1,5 +1,6 @@
 //! Rows in a tree's order: sorted in memory, merged from sorted runs in a file, or either on another thread.
 
+mod chunk;
 mod merge;
 mod spool;
 
@@ -7,11 +8,12 @@ use std::cmp::Ordering;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::Scope;
 
+use bvdb_runtime::merge::Merge;
 use bvdb_types::{Result, error};
 
-use self::merge::Merge;
+use self::chunk::chunk_rows;
+use self::merge::OrderedChunks;
 pub use self::spool::Spool;
-use self::spool::chunk_rows;
 use crate::rows::Rows;
 
 /// A row's number, and a word that settles most comparisons without a look at the row.
@@ -114,7 +116,7 @@ pub struct SortedRows<'a> {
 
 enum Rest<'a> {
     None,
-    Merge(Merge<'a>),
+    Merge(Merge<OrderedChunks<'a>>),
     /// `None` marks the end.
     Thread(Receiver<Result<Option<Sorted>>>),
 }
@@ -124,7 +126,7 @@ impl<'a> SortedRows<'a> {
         Self { ready, rest: Rest::None }
     }
 
-    pub(crate) fn merged(merge: Merge<'a>) -> Self {
+    fn merged(merge: Merge<OrderedChunks<'a>>) -> Self {
         Self { ready: Sorted::default(), rest: Rest::Merge(merge) }
     }
 
@@ -169,7 +171,7 @@ impl<'a> SortedRows<'a> {
         if self.ready.is_exhausted() {
             let more = match &mut self.rest {
                 Rest::None => None,
-                Rest::Merge(merge) => merge.next()?,
+                Rest::Merge(merge) => merge::next_rows(merge)?,
                 Rest::Thread(pieces) => {
                     pieces.recv().map_err(|_| error!(Internal, "a thread that was sorting stopped"))??
                 }

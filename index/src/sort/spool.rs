@@ -1,89 +1,27 @@
 //! Rows that wait to enter or leave a tree: in memory up to a budget, and in a temporary file beyond it.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
-use std::ops::Range;
+use bvdb_runtime::merge::{RunFormat, Runs};
+use bvdb_runtime::spill::{Block, SpillFile};
+use bvdb_types::{Interrupt, Result};
 
-use bvdb_storage::{Extent, Payload};
-use bvdb_types::{Error, Interrupt, Result};
-
-use super::merge::Merge;
+use super::chunk::{CHUNK_BYTES, ChunkFormat, chunk_rows};
+use super::merge::OrderedChunks;
 use super::{RowOrder, Sorted, SortedRows};
-use crate::node::{LaneSpec, Level, MAX_ROWS, Node, NodeFormat, Packing, Tag};
+use crate::node::MAX_ROWS;
 use crate::rows::{LaneId, Rows};
 use crate::simd::extremes_pushed_out;
 
-/// A chunk is packed as a node, but belongs to no tree.
-const CHUNK_TAG: Tag = Tag(0);
-
-/// Rows pass between stages in chunks of at most this weight, or of one row.
-pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 /// Enough for the quantiles of a scale.
 const SAMPLE_ROWS: u64 = 16_384;
 const SAMPLE_BYTES: usize = 16 << 20;
+/// A merge holds a chunk of each run. Under a tiny budget, fewer runs than this would take too many passes.
+const MIN_FAN_IN: usize = 16;
 
-/// How many of the rows that `weight_of` can weigh make one chunk.
-pub(crate) fn chunk_rows(available: usize, weight_of: impl Fn(usize) -> usize) -> usize {
-    let mut rows = available.min(MAX_ROWS);
-    while rows > 1 && weight_of(rows) > CHUNK_BYTES {
-        rows /= 2;
-    }
-    rows
-}
-
-/// A temporary file of chunks, each its length and then its rows packed as a node.
-pub(crate) struct ChunkFile {
-    file: File,
-    format: NodeFormat,
-    length: u64,
-    buffer: Vec<u8>,
-}
-
-fn temporary(error: std::io::Error) -> Error {
-    Error::from(error).within(format!("a temporary file in {}", std::env::temp_dir().display()))
-}
-
-impl ChunkFile {
-    pub fn new(like: &Rows) -> Result<Self> {
-        let lanes = like.lanes.iter().map(|lane| LaneSpec::new(lane.kind)).collect();
-        let format = NodeFormat { tag: CHUNK_TAG, lanes, node_bytes: 0, max_rows: MAX_ROWS };
-        Ok(Self { file: tempfile::tempfile().map_err(temporary)?, format, length: 0, buffer: Vec::new() })
-    }
-
-    pub fn len(&self) -> u64 {
-        self.length
-    }
-
-    pub fn append(&mut self, rows: &Rows) -> Result<()> {
-        self.file.seek(SeekFrom::Start(self.length)).map_err(temporary)?;
-        let mut start = 0;
-        while start < rows.len() {
-            let end = start + chunk_rows(rows.len() - start, |count| rows.weight(start..start + count));
-            let packing = Packing::new(&self.format, rows, start..end);
-            self.buffer.clear();
-            self.buffer.extend((packing.size_bytes() as u64).to_le_bytes());
-            self.buffer.resize(8 + packing.size_bytes(), 0);
-            packing.encode(&mut self.buffer[8..], Level::LEAF, 0);
-            self.file.write_all(&self.buffer).map_err(temporary)?;
-            self.length += self.buffer.len() as u64;
-            start = end;
-        }
-        Ok(())
-    }
-
-    /// Appends the first chunk of `remaining` to `rows`, and takes it off the range.
-    pub fn read_chunk(&mut self, remaining: &mut Range<u64>, rows: &mut Rows) -> Result<()> {
-        let mut length = [0; 8];
-        self.file
-            .seek(SeekFrom::Start(remaining.start))
-            .and_then(|_| self.file.read_exact(&mut length))
-            .map_err(temporary)?;
-        self.buffer.resize(u64::from_le_bytes(length) as usize, 0);
-        self.file.read_exact(&mut self.buffer).map_err(temporary)?;
-        remaining.start += 8 + self.buffer.len() as u64;
-        Node::parse(Payload::Borrowed(&self.buffer), Extent::from_bits(0), &self.format, &self.format)?
-            .decode_into(rows)
-    }
+/// The rows of a spool that are in its file.
+struct Spilled {
+    file: SpillFile,
+    format: ChunkFormat,
+    chunks: Vec<Block>,
 }
 
 /// Any number of rows, in the order that they came.
@@ -91,7 +29,7 @@ pub struct Spool {
     budget_bytes: usize,
     /// The latest rows.
     held: Rows,
-    spilled: Option<ChunkFile>,
+    spilled: Option<Spilled>,
     spilled_rows: u64,
 }
 
@@ -116,11 +54,21 @@ impl Spool {
     }
 
     fn spill(&mut self) -> Result<()> {
-        let file = match &mut self.spilled {
-            Some(file) => file,
-            none => none.insert(ChunkFile::new(&self.held)?),
+        let Spilled { file, format, chunks } = match &mut self.spilled {
+            Some(spilled) => spilled,
+            none => {
+                let format = ChunkFormat::new(&self.held);
+                none.insert(Spilled { file: SpillFile::new()?, format, chunks: Vec::new() })
+            }
         };
-        file.append(&self.held)?;
+
+        let mut start = 0;
+        while start < self.held.len() {
+            let end = start + chunk_rows(self.held.len() - start, |count| self.held.weight(start..start + count));
+            chunks.push(format.write(&self.held, start..end, file)?);
+            start = end;
+        }
+
         self.spilled_rows += self.held.len() as u64;
         self.held.clear();
         Ok(())
@@ -143,14 +91,13 @@ impl Spool {
     }
 
     /// Shows `visit` all the rows, a chunk at a time.
-    fn for_each_chunk(&mut self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
-        if let Some(file) = &mut self.spilled {
-            let mut remaining = 0..file.len();
-            let mut chunk = self.held.empty_like();
-            while !remaining.is_empty() {
-                chunk.clear();
-                file.read_chunk(&mut remaining, &mut chunk)?;
-                visit(&chunk)?;
+    fn for_each_chunk(&self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        if let Some(Spilled { file, format, chunks }) = &self.spilled {
+            let mut rows = self.held.empty_like();
+            for chunk in chunks {
+                rows.clear();
+                format.read(file, *chunk, &mut rows)?;
+                visit(&rows)?;
             }
         }
         visit(&self.held)
@@ -189,33 +136,35 @@ impl Spool {
         if self.spilled.is_some() {
             self.spill()?;
         }
-        let Some(mut file) = self.spilled else {
+        let Some(Spilled { file, format, chunks }) = self.spilled else {
             return Ok(SortedRows::in_memory(Sorted::new(order, self.held)));
         };
 
         // Read a budget's worth at a time, and write it to a second file as one sorted run.
-        let mut runs = ChunkFile::new(&self.held)?;
-        let mut run_ranges = Vec::new();
-        let mut remaining = 0..file.len();
+        let mut runs = Runs::new(OrderedChunks::new(order, &self.held))?;
+        let mut unread = chunks.into_iter();
         let mut run = self.held;
-        let mut chunk = Rows::default();
-        while !remaining.is_empty() {
+        let mut block = runs.format.empty();
+        while unread.len() > 0 {
             interrupt.check()?;
             run.clear();
-            while !remaining.is_empty() && run.size_bytes() < self.budget_bytes {
-                file.read_chunk(&mut remaining, &mut run)?;
+            while run.size_bytes() < self.budget_bytes
+                && let Some(chunk) = unread.next()
+            {
+                format.read(&file, chunk, &mut run)?;
             }
 
-            let start = runs.len();
+            runs.begin_run();
             let mut sorted = Sorted::new(order, run);
-            while sorted.next(&mut chunk).is_some() {
-                runs.append(&chunk)?;
+            while sorted.next(&mut block.rows).is_some() {
+                runs.write(&block)?;
             }
             run = sorted.rows;
-            run_ranges.push(start..runs.len());
         }
 
-        Merge::new(order, runs, run_ranges, &run).map(SortedRows::merged)
+        drop((file, run));
+        let fan_in = (self.budget_bytes / CHUNK_BYTES).max(MIN_FAN_IN);
+        runs.merge(fan_in, interrupt).map(SortedRows::merged)
     }
 }
 

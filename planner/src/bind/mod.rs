@@ -79,7 +79,7 @@ impl<'a> Binder<'a> {
         Self {
             catalog,
             settings,
-            functions: Context::new(settings.time_zone, settings.interrupt.clone()),
+            functions: Context::new(settings.time_zone, settings.budget.interrupt.clone()),
             columns: Columns::default(),
             parameters: Parameters::default(),
             named: Vec::new(),

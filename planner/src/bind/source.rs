@@ -327,8 +327,7 @@ impl Binder<'_> {
             bail!(NotPermitted, "file access is turned off");
         }
         self.reads_files = true;
-        let context =
-            bvdb_formats::Context { interrupt: self.functions.interrupt.clone(), zone: self.settings.time_zone };
+        let context = bvdb_formats::Context { budget: self.settings.budget.clone(), zone: self.settings.time_zone };
         let source = bvdb_formats::Source::open(path, options, &context)?;
         let columns = self.columns.add_all(source.fields().iter().map(|field| field.data_type));
         let terms: Vec<Term> = self.columns.terms(columns.clone());

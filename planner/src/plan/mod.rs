@@ -266,11 +266,6 @@ pub struct SharedPlan {
     pub plan: Plan,
 }
 
-/// Whether equal values of the type are the same in every way, unlike `1.0` and `1.00`.
-pub fn has_one_spelling(data_type: DataType) -> bool {
-    !matches!(data_type, DataType::Double | DataType::Decimal(None) | DataType::Interval)
-}
-
 impl Plan {
     /// The operators that feed this one.
     pub fn inputs(&self) -> Vec<&Plan> {

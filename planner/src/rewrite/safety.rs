@@ -4,7 +4,7 @@ use bvdb_functions::{CastKind, Scalar, SpatialRelation, can_cast};
 use bvdb_types::DataType;
 
 use crate::logical::Term;
-use crate::plan::{ExprKind, SubqueryKind, has_one_spelling};
+use crate::plan::{ExprKind, SubqueryKind};
 
 /// Common functions that give a result for any arguments. Any other is assumed to fail for some.
 const TOTAL_FUNCTIONS: [&str; 13] = [
@@ -50,7 +50,7 @@ impl Term {
 
     fn sameness(&self) -> Sameness {
         let of_arguments = self.arguments.iter().map(Self::sameness).max().unwrap_or(Sameness::Identical);
-        let of_equal_values = if has_one_spelling(self.data_type) { Sameness::Identical } else { Sameness::Equal };
+        let of_equal_values = if self.data_type.facts().has_one_spelling { Sameness::Identical } else { Sameness::Equal };
         match &self.kind {
             ExprKind::Column(_) => of_equal_values,
             _ if of_arguments != Sameness::Equal => of_arguments,

@@ -6,7 +6,7 @@ mod geometry_cache;
 pub(crate) mod ordered;
 
 use bvdb_index::{Cell, Lane, LaneKind};
-use bvdb_types::{Column, DataType, DecimalType, GeometryKind, GeometryType, Result, Value, bail, error};
+use bvdb_types::{Column, DataType, DecimalType, Form, GeometryKind, GeometryType, Result, Value, bail, error};
 
 pub(crate) use self::decode::ColumnDecoder;
 
@@ -50,25 +50,27 @@ pub(crate) enum Part {
 
 impl Codec {
     pub fn of(data_type: DataType) -> Result<Self> {
-        Ok(match data_type {
-            DataType::Null | DataType::Boolean => Self::Boolean,
-            DataType::Integer | DataType::Date | DataType::Timestamp | DataType::TimestampTz => Self::Integer,
-            DataType::Double => Self::Double,
-            DataType::Decimal(Some(DecimalType { precision: ..=MAX_WORD_DIGITS, scale })) => {
+        let facts = data_type.facts();
+        Ok(match (facts.form, data_type) {
+            _ if !facts.is_storable => {
+                bail!(Unsupported, "a column cannot have the type {data_type}; store a period as its start and its end")
+            }
+            (Form::Boolean, _) => Self::Boolean,
+            (Form::Integer, _) => Self::Integer,
+            (Form::Double, _) => Self::Double,
+            (_, DataType::Decimal(Some(DecimalType { precision: ..=MAX_WORD_DIGITS, scale }))) => {
                 Self::ShortDecimal { scale }
             }
-            DataType::Decimal(_) => Self::LongDecimal,
-            DataType::Interval => Self::Interval,
-            DataType::Text => Self::Text,
-            DataType::Blob => Self::Blob,
-            DataType::Geometry(admitted) | DataType::Geography(admitted) => match admitted {
+            (Form::Decimal, _) => Self::LongDecimal,
+            (Form::Interval, _) => Self::Interval,
+            (Form::Text, _) => Self::Text,
+            (Form::Blob, _) => Self::Blob,
+            (_, DataType::Geometry(admitted) | DataType::Geography(admitted)) => match admitted {
                 GeometryType { is_box: true, .. } => Self::Box,
                 GeometryType { kind: Some(GeometryKind::Point), .. } => Self::Point,
                 _ => Self::Geometry,
             },
-            _ => {
-                bail!(Unsupported, "a column cannot have the type {data_type}; store a period as its start and its end")
-            }
+            (Form::Geometry | Form::Period, _) => bail!(Internal, "the type {data_type} has no lanes"),
         })
     }
 

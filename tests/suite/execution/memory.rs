@@ -45,6 +45,38 @@ fn groups_joins_and_with_queries_give_the_same_rows_when_they_spill() {
 }
 
 #[test]
+fn sets_and_distinct_aggregates_give_the_same_rows_when_they_spill() {
+    let queries = [
+        "SELECT name FROM t INTERSECT SELECT name || '1' FROM t",
+        "SELECT name FROM t EXCEPT SELECT name FROM t WHERE id < 9",
+        "SELECT left(name, 23) FROM t INTERSECT ALL SELECT name || id % 3 FROM t",
+        "SELECT NULLIF(name, 'the name of number 5') FROM t, (VALUES (1), (2)) v EXCEPT ALL SELECT name FROM t WHERE k > 9",
+        "SELECT count(DISTINCT name), count(DISTINCT (name, k)), sum(DISTINCT id / 2) FROM t, (VALUES (1), (2)) v",
+        "SELECT k % 3, count(DISTINCT name) FILTER (WHERE id > 5), min(DISTINCT name) FROM t GROUP BY 1",
+        "SELECT id, name IN (SELECT name || '1' FROM t) FROM t",
+        "SELECT id, name NOT IN (SELECT NULLIF(name || '1', 'the name of number 290001') FROM t) FROM t",
+        "SELECT id, (name, NULLIF(k, 0)) IN (SELECT name, CASE WHEN id % 900 > 0 THEN k END FROM t WHERE id % 7 > 0) FROM t",
+    ];
+    assert_same_within_least_limit(&numbers(30_000), &queries, sorted_rows);
+}
+
+#[test]
+fn window_partitions_give_the_same_rows_when_they_spill() {
+    // Large partitions, with small ones before, between and after them.
+    let by_k = "PARTITION BY CASE WHEN id % 100 = 0 THEN id / 900 ELSE id % 2 * 9 + 3 END ORDER BY NULLIF(k, 5) DESC";
+    let calls = [
+        format!("rank() OVER w, dense_rank() OVER w, percent_rank() OVER w, cume_dist() OVER w FROM t WINDOW w AS ({by_k})"),
+        format!("sum(id) OVER (w RANGE BETWEEN 90 PRECEDING AND 2 FOLLOWING), min(name) OVER (w GROUPS 3 PRECEDING) FROM t WINDOW w AS ({by_k})"),
+        "row_number() OVER w, ntile(7) OVER w, lag(name, k, 'none') OVER w, lead(NULLIF(k % 3, 0), 2) IGNORE NULLS OVER w FROM t WINDOW w AS (ORDER BY id)".into(),
+        "last_value(name) OVER w, nth_value(NULLIF(k % 3, 0), k + 1) IGNORE NULLS OVER w, count(*) FILTER (WHERE k > 900) OVER w
+         FROM t WINDOW w AS (ORDER BY id ROWS BETWEEN 700 PRECEDING AND 40 FOLLOWING)".into(),
+        "name, sum(k) OVER (ORDER BY id), max(name) OVER () FROM t".into(),
+    ];
+    let queries = calls.map(|calls| format!("SELECT id, {calls}"));
+    assert_same_within_least_limit(&numbers(30_000), &queries.each_ref().map(String::as_str), sorted_rows);
+}
+
+#[test]
 fn every_type_survives_a_spill() {
     let sql = "SELECT id % 2 = 0, k / 7.0, k::double / 3, NULLIF(name, 'the name of number 5'), name::blob,
                       DATE '2031-01-01' + k, INTERVAL '1 month 1 second' * k, PERIOD(DATE '2031-01-01', DATE '2031-01-02' + k),
@@ -69,11 +101,7 @@ fn what_cannot_spill_fails_clearly_and_frees_its_memory() {
     let connection = numbers(30_000);
     connection.execute("SET memory_limit = '1MB'", ()).unwrap();
     for sql in [
-        "SELECT count(DISTINCT name) FROM t",
         "SELECT string_agg(name || name, '') FROM t",
-        "SELECT name FROM t INTERSECT SELECT name || '' FROM t",
-        "SELECT name, sum(k) OVER (ORDER BY id) FROM t",
-        "SELECT name IN (SELECT name || '' FROM t) FROM t",
         "SELECT max(a.name || b.name) FROM t a, t b",
         "WITH RECURSIVE r(n) AS (SELECT id FROM t UNION SELECT n + 30000 FROM r) SELECT count(*) FROM r",
     ] {

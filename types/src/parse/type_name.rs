@@ -1,26 +1,7 @@
-//! The names of types, and their usual aliases, for SQL and for the options of file readers.
+//! Reading the name of a type and its modifiers, for SQL and for the options of file readers.
 
 use crate::decimal::MAX_DIGITS;
 use crate::{DataType, DecimalType, GeometryKind, GeometryType, Result, TimeType, bail, error};
-
-#[rustfmt::skip]
-const NAMES: &[(DataType, &[&str])] = &[
-    (DataType::Boolean, &["BOOLEAN", "BOOL"]),
-    (DataType::Integer, &["INTEGER", "INT", "BIGINT", "SMALLINT", "TINYINT", "MEDIUMINT", "INT2", "INT4", "INT8", "INT64"]),
-    (DataType::Double, &["DOUBLE", "DOUBLE PRECISION", "FLOAT", "REAL", "FLOAT4", "FLOAT8", "FLOAT64"]),
-    (DataType::DECIMAL, &["DECIMAL", "NUMERIC", "DEC"]),
-    (DataType::Text, &["TEXT", "VARCHAR", "CHAR", "CHARACTER", "CHARACTER VARYING", "CHAR VARYING", "NVARCHAR", "NCHAR",
-        "STRING", "CLOB"]),
-    (DataType::Blob, &["BLOB", "BYTEA", "BINARY", "VARBINARY"]),
-    (DataType::Date, &["DATE"]),
-    (DataType::Timestamp, &["TIMESTAMP", "DATETIME", "TIMESTAMP WITHOUT TIME ZONE"]),
-    (DataType::TimestampTz, &["TIMESTAMPTZ", "TIMESTAMP WITH TIME ZONE"]),
-    (DataType::Interval, &["INTERVAL"]),
-    (DataType::GEOMETRY, &["GEOMETRY"]),
-    (DataType::GEOGRAPHY, &["GEOGRAPHY"]),
-    (DataType::BOX, &["BOX", "BOX2D"]),
-    (DataType::Period(TimeType::Timestamp), &["PERIOD"]),
-];
 
 /// The type that a name and its modifiers stand for, such as `DECIMAL` with `8` and `2`, and the `n` of `VARCHAR(n)`.
 ///
@@ -61,7 +42,8 @@ pub fn type_name(name: &str, modifiers: &[String]) -> Result<(DataType, Option<u
 }
 
 fn bare_type(name: &str) -> Result<DataType> {
-    if let Some((data_type, _)) = NAMES.iter().find(|(_, names)| names.iter().any(|it| it.eq_ignore_ascii_case(name))) {
+    let has_name = |data_type: &&DataType| data_type.facts().names.iter().any(|it| it.eq_ignore_ascii_case(name));
+    if let Some(data_type) = DataType::NAMED.iter().find(has_name) {
         return Ok(*data_type);
     }
     if let Some(kind) = GeometryKind::from_name(name) {
@@ -74,7 +56,7 @@ fn bare_type(name: &str) -> Result<DataType> {
         "DATERANGE" | "TSRANGE" | "TSTZRANGE" => "two columns and PERIOD FOR",
         other if other.starts_with("INTERVAL ") => "INTERVAL, and CAST the values to the unit",
         _ => {
-            let known = NAMES.iter().flat_map(|(_, names)| names.iter().copied()).chain(["POINT"]);
+            let known = DataType::NAMED.iter().flat_map(|data_type| data_type.facts().names).copied().chain(["POINT"]);
             return Err(error!(NotFound, "type \"{name}\" does not exist").suggesting(name, known));
         }
     };

@@ -2,15 +2,16 @@
 
 use bvdb_functions::{Accumulator, Groups};
 use bvdb_planner::plan::Aggregate;
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, DataType, Result};
 
 use crate::build::Builder;
 use crate::columns::{empty_like, pass_rows, spread_column};
 use crate::eval::{ExprList, Input, Predicate, refer_to};
 use crate::hash::KeySet;
-use crate::memory::Memory;
 use crate::run::Run;
 use crate::sort::{Order, Sorter};
+use crate::spill::Partitioner;
 
 pub struct Call {
     function: bvdb_functions::Aggregate,
@@ -29,9 +30,43 @@ struct Staging {
     width: usize,
     /// Those of them that the accumulator needs.
     accumulated: usize,
-    seen: Option<KeySet>,
+    seen: Option<Seen>,
     sorter: Option<Sorter>,
     ids: Vec<u32>,
+}
+
+/// The rows that `DISTINCT` has let through. Once they fill their share of memory, all new rows wait in files, divided by
+/// their hash, and each file is then read with a fresh set.
+struct Seen {
+    set: KeySet,
+    overflow: Option<Partitioner>,
+    /// How often the rows that are being read have been divided.
+    level: u32,
+    reservation: Reservation,
+}
+
+impl Seen {
+    fn clear(&mut self) {
+        self.set.table.clear();
+        self.overflow = None;
+        self.level = 0;
+        self.reservation.release();
+    }
+
+    /// Replaces `kept` with the rows whose first `width` columns are new, unless they have to wait.
+    fn keep_new(&mut self, rows: &mut Batch, width: usize, kept: &mut Batch) -> Result<()> {
+        if let Some(overflow) = &mut self.overflow {
+            kept.clear();
+            return overflow.push_missing(rows, width, &mut self.set);
+        }
+
+        self.set.insert(&refer_to(&rows.columns[..width]), rows.rows)?;
+        pass_rows(rows, self.set.table.new_rows(), kept);
+        if self.reservation.should_spill(self.set.table.size_bytes()) {
+            self.overflow = Some(Partitioner::new(kept, self.level)?);
+        }
+        Ok(())
+    }
 }
 
 impl Call {
@@ -46,7 +81,12 @@ impl Call {
                 kept: Batch::new(types.clone()),
                 width,
                 accumulated: 1 + function.parameters.len(),
-                seen: distinct.then(|| KeySet::new(types.clone().take(width))),
+                seen: distinct.then(|| Seen {
+                    set: KeySet::new(types.clone().take(width)),
+                    overflow: None,
+                    level: 0,
+                    reservation: builder.memory().reserve("DISTINCT in an aggregate"),
+                }),
                 sorter: (!order_by.is_empty()).then(|| Sorter::new(types.take(width), orders, builder.memory())),
                 ids: Vec::new(),
             })
@@ -61,14 +101,9 @@ impl Call {
 
     pub fn reset(&mut self) {
         if let Some(staging) = &mut self.staging {
-            staging.seen.iter_mut().for_each(|seen| seen.table.clear());
+            staging.seen.iter_mut().for_each(Seen::clear);
             staging.sorter.iter_mut().for_each(|sorter| sorter.reset(usize::MAX));
         }
-    }
-
-    /// The memory held outside the accumulator and the sorter, which count their own.
-    pub fn size_bytes(&self) -> usize {
-        self.staging.as_ref().and_then(|staging| staging.seen.as_ref()).map_or(0, |seen| seen.table.size_bytes())
     }
 
     pub fn update<'a>(
@@ -101,8 +136,11 @@ impl Call {
         }
     }
 
-    /// Ends the input, handing over the rows that were held back for sorting.
+    /// Ends the input, handing over the rows that were held back for `DISTINCT` or for sorting.
     pub fn flush(&mut self, accumulator: &mut dyn Accumulator, memory: &Memory, run: &Run<'_>) -> Result<()> {
+        if let Some(staging) = &mut self.staging {
+            staging.pass_on_overflow(accumulator, memory, run)?;
+        }
         if let Some(Staging { rows, width, sorter: Some(sorter), ids, .. }) = self.staging.as_deref_mut() {
             let mut sorted = empty_like(rows);
             sorted.columns.truncate(*width);
@@ -139,9 +177,34 @@ impl Staging {
             .iter()
             .zip(&mut self.rows.columns[1..])
             .try_for_each(|(from, to)| spread_column(from, self.rows.rows, to))?;
+        self.pass_on(accumulator, run)
+    }
+
+    /// Reads the rows that had to wait for `DISTINCT`, a file at a time.
+    fn pass_on_overflow(&mut self, accumulator: &mut dyn Accumulator, memory: &Memory, run: &Run<'_>) -> Result<()> {
+        let mut waiting = Vec::new();
+        while let Some(seen) = &mut self.seen {
+            if let Some(overflow) = seen.overflow.take() {
+                waiting.extend(overflow.finish()?);
+            }
+            seen.clear();
+            let Some(mut partition) = waiting.pop() else { break };
+            seen.level = partition.level;
+
+            let mut reservation = memory.reserve("aggregation");
+            while partition.next(&mut self.rows)? {
+                run.poll()?;
+                self.pass_on(accumulator, run)?;
+                reservation.require(accumulator.size_bytes())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes [`Self::rows`] through `DISTINCT` to the sorter, or else to the accumulator.
+    fn pass_on(&mut self, accumulator: &mut dyn Accumulator, run: &Run<'_>) -> Result<()> {
         if let Some(seen) = &mut self.seen {
-            seen.insert(&refer_to(&self.rows.columns[..self.width]), self.rows.rows)?;
-            pass_rows(&mut self.rows, seen.table.new_rows(), &mut self.kept);
+            seen.keep_new(&mut self.rows, self.width, &mut self.kept)?;
         }
         let rows = if self.seen.is_some() { &self.kept } else { &self.rows };
         let (values, keys) = rows.columns.split_at(self.width);

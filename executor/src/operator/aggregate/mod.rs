@@ -11,6 +11,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bvdb_functions::{Accumulator, Groups};
 use bvdb_planner::plan::{Aggregate, Expr, Plan};
+use bvdb_runtime::threads::lock;
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{BATCH_ROWS, Batch, Result};
 use call::Call;
 
@@ -20,10 +22,8 @@ use crate::build::Builder;
 use crate::columns::{NO_ROW, copy_rows, empty_like, keep_positions, select_where};
 use crate::eval::{ExprList, Input, refer_to};
 use crate::hash::{Codes, KeyTable};
-use crate::memory::{Memory, Reservation};
 use crate::run::{Run, Share};
 use crate::spill::{Partition, Partitioner};
-use crate::threads::lock;
 
 /// Groups, and the state of each aggregate in each.
 struct GroupTable {
@@ -119,7 +119,7 @@ impl Grouper {
         let mut overflow = None;
         while self.input.next(run, BATCH_ROWS)? {
             self.add_batch(table, overflow.as_mut(), run)?;
-            let size_bytes = table.size_bytes() + self.calls.iter().map(Call::size_bytes).sum::<usize>();
+            let size_bytes = table.size_bytes();
             if table.reservation.should_spill(size_bytes) && self.can_spill && overflow.is_none() {
                 if run.state.share.is_some() {
                     return Err(table.reservation.refusal());

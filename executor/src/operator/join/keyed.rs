@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bvdb_planner::plan::{AsOf, Comparison, Join, JoinKey, JoinKind};
+use bvdb_runtime::Memory;
 use bvdb_types::{BATCH_ROWS, Batch, Result};
 
 use super::closest::ClosestSearch;
@@ -17,7 +18,6 @@ use crate::build::Builder;
 use crate::columns::{NO_ROW, rows_per_batch};
 use crate::eval::{ExprList, Input};
 use crate::hash::Codes;
-use crate::memory::Memory;
 use crate::operator::{Operator, more_than};
 use crate::run::{Once, Run};
 use crate::spill::Partition;

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use bvdb_planner::plan::Comparison;
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{BATCH_ROWS, Batch, Column, Result};
 
 use crate::columns::{Heap, copy_rows, empty_like, rows_per_batch};
 use crate::eval::{ExprList, Input};
 use crate::hash::{Codes, KeySet, KeyTable};
-use crate::memory::{Memory, Reservation};
 use crate::operator::Source;
 use crate::run::Run;
 use crate::spill::{Partition, Partitioner};

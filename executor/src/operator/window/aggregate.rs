@@ -7,125 +7,206 @@
 use std::ops::Range;
 
 use bvdb_functions::{Accumulator, Aggregate, Groups};
+use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{Column, Result};
 
-use crate::memory::{Memory, Reservation};
 use crate::run::Run;
 
-/// The rows in a leaf of the tree, and the children of any other node.
+/// The children of a node of the tree, and the rows in a leaf if they are in memory.
 const FAN_OUT: usize = 8;
 
 /// The widest frame for which reading the rows is as fast as the tree.
 const NARROW_ROWS: usize = 64;
 
-/// The rows that frames are ranges of.
-pub struct Rows<'a> {
-    pub function: &'a Aggregate,
-    pub arguments: &'a [&'a Column],
-    pub count: usize,
-    pub memory: &'a Memory,
+/// The aggregate's arguments, for the rows that frames are ranges of.
+pub trait Arguments {
+    fn count(&self) -> usize;
+
+    /// How many rows make a leaf of the tree.
+    fn leaf_rows(&self, run: &Run<'_>) -> usize;
+
+    /// Adds some of the rows to one group.
+    fn add(&mut self, rows: Range<usize>, state: &mut dyn Accumulator, group: u32, run: &Run<'_>) -> Result<()>;
+
+    /// Adds each row to the group that is its leaf.
+    fn add_to_leaves(&mut self, leaves: &mut dyn Accumulator, run: &Run<'_>) -> Result<()> {
+        let leaf_rows = self.leaf_rows(run);
+        for (leaf, first) in (0..).zip((0..self.count()).step_by(leaf_rows)) {
+            self.add(first..self.count().min(first + leaf_rows), leaves, leaf, run)?;
+        }
+        Ok(())
+    }
+}
+
+/// Columns in memory, and the number of rows, which `count(*)` has no column to tell.
+impl Arguments for (&[&Column], usize) {
+    fn count(&self) -> usize {
+        self.1
+    }
+
+    fn leaf_rows(&self, _: &Run<'_>) -> usize {
+        FAN_OUT
+    }
+
+    #[inline]
+    fn add(&mut self, rows: Range<usize>, state: &mut dyn Accumulator, group: u32, run: &Run<'_>) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        state.update(self.0, Groups::One { group, rows }, run.functions())
+    }
+
+    fn add_to_leaves(&mut self, leaves: &mut dyn Accumulator, run: &Run<'_>) -> Result<()> {
+        let parents: Vec<_> = (0..self.count()).map(|row| (row / FAN_OUT) as u32).collect();
+        leaves.update(self.0, Groups::PerRow(&parents), run.functions())
+    }
+}
+
+/// Aggregates one frame after another, over the same [`Arguments`].
+pub struct FrameAggregator {
+    function: Aggregate,
+    /// Whether frames of one partition can start at different rows.
+    may_slide: bool,
+    state: Box<dyn Accumulator>,
+    /// The frame that is in the state.
+    held: Option<Range<usize>>,
+    /// Its result, between calls.
+    last_result: Column,
+    tree: Option<Tree>,
+    reservation: Reservation,
 }
 
 struct Tree {
     /// The leaves first. Each node is a group.
     levels: Vec<Box<dyn Accumulator>>,
+    leaf_rows: usize,
     _reservation: Reservation,
 }
 
-impl Rows<'_> {
-    /// Appends a result for each frame. `may_slide` says that frames of one partition can start at different rows.
-    pub fn aggregate_frames(
-        &self,
+impl FrameAggregator {
+    pub fn new(function: &Aggregate, may_slide: bool, memory: &Memory) -> Self {
+        Self {
+            function: function.clone(),
+            may_slide,
+            state: function.accumulator(),
+            held: None,
+            last_result: Column::new(function.returns),
+            tree: None,
+            reservation: memory.reserve("a window aggregate"),
+        }
+    }
+
+    /// Appends a result for each frame.
+    pub fn aggregate(
+        &mut self,
+        arguments: &mut impl Arguments,
         frames: impl Iterator<Item = Range<usize>>,
-        may_slide: bool,
         run: &Run<'_>,
         out: &mut Column,
     ) -> Result<()> {
-        let mut state = self.function.accumulator();
-        let mut reservation = self.memory.reserve("a window aggregate");
-        let (mut held, mut tree) = (None::<Range<usize>>, None);
-        let (mut results, mut picks) = (Column::new(out.data_type), Vec::new());
+        // Neighbouring rows often have one frame, and then share one result.
+        let mut results = std::mem::replace(&mut self.last_result, Column::new(out.data_type));
+        let mut picks = Vec::new();
         for frame in frames {
             run.poll()?;
-            match held.replace(frame.clone()) {
-                Some(held) if held == frame => {
-                    picks.push(results.len() as u32 - 1);
-                    continue;
-                }
-                Some(held) if held.start == frame.start && held.end < frame.end => {
-                    self.add(held.end..frame.end, &mut *state, run)?;
-                }
-                _ => {
-                    state.resize(0);
-                    state.resize(1);
-                    match &mut tree {
-                        _ if !may_slide || frame.len() <= NARROW_ROWS => self.add(frame, &mut *state, run)?,
-                        Some(tree) => self.add_nodes(tree, 0, frame, &mut *state, run)?,
-                        none => self.add_nodes(none.insert(self.build_tree(run)?), 0, frame, &mut *state, run)?,
-                    }
+            if self.held.as_ref() != Some(&frame) {
+                self.move_to(frame, arguments, run)?;
+                self.state.finish(0..1, &mut results)?;
+                if results.len().is_multiple_of(16) && !results.data_type.is_spatial() {
+                    self.reservation.require(self.state.size_bytes() + 2 * results.size_bytes())?;
                 }
             }
-            picks.push(results.len() as u32);
-            state.finish(0..1, &mut results)?;
-            if results.len().is_multiple_of(16) && !results.data_type.is_spatial() {
-                reservation.require(state.size_bytes() + 2 * results.size_bytes())?;
-            }
+            picks.push(results.len() as u32 - 1);
         }
-        reservation.require(results.size_bytes() / results.len().max(1) * picks.len())?;
+
+        self.reservation.require(results.size_bytes() / results.len().max(1) * picks.len())?;
         out.gather(&results, &picks);
+        self.last_result.extend_range(&results, results.len().saturating_sub(1)..results.len());
         Ok(())
     }
 
-    fn add(&self, rows: Range<usize>, state: &mut dyn Accumulator, run: &Run<'_>) -> Result<()> {
-        if rows.is_empty() {
-            return Ok(());
+    /// Makes the state that of the frame.
+    #[inline]
+    fn move_to(&mut self, frame: Range<usize>, arguments: &mut impl Arguments, run: &Run<'_>) -> Result<()> {
+        let state = &mut *self.state;
+        if let Some(held) = self.held.replace(frame.clone())
+            && held.start == frame.start
+            && held.end < frame.end
+        {
+            return arguments.add(held.end..frame.end, state, 0, run);
         }
-        state.update(self.arguments, Groups::One { group: 0, rows }, run.functions())
-    }
 
-    fn build_tree(&self, run: &Run<'_>) -> Result<Tree> {
-        let mut reservation = self.memory.reserve("a window aggregate");
-        let mut levels: Vec<Box<dyn Accumulator>> = Vec::new();
-        let (mut children, mut size_bytes) = (self.count, 0);
-        while children >= FAN_OUT {
+        state.resize(0);
+        state.resize(1);
+        if !self.may_slide || frame.len() <= NARROW_ROWS {
+            return arguments.add(frame, state, 0, run);
+        }
+        let tree = match &mut self.tree {
+            Some(tree) => tree,
+            none => none.insert(Tree::new(&self.function, arguments, self.reservation.memory(), run)?),
+        };
+        tree.add_rows(frame, arguments, state, run)
+    }
+}
+
+impl Tree {
+    fn new(function: &Aggregate, arguments: &mut impl Arguments, memory: &Memory, run: &Run<'_>) -> Result<Self> {
+        let leaf_rows = arguments.leaf_rows(run);
+        let mut nodes = arguments.count().div_ceil(leaf_rows);
+        let mut level = function.accumulator();
+        level.resize(nodes);
+        arguments.add_to_leaves(&mut *level, run)?;
+
+        let mut reservation = memory.reserve("a window aggregate");
+        let mut size_bytes = 0;
+        let mut levels = Vec::new();
+        loop {
             run.poll()?;
-            let mut level = self.function.accumulator();
-            level.resize(children.div_ceil(FAN_OUT));
-            let parents = (0..children as u32).map(|child| child / FAN_OUT as u32);
-            match levels.last() {
-                Some(below) => level.merge(&**below, &(0..).zip(parents).collect::<Vec<_>>())?,
-                None => level.update(self.arguments, Groups::PerRow(&parents.collect::<Vec<_>>()), run.functions())?,
-            }
             size_bytes += level.size_bytes();
             reservation.require(size_bytes)?;
-            levels.push(level);
-            children = children.div_ceil(FAN_OUT);
+            if nodes < FAN_OUT {
+                levels.push(level);
+                return Ok(Self { levels, leaf_rows, _reservation: reservation });
+            }
+
+            let pairs: Vec<_> = (0..nodes as u32).map(|child| (child, child / FAN_OUT as u32)).collect();
+            nodes = nodes.div_ceil(FAN_OUT);
+            let mut above = function.accumulator();
+            above.resize(nodes);
+            above.merge(&*level, &pairs)?;
+            levels.push(std::mem::replace(&mut level, above));
         }
-        Ok(Tree { levels, _reservation: reservation })
     }
 
-    /// Adds `nodes`, in order, by way of their parents where it can. At height 0 they are rows.
-    fn add_nodes(
+    /// Adds `rows` to the state, in order, by way of whole leaves where it can.
+    fn add_rows(
         &self,
-        tree: &Tree,
-        height: usize,
-        nodes: Range<usize>,
+        rows: Range<usize>,
+        arguments: &mut impl Arguments,
         state: &mut dyn Accumulator,
         run: &Run<'_>,
     ) -> Result<()> {
-        let add_plainly = |nodes: Range<usize>, state: &mut dyn Accumulator| match height {
-            0 => self.add(nodes, state, run),
-            _ => {
-                let pairs: smallvec::SmallVec<[_; 2 * FAN_OUT]> = nodes.map(|node| (node as u32, 0)).collect();
-                state.merge(&*tree.levels[height - 1], &pairs)
-            }
+        let leaves = rows.start.div_ceil(self.leaf_rows)..rows.end / self.leaf_rows;
+        if leaves.is_empty() {
+            return arguments.add(rows, state, 0, run);
+        }
+        arguments.add(rows.start..leaves.start * self.leaf_rows, state, 0, run)?;
+        self.add_nodes(0, leaves.clone(), state)?;
+        arguments.add(leaves.end * self.leaf_rows..rows.end, state, 0, run)
+    }
+
+    /// Likewise for the nodes of one level, by way of their parents.
+    fn add_nodes(&self, level: usize, nodes: Range<usize>, state: &mut dyn Accumulator) -> Result<()> {
+        let add_plainly = |nodes: Range<usize>, state: &mut dyn Accumulator| {
+            let pairs: smallvec::SmallVec<[_; 2 * FAN_OUT]> = nodes.map(|node| (node as u32, 0)).collect();
+            state.merge(&*self.levels[level], &pairs)
         };
         let parents = nodes.start.div_ceil(FAN_OUT)..nodes.end / FAN_OUT;
         if parents.is_empty() {
             return add_plainly(nodes, state);
         }
         add_plainly(nodes.start..parents.start * FAN_OUT, state)?;
-        self.add_nodes(tree, height + 1, parents.clone(), state, run)?;
+        self.add_nodes(level + 1, parents.clone(), state)?;
         add_plainly(parents.end * FAN_OUT..nodes.end, state)
     }
 }

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use bvdb_planner::plan::{self, FrameBound, FrameUnits};
-use bvdb_types::{Column, Result, bail, error};
+use bvdb_types::{Batch, Column, Result, bail, error};
 
-use super::{Chunk, Place};
+use super::{Place, Places, Surroundings};
 use crate::build::Builder;
 use crate::eval::{Constant, ExprList, Input};
 use crate::run::Run;
@@ -16,6 +16,8 @@ pub struct Frame {
     units: FrameUnits,
     start: Bound,
     end: Bound,
+    /// The window's first sort key, as a position in its rows.
+    first_key: Option<(usize, Order)>,
 }
 
 enum Bound {
@@ -27,16 +29,16 @@ enum Bound {
     Value(ExprList, Ordering),
 }
 
-/// A [`Bound`] that has been computed for a chunk.
+/// A [`Bound`] that has been computed for some rows.
 enum Edge<'a> {
     Unbounded,
     Rows(isize),
     Groups(isize),
-    Value { edges: &'a Column, keys: &'a Column, order: Order, side: Ordering },
+    Value { edges: &'a Column, key: usize, order: Order, side: Ordering },
 }
 
 impl Frame {
-    pub fn new(frame: &plan::Frame, builder: &mut Builder) -> Self {
+    pub fn new(frame: &plan::Frame, first_key: Option<(usize, Order)>, builder: &mut Builder) -> Self {
         let mut bound = |bound: &FrameBound| {
             let (expr, side) = match bound {
                 FrameBound::Unbounded => return Bound::Unbounded,
@@ -49,22 +51,30 @@ impl Frame {
                 FrameUnits::Rows | FrameUnits::Groups => Bound::Count(Constant::new(expr, builder), side),
             }
         };
-        Self { units: frame.units, start: bound(&frame.start), end: bound(&frame.end) }
+        Self { units: frame.units, start: bound(&frame.start), end: bound(&frame.end), first_key }
     }
 
     pub fn starts_with_partition(&self) -> bool {
         matches!(self.start, Bound::Unbounded)
     }
 
-    /// The frame of each row.
-    pub fn compute(&mut self, chunk: &Chunk, run: &mut Run<'_>) -> Result<Vec<Range<u32>>> {
-        let start = self.start.edge(self.units, chunk, run)?;
-        let end = self.end.edge(self.units, chunk, run)?;
-        let mut frames = Vec::with_capacity(chunk.rows.rows);
-        chunk.visit(|place| {
+    /// The frame of each of `rows`, which stand at `places`.
+    pub fn compute(
+        &mut self,
+        rows: &Batch,
+        places: &(impl Places + ?Sized),
+        others: &mut impl Surroundings,
+        run: &mut Run<'_>,
+    ) -> Result<Vec<Range<u32>>> {
+        let start = self.start.edge(self.units, self.first_key, rows, run)?;
+        let end = self.end.edge(self.units, self.first_key, rows, run)?;
+
+        let mut frames = Vec::with_capacity(rows.rows);
+        places.visit(|place| {
             run.poll()?;
-            let start = start.locate(chunk, place, false)?;
-            frames.push(start as u32..end.locate(chunk, place, true)?.max(start) as u32);
+            let start = start.locate(others, place, frames.len(), false)?;
+            let end = end.locate(others, place, frames.len(), true)?;
+            frames.push(start as u32..end.max(start) as u32);
             Ok(())
         })?;
         Ok(frames)
@@ -72,18 +82,24 @@ impl Frame {
 }
 
 impl Bound {
-    fn edge<'a>(&'a mut self, units: FrameUnits, chunk: &'a Chunk, run: &mut Run<'_>) -> Result<Edge<'a>> {
+    fn edge<'a>(
+        &'a mut self,
+        units: FrameUnits,
+        first_key: Option<(usize, Order)>,
+        rows: &'a Batch,
+        run: &mut Run<'_>,
+    ) -> Result<Edge<'a>> {
         let offset = match self {
             Self::Unbounded => return Ok(Edge::Unbounded),
             Self::CurrentRow => 0,
             Self::Count(count, side) => {
                 let count = count.count("a frame's offset", run)?.ok_or_else(null_offset)?;
-                count.min(chunk.rows.rows) as isize * *side as isize
+                isize::try_from(count).unwrap_or(isize::MAX) * *side as isize
             }
             Self::Value(edges, side) => {
-                let (key, order) = chunk.first_key.ok_or_else(|| error!(Internal, "a RANGE frame has no sort key"))?;
-                let edges = edges.columns(Input::all(&chunk.rows), run)?[0];
-                return Ok(Edge::Value { edges, keys: &chunk.rows.columns[key], order, side: *side });
+                let (key, order) = first_key.ok_or_else(|| error!(Internal, "a RANGE frame has no sort key"))?;
+                let edges = edges.columns(Input::all(rows), run)?[0];
+                return Ok(Edge::Value { edges, key, order, side: *side });
             }
         };
         Ok(if units == FrameUnits::Rows { Edge::Rows(offset) } else { Edge::Groups(offset) })
@@ -95,9 +111,10 @@ fn null_offset() -> bvdb_types::Error {
 }
 
 impl Edge<'_> {
-    /// The frame's first row, or for its end the row after its last.
+    /// The frame's first row, or for its end the row after its last. `at` counts among the rows that the edge was
+    /// computed for.
     #[inline]
-    fn locate(&self, chunk: &Chunk, place: &Place, is_end: bool) -> Result<usize> {
+    fn locate(&self, others: &mut impl Surroundings, place: &Place, at: usize, is_end: bool) -> Result<usize> {
         let step = |from: usize, offset: isize, within: &Range<usize>| {
             (from + usize::from(is_end)).saturating_add_signed(offset).clamp(within.start, within.end)
         };
@@ -105,15 +122,23 @@ impl Edge<'_> {
         Ok(match *self {
             Self::Unbounded => either(&place.partition),
             Self::Rows(offset) => step(place.row, offset, &place.partition),
-            Self::Groups(offset) => chunk.group_starts[step(place.group, offset, &place.groups)] as usize,
-            Self::Value { keys, .. } if keys.is_null(place.row) => either(&place.peers),
-            Self::Value { edges, .. } if edges.is_null(place.row) => return Err(null_offset()),
-            Self::Value { edges, keys, order, side } => {
-                let position = |row| relative_position(keys, row, edges, place.row, order);
-                if position(place.row) == side {
+            Self::Groups(offset) => others.group_start(step(place.group, offset, &place.groups))?,
+            Self::Value { edges, key, order, side } => {
+                let (rows, own) = others.get(place.row)?;
+                if rows.columns[key].is_null(own) {
+                    return Ok(either(&place.peers));
+                }
+                if edges.is_null(at) {
+                    return Err(null_offset());
+                }
+
+                let mut position = |row| {
+                    others.get(row).map(|(rows, row)| relative_position(&rows.columns[key], row, edges, at, order))
+                };
+                if position(place.row)? == side {
                     bail!(InvalidValue, "a frame's offset must not be negative");
                 }
-                first_row_where(place, |row| if is_end { position(row).is_gt() } else { position(row).is_ge() })
+                first_row_where(place, |row| Ok(if is_end { position(row)?.is_gt() } else { position(row)?.is_ge() }))?
             }
         })
     }
@@ -135,17 +160,17 @@ fn relative_position(keys: &Column, row: usize, edges: &Column, edge_row: usize,
 
 /// The row of the partition from which on `test` holds. Frames are mostly narrow, so it starts near the current row.
 #[inline]
-fn first_row_where(place: &Place, test: impl Fn(usize) -> bool) -> usize {
+fn first_row_where(place: &Place, mut test: impl FnMut(usize) -> Result<bool>) -> Result<usize> {
     let Range { start: mut low, end: mut high } = place.partition;
     let mut reach = 8;
     while low < high {
         let middle = low.midpoint(high).clamp(place.row.saturating_sub(reach), place.row + reach).clamp(low, high - 1);
-        if test(middle) {
+        if test(middle)? {
             high = middle
         } else {
             low = middle + 1
         }
         reach = reach.saturating_mul(4).min(place.partition.len());
     }
-    low
+    Ok(low)
 }

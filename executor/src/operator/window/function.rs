@@ -1,17 +1,21 @@
-//! The window functions themselves, each over one chunk.
+//! The window functions themselves, over a chunk in memory or over the next rows of a partition in a file.
 
 use std::ops::Range;
 
 use bvdb_planner::plan::{WindowCall, WindowFunction};
-use bvdb_types::{Column, ColumnData, Result, Value, bail};
+use bvdb_runtime::Memory;
+use bvdb_types::{Batch, Column, ColumnData, Result, Value, bail};
 
+use super::aggregate::FrameAggregator;
+use super::counted::{Counted, CountedInFile, CountedInMemory};
 use super::frame::Frame;
-use super::{Chunk, Place, aggregate};
+use super::spilled::{SpilledPartition, Stored};
+use super::{Chunk, Place, Places};
 use crate::build::Builder;
-use crate::columns::{NO_ROW, gather_or_null};
-use crate::eval::{ExprList, Input, Predicate};
-use crate::memory::Memory;
+use crate::columns::{NO_ROW, gather_or_null, select_where};
+use crate::eval::{ExprList, Input, Predicate, refer_to};
 use crate::run::Run;
+use crate::sort::Order;
 
 pub struct Function {
     function: WindowFunction,
@@ -22,32 +26,170 @@ pub struct Function {
     memory: Memory,
 }
 
-/// The rows that a function takes into account.
-struct Counted {
-    rows: Vec<u32>,
-    /// For each row of the chunk and for its end, how many counted rows lie before.
-    before: Vec<u32>,
+/// What a function keeps of a partition that is in a file.
+pub struct SpilledArguments {
+    /// Of every row, or for an aggregate of those that pass its filter.
+    values: Stored,
+    counted: Option<CountedInFile>,
+    aggregator: Option<FrameAggregator>,
 }
 
-impl Counted {
-    fn new(rows: Vec<u32>, chunk: &Chunk) -> Self {
-        let mut before = Vec::with_capacity(chunk.rows.rows + 1);
-        rows.iter().zip(0..).for_each(|(row, count)| before.resize(*row as usize + 1, count));
-        before.resize(chunk.rows.rows + 1, rows.len() as u32);
-        Self { rows, before }
+/// Where `lag` or `lead` takes a row's result from.
+enum Origin {
+    Row(usize),
+    Default,
+    Null,
+}
+
+impl Function {
+    /// `first_key` is the window's first sort key, as a position in its rows.
+    pub fn new(call: &WindowCall, first_key: Option<(usize, Order)>, builder: &mut Builder) -> Self {
+        let WindowCall { function, arguments, filter, ignore_nulls, frame, data_type: _ } = call;
+        Self {
+            function: function.clone(),
+            arguments: ExprList::new(arguments, builder),
+            filter: filter.as_ref().map(|filter| Predicate::new(filter, builder)),
+            ignore_nulls: *ignore_nulls,
+            frame: Frame::new(frame, first_key, builder),
+            memory: builder.memory().clone(),
+        }
     }
 
-    /// The positions in [`Self::rows`] of those among `rows`.
-    fn among(&self, rows: Range<usize>) -> Range<u32> {
-        self.before[rows.start]..self.before[rows.end]
+    /// Fills the empty `out` with a result for each row of the chunk.
+    pub fn compute(&mut self, mut chunk: &Chunk, run: &mut Run<'_>, out: &mut Column) -> Result<()> {
+        let rows = &chunk.rows;
+        let ignore_nulls = self.ignore_nulls;
+        let counted = |values: &Column| ignore_nulls.then(|| CountedInMemory::new(known_rows(values), rows.rows));
+
+        match &self.function {
+            WindowFunction::Ntile => {
+                let buckets = self.arguments.columns(Input::all(rows), run)?[0];
+                ntile(chunk, out, |place| integer(buckets, place.partition.start))
+            }
+            WindowFunction::Lag | WindowFunction::Lead => {
+                let [values, offsets, defaults] = self.arguments.columns(Input::all(rows), run)?[..] else {
+                    bail!(Internal, "lag and lead take three arguments");
+                };
+                let mut counted = counted(values);
+                chunk.visit(|place| {
+                    match shifted(&self.function, place, integer(offsets, place.row), &mut counted)? {
+                        Origin::Row(row) => out.push_row(values, row),
+                        Origin::Default => out.push_row(defaults, place.row),
+                        Origin::Null => out.push_null(),
+                    }
+                    Ok(())
+                })
+            }
+            WindowFunction::FirstValue | WindowFunction::LastValue | WindowFunction::NthValue => {
+                let frames = self.frame.compute(rows, chunk, &mut chunk, run)?;
+                let arguments = self.arguments.columns(Input::all(rows), run)?;
+                let mut counted = counted(arguments[0]);
+                let mut picks = Vec::with_capacity(frames.len());
+                for (row, frame) in frames.iter().enumerate() {
+                    let pick = in_frame(&self.function, widened(frame), (&arguments, row), &mut counted)?;
+                    picks.push(pick.map_or(NO_ROW, |row| row as u32));
+                }
+                gather_or_null(arguments[0], &picks, out);
+                Ok(())
+            }
+            WindowFunction::Aggregate(function) => {
+                let mut frames = self.frame.compute(rows, chunk, &mut chunk, run)?;
+                let mut input = Input::all(rows);
+                if let Some(filter) = &mut self.filter {
+                    let passed = filter.select(rows, run)?;
+                    renumber(&mut frames, &mut CountedInMemory::new(passed.to_vec(), rows.rows))?;
+                    input = Input::selected(rows, passed);
+                }
+                let columns =
+                    if input.rows() == 0 { Default::default() } else { self.arguments.results(input, run)? };
+                let mut aggregator = FrameAggregator::new(function, !self.frame.starts_with_partition(), &self.memory);
+                aggregator.aggregate(&mut (&columns[..], input.rows()), frames.iter().map(widened), run, out)
+            }
+            ranking => rank(ranking, chunk, out),
+        }
     }
 
-    /// The `n`th counted row of `rows`: from the first if `n` is positive, and from the last if negative.
-    fn nth(&self, rows: Range<usize>, n: i64) -> u32 {
-        let mut positions = self.among(rows);
-        let skipped = usize::try_from(n.unsigned_abs() - 1).unwrap_or(usize::MAX);
-        let position = if n > 0 { positions.nth(skipped) } else { positions.nth_back(skipped) };
-        position.map_or(NO_ROW, |position| self.rows[position as usize])
+    pub fn begin_spilling(&self) -> SpilledArguments {
+        let aggregator = match &self.function {
+            WindowFunction::Aggregate(function) => {
+                Some(FrameAggregator::new(function, !self.frame.starts_with_partition(), &self.memory))
+            }
+            _ => None,
+        };
+        let counted = (self.ignore_nulls || self.filter.is_some()).then(CountedInFile::new);
+        SpilledArguments { values: Stored::new(self.arguments.types()), counted, aggregator }
+    }
+
+    /// Computes the arguments for more rows of a partition that is going to a file.
+    pub fn spill(&mut self, rows: &Batch, spilled: &mut SpilledArguments, run: &mut Run<'_>) -> Result<()> {
+        let mut input = Input::all(rows);
+        if let Some((filter, counted)) = self.filter.as_mut().zip(spilled.counted.as_mut()) {
+            let passed = filter.select(rows, run)?;
+            counted.push(passed, rows.rows)?;
+            input = Input::selected(rows, passed);
+        }
+        if input.rows() == 0 {
+            return Ok(());
+        }
+
+        let arguments = self.arguments.columns(input, run)?;
+        if let Some(counted) = spilled.counted.as_mut().filter(|_| self.ignore_nulls) {
+            counted.push(&known_rows(arguments[0]), rows.rows)?;
+        }
+        spilled.values.push(&arguments, input.rows())
+    }
+
+    /// Fills the empty `out` with a result for each of the partition's present rows.
+    pub fn compute_spilled(
+        &mut self,
+        partition: &mut SpilledPartition,
+        spilled: &mut SpilledArguments,
+        run: &mut Run<'_>,
+        out: &mut Column,
+    ) -> Result<()> {
+        let (rows, places, mut others) = partition.parts();
+        let SpilledArguments { values, counted, aggregator } = spilled;
+        if let Some(aggregator) = aggregator {
+            let mut frames = self.frame.compute(rows, places, &mut others, run)?;
+            renumber(&mut frames, counted)?;
+            return aggregator.aggregate(values, frames.iter().map(widened), run, out);
+        }
+
+        let mut own = Batch::new(self.arguments.types());
+        if !own.columns.is_empty() {
+            values.fetch(places[0].row..places[0].row + places.len(), &mut own)?;
+        }
+        let own = refer_to(&own.columns);
+        let mut push_value =
+            |row, out: &mut Column| values.get(row).map(|(block, at)| out.push_row(&block.columns[0], at));
+
+        match &self.function {
+            WindowFunction::Ntile => {
+                let mut buckets = Column::new(own[0].data_type);
+                push_value(0, &mut buckets)?;
+                ntile(places, out, |_| integer(&buckets, 0))
+            }
+            WindowFunction::Lag | WindowFunction::Lead => {
+                for (at, place) in places.iter().enumerate() {
+                    match shifted(&self.function, place, integer(own[1], at), counted)? {
+                        Origin::Row(row) => push_value(row, out)?,
+                        Origin::Default => out.push_row(own[2], at),
+                        Origin::Null => out.push_null(),
+                    }
+                }
+                Ok(())
+            }
+            WindowFunction::FirstValue | WindowFunction::LastValue | WindowFunction::NthValue => {
+                for (at, frame) in self.frame.compute(rows, places, &mut others, run)?.iter().enumerate() {
+                    match in_frame(&self.function, widened(frame), (&own, at), counted)? {
+                        Some(row) => push_value(row, out)?,
+                        None => out.push_null(),
+                    }
+                }
+                Ok(())
+            }
+            ranking => rank(ranking, places, out),
+        }
     }
 }
 
@@ -55,101 +197,19 @@ fn widened(rows: &Range<u32>) -> Range<usize> {
     rows.start as usize..rows.end as usize
 }
 
-impl Function {
-    pub fn new(call: &WindowCall, builder: &mut Builder) -> Self {
-        let WindowCall { function, arguments, filter, ignore_nulls, frame, data_type: _ } = call;
-        Self {
-            function: function.clone(),
-            arguments: ExprList::new(arguments, builder),
-            filter: filter.as_ref().map(|filter| Predicate::new(filter, builder)),
-            ignore_nulls: *ignore_nulls,
-            frame: Frame::new(frame, builder),
-            memory: builder.memory().clone(),
-        }
+/// Turns frames of rows into frames of the counted rows.
+fn renumber(frames: &mut [Range<u32>], counted: &mut impl Counted) -> Result<()> {
+    for frame in frames {
+        let positions = counted.among(widened(frame))?;
+        *frame = positions.start as u32..positions.end as u32;
     }
-
-    /// Fills the empty `out` with a result for each row.
-    pub fn compute(&mut self, chunk: &Chunk, run: &mut Run<'_>, out: &mut Column) -> Result<()> {
-        let rank = |place: &Place| place.peers.start - place.partition.start;
-        match &self.function {
-            WindowFunction::RowNumber => ordinals(chunk, out, |place| place.row - place.partition.start),
-            WindowFunction::Rank => ordinals(chunk, out, rank),
-            WindowFunction::DenseRank => ordinals(chunk, out, |place| place.group - place.groups.start),
-            WindowFunction::PercentRank => fractions(chunk, out, |place| (rank(place), place.partition.len() - 1)),
-            WindowFunction::CumeDist => {
-                fractions(chunk, out, |place| (place.peers.end - place.partition.start, place.partition.len()))
-            }
-            WindowFunction::Ntile => ntile(chunk, self.arguments.columns(Input::all(&chunk.rows), run)?[0], out),
-            WindowFunction::Lag => self.shifted(chunk, -1, run, out),
-            WindowFunction::Lead => self.shifted(chunk, 1, run, out),
-            WindowFunction::FirstValue | WindowFunction::NthValue => self.in_frame(chunk, 1, run, out),
-            WindowFunction::LastValue => self.in_frame(chunk, -1, run, out),
-            WindowFunction::Aggregate(function) => self.aggregated(&function.clone(), chunk, run, out),
-        }
-    }
-
-    /// `lag` and `lead`.
-    fn shifted(&mut self, chunk: &Chunk, direction: i64, run: &mut Run<'_>, out: &mut Column) -> Result<()> {
-        let [values, offsets, defaults] = self.arguments.columns(Input::all(&chunk.rows), run)?[..] else {
-            bail!(Internal, "lag and lead take three arguments");
-        };
-        let counted = counted_values(values, self.ignore_nulls, chunk);
-        chunk.visit(|&Place { row, ref partition, .. }| {
-            let source = match integer(offsets, row).map(|offset| offset.saturating_mul(direction)) {
-                None => return out.push(&Value::Null),
-                Some(0) => row as u32,
-                Some(offset @ ..0) => counted.nth(partition.start..row, offset),
-                Some(offset) => counted.nth(row + 1..partition.end, offset),
-            };
-            if source == NO_ROW {
-                out.push_row(defaults, row)
-            } else {
-                out.push_row(values, source as usize)
-            }
-            Ok(())
-        })
-    }
-
-    /// `first_value`, `last_value` and `nth_value`. `n` is as for [`Counted::nth`], unless an argument gives it.
-    fn in_frame(&mut self, chunk: &Chunk, n: i64, run: &mut Run<'_>, out: &mut Column) -> Result<()> {
-        let frames = self.frame.compute(chunk, run)?;
-        let arguments = self.arguments.columns(Input::all(&chunk.rows), run)?;
-        let counted = counted_values(arguments[0], self.ignore_nulls, chunk);
-        let pick = |(row, frame)| match arguments.get(1).map(|given| integer(given, row)) {
-            None => Ok(counted.nth(widened(frame), n)),
-            Some(None) => Ok(NO_ROW),
-            Some(Some(n @ 1..)) => Ok(counted.nth(widened(frame), n)),
-            Some(Some(_)) => bail!(InvalidValue, "the argument of nth_value must be greater than zero"),
-        };
-        gather_or_null(arguments[0], &frames.iter().enumerate().map(pick).collect::<Result<Vec<_>>>()?, out);
-        Ok(())
-    }
-
-    fn aggregated(
-        &mut self,
-        function: &bvdb_functions::Aggregate,
-        chunk: &Chunk,
-        run: &mut Run<'_>,
-        out: &mut Column,
-    ) -> Result<()> {
-        let mut frames = self.frame.compute(chunk, run)?;
-        let mut input = Input::all(&chunk.rows);
-        if let Some(filter) = &mut self.filter {
-            let passed = filter.select(&chunk.rows, run)?;
-            let counted = Counted::new(passed.to_vec(), chunk);
-            frames.iter_mut().for_each(|frame| *frame = counted.among(widened(frame)));
-            input = Input::selected(&chunk.rows, passed);
-        }
-        let arguments = if input.rows() == 0 { Default::default() } else { self.arguments.results(input, run)? };
-        let may_slide = !self.frame.starts_with_partition();
-        let rows = aggregate::Rows { function, arguments: &arguments, count: input.rows(), memory: &self.memory };
-        rows.aggregate_frames(frames.iter().map(widened), may_slide, run, out)
-    }
+    Ok(())
 }
 
-fn counted_values(values: &Column, ignore_nulls: bool, chunk: &Chunk) -> Counted {
-    let rows = (0..chunk.rows.rows as u32).filter(|row| !(ignore_nulls && values.is_null(*row as usize)));
-    Counted::new(rows.collect(), chunk)
+fn known_rows(values: &Column) -> Vec<u32> {
+    let mut rows = Vec::new();
+    select_where(values.len(), &mut rows, |row| !values.is_null(row));
+    rows
 }
 
 fn integer(column: &Column, row: usize) -> Option<i64> {
@@ -159,10 +219,62 @@ fn integer(column: &Column, row: usize) -> Option<i64> {
     }
 }
 
+/// `lag` and `lead`.
+#[inline]
+fn shifted(
+    function: &WindowFunction,
+    place: &Place,
+    offset: Option<i64>,
+    counted: &mut impl Counted,
+) -> Result<Origin> {
+    let direction = if matches!(function, WindowFunction::Lag) { -1 } else { 1 };
+    let row = match offset.map(|offset| offset.saturating_mul(direction)) {
+        None => return Ok(Origin::Null),
+        Some(0) => Some(place.row),
+        Some(offset @ ..0) => counted.nth(place.partition.start..place.row, offset)?,
+        Some(offset) => counted.nth(place.row + 1..place.partition.end, offset)?,
+    };
+    Ok(row.map_or(Origin::Default, Origin::Row))
+}
+
+/// The row whose value `first_value`, `last_value` or `nth_value` gives, for one row of its arguments.
+#[inline]
+fn in_frame(
+    function: &WindowFunction,
+    frame: Range<usize>,
+    (arguments, row): (&[&Column], usize),
+    counted: &mut impl Counted,
+) -> Result<Option<usize>> {
+    match function {
+        WindowFunction::FirstValue => counted.nth(frame, 1),
+        WindowFunction::LastValue => counted.nth(frame, -1),
+        _ => match integer(arguments[1], row) {
+            None => Ok(None),
+            Some(n @ 1..) => counted.nth(frame, n),
+            Some(_) => bail!(InvalidValue, "the argument of nth_value must be greater than zero"),
+        },
+    }
+}
+
+/// The functions that need only a row's place.
+fn rank(function: &WindowFunction, places: &(impl Places + ?Sized), out: &mut Column) -> Result<()> {
+    let rows_before = |place: &Place| place.peers.start - place.partition.start;
+    match function {
+        WindowFunction::RowNumber => ordinals(places, out, |place| place.row - place.partition.start),
+        WindowFunction::Rank => ordinals(places, out, rows_before),
+        WindowFunction::DenseRank => ordinals(places, out, |place| place.group - place.groups.start),
+        WindowFunction::PercentRank => fractions(places, out, |place| (rows_before(place), place.partition.len() - 1)),
+        WindowFunction::CumeDist => {
+            fractions(places, out, |place| (place.peers.end - place.partition.start, place.partition.len()))
+        }
+        other => bail!(Internal, "{other:?} is not a ranking function"),
+    }
+}
+
 /// `position` counts from 0, and the results from 1.
-fn ordinals(chunk: &Chunk, out: &mut Column, position: impl Fn(&Place) -> usize) -> Result<()> {
-    let mut values = Vec::with_capacity(chunk.rows.rows);
-    chunk.visit(|place| {
+fn ordinals(places: &(impl Places + ?Sized), out: &mut Column, position: impl Fn(&Place) -> usize) -> Result<()> {
+    let mut values = Vec::with_capacity(places.count());
+    places.visit(|place| {
         values.push(position(place) as i64 + 1);
         Ok(())
     })?;
@@ -170,22 +282,28 @@ fn ordinals(chunk: &Chunk, out: &mut Column, position: impl Fn(&Place) -> usize)
     Ok(())
 }
 
-fn fractions(chunk: &Chunk, out: &mut Column, part_and_whole: impl Fn(&Place) -> (usize, usize)) -> Result<()> {
-    chunk.visit(|place| {
+fn fractions(
+    places: &(impl Places + ?Sized),
+    out: &mut Column,
+    part_and_whole: impl Fn(&Place) -> (usize, usize),
+) -> Result<()> {
+    places.visit(|place| {
         let (part, whole) = part_and_whole(place);
         out.push(&Value::Double(part as f64 / whole.max(1) as f64))
     })
 }
 
 /// The buckets differ by at most one row, and the larger come first.
-fn ntile(chunk: &Chunk, buckets: &Column, out: &mut Column) -> Result<()> {
-    chunk.visit(|place| {
-        let (position, rows) = ((place.row - place.partition.start) as i64, place.partition.len() as i64);
-        let bucket = match integer(buckets, place.partition.start) {
+fn ntile(places: &(impl Places + ?Sized), out: &mut Column, buckets: impl Fn(&Place) -> Option<i64>) -> Result<()> {
+    places.visit(|place| {
+        let position = (place.row - place.partition.start) as i64;
+        let rows = place.partition.len() as i64;
+        let bucket = match buckets(place) {
             None => return out.push(&Value::Null),
             Some(..=0) => bail!(InvalidValue, "the argument of ntile must be greater than zero"),
             Some(buckets) => {
-                let (size, larger) = (rows / buckets, rows % buckets);
+                let size = rows / buckets;
+                let larger = rows % buckets;
                 if position < larger * (size + 1) { position / (size + 1) } else { (position - larger) / size }
             }
         };

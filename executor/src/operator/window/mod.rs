@@ -1,23 +1,26 @@
 //! Window functions.
 //!
 //! The input is sorted by partition and order, and then cut into *chunks* of whole partitions, so that many small
-//! partitions share the cost of one call. A partition must fit in memory.
+//! partitions share the cost of one call. A partition that does not fit in memory is [`spilled`].
 
 mod aggregate;
+mod counted;
 mod frame;
 mod function;
+mod spilled;
 
 use std::ops::Range;
 
 use bvdb_planner::plan::{Expr, Plan, SortKey, WindowCall};
-use bvdb_types::{BATCH_ROWS, Batch, Column, Result};
-use function::Function;
+use bvdb_runtime::Reservation;
+use bvdb_types::{BATCH_ROWS, Batch, Column, Result, bail};
+use function::{Function, SpilledArguments};
+use spilled::SpilledPartition;
 
 use super::{Operator, Project, Sort, Source};
 use crate::build::Builder;
 use crate::columns::{Heap, copy_rows, empty_like, rows_per_batch};
 use crate::hash::not_distinct;
-use crate::memory::Reservation;
 use crate::run::Run;
 use crate::sort::Order;
 
@@ -28,11 +31,9 @@ struct Chunk {
     partition_starts: Vec<u32>,
     /// The same for the groups of peers: rows of a partition that are equal in the order.
     group_starts: Vec<u32>,
-    /// The first sort key, as a position in `rows`.
-    first_key: Option<(usize, Order)>,
 }
 
-/// Where a row stands in its [`Chunk`].
+/// Where a row stands in its [`Chunk`], or in a partition that is spilled.
 struct Place {
     row: usize,
     partition: Range<usize>,
@@ -42,8 +43,50 @@ struct Place {
     groups: Range<usize>,
 }
 
-impl Chunk {
+/// The places of the rows whose results are being computed.
+trait Places {
+    fn count(&self) -> usize;
+
     /// Visits the rows in order.
+    fn visit(&self, visit: impl FnMut(&Place) -> Result<()>) -> Result<()>;
+}
+
+/// All the rows that their frames can reach.
+trait Surroundings {
+    /// The first row of a group of peers. That of the group after the last is the number of rows.
+    fn group_start(&mut self, group: usize) -> Result<usize>;
+
+    /// A batch that holds a row, and its position there.
+    fn get(&mut self, row: usize) -> Result<(&Batch, usize)>;
+}
+
+impl Surroundings for &Chunk {
+    #[inline]
+    fn group_start(&mut self, group: usize) -> Result<usize> {
+        Ok(self.group_starts[group] as usize)
+    }
+
+    #[inline]
+    fn get(&mut self, row: usize) -> Result<(&Batch, usize)> {
+        Ok((&self.rows, row))
+    }
+}
+
+impl Places for [Place] {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn visit(&self, visit: impl FnMut(&Place) -> Result<()>) -> Result<()> {
+        self.iter().try_for_each(visit)
+    }
+}
+
+impl Places for Chunk {
+    fn count(&self) -> usize {
+        self.rows.rows
+    }
+
     #[inline]
     fn visit(&self, mut visit: impl FnMut(&Place) -> Result<()>) -> Result<()> {
         let mut groups = 0..0;
@@ -74,8 +117,10 @@ pub struct Window {
     chunk: Chunk,
     results: Vec<Column>,
     given_rows: usize,
-    /// The rows read beyond the chunk: the start of a partition.
+    /// The rows read beyond the chunk, from the start of a partition.
     rest: Heap,
+    /// Takes the place of the chunk while a partition is too large for it. It has an entry for each function.
+    spilled: Option<Box<(SpilledPartition, Vec<SpilledArguments>)>>,
     reservation: Reservation,
 }
 
@@ -110,50 +155,135 @@ impl Window {
             width: input.types.len(),
             partition_keys: positions,
             order_keys,
-            functions: calls.iter().map(|call| Function::new(call, builder)).collect(),
-            chunk: Chunk {
-                rows: Batch::new(types()),
-                partition_starts: Vec::new(),
-                group_starts: Vec::new(),
-                first_key,
-            },
+            functions: calls.iter().map(|call| Function::new(call, first_key, builder)).collect(),
+            chunk: Chunk { rows: Batch::new(types()), partition_starts: Vec::new(), group_starts: Vec::new() },
             results: calls.iter().map(|call| Column::new(call.data_type)).collect(),
             given_rows: 0,
             rest: Heap::like(&sorted.batch),
+            spilled: None,
             sorted,
             reservation: builder.memory().reserve("a window partition"),
         }
     }
 
-    /// Reads on until a partition is known to have ended, and makes the whole ones the chunk.
+    /// Reads on until a partition is known to have ended, and makes the whole ones the chunk. It stays empty if the first
+    /// partition is spilled, and at the end.
     fn read_chunk(&mut self, run: &mut Run<'_>) -> Result<()> {
         // For each row: a frame, a place in some lists, and a few words for each result.
         let row_bytes = 24 + 24 * self.functions.len();
         self.chunk.rows = empty_like(&self.chunk.rows);
-        self.results.iter_mut().for_each(|result| *result = Column::new(result.data_type));
-        let starts = &mut self.chunk.partition_starts;
-        *starts = vec![0];
-        while starts.len() == 1 {
-            let first_new = self.rest.batch.rows;
+        self.clear_results();
+
+        let mut starts = vec![0];
+        let mut first_unseen = 1;
+        loop {
+            let rows = &self.rest.batch;
+            let new_starts = (first_unseen..rows.rows).filter(|row| changes(rows, &self.partition_keys, *row));
+            starts.extend(new_starts.map(|row| row as u32));
+            first_unseen = rows.rows.max(1);
+
+            let is_too_large = self.reservation.must_spill(self.rest.size_bytes + rows.rows * row_bytes);
+            if starts.len() > 1 {
+                break;
+            }
+            if is_too_large {
+                return self.spill_partition(run);
+            }
             if !self.sorted.next(run, BATCH_ROWS)? {
-                starts.push(first_new as u32);
+                starts.push(rows.rows as u32);
                 break;
             }
             self.rest.append(&self.sorted.batch)?;
-            self.reservation.require(self.rest.size_bytes + self.rest.batch.rows * row_bytes)?;
-            let rows = &self.rest.batch;
-            starts.extend(
-                (first_new.max(1)..rows.rows)
-                    .filter(|row| changes(rows, &self.partition_keys, *row))
-                    .map(|row| row as u32),
-            );
         }
+
         let end = starts[starts.len() - 1] as usize;
         std::mem::swap(&mut self.chunk.rows, &mut self.rest.batch);
         copy_rows(&self.chunk.rows, end..self.chunk.rows.rows, &mut self.rest.batch);
         self.rest.size_bytes = self.rest.batch.size_bytes();
         self.chunk.rows.truncate(end);
+        self.chunk.partition_starts = starts;
         Ok(())
+    }
+
+    fn clear_results(&mut self) {
+        self.results.iter_mut().for_each(|result| *result = Column::new(result.data_type));
+    }
+
+    /// Moves the partition that has begun to a file, and reads it to its end.
+    fn spill_partition(&mut self, run: &mut Run<'_>) -> Result<()> {
+        let mut partition = SpilledPartition::new(&self.rest.batch, &self.order_keys);
+        let mut arguments: Vec<_> = self.functions.iter().map(Function::begin_spilling).collect();
+        let mut push = |rows: &Batch, partition: &mut SpilledPartition, run: &mut Run<'_>| {
+            if partition.len() + rows.rows >= u32::MAX as usize {
+                bail!(LimitExceeded, "a window partition cannot have more than {} rows", u32::MAX - 1);
+            }
+            partition.push(rows)?;
+            let mut functions = self.functions.iter_mut().zip(&mut arguments);
+            functions.try_for_each(|(function, arguments)| function.spill(rows, arguments, run))
+        };
+
+        let begun = std::mem::replace(&mut self.rest, Heap::like(&self.sorted.batch)).batch;
+        let mut piece = empty_like(&begun);
+        for first in (0..begun.rows).step_by(BATCH_ROWS) {
+            copy_rows(&begun, first..begun.rows.min(first + BATCH_ROWS), &mut piece);
+            push(&piece, &mut partition, run)?;
+        }
+        drop(begun);
+        self.reservation.release();
+
+        while self.rest.batch.rows == 0 && self.sorted.next(run, BATCH_ROWS)? {
+            let rows = &mut self.sorted.batch;
+            if let Some(end) = (0..rows.rows).find(|row| partition.differs_from_last(rows, *row, &self.partition_keys))
+            {
+                copy_rows(rows, end..rows.rows, &mut piece);
+                self.rest.append(&piece)?;
+                rows.truncate(end);
+            }
+            if rows.rows > 0 {
+                push(rows, &mut partition, run)?;
+            }
+        }
+
+        partition.end_input()?;
+        self.spilled = Some(Box::new((partition, arguments)));
+        Ok(())
+    }
+
+    /// Makes the next rows of the spilled partition the chunk, and computes their results. False if there are none.
+    fn compute_spilled(&mut self, run: &mut Run<'_>) -> Result<bool> {
+        self.clear_results();
+        let Some((partition, arguments)) = self.spilled.as_deref_mut() else { return Ok(false) };
+        if !partition.advance(rows_per_batch(&partition.batch))? {
+            self.spilled = None;
+            return Ok(false);
+        }
+
+        for ((function, arguments), result) in self.functions.iter_mut().zip(arguments).zip(&mut self.results) {
+            run.poll()?;
+            function.compute_spilled(partition, arguments, run, result)?;
+        }
+        self.chunk.rows.clone_from(&partition.batch);
+        Ok(true)
+    }
+
+    /// Moves on to the next chunk, and computes its results. False at the end.
+    fn compute_next(&mut self, run: &mut Run<'_>) -> Result<bool> {
+        self.given_rows = 0;
+        if self.compute_spilled(run)? {
+            return Ok(true);
+        }
+        self.read_chunk(run)?;
+        if self.chunk.rows.rows == 0 {
+            self.reservation.release();
+            return self.compute_spilled(run);
+        }
+
+        self.find_peers();
+        for (function, result) in self.functions.iter_mut().zip(&mut self.results) {
+            run.poll()?;
+            function.compute(&self.chunk, run, result)?;
+        }
+        Ok(true)
     }
 
     fn find_peers(&mut self) {
@@ -176,24 +306,16 @@ fn changes(rows: &Batch, keys: &[usize], row: usize) -> bool {
 impl Operator for Window {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.rest = Heap::like(&self.sorted.batch);
+        self.spilled = None;
         self.given_rows = self.chunk.rows.rows;
         self.sorted.open(run)
     }
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
-        if self.given_rows >= self.chunk.rows.rows {
-            self.read_chunk(run)?;
-            if self.chunk.rows.rows == 0 {
-                self.reservation.release();
-                return Ok(false);
-            }
-            self.given_rows = 0;
-            self.find_peers();
-            for (function, result) in self.functions.iter_mut().zip(&mut self.results) {
-                run.poll()?;
-                function.compute(&self.chunk, run, result)?;
-            }
+        if self.given_rows >= self.chunk.rows.rows && !self.compute_next(run)? {
+            return Ok(false);
         }
+
         let count = wanted.min(rows_per_batch(&self.chunk.rows));
         let rows = self.given_rows..self.chunk.rows.rows.min(self.given_rows + count);
         self.given_rows = rows.end;

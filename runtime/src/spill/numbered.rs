@@ -2,8 +2,7 @@
 
 use bvdb_types::{Batch, Column, DataType, Result};
 
-use super::{Block, SpillFile};
-use crate::columns::{copy_rows, empty_like};
+use super::{Block, SpillFile, copy_rows, empty_like};
 
 /// Fetching one row from the file decodes this many.
 const BLOCK_ROWS: usize = 32;
@@ -15,13 +14,21 @@ pub struct NumberedRows {
     tail: Batch,
 }
 
-/// The block that a reader last fetched from, since neighbouring rows tend to be wanted together.
+/// The blocks that a reader last fetched from, by position, since neighbouring rows tend to be wanted together.
 #[derive(Default)]
-pub struct BlockCache(Option<(usize, Batch)>);
+pub struct BlockCache(Vec<(Option<usize>, Batch)>);
 
 impl NumberedRows {
     pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
         Self { file: None, blocks: Vec::new(), tail: Batch::new(types) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.blocks.len() * BLOCK_ROWS + self.tail.rows
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     pub fn push<'c>(&mut self, columns: impl Iterator<Item = &'c Column>, rows: usize) {
@@ -53,24 +60,36 @@ impl NumberedRows {
         out: &mut Batch,
     ) -> Result<()> {
         out.clear();
-        let Some(file) = &self.file else {
+        if self.file.is_none() {
             out.extend_rows(&self.tail, numbers);
             return Ok(());
-        };
-
+        }
         for number in numbers {
-            let position = number / BLOCK_ROWS;
-            let Some(block) = self.blocks.get(position) else {
-                out.extend_rows(&self.tail, std::iter::once(number - self.blocks.len() * BLOCK_ROWS));
-                continue;
-            };
-            let (cached, mut rows) = cache.0.take().unwrap_or_else(|| (usize::MAX, empty_like(&self.tail)));
-            if cached != position {
-                file.read(*block, &mut rows)?;
-            }
-            out.extend_rows(&rows, std::iter::once(number % BLOCK_ROWS));
-            cache.0 = Some((position, rows));
+            let (rows, row) = self.locate(number, cache)?;
+            out.extend_rows(rows, row..row + 1);
         }
         Ok(())
+    }
+
+    /// A batch that holds the row with this number, and its place there.
+    #[inline]
+    pub fn locate<'a>(&'a self, number: usize, cache: &'a mut BlockCache) -> Result<(&'a Batch, usize)> {
+        let position = number / BLOCK_ROWS;
+        let (Some(block), Some(file)) = (self.blocks.get(position), &self.file) else {
+            return Ok((&self.tail, number - self.blocks.len() * BLOCK_ROWS));
+        };
+
+        // A prime number of slots keeps blocks at even distances apart. Large blocks share a few of them.
+        let slot = position % if block.size_bytes > 4 << 10 { 3 } else { 61 };
+        if cache.0.len() <= slot {
+            cache.0.resize_with(slot + 1, || (None, empty_like(&self.tail)));
+        }
+        let (held, rows) = &mut cache.0[slot];
+        if *held != Some(position) {
+            *held = None;
+            file.read(*block, rows)?;
+            *held = Some(position);
+        }
+        Ok((rows, number % BLOCK_ROWS))
     }
 }

@@ -69,6 +69,11 @@ impl Reservation {
         self.bytes > limit_bytes / 16 && self.used_bytes() > limit_bytes / 2
     }
 
+    /// As [`Self::should_spill`], for a holder that is much slower once it has spilled, and so waits longer.
+    pub fn must_spill(&mut self, bytes: usize) -> bool {
+        self.should_spill(bytes) && self.used_bytes() > self.memory.0.limit_bytes / 4 * 3
+    }
+
     /// Whether the holder's buffers are better dropped than kept for reuse.
     #[inline]
     pub fn is_large(&self) -> bool {

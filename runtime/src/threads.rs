@@ -1,4 +1,4 @@
-//! The threads of a statement. None outlives the call that starts it.
+//! The threads of a job. None outlives the call that starts it, so none is missed after a `fork`, and none is idle.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Builder};

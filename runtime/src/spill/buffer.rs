@@ -2,16 +2,14 @@
 
 use bvdb_types::{BATCH_ROWS, Batch, DataType, Result};
 
-use super::{Block, SpillFile};
-use crate::Settings;
-use crate::columns::{copy_rows, empty_like};
-use crate::memory::Reservation;
+use super::{Block, SpillFile, copy_rows, empty_like};
+use crate::Reservation;
 
 /// The size at which the batch being filled is closed, however few its rows.
 const TAIL_BYTES: usize = 1 << 20;
 
 /// A list of batches: the first in memory, and the rest in a file.
-pub struct Rows {
+pub struct SpillBuffer {
     in_memory: Vec<Batch>,
     in_memory_bytes: usize,
     in_file: Vec<Block>,
@@ -22,14 +20,14 @@ pub struct Rows {
     count: u64,
 }
 
-/// How far a reader of [`Rows`] has come.
+/// How far a reader of [`SpillBuffer`] has come.
 #[derive(Clone, Copy, Default)]
-pub struct Place {
+pub struct ReadPosition {
     batch: usize,
     row: usize,
 }
 
-impl Rows {
+impl SpillBuffer {
     pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
         let tail = Batch::new(types);
         Self {
@@ -45,6 +43,11 @@ impl Rows {
 
     pub fn push(&mut self, batch: &Batch, reservation: &mut Reservation) -> Result<()> {
         self.push_with(batch, |bytes| reservation.should_spill(bytes))
+    }
+
+    /// As [`Self::push`], for a buffer that has so many bytes to itself.
+    pub fn push_within(&mut self, batch: &Batch, limit_bytes: usize) -> Result<()> {
+        self.push_with(batch, |bytes| bytes > limit_bytes)
     }
 
     fn push_with(&mut self, batch: &Batch, should_spill: impl FnOnce(usize) -> bool) -> Result<()> {
@@ -82,7 +85,7 @@ impl Rows {
     }
 
     /// Replaces `out` with some of the rows from `place` on, and moves past them. More may be pushed between calls.
-    pub fn read_on(&self, place: &mut Place, out: &mut Batch) -> Result<bool> {
+    pub fn read_on(&self, place: &mut ReadPosition, out: &mut Batch) -> Result<bool> {
         let full_batches = self.in_memory.len() + self.in_file.len();
         while place.batch < full_batches {
             self.read(place.batch, out)?;
@@ -103,6 +106,28 @@ impl Rows {
         Ok(out.rows > 0)
     }
 
+    /// Moves the full batches that are in memory to the file, ahead of those that are there.
+    pub fn spill(&mut self) -> Result<()> {
+        let file = SpillFile::in_place(&mut self.file)?;
+        let blocks = self.in_memory.iter().map(|batch| file.write(batch)).collect::<Result<Vec<_>>>()?;
+        self.in_file.splice(..0, blocks);
+        self.in_memory.clear();
+        self.in_memory_bytes = 0;
+        Ok(())
+    }
+
+    pub fn is_spilled(&self) -> bool {
+        self.file.is_some()
+    }
+
+    pub fn empty_batch(&self) -> Batch {
+        empty_like(&self.tail)
+    }
+
+    pub fn len(&self) -> u64 {
+        self.count
+    }
+
     pub fn is_empty(&self) -> bool {
         self.count == 0
     }
@@ -112,31 +137,5 @@ impl Rows {
         self.in_file.clear();
         self.tail.clear();
         (self.file, self.in_memory_bytes, self.tail_bytes, self.count) = (None, 0, 0, 0);
-    }
-}
-
-/// Rows kept for later: in memory up to an eighth of the limit, and then in a temporary file.
-pub struct Spool(Rows);
-
-impl Spool {
-    pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
-        Self(Rows::new(types))
-    }
-
-    pub fn push(&mut self, batch: &Batch, settings: &Settings) -> Result<()> {
-        self.0.push_with(batch, |bytes| bytes > settings.memory_limit_bytes / 8)
-    }
-
-    /// Replaces `out` with the batch at `position`, counted from 0. False, with `out` empty, past the last.
-    pub fn read(&self, position: usize, out: &mut Batch) -> Result<bool> {
-        self.0.read(position, out)
-    }
-
-    pub fn rows(&self) -> u64 {
-        self.0.count
-    }
-
-    pub fn clear(&mut self) {
-        self.0.clear();
     }
 }
