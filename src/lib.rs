@@ -66,3 +66,7 @@ pub use value::{FromSql, Period, ToSql, ToSqlOutput, Type, Value, ValueRef};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
 struct LibraryGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct ReadmeExamples;

@@ -1,6 +1,7 @@
 //! Runs the SQL of the README and the manual: each page's `sql` blocks in order, on a database of its own.
 //!
-//! A line `-- error: text` says that the statement before it fails, with that text in its message.
+//! A line `-- error: text` says that the statement before it fails, with that text in its message. Right after a block
+//! of SQL, a `text` block or a table with a header in lower case is the answer of its last statement.
 
 use std::fs;
 use std::path::Path;
@@ -9,7 +10,7 @@ use std::process::Command;
 use anyhow::{Context, Result, bail, ensure};
 use bvdb::{Connection, Splitter};
 
-use crate::support::files_under;
+use crate::support::{files_under, rows};
 
 /// Set in the process that runs the examples.
 const INSIDE_COPY: &str = "BVDB_DOCS_INSIDE_COPY";
@@ -18,38 +19,65 @@ fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
-fn run_block(connection: &Connection, block: &[&str]) -> Result<()> {
+/// Gives the rows of the last statement.
+fn run_block(connection: &Connection, block: &[&str]) -> Result<Vec<String>> {
     let mut splitter = Splitter::new();
-    // The error of the latest statement, until a line owns up to it.
-    let mut failure = None::<anyhow::Error>;
-    let run = |sql: &str| connection.execute_batch(sql).with_context(|| sql.trim().to_owned()).err();
+    let run = |sql: &str| rows(connection, sql).with_context(|| sql.trim().to_owned());
+
+    // The outcome of the latest statement. An error may stand until the next, so that a line can own up to it.
+    let mut outcome: anyhow::Result<_> = Ok(Vec::new());
     for line in block {
         if let Some(expected) = line.trim().strip_prefix("-- error:").map(str::trim) {
-            let Some(error) = failure.take() else { bail!("no statement failed with: {expected}") };
+            let Err(error) = outcome else { bail!("no statement failed with: {expected}") };
             ensure!(error.root_cause().to_string().contains(expected), "{error:#}\nlacks: {expected}");
+            outcome = Ok(Vec::new());
             continue;
         }
         splitter.push(&format!("{line}\n"));
         while let Some(statement) = splitter.next_statement() {
-            failure.take().map_or(Ok(()), Err)?;
-            failure = run(statement.sql());
+            outcome?;
+            outcome = run(statement.sql());
         }
     }
-    failure.or_else(|| run(splitter.finish()?.sql())).map_or(Ok(()), Err)
+    match splitter.finish() {
+        Some(last) => outcome.and_then(|_| run(last.sql())),
+        None => outcome,
+    }
 }
 
-/// Returns the number of blocks.
+/// The rows that the page shows at the start of these lines, if it does.
+fn printed_answer(lines: &[&str]) -> Option<Vec<String>> {
+    match lines {
+        ["", "```text", rest @ ..] => {
+            Some(rest.iter().take_while(|line| **line != "```").map(|line| line.to_string()).collect())
+        }
+        ["", header, _, rest @ ..] if header.starts_with('|') && !header.contains(char::is_uppercase) => {
+            let cells = |line: &&str| line.trim_matches('|').split('|').map(str::trim).collect::<Vec<_>>().join("|");
+            Some(rest.iter().take_while(|line| line.starts_with('|')).map(cells).collect())
+        }
+        _ => None,
+    }
+}
+
+/// Returns the number of answers that were compared.
 fn run_page(page: &Path) -> Result<usize> {
     let folder = tempfile::tempdir()?;
     let connection = Connection::open(folder.path().join("page.bvdb"))?;
     let text = fs::read_to_string(page)?;
-    let (mut lines, mut blocks) = ((1..).zip(text.lines()), 0);
-    while let Some((number, _)) = lines.find(|(_, line)| line.trim() == "```sql") {
-        let block: Vec<_> = lines.by_ref().map(|(_, line)| line).take_while(|line| line.trim() != "```").collect();
-        run_block(&connection, &block).with_context(|| format!("{}:{number}", page.display()))?;
-        blocks += 1;
+    let lines: Vec<_> = text.lines().collect();
+
+    let mut answers = 0;
+    for start in (0..lines.len()).filter(|start| lines[*start].trim() == "```sql") {
+        let place = format!("{}:{}", page.display(), start + 1);
+        let end = (start..lines.len()).find(|end| lines[*end].trim() == "```").context("a block has no end")?;
+        let answer = run_block(&connection, &lines[start + 1..end]).context(place.clone())?;
+
+        if let Some(printed) = printed_answer(&lines[end + 1..]) {
+            ensure!(answer == printed, "{place}: the page shows {printed:#?}, but the answer is {answer:#?}");
+            answers += 1;
+        }
     }
-    Ok(blocks)
+    Ok(answers)
 }
 
 fn run_pages() {
@@ -59,7 +87,7 @@ fn run_pages() {
     let failures: Vec<_> =
         outcomes.iter().filter_map(|outcome| Some(format!("{:#}", outcome.as_ref().err()?))).collect();
     assert!(failures.is_empty(), "{}", failures.join("\n\n"));
-    assert!(outcomes.iter().flatten().sum::<usize>() > 0, "no examples were found");
+    assert!(outcomes.iter().flatten().sum::<usize>() >= 5, "the printed answers were not found");
 }
 
 /// The examples name files by relative paths, and write some. So they run in another process, whose working folder

@@ -78,8 +78,16 @@ impl DataType {
             Self::Text => Facts::new(
                 Form::Text,
                 &[
-                    "TEXT", "VARCHAR", "CHAR", "CHARACTER", "CHARACTER VARYING", "CHAR VARYING", "NVARCHAR", "NCHAR",
-                    "STRING", "CLOB",
+                    "TEXT",
+                    "VARCHAR",
+                    "CHAR",
+                    "CHARACTER",
+                    "CHARACTER VARYING",
+                    "CHAR VARYING",
+                    "NVARCHAR",
+                    "NCHAR",
+                    "STRING",
+                    "CLOB",
                 ],
             ),
             Self::Blob => Facts::new(Form::Blob, &["BLOB", "BYTEA", "BINARY", "VARBINARY"]),

@@ -50,7 +50,8 @@ impl Term {
 
     fn sameness(&self) -> Sameness {
         let of_arguments = self.arguments.iter().map(Self::sameness).max().unwrap_or(Sameness::Identical);
-        let of_equal_values = if self.data_type.facts().has_one_spelling { Sameness::Identical } else { Sameness::Equal };
+        let of_equal_values =
+            if self.data_type.facts().has_one_spelling { Sameness::Identical } else { Sameness::Equal };
         match &self.kind {
             ExprKind::Column(_) => of_equal_values,
             _ if of_arguments != Sameness::Equal => of_arguments,
