@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bvdb_functions::Volatility;
 use bvdb_planner::write::{StoredBinder, TableRules, varies_beyond};
-use bvdb_table::{Method, Table};
+use bvdb_table::Table;
 use bvdb_types::{Batch, Column, DataType, ErrorKind, Result, error};
 
 use crate::Context;
@@ -59,7 +59,7 @@ fn check_table(context: &Context<'_>, table: &Arc<Table>) -> Vec<Result<()>> {
 
 /// A unique tree's keys have been found to rise strictly, so a key holds if it has such a tree.
 fn check_unique_tree(table: &Table, key: &bvdb_table::Key) -> Result<()> {
-    let is_row_id = table.indexes[0].method == Method::BTree && key.columns == table.row_id_column.as_slice();
+    let is_row_id = table.is_ordered_by(&key.columns);
     let has_tree = table.indexes.iter().any(|index| {
         let mut columns = index.attributes.iter().flat_map(|attribute| attribute.columns());
         index.unique && columns.all(|column| key.columns.contains(&column))

@@ -75,6 +75,9 @@ macro_rules! register {
 }
 
 impl Method {
+    /// The method for shapes, periods and `CLUSTER BY`, where none is named.
+    pub const FOR_BOXES: Self = Self::BvTree;
+
     /// The method with this name or alias, in any case.
     pub fn named(name: &str) -> Option<Self> {
         let is_meant = |known: &&str| known.eq_ignore_ascii_case(name);

@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use bvdb_index::Capabilities;
+pub use bvdb_index::Method;
 use bvdb_types::DataType;
 use serde::{Deserialize, Serialize};
 
@@ -165,32 +167,49 @@ pub struct PeriodDef {
     pub end: usize,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Method {
-    #[default]
-    BTree,
-    BvTree,
-}
-
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Index {
     pub tree: TreeId,
     pub name: String,
+    #[serde(with = "method_name")]
     pub method: Method,
     pub attributes: Vec<Attribute>,
     pub include: Vec<usize>,
-    /// B+-trees only: no two rows have equal attributes, unless one of them is NULL.
+    /// No two rows have equal attributes, unless one of them is NULL.
     pub unique: bool,
+}
+
+impl Index {
+    #[inline]
+    pub fn capabilities(&self) -> &'static Capabilities {
+        self.method.capabilities()
+    }
+}
+
+/// The catalog stores a method as its name.
+mod method_name {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::Method;
+
+    pub fn serialize<S: Serializer>(method: &Method, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(method.capabilities().name)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Method, D::Error> {
+        let name = String::deserialize(deserializer)?;
+        Method::named(&name).ok_or_else(|| D::Error::custom(format_args!("unknown index method \"{name}\"")))
+    }
 }
 
 /// What an index is on. Numbers are positions in [`Table::columns`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Attribute {
-    /// In a B+-tree NULL is the greatest value: last when ascending, first when descending.
+    /// In an ordered index NULL is the greatest value: last when ascending, first when descending.
     Column { column: usize, descending: bool },
-    /// BV-trees only.
+    /// Only in an index that searches boxes.
     Period { start: usize, end: usize },
 }
 
@@ -221,6 +240,16 @@ impl Catalog {
 }
 
 impl Table {
+    /// Whether the rows lie in the tree of a `CLUSTER BY`, and not in the order of their ids.
+    pub fn is_clustered(&self) -> bool {
+        !self.indexes[0].attributes.is_empty()
+    }
+
+    /// Whether the rows lie in the order of just these columns.
+    pub fn is_ordered_by(&self, columns: &[usize]) -> bool {
+        !self.is_clustered() && columns == self.row_id_column.as_slice()
+    }
+
     pub fn column_named(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| same_name(&column.name, name))
     }

@@ -13,24 +13,8 @@ use bvdb_index::{
 };
 use bvdb_types::{Batch, DataType, Result, bail, error};
 
-use crate::catalog::{Attribute, Index, Method, Table, TreeId};
+use crate::catalog::{Attribute, Index, Table, TreeId};
 use crate::codec::{Codec, ColumnDecoder, Part, stored_cell};
-
-impl Method {
-    /// The access method that the catalog's name stands for.
-    #[inline]
-    fn implementation(self) -> bvdb_index::Method {
-        match self {
-            Self::BTree => bvdb_index::Method::BTree,
-            Self::BvTree => bvdb_index::Method::BvTree,
-        }
-    }
-
-    #[inline]
-    pub fn capabilities(self) -> &'static Capabilities {
-        self.implementation().capabilities()
-    }
-}
 
 /// What a lane holds. `column` is a position in [`Table::stored_types`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +76,7 @@ impl TableLayout {
 
     /// Lays out the rows' tree if there is none yet, else a secondary one.
     pub fn lay_out(&self, table: &Table, index: &Index, learned: Learned) -> Result<TreeLayout> {
-        let method = index.method.capabilities();
+        let method = index.capabilities();
         let rows_tree = self.trees.first().filter(|rows| rows.id != index.tree);
         let is_rows_tree = rows_tree.is_none();
         let mut lanes = LaneList { codecs: &self.codecs, sources: Vec::new() };
@@ -144,7 +128,7 @@ impl TableLayout {
         let has_given_row_ids = is_rows_tree && table.row_id_column.is_some();
         Ok(TreeLayout {
             id: index.tree,
-            tree: Tree::new(index.method.implementation(), definition)?,
+            tree: Tree::new(index.method, definition)?,
             lanes: lanes.sources,
             key_lanes,
             is_unique: method.enforces_unique && (index.unique || has_given_row_ids),
@@ -247,7 +231,7 @@ impl LaneList<'_> {
     /// Adds the attributes and then the row id, which tells equal values apart.
     fn add_ordered_key(&mut self, table: &Table, index: &Index) -> Result<KeyOrder> {
         debug_assert!(self.sources.is_empty(), "a key is the first lanes");
-        let method = index.method.capabilities().name;
+        let method = index.capabilities().name;
         let mut directions = Vec::new();
         for attribute in &index.attributes {
             let Attribute::Column { column, descending } = *attribute else {

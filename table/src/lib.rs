@@ -20,7 +20,7 @@ mod state;
 mod store;
 mod transaction;
 
-pub use bvdb_index::{Estimate, Metric, Statistics as TreeStatistics};
+pub use bvdb_index::{Capabilities, Estimate, Metric, Pruning, Statistics as TreeStatistics};
 pub use bvdb_runtime::Budget;
 pub use catalog::*;
 pub use change::Change;

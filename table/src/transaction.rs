@@ -7,7 +7,7 @@ use bvdb_storage::{CommitId, Extent, WriteTransaction};
 use bvdb_types::{Batch, Result, bail};
 
 use crate::Budget;
-use crate::catalog::{Method, Table, TableId};
+use crate::catalog::{Table, TableId};
 use crate::change::{Change, claim_row_ids};
 use crate::layout::{TableLayout, TreeLayout};
 use crate::load::duplicate_key;
@@ -241,10 +241,10 @@ impl Transaction {
         // In reverse, so that a clash in a clustered table's key is reported by the index of that key.
         for (index, (tree, rows)) in layout.trees.iter().zip(&mut change.trees).enumerate().rev() {
             self.delete_all(tree, &mut rows.deleted, budget)?;
-            // A B+-tree takes sorted rows almost as fast as it is built; a BV-tree gains new scales too.
-            let advantage = if table.indexes[index].method == Method::BvTree { 2 } else { 1 };
-            if rows.inserted.len() >= MANY_ROWS && rows.inserted.len() * advantage >= self.state.tree(tree.id).root.rows
-            {
+
+            let inserted = rows.inserted.len();
+            let rebuild_ratio = table.indexes[index].capabilities().rebuild_ratio;
+            if inserted >= MANY_ROWS && inserted * rebuild_ratio >= self.state.tree(tree.id).root.rows {
                 loads.push((index, rows.inserted.take()));
                 continue;
             }

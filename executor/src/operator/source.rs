@@ -3,7 +3,7 @@
 use bvdb_functions::{Generator, RowSource};
 use bvdb_planner::plan::Expr;
 use bvdb_runtime::Memory;
-use bvdb_table::{Method, Table, TreeStatistics};
+use bvdb_table::{Table, TreeStatistics};
 use bvdb_types::{Batch, Result, Value};
 
 use super::Operator;
@@ -136,14 +136,10 @@ impl Operator for IndexStatistics {
 fn describe_tree(table: &Table, index: usize, statistics: TreeStatistics) -> [Value; 10] {
     let TreeStatistics { rows, height, leaves, guards, min_fill, avg_fill, size_bytes } = statistics;
     let count = |count: u64| Value::Integer(count as i64);
-    let method = match table.indexes[index].method {
-        Method::BTree => "btree",
-        Method::BvTree => "bvtree",
-    };
     [
         Value::Text(table.name.clone()),
         Value::Text(table.indexes[index].name.clone()),
-        Value::Text(method.to_owned()),
+        Value::Text(table.indexes[index].capabilities().name.to_owned()),
         count(rows),
         count(height.into()),
         count(leaves),

@@ -3,7 +3,7 @@
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{Constraint, ForeignKeyDefinition, KeyColumns, ReferentialAction};
 use bvdb_planner::write::{UniqueKey, find_columns, find_period, find_table};
-use bvdb_table::{Action, Attribute, Check, ColumnDef, ForeignKey, Index, Key, Method, Table, same_name};
+use bvdb_table::{Action, Attribute, Check, ColumnDef, ForeignKey, Index, Key, Table, same_name};
 use bvdb_types::{DataType, Result, bail, error};
 
 use super::at;
@@ -142,7 +142,7 @@ impl PendingDefinition {
             _ => None,
         });
 
-        let rows_are_in_key_order = table.row_id_column.is_some() && table.indexes[0].method == Method::BTree;
+        let rows_are_in_key_order = table.row_id_column.is_some() && !table.is_clustered();
         for key in table.keys.clone() {
             if key.primary && rows_are_in_key_order {
                 self.take_index(&key.name);

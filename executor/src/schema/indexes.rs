@@ -6,7 +6,7 @@ use bvdb_parser::ast::{self, Ident};
 use bvdb_parser::{CreateIndex, IndexItem, ObjectKind};
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::{find_column, find_columns, find_table};
-use bvdb_table::{Attribute, ColumnDef, Index, Method, Table, ValueSource, same_name};
+use bvdb_table::{Attribute, Capabilities, ColumnDef, Index, Method, Table, ValueSource, same_name};
 use bvdb_types::{Result, Value, bail, error};
 
 use super::columns::storable;
@@ -34,11 +34,12 @@ impl Editor<'_> {
         };
         let method = match method {
             Some(method) => method_named(method)?,
-            None if !is_unique && attributes.iter().any(is_planar) => Method::BvTree,
-            None => Method::BTree,
+            None if !is_unique && attributes.iter().any(is_planar) => Method::FOR_BOXES,
+            None => Method::default(),
         };
-        if *is_unique && method == Method::BvTree {
-            bail!(Unsupported, "a unique index is a btree, not a bvtree");
+        if *is_unique && !method.capabilities().enforces_unique {
+            let able = method_names(|method| method.enforces_unique);
+            bail!(Unsupported, "a unique index is a {able}, not a {}", method.capabilities().name);
         }
 
         let attributes = for_method(method, attributes, items)?;
@@ -53,7 +54,7 @@ impl Editor<'_> {
 
     /// With no items, the rows go back to the order of their ids.
     pub(super) fn cluster_by(&self, pending: &mut PendingDefinition, items: &[IndexItem]) -> Result<()> {
-        let method = if items.is_empty() { Method::BTree } else { Method::BvTree };
+        let method = if items.is_empty() { Method::default() } else { Method::FOR_BOXES };
         let attributes = for_method(method, self.attributes(pending, items)?, items)?;
         pending.table.indexes[0].method = method;
         pending.table.indexes[0].attributes = attributes;
@@ -174,25 +175,31 @@ pub(super) fn uses(index: &Index, column: usize) -> bool {
         || index.attributes.iter().any(|attribute| attribute.columns().any(|it| it == column))
 }
 
-/// The names of the spatial methods of other databases mean ours.
 fn method_named(name: &Ident) -> Result<Method> {
-    match name.value.to_ascii_lowercase().as_str() {
-        "btree" => Ok(Method::BTree),
-        "bvtree" | "gist" | "spgist" | "rtree" => Ok(Method::BvTree),
-        other => {
-            Err(at(name, error!(NotFound, "index method \"{other}\" does not exist").with_hint("use btree or bvtree")))
-        }
-    }
+    Method::named(&name.value).ok_or_else(|| {
+        let error = error!(NotFound, "index method \"{}\" does not exist", name.value.to_ascii_lowercase());
+        at(name, error.with_hint(format!("use {}", method_names(|_| true))))
+    })
 }
 
-/// In a B+-tree a period is its start and then its end. An attribute that comes again adds nothing.
+fn method_names(is_wanted: fn(&Capabilities) -> bool) -> String {
+    let wanted = Method::ALL.iter().map(|method| method.capabilities()).filter(|method| is_wanted(method));
+    wanted.map(|method| method.name).collect::<Vec<_>>().join(" or ")
+}
+
+/// In an ordered index a period is its start and then its end. An attribute that comes again adds nothing.
 fn for_method(method: Method, attributes: Vec<Attribute>, items: &[IndexItem]) -> Result<Vec<Attribute>> {
+    let Capabilities { name, is_ordered, .. } = *method.capabilities();
     let mut fitted: Vec<Attribute> = Vec::new();
     for (attribute, &IndexItem { descending, .. }) in attributes.into_iter().zip(items) {
-        let parts = match method {
-            Method::BvTree if descending => bail!(InvalidStatement, "a bvtree has no order, and takes no DESC"),
-            Method::BvTree => vec![attribute],
-            Method::BTree => attribute.columns().map(|column| Attribute::Column { column, descending }).collect(),
+        if descending && !is_ordered {
+            bail!(InvalidStatement, "a {name} has no order, and takes no DESC");
+        }
+
+        let parts = if is_ordered {
+            attribute.columns().map(|column| Attribute::Column { column, descending }).collect()
+        } else {
+            vec![attribute]
         };
         for part in parts {
             if !fitted.iter().any(|earlier| earlier.columns().eq(part.columns())) {

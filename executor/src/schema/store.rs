@@ -327,7 +327,7 @@ fn history_of(table: &Table, Versioning { start, end, .. }: Versioning) -> Table
     let name = format!("{}$history", table.name);
     let columns = table.columns.iter().map(|column| ColumnDef { not_null: false, source: None, ..column.clone() });
     let attributes = history_attributes(table, Attribute::Period { start, end });
-    let indexes = vec![Index { name: name.clone(), method: Method::BvTree, attributes, ..Index::default() }];
+    let indexes = vec![Index { name: name.clone(), method: Method::FOR_BOXES, attributes, ..Index::default() }];
     Table {
         name,
         columns: columns.collect(),

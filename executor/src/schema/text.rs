@@ -2,8 +2,7 @@
 
 use bvdb_parser::quote_name;
 use bvdb_table::{
-    Action, Attribute, Catalog, Check, ColumnDef, ForeignKey, Identity, Index, Key, Method, Table, ValueSource, View,
-    same_name,
+    Action, Attribute, Catalog, Check, ColumnDef, ForeignKey, Identity, Index, Key, Table, ValueSource, View, same_name,
 };
 
 use super::views::in_dependency_order;
@@ -35,7 +34,7 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
     lines.extend(foreign_keys);
 
     let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
-    if table.indexes[0].method == Method::BvTree {
+    if table.is_clustered() {
         sql += &format!(" CLUSTER BY ({})", attributes(table, &table.indexes[0]));
     }
     if table.versioning.is_some() {
@@ -118,7 +117,7 @@ pub(super) fn create_index(table: &Table, index: &Index) -> String {
     let table_name = quote_name(&table.name);
     let attributes = attributes(table, index);
     let unique = if index.unique { "UNIQUE " } else { "" };
-    let method = if index.method == Method::BvTree { "bvtree" } else { "btree" };
+    let method = index.capabilities().name;
     let include = if index.include.is_empty() {
         String::new()
     } else {

@@ -2,7 +2,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use bvdb_table::{Attribute, Field, Method, Reader, Scan, Table};
+use bvdb_table::{Attribute, Field, Reader, Scan, Table};
 use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result, Value, bail, error};
 
 use super::{integers, shown};
@@ -160,16 +160,16 @@ impl KeyLog {
     }
 }
 
-/// A B+-tree that finds rows by these columns and then, if there is a period, in the order of its end.
+/// An ordered index that finds rows by these columns and then, if there is a period, in the order of its end.
 pub(crate) fn searching_index(table: &Table, columns: &[usize], period: Option<usize>) -> Option<usize> {
-    if period.is_none() && table.indexes[0].method == Method::BTree && columns == table.row_id_column.as_slice() {
+    if period.is_none() && table.is_ordered_by(columns) {
         return Some(0);
     }
 
     let end = period.map(|period| Attribute::ascending(table.periods[period].end));
     table.indexes.iter().position(|index| {
         let Some((leading, rest)) = index.attributes.split_at_checked(columns.len()) else { return false };
-        index.method == Method::BTree
+        index.capabilities().is_ordered
             && columns.iter().all(|column| leading.iter().any(|attribute| attribute.columns().eq([*column])))
             && end.is_none_or(|end| rest.first() == Some(&end))
     })

@@ -1,6 +1,6 @@
 //! `bvdb_regions(name)`: a row for each node of a BV-tree.
 
-use bvdb_table::{Method, Table, TableId};
+use bvdb_table::{Table, TableId};
 use bvdb_types::{Result, Value, bail, error};
 
 use super::from::Source;
@@ -10,8 +10,8 @@ use crate::plan::INDEX_REGION_COLUMNS;
 
 pub(super) const REGIONS: &str = "bvdb_regions";
 
-fn bv_trees(table: &Table) -> impl Iterator<Item = usize> {
-    (0..table.indexes.len()).filter(|index| table.indexes[*index].method == Method::BvTree)
+fn trees_with_regions(table: &Table) -> impl Iterator<Item = usize> {
+    (0..table.indexes.len()).filter(|index| table.indexes[*index].capabilities().lists_regions)
 }
 
 impl Binder<'_> {
@@ -33,7 +33,7 @@ impl Binder<'_> {
             let names = tables().flat_map(|table| table.indexes.iter().map(|index| &index.name).chain([&table.name]));
             return Err(error!(NotFound, "no table or index is named \"{name}\"").suggesting(name, names));
         };
-        match bv_trees(table).find(|index| named.is_none_or(|named| named == *index)) {
+        match trees_with_regions(table).find(|index| named.is_none_or(|named| named == *index)) {
             Some(index) => Ok((table.id, index)),
             None => bail!(InvalidStatement, "\"{name}\" has no regions: only a BV-tree has"),
         }

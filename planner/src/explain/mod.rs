@@ -6,7 +6,6 @@ mod expr;
 
 use std::sync::Arc;
 
-use bvdb_table::Method;
 use rustc_hash::FxHashMap;
 
 use self::expr::{listed, shortened};
@@ -191,12 +190,15 @@ impl<'p> Printer<'p> {
         };
         let stored: Names = table.columns.iter().map(name).chain(["rowid".into()]).collect();
         let table_name = shortened(&table.name);
-        let mut text = match index.method {
-            _ if scan.index == 0 && !uses_tree => format!("TableScan {table_name}"),
-            Method::BTree if scan.index == 0 => format!("BTreeScan {table_name} using its primary key"),
-            Method::BTree => format!("BTreeScan {table_name} using {}", shortened(&index.name)),
-            Method::BvTree if index.name == table.name => format!("BvTreeScan {table_name}"),
-            Method::BvTree => format!("BvTreeScan {table_name} using {}", shortened(&index.name)),
+        let method = index.capabilities().label;
+        let mut text = if scan.index == 0 && !uses_tree {
+            format!("TableScan {table_name}")
+        } else if scan.index == 0 && !table.is_clustered() {
+            format!("{method}Scan {table_name} using its primary key")
+        } else if index.name == table.name {
+            format!("{method}Scan {table_name}")
+        } else {
+            format!("{method}Scan {table_name} using {}", shortened(&index.name))
         };
         text += &self.bounds(scan, &stored);
         let order =

@@ -6,7 +6,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use bvdb_table::{Field, Method, same_name};
+use bvdb_table::{Field, same_name};
 use bvdb_types::Result;
 
 use super::estimate::Size;
@@ -236,9 +236,9 @@ impl Optimizer<'_> {
     }
 }
 
-/// Whether the index is a BV-tree on the column's box.
+/// Whether the index searches by the column's box.
 pub fn is_boxed_in(index: &bvdb_table::Index, column: usize) -> bool {
-    index.method == Method::BvTree && index.attributes.iter().any(|attribute| attribute.columns().eq([column]))
+    index.capabilities().searches_boxes && index.attributes.iter().any(|attribute| attribute.columns().eq([column]))
 }
 
 fn varies_between_executions(scan: &TableScan) -> bool {
@@ -253,7 +253,7 @@ fn finds_one_row(scan: &TableScan) -> bool {
     let index = &scan.table.indexes[scan.index];
     let unique_columns = if index.unique { index.attributes.len() } else { usize::MAX };
     let is_lookup =
-        index.method == Method::BTree && scan.key().take(unique_columns).all(|(column, _)| scan.pins(column));
+        index.capabilities().is_ordered && scan.key().take(unique_columns).all(|(column, _)| scan.pins(column));
     is_lookup || is_instant_of_key(scan)
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Bound::{self, Included, Unbounded};
 
 use bvdb_functions::{Context, Volatility};
-use bvdb_table::{Attribute, Method};
+use bvdb_table::{Attribute, Pruning};
 use bvdb_types::{Result, Value};
 
 use super::selectivity::{EQUAL, NULL, ONE_SIDED, PATTERN, WINDOW, together};
@@ -139,19 +139,29 @@ fn are_opposed(first: &Restriction, second: &Restriction) -> bool {
 
 /// The share of the tree's `rows` that one alternative has to look at.
 fn examined_share(scan: &TableScan, shares: &[(&Restriction, f64)], rows: f64) -> f64 {
+    match scan.table.indexes[scan.index].capabilities().pruning {
+        Pruning::KeyPrefix => share_by_key_prefix(scan, shares),
+        Pruning::EveryAxis => share_by_every_axis(scan, shares, rows),
+    }
+}
+
+fn share_by_key_prefix(scan: &TableScan, shares: &[(&Restriction, f64)]) -> f64 {
+    let on = |column: usize| shares.iter().filter(move |(restriction, _)| restriction.column() == column);
+    let mut share = 1.0;
+    for (column, _) in scan.key() {
+        share *= on(column).map(|(_, share)| *share).fold(1.0, f64::min);
+        // Only an equality lets the next column narrow the search.
+        if !on(column).any(|(restriction, _)| !matches!(restriction, Restriction::Range { .. })) {
+            break;
+        }
+    }
+    share
+}
+
+/// The leaves cut each dimension into about as many slices, and a search opens at least one slice of each.
+fn share_by_every_axis(scan: &TableScan, shares: &[(&Restriction, f64)], rows: f64) -> f64 {
     let on = |column: usize| shares.iter().filter(move |(restriction, _)| restriction.column() == column);
     let index = &scan.table.indexes[scan.index];
-    if index.method == Method::BTree {
-        let mut share = 1.0;
-        for (column, _) in scan.key() {
-            share *= on(column).map(|(_, share)| *share).fold(1.0, f64::min);
-            if !on(column).any(|(restriction, _)| !matches!(restriction, Restriction::Range { .. })) {
-                break;
-            }
-        }
-        return share;
-    }
-    // The leaves cut each dimension into about as many slices, and a search opens at least one slice of each.
     let dimensions = |attribute: &Attribute| match attribute {
         Attribute::Column { column, .. } if scan.table.columns[*column].data_type.is_spatial() => 2.0,
         _ => 1.0,

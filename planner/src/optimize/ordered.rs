@@ -184,7 +184,11 @@ impl Optimizer<'_> {
     ) -> Result<Option<Path<'c>>> {
         let mut best = None::<Path<'c>>;
         for (position, index) in stored.table.indexes.iter().enumerate() {
-            if shape.map_or(index.method != bvdb_table::Method::BTree, |shape| !is_boxed_in(index, shape)) {
+            let gives_order = match shape {
+                Some(shape) => index.capabilities().finds_nearest && is_boxed_in(index, shape),
+                None => index.capabilities().is_ordered,
+            };
+            if !gives_order {
                 continue;
             }
             let mut path = self.path(stored, position, readings, demand);

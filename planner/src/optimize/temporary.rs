@@ -143,7 +143,7 @@ fn definition(stored: &[Term], attributes: Vec<usize>) -> Table {
             .zip(stored)
             .map(|(number, term)| ColumnDef::new(format!("column{number}"), term.data_type))
             .collect(),
-        indexes: vec![Index { name: "temporary".into(), method: Method::BvTree, attributes, ..Index::default() }],
+        indexes: vec![Index { name: "temporary".into(), method: Method::FOR_BOXES, attributes, ..Index::default() }],
         ..Table::default()
     }
 }

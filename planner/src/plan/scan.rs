@@ -7,7 +7,7 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use bvdb_functions::SpatialRelation;
-use bvdb_table::{Attribute, Field, Method, Side, Table};
+use bvdb_table::{Attribute, Field, Side, Table};
 use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{DataType, Value};
 
@@ -109,14 +109,14 @@ pub(crate) fn text_above(prefix: &str) -> Option<String> {
 }
 
 impl TableScan {
-    /// The columns that a B+-tree is ordered by, and whether each descends. A BV-tree has none.
+    /// The columns that the index is ordered by, if it has an order, and whether each descends.
     pub(crate) fn key(&self) -> impl Iterator<Item = (usize, bool)> {
         let index = &self.table.indexes[self.index];
         let columns = index.attributes.iter().filter_map(|attribute| match *attribute {
             Attribute::Column { column, descending } => Some((column, descending)),
             Attribute::Period { .. } => None,
         });
-        columns.chain([(self.table.row_id_position(), false)]).filter(|_| index.method == Method::BTree)
+        columns.chain([(self.table.row_id_position(), false)]).filter(|_| index.capabilities().is_ordered)
     }
 
     /// Whether the restrictions let the scan skip parts of the tree.

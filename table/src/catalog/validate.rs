@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use bvdb_types::{DataType, Result, bail};
 
-use super::{Attribute, Catalog, ForeignKey, Index, Method, Table, Versioning};
+use super::{Attribute, Catalog, ForeignKey, Index, Table, Versioning};
 
 const MAX_DECIMAL_DIGITS: u8 = 38;
 
@@ -82,17 +82,17 @@ impl Table {
 
     fn indexes_are_sound(&self) -> bool {
         let Some((rows, others)) = self.indexes.split_first() else { return false };
-        rows.attributes.is_empty() == (rows.method == Method::BTree)
+        rows.attributes.is_empty() == rows.capabilities().is_ordered
             && others.iter().all(|index| !index.attributes.is_empty())
             && self.indexes.iter().all(|index| self.index_is_sound(index))
     }
 
     fn index_is_sound(&self, index: &Index) -> bool {
         self.has_columns(&index.include)
-            && !(index.unique && index.method == Method::BvTree)
+            && (!index.unique || index.capabilities().enforces_unique)
             && index.attributes.iter().all(|attribute| match *attribute {
                 Attribute::Column { column, .. } => column < self.columns.len(),
-                Attribute::Period { start, end } => index.method == Method::BvTree && self.is_period(start, end),
+                Attribute::Period { start, end } => index.capabilities().searches_boxes && self.is_period(start, end),
             })
     }
 }
