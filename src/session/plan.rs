@@ -37,7 +37,7 @@ pub(super) enum Work {
 
 impl Plan {
     /// Plans a statement before the values of its parameters are known.
-    pub fn new(parsed: &Arc<Parsed>, _: Vec<()>, reader: Reader<'_>, session: &Session) -> Result<Self> {
+    pub fn new(parsed: &Arc<Parsed>, reader: Reader<'_>, session: &Session) -> Result<Self> {
         match Self::with(parsed, &[], reader, session) {
             // The mismatch may come from a type that was only guessed, as in `coalesce(?, ?) + 1`.
             Err(error) if error.kind() == ErrorKind::TypeMismatch && !parsed.parameters.is_empty() => {
@@ -77,7 +77,7 @@ impl Plan {
         session: &Session,
     ) -> Result<()> {
         if !self.is_current(reader, session) {
-            *self = Self::new(parsed, Vec::new(), reader, session)?;
+            *self = Self::new(parsed, reader, session)?;
         }
         if !parameters.suit(&self.requirements.parameters) {
             self.fit_parameters(parsed, parameters, reader, session)?;

@@ -76,7 +76,7 @@ impl Session {
                 // Planning may read a file, and so be interrupted.
                 let plan = self.as_statement(|session| {
                     session.check_usable()?;
-                    session.inspect(|reader, session| Plan::new(&parsed, Vec::new(), reader, session))
+                    session.inspect(|reader, session| Plan::new(&parsed, reader, session))
                 });
                 prepared.plan = Some(plan?);
             }
