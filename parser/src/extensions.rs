@@ -17,6 +17,7 @@
 
 use bvdb_types::Position;
 use sqlparser::ast::{BinaryOperator, Expr, Ident, Join, ObjectName, ObjectNamePart, TableVersion};
+use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Span;
 
 /// Where a piece of the tree starts.
@@ -30,7 +31,13 @@ pub fn parameter_index(placeholder: &str) -> Option<usize> {
     placeholder.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1)
 }
 
+/// What the word `ASOF` is passed to `sqlparser` as. That has no `ASOF JOIN` with a plain `ON`, and no hook for joins.
+/// But it takes ClickHouse's `GLOBAL` in the same place, and notes it in a flag that bvdb has no other use for.
+pub(crate) const ASOF_STAND_IN: Keyword = Keyword::GLOBAL;
+
+/// Whether the join is written `ASOF [LEFT] JOIN`.
 pub fn is_asof(join: &Join) -> bool {
+    // Set by `ASOF_STAND_IN`.
     join.global
 }
 

@@ -7,6 +7,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer};
 
 use crate::dialect::{BvDialect, SYSTEM_TIME_MARK};
+use crate::extensions::ASOF_STAND_IN;
 use crate::limits::MAX_PARAMETERS;
 use crate::{interval, position, words};
 
@@ -138,7 +139,7 @@ impl Tokens {
             if let Some(form) = forms.iter().find(|form| self.ends_with(form)) {
                 let asof = self.list.len() - form.len();
                 if let Token::Word(word) = &mut self.list[asof].token {
-                    word.keyword = Keyword::GLOBAL;
+                    word.keyword = ASOF_STAND_IN;
                 }
             }
         }

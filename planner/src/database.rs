@@ -110,7 +110,7 @@ fn boxes_of(restriction: &Restriction, value: KnownValue<'_>) -> Option<Vec<(usi
 fn restrict_box(scan: &mut Scan, column: usize, query: BoxQuery) -> Result<()> {
     let BoxQuery::Sides { low, high } = query else { return scan.restrict_to_null(Field::Side(column, SIDES[0])) };
     (0..SIDES.len()).try_for_each(|side| {
-        let (low, high) = (Value::Double(low[side]), Value::Double(high[side]));
+        let [low, high] = [low[side], high[side]].map(Value::Double);
         scan.restrict(Field::Side(column, SIDES[side]), Bound::Included(&low), Bound::Included(&high))
     })
 }

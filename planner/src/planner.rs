@@ -8,10 +8,10 @@ use bvdb_table::{Catalog, Table};
 use bvdb_types::{DataType, Result, TimeZone};
 
 use crate::Database;
-use crate::bind::{Binder, Bound, Clause, Declared, Mentions, ParameterType, Parameters};
+use crate::bind::{Binder, BoundQuery, Clause, Declared, Mentions, ParameterType, Parameters};
 use crate::limits::check_depth;
 use crate::logical::{Depth, Projection, Term};
-use crate::optimize::{Memory, Optimizer};
+use crate::optimize::{Memo, Optimizer};
 use crate::plan::{Expr, Plan};
 
 /// The session's settings that shape a plan. Plan again when they change.
@@ -28,7 +28,7 @@ pub struct Planner<'a> {
     database: &'a dyn Database,
     settings: &'a Settings,
     binder: Binder<'a>,
-    memory: Memory,
+    memo: Memo,
 }
 
 /// A plan, and a name for each of its columns.
@@ -96,9 +96,10 @@ impl Requirements {
     /// Whether a table has grown or shrunk so much since the statement was planned that it should be planned again.
     pub fn is_stale(&self, database: &impl Database) -> bool {
         const FACTOR: u64 = 8;
-        const LEAST_ROWS: u64 = 128;
+        const MIN_ROWS: u64 = 128;
         self.row_counts.iter().any(|(table, then)| {
-            let (then, now) = ((*then).max(LEAST_ROWS), database.row_count(table).max(LEAST_ROWS));
+            let then = (*then).max(MIN_ROWS);
+            let now = database.row_count(table).max(MIN_ROWS);
             now / FACTOR > then || then / FACTOR > now
         })
     }
@@ -106,7 +107,7 @@ impl Requirements {
 
 impl<'a> Planner<'a> {
     pub fn new(database: &'a dyn Database, settings: &'a Settings) -> Self {
-        Self { database, settings, binder: Binder::new(database.catalog(), settings), memory: Memory::default() }
+        Self { database, settings, binder: Binder::new(database.catalog(), settings), memo: Memo::default() }
     }
 
     /// From now on, binds as for a generated column, an index's expression or a check.
@@ -144,8 +145,8 @@ impl<'a> Planner<'a> {
         self.plan_result(bound)
     }
 
-    /// Plans the source of an `INSERT`: the query's columns are converted, as for assignment, to the first of `targets`.
-    /// More columns than targets is an error; fewer is the caller's to judge.
+    /// Plans the source of an `INSERT`: the query's columns are converted, as for assignment, to the first of
+    /// `targets`. More columns than targets is an error; fewer is the caller's to judge.
     pub fn plan_query_into(&mut self, query: &ast::Query, targets: &[Target<'_>]) -> Result<Plan> {
         let query = self.binder.bind_query_into(query, targets)?;
         self.plan(query)
@@ -196,8 +197,8 @@ impl<'a> Planner<'a> {
     pub fn describe_query(&mut self, query: &ast::Query) -> Result<Description> {
         // A binder of its own leaves the statement's parameters to take their types when it is planned.
         let mut binder = self.binder.for_trial();
-        let Bound { query, names } = binder.bind_query(query)?;
-        let types = query.outputs.into_iter().map(|output| binder.settle(output).data_type);
+        let BoundQuery { query, names } = binder.bind_query(query)?;
+        let types = query.outputs.into_iter().map(|output| binder.default_to_text(output).data_type);
         Ok(Description {
             columns: names.into_iter().zip(types).collect(),
             mentions: binder.mentions.unwrap_or_default(),
@@ -208,13 +209,13 @@ impl<'a> Planner<'a> {
         Requirements {
             parameters: self.binder.parameters.finish(),
             is_cacheable: !self.binder.reads_files,
-            row_counts: self.memory.row_counts,
+            row_counts: self.memo.row_counts,
         }
     }
 
-    fn plan_result(&mut self, bound: Bound) -> Result<QueryPlan> {
-        let Bound { mut query, names } = bound;
-        query.outputs.iter_mut().for_each(|output| *output = self.binder.settle(output.take()));
+    fn plan_result(&mut self, bound: BoundQuery) -> Result<QueryPlan> {
+        let BoundQuery { mut query, names } = bound;
+        query.outputs.iter_mut().for_each(|output| *output = self.binder.default_to_text(output.take()));
         Ok(QueryPlan { plan: self.plan(query)?, names })
     }
 
@@ -240,7 +241,7 @@ impl<'a> Planner<'a> {
         let (mut scope, layout) = self.binder.scope_of_rows(rows)?;
         let terms = self.binder.in_scope(&mut scope, Clause::plain(clause), bind)?;
         let plan = |term: Term| {
-            let term = self.binder.settle(term);
+            let term = self.binder.default_to_text(term);
             self.optimize(term.depth(), |optimizer| optimizer.plan_term(term, &layout))
         };
         terms.into_iter().map(plan).collect()
@@ -254,9 +255,15 @@ impl<'a> Planner<'a> {
     ) -> Result<T> {
         check_depth(depth)?;
         let Binder { functions, named, parameters, columns, .. } = &mut self.binder;
-        let (database, settings, memory) = (self.database, self.settings, &mut self.memory);
-        let parameters = &parameters.types;
-        let mut optimizer = Optimizer { database, settings, functions, named, parameters, columns, memory };
+        let mut optimizer = Optimizer {
+            database: self.database,
+            settings: self.settings,
+            functions,
+            named,
+            parameters: &parameters.types,
+            columns,
+            memo: &mut self.memo,
+        };
         with_stack_for(depth.operators / 2 + depth.terms / 8, || work(&mut optimizer))
     }
 }

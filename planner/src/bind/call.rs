@@ -8,7 +8,7 @@ use super::coerce::arguments;
 use super::syntax::{refuse, split_name, unsupported};
 use super::window::is_window_function;
 use super::{Binder, Clause};
-use crate::logical::{Rel, Term};
+use crate::logical::{ColumnId, Rel, Term};
 use crate::plan::{Aggregate, Comparison, ExprKind, SortKey};
 
 /// The parts of a call that bvdb knows.
@@ -31,13 +31,14 @@ impl<'q> Call<'q> {
             function;
         let has_parameters = *parameters != ast::FunctionArguments::None;
         refuse(&[(*uses_odbc_syntax, "{fn ...}"), (has_parameters, "a second list of arguments")])?;
+
         let name = match split_name(name)? {
             (Some(schema), _) if !super::source::is_schema(&schema.value) => {
                 bail!(NotFound, "schema \"{}\" does not exist", schema.value)
             }
             (_, name) => name.value.to_lowercase(),
         };
-        let (filter, null_treatment) = (filter.as_deref(), *null_treatment);
+
         let mut call = Self {
             name,
             arguments: Vec::new(),
@@ -45,8 +46,8 @@ impl<'q> Call<'q> {
             is_distinct: false,
             order_by: &[],
             within_group,
-            filter,
-            null_treatment,
+            filter: filter.as_deref(),
+            null_treatment: *null_treatment,
         };
         match args {
             ast::FunctionArguments::None => {}
@@ -72,6 +73,7 @@ impl<'q> Call<'q> {
                 other => return Err(unsupported(format_args!("the argument {other} of {}", self.name))),
             }
         }
+
         for clause in clauses {
             match clause {
                 ast::FunctionArgumentClause::OrderBy(keys) => self.order_by = keys,
@@ -108,6 +110,7 @@ impl Binder<'_> {
     pub(super) fn bind_function(&mut self, function: &ast::Function) -> Result<Term> {
         let call = Call::read(function)?;
         let name = &call.name;
+
         if let Some(window) = &function.over {
             return self.bind_window_call(&call, window);
         }
@@ -117,14 +120,19 @@ impl Binder<'_> {
         if call.null_treatment.is_some() {
             bail!(InvalidStatement, "IGNORE NULLS and RESPECT NULLS are for window functions");
         }
+
         if call.is_aggregate() {
             return self.bind_aggregate(&call);
         }
+
         if let Some(clause) = call.aggregate_clause().filter(|_| find_function(name).next().is_some()) {
             bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
         }
+
         let mut terms = self.bind_exprs(call.arguments.iter().copied())?;
         self.prepare_arguments(name, &mut terms)?;
+
+        // The forms that compute only some of their arguments are no functions.
         match (name.as_str(), terms.len()) {
             ("coalesce", 1..) | ("ifnull", 2) => {
                 let (terms, data_type) = self.unify(terms).map_err(|error| error.within("COALESCE"))?;
@@ -137,7 +145,7 @@ impl Binder<'_> {
                 Ok(Term::new(ExprKind::Case, arguments, data_type))
             }
             ("nullif", 2) => self.null_if(terms),
-            _ if call.is_of_kind(FunctionKind::Generator) && self.frame().clause.allows_windows => {
+            _ if call.is_of_kind(FunctionKind::Generator) && self.level().clause.allows_windows => {
                 self.generate_in_select_list(name, terms)
             }
             _ => self.call(name, terms),
@@ -153,9 +161,12 @@ impl Binder<'_> {
             terms = self.unify(terms)?.0;
             self.may_differ_from_format_1 |= written.is_numeric() && needs_cast(written, terms[0].data_type);
         }
-        let (value, other) = (terms[0].take(), terms[1].take());
+
+        let value = terms[0].take();
+        let other = terms[1].take();
         self.computing_once(value, |binder, value| {
-            let (again, data_type) = (binder.copy(&value)?, value.data_type);
+            let data_type = value.data_type;
+            let again = binder.copy(&value)?;
             let is_equal = binder.compare(again, Comparison::Equal, other)?;
             Ok(Term::new(ExprKind::Case, vec![is_equal, Term::null(data_type), value], data_type))
         })
@@ -169,17 +180,20 @@ impl Binder<'_> {
         Ok((Rel::Generate { function, arguments, columns }, term))
     }
 
+    /// A select list may call one function that returns rows, though it may write that call several times.
     fn generate_in_select_list(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
         let (rel, term) = self.generate(name, terms)?;
-        match &self.frames.last().and_then(|frame| frame.generator.as_ref()) {
-            None => self.frame().generator = Some(rel),
-            Some(earlier) => {
-                return same_generator(earlier, &rel).map(|column| self.columns.term(column)).ok_or_else(|| {
-                    unsupported("a second function that returns rows in a select list").with_hint("move it to FROM")
-                });
+        let Some(earlier) = &self.level().generator else {
+            self.level().generator = Some(rel);
+            return Ok(term);
+        };
+
+        match same_generator(earlier, &rel) {
+            Some(column) => Ok(self.columns.term(column)),
+            None => {
+                Err(unsupported("a second function that returns rows in a select list").with_hint("move it to FROM"))
             }
         }
-        Ok(term)
     }
 
     /// Binds an aggregate's arguments and clauses, for a group or for a window.
@@ -188,19 +202,19 @@ impl Binder<'_> {
             return Ok(count);
         }
 
-        let ordered_set = match self.bind_sort_keys(call.within_group)?.as_mut_slice() {
-            [] => None,
-            [key] => Some((key.expr.take(), key.descending)),
+        // `f(a) WITHIN GROUP (ORDER BY x)` is bound as `f(x, a)`.
+        let (mut terms, is_descending) = match self.bind_sort_keys(call.within_group)?.as_mut_slice() {
+            [] => (Vec::new(), None),
+            [key] => (vec![key.expr.take()], Some(key.descending)),
             _ => bail!(InvalidStatement, "WITHIN GROUP takes one sort key"),
         };
-        let (first, is_descending) = ordered_set.unzip();
-        let mut terms: Vec<_> = first.into_iter().collect();
         terms.extend(self.bind_exprs(call.arguments.iter().copied())?);
         self.prepare_arguments(&call.name, &mut terms)?;
         let mut function = resolve_aggregate(&call.name, &arguments(&terms))?;
         if let Some(is_descending) = is_descending {
             function = function.within_group(is_descending)?;
         }
+
         let mut order_by = self.bind_sort_keys(call.order_by)?;
         if call.is_distinct && !order_by.iter().all(|key| key.expr.is_written_among(&terms)) {
             bail!(InvalidStatement, "an aggregate with DISTINCT can be ordered only by its arguments");
@@ -209,6 +223,7 @@ impl Binder<'_> {
             order_by.clear();
         }
         let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+
         let filter = call.filter.map(|filter| self.bind_condition(filter, "FILTER")).transpose()?;
         Ok(Aggregate { data_type: function.returns, function, arguments, distinct: call.is_distinct, filter, order_by })
     }
@@ -216,32 +231,35 @@ impl Binder<'_> {
     fn bind_aggregate(&mut self, call: &Call<'_>) -> Result<Term> {
         let inside = Clause::plain("the arguments of an aggregate");
         let mut aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
+
         // An aggregate belongs to the innermost query whose columns it reads.
         let mut read = Vec::new();
         aggregate.arguments.iter().chain(&aggregate.filter).for_each(|term| term.add_columns_to(&mut read));
         drop_unused_arguments(&mut aggregate);
-        let newest = read.iter().max().copied().unwrap_or(usize::MAX);
-        let owner = self.frames.iter().rposition(|frame| frame.first_column <= newest).unwrap_or(0);
-        let frame = &mut self.frames[owner];
-        if !frame.clause.allows_aggregates {
-            bail!(InvalidStatement, "aggregates are not allowed in {}", frame.clause.name);
+        let newest = read.iter().max().copied().unwrap_or(ColumnId::NONE);
+        let owner = self.levels.iter().rposition(|level| level.first_column <= newest).unwrap_or(0);
+
+        let level = &mut self.levels[owner];
+        if !level.clause.allows_aggregates {
+            bail!(InvalidStatement, "aggregates are not allowed in {}", level.clause.name);
         }
-        if read.iter().any(|column| frame.computes(*column)) {
+        if read.iter().any(|column| level.computes(*column)) {
             bail!(InvalidStatement, "aggregates are not allowed in {}", inside.name);
         }
-        let known = frame.aggregates.iter().find(|(_, known)| *known == aggregate).map(|(column, _)| *column);
-        let column = known.unwrap_or_else(|| {
-            let column = self.columns.add(aggregate.data_type);
-            frame.aggregates.push((column, aggregate));
-            column
-        });
+
+        // An aggregate that is written twice is computed once.
+        if let Some((column, _)) = level.aggregates.iter().find(|(_, known)| *known == aggregate) {
+            return Ok(self.columns.term(*column));
+        }
+        let column = self.columns.add(aggregate.data_type);
+        level.aggregates.push((column, aggregate));
         Ok(self.columns.term(column))
     }
 
     pub(super) fn bind_sort_keys(&mut self, keys: &[ast::OrderByExpr]) -> Result<Vec<SortKey<Term>>> {
         let bind = |key: &ast::OrderByExpr| {
             let term = self.bind_expr(&key.expr)?;
-            sort_key(self.settle(term), key)
+            sort_key(self.default_to_text(term), key)
         };
         keys.iter().map(bind).collect()
     }
@@ -263,7 +281,7 @@ pub fn directed(expr: Term, options: &ast::OrderByOptions) -> Result<SortKey<Ter
 }
 
 /// The column of `earlier`, if `later` makes the same call.
-fn same_generator(earlier: &Rel, later: &Rel) -> Option<usize> {
+fn same_generator(earlier: &Rel, later: &Rel) -> Option<ColumnId> {
     match (earlier, later) {
         (Rel::Generate { function, arguments, columns }, Rel::Generate { function: other, arguments: others, .. }) => {
             (function == other && Term::are_written_alike(arguments, others)).then_some(columns.start)

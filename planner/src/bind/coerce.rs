@@ -93,7 +93,7 @@ impl Binder<'_> {
     }
 
     /// Makes an untyped term TEXT.
-    pub fn settle(&mut self, mut term: Term) -> Term {
+    pub fn default_to_text(&mut self, mut term: Term) -> Term {
         match (&term.kind, argument(&term)) {
             (_, Argument::Typed(_)) => return term,
             (ExprKind::Parameter(index), Argument::Unknown) => {
@@ -160,7 +160,8 @@ impl Binder<'_> {
 
     /// Converts a value that is to be stored.
     pub fn assign(&mut self, term: Term, target: Target<'_>) -> Result<Term> {
-        let (from, Target { name, data_type: to, .. }) = (term.data_type, target);
+        let from = term.data_type;
+        let Target { name, data_type: to, .. } = target;
         if !can_cast(from, to, CastKind::Assignment) {
             let error = error!(TypeMismatch, "column \"{name}\" is of type {to}, but the value is of type {from}");
             let is_possible = can_cast(from, to, CastKind::Explicit);

@@ -47,16 +47,17 @@ impl Binder<'_> {
 
     /// Converts two operands of `operator` to one type.
     pub(super) fn comparable(&mut self, left: Term, operator: &str, right: Term) -> Result<Vec<Term>> {
-        let (left_type, right_type) = (argument(&left), argument(&right));
+        let [left_type, right_type] = [&left, &right].map(argument);
         if common_type([left_type, right_type]).is_err() {
             return Err(error!(TypeMismatch, "operator does not exist: {left_type} {operator} {right_type}")
                 .with_hint("convert an operand with CAST(value AS type)"));
         }
         let mut sides = self.unify(vec![left, right])?.0;
+
         // A shape with no SRID adopts that of the column that it is compared with.
         let srid = |term: &Term| if let DataType::Geometry(admitted) = term.data_type { admitted.srid } else { None };
-        if let (Some(known), Some(other)) =
-            (sides.iter().find_map(srid), sides.iter_mut().find(|side| srid(side).is_none()))
+        if let Some(known) = sides.iter().find_map(srid)
+            && let Some(other) = sides.iter_mut().find(|side| srid(side).is_none())
         {
             let adopting = DataType::Geometry(GeometryType { srid: Some(known), ..GeometryType::default() });
             *other = self.coerce(other.take(), adopting, CastKind::Explicit)?;
@@ -70,13 +71,16 @@ impl Binder<'_> {
 
     pub(super) fn bind_comparison(&mut self, left: &ast::Expr, how: Comparison, right: &ast::Expr) -> Result<Term> {
         if !is_row(left) && !is_row(right) {
-            let (left, right) = (self.bind_expr(left)?, self.bind_expr(right)?);
+            let left = self.bind_expr(left)?;
+            let right = self.bind_expr(right)?;
             return self.compare(left, how, right);
         }
+
         if matches!(without_parentheses(right), ast::Expr::Subquery(_)) {
             return Err(unsupported("comparing a row with a subquery").with_hint("write IN in place of ="));
         }
-        let (left, right) = (self.bind_row(left)?, self.bind_row(right)?);
+        let left = self.bind_row(left)?;
+        let right = self.bind_row(right)?;
         self.compare_rows(left, how, right)
     }
 
@@ -92,6 +96,7 @@ impl Binder<'_> {
         if left.len() > MAX_ORDERED_ROW {
             bail!(LimitExceeded, "rows of more than {MAX_ORDERED_ROW} values can be compared only for equality");
         }
+
         // (a, b) < (x, y) is a <= x AND (a < x OR b < y), whose first part an index on a can search.
         let mut rest = None;
         for (left, right) in pairs(left, right)?.rev() {
@@ -109,14 +114,18 @@ impl Binder<'_> {
     }
 
     pub(super) fn bind_not_distinct(&mut self, left: &ast::Expr, right: &ast::Expr) -> Result<Term> {
-        let (left, right) = (self.bind_row(left)?, self.bind_row(right)?);
+        let left = self.bind_row(left)?;
+        let right = self.bind_row(right)?;
         let test = |(left, right)| Ok(Term::test(ExprKind::NotDistinct, self.comparable(left, "=", right)?));
         Ok(Term::all(pairs(left, right)?.map(test).collect::<Result<_>>()?))
     }
 
     pub(super) fn bind_between(&mut self, operand: &ast::Expr, low: &ast::Expr, high: &ast::Expr) -> Result<Term> {
         let between = |binder: &mut Self, row: Vec<Term>| {
-            let (again, low, high) = (binder.copy_row(&row)?, binder.bind_row(low)?, binder.bind_row(high)?);
+            let again = binder.copy_row(&row)?;
+            let low = binder.bind_row(low)?;
+            let high = binder.bind_row(high)?;
+
             let from = binder.compare_rows(row, Comparison::GreaterOrEqual, low)?;
             Ok(Term::all(vec![from, binder.compare_rows(again, Comparison::LessOrEqual, high)?]))
         };
@@ -145,12 +154,14 @@ impl Binder<'_> {
 
     fn bind_in_list(&mut self, operand: &ast::Expr, items: &[ast::Expr]) -> Result<Term> {
         let mut row = self.bind_row(operand)?;
+
         // Shapes are compared one by one, so that each adopts the SRID and is a search of its own.
         if row.len() == 1 && !items.is_empty() && !row[0].data_type.is_spatial() {
             row.append(&mut self.bind_exprs(items)?);
             let (terms, _) = self.unify(row).map_err(|error| error.within("IN"))?;
             return Ok(Term::test(ExprKind::InList, terms));
         }
+
         self.computing_row_once(row, |binder, row| {
             let test = |item| {
                 let row = binder.copy_row(&row)?;

@@ -31,6 +31,8 @@ impl Binder<'_> {
             Subquery(query) => self.bind_scalar_subquery(query),
             _ => self.bind_predicate(expr),
         };
+
+        // The innermost expression that has a position gives it to the error.
         outcome.map_err(|error| if error.position().is_some() { error } else { error.at(start_of(expr)) })
     }
 
@@ -79,6 +81,7 @@ impl Binder<'_> {
             AnyOp { left, compare_op, right, is_some: _ } => {
                 (self.bind_any(left, quantified(compare_op)?, right)?, false)
             }
+            // `a < ALL (rows)` is `NOT (a >= ANY (rows))`.
             AllOp { left, compare_op, right } => (self.bind_any(left, quantified(compare_op)?.negated(), right)?, true),
             Exists { subquery, negated } => (self.bind_exists(subquery)?, *negated),
             Like { negated, any: false, expr, pattern, escape_char } => {
@@ -99,7 +102,7 @@ impl Binder<'_> {
     fn bind_null_test(&mut self, operand: &ast::Expr) -> Result<Term> {
         let term = self.bind_expr(operand)?;
         // Any type will do, so an open parameter is left for its other places to type.
-        let term = if argument(&term) == Argument::Unknown { term } else { self.settle(term) };
+        let term = if argument(&term) == Argument::Unknown { term } else { self.default_to_text(term) };
         Ok(term.null_test())
     }
 
@@ -156,6 +159,7 @@ impl Binder<'_> {
         if let Some(comparison) = comparison_of(operator) {
             return self.bind_comparison(left, comparison, right);
         }
+
         let spelled;
         let (name, is_negated) = match operator {
             And => return self.bind_connective(ExprKind::And, "AND", [left, right]),
@@ -174,6 +178,7 @@ impl Binder<'_> {
                 (spelled.as_str(), false)
             }
         };
+
         let operands = self.bind_operands(left, right)?;
         Ok(self.call(name, operands)?.negated_if(is_negated))
     }
@@ -224,6 +229,8 @@ impl Binder<'_> {
         } else {
             self.coerce(term, declared.data_type, CastKind::Explicit)?
         };
+
+        // A cast to VARCHAR(n) cuts the text off, where storing it would fail.
         match declared.max_length {
             Some(length) => self.call("left", vec![term, Term::integer(length.into())]),
             None => Ok(term),
@@ -240,7 +247,7 @@ impl Binder<'_> {
             return Ok(value);
         }
 
-        let term = self.settle(term);
+        let term = self.default_to_text(term);
         Ok(Term::call(resolve_try_cast(term.data_type, to)?, vec![term]))
     }
 
@@ -261,18 +268,24 @@ impl Binder<'_> {
         branches: &[ast::CaseWhen],
         otherwise: Option<&ast::Expr>,
     ) -> Result<Term> {
-        let (mut conditions, mut results) = (Vec::new(), Vec::new());
+        let mut conditions = Vec::new();
+        let mut results = Vec::new();
         for ast::CaseWhen { condition, result } in branches {
             conditions.push(match operand {
                 Some(operand) => {
-                    let (operand, value) = (self.copy(operand)?, self.bind_expr(condition)?);
+                    let operand = self.copy(operand)?;
+                    let value = self.bind_expr(condition)?;
                     self.compare(operand, Comparison::Equal, value).map_err(|error| error.at(start_of(condition)))?
                 }
                 None => self.bind_condition(condition, "WHEN")?,
             });
             results.push(self.bind_expr(result)?);
         }
-        results.push(otherwise.map_or(Ok(Term::null(DataType::Null)), |otherwise| self.bind_expr(otherwise))?);
+        results.push(match otherwise {
+            Some(otherwise) => self.bind_expr(otherwise)?,
+            None => Term::null(DataType::Null),
+        });
+
         let (mut results, data_type) = self.unify(results).map_err(|error| error.within("CASE"))?;
         let otherwise = results.pop();
         let pairs = conditions.into_iter().zip(results).flat_map(<[Term; 2]>::from);

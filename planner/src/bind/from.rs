@@ -8,18 +8,19 @@ use super::scope::Entry;
 use super::syntax::{place_of, split_name, start_of, unsupported};
 use super::{Binder, Clause, Scope};
 use crate::limits::MAX_JOINED_TABLES;
-use crate::logical::{Closest, Pairing, Rel, Term};
+use crate::logical::{Closest, JoinMode, Projection, Rel, Term};
 use crate::plan::{Comparison, ExprKind, JoinKind};
 
 /// A relation and its names.
-pub type Source = (Rel, Scope);
+pub type FromItem = (Rel, Scope);
 
 impl Binder<'_> {
     /// Binds the items of a `FROM` clause, after the target of an `UPDATE` or `DELETE` if there is one.
-    pub fn bind_from(&mut self, mut so_far: Option<Source>, items: &[ast::TableWithJoins]) -> Result<Source> {
+    pub fn bind_from(&mut self, mut so_far: Option<FromItem>, items: &[ast::TableWithJoins]) -> Result<FromItem> {
         if items.iter().map(|item| 1 + item.joins.len()).sum::<usize>() > MAX_JOINED_TABLES {
             bail!(LimitExceeded, "a FROM clause may join at most {MAX_JOINED_TABLES} tables");
         }
+
         for item in items {
             so_far = Some(match so_far {
                 None => self.bind_joins(item, &[])?,
@@ -34,7 +35,7 @@ impl Binder<'_> {
     }
 
     /// `preceding` holds the names to the left, which a lateral item may use.
-    pub(super) fn bind_joins(&mut self, item: &ast::TableWithJoins, preceding: &[&Scope]) -> Result<Source> {
+    pub(super) fn bind_joins(&mut self, item: &ast::TableWithJoins, preceding: &[&Scope]) -> Result<FromItem> {
         let ast::TableWithJoins { relation, joins } = item;
         let mut left = self.bind_factor(relation, preceding)?;
         for join in joins {
@@ -44,17 +45,21 @@ impl Binder<'_> {
         Ok(left)
     }
 
-    fn bind_join(&mut self, left: Source, join: &ast::Join, right: Source) -> Result<Source> {
-        let ((left, mut scope), (right, right_scope)) = (left, right);
+    fn bind_join(&mut self, left: FromItem, join: &ast::Join, right: FromItem) -> Result<FromItem> {
+        let (left, mut scope) = left;
+        let (right, right_scope) = right;
         let (kind, constraint) = kind_of(&join.join_operator)?;
         let left_width = scope.entries.len();
         let shared = shared_columns(constraint, &scope, &right_scope)?;
         scope.append(right_scope)?;
+
         let mut conditions = Vec::new();
         if let ast::JoinConstraint::On(on) = constraint {
             let bind = |binder: &mut Self| binder.bind_condition(on, "ON");
             self.in_scope(&mut scope, Clause::plain("ON"), bind)?.split_into(&mut conditions);
         }
+
+        // Each column of USING gives a condition, and a merged column that takes over the bare name.
         let mut merged = Vec::new();
         for (index, &(in_left, in_right)) in shared.iter().enumerate() {
             let sides = [in_left, left_width + in_right].map(|position| {
@@ -64,24 +69,32 @@ impl Binder<'_> {
                 scope.entries[position].needs_relation = true;
                 scope.entries[position].term.clone()
             });
+
+            // The last one of an ASOF join is its inequality.
             let is_closest = is_asof(join) && index + 1 == shared.len();
             let (condition, value) = self.merge(sides, kind, is_closest)?;
             conditions.push(condition);
             merged.push(Entry::new(scope.entries[in_left].name.clone(), value));
         }
+
         let mut rel = if is_asof(join) {
             let place = if let ast::JoinConstraint::On(on) = constraint { start_of(on) } else { None };
             join_closest(kind, left, right, conditions).map_err(|error| error.at(place))?
         } else {
             self.join_laterally(kind, left, right, conditions)?
         };
+
+        // As columns, the merged values of a full join do not nest ever deeper in a chain of joins.
         if kind == JoinKind::Full {
-            // As columns, the merged values do not nest ever deeper in a chain of joins.
             let values = merged.iter_mut().map(|entry| entry.term.take()).collect();
-            let (extended, columns) = self.materialize(crate::logical::Projection { rel, outputs: values });
-            merged.iter_mut().zip(columns).for_each(|(entry, column)| entry.term = column);
+            let (extended, columns) = self.outputs_as_columns(Projection { rel, outputs: values });
+            for (entry, column) in merged.iter_mut().zip(columns) {
+                entry.term = column;
+            }
             rel = extended;
         }
+
+        // `*` lists the merged columns first.
         scope.entries.splice(0..0, merged);
         Ok((rel, scope))
     }
@@ -103,12 +116,13 @@ impl Binder<'_> {
     pub(super) fn join_laterally(&mut self, kind: JoinKind, left: Rel, mut right: Rel, on: Vec<Term>) -> Result<Rel> {
         let mut bindings = Vec::new();
         right.for_all_terms_mut(&mut |term| self.columns.capture(term, &|id| left.provides(id), &mut bindings));
-        let pairing = match kind {
-            _ if bindings.is_empty() => Pairing::Plain,
-            JoinKind::Inner | JoinKind::Left => Pairing::Lateral(bindings),
+
+        let mode = match kind {
+            _ if bindings.is_empty() => JoinMode::Plain,
+            JoinKind::Inner | JoinKind::Left => JoinMode::Lateral(bindings),
             _ => bail!(InvalidStatement, "the right side of a RIGHT or FULL join cannot refer to its left side"),
         };
-        Ok(Rel::join(kind, left, right, on, pairing))
+        Ok(Rel::join(kind, left, right, on, mode))
     }
 }
 
@@ -125,6 +139,7 @@ fn kind_of(operator: &ast::JoinOperator) -> Result<(JoinKind, &ast::JoinConstrai
         CrossApply | OuterApply => return Err(unsupported("APPLY").with_hint("write JOIN LATERAL")),
         _ => return Err(unsupported("this kind of join")),
     };
+
     if *constraint == ast::JoinConstraint::None {
         return Err(error!(Syntax, "JOIN needs ON or USING").with_hint("for all pairs of rows, write CROSS JOIN"));
     }
@@ -142,6 +157,7 @@ fn shared_columns(constraint: &ast::JoinConstraint, left: &Scope, right: &Scope)
         };
         Ok((on(left, "left")?, on(right, "right")?))
     };
+
     match constraint {
         ast::JoinConstraint::On(_) | ast::JoinConstraint::None => Ok(Vec::new()),
         ast::JoinConstraint::UsingAlias(..) => Err(unsupported("an alias after USING")),
@@ -161,12 +177,8 @@ fn shared_columns(constraint: &ast::JoinConstraint, left: &Scope, right: &Scope)
             let is_shared = |entry: &&Entry| {
                 right.entries.iter().any(|other| other.is_in_wildcard() && same_name(&other.name, &entry.name))
             };
-            left.entries
-                .iter()
-                .filter(|entry| entry.is_in_wildcard())
-                .filter(is_shared)
-                .map(|e| find(&e.name))
-                .collect()
+            let shared = left.entries.iter().filter(|entry| entry.is_in_wildcard()).filter(is_shared);
+            shared.map(|entry| find(&entry.name)).collect()
         }
     }
 }
@@ -175,7 +187,7 @@ fn shared_columns(constraint: &ast::JoinConstraint, left: &Scope, right: &Scope)
 /// which the closest is sought.
 fn join_closest(kind: JoinKind, left: Rel, right: Rel, conditions: Vec<Term>) -> Result<Rel> {
     let mut is_lateral = false;
-    right.for_all_terms(&mut |term| is_lateral |= !term.reads_only(|column| !left.provides(column)));
+    right.for_all_terms(&mut |term| is_lateral |= term.reads_any(|column| left.provides(column)));
     if is_lateral || !matches!(kind, JoinKind::Inner | JoinKind::Left) {
         return Err(unsupported("an ASOF JOIN that is RIGHT, FULL or LATERAL"));
     }
@@ -203,5 +215,5 @@ fn join_closest(kind: JoinKind, left: Rel, right: Rel, conditions: Vec<Term>) ->
             .with_hint("write left.time >= right.time"));
     };
     let closest = Closest { left: left_time, comparison, right: right_time, residual };
-    Ok(Rel::join(kind, left, right.filtered(right_only), keys, Pairing::AsOf(closest)))
+    Ok(Rel::join(kind, left, right.filtered(right_only), keys, JoinMode::AsOf(closest)))
 }

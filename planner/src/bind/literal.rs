@@ -63,8 +63,11 @@ impl Binder<'_> {
             interval;
         let has_precision = leading_precision.is_some() || fractional_seconds_precision.is_some();
         refuse(&[(last_field.is_some(), "INTERVAL ... TO"), (has_precision, "a precision for an INTERVAL")])?;
+
         let amount = self.bind_expr(value)?;
         let Some(unit) = leading_field else { return self.coerce(amount, DataType::Interval, CastKind::Explicit) };
+
+        // A constant is read together with its unit. Any other amount multiplies one unit.
         let spelled = |amount: &dyn std::fmt::Display| untyped(format!("{amount} {unit}"));
         if let Some(amount) = amount.as_literal().filter(|amount| !amount.is_null()) {
             return self.coerce(spelled(amount), DataType::Interval, CastKind::Explicit);

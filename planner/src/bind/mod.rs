@@ -1,7 +1,7 @@
 //! Binding: from the syntax tree to the logical plan.
 //!
 //! The binder gives names their meaning and expressions their types, and inserts every conversion. It keeps a stack of
-//! [`Frame`]s, one per enclosing query, in which a name is looked for from the inside out. Whatever the tree holds that
+//! [`Level`]s, one per enclosing query, in which a name is looked for from the inside out. Whatever the tree holds that
 //! bvdb does not implement is refused here, by name.
 
 mod call;
@@ -37,10 +37,10 @@ use bvdb_table::Catalog;
 use bvdb_types::Result;
 pub use mentions::{AliasPlace, LiteralMention, Mentions, PartMention, Referent, RelationMention};
 pub use parameter::{Admits, Declared, ParameterType, Parameters};
-pub use query::Bound;
+pub use query::BoundQuery;
 pub use scope::{Clause, Scope};
 
-use self::scope::Frame;
+use self::scope::Level;
 use crate::Settings;
 use crate::limits::Copies;
 use crate::logical::{ColumnId, Columns, NamedQuery, Term};
@@ -62,9 +62,11 @@ pub struct Binder<'a> {
     /// What is bound is a generated column, an index's expression or a check, which the session has no say in.
     pub is_row_rule: bool,
     pub reads_files: bool,
-    frames: Vec<Frame>,
+    levels: Vec<Level>,
+    /// The `WITH` queries in sight, the innermost last.
     declarations: Vec<with::Declaration>,
     copies: Copies,
+    /// How many recursive queries have been bound, which numbers the next.
     recursions: usize,
     /// How many subqueries in expressions enclose the place being bound.
     subquery_depth: usize,
@@ -88,7 +90,7 @@ impl<'a> Binder<'a> {
             may_differ_from_format_1: false,
             is_row_rule: false,
             reads_files: false,
-            frames: Vec::new(),
+            levels: Vec::new(),
             declarations: Vec::new(),
             copies: Copies::default(),
             recursions: 0,
@@ -118,31 +120,32 @@ impl<'a> Binder<'a> {
         bind: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let first_column = scope.first_column().unwrap_or(self.columns.next_id());
-        let (outcome, frame) = self.in_frame(Frame::new(std::mem::take(scope), first_column, clause), bind);
-        *scope = frame.scope;
+        let (outcome, level) = self.in_level(Level::new(std::mem::take(scope), first_column, clause), bind);
+        *scope = level.scope;
         outcome
     }
 
-    fn in_frame<T>(&mut self, frame: Frame, bind: impl FnOnce(&mut Self) -> T) -> (T, Frame) {
-        self.frames.push(frame);
+    fn in_level<T>(&mut self, level: Level, bind: impl FnOnce(&mut Self) -> T) -> (T, Level) {
+        self.levels.push(level);
         let outcome = bind(self);
-        (outcome, self.frames.pop().expect("frames are pushed and popped in pairs"))
+        (outcome, self.levels.pop().expect("levels are pushed and popped in pairs"))
     }
 
-    fn frame(&mut self) -> &mut Frame {
-        self.frames.last_mut().expect("expressions are bound within a frame")
+    fn level(&mut self) -> &mut Level {
+        self.levels.last_mut().expect("expressions are bound within a level")
     }
 
     fn in_clause<T>(&mut self, clause: Clause, bind: impl FnOnce(&mut Self) -> T) -> T {
-        let before = std::mem::replace(&mut self.frame().clause, clause);
+        let before = std::mem::replace(&mut self.level().clause, clause);
         let outcome = bind(self);
-        self.frame().clause = before;
+        self.level().clause = before;
         outcome
     }
 
-    /// Whether `column` belongs to a query around the one whose columns start at `first`.
-    fn is_outer(frames: &[Frame], first: ColumnId, column: ColumnId) -> bool {
-        column < first || frames.iter().any(|frame| frame.aggregates.iter().any(|(id, _)| *id == column))
+    /// Whether `column` belongs to a query around the one whose columns start at `first`. An aggregate of
+    /// an enclosing query does, though its column was made while the inner one was being bound.
+    fn is_outer(levels: &[Level], first: ColumnId, column: ColumnId) -> bool {
+        column < first || levels.iter().any(|level| level.aggregates.iter().any(|(id, _)| *id == column))
     }
 
     /// A copy of a term that a shorthand needs twice.

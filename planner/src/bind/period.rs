@@ -43,6 +43,9 @@ fn quoted_ends(expr: &ast::Expr) -> Option<Vec<&ast::Expr>> {
     let call = Call::read(function).ok()?;
 
     let has_clause = call.aggregate_clause().is_some() || call.null_treatment.is_some() || function.over.is_some();
-    let is_quoted = |end: &&ast::Expr| matches!(end, ast::Expr::Value(end) if matches!(end.value, ast::Value::SingleQuotedString(_) | ast::Value::Null));
+    let is_quoted = |end: &&ast::Expr| match end {
+        ast::Expr::Value(end) => matches!(end.value, ast::Value::SingleQuotedString(_) | ast::Value::Null),
+        _ => false,
+    };
     (call.name == "period" && !has_clause && call.arguments.iter().all(is_quoted)).then_some(call.arguments)
 }

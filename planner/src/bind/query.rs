@@ -7,23 +7,23 @@ use super::syntax::{counted, refuse, start_of, start_of_query, unsupported};
 use super::{Binder, Clause, Scope};
 use crate::Target;
 use crate::limits::{MAX_RESULT_COLUMNS, check_depth};
-use crate::logical::{Combination, Projection, Rel, Term};
+use crate::logical::{ColumnRange, Combination, Projection, Rel, Term};
 use crate::plan::{Limit, SetOperator};
 
 /// A bound query. Its outputs may still be untyped, for what reads the query to give them types.
-pub struct Bound {
+pub struct BoundQuery {
     pub query: Projection,
     pub names: Vec<String>,
 }
 
 impl Binder<'_> {
-    pub fn bind_query(&mut self, query: &ast::Query) -> Result<Bound> {
+    pub fn bind_query(&mut self, query: &ast::Query) -> Result<BoundQuery> {
         let declared = self.declarations.len();
         let bound = self.bind_query_parts(query).map_err(|error| error.at(start_of_query(&query.body)));
         self.undeclare(declared, bound)
     }
 
-    fn bind_query_parts(&mut self, query: &ast::Query) -> Result<Bound> {
+    fn bind_query_parts(&mut self, query: &ast::Query) -> Result<BoundQuery> {
         let ast::Query {
             with,
             body,
@@ -43,6 +43,7 @@ impl Binder<'_> {
             (format_clause.is_some(), "FORMAT"),
             (!pipe_operators.is_empty(), "the pipe operator"),
         ])?;
+
         if let Some(with) = with {
             self.declare(with)?;
         }
@@ -51,6 +52,7 @@ impl Binder<'_> {
             (_, None) => self.bind_body(body)?,
             (_, Some(order_by)) => self.bind_sorted(body, order_by)?,
         };
+
         if let Some(limit) = self.bind_limit(limit_clause.as_ref(), fetch.as_ref())? {
             bound.query.rel = Rel::Limit { input: Box::new(bound.query.rel), limit: Box::new(limit) };
         }
@@ -62,17 +64,19 @@ impl Binder<'_> {
     pub fn bind_query_into(&mut self, query: &ast::Query, targets: &[Target<'_>]) -> Result<Projection> {
         let mut bound = self.bind_query(query)?.query;
         if bound.outputs.len() > targets.len() {
-            let (given, wanted) = (counted(bound.outputs.len(), "column"), targets.len());
+            let given = counted(bound.outputs.len(), "column");
+            let wanted = targets.len();
             return Err(error!(InvalidStatement, "the query has {given}, but there are only {wanted} to fill")
                 .at(start_of_query(&query.body)));
         }
+
         for (output, target) in bound.outputs.iter_mut().zip(targets) {
             *output = self.assign(output.take(), *target).map_err(|error| error.at(start_of_query(&query.body)))?;
         }
         Ok(bound)
     }
 
-    pub(super) fn bind_body(&mut self, body: &ast::SetExpr) -> Result<Bound> {
+    pub(super) fn bind_body(&mut self, body: &ast::SetExpr) -> Result<BoundQuery> {
         match body {
             ast::SetExpr::Select(select) => self.bind_select(select, None),
             ast::SetExpr::Query(query) => self.bind_query(query),
@@ -81,7 +85,8 @@ impl Binder<'_> {
             }
             ast::SetExpr::SetOperation { left, op, set_quantifier, right } => {
                 let all = keeps_duplicates(set_quantifier)?;
-                let (left, right_place) = (self.bind_body(left)?, start_of_query(right));
+                let right_place = start_of_query(right);
+                let left = self.bind_body(left)?;
                 let right = self.bind_body(right)?;
                 self.combine(left, op, all, right).map_err(|error| error.at(right_place))
             }
@@ -90,21 +95,21 @@ impl Binder<'_> {
         }
     }
 
-    fn bind_sorted(&mut self, body: &ast::SetExpr, order_by: &ast::OrderBy) -> Result<Bound> {
-        let Bound { query, names } = self.bind_body(body)?;
-        let (rel, outputs) = self.materialize(query);
+    fn bind_sorted(&mut self, body: &ast::SetExpr, order_by: &ast::OrderBy) -> Result<BoundQuery> {
+        let BoundQuery { query, names } = self.bind_body(body)?;
+        let (rel, outputs) = self.outputs_as_columns(query);
         let mut scope = Scope::of(&names, outputs.clone());
         let bind = |binder: &mut Self| binder.bind_order_by(Some(order_by), &names, &outputs);
         let keys = self.in_scope(&mut scope, Clause::plain("this ORDER BY"), bind)?;
-        Ok(Bound { query: Projection { rel: Rel::Sort { input: Box::new(rel), keys }, outputs }, names })
+        Ok(BoundQuery { query: Projection { rel: Rel::Sort { input: Box::new(rel), keys }, outputs }, names })
     }
 
     /// The relation with a column for each output.
-    pub(super) fn materialize(&mut self, query: Projection) -> (Rel, Vec<Term>) {
+    pub(super) fn outputs_as_columns(&mut self, query: Projection) -> (Rel, Vec<Term>) {
         let Projection { rel, mut outputs } = query;
         let mut definitions = Vec::new();
         for output in outputs.iter_mut().filter(|output| !output.as_column().is_some_and(|id| rel.provides(id))) {
-            let definition = self.settle(output.take());
+            let definition = self.default_to_text(output.take());
             let column = self.columns.add(definition.data_type);
             *output = self.columns.term(column);
             definitions.push((column, definition));
@@ -114,19 +119,24 @@ impl Binder<'_> {
 
     pub(super) fn combine(
         &mut self,
-        left: Bound,
+        left: BoundQuery,
         operator: &ast::SetOperator,
         all: bool,
-        right: Bound,
-    ) -> Result<Bound> {
-        let (Bound { query: mut left, names }, mut right) = (left, right.query);
+        right: BoundQuery,
+    ) -> Result<BoundQuery> {
+        let BoundQuery { query: mut left, names } = left;
+        let mut right = right.query;
         check_same_width(&left, operator, &right)?;
+
         let mut types = Vec::new();
         for (left, right) in left.outputs.iter_mut().zip(&mut right.outputs) {
-            let (converted, common) = self.unify(vec![left.take(), right.take()]).map_err(|e| e.within(operator))?;
-            [left, right].into_iter().zip(converted).for_each(|(place, term)| *place = term);
+            let sides = vec![left.take(), right.take()];
+            let (mut converted, common) = self.unify(sides).map_err(|error| error.within(operator))?;
+            *left = converted[0].take();
+            *right = converted[1].take();
             types.push(common);
         }
+
         let (operation, branches) = match operator {
             ast::SetOperator::Union => {
                 let mut branches = union_branches(left, all);
@@ -141,15 +151,17 @@ impl Binder<'_> {
             }
         };
         let columns = self.columns.add_all(types);
-        let outputs = self.columns.terms(columns.clone());
+        let outputs = self.columns.terms(columns);
         let mut rel = Rel::Combine { operation, branches, columns };
+
+        // UNION is UNION ALL under a DISTINCT.
         if operation == Combination::Append && !all {
             rel = Rel::Distinct { input: Box::new(rel), keys: outputs.clone() };
         }
-        Ok(Bound { query: Projection { rel, outputs }, names })
+        Ok(BoundQuery { query: Projection { rel, outputs }, names })
     }
 
-    fn bind_values(&mut self, values: &ast::Values) -> Result<Bound> {
+    fn bind_values(&mut self, values: &ast::Values) -> Result<BoundQuery> {
         let ast::Values { explicit_row: _, value_keyword: _, rows: written } = values;
         let width = written.first().map_or(0, |row| row.content.len());
         if !(1..=MAX_RESULT_COLUMNS).contains(&width) {
@@ -159,6 +171,8 @@ impl Binder<'_> {
             return Err(error!(InvalidStatement, "all rows of VALUES must have the same number of columns")
                 .at(position(row.opening_token.0.span)));
         }
+
+        // Each column takes the common type of its values.
         let mut rows = written.iter().map(|row| self.bind_exprs(&row.content)).collect::<Result<Vec<_>>>()?;
         let mut types = Vec::new();
         for column in 0..width {
@@ -169,9 +183,9 @@ impl Binder<'_> {
             types.push(common);
         }
         let columns = self.columns.add_all(types);
-        let outputs = self.columns.terms(columns.clone());
+        let outputs = self.columns.terms(columns);
         let names = (1..=width).map(|number| format!("column{number}")).collect();
-        Ok(Bound { query: Projection { rel: Rel::Values { rows, columns }, outputs }, names })
+        Ok(BoundQuery { query: Projection { rel: Rel::Values { rows, columns }, outputs }, names })
     }
 
     fn bind_limit(
@@ -187,6 +201,7 @@ impl Binder<'_> {
                 (limit.as_ref(), offset.as_ref().map(|offset| &offset.value))
             }
         };
+
         let mut bind = |expr: Option<&ast::Expr>, name: &'static str| {
             let bind = |binder: &mut Self| expr.map(|expr| binder.bind_as(expr, DataType::Integer, name)).transpose();
             self.in_scope(&mut Scope::default(), Clause::plain(name), bind)
@@ -210,7 +225,7 @@ pub fn keeps_duplicates(quantifier: &ast::SetQuantifier) -> Result<bool> {
 }
 
 pub fn check_same_width(left: &Projection, operator: &ast::SetOperator, right: &Projection) -> Result<()> {
-    let (left, right) = (left.outputs.len(), right.outputs.len());
+    let [left, right] = [left, right].map(|side| side.outputs.len());
     if left != right {
         bail!(InvalidStatement, "each side of {operator} must have the same number of columns, not {left} and {right}");
     }
@@ -219,10 +234,11 @@ pub fn check_same_width(left: &Projection, operator: &ast::SetOperator, right: &
 
 /// The branches that an operand adds to a union, so that a long chain of unions stays flat.
 fn union_branches(operand: Projection, all: bool) -> Vec<Projection> {
-    let is_whole =
-        |columns: &std::ops::Range<usize>| operand.outputs.iter().map(Term::as_column).eq(columns.clone().map(Some));
+    let is_whole = |columns: ColumnRange| operand.outputs.iter().map(Term::as_column).eq(columns.into_iter().map(Some));
     let is_union =
-        |rel: &Rel| matches!(rel, Rel::Combine { operation: Combination::Append, columns, .. } if is_whole(columns));
+        |rel: &Rel| matches!(rel, Rel::Combine { operation: Combination::Append, columns, .. } if is_whole(*columns));
+
+    // An inner union need not drop duplicates if the outer one does.
     let rel = match operand.rel {
         Rel::Distinct { input, keys } if !all && keys == operand.outputs && is_union(&input) => *input,
         rel => rel,

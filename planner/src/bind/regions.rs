@@ -3,7 +3,7 @@
 use bvdb_table::{Table, TableId};
 use bvdb_types::{Result, Value, bail, error};
 
-use super::from::Source;
+use super::from::FromItem;
 use super::{Binder, Scope};
 use crate::logical::Rel;
 use crate::plan::INDEX_REGION_COLUMNS;
@@ -15,13 +15,13 @@ fn trees_with_regions(table: &Table) -> impl Iterator<Item = usize> {
 }
 
 impl Binder<'_> {
-    pub(super) fn index_regions(&mut self, arguments: &[Value]) -> Result<Source> {
+    pub(super) fn index_regions(&mut self, arguments: &[Value]) -> Result<FromItem> {
         let [Value::Text(name)] = arguments else {
             bail!(InvalidStatement, "{REGIONS} takes the name of an index or a table, in quotes");
         };
         let (table, index) = self.bv_tree_named(name)?;
         let columns = self.columns.add_all(INDEX_REGION_COLUMNS.iter().map(|(_, data_type)| *data_type));
-        let scope = Scope::of(INDEX_REGION_COLUMNS.iter().map(|(name, _)| *name), self.columns.terms(columns.clone()));
+        let scope = Scope::of(INDEX_REGION_COLUMNS.iter().map(|(name, _)| *name), self.columns.terms(columns));
         Ok((Rel::IndexRegions { table, index, columns }, scope))
     }
 

@@ -10,7 +10,7 @@ use bvdb_types::{Result, bail};
 
 use super::Binder;
 use super::call::Call;
-use super::scope::Frame;
+use super::scope::Level;
 use super::syntax::{place_of, split_name, unsupported, without_parentheses};
 use crate::logical::{ColumnId, Rel, Term};
 use crate::plan::Aggregate;
@@ -35,7 +35,7 @@ impl Binder<'_> {
         let filter = call.filter.map(|filter| self.bind_condition(filter, "FILTER")).transpose()?;
         let tests: Vec<_> = marker.into_iter().chain(filter).collect();
         let filter = (!tests.is_empty()).then(|| Term::all(tests));
-        let arguments = values.into_iter().map(|value| self.settle(value)).collect();
+        let arguments = values.into_iter().map(|value| self.default_to_text(value)).collect();
         let function = resolve_aggregate("count", &[])?;
         let data_type = function.returns;
         Ok(Some(Aggregate { function, arguments, distinct: call.is_distinct, filter, order_by: Vec::new(), data_type }))
@@ -43,21 +43,21 @@ impl Binder<'_> {
 
     /// Whether a bare name is that of a relation, and of no column.
     fn names_relation(&self, name: &ast::Ident) -> bool {
-        let has_column = |frame: &Frame| !matches!(frame.scope.find(None, &name.value), Ok(None));
-        self.frames.last().is_some_and(|frame| frame.scope.has_relation(&name.value))
-            && !self.frames.iter().any(has_column)
+        let has_column = |level: &Level| !matches!(level.scope.find(None, &name.value), Ok(None));
+        self.levels.last().is_some_and(|level| level.scope.has_relation(&name.value))
+            && !self.levels.iter().any(has_column)
     }
 
     /// The values of a relation's row, and its marker if it can be NULL.
     fn bind_whole_row(&mut self, relation: &ast::Ident) -> Result<(Vec<Term>, Option<Term>)> {
-        if !self.frame().scope.has_relation(&relation.value) {
-            if self.frames.iter().any(|frame| frame.scope.has_relation(&relation.value)) {
+        if !self.level().scope.has_relation(&relation.value) {
+            if self.levels.iter().any(|level| level.scope.has_relation(&relation.value)) {
                 bail!(Unsupported, "counting the rows of an enclosing query's \"{}\" is not supported", relation.value);
             }
             return Err(self.unknown_relation(&relation.value).at(place_of(relation)));
         }
 
-        let entries = &self.frame().scope.entries;
+        let entries = &self.level().scope.entries;
         let shown = entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
         let values: Vec<_> = shown.map(|entry| entry.term.clone()).collect();
 
@@ -75,16 +75,16 @@ impl Binder<'_> {
     }
 
     /// Makes the rows of a `FROM` clause yield the markers that the query's aggregates read.
-    pub(super) fn add_markers(&self, from: &mut Rel, frame: &Frame) {
+    pub(super) fn add_markers(&self, from: &mut Rel, level: &Level) {
         let mut read = Vec::new();
-        let of_groups = frame.aggregates.iter().map(|(_, aggregate)| &aggregate.filter);
-        let of_windows = frame.windows.iter().flat_map(|window| &window.calls).map(|(_, call)| &call.filter);
+        let of_groups = level.aggregates.iter().map(|(_, aggregate)| &aggregate.filter);
+        let of_windows = level.windows.iter().flat_map(|window| &window.calls).map(|(_, call)| &call.filter);
         of_groups.chain(of_windows).flatten().for_each(|filter| filter.add_columns_to(&mut read));
 
         for marker in read {
             let Some(own) = self.columns.marked_by(marker) else { continue };
             let mut others = Vec::new();
-            frame.scope.entries.iter().for_each(|entry| entry.term.add_columns_to(&mut others));
+            level.scope.entries.iter().for_each(|entry| entry.term.add_columns_to(&mut others));
             others.retain(|column| !own.contains(column));
             mark(from, marker, own, &others);
         }
@@ -105,7 +105,7 @@ fn mark(rel: &mut Rel, marker: ColumnId, own: &[ColumnId], others: &[ColumnId]) 
         });
     }
     if !is_placed {
-        *rel = std::mem::take(rel).extended(vec![(marker, Term::boolean(true))]);
+        *rel = rel.take().extended(vec![(marker, Term::boolean(true))]);
     }
 }
 

@@ -41,8 +41,8 @@ pub struct Clause {
     pub allows_windows: bool,
 }
 
-/// What is known of one enclosing query.
-pub struct Frame {
+/// A query level: what is known of one of the queries that enclose the place being bound.
+pub struct Level {
     pub scope: Scope,
     /// No column of the scope is older.
     pub first_column: ColumnId,
@@ -55,7 +55,7 @@ pub struct Frame {
     /// A function in the select list that returns rows.
     pub generator: Option<Rel>,
     /// Where columns were named outside aggregates, to place the error if one turns out not to be grouped.
-    pub mentions: Vec<(ColumnId, Option<Position>)>,
+    pub column_places: Vec<(ColumnId, Option<Position>)>,
 }
 
 impl Clause {
@@ -72,7 +72,7 @@ impl Clause {
     }
 }
 
-impl Frame {
+impl Level {
     pub fn new(scope: Scope, first_column: ColumnId, clause: Clause) -> Self {
         Self {
             scope,
@@ -83,7 +83,7 @@ impl Frame {
             windows: Vec::new(),
             named_windows: Vec::new(),
             generator: None,
-            mentions: Vec::new(),
+            column_places: Vec::new(),
         }
     }
 
@@ -146,12 +146,15 @@ impl Scope {
             });
         };
         rename(alias, self.entries.iter_mut().filter(|entry| entry.is_in_wildcard()).map(|entry| &mut entry.name))?;
+
+        // A view that is being described must know which names came from the alias.
         let mut renamed = alias.columns.len();
         for entry in &mut self.entries {
             let is_renamed = renamed > 0 && entry.is_in_wildcard();
             renamed -= usize::from(is_renamed);
             if let Some(provenance) = &mut entry.provenance {
-                (provenance.has_alias, provenance.keeps_name) = (true, provenance.keeps_name && !is_renamed);
+                provenance.has_alias = true;
+                provenance.keeps_name &= !is_renamed;
             }
         }
         Ok(self.named(&alias.name.value))
@@ -178,11 +181,12 @@ impl Scope {
         let is_match = |entry: &Entry| {
             same_name(&entry.name, name) && relation.map_or(!entry.needs_relation, |relation| entry.is_of(relation))
         };
+
         let mut matches = self.entries.iter().enumerate().filter(|(_, entry)| is_match(entry));
         match (matches.next(), matches.next()) {
             (Some((_, first)), Some((_, second))) => {
                 let error = error!(InvalidStatement, "the column name \"{name}\" is ambiguous");
-                let (first, second) = (first.full_name(), second.full_name());
+                let [first, second] = [first, second].map(Entry::full_name);
                 Err(if first == second { error } else { error.with_hint(format!("write {first} or {second}")) })
             }
             (found, _) => Ok(found.map(|(position, _)| position)),
@@ -199,9 +203,15 @@ pub fn rename<'n>(alias: &ast::TableAlias, names: impl Iterator<Item = &'n mut S
     let ast::TableAlias { explicit: _, name: relation, columns, at } = alias;
     let is_typed = columns.iter().any(|column| column.data_type.is_some());
     refuse(&[(at.is_some(), "AT in an alias"), (is_typed, "a type in an alias")])?;
-    let renamed = columns.iter().zip(names).map(|(column, name)| name.clone_from(&column.name.value)).count();
+
+    let mut renamed = 0;
+    for (column, name) in columns.iter().zip(names) {
+        name.clone_from(&column.name.value);
+        renamed += 1;
+    }
     if renamed < columns.len() {
-        let (has, given) = (counted(renamed, "column"), columns.len());
+        let has = counted(renamed, "column");
+        let given = columns.len();
         return Err(error!(InvalidStatement, "\"{}\" has {has}, but {given} names are given", relation.value)
             .at(place_of(relation)));
     }
@@ -217,23 +227,31 @@ impl Binder<'_> {
             [schema, relation, name] if super::source::is_schema(&schema.value) => (Some(&*relation.value), name),
             _ => return Err(unsupported("a column name of more than three parts")),
         };
-        for level in (0..self.frames.len()).rev() {
-            if let Some(position) = self.frames[level].scope.find(relation, &name.value)? {
-                let frame = &mut self.frames[level];
-                let entry = &frame.scope.entries[position];
-                if frame.clause.allows_aggregates {
-                    frame.mentions.extend(entry.term.as_column().map(|column| (column, place_of(&path[0]))));
+
+        for depth in (0..self.levels.len()).rev() {
+            if let Some(position) = self.levels[depth].scope.find(relation, &name.value)? {
+                let level = &mut self.levels[depth];
+                let entry = &level.scope.entries[position];
+                if level.clause.allows_aggregates {
+                    level.column_places.extend(entry.term.as_column().map(|column| (column, place_of(&path[0]))));
                 }
                 if let Some(mentions) = &mut self.mentions {
                     mentions.note_column(path, entry);
                 }
                 return Ok(entry.term.clone());
             }
-            if relation.is_some_and(|relation| self.frames[level].scope.has_relation(relation)) {
+
+            // A relation hides those of its name further out, even if it lacks the column.
+            if relation.is_some_and(|relation| self.levels[depth].scope.has_relation(relation)) {
                 break;
             }
         }
-        let aliases = self.frames.last().filter(|_| relation.is_none()).map_or(&[][..], |frame| &frame.aliases);
+
+        // Where no column has a bare name, it may be that of an item of the select list.
+        let aliases = match (relation, self.levels.last()) {
+            (None, Some(level)) => &level.aliases[..],
+            _ => &[],
+        };
         let mut matches = aliases.iter().filter(|(alias, _)| same_name(alias, &name.value));
         match (matches.next(), matches.next()) {
             (Some((alias, term)), None) => {
@@ -252,14 +270,14 @@ impl Binder<'_> {
     pub(super) fn declared_name(&self, path: &[ast::Ident]) -> Option<&str> {
         let (name, qualifiers) = path.split_last()?;
         let relation = qualifiers.last().map(|relation| relation.value.as_str());
-        self.frames.iter().rev().find_map(|frame| {
-            let position = frame.scope.find(relation, &name.value).ok()??;
-            Some(frame.scope.entries[position].name.as_str())
+        self.levels.iter().rev().find_map(|level| {
+            let position = level.scope.find(relation, &name.value).ok()??;
+            Some(level.scope.entries[position].name.as_str())
         })
     }
 
     fn entries_in_sight(&self) -> impl Iterator<Item = &Entry> {
-        self.frames.iter().rev().flat_map(|frame| &frame.scope.entries)
+        self.levels.iter().rev().flat_map(|level| &level.scope.entries)
     }
 
     fn unknown_column(&self, relation: Option<&str>, name: &ast::Ident) -> Error {
@@ -270,6 +288,7 @@ impl Binder<'_> {
             }
             return error.suggesting(&name.value, self.entries_in_sight().map(|entry| &entry.name));
         };
+
         let mut own = self.entries_in_sight().filter(|entry| entry.is_of(relation)).peekable();
         if own.peek().is_none() {
             return self.unknown_relation(relation);
@@ -280,6 +299,8 @@ impl Binder<'_> {
 
     pub(super) fn unknown_relation(&self, relation: &str) -> Error {
         let error = error!(NotFound, "no table \"{relation}\" is in sight here");
+
+        // A common slip is to write a table's own name where it has an alias.
         let is_its_column = |entry: &&Entry| {
             let origin = entry.term.as_column().and_then(|column| self.columns.origin(column));
             origin.is_some_and(|(table, _)| same_name(&table.name, relation))

@@ -5,32 +5,33 @@ use bvdb_table::same_name;
 use bvdb_types::{Result, bail, error};
 
 use super::call::{directed, sort_key};
-use super::scope::Frame;
+use super::scope::Level;
 use super::stack::Clauses;
 use super::syntax::{counted, ordinal, place_of, refuse, split_name, start_of, unsupported, without_parentheses};
 use super::volatile::VolatileItems;
-use super::{Binder, Bound, Clause};
+use super::{Binder, BoundQuery, Clause};
 use crate::limits::MAX_RESULT_COLUMNS;
 use crate::logical::Term;
 use crate::plan::SortKey;
 
 impl Binder<'_> {
-    pub(super) fn bind_select(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Bound> {
+    pub(super) fn bind_select(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<BoundQuery> {
         let place = position(select.select_token.0.span);
         refuse_foreign_clauses(select).map_err(|error| error.at(place))?;
+
         let first = self.columns.next_id();
         let (rel, scope) = self.bind_from(None, &select.from).map_err(|error| error.at(place))?;
-        let inputs = first..self.columns.next_id();
-        let mut frame = Frame::new(scope, first, Clause::plain("WHERE"));
-        frame.named_windows.clone_from(&select.named_window);
-        let (clauses, frame) = self.in_frame(frame, |binder| binder.bind_clauses(select, order_by));
-        let stack = |clauses: Clauses| {
-            if clauses.having.is_none() && clauses.group_keys.is_empty() && !frame.aggregates.is_empty() {
-                self.refuse_working_table(&select.from)?;
-            }
-            self.stack(rel, inputs, clauses, frame)
-        };
-        clauses.and_then(stack).map_err(|error| error.at(place))
+        let inputs = self.columns.since(first);
+
+        let mut level = Level::new(scope, first, Clause::plain("WHERE"));
+        level.named_windows.clone_from(&select.named_window);
+        let (clauses, level) = self.in_level(level, |binder| binder.bind_clauses(select, order_by));
+        let clauses = clauses.map_err(|error| error.at(place))?;
+
+        if clauses.having.is_none() && clauses.group_keys.is_empty() && !level.aggregates.is_empty() {
+            self.refuse_working_table(&select.from).map_err(|error| error.at(place))?;
+        }
+        self.stack(rel, inputs, clauses, level).map_err(|error| error.at(place))
     }
 
     fn bind_clauses(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Clauses> {
@@ -38,31 +39,43 @@ impl Binder<'_> {
         if let Some(filter) = &select.selection {
             clauses.filter.push(self.bind_condition(filter, "WHERE")?);
         }
-        self.frame().clause = Clause::output("the select list");
+
+        self.level().clause = Clause::output("the select list");
         (clauses.names, clauses.outputs) = self.bind_select_list(&select.projection)?;
-        let is_grouped = !matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, more) if keys.is_empty() && more.is_empty());
+
+        // The later clauses may name the outputs, and must then see the same value of a volatile one.
+        let has_keys = matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if !keys.is_empty());
+        let is_grouped = has_keys || matches!(select.group_by, ast::GroupByExpr::All(_));
         if is_grouped || select.having.is_some() || order_by.is_some() || select.distinct.is_some() {
-            clauses.outputs.iter_mut().for_each(|output| clauses.volatile.add(output, &mut self.columns));
-            self.frame().aliases = clauses.names.iter().cloned().zip(clauses.outputs.iter().cloned()).collect();
+            for output in &mut clauses.outputs {
+                clauses.volatile.add(output, &mut self.columns);
+            }
+            self.level().aliases = clauses.names.iter().cloned().zip(clauses.outputs.iter().cloned()).collect();
         }
+
         clauses.group_keys = self.bind_group_keys(&select.group_by, &clauses)?;
         clauses.having = match &select.having {
             Some(having) => Some(self.bind_having(having, &clauses.volatile)?),
-            None => (is_grouped && matches!(select.group_by, ast::GroupByExpr::Expressions(..)))
-                .then(|| Term::boolean(true)),
+            // `GROUP BY ()` leaves no keys, and still makes a group, as any HAVING does.
+            None if has_keys => Some(Term::boolean(true)),
+            None => None,
         };
-        self.frame().clause = Clause::output("ORDER BY");
+
+        self.level().clause = Clause::output("ORDER BY");
         clauses.order_by = self.bind_order_by(order_by, &clauses.names, &clauses.outputs)?;
-        clauses.order_by.iter_mut().for_each(|key| clauses.volatile.add_key(&mut key.expr, &mut self.columns));
+        for key in &mut clauses.order_by {
+            clauses.volatile.add_key(&mut key.expr, &mut self.columns);
+        }
+
         clauses.distinct = self.bind_distinct(select.distinct.as_ref(), &mut clauses)?;
         Ok(clauses)
     }
 
     fn bind_having(&mut self, having: &ast::Expr, volatile: &VolatileItems) -> Result<Term> {
-        self.frame().clause = Clause::grouped("HAVING");
+        self.level().clause = Clause::grouped("HAVING");
         let term = self.bind_condition(having, "HAVING")?;
-        let frame = self.frame();
-        if !volatile.written_out(&term).reads_only(|column| !frame.computes_after_grouping(column)) {
+        let level = self.level();
+        if volatile.written_out(&term).reads_any(|column| level.computes_after_grouping(column)) {
             return Err(error!(InvalidStatement, "window functions are not allowed in HAVING").at(start_of(having)));
         }
         Ok(term)
@@ -75,7 +88,9 @@ impl Binder<'_> {
                 ast::SelectItem::UnnamedExpr(expr) => {
                     let term = self.bind_expr(expr)?;
                     outputs.push((self.name_of(expr), term));
-                    self.mentions.iter_mut().for_each(|mentions| mentions.note_output(expr));
+                    if let Some(mentions) = &mut self.mentions {
+                        mentions.note_output(expr);
+                    }
                 }
                 ast::SelectItem::ExprWithAlias { expr, alias } => {
                     outputs.push((alias.value.clone(), self.bind_expr(expr)?))
@@ -90,6 +105,7 @@ impl Binder<'_> {
                 bail!(LimitExceeded, "a result may have at most {MAX_RESULT_COLUMNS} columns");
             }
         }
+
         if outputs.is_empty() {
             bail!(InvalidStatement, "the select list has no columns");
         }
@@ -113,16 +129,17 @@ impl Binder<'_> {
         else {
             return Err(unsupported(format_args!("*{options}")));
         };
+
         let shown: Vec<_> = match relation {
-            None if self.frame().scope.entries.is_empty() => {
+            None if self.level().scope.entries.is_empty() => {
                 let error = error!(InvalidStatement, "SELECT * needs a FROM clause");
                 return Err(error.at(position(wildcard_token.0.span)));
             }
-            None => self.frame().scope.entries.iter().filter(|entry| entry.is_in_wildcard()).cloned().collect(),
+            None => self.level().scope.entries.iter().filter(|entry| entry.is_in_wildcard()).cloned().collect(),
             Some(relation) => {
-                let frame = self.frames.iter().rev().find(|frame| frame.scope.has_relation(&relation.value));
-                let frame = frame.ok_or_else(|| self.unknown_relation(&relation.value).at(place_of(relation)))?;
-                let own = frame.scope.entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
+                let level = self.levels.iter().rev().find(|level| level.scope.has_relation(&relation.value));
+                let level = level.ok_or_else(|| self.unknown_relation(&relation.value).at(place_of(relation)))?;
+                let own = level.scope.entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
                 own.cloned().collect()
             }
         };
@@ -172,7 +189,7 @@ impl Binder<'_> {
         refuse(&[(interpolate.is_some(), "INTERPOLATE")])?;
         match kind {
             ast::OrderByKind::All(options) => {
-                outputs.iter().map(|output| directed(self.settle(output.clone()), options)).collect()
+                outputs.iter().map(|output| directed(self.default_to_text(output.clone()), options)).collect()
             }
             ast::OrderByKind::Expressions(keys) => {
                 keys.iter().map(|key| sort_key(self.bind_key(&key.expr, names, outputs, "ORDER BY")?, key)).collect()
@@ -197,18 +214,19 @@ impl Binder<'_> {
                 return Err(error!(InvalidStatement, "{clause} \"{}\" is ambiguous", name.value).at(place_of(name)));
             }
         }
+
         let term = match output {
             Some(output) => self.copy(output)?,
             None => self.bind_expr(expr)?,
         };
-        Ok(self.settle(term))
+        Ok(self.default_to_text(term))
     }
 
     fn bind_distinct(&mut self, distinct: Option<&ast::Distinct>, clauses: &mut Clauses) -> Result<Option<Vec<Term>>> {
         match distinct {
             None | Some(ast::Distinct::All) => Ok(None),
             Some(ast::Distinct::Distinct) => {
-                clauses.outputs.iter_mut().for_each(|output| *output = self.settle(output.take()));
+                clauses.outputs.iter_mut().for_each(|output| *output = self.default_to_text(output.take()));
                 if !clauses.order_by.iter().all(|key| is_function_of(&key.expr, &clauses.outputs)) {
                     bail!(InvalidStatement, "for SELECT DISTINCT, ORDER BY expressions must appear in the select list");
                 }
@@ -218,6 +236,8 @@ impl Binder<'_> {
                 let bind = |expr| self.bind_key(expr, &clauses.names, &clauses.outputs, "DISTINCT ON");
                 let mut keys = exprs.iter().map(bind).collect::<Result<Vec<_>>>()?;
                 keys.iter_mut().for_each(|key| clauses.volatile.add_key(key, &mut self.columns));
+
+                // The first row of each key is taken from the sorted rows, so equal keys must be neighbours.
                 let leading = clauses.order_by.iter().take_while(|key| key.expr.is_written_among(&keys)).count();
                 let is_leading =
                     |key: &Term| clauses.order_by[..leading].iter().any(|sorted| sorted.expr.is_written_like(key));
@@ -241,6 +261,7 @@ fn by_position<'o>(expr: &ast::Expr, outputs: &'o [Term], clause: &str) -> Resul
     })
 }
 
+/// Whether the term can be computed from the `known` ones alone.
 fn is_function_of(term: &Term, known: &[Term]) -> bool {
     term.is_written_among(known)
         || (term.as_column().is_none() && term.arguments.iter().all(|part| is_function_of(part, known)))

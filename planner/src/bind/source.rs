@@ -5,11 +5,11 @@ use bvdb_parser::{SystemTime, ast, file_name, parse, with_stack_for};
 use bvdb_table::{View, same_name};
 use bvdb_types::{Error, Result, Value, bail, error};
 
-use super::from::Source;
+use super::from::FromItem;
 use super::mentions::{AliasPlace, RelationMention};
 use super::regions::REGIONS;
 use super::syntax::{place_of, refuse, split_name, start_of, unsupported};
-use super::{Binder, Bound, Clause, Scope};
+use super::{Binder, BoundQuery, Clause, Scope};
 use crate::limits::MAX_VIEW_DEPTH;
 use crate::logical::{Rel, Term};
 use crate::rewrite::Simplifier;
@@ -29,7 +29,7 @@ struct RelationName<'q> {
 }
 
 impl Binder<'_> {
-    pub(super) fn bind_factor(&mut self, factor: &ast::TableFactor, preceding: &[&Scope]) -> Result<Source> {
+    pub(super) fn bind_factor(&mut self, factor: &ast::TableFactor, preceding: &[&Scope]) -> Result<FromItem> {
         use ast::TableFactor::*;
         match factor {
             Table {
@@ -73,8 +73,8 @@ impl Binder<'_> {
             }
             Derived { lateral, subquery, alias, sample: None } => {
                 let preceding = if *lateral { preceding } else { &[] };
-                let bound = self.seeing(preceding, |binder| binder.bind_query(subquery))?;
-                let (rel, scope) = self.as_source(bound);
+                let bound = self.with_lateral_scope(preceding, |binder| binder.bind_query(subquery))?;
+                let (rel, scope) = self.as_from_item(bound);
                 Ok((rel, scope.aliased(alias.as_ref(), None)?))
             }
             NestedJoin { table_with_joins, alias } => {
@@ -96,17 +96,21 @@ impl Binder<'_> {
     }
 
     /// Runs `bind` with the items to the left in sight.
-    pub(super) fn seeing<T>(&mut self, preceding: &[&Scope], bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn with_lateral_scope<T>(
+        &mut self,
+        preceding: &[&Scope],
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let mut scope = Scope { entries: preceding.iter().flat_map(|scope| &scope.entries).cloned().collect() };
         self.in_scope(&mut scope, Clause::plain("FROM"), bind)
     }
 
-    pub(super) fn as_source(&mut self, bound: Bound) -> Source {
-        let (rel, outputs) = self.materialize(bound.query);
+    pub(super) fn as_from_item(&mut self, bound: BoundQuery) -> FromItem {
+        let (rel, outputs) = self.outputs_as_columns(bound.query);
         (rel, Scope::of(bound.names, outputs))
     }
 
-    fn bind_relation(&mut self, written: RelationName<'_>, preceding: &[&Scope]) -> Result<Source> {
+    fn bind_relation(&mut self, written: RelationName<'_>, preceding: &[&Scope]) -> Result<FromItem> {
         let RelationName { schema, version, .. } = written;
         let catalog = self.catalog;
         let name = written.name.value.as_str();
@@ -121,6 +125,8 @@ impl Binder<'_> {
             Some(_) => None,
             None => self.refer_to_declared(name)?,
         };
+
+        // A WITH query hides a table or view of its name.
         let source = match (source, catalog.table_named(name), catalog.view_named(name)) {
             (Some(source), ..) => source,
             (None, Some(table), _) => {
@@ -128,14 +134,14 @@ impl Binder<'_> {
                     None => self.bind_table(table)?,
                     Some(version) => {
                         let clause = SystemTime::of(version).ok_or_else(|| unsupported(version))?;
-                        self.seeing(preceding, |binder| binder.bind_versions(table, clause))?
+                        self.with_lateral_scope(preceding, |binder| binder.bind_versions(table, clause))?
                     }
                 };
                 return Ok(self.note_relation(written, &table.name, source));
             }
             (None, None, Some(view)) => {
                 let bound = self.bind_view(view)?;
-                let source = self.as_source(bound);
+                let source = self.as_from_item(bound);
                 self.note_relation(written, &view.name, source)
             }
             (None, None, None) if same_name(name, "bvdb_indexes") => self.index_statistics(),
@@ -147,7 +153,7 @@ impl Binder<'_> {
         Ok(source)
     }
 
-    fn note_relation(&mut self, written: RelationName<'_>, name: &str, (rel, mut scope): Source) -> Source {
+    fn note_relation(&mut self, written: RelationName<'_>, name: &str, (rel, mut scope): FromItem) -> FromItem {
         if let Some(mentions) = &mut self.mentions {
             let mention = RelationMention {
                 relation: name.into(),
@@ -172,9 +178,11 @@ impl Binder<'_> {
     }
 
     /// Binds a view's text, which sees none of the names of the statement that uses it.
-    pub(super) fn bind_view(&mut self, view: &View) -> Result<Bound> {
+    pub(super) fn bind_view(&mut self, view: &View) -> Result<BoundQuery> {
         let is_outermost = self.view_depths.is_empty();
-        let (frames, declarations) = (std::mem::take(&mut self.frames), std::mem::take(&mut self.declarations));
+
+        let levels = std::mem::take(&mut self.levels);
+        let declarations = std::mem::take(&mut self.declarations);
         let mentions = self.mentions.take();
         let bound = parse(&view.query).and_then(|parsed| match &parsed {
             Some(bvdb_parser::Parsed { statement: bvdb_parser::Statement::Query(query), depth, .. }) => {
@@ -182,7 +190,11 @@ impl Binder<'_> {
             }
             _ => bail!(Corrupt, "its text is not a query"),
         });
-        (self.frames, self.declarations, self.mentions) = (frames, declarations, mentions);
+        self.levels = levels;
+        self.declarations = declarations;
+        self.mentions = mentions;
+
+        // A position in a view's text would mislead, so an error names the view that the statement itself uses.
         let mut bound = bound.map_err(|error| {
             if is_outermost {
                 error.without_position().within(format_args!("in view \"{}\"", view.name))
@@ -198,30 +210,38 @@ impl Binder<'_> {
     pub(super) fn bind_copy(
         &mut self,
         depth: usize,
-        bind: impl FnOnce(&mut Self) -> Result<Bound> + Send,
-    ) -> Result<Bound> {
+        bind: impl FnOnce(&mut Self) -> Result<BoundQuery> + Send,
+    ) -> Result<BoundQuery> {
         const DEPTH_OF_A_REFERENCE: usize = 4;
         const NODES_OF_A_REFERENCE: usize = 256;
         if self.view_depths.len() >= MAX_VIEW_DEPTH {
             bail!(LimitExceeded, "views and WITH queries are defined by each other more than {MAX_VIEW_DEPTH} deep");
         }
+
         let first = self.columns.next_id();
         self.view_depths.push(depth + DEPTH_OF_A_REFERENCE);
         let bound = self.with_stack_for_views(bind);
         self.view_depths.pop();
         let bound = bound?;
-        let mut nodes = NODES_OF_A_REFERENCE + self.columns.next_id() - first;
+
+        // Views of views can multiply without end, so what has been copied is counted.
+        let mut nodes = NODES_OF_A_REFERENCE + self.columns.since(first).len();
         bound.query.for_all_terms(&mut |term| nodes += term.size());
         self.copies.add(nodes)?;
         Ok(bound)
     }
 
     /// Moves to a larger stack if need be. That is slow, so the new one has room for more views below.
-    fn with_stack_for_views(&mut self, bind: impl FnOnce(&mut Self) -> Result<Bound> + Send) -> Result<Bound> {
-        let (needed, before) = (self.view_depths.iter().sum::<usize>(), self.affordable_depth);
+    fn with_stack_for_views(
+        &mut self,
+        bind: impl FnOnce(&mut Self) -> Result<BoundQuery> + Send,
+    ) -> Result<BoundQuery> {
+        let needed: usize = self.view_depths.iter().sum();
+        let before = self.affordable_depth;
         if needed <= before {
             return bind(self);
         }
+
         self.affordable_depth = needed + 256;
         let bound = with_stack_for(self.affordable_depth, || bind(self));
         self.affordable_depth = before;
@@ -234,24 +254,26 @@ impl Binder<'_> {
         arguments: &[ast::FunctionArg],
         alias: Option<&ast::TableAlias>,
         preceding: &[&Scope],
-    ) -> Result<Source> {
+    ) -> Result<FromItem> {
         let name = name.to_lowercase();
         if let Some((_, format)) = READ_FUNCTIONS.iter().find(|(own, _)| *own == name) {
             let read = |binder: &mut Self| binder.bind_file_arguments(*format, arguments);
-            let (path, options) = self.seeing(&[], read).map_err(|error| error.within(&name))?;
+            let (path, options) = self.with_lateral_scope(&[], read).map_err(|error| error.within(&name))?;
             return self.bind_file(&path, &options, alias);
         }
+
         let positional = arguments.iter().map(|argument| match argument {
             ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => Ok(expr),
             other => Err(unsupported(format_args!("the argument {other} of {name}"))),
         });
         if name == REGIONS {
-            let values = self.seeing(&[], |binder| {
+            let values = self.with_lateral_scope(&[], |binder| {
                 positional.map(|argument| binder.constant(argument?)).collect::<Result<Vec<_>>>()
             })?;
             let (rel, scope) = self.index_regions(&values)?;
             return Ok((rel, scope.aliased(alias, Some(REGIONS))?));
         }
+
         self.bind_generator(&name, positional.collect::<Result<_>>()?, alias, preceding).map_err(|error| {
             match error.hint() {
                 None if error.message().contains(&name) => {
@@ -268,8 +290,8 @@ impl Binder<'_> {
         arguments: Vec<&ast::Expr>,
         alias: Option<&ast::TableAlias>,
         preceding: &[&Scope],
-    ) -> Result<Source> {
-        let terms = self.seeing(preceding, |binder| binder.bind_exprs(arguments))?;
+    ) -> Result<FromItem> {
+        let terms = self.with_lateral_scope(preceding, |binder| binder.bind_exprs(arguments))?;
         let (rel, term) = self.generate(name, terms)?;
         let column = if term.data_type.is_spatial() { "geom" } else { alias.map_or(name, |alias| &alias.name.value) };
         Ok((rel, Scope::of([column], vec![term]).aliased(alias, Some(name))?))
@@ -286,6 +308,7 @@ impl Binder<'_> {
             bail!(InvalidStatement, "the first argument must be the file's path");
         };
         let Value::Text(path) = self.constant(path)? else { bail!(TypeMismatch, "the file's path must be text") };
+
         let mut options = Options::of_format(format);
         for argument in rest {
             let (name, value) = match argument {
@@ -303,6 +326,8 @@ impl Binder<'_> {
                 }
                 _ => bail!(InvalidStatement, "options are written as name = value"),
             };
+
+            // An option's value may be a bare word, as in `format = csv`.
             let value = match value {
                 ast::Expr::Identifier(word) => Value::Text(word.value.clone()),
                 other => self.constant(other)?,
@@ -314,7 +339,7 @@ impl Binder<'_> {
 
     fn constant(&mut self, expr: &ast::Expr) -> Result<Value> {
         let term = self.bind_expr(expr)?;
-        let mut term = self.settle(term);
+        let mut term = self.default_to_text(term);
         Simplifier { columns: &self.columns, functions: &self.functions }.simplify(&mut term);
         term.as_literal().cloned().ok_or_else(|| {
             error!(InvalidStatement, "a file's path and options must be constants, since they decide its columns")
@@ -322,16 +347,20 @@ impl Binder<'_> {
         })
     }
 
-    fn bind_file(&mut self, path: &str, options: &Options, alias: Option<&ast::TableAlias>) -> Result<Source> {
+    fn bind_file(&mut self, path: &str, options: &Options, alias: Option<&ast::TableAlias>) -> Result<FromItem> {
         if !self.settings.allow_file_access {
             bail!(NotPermitted, "file access is turned off");
         }
+
         self.reads_files = true;
         let context = bvdb_formats::Context { budget: self.settings.budget.clone(), zone: self.settings.time_zone };
         let source = bvdb_formats::Source::open(path, options, &context)?;
+
         let columns = self.columns.add_all(source.fields().iter().map(|field| field.data_type));
-        let terms: Vec<Term> = self.columns.terms(columns.clone());
+        let terms: Vec<Term> = self.columns.terms(columns);
         let scope = Scope::of(source.fields().iter().map(|field| &field.name), terms);
+
+        // Without an alias, `data/trips.csv.gz` is known as `trips`.
         let stem = path.rsplit(['/', '\\']).next().and_then(|file| file.split('.').next());
         Ok((Rel::File { source, columns }, scope.aliased(alias, stem)?))
     }

@@ -1,15 +1,13 @@
 //! Stacking the operators of a `SELECT`, in the order in which SQL applies them: filter, grouping, windows, a function
 //! that returns rows, and last `DISTINCT` and `ORDER BY`.
 
-use std::ops::Range;
-
 use bvdb_types::{Result, bail};
 
 use super::group::Grouping;
-use super::scope::Frame;
+use super::scope::Level;
 use super::volatile::VolatileItems;
-use super::{Binder, Bound};
-use crate::logical::{ColumnId, Projection, Rel, Term, Window};
+use super::{Binder, BoundQuery};
+use crate::logical::{ColumnRange, Projection, Rel, Term, Window};
 use crate::plan::{FrameBound, JoinKind, SortKey};
 
 /// The bound clauses that follow `FROM`.
@@ -30,22 +28,22 @@ impl Binder<'_> {
     pub(super) fn stack(
         &mut self,
         mut from: Rel,
-        inputs: Range<ColumnId>,
+        inputs: ColumnRange,
         mut clauses: Clauses,
-        mut frame: Frame,
-    ) -> Result<Bound> {
-        check_windows(&clauses, &frame)?;
-        self.add_markers(&mut from, &frame);
+        mut level: Level,
+    ) -> Result<BoundQuery> {
+        check_windows(&clauses, &level)?;
+        self.add_markers(&mut from, &level);
         let mut rel = from.filtered(std::mem::take(&mut clauses.filter));
 
-        if clauses.having.is_some() || !clauses.group_keys.is_empty() || !frame.aggregates.is_empty() {
-            rel = self.stack_grouping(rel, inputs, &mut clauses, &mut frame)?;
+        if clauses.having.is_some() || !clauses.group_keys.is_empty() || !level.aggregates.is_empty() {
+            rel = self.stack_grouping(rel, inputs, &mut clauses, &mut level)?;
         }
-        for window in frame.windows {
+        for window in level.windows {
             rel = self.stack_window(rel, window, &mut clauses.volatile);
         }
-        if let Some(generator) = frame.generator {
-            generator.for_each_term(&mut |term| rel = clauses.volatile.compute_for(term, std::mem::take(&mut rel)));
+        if let Some(generator) = level.generator {
+            generator.for_each_term(&mut |term| rel = clauses.volatile.compute_for(term, rel.take()));
             rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
         }
         Ok(self.sort_and_deduplicate(rel, clauses))
@@ -54,32 +52,35 @@ impl Binder<'_> {
     fn stack_grouping(
         &mut self,
         mut rel: Rel,
-        inputs: Range<ColumnId>,
+        inputs: ColumnRange,
         clauses: &mut Clauses,
-        frame: &mut Frame,
+        level: &mut Level,
     ) -> Result<Rel> {
         let keys = std::mem::take(&mut clauses.group_keys);
         let mut grouping = Grouping::new(keys, inputs, &mut clauses.volatile, &mut self.columns);
 
         // A function that returns rows runs after the grouping, unless its rows are what is grouped.
-        if let Some(mut generator) = frame.generator.take_if(|generator| grouping.reads(generator)) {
+        if let Some(mut generator) = level.generator.take_if(|generator| grouping.reads(generator)) {
             generator.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
-            check_precedes_grouping(&generator, frame, "GROUP BY")?;
+            check_precedes_grouping(&generator, level, "GROUP BY")?;
             grouping.add_inputs(generator.columns());
             rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
         }
 
-        let mut windows = std::mem::take(&mut frame.windows);
-        let mut generator = frame.generator.take();
+        // The aggregates read the rows before grouping.
+        let mut aggregation =
+            Rel::Aggregate { input: Box::new(rel), keys: Vec::new(), aggregates: level.aggregates.clone() };
+        aggregation.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
+
+        // All that comes later must read the groups. The walks cannot stop at an error, so the first one is kept.
+        let mut windows = std::mem::take(&mut level.windows);
+        let mut generator = level.generator.take();
         let mut outcome = Ok(());
         let mut apply = |term: &mut Term| {
             if outcome.is_ok() {
-                outcome = grouping.apply(term, frame, &self.columns);
+                outcome = grouping.apply(term, level, &self.columns);
             }
         };
-        let mut aggregation =
-            Rel::Aggregate { input: Box::new(rel), keys: Vec::new(), aggregates: frame.aggregates.clone() };
-        aggregation.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
         clauses.outputs.iter_mut().chain(&mut clauses.having).for_each(&mut apply);
         clauses.volatile.definitions.iter_mut().for_each(|(_, term)| apply(term));
         clauses.order_by.iter_mut().for_each(|key| apply(&mut key.expr));
@@ -87,13 +88,16 @@ impl Binder<'_> {
         windows.iter_mut().for_each(|window| window.for_each_term_mut(&mut apply));
         generator.iter_mut().for_each(|generator| generator.for_each_term_mut(&mut apply));
         outcome?;
-        frame.windows = windows;
-        frame.generator = generator;
+        level.windows = windows;
+        level.generator = generator;
 
-        check_precedes_grouping(&aggregation, frame, "the arguments of an aggregate")?;
+        check_precedes_grouping(&aggregation, level, "the arguments of an aggregate")?;
+
+        // The keys go in last, since the columns that a primary key determines have been added to them.
         if let Rel::Aggregate { keys, .. } = &mut aggregation {
             *keys = grouping.keys;
         }
+
         Ok(match clauses.having.take() {
             Some(having) => clauses.volatile.compute_for(&having, aggregation).filtered(vec![having]),
             None => aggregation,
@@ -117,11 +121,11 @@ impl Binder<'_> {
             }
         }
 
-        window.for_each_term(&mut |term| rel = volatile.compute_for(term, std::mem::take(&mut rel)));
+        window.for_each_term(&mut |term| rel = volatile.compute_for(term, rel.take()));
         Rel::Window { input: Box::new(rel), window: Box::new(window) }
     }
 
-    fn sort_and_deduplicate(&mut self, mut rel: Rel, clauses: Clauses) -> Bound {
+    fn sort_and_deduplicate(&mut self, mut rel: Rel, clauses: Clauses) -> BoundQuery {
         let Clauses { names, mut outputs, mut order_by, mut distinct, mut volatile, .. } = clauses;
         let is_plain_distinct = distinct.as_ref().is_some_and(|keys| Term::are_written_alike(keys, &outputs));
 
@@ -143,27 +147,26 @@ impl Binder<'_> {
         rel = rel.extended(definitions);
         outputs.iter_mut().for_each(|output| volatile.write_out(output));
 
-        let deduplicated = |rel, keys: Option<Vec<Term>>| match keys {
-            Some(keys) => Rel::Distinct { input: Box::new(rel), keys },
-            None => rel,
-        };
-        if is_plain_distinct {
-            rel = deduplicated(rel, distinct.take());
+        // A plain DISTINCT goes first, which leaves fewer rows to sort. DISTINCT ON needs the order to pick its rows.
+        if is_plain_distinct && let Some(keys) = distinct.take() {
+            rel = Rel::Distinct { input: Box::new(rel), keys };
         }
         if !order_by.is_empty() {
             rel = Rel::Sort { input: Box::new(rel), keys: order_by };
         }
-        Bound { query: Projection { rel: deduplicated(rel, distinct), outputs }, names }
+        if let Some(keys) = distinct {
+            rel = Rel::Distinct { input: Box::new(rel), keys };
+        }
+        BoundQuery { query: Projection { rel, outputs }, names }
     }
 }
 
 /// The name of a result column can bring a window function to where the syntax does not allow one.
-fn check_windows(clauses: &Clauses, frame: &Frame) -> Result<()> {
+fn check_windows(clauses: &Clauses, level: &Level) -> Result<()> {
     let mut is_nested = false;
-    for window in &frame.windows {
+    for window in &level.windows {
         window.for_each_term(&mut |term| {
-            is_nested |=
-                !clauses.volatile.written_out(term).reads_only(|column| !frame.computes_after_grouping(column));
+            is_nested |= clauses.volatile.written_out(term).reads_any(|column| level.computes_after_grouping(column));
         });
     }
     if is_nested {
@@ -173,9 +176,9 @@ fn check_windows(clauses: &Clauses, frame: &Frame) -> Result<()> {
 }
 
 /// Fails if the operator, which runs before rows are grouped, reads what is computed afterwards.
-fn check_precedes_grouping(operator: &Rel, frame: &Frame, place: &str) -> Result<()> {
+fn check_precedes_grouping(operator: &Rel, level: &Level, place: &str) -> Result<()> {
     let mut is_early = true;
-    operator.for_each_term(&mut |term| is_early &= term.reads_only(|column| !frame.computes(column)));
+    operator.for_each_term(&mut |term| is_early &= term.reads_only(|column| !level.computes(column)));
     if !is_early {
         bail!(InvalidStatement, "aggregates and window functions are not allowed in {place}");
     }

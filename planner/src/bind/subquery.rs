@@ -11,17 +11,18 @@ use bvdb_types::{DataType, Result, bail};
 
 use super::syntax::{counted, unsupported};
 use super::volatile::VolatileItems;
-use super::{Binder, Bound};
+use super::{Binder, BoundQuery};
 use crate::logical::{ColumnId, Projection, Rel, Subplan, Term};
 use crate::plan::{Comparison, ExprKind, SubqueryKind};
 
 impl Binder<'_> {
+    /// Also gives the first id of the query's own columns.
     fn bind_subquery(&mut self, query: &ast::Query) -> Result<(Projection, ColumnId)> {
         let first = self.columns.next_id();
         self.subquery_depth += 1;
         let bound = self.bind_query(query);
         self.subquery_depth -= 1;
-        let Bound { query, names: _ } = bound?;
+        let BoundQuery { query, names: _ } = bound?;
         Ok((query, first))
     }
 
@@ -34,16 +35,19 @@ impl Binder<'_> {
         operands: Vec<Term>,
     ) -> Result<Term> {
         let mut bindings = Vec::new();
-        let is_outer = |column| Self::is_outer(&self.frames, first, column);
+        let is_outer = |column| Self::is_outer(&self.levels, first, column);
         query.for_all_terms_mut(&mut |term| self.columns.capture(term, &is_outer, &mut bindings));
+
         let is_volatile = query.is_volatile();
         if is_volatile && !bindings.is_empty() {
             // Equal arguments may share a result, so make sure that they are never equal.
             bindings.push((self.columns.add_slot(), self.call("random", Vec::new())?));
         }
+
         let data_type = if kind == SubqueryKind::Scalar { query.outputs[0].data_type } else { DataType::Boolean };
         let (slots, mut arguments): (Vec<_>, Vec<_>) = bindings.into_iter().unzip();
         arguments.extend(operands);
+
         let depth = query.depth(&self.named);
         let subplan = Subplan { kind, slots, query, depth };
         Ok(Term::new(ExprKind::Subquery(Arc::new(subplan)), arguments, data_type))
@@ -54,7 +58,7 @@ impl Binder<'_> {
         let [output] = query.outputs.as_mut_slice() else {
             bail!(InvalidStatement, "a subquery used as a value must return one column, not {}", query.outputs.len());
         };
-        *output = self.settle(output.take());
+        *output = self.default_to_text(output.take());
         self.close(SubqueryKind::Scalar, query, first, Vec::new())
     }
 
@@ -67,15 +71,18 @@ impl Binder<'_> {
         let mut operands = self.bind_row(row)?;
         let (mut query, first) = self.bind_subquery(query)?;
         if query.outputs.len() != operands.len() {
-            let (has, wanted) = (counted(query.outputs.len(), "column"), operands.len());
+            let has = counted(query.outputs.len(), "column");
+            let wanted = operands.len();
             bail!(InvalidStatement, "the subquery returns {has}, but is compared with {wanted}");
         }
         if operands.len() > 1 && how != Comparison::Equal {
             return Err(unsupported("ANY or ALL with a row and an inequality"));
         }
+
         for (operand, output) in operands.iter_mut().zip(&mut query.outputs) {
-            let converted = self.comparable(operand.take(), how.symbol(), output.take())?;
-            [operand, output].into_iter().zip(converted).for_each(|(place, term)| *place = term);
+            let mut converted = self.comparable(operand.take(), how.symbol(), output.take())?;
+            *operand = converted[0].take();
+            *output = converted[1].take();
         }
         self.close(SubqueryKind::Any(how), query, first, operands)
     }

@@ -1,4 +1,4 @@
-//! Small readings of the syntax tree.
+//! Helpers for the syntax tree: names, positions, and refusing what is not supported.
 
 use std::fmt::Display;
 
@@ -16,7 +16,10 @@ pub fn unsupported(feature: impl Display) -> Error {
 
 /// Fails on the first feature that is present.
 pub fn refuse(features: &[(bool, &str)]) -> Result<()> {
-    features.iter().find(|(is_present, _)| *is_present).map_or(Ok(()), |(_, name)| Err(unsupported(name)))
+    match features.iter().find(|(is_present, _)| *is_present) {
+        Some((_, name)) => Err(unsupported(name)),
+        None => Ok(()),
+    }
 }
 
 pub fn place_of(name: &ast::Ident) -> Option<Position> {

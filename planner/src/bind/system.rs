@@ -4,8 +4,8 @@ use bvdb_parser::{Described, position};
 use bvdb_table::{ColumnDef, Table, ValueSource};
 use bvdb_types::{DataType, Result, error};
 
-use super::from::Source;
-use super::{Binder, Bound, Scope};
+use super::from::FromItem;
+use super::{Binder, BoundQuery, Scope};
 use crate::logical::{Projection, Rel, Term};
 use crate::plan::INDEX_STATISTICS_COLUMNS;
 
@@ -85,19 +85,19 @@ fn column_row(relation: &str, number: i64, column: &ColumnDef) -> Vec<Term> {
 }
 
 impl Binder<'_> {
-    fn listing(&mut self, heading: &[(&str, DataType)], rows: Vec<Vec<Term>>) -> Source {
+    fn listing(&mut self, heading: &[(&str, DataType)], rows: Vec<Vec<Term>>) -> FromItem {
         let columns = self.columns.add_all(heading.iter().map(|(_, data_type)| *data_type));
-        let scope = Scope::of(heading.iter().map(|(name, _)| *name), self.columns.terms(columns.clone()));
+        let scope = Scope::of(heading.iter().map(|(name, _)| *name), self.columns.terms(columns));
         (Rel::Values { rows, columns }, scope)
     }
 
-    pub(super) fn index_statistics(&mut self) -> Source {
+    pub(super) fn index_statistics(&mut self) -> FromItem {
         let first = self.columns.next_id();
         let (_, scope) = self.listing(&INDEX_STATISTICS_COLUMNS, Vec::new());
-        (Rel::IndexStatistics { columns: first..self.columns.next_id() }, scope)
+        (Rel::IndexStatistics { columns: self.columns.since(first) }, scope)
     }
 
-    pub(super) fn information_schema(&mut self, name: &str) -> Result<Source> {
+    pub(super) fn information_schema(&mut self, name: &str) -> Result<FromItem> {
         let catalog = self.catalog;
         match name.to_lowercase().as_str() {
             "tables" => {
@@ -116,10 +116,15 @@ impl Binder<'_> {
                     rows.extend(numbered.map(|(number, (_, column))| column_row(&table.name, number, column)));
                 };
                 catalog.visible_tables().for_each(|table| list(table));
+
                 // A view that cannot be bound now, perhaps for want of its file, has no columns to show. That includes
                 // one that reads this very listing.
                 if self.view_depths.len() < 2 {
-                    catalog.views.iter().filter_map(|view| self.view_as_table(view).ok()).for_each(|view| list(&view));
+                    for view in &catalog.views {
+                        if let Ok(table) = self.view_as_table(view) {
+                            list(&table);
+                        }
+                    }
                 }
                 Ok(self.listing(&COLUMNS, rows))
             }
@@ -133,13 +138,14 @@ impl Binder<'_> {
         Ok(Table { name: view.name.clone(), ..self.result_as_table(bound) })
     }
 
-    fn result_as_table(&mut self, Bound { query, names }: Bound) -> Table {
+    fn result_as_table(&mut self, BoundQuery { query, names }: BoundQuery) -> Table {
         let columns = names.into_iter().zip(query.outputs);
-        let columns = columns.map(|(name, output)| ColumnDef::new(name, self.settle(output).data_type)).collect();
+        let columns =
+            columns.map(|(name, output)| ColumnDef::new(name, self.default_to_text(output).data_type)).collect();
         Table { columns, ..Table::default() }
     }
 
-    pub fn bind_describe(&mut self, subject: &Described) -> Result<Bound> {
+    pub fn bind_describe(&mut self, subject: &Described) -> Result<BoundQuery> {
         let table = match subject {
             Described::Query(query) => self.bind_query(query).map(|bound| self.result_as_table(bound))?,
             Described::Relation(name) => {
@@ -150,6 +156,7 @@ impl Binder<'_> {
                 }
             }
         };
+
         let describe = |(position, column): (usize, &ColumnDef)| {
             let keys = || table.keys.iter().filter(|key| key.columns.contains(&position));
             let key = if keys().any(|key| key.primary) { Some("PRIMARY") } else { keys().next().map(|_| "UNIQUE") };
@@ -163,8 +170,9 @@ impl Binder<'_> {
                 default_of(column),
             ]
         };
+
         let (rel, scope) = self.listing(&DESCRIPTION, table.visible_columns().map(describe).collect());
         let (names, outputs) = scope.entries.into_iter().map(|entry| (entry.name, entry.term)).unzip();
-        Ok(Bound { query: Projection { rel, outputs }, names })
+        Ok(BoundQuery { query: Projection { rel, outputs }, names })
     }
 }

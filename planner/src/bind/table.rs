@@ -6,11 +6,11 @@ use bvdb_parser::{SystemTime, ast, depth_of, parse_expression, with_stack_for};
 use bvdb_table::{ColumnDef, Table, Versioning};
 use bvdb_types::{DataType, Result, error};
 
-use super::from::Source;
+use super::from::FromItem;
 use super::scope::Entry;
 use super::volatile::VolatileItems;
 use super::{Binder, Clause, Scope};
-use crate::logical::{ColumnId, Combination, Projection, Rel, Stored, Term};
+use crate::logical::{ColumnId, ColumnRange, Combination, Projection, Rel, TableRel, Term};
 use crate::plan::{Comparison, ExprKind, JoinKind, TimelineOp};
 
 fn on_timeline(versioning: Versioning, op: TimelineOp, instant: Term) -> Term {
@@ -20,14 +20,17 @@ fn on_timeline(versioning: Versioning, op: TimelineOp, instant: Term) -> Term {
 impl Binder<'_> {
     /// The names of a table's row whose columns have the ids from `first` on.
     pub fn table_scope(&self, table: &Table, first: ColumnId) -> Result<Scope> {
+        // A row stores the version of its transaction, and shows the time at which that was committed.
         let value = |position: usize| match table.versioning {
             Some(versioning) if position == versioning.start || position == versioning.end => {
-                on_timeline(versioning, TimelineOp::CommitTime, self.columns.term(first + position))
+                on_timeline(versioning, TimelineOp::CommitTime, self.columns.term(first.plus(position)))
             }
-            _ => self.columns.term(first + position),
+            _ => self.columns.term(first.plus(position)),
         };
+
         let mut entries = Vec::with_capacity(table.columns.len() + table.periods.len());
         for (position, column) in table.columns.iter().enumerate() {
+            // The hidden column that holds an index's expression has no name.
             if !column.hidden || column.generated().is_none() {
                 entries.push(Entry { is_hidden: column.hidden, ..Entry::new(&column.name, value(position)) });
             }
@@ -39,10 +42,11 @@ impl Binder<'_> {
         Ok(Scope { entries })
     }
 
-    pub fn bind_table(&mut self, table: &Arc<Table>) -> Result<Source> {
+    pub fn bind_table(&mut self, table: &Arc<Table>) -> Result<FromItem> {
         let columns = self.columns.add_table(table);
         let mut scope = self.table_scope(table, columns.start)?;
 
+        // An index on a generated column also serves a query that spells out the column's expression.
         let mut indexed_terms = Vec::new();
         for (position, column) in table.columns.iter().enumerate() {
             let mut attributes = table.indexes.iter().flat_map(|index| &index.attributes);
@@ -53,7 +57,7 @@ impl Binder<'_> {
                 indexed_terms.extend(self.term_stored_in(column, &mut scope).map(|term| (term, position)));
             }
         }
-        Ok((Rel::Table(Stored { table: table.clone(), columns, conditions: Vec::new(), indexed_terms }), scope))
+        Ok((Rel::Table(TableRel { table: table.clone(), columns, conditions: Vec::new(), indexed_terms }), scope))
     }
 
     /// The term whose value a generated column holds. `None` costs only the use of the column's index.
@@ -75,25 +79,27 @@ impl Binder<'_> {
     }
 
     /// The current rows and the closed versions together, filtered by the clause.
-    pub(super) fn bind_versions(&mut self, table: &Arc<Table>, clause: SystemTime<'_>) -> Result<Source> {
+    pub(super) fn bind_versions(&mut self, table: &Arc<Table>, clause: SystemTime<'_>) -> Result<FromItem> {
         let versioning = table.versioning.ok_or_else(|| {
             error!(InvalidStatement, "table \"{}\" keeps no history", table.name)
                 .with_hint(format!("start one with ALTER TABLE {} ADD SYSTEM VERSIONING", table.name))
         })?;
         let history = self.catalog.table(versioning.history);
         let history = history.ok_or_else(|| error!(Corrupt, "the history of table \"{}\" is missing", table.name))?;
+
         let width = table.columns.len();
         let mut branches = Vec::new();
         for part in [table, history] {
             let first = self.columns.next_id();
             let (rel, _) = self.bind_table(part)?;
-            branches.push(Projection { rel, outputs: self.columns.terms(first..first + width) });
+            branches.push(Projection { rel, outputs: self.columns.terms(ColumnRange::new(first, width)) });
         }
+
         // The history stands as the columns' origin: it has the table's periods, but its keys are not unique.
         let first = self.columns.add_table(history).start;
         let mut volatile = VolatileItems::default();
         let conditions = self.bind_system_time(clause, versioning, first, &mut volatile)?;
-        let rel = Rel::Combine { operation: Combination::Append, branches, columns: first..first + width };
+        let rel = Rel::Combine { operation: Combination::Append, branches, columns: ColumnRange::new(first, width) };
         let mut rel = rel.filtered(conditions);
 
         // A bound such as `clock_timestamp()` is computed once, in a row that the versions are joined to.
@@ -111,12 +117,14 @@ impl Binder<'_> {
         first: ColumnId,
         volatile: &mut VolatileItems,
     ) -> Result<Vec<Term>> {
-        let (start, end) = (self.columns.term(first + versioning.start), self.columns.term(first + versioning.end));
+        let start = self.columns.term(first.plus(versioning.start));
+        let end = self.columns.term(first.plus(versioning.end));
         let mut bind = |instant: &ast::Expr| -> Result<Term> {
             let mut bound = self.bind_as(instant, DataType::TimestampTz, "FOR SYSTEM_TIME")?;
             volatile.add(&mut bound, &mut self.columns);
             Ok(bound)
         };
+
         let (from, to, order, from_op, to_op) = match clause {
             SystemTime::All => return Ok(Vec::new()),
             SystemTime::AsOf(instant) => {
@@ -130,8 +138,12 @@ impl Binder<'_> {
                 (bind(from)?, bind(to)?, Some(Comparison::LessOrEqual), TimelineOp::VersionAt, TimelineOp::VersionAt)
             }
         };
-        let mut conditions: Vec<_> =
-            order.map(|order| Term::compare(from.clone(), order, to.clone())).into_iter().collect();
+
+        // A version is in the span if it starts by the span's end, and ends after its start. A reversed span has none.
+        let mut conditions = Vec::new();
+        if let Some(order) = order {
+            conditions.push(Term::compare(from.clone(), order, to.clone()));
+        }
         conditions.push(Term::compare(start, Comparison::LessOrEqual, on_timeline(versioning, to_op, to)));
         conditions.push(Term::compare(end, Comparison::Greater, on_timeline(versioning, from_op, from)));
         Ok(conditions)

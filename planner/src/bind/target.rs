@@ -10,19 +10,22 @@ use bvdb_types::{DataType, Result};
 use super::coerce::is_untyped;
 use super::scope::Entry;
 use super::{AliasPlace, Binder, Clause, Mentions, RelationMention, Scope};
-use crate::logical::{ColumnId, Projection, Rel, Term};
+use crate::logical::{ColumnId, ColumnRange, Projection, Rel, Term};
 use crate::{RowSource, TargetRows};
 
 impl Binder<'_> {
     /// The names of `rows`, and the id of the column at each position of the input that holds them.
     pub fn scope_of_rows(&mut self, rows: &[RowSource]) -> Result<(Scope, Vec<ColumnId>)> {
-        let (mut scope, mut layout) = (Scope::default(), Vec::new());
+        let mut scope = Scope::default();
+        let mut layout = Vec::new();
         for RowSource { name, table, first_column, qualified_only } in rows {
-            let columns = self.columns.add_table(table).take(table.columns.len());
-            let (first_id, end) = (columns.clone().next().unwrap_or_default(), first_column + columns.len());
-            layout.resize(layout.len().max(end), ColumnId::MAX);
+            // The input lacks the row id, which follows the table's columns.
+            let columns = ColumnRange::new(self.columns.add_table(table).start, table.columns.len());
+            let end = first_column + columns.len();
+            layout.resize(layout.len().max(end), ColumnId::NONE);
             layout.splice(*first_column..end, columns);
-            let mut own = self.table_scope(table, first_id)?.named(name);
+
+            let mut own = self.table_scope(table, columns.start)?.named(name);
             own.entries.iter_mut().for_each(|entry| entry.needs_relation = *qualified_only);
             scope.entries.extend(own.entries);
         }
@@ -52,23 +55,31 @@ impl Binder<'_> {
     /// The query for the rows of an `UPDATE` or `DELETE`, and where the kept columns of `FROM` are in its result.
     pub fn bind_target_rows(&mut self, rows: TargetRows<'_>) -> Result<(Projection, Vec<RowSource>)> {
         let TargetRows { table, alias, from, conditions, values, keep_from_columns } = rows;
+
         let first = self.columns.next_id();
         let (rel, scope) = self.bind_table(table)?;
         let mut outputs = self.columns.terms(rel.columns());
         let scope = scope.named(alias.map_or(&table.name, |alias| &alias.value));
         let own_names = scope.entries.len();
         let (rel, mut scope) = self.bind_from(Some((rel, scope)), from)?;
+
         let conditions = self.in_scope(&mut scope, Clause::plain("WHERE"), |binder| {
             conditions.iter().map(|condition| binder.bind_condition(condition, "WHERE")).collect()
         })?;
         outputs.extend(self.in_scope(&mut scope, Clause::plain("SET"), |binder| {
             values.iter().map(|(value, target)| binder.bind_assignment(*value, *target)).collect::<Result<Vec<_>>>()
         })?);
+
         let mut rel = rel.filtered(conditions);
+
+        // A row that has several partners in FROM is still changed only once.
         if !from.is_empty() {
-            rel =
-                Rel::Distinct { input: Box::new(rel), keys: vec![self.columns.term(first + table.row_id_position())] };
+            rel = Rel::Distinct {
+                input: Box::new(rel),
+                keys: vec![self.columns.term(first.plus(table.row_id_position()))],
+            };
         }
+
         let kept = if keep_from_columns { &scope.entries[own_names..] } else { &[] };
         let sources = kept.chunk_by(|a, b| (&a.relation, a.needs_relation) == (&b.relation, b.needs_relation));
         let sources = sources.map(|entries| keep(entries, &mut outputs)).collect();

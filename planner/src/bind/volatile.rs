@@ -52,7 +52,7 @@ impl VolatileItems {
 
     /// Adds to `rel` the columns that `reader` needs.
     pub fn compute_for(&mut self, reader: &Term, mut rel: Rel) -> Rel {
-        let is_read = |(column, _): &mut (ColumnId, Term)| !reader.reads_only(|read| read != *column);
+        let is_read = |(column, _): &mut (ColumnId, Term)| reader.reads_any(|read| read == *column);
         let needed: Vec<_> = self.definitions.extract_if(.., is_read).collect();
         // A key such as `r + random()` reads an item itself.
         for (_, definition) in &needed {

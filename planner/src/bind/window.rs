@@ -1,5 +1,7 @@
 //! Window functions, their windows and their frames.
 
+use std::cmp::Ordering;
+
 use bvdb_functions::{Argument, CastKind, FunctionKind, find_function};
 use bvdb_parser::ast;
 use bvdb_table::same_name;
@@ -10,7 +12,7 @@ use super::coerce::argument;
 use super::syntax::{place_of, refuse};
 use super::{Binder, Clause};
 use crate::logical::{Term, Window};
-use crate::plan::{Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
+use crate::plan::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
 
 /// Each function that is only for windows, with the least and the most arguments that it takes.
 const FUNCTIONS: [(&str, WindowFunction, usize, usize); 11] = [
@@ -42,56 +44,42 @@ impl WindowFunction {
 
 impl Binder<'_> {
     pub(super) fn bind_window_call(&mut self, call: &Call<'_>, window: &ast::WindowType) -> Result<Term> {
-        let clause = self.frame().clause;
+        let clause = self.level().clause;
         if !clause.allows_windows {
             return Err(error!(InvalidStatement, "window functions are not allowed in {}", clause.name)
                 .with_hint("compute it in a subquery"));
         }
-        let spec = written_out(window, &self.frame().named_windows)?;
+
+        let spec = resolve_window(window, &self.level().named_windows)?;
         let (partition_by, order_by, call) = self.in_clause(Clause::grouped("a window"), |binder| -> Result<_> {
             let partition_by = binder.bind_exprs(&spec.partition_by)?;
-            let partition_by: Vec<_> = partition_by.into_iter().map(|term| binder.settle(term)).collect();
+            let partition_by: Vec<_> = partition_by.into_iter().map(|term| binder.default_to_text(term)).collect();
             let order_by = binder.bind_sort_keys(&spec.order_by)?;
             let frame = binder.bind_frame(spec.window_frame.as_ref(), &order_by)?;
             Ok((partition_by, order_by, binder.bind_window_function(call, frame)?))
         })?;
+
+        // Calls with the same keys share a window, and so a sort. A call that is written twice is computed once.
         let data_type = call.data_type;
-        let fresh = self.columns.add(data_type);
-        let windows = &mut self.frame().windows;
-        let same = windows.iter_mut().find(|window| window.has_keys(&partition_by, &order_by));
-        let Some(window) = same else {
-            windows.push(Window { partition_by, order_by, calls: vec![(fresh, call)] });
-            return Ok(Term::column(fresh, data_type));
-        };
-        let known = window.calls.iter().find(|(_, known)| *known == call).map(|(column, _)| *column);
-        if known.is_none() {
-            window.calls.push((fresh, call));
+        let column = self.columns.add(data_type);
+        let windows = &mut self.level().windows;
+        match windows.iter_mut().find(|window| window.has_keys(&partition_by, &order_by)) {
+            None => windows.push(Window { partition_by, order_by, calls: vec![(column, call)] }),
+            Some(window) => match window.calls.iter().find(|(_, known)| *known == call) {
+                Some((known, _)) => return Ok(Term::column(*known, data_type)),
+                None => window.calls.push((column, call)),
+            },
         }
-        Ok(Term::column(known.unwrap_or(fresh), data_type))
+        Ok(Term::column(column, data_type))
     }
 
     fn bind_window_function(&mut self, call: &Call<'_>, frame: Frame<Term>) -> Result<WindowCall<Term>> {
         let name = &call.name;
         let ignore_nulls = call.null_treatment == Some(ast::NullTreatment::IgnoreNulls);
         let Some((_, function, least, most)) = FUNCTIONS.into_iter().find(|(own, ..)| own == name) else {
-            if !call.is_of_kind(FunctionKind::Aggregate) {
-                return Err(match find_function(name).next() {
-                    Some(_) => error!(InvalidStatement, "{name} is neither a window function nor an aggregate"),
-                    None => error!(NotFound, "function {name} does not exist")
-                        .suggesting(name, FUNCTIONS.iter().map(|(name, ..)| name)),
-                });
-            }
-            refuse(&[
-                (call.is_distinct, "DISTINCT in a window function"),
-                (!call.order_by.is_empty(), "ORDER BY among the arguments of a window function"),
-                (ignore_nulls, "IGNORE NULLS in an aggregate"),
-            ])?;
-            let mut aggregate = self.bind_aggregate_parts(call)?;
-            drop_unused_arguments(&mut aggregate);
-            let (arguments, filter, data_type) = (aggregate.arguments, aggregate.filter, aggregate.data_type);
-            let function = WindowFunction::Aggregate(aggregate.function);
-            return Ok(WindowCall { function, arguments, filter, ignore_nulls, frame, data_type });
+            return self.bind_window_aggregate(call, frame, ignore_nulls);
         };
+
         if let Some(clause) = call.aggregate_clause() {
             bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
         }
@@ -99,8 +87,36 @@ impl Binder<'_> {
             let wanted = if least == most { least.to_string() } else { format!("{least} to {most}") };
             bail!(TypeMismatch, "{name} takes {wanted} arguments, not {}", call.arguments.len());
         }
+
         let (arguments, data_type) = self.bind_window_arguments(&function, &call.arguments)?;
         Ok(WindowCall { function, arguments, filter: None, ignore_nulls, frame, data_type })
+    }
+
+    fn bind_window_aggregate(
+        &mut self,
+        call: &Call<'_>,
+        frame: Frame<Term>,
+        ignore_nulls: bool,
+    ) -> Result<WindowCall<Term>> {
+        let name = &call.name;
+        if !call.is_of_kind(FunctionKind::Aggregate) {
+            return Err(match find_function(name).next() {
+                Some(_) => error!(InvalidStatement, "{name} is neither a window function nor an aggregate"),
+                None => error!(NotFound, "function {name} does not exist")
+                    .suggesting(name, FUNCTIONS.iter().map(|(name, ..)| name)),
+            });
+        }
+        refuse(&[
+            (call.is_distinct, "DISTINCT in a window function"),
+            (!call.order_by.is_empty(), "ORDER BY among the arguments of a window function"),
+            (ignore_nulls, "IGNORE NULLS in an aggregate"),
+        ])?;
+
+        let mut aggregate = self.bind_aggregate_parts(call)?;
+        drop_unused_arguments(&mut aggregate);
+        let Aggregate { function, arguments, filter, data_type, .. } = aggregate;
+        let function = WindowFunction::Aggregate(function);
+        Ok(WindowCall { function, arguments, filter, ignore_nulls, frame, data_type })
     }
 
     fn bind_window_arguments(&mut self, of: &WindowFunction, exprs: &[&ast::Expr]) -> Result<(Vec<Term>, DataType)> {
@@ -111,9 +127,13 @@ impl Binder<'_> {
         if *of == WindowFunction::Ntile {
             return Ok((vec![self.bind_as(first, DataType::Integer, "ntile")?], DataType::Integer));
         }
+
+        // The default of `lag` and `lead`, their third argument, must have the value's type.
         let values = self.bind_exprs(std::iter::once(*first).chain(exprs.get(2).copied()))?;
         let (mut arguments, data_type) = self.unify(values)?;
         let offset = exprs.get(1).map(|offset| self.bind_as(offset, DataType::Integer, of.name())).transpose()?;
+
+        // The executor gets all three of their arguments.
         if matches!(of, WindowFunction::Lag | WindowFunction::Lead) {
             arguments.resize(2, Term::null(data_type));
             arguments.insert(1, offset.unwrap_or(Term::integer(1)));
@@ -128,6 +148,7 @@ impl Binder<'_> {
         let Some(ast::WindowFrame { units, start_bound: start, end_bound }) = frame else {
             return Ok(Frame { units: FrameUnits::Range, start: FrameBound::Unbounded, end: FrameBound::CurrentRow });
         };
+
         let end = end_bound.as_ref().unwrap_or(&CurrentRow);
         if let (Following(None), _)
         | (_, Preceding(None))
@@ -136,12 +157,14 @@ impl Binder<'_> {
         {
             bail!(InvalidStatement, "a window frame cannot start at {start} and end at {end}");
         }
+
         let units = match units {
             ast::WindowFrameUnits::Rows => FrameUnits::Rows,
             ast::WindowFrameUnits::Range => FrameUnits::Range,
             ast::WindowFrameUnits::Groups if order_by.is_empty() => bail!(InvalidStatement, "GROUPS needs ORDER BY"),
             ast::WindowFrameUnits::Groups => FrameUnits::Groups,
         };
+
         let mut bind = |bound: &ast::WindowFrameBound| -> Result<_> {
             Ok(match bound {
                 CurrentRow => FrameBound::CurrentRow,
@@ -164,13 +187,14 @@ impl Binder<'_> {
             FrameUnits::Range => self.bind_expr(offset)?,
             FrameUnits::Rows | FrameUnits::Groups => self.bind_as(offset, DataType::Integer, "a frame's bound")?,
         };
-        let own_columns = self.frame().first_column;
+        let own_columns = self.level().first_column;
         if !offset.reads_only(|column| column < own_columns) {
             bail!(InvalidStatement, "the bound of a window frame cannot read the query's columns");
         }
         if units != FrameUnits::Range {
             return Ok(offset);
         }
+
         let [key] = order_by else { bail!(InvalidStatement, "RANGE with an offset needs exactly one ORDER BY key") };
         let zero = if key.expr.data_type.is_numeric() {
             if matches!(argument(&offset), Argument::Literal(_)) {
@@ -181,23 +205,26 @@ impl Binder<'_> {
             offset = self.coerce(offset, DataType::Interval, CastKind::Implicit)?;
             Value::Interval(Interval::default())
         };
-        if offset
-            .as_literal()
-            .is_some_and(|offset| offset.is_null() || offset.compare(&zero).is_some_and(|o| o.is_lt()))
+        if let Some(constant) = offset.as_literal()
+            && (constant.is_null() || constant.compare(&zero) == Some(Ordering::Less))
         {
             bail!(InvalidValue, "the bound of a window frame cannot be NULL or negative");
         }
+
+        // For RANGE, the bound is the key's value at the edge of the frame.
         let value = self.copy(&key.expr)?;
         self.call(if is_preceding == key.descending { "+" } else { "-" }, vec![value, offset])
     }
 }
 
 /// The window, with what it takes from named windows filled in.
-fn written_out(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
+fn resolve_window(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
     let mut spec = match window {
         ast::WindowType::WindowSpec(spec) => spec.clone(),
         ast::WindowType::NamedWindow(name) => based_on(name),
     };
+
+    // A named window can build only on earlier ones, so there are no cycles.
     let mut visible = named;
     while let Some(name) = spec.window_name.take() {
         let position = visible.iter().position(|definition| same_name(&definition.0.value, &name.value));
@@ -210,6 +237,7 @@ fn written_out(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]) -
             ast::NamedWindowExpr::WindowSpec(base) => base.clone(),
             ast::NamedWindowExpr::NamedWindow(other) => based_on(other),
         };
+
         let overrides_order = !spec.order_by.is_empty() && !base.order_by.is_empty();
         if !spec.partition_by.is_empty()
             || overrides_order
@@ -218,6 +246,7 @@ fn written_out(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]) -
             return Err(error!(InvalidStatement, "a window can add to \"{}\", but not override it", name.value)
                 .at(place_of(&name)));
         }
+
         let order_by = if spec.order_by.is_empty() { base.order_by } else { spec.order_by };
         spec = ast::WindowSpec { order_by, window_frame: spec.window_frame.or(base.window_frame), ..base };
         visible = &visible[..position];

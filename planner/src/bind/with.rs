@@ -17,8 +17,8 @@ use bvdb_types::{DataType, Result, bail, error};
 use super::query::{check_same_width, keeps_duplicates};
 use super::scope::rename;
 use super::syntax::{place_of, refuse, split_name};
-use super::{Binder, Bound, Scope};
-use crate::logical::{ColumnId, Combination, NamedQuery, Pairing, Projection, Rel, Term};
+use super::{Binder, BoundQuery, Scope};
+use crate::logical::{ColumnId, ColumnRange, Combination, JoinMode, NamedQuery, Projection, Rel, Term};
 use crate::plan::JoinKind;
 
 #[derive(Clone)]
@@ -29,25 +29,22 @@ pub struct Declaration {
 
 #[derive(Clone)]
 enum Meaning {
+    /// Bound once, as the named query with this id.
     Named {
         id: usize,
         names: Vec<String>,
         /// The enclosing values that it reads. If there are any, the epoch follows them.
         arguments: Vec<Term>,
     },
+    /// Bound again at each reference.
     Correlated {
         cte: Arc<ast::Cte>,
         is_recursive: bool,
-        frames: usize,
+        /// How many query levels enclose the declaration.
+        levels: usize,
     },
     /// The rows of a recursive query's previous round.
-    WorkingTable {
-        id: usize,
-        names: Vec<String>,
-        types: Vec<DataType>,
-        subquery_depth: usize,
-        is_read: bool,
-    },
+    WorkingTable { id: usize, names: Vec<String>, types: Vec<DataType>, subquery_depth: usize, is_read: bool },
     /// A recursive query, as seen from a place that may not refer to it.
     Unfinished,
 }
@@ -69,22 +66,23 @@ impl Binder<'_> {
 
     fn define(&mut self, cte: &ast::Cte, is_recursive: bool) -> Result<Meaning> {
         let first = self.columns.next_id();
-        let Bound { mut query, names } = self.bind_cte(cte, is_recursive)?;
+        let BoundQuery { mut query, names } = self.bind_cte(cte, is_recursive)?;
+
         let reads_working_table = query.rel.is_correlated();
-        let is_outer = |column| Self::is_outer(&self.frames, first, column);
+        let is_outer = |column| Self::is_outer(&self.levels, first, column);
         let mut reads_outside = false;
-        query.for_all_terms(&mut |term| reads_outside |= !term.reads_only(|column| !is_outer(column)));
+        query.for_all_terms(&mut |term| reads_outside |= term.reads_any(is_outer));
         let is_volatile = query.is_volatile();
+
         let is_inlined = reads_outside || cte.materialized == Some(ast::CteAsMaterialized::NotMaterialized);
         if reads_working_table || (is_inlined && !is_volatile) {
             // Each reference binds the text again, and so may read a working table again.
             query.for_all_operators(&mut |rel| self.forget_reference(rel));
-            return Ok(Meaning::Correlated { cte: Arc::new(cte.clone()), is_recursive, frames: self.frames.len() });
+            return Ok(Meaning::Correlated { cte: Arc::new(cte.clone()), is_recursive, levels: self.levels.len() });
         }
 
         let mut bindings = Vec::new();
         if reads_outside {
-            let is_outer = |column| Self::is_outer(&self.frames, first, column);
             query.for_all_terms_mut(&mut |term| self.columns.capture(term, &is_outer, &mut bindings));
             let epoch = self.columns.add(DataType::Double);
             bindings.push((self.columns.add_slot(), self.columns.term(epoch)));
@@ -99,18 +97,20 @@ impl Binder<'_> {
     }
 
     /// Ends the scope of the declarations after the first `kept`. `bound` is the query that they belong to.
-    pub(super) fn undeclare(&mut self, kept: usize, bound: Result<Bound>) -> Result<Bound> {
+    pub(super) fn undeclare(&mut self, kept: usize, bound: Result<BoundQuery>) -> Result<BoundQuery> {
         let ended = self.declarations.split_off(kept);
         let mut bound = bound?;
         for declaration in ended.into_iter().rev() {
             let Meaning::Named { arguments, .. } = declaration.meaning else { continue };
             let Some(epoch) = arguments.last().and_then(Term::as_column) else { continue };
 
-            let draw = Rel::Values { rows: vec![vec![self.call("random", Vec::new())?]], columns: epoch..epoch + 1 };
+            // The epoch is drawn in a row of its own, for which the whole query then runs.
+            let draw =
+                Rel::Values { rows: vec![vec![self.call("random", Vec::new())?]], columns: ColumnRange::new(epoch, 1) };
             let mut body = bound.query.rel;
             let mut bindings = Vec::new();
             body.for_all_terms_mut(&mut |term| self.columns.capture(term, &|column| column == epoch, &mut bindings));
-            bound.query.rel = Rel::join(JoinKind::Inner, draw, body, Vec::new(), Pairing::Lateral(bindings));
+            bound.query.rel = Rel::join(JoinKind::Inner, draw, body, Vec::new(), JoinMode::Lateral(bindings));
         }
         Ok(bound)
     }
@@ -140,6 +140,7 @@ impl Binder<'_> {
         Ok(())
     }
 
+    /// If `rel` is a working table, allows it its one reference again.
     fn forget_reference(&mut self, rel: &Rel) {
         let Rel::WorkingTable { id: forgotten, .. } = rel else { return };
         for declaration in &mut self.declarations {
@@ -149,42 +150,61 @@ impl Binder<'_> {
         }
     }
 
-    fn bind_cte(&mut self, cte: &ast::Cte, is_recursive: bool) -> Result<Bound> {
+    fn bind_cte(&mut self, cte: &ast::Cte, is_recursive: bool) -> Result<BoundQuery> {
         let ast::Cte { alias, query, from, materialized: _, closing_paren_token: _ } = cte;
         refuse(&[(from.is_some(), "FROM after a WITH query")])?;
+
         let declared = self.declarations.len();
         let bound = if is_recursive { self.bind_recursive(alias, query) } else { self.bind_query(query) };
         let mut bound = self.undeclare(declared, bound)?;
+
         rename(alias, bound.names.iter_mut())?;
-        bound.query.outputs.iter_mut().for_each(|output| *output = self.settle(output.take()));
+        bound.query.outputs.iter_mut().for_each(|output| *output = self.default_to_text(output.take()));
         Ok(bound)
     }
 
-    fn bind_recursive(&mut self, alias: &ast::TableAlias, query: &ast::Query) -> Result<Bound> {
+    fn bind_recursive(&mut self, alias: &ast::TableAlias, query: &ast::Query) -> Result<BoundQuery> {
         let own = self.declarations.len();
         self.declarations.push(Declaration { name: alias.name.value.clone(), meaning: Meaning::Unfinished });
-        let is_bare = query.order_by.is_none() && query.limit_clause.is_none() && query.fetch.is_none();
-        let (true, ast::SetExpr::SetOperation { left, op: op @ ast::SetOperator::Union, set_quantifier, right }) =
-            (is_bare && query.locks.is_empty(), &*query.body)
+
+        // Only `seed UNION step` can be recursive. Any other query is bound as usual, and fails if it names itself.
+        let ast::SetExpr::SetOperation { left, op: op @ ast::SetOperator::Union, set_quantifier, right } = &*query.body
         else {
             return self.bind_query(query);
         };
+        if query.order_by.is_some() || query.limit_clause.is_some() || query.fetch.is_some() || !query.locks.is_empty()
+        {
+            return self.bind_query(query);
+        }
         if let Some(with) = &query.with {
             self.declare(with)?;
         }
+
         let all = keeps_duplicates(set_quantifier)?;
+
+        // The seed alone decides the columns' names and types.
         let mut seed = self.bind_body(left)?;
         rename(alias, seed.names.iter_mut())?;
-        seed.query.outputs.iter_mut().for_each(|output| *output = self.settle(output.take()));
+        seed.query.outputs.iter_mut().for_each(|output| *output = self.default_to_text(output.take()));
         let types: Vec<_> = seed.query.outputs.iter().map(|output| output.data_type.unconstrained()).collect();
-        let (id, names, subquery_depth) = (self.recursions, seed.names.clone(), self.subquery_depth);
+
+        // In the step, the query's name means the rows of the previous round.
+        let id = self.recursions;
         self.recursions += 1;
-        self.declarations[own].meaning =
-            Meaning::WorkingTable { id, names, types: types.clone(), subquery_depth, is_read: false };
+        self.declarations[own].meaning = Meaning::WorkingTable {
+            id,
+            names: seed.names.clone(),
+            types: types.clone(),
+            subquery_depth: self.subquery_depth,
+            is_read: false,
+        };
         let mut step = self.bind_body(right)?;
+
+        // A step that does not read them makes an ordinary union.
         if !matches!(self.declarations[own].meaning, Meaning::WorkingTable { is_read: true, .. }) {
             return self.combine(seed, op, all, step);
         }
+
         if pads_working_table(&step.query.rel, id) {
             let name = &alias.name.value;
             bail!(InvalidStatement, "the recursive query \"{name}\" cannot be on the nullable side of an outer join");
@@ -201,11 +221,12 @@ impl Binder<'_> {
             }
             *output = self.coerce(output.take(), *to, CastKind::Implicit)?;
         }
+
         let columns = self.columns.add_all(types);
-        let outputs = self.columns.terms(columns.clone());
+        let outputs = self.columns.terms(columns);
         let operation = Combination::Recursive { id, distinct: !all };
         let rel = Rel::Combine { operation, branches: vec![seed.query, step.query], columns };
-        Ok(Bound { query: Projection { rel, outputs }, names: seed.names })
+        Ok(BoundQuery { query: Projection { rel, outputs }, names: seed.names })
     }
 
     /// Binds a reference to a `WITH` query, if one has that name.
@@ -213,12 +234,13 @@ impl Binder<'_> {
         let Some(position) = self.declarations.iter().rposition(|declared| same_name(&declared.name, name)) else {
             return Ok(None);
         };
+
         Ok(Some(match &mut self.declarations[position].meaning {
             Meaning::Named { id, names, arguments } => {
                 let named = &mut self.named[*id];
                 named.references += 1;
                 let columns = self.columns.add_all(named.query.outputs.iter().map(|output| output.data_type));
-                let scope = Scope::of(&*names, self.columns.terms(columns.clone()));
+                let scope = Scope::of(&*names, self.columns.terms(columns));
                 (Rel::Named { id: *id, arguments: arguments.clone(), columns }, scope)
             }
             Meaning::WorkingTable { id, names, types, subquery_depth, is_read } => {
@@ -229,16 +251,20 @@ impl Binder<'_> {
                     );
                 }
                 let columns = self.columns.add_all(types.iter().copied());
-                let scope = Scope::of(&*names, self.columns.terms(columns.clone()));
+                let scope = Scope::of(&*names, self.columns.terms(columns));
                 (Rel::WorkingTable { id: *id, columns }, scope)
             }
-            Meaning::Correlated { cte, is_recursive, frames } => {
-                let (cte, is_recursive, frames) = (cte.clone(), *is_recursive, *frames);
-                let (later, inner) = (self.declarations.split_off(position), self.frames.split_off(frames));
+            Meaning::Correlated { cte, is_recursive, levels } => {
+                let cte = cte.clone();
+                let is_recursive = *is_recursive;
+
+                // The text is bound as where it was declared, without the names that have come into sight since.
+                let inner = self.levels.split_off(*levels);
+                let later = self.declarations.split_off(position);
                 let bound = self.bind_copy(later.len(), |binder| binder.bind_cte(&cte, is_recursive));
                 self.declarations.extend(later);
-                self.frames.extend(inner);
-                self.as_source(bound?)
+                self.levels.extend(inner);
+                self.as_from_item(bound?)
             }
             Meaning::Unfinished => {
                 return Err(error!(InvalidStatement, "the recursive query \"{name}\" cannot refer to itself here")
@@ -262,8 +288,8 @@ fn pads_working_table(step: &Rel, id: usize) -> bool {
         Rel::Filter { conditions, .. } | Rel::Product { conditions, .. } if conditions.iter().any(discards_padding) => {
             false
         }
-        Rel::Join(pair) if pair.kind == JoinKind::Full => true,
-        Rel::Join(pair) if pair.kind == JoinKind::Left && holds_it(&pair.right) => true,
+        Rel::Join(join) if join.kind == JoinKind::Full => true,
+        Rel::Join(join) if join.kind == JoinKind::Left && holds_it(&join.right) => true,
         _ => {
             let mut is_padded = false;
             step.for_each_input(&mut |input| is_padded |= pads_working_table(input, id));

@@ -17,7 +17,9 @@ pub fn listed(items: impl IntoIterator<Item = String>, separator: &str) -> Strin
     let mut items = items.into_iter();
     let mut shown: Names = items.by_ref().take(ITEMS_SHOWN).collect();
     let hidden = items.count();
-    shown.extend((hidden > 0).then(|| format!("... {hidden} more")));
+    if hidden > 0 {
+        shown.push(format!("... {hidden} more"));
+    }
     shown.join(separator)
 }
 
@@ -105,6 +107,7 @@ impl<'p> Printer<'p> {
         if level > LEVELS_SHOWN {
             return ("...".into(), false);
         }
+
         let arguments = &expr.arguments[..];
         let mut bare =
             |arguments: &'p [Expr]| listed(arguments.iter().map(|own| self.write(own, names, level + 1).0), ", ");
@@ -146,10 +149,15 @@ impl<'p> Printer<'p> {
 
     fn write_operator(&mut self, expr: &'p Expr, names: &[String], level: usize) -> String {
         let is_connective = |expr: &Expr| matches!(expr.kind, ExprKind::And | ExprKind::Or);
-        let part = |own: &'p Expr| match is_connective(expr) && !is_connective(own) {
-            true => self.write(own, names, level + 1).0,
-            false => self.nested(own, names, level),
+        // AND and OR bind less tightly than any other operator, so their parts need parentheses only if they are such.
+        let part = |operand: &'p Expr| {
+            if is_connective(expr) && !is_connective(operand) {
+                self.write(operand, names, level + 1).0
+            } else {
+                self.nested(operand, names, level)
+            }
         };
+
         let mut parts: Names = expr.arguments.iter().map(part).collect();
         match &expr.kind {
             ExprKind::Call(function) if parts.len() == 1 => format!("{}{}", function.name, parts[0]),
@@ -185,6 +193,7 @@ impl<'p> Printer<'p> {
             Field::Column(_) => column.clone(),
             Field::Side(_, side) => format!("{}({column})", format!("{side:?}").to_lowercase()),
         };
+
         match restriction {
             Restriction::Equal { value, .. } => format!("{field} = {}", self.operand(value, &[])),
             Restriction::Range { low, high, .. } => self.range(&field, low, high),

@@ -51,12 +51,14 @@ enum Kept {
 impl<'p> Printer<'p> {
     /// Prints an operator and all below it, and gives the names of its columns.
     fn print(&mut self, plan: &'p Plan, depth: usize) -> Names {
+        // The operator's line comes first, but its text needs the names that its inputs give.
         let line = self.lines.len();
         self.lines.push(String::new());
         let inputs = self.print_inputs(plan, depth + 1);
         let (mut text, names) = self.describe(plan, inputs);
         text.extend((self.annotate)(plan).map(|note| format!(" {}", note.trim_start())));
         self.lines[line] = "  ".repeat(depth) + &text;
+
         for (number, subquery) in std::mem::take(&mut self.pending) {
             self.lines.push(format!("{}Subquery {number}", "  ".repeat(depth + 1)));
             self.print(&subquery.plan, depth + 2);
@@ -65,17 +67,23 @@ impl<'p> Printer<'p> {
     }
 
     fn print_inputs(&mut self, plan: &'p Plan, depth: usize) -> Vec<Names> {
+        // A shared plan is printed only the first time.
         if let Node::Shared { shared, .. } = &plan.node
             && let Some(names) = self.results.get(&Kept::Shared(shared.id))
         {
             return vec![names.clone()];
         }
+
         let mut inputs: Vec<Names> = Vec::new();
         for input in plan.inputs() {
             let names = self.print(input, depth);
             match &plan.node {
-                Node::Shared { shared, .. } => drop(self.results.insert(Kept::Shared(shared.id), names.clone())),
-                Node::Recursive { id, .. } => drop(self.results.insert(Kept::Recursion(*id), names.clone())),
+                Node::Shared { shared, .. } => {
+                    self.results.insert(Kept::Shared(shared.id), names.clone());
+                }
+                Node::Recursive { id, .. } => {
+                    self.results.insert(Kept::Recursion(*id), names.clone());
+                }
                 Node::Join(join) if let (JoinMethod::Dependent { bindings }, []) = (&join.method, &inputs[..]) => {
                     bindings.iter().for_each(|(slot, value)| self.name_slot(*slot, value, &names));
                 }
@@ -93,7 +101,10 @@ impl<'p> Printer<'p> {
 
     fn describe(&mut self, plan: &'p Plan, inputs: Vec<Names>) -> (String, Names) {
         let mut inputs = inputs.into_iter();
-        let (mut names, second) = (inputs.next().unwrap_or_default(), inputs.next().unwrap_or_default());
+        let mut names = inputs.next().unwrap_or_default();
+        let second = inputs.next().unwrap_or_default();
+
+        // An operator passes its first input's names on, unless it computes columns.
         let text = match &plan.node {
             Node::Join(join) => return self.describe_join(join, &names, &second),
             Node::TemporaryIndex { scan, columns, .. } => {
@@ -117,7 +128,8 @@ impl<'p> Printer<'p> {
             Node::Window { partition_by, order_by, calls, .. } => {
                 let results: Names =
                     calls.iter().map(|call| self.call(call.function.name(), &call.arguments, &names)).collect();
-                let (partition, order) = (self.names_of(partition_by, &names), self.sort_keys(order_by, &names));
+                let partition = self.names_of(partition_by, &names);
+                let order = self.sort_keys(order_by, &names);
                 let text = format!(
                     "Window{}{}{}",
                     clause("", &results),
@@ -184,11 +196,15 @@ impl<'p> Printer<'p> {
     }
 
     fn describe_scan(&mut self, scan: &'p TableScan, uses_tree: bool, note: Option<String>) -> (String, Names) {
-        let (table, index) = (&scan.table, &scan.table.indexes[scan.index]);
+        let table = &scan.table;
+        let index = &table.indexes[scan.index];
+
+        // The hidden column of an expression index is shown as its expression.
         let name = |column: &bvdb_table::ColumnDef| {
             shortened(column.generated().filter(|_| column.hidden).unwrap_or(&column.name))
         };
         let stored: Names = table.columns.iter().map(name).chain(["rowid".into()]).collect();
+
         let table_name = shortened(&table.name);
         let method = index.capabilities().label;
         let mut text = if scan.index == 0 && !uses_tree {
@@ -201,10 +217,16 @@ impl<'p> Printer<'p> {
             format!("{method}Scan {table_name} using {}", shortened(&index.name))
         };
         text += &self.bounds(scan, &stored);
-        let order =
-            scan.order.map(|order| if order == Direction::Forward { "in key order" } else { "in reverse key order" });
-        let notes = order.into_iter().chain(scan.fetches_rows.then_some("fetches rows")).map(String::from);
-        let notes: Names = note.into_iter().chain(notes).collect();
+
+        let mut notes = Names::from_iter(note);
+        match scan.order {
+            Some(Direction::Forward) => notes.push("in key order".into()),
+            Some(Direction::Backward) => notes.push("in reverse key order".into()),
+            None => {}
+        }
+        if scan.fetches_rows {
+            notes.push("fetches rows".into());
+        }
         if !notes.is_empty() {
             text += &format!(" [{}]", notes.join("; "));
         }
@@ -242,6 +264,7 @@ impl<'p> Printer<'p> {
             }
         };
         tests.extend(join.condition.as_ref().map(|condition| self.conjunct(condition, &both)));
+
         let kind = match join.kind {
             JoinKind::Inner => "",
             JoinKind::Left => " left",
@@ -255,11 +278,14 @@ impl<'p> Printer<'p> {
     }
 
     fn limit(&mut self, limit: &'p Limit) -> String {
-        let count = limit.count.as_ref().map(|count| format!(" {}", self.expr(count, &[])));
-        count
-            .into_iter()
-            .chain(limit.offset.as_ref().map(|offset| format!(" offset {}", self.expr(offset, &[]))))
-            .collect()
+        let mut text = String::new();
+        if let Some(count) = &limit.count {
+            text += &format!(" {}", self.expr(count, &[]));
+        }
+        if let Some(offset) = &limit.offset {
+            text += &format!(" offset {}", self.expr(offset, &[]));
+        }
+        text
     }
 
     /// The number by which a subquery is known. Its plan is printed under the first operator that mentions it.
@@ -267,6 +293,7 @@ impl<'p> Printer<'p> {
         if let Some(position) = self.subqueries.iter().position(|known| std::ptr::eq(*known, &**subquery)) {
             return position + 1;
         }
+
         subquery.slots.iter().zip(arguments).for_each(|(slot, value)| self.name_slot(*slot, value, names));
         self.subqueries.push(subquery);
         self.pending.push((self.subqueries.len(), subquery));

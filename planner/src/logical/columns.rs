@@ -1,16 +1,12 @@
 //! The columns and slots of a statement.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use bvdb_table::Table;
+use bvdb_table::{PeriodDef, Table};
 use bvdb_types::DataType;
 
-use super::Term;
+use super::{Bindings, ColumnId, ColumnRange, Term};
 use crate::plan::Slot;
-
-/// Ids are given out in rising order, so a column that is older than a query belongs to a query around it.
-pub type ColumnId = usize;
 
 #[derive(Clone, Debug)]
 struct ColumnFacts {
@@ -29,19 +25,19 @@ pub struct Columns {
 impl Columns {
     /// The id that the next column will get.
     pub fn next_id(&self) -> ColumnId {
-        self.facts.len()
+        ColumnId(self.facts.len())
     }
 
     pub fn add(&mut self, data_type: DataType) -> ColumnId {
         self.add_all([data_type]).start
     }
 
-    pub fn add_all(&mut self, types: impl IntoIterator<Item = DataType>) -> Range<ColumnId> {
+    pub fn add_all(&mut self, types: impl IntoIterator<Item = DataType>) -> ColumnRange {
         self.extend(types.into_iter().map(|data_type| ColumnFacts { data_type, origin: None }))
     }
 
     /// Adds a column for each of the table's stored types.
-    pub fn add_table(&mut self, table: &Arc<Table>) -> Range<ColumnId> {
+    pub fn add_table(&mut self, table: &Arc<Table>) -> ColumnRange {
         let facts = |(position, data_type)| ColumnFacts { data_type, origin: Some((table.clone(), position)) };
         self.extend(table.stored_types().enumerate().map(facts))
     }
@@ -61,19 +57,24 @@ impl Columns {
         self.markers.iter().find(|(marker, _)| *marker == column).map(|(_, columns)| &columns[..])
     }
 
-    fn extend(&mut self, facts: impl Iterator<Item = ColumnFacts>) -> Range<ColumnId> {
+    fn extend(&mut self, facts: impl Iterator<Item = ColumnFacts>) -> ColumnRange {
         let first = self.next_id();
         self.facts.extend(facts);
-        first..self.next_id()
+        self.since(first)
+    }
+
+    /// The ids that have been given out, from `first` on.
+    pub fn since(&self, first: ColumnId) -> ColumnRange {
+        ColumnRange { start: first, end: self.next_id() }
     }
 
     pub fn data_type(&self, column: ColumnId) -> DataType {
-        self.facts[column].data_type
+        self.facts[column.0].data_type
     }
 
     /// The table that the column is read from, and its position there.
     pub fn origin(&self, column: ColumnId) -> Option<(&Arc<Table>, usize)> {
-        self.facts[column].origin.as_ref().map(|(table, position)| (table, *position))
+        self.facts[column.0].origin.as_ref().map(|(table, position)| (table, *position))
     }
 
     pub fn term(&self, column: ColumnId) -> Term {
@@ -86,9 +87,16 @@ impl Columns {
 
     /// Whether two columns are the ends of a declared period in one row, so that the first is less than the second.
     pub fn are_period(&self, start: ColumnId, end: ColumnId) -> bool {
-        let (Some((table, first)), Some((_, second))) = (self.origin(start), self.origin(end)) else { return false };
-        start - first == end - second
-            && table.periods.iter().any(|period| (period.start, period.end) == (first, second))
+        let Some((table, start_position)) = self.origin(start) else { return false };
+        let is_period =
+            |period: &PeriodDef| period.start == start_position && self.sibling(start, period.end) == Some(end);
+        table.periods.iter().any(is_period)
+    }
+
+    /// The column at `position` of the same stored row as `column`.
+    pub fn sibling(&self, column: ColumnId, position: usize) -> Option<ColumnId> {
+        let (_, own_position) = self.origin(column)?;
+        Some(ColumnId(column.0 - own_position + position))
     }
 
     pub fn add_slot(&mut self) -> Slot {
@@ -97,15 +105,15 @@ impl Columns {
     }
 
     /// Makes `term` read the columns that `is_outer` picks from slots, and notes in `bindings` what fills each.
-    pub fn capture(&mut self, term: &mut Term, is_outer: &impl Fn(ColumnId) -> bool, bindings: &mut Vec<(Slot, Term)>) {
+    pub fn capture(&mut self, term: &mut Term, is_outer: &impl Fn(ColumnId) -> bool, bindings: &mut Bindings) {
         term.replace(&mut |part| {
             part.as_column().filter(|column| is_outer(*column))?;
-            let known = bindings.iter().find(|(_, value)| value == part).map(|(slot, _)| *slot);
-            let slot = known.unwrap_or_else(|| {
-                let slot = self.add_slot();
-                bindings.push((slot, part.clone()));
-                slot
-            });
+            if let Some((slot, _)) = bindings.iter().find(|(_, value)| value == part) {
+                return Some(Term::outer(*slot, part.data_type));
+            }
+
+            let slot = self.add_slot();
+            bindings.push((slot, part.clone()));
             Some(Term::outer(slot, part.data_type))
         });
     }

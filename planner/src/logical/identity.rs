@@ -9,9 +9,7 @@
 //! Binding the same text twice gives the same tree with later column ids and slots, so two subqueries are the same if
 //! their trees differ only by a constant shift in those.
 
-use std::ops::Range;
-
-use super::{ColumnId, Combination, Pair, Pairing, Projection, Rel, Subplan, Term, Window};
+use super::{ColumnId, ColumnRange, Combination, JoinMode, JoinRel, Projection, Rel, Subplan, Term, Window};
 use crate::plan::{Aggregate, ExprKind, FrameBound, Slot, SortKey, WindowCall};
 
 impl PartialEq for Subplan {
@@ -91,13 +89,13 @@ impl Matcher {
         self.slots.maps(a.0, b.0)
     }
 
-    fn ranges(&mut self, a: &Range<ColumnId>, b: &Range<ColumnId>) -> bool {
-        a.len() == b.len() && (a.is_empty() || self.columns.maps(a.start, b.start))
+    fn ranges(&mut self, a: ColumnRange, b: ColumnRange) -> bool {
+        a.len() == b.len() && (a.is_empty() || self.columns.maps(a.start.0, b.start.0))
     }
 
     fn terms(&mut self, a: &Term, b: &Term) -> bool {
         let is_same_kind = match (&a.kind, &b.kind) {
-            (ExprKind::Column(a), ExprKind::Column(b)) => self.columns.maps(*a, *b),
+            (ExprKind::Column(a), ExprKind::Column(b)) => self.columns.maps(a.0, b.0),
             (ExprKind::Outer(a), ExprKind::Outer(b)) => self.slots(a, b),
             (ExprKind::Subquery(a), ExprKind::Subquery(b)) => self.subplans(a, b),
             (ExprKind::Call(a), ExprKind::Call(b)) if self.volatile == Volatile::Match => a == b,
@@ -121,7 +119,7 @@ impl Matcher {
         b: &[(ColumnId, T)],
         same: fn(&mut Self, &T, &T) -> bool,
     ) -> bool {
-        self.all(a, b, |matcher, a, b| matcher.columns.maps(a.0, b.0) && same(matcher, &a.1, &b.1))
+        self.all(a, b, |matcher, (a_id, a), (b_id, b)| matcher.columns.maps(a_id.0, b_id.0) && same(matcher, a, b))
     }
 
     fn sort_keys(&mut self, a: &[SortKey<Term>], b: &[SortKey<Term>]) -> bool {
@@ -169,14 +167,14 @@ impl Matcher {
         self.lists(&a.outputs, &b.outputs) && self.rels(&a.rel, &b.rel)
     }
 
-    fn pairs(&mut self, a: &Pair, b: &Pair) -> bool {
-        let Pair { kind, left, right, conditions, pairing } = a;
-        let is_same_pairing = match (pairing, &b.pairing) {
-            (Pairing::Plain, Pairing::Plain) => true,
-            (Pairing::Lateral(a), Pairing::Lateral(b)) => {
+    fn joins(&mut self, a: &JoinRel, b: &JoinRel) -> bool {
+        let JoinRel { kind, left, right, conditions, mode } = a;
+        let is_same_mode = match (mode, &b.mode) {
+            (JoinMode::Plain, JoinMode::Plain) => true,
+            (JoinMode::Lateral(a), JoinMode::Lateral(b)) => {
                 self.all(a, b, |matcher, a, b| matcher.slots(&a.0, &b.0) && matcher.terms(&a.1, &b.1))
             }
-            (Pairing::AsOf(a), Pairing::AsOf(b)) => {
+            (JoinMode::AsOf(a), JoinMode::AsOf(b)) => {
                 a.comparison == b.comparison
                     && self.terms(&a.left, &b.left)
                     && self.terms(&a.right, &b.right)
@@ -184,7 +182,7 @@ impl Matcher {
             }
             _ => false,
         };
-        is_same_pairing
+        is_same_mode
             && *kind == b.kind
             && self.lists(conditions, &b.conditions)
             && self.rels(left, &b.left)
@@ -197,18 +195,18 @@ impl Matcher {
         match (a, b) {
             (Table(a), Table(b)) => {
                 a.table.id == b.table.id
-                    && self.ranges(&a.columns, &b.columns)
+                    && self.ranges(a.columns, b.columns)
                     && self.lists(&a.conditions, &b.conditions)
             }
             (Values { rows: a, columns }, Values { rows: b, columns: others }) => {
-                self.ranges(columns, others) && self.all(a, b, |matcher, a, b| matcher.lists(a, b))
+                self.ranges(*columns, *others) && self.all(a, b, |matcher, a, b| matcher.lists(a, b))
             }
             (
                 Generate { function, arguments: a, columns },
                 Generate { function: other, arguments: b, columns: others },
-            ) => function == other && self.ranges(columns, others) && self.lists(a, b),
+            ) => function == other && self.ranges(*columns, *others) && self.lists(a, b),
             (Named { id, arguments: a, columns }, Named { id: other, arguments: b, columns: others }) => {
-                id == other && self.ranges(columns, others) && self.lists(a, b)
+                id == other && self.ranges(*columns, *others) && self.lists(a, b)
             }
             (Filter { input, conditions: a }, Filter { input: other, conditions: b })
             | (Distinct { input, keys: a }, Distinct { input: other, keys: b }) => {
@@ -220,7 +218,7 @@ impl Matcher {
             (Product { inputs, conditions: a }, Product { inputs: others, conditions: b }) => {
                 self.lists(a, b) && self.all(inputs, others, Self::rels)
             }
-            (Join(a), Join(b)) => self.pairs(a, b),
+            (Join(a), Join(b)) => self.joins(a, b),
             (Aggregate { input, keys, aggregates: a }, Aggregate { input: other, keys: others, aggregates: b }) => {
                 self.definitions(keys, others, Self::terms)
                     && self.definitions(a, b, Self::aggregates)
@@ -241,7 +239,7 @@ impl Matcher {
             ) => {
                 operation == other
                     && !matches!(operation, Combination::Recursive { .. })
-                    && self.ranges(columns, others)
+                    && self.ranges(*columns, *others)
                     && self.all(a, b, Self::projections)
             }
             _ => false,

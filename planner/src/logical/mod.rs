@@ -5,18 +5,19 @@
 //! that does no more than that melts into the query around it. Columns that nothing reads are dropped when the
 //! physical plan is made.
 
+mod column_id;
 mod columns;
 mod identity;
 mod term;
 mod walk;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bvdb_formats::Source;
 use bvdb_functions::Generator;
 use bvdb_table::Table;
-pub use columns::{ColumnId, Columns};
+pub use column_id::{ColumnId, ColumnRange};
+pub use columns::Columns;
 pub use term::{Term, TermKind};
 
 use crate::limits::MAX_JOINED_TABLES;
@@ -25,10 +26,10 @@ use crate::plan::{Aggregate, Comparison, JoinKind, Limit, SetOperator, Slot, Sor
 /// A relation.
 #[derive(Clone, Debug)]
 pub enum Rel {
-    Table(Stored),
+    Table(TableRel),
     Values {
         rows: Vec<Vec<Term>>,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     /// No rows, in place of a relation that is known to have none.
     Empty {
@@ -37,30 +38,30 @@ pub enum Rel {
     Generate {
         function: Generator,
         arguments: Vec<Term>,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     File {
         source: Source,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     IndexStatistics {
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     IndexRegions {
         table: bvdb_table::TableId,
         index: usize,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     /// A reference to the `WITH` query with this number.
     Named {
         id: usize,
         /// The values of [`NamedQuery::slots`].
         arguments: Vec<Term>,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     WorkingTable {
         id: usize,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
     Filter {
         input: Box<Rel>,
@@ -76,7 +77,7 @@ pub enum Rel {
         inputs: Vec<Rel>,
         conditions: Vec<Term>,
     },
-    Join(Box<Pair>),
+    Join(Box<JoinRel>),
     /// A key that is a bare column keeps its id.
     Aggregate {
         input: Box<Rel>,
@@ -103,16 +104,16 @@ pub enum Rel {
     Combine {
         operation: Combination,
         branches: Vec<Projection>,
-        columns: Range<ColumnId>,
+        columns: ColumnRange,
     },
 }
 
 /// A stored table.
 #[derive(Clone, Debug)]
-pub struct Stored {
+pub struct TableRel {
     pub table: Arc<Table>,
     /// An id for each of the table's stored types.
-    pub columns: Range<ColumnId>,
+    pub columns: ColumnRange,
     pub conditions: Vec<Term>,
     /// The expressions that indexed generated columns hold, and the positions of those columns.
     pub indexed_terms: Vec<(Term, usize)>,
@@ -120,21 +121,25 @@ pub struct Stored {
 
 /// A join whose sides keep their roles.
 #[derive(Clone, Debug)]
-pub struct Pair {
+pub struct JoinRel {
     /// Never `Right`.
     pub kind: JoinKind,
     pub left: Rel,
     pub right: Rel,
     pub conditions: Vec<Term>,
-    pub pairing: Pairing,
+    pub mode: JoinMode,
 }
 
+/// Slots, each with the value from an outer row that fills it.
+pub type Bindings = Vec<(Slot, Term)>;
+
+/// How a join finds the right rows for a left row.
 #[derive(Clone, Debug)]
 #[expect(clippy::large_enum_variant, reason = "it lives only in a join, which is boxed")]
-pub enum Pairing {
+pub enum JoinMode {
     Plain,
     /// The right side reads these slots, which are filled from the left row.
-    Lateral(Vec<(Slot, Term)>),
+    Lateral(Bindings),
     /// The conditions are equalities across the sides, and only the closest right row that passes them can match.
     AsOf(Closest),
 }
@@ -212,11 +217,16 @@ pub struct Depth {
 /// One row of no columns: what a `SELECT` without `FROM` reads.
 impl Default for Rel {
     fn default() -> Self {
-        Self::Values { rows: vec![Vec::new()], columns: 0..0 }
+        Self::Values { rows: vec![Vec::new()], columns: ColumnRange::default() }
     }
 }
 
 impl Rel {
+    /// Takes the relation, and leaves an empty one.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::Empty { columns: Vec::new() })
+    }
+
     pub fn filtered(self, conditions: Vec<Term>) -> Self {
         if conditions.is_empty() { self } else { Self::Filter { input: Box::new(self), conditions } }
     }
@@ -225,24 +235,25 @@ impl Rel {
         if definitions.is_empty() { self } else { Self::Extend { input: Box::new(self), definitions } }
     }
 
-    pub fn join(kind: JoinKind, left: Self, right: Self, conditions: Vec<Term>, pairing: Pairing) -> Self {
-        match (kind, pairing, left) {
-            (JoinKind::Inner, Pairing::Plain, Self::Product { mut inputs, conditions: mut all })
+    /// Joins two relations. A chain of inner joins becomes one product, and a right join a left one.
+    pub fn join(kind: JoinKind, left: Self, right: Self, conditions: Vec<Term>, mode: JoinMode) -> Self {
+        match (kind, mode, left) {
+            (JoinKind::Inner, JoinMode::Plain, Self::Product { mut inputs, conditions: mut all })
                 if inputs.len() < MAX_JOINED_TABLES =>
             {
                 inputs.push(right);
                 all.extend(conditions);
                 Self::Product { inputs, conditions: all }
             }
-            (JoinKind::Inner, Pairing::Plain, left) => Self::Product { inputs: vec![left, right], conditions },
-            (JoinKind::Right, pairing, left) => Self::join(JoinKind::Left, right, left, conditions, pairing),
-            (kind, pairing, left) => Self::Join(Box::new(Pair { kind, left, right, conditions, pairing })),
+            (JoinKind::Inner, JoinMode::Plain, left) => Self::Product { inputs: vec![left, right], conditions },
+            (JoinKind::Right, mode, left) => Self::join(JoinKind::Left, right, left, conditions, mode),
+            (kind, mode, left) => Self::Join(Box::new(JoinRel { kind, left, right, conditions, mode })),
         }
     }
 
     /// Whether the relation's rows have this column.
     pub fn provides(&self, column: ColumnId) -> bool {
-        self.any_column(&mut |range| range.contains(&column))
+        self.any_column(&mut |range| range.contains(column))
     }
 
     pub fn columns(&self) -> Vec<ColumnId> {
@@ -254,10 +265,11 @@ impl Rel {
         columns
     }
 
-    fn any_column(&self, test: &mut impl FnMut(Range<ColumnId>) -> bool) -> bool {
-        let single = |column: &ColumnId| *column..*column + 1;
+    /// Whether `test` holds for any of the runs of ids that the relation's rows have.
+    fn any_column(&self, test: &mut impl FnMut(ColumnRange) -> bool) -> bool {
+        let single = |column: &ColumnId| ColumnRange::new(*column, 1);
         match self {
-            Self::Table(Stored { columns, .. })
+            Self::Table(TableRel { columns, .. })
             | Self::Values { columns, .. }
             | Self::Generate { columns, .. }
             | Self::File { columns, .. }
@@ -265,7 +277,7 @@ impl Rel {
             | Self::IndexRegions { columns, .. }
             | Self::Named { columns, .. }
             | Self::WorkingTable { columns, .. }
-            | Self::Combine { columns, .. } => test(columns.clone()),
+            | Self::Combine { columns, .. } => test(*columns),
             Self::Empty { columns } => columns.iter().map(single).any(test),
             Self::Filter { input, .. }
             | Self::Sort { input, .. }
@@ -281,26 +293,35 @@ impl Rel {
                 keys.iter().map(|(id, _)| id).chain(aggregates.iter().map(|(id, _)| id)).map(single).any(test)
             }
             Self::Product { inputs, .. } => inputs.iter().any(|input| input.any_column(test)),
-            Self::Join(pair) => pair.left.any_column(test) || (pair.yields_right() && pair.right.any_column(test)),
+            Self::Join(join) => join.left.any_column(test) || (join.yields_right() && join.right.any_column(test)),
         }
     }
 }
 
-impl Pair {
+impl Limit<Term> {
+    /// `LIMIT 1`.
+    pub(crate) fn first_row() -> Self {
+        Self { count: Some(Term::integer(1)), offset: None }
+    }
+}
+
+impl JoinRel {
     pub fn yields_right(&self) -> bool {
         !matches!(self.kind, JoinKind::Semi | JoinKind::Anti)
     }
 }
 
-impl Stored {
+impl TableRel {
     pub fn position_of(&self, column: ColumnId) -> usize {
-        column - self.columns.start
+        self.columns.position_of(column)
     }
 
     /// The position of the column that holds the term's value, if one does.
-    pub fn holder_of(&self, term: &Term) -> Option<usize> {
-        let indexed = || self.indexed_terms.iter().find(|(indexed, _)| indexed == term).map(|(_, position)| *position);
-        term.as_column().map(|column| self.position_of(column)).or_else(indexed)
+    pub fn position_storing(&self, term: &Term) -> Option<usize> {
+        match term.as_column() {
+            Some(column) => Some(self.position_of(column)),
+            None => self.indexed_terms.iter().find(|(indexed, _)| indexed == term).map(|(_, position)| *position),
+        }
     }
 }
 

@@ -11,8 +11,8 @@ use bvdb_types::{DataType, Result, Value};
 use super::{ColumnId, Subplan};
 use crate::plan::{Comparison, Expr, ExprKind, Slot};
 
-pub type Term = Expr<Arc<Subplan>>;
-pub type TermKind = ExprKind<Arc<Subplan>>;
+pub type Term = Expr<Arc<Subplan>, ColumnId>;
+pub type TermKind = ExprKind<Arc<Subplan>, ColumnId>;
 
 /// The most nodes that a term may have and still be copied by a rewrite. Copies of copies grow exponentially.
 const SMALL_TERM_NODES: usize = 48;
@@ -69,6 +69,25 @@ impl Term {
         }
     }
 
+    /// An `AND` or `OR` with nested ones of its kind merged in, and without its constants.
+    pub(crate) fn flattened(self) -> Self {
+        debug_assert!(matches!(self.kind, ExprKind::And | ExprKind::Or));
+
+        // One true part decides an OR, and one false part an AND. The other constant changes nothing.
+        let decisive = self.kind == ExprKind::Or;
+        let mut parts = Vec::with_capacity(self.arguments.len());
+        for mut part in self.arguments {
+            if part.is_boolean(decisive) {
+                return part;
+            } else if part.kind == self.kind {
+                parts.append(&mut part.arguments);
+            } else if !part.is_boolean(!decisive) {
+                parts.push(part);
+            }
+        }
+        Self::connect(self.kind, parts)
+    }
+
     pub(crate) fn negated(self) -> Self {
         Self::test(ExprKind::Not, vec![self])
     }
@@ -111,7 +130,7 @@ impl Term {
         self.any(&mut |term| term.as_call().is_some_and(|function| function.volatility == Volatility::Volatile))
     }
 
-    /// Whether it has one value for all the rows of an operator, from opening to end.
+    /// Whether it has one value for all the rows of an operator, from the start of a scan to its end.
     pub(crate) fn is_fixed(&self) -> bool {
         !self.reads_columns() && !self.is_volatile()
     }
@@ -126,12 +145,23 @@ impl Term {
 
     /// Whether `test` holds for every column read.
     pub(crate) fn reads_only(&self, test: impl Fn(ColumnId) -> bool) -> bool {
-        !self.any(&mut |term| term.as_column().is_some_and(|column| !test(column)))
+        !self.reads_any(|column| !test(column))
+    }
+
+    /// Whether `test` holds for some column read.
+    pub(crate) fn reads_any(&self, test: impl Fn(ColumnId) -> bool) -> bool {
+        self.any(&mut |term| term.as_column().is_some_and(&test))
     }
 
     /// Appends the columns read that `columns` lacks.
     pub(crate) fn add_columns_to(&self, columns: &mut Vec<ColumnId>) {
-        self.walk(&mut |term| columns.extend(term.as_column().filter(|column| !columns.contains(column))));
+        self.walk(&mut |term| {
+            if let Some(column) = term.as_column()
+                && !columns.contains(&column)
+            {
+                columns.push(column);
+            }
+        });
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -154,19 +184,23 @@ impl Term {
     /// The term with the columns that `definition` knows written out, unless that would compute something volatile
     /// twice or make the term much larger.
     pub(crate) fn expanded<'d>(&self, definition: impl Fn(ColumnId) -> Option<&'d Self>) -> Option<Self> {
-        const MOST_NODES: usize = 16 * SMALL_TERM_NODES;
-        let (mut is_allowed, mut growth) = (true, 0);
+        const MAX_NODES: usize = 16 * SMALL_TERM_NODES;
+
+        let mut is_allowed = true;
+        let mut growth = 0;
         self.walk(&mut |term| {
             if let Some(definition) = term.as_column().and_then(&definition) {
                 is_allowed &= definition.is_copyable() && !definition.has_subquery();
                 growth += definition.size() - 1;
             }
         });
-        (is_allowed && (growth == 0 || growth + self.size() <= MOST_NODES)).then(|| {
-            let mut expanded = self.clone();
-            expanded.replace(&mut |term| definition(term.as_column()?).cloned());
-            expanded
-        })
+        if !is_allowed || (growth > 0 && growth + self.size() > MAX_NODES) {
+            return None;
+        }
+
+        let mut expanded = self.clone();
+        expanded.replace(&mut |term| definition(term.as_column()?).cloned());
+        Some(expanded)
     }
 
     /// Appends the terms that must all be true for this one to be.

@@ -1,6 +1,6 @@
 //! Walks over the inputs and terms of relations.
 
-use super::{Closest, Combination, Depth, NamedQuery, Pair, Pairing, Projection, Rel, Stored, Term, Window};
+use super::{Closest, Combination, Depth, JoinMode, JoinRel, NamedQuery, Projection, Rel, TableRel, Term, Window};
 use crate::plan::{Aggregate, ExprKind, Frame, FrameBound, Limit, Slot, SortKey, WindowCall};
 
 /// Defines each walk once, for shared and for mutable references.
@@ -26,7 +26,7 @@ macro_rules! walks {
                     | Self::Limit { input, .. }
                     | Self::Distinct { input, .. } => visit(input),
                     Self::Product { inputs, .. } => inputs.into_iter().for_each(visit),
-                    Self::Join(pair) => [&$($mutable)? pair.left, &$($mutable)? pair.right].into_iter().for_each(visit),
+                    Self::Join(join) => [&$($mutable)? join.left, &$($mutable)? join.right].into_iter().for_each(visit),
                     Self::Combine { branches, .. } => {
                         branches.into_iter().for_each(|Projection { rel, .. }| visit(rel));
                     }
@@ -41,7 +41,7 @@ macro_rules! walks {
                     | Self::IndexStatistics { .. }
                     | Self::IndexRegions { .. }
                     | Self::WorkingTable { .. } => {}
-                    Self::Table(Stored { conditions, indexed_terms, .. }) => {
+                    Self::Table(TableRel { conditions, indexed_terms, .. }) => {
                         conditions.into_iter().chain(indexed_terms.into_iter().map(|(term, _)| term)).for_each(visit);
                     }
                     Self::Values { rows, .. } => rows.into_iter().flatten().for_each(visit),
@@ -51,13 +51,13 @@ macro_rules! walks {
                     | Self::Product { conditions: terms, .. }
                     | Self::Distinct { keys: terms, .. } => terms.into_iter().for_each(visit),
                     Self::Extend { definitions, .. } => definitions.into_iter().for_each(|(_, term)| visit(term)),
-                    Self::Join(pair) => {
-                        let Pair { conditions, pairing, .. } = &$($mutable)? **pair;
+                    Self::Join(join) => {
+                        let JoinRel { conditions, mode, .. } = &$($mutable)? **join;
                         conditions.into_iter().for_each(&mut *visit);
-                        match pairing {
-                            Pairing::Plain => {}
-                            Pairing::Lateral(bindings) => bindings.into_iter().for_each(|(_, term)| visit(term)),
-                            Pairing::AsOf(Closest { left, right, residual, .. }) => {
+                        match mode {
+                            JoinMode::Plain => {}
+                            JoinMode::Lateral(bindings) => bindings.into_iter().for_each(|(_, term)| visit(term)),
+                            JoinMode::AsOf(Closest { left, right, residual, .. }) => {
                                 [left, right].into_iter().chain(residual).for_each(visit);
                             }
                         }
@@ -124,7 +124,7 @@ impl Rel {
         is_volatile
     }
 
-    /// Whether the rows can differ between two openings in one execution, because of a slot or a working table that
+    /// Whether the rows can differ between two scans in one execution, because of a slot or a working table that
     /// is filled outside the relation.
     pub fn is_correlated(&self) -> bool {
         self.reads_outside(&mut Vec::new(), &mut Vec::new())
@@ -134,14 +134,15 @@ impl Rel {
         match self {
             Self::WorkingTable { id, .. } => return !own_tables.contains(id),
             Self::Combine { operation: Combination::Recursive { id, .. }, .. } => own_tables.push(*id),
-            Self::Join(pair) => {
-                if let Pairing::Lateral(bindings) = &pair.pairing {
+            Self::Join(join) => {
+                if let JoinMode::Lateral(bindings) = &join.mode {
                     own_slots.extend(bindings.iter().map(|(slot, _)| slot));
                 }
             }
             _ => {}
         }
         let mut is_found = false;
+
         let mut is_foreign = |term: &Term| matches!(term.kind, ExprKind::Outer(slot) if !own_slots.contains(&slot));
         self.for_each_term(&mut |term| is_found = is_found || term.any(&mut is_foreign));
         self.for_each_input(&mut |input| is_found = is_found || input.reads_outside(own_slots, own_tables));
@@ -172,6 +173,8 @@ impl Rel {
         let mut below = if let Self::Named { id, .. } = self { named[*id].depth } else { Depth::default() };
         self.for_each_input(&mut |input| below = below.max(input.depth(named)));
         self.for_each_term(&mut |term| below = below.max(term.depth()));
+
+        // A product becomes a chain of joins, one for each input.
         let own = if let Self::Product { inputs, .. } = self { inputs.len() } else { 1 };
         Depth { operators: below.operators + own, ..below }
     }

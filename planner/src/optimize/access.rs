@@ -6,28 +6,26 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use bvdb_table::{Field, same_name};
+use bvdb_table::{Field, Key, same_name};
 use bvdb_types::Result;
 
-use super::estimate::Size;
-use super::restrict::Extractor;
-use super::search::{self, Search};
+use super::estimate::ScanSize;
+use super::predicate::{Combined, Predicate, combine};
+use super::restrict::SearchBuilder;
+use super::search;
 use super::temporary::{margin_over, rereading_cost};
-use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{ColumnId, Stored, Term};
+use super::{Lowered, Optimizer, Required, cost};
+use crate::logical::{ColumnId, TableRel, Term};
 use crate::plan::{ExprKind, Limit, Node, Restriction, TableScan};
 
 /// So few fetches cost nothing that anyone would notice, and an index that needs no more is preferred.
 const FREE_FETCHES: f64 = 200.0;
 
 /// A smaller table is read quickly whichever way is chosen.
-const LEAST_ROWS_TO_ADAPT: f64 = 4_000.0;
+const MIN_ROWS_TO_ADAPT: f64 = 4_000.0;
 
 /// The most branches of an `OR` that each get a scan of their own.
-const MOST_BRANCHES: usize = 8;
-
-/// A condition, and what a scan could do for it.
-pub type Reading<'c> = (&'c Term, Option<Search>);
+const MAX_BRANCHES: usize = 8;
 
 /// One way to read a table.
 pub(super) struct Path<'c> {
@@ -37,77 +35,79 @@ pub(super) struct Path<'c> {
     pub residual: Vec<&'c Term>,
     /// Those of them that it does not even narrow.
     unused: Vec<&'c Term>,
-    pub size: Size,
+    pub size: ScanSize,
     pub cost: f64,
 }
 
-/// Joins what `can_restrict` allows of each reading into one search. Also gives the conditions that are still to be
-/// tested, and those that the search does not narrow at all.
-pub fn combine<'c>(
-    readings: &[Reading<'c>],
-    can_restrict: impl Fn(&Restriction) -> bool,
-) -> (Search, Vec<&'c Term>, Vec<&'c Term>) {
-    let (mut all, mut residual, mut unused) = (Search::everything(true), Vec::new(), Vec::new());
-    for (condition, search) in readings {
-        let usable = search.as_ref().map(|search| search.retaining(&can_restrict)).filter(Search::restricts);
-        let is_exact = usable.as_ref().is_some_and(|search| search.is_exact);
-        let is_used = usable.is_some_and(|search| all.and(search));
-        residual.extend((!is_used || !is_exact).then_some(*condition));
-        unused.extend((!is_used).then_some(*condition));
-    }
-    (all, residual, unused)
-}
-
 impl Optimizer<'_> {
-    pub(super) fn lower_table(&mut self, stored: &Stored, demand: Demand<'_>) -> Result<Lowered> {
+    pub(super) fn lower_table(&mut self, stored: &TableRel, required: Required<'_>) -> Result<Lowered> {
         let conditions: Vec<_> = stored.conditions.iter().collect();
-        let mut best = self.search_table(stored, &conditions, demand)?;
+        let mut best = self.search_table(stored, &conditions, required)?;
+
+        // If no one index beats a full scan, several together may.
         let rows = self.row_count(&stored.table);
-        if best.cost >= rows * cost::EXAMINE && rows >= cost::LEAST_TABLE_ROWS && stored.table.indexes.len() > 1 {
-            best = best.or_cheaper(self.search_branches(stored, &conditions, demand)?);
+        if best.cost >= rows * cost::EXAMINE && rows >= cost::MIN_TABLE_ROWS && stored.table.indexes.len() > 1 {
+            best = best.or_cheaper(self.search_branches(stored, &conditions, required)?);
         }
+
+        // For many rescans, it may pay to index the rows that pass the conditions that do not change between them.
         let (varying, steady): (Vec<_>, Vec<_>) =
-            conditions.iter().partition(|own| own.reads_slots() || own.is_volatile());
-        if self.may_build(demand) && !varying.is_empty() && best.cost * demand.openings > cost::TREE_SETUP {
-            let columns = demand.and_those_of(varying.iter().copied());
-            let input = self.search_table(stored, &steady, Demand::once(&columns).compared())?;
-            let indexed = self.search_temporary(&input, &varying, demand)?.map(|search| search.spread_over(demand));
-            let rival = (best.cost + rereading_cost(&input, demand.openings)) / margin_over(&best);
-            best = indexed.filter(|indexed| indexed.cost < rival).unwrap_or(best);
+            conditions.iter().partition(|condition| condition.reads_slots() || condition.is_volatile());
+        if self.may_build(required) && !varying.is_empty() && best.cost * required.loops > cost::TREE_SETUP {
+            let columns = required.columns_and(varying.iter().copied());
+            let input = self.search_table(stored, &steady, Required::once(&columns).estimated())?;
+            let cost_to_beat = (best.cost + rereading_cost(&input, required.loops)) / margin_over(&best);
+
+            if let Some(search) = self.search_temporary(&input, &varying, required)? {
+                let indexed = search.spread_over(required);
+                if indexed.cost < cost_to_beat {
+                    best = indexed;
+                }
+            }
         }
         Ok(best)
     }
 
-    fn search_table(&mut self, stored: &Stored, conditions: &[&Term], demand: Demand<'_>) -> Result<Lowered> {
-        let readings = self.read_conditions(stored, conditions, demand)?;
+    /// The best way to find the rows that pass `conditions` through one of the table's trees.
+    fn search_table(&mut self, stored: &TableRel, conditions: &[&Term], required: Required<'_>) -> Result<Lowered> {
+        let predicates = self.analyze_conditions(stored, conditions, required)?;
+
         let mut paths = Vec::new();
         for (position, index) in stored.table.indexes.iter().enumerate() {
-            let restrictions =
-                readings.iter().flat_map(|(_, search)| search).flat_map(|search| search.alternatives.iter().flatten());
-            let is_indexed = |column| index.attributes.iter().flat_map(|own| own.columns()).any(|own| own == column);
-            if position > 0 && !restrictions.map(Restriction::column).any(is_indexed) {
+            // The first tree holds the rows, and is always a candidate.
+            let is_secondary = position > 0;
+            let mut restricted = predicates.iter().flat_map(Predicate::restrictions).map(Restriction::column);
+            if is_secondary && !restricted.any(|column| has_attribute_on(index, column)) {
                 continue;
             }
-            let path = self.path(stored, position, &readings, demand);
+
+            // Nothing beats the lookup of a key, so that needs no estimates.
+            let path = self.path(stored, position, &predicates, required);
             if finds_one_row(&path.scan) {
                 let cost = cost::OPEN + if path.scan.fetches_rows { cost::FETCH } else { 0.0 };
-                return self.follow(Path { size: Size { rows: 1.0, examined: 1.0 }, cost, ..path }, demand);
+                return self.build_path(Path { size: ScanSize { rows: 1.0, examined: 1.0 }, cost, ..path }, required);
             }
-            paths.extend((position == 0 || path.scan.is_search()).then_some(path));
+            if !is_secondary || path.scan.is_search() {
+                paths.push(path);
+            }
         }
-        let may_read = demand.is_compared || paths.len() > 1;
+
+        let needs_estimate = required.needs_estimate || paths.len() > 1;
         for path in &mut paths {
-            self.price(path, Demand { is_compared: may_read, ..demand })?;
+            self.price(path, Required { needs_estimate, ..required })?;
         }
         paths.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        self.choose(paths, demand)
+        self.choose(paths, required)
     }
 
-    /// Follows the cheapest path, or two of which one is picked on opening.
-    fn choose(&mut self, mut paths: Vec<Path<'_>>, demand: Demand<'_>) -> Result<Lowered> {
+    /// Builds the first of `paths`, which is the cheapest, or two of which one is picked when the parameters are known.
+    fn choose(&mut self, mut paths: Vec<Path<'_>>, required: Required<'_>) -> Result<Lowered> {
+        // The narrow path is good for few rows, and a parameter decides how many there are. The wide one fetches none.
         let narrow = paths.iter().position(|path| path.scan.fetches_rows && varies_between_executions(&path.scan));
         let wide = paths.iter().position(|path| !path.scan.fetches_rows);
-        let is_large = self.row_count(&paths[0].scan.table) >= LEAST_ROWS_TO_ADAPT;
+        let is_large = self.row_count(&paths[0].scan.table) >= MIN_ROWS_TO_ADAPT;
+
+        // Adapt if one of the two is the cheapest, unless that is a wide path that is a search itself.
         let (narrow, wide) = match (narrow, wide) {
             (Some(0), Some(wide)) if is_large => {
                 let wide = paths.swap_remove(wide);
@@ -116,15 +116,21 @@ impl Optimizer<'_> {
             (Some(narrow), Some(0)) if is_large && !paths[0].scan.is_search() => {
                 (paths.swap_remove(narrow), paths.swap_remove(0))
             }
-            _ => return self.follow(paths.swap_remove(0), demand),
+            _ => return self.build_path(paths.swap_remove(0), required),
         };
-        let (probe, most_rows) = (
-            TableScan { columns: Vec::new(), fetches_rows: false, ..narrow.scan.clone() },
-            wide.cost / cost::FETCH + FREE_FETCHES,
-        );
-        let mut follow = |path| self.follow(path, demand).and_then(|lowered| self.narrow(lowered, demand));
-        let (narrow, wide) = (follow(narrow)?, follow(wide)?);
-        let (rows, cost) = (narrow.rows(), narrow.cost.min(wide.cost) + cost::OPEN);
+
+        // The narrow path wins as long as its fetches cost less than all of the wide one.
+        let probe = TableScan { columns: Vec::new(), fetches_rows: false, ..narrow.scan.clone() };
+        let most_rows = wide.cost / cost::FETCH + FREE_FETCHES;
+
+        // Either may run, so both must yield the same columns.
+        let narrow = self.build_path(narrow, required)?;
+        let narrow = self.keep_required(narrow, required)?;
+        let wide = self.build_path(wide, required)?;
+        let wide = self.keep_required(wide, required)?;
+
+        let rows = narrow.rows();
+        let cost = narrow.cost.min(wide.cost) + cost::OPEN;
         let node = Node::Adaptive { probe, most_rows, narrow: Box::new(narrow.plan), wide: Box::new(wide.plan) };
         Ok(self.leaf(node, narrow.layout, rows, cost))
     }
@@ -132,55 +138,69 @@ impl Optimizer<'_> {
     /// An `OR` whose branches suit different indexes, as a scan per branch that skips the rows of those before it.
     fn search_branches(
         &mut self,
-        stored: &Stored,
+        stored: &TableRel,
         conditions: &[&Term],
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<Lowered>> {
         let is_divisible =
-            |condition: &&Term| condition.kind == ExprKind::Or && condition.arguments.len() <= MOST_BRANCHES;
-        let position = conditions.iter().position(is_divisible).filter(|_| self.settings.enable_indexes);
-        let Some(position) = position.filter(|_| !conditions.iter().any(|own| own.is_volatile())) else {
+            |condition: &&Term| condition.kind == ExprKind::Or && condition.arguments.len() <= MAX_BRANCHES;
+        let Some(position) = conditions.iter().position(is_divisible) else { return Ok(None) };
+
+        // Every scan tests the other conditions again, which a volatile one does not allow.
+        if !self.settings.enable_indexes || conditions.iter().any(|condition| condition.is_volatile()) {
             return Ok(None);
-        };
-        let (mut plans, mut earlier, mut rows, mut cost) = (Vec::new(), Vec::new(), 0.0, 0.0);
+        }
+
+        let mut plans = Vec::new();
+        let mut not_earlier = Vec::new();
+        let mut rows = 0.0;
+        let mut cost = 0.0;
         for branch in &conditions[position].arguments {
             let parts = branch.clone().into_conditions();
             let others = conditions[..position].iter().chain(&conditions[position + 1..]).copied();
-            let own: Vec<_> = parts.iter().chain(others).chain(&earlier).collect();
-            let found = self.search_table(stored, &own, demand)?;
-            let found = self.narrow(found, demand)?;
-            (rows, cost) = (rows + found.rows(), cost + found.cost);
+            let own: Vec<_> = parts.iter().chain(others).chain(&not_earlier).collect();
+            let found = self.search_table(stored, &own, required)?;
+            let found = self.keep_required(found, required)?;
+
+            rows += found.rows();
+            cost += found.cost;
             plans.push(found.plan);
-            earlier.push(branch.clone().truth_test(true).negated());
+            not_earlier.push(branch.clone().truth_test(true).negated());
         }
-        Ok(Some(self.leaf(Node::Append(plans), demand.columns.to_vec(), rows, cost)))
+        Ok(Some(self.leaf(Node::Append(plans), required.columns.to_vec(), rows, cost)))
     }
 
-    pub(super) fn read_conditions<'c>(
+    pub(super) fn analyze_conditions<'c>(
         &mut self,
-        stored: &Stored,
+        stored: &TableRel,
         conditions: &[&'c Term],
-        demand: Demand<'_>,
-    ) -> Result<Vec<Reading<'c>>> {
+        required: Required<'_>,
+    ) -> Result<Vec<Predicate<'c>>> {
         let is_enabled = self.settings.enable_indexes;
-        let mut extractor = Extractor { optimizer: self, holder: &mut |term| stored.holder_of(term), demand };
-        conditions
-            .iter()
-            .map(|condition| Ok((*condition, if is_enabled { extractor.search(condition)? } else { None })))
-            .collect()
+        let mut builder =
+            SearchBuilder { optimizer: self, position_storing: &mut |term| stored.position_storing(term), required };
+
+        let mut predicates = Vec::with_capacity(conditions.len());
+        for &condition in conditions {
+            let search = if is_enabled { builder.search(condition)? } else { None };
+            predicates.push(Predicate { condition, search });
+        }
+        Ok(predicates)
     }
 
     /// The way to read the table through one of its trees, not yet priced.
     pub(super) fn path<'c>(
         &self,
-        stored: &Stored,
+        stored: &TableRel,
         index: usize,
-        readings: &[Reading<'c>],
-        demand: Demand<'_>,
+        predicates: &[Predicate<'c>],
+        required: Required<'_>,
     ) -> Path<'c> {
         let table = &stored.table;
         let covers = |column| index == 0 || self.database.covers(table, index, column);
-        let (search, residual, unused) = combine(readings, |restriction| match restriction.field() {
+
+        // An index can test the columns that it holds. It has the box of a larger shape only as an attribute.
+        let Combined { search, residual, unused } = combine(predicates, |restriction| match restriction.field() {
             _ if let &Restriction::Length { start, end, .. } = restriction => {
                 table.indexes[index].attributes.contains(&bvdb_table::Attribute::Period { start, end })
             }
@@ -188,7 +208,8 @@ impl Optimizer<'_> {
             Field::Side(column, _) if cost::is_plain_shape(table.columns[column].data_type) => covers(column),
             Field::Side(column, _) => is_boxed_in(&table.indexes[index], column),
         });
-        let layout = demand.and_those_of(residual.iter().copied());
+
+        let layout = required.columns_and(residual.iter().copied());
         let columns: Vec<_> = layout.iter().map(|column| stored.position_of(*column)).collect();
         let fetches_rows = !columns.iter().copied().all(covers);
         let mut scan = TableScan {
@@ -200,40 +221,52 @@ impl Optimizer<'_> {
             fetches_rows,
         };
         bound_by_period(&mut scan);
-        Path { scan, layout, residual, unused, size: Size::default(), cost: 0.0 }
+        Path { scan, layout, residual, unused, size: ScanSize::default(), cost: 0.0 }
     }
 
-    pub(super) fn price(&mut self, path: &mut Path<'_>, demand: Demand<'_>) -> Result<()> {
+    pub(super) fn price(&mut self, path: &mut Path<'_>, required: Required<'_>) -> Result<()> {
         /// Where they cost about the same, the rows' own tree gives the order that people expect.
         const BIAS_AGAINST_SECONDARY: f64 = 1.2;
-        path.size = self.size_of(&path.scan, demand.is_compared)?;
-        let Size { rows, examined } = path.size;
-        let reading: f64 = path.layout.iter().map(|column| cost::of_reading(self.columns.data_type(*column))).sum();
-        let free = if demand.openings > 1.0 { 0.0 } else { FREE_FETCHES };
+
+        path.size = self.size_of(&path.scan, required.needs_estimate)?;
+        let ScanSize { rows, examined } = path.size;
+
+        let decoding: f64 = path.layout.iter().map(|column| cost::of_decoding(self.columns.data_type(*column))).sum();
+
+        // A rescanned path gets no free fetches. Those of any other still count for a little, to break ties.
+        let free = if required.loops > 1.0 { 0.0 } else { FREE_FETCHES };
         let fetches = if path.scan.fetches_rows { (rows - free).max(rows / 100.0) } else { 0.0 };
+
         let work = examined * cost::EXAMINE
-            + rows * (reading + cost::of_terms(path.residual.iter().copied()))
+            + rows * (decoding + cost::of_terms(path.residual.iter().copied()))
             + fetches * cost::FETCH;
         path.cost = cost::OPEN + work * if path.scan.index == 0 { 1.0 } else { BIAS_AGAINST_SECONDARY };
         Ok(())
     }
 
     /// How many of a path's rows pass all the conditions.
-    pub(super) fn rows_kept(&mut self, path: &Path<'_>, demand: Demand<'_>) -> Result<f64> {
-        Ok(path.size.rows * self.selectivity_of_all(&path.unused, demand.is_compared)?)
+    pub(super) fn rows_kept(&mut self, path: &Path<'_>, required: Required<'_>) -> Result<f64> {
+        Ok(path.size.rows * self.selectivity_of_all(&path.unused, required.needs_estimate)?)
     }
 
-    pub(super) fn follow(&mut self, path: Path<'_>, demand: Demand<'_>) -> Result<Lowered> {
-        let (rows, stops_early) = (self.rows_kept(&path, demand)?, is_instant_of_key(&path.scan));
+    /// The operators that read the table by a priced path.
+    pub(super) fn build_path(&mut self, path: Path<'_>, required: Required<'_>) -> Result<Lowered> {
+        let rows = self.rows_kept(&path, required)?;
+        let stops_early = is_instant_of_key(&path.scan);
+
         let mut found = self.leaf(Node::Scan(path.scan), path.layout, path.size.rows, path.cost);
         if stops_early {
-            found = self.limited(found, &Limit { count: Some(Term::integer(1)), offset: None }, demand)?;
+            found = self.limited(found, &Limit::first_row(), required)?;
         }
-        Ok(match self.conjunction(&path.residual, found.row(demand))? {
-            Some(predicate) => found.under(rows, 0.0, |input| Node::Filter { input, predicate }),
+        Ok(match self.conjunction(&path.residual, found.row(required))? {
+            Some(predicate) => found.wrapped(rows, 0.0, |input| Node::Filter { input, predicate }),
             None => found,
         })
     }
+}
+
+fn has_attribute_on(index: &bvdb_table::Index, column: usize) -> bool {
+    index.attributes.iter().flat_map(|attribute| attribute.columns()).any(|indexed| indexed == column)
 }
 
 /// Whether the index searches by the column's box.
@@ -241,6 +274,7 @@ pub fn is_boxed_in(index: &bvdb_table::Index, column: usize) -> bool {
     index.capabilities().searches_boxes && index.attributes.iter().any(|attribute| attribute.columns().eq([column]))
 }
 
+/// A bound from an outer row does not count: choosing anew for each such row would cost more than it saves.
 fn varies_between_executions(scan: &TableScan) -> bool {
     let any_part = |test: fn(&ExprKind) -> bool| {
         scan.alternatives.iter().flatten().any(|own| own.any_part(|part| test(&part.kind)))
@@ -251,6 +285,8 @@ fn varies_between_executions(scan: &TableScan) -> bool {
 
 fn finds_one_row(scan: &TableScan) -> bool {
     let index = &scan.table.indexes[scan.index];
+
+    // The key of an index that is not unique ends with the row id, which must then be pinned as well.
     let unique_columns = if index.unique { index.attributes.len() } else { usize::MAX };
     let is_lookup =
         index.capabilities().is_ordered && scan.key().take(unique_columns).all(|(column, _)| scan.pins(column));
@@ -260,13 +296,13 @@ fn finds_one_row(scan: &TableScan) -> bool {
 /// Whether the scan seeks the row of a `WITHOUT OVERLAPS` key at one instant. It is the first that ends later, if any.
 fn is_instant_of_key(scan: &TableScan) -> bool {
     let table = &scan.table;
-    let key =
-        table.keys.iter().find(|key| key.period.is_some() && same_name(&key.name, &table.indexes[scan.index].name));
-    let (Some((key, period)), [restrictions]) =
-        (key.and_then(|key| Some((key, &table.periods[key.period?]))), &scan.alternatives[..])
-    else {
-        return false;
-    };
+    let index_name = &table.indexes[scan.index].name;
+    let key = table.keys.iter().find(|key| key.period.is_some() && same_name(&key.name, index_name));
+    let Some(key @ &Key { period: Some(period), .. }) = key else { return false };
+    let period = &table.periods[period];
+    let [restrictions] = &scan.alternatives[..] else { return false };
+
+    // An instant `t` reads as `start <= t AND end > t`.
     let range_of = |column| {
         restrictions.iter().find_map(|restriction| match restriction {
             Restriction::Range { field, low, high } if *field == Field::Column(column) => Some((low, high)),
@@ -286,8 +322,10 @@ fn bound_by_period(scan: &mut TableScan) {
     let table = scan.table.clone();
     for period in &table.periods {
         let place = |column| scan.key().position(|(own, _)| own == column).unwrap_or(usize::MAX);
-        let (start, end) = (Field::Column(period.start), Field::Column(period.end));
+        let start = Field::Column(period.start);
+        let end = Field::Column(period.end);
         let first = place(period.start).cmp(&place(period.end));
+
         let implied = |restriction: &Restriction| match restriction {
             Restriction::Range { field, high: Included(bound) | Excluded(bound), .. }
                 if *field == end && first.is_lt() =>
@@ -301,9 +339,12 @@ fn bound_by_period(scan: &mut TableScan) {
             }
             _ => None,
         };
+
         for restrictions in &mut scan.alternatives {
             let implied: Vec<_> = restrictions.iter().filter_map(implied).collect();
-            implied.into_iter().for_each(|restriction| search::add(restrictions, restriction));
+            for restriction in implied {
+                search::add(restrictions, restriction);
+            }
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use bvdb_types::Result;
 
-use super::expr::Row;
-use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{ColumnId, Rel, Stored, Term};
+use super::expr::InputRow;
+use super::{Lowered, Optimizer, Required, cost};
+use crate::logical::{ColumnId, Rel, TableRel, Term};
 use crate::plan::{Aggregate, Limit, Node, SortKey};
 
 type Wanted<'a> = &'a (ColumnId, Aggregate<Term>);
@@ -15,37 +15,44 @@ impl Optimizer<'_> {
         input: &Rel,
         keys: &[(ColumnId, Term)],
         aggregates: &[(ColumnId, Aggregate<Term>)],
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Lowered> {
-        let aggregates: Vec<_> = aggregates.iter().filter(|(column, _)| demand.columns.contains(column)).collect();
+        // An aggregate that nothing reads is not computed.
+        let aggregates: Vec<_> = aggregates.iter().filter(|(column, _)| required.columns.contains(column)).collect();
         let layout: Vec<_> = keys.iter().map(|(id, _)| *id).chain(aggregates.iter().map(|(id, _)| *id)).collect();
         if keys.is_empty() && matches!(aggregates[..], [(_, only)] if counts_rows(only, input)) {
-            return self.lower_count(input, layout, demand);
+            return self.lower_count(input, layout, required);
         }
+
         let key_terms: Vec<_> = keys.iter().map(|(_, term)| term).collect();
         let mut terms = key_terms.clone();
         for (_, Aggregate { arguments, filter, order_by, .. }) in &aggregates {
             terms.extend(arguments.iter().chain(filter).chain(order_by.iter().map(|key| &key.expr)));
         }
-        let columns = demand.with(&[]).and_those_of(terms.iter().copied());
-        let below = demand.with(&columns);
+        let columns = required.with(&[]).columns_and(terms.iter().copied());
+        let below = required.with(&columns);
+
+        // The aggregates run over all the rows, or over just those that hold the extremes.
         let extremes = match input {
             Rel::Table(stored) if keys.is_empty() => self.find_extremes(stored, &aggregates, below)?,
             _ => None,
         };
-        let all = self.lower(input, if extremes.is_some() { below.compared() } else { below })?;
+        let all = self.lower(input, if extremes.is_some() { below.estimated() } else { below })?;
         let extremes = extremes.map(|extremes| extremes.stopping_after(1.0, all.rows()));
         let input = all.or_cheaper(extremes);
-        let row = input.row(demand);
-        let rows = self.groups(&key_terms, input.rows(), demand.is_compared)?;
+
+        let row = input.row(required);
+        let rows = self.groups(&key_terms, input.rows(), required.needs_estimate)?;
         let per_row = cost::of_terms(terms) + if keys.is_empty() { cost::COPY } else { cost::HASH_BUILD };
         let cost = input.cost + input.rows() * per_row;
+
         let keys = self.exprs(key_terms, row)?;
-        let aggregates = aggregates.iter().map(|(_, own)| self.aggregate(own, row)).collect::<Result<_>>()?;
+        let aggregates =
+            aggregates.iter().map(|(_, aggregate)| self.aggregate(aggregate, row)).collect::<Result<_>>()?;
         Ok(self.leaf(Node::Aggregate { input: Box::new(input.plan), keys, aggregates }, layout, rows, cost))
     }
 
-    fn aggregate(&mut self, aggregate: &Aggregate<Term>, row: Row<'_>) -> Result<Aggregate> {
+    fn aggregate(&mut self, aggregate: &Aggregate<Term>, row: InputRow<'_>) -> Result<Aggregate> {
         Ok(Aggregate {
             function: aggregate.function.clone(),
             arguments: self.exprs(&aggregate.arguments, row)?,
@@ -56,14 +63,21 @@ impl Optimizer<'_> {
         })
     }
 
-    fn lower_count(&mut self, input: &Rel, layout: Vec<ColumnId>, demand: Demand<'_>) -> Result<Lowered> {
-        let Lowered { plan, cost, .. } = self.lower(input, demand.with(&[]))?;
+    /// A bare scan is counted from the entry counts of its tree, without reading rows.
+    fn lower_count(&mut self, input: &Rel, layout: Vec<ColumnId>, required: Required<'_>) -> Result<Lowered> {
+        let Lowered { plan, cost, .. } = self.lower(input, required.with(&[]))?;
         let node = match plan.node {
             Node::Scan(scan) if self.settings.enable_indexes => Node::Count(scan),
             _ => {
                 let function = bvdb_functions::resolve_aggregate("count", &[])?;
-                let (arguments, order_by, data_type) = (Vec::new(), Vec::new(), function.returns);
-                let count = Aggregate { function, arguments, distinct: false, filter: None, order_by, data_type };
+                let count = Aggregate {
+                    data_type: function.returns,
+                    function,
+                    arguments: Vec::new(),
+                    distinct: false,
+                    filter: None,
+                    order_by: Vec::new(),
+                };
                 Node::Aggregate { input: Box::new(plan), keys: Vec::new(), aggregates: vec![count] }
             }
         };
@@ -74,31 +88,36 @@ impl Optimizer<'_> {
     /// The cost is that of reading the indexes to the end.
     fn find_extremes(
         &mut self,
-        stored: &Stored,
+        stored: &TableRel,
         aggregates: &[Wanted<'_>],
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<Lowered>> {
-        let is_extreme = |(_, own): &Wanted<'_>| matches!(own.function.name, "min" | "max") && own.filter.is_none();
+        let is_extreme = |(_, call): &Wanted<'_>| matches!(call.function.name, "min" | "max") && call.filter.is_none();
         if aggregates.is_empty() || !aggregates.iter().all(is_extreme) {
             return Ok(None);
         }
-        let first_row = Limit { count: Some(Term::integer(1)), offset: None };
-        let (mut plans, mut cost) = (Vec::new(), 0.0);
+
+        let mut plans = Vec::new();
+        let mut cost = 0.0;
         for (_, aggregate) in aggregates {
-            let (value, descending) = (&aggregate.arguments[0], aggregate.function.name == "max");
+            // `max(x)` is in the row of `WHERE x IS NOT NULL ORDER BY x DESC LIMIT 1`.
+            let value = &aggregate.arguments[0];
+            let descending = aggregate.function.name == "max";
             let mut present = stored.clone();
             present.conditions.push(value.clone().null_test().negated());
             let key = SortKey { expr: value.clone(), descending, nulls_first: descending };
-            let Some(found) = self.search_in_order(&present, &[key], Some(&first_row), demand)? else {
+            let Some(found) = self.search_in_order(&present, &[key], Some(&Limit::first_row()), required)? else {
                 return Ok(None);
             };
-            let found = self.narrow(found.lowered, demand)?;
+
+            let found = self.keep_required(found.lowered, required)?;
             plans.push(found.plan);
             cost += found.cost;
         }
+
         let rows = plans.len() as f64;
         let node = if plans.len() == 1 { plans.remove(0).node } else { Node::Append(plans) };
-        Ok(Some(self.leaf(node, demand.columns.to_vec(), rows, cost)))
+        Ok(Some(self.leaf(node, required.columns.to_vec(), rows, cost)))
     }
 }
 

@@ -2,70 +2,80 @@
 
 use bvdb_types::{Result, Value};
 
-use super::expr::Row;
-use super::join::{Extent, Sides};
-use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{Closest, Pair, Rel, Term};
-use crate::plan::{AsOf, Comparison, ExprKind, JoinMethod, Limit, Slot, SortKey};
-
-/// The slots that a probe reads, each with its value from the outer row.
-type Bindings = Vec<(Slot, Term)>;
+use super::expr::InputRow;
+use super::join::{Estimate, JoinSides};
+use super::{Lowered, Optimizer, Required, cost};
+use crate::logical::{Bindings, Closest, JoinRel, Rel, Term};
+use crate::plan::{AsOf, Comparison, ExprKind, JoinMethod, Limit, SortKey};
 
 impl Optimizer<'_> {
-    pub(super) fn lower_closest(&mut self, pair: &Pair, closest: &Closest, demand: Demand<'_>) -> Result<Lowered> {
+    pub(super) fn lower_closest(
+        &mut self,
+        join: &JoinRel,
+        closest: &Closest,
+        required: Required<'_>,
+    ) -> Result<Lowered> {
         let read: Vec<_> =
-            pair.conditions.iter().chain([&closest.left, &closest.right]).chain(&closest.residual).collect();
-        let left = self.input(&pair.left, &read, demand)?.whole;
-        let right = self.input(&pair.right, &read, demand)?.whole;
-        let kind = pair.kind;
-        let rows = left.rows();
-        let (residual, filters) = closest.split_residual(&pair.left);
+            join.conditions.iter().chain([&closest.left, &closest.right]).chain(&closest.residual).collect();
+        let left = self.join_input(&join.left, &read, required)?.whole;
+        let right = self.join_input(&join.right, &read, required)?.whole;
 
-        let merging = right.cost + cost::of_sorting(right.rows(), right.rows()) + rows * cost::HASH_BUILD;
-        if let Some((bindings, right)) =
-            self.probe_closest(pair, closest, &filters, demand)?.filter(|(_, probe)| rows * probe.cost < merging)
+        let kind = join.kind;
+        let rows = left.rows();
+        let (residual, filters) = closest.split_residual(&join.left);
+
+        let in_memory = right.cost + cost::of_sorting(right.rows(), right.rows()) + rows * cost::HASH_BUILD;
+        if let Some((bindings, right)) = self.probe_closest(join, closest, &filters, required)?
+            && rows * right.cost < in_memory
         {
-            let extent = Extent { rows, cost: left.cost + rows * right.cost };
-            return self.join_dependent(Sides { kind, left, right, residual, extent }, &bindings, demand);
+            let estimate = Estimate { rows, cost: left.cost + rows * right.cost };
+            return self.join_dependent(JoinSides { kind, left, right, residual, estimate }, &bindings, required);
         }
 
-        let extent = Extent { rows, cost: left.cost + merging };
-        let mut sides = Sides { kind, left, right, residual: pair.conditions.iter().collect(), extent };
-        let keys = self.take_keys(&mut sides, demand)?;
-        let filters = [std::mem::replace(&mut sides.residual, residual), filters].concat();
+        // Equalities pick a group of right rows. Any other condition on the pair guides the search within it.
+        let estimate = Estimate { rows, cost: left.cost + in_memory };
+        let mut sides = JoinSides { kind, left, right, residual: join.conditions.iter().collect(), estimate };
+        let keys = self.take_keys(&mut sides, required)?;
+        let filters = [sides.residual, filters].concat();
+        sides.residual = residual;
+
         let layout = [&sides.left.layout[..], &sides.right.layout[..]].concat();
         let as_of = AsOf {
             keys,
-            left: self.expr(&closest.left, sides.left.row(demand))?,
+            left: self.expr(&closest.left, sides.left.row(required))?,
             comparison: closest.comparison,
-            right: self.expr(&closest.right, sides.right.row(demand))?,
-            filter: self.conjunction(&filters, Row { layout: &layout, ..sides.left.row(demand) })?,
+            right: self.expr(&closest.right, sides.right.row(required))?,
+            filter: self.conjunction(&filters, InputRow { layout: &layout, ..sides.left.row(required) })?,
         };
-        self.assemble(sides, JoinMethod::AsOf(as_of), demand)
+        self.assemble(sides, JoinMethod::AsOf(as_of), required)
     }
 
     /// The closest row as the first of a B+-tree from the outer row's time, if the right side has such a tree.
     fn probe_closest(
         &mut self,
-        pair: &Pair,
+        join: &JoinRel,
         closest: &Closest,
         filters: &[&Term],
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<(Bindings, Lowered)>> {
-        let Rel::Table(stored) = &pair.right else { return Ok(None) };
+        let Rel::Table(stored) = &join.right else { return Ok(None) };
+
+        // The outer row bounds the scan, through slots.
         let test = Term::compare(closest.left.clone(), closest.comparison, closest.right.clone());
-        let (mut stored, mut bindings) = (stored.clone(), Vec::new());
-        for mut condition in pair.conditions.iter().cloned().chain([test]).chain(filters.iter().copied().cloned()) {
-            self.columns.capture(&mut condition, &|column| pair.left.provides(column), &mut bindings);
+        let mut stored = stored.clone();
+        let mut bindings = Vec::new();
+        for mut condition in join.conditions.iter().cloned().chain([test]).chain(filters.iter().copied().cloned()) {
+            self.columns.capture(&mut condition, &|column| join.left.provides(column), &mut bindings);
             stored.conditions.push(condition);
         }
+
+        // Going away from that bound, the first row is the closest.
         let descending = closest.is_backward();
         let key = SortKey { expr: closest.right.clone(), descending, nulls_first: descending };
-        let mut columns = demand.and_those_of(&closest.residual);
-        columns.retain(|column| pair.right.provides(*column));
-        let demand = Demand { openings: 2.0, ..Demand::once(&columns).compared() };
-        let first_row = Limit { count: Some(Term::integer(1)), offset: None };
-        let found = self.search_in_order(&stored, &[key], Some(&first_row), demand)?;
+        let mut columns = required.columns_and(&closest.residual);
+        columns.retain(|column| join.right.provides(*column));
+        let required = Required { loops: 2.0, ..Required::once(&columns).estimated() };
+        let found = self.search_in_order(&stored, &[key], Some(&Limit::first_row()), required)?;
         Ok(found.map(|found| (bindings, found.lowered.stopping_after(1.0, found.matching_rows))))
     }
 }

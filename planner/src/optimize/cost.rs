@@ -22,7 +22,7 @@ pub const RANK: f64 = 30.0;
 pub const HASH_SETUP: f64 = 1_000.0;
 pub const HASH_BUILD: f64 = 40.0;
 pub const HASH_PROBE: f64 = 15.0;
-/// Pairing two rows in a nested loop.
+/// JoinMode two rows in a nested loop.
 pub const PAIR: f64 = 20.0;
 pub const TREE_SETUP: f64 = 100_000.0;
 /// Putting a row in a temporary tree.
@@ -30,10 +30,10 @@ pub const TREE_BUILD: f64 = 300.0;
 
 /// A smaller table is costed as if it had this many rows, so that its plan does not hinge on noise and stays good
 /// while it grows.
-pub const LEAST_TABLE_ROWS: f64 = 1_000.0;
+pub const MIN_TABLE_ROWS: f64 = 1_000.0;
 
 /// Keeps products of estimates finite.
-pub const MOST_ROWS: f64 = 1e30;
+pub const MAX_ROWS: f64 = 1e30;
 
 /// Whether values of the type are rectangles or points, which a leaf holds as plain numbers.
 pub fn is_plain_shape(data_type: DataType) -> bool {
@@ -46,7 +46,7 @@ pub fn is_encoded_shape(data_type: DataType) -> bool {
 }
 
 /// Reading one value from a leaf.
-pub fn of_reading(data_type: DataType) -> f64 {
+pub fn of_decoding(data_type: DataType) -> f64 {
     match data_type {
         DataType::Text | DataType::Blob => 8.0,
         _ if is_encoded_shape(data_type) => 300.0,

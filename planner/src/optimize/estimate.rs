@@ -1,4 +1,5 @@
-//! The size of a scan. A tree is asked about the bounds that are known when planning; the rest is guessed from their form.
+//! The size of a scan. A tree is asked about the bounds that are known when planning; the rest is guessed from their
+//! form.
 
 use std::ops::Bound::{self, Included, Unbounded};
 
@@ -16,10 +17,10 @@ const TWO_SIDED: f64 = 0.002;
 const ROWS_PER_LEAF: f64 = 100.0;
 
 /// A smaller table is not worth asking.
-const LEAST_ROWS_SAMPLED: f64 = 32.0;
+const MIN_ROWS_SAMPLED: f64 = 32.0;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Size {
+pub struct ScanSize {
     pub rows: f64,
     /// The rows that are looked at to find them.
     pub examined: f64,
@@ -42,28 +43,36 @@ fn peek(expr: &Expr, functions: &Context) -> Option<Value> {
     }
 }
 
+/// Whether a bound is not known until the plan runs.
 fn is_symbolic(restriction: &Restriction) -> bool {
     restriction
         .any_part(|part| matches!(part.kind, ExprKind::Parameter(_) | ExprKind::Outer(_) | ExprKind::Subquery(_)))
 }
 
 impl Optimizer<'_> {
-    pub(super) fn size_of(&mut self, scan: &TableScan, may_read: bool) -> Result<Size> {
-        let (table, rows) = (&scan.table, self.row_count(&scan.table));
-        let may_sample = may_read && rows >= LEAST_ROWS_SAMPLED;
+    pub(super) fn size_of(&mut self, scan: &TableScan, may_read: bool) -> Result<ScanSize> {
+        let table = &scan.table;
+        let rows = self.row_count(table);
+
+        // The tree is sampled if every alternative has a bound that is known now.
+        let may_sample = may_read && rows >= MIN_ROWS_SAMPLED;
         let is_known = |alternative: &Vec<Restriction>| alternative.iter().any(|own| !is_symbolic(own));
         let is_sampled = may_sample && scan.alternatives.iter().all(is_known);
+
         let is_guessed = |restriction: &Restriction| !is_sampled || is_symbolic(restriction);
         let guessed = guess(scan, rows, &is_guessed, &mut |column| self.distinct_in(table, column, may_read))?;
         if !is_sampled {
             return Ok(guessed);
         }
+
         let sampled = self.database.estimate(scan, &|bound| peek(bound, self.functions))?;
         // A sample of a few leaves misses a rare value.
         let matching = sampled.rows.max(sampled.rows_examined / (20.0 * ROWS_PER_LEAF)).max(1.0);
-        let scale = rows.max(cost::LEAST_TABLE_ROWS);
+        let scale = rows.max(cost::MIN_TABLE_ROWS);
         let examined = if scan.is_search() { sampled.rows_examined } else { scale };
-        Ok(Size { rows: matching * guessed.rows / rows, examined: examined * guessed.examined / scale })
+
+        // The guess covered only the bounds that the sample left out, so the two shares multiply.
+        Ok(ScanSize { rows: matching * guessed.rows / rows, examined: examined * guessed.examined / scale })
     }
 }
 
@@ -73,20 +82,21 @@ pub fn guess(
     rows: f64,
     is_guessed: &dyn Fn(&Restriction) -> bool,
     distinct: DistinctValues<'_>,
-) -> Result<Size> {
-    let scale = rows.max(cost::LEAST_TABLE_ROWS);
-    let (mut matching, mut examined) = (0.0, 0.0);
+) -> Result<ScanSize> {
+    let scale = rows.max(cost::MIN_TABLE_ROWS);
+
+    let mut matching = 0.0;
+    let mut examined = 0.0;
     for alternative in &scan.alternatives {
         let mut shares = Vec::new();
         for restriction in alternative {
             let share = if is_guessed(restriction) { share_of(restriction, alternative, distinct)? } else { 1.0 };
             shares.push((restriction, share));
         }
-        let own = together(shares.iter().map(|(_, share)| *share).collect());
-        matching += own;
+        matching += together(shares.iter().map(|(_, share)| *share).collect());
         examined += examined_share(scan, &shares, scale);
     }
-    Ok(Size { rows: rows * matching.min(1.0), examined: scale * f64::min(examined, 1.0) })
+    Ok(ScanSize { rows: rows * matching.min(1.0), examined: scale * f64::min(examined, 1.0) })
 }
 
 fn share_of(restriction: &Restriction, all: &[Restriction], distinct: DistinctValues<'_>) -> Result<f64> {
@@ -134,7 +144,11 @@ fn are_opposed(first: &Restriction, second: &Restriction) -> bool {
         }
         _ => None,
     };
-    only_bound(first).zip(only_bound(second)).is_some_and(|(first, second)| first.0 != second.0 && first.1 == second.1)
+    let (Some((is_lower, data_type)), Some((is_other_lower, other_type))) = (only_bound(first), only_bound(second))
+    else {
+        return false;
+    };
+    is_lower != is_other_lower && data_type == other_type
 }
 
 /// The share of the tree's `rows` that one alternative has to look at.
@@ -151,7 +165,7 @@ fn share_by_key_prefix(scan: &TableScan, shares: &[(&Restriction, f64)]) -> f64 
     for (column, _) in scan.key() {
         share *= on(column).map(|(_, share)| *share).fold(1.0, f64::min);
         // Only an equality lets the next column narrow the search.
-        if !on(column).any(|(restriction, _)| !matches!(restriction, Restriction::Range { .. })) {
+        if on(column).all(|(restriction, _)| matches!(restriction, Restriction::Range { .. })) {
             break;
         }
     }
@@ -166,6 +180,7 @@ fn share_by_every_axis(scan: &TableScan, shares: &[(&Restriction, f64)], rows: f
         Attribute::Column { column, .. } if scan.table.columns[*column].data_type.is_spatial() => 2.0,
         _ => 1.0,
     };
+
     let slice = (ROWS_PER_LEAF / rows).powf(index.attributes.iter().map(dimensions).sum::<f64>().recip());
     let share = |attribute: &Attribute| {
         let own: f64 = attribute.columns().flat_map(on).map(|(_, share)| share).product();

@@ -7,33 +7,40 @@ use super::Optimizer;
 use super::access::is_boxed_in;
 use super::ordered::keys_below;
 use super::restrict::as_distance;
-use crate::logical::{Pairing, Rel, Term};
+use crate::logical::{JoinMode, Rel, Term};
 use crate::plan::{JoinKind, Limit, SortKey};
 
 impl Optimizer<'_> {
     /// A relation that has the same first rows by `keys` as `rel`, and finds them through a BV-tree.
     pub(super) fn nearest_per_row(&mut self, rel: &Rel, keys: &[SortKey<Term>], limit: &Limit<Term>) -> Option<Rel> {
-        let is_plain = self.settings.enable_indexes && limit.offset.is_none() && self.may_explore();
+        let is_possible = self.settings.enable_indexes && limit.offset.is_none() && self.may_explore();
+        if !is_possible || keys.iter().any(|key| key.expr.is_volatile()) {
+            return None;
+        }
+
         match rel {
-            _ if !is_plain || keys.iter().any(|key| key.expr.is_volatile()) => None,
             Rel::Extend { input, definitions } => {
-                Some(self.nearest_per_row(input, &keys_below(keys, definitions)?, limit)?.extended(definitions.clone()))
+                let nearest = self.nearest_per_row(input, &keys_below(keys, definitions)?, limit)?;
+                Some(nearest.extended(definitions.clone()))
             }
             Rel::Product { inputs, conditions }
-                if keys[0].expr.arguments.iter().any(|own| own.data_type.is_spatial()) =>
+                if keys[0].expr.arguments.iter().any(|argument| argument.data_type.is_spatial()) =>
             {
                 // Of two tables that could be searched, the one that is not narrowed down has more to gain.
                 let mut candidates: Vec<_> = (0..inputs.len()).collect();
                 candidates.sort_by_key(
                     |input| matches!(&inputs[*input], Rel::Table(stored) if !stored.conditions.is_empty()),
                 );
-                candidates.into_iter().find_map(|searched| self.searching(inputs, searched, conditions, keys, limit))
+                candidates
+                    .into_iter()
+                    .find_map(|searched| self.search_laterally(inputs, searched, conditions, keys, limit))
             }
             _ => None,
         }
     }
 
-    fn searching(
+    /// The product as a lateral join that finds the nearest rows of one input, if that has a BV-tree for it.
+    fn search_laterally(
         &mut self,
         inputs: &[Rel],
         searched: usize,
@@ -42,22 +49,33 @@ impl Optimizer<'_> {
         limit: &Limit<Term>,
     ) -> Option<Rel> {
         let Rel::Table(stored) = &inputs[searched] else { return None };
-        let is_outer = |column| !stored.columns.contains(&column);
-        let (mut keys, mut bindings) = (keys.to_vec(), Vec::new());
-        keys.iter_mut().for_each(|key| self.columns.capture(&mut key.expr, &is_outer, &mut bindings));
-        let shape = stored.holder_of(as_distance(&keys[0].expr)?.1)?;
+        let is_outer = |column| !stored.columns.contains(column);
+
+        // With the other inputs' columns in slots, the first key must be a distance from a fixed shape.
+        let mut keys = keys.to_vec();
+        let mut bindings = Vec::new();
+        for key in &mut keys {
+            self.columns.capture(&mut key.expr, &is_outer, &mut bindings);
+        }
+        let (_, shape, _) = as_distance(&keys[0].expr)?;
+        let shape = stored.position_storing(shape)?;
         if !stored.table.indexes.iter().any(|index| is_boxed_in(index, shape)) || inputs[searched].is_volatile() {
             return None;
         }
+
+        // Its conditions go below the limit, or they would discard rows that had taken the place of others.
         let (among_others, mut own): (Vec<_>, Vec<_>) =
-            conditions.iter().cloned().partition(|own| own.reads_only(is_outer));
-        own.iter_mut().for_each(|condition| self.columns.capture(condition, &is_outer, &mut bindings));
+            conditions.iter().cloned().partition(|condition| condition.reads_only(is_outer));
+        for condition in &mut own {
+            self.columns.capture(condition, &is_outer, &mut bindings);
+        }
         let sorted = Rel::Sort { input: Box::new(self.rewriter().push(inputs[searched].clone(), own)), keys };
         let nearest = Rel::Limit { input: Box::new(sorted), limit: Box::new(limit.clone()) };
+
         let others = match [&inputs[..searched], &inputs[searched + 1..]].concat() {
             mut only if only.len() == 1 => only.remove(0).filtered(among_others),
             inputs => Rel::Product { inputs, conditions: among_others },
         };
-        Some(Rel::join(JoinKind::Inner, others, nearest, Vec::new(), Pairing::Lateral(bindings)))
+        Some(Rel::join(JoinKind::Inner, others, nearest, Vec::new(), JoinMode::Lateral(bindings)))
     }
 }

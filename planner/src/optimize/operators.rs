@@ -1,12 +1,10 @@
 //! The operators that have only one way to run.
 
-use std::ops::Range;
-
 use bvdb_types::{Result, Value, bail};
 
-use super::expr::Row;
-use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{ColumnId, Combination, Projection, Rel, Term, Window, definition_of};
+use super::expr::InputRow;
+use super::{Lowered, Optimizer, Required, cost};
+use crate::logical::{ColumnId, ColumnRange, Combination, Projection, Rel, Term, Window, definition_of};
 use crate::plan::{Frame, FrameBound, Limit, Node, SetOperator, WindowCall};
 
 // Guesses for what nothing tells in advance.
@@ -19,10 +17,10 @@ const ROWS_UNDER_A_LIMIT: f64 = 20.0;
 pub fn rows_taken(limit: &Limit<Term>) -> f64 {
     let number = |term: &Term| match term.as_literal() {
         Some(Value::Integer(number)) => (*number).max(0) as f64,
-        Some(_) => cost::MOST_ROWS,
+        Some(_) => cost::MAX_ROWS,
         None => ROWS_UNDER_A_LIMIT,
     };
-    limit.count.as_ref().map_or(cost::MOST_ROWS, number) + limit.offset.as_ref().map_or(0.0, number)
+    limit.count.as_ref().map_or(cost::MAX_ROWS, number) + limit.offset.as_ref().map_or(0.0, number)
 }
 
 /// For each of the `wanted` columns, its definition if it has one.
@@ -30,6 +28,7 @@ pub fn defined_or_passed<'t>(definitions: &'t [(ColumnId, Term)], wanted: &'t [T
     wanted.iter().map(|term| term.as_column().and_then(|id| definition_of(definitions, id)).unwrap_or(term)).collect()
 }
 
+/// The rows of `generate_series(start, stop [, step])`, if those are integer constants. Otherwise a guess.
 fn generated_rows(arguments: &[Term]) -> f64 {
     let number = |position: usize| match arguments.get(position).map(Term::as_literal) {
         None => Some(1.0),
@@ -43,138 +42,144 @@ fn generated_rows(arguments: &[Term]) -> f64 {
 }
 
 impl Optimizer<'_> {
-    pub(super) fn lower_source(&mut self, rel: &Rel, demand: Demand<'_>) -> Result<Lowered> {
-        let wanted = demand.columns.to_vec();
+    /// Plans an operator that has no inputs and no indexes.
+    pub(super) fn lower_source(&mut self, rel: &Rel, required: Required<'_>) -> Result<Lowered> {
+        let wanted = required.columns.to_vec();
         let (node, layout, rows, cost_per_row) = match rel {
             Rel::Empty { .. } => (Node::Values(Vec::new()), wanted, 0.0, 0.0),
             Rel::Values { rows, columns } => {
-                let lower =
-                    |row: &Vec<Term>| self.exprs(wanted.iter().map(|id| &row[id - columns.start]), Row::none(demand));
-                (Node::Values(rows.iter().map(lower).collect::<Result<_>>()?), wanted, rows.len() as f64, cost::COPY)
+                let mut lowered = Vec::with_capacity(rows.len());
+                for row in rows {
+                    let values = wanted.iter().map(|column| &row[columns.position_of(*column)]);
+                    lowered.push(self.exprs(values, InputRow::none(required))?);
+                }
+                (Node::Values(lowered), wanted, rows.len() as f64, cost::COPY)
             }
             Rel::Generate { function, arguments, columns } => {
-                let node =
-                    Node::Generate { function: function.clone(), arguments: self.exprs(arguments, Row::none(demand))? };
-                (node, columns.clone().collect(), generated_rows(arguments), cost::COPY)
+                let rows = generated_rows(arguments);
+                let arguments = self.exprs(arguments, InputRow::none(required))?;
+                (Node::Generate { function: function.clone(), arguments }, columns.to_vec(), rows, cost::COPY)
             }
             Rel::File { source, columns } => {
-                let node = Node::File {
-                    source: source.clone(),
-                    columns: wanted.iter().map(|id| id - columns.start).collect(),
-                };
-                (node, wanted, source.estimated_rows() as f64, cost::PARSE)
+                let columns = wanted.iter().map(|column| columns.position_of(*column)).collect();
+                (Node::File { source: source.clone(), columns }, wanted, source.estimated_rows() as f64, cost::PARSE)
             }
-            Rel::IndexRegions { table, index, columns } => (
-                Node::IndexRegions { table: *table, index: *index },
-                columns.clone().collect(),
-                WORKING_ROWS,
-                cost::PARSE,
-            ),
-            Rel::IndexStatistics { columns } => {
-                (Node::IndexStatistics, columns.clone().collect(), WORKING_ROWS, cost::PARSE)
+            Rel::IndexRegions { table, index, columns } => {
+                (Node::IndexRegions { table: *table, index: *index }, columns.to_vec(), WORKING_ROWS, cost::PARSE)
             }
+            Rel::IndexStatistics { columns } => (Node::IndexStatistics, columns.to_vec(), WORKING_ROWS, cost::PARSE),
             Rel::WorkingTable { id, columns } => {
-                (Node::WorkingTable { id: *id }, columns.clone().collect(), WORKING_ROWS, cost::COPY)
+                (Node::WorkingTable { id: *id }, columns.to_vec(), WORKING_ROWS, cost::COPY)
             }
             _ => bail!(Internal, "an operator with inputs was planned as a source of rows"),
         };
         Ok(self.leaf(node, layout, rows, rows * cost_per_row))
     }
 
+    /// Plans a reference to a `WITH` query. The first reference plans the query for all of them.
     pub(super) fn lower_named(
         &mut self,
         id: usize,
         arguments: &[Term],
-        columns: &Range<ColumnId>,
-        demand: Demand<'_>,
+        columns: ColumnRange,
+        required: Required<'_>,
     ) -> Result<Lowered> {
-        let (shared, cost) = match self.memory.named.get(&id) {
-            Some(known) => known.clone(),
-            None => {
-                let query = self.rewriter().rewrite(self.named[id].query.clone());
-                let slots = self.named[id].slots.clone();
-                let openings = if slots.is_empty() { 1.0 } else { demand.openings.max(2.0) };
-                let (plan, cost) =
-                    self.lower_projection(&query, Demand { openings, ..Demand::once(&[]).compared() })?;
-                let planned = (self.share(plan, slots), cost / self.named[id].references as f64);
-                self.memory.named.insert(id, planned.clone());
-                planned
-            }
-        };
+        if !self.memo.named.contains_key(&id) {
+            let named = &self.named[id];
+            let query = self.rewriter().rewrite(named.query.clone());
+
+            // With slots, it is computed again whenever their values change.
+            let loops = if named.slots.is_empty() { 1.0 } else { required.loops.max(2.0) };
+            let (plan, cost) = self.lower_projection(&query, Required { loops, ..Required::once(&[]).estimated() })?;
+            let shared = self.share(plan, named.slots.clone());
+            self.memo.named.insert(id, (shared, cost / named.references as f64));
+        }
+
+        let (shared, cost) = self.memo.named[&id].clone();
         let rows = shared.plan.estimated_rows;
-        let node = Node::Shared { shared, arguments: self.exprs(arguments, Row::none(demand))? };
-        Ok(self.leaf(node, columns.clone().collect(), rows, cost / demand.openings + rows * cost::COPY))
+        let node = Node::Shared { shared, arguments: self.exprs(arguments, InputRow::none(required))? };
+        Ok(self.leaf(node, columns.to_vec(), rows, cost / required.loops + rows * cost::COPY))
     }
 
-    pub(super) fn lower_filter(&mut self, input: &Rel, conditions: &[Term], demand: Demand<'_>) -> Result<Lowered> {
-        let columns = demand.and_those_of(conditions);
+    pub(super) fn lower_filter(&mut self, input: &Rel, conditions: &[Term], required: Required<'_>) -> Result<Lowered> {
+        let columns = required.columns_and(conditions);
         let conditions: Vec<_> = conditions.iter().collect();
-        let rows = self.lower(input, demand.with(&columns))?;
-        let may_index = self.may_build(demand) && !input.is_correlated() && !input.is_volatile();
-        let indexed = if may_index { self.search_temporary(&rows, &conditions, demand)? } else { None };
-        Ok(self.filter(rows, &conditions, demand)?.or_cheaper(indexed.map(|search| search.spread_over(demand))))
+        let rows = self.lower(input, required.with(&columns))?;
+
+        // If it is rescanned, a temporary index can serve, provided that the input is the same each time.
+        let may_index = self.may_build(required) && !input.is_correlated() && !input.is_volatile();
+        let indexed = if may_index { self.search_temporary(&rows, &conditions, required)? } else { None };
+        Ok(self.filter(rows, &conditions, required)?.or_cheaper(indexed.map(|search| search.spread_over(required))))
     }
 
     pub(super) fn lower_extend(
         &mut self,
         input: &Rel,
         definitions: &[(ColumnId, Term)],
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Lowered> {
-        if demand.columns.iter().all(|column| definition_of(definitions, *column).is_none()) {
-            return self.lower(input, demand);
+        if required.columns.iter().all(|column| definition_of(definitions, *column).is_none()) {
+            return self.lower(input, required);
         }
-        let passed = self.columns.terms(demand.columns.iter().copied());
+
+        let passed = self.columns.terms(required.columns.iter().copied());
         let outputs = defined_or_passed(definitions, &passed);
-        let (plan, cost) = self.lower_outputs(input, &outputs, demand)?;
-        Ok(Lowered { plan, layout: demand.columns.to_vec(), cost })
+        let (plan, cost) = self.lower_outputs(input, &outputs, required)?;
+        Ok(Lowered { plan, layout: required.columns.to_vec(), cost })
     }
 
-    pub(super) fn lower_limit(&mut self, input: &Rel, limit: &Limit<Term>, demand: Demand<'_>) -> Result<Lowered> {
+    pub(super) fn lower_limit(&mut self, input: &Rel, limit: &Limit<Term>, required: Required<'_>) -> Result<Lowered> {
         match input {
-            Rel::Sort { input, keys } if limit.count.is_some() => self.lower_sorted(input, keys, Some(limit), demand),
+            Rel::Sort { input, keys } if limit.count.is_some() => self.lower_sorted(input, keys, Some(limit), required),
             _ => {
-                let input = self.lower(input, self.stopping_early(input, demand))?;
-                self.limited(input, limit, demand)
+                let input = self.lower(input, self.stopping_early(input, required))?;
+                self.limited(input, limit, required)
             }
         }
     }
 
-    pub(super) fn limited(&mut self, input: Lowered, limit: &Limit<Term>, demand: Demand<'_>) -> Result<Lowered> {
-        let (rows, limit) = (input.rows().min(rows_taken(limit)), self.limit(limit, demand)?);
-        Ok(input.under(rows, 0.0, |input| Node::Limit { input, limit }))
+    pub(super) fn limited(&mut self, input: Lowered, limit: &Limit<Term>, required: Required<'_>) -> Result<Lowered> {
+        let rows = input.rows().min(rows_taken(limit));
+        let limit = self.limit(limit, required)?;
+        Ok(input.wrapped(rows, 0.0, |input| Node::Limit { input, limit }))
     }
 
-    pub(super) fn lower_distinct(&mut self, input: &Rel, keys: &[Term], demand: Demand<'_>) -> Result<Lowered> {
-        let columns = demand.and_those_of(keys);
-        let input = self.lower(input, demand.with(&columns))?;
-        self.deduplicated(input, &keys.iter().collect::<Vec<_>>(), demand)
+    pub(super) fn lower_distinct(&mut self, input: &Rel, keys: &[Term], required: Required<'_>) -> Result<Lowered> {
+        let columns = required.columns_and(keys);
+        let input = self.lower(input, required.with(&columns))?;
+        self.deduplicated(input, &keys.iter().collect::<Vec<_>>(), required)
     }
 
-    pub(super) fn deduplicated(&mut self, input: Lowered, keys: &[&Term], demand: Demand<'_>) -> Result<Lowered> {
-        let (rows, cost) = (self.groups(keys, input.rows(), demand.is_compared)?, input.rows() * cost::HASH_BUILD);
-        let keys = self.exprs(keys.iter().copied(), input.row(demand))?;
-        Ok(input.under(rows, cost, |input| Node::Distinct { input, keys }))
+    pub(super) fn deduplicated(&mut self, input: Lowered, keys: &[&Term], required: Required<'_>) -> Result<Lowered> {
+        let rows = self.groups(keys, input.rows(), required.needs_estimate)?;
+        let cost = input.rows() * cost::HASH_BUILD;
+        let keys = self.exprs(keys.iter().copied(), input.row(required))?;
+        Ok(input.wrapped(rows, cost, |input| Node::Distinct { input, keys }))
     }
 
-    pub(super) fn lower_window(&mut self, input: &Rel, window: &Window, demand: Demand<'_>) -> Result<Lowered> {
+    pub(super) fn lower_window(&mut self, input: &Rel, window: &Window, required: Required<'_>) -> Result<Lowered> {
         let is_result = |column: &ColumnId| window.calls.iter().any(|(id, _)| id == column);
-        if !demand.columns.iter().any(is_result) {
-            return self.lower(input, demand);
+        if !required.columns.iter().any(is_result) {
+            return self.lower(input, required);
         }
-        let mut columns: Vec<_> = demand.columns.iter().copied().filter(|column| !is_result(column)).collect();
+
+        let mut columns: Vec<_> = required.columns.iter().copied().filter(|column| !is_result(column)).collect();
         window.for_each_term(&mut |term| term.add_columns_to(&mut columns));
-        let input = self.lower(input, demand.with(&columns))?;
-        let row = input.row(demand);
-        let (partition_by, order_by) = (self.exprs(&window.partition_by, row)?, self.sort_keys(&window.order_by, row)?);
+        let input = self.lower(input, required.with(&columns))?;
+
+        let row = input.row(required);
+        let partition_by = self.exprs(&window.partition_by, row)?;
+        let order_by = self.sort_keys(&window.order_by, row)?;
         let calls = window.calls.iter().map(|(_, call)| self.window_call(call, row)).collect::<Result<_>>()?;
-        let (rows, mut layout) = (input.rows(), input.layout);
+
+        let rows = input.rows();
+        let mut layout = input.layout;
         layout.extend(window.calls.iter().map(|(id, _)| id));
         let node = Node::Window { input: Box::new(input.plan), partition_by, order_by, calls };
         Ok(self.leaf(node, layout, rows, input.cost + cost::of_sorting(rows, rows)))
     }
 
-    fn window_call(&mut self, call: &WindowCall<Term>, row: Row<'_>) -> Result<WindowCall> {
+    fn window_call(&mut self, call: &WindowCall<Term>, row: InputRow<'_>) -> Result<WindowCall> {
         let mut bound = |bound: &FrameBound<Term>| -> Result<_> {
             Ok(match bound {
                 FrameBound::Unbounded => FrameBound::Unbounded,
@@ -197,20 +202,24 @@ impl Optimizer<'_> {
         &mut self,
         operation: Combination,
         branches: &[Projection],
-        columns: &Range<ColumnId>,
-        demand: Demand<'_>,
+        columns: ColumnRange,
+        required: Required<'_>,
     ) -> Result<Lowered> {
-        let layout = if operation == Combination::Append { demand.columns.to_vec() } else { columns.clone().collect() };
-        let (mut plans, mut cost) = (Vec::new(), 0.0);
+        // Only UNION ALL can leave columns out. The others compare whole rows.
+        let layout = if operation == Combination::Append { required.columns.to_vec() } else { columns.to_vec() };
+
+        let mut plans = Vec::new();
+        let mut cost = 0.0;
         for branch in branches {
             let is_step = matches!(operation, Combination::Recursive { .. }) && !plans.is_empty();
             let rounds = if is_step { RECURSION_ROUNDS } else { 1.0 };
-            let outputs: Vec<_> = layout.iter().map(|column| &branch.outputs[column - columns.start]).collect();
-            let (plan, own) =
-                self.lower_outputs(&branch.rel, &outputs, Demand { openings: demand.openings * rounds, ..demand })?;
+            let outputs: Vec<_> = layout.iter().map(|column| &branch.outputs[columns.position_of(*column)]).collect();
+            let (plan, branch_cost) =
+                self.lower_outputs(&branch.rel, &outputs, Required { loops: required.loops * rounds, ..required })?;
             plans.push(plan);
-            cost += own * rounds;
+            cost += branch_cost * rounds;
         }
+
         let rows: f64 = plans.iter().map(|plan| plan.estimated_rows).sum();
         let mut next = || Box::new(plans.remove(0));
         let (node, kept) = match operation {

@@ -6,12 +6,13 @@
 use bvdb_table::Field;
 use bvdb_types::Result;
 
-use super::access::{Path, Reading, is_boxed_in};
-use super::expr::Row;
+use super::access::{Path, is_boxed_in};
+use super::expr::InputRow;
 use super::operators::{defined_or_passed, rows_taken};
+use super::predicate::Predicate;
 use super::restrict::as_distance;
-use super::{Demand, Lowered, Optimizer, cost};
-use crate::logical::{ColumnId, Rel, Stored, Term, definition_of};
+use super::{Lowered, Optimizer, Required, cost};
+use crate::logical::{ColumnId, Rel, TableRel, Term, definition_of};
 use crate::plan::{Direction, Limit, Nearest, Node, Restriction, SortKey, TableScan};
 
 /// Rows in order and within the limit.
@@ -38,29 +39,41 @@ impl Optimizer<'_> {
         input: &Rel,
         keys: &[SortKey<Term>],
         limit: Option<&Limit<Term>>,
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Lowered> {
-        let taken = limit.map_or(cost::MOST_ROWS, rows_taken);
-        let columns = demand.and_those_of(keys.iter().map(|key| &key.expr));
-        let (in_order, rows_read) = match (self.read_in_order(input, keys, limit, demand)?, limit, keys) {
-            (Some(found), ..) if found.is_surely_best => {
+        let taken = limit.map_or(cost::MAX_ROWS, rows_taken);
+        let columns = required.columns_and(keys.iter().map(|key| &key.expr));
+
+        // The first choice: a tree that is in the order of all the keys, or else of the first.
+        let mut in_order = None;
+        let mut rows_read = taken;
+        if let Some(found) = self.read_in_order(input, keys, limit, required)? {
+            if found.is_surely_best {
                 return Ok(found.lowered.stopping_after(taken, found.matching_rows));
             }
-            (None, Some(limit), [first, _, ..]) => {
-                match self.read_leaders(input, first, limit, demand.with(&columns))? {
-                    Some((leaders, ties)) => (Some(self.sorted(leaders, keys, Some(limit), demand)?), taken + ties),
-                    None => (None, taken),
-                }
-            }
-            (found, ..) => (found.map(|found| found.lowered), taken),
-        };
-        let below = Demand { is_compared: demand.is_compared || in_order.is_some(), ..demand };
-        let per_row = limit.and_then(|limit| self.nearest_per_row(input, keys, limit));
-        let per_row = per_row.map(|rel| self.lower(&rel, below.with(&columns))).transpose()?;
-        let per_row = per_row.map(|rows| self.sorted(rows, keys, limit, demand)).transpose()?;
-        let input = self.lower(input, below.with(&columns))?;
+            in_order = Some(found.lowered);
+        } else if let (Some(limit), [first, _, ..]) = (limit, keys)
+            && let Some((leaders, ties)) = self.read_leaders(input, first, limit, required.with(&columns))?
+        {
+            in_order = Some(self.sorted(leaders, keys, Some(limit), required)?);
+            rows_read += ties;
+        }
+        let below =
+            Required { needs_estimate: required.needs_estimate || in_order.is_some(), ..required.with(&columns) };
+
+        // The second: across a join, a search for the nearest rows from each outer row.
+        let mut per_row = None;
+        if let Some(limit) = limit
+            && let Some(rel) = self.nearest_per_row(input, keys, limit)
+        {
+            let candidates = self.lower(&rel, below)?;
+            per_row = Some(self.sorted(candidates, keys, Some(limit), required)?);
+        }
+
+        // The third: sorting all the rows. Their number also tells how early the tree can stop.
+        let input = self.lower(input, below)?;
         let in_order = in_order.map(|found| found.stopping_after(rows_read, input.rows()));
-        Ok(self.sorted(input, keys, limit, demand)?.or_cheaper(in_order).or_cheaper(per_row))
+        Ok(self.sorted(input, keys, limit, required)?.or_cheaper(in_order).or_cheaper(per_row))
     }
 
     fn sorted(
@@ -68,14 +81,16 @@ impl Optimizer<'_> {
         input: Lowered,
         keys: &[SortKey<Term>],
         limit: Option<&Limit<Term>>,
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Lowered> {
-        let (rows, taken) = (input.rows(), limit.map_or(cost::MOST_ROWS, rows_taken));
+        let rows = input.rows();
+        let taken = limit.map_or(cost::MAX_ROWS, rows_taken);
         let cost = cost::of_sorting(rows, taken) + rows * cost::of_terms(keys.iter().map(|key| &key.expr));
-        let keys = self.sort_keys(keys, input.row(demand))?;
-        Ok(match limit.map(|limit| self.limit(limit, demand)).transpose()? {
-            Some(limit) => input.under(rows.min(taken), cost, |input| Node::TopN { input, keys, limit }),
-            None => input.under(rows, cost, |input| Node::Sort { input, keys }),
+
+        let keys = self.sort_keys(keys, input.row(required))?;
+        Ok(match limit.map(|limit| self.limit(limit, required)).transpose()? {
+            Some(limit) => input.wrapped(rows.min(taken), cost, |input| Node::TopN { input, keys, limit }),
+            None => input.wrapped(rows, cost, |input| Node::Sort { input, keys }),
         })
     }
 
@@ -86,18 +101,24 @@ impl Optimizer<'_> {
         rel: &Rel,
         first: &SortKey<Term>,
         limit: &Limit<Term>,
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<(Lowered, f64)>> {
         const TYPICAL_TIES: f64 = 10.0;
-        let Some(found) = self.read_in_order(rel, std::slice::from_ref(first), None, demand)? else { return Ok(None) };
-        let table =
-            first.expr.as_column().and_then(|column| self.columns.origin(column)).map(|(table, _)| table.clone());
-        let ties = table
-            .zip(self.distinct(&first.expr, true)?)
-            .map_or(TYPICAL_TIES, |(table, values)| self.row_count(&table) / values);
+        let Some(found) = self.read_in_order(rel, std::slice::from_ref(first), None, required)? else {
+            return Ok(None);
+        };
+
+        let origin = first.expr.as_column().and_then(|column| self.columns.origin(column));
+        let table = origin.map(|(table, _)| table.clone());
+        let ties = match (table, self.distinct(&first.expr, true)?) {
+            (Some(table), Some(values)) => self.row_count(&table) / values,
+            _ => TYPICAL_TIES,
+        };
+
         let rows = found.lowered.rows().min(rows_taken(limit) + ties);
-        let (key, limit) = (self.expr(&first.expr, found.lowered.row(demand))?, self.limit(limit, demand)?);
-        Ok(Some((found.lowered.under(rows, 0.0, |input| Node::Leaders { input, key, limit }), ties)))
+        let key = self.expr(&first.expr, found.lowered.row(required))?;
+        let limit = self.limit(limit, required)?;
+        Ok(Some((found.lowered.wrapped(rows, 0.0, |input| Node::Leaders { input, key, limit }), ties)))
     }
 
     /// Looks through computed columns for a table.
@@ -106,69 +127,77 @@ impl Optimizer<'_> {
         rel: &Rel,
         keys: &[SortKey<Term>],
         limit: Option<&Limit<Term>>,
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<InOrder>> {
         let (input, definitions) = match rel {
-            Rel::Table(stored) => return self.search_in_order(stored, keys, limit, demand),
+            Rel::Table(stored) => return self.search_in_order(stored, keys, limit, required),
             Rel::Extend { input, definitions } => (input, definitions),
             _ => return Ok(None),
         };
         let Some(keys) = keys_below(keys, definitions) else { return Ok(None) };
-        let passed = self.columns.terms(demand.columns.iter().copied());
+
+        let passed = self.columns.terms(required.columns.iter().copied());
         let outputs = defined_or_passed(definitions, &passed);
-        let columns = demand.with(&[]).and_those_of(outputs.iter().copied());
-        let Some(found) = self.read_in_order(input, &keys, limit, demand.with(&columns))? else { return Ok(None) };
-        let (plan, cost) = self.project(found.lowered, &outputs, demand)?;
-        Ok(Some(InOrder { lowered: Lowered { plan, layout: demand.columns.to_vec(), cost }, ..found }))
+        let columns = required.with(&[]).columns_and(outputs.iter().copied());
+        let Some(found) = self.read_in_order(input, &keys, limit, required.with(&columns))? else { return Ok(None) };
+
+        let (plan, cost) = self.project(found.lowered, &outputs, required)?;
+        Ok(Some(InOrder { lowered: Lowered { plan, layout: required.columns.to_vec(), cost }, ..found }))
     }
 
-    /// The cheapest reading of a table, through one of its trees, that needs no sort.
+    /// The cheapest scan of a table, through one of its trees, that needs no sort.
     pub(super) fn search_in_order(
         &mut self,
-        stored: &Stored,
+        stored: &TableRel,
         keys: &[SortKey<Term>],
         limit: Option<&Limit<Term>>,
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<InOrder>> {
         let table = &stored.table;
-        let Some(first) = keys.first().filter(|_| self.settings.enable_indexes) else { return Ok(None) };
-        let distance = as_distance(&first.expr).filter(|_| limit.is_some() && !first.descending && !first.nulls_first);
-        let shape = distance.and_then(|(_, shape, _)| stored.holder_of(shape));
-        if shape.is_none() && stored.holder_of(&first.expr).is_none() {
+        let Some(first) = keys.first() else { return Ok(None) };
+        if !self.settings.enable_indexes {
             return Ok(None);
         }
-        let readings = self.read_conditions(stored, &stored.conditions.iter().collect::<Vec<_>>(), demand)?;
-        let columns = demand.and_those_of(keys.iter().filter(|_| shape.is_some()).map(|key| &key.expr));
-        let Some(path) = self.ordered_path(stored, &readings, keys, shape, demand.with(&columns))? else {
+
+        // A best-first search yields the nearest rows first and NULLs last, and needs a limit to stop at.
+        let may_be_nearest = limit.is_some() && !first.descending && !first.nulls_first;
+        let distance = if may_be_nearest { as_distance(&first.expr) } else { None };
+        let shape = distance.and_then(|(_, shape, _)| stored.position_storing(shape));
+        if shape.is_none() && stored.position_storing(&first.expr).is_none() {
+            return Ok(None);
+        }
+
+        // That search computes the keys, and so reads their columns. A walk of a B+-tree does not.
+        let computed_keys = if shape.is_some() { keys } else { &[] };
+        let columns = required.columns_and(computed_keys.iter().map(|key| &key.expr));
+        let predicates = self.analyze_conditions(stored, &stored.conditions.iter().collect::<Vec<_>>(), required)?;
+        let Some(path) = self.ordered_path(stored, &predicates, keys, shape, required.with(&columns))? else {
             return Ok(None);
         };
-        let matching_rows = self.rows_kept(&path, demand)?;
-        let is_unrivalled = readings.is_empty() || table.indexes.len() == 1;
-        let is_cheap = if shape.is_some() { readings.is_empty() } else { is_unrivalled && !path.scan.fetches_rows };
-        let is_surely_best = is_cheap || (limit.is_some() && self.row_count(table) < cost::LEAST_TABLE_ROWS);
+
+        let matching_rows = self.rows_kept(&path, required)?;
+        let is_unrivalled = predicates.is_empty() || table.indexes.len() == 1;
+        let is_cheap = if shape.is_some() { predicates.is_empty() } else { is_unrivalled && !path.scan.fetches_rows };
+        let is_surely_best = is_cheap || (limit.is_some() && self.row_count(table) < cost::MIN_TABLE_ROWS);
+
         let lowered = match (distance.zip(shape), limit) {
             (Some(((metric, _, target), column)), Some(limit)) => {
-                let row = Row { layout: &path.layout, evaluations: path.size.rows };
-                let (filter, keys) = (self.conjunction(&path.residual, row)?, self.sort_keys(keys, row)?);
-                let (target, rows) = (self.expr(target, Row::none(demand))?, matching_rows.min(rows_taken(limit)));
+                let row = InputRow { layout: &path.layout, evaluations: path.size.rows };
                 let nearest = Nearest {
                     scan: path.scan,
                     column,
                     metric,
-                    target,
-                    filter,
-                    keys,
-                    limit: self.limit(limit, demand)?,
+                    filter: self.conjunction(&path.residual, row)?,
+                    keys: self.sort_keys(keys, row)?,
+                    target: self.expr(target, InputRow::none(required))?,
+                    limit: self.limit(limit, required)?,
                 };
-                self.leaf(
-                    Node::Nearest(Box::new(nearest)),
-                    path.layout,
-                    rows,
-                    path.cost + path.size.examined * cost::RANK,
-                )
+                let rows = matching_rows.min(rows_taken(limit));
+                let cost = path.cost + path.size.examined * cost::RANK;
+                self.leaf(Node::Nearest(Box::new(nearest)), path.layout, rows, cost)
             }
-            (_, Some(limit)) => self.follow(path, demand).and_then(|rows| self.limited(rows, limit, demand))?,
-            (_, None) => self.follow(path, demand)?,
+            (_, Some(limit)) => self.build_path(path, required).and_then(|rows| self.limited(rows, limit, required))?,
+            (_, None) => self.build_path(path, required)?,
         };
         Ok(Some(InOrder { lowered, matching_rows, is_surely_best }))
     }
@@ -176,12 +205,14 @@ impl Optimizer<'_> {
     /// The cheapest path through a BV-tree on `shape`, or else through a B+-tree in the order of `keys`.
     fn ordered_path<'c>(
         &mut self,
-        stored: &Stored,
-        readings: &[Reading<'c>],
+        stored: &TableRel,
+        predicates: &[Predicate<'c>],
         keys: &[SortKey<Term>],
         shape: Option<usize>,
-        demand: Demand<'_>,
+        required: Required<'_>,
     ) -> Result<Option<Path<'c>>> {
+        let needs_estimate = required.needs_estimate || stored.table.indexes.len() > 1;
+
         let mut best = None::<Path<'c>>;
         for (position, index) in stored.table.indexes.iter().enumerate() {
             let gives_order = match shape {
@@ -191,18 +222,17 @@ impl Optimizer<'_> {
             if !gives_order {
                 continue;
             }
-            let mut path = self.path(stored, position, readings, demand);
+
+            let mut path = self.path(stored, position, predicates, required);
             if shape.is_none() {
-                path.scan.order = direction_for(&path.scan, stored, keys);
-                if path.scan.order.is_none() {
-                    continue;
-                }
+                let Some(direction) = direction_for(&path.scan, stored, keys) else { continue };
+                path.scan.order = Some(direction);
             }
-            self.price(
-                &mut path,
-                Demand { is_compared: demand.is_compared || stored.table.indexes.len() > 1, ..demand },
-            )?;
-            best = best.filter(|best| best.cost <= path.cost).or(Some(path));
+
+            self.price(&mut path, Required { needs_estimate, ..required })?;
+            if best.as_ref().is_none_or(|best| path.cost < best.cost) {
+                best = Some(path);
+            }
         }
         Ok(best)
     }
@@ -219,14 +249,17 @@ pub fn keys_below(keys: &[SortKey<Term>], definitions: &[(ColumnId, Term)]) -> O
 }
 
 /// The direction in which a scan of a B+-tree yields its rows in the order of `keys`, if there is one.
-fn direction_for(scan: &TableScan, stored: &Stored, keys: &[SortKey<Term>]) -> Option<Direction> {
+fn direction_for(scan: &TableScan, stored: &TableRel, keys: &[SortKey<Term>]) -> Option<Direction> {
+    // A column that has one value in all the rows orders nothing, whether in the tree or among the keys.
     let mut columns = scan.key().filter(|(column, _)| !scan.pins(*column));
     let mut is_reversed = None;
     for key in keys.iter().filter(|key| !key.expr.is_fixed()) {
-        let wanted = stored.holder_of(&key.expr)?;
+        let wanted = stored.position_storing(&key.expr)?;
         if scan.pins(wanted) {
             continue;
         }
+
+        // Each key must be the tree's next column, and all must go with the tree or all against it.
         let (column, descending) = columns.next().filter(|(column, _)| *column == wanted)?;
         let is_against = key.descending != descending;
         // In a tree NULL is the greatest value.
@@ -234,6 +267,8 @@ fn direction_for(scan: &TableScan, stored: &Stored, keys: &[SortKey<Term>]) -> O
         if *is_reversed.get_or_insert(is_against) != is_against || !are_nulls_in_place {
             return None;
         }
+
+        // No two rows tie on the row id, so later keys do not matter.
         if column == scan.table.row_id_position() {
             break;
         }

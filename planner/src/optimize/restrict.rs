@@ -1,7 +1,7 @@
-//! Reading conditions as restrictions of a scan.
+//! Turning conditions into restrictions of a scan.
 //!
-//! A condition is read once, whatever the indexes are, as a [`Search`]. Each index then takes what it can apply. A
-//! condition that loses nothing on the way is *exact*, and is not tested again.
+//! A condition is analysed once, whatever the indexes are, into a [`Search`]. Each index then takes what it can apply.
+//! A condition that loses nothing on the way is *exact*, and is not tested again.
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
@@ -11,9 +11,9 @@ use bvdb_functions::{
 use bvdb_table::Field;
 use bvdb_types::{DataType, Interval, Result, TimeZone, Value};
 
-use super::expr::Row;
+use super::expr::InputRow;
 use super::search::Search;
-use super::{Demand, Optimizer};
+use super::{Optimizer, Required};
 use crate::logical::Term;
 use crate::plan::{Comparison, Expr, ExprKind, Restriction, SIDES, text_above};
 
@@ -24,25 +24,28 @@ fn shape_under(term: &Term) -> &Term {
 
 /// The distance between a varying shape and a fixed one: its metric, the varying shape and the fixed.
 pub fn as_distance(term: &Term) -> Option<(DistanceMetric, &Term, &Term)> {
-    let (function, [first, second, rest @ ..]) = (term.as_call()?, term.arguments.as_slice()) else { return None };
+    let function = term.as_call()?;
+    let [first, second, rest @ ..] = term.arguments.as_slice() else { return None };
     let (shape, target) = if second.is_fixed() { (shape_under(first), second) } else { (shape_under(second), first) };
     let metric = DistanceMetric::of(function, shape.data_type)?;
     (target.is_fixed() && rest.iter().all(Term::is_fixed)).then_some((metric, shape, target))
 }
 
-pub(super) struct Extractor<'x, 'o> {
+/// Finds the sargable part of conditions on one table.
+pub(super) struct SearchBuilder<'x, 'o> {
     pub optimizer: &'x mut Optimizer<'o>,
     /// Finds the position of the column that holds a term's value.
-    pub holder: &'x mut dyn FnMut(&Term) -> Option<usize>,
-    pub demand: Demand<'x>,
+    pub position_storing: &'x mut dyn FnMut(&Term) -> Option<usize>,
+    pub required: Required<'x>,
 }
 
-impl Extractor<'_, '_> {
+impl SearchBuilder<'_, '_> {
     /// What a scan can do for a condition, if anything.
     pub fn search(&mut self, condition: &Term) -> Result<Option<Search>> {
         if !condition.reads_columns() || condition.is_volatile() {
             return Ok(None);
         }
+
         match (&condition.kind, condition.arguments.as_slice()) {
             (ExprKind::And, parts) => self.all(parts),
             (ExprKind::Or, branches) => {
@@ -59,7 +62,7 @@ impl Extractor<'_, '_> {
                 }))
             }
             (ExprKind::InList, [subject, items @ ..]) if items.iter().all(Term::is_fixed) => {
-                let values = self.optimizer.exprs(items, Row::none(self.demand))?;
+                let values = self.optimizer.exprs(items, InputRow::none(self.required))?;
                 Ok(self.exactly(subject, |field| Restriction::In { field, values }))
             }
             (ExprKind::IsNull, [subject]) => Ok(self.exactly(subject, |field| Restriction::IsNull { field })),
@@ -81,6 +84,7 @@ impl Extractor<'_, '_> {
         }
     }
 
+    /// A part that cannot be searched for is left out, which makes the search inexact.
     fn all(&mut self, parts: &[Term]) -> Result<Option<Search>> {
         let mut all = Search::everything(true);
         for part in parts {
@@ -94,8 +98,9 @@ impl Extractor<'_, '_> {
         self.field(subject).map(|field| Search::of(restriction(field), true))
     }
 
+    /// Plans a fixed term, which the scan computes when it starts.
     fn bound(&mut self, term: &Term) -> Result<Expr> {
-        self.optimizer.expr(term, Row::none(self.demand))
+        self.optimizer.expr(term, InputRow::none(self.required))
     }
 
     /// The field that orders as the term does. A scan compares across the casts that only widen.
@@ -107,34 +112,41 @@ impl Extractor<'_, '_> {
                 (Integer, Decimal(None) | Double) | (Decimal(_), Double) | (Date, Timestamp)
             );
             let field = match side_read_by(function) {
-                Some(side) => (self.holder)(inner).map(|column| Field::Side(column, SIDES[side])),
-                None if function.is_cast() && widens => (self.holder)(inner).map(Field::Column),
+                Some(side) => (self.position_storing)(inner).map(|column| Field::Side(column, SIDES[side])),
+                None if function.is_cast() && widens => (self.position_storing)(inner).map(Field::Column),
                 None => None,
             };
             if field.is_some() {
                 return field;
             }
         }
-        if term.data_type.is_spatial() { None } else { (self.holder)(term).map(Field::Column) }
+
+        // Shapes have no order that a tree knows.
+        if term.data_type.is_spatial() { None } else { (self.position_storing)(term).map(Field::Column) }
     }
 
     fn comparison(&mut self, subject: &Term, how: Comparison, value: &Term) -> Result<Option<Search>> {
-        if let (Some((metric, shape, target)), Comparison::Less | Comparison::LessOrEqual) = (as_distance(subject), how)
+        // `distance(shape, target) < d` is a search around the target, and an equality of shapes one for its box.
+        if matches!(how, Comparison::Less | Comparison::LessOrEqual)
+            && let Some((metric, shape, target)) = as_distance(subject)
         {
             return self.relation(shape, metric.within(), target, Some(value));
         }
-        if let (Some(relation), Comparison::Equal) = (SpatialRelation::equality(subject.data_type), how) {
+        if how == Comparison::Equal
+            && let Some(relation) = SpatialRelation::equality(subject.data_type)
+        {
             return self.relation(subject, relation, value, None);
         }
+
+        // A term that is not stored may still bound the columns that it is computed from.
         let Some(field) = self.field(subject) else {
-            return match self.measured_period(subject) {
-                Some((start, end, over)) => Ok(Some(Search::of(
-                    Restriction::Length { start, end, over, how, bound: self.bound(value)? },
-                    false,
-                ))),
-                None => self.converted_time(subject, how, value),
+            let Some((start, end, over)) = self.measured_period(subject) else {
+                return self.converted_time(subject, how, value);
             };
+            let bound = self.bound(value)?;
+            return Ok(Some(Search::of(Restriction::Length { start, end, over, how, bound }, false)));
         };
+
         let value = self.bound(value)?;
         let range = |low, high| Restriction::Range { field, low, high };
         let restriction = match how {
@@ -160,56 +172,66 @@ impl Extractor<'_, '_> {
             }
             _ => return None,
         };
-        Some(((self.holder)(start)?, (self.holder)(end)?, start.data_type))
+        Some(((self.position_storing)(start)?, (self.position_storing)(end)?, start.data_type))
     }
 
     /// A comparison of a time that is cut to its date or moved between zones. Such a cast moves a time by little, so
     /// the column lies near the value.
     fn converted_time(&mut self, subject: &Term, how: Comparison, value: &Term) -> Result<Option<Search>> {
         use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+
         let (Some(function), [inner]) = (subject.as_call(), subject.arguments.as_slice()) else { return Ok(None) };
         let are_times = inner.data_type.time_type().is_some() && subject.data_type.time_type().is_some();
         if !function.is_cast() || !are_times || how == NotEqual {
             return Ok(None);
         }
-        let Some(field) = (self.holder)(inner).map(Field::Column) else { return Ok(None) };
+        let Some(field) = (self.position_storing)(inner).map(Field::Column) else { return Ok(None) };
+
+        // The bounds are in the column's own type, but a date cannot take an interval without becoming a timestamp.
         let scale = if inner.data_type == DataType::Date { DataType::Timestamp } else { inner.data_type };
         let value = Term::call(resolve_cast(value.data_type, scale, CastKind::Explicit)?, vec![value.clone()]);
+
         let is_zoned = [inner, subject].iter().any(|term| term.data_type == DataType::TimestampTz);
         // A zone's offset has changed by as much as a whole day.
         let zone_days = i32::from(is_zoned && self.optimizer.settings.time_zone != TimeZone::UTC) * 2;
         let cut_days = i32::from(subject.data_type == DataType::Date);
+
         let mut moved = |days: i32| -> Result<_> {
             let shift = Term::literal(Value::Interval(Interval { days, ..Interval::default() }), DataType::Interval);
             let mut moved = if days == 0 { value.clone() } else { Term::call_exact("+", vec![value.clone(), shift])? };
             self.optimizer.rewriter().simplifier.simplify(&mut moved);
             Ok(Included(self.bound(&moved)?))
         };
+
         let low = if matches!(how, Less | LessOrEqual) { Unbounded } else { moved(-zone_days)? };
         let high = if matches!(how, Greater | GreaterOrEqual) { Unbounded } else { moved(zone_days + cut_days)? };
         Ok(Some(Search::of(Restriction::Range { field, low, high }, false)))
     }
 
+    /// `LIKE` or `starts_with`, as the range of the texts that have the prefix.
     fn prefix(&mut self, is_pattern: bool, text: &Term, pattern: &Term) -> Result<Option<Search>> {
         let (prefix, is_exact) = match pattern.as_literal() {
             Some(Value::Text(pattern)) if is_pattern => like_prefix(pattern, Some('\\')),
             Some(Value::Text(prefix)) => (prefix.clone(), true),
             None if is_pattern && pattern.is_fixed() => {
-                let Some(column) = (self.holder)(text) else { return Ok(None) };
+                let Some(column) = (self.position_storing)(text) else { return Ok(None) };
                 return Ok(Some(Search::of(Restriction::LikePrefix { column, pattern: self.bound(pattern)? }, false)));
             }
             _ => return Ok(None),
         };
+
         let Some(field) = self.field(text).filter(|_| !prefix.is_empty()) else { return Ok(None) };
         let literal = |text| Expr::literal(Value::Text(text), DataType::Text);
         let high = text_above(&prefix).map_or(Unbounded, |above| Excluded(literal(above)));
         Ok(Some(Search::of(Restriction::Range { field, low: Included(literal(prefix)), high }, is_exact)))
     }
 
+    /// A relation between a stored shape and a fixed one, in either order.
     fn spatial(&mut self, call: &Term) -> Result<Option<Search>> {
         let (Some(function), [first, second, rest @ ..]) = (call.as_call(), call.arguments.as_slice()) else {
             return Ok(None);
         };
+
         let (argument, shape, other) = if second.is_fixed() { (0, first, second) } else { (1, second, first) };
         let shape = shape_under(shape);
         match SpatialRelation::of(function, argument, shape.data_type) {
@@ -227,8 +249,9 @@ impl Extractor<'_, '_> {
         other: &Term,
         distance: Option<&Term>,
     ) -> Result<Option<Search>> {
-        let Some(column) = (self.holder)(shape) else { return Ok(None) };
-        let (other, distance) = (self.bound(other)?, distance.map(|distance| self.bound(distance)).transpose()?);
+        let Some(column) = (self.position_storing)(shape) else { return Ok(None) };
+        let other = self.bound(other)?;
+        let distance = distance.map(|distance| self.bound(distance)).transpose()?;
         Ok(Some(Search::of(Restriction::Spatial { column, relation, other, distance }, relation.is_exact())))
     }
 }

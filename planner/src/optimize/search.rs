@@ -24,6 +24,7 @@ impl Search {
         Self { alternatives: vec![vec![restriction]], is_exact }
     }
 
+    /// False if some alternative lets every row pass.
     pub fn restricts(&self) -> bool {
         self.alternatives.iter().all(|alternative| !alternative.is_empty())
     }
@@ -41,24 +42,33 @@ impl Search {
         if self.alternatives.len() * other.alternatives.len() > MAX_ALTERNATIVES {
             return false;
         }
+
+        // The common case of one alternative each needs no copies.
         self.is_exact &= other.is_exact;
         if let ([own], [more]) = (&mut self.alternatives[..], &mut other.alternatives[..]) {
-            more.drain(..).for_each(|restriction| add(own, restriction));
+            for restriction in more.drain(..) {
+                add(own, restriction);
+            }
             return true;
         }
-        let both = |own: &Vec<Restriction>, more: &Vec<Restriction>| {
-            let mut both = own.clone();
-            more.iter().for_each(|restriction| add(&mut both, restriction.clone()));
-            both
-        };
-        let pairs = self.alternatives.iter().flat_map(|own| other.alternatives.iter().map(|more| both(own, more)));
-        self.alternatives = pairs.collect();
+
+        // (a OR b) AND (c OR d) is ac OR ad OR bc OR bd.
+        for own in std::mem::take(&mut self.alternatives) {
+            for more in &other.alternatives {
+                let mut both = own.clone();
+                for restriction in more {
+                    add(&mut both, restriction.clone());
+                }
+                self.alternatives.push(both);
+            }
+        }
         true
     }
 
     /// The union of searches, in which alternatives that restrict just one field, the same, become one.
     pub fn union(searches: Vec<Self>) -> Option<Self> {
         let is_exact = searches.iter().all(|search| search.is_exact);
+
         let mut alternatives: Vec<Vec<Restriction>> = Vec::new();
         for alternative in searches.into_iter().flat_map(|search| search.alternatives) {
             let is_absorbed = alternatives.iter_mut().any(|known| match (&mut known[..], &alternative[..]) {
@@ -80,6 +90,8 @@ impl Search {
 pub fn add(conjunction: &mut Vec<Restriction>, mut restriction: Restriction) {
     const NEIGHBOURS_TRIED: usize = 16;
     let is_one_free = |a: &Bound<Expr>, b: &Bound<Expr>| matches!((a, b), (Unbounded, _) | (_, Unbounded));
+
+    // The other bound is nearly always close by. Looking through all would be quadratic.
     if let Restriction::Range { field, low, high } = &mut restriction {
         for known in conjunction.iter_mut().rev().take(NEIGHBOURS_TRIED) {
             if let Restriction::Range { field: same, low: known_low, high: known_high } = known
@@ -114,7 +126,7 @@ fn as_ranges(restriction: &Restriction) -> Option<(Ranges, bool)> {
     })
 }
 
-/// Widens `known` to admit what `new`, on the same field, does.
+/// Widens `known` to admit what `new`, on the same field, does. False if the two cannot be merged.
 fn absorb(known: &mut Restriction, new: &Restriction) -> bool {
     match (&mut *known, new) {
         (Restriction::Equal { field, value }, Restriction::Equal { value: other, .. }) => {
@@ -127,7 +139,7 @@ fn absorb(known: &mut Restriction, new: &Restriction) -> bool {
             *or_null |= is_null;
         }
         _ => {
-            let Some((ranges, or_null)) = as_ranges(known).filter(|_| as_ranges(new).is_some()) else { return false };
+            let (Some((ranges, or_null)), Some(_)) = (as_ranges(known), as_ranges(new)) else { return false };
             *known = Restriction::AnyOf { field: new.field(), ranges, or_null };
             return absorb(known, new);
         }

@@ -17,7 +17,11 @@ pub const PATTERN: f64 = 0.02;
 pub const WINDOW: f64 = 0.001;
 const UNKNOWN: f64 = 0.25;
 
-/// The share that passes several conditions. They are seldom independent, so each further one counts for less.
+/// The rows assumed for each value of a computed key.
+const TYPICAL_GROUP_ROWS: f64 = 4.0;
+
+/// The share that passes several conditions. They are seldom independent, so each further one counts for less:
+/// `a * b^(1/2) * c^(1/4)`, from the most selective on.
 pub fn together(mut shares: Vec<f64>) -> f64 {
     shares.sort_by(f64::total_cmp);
     shares.into_iter().zip(0..).map(|(share, rank)| share.powf(0.5_f64.powi(rank))).product()
@@ -31,13 +35,15 @@ fn is_spatial_test(term: &Term) -> bool {
 }
 
 impl Optimizer<'_> {
+    /// The table's size, which is recorded so that the plan can be dropped when it has changed much.
     pub(super) fn row_count(&mut self, table: &Arc<Table>) -> f64 {
-        let known = self.memory.row_counts.iter().find(|(known, _)| known.id == table.id).map(|(_, rows)| *rows);
-        known.unwrap_or_else(|| {
-            let rows = self.database.row_count(table);
-            self.memory.row_counts.push((table.clone(), rows));
-            rows
-        }) as f64
+        if let Some((_, rows)) = self.memo.row_counts.iter().find(|(known, _)| known.id == table.id) {
+            return *rows as f64;
+        }
+
+        let rows = self.database.row_count(table);
+        self.memo.row_counts.push((table.clone(), rows));
+        rows as f64
     }
 
     /// The number of values in a stored column. Unless it `may_read` pages, only keys tell.
@@ -47,12 +53,13 @@ impl Optimizer<'_> {
         if position == table.row_id_position() || table.indexes.iter().any(is_key) {
             return Ok(Some(self.row_count(table).max(1.0)));
         }
+
         let key = (table.id, position);
-        if may_read && !self.memory.distinct_values.contains_key(&key) {
+        if may_read && !self.memo.distinct_values.contains_key(&key) {
             let distinct = self.database.distinct_values(table, position)?;
-            self.memory.distinct_values.insert(key, (distinct as f64).max(1.0));
+            self.memo.distinct_values.insert(key, (distinct as f64).max(1.0));
         }
-        Ok(self.memory.distinct_values.get(&key).copied())
+        Ok(self.memo.distinct_values.get(&key).copied())
     }
 
     /// The number of values that a term takes, if it is a stored column, perhaps converted.
@@ -69,7 +76,8 @@ impl Optimizer<'_> {
     pub(super) fn groups(&mut self, keys: &[&Term], rows: f64, may_read: bool) -> Result<f64> {
         let mut groups = 1.0;
         for key in keys {
-            groups = (groups * self.distinct(key, may_read)?.unwrap_or(rows / 4.0).max(1.0)).min(rows);
+            let values = self.distinct(key, may_read)?.unwrap_or(rows / TYPICAL_GROUP_ROWS);
+            groups = (groups * values.max(1.0)).min(rows);
         }
         Ok(groups)
     }
@@ -104,12 +112,15 @@ impl Optimizer<'_> {
         })
     }
 
+    /// The share of rows in which the sides are equal. The side with the most values decides.
     fn share_per_value(&mut self, sides: &[Term], may_read: bool) -> Result<f64> {
-        let mut most = None::<f64>;
+        let mut most_values = 0.0;
         for side in sides {
-            most = self.distinct(side, may_read)?.into_iter().chain(most).reduce(f64::max);
+            if let Some(values) = self.distinct(side, may_read)? {
+                most_values = values.max(most_values);
+            }
         }
-        Ok(most.map_or(EQUAL, f64::recip))
+        Ok(if most_values > 0.0 { most_values.recip() } else { EQUAL })
     }
 
     /// The share of all pairs of a left and a right row that pass `conditions`.
@@ -121,11 +132,15 @@ impl Optimizer<'_> {
     ) -> Result<f64> {
         // In a join by place or by period, each row of the larger side tends to have about one match.
         let near = left_rows.min(right_rows).max(10.0).recip();
-        let (mut shares, mut has_floor, mut has_ceiling) = (Vec::new(), false, false);
+
+        let mut shares = Vec::new();
+        let mut has_floor = false;
+        let mut has_ceiling = false;
         for condition in conditions {
             if let Some(key) = condition.as_join_key(is_left) {
                 let left = self.distinct(key.left, true)?.unwrap_or(left_rows);
-                shares.push(left.max(self.distinct(key.right, true)?.unwrap_or(right_rows)).max(1.0).recip());
+                let right = self.distinct(key.right, true)?.unwrap_or(right_rows);
+                shares.push(left.max(right).max(1.0).recip());
                 continue;
             }
             match condition.as_comparison_across(is_left) {
@@ -135,7 +150,13 @@ impl Optimizer<'_> {
                 _ => shares.push(self.selectivity(condition, true)?),
             }
         }
-        shares.extend((has_floor || has_ceiling).then_some(if has_floor && has_ceiling { near } else { ONE_SIDED }));
+
+        // Inequalities count together: bounds from both sides make a band, as in a join by period.
+        if has_floor && has_ceiling {
+            shares.push(near);
+        } else if has_floor || has_ceiling {
+            shares.push(ONE_SIDED);
+        }
         Ok(together(shares))
     }
 }

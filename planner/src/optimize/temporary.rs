@@ -9,28 +9,28 @@ use std::sync::Arc;
 use bvdb_table::{Attribute, ColumnDef, Field, Index, Method, Table};
 use bvdb_types::{DataType, Result};
 
-use super::access::{Reading, combine};
 use super::estimate::guess;
-use super::restrict::Extractor;
-use super::{Demand, Lowered, Optimizer, cost};
+use super::predicate::{Combined, Predicate, combine};
+use super::restrict::SearchBuilder;
+use super::{Lowered, Optimizer, Required, cost};
 use crate::logical::Term;
 use crate::plan::{Node, Plan, Restriction, TableScan};
 
 /// Each further attribute leaves the others less of the tree to prune.
-const MOST_ATTRIBUTES: usize = 4;
+const MAX_ATTRIBUTES: usize = 4;
 
-/// A search of a temporary tree.
+/// A search that is made many times, and what must be spent on an index first: nothing, if that is a stored one.
 #[derive(Clone)]
-pub(super) struct Temporary {
+pub(super) struct RepeatedSearch {
     /// Its cost is that of one search.
     pub search: Lowered,
     pub building_cost: f64,
 }
 
-impl Temporary {
+impl RepeatedSearch {
     /// The search, with its share of the cost of building.
-    pub fn spread_over(self, demand: Demand<'_>) -> Lowered {
-        Lowered { cost: self.search.cost + self.building_cost / demand.openings, ..self.search }
+    pub fn spread_over(self, required: Required<'_>) -> Lowered {
+        Lowered { cost: self.search.cost + self.building_cost / required.loops, ..self.search }
     }
 }
 
@@ -42,9 +42,9 @@ pub(super) fn building_cost(input: &Lowered) -> f64 {
 /// are decoded again and again.
 pub(super) fn rereading_cost(input: &Lowered, searches: f64) -> f64 {
     /// More shapes than this may not fit in memory, and are seldom large.
-    const MOST_SHAPES_KEPT: f64 = 100_000.0;
+    const MAX_SHAPES_KEPT: f64 = 100_000.0;
     let has_shapes = input.plan.types.iter().copied().any(cost::is_encoded_shape);
-    let is_repeated = searches > 4.0 * input.rows() && input.rows() <= MOST_SHAPES_KEPT;
+    let is_repeated = searches > 4.0 * input.rows() && input.rows() <= MAX_SHAPES_KEPT;
     if has_shapes && is_repeated { cost::REREAD_SHAPE } else { 0.0 }
 }
 
@@ -61,8 +61,8 @@ fn is_storable(data_type: DataType) -> bool {
 }
 
 impl Optimizer<'_> {
-    pub(super) fn may_build(&self, demand: Demand<'_>) -> bool {
-        self.settings.enable_indexes && demand.may_build && demand.openings > 1.0
+    pub(super) fn may_build(&self, required: Required<'_>) -> bool {
+        self.settings.enable_indexes && required.may_build && required.loops > 1.0
     }
 
     /// The rows of `input`, which reads no slot, that pass `conditions`, if a temporary tree can search for them.
@@ -70,55 +70,67 @@ impl Optimizer<'_> {
         &mut self,
         input: &Lowered,
         conditions: &[&Term],
-        demand: Demand<'_>,
-    ) -> Result<Option<Temporary>> {
-        let (readings, mut stored) = self.read_as_attributes(conditions, demand)?;
-        let restrictions =
-            || readings.iter().flat_map(|(_, search)| search).flat_map(|search| search.alternatives.iter().flatten());
-        let mut attributes: Vec<_> = (0..stored.len())
-            .filter(|column| restrictions().any(|own| own.column() == *column && narrows(own)))
-            .collect();
-        attributes.truncate(MOST_ATTRIBUTES);
-        let (search, residual, unused) =
-            combine(&readings, |own| matches!(own.field(), Field::Column(_)) || attributes.contains(&own.column()));
-        let layout = demand.and_those_of(residual.iter().copied());
+        required: Required<'_>,
+    ) -> Result<Option<RepeatedSearch>> {
+        let (predicates, mut stored) = self.analyze_as_attributes(conditions, required)?;
+
+        // The tree's attributes are the first terms that some condition narrows.
+        let is_narrowed = |column: &usize| {
+            predicates.iter().flat_map(Predicate::restrictions).any(|own| own.column() == *column && narrows(own))
+        };
+        let attributes: Vec<_> = (0..stored.len()).filter(is_narrowed).take(MAX_ATTRIBUTES).collect();
+
+        // A scan can test any stored value, but a shape's box only where the tree holds it.
+        let Combined { search, residual, unused } = combine(&predicates, |restriction| {
+            matches!(restriction.field(), Field::Column(_)) || attributes.contains(&restriction.column())
+        });
         if attributes.is_empty() || !search.restricts() {
             return Ok(None);
         }
+
+        // The tree yields row ids. The columns that are only passed on are kept beside it, after those that it stores.
         let table = Arc::new(definition(&stored, attributes));
-        let (row_id, alternatives) = (vec![table.row_id_position()], search.alternatives);
+        let row_id = vec![table.row_id_position()];
+        let alternatives = search.alternatives;
         let scan = TableScan { table, index: 0, columns: row_id, alternatives, order: None, fetches_rows: false };
+        let layout = required.columns_and(residual.iter().copied());
         let columns = layout.iter().map(|column| place_among(&mut stored, &self.columns.term(*column))).collect();
+
         let size = guess(&scan, input.rows(), &|_| true, &mut |column| self.distinct(&stored[column], true))?;
         let per_row = cost::COPY + cost::of_terms(residual.iter().copied());
+        let cost = cost::OPEN + size.examined * cost::EXAMINE + size.rows * per_row;
         let kept = size.rows * self.selectivity_of_all(&unused, false)?;
-        let (plan, _) = self.project(input.clone(), &stored.iter().collect::<Vec<_>>(), Demand::once(&[]))?;
+
+        let (plan, _) = self.project(input.clone(), &stored.iter().collect::<Vec<_>>(), Required::once(&[]))?;
         let node = Node::TemporaryIndex { input: Box::new(plan), scan, columns };
-        let mut search =
-            self.leaf(node, layout, size.rows, cost::OPEN + size.examined * cost::EXAMINE + size.rows * per_row);
-        if let Some(predicate) = self.conjunction(&residual, search.row(demand))? {
-            search = search.under(kept, 0.0, |input| Node::Filter { input, predicate });
+        let mut search = self.leaf(node, layout, size.rows, cost);
+        if let Some(predicate) = self.conjunction(&residual, search.row(required))? {
+            search = search.wrapped(kept, 0.0, |input| Node::Filter { input, predicate });
         }
-        Ok(Some(Temporary { search, building_cost: building_cost(input) }))
+        Ok(Some(RepeatedSearch { search, building_cost: building_cost(input) }))
     }
 
     /// Reads the conditions on the outer row as restrictions of a table that has whatever column they need. Also gives
     /// the terms that those columns hold.
-    fn read_as_attributes<'c>(
+    fn analyze_as_attributes<'c>(
         &mut self,
         conditions: &[&'c Term],
-        demand: Demand<'_>,
-    ) -> Result<(Vec<Reading<'c>>, Vec<Term>)> {
+        required: Required<'_>,
+    ) -> Result<(Vec<Predicate<'c>>, Vec<Term>)> {
         let mut stored: Vec<Term> = Vec::new();
-        let mut holder = |term: &Term| {
+        let mut position_storing = |term: &Term| {
             let is_steady = term.reads_columns() && !term.reads_slots() && !term.has_subquery();
             (is_steady && is_storable(term.data_type)).then(|| place_among(&mut stored, term))
         };
-        let mut extractor = Extractor { optimizer: self, holder: &mut holder, demand };
-        let read = |condition: &&'c Term| {
-            Ok((*condition, if condition.reads_slots() { extractor.search(condition)? } else { None }))
-        };
-        Ok((conditions.iter().map(read).collect::<Result<_>>()?, stored))
+        let mut builder = SearchBuilder { optimizer: self, position_storing: &mut position_storing, required };
+
+        // A condition that reads no slot is the same in every search, so it makes no attribute.
+        let mut predicates = Vec::with_capacity(conditions.len());
+        for &condition in conditions {
+            let search = if condition.reads_slots() { builder.search(condition)? } else { None };
+            predicates.push(Predicate { condition, search });
+        }
+        Ok((predicates, stored))
     }
 }
 
@@ -132,7 +144,8 @@ fn place_among(terms: &mut Vec<Term>, term: &Term) -> usize {
 
 /// False for `<>`, which leaves nearly every row.
 fn narrows(restriction: &Restriction) -> bool {
-    !matches!(restriction, Restriction::AnyOf { ranges, .. } if matches!(&ranges[..], [(_, below), (above, _)] if below == above))
+    let Restriction::AnyOf { ranges, .. } = restriction else { return true };
+    !matches!(&ranges[..], [(_, below), (above, _)] if below == above)
 }
 
 fn definition(stored: &[Term], attributes: Vec<usize>) -> Table {

@@ -14,14 +14,15 @@ use super::Plan;
 
 /// An expression over the rows of one input.
 ///
-/// `S` is how subqueries are held: as plans once planning is over, and as numbers before.
+/// `S` is how subqueries are held, and `C` how columns are named. The defaults are those of a finished plan; the
+/// planner works with logical subqueries and column ids.
 ///
 /// `a == b` means that one computation can stand for both. So constants must be identical and not merely equal, and an
 /// expression with a volatile call equals nothing, not even itself.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Expr<S = Arc<Subquery>> {
-    pub kind: ExprKind<S>,
-    pub arguments: Vec<Expr<S>>,
+pub struct Expr<S = Arc<Subquery>, C = usize> {
+    pub kind: ExprKind<S, C>,
+    pub arguments: Vec<Self>,
     pub data_type: DataType,
 }
 
@@ -30,9 +31,9 @@ pub struct Expr<S = Arc<Subquery>> {
 pub struct Slot(pub usize);
 
 #[derive(Clone, Debug)]
-pub enum ExprKind<S = Arc<Subquery>> {
+pub enum ExprKind<S = Arc<Subquery>, C = usize> {
     /// The input's column at this position.
-    Column(usize),
+    Column(C),
     Literal(Value),
     /// The statement's parameter at this position, from 0. The session has converted its value to `data_type`.
     Parameter(usize),
@@ -122,7 +123,7 @@ pub enum SubqueryKind {
 }
 
 /// Not derived, since the `==` of values is SQL's: it takes `INTERVAL '1 month'` for `INTERVAL '30 days'`.
-impl<S: PartialEq> PartialEq for ExprKind<S> {
+impl<S: PartialEq, C: PartialEq> PartialEq for ExprKind<S, C> {
     fn eq(&self, other: &Self) -> bool {
         use ExprKind::*;
         // No wildcard, so that a new kind must say what makes it the same.
@@ -204,13 +205,13 @@ impl Comparison {
     }
 }
 
-impl<S> Expr<S> {
-    pub fn new(kind: ExprKind<S>, arguments: Vec<Self>, data_type: DataType) -> Self {
+impl<S, C: Copy> Expr<S, C> {
+    pub fn new(kind: ExprKind<S, C>, arguments: Vec<Self>, data_type: DataType) -> Self {
         Self { kind, arguments, data_type }
     }
 
-    pub fn column(position: usize, data_type: DataType) -> Self {
-        Self::new(ExprKind::Column(position), Vec::new(), data_type)
+    pub fn column(column: C, data_type: DataType) -> Self {
+        Self::new(ExprKind::Column(column), Vec::new(), data_type)
     }
 
     pub fn literal(value: Value, data_type: DataType) -> Self {
@@ -221,9 +222,9 @@ impl<S> Expr<S> {
         Self::literal(Value::Boolean(value), DataType::Boolean)
     }
 
-    pub fn as_column(&self) -> Option<usize> {
+    pub fn as_column(&self) -> Option<C> {
         match self.kind {
-            ExprKind::Column(position) => Some(position),
+            ExprKind::Column(column) => Some(column),
             _ => None,
         }
     }

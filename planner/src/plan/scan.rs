@@ -99,6 +99,8 @@ pub fn like_range(pattern: &str) -> (String, Option<String>) {
 /// The least text above all that start with `prefix`, if there is one.
 pub(crate) fn text_above(prefix: &str) -> Option<String> {
     let mut above = prefix.to_owned();
+
+    // The greatest character has no successor, so the one before it is raised.
     while let Some(last) = above.pop() {
         if let Some(successor) = (last..=char::MAX).nth(1) {
             above.push(successor);
@@ -122,14 +124,17 @@ impl TableScan {
     /// Whether the restrictions let the scan skip parts of the tree.
     pub(crate) fn is_search(&self) -> bool {
         let index = &self.table.indexes[self.index];
-        let prunes = |restriction: &Restriction| match (self.key().next(), restriction.field()) {
-            (Some((first, _)), field) => field == Field::Column(first),
-            (None, _) => index.attributes.iter().flat_map(|own| own.columns()).any(|own| own == restriction.column()),
+
+        // A B+-tree is searched by its first column, and a BV-tree by any.
+        let prunes = |restriction: &Restriction| match self.key().next() {
+            Some((first, _)) => restriction.field() == Field::Column(first),
+            None => index.attributes.iter().flat_map(|own| own.columns()).any(|own| own == restriction.column()),
         };
         self.alternatives.iter().all(|alternative| alternative.iter().any(prunes))
     }
 
-    /// Whether all the rows have one value in the column. Several integers may equal one double, so the types must agree.
+    /// Whether all the rows have one value in the column. Several integers may equal one double, so the types must
+    /// agree.
     pub(crate) fn pins(&self, column: usize) -> bool {
         let data_type = self.table.stored_types().nth(column).map(DataType::unconstrained);
         let is_pin = |restriction: &Restriction| {
@@ -149,6 +154,7 @@ pub fn length_range(over: DataType, how: Comparison, bound: &Value) -> (i64, i64
         Value::Integer(days) => *days,
         _ => return (0, i64::MAX),
     };
+
     match how {
         Comparison::Equal => (length, length),
         Comparison::Less | Comparison::LessOrEqual => (0, length),

@@ -1,4 +1,8 @@
 //! What makes it unsafe to test a condition earlier than it was written.
+//!
+//! Grouping, `DISTINCT`, window partitions and set operations treat equal values as one, so a condition that
+//! [tells them apart](Term::tells_equals_apart) stays above. One that [can fail](Term::can_fail) also stays above
+//! `EXCEPT` and `INTERSECT`, and behind any earlier condition that stays: those may remove the row that it fails on.
 
 use bvdb_functions::{CastKind, Scalar, SpatialRelation, can_cast};
 use bvdb_types::DataType;
@@ -30,6 +34,11 @@ const MATCHING_FUNCTIONS: [&str; 5] = ["like", "ilike", "similar_to", "~", "~*"]
 const NUMERIC_FUNCTIONS: [&str; 8] = ["+", "-", "*", "abs", "ceil", "floor", "round", "cast"];
 
 impl Term {
+    /// Whether the condition may be tested before the `earlier` ones, which stay where they are.
+    pub(super) fn may_overtake(&self, earlier: &[Self]) -> bool {
+        !self.is_volatile() && (earlier.is_empty() || !self.can_fail())
+    }
+
     /// Whether it may be an error for some rows and not for others, as `10 / x` is.
     pub(super) fn can_fail(&self) -> bool {
         self.any(&mut |term| match &term.kind {
@@ -52,9 +61,12 @@ impl Term {
         let of_arguments = self.arguments.iter().map(Self::sameness).max().unwrap_or(Sameness::Identical);
         let of_equal_values =
             if self.data_type.facts().has_one_spelling { Sameness::Identical } else { Sameness::Equal };
+
         match &self.kind {
             ExprKind::Column(_) => of_equal_values,
+            // Identical arguments give an identical result, and unknown ones an unknown result.
             _ if of_arguments != Sameness::Equal => of_arguments,
+            // What is left has arguments that are merely equal. These forms see no difference between them.
             ExprKind::Call(function) if keeps_numbers_equal(function) => of_equal_values,
             ExprKind::Compare(_)
             | ExprKind::NotDistinct
@@ -76,6 +88,7 @@ enum Sameness {
     Unknown,
 }
 
+/// Whether the call gives a result for every row, if it does for any.
 fn is_total(function: &Scalar, arguments: &[Term]) -> bool {
     match arguments {
         [value] if function.is_cast() => {

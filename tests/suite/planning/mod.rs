@@ -5,6 +5,7 @@ mod limits;
 mod plans;
 mod random_queries;
 mod rewrites_agree;
+mod rules;
 mod sqlite_comparison;
 
 use bvdb::{Connection, params_from_iter};
