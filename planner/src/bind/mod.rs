@@ -16,6 +16,7 @@ mod overload;
 mod parameter;
 mod period;
 mod query;
+mod recursion;
 mod regions;
 mod row;
 mod scope;

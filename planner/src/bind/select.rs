@@ -29,7 +29,7 @@ impl Binder<'_> {
         let clauses = clauses.map_err(|error| error.at(place))?;
 
         if clauses.having.is_none() && clauses.group_keys.is_empty() && !level.aggregates.is_empty() {
-            self.refuse_working_table(&select.from).map_err(|error| error.at(place))?;
+            self.note_aggregation(&select.from);
         }
         self.stack(rel, inputs, clauses, level).map_err(|error| error.at(place))
     }

@@ -188,7 +188,8 @@ impl Binder<'_> {
             FrameUnits::Rows | FrameUnits::Groups => self.bind_as(offset, DataType::Integer, "a frame's bound")?,
         };
         let own_columns = self.level().first_column;
-        if !offset.reads_only(|column| column < own_columns) {
+        let enclosing = &self.levels[..self.levels.len() - 1];
+        if !offset.reads_only(|column| Self::is_outer(enclosing, own_columns, column)) {
             bail!(InvalidStatement, "the bound of a window frame cannot read the query's columns");
         }
         if units != FrameUnits::Range {

@@ -15,10 +15,11 @@ use bvdb_table::same_name;
 use bvdb_types::{DataType, Result, bail, error};
 
 use super::query::{check_same_width, keeps_duplicates};
+use super::recursion::{aggregates_working_table, pads_working_table};
 use super::scope::rename;
 use super::syntax::{place_of, refuse, split_name};
 use super::{Binder, BoundQuery, Scope};
-use crate::logical::{ColumnId, ColumnRange, Combination, JoinMode, NamedQuery, Projection, Rel, Term};
+use crate::logical::{ColumnRange, Combination, JoinMode, NamedQuery, Projection, Rel, Term};
 use crate::plan::JoinKind;
 
 #[derive(Clone)]
@@ -44,7 +45,15 @@ enum Meaning {
         levels: usize,
     },
     /// The rows of a recursive query's previous round.
-    WorkingTable { id: usize, names: Vec<String>, types: Vec<DataType>, subquery_depth: usize, is_read: bool },
+    WorkingTable {
+        id: usize,
+        names: Vec<String>,
+        types: Vec<DataType>,
+        subquery_depth: usize,
+        is_read: bool,
+        /// It is named in the `FROM` of a query that aggregates all its rows.
+        is_aggregated: bool,
+    },
     /// A recursive query, as seen from a place that may not refer to it.
     Unfinished,
 }
@@ -115,29 +124,21 @@ impl Binder<'_> {
         Ok(bound)
     }
 
-    /// For a query that aggregates all its rows into one. That row comes even from no rows, so a recursion would never
-    /// end.
-    pub(super) fn refuse_working_table(&self, from: &[ast::TableWithJoins]) -> Result<()> {
+    /// Notes that a query aggregates all the rows of `from` into one, if that names a working table.
+    pub(super) fn note_aggregation(&mut self, from: &[ast::TableWithJoins]) {
         for item in from {
             for factor in std::iter::once(&item.relation).chain(item.joins.iter().map(|join| &join.relation)) {
-                match factor {
-                    ast::TableFactor::NestedJoin { table_with_joins, .. } => {
-                        self.refuse_working_table(std::slice::from_ref(table_with_joins))?;
-                    }
-                    ast::TableFactor::Table { name, args: None, .. }
-                        if let Ok((None, name)) = split_name(name)
-                            && let Some(found) =
-                                self.declarations.iter().rfind(|own| same_name(&own.name, &name.value))
-                            && matches!(found.meaning, Meaning::WorkingTable { .. }) =>
-                    {
-                        let name = &found.name;
-                        bail!(InvalidStatement, "aggregates are not allowed in the recursive part of \"{name}\"");
-                    }
-                    _ => {}
+                if let ast::TableFactor::NestedJoin { table_with_joins, .. } = factor {
+                    self.note_aggregation(std::slice::from_ref(table_with_joins));
+                } else if let ast::TableFactor::Table { name, args: None, .. } = factor
+                    && let Ok((None, name)) = split_name(name)
+                    && let Some(found) = self.declarations.iter_mut().rfind(|own| same_name(&own.name, &name.value))
+                    && let Meaning::WorkingTable { is_aggregated, .. } = &mut found.meaning
+                {
+                    *is_aggregated = true;
                 }
             }
         }
-        Ok(())
     }
 
     /// If `rel` is a working table, allows it its one reference again.
@@ -197,18 +198,23 @@ impl Binder<'_> {
             types: types.clone(),
             subquery_depth: self.subquery_depth,
             is_read: false,
+            is_aggregated: false,
         };
         let mut step = self.bind_body(right)?;
 
         // A step that does not read them makes an ordinary union.
-        if !matches!(self.declarations[own].meaning, Meaning::WorkingTable { is_read: true, .. }) {
+        let Meaning::WorkingTable { is_read: true, is_aggregated, .. } = self.declarations[own].meaning else {
             return self.combine(seed, op, all, step);
-        }
+        };
 
+        let name = &alias.name.value;
+        if is_aggregated && aggregates_working_table(&step.query.rel, id) {
+            bail!(InvalidStatement, "aggregates are not allowed in the recursive part of \"{name}\"");
+        }
         if pads_working_table(&step.query.rel, id) {
-            let name = &alias.name.value;
             bail!(InvalidStatement, "the recursive query \"{name}\" cannot be on the nullable side of an outer join");
         }
+
         check_same_width(&seed.query, op, &step.query)?;
         for ((output, to), name) in step.query.outputs.iter_mut().zip(&types).zip(&seed.names) {
             let from = output.data_type;
@@ -243,7 +249,7 @@ impl Binder<'_> {
                 let scope = Scope::of(&*names, self.columns.terms(columns));
                 (Rel::Named { id: *id, arguments: arguments.clone(), columns }, scope)
             }
-            Meaning::WorkingTable { id, names, types, subquery_depth, is_read } => {
+            Meaning::WorkingTable { id, names, types, subquery_depth, is_read, .. } => {
                 if std::mem::replace(is_read, true) || *subquery_depth != self.subquery_depth {
                     bail!(
                         InvalidStatement,
@@ -272,39 +278,4 @@ impl Binder<'_> {
             }
         }))
     }
-}
-
-/// Whether `step` yields rows in which an outer join has put NULLs in place of the working table. Such rows come even
-/// from an empty working table, so the recursion would never end.
-fn pads_working_table(step: &Rel, id: usize) -> bool {
-    let working = working_columns(step, id);
-    if working.is_empty() {
-        return false;
-    }
-
-    let holds_it = |side: &Rel| !working_columns(side, id).is_empty();
-    let discards_padding = |condition: &Term| condition.rejects_nulls(&|column| working.contains(&column));
-    match step {
-        Rel::Filter { conditions, .. } | Rel::Product { conditions, .. } if conditions.iter().any(discards_padding) => {
-            false
-        }
-        Rel::Join(join) if join.kind == JoinKind::Full => true,
-        Rel::Join(join) if join.kind == JoinKind::Left && holds_it(&join.right) => true,
-        _ => {
-            let mut is_padded = false;
-            step.for_each_input(&mut |input| is_padded |= pads_working_table(input, id));
-            is_padded
-        }
-    }
-}
-
-/// The columns of the working table, if `rel` reads it.
-fn working_columns(rel: &Rel, id: usize) -> Vec<ColumnId> {
-    let mut columns = Vec::new();
-    rel.for_all_operators(&mut |operator| {
-        if matches!(operator, Rel::WorkingTable { id: own, .. } if *own == id) {
-            columns = operator.columns();
-        }
-    });
-    columns
 }

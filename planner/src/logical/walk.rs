@@ -141,12 +141,11 @@ impl Rel {
             }
             _ => {}
         }
-        let mut is_found = false;
 
+        let mut is_found = false;
         let mut is_foreign = |term: &Term| matches!(term.kind, ExprKind::Outer(slot) if !own_slots.contains(&slot));
         self.for_each_term(&mut |term| is_found = is_found || term.any(&mut is_foreign));
-        self.for_each_input(&mut |input| is_found = is_found || input.reads_outside(own_slots, own_tables));
-        is_found
+        is_found || self.any_input(|input| input.reads_outside(own_slots, own_tables))
     }
 
     /// Whether its rows come from a recursion, which may end only because its reader stops.
@@ -154,12 +153,14 @@ impl Rel {
         match self {
             Self::Combine { operation: Combination::Recursive { .. }, .. } => true,
             Self::Named { id, .. } => named[*id].may_be_endless,
-            _ => {
-                let mut is_found = false;
-                self.for_each_input(&mut |input| is_found = is_found || input.may_be_endless(named));
-                is_found
-            }
+            _ => self.any_input(|input| input.may_be_endless(named)),
         }
+    }
+
+    pub fn any_input(&self, mut test: impl FnMut(&Rel) -> bool) -> bool {
+        let mut is_found = false;
+        self.for_each_input(&mut |input| is_found = is_found || test(input));
+        is_found
     }
 
     /// Visits this operator and all below it, those of subqueries too.
