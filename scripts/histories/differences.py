@@ -29,6 +29,7 @@ ONLY_POSTGRESQL_ACCEPTS = [
     (" TYPE (DATE|TIMESTAMP)", "cannot be stored"),
     # A definition must fit a column's new type as it was written. PostgreSQL keeps the casts that it once added.
     (" TYPE ", r"in \(.*(operator does not exist: .* \+ TEXT|function \w+\((?!TEXT).*does not exist)"),
+    (" TYPE BIGINT", r'in \(.*invalid input for type INTEGER: "[a-zA-Z]'),
     # PostgreSQL notices when the view is read.
     ("OR REPLACE VIEW", "would depend on itself"),
     # PostgreSQL was not told of CLUSTER BY and of system versioning.

@@ -175,7 +175,8 @@ class Steps:
             case "drop" if len(table.writable()) > 3:
                 taken.remove(subject.name)
                 return f"DROP COLUMN {subject.name}{self.maybe(' CASCADE', 0.25)}"
-            case "retype":
+            # PostgreSQL converts a generated value that it has rounded, where bvdb computes it again.
+            case "retype" if not (subject.is_generated and subject.family == "DECIMAL"):
                 rule = self.random.choice(["SET NOT NULL", "DROP NOT NULL", "DROP DEFAULT"])
                 actions = [self.retype(table, subject)]
                 if not subject.is_generated and self.random.random() < 0.25:
