@@ -1,9 +1,8 @@
 //! Scripts, errors and exit statuses.
 
 use std::io::{BufRead, BufReader, Write};
-use std::process::Command;
 
-use crate::support::{BVDB, Folder};
+use crate::support::Folder;
 
 #[test]
 fn commands_and_scripts_run_in_the_order_given() {
@@ -97,7 +96,7 @@ fn a_closed_pipe_is_no_error() {
 #[test]
 fn the_demo_runs() {
     let root = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
-    let done = Command::new(BVDB).args(["-f", "examples/demo.sql"]).current_dir(root).output().unwrap();
+    let done = Folder::new().command(&["-f", "examples/demo.sql"]).current_dir(root).output().unwrap();
     let shown = String::from_utf8(done.stdout).unwrap();
     assert_eq!((done.status.code(), String::from_utf8_lossy(&done.stderr).as_ref()), (Some(0), ""));
     assert!(["Milan", "BvTreeScan", "Montezuma", "550.00"].iter().all(|part| shown.contains(part)), "{shown}");

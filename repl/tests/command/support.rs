@@ -2,11 +2,17 @@
 
 use std::io::Write;
 use std::process::{Command, Stdio};
-use std::{fs, thread};
+use std::{env, fs, thread};
 
 use tempfile::TempDir;
 
-pub const BVDB: &str = env!("CARGO_BIN_EXE_bvdb");
+/// The program that starts the command, and its first arguments. `BVDB_TEST_RUNNER` puts an emulator in front.
+pub fn launcher() -> (String, Vec<String>) {
+    let runner = env::var("BVDB_TEST_RUNNER").unwrap_or_default();
+    let mut words: Vec<String> = runner.split_whitespace().map(String::from).collect();
+    words.push(env!("CARGO_BIN_EXE_bvdb").into());
+    (words.remove(0), words)
+}
 
 pub struct Folder(pub TempDir);
 
@@ -32,8 +38,10 @@ impl Folder {
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(BVDB);
+        let (program, first_arguments) = launcher();
+        let mut command = Command::new(program);
         command
+            .args(first_arguments)
             .args(arguments)
             .current_dir(&self.0)
             .stdin(Stdio::piped())

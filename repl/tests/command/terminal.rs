@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use pty_process::Size;
 use pty_process::blocking::{Command, Pty};
 
-use crate::support::{BVDB, Folder};
+use crate::support::{Folder, launcher};
 
 const LINES: u16 = 60;
 const COLUMNS: u16 = 70;
@@ -30,8 +30,9 @@ impl Terminal {
     fn start(folder: &Folder, arguments: &[&str], variables: &[(&str, &str)]) -> Self {
         let (pty, pts) = pty_process::blocking::open().unwrap();
         pty.resize(Size::new(LINES, COLUMNS)).unwrap();
-        let command =
-            Command::new(BVDB).args(arguments).current_dir(&folder.0).env_clear().env("HOME", folder.0.path());
+        let (program, first_arguments) = launcher();
+        let command = Command::new(program).args(first_arguments).args(arguments).current_dir(&folder.0);
+        let command = command.env_clear().env("HOME", folder.0.path());
         let child = command.env("TERM", "xterm").envs(variables.iter().copied()).spawn(pts).unwrap();
         let (pty, (sender, output)) = (Arc::new(pty), channel());
         let reader = pty.clone();
