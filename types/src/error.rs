@@ -171,7 +171,12 @@ impl std::error::Error for Error {}
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
-        use std::io::ErrorKind::{QuotaExceeded, StorageFull};
+        use std::io::ErrorKind::{BrokenPipe, QuotaExceeded, StorageFull};
+
+        // The command knows a closed pipe by these words. Windows has others, in the user's language.
+        if cfg!(windows) && error.kind() == BrokenPipe {
+            return Self::new(ErrorKind::Io, format!("Broken pipe: {error}"));
+        }
         let is_full = matches!(error.kind(), StorageFull | QuotaExceeded);
         Self::new(if is_full { ErrorKind::DiskFull } else { ErrorKind::Io }, error.to_string())
     }
