@@ -1,7 +1,8 @@
 //! The list of all functions, and the builders that add to it.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
+use bvdb_types::fork::Lazy;
 use bvdb_types::{Column, DataType, Result};
 use rustc_hash::FxHashMap;
 
@@ -80,7 +81,7 @@ pub fn find_function(name: &str) -> impl Iterator<Item = &'static Function> + us
     found.into_iter().flatten().map(|position| &REGISTRY.functions[*position])
 }
 
-static REGISTRY: LazyLock<Registry> = LazyLock::new(|| {
+static REGISTRY: Lazy<Registry> = Lazy::new(|| {
     let mut registry = Registry::default();
     crate::scalar::register(&mut registry);
     crate::generator::register(&mut registry);

@@ -9,6 +9,7 @@ mod data_type;
 pub mod decimal;
 mod error;
 mod facts;
+pub mod fork;
 pub mod geometry;
 mod interrupt;
 pub mod parse;

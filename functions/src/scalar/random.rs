@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use bvdb_types::text::write_hex;
-use bvdb_types::{DataType, bail};
+use bvdb_types::{DataType, bail, fork};
 use fastrand::Rng;
 
 use crate::Volatility::Volatile;
@@ -13,7 +13,31 @@ use crate::typed::{Output, write_text};
 
 thread_local! {
     /// Our own, so that `setseed` leaves the embedding program's generator alone.
-    static RANDOM: RefCell<Rng> = RefCell::new(Rng::new());
+    static GENERATORS: RefCell<Generators> = RefCell::new(Generators::new());
+}
+
+struct Generators {
+    numbers: Rng,
+    /// Out of the reach of `setseed`, since identifiers must not repeat.
+    identifiers: Rng,
+    /// The process that seeded them. A forked child would repeat its parent's values, and its siblings'.
+    generation: u64,
+}
+
+impl Generators {
+    fn new() -> Self {
+        let seed = || getrandom::u64().unwrap_or_else(|_| fastrand::u64(..) ^ u64::from(std::process::id()));
+        Self { numbers: Rng::with_seed(seed()), identifiers: Rng::with_seed(seed()), generation: fork::generation() }
+    }
+}
+
+fn with_generators<T>(work: impl FnOnce(&mut Generators) -> T) -> T {
+    GENERATORS.with_borrow_mut(|generators| {
+        if generators.generation != fork::generation() {
+            *generators = Generators::new();
+        }
+        work(generators)
+    })
 }
 
 pub(super) fn register(registry: &mut Registry) {
@@ -23,20 +47,20 @@ pub(super) fn register(registry: &mut Registry) {
             "A random DOUBLE from 0 up to 1, or a random integer from low to high inclusive.",
         )
         .kernel(Signature::nullary(DataType::Double), |call, out| {
-            RANDOM.with_borrow_mut(|random| (0..call.rows).try_for_each(|_| random.f64().push_to(out)))
+            with_generators(|random| (0..call.rows).try_for_each(|_| random.numbers.f64().push_to(out)))
         })
         .volatility(Volatile)
         .overload(|low: i64, high: i64| {
             if low > high {
                 bail!(InvalidValue, "the lower bound of random must not exceed the upper bound");
             }
-            Ok(RANDOM.with_borrow_mut(|random| random.i64(low..=high)))
+            Ok(with_generators(|random| random.numbers.i64(low..=high)))
         })
         .volatility(Volatile);
     registry
         .scalar("setseed(x)", "Makes the calling thread's later random numbers repeatable. Returns NULL.")
         .overload(|seed: f64| {
-            RANDOM.set(Rng::with_seed(seed.to_bits()));
+            with_generators(|random| random.numbers.seed(seed.to_bits()));
             None::<bool>
         })
         .volatility(Volatile);
@@ -50,8 +74,7 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 fn write_uuid(out: &mut String) {
-    // A generator that `setseed` does not reach, since identifiers must not repeat.
-    let mut bytes = fastrand::u128(..).to_be_bytes();
+    let mut bytes = with_generators(|random| random.identifiers.u128(..)).to_be_bytes();
     bytes[6] = bytes[6] & 0x0F | 0x40;
     bytes[8] = bytes[8] & 0x3F | 0x80;
     for group in [0..4, 4..6, 6..8, 8..10, 10..16] {

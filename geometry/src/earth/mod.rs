@@ -7,9 +7,8 @@ mod arcs;
 pub mod geohash;
 mod vector;
 
-use std::sync::LazyLock;
-
 use arcs::{Arcs, PreparedArcs};
+use bvdb_types::fork::Lazy;
 use bvdb_types::geometry::{Shape, Vertex};
 use bvdb_types::{Geometry, Result, bail, error};
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic, PolygonArea, Winding};
@@ -32,8 +31,8 @@ const GREATEST_RADIUS_METRES: f64 = EQUATORIAL_RADIUS_METRES / (1.0 - FLATTENING
 /// Geographies that are nearer than this intersect.
 pub const TOLERANCE_METRES: f64 = 1e-5;
 
-static SPHEROID: LazyLock<Geodesic> = LazyLock::new(|| Geodesic::new(EQUATORIAL_RADIUS_METRES, FLATTENING));
-static SPHERE: LazyLock<Geodesic> = LazyLock::new(|| Geodesic::new(MEAN_RADIUS_METRES, 0.0));
+static SPHEROID: Lazy<Geodesic> = Lazy::new(|| Geodesic::new(EQUATORIAL_RADIUS_METRES, FLATTENING));
+static SPHERE: Lazy<Geodesic> = Lazy::new(|| Geodesic::new(MEAN_RADIUS_METRES, 0.0));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Surface {

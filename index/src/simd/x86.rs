@@ -1,7 +1,8 @@
 //! The kernels for AVX-512 and AVX2.
 
 use std::arch::x86_64::*;
-use std::sync::LazyLock;
+
+use bvdb_types::fork::Lazy;
 
 use super::{greatest_number, test_block};
 
@@ -17,7 +18,7 @@ pub fn vectors() -> Vectors {
     macro_rules! has {
         ($($feature:tt),+) => { $(is_x86_feature_detected!($feature))&&+ };
     }
-    static VECTORS: LazyLock<Vectors> = LazyLock::new(|| match has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
+    static VECTORS: Lazy<Vectors> = Lazy::new(|| match has!("avx2", "bmi1", "bmi2", "lzcnt", "popcnt") {
         true if has!("avx512f", "avx512bw", "avx512dq", "avx512vl", "avx512vbmi") => Vectors::Avx512,
         true => Vectors::Avx2,
         false => Vectors::Basic,

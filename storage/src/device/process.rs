@@ -7,16 +7,12 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
-use bvdb_types::{Error, Result, error};
+use bvdb_types::{Error, Result, error, fork};
 
 use super::{FileId, system};
 use crate::lock;
-
-/// How many forks lie between this process and the one that first opened a database.
-static GENERATION: AtomicU64 = AtomicU64::new(0);
 
 /// Locked during each fork, so that the child finds it whole.
 pub(super) static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
@@ -41,7 +37,7 @@ impl Registry {
     /// Called in a new child, which has no other thread yet.
     #[cfg(unix)]
     pub fn disinherit(&mut self) -> impl Iterator<Item = system::Descriptor> {
-        GENERATION.fetch_add(1, Ordering::Relaxed);
+        fork::begin_generation();
         self.mappings.iter().for_each(super::mapping::MappedRange::detach);
         self.files.drain(..).map(|(_, descriptor)| descriptor)
     }
@@ -66,12 +62,12 @@ impl Process {
     pub fn current() -> Self {
         #[cfg(unix)]
         super::handlers::watch_forks();
-        Self(GENERATION.load(Ordering::Relaxed))
+        Self(fork::generation())
     }
 
     #[inline]
     pub fn is_current(self) -> bool {
-        self.0 == GENERATION.load(Ordering::Relaxed)
+        self.0 == fork::generation()
     }
 
     #[inline]

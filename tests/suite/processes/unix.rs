@@ -11,7 +11,7 @@ use bvdb::{Connection, ErrorKind};
 use fastrand::Rng;
 
 use super::{Process, audit, bank, transfer, wait_to_be_killed};
-use crate::support::one;
+use crate::support::{one, rows};
 
 /// Runs `work` in a forked child, which then ends without dropping anything else.
 fn fork(work: impl FnOnce() -> Result<()>) -> libc::pid_t {
@@ -116,8 +116,7 @@ fn children_that_are_forked_beside_busy_threads_work_with_connections_of_their_o
 }
 
 pub fn fork_workers(path: &Path, connection: Connection) -> Result<()> {
-    // Tables that are built at their first use are built before there is a second thread.
-    audit(&connection)?;
+    // The first forks come while the other thread is building what a process's first query needs.
     let database = connection.database().clone();
     let is_done = std::sync::atomic::AtomicBool::new(false);
     let mut connection = Some(connection);
@@ -142,6 +141,24 @@ pub fn fork_workers(path: &Path, connection: Connection) -> Result<()> {
         is_done.store(true, std::sync::atomic::Ordering::Relaxed);
         outcome
     })
+}
+
+#[test]
+fn forked_children_draw_random_values_of_their_own() -> Result<()> {
+    let sql = "SELECT count(DISTINCT id), count(DISTINCT fraction), count(DISTINCT number) FROM draws";
+    assert_eq!(rows(&play("fork and draw")?, sql)?, ["5|5|5"]);
+    Ok(())
+}
+
+pub fn fork_and_draw(path: &Path, connection: &Connection) -> Result<()> {
+    const DRAW: &str = "SELECT gen_random_uuid() AS id, random() AS fraction, random(1, 1000000000000000) AS number";
+    connection.execute(&format!("CREATE TABLE draws AS {DRAW}"), ())?;
+
+    let insert = format!("INSERT INTO draws {DRAW}");
+    for _ in 0..3 {
+        join(fork(|| Ok(Connection::open(path)?.execute_batch(&insert)?)))?;
+    }
+    Ok(connection.execute_batch(&insert)?)
 }
 
 #[test]
