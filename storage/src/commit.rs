@@ -119,7 +119,7 @@ impl WriteTransaction {
             page_limit: self.space.page_limit(),
             pages_in_use: self.space.pages_in_use(),
             overflow: overflow.map(|extent| self.write_body(extent, &body)).transpose()?.flatten(),
-            lineage: Some(Lineage::new(base.lineage, self.tag(), self.writer.device().home())),
+            lineage: Some(Lineage::new(base.lineage, self.tag(), self.writer.device().home(), self.space.horizon())),
             log_checksum: self.space.log_checksum(),
         };
         Ok(Record { summary, body, ..Record::default() })

@@ -12,6 +12,9 @@
 //!                \
 //! its copy:       3' -- 4'       branch: the tag of 2
 //! ```
+//!
+//! A backup of the file itself is on the same branch. An older one is told by its number, which no writer raises until
+//! all readers have seen it. A newer one is told by its *horizon*: it has reused pages that a pin should have kept.
 
 use bvdb_types::{Error, Result, error};
 
@@ -35,12 +38,17 @@ pub(crate) struct Lineage {
     pub branch: u64,
     /// The number, in its file system, of the file in which the commit was made.
     pub home: u64,
+    /// The newest commit whose retired pages have become reusable. Snapshots before it cannot be read.
+    pub horizon: u64,
 }
 
 impl Lineage {
     /// Of a commit that is made in `home`, on top of one with the lineage `parent`.
-    pub fn new(parent: Option<Self>, tag: u64, home: u64) -> Self {
-        Self { tag, branch: parent.map_or(tag, |parent| parent.branch_in(home)), home }
+    pub fn new(parent: Option<Self>, tag: u64, home: u64, horizon: u64) -> Self {
+        match parent {
+            Some(parent) => Self { tag, branch: parent.branch_in(home), home, horizon: horizon.max(parent.horizon) },
+            None => Self { tag, branch: tag, home, horizon },
+        }
     }
 
     /// The branch of all the commits that follow this one in `home`.
@@ -49,8 +57,9 @@ impl Lineage {
     }
 }
 
-/// Whether `newer`, found in the file, is `pinned` or was reached from it by commits made in this file.
-pub(crate) fn descends(device: &dyn Device, newer: &Record, pinned: &Record) -> Result<bool> {
+/// Whether `newer`, found in the file, is `pinned` or was reached from it by commits made in this file, which
+/// left the pages of commit `oldest` and later ones alone.
+pub(crate) fn descends(device: &dyn Device, newer: &Record, pinned: &Record, oldest: u64) -> Result<bool> {
     if pinned.summary.number == 0 {
         return Ok(true);
     }
@@ -65,12 +74,12 @@ pub(crate) fn descends(device: &dyn Device, newer: &Record, pinned: &Record) -> 
         (None, Some(new)) => new.home == home,
         (None, None) => true,
     };
-    if !is_successor {
+    if !is_successor || newer.summary.lineage.is_some_and(|lineage| lineage.horizon > oldest) {
         return Ok(false);
     }
 
-    // Version 1 has no branches, and an older backup that was restored and then written to is on the same branch.
-    // Neither has the extents that the pinned commit wrote.
+    // Version 1 has neither branches nor horizons, and a backup from a history that was given up may fit both. Such a
+    // file most often lacks the extents that the pinned commit wrote.
     for written in pinned.body.manifest.iter().rev().take(SAMPLED_EXTENTS) {
         if !written.is_in_place(device, None)? {
             return Ok(false);

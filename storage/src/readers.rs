@@ -40,6 +40,8 @@ pub(crate) struct ReaderState {
     older: Vec<(u64, Weak<Commit>)>,
     /// The caches that have been filled since they were last emptied.
     caches: Vec<Weak<dyn Evict>>,
+    /// The newest commit of which a snapshot was given out during the lease, as other processes know it; or 0.
+    ceiling: u64,
     has_lease: bool,
     was_used: bool,
     /// This pager holds the write lock.
@@ -63,6 +65,7 @@ impl Readers {
                 marks,
                 older: Vec::new(),
                 caches: Vec::new(),
+                ceiling: 0,
                 has_lease: false,
                 was_used: false,
                 is_writing: false,
@@ -91,6 +94,11 @@ impl Readers {
                 self.start_lease(&mut state, leases)?;
                 state.wake()?;
             }
+
+            let number = state.head.commit_number();
+            if number > state.ceiling {
+                state.set_ceiling(number)?;
+            }
         }
         Ok(state.head.clone())
     }
@@ -108,14 +116,20 @@ impl Readers {
     pub fn review_lease(&self) -> bool {
         let mut state = self.lock();
         let was_used = std::mem::take(&mut state.was_used);
-        if !state.has_snapshots() && !was_used {
+        let has_snapshots = state.has_snapshots();
+        if !has_snapshots && !was_used {
             fence(Ordering::Acquire);
-            state.has_lease = state.device.locks().is_some_and(|locks| locks.set_pin(None).is_err());
-        } else {
-            // A pin that stays behind costs space, never safety.
-            let _ = state.pin_oldest();
+            state.has_lease = state.drop_locks().is_err();
+            return state.has_lease;
         }
-        state.has_lease
+
+        if has_snapshots && !state.is_writing {
+            // If the file has been overwritten, writers are waiting for these snapshots to be given up.
+            let _ = state.wake();
+        }
+        // A pin that stays behind costs space, never safety.
+        let _ = state.pin_oldest();
+        true
     }
 }
 
@@ -181,7 +195,7 @@ impl ReaderState {
         };
 
         if record.id() != self.head.commit_id() || self.head.check_not_lost().is_err() {
-            if self.has_snapshots() && !lineage::descends(&*self.device, &record, self.head.record())? {
+            if !self.may_keep_snapshots(&record)? {
                 self.lose_snapshots();
             }
             self.replace_with_new_view(record);
@@ -190,10 +204,24 @@ impl ReaderState {
         if self.has_lease { self.pin_oldest() } else { Ok(()) }
     }
 
+    /// Whether the pages of all open snapshots still stand, now that `newer` is the file's head.
+    fn may_keep_snapshots(&mut self, newer: &Record) -> Result<bool> {
+        if newer.summary.number < self.ceiling {
+            return Ok(false);
+        }
+        if !self.has_snapshots() {
+            return Ok(true);
+        }
+        let oldest = self.oldest_here();
+        lineage::descends(&*self.device, newer, self.head.record(), oldest)
+    }
+
     /// Fails every open snapshot from now on.
     pub fn lose_snapshots(&mut self) {
         self.head.0.mark_lost();
         self.older.drain(..).filter_map(|(_, commit)| commit.upgrade()).for_each(|commit| commit.mark_lost());
+        // Should this fail, the ceiling goes with the lease.
+        let _ = self.set_ceiling(0);
     }
 
     /// Takes a head that this pager has just sealed. Gives the header's marks, unless they are not those of that head.
@@ -269,6 +297,19 @@ impl ReaderState {
     fn pin_oldest(&mut self) -> Result<()> {
         let oldest = self.oldest_here();
         Ok(self.device.locks().map_or(Ok(()), |locks| locks.set_pin(Some(oldest)))?)
+    }
+
+    fn set_ceiling(&mut self, commit: u64) -> Result<()> {
+        if let Some(locks) = self.device.locks() {
+            locks.move_ceiling(self.ceiling, commit)?;
+        }
+        self.ceiling = commit;
+        Ok(())
+    }
+
+    fn drop_locks(&mut self) -> Result<()> {
+        self.set_ceiling(0)?;
+        Ok(self.device.locks().map_or(Ok(()), |locks| locks.set_pin(None))?)
     }
 
     /// The oldest commit that a snapshot in any process may be reading; the head if there is none.

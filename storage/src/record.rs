@@ -14,7 +14,7 @@ use crate::{Extent, PAGE_SIZE};
 pub(crate) const COMMIT_NUMBER_LIMIT: u64 = 1 << 60;
 /// Set in the commit number's word of a version 2 slot, which has a lineage and the log's checksum.
 const VERSION_2: u64 = 1 << 63;
-const SUMMARY_BYTES: usize = 72;
+const SUMMARY_BYTES: usize = 80;
 /// The largest body that a slot holds.
 pub(crate) const INLINE_BODY_BYTES: usize = PAGE_SIZE - SLOT_OFFSET - 8 - SUMMARY_BYTES;
 
@@ -96,7 +96,12 @@ impl<'a> Slot<'a> {
         };
         if first_word & VERSION_2 != 0 {
             summary.log_checksum = fields.u32()?;
-            summary.lineage = Some(Lineage { tag: fields.u64()?, branch: fields.u64()?, home: fields.u64()? });
+            summary.lineage = Some(Lineage {
+                tag: fields.u64()?,
+                branch: fields.u64()?,
+                home: fields.u64()?,
+                horizon: fields.u64()?,
+            });
         }
         Some(Self { summary, inline_body: fields.0, mark: Decoder(bytes).u64()? })
     }
@@ -125,9 +130,9 @@ impl Record {
             out.extend(word.to_le_bytes());
         }
         overflow.unwrap_or(Written { extent: Extent::from_bits(0), checksum: 0 }).encode(out);
-        if let Some(Lineage { tag, branch, home }) = lineage {
+        if let Some(Lineage { tag, branch, home, horizon }) = lineage {
             out.extend(log_checksum.to_le_bytes());
-            out.extend([tag, branch, home].map(u64::to_le_bytes).as_flattened());
+            out.extend([tag, branch, home, horizon].map(u64::to_le_bytes).as_flattened());
         }
         if overflow.is_none() {
             out.extend(self.body.encode());

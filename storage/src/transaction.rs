@@ -74,7 +74,8 @@ impl WriteTransaction {
         // After a power cut, recovery may go back as far as the last commit that was synced.
         let is_synced = writer.knowledge.unsynced_pages == 0;
         let anchor = if is_synced { base.commit_number() } else { base.record().summary.anchor };
-        space.reuse_up_to(writer.readers().lock().oldest_anywhere()?.min(anchor))?;
+        let horizon = writer.readers().lock().oldest_anywhere()?.min(anchor);
+        space.reuse_up_to(horizon)?;
 
         writer.knowledge.verified.clear();
         writer.knowledge.verified.make_room(base.page_limit());

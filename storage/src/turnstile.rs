@@ -91,6 +91,21 @@ fn wait_for_writer(locks: Locks<'_>, patience: &mut Patience) -> Result<()> {
     Ok(())
 }
 
+/// After an older backup has been restored, readers of the former contents would take new commits for the successors of
+/// theirs. So there is none until they have noticed, which takes a running process one review of its leases.
+pub(crate) fn outwait_stale_readers(locks: Locks<'_>, head: u64, patience: &mut Patience) -> Result<()> {
+    while locks.has_ceiling_above(head)? {
+        let Ok(left) = patience.left() else {
+            bail!(
+                Busy,
+                "the database is busy: its file was overwritten, and a connection still reads the old contents"
+            );
+        };
+        std::thread::sleep(LONGEST_NAP.min(left));
+    }
+    Ok(())
+}
+
 fn longer(nap: Duration) -> Duration {
     (nap + nap / 4).min(LONGEST_NAP)
 }

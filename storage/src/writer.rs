@@ -17,7 +17,7 @@ use crate::header::{self, Marks, Seal};
 use crate::readers::Readers;
 use crate::recovery::{self, HeadState};
 use crate::space::FreeSpace;
-use crate::turnstile::{Patience, Turnstile};
+use crate::turnstile::{Patience, Turnstile, outwait_stale_readers};
 use crate::verified::VerifiedAnew;
 use crate::{Snapshot, lock};
 
@@ -110,6 +110,10 @@ impl Writers {
             writer.has_file_lock = true;
         }
         writer.catch_up()?;
+        if let Some(locks) = self.device.locks() {
+            let head = self.readers.lock().head.commit_number();
+            outwait_stale_readers(locks, head, &mut patience)?;
+        }
         Ok(writer)
     }
 
@@ -229,6 +233,7 @@ impl Writer {
 
     /// Makes sure that a file with no commit yet has a durable header and name.
     pub fn initialize(&mut self) -> Result<()> {
+        self.device().check_name()?;
         header::initialize(self.device())?;
         if self.has_file_lock {
             self.knowledge.marks = Some(Marks::read(self.device(), None)?);

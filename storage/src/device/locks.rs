@@ -6,6 +6,9 @@
 //!
 //! A reader *pins* commit `c` with a shared lock on every byte from `PINS + c` on. The lowest locked byte then tells
 //! the writer the oldest commit that anyone reads, and moving a pin forward never leaves a gap.
+//!
+//! A reader's *ceiling* is the newest commit that it reads, locked in the same way but counting down from the end of
+//! `CEILINGS`. A ceiling above the head tells the writer that an older backup has been copied over the file.
 
 use std::fs::File;
 use std::io;
@@ -17,6 +20,7 @@ use crate::lock;
 
 const LOCKS: u64 = 1 << 60;
 const PINS: Range<u64> = 1 << 61..1 << 62;
+const CEILINGS: Range<u64> = 1 << 62..(1 << 62) + (1 << 60);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Lock {
@@ -75,5 +79,16 @@ impl Locks<'_> {
     /// The oldest commit that another handle has pinned, or `newest` if there is none before it.
     pub fn oldest_pin(self, newest: u64) -> io::Result<u64> {
         Ok(system::first_locked_byte(self.file, PINS.start..PINS.start + newest)? - PINS.start)
+    }
+
+    /// Moves this handle's ceiling. Commit 0, which has no pages, stands for none.
+    pub fn move_ceiling(self, old: u64, new: u64) -> io::Result<()> {
+        let bytes = |commit: u64| (commit > 0).then_some(CEILINGS.end - commit..CEILINGS.end);
+        system::move_shared_lock(self.file, bytes(old), bytes(new))
+    }
+
+    pub fn has_ceiling_above(self, commit: u64) -> io::Result<bool> {
+        let above = CEILINGS.start..CEILINGS.end - commit;
+        Ok(system::first_locked_byte(self.file, above.clone())? < above.end)
     }
 }

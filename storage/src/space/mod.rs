@@ -62,6 +62,10 @@ impl FreeSpace {
         (self.page_limit() - self.reusable.hole_pages()).saturating_sub(self.retired_pages)
     }
 
+    pub fn horizon(&self) -> u64 {
+        self.horizon
+    }
+
     pub fn allocate(&mut self, pages: usize, placement: &mut Placement) -> Result<Extent> {
         Extent::check_size(pages)?;
         let count = pages as u64;

@@ -224,6 +224,45 @@ fn a_backup_that_is_restored_and_written_to_is_not_taken_for_later_commits() -> 
     scene.check_recovery()
 }
 
+/// Ends with a commit that writes the same bytes whatever `step` is, so that its pages do not tell two runs apart.
+fn nightly_job(connection: &Connection, step: u32) -> Result<()> {
+    change(connection, step)?;
+    Ok(connection.execute_batch("CREATE TABLE log (n INTEGER); INSERT INTO log VALUES (1)")?)
+}
+
+#[test]
+fn a_job_that_is_run_again_on_a_restored_backup_does_not_show_in_an_open_transaction() -> Result<()> {
+    for use_mmap in [true, false] {
+        let scene = Scene::new(Source::Descendant, use_mmap)?;
+        std::fs::copy(&scene.path, &scene.source)?;
+        let writer = Connection::open(&scene.path)?;
+        nightly_job(&writer, 10)?;
+        scene.connection.execute_batch("BEGIN; SELECT * FROM log")?;
+
+        scene.copy()?;
+        nightly_job(&writer, 11)?;
+        writer.execute("INSERT INTO log VALUES (2)", ())?;
+        ensure!(rows(&scene.connection, SUMMARY).is_err_and(|error| names_the_cause(&error)), "mmap {use_mmap}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_newer_backup_of_the_same_file_does_not_show_in_an_open_transaction() -> Result<()> {
+    let scene = Scene::new(Source::Twin, true)?;
+    nightly_job(&scene.connection, 10)?;
+    let older = std::fs::read(&scene.path)?;
+    (0..4).try_for_each(|_| change(&scene.connection, 1))?;
+    std::fs::copy(&scene.path, &scene.source)?;
+
+    std::fs::write(&scene.path, older)?;
+    scene.connection.execute_batch("BEGIN; SELECT count(*), sum(n), max(label) FROM t")?;
+    scene.copy()?;
+    ensure!(rows(&scene.connection, SUMMARY).is_err_and(|error| names_the_cause(&error)));
+    scene.connection.execute("ROLLBACK", ())?;
+    scene.check_recovery()
+}
+
 #[test]
 fn a_snapshot_of_a_file_that_was_once_copied_outlasts_commits_to_it() -> Result<()> {
     let scene = Scene::new(Source::OlderBackup, true)?;

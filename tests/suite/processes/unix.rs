@@ -232,6 +232,30 @@ fn a_stopped_process_that_waits_for_the_lock_holds_up_no_writer() -> Result<()> 
 }
 
 #[test]
+fn a_restored_backup_gets_no_commit_while_a_stopped_process_reads_what_it_replaced() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("bank");
+    let connection = bank(&path)?;
+    let backup = std::fs::read(&path)?;
+    transfer(&Connection::open(&path)?, &mut Rng::with_seed(1))?;
+
+    let mut reader = Process::start("hold a read", &path)?;
+    reader.hear()?;
+    signal(&reader, libc::SIGSTOP);
+    ensure!(libc::WIFSTOPPED(wait(reader.child.id() as libc::pid_t, libc::WUNTRACED)));
+    std::fs::write(&path, backup)?;
+
+    let refused = connection.execute_batch("SET busy_timeout = 0; UPDATE accounts SET balance = 0");
+    ensure!(refused.is_err_and(|error| error.kind() == ErrorKind::Busy && error.message().contains("overwritten")));
+
+    // The reader runs no statement, and its transaction stays open.
+    signal(&reader, libc::SIGCONT);
+    connection.busy_timeout(Duration::from_secs(60));
+    assert_eq!(transfer(&connection, &mut Rng::with_seed(2))?, 1);
+    Ok(())
+}
+
+#[test]
 fn a_bus_error_in_memory_that_is_not_a_databases_still_ends_the_process() -> Result<()> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("bank");
