@@ -45,6 +45,8 @@ mod transaction;
 mod value;
 
 pub use appender::Appender;
+#[doc(hidden)]
+pub use bvdb_storage::is_open_database;
 pub use bvdb_types::{
     Date, Decimal, Error, ErrorKind, Geometry, GeometryKind, Interval, Position, Rect, Result, Timestamp,
 };

@@ -26,10 +26,11 @@ impl Output {
 
     pub fn file(path: &Path) -> Result<Self> {
         let mut start = [0; 6];
-        if path.is_file()
+        let has_header = path.is_file()
             && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-            && start == *b"bvdb\r\n"
-        {
+            && start == *b"bvdb\r\n";
+        // An open database has no header until its first write.
+        if has_header || bvdb::is_open_database(path) {
             bail!("\"{}\" is a database, and would be lost", path.display());
         }
         Ok(Self::to(Box::new(File::create(path).with_context(|| format!("cannot write \"{}\"", path.display()))?)))

@@ -32,6 +32,7 @@ fn output_goes_to_a_file_and_back_but_never_over_a_database() {
     assert_eq!(folder.rows(".output a\nSELECT 1;\n.mode jsonl\nSELECT 2 AS n;\n.output\nSELECT 3 AS n"), "{\"n\":3}\n");
     assert_eq!(folder.text("a"), "1\n{\"n\":2}\n");
     folder.run(&["db"], "CREATE TABLE t (n INTEGER);\n.output db").failed(1, &["is a database"]);
+    folder.run(&["empty"], ".output empty\nSELECT 1").failed(1, &["is a database"]);
 }
 
 #[test]
