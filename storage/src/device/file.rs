@@ -2,7 +2,7 @@
 
 use std::fs::{File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind, Seek, SeekFrom};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Mutex;
 
 use bvdb_types::{Result, error};
@@ -41,9 +41,22 @@ impl DiskFile {
             }
             Some(Err(error)) => return Err(error),
         };
-        let path = std::path::absolute(path)?;
+        let path = lasting_path(path)?;
         Ok(Self { file, path, mapping: Mutex::default(), pin: Mutex::default(), is_read_only })
     }
+}
+
+/// An absolute path that goes through no folder only to leave it by `..`, since that folder may be removed. Other links
+/// stay in it, so that it is noticed when they come to lead elsewhere.
+fn lasting_path(path: &Path) -> io::Result<PathBuf> {
+    let mut lasting = PathBuf::new();
+    for component in std::path::absolute(path)?.components() {
+        lasting.push(component);
+        if component == Component::ParentDir {
+            lasting = lasting.canonicalize().unwrap_or(lasting);
+        }
+    }
+    Ok(lasting)
 }
 
 impl Device for DiskFile {

@@ -96,3 +96,27 @@ fn a_copy_is_as_private_as_the_file_that_it_replaces_or_backs_up() -> Result<()>
     assert_eq!(mode_after("VACUUM INTO", &folder.path().join("backup"))?, 0o600);
     Ok(())
 }
+
+#[test]
+fn a_folder_that_the_path_only_passes_through_may_be_removed() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    std::fs::create_dir(folder.path().join("below"))?;
+    let connection = Connection::open(folder.path().join("below/../db"))?;
+    std::fs::remove_dir(folder.path().join("below"))?;
+
+    connection.execute("CREATE TABLE t AS SELECT 1 AS n", ())?;
+    assert_eq!(one::<i64>(&Connection::open(folder.path().join("db"))?, "SELECT n FROM t"), 1);
+    Ok(())
+}
+
+#[cfg(unix)]
+#[test]
+fn a_first_commit_whose_folder_has_gone_names_the_cause() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let connection = Connection::open(folder.path().join("db"))?;
+    folder.close()?;
+
+    let error = connection.execute("CREATE TABLE t (n INTEGER)", ()).err().context("it was acknowledged")?;
+    ensure!(error.message().contains("deleted"), "{error}");
+    Ok(())
+}
