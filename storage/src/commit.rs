@@ -49,11 +49,12 @@ impl WriteTransaction {
         if u32::try_from(root.len()).is_err() || self.commit_number() + 1 >= COMMIT_NUMBER_LIMIT {
             bail!(LimitExceeded, "the commit does not fit in a record");
         }
+
         self.release_from(0);
         self.stage = Stage::Committing;
-        let pages = (self.fresh.dirty_bytes() / PAGE_SIZE) as u64;
-        let unsynced_pages = self.writer.knowledge.unsynced_pages + pages.max(1);
-        let syncs = if pages > MANIFEST_PAGES || !self.fresh.spilled.is_empty() || self.writer.must_sync_first() {
+        let pages = (self.uncommitted.dirty_bytes() / PAGE_SIZE) as u64;
+        let unsynced_pages = self.writer.state.unsynced_pages + pages.max(1);
+        let syncs = if pages > MANIFEST_PAGES || !self.uncommitted.spilled.is_empty() || self.writer.must_sync_first() {
             Syncs::BeforeAndAfterRecord
         } else if self.is_durable || unsynced_pages > UNSYNCED_PAGES {
             Syncs::AfterRecord
@@ -74,13 +75,14 @@ impl WriteTransaction {
             header::raise_version(self.writer.device())?;
             self.writer.sync()?;
         }
-        if syncs == Syncs::None && self.writer.knowledge.unsynced_pages == 0 {
+        if syncs == Syncs::None && self.writer.state.unsynced_pages == 0 {
+            // Unsynced commits will overwrite both slots, so the last durable record moves to the anchor first.
             header::write_slot(self.writer.device(), ANCHOR_PAGE, self.base.record())?;
             self.writer.sync()?;
         }
 
         self.write_record(record, syncs != Syncs::None)?;
-        self.writer.knowledge.unsynced_pages = if syncs == Syncs::None { unsynced_pages } else { 0 };
+        self.writer.state.unsynced_pages = if syncs == Syncs::None { unsynced_pages } else { 0 };
         self.stage = Stage::Committed;
         Ok(())
     }
@@ -90,29 +92,31 @@ impl WriteTransaction {
         let base = self.base.record().summary;
         let old_body = base.overflow.map(|written| written.extent);
         let freed = self.freed.iter().copied().chain(old_body);
-        let update = LogUpdate::new(&mut self.space, &self.base, self.fresh.extents(), freed, restarts_log)?;
+        let update = LogUpdate::new(&mut self.space, &self.base, self.uncommitted.extents(), freed, restarts_log)?;
         let chunk = update.chunk_bytes().map(|bytes| self.allocate(bytes).map(|(extent, _)| extent)).transpose()?;
 
+        // The body's size is settled before anything is written, since its extent too must be in the log.
         let has_manifest = syncs != Syncs::BeforeAndAfterRecord;
         let mut manifest = if has_manifest { self.unsynced_survivors() } else { Vec::new() };
-        let dirty: Vec<Extent> = self.fresh.dirty.keys().copied().collect();
+        let dirty: Vec<Extent> = self.uncommitted.dirty.keys().copied().collect();
         let listed = if has_manifest { manifest.len() + dirty.len() } else { 0 };
         let body_bytes = Body::size_bytes(root.len(), update.tail_bytes(), listed);
         let overflow = (body_bytes > INLINE_BODY_BYTES).then_some(body_bytes + LOG_SLACK_BYTES);
         let overflow = overflow.map(|bytes| self.allocate(bytes).map(|(extent, _)| extent)).transpose()?;
 
-        let chunk = chunk.and_then(|extent| Some((extent, self.fresh.payload_mut(extent)?)));
+        let chunk = chunk.and_then(|extent| Some((extent, self.uncommitted.payload_mut(extent)?)));
         let log = update.finish(&mut self.space, chunk, overflow);
         let written = self.write(dirty)?;
         if has_manifest {
             manifest.extend(written);
         }
+
         let body = Body { root, log, manifest };
         let number = base.number + 1;
         let summary = Summary {
             number,
             anchor: match syncs {
-                Syncs::None if self.writer.knowledge.unsynced_pages > 0 => base.anchor,
+                Syncs::None if self.writer.state.unsynced_pages > 0 => base.anchor,
                 Syncs::None => base.number,
                 _ => number,
             },
@@ -127,7 +131,7 @@ impl WriteTransaction {
 
     /// What earlier commits wrote since the last sync, less what this one frees.
     fn unsynced_survivors(&self) -> Vec<Written> {
-        if self.writer.knowledge.unsynced_pages == 0 {
+        if self.writer.state.unsynced_pages == 0 {
             return Vec::new();
         }
         let freed: FxHashSet<Extent> = self.freed.iter().copied().collect();
@@ -145,11 +149,13 @@ impl WriteTransaction {
         if self.original_size_bytes.is_some_and(|size_bytes| size_bytes >= offset_of(limit)) {
             return Ok(());
         }
+
         let device = self.writer.device();
         if limit == HEADER_PAGES {
             // No extent has made the file long enough for its header.
             device.write_at(offset_of(limit) - 1, &[0])?;
         }
+
         let step = (limit / 32).clamp(*GROWTH_PAGES.start(), *GROWTH_PAGES.end());
         if written_pages < *GROWTH_PAGES.end() / 4 {
             // Real zeros, not a hole: filling a hole would change the file's metadata too. The commit does not need
@@ -162,7 +168,10 @@ impl WriteTransaction {
     fn write_record(&mut self, record: Record, is_durable: bool) -> Result<()> {
         // The lock tells other processes that the record is not durable yet, and not to be read.
         let locks = self.writer.device().locks().filter(|_| is_durable);
-        locks.map_or(Ok(()), |locks| locks.acquire(Lock::Committing))?;
+        if let Some(locks) = locks {
+            locks.acquire(Lock::Committing)?;
+        }
+
         let outcome = self.save_and_seal(record, is_durable);
         if let Some(locks) = self.writer.device().locks().filter(|_| is_durable) {
             locks.release(Lock::Committing);

@@ -51,7 +51,7 @@ impl WriteTransaction {
     /// Fails unless the file is as this transaction has left it.
     #[inline]
     pub(crate) fn check_file(&self) -> Result<()> {
-        self.check_file_with(|marks| Some(marks) == self.writer.knowledge.marks)
+        self.check_file_with(|marks| Some(marks) == self.writer.state.marks)
     }
 
     /// As [`Self::check_file`], once the commit's record has been written.

@@ -145,6 +145,7 @@ impl Header {
         if !self.bytes.starts_with(&MAGIC) && !has_identity(1) {
             bail!(NotADatabase, "the file is not a bvdb database");
         }
+
         let version = u32::from_le_bytes(std::array::from_fn(|index| self.bytes[MAGIC.len() + index]));
         if self.bytes.starts_with(&MAGIC) && version > FORMAT_VERSION {
             bail!(
@@ -195,6 +196,7 @@ pub(crate) fn write_slot(device: &dyn Device, page: u64, record: &Record) -> std
     let version = if record.is_version_1() { 1 } else { FORMAT_VERSION };
     let mut bytes = if is_first { unsealed_start(version) } else { Vec::with_capacity(PAGE_SIZE) };
     let offset = offset_of(page) + (SLOT_OFFSET - bytes.len()) as u64;
+
     let mark = record.encode_slot(&mut bytes);
     device.write_at(offset, &bytes)?;
     Ok(mark)

@@ -18,7 +18,7 @@ use crate::writer::Writers;
 use crate::{PageSource, SimulatedDisk, Snapshot, WriteTransaction};
 
 /// Long enough for the lease of an idle process to run out.
-const READER_PATIENCE: Duration = REVIEW_INTERVAL.saturating_mul(10);
+const MAX_WAIT_FOR_READERS: Duration = REVIEW_INTERVAL.saturating_mul(10);
 
 /// What may be done to a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,7 +129,7 @@ impl Pager {
         let newest = self.snapshot()?.commit_number();
         let start = Instant::now();
         while self.0.readers.lock().oldest_anywhere()? < newest {
-            if start.elapsed() > READER_PATIENCE {
+            if start.elapsed() > MAX_WAIT_FOR_READERS {
                 return Ok(false);
             }
             std::thread::sleep(REVIEW_INTERVAL / 4);
@@ -150,11 +150,12 @@ impl Pager {
             }
             self.begin_write(busy_timeout)?.commit_restarting_log()?;
         }
+
         self.outwait_readers()?;
         let writer = self.0.writers.acquire(busy_timeout)?;
         let head = writer.head();
         let is_alone = writer.readers().lock().oldest_anywhere()? == head.commit_number();
-        if is_alone && writer.knowledge.unsynced_pages == 0 {
+        if is_alone && writer.state.unsynced_pages == 0 {
             writer.device().truncate(offset_of(head.page_limit()))?;
         }
         Ok(())

@@ -51,7 +51,12 @@ pub(crate) struct ReaderState {
 impl Readers {
     /// Reads the header, and says what state it was in.
     pub fn open(device: Arc<dyn Device>, use_mmap: bool) -> Result<(Arc<Self>, HeadState)> {
-        let is_shared = device.locks().map(|locks| locks.set_pin(Some(0))).transpose()?.is_some();
+        // The head is not known yet, so the pin covers every commit.
+        let is_shared = device.locks().is_some();
+        if let Some(locks) = device.locks() {
+            locks.set_pin(Some(0))?;
+        }
+
         let Head { record, marks, state } = find_head(&*device)?;
         let view = View::new(device.clone(), record.summary.page_limit, use_mmap);
 
@@ -277,7 +282,10 @@ impl ReaderState {
     }
 
     fn forget_ended_snapshots(&mut self) {
-        self.caches.drain(..).filter_map(|cache| cache.upgrade()).for_each(|cache| cache.evict());
+        // A snapshot that only a cache holds has ended too.
+        for cache in self.caches.drain(..).filter_map(|cache| cache.upgrade()) {
+            cache.evict();
+        }
         self.older.retain(|(_, commit)| commit.strong_count() > 0);
         // What they read happens before whatever is now done to their pages.
         fence(Ordering::Acquire);

@@ -48,6 +48,7 @@ pub(crate) fn find_head(device: &dyn Device) -> Result<Head> {
         if outcome.as_ref().is_ok_and(is_sealed) {
             return outcome;
         }
+
         // What looks like damage may be a writer at work. It is believed if it stays the same.
         let again = Header::read(device)?;
         if again == header {
@@ -71,9 +72,12 @@ fn choose(device: &dyn Device, header: &Header) -> Result<Head> {
         return Ok(Head::default());
     }
     header.check_identity()?;
+
     let marks = header.marks();
     let sealed = newest(&marks);
     let durable = seals(&marks).filter(|seal| seal.is_durable).map(|seal| seal.number).max().unwrap_or(0);
+
+    // Falling back to a commit before a durable one would lose what has been acknowledged.
     let mut slots: Vec<_> = (0..HEADER_PAGES).filter_map(|page| Some((page, header.slot(page)?))).collect();
     slots.retain(|(_, slot)| slot.summary.number >= durable);
     slots.sort_by_key(|(_, slot)| Reverse(slot.summary.number));
@@ -82,14 +86,20 @@ fn choose(device: &dyn Device, header: &Header) -> Result<Head> {
     for (rank, (page, slot)) in slots.into_iter().enumerate() {
         let number = slot.summary.number;
         if number > sealed && is_committing(device)? {
+            // Its writer is still waiting for the sync, which may fail.
             continue;
         }
+
         let is_trusted = number == durable || page == ANCHOR_PAGE;
-        let state = match rank == 0 && number == sealed && page != ANCHOR_PAGE {
-            true if number == durable => HeadState::Settled,
-            true => HeadState::Unsynced,
-            false => HeadState::Interrupted,
+        let is_newest_and_sealed = rank == 0 && number == sealed && page != ANCHOR_PAGE;
+        let state = if !is_newest_and_sealed {
+            HeadState::Interrupted
+        } else if number == durable {
+            HeadState::Settled
+        } else {
+            HeadState::Unsynced
         };
+
         match load(device, page, slot, is_trusted) {
             Ok(record) => return Ok(Head { record, marks, state }),
             Err(error) if error.kind() == ErrorKind::Corrupt && !is_trusted => {
@@ -126,6 +136,7 @@ fn load(device: &dyn Device, page: u64, slot: Slot<'_>, is_trusted: bool) -> Res
     };
     let body = body.filter(|_| summary.number > 0 || summary.page_limit == 0);
     record.body = body.ok_or_else(|| damaged_page(page, "its commit record is malformed"))?;
+
     if !is_trusted {
         record.body.manifest.iter().try_for_each(|written| read_written(device, &record, *written).map(drop))?;
     }
@@ -149,12 +160,14 @@ pub(crate) fn reinstate(device: &dyn Device, record: &Record) -> Result<()> {
     for written in record.body.manifest.iter().chain(&record.summary.overflow) {
         device.write_at(written.extent.offset(), &read_written(device, record, *written)?)?;
     }
+
     let header = Header::read(device)?;
     for page in 0..2 {
         if header.marks().seal(page).is_some_and(|seal| seal.number > number) {
             header::erase_seal(device, page)?;
         }
     }
+
     header::write_slot(device, slot_page(number), record)?;
     let other = slot_page(number + 1);
     if header.slot(other).is_some_and(|slot| slot.summary.number > number) {

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use bvdb_types::{Result, error};
 
 use crate::extent::offset_of;
-use crate::fresh::{Epoch, Fresh};
 use crate::lineage::{CommitId, overwritten};
 use crate::record::Written;
 use crate::space::{FreeSpace, Placement};
+use crate::uncommitted::{Epoch, Uncommitted};
 use crate::view::{View, check_place};
 use crate::writer::Writer;
 use crate::{Extent, PageSource, Payload, Snapshot};
@@ -26,13 +26,13 @@ pub struct WriteTransaction {
     pub(crate) placement: Placement,
     /// The page after the last that went [together](FreeSpace::allocate_together) with others.
     together: u64,
-    pub(crate) fresh: Fresh,
+    pub(crate) uncommitted: Uncommitted,
     /// Extents that the base or a savepoint still needs.
     pub(crate) freed: Vec<Extent>,
     freed_pages: u64,
     /// What was allocated while a savepoint was open. Some may be gone again.
     allocated: Vec<Extent>,
-    savepoints: Vec<Mark>,
+    savepoints: Vec<SavepointMark>,
     epoch: Epoch,
     /// The size of the file before this transaction first wrote to it.
     pub(crate) original_size_bytes: Option<u64>,
@@ -57,7 +57,7 @@ pub(crate) enum Stage {
 pub struct Savepoint(Epoch);
 
 #[derive(Clone, Copy)]
-struct Mark {
+struct SavepointMark {
     epoch: Epoch,
     allocated: usize,
     freed: usize,
@@ -69,16 +69,18 @@ impl WriteTransaction {
         if base.commit_number() == 0 {
             writer.initialize()?;
         }
-        let mut space = writer.knowledge.space.take().unwrap_or_default();
+
+        let mut space = writer.state.space.take().unwrap_or_default();
         space.catch_up(&base)?;
+
         // After a power cut, recovery may go back as far as the last commit that was synced.
-        let is_synced = writer.knowledge.unsynced_pages == 0;
+        let is_synced = writer.state.unsynced_pages == 0;
         let anchor = if is_synced { base.commit_number() } else { base.record().summary.anchor };
         let horizon = writer.readers().lock().oldest_anywhere()?.min(anchor);
         space.reuse_up_to(horizon)?;
 
-        writer.knowledge.verified.clear();
-        writer.knowledge.verified.make_room(base.page_limit());
+        writer.state.verified.clear();
+        writer.state.verified.make_room(base.page_limit());
         Ok(Self {
             view: base.0.view.clone(),
             readable_limit: base.page_limit(),
@@ -86,7 +88,7 @@ impl WriteTransaction {
             space,
             placement: Placement::After(0),
             together: 0,
-            fresh: Fresh::default(),
+            uncommitted: Uncommitted::default(),
             freed: Vec::new(),
             freed_pages: 0,
             allocated: Vec::new(),
@@ -94,7 +96,7 @@ impl WriteTransaction {
             epoch: 0,
             original_size_bytes: None,
             last_written: None,
-            tag: writer.knowledge.random.u64(..),
+            tag: writer.state.random.u64(..),
             is_durable: true,
             stage: Stage::Open,
             writer,
@@ -123,7 +125,7 @@ impl WriteTransaction {
 
     /// Makes the file's pages be read and verified again.
     pub fn forget_verified(&self) {
-        self.writer.knowledge.verified.clear();
+        self.writer.state.verified.clear();
         self.view.forget();
     }
 
@@ -143,7 +145,7 @@ impl WriteTransaction {
     /// A zeroed extent with at least that much payload.
     pub fn allocate(&mut self, payload_bytes: usize) -> Result<(Extent, &mut [u8])> {
         let extent = self.space.allocate(Extent::pages_for(payload_bytes), &mut self.placement)?;
-        let mut image = self.writer.knowledge.buffers.take(extent);
+        let mut image = self.writer.state.buffers.take(extent);
         image.fill(0);
         self.adopt(extent, image);
         self.dirty_payload(extent)
@@ -152,7 +154,7 @@ impl WriteTransaction {
     /// The same extent if it was allocated since the newest savepoint; else a copy, and the old one is freed.
     #[inline(always)]
     pub fn modify(&mut self, extent: Extent) -> Result<(Extent, &mut [u8])> {
-        let is_ready = self.fresh.dirty.get(&extent).is_some_and(|dirty| dirty.epoch >= self.newest_savepoint());
+        let is_ready = self.uncommitted.dirty.get(&extent).is_some_and(|dirty| dirty.epoch >= self.newest_savepoint());
         let extent = if is_ready { extent } else { self.make_dirty(extent)? };
         self.dirty_payload(extent)
     }
@@ -160,17 +162,19 @@ impl WriteTransaction {
     fn make_dirty(&mut self, extent: Extent) -> Result<Extent> {
         // The size of the copy comes from a pointer, which is believed only once it has been followed.
         self.read(extent)?;
-        let mut image = self.writer.knowledge.buffers.take(extent);
-        match self.fresh.dirty.get(&extent) {
+        let mut image = self.writer.state.buffers.take(extent);
+        match self.uncommitted.dirty.get(&extent) {
             Some(dirty) => image.copy_from_slice(&dirty.image),
             None => self.view.copy(extent, self.readable_limit, self.commit_number() + 1, &mut image)?,
         }
 
-        if let Some(epoch) = self.fresh.epoch(extent).filter(|epoch| *epoch >= self.newest_savepoint()) {
-            self.fresh.spilled.remove(&extent);
-            self.fresh.insert(extent, image, epoch);
+        // A spilled extent that no savepoint needs keeps its place.
+        if let Some(epoch) = self.uncommitted.epoch(extent).filter(|epoch| *epoch >= self.newest_savepoint()) {
+            self.uncommitted.spilled.remove(&extent);
+            self.uncommitted.insert(extent, image, epoch);
             return Ok(extent);
         }
+
         self.free(extent)?;
         let copy = self.place_for_copy(extent)?;
         self.adopt(copy, image);
@@ -181,10 +185,12 @@ impl WriteTransaction {
     /// the top of a tree, the next will most likely change too. So those pages go together, into a run that will soon be
     /// free again as a whole, and the others keep out of such runs.
     fn place_for_copy(&mut self, extent: Extent) -> Result<Extent> {
-        const FEW: usize = 24;
+        const MAX_SMALL_COMMIT_EXTENTS: usize = 24;
         let last_written = &self.base.record().body.manifest;
-        let are_small =
-            (1..=FEW).contains(&last_written.len()) && self.fresh.dirty.len() < FEW && self.fresh.spilled.is_empty();
+        let are_small = (1..=MAX_SMALL_COMMIT_EXTENTS).contains(&last_written.len())
+            && self.uncommitted.dirty.len() < MAX_SMALL_COMMIT_EXTENTS
+            && self.uncommitted.spilled.is_empty();
+
         if !are_small || extent.pages() > 1 || matches!(self.placement, Placement::AtEnd(_)) {
             self.space.allocate(extent.pages(), &mut self.placement)
         } else if last_written.iter().any(|written| written.extent == extent) {
@@ -195,7 +201,7 @@ impl WriteTransaction {
     }
 
     fn adopt(&mut self, extent: Extent, image: Box<[u8]>) {
-        self.fresh.insert(extent, image, self.epoch);
+        self.uncommitted.insert(extent, image, self.epoch);
         if !self.savepoints.is_empty() {
             self.allocated.push(extent);
         }
@@ -203,17 +209,18 @@ impl WriteTransaction {
 
     #[inline(always)]
     fn dirty_payload(&mut self, extent: Extent) -> Result<(Extent, &mut [u8])> {
-        let payload = self.fresh.payload_mut(extent).ok_or_else(|| error!(Internal, "{extent:?} is not in memory"))?;
+        let payload =
+            self.uncommitted.payload_mut(extent).ok_or_else(|| error!(Internal, "{extent:?} is not in memory"))?;
         Ok((extent, payload))
     }
 
     /// Whether `modify` would return the same extent.
-    fn is_fresh(&self, extent: Extent) -> bool {
-        self.fresh.epoch(extent).is_some_and(|epoch| epoch >= self.newest_savepoint())
+    fn is_since_savepoint(&self, extent: Extent) -> bool {
+        self.uncommitted.epoch(extent).is_some_and(|epoch| epoch >= self.newest_savepoint())
     }
 
     pub fn free(&mut self, extent: Extent) -> Result<()> {
-        match self.fresh.epoch(extent) {
+        match self.uncommitted.epoch(extent) {
             Some(epoch) if epoch >= self.newest_savepoint() => {
                 self.discard(extent);
                 return Ok(());
@@ -226,13 +233,14 @@ impl WriteTransaction {
                 }
             }
         }
+
         self.freed.push(extent);
         self.freed_pages += extent.pages() as u64;
         Ok(())
     }
 
     fn discard(&mut self, extent: Extent) {
-        self.fresh.remove(extent, &mut self.writer.knowledge.buffers);
+        self.uncommitted.remove(extent, &mut self.writer.state.buffers);
         self.space.deallocate(extent);
     }
 
@@ -240,13 +248,13 @@ impl WriteTransaction {
     /// transaction is unchanged.
     #[inline]
     pub fn spill(&mut self, budget_bytes: usize) -> Result<()> {
-        if self.fresh.dirty_bytes() <= budget_bytes { Ok(()) } else { self.spill_down_to(budget_bytes / 4 * 3) }
+        if self.uncommitted.dirty_bytes() <= budget_bytes { Ok(()) } else { self.spill_down_to(budget_bytes / 4 * 3) }
     }
 
     /// As [`Self::spill`], for pages that will not change again: all are written, and the disk starts to save them.
     #[inline]
     pub fn spill_for_good(&mut self, budget_bytes: usize) -> Result<()> {
-        if self.fresh.dirty_bytes() > budget_bytes {
+        if self.uncommitted.dirty_bytes() > budget_bytes {
             self.spill_down_to(0)?;
             self.writer.device().start_saving();
         }
@@ -255,8 +263,8 @@ impl WriteTransaction {
 
     #[cold]
     fn spill_down_to(&mut self, kept_bytes: usize) -> Result<()> {
-        for Written { extent, .. } in self.write(self.fresh.coldest(kept_bytes))? {
-            self.fresh.mark_spilled(extent, &mut self.writer.knowledge.buffers);
+        for Written { extent, .. } in self.write(self.uncommitted.coldest(kept_bytes))? {
+            self.uncommitted.mark_spilled(extent, &mut self.writer.state.buffers);
         }
         Ok(())
     }
@@ -274,14 +282,14 @@ impl WriteTransaction {
         }
 
         self.last_written = None;
-        let mut buffers = std::mem::take(&mut self.writer.knowledge.buffers);
-        let written = self.fresh.write(extents, self.commit_number() + 1, self.writer.device(), &mut buffers);
-        self.writer.knowledge.buffers = buffers;
+        let mut buffers = std::mem::take(&mut self.writer.state.buffers);
+        let written = self.uncommitted.write(extents, self.commit_number() + 1, self.writer.device(), &mut buffers);
+        self.writer.state.buffers = buffers;
         let written = written?;
 
         self.last_written = written.last().copied();
         self.readable_limit = self.readable_limit.max(written.last().map_or(0, |last| last.extent.range().end));
-        self.writer.knowledge.verified.make_room(self.readable_limit);
+        self.writer.state.verified.make_room(self.readable_limit);
         self.view = self.view.after_writing(written.iter().map(|written| written.extent), self.readable_limit);
         Ok(written)
     }
@@ -293,7 +301,11 @@ impl WriteTransaction {
 
     pub fn savepoint(&mut self) -> Savepoint {
         self.epoch += 1;
-        self.savepoints.push(Mark { epoch: self.epoch, allocated: self.allocated.len(), freed: self.freed.len() });
+        self.savepoints.push(SavepointMark {
+            epoch: self.epoch,
+            allocated: self.allocated.len(),
+            freed: self.freed.len(),
+        });
         Savepoint(self.epoch)
     }
 
@@ -302,9 +314,10 @@ impl WriteTransaction {
         let Some(depth) = self.depth_of(savepoint) else { return };
         let mark = self.savepoints[depth];
         self.savepoints.truncate(depth + 1);
+
         self.freed_pages -= self.freed.drain(mark.freed..).map(|extent| extent.pages() as u64).sum::<u64>();
         for extent in self.allocated.split_off(mark.allocated) {
-            if self.is_fresh(extent) {
+            if self.is_since_savepoint(extent) {
                 self.discard(extent);
             }
         }
@@ -324,11 +337,12 @@ impl WriteTransaction {
     pub(crate) fn release_from(&mut self, depth: usize) {
         let Some(mark) = self.savepoints.get(depth).copied() else { return };
         self.savepoints.truncate(depth);
+
         // What was kept only for these savepoints can go now.
         let mut kept = mark.freed;
         for index in mark.freed..self.freed.len() {
             let extent = self.freed[index];
-            if self.is_fresh(extent) {
+            if self.is_since_savepoint(extent) {
                 self.discard(extent);
                 self.freed_pages -= extent.pages() as u64;
             } else {
@@ -342,12 +356,16 @@ impl WriteTransaction {
 
     /// Keeps a long run of statements under one savepoint from piling up entries for extents that are gone.
     fn trim_allocated(&mut self) {
-        let Some(mark) = self.savepoints.last() else { return self.allocated.clear() };
-        let fresh_extents = self.fresh.dirty.len() + self.fresh.spilled.len();
-        if self.allocated.len() - mark.allocated > 2 * fresh_extents + 1024 {
+        let Some(mark) = self.savepoints.last() else {
+            self.allocated.clear();
+            return;
+        };
+
+        let live_extents = self.uncommitted.dirty.len() + self.uncommitted.spilled.len();
+        if self.allocated.len() - mark.allocated > 2 * live_extents + 1024 {
             self.allocated.truncate(mark.allocated);
-            let is_recent = |extent: &Extent| self.fresh.epoch(*extent).is_some_and(|epoch| epoch >= mark.epoch);
-            self.allocated.extend(self.fresh.extents().filter(is_recent));
+            let is_recent = |extent: &Extent| self.uncommitted.epoch(*extent).is_some_and(|epoch| epoch >= mark.epoch);
+            self.allocated.extend(self.uncommitted.extents().filter(is_recent));
         }
     }
 
@@ -381,27 +399,27 @@ impl Drop for WriteTransaction {
         if self.stage != Stage::Committed && !self.writer.is_refusing() {
             self.restore_size();
         }
+
+        // A commit that failed half way has changed the free space for good, so the next writer loads it afresh.
         if self.stage == Stage::Open {
-            self.fresh.extents().for_each(|extent| self.space.deallocate(extent));
+            self.uncommitted.extents().for_each(|extent| self.space.deallocate(extent));
         }
         if self.stage != Stage::Committing {
-            self.writer.knowledge.space = Some(std::mem::take(&mut self.space));
+            self.writer.state.space = Some(std::mem::take(&mut self.space));
         }
-        self.fresh.recycle(&mut self.writer.knowledge.buffers);
+
+        self.uncommitted.recycle(&mut self.writer.state.buffers);
     }
 }
 
 impl PageSource for WriteTransaction {
     #[inline]
     fn read(&self, extent: Extent) -> Result<Payload<'_>> {
-        match self.fresh.dirty.get(&extent) {
+        match self.uncommitted.dirty.get(&extent) {
             Some(dirty) => Ok(Payload::Borrowed(&dirty.image[..extent.payload_bytes()])),
-            None => self.view.read_anew(
-                extent,
-                self.readable_limit,
-                self.commit_number() + 1,
-                &self.writer.knowledge.verified,
-            ),
+            None => {
+                self.view.read_anew(extent, self.readable_limit, self.commit_number() + 1, &self.writer.state.verified)
+            }
         }
     }
 

@@ -12,12 +12,12 @@ use bvdb_types::{Error, ErrorKind, Result, error};
 use fastrand::Rng;
 
 use crate::device::{Device, Lock, Process};
-use crate::fresh::BufferPool;
 use crate::header::{self, Marks, Seal};
 use crate::readers::Readers;
 use crate::recovery::{self, HeadState};
 use crate::space::FreeSpace;
-use crate::turnstile::{Patience, Turnstile, outwait_stale_readers};
+use crate::turnstile::{Deadline, Turnstile, outwait_stale_readers};
+use crate::uncommitted::BufferPool;
 use crate::verified::VerifiedAnew;
 use crate::{Snapshot, lock};
 
@@ -38,12 +38,12 @@ pub(crate) struct Writers {
 
 struct Queue {
     /// Absent while someone writes.
-    knowledge: Option<Knowledge>,
+    state: Option<WriterState>,
     waiting: VecDeque<u64>,
     next_ticket: u64,
 }
 
-pub(crate) struct Knowledge {
+pub(crate) struct WriterState {
     /// The header as this pager last left it. While it stays so, nobody else has committed, or begun to.
     pub marks: Option<Marks>,
     pub space: Option<Box<FreeSpace>>,
@@ -58,7 +58,7 @@ pub(crate) struct Knowledge {
     refusal: Option<Error>,
 }
 
-impl Knowledge {
+impl WriterState {
     fn new(seed: u64) -> Self {
         Self {
             marks: None,
@@ -77,17 +77,17 @@ impl Knowledge {
 pub(crate) struct Writer {
     writers: Arc<Writers>,
     has_file_lock: bool,
-    pub knowledge: Knowledge,
+    pub state: WriterState,
 }
 
 impl Writers {
     pub fn new(device: Arc<dyn Device>, readers: Arc<Readers>) -> Result<Arc<Self>> {
-        let knowledge = Knowledge::new(device.random_seed()?);
+        let state = WriterState::new(device.random_seed()?);
         Ok(Arc::new(Self {
             device,
             readers,
             process: Process::current(),
-            queue: Mutex::new(Queue { knowledge: Some(knowledge), waiting: VecDeque::new(), next_ticket: 0 }),
+            queue: Mutex::new(Queue { state: Some(state), waiting: VecDeque::new(), next_ticket: 0 }),
             turn_ended: Condvar::new(),
             has_unsynced_commits: AtomicBool::new(false),
             is_synced_unsealed: AtomicBool::new(false),
@@ -98,21 +98,21 @@ impl Writers {
     /// Waits for the write lock, and brings the head up to date.
     pub fn acquire(self: &Arc<Self>, timeout: Duration) -> Result<Writer> {
         self.process.check()?;
-        let mut patience = Patience::new(timeout);
-        let knowledge = self.wait_for_threads(&mut patience)?;
-        let mut writer = Writer { writers: self.clone(), has_file_lock: false, knowledge };
-        if let Some(refusal) = &writer.knowledge.refusal {
+        let mut deadline = Deadline::new(timeout);
+        let state = self.wait_for_threads(&mut deadline)?;
+        let mut writer = Writer { writers: self.clone(), has_file_lock: false, state };
+        if let Some(refusal) = &writer.state.refusal {
             return Err(refusal.clone());
         }
 
         if let Some(locks) = self.device.locks() {
-            writer.knowledge.turnstile.take_write_lock(locks, &mut patience)?;
+            writer.state.turnstile.take_write_lock(locks, &mut deadline)?;
             writer.has_file_lock = true;
         }
         writer.catch_up()?;
         if let Some(locks) = self.device.locks() {
             let head = self.readers.lock().head.commit_number();
-            outwait_stale_readers(locks, head, &mut patience)?;
+            outwait_stale_readers(locks, head, &mut deadline)?;
         }
         Ok(writer)
     }
@@ -123,7 +123,7 @@ impl Writers {
             return Ok(());
         }
         match self.acquire(Duration::ZERO) {
-            Ok(mut writer) if writer.knowledge.unsynced_pages > 0 => writer.settle(),
+            Ok(mut writer) if writer.state.unsynced_pages > 0 => writer.settle(),
             Ok(_) => Ok(()),
             Err(error) if error.kind() == ErrorKind::Busy => {
                 // A commit that is under way may miss the flag, but it overwrites only the record before the head's.
@@ -143,19 +143,20 @@ impl Writers {
         self.device.sync().inspect_err(|cause| *failed_sync = Some(cause.to_string()))
     }
 
-    fn wait_for_threads(&self, patience: &mut Patience) -> Result<Knowledge> {
+    fn wait_for_threads(&self, deadline: &mut Deadline) -> Result<WriterState> {
         let mut queue = lock(&self.queue);
         let ticket = queue.next_ticket;
         queue.next_ticket += 1;
         queue.waiting.push_back(ticket);
+
         loop {
             if queue.waiting.front() == Some(&ticket)
-                && let Some(knowledge) = queue.knowledge.take()
+                && let Some(state) = queue.state.take()
             {
                 queue.waiting.pop_front();
-                return Ok(knowledge);
+                return Ok(state);
             }
-            match patience.left() {
+            match deadline.left() {
                 Ok(left) => queue = self.turn_ended.wait_timeout(queue, left).unwrap_or_else(PoisonError::into_inner).0,
                 Err(busy) => {
                     queue.waiting.retain(|waiting| *waiting != ticket);
@@ -190,7 +191,7 @@ impl Writer {
     fn catch_up(&mut self) -> Result<()> {
         let writers = self.writers.clone();
         let mut readers = writers.readers.lock();
-        if let Some(known) = &self.knowledge.marks
+        if let Some(known) = &self.state.marks
             && !readers.head.record().is_version_1()
             && readers.is_current(known)
             && readers.read_marks()? == *known
@@ -200,8 +201,8 @@ impl Writer {
         }
         drop(readers);
 
-        self.knowledge.marks = None;
-        self.knowledge.unsynced_pages = 0;
+        self.state.marks = None;
+        self.state.unsynced_pages = 0;
         let found = recovery::find_head(self.device());
         let settled = found.as_ref().ok().filter(|head| head.state == HeadState::Settled).map(|head| head.marks);
         let mut readers = writers.readers.lock();
@@ -212,7 +213,7 @@ impl Writer {
         if settled.is_none() {
             return self.settle();
         }
-        self.knowledge.marks = settled;
+        self.state.marks = settled;
         writers.has_unsynced_commits.store(false, Ordering::SeqCst);
         Ok(())
     }
@@ -227,7 +228,7 @@ impl Writer {
         let head = self.head();
         recovery::reinstate(self.device(), head.record())?;
         self.sync()?;
-        self.knowledge.unsynced_pages = 0;
+        self.state.unsynced_pages = 0;
         self.seal(head, true)
     }
 
@@ -236,7 +237,7 @@ impl Writer {
         self.device().check_name()?;
         header::initialize(self.device())?;
         if self.has_file_lock {
-            self.knowledge.marks = Some(Marks::read(self.device(), None)?);
+            self.state.marks = Some(Marks::read(self.device(), None)?);
         }
         self.sync()?;
         Ok(self.device().sync_directory()?)
@@ -253,7 +254,7 @@ impl Writer {
             drop(readers);
             return Err(self.refuse_writes(cause));
         }
-        self.knowledge.marks = readers.publish(head);
+        self.state.marks = readers.publish(head);
 
         self.writers.has_unsynced_commits.store(!is_durable, Ordering::SeqCst);
         if is_durable {
@@ -266,12 +267,12 @@ impl Writer {
     pub fn refuse_writes(&mut self, cause: std::io::Error) -> Error {
         let refusal =
             error!(Io, "writes are refused, because an earlier commit failed with an unknown outcome: {cause}");
-        self.knowledge.refusal = Some(refusal.with_hint(REOPEN));
+        self.state.refusal = Some(refusal.with_hint(REOPEN));
         unknown_outcome(&cause)
     }
 
     pub fn is_refusing(&self) -> bool {
-        self.knowledge.refusal.is_some()
+        self.state.refusal.is_some()
     }
 }
 
@@ -285,8 +286,9 @@ impl Drop for Writer {
         if let Some(locks) = self.device().locks().filter(|_| self.has_file_lock) {
             locks.release(Lock::Writer);
         }
+
         let mut queue = lock(&self.writers.queue);
-        queue.knowledge = Some(std::mem::replace(&mut self.knowledge, Knowledge::new(0)));
+        queue.state = Some(std::mem::replace(&mut self.state, WriterState::new(0)));
         if !queue.waiting.is_empty() {
             self.writers.turn_ended.notify_all();
         }

@@ -12,7 +12,7 @@ use super::{Device, Locks, Mapping, system};
 use crate::{Access, lock};
 
 /// Address space is mapped ahead of the file, so that growth rarely needs a new mapping.
-const LEAST_MAPPING_BYTES: u64 = 16 << 20;
+const MIN_MAPPING_BYTES: u64 = 16 << 20;
 
 pub(crate) struct DiskFile {
     file: OpenFile,
@@ -106,7 +106,7 @@ impl Device for DiskFile {
     fn map(&self, size_bytes: u64) -> Option<Mapping> {
         let mut mapping = lock(&self.mapping);
         if mapping.as_ref().is_none_or(|mapping| (mapping.len() as u64) < size_bytes || mapping.is_detached()) {
-            let ample = usize::try_from(size_bytes.saturating_mul(2).max(LEAST_MAPPING_BYTES)).ok()?;
+            let ample = usize::try_from(size_bytes.saturating_mul(2).max(MIN_MAPPING_BYTES)).ok()?;
             *mapping = Some(system::map(self.file.get().ok()?, ample)?);
         }
         mapping.clone()

@@ -90,8 +90,8 @@ extern "C" fn on_bus_error(signal: c_int, details: *mut siginfo_t, context: *mut
 fn detach_mapping_at(address: usize) -> bool {
     // No thread reads a mapping while it holds the registry. But a signal that is not ours may have stopped this very
     // thread with it, so the wait has an end.
-    const MAX_NAPS: usize = 5000;
-    for _ in 0..MAX_NAPS {
+    const MAX_RETRIES: usize = 5000;
+    for _ in 0..MAX_RETRIES {
         let registry = match REGISTRY.try_lock() {
             Ok(registry) => registry,
             Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),

@@ -72,16 +72,22 @@ impl FreeSpace {
             *self = Self::default();
             self.log.origin = end.origin;
         }
+
         let record_page = slot_page(commit.commit_number());
         let malformed = |page| damaged_page(page, "its list of free pages is malformed");
+
+        // Chunks point backwards, so the new ones are collected first and then applied oldest first.
         let mut unread = Vec::new();
-        let (mut next, mut pages) = (end.last_chunk, 0);
+        let mut next = end.last_chunk;
+        let mut pages = 0;
         while next != self.log.chunks.last().copied() {
+            // More pages than the file has mean that the chunks form a loop.
             let chunk = next.filter(|_| pages < commit.page_limit()).ok_or_else(|| malformed(record_page))?;
             next = decode_chunk(&commit.read(chunk)?).ok_or_else(|| malformed(chunk.first_page()))?.0;
             pages += chunk.pages() as u64;
             unread.push(chunk);
         }
+
         for chunk in unread.into_iter().rev() {
             let payload = commit.read(chunk)?;
             let applied = decode_chunk(&payload).and_then(|(_, entries)| self.apply(entries));
@@ -104,7 +110,13 @@ impl FreeSpace {
         let mut fields = Decoder(entries.get(self.log.tail_bytes..)?);
         while !fields.0.is_empty() {
             match fields.varint()? {
-                TAKE => decode_runs(&mut fields)?.into_iter().all(|run| self.reusable.take(run)).then_some(())?,
+                TAKE => {
+                    for run in decode_runs(&mut fields)? {
+                        if !self.reusable.take(run) {
+                            return None;
+                        }
+                    }
+                }
                 RETIRE => self.retire(fields.varint()?, decode_runs(&mut fields)?),
                 REUSE => self.reuse_up_to(fields.varint()?).ok()?,
                 _ => return None,
@@ -119,9 +131,12 @@ impl FreeSpace {
         let mut taken = Vec::new();
         let mut start = HEADER_PAGES;
         for hole in self.reusable.holes().chain(std::iter::once(self.page_limit()..u64::MAX)) {
-            taken.extend(Some(start..hole.start).filter(|run| !run.is_empty()));
+            if start < hole.start {
+                taken.push(start..hole.start);
+            }
             start = hole.end;
         }
+
         let mut entries = Vec::new();
         put_entry(&mut entries, &[TAKE], &taken);
         for (commit, runs) in &self.retired {
@@ -164,14 +179,17 @@ impl LogUpdate {
         let mut freed = coalesce(freed.map(Extent::range)).map_err(twice)?;
 
         let mut earlier = base.record().body.log.tail.clone();
-        [REUSE, space.horizon].into_iter().for_each(|number| put_varint(&mut earlier, number));
+        put_varint(&mut earlier, REUSE);
+        put_varint(&mut earlier, space.horizon);
         put_entry(&mut earlier, &[RETIRE, commit], &freed);
+
         let new_bytes = earlier.len() + taken.len() * TYPICAL_RUN_BYTES;
         let restarts = must_restart || new_bytes > TAIL_BYTES && space.is_log_bloated(new_bytes);
         if restarts {
             freed = coalesce(freed.into_iter().chain(space.log.chunks.drain(..).map(Extent::range))).map_err(twice)?;
             space.log = Position { origin: commit, ..Position::default() };
         }
+
         space.retire(commit, freed);
         let mut update = Self { commit, earlier: (!restarts).then_some(earlier), taken, entries: Vec::new() };
         update.describe(space);
@@ -205,6 +223,7 @@ impl LogUpdate {
             self.taken.sort_unstable_by_key(|run| run.start);
             self.describe(space);
         }
+
         space.log.advance_over(&self.entries);
         if let Some((extent, payload)) = chunk {
             let mut bytes = space.log.chunks.last().map_or(0, |chunk| chunk.to_bits()).to_le_bytes().to_vec();
@@ -212,6 +231,7 @@ impl LogUpdate {
             payload[..bytes.len()].copy_from_slice(&bytes);
             space.log.chunks.push(extent);
         }
+
         space.log.tail_bytes = self.entries.len();
         LogEnd { origin: space.log.origin, last_chunk: space.log.chunks.last().copied(), tail: self.entries }
     }

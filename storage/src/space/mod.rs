@@ -74,10 +74,12 @@ impl FreeSpace {
             Placement::After(_) => self.reusable.lowest_hole(count),
             Placement::AtEnd(page) => Some(page.max(self.page_limit())),
         };
+
         let start = hole.unwrap_or(self.page_limit());
         if !self.reusable.take(start..start + count) {
             bail!(LimitExceeded, "the database file has reached its greatest size");
         }
+
         if let Placement::After(page) = placement {
             *page = start + count;
         }
@@ -96,7 +98,10 @@ impl FreeSpace {
             None if may_grow => Placement::AtEnd(0),
             None => Placement::After(self.reusable.lowest_hole(2).unwrap_or(0)),
         };
-        self.allocate(1, &mut placement).inspect(|extent| *next = extent.range().end)
+
+        let extent = self.allocate(1, &mut placement)?;
+        *next = extent.range().end;
+        Ok(extent)
     }
 
     /// A page from a small hole.
@@ -118,6 +123,7 @@ impl FreeSpace {
 
     fn retire(&mut self, commit: u64, runs: Vec<Run>) {
         if !runs.is_empty() {
+            // The runs of a damaged log may overlap, and add up to anything.
             self.retired_pages = runs.iter().fold(self.retired_pages, |sum, run| sum.wrapping_add(run.end - run.start));
             self.retired_runs += runs.len();
             self.retired.push_back((commit, runs));
@@ -154,7 +160,8 @@ impl FreeSpace {
             _ => format!("pages {} to {} are", run.start, run.end - 1),
         };
         let mut faults = Vec::new();
-        let (mut covered, mut last_claim) = (0, "");
+        let mut covered = 0;
+        let mut last_claim = "";
         for (run, claim) in claims {
             if run.start > covered {
                 faults.push(format!("{} neither in use nor free", name(covered..run.start)));
@@ -163,7 +170,8 @@ impl FreeSpace {
                 faults.push(format!("{} {clash}", name(run.start..run.end.min(covered))));
             }
             if run.end > covered {
-                (covered, last_claim) = (run.end, claim);
+                covered = run.end;
+                last_claim = claim;
             }
         }
         faults

@@ -18,6 +18,7 @@ pub(crate) fn coalesce(runs: impl Iterator<Item = Run>) -> Result<Vec<Run>, u64>
     if let Some(pair) = runs.windows(2).find(|pair| pair[0].end > pair[1].start) {
         return Err(pair[1].start);
     }
+
     runs.dedup_by(|next, run| {
         let touches = run.end == next.start;
         if touches {
@@ -80,6 +81,7 @@ impl Reusable {
         if self.has_hole_at(first, pages) {
             return Some(first);
         }
+
         let mut lowest: Option<u64> = None;
         let mut next_class = class_of(pages);
         while let Some(&(class, _)) = self.by_class.range((next_class, 0)..).next() {
@@ -102,6 +104,7 @@ impl Reusable {
             self.limit = run.end;
             return true;
         }
+
         let Some(hole) = self.hole_before(run.start + 1).filter(|hole| hole.end >= run.end) else { return false };
         self.remove_hole(hole.clone());
         self.add_hole(hole.start..run.start);
@@ -117,6 +120,8 @@ impl Reusable {
         {
             return false;
         }
+
+        // The run merges with the holes on either side, and with the free end of the file.
         if let Some(hole) = before.filter(|hole| hole.end == run.start) {
             run.start = hole.start;
             self.remove_hole(hole);
@@ -125,6 +130,7 @@ impl Reusable {
             self.remove_hole(run.end..end);
             run.end = end;
         }
+
         if run.end == self.limit {
             self.limit = run.start;
         } else {

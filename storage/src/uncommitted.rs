@@ -16,7 +16,7 @@ const WRITE_BYTES: usize = 256 << 10;
 pub(crate) type Epoch = u64;
 
 #[derive(Default)]
-pub(crate) struct Fresh {
+pub(crate) struct Uncommitted {
     pub dirty: FxHashMap<Extent, Dirty>,
     pub spilled: FxHashMap<Extent, Epoch>,
     dirty_bytes: usize,
@@ -30,7 +30,7 @@ pub(crate) struct Dirty {
     last_changed: u64,
 }
 
-impl Fresh {
+impl Uncommitted {
     #[inline]
     pub fn dirty_bytes(&self) -> usize {
         self.dirty_bytes
@@ -46,6 +46,7 @@ impl Fresh {
     }
 
     pub fn insert(&mut self, extent: Extent, image: Box<[u8]>, epoch: Epoch) {
+        debug_assert_eq!(image.len(), extent.size_bytes());
         self.dirty_bytes += image.len();
         self.dirty.insert(extent, Dirty { image, epoch, last_changed: self.clock });
     }
@@ -72,13 +73,17 @@ impl Fresh {
     pub fn coldest(&self, kept_bytes: usize) -> Vec<Extent> {
         let mut by_age: Vec<_> = self.dirty.iter().map(|(extent, dirty)| (dirty.last_changed, *extent)).collect();
         by_age.sort_unstable_by_key(|(last_changed, _)| *last_changed);
+
         let mut left_bytes = self.dirty_bytes;
-        let is_needed = |extent: &Extent| {
-            let is_over = left_bytes > kept_bytes;
+        let mut coldest = Vec::new();
+        for (_, extent) in by_age {
+            if left_bytes <= kept_bytes {
+                break;
+            }
             left_bytes -= extent.size_bytes();
-            is_over
-        };
-        by_age.into_iter().map(|(_, extent)| extent).take_while(is_needed).collect()
+            coldest.push(extent);
+        }
+        coldest
     }
 
     /// Writes dirty extents in few calls. They stay dirty.
@@ -93,18 +98,22 @@ impl Fresh {
         let mut written = Vec::with_capacity(extents.len());
         let joined = &mut pool.joined;
         joined.clear();
+
         for (index, extent) in extents.iter().copied().enumerate() {
             let Some(Dirty { image, .. }) = self.dirty.get_mut(&extent) else { continue };
             written.push(Written { extent, checksum: extent.stamp(image, commit) });
+
             let size_bytes = joined.len() + image.len();
             let joins = |next: &Extent| {
                 next.first_page() == extent.range().end && size_bytes + next.size_bytes() <= WRITE_BYTES
             };
             let is_last = !extents.get(index + 1).is_some_and(joins);
             if is_last && joined.is_empty() {
+                // An extent with no neighbour is written without a copy.
                 device.write_at(extent.offset(), image)?;
                 continue;
             }
+
             joined.extend_from_slice(image);
             if is_last {
                 device.write_at(extent.offset() + image.len() as u64 - joined.len() as u64, joined)?;
