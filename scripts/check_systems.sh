@@ -6,7 +6,7 @@
 #   wine             run the storage, tree and command tests as a Windows build, under Wine
 #   qemu             run the same tests as an aarch64 Linux build, under qemu-user
 #
-# Arguments after `--` go to `cargo test` in place of the three packages: `wine -- -p bvdb-storage shrinking`.
+# Arguments after `--` go to `cargo test` in place of those tests: `wine -- -p bvdb-storage --test pager shrinking`.
 #
 # It needs cargo and apt, and root if a Debian package is missing. The standard library is built for each target from
 # Debian's sources, with Debian's compiler, which is unpacked under target/systems and leaves the installed one alone.
@@ -86,7 +86,8 @@ C
 
     # The overrides keep Wine from fetching .NET and a browser, and from making desktop menus.
     WINEPREFIX=$work/wine WINEPATH=$work/dlls WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml,winemenubuilder.exe=' \
-        LC_ALL=C.UTF-8 CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine cross test $target --tests --no-fail-fast "${tests[@]}"
+        LC_ALL=C.UTF-8 CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine \
+        cross test $target --no-fail-fast "${tests[@]}"
 }
 
 test_under_qemu() {
@@ -96,11 +97,11 @@ test_under_qemu() {
     local runner='qemu-aarch64 -L /usr/aarch64-linux-gnu'
     BVDB_TEST_RUNNER=$runner CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=$runner \
         CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
-        cross test aarch64-unknown-linux-gnu --tests --no-fail-fast "${tests[@]}"
+        cross test aarch64-unknown-linux-gnu --no-fail-fast "${tests[@]}"
 }
 
 steps=()
-tests=(-p bvdb-storage -p bvdb-index -p bvdb-cli)
+tests=(-p bvdb-storage -p bvdb-index -p bvdb-cli --tests)
 while [ $# -gt 0 ]; do
     case $1 in
         windows | macos | linux32 | wine | qemu) steps+=("$1") && shift ;;
