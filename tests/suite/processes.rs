@@ -116,6 +116,8 @@ fn play_with_connection(role: &str, path: &Path) -> Result<()> {
         #[cfg(unix)]
         "fork workers" => unix::fork_workers(path, connection)?,
         #[cfg(unix)]
+        "fork amid work" => unix::fork_amid_work(path, &connection)?,
+        #[cfg(unix)]
         "fork and draw" => unix::fork_and_draw(path, &connection)?,
         #[cfg(unix)]
         "fork while writing" => unix::fork_while_writing(path, &connection)?,

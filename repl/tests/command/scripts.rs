@@ -81,6 +81,31 @@ fn each_statement_is_answered_as_it_arrives() {
     assert!(child.wait().unwrap().success());
 }
 
+/// Plain reads keep a sound copy of the page, so only a mapping, which Windows does not use, shows the damage.
+#[cfg(unix)]
+#[test]
+fn a_page_that_is_damaged_after_its_first_use_is_neither_rewritten_nor_backed_up() {
+    use std::os::unix::fs::FileExt;
+
+    for statement in ["UPDATE t SET n = 2;", "VACUUM;", ".backup copy"] {
+        let folder = Folder::new();
+        folder.run(&["db"], "CREATE TABLE t AS SELECT 1 AS n, 'a label that is easy to find' AS label").succeeded();
+        let mut child = folder.command(&["db", "--format", "csv", "--no-header"]).spawn().unwrap();
+        child.stdin.as_mut().unwrap().write_all(b"SELECT label FROM t;\n").unwrap();
+        let label = BufReader::new(child.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+
+        let path = folder.0.path().join("db");
+        let contents = std::fs::read(&path).unwrap();
+        let offset = contents.windows(label.len()).position(|bytes| bytes == label.as_bytes()).unwrap();
+        std::fs::File::options().write(true).open(&path).unwrap().write_all_at(b"A", offset as u64).unwrap();
+
+        writeln!(child.stdin.as_mut().unwrap(), "{statement}").unwrap();
+        let done = child.wait_with_output().unwrap();
+        assert!(String::from_utf8_lossy(&done.stderr).contains("corrupt at page"), "{statement}: {done:?}");
+        assert!(!folder.0.path().join("copy").exists());
+    }
+}
+
 #[test]
 fn a_closed_pipe_is_no_error() {
     let endless = "SELECT * FROM generate_series(1, 100000000000)";

@@ -144,6 +144,52 @@ pub fn fork_workers(path: &Path, connection: Connection) -> Result<()> {
 }
 
 #[test]
+fn a_child_drops_work_in_progress_while_its_parents_threads_hold_and_await_the_lock() -> Result<()> {
+    let connection = play("fork amid work")?;
+    assert_eq!(audit(&connection)?, 1);
+    assert_eq!(one::<i64>(&connection, "SELECT count(*) FROM notes"), 5000);
+    Ok(())
+}
+
+pub fn fork_amid_work(path: &Path, writer: &Connection) -> Result<()> {
+    writer.execute_batch("CREATE TABLE notes (body TEXT); BEGIN IMMEDIATE")?;
+    let [waiter, reader, loader] = [(); 3].map(|()| writer.database().connect());
+    waiter.busy_timeout(Duration::from_secs(60));
+    let waiter = std::thread::spawn(move || transfer(&waiter, &mut Rng::with_seed(1)));
+
+    let reading = reader.transaction()?;
+    let balances = "SELECT sum(id * balance) FROM accounts";
+    let before = one::<i64>(&reading, balances);
+
+    // These rows have spilled to a temporary file, which the child shares.
+    loader.execute("SET memory_limit = '1MB'", ())?;
+    let mut appender = loader.appender("notes")?;
+    (0..5000).try_for_each(|_| appender.append_row(["x".repeat(1000)]))?;
+    let in_memory = Connection::open_in_memory()?;
+
+    let mut work = Some((reading, appender));
+    for finishes in [false, true] {
+        join(fork(|| {
+            let is_refused = |error: bvdb::Error| error.kind() == ErrorKind::Misuse;
+            let (reading, appender) = work.take().expect("still open");
+            if finishes {
+                ensure!(reading.commit().is_err_and(is_refused) && appender.finish().is_err_and(is_refused));
+            }
+            ensure!(in_memory.execute("SELECT 1", ()).is_err_and(is_refused));
+            ensure!(audit(&Connection::open(path)?)? == 0);
+            Ok(())
+        }))?;
+    }
+
+    let (reading, appender) = work.expect("open in the parent");
+    writer.execute("COMMIT", ())?;
+    waiter.join().expect("the waiter panicked")?;
+    appender.finish()?;
+    ensure!(one::<i64>(&reading, balances) == before);
+    Ok(())
+}
+
+#[test]
 fn forked_children_draw_random_values_of_their_own() -> Result<()> {
     let sql = "SELECT count(DISTINCT id), count(DISTINCT fraction), count(DISTINCT number) FROM draws";
     assert_eq!(rows(&play("fork and draw")?, sql)?, ["5|5|5"]);
