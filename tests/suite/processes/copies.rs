@@ -1,5 +1,6 @@
 //! Another process copies a file over an open database, or cuts it short.
 
+#[cfg(unix)]
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -8,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use bvdb::{Connection, Error, OpenOptions};
 
 use super::Process;
-use crate::support::{number_from_environment, one, rows};
+use crate::support::{one, rows};
 
 const SUMMARY: &str = "SELECT count(*), sum(n), max(label) FROM t";
 
@@ -305,7 +306,7 @@ fn queries_beside_repeated_copies_give_one_files_answer_or_an_error() -> Result<
         let mut copier = Process::start("copy by turns", &scene.path)?;
         let mut input = copier.child.stdin.take().context("no input")?;
 
-        for round in 1..=number_from_environment("BVDB_COPIES", 20) as usize {
+        for round in 1..=crate::support::number_from_environment("BVDB_COPIES", 20) as usize {
             writeln!(input, "{}", round * 137 % 2000)?;
             loop {
                 match rows(&scene.connection, SUMMARY) {
