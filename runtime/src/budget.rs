@@ -1,10 +1,11 @@
 //! What a job may use, and how far it has come.
 
 use std::num::NonZero;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use bvdb_types::Interrupt;
+use bvdb_types::fork::Lazy;
 
 /// The settings `memory_limit` and `threads`, and the flag that stops the job.
 #[derive(Clone, Debug)]
@@ -18,9 +19,8 @@ pub struct Budget {
 impl Default for Budget {
     fn default() -> Self {
         // Counting the cores reads several files, which would double the cost of opening a database.
-        static CORES: OnceLock<usize> = OnceLock::new();
-        let threads = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get));
-        Self { memory_bytes: 1 << 30, threads, interrupt: Interrupt::default() }
+        static CORES: Lazy<usize> = Lazy::new(|| std::thread::available_parallelism().map_or(1, NonZero::get));
+        Self { memory_bytes: 1 << 30, threads: *CORES, interrupt: Interrupt::default() }
     }
 }
 

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
-use bvdb_types::{Result, error};
+use bvdb_types::{Result, error, fork};
 
 use crate::Budget;
 use crate::threads::lock;
@@ -40,13 +40,19 @@ pub fn map<Piece: 'static, Output: Send + 'static>(
     let max_slots = (budget.buffer_bytes() / piece_bytes.max(1)).clamp(1, threads * SLOTS_PER_THREAD);
     let state = State { pieces: Some(pieces), slots: VecDeque::new(), taken: 0, has_ended: false, has_failed: false };
     let shared = Shared { state: Mutex::new(state), changed: Condvar::new(), work: Box::new(work), max_slots };
-    Box::new(OrderedMap { shared: Arc::new(shared), helpers: threads.min(max_slots) - 1 })
+    Box::new(OrderedMap {
+        generation: fork::generation(),
+        shared: Arc::new(shared),
+        helpers: threads.min(max_slots) - 1,
+    })
 }
 
 struct OrderedMap<Piece, Output> {
     shared: Arc<Shared<Piece, Output>>,
     /// The threads that have yet to be started.
     helpers: usize,
+    /// The process in which the workers run.
+    generation: u64,
 }
 
 struct Shared<Piece, Output> {
@@ -149,6 +155,10 @@ impl<Piece: 'static, Output: Send + 'static> Iterator for OrderedMap<Piece, Outp
 /// The helpers are not waited for, since one may be reading from a pipe. Each stops after its present piece.
 impl<Piece, Output> Drop for OrderedMap<Piece, Output> {
     fn drop(&mut self) {
+        // A forked child has no workers to stop, and one of its parent's may have held the lock.
+        if self.generation != fork::generation() {
+            return;
+        }
         lock(&self.shared.state).has_ended = true;
         self.shared.changed.notify_all();
     }
