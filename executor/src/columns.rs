@@ -9,7 +9,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Geometry, Result, Value,
 pub const NO_ROW: u32 = u32::MAX;
 
 /// The size past which a batch of large values is handed on before it is full.
-const BATCH_BYTES: usize = 4 << 20;
+pub const BATCH_BYTES: usize = 4 << 20;
 
 /// `row & row_mask(column)` is the row to read: the only one, if the column stands for a constant.
 #[inline]
@@ -58,9 +58,9 @@ pub fn spread_column(from: &Column, rows: usize, to: &mut Column) -> Result<()> 
 /// Fails if so many values of the average size in `sample` are more than a batch may hold.
 #[inline]
 pub fn check_copies(sample: &Column, copies: usize) -> Result<()> {
-    const MOST_BYTES: usize = 4 * bvdb_types::MAX_VALUE_BYTES;
-    if (copied_bytes(sample) / sample.len().max(1)).saturating_mul(copies) > MOST_BYTES {
-        bail!(LimitExceeded, "the results are too large: one batch of rows holds at most {} MB", MOST_BYTES >> 20);
+    const MAX_BYTES: usize = 4 * bvdb_types::MAX_VALUE_BYTES;
+    if (copied_bytes(sample) / sample.len().max(1)).saturating_mul(copies) > MAX_BYTES {
+        bail!(LimitExceeded, "the results are too large: one batch of rows holds at most {} MB", MAX_BYTES >> 20);
     }
     Ok(())
 }
@@ -78,6 +78,7 @@ fn copied_bytes(column: &Column) -> usize {
 /// Replaces `out` with the given rows of `batch`, which rise. `batch` is used up.
 #[inline]
 pub fn pass_rows(batch: &mut Batch, rows: &[u32], out: &mut Batch) {
+    debug_assert!(rows.is_sorted() && rows.len() <= batch.rows);
     if rows.len() == batch.rows {
         move_batch(batch, out);
     } else {
@@ -91,6 +92,8 @@ pub fn gather_or_null(from: &Column, rows: &[u32], to: &mut Column) {
     if !rows.contains(&NO_ROW) {
         return to.gather(from, rows);
     }
+
+    // Runs of rows that are there can still be gathered together.
     for run in rows.chunk_by(|a, b| (*a == NO_ROW) == (*b == NO_ROW)) {
         if run[0] == NO_ROW {
             run.iter().for_each(|_| to.push_null());
@@ -133,7 +136,8 @@ pub fn rows_per_batch(sample: &Batch) -> usize {
 #[inline(always)]
 pub fn select_where(count: usize, out: &mut Vec<u32>, mut test: impl FnMut(usize) -> bool) {
     out.resize(count, 0);
-    let (rows, mut kept) = (&mut out[..], 0);
+    let rows = &mut out[..];
+    let mut kept = 0;
     for row in 0..count {
         rows[kept] = row as u32;
         kept += usize::from(test(row));
@@ -144,6 +148,7 @@ pub fn select_where(count: usize, out: &mut Vec<u32>, mut test: impl FnMut(usize
 /// Keeps the `items` at `positions`, which rise.
 #[inline]
 pub fn keep_positions(items: &mut Vec<u32>, positions: &[u32]) {
+    debug_assert!(positions.is_sorted());
     for (kept, position) in positions.iter().enumerate() {
         items[kept] = items[*position as usize];
     }

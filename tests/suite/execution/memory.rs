@@ -77,6 +77,29 @@ fn window_partitions_give_the_same_rows_when_they_spill() {
 }
 
 #[test]
+fn a_window_partition_spills_when_only_its_results_are_too_large() {
+    let queries = [
+        // One partition, which ends with the input.
+        "SELECT id, md5(max(repeat('x', 1000) || k) OVER ()) FROM t WHERE id <= 6000",
+        // Two large partitions, with small ones between them.
+        "SELECT id, row_number() OVER w, md5(max(repeat('x', 2000) || id) OVER (w ROWS 2 PRECEDING)) FROM t
+         WINDOW w AS (PARTITION BY CASE WHEN id <= 3500 THEN 0 WHEN id <= 3600 THEN id ELSE 9999 END ORDER BY id)",
+        // Less than a batch of rows.
+        "SELECT id, md5(max(repeat('x', 1000) || id) OVER (ORDER BY id ROWS 99 PRECEDING)) FROM t WHERE id <= 900",
+    ];
+    assert_same_within_least_limit(&numbers(7_000), &queries, sorted_rows);
+}
+
+#[test]
+fn many_distinct_aggregates_share_the_limit() {
+    let connection = numbers(12_000);
+    connection.execute("SET memory_limit = '4MB'", ()).unwrap();
+    let counts: Vec<_> = (0..20).map(|offset| format!("count(DISTINCT id + {offset})")).collect();
+    let sql = format!("SELECT sum(n)::integer FROM (SELECT {} AS n FROM t GROUP BY k) g", counts.join(" + "));
+    assert_eq!(one::<i64>(&connection, &sql), 20 * 12_000);
+}
+
+#[test]
 fn every_type_survives_a_spill() {
     let sql = "SELECT id % 2 = 0, k / 7.0, k::double / 3, NULLIF(name, 'the name of number 5'), name::blob,
                       DATE '2031-01-01' + k, INTERVAL '1 month 1 second' * k, PERIOD(DATE '2031-01-01', DATE '2031-01-02' + k),

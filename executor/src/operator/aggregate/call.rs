@@ -2,7 +2,7 @@
 
 use bvdb_functions::{Accumulator, Groups};
 use bvdb_planner::plan::Aggregate;
-use bvdb_runtime::{Memory, Reservation};
+use bvdb_runtime::Memory;
 use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, DataType, Result};
 
 use crate::build::Builder;
@@ -36,21 +36,24 @@ struct Staging {
 }
 
 /// The rows that `DISTINCT` has let through. Once they fill their share of memory, all new rows wait in files, divided by
-/// their hash, and each file is then read with a fresh set.
+/// their hash, and each file is then read with an empty set.
 struct Seen {
     set: KeySet,
     overflow: Option<Partitioner>,
-    /// How often the rows that are being read have been divided.
-    level: u32,
-    reservation: Reservation,
 }
 
 impl Seen {
     fn clear(&mut self) {
         self.set.table.clear();
         self.overflow = None;
-        self.level = 0;
-        self.reservation.release();
+    }
+
+    /// Closes the set to new rows. They are like `model`, and have been divided `level` times before.
+    fn begin_overflow(&mut self, model: &Batch, level: u32) -> Result<()> {
+        if self.overflow.is_none() {
+            self.overflow = Some(Partitioner::new(model, level)?);
+        }
+        Ok(())
     }
 
     /// Replaces `kept` with the rows whose first `width` columns are new, unless they have to wait.
@@ -62,9 +65,6 @@ impl Seen {
 
         self.set.insert(&refer_to(&rows.columns[..width]), rows.rows)?;
         pass_rows(rows, self.set.table.new_rows(), kept);
-        if self.reservation.should_spill(self.set.table.size_bytes()) {
-            self.overflow = Some(Partitioner::new(kept, self.level)?);
-        }
         Ok(())
     }
 }
@@ -75,22 +75,19 @@ impl Call {
         let operands = ExprList::new(arguments.iter().chain(order_by.iter().map(|key| &key.expr)), builder);
         let staging = (*distinct || !order_by.is_empty()).then(|| {
             let types = std::iter::once(DataType::Integer).chain(operands.types());
-            let (width, orders) = (1 + arguments.len(), order_by.iter().map(Order::from).collect());
+            let width = 1 + arguments.len();
+            let orders = order_by.iter().map(Order::from).collect();
             Box::new(Staging {
                 rows: Batch::new(types.clone()),
                 kept: Batch::new(types.clone()),
                 width,
                 accumulated: 1 + function.parameters.len(),
-                seen: distinct.then(|| Seen {
-                    set: KeySet::new(types.clone().take(width)),
-                    overflow: None,
-                    level: 0,
-                    reservation: builder.memory().reserve("DISTINCT in an aggregate"),
-                }),
+                seen: distinct.then(|| Seen { set: KeySet::new(types.clone().take(width)), overflow: None }),
                 sorter: (!order_by.is_empty()).then(|| Sorter::new(types.take(width), orders, builder.memory())),
                 ids: Vec::new(),
             })
         });
+
         let filter = filter.as_ref().map(|filter| Predicate::new(filter, builder));
         Self { function: function.clone(), filter, operands, staging, ids: Vec::new() }
     }
@@ -103,6 +100,29 @@ impl Call {
         if let Some(staging) = &mut self.staging {
             staging.seen.iter_mut().for_each(Seen::clear);
             staging.sorter.iter_mut().for_each(|sorter| sorter.reset(usize::MAX));
+        }
+    }
+
+    /// The memory that `DISTINCT` holds.
+    pub fn distinct_bytes(&self) -> usize {
+        match self.staging.as_deref() {
+            Some(Staging { seen: Some(seen), .. }) => seen.set.table.size_bytes(),
+            _ => 0,
+        }
+    }
+
+    /// From now on, the rows that are new to `DISTINCT` wait in files for [`Self::flush`].
+    pub fn spill_distinct(&mut self) -> Result<()> {
+        match self.staging.as_deref_mut() {
+            Some(Staging { seen: Some(seen), rows, .. }) => seen.begin_overflow(rows, 0),
+            _ => Ok(()),
+        }
+    }
+
+    /// Frees the set of `DISTINCT` at the end of the input. No row that waits in a file is in it.
+    pub fn release_distinct(&mut self) {
+        if let Some(Staging { seen: Some(seen), .. }) = self.staging.as_deref_mut() {
+            seen.set.table.clear();
         }
     }
 
@@ -129,6 +149,7 @@ impl Call {
                 }
             };
         }
+
         let operands = self.operands.results(input, run)?;
         match &mut self.staging {
             None => accumulator.update(&operands, groups, run.functions()),
@@ -141,6 +162,7 @@ impl Call {
         if let Some(staging) = &mut self.staging {
             staging.pass_on_overflow(accumulator, memory, run)?;
         }
+
         if let Some(Staging { rows, width, sorter: Some(sorter), ids, .. }) = self.staging.as_deref_mut() {
             let mut sorted = empty_like(rows);
             sorted.columns.truncate(*width);
@@ -173,10 +195,10 @@ impl Staging {
             }
             self.rows.rows = numbers.len();
         }
-        operands
-            .iter()
-            .zip(&mut self.rows.columns[1..])
-            .try_for_each(|(from, to)| spread_column(from, self.rows.rows, to))?;
+
+        for (from, to) in operands.iter().zip(&mut self.rows.columns[1..]) {
+            spread_column(from, self.rows.rows, to)?;
+        }
         self.pass_on(accumulator, run)
     }
 
@@ -189,12 +211,17 @@ impl Staging {
             }
             seen.clear();
             let Some(mut partition) = waiting.pop() else { break };
-            seen.level = partition.level;
 
+            let mut set_reservation = memory.reserve("DISTINCT in an aggregate");
             let mut reservation = memory.reserve("aggregation");
             while partition.next(&mut self.rows)? {
                 run.poll()?;
                 self.pass_on(accumulator, run)?;
+                if let Some(seen) = &mut self.seen
+                    && set_reservation.should_spill(seen.set.table.size_bytes())
+                {
+                    seen.begin_overflow(&self.rows, partition.level)?;
+                }
                 reservation.require(accumulator.size_bytes())?;
             }
         }
@@ -206,6 +233,7 @@ impl Staging {
         if let Some(seen) = &mut self.seen {
             seen.keep_new(&mut self.rows, self.width, &mut self.kept)?;
         }
+
         let rows = if self.seen.is_some() { &self.kept } else { &self.rows };
         let (values, keys) = rows.columns.split_at(self.width);
         match &mut self.sorter {

@@ -58,7 +58,10 @@ impl GroupTable {
     /// Adds the rows that `later` has seen.
     fn merge(&mut self, later: &Self, run: &Run<'_>) -> Result<()> {
         let mut piece = later.keys.as_ref().map(|keys| empty_like(keys.keys())).unwrap_or_default();
-        let (mut codes, mut ids) = (Codes::default(), vec![0]);
+        let mut codes = Codes::default();
+        // Without keys, the one group of `later` goes to the one group here.
+        let mut ids = vec![0];
+
         for first in (0..later.len()).step_by(BATCH_ROWS) {
             run.poll()?;
             if let (Some(keys), Some(later)) = (&mut self.keys, &later.keys) {
@@ -68,9 +71,11 @@ impl GroupTable {
                 keys.insert(&columns, &codes, &mut ids)?;
             }
             self.make_room();
+
             let pairs: Vec<_> = (first as u32..).zip(ids.iter().copied()).collect();
-            let mut accumulators = self.accumulators.iter_mut().zip(&later.accumulators);
-            accumulators.try_for_each(|(accumulator, later)| accumulator.merge(&**later, &pairs))?;
+            for (accumulator, later) in self.accumulators.iter_mut().zip(&later.accumulators) {
+                accumulator.merge(&**later, &pairs)?;
+            }
             self.reservation.require(self.size_bytes())?;
         }
         Ok(())
@@ -117,10 +122,19 @@ impl Grouper {
     fn fill(&mut self, table: &mut GroupTable, run: &mut Run<'_>) -> Result<Vec<Partition>> {
         self.calls.iter_mut().for_each(Call::reset);
         let mut overflow = None;
+        // The sets of all `DISTINCT` calls share a reservation. Each reservation is granted a minimum, and many of
+        // those together would pass the limit.
+        let mut distinct = self.memory.reserve("DISTINCT in an aggregate");
+
         while self.input.next(run, BATCH_ROWS)? {
             self.add_batch(table, overflow.as_mut(), run)?;
+            if distinct.should_spill(self.calls.iter().map(Call::distinct_bytes).sum()) {
+                self.calls.iter_mut().try_for_each(Call::spill_distinct)?;
+            }
+
             let size_bytes = table.size_bytes();
             if table.reservation.should_spill(size_bytes) && self.can_spill && overflow.is_none() {
+                // Parts that have spilled cannot be merged. This error makes one thread start over.
                 if run.state.share.is_some() {
                     return Err(table.reservation.refusal());
                 }
@@ -128,6 +142,9 @@ impl Grouper {
             }
             table.reservation.require(size_bytes)?;
         }
+
+        self.calls.iter_mut().for_each(Call::release_distinct);
+        distinct.release();
         for (call, accumulator) in self.calls.iter_mut().zip(&mut table.accumulators) {
             call.flush(&mut **accumulator, &self.memory, run)?;
         }
@@ -146,6 +163,7 @@ impl Grouper {
             let columns = self.keys.columns(Input::all(batch), run)?;
             self.codes.encode(&columns, batch.rows);
             if let Some(overflow) = overflow {
+                // The table is full: rows of its groups go on, and all others are set aside.
                 keys.find(&columns, &mut self.codes, &mut self.ids);
                 overflow.push(batch, &self.codes, (0..batch.rows).filter(|row| self.ids[*row] == NO_ROW))?;
                 let mut found = Vec::new();
@@ -159,12 +177,18 @@ impl Grouper {
             }
             table.make_room();
         }
+        if batch.rows == 0 {
+            return Ok(());
+        }
+
         let groups = match table.keys {
             Some(_) => Groups::PerRow(&self.ids),
             None => Groups::One { group: 0, rows: 0..batch.rows },
         };
-        let mut calls = self.calls.iter_mut().zip(&mut table.accumulators).filter(|_| batch.rows > 0);
-        calls.try_for_each(|(call, accumulator)| call.update(&mut **accumulator, batch, groups.clone(), run))
+        for (call, accumulator) in self.calls.iter_mut().zip(&mut table.accumulators) {
+            call.update(&mut **accumulator, batch, groups.clone(), run)?;
+        }
+        Ok(())
     }
 }
 
@@ -204,6 +228,7 @@ impl Aggregation {
             }
             self.clear_table();
         }
+
         let grouper = &mut self.team.members[0];
         grouper.input.open(run)?;
         self.overflow = grouper.fill(&mut self.table, run)?;
@@ -215,24 +240,36 @@ impl Aggregation {
         let parts = if self.has_few_groups || self.team.has_probes { MANY_PARTS } else { self.team.members.len() };
         let next_part = AtomicUsize::new(0);
         let outcomes = Mutex::new(Vec::new());
+
         self.team.work(run, |grouper, run| {
-            while let Some(part) = Some(next_part.fetch_add(1, Relaxed)).filter(|part| *part < parts) {
+            loop {
+                let part = next_part.fetch_add(1, Relaxed);
+                if part >= parts {
+                    return Ok(());
+                }
+
                 run.context.environment.progress().report(part as u64, parts as u64);
                 run.state.share = Some(Share { part, parts });
                 let mut table = grouper.empty_table();
                 let outcome = grouper.input.open(run).and_then(|()| grouper.fill(&mut table, run));
                 if outcome.is_err() {
+                    // The other threads stop after their present part.
                     next_part.store(parts, Relaxed);
                 }
                 lock(&outcomes).push((part, outcome.map(|_| table)));
             }
-            Ok(())
         })?;
+
+        // Merging in the parts' order makes the result independent of timing.
         let mut outcomes = std::mem::take(&mut *lock(&outcomes));
         outcomes.sort_by_key(|(part, _)| *part);
-        outcomes.into_iter().try_for_each(|(part, table)| {
-            if part > 0 { self.table.merge(&table?, run) } else { table.map(|first| self.table = first) }
-        })
+        for (part, table) in outcomes {
+            match part {
+                0 => self.table = table?,
+                _ => self.table.merge(&table?, run)?,
+            }
+        }
+        Ok(())
     }
 
     /// Moves on to the next groups that had no room. False if there are none.
@@ -257,21 +294,31 @@ impl Operator for Aggregation {
     }
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
-        let mut first = self.given.map_or_else(|| self.fill(run).map(|()| 0), Ok)?;
+        if self.given.is_none() {
+            self.fill(run)?;
+        }
+        let mut first = self.given.unwrap_or(0);
         while first == self.table.len() {
             if !self.refill(run)? {
                 return Ok(false);
             }
             first = 0;
         }
+
         let groups = first..self.table.len().min(first + wanted);
         self.given = Some(groups.end);
         out.clear();
         out.rows = groups.len();
+
+        // The keys come first, then the aggregates.
         let mut columns = out.columns.iter_mut();
         let keys = self.table.keys.iter().flat_map(|keys| &keys.keys().columns);
-        keys.zip(&mut columns).for_each(|(from, to)| to.extend_range(from, groups.clone()));
-        let mut results = self.table.accumulators.iter_mut().zip(columns);
-        results.try_for_each(|(accumulator, to)| accumulator.finish(groups.clone(), to)).map(|()| true)
+        for (from, to) in keys.zip(&mut columns) {
+            to.extend_range(from, groups.clone());
+        }
+        for (accumulator, to) in self.table.accumulators.iter_mut().zip(columns) {
+            accumulator.finish(groups.clone(), to)?;
+        }
+        Ok(true)
     }
 }

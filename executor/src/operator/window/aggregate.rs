@@ -10,6 +10,7 @@ use bvdb_functions::{Accumulator, Aggregate, Groups};
 use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{Column, Result};
 
+use crate::columns::BATCH_BYTES;
 use crate::run::Run;
 
 /// The children of a node of the tree, and the rows in a leaf if they are in memory.
@@ -113,13 +114,13 @@ impl FrameAggregator {
                 self.move_to(frame, arguments, run)?;
                 self.state.finish(0..1, &mut results)?;
                 if results.len().is_multiple_of(16) && !results.data_type.is_spatial() {
-                    self.reservation.require(self.state.size_bytes() + 2 * results.size_bytes())?;
+                    self.reservation.require(self.state.size_bytes() + 2 * beyond_one_batch(results.size_bytes()))?;
                 }
             }
             picks.push(results.len() as u32 - 1);
         }
 
-        self.reservation.require(results.size_bytes() / results.len().max(1) * picks.len())?;
+        self.reservation.require(beyond_one_batch(results.size_bytes() / results.len().max(1) * picks.len()))?;
         out.gather(&results, &picks);
         self.last_result.extend_range(&results, results.len().saturating_sub(1)..results.len());
         Ok(())
@@ -147,6 +148,11 @@ impl FrameAggregator {
         };
         tree.add_rows(frame, arguments, state, run)
     }
+}
+
+/// No operator counts the batch that it is handing on, so only results beyond that size count against the limit.
+fn beyond_one_batch(size_bytes: usize) -> usize {
+    size_bytes.saturating_sub(BATCH_BYTES)
 }
 
 impl Tree {

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use bvdb_planner::plan::{Expr, Plan, SortKey, WindowCall};
 use bvdb_runtime::Reservation;
-use bvdb_types::{BATCH_ROWS, Batch, Column, Result, bail};
+use bvdb_types::{BATCH_ROWS, Batch, Column, ErrorKind, Result, bail};
 use function::{Function, SpilledArguments};
 use spilled::SpilledPartition;
 
@@ -134,21 +134,28 @@ impl Window {
     ) -> Self {
         let own: Vec<_> = input.types.iter().enumerate().map(|(at, data_type)| Expr::column(at, *data_type)).collect();
         let mut columns: Vec<_> = own.iter().collect();
+
+        // A key that is not a column of the input is computed once, as a further column.
         let partition_keys = partition_by.iter().map(|expr| (expr, Order::default()));
-        let (mut keys, mut positions) = (Vec::new(), Vec::new());
+        let mut keys = Vec::new();
+        let mut positions = Vec::new();
         for (expr, Order { descending, nulls_first }) in
             partition_keys.chain(order_by.iter().map(|key| (&key.expr, key.into())))
         {
             let position = expr.as_column().unwrap_or(columns.len());
-            columns.extend((position == columns.len()).then_some(expr));
+            if position == columns.len() {
+                columns.push(expr);
+            }
             keys.push(SortKey { expr: Expr::column(position, expr.data_type), descending, nulls_first });
             positions.push(position);
         }
+
         let types = || columns.iter().map(|expr| expr.data_type);
         let mut sorted = Source::new(Project::build(builder.source(input), columns.iter().copied(), builder), types());
         if !keys.is_empty() {
             sorted = Source::new(Box::new(Sort::new(sorted, &keys, None, builder)), types());
         }
+
         let order_keys = positions.split_off(partition_by.len());
         let first_key = order_keys.first().copied().zip(order_by.first().map(Order::from));
         Self {
@@ -187,7 +194,8 @@ impl Window {
                 break;
             }
             if is_too_large {
-                return self.spill_partition(run);
+                let begun = std::mem::replace(&mut self.rest, Heap::like(&self.sorted.batch));
+                return self.spill_partition(begun.batch, run);
             }
             if !self.sorted.next(run, BATCH_ROWS)? {
                 starts.push(rows.rows as u32);
@@ -209,9 +217,24 @@ impl Window {
         self.results.iter_mut().for_each(|result| *result = Column::new(result.data_type));
     }
 
-    /// Moves the partition that has begun to a file, and reads it to its end.
-    fn spill_partition(&mut self, run: &mut Run<'_>) -> Result<()> {
-        let mut partition = SpilledPartition::new(&self.rest.batch, &self.order_keys);
+    /// Gives up the chunk: its first partition goes to a file, and the others are read again.
+    fn spill_chunk(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.clear_results();
+        let mut rows = std::mem::replace(&mut self.chunk.rows, empty_like(&self.sorted.batch));
+        let end = self.chunk.partition_starts[1] as usize;
+
+        let mut later = empty_like(&rows);
+        copy_rows(&rows, end..rows.rows, &mut later);
+        later.append(&self.rest.batch);
+        self.rest = Heap { size_bytes: later.size_bytes(), batch: later };
+
+        rows.truncate(end);
+        self.spill_partition(rows, run)
+    }
+
+    /// Moves the first rows of a partition to a file. Unless `rest` holds a later partition, it reads on to the end.
+    fn spill_partition(&mut self, begun: Batch, run: &mut Run<'_>) -> Result<()> {
+        let mut partition = SpilledPartition::new(&begun, &self.order_keys);
         let mut arguments: Vec<_> = self.functions.iter().map(Function::begin_spilling).collect();
         let mut push = |rows: &Batch, partition: &mut SpilledPartition, run: &mut Run<'_>| {
             if partition.len() + rows.rows >= u32::MAX as usize {
@@ -222,7 +245,6 @@ impl Window {
             functions.try_for_each(|(function, arguments)| function.spill(rows, arguments, run))
         };
 
-        let begun = std::mem::replace(&mut self.rest, Heap::like(&self.sorted.batch)).batch;
         let mut piece = empty_like(&begun);
         for first in (0..begun.rows).step_by(BATCH_ROWS) {
             copy_rows(&begun, first..begun.rows.min(first + BATCH_ROWS), &mut piece);
@@ -278,12 +300,24 @@ impl Window {
             return self.compute_spilled(run);
         }
 
+        // The size of the results is known only now: `max(name) OVER ()` repeats a text for every row. From a file,
+        // they are computed a batch at a time.
+        let outcome = self.compute_chunk(run);
+        let is_too_large = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::LimitExceeded);
+        if is_too_large && self.chunk.partition_starts[1] as usize > BATCH_ROWS {
+            self.spill_chunk(run)?;
+            return self.compute_spilled(run);
+        }
+        outcome.map(|()| true)
+    }
+
+    fn compute_chunk(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.find_peers();
         for (function, result) in self.functions.iter_mut().zip(&mut self.results) {
             run.poll()?;
             function.compute(&self.chunk, run, result)?;
         }
-        Ok(true)
+        Ok(())
     }
 
     fn find_peers(&mut self) {
