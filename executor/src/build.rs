@@ -61,11 +61,14 @@ impl<'a> Builder<'a> {
             depth_left,
             is_too_deep: false,
         };
+
         let mut shallow = builder(SHALLOW_DEPTH, settings.threads);
         let built = build(&mut shallow);
         if !shallow.is_too_deep {
             return Ok((built, false));
         }
+
+        // A deep plan runs on one thread, since workers have only ordinary stacks.
         with_stack(true, || Ok((build(&mut builder(usize::MAX, 1)), true)))
     }
 
@@ -137,9 +140,11 @@ impl<'a> Builder<'a> {
 
     /// Builds what is opened once per execution, wherever it stands.
     pub fn unvarying<T>(&mut self, build: impl FnOnce(&mut Self) -> T) -> T {
-        let outside = (std::mem::take(&mut self.is_repeated), self.varying_reads);
+        let was_repeated = std::mem::take(&mut self.is_repeated);
+        let varying_reads = self.varying_reads;
         let built = build(self);
-        (self.is_repeated, self.varying_reads) = outside;
+        self.is_repeated = was_repeated;
+        self.varying_reads = varying_reads;
         built
     }
 
@@ -194,6 +199,7 @@ impl<'a> Builder<'a> {
         if let Some(gather) = Gather::new(plan, self) {
             return Box::new(gather);
         }
+
         match &plan.node {
             Node::Scan(scan) => Box::new(TableRows::new(scan, self.division(plan) == Some(Division::Shares), self)),
             Node::Count(scan) => Box::new(Count::new(scan, self)),

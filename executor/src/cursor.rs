@@ -105,6 +105,7 @@ impl Cursor {
         let measurements = self.measurements.as_ref();
         let built =
             Built::in_place(&mut self.operators, context, measurements, |builder| builder.operator(&self.plan))?;
+
         built.state.restart();
         self.is_running = true;
         built.call(context, |root, run| root.open(run)).inspect_err(|_| self.stop())
@@ -112,9 +113,15 @@ impl Cursor {
 
     /// The next rows, at least one; `None` at the end, and after an error.
     pub fn next(&mut self, context: &Context<'_>) -> Result<Option<&Batch>> {
-        let (true, Some(built)) = (self.is_running, &mut self.operators) else { return Ok(None) };
-        let outcome =
-            built.call(context, |root, run| run.poll().and_then(|()| root.next(run, BATCH_ROWS, &mut self.batch)));
+        if !self.is_running {
+            return Ok(None);
+        }
+        let Some(built) = &mut self.operators else { return Ok(None) };
+
+        let outcome = built.call(context, |root, run| {
+            run.poll()?;
+            root.next(run, BATCH_ROWS, &mut self.batch)
+        });
         if let Ok(true) = outcome {
             return Ok(Some(&self.batch));
         }
@@ -176,7 +183,9 @@ impl Evaluator {
     #[inline]
     pub fn restart(&mut self) {
         self.expressions.take_if(|built| built.memory.is_heavy());
-        self.expressions.iter_mut().for_each(|built| built.state.restart());
+        if let Some(built) = &mut self.expressions {
+            built.state.restart();
+        }
     }
 
     /// Gives a column per expression, each of `input.rows` rows. The caller may swap columns out for others of the

@@ -75,7 +75,9 @@ impl Operator for Watched {
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let has_rows = self.figures.timed(|| self.operator.next(run, wanted, out))?;
-        self.figures.rows.fetch_add(if has_rows { out.rows as u64 } else { 0 }, Relaxed);
+        if has_rows {
+            self.figures.rows.fetch_add(out.rows as u64, Relaxed);
+        }
         Ok(has_rows)
     }
 }

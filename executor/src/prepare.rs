@@ -37,6 +37,7 @@ pub fn prepare(
 ) -> Result<Prepared> {
     let settings = environment.for_planner();
     let (plan, requirements) = plan_statement(parsed, declared, reader, &settings, &environment.formats())?;
+
     let columns = match &plan {
         StatementPlan::Query(query) => query.names.iter().cloned().zip(query.plan.types.iter().copied()).collect(),
         StatementPlan::Explain { .. } => vec![("plan".to_owned(), DataType::Text)],
@@ -45,6 +46,7 @@ pub fn prepare(
         }
         StatementPlan::CopyTo(_) | StatementPlan::Schema { .. } => Vec::new(),
     };
+
     let report = |task| Program::Report(Report { task, rows: Spool::new([DataType::Text]) });
     let write = |task| Program::Write(Write { task, lines: Spool::new([DataType::Text]) });
     let program = match plan {
@@ -61,6 +63,7 @@ pub fn prepare(
             _ => bail!(Unsupported, "EXPLAIN ANALYZE takes a query, INSERT, UPDATE, DELETE or COPY FROM"),
         },
     };
+
     debug_assert_eq!(matches!(program, Program::Write(_)), Statement::writes(&parsed.statement));
     Ok(Prepared { columns, requirements, program })
 }
@@ -107,6 +110,7 @@ fn copy_to(context: &Context<'_>, copy: &CopyToPlan) -> Result<u64> {
         names.iter().zip(&plan.types).map(|(name, data_type)| Field { name: name.clone(), data_type: *data_type });
     let mut file =
         Writer::create(path, options, &fields.collect::<Vec<_>>(), *is_ordered, &context.environment.formats())?;
+
     let mut cursor = Cursor::new(plan.clone());
     cursor.start(context)?;
     while let Some(rows) = cursor.next(context)? {

@@ -102,6 +102,7 @@ impl<T> Once<T> {
         cell.take_if(|(execution, outcome)| {
             *execution != run.state.execution || (outcome.is_err() && run.state.share.is_none())
         });
-        cell.get_or_insert_with(|| (run.state.execution, compute(run).map(Arc::new))).1.clone()
+        let (_, outcome) = cell.get_or_insert_with(|| (run.state.execution, compute(run).map(Arc::new)));
+        outcome.clone()
     }
 }

@@ -1,5 +1,9 @@
 //! The integrity check of a whole database: every tree, every index against its table, and every page.
+//!
+//! An index is compared with its table without a sort or a lookup for each row. The table's rows are encoded as the
+//! index would hold them, and a [`Fingerprint`] of those must equal that of the rows which the index does hold.
 
+use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use bvdb_index::{Cell, Rows};
@@ -10,7 +14,7 @@ use crate::catalog::Table;
 use crate::reader::{Origin, Reader};
 use crate::{Budget, Scan};
 
-/// A sum over rows, so that it does not depend on their order.
+/// A sum of the rows' hashes, so that it does not depend on their order.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Fingerprint(u64);
 
@@ -33,18 +37,24 @@ impl Fingerprint {
 impl Reader<'_> {
     /// A message for each fault.
     pub fn check_integrity(&self, budget: &Budget) -> Result<Vec<String>> {
-        let schema_blobs = self.state.schema.definitions.scales.values().map(|scales| scales.bytes);
-        let mut used: Vec<_> =
-            schema_blobs.chain(self.state.schema_place.map(|place| place.blob)).map(|blob| blob.extent()).collect();
+        // The pages in use: those of the schema, and then those of each tree as it is walked.
+        let all_scales = self.state.schema.definitions.scales.values();
+        let mut used: Vec<_> = all_scales.map(|scales| scales.bytes.extent()).collect();
+        if let Some(place) = self.state.schema_place {
+            used.push(place.blob.extent());
+        }
+
         let mut faults = Vec::new();
         for table in &self.catalog().tables {
             match self.check_table(table, budget, &mut used, &mut faults) {
+                // Damage in one table must not hide the state of the others.
                 Err(error) if error.kind() == ErrorKind::Corrupt => {
                     faults.push(format!("table \"{}\": {}", table.name, error.message()))
                 }
                 other => other?,
             }
         }
+
         // The pages below a broken node would all be reported as lost.
         if faults.is_empty() {
             faults = match self.origin {
@@ -55,6 +65,7 @@ impl Reader<'_> {
         Ok(faults)
     }
 
+    /// Adds the pages of the table's trees to `used`, and what is wrong with them to `faults`.
     fn check_table(
         &self,
         table: &Table,
@@ -62,11 +73,14 @@ impl Reader<'_> {
         used: &mut Vec<Extent>,
         faults: &mut Vec<String>,
     ) -> Result<()> {
-        let (layout, faults_before) = (self.layout(table.id)?, faults.len());
+        let layout = self.layout(table.id)?;
         let name = |index: usize| match index {
             0 => format!("table \"{}\"", table.name),
             _ => format!("index \"{}\"", table.indexes[index].name),
         };
+
+        // The structure comes first, since the rows of a broken tree cannot be read.
+        let faults_before = faults.len();
         for (index, tree) in layout.trees.iter().enumerate() {
             let inspection = tree.tree.inspect(&self.pages(), self.root(tree), true, &budget.interrupt)?;
             used.extend(inspection.extents);
@@ -75,8 +89,10 @@ impl Reader<'_> {
         if faults.len() > faults_before {
             return Ok(());
         }
+
         for (index, expected) in self.expected_fingerprints(table, budget, faults)?.into_iter().enumerate() {
-            let (tree, mut found) = (&layout.trees[index], Fingerprint::default());
+            let tree = &layout.trees[index];
+            let mut found = Fingerprint::default();
             tree.tree.for_each_run(&self.pages(), self.root(tree), |rows| {
                 found.add(rows);
                 budget.interrupt.check()
@@ -97,8 +113,10 @@ impl Reader<'_> {
     ) -> Result<Vec<Fingerprint>> {
         let layout = self.layout(table.id)?;
         let mut fingerprints = vec![Fingerprint::default(); layout.trees.len()];
-        let (mut scan, mut batch) = (Scan::of_all_columns(*self, table)?, Batch::new(table.stored_types()));
-        let mut broken_columns = std::collections::BTreeSet::new();
+        let mut scan = Scan::of_all_columns(*self, table)?;
+        let mut batch = Batch::new(table.stored_types());
+        let mut broken_columns = BTreeSet::new();
+
         while scan.next(*self, BATCH_ROWS, &mut batch)? {
             budget.interrupt.check()?;
             for (tree, fingerprint) in layout.trees.iter().zip(&mut fingerprints) {
@@ -106,18 +124,16 @@ impl Reader<'_> {
                 layout.encode(tree, &batch, 0, &mut rows)?;
                 fingerprint.add(&rows);
             }
-            let columns = table.columns.iter().zip(&batch.columns);
-            broken_columns.extend(
-                columns
-                    .filter(|(column, values)| column.not_null && values.has_nulls())
-                    .map(|(column, _)| &column.name),
-            );
+            for (column, values) in table.columns.iter().zip(&batch.columns) {
+                if column.not_null && values.has_nulls() {
+                    broken_columns.insert(&column.name);
+                }
+            }
         }
-        faults.extend(
-            broken_columns
-                .iter()
-                .map(|column| format!("table \"{}\" has a NULL in \"{column}\", which is NOT NULL", table.name)),
-        );
+
+        for column in broken_columns {
+            faults.push(format!("table \"{}\" has a NULL in \"{column}\", which is NOT NULL", table.name));
+        }
         Ok(fingerprints)
     }
 }

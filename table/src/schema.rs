@@ -125,7 +125,8 @@ impl Schema {
             .iter()
             .position(|table| table.id == id)
             .ok_or_else(|| error!(NotFound, "the table no longer exists"))?;
-        let (table, slot) = (&tables[position], &self.layouts[position]);
+        let table = &tables[position];
+        let slot = &self.layouts[position];
         if let Some(layout) = slot.get() {
             return Ok((table, layout));
         }

@@ -86,8 +86,9 @@ impl Transaction {
     /// Undoes all since the savepoint, which stays; later savepoints end.
     pub fn rollback_to(&mut self, savepoint: &Savepoint) {
         self.pages.rollback_to(&savepoint.pages);
-        (self.state, self.has_written, self.is_broken) =
-            (savepoint.state.clone(), savepoint.has_written, savepoint.is_broken);
+        self.state = savepoint.state.clone();
+        self.has_written = savepoint.has_written;
+        self.is_broken = savepoint.is_broken;
     }
 
     /// Ends the savepoint and all later ones, keeping the changes.
@@ -230,7 +231,9 @@ impl Transaction {
 
     fn apply_to_trees(&mut self, change: &mut Change) -> Result<()> {
         let (table, layout) = self.state.schema.table(&self.pages, change.table)?;
-        let (table, layout, budget) = (Arc::clone(table), Arc::clone(layout), &change.budget);
+        let table = Arc::clone(table);
+        let layout = Arc::clone(layout);
+        let budget = &change.budget;
         if !Arc::ptr_eq(&layout, &change.layout)
             && !layout.trees.iter().map(|tree| &tree.lanes).eq(change.layout.trees.iter().map(|tree| &tree.lanes))
         {
@@ -294,7 +297,8 @@ impl Transaction {
         if let Some(rows) = spool.in_memory().filter(|_| spool.len() < MANY_ROWS) {
             return change_all(rows);
         }
-        let (mut sorted, mut chunk) = (spool.take().into_sorted(&tree.tree, &budget.interrupt)?, Rows::default());
+        let mut sorted = spool.take().into_sorted(&tree.tree, &budget.interrupt)?;
+        let mut chunk = Rows::default();
         while sorted.next(&mut chunk)?.is_some() {
             change_all(&chunk)?;
         }

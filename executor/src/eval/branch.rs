@@ -69,11 +69,17 @@ impl Branches {
         for operand in operands {
             operand.evaluate(self.open.of(input), run)?;
             let result = operand.result(input.batch);
-            let (values, mask) = (booleans(result), row_mask(result));
+            let values = booleans(result);
+            let mask = row_mask(result);
             if result.has_nulls() {
-                let places = self.open.places.iter().enumerate();
-                places.filter(|(at, _)| result.is_null(at & mask)).for_each(|(_, place)| out.set_null(*place as usize));
+                for (at, place) in self.open.places.iter().enumerate() {
+                    if result.is_null(at & mask) {
+                        out.set_null(*place as usize);
+                    }
+                }
             }
+
+            // A NULL decides nothing: `NULL OR true` is true.
             let is_open = |at: usize| (values[at & mask] != decisive) | result.is_null(at & mask);
             select_where(self.open.len(), &mut self.positions, is_open);
             self.open.keep(&self.positions);
@@ -81,6 +87,8 @@ impl Branches {
                 break;
             }
         }
+
+        // A row that was decided has the decisive value, even if an earlier operand was NULL.
         let values = booleans_mut(out);
         values.resize(input.rows(), decisive);
         self.open.places.iter().for_each(|place| values[*place as usize] = !decisive);
@@ -98,6 +106,8 @@ impl Branches {
         out: &mut Column,
     ) -> Result<()> {
         self.begin(input);
+
+        // The operands are pairs of a condition and a value, and last the value of `ELSE` alone.
         for branch in operands.chunks_mut(2) {
             let Some((value, condition)) = branch.split_last_mut() else { continue };
             match condition.first_mut() {
@@ -107,6 +117,7 @@ impl Branches {
                 }
                 None => std::mem::swap(&mut self.taken, &mut self.open),
             }
+
             if self.taken.len() > 0 {
                 value.evaluate(self.taken.of(input), run)?;
                 let result = value.result(input.batch);
@@ -131,13 +142,15 @@ impl Branches {
 
     /// Moves the open rows for which `condition` is true to `taken`.
     fn take_where(&mut self, condition: &Column) {
-        let (values, mask) = (booleans(condition), row_mask(condition));
+        let values = booleans(condition);
+        let mask = row_mask(condition);
         let is_true = |at: usize| values[at & mask] & !condition.is_null(at & mask);
         select_where(self.open.len(), &mut self.positions, is_true);
         for (to, from) in [(&mut self.taken.places, &self.open.places), (&mut self.taken.rows, &self.open.rows)] {
             to.clear();
             to.extend(self.positions.iter().map(|at| from[*at as usize]));
         }
+
         select_where(self.open.len(), &mut self.positions, |at| !is_true(at));
         self.open.keep(&self.positions);
     }
@@ -157,6 +170,8 @@ impl Branches {
                 copy_column(result, out);
                 return Ok(());
             }
+
+            // The NULLs are picked too, until a later operand replaces them.
             add_part(result, &self.open.places, &mut self.parts, &mut self.picks);
             let mask = row_mask(result);
             select_where(self.open.len(), &mut self.positions, |at| result.is_null(at & mask));
@@ -171,7 +186,8 @@ impl Branches {
 
 /// Makes `result` the outcome for the rows at `places`.
 fn add_part(result: &Column, places: &[u32], parts: &mut Column, picks: &mut [u32]) {
-    let (first, mask) = (parts.len(), row_mask(result));
+    let first = parts.len();
+    let mask = row_mask(result);
     parts.extend_range(result, 0..result.len());
     places.iter().enumerate().for_each(|(at, place)| picks[*place as usize] = (first + (at & mask)) as u32);
 }

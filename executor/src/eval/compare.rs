@@ -8,12 +8,14 @@ use crate::columns::row_mask;
 
 /// Fills the empty `out`, perhaps with a constant.
 pub fn compare(comparison: Comparison, left: &Column, right: &Column, out: &mut Column) {
+    // A constant goes on the right.
     if left.len() < right.len() {
         return compare(comparison.flipped(), right, left, out);
     }
     if [left, right].iter().any(|operand| operand.len() == 1 && operand.is_null(0)) {
         return out.push_null();
     }
+
     compare_values(comparison, left, right, booleans_mut(out));
     out.nulls.clone_from(&left.nulls);
     if right.has_nulls() {
@@ -72,7 +74,8 @@ fn pairwise<T: Copy>(left: &[T], right: &[T], out: &mut Vec<bool>, test: impl Fn
 }
 
 pub fn not_distinct(left: &Column, right: &Column, out: &mut Column) {
-    let (left_mask, right_mask) = (row_mask(left), row_mask(right));
+    let left_mask = row_mask(left);
+    let right_mask = row_mask(right);
     let rows = 0..left.len().max(right.len());
     booleans_mut(out).extend(rows.map(|row| crate::hash::not_distinct(left, row & left_mask, right, row & right_mask)));
 }
@@ -92,6 +95,7 @@ pub fn in_list(operand: &Column, items: &[&Column], rows: usize, scratch: &mut C
             }
         }
     }
+
     if let ColumnData::Boolean(found) = &out.data {
         out.nulls.iter_mut().zip(found).for_each(|(null, found)| *null &= !found);
     }

@@ -21,7 +21,9 @@ impl ExprList {
     pub fn new<'e>(exprs: impl IntoIterator<Item = &'e Expr>, builder: &mut Builder) -> Self {
         let (expressions, mut last_uses): (Vec<_>, Vec<_>) =
             exprs.into_iter().map(|expr| (Expression::new(expr, builder), expr.as_column())).unzip();
-        let mut is_used = vec![false; last_uses.iter().flatten().max().map_or(0, |most| most + 1)];
+
+        // Going backwards, only the first sight of each column is kept.
+        let mut is_used = vec![false; last_uses.iter().flatten().max().map_or(0, |last| last + 1)];
         for column in last_uses.iter_mut().rev() {
             column.take_if(|position| std::mem::replace(&mut is_used[*position], true));
         }
@@ -55,6 +57,7 @@ impl ExprList {
                 spread_column(expression.result(input.batch), input.rows(), to)?;
             }
         }
+
         let column = |(at, expression): (usize, &'a Expression)| {
             if is_whole(expression) { expression.result(input.batch) } else { &self.spread[at] }
         };
@@ -74,6 +77,7 @@ impl ExprList {
     /// As [`Self::fill`], but takes the columns of `batch` that it can in place of copying them.
     #[inline]
     pub fn consume(&mut self, batch: &mut Batch, run: &mut Run<'_>, out: &mut Batch) -> Result<()> {
+        // Columns are moved last, since the other expressions may read them.
         let outputs = self.expressions.iter_mut().zip(&mut out.columns).zip(&self.last_uses);
         for ((expression, to), _) in outputs.filter(|(_, last_use)| last_use.is_none()) {
             expression.evaluate_into(batch, run, to)?;
@@ -118,6 +122,8 @@ impl Predicate {
                 values if result.nulls.is_empty() => select_where(values.len(), &mut self.positions, |at| values[at]),
                 values => select_where(values.len(), &mut self.positions, |at| values[at] & !result.is_null(at)),
             }
+
+            // While all rows have passed, positions among them are row numbers.
             if self.passed.len() == batch.rows {
                 std::mem::swap(&mut self.passed, &mut self.positions);
             } else {

@@ -146,6 +146,8 @@ impl Expression {
             return to.push(run.parameter(*position)?);
         }
         self.evaluate(Input::all(batch), run)?;
+
+        // A result that will not be used again is moved, not copied.
         if self.lifetime == Lifetime::Row && self.borrowed.is_none() && self.out.len() == batch.rows {
             move_column(&mut self.out, to);
         } else {

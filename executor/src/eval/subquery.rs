@@ -45,6 +45,7 @@ impl Subquery {
             [] => builder.unvarying(|builder| builder.source(plan)),
             _ => builder.repeated(|builder| builder.source(plan)),
         });
+
         let types = || expr.arguments.iter().map(|argument| argument.data_type);
         let memory = builder.memory().clone();
         let strategy = match kind {
@@ -68,6 +69,7 @@ impl Subquery {
         let rows = arguments.iter().map(|column| column.len()).max().unwrap_or(1);
         arguments.iter().zip(&mut spread.columns).try_for_each(|(from, to)| spread_column(from, rows, to))?;
         let arguments = refer_to(&spread.columns);
+
         match strategy {
             Strategy::Value(once) => {
                 let value = once.get(run, |run| {
@@ -81,7 +83,9 @@ impl Subquery {
                 let members = members.get(run, |run| Members::collect(query, memory, run))?;
                 codes.encode(&arguments, rows);
                 members.table.find(&arguments, codes, ids);
-                members.spilled.iter().try_for_each(|spilled| spilled.find(&arguments, codes, ids))?;
+                if let Some(spilled) = &members.spilled {
+                    spilled.find(&arguments, codes, ids)?;
+                }
                 members.test(&arguments, ids, run, out)
             }
             Strategy::Remembered(memo) => memo.answer(query, &arguments, rows, run, out),
@@ -101,6 +105,7 @@ impl Query {
         self.slots.iter().zip(arguments).for_each(|(slot, column)| run.state.bind(*slot, column, row));
         let source = &mut self.source;
         source.open(run)?;
+
         match self.kind {
             SubqueryKind::Exists => push_truth(Some(source.next(run, 1)?), out),
             SubqueryKind::Scalar if !source.next(run, 2)? => out.push_null(),
@@ -137,7 +142,10 @@ fn any_row(operands: &[&Column], row: usize, comparison: Comparison, candidates:
         if tests.clone().all(|test| test == Some(true)) {
             return Some(true);
         }
-        truth = if tests.any(|test| test == Some(false)) { truth } else { None };
+        // One false field rules the candidate out. Otherwise a NULL leaves the answer unknown.
+        if !tests.any(|test| test == Some(false)) {
+            truth = None;
+        }
     }
     truth
 }
@@ -208,10 +216,13 @@ impl Members {
 
     /// `ids` is what a search of the table for the operands found.
     fn test(&self, operands: &[&Column], ids: &[u32], run: &Run<'_>, out: &mut Column) -> Result<()> {
-        if let ([operand], 1..) = (operands, self.table.len()) {
+        if let [operand] = operands
+            && self.table.len() > 0
+        {
             push_membership(operand, ids, self.special.rows > 0, out);
             return Ok(());
         }
+
         for (row, id) in ids.iter().enumerate() {
             run.poll()?;
             let has_null = operands.iter().any(|operand| operand.is_null(row));
@@ -264,7 +275,7 @@ struct Memo {
 }
 
 impl Memo {
-    const MOST_ANSWERS: usize = 1 << 16;
+    const MAX_ANSWERS: usize = 1 << 16;
 
     fn answer(
         &mut self,
@@ -274,13 +285,15 @@ impl Memo {
         run: &mut Run<'_>,
         out: &mut Column,
     ) -> Result<()> {
+        // A query that failed has left a key without its answer.
         let is_valid = self.execution == run.state.execution && self.answers.len() == self.seen.table.len();
         let size_bytes = self.seen.table.size_bytes() + self.answers.size_bytes();
-        if !is_valid || self.answers.len() > Self::MOST_ANSWERS || self.reservation.should_spill(size_bytes) {
+        if !is_valid || self.answers.len() > Self::MAX_ANSWERS || self.reservation.should_spill(size_bytes) {
             self.seen.table.clear();
             self.answers.clear();
             self.execution = run.state.execution;
         }
+
         self.seen.insert(arguments, rows)?;
         for row in self.seen.table.new_rows() {
             query.answer(arguments, *row as usize, run, &mut self.answers)?;

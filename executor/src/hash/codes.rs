@@ -28,7 +28,8 @@ pub struct Codes {
 
 impl Codes {
     pub fn encode(&mut self, columns: &[&Column], rows: usize) {
-        (self.width, self.rows) = (columns.len(), rows);
+        self.width = columns.len();
+        self.rows = rows;
         self.words.resize(rows * columns.len(), 0);
         self.inexact.clear();
         if rows > 0 {
@@ -52,10 +53,13 @@ impl Codes {
             }
             ColumnData::Period(values) => self.fill(position, values.iter().map(hashed)),
         }
+
         if column.has_nulls() {
             let words = self.words[position..].iter_mut().step_by(self.width);
             words.zip(&column.nulls).for_each(|(word, null)| *word = if *null { NULL_CODE } else { *word });
         }
+
+        // Numbers use all 64 bits, so their top byte says nothing.
         match column.data {
             ColumnData::Integer(_) | ColumnData::Double(_) => self.mark_inexact(position, |code| code == NULL_CODE),
             _ => self.mark_inexact(position, |code| code >= HASHED),
@@ -152,12 +156,15 @@ fn bytes_code(bytes: &[u8]) -> u64 {
 
 /// A mantissa of up to 56 bits without trailing zeros, with the scale in the top byte.
 fn decimal_code(value: Decimal) -> u64 {
-    let (mut mantissa, mut scale) = (value.mantissa(), value.scale());
+    let mut mantissa = value.mantissa();
+    let mut scale = value.scale();
     // Dividing a word is many times faster than dividing two.
     let tenth = |mantissa: i128| i64::try_from(mantissa).map_or_else(|_| mantissa / 10, |word| (word / 10).into());
     while scale > 0 && tenth(mantissa) * 10 == mantissa {
-        (mantissa, scale) = (tenth(mantissa), scale - 1);
+        mantissa = tenth(mantissa);
+        scale = scale - 1;
     }
+
     if mantissa.unsigned_abs() < 1 << 55 {
         mantissa as u64 & !HASHED | u64::from(scale) << 56
     } else {

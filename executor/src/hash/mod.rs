@@ -11,7 +11,7 @@ pub use codes::Codes;
 
 use crate::columns::{NO_ROW, select_where};
 
-const LEAST_SLOTS: usize = 64;
+const MIN_SLOTS: usize = 64;
 
 /// Numbers the distinct keys from 0, in the order in which they first come. NULLs are equal.
 pub struct KeyTable {
@@ -64,9 +64,12 @@ impl KeyTable {
             bail!(LimitExceeded, "a hash table cannot hold more than {} keys", NO_ROW / 2);
         }
         if self.slots.is_empty() {
-            self.slots.resize(LEAST_SLOTS, NO_ROW);
+            self.slots.resize(MIN_SLOTS, NO_ROW);
         }
-        let (first_new, mut new_rows) = (self.len(), std::mem::take(&mut self.new_rows));
+
+        // Most rows are settled by their first slot. The others are searched for, and stay listed if they are new.
+        let first_new = self.len();
+        let mut new_rows = std::mem::take(&mut self.new_rows);
         self.guess(columns, codes, ids, &mut new_rows);
         new_rows.retain(|&row| {
             let outcome = self.search(columns, codes, row as usize);
@@ -79,11 +82,14 @@ impl KeyTable {
             });
             outcome.is_err()
         });
-        for (to, from) in self.keys.columns.iter_mut().zip(columns).filter(|_| !new_rows.is_empty()) {
-            if codes.is_exact() {
-                to.gather(from, &new_rows);
+
+        if !new_rows.is_empty() {
+            for (to, from) in self.keys.columns.iter_mut().zip(columns) {
+                if codes.is_exact() {
+                    to.gather(from, &new_rows);
+                }
+                self.key_bytes += bytes_from(to, first_new);
             }
-            self.key_bytes += bytes_from(to, first_new);
         }
         self.new_rows = new_rows;
         Ok(())
@@ -95,9 +101,11 @@ impl KeyTable {
             ids.clear();
             return ids.resize(codes.rows(), NO_ROW);
         }
+
         let mut missed = std::mem::take(&mut codes.spare_rows);
         self.guess(columns, codes, ids, &mut missed);
         for row in &missed {
+            // An empty first slot already proves that the key is absent.
             let id = &mut ids[*row as usize];
             if *id != NO_ROW {
                 *id = self.search(columns, codes, *row as usize).unwrap_or(NO_ROW);
@@ -118,6 +126,8 @@ impl KeyTable {
         if codes.is_exact() || missed.len() == ids.len() {
             return;
         }
+
+        // Equal hashes prove nothing, so those guesses are checked against the stored keys.
         for (held, column) in self.keys.columns.iter().zip(columns) {
             // A row that has missed may be listed again; it has no key to be compared with, or the wrong one.
             let guesses = ids.iter().map(|id| *id as usize).enumerate();
@@ -144,14 +154,18 @@ impl KeyTable {
     /// Inlined, so that each constant `width` gets loops of its own.
     #[inline(always)]
     fn guess_by_codes(&self, width: usize, codes: &Codes, ids: &mut [u32], missed: &mut Vec<u32>) {
-        let (slots, held, mask) = (&self.slots[..], &self.codes[..], self.slots.len() - 1);
+        let slots = &self.slots[..];
+        let held = &self.codes[..];
+        let mask = self.slots.len() - 1;
         for (row, id) in ids.iter_mut().enumerate() {
             *id = slots[codes::hash(codes.of_row(row, width), 0) as usize & mask];
         }
         let Some(last) = self.len().checked_sub(1) else { return select_where(ids.len(), missed, |_| true) };
+
         // Written out, since a closure would be compiled once for all widths.
         missed.resize(ids.len(), 0);
-        let (rows, mut count) = (&mut missed[..], 0);
+        let rows = &mut missed[..];
+        let mut count = 0;
         for (row, id) in ids.iter().enumerate() {
             let id = *id as usize;
             rows[count] = row as u32;
@@ -185,10 +199,12 @@ impl KeyTable {
     }
 
     fn add(&mut self, slot: usize, codes: &[u64]) -> u32 {
+        debug_assert_eq!(self.slots[slot], NO_ROW);
         let id = self.keys.rows as u32;
         self.slots[slot] = id;
         self.codes.extend_from_slice(codes);
         self.keys.rows += 1;
+
         // A small table is kept sparse, since there a mispredicted collision costs more than the cache does.
         let sparseness = if self.slots.len() <= 4096 { 8 } else { 2 };
         if self.len() * sparseness > self.slots.len() {

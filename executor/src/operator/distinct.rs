@@ -39,19 +39,25 @@ impl Distinct {
         let types = self.input.types().chain([DataType::Integer]).chain(self.keys.types());
         let orders = self.keys.types().map(|_| Order::default()).collect();
         let mut sorter = Sorter::new(types.clone(), orders, self.reservation.memory());
-        let (mut rows, mut selection, mut numbers) = (Batch::new(types), Vec::new(), 0..);
+        let mut rows = Batch::new(types);
+        let mut selection = Vec::new();
+        let mut numbers = 0..;
+
         while self.input.next(run, BATCH_ROWS)? {
             let keys = self.keys.columns(Input::all(&self.input.batch), run)?;
             self.seen.find(&keys, self.input.batch.rows);
             select_where(self.input.batch.rows, &mut selection, |row| self.seen.ids[row] == NO_ROW);
+
             rows.clear();
             rows.gather(&self.input.batch, &selection);
             rows.columns[width].data = ColumnData::Integer(numbers.by_ref().take(selection.len()).collect());
             keys.iter().zip(&mut rows.columns[width + 1..]).for_each(|(from, to)| to.gather(from, &selection));
             sorter.push(&rows, &refer_to(&rows.columns[width + 1..]), run.context.environment)?;
         }
+
         self.forget();
-        sorter.finish(run.context.environment).map(|()| (sorter, rows))
+        sorter.finish(run.context.environment)?;
+        Ok((sorter, rows))
     }
 
     /// The remaining output: the first row of each run of equal keys, put back in the order of arrival.
@@ -59,7 +65,11 @@ impl Distinct {
         let width = self.input.batch.columns.len();
         let (mut by_key, mut rows) = self.sort_by_key(run)?;
         let mut by_arrival = Sorter::new(self.input.types(), vec![Order::default()], self.reservation.memory());
-        let (mut before, mut firsts, mut selection) = (empty_like(&rows), empty_like(&rows), Vec::new());
+        let mut before = empty_like(&rows);
+        let mut firsts = empty_like(&rows);
+        let mut selection = Vec::new();
+
+        // The sort is stable, so the first row of a run is the one that came first.
         while by_key.next(BATCH_ROWS, &mut rows)? {
             run.poll()?;
             let differs = |earlier: &Batch, earlier_row: usize, row: usize| {
@@ -70,12 +80,15 @@ impl Distinct {
                 0 => before.rows == 0 || differs(&before, before.rows - 1, 0),
                 _ => differs(&rows, row - 1, row),
             });
+
             firsts.clear();
             firsts.gather(&rows, &selection);
             by_arrival.push(&firsts, &[&firsts.columns[width]], run.context.environment)?;
             std::mem::swap(&mut before, &mut rows);
         }
-        by_arrival.finish(run.context.environment).map(|()| by_arrival)
+
+        by_arrival.finish(run.context.environment)?;
+        Ok(by_arrival)
     }
 }
 
@@ -93,6 +106,7 @@ impl Operator for Distinct {
         if let Some(rest) = &mut self.rest {
             return rest.next(wanted, out);
         }
+
         while self.input.next(run, wanted)? {
             self.seen.insert(&self.keys.columns(Input::all(&self.input.batch), run)?, self.input.batch.rows)?;
             if !self.seen.table.new_rows().is_empty() {

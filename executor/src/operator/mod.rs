@@ -68,12 +68,16 @@ impl Source {
 
     #[inline]
     pub fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        (self.replay, self.is_done, self.batch.rows) = (None, false, 0);
+        self.replay = None;
+        self.is_done = false;
+        self.batch.rows = 0;
         self.operator.open(run)
     }
 
     pub fn replay(&mut self, partition: Partition) {
-        (self.replay, self.is_done, self.batch.rows) = (Some(partition), false, 0);
+        self.replay = Some(partition);
+        self.is_done = false;
+        self.batch.rows = 0;
     }
 
     /// How often the rows being read have been divided and set aside.
@@ -92,7 +96,8 @@ impl Source {
             Some(partition) => partition.next(&mut self.batch)?,
         };
         if !has_rows {
-            (self.is_done, self.batch.rows) = (true, 0);
+            self.is_done = true;
+            self.batch.rows = 0;
         }
         Ok(has_rows)
     }

@@ -56,22 +56,25 @@ impl Finder {
     fn find(&mut self, scan: &mut Scan, metric: Option<&Metric<'_>>, run: &mut Run<'_>) -> Result<()> {
         let reader = run.context.reader;
         let mut missing = self.ranking.quota.needed();
-        let mut least_step = 1;
+        let mut min_step = 1;
         self.unsettled.clear();
+
         while missing > 0 {
             run.poll()?;
-            let wanted = missing.clamp(least_step, BATCH_ROWS);
-            let least_to_come = match metric {
+            let wanted = missing.clamp(min_step, BATCH_ROWS);
+            let min_to_come = match metric {
                 Some(metric) => scan.next_nearest(reader, self.column, metric, wanted, &mut self.found)?,
                 None => scan.next(reader, BATCH_ROWS, &mut self.found)?.then_some(0.0),
             };
             self.take_found(run)?;
-            let Some(least_to_come) = least_to_come else { break };
+            let Some(min_to_come) = min_to_come else { break };
+
+            // A row that is nearer than all still to come is certain of its place.
             let before = self.unsettled.len();
-            self.unsettled.retain(|distance| *distance >= least_to_come);
+            self.unsettled.retain(|distance| *distance >= min_to_come);
             missing = missing.saturating_sub(before - self.unsettled.len());
             // A tie or a loose bound takes a few rows more; a choosy filter takes ever more.
-            least_step = (least_step * 2).min(BATCH_ROWS);
+            min_step = (min_step * 2).min(BATCH_ROWS);
         }
         self.pages.update(|| scan.pages_read());
         Ok(())
@@ -86,12 +89,15 @@ impl Finder {
         if batch.rows == 0 {
             return Ok(());
         }
+
         let needed = self.ranking.quota.needed();
         let keys = self.ranking.keys.columns(Input::all(batch), run)?;
         if let ColumnData::Double(distances) = &keys[0].data {
             let known = distances.iter().enumerate().filter(|(row, _)| !keys[0].is_null(*row));
             self.unsettled.extend(known.map(|(_, distance)| distance).filter(|distance| !distance.is_nan()));
         }
+
+        // Only the nearest `needed` distances can end the search.
         if self.unsettled.len() > needed.saturating_add(needed.max(BATCH_ROWS)) {
             self.unsettled.select_nth_unstable_by(needed, f64::total_cmp);
             self.unsettled.truncate(needed);
@@ -109,6 +115,7 @@ impl Operator for Nearest {
             Value::Geometry(target) => self.metric.lower_bound(target)?,
             _ => None,
         };
+
         let Some(scan) = self.search.open(run.context.reader, run)? else { return Ok(()) };
         match bound {
             Some(LowerBound::Planar(rect)) => self.finder.find(scan, Some(&Metric::Planar(rect)), run)?,

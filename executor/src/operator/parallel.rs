@@ -22,16 +22,16 @@ use crate::run::{Once, Run, Share, State};
 /// Enough parts that threads finish together though the parts differ in cost.
 pub const MANY_PARTS: usize = 32;
 
-const MOST_THREADS: usize = 8;
+const MAX_THREADS: usize = 8;
 
 /// The rows whose scan takes several times as long as starting a thread.
-const LEAST_ROWS: f64 = 50_000.0;
+const MIN_ROWS: f64 = 50_000.0;
 
 /// The same for rows that each cause a search or a loop.
-const LEAST_PROBES: f64 = 200.0;
+const MIN_PROBES: f64 = 200.0;
 
 /// Fewer rows lie in too few leaves to be divided by leaf.
-const LEAST_SHARED_ROWS: f64 = 8192.0;
+const MIN_SHARED_ROWS: f64 = 8192.0;
 
 /// How a driver's rows are divided.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,7 +52,8 @@ struct Pipeline<'p> {
 
 impl<'p> Pipeline<'p> {
     fn of(mut plan: &'p Plan) -> Self {
-        let (mut has_probes, mut choice) = (false, None);
+        let mut has_probes = false;
+        let mut choice = None;
         loop {
             plan = match &plan.node {
                 Node::Filter { input, .. } | Node::Project { input, .. } => input,
@@ -70,8 +71,8 @@ impl<'p> Pipeline<'p> {
         }
     }
 
-    fn least_rows(&self) -> f64 {
-        if self.has_probes { LEAST_PROBES } else { LEAST_ROWS }
+    fn min_rows(&self) -> f64 {
+        if self.has_probes { MIN_PROBES } else { MIN_ROWS }
     }
 
     /// `None` if the work is too little, or cannot be divided.
@@ -81,8 +82,8 @@ impl<'p> Pipeline<'p> {
             _ => self.driver.estimated_rows,
         };
         match &self.driver.node {
-            _ if rows < self.least_rows() => None,
-            _ if rows < LEAST_SHARED_ROWS => Some(Division::Slices),
+            _ if rows < self.min_rows() => None,
+            _ if rows < MIN_SHARED_ROWS => Some(Division::Slices),
             Node::Scan(scan) if scan.order != Some(Direction::Backward) => Some(Division::Shares),
             _ => None,
         }
@@ -130,7 +131,7 @@ pub struct Team<T> {
 struct Gate {
     search: Search,
     size: fn(&Estimate) -> f64,
-    most_alone: f64,
+    max_alone: f64,
 }
 
 impl<T: Send> Team<T> {
@@ -140,17 +141,22 @@ impl<T: Send> Team<T> {
 
     /// `None` unless `plan` looks worth dividing.
     pub fn new(plan: &Plan, builder: &mut Builder, mut make: impl FnMut(&mut Builder) -> T) -> Option<Self> {
-        let threads = builder.threads().min(MOST_THREADS);
-        let pipeline = (threads > 1).then(|| Pipeline::of(plan))?;
+        let threads = builder.threads().min(MAX_THREADS);
+        if threads <= 1 {
+            return None;
+        }
+        let pipeline = Pipeline::of(plan);
         let division = pipeline.division(builder)?;
-        let mut gate = |scan, size, most_alone| Some(Gate { search: Search::new(scan, builder), size, most_alone });
+
+        let mut gate = |scan, size, max_alone| Some(Gate { search: Search::new(scan, builder), size, max_alone });
         let gate = match (pipeline.choice, &pipeline.driver.node) {
             (Some((probe, most_rows)), _) => gate(probe, |estimate| estimate.rows, most_rows),
             (None, Node::Scan(scan)) if is_pruned(scan) => {
-                gate(scan, |estimate| estimate.rows_examined, pipeline.least_rows())
+                gate(scan, |estimate| estimate.rows_examined, pipeline.min_rows())
             }
             _ => None,
         };
+
         let members = (0..threads).map(|_| builder.driven_by(pipeline.driver, division, &mut make)).collect();
         Some(Self {
             members,
@@ -161,9 +167,9 @@ impl<T: Send> Team<T> {
     }
 
     pub fn is_worthwhile(&mut self, run: &mut Run<'_>) -> Result<bool> {
-        let Some(Gate { search, size, most_alone }) = &mut self.gate else { return Ok(self.members.len() > 1) };
+        let Some(Gate { search, size, max_alone }) = &mut self.gate else { return Ok(self.members.len() > 1) };
         let Some(scan) = search.open(run.context.reader, run)? else { return Ok(false) };
-        Ok(size(&scan.estimate(run.context.reader)?) > *most_alone)
+        Ok(size(&scan.estimate(run.context.reader)?) > *max_alone)
     }
 
     /// Calls `job` for each member, at the same time.
@@ -172,6 +178,7 @@ impl<T: Send> Team<T> {
         let context = run.context;
         let states = std::iter::once(&mut *run.state).chain(&mut self.states);
         let mut jobs: Vec<_> = self.members.iter_mut().zip(states).collect();
+
         let outcome =
             bvdb_runtime::threads::each(&mut jobs, |(member, state)| job(member, &mut Run { context, state }));
         run.state.share = None;
@@ -209,8 +216,11 @@ impl Operator for Slice {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.part = None;
         let Some(Share { part, parts }) = run.state.share else { return self.input.open(run) };
+
+        // The first thread to come reads the driver for all.
         let all = self.once.get(run, |run| {
-            let (mut heap, mut reservation) = (Heap::like(&self.input.batch), self.memory.reserve("dividing a join"));
+            let mut heap = Heap::like(&self.input.batch);
+            let mut reservation = self.memory.reserve("dividing a join");
             self.input.open(run)?;
             while self.input.next(run, BATCH_ROWS)? {
                 heap.append(&self.input.batch)?;
@@ -220,6 +230,7 @@ impl Operator for Slice {
             }
             Ok(Driver { rows: heap.batch, _reservation: reservation })
         })?;
+
         let rows = all.rows.rows * part / parts..all.rows.rows * (part + 1) / parts;
         self.part = Some((all, rows));
         Ok(())
@@ -256,10 +267,14 @@ struct Gatherer {
 
 impl Gather {
     pub fn new(plan: &Plan, builder: &mut Builder) -> Option<Self> {
-        let pipeline = (builder.threads() > 1).then(|| Pipeline::of(plan))?;
+        if builder.threads() <= 1 {
+            return None;
+        }
+        let pipeline = Pipeline::of(plan);
         if !pipeline.has_probes || !matches!(pipeline.driver.node, Node::Scan(TableScan { order: None, .. })) {
             return None;
         }
+
         let make = |builder: &mut Builder| Gatherer {
             source: Source::new(builder.node(plan), plan.types.iter().copied()),
             parts: (0..0).step_by(1),
@@ -274,7 +289,8 @@ impl Gather {
         if wanted >= BATCH_ROWS && self.team.is_worthwhile(run)? {
             let threads = self.team.members.len();
             for (first, member) in self.team.members.iter_mut().enumerate() {
-                (member.parts, member.share) = ((first..MANY_PARTS).step_by(threads), None);
+                member.parts = (first..MANY_PARTS).step_by(threads);
+                member.share = None;
                 member.ready.clear();
             }
             let outcome = self.team.work(run, Gatherer::work);
@@ -294,17 +310,22 @@ impl Gatherer {
     const ROUND_ROWS: usize = 128 << 10;
 
     fn work(&mut self, run: &mut Run<'_>) -> Result<()> {
-        let most_bytes = run.context.environment.settings().memory_limit_bytes / 16 / MOST_THREADS;
-        let (mut rows, mut bytes) = (0, 0);
+        let max_bytes = run.context.environment.settings().memory_limit_bytes / 16 / MAX_THREADS;
+        let mut rows = 0;
+        let mut bytes = 0;
         run.state.share = self.share;
-        while rows < Self::ROUND_ROWS && bytes <= most_bytes {
+
+        while rows < Self::ROUND_ROWS && bytes <= max_bytes {
             if self.share.is_some() && self.source.next(run, BATCH_ROWS)? {
                 let empty = empty_like(&self.source.batch);
                 let batch = std::mem::replace(&mut self.source.batch, empty);
-                (rows, bytes) = (rows + batch.rows, bytes + held_bytes(&batch));
+                rows += batch.rows;
+                bytes += held_bytes(&batch);
                 self.ready.push_back(batch);
                 continue;
             }
+
+            // The part has ended, or none has begun.
             self.share = self.parts.next().map(|part| Share { part, parts: MANY_PARTS });
             run.state.share = self.share;
             if self.share.is_none() {
@@ -329,9 +350,12 @@ impl Operator for Gather {
         if let Mode::Alone = self.mode {
             return self.team.members[0].source.operator.next(run, wanted, out);
         }
+
         if self.team.members.iter().all(|member| member.ready.is_empty()) {
             self.team.work(run, Gatherer::work)?;
         }
-        Ok(self.take_ready().map(|mut batch| move_batch(&mut batch, out)).is_some())
+        let Some(mut batch) = self.take_ready() else { return Ok(false) };
+        move_batch(&mut batch, out);
+        Ok(true)
     }
 }

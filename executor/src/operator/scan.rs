@@ -48,8 +48,12 @@ impl TableRows {
     #[inline]
     pub fn open_in(&mut self, reader: Reader<'_>, run: &mut Run<'_>) -> Result<()> {
         let scan = self.search.open(reader, run)?;
-        (self.is_done, self.given_rows) = (scan.is_none(), 0);
-        if let (true, Some(scan), Some(Share { part, parts })) = (self.is_divided, scan, run.state.share) {
+        self.is_done = scan.is_none();
+        self.given_rows = 0;
+        if self.is_divided
+            && let Some(scan) = scan
+            && let Some(Share { part, parts }) = run.state.share
+        {
             scan.set_share(part, parts);
         }
         Ok(())
@@ -57,7 +61,11 @@ impl TableRows {
 
     #[inline]
     pub fn next_in(&mut self, reader: Reader<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
-        let (false, Some(scan)) = (self.is_done, &mut self.search.scan) else { return Ok(false) };
+        if self.is_done {
+            return Ok(false);
+        }
+        let Some(scan) = &mut self.search.scan else { return Ok(false) };
+
         self.is_done = !scan.next(reader, wanted, out)?;
         self.pages.update(|| scan.pages_read());
         Ok(!self.is_done)

@@ -13,7 +13,7 @@ use crate::eval::Constant;
 use crate::run::Run;
 
 /// The most conjunctions that the boxes of one alternative may multiply to.
-const MOST_COMBINATIONS: usize = 1024;
+const MAX_COMBINATIONS: usize = 1024;
 
 type Range = (Bound<Constant>, Bound<Constant>);
 
@@ -74,7 +74,8 @@ impl Search {
 
     /// Turns the search to another table of the same definition.
     pub fn move_to(&mut self, table: Arc<Table>) {
-        (self.table, self.scan) = (table, None);
+        self.table = table;
+        self.scan = None;
     }
 
     /// The scan, ready for its first row. `None` if the bounds admit no row.
@@ -91,6 +92,8 @@ impl Search {
         scan.reset();
         // The inside of a join is opened many times over the same data.
         scan.keep_shapes(self.opened_in.replace(run.state.execution) == Some(run.state.execution));
+
+        // Each way to pick one box for every spatial test is a conjunction of its own.
         let mut is_first = true;
         for alternative in &mut self.alternatives {
             for combination in 0..alternative.compute(run)? {
@@ -128,7 +131,8 @@ impl Alternative {
                     Test::LikePrefix(Field::Column(*column), constant(pattern))
                 }
                 &Restriction::Spatial { column, relation, ref other, ref distance } => {
-                    let (other, distance) = (constant(other), distance.as_ref().map(&mut constant));
+                    let other = constant(other);
+                    let distance = distance.as_ref().map(&mut constant);
                     alternative.spatial.push(SpatialTest { column, relation, other, distance, boxes: Vec::new() });
                     continue;
                 }
@@ -145,7 +149,7 @@ impl Alternative {
         let mut combinations = 1;
         for test in &mut self.spatial {
             test.compute(run)?;
-            if combinations > 1 && combinations * test.boxes.len() > MOST_COMBINATIONS && !test.relation.is_exact() {
+            if combinations > 1 && combinations * test.boxes.len() > MAX_COMBINATIONS && !test.relation.is_exact() {
                 // The plan tests the rows again, so the scan may leave this to it.
                 test.boxes.clear();
             } else {
@@ -158,6 +162,8 @@ impl Alternative {
     #[inline]
     fn restrict(&self, mut combination: usize, scan: &mut Scan, run: &Run<'_>) -> Result<()> {
         self.tests.iter().try_for_each(|test| test.restrict(scan, run))?;
+
+        // `combination` has one digit for each test, whose base is the number of its boxes.
         for test in &self.spatial {
             match &test.boxes[..] {
                 [] => {}
@@ -216,8 +222,8 @@ impl Test {
             }
             Self::IsNull(field) => scan.restrict_to_null(*field),
             Self::Length { start, end, over, how, bound } => {
-                let (least, most) = length_range(*over, *how, bound.get(run));
-                scan.prune_by_length(*start, *end, least, most);
+                let (min, max) = length_range(*over, *how, bound.get(run));
+                scan.prune_by_length(*start, *end, min, max);
                 Ok(())
             }
             Self::LikePrefix(field, pattern) => match pattern.get(run) {

@@ -104,6 +104,7 @@ impl SetOperation {
         let is_intersect = self.operator == SetOperator::Intersect;
         let has_overflow = self.overflow.is_some();
         select_where(batch.rows, &mut self.selection, |row| match self.copies.get_mut(self.rows.ids[row] as usize) {
+            // A row that the table lacks has no match, unless it was set aside to be decided later.
             None => !is_intersect && !has_overflow,
             Some(_) if wants_new_rows => false,
             Some(0) => !is_intersect,

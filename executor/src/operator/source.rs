@@ -33,9 +33,9 @@ impl Operator for Values {
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         out.clear();
         for row in self.rows[self.given_rows..].iter_mut().take(wanted) {
-            row.iter_mut()
-                .zip(&mut out.columns)
-                .try_for_each(|(constant, column)| column.push(constant.value(run)?))?;
+            for (constant, column) in row.iter_mut().zip(&mut out.columns) {
+                column.push(constant.value(run)?)?;
+            }
             out.rows += 1;
         }
         self.given_rows += out.rows;
@@ -127,6 +127,7 @@ impl Operator for IndexStatistics {
         let tables = reader.catalog().tables.iter();
         let mut trees = tables.flat_map(|table| (0..table.indexes.len()).map(move |index| (table, index)));
         let Some((table, index)) = trees.nth(self.given_rows) else { return Ok(false) };
+
         self.given_rows += 1;
         out.clear();
         out.push_values(&describe_tree(table, index, reader.tree_statistics(table, index)?)).map(|()| true)

@@ -49,7 +49,7 @@ pub struct Project {
 
 /// Cuts the input into pieces whose results are of a modest size, going by the last piece.
 struct Pieces {
-    most_rows: usize,
+    max_rows: usize,
     done_rows: usize,
     piece: Batch,
 }
@@ -64,9 +64,10 @@ impl Project {
         if exprs.clone().map(Expr::as_column).eq((0..input.batch.columns.len()).map(Some)) {
             return input.operator;
         }
+
         let may_grow =
             |expr: &Expr| expr.as_column().is_none() && matches!(expr.data_type, DataType::Text | DataType::Blob);
-        let pieces = || Box::new(Pieces { most_rows: 2, done_rows: 0, piece: empty_like(&input.batch) });
+        let pieces = || Box::new(Pieces { max_rows: 2, done_rows: 0, piece: empty_like(&input.batch) });
         let pieces = exprs.clone().any(may_grow).then(pieces);
         Box::new(Self { input, exprs: ExprList::new(exprs, builder), pieces })
     }
@@ -79,16 +80,22 @@ impl Operator for Project {
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let Self { input, exprs, pieces } = self;
-        let Some(Pieces { most_rows, done_rows, piece }) = pieces.as_deref_mut() else {
-            return Ok(input.next(run, wanted)? && exprs.consume(&mut input.batch, run, out).map(|()| true)?);
+        let Some(Pieces { max_rows, done_rows, piece }) = pieces.as_deref_mut() else {
+            if !input.next(run, wanted)? {
+                return Ok(false);
+            }
+            exprs.consume(&mut input.batch, run, out)?;
+            return Ok(true);
         };
+
         if *done_rows >= input.batch.rows {
             if !input.next(run, wanted)? {
                 return Ok(false);
             }
             *done_rows = 0;
         }
-        let rows = *done_rows..input.batch.rows.min(*done_rows + *most_rows);
+
+        let rows = *done_rows..input.batch.rows.min(*done_rows + *max_rows);
         *done_rows = rows.end;
         if rows.len() == input.batch.rows {
             exprs.consume(&mut input.batch, run, out)?;
@@ -96,7 +103,7 @@ impl Operator for Project {
             copy_rows(&input.batch, rows, piece);
             exprs.consume(piece, run, out)?;
         }
-        *most_rows = rows_per_batch(out);
+        *max_rows = rows_per_batch(out);
         Ok(true)
     }
 }
@@ -141,6 +148,7 @@ impl Quota {
             if !read(asked, out)? {
                 break;
             }
+
             let skipped = self.to_skip.min(out.rows);
             let given = self.to_give.min(out.rows - skipped);
             self.to_skip -= skipped;
@@ -191,7 +199,8 @@ pub struct Leaders {
 
 impl Leaders {
     pub fn new(input: &Plan, key: &Expr, limit: &plan::Limit, builder: &mut Builder) -> Self {
-        let (input, key) = (builder.operator(input), Expression::new(key, builder));
+        let input = builder.operator(input);
+        let key = Expression::new(key, builder);
         Self { input, key, quota: Quota::new(Some(limit), builder), missing: 0, last_key: Value::Null, is_done: true }
     }
 }
@@ -211,12 +220,16 @@ impl Operator for Leaders {
         if self.is_done || !self.input.next(run, wanted, out)? {
             return Ok(false);
         }
+
         self.key.evaluate(Input::all(out), run)?;
-        let (keys, counted) = (self.key.result(out), self.missing.min(out.rows));
+        let keys = self.key.result(out);
+        let counted = self.missing.min(out.rows);
         self.missing -= counted;
         if counted > 0 {
             self.last_key = keys.value(counted - 1);
         }
+
+        // Rows beyond the number pass for as long as they tie with the last one counted.
         let is_tie = |key: Value| key.compare(&self.last_key).map_or(key == self.last_key, Ordering::is_eq);
         let end = (counted..out.rows).find(|row| !is_tie(keys.value(*row)));
         self.is_done = end.is_some();

@@ -97,6 +97,7 @@ impl TemporaryTable {
             Some(folder) => Pager::open(&folder.path().join("index"), Access::Create, true)?,
             None => Pager::memory()?,
         });
+
         let mut transaction = store.begin_write(Duration::ZERO)?;
         let id = transaction.create_table(definition.clone())?;
         let mut change = Change::new(transaction.reader(), id, run.context.environment.budget())?;

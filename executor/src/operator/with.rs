@@ -131,7 +131,9 @@ impl Operator for SharedRows {
         self.place = ReadPosition::default();
         if !self.values.columns.is_empty() {
             self.arguments.fill(Input::one_row().batch, run, &mut self.values)?;
-            lock(&self.production).iter_mut().for_each(|production| production.bind(&self.values));
+            if let Some(production) = &mut *lock(&self.production) {
+                production.bind(&self.values);
+            }
         }
         Ok(())
     }
@@ -203,6 +205,7 @@ impl Operator for Recursive {
                 }
                 return Ok(false);
             }
+
             match &mut self.seen {
                 None => move_batch(&mut source.batch, out),
                 Some(seen) => {
@@ -212,7 +215,8 @@ impl Operator for Recursive {
                 }
             }
             if out.rows > 0 {
-                return self.this_round.push(out).map(|()| true);
+                self.this_round.push(out)?;
+                return Ok(true);
             }
         }
     }

@@ -29,6 +29,7 @@ fn integer_word(value: i64) -> u64 {
     value as u64 ^ SIGN
 }
 
+/// Orders as SQL does: -0 equals 0, and NaN lies above every number.
 #[inline]
 fn double_word(value: f64) -> u64 {
     match (value + 0.0).to_bits() {
@@ -43,6 +44,7 @@ pub fn encode(column: &Column, row: usize, order: Order, out: &mut Vec<u8>) {
     if column.is_null(row) {
         return out.push(if order.nulls_first { NULL_FIRST } else { NULL_LAST });
     }
+
     out.push(PRESENT);
     let start = out.len();
     match &column.data {
@@ -63,6 +65,7 @@ pub fn encode(column: &Column, row: usize, order: Order, out: &mut Vec<u8>) {
             put_word(integer_word(values[row].end), out);
         }
     }
+
     if order.descending {
         out[start..].iter_mut().for_each(|byte| *byte = !*byte);
     }
@@ -83,10 +86,13 @@ fn put_wide(value: i128, out: &mut Vec<u8>) {
 
 /// A zero ends the bytes; zeros and ones among them become 1 1 and 1 2.
 fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
+    // Unlike `all`, a fold has no early exit, and so becomes a vector loop.
     if bytes.iter().fold(true, |is_plain, byte| is_plain & (*byte > 1)) {
         out.extend_from_slice(bytes);
     } else {
-        bytes.iter().for_each(|&byte| if byte > 1 { out.push(byte) } else { out.extend([1, byte + 1]) });
+        for &byte in bytes {
+            if byte > 1 { out.push(byte) } else { out.extend([1, byte + 1]) }
+        }
     }
     out.push(0);
 }
@@ -97,6 +103,8 @@ fn put_geometry(geometry: &Geometry, out: &mut Vec<u8>) {
     bounds.iter().flat_map(|rect| rect.sides()).for_each(|side| put_word(double_word(side), out));
     out.push(geometry.kind() as u8);
     out.extend_from_slice(&geometry.srid().to_be_bytes());
+
+    // A shape with nothing on the heap is fully described by the above.
     let mut encoded = Vec::new();
     if geometry.heap_bytes() > 0 {
         geometry.encode(&mut encoded);
@@ -108,13 +116,13 @@ fn put_geometry(geometry: &Geometry, out: &mut Vec<u8>) {
 /// most rows without encoding them.
 pub fn rows_before(limit: &[u8], first: &Column, order: Order, out: &mut Vec<u32>) {
     let flip = if order.descending { u64::MAX } else { 0 };
-    let most = limit.strip_prefix(&[PRESENT]).and_then(<[u8]>::first_chunk).map(|word| u64::from_be_bytes(*word));
-    match (&first.data, most) {
-        (ColumnData::Integer(values), Some(most)) => {
-            select_where(values.len(), out, |row| (integer_word(values[row]) ^ flip <= most) | first.is_null(row));
+    let max_word = limit.strip_prefix(&[PRESENT]).and_then(<[u8]>::first_chunk).map(|word| u64::from_be_bytes(*word));
+    match (&first.data, max_word) {
+        (ColumnData::Integer(values), Some(max_word)) => {
+            select_where(values.len(), out, |row| (integer_word(values[row]) ^ flip <= max_word) | first.is_null(row));
         }
-        (ColumnData::Double(values), Some(most)) => {
-            select_where(values.len(), out, |row| (double_word(values[row]) ^ flip <= most) | first.is_null(row));
+        (ColumnData::Double(values), Some(max_word)) => {
+            select_where(values.len(), out, |row| (double_word(values[row]) ^ flip <= max_word) | first.is_null(row));
         }
         _ => select_where(first.len(), out, |_| true),
     }

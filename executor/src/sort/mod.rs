@@ -27,6 +27,7 @@ const PIECE_ROWS: usize = 1 << 17;
 struct Entry {
     prefix: [u64; PREFIX_BYTES / 8],
     row: u32,
+    /// Whether the key is longer than the prefix.
     is_cut: bool,
 }
 
@@ -46,6 +47,8 @@ impl Entry {
         if head(self) != head(other) {
             return head(self).cmp(&head(other));
         }
+
+        // No key is a prefix of another, so of two equal prefixes both are cut or neither is.
         let key = |entry: &Self| keys.get(entry.row as usize);
         (self.prefix[2].cmp(&other.prefix[2]))
             .then_with(|| if self.is_cut { key(self).cmp(key(other)) } else { Ordering::Equal })
@@ -91,12 +94,18 @@ impl Sorter {
     /// Starts over. Rows past the first `keep` may be left out of the result.
     pub fn reset(&mut self, keep: usize) {
         self.clear_rows();
-        (self.keep, self.cutoff, self.runs, self.merge, self.given_rows) = (keep.max(1), None, None, None, 0);
+        self.keep = keep.max(1);
+        self.cutoff = None;
+        self.runs = None;
+        self.merge = None;
+        self.given_rows = 0;
     }
 
     fn clear_rows(&mut self) {
         if self.reservation.is_large() {
-            (self.rows, self.keys, self.entries) = (empty_like(&self.rows), Blobs::default(), Vec::new());
+            self.rows = empty_like(&self.rows);
+            self.keys = Blobs::default();
+            self.entries = Vec::new();
             self.reservation.release();
         }
         self.rows.clear();
@@ -114,9 +123,12 @@ impl Sorter {
             self.rows.append(batch);
             self.row_bytes += held_bytes(batch);
         }
+
+        // Waiting for twice the wanted rows keeps the cost of dropping constant for each row.
         if self.entries.len() >= self.keep.saturating_mul(2).max(BATCH_ROWS / 4) {
             self.drop_unwanted();
         }
+
         let size_bytes = self.row_bytes + self.keys.size_bytes() + size_of_val(&self.entries[..]);
         if self.reservation.should_spill(size_bytes) || self.entries.len() > NO_ROW as usize / 2 {
             self.spill(environment)?;
@@ -141,10 +153,13 @@ impl Sorter {
             let position = self.keys.len();
             self.push_key(columns, *row as usize);
             let is_wanted = Some(self.keys.get(position)) < self.cutoff.as_deref();
-            self.keys.truncate(position + usize::from(is_wanted));
-            self.entries.truncate(self.keys.len());
+            if !is_wanted {
+                self.keys.truncate(position);
+                self.entries.truncate(position);
+            }
             is_wanted
         });
+
         if !selection.is_empty() {
             self.rows.gather(batch, &selection);
             self.row_bytes += held_bytes(batch) / batch.rows * selection.len();
@@ -153,18 +168,24 @@ impl Sorter {
     }
 
     fn drop_unwanted(&mut self) {
+        debug_assert!(self.entries.len() > self.keep);
         let (_, last, _) = self.entries.select_nth_unstable_by(self.keep - 1, |a, b| a.compare(b, &self.keys));
         self.cutoff = Some(self.keys.get(last.row as usize).to_vec());
         self.entries.truncate(self.keep);
+
         // Ties are settled by the order of arrival, which must therefore survive.
         self.entries.sort_unstable_by_key(|entry| entry.row);
-        let (mut rows, mut keys) = (empty_like(&self.rows), Blobs::default());
+
+        let mut rows = empty_like(&self.rows);
+        let mut keys = Blobs::default();
         rows.extend_rows(&self.rows, self.entries.iter().map(|entry| entry.row as usize));
         for (position, entry) in self.entries.iter_mut().enumerate() {
             keys.push(self.keys.get(entry.row as usize));
             entry.row = position as u32;
         }
-        (self.row_bytes, self.rows, self.keys) = (held_bytes(&rows), rows, keys);
+        self.row_bytes = held_bytes(&rows);
+        self.rows = rows;
+        self.keys = keys;
     }
 
     fn sort(&mut self, environment: &Environment) -> Result<()> {
@@ -226,11 +247,13 @@ impl Sorter {
             }
             None => {
                 let rest = &self.entries[self.given_rows..];
-                let most = if self.reservation.is_large() { rows_per_batch(&self.rows) } else { BATCH_ROWS };
-                out.extend_rows(&self.rows, rest[..rest.len().min(wanted).min(most)].iter().map(|e| e.row as usize));
+                let max_rows = if self.reservation.is_large() { rows_per_batch(&self.rows) } else { BATCH_ROWS };
+                let count = rest.len().min(wanted).min(max_rows);
+                out.extend_rows(&self.rows, rest[..count].iter().map(|entry| entry.row as usize));
                 self.given_rows += out.rows;
             }
         }
+
         if out.rows == 0 {
             self.reset(usize::MAX);
         }
@@ -245,6 +268,7 @@ fn sort_entries(entries: &mut [Entry], keys: &Blobs, threads: usize, interrupt: 
         entries.sort_unstable_by(|a, b| a.compare(b, keys));
         return Ok(());
     }
+
     let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, |a, b| a.compare(b, keys));
     let mut halves = [(low, threads / 2), (high, threads.div_ceil(2))];
     let sort = |(half, threads): &mut (&mut [Entry], usize)| sort_entries(half, keys, *threads, interrupt);

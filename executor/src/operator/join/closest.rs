@@ -35,7 +35,7 @@ impl ClosestSearch {
         candidates: &mut [Range<u32>],
         left: &Batch,
         side: &Side,
-        most_pairs: usize,
+        max_pairs: usize,
         run: &mut Run<'_>,
     ) -> Result<()> {
         let Self { is_backward, filter, pairs, members, pending } = self;
@@ -53,7 +53,7 @@ impl ClosestSearch {
                 return Ok(());
             }
 
-            for rows in pending.chunks_mut(most_pairs / tries) {
+            for rows in pending.chunks_mut(max_pairs / tries) {
                 run.poll()?;
                 pairs.clear();
                 members.clear();
@@ -73,7 +73,7 @@ impl ClosestSearch {
                     }
                 }
             }
-            tries = (2 * tries).min(most_pairs);
+            tries = (2 * tries).min(max_pairs);
         }
     }
 }

@@ -22,7 +22,7 @@ pub struct DependentJoin {
     is_open: bool,
     /// The right rows of the proposed pairs. Those of many left rows are gathered before the matcher is called.
     found: Batch,
-    most_pairs: usize,
+    max_pairs: usize,
     matcher: Matcher,
 }
 
@@ -38,31 +38,34 @@ impl DependentJoin {
             bound: Batch::new(bindings.iter().map(|(_, expr)| expr.data_type)),
             row: 0,
             is_open: false,
-            most_pairs: BATCH_ROWS,
+            max_pairs: BATCH_ROWS,
             matcher: Matcher::new(join, builder),
         }
     }
 
     /// Proposes pairs until there are enough, or the left batch is used up.
     fn propose(&mut self, run: &mut Run<'_>, wanted: usize) -> Result<()> {
-        let enough = wanted.min(self.most_pairs).min(BATCH_ROWS / 2);
+        let enough = wanted.min(self.max_pairs).min(BATCH_ROWS / 2);
         let needs_one = self.matcher.needs_one_pair();
         self.found.clear();
+
         while self.row < self.left.batch.rows && self.found.rows < enough {
-            if !std::mem::replace(&mut self.is_open, true) {
-                self.slots
-                    .iter()
-                    .zip(&self.bound.columns)
-                    .for_each(|(slot, from)| run.state.bind(*slot, from, self.row));
+            if !self.is_open {
+                self.is_open = true;
+                for (slot, from) in self.slots.iter().zip(&self.bound.columns) {
+                    run.state.bind(*slot, from, self.row);
+                }
                 self.right.open(run)?;
             }
-            let asked = if needs_one { 1 } else { wanted.min(self.most_pairs) };
+
+            let asked = if needs_one { 1 } else { wanted.min(self.max_pairs) };
             let has_rows = !self.matcher.is_satisfied(self.row) && self.right.next(run, asked)?;
             if has_rows {
                 self.take_right_rows();
             }
             if !has_rows || needs_one {
-                (self.row, self.is_open) = (self.row + 1, false);
+                self.row += 1;
+                self.is_open = false;
             }
         }
         Ok(())
@@ -83,7 +86,8 @@ impl DependentJoin {
 
 impl Operator for DependentJoin {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        (self.row, self.is_open) = (0, false);
+        self.row = 0;
+        self.is_open = false;
         self.left.open(run)
     }
 
@@ -94,9 +98,11 @@ impl Operator for DependentJoin {
                     return Ok(false);
                 }
                 self.bindings.fill(&self.left.batch, run, &mut self.bound)?;
-                (self.row, self.most_pairs) = (0, rows_per_batch(&self.left.batch));
+                self.row = 0;
+                self.max_pairs = rows_per_batch(&self.left.batch);
                 self.matcher.begin();
             }
+
             self.propose(run, wanted)?;
             if self.matcher.flush(&self.left.batch, &self.found, self.row, run, out)? {
                 return Ok(true);

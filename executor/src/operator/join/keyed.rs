@@ -49,7 +49,7 @@ struct Probe {
     /// For each left row, the positions in [`Side::members`] that have yet to be proposed.
     candidates: Vec<Range<u32>>,
     row: usize,
-    most_pairs: usize,
+    max_pairs: usize,
 }
 
 impl KeyedJoin {
@@ -64,6 +64,7 @@ impl KeyedJoin {
             keys: ExprList::new(keys.iter().map(|key| &key.right), builder),
             instant: ExprList::new(as_of.map(|as_of| &as_of.right), builder),
         });
+
         let as_of = as_of.map(|AsOf { comparison, filter, .. }| {
             let filter = filter.as_ref().map(|filter| Condition::new(filter, join, builder));
             (*comparison, ClosestSearch::new(*comparison, filter))
@@ -98,35 +99,46 @@ impl KeyedJoin {
 
     fn begin_side(&mut self, side: Option<Arc<Side>>) {
         let keeps_right = matches!(self.matcher.kind, JoinKind::Right | JoinKind::Full);
-        let needs_match = matches!(self.matcher.kind, JoinKind::Inner | JoinKind::Semi | JoinKind::Right);
         self.matcher.right_matches.clear();
-        self.matcher
-            .right_matches
-            .resize(side.as_ref().filter(|_| keeps_right).map_or(0, |side| side.rows.rows), false);
+        if keeps_right && let Some(side) = &side {
+            self.matcher.right_matches.resize(side.rows.rows, false);
+        }
+
         self.probe.candidates.clear();
-        (self.probe.row, self.swept) = (0, 0);
+        self.probe.row = 0;
+        self.swept = 0;
+
+        // These kinds give nothing for an empty right side, so the left is not read.
+        let needs_match = matches!(self.matcher.kind, JoinKind::Inner | JoinKind::Semi | JoinKind::Right);
         self.side = side.filter(|side| side.rows.rows > 0 || !needs_match);
     }
 
     /// Finds the candidates of each row of the left batch.
     fn look_up(&mut self, side: &Side, run: &mut Run<'_>) -> Result<()> {
-        let (batch, probe) = (&self.left.source.batch, &mut self.probe);
+        let batch = &self.left.source.batch;
+        let probe = &mut self.probe;
         let keys = self.left.keys.columns(Input::all(batch), run)?;
         probe.codes.encode(&keys, batch.rows);
         side.table.find(&keys, &mut probe.codes, &mut probe.ids);
+
+        // The table takes NULLs as equal, which `=` does not.
         for (key, _) in keys.iter().zip(&self.nulls_match).filter(|(_, nulls_match)| !**nulls_match) {
             probe.ids.iter_mut().zip(&key.nulls).filter(|(_, null)| **null).for_each(|(id, _)| *id = NO_ROW);
         }
+
         probe.candidates.clear();
         probe.candidates.extend(probe.ids.iter().map(|id| side.with_key(*id)));
-        (probe.row, probe.most_pairs) = (0, rows_per_batch(batch).min(side.rows_per_batch));
+        probe.row = 0;
+        probe.max_pairs = rows_per_batch(batch).min(side.rows_per_batch);
+
         if let Some((comparison, search)) = &mut self.as_of {
             let instants = self.left.instant.columns(Input::all(batch), run)?[0];
             for (row, candidates) in probe.candidates.iter_mut().enumerate() {
                 *candidates = side.eligible(candidates.clone(), instants, row, *comparison);
             }
-            search.narrow(&mut probe.candidates, batch, side, probe.most_pairs, run)?;
+            search.narrow(&mut probe.candidates, batch, side, probe.max_pairs, run)?;
         }
+
         if self.matcher.needs_one_pair() {
             probe.candidates.iter_mut().for_each(|range| range.end = range.end.min(range.start + 1));
         }
@@ -136,11 +148,15 @@ impl KeyedJoin {
 
     fn propose(&mut self, side: &Side, wanted: usize) {
         let Self { probe, matcher, .. } = self;
-        probe.row += usize::from(matcher.is_satisfied(probe.row));
-        let mut room = wanted.min(probe.most_pairs) as u32;
+        if matcher.is_satisfied(probe.row) {
+            probe.row += 1;
+        }
+
+        let mut room = wanted.min(probe.max_pairs) as u32;
         while let Some(candidates) = probe.candidates.get_mut(probe.row) {
             let taken = candidates.start..candidates.end.min(candidates.start.saturating_add(room));
-            (candidates.start, room) = (taken.end, room - (taken.end - taken.start));
+            candidates.start = taken.end;
+            room = room - (taken.end - taken.start);
             taken.for_each(|member| matcher.pairs.push(probe.row, side.members[member as usize]));
             if candidates.start < candidates.end {
                 break;
@@ -186,12 +202,15 @@ impl Operator for KeyedJoin {
         self.side = None;
         self.parts.clear();
         self.left.source.open(run)?;
+
         let build = |join: &mut Self, run: &mut Run<'_>| join.right.source.open(run).and_then(|()| join.build(run));
         let mut side = None;
         // A side that is used once is not kept, so that its memory is free when the join ends.
         if let Some(once) = self.once.clone().filter(|_| !self.is_last_use || run.state.share.is_some()) {
             side = Option::clone(&*once.get(run, |run| build(self, run))?);
         }
+
+        // A side that did not fit is not shared, so each opening divides it for itself.
         if side.is_none() && self.parts.is_empty() {
             side = build(self, run)?;
         }
@@ -207,6 +226,7 @@ impl Operator for KeyedJoin {
                 self.side = Some(side);
                 return Ok(true);
             }
+
             let Some((left, right)) = self.parts.pop() else { return Ok(false) };
             self.left.source.replay(left);
             self.right.source.replay(right);

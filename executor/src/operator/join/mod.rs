@@ -79,6 +79,7 @@ impl Condition {
                 None => to.gather(&right.columns[position - left.columns.len()], &pairs.right),
             }
         }
+
         self.rows.rows = pairs.len();
         self.predicate.select(&self.rows, run)
     }
@@ -124,7 +125,8 @@ impl Matcher {
     /// Starts on another left batch.
     fn begin(&mut self) {
         self.pairs.clear();
-        (self.settled, self.last_matched) = (0, None);
+        self.settled = 0;
+        self.last_matched = None;
     }
 
     fn asks_only_existence(&self) -> bool {
@@ -150,7 +152,9 @@ impl Matcher {
         run: &mut Run<'_>,
         out: &mut Batch,
     ) -> Result<bool> {
-        if let (Some(condition), 1..) = (&mut self.condition, self.pairs.len()) {
+        if let Some(condition) = &mut self.condition
+            && self.pairs.len() > 0
+        {
             condition.narrow(&mut self.pairs, left, right, run)?;
         }
         if !self.right_matches.is_empty() {
@@ -165,11 +169,15 @@ impl Matcher {
     /// Rewrites the matches as the output of a join in which a left row counts for itself, keeping the left order.
     fn settle_left_rows(&mut self, complete: usize) {
         let Self { kind, pairs, spare, settled, last_matched, .. } = self;
+        debug_assert!(pairs.left.is_sorted());
+
+        // The left rows before `end` that found no match are output alone, except by a semi join.
         let mut pass_over = |end: usize, last_matched: Option<usize>, output: &mut Pairs| {
             let unmatched = (*settled..end).filter(|row| *kind != JoinKind::Semi && Some(*row) != last_matched);
             unmatched.for_each(|row| output.push(row, NO_ROW));
             *settled = end.max(*settled);
         };
+
         spare.clear();
         for (left, right) in pairs.left.iter().zip(&pairs.right) {
             let left = *left as usize;
@@ -179,6 +187,7 @@ impl Matcher {
                 spare.push(left, *right);
             }
         }
+
         pass_over(complete, *last_matched, spare);
         std::mem::swap(pairs, spare);
     }

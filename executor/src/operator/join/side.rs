@@ -14,7 +14,7 @@ use crate::run::Run;
 use crate::spill::{Partition, Partitioner};
 
 /// Rows that still do not fit after so many divisions share a key, and no further one will part them.
-const MOST_LEVELS: u32 = 4;
+const MAX_LEVELS: u32 = 4;
 
 pub struct Side {
     pub rows: Batch,
@@ -45,9 +45,11 @@ impl Keyed {
     /// Reads the input to its end.
     pub fn build(&mut self, memory: &Memory, run: &mut Run<'_>) -> Result<Built> {
         let mut reservation = memory.reserve("a join");
-        let (mut heap, mut keys) = (Heap::like(&self.source.batch), KeySet::new(self.keys.types()));
+        let mut heap = Heap::like(&self.source.batch);
+        let mut keys = KeySet::new(self.keys.types());
         let mut instants = Column::new(self.instant.types().next().unwrap_or(bvdb_types::DataType::Null));
         let mut ids = Vec::new();
+
         while self.source.next(run, BATCH_ROWS)? {
             let batch = &self.source.batch;
             heap.append(batch)?;
@@ -57,8 +59,11 @@ impl Keyed {
                 instants.extend_range(column, 0..batch.rows);
                 heap.size_bytes += column.size_bytes();
             }
+
+            // Grouping will add two more lists, each at most as long as `ids`.
             let size_bytes = heap.size_bytes + keys.table.size_bytes() + 3 * size_of_val(&ids[..]);
-            if reservation.should_spill(size_bytes) && keys.table.len() > 1 && self.source.level() < MOST_LEVELS {
+            if reservation.should_spill(size_bytes) && keys.table.len() > 1 && self.source.level() < MAX_LEVELS {
+                // Threads share one table. This error makes one thread start over, which can spill.
                 if run.state.share.is_some() {
                     return Err(reservation.refusal());
                 }
@@ -67,8 +72,11 @@ impl Keyed {
             }
             reservation.require(size_bytes)?;
         }
+
         let (members, starts) = group_rows(&ids, keys.table.len(), &instants);
-        let (rows_per_batch, rows, table) = (rows_per_batch(&heap.batch), heap.batch, keys.table);
+        let rows_per_batch = rows_per_batch(&heap.batch);
+        let rows = heap.batch;
+        let table = keys.table;
         let mut side = Side { rows, table, members, starts, instants, rows_per_batch, _reservation: reservation };
         side.sort_by_instant(run)?;
         Ok(Built::InMemory(Box::new(side)))
@@ -83,12 +91,15 @@ impl Keyed {
             codes.encode(&self.keys.columns(Input::all(batch), run)?, batch.rows);
             partitioner.push(batch, &codes, 0..batch.rows)
         };
-        let (mut piece, step) = (empty_like(&held), rows_per_batch(&held));
+
+        let mut piece = empty_like(&held);
+        let step = rows_per_batch(&held);
         for first in (0..held.rows).step_by(step) {
             copy_rows(&held, first..held.rows.min(first + step), &mut piece);
             push(&piece, run)?;
         }
         drop(held);
+
         while self.source.next(run, BATCH_ROWS)? {
             push(&self.source.batch, run)?;
         }
@@ -101,11 +112,14 @@ fn group_rows(ids: &[u32], keys: usize, instants: &Column) -> (Vec<u32>, Vec<u32
     let rows = ids.iter().enumerate().filter(|(row, _)| !instants.is_null(*row));
     let mut starts = vec![0; keys + 1];
     rows.clone().for_each(|(_, id)| starts[*id as usize] += 1);
+
+    // Each entry becomes the end of its key's rows. Filling backwards then moves it to their start.
     let mut total = 0;
     for start in &mut starts {
         total += *start;
         *start = total;
     }
+
     let mut members = vec![0; total as usize];
     for (row, id) in rows.rev() {
         starts[*id as usize] -= 1;
@@ -117,7 +131,10 @@ fn group_rows(ids: &[u32], keys: usize, instants: &Column) -> (Vec<u32>, Vec<u32
 impl Side {
     fn sort_by_instant(&mut self, run: &Run<'_>) -> Result<()> {
         let Self { members, starts, instants, .. } = self;
-        for key in starts.windows(2).filter(|_| !instants.is_empty()) {
+        if instants.is_empty() {
+            return Ok(());
+        }
+        for key in starts.windows(2) {
             run.poll()?;
             members[key[0] as usize..key[1] as usize]
                 .sort_by(|a, b| instants.compare(*a as usize, instants, *b as usize));
