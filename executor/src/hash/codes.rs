@@ -162,7 +162,7 @@ fn decimal_code(value: Decimal) -> u64 {
     let tenth = |mantissa: i128| i64::try_from(mantissa).map_or_else(|_| mantissa / 10, |word| (word / 10).into());
     while scale > 0 && tenth(mantissa) * 10 == mantissa {
         mantissa = tenth(mantissa);
-        scale = scale - 1;
+        scale -= 1;
     }
 
     if mantissa.unsigned_abs() < 1 << 55 {

@@ -156,7 +156,7 @@ impl KeyedJoin {
         while let Some(candidates) = probe.candidates.get_mut(probe.row) {
             let taken = candidates.start..candidates.end.min(candidates.start.saturating_add(room));
             candidates.start = taken.end;
-            room = room - (taken.end - taken.start);
+            room -= taken.end - taken.start;
             taken.for_each(|member| matcher.pairs.push(probe.row, side.members[member as usize]));
             if candidates.start < candidates.end {
                 break;
