@@ -144,6 +144,7 @@ mod tests {
     type Kernel = fn(&[u8], usize, u64, u64, &mut [u64]);
 
     fn kernels() -> Vec<Kernel> {
+        #[cfg_attr(not(target_arch = "x86_64"), allow(unused_mut))]
         let mut kernels: Vec<Kernel> = vec![retain_portable, retain_in_range];
         #[cfg(target_arch = "x86_64")]
         if x86::vectors() != x86::Vectors::Basic {
