@@ -67,6 +67,16 @@ impl Plan {
         })
     }
 
+    /// Whether [`Self::make_ready`] is sure to have nothing to do. It reads no page.
+    #[inline]
+    pub fn is_ready(&self, parameters: &Parameters, reader: Reader<'_>, session: &Session) -> bool {
+        self.schema_version == reader.schema_version()
+            && self.settings_version == session.settings_version
+            && self.pages_in_use == reader.pages_in_use()
+            && self.is_reusable()
+            && parameters.suit(&self.requirements.parameters)
+    }
+
     /// Makes the plan suit the database and the parameters, and the parameters suit the plan.
     #[inline]
     pub fn make_ready(

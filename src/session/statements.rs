@@ -164,7 +164,12 @@ impl Session {
             return Err(unplanned());
         };
         self.begin_writing()?;
-        let outcome = self.inspect(|reader, session| plan.make_ready(parsed, parameters, reader, session));
+
+        // Inspecting confirms the file twice more, which a prepared one-row insert would feel.
+        let outcome = match self.transaction_reader() {
+            Some(reader) if plan.is_ready(parameters, reader, self) => Ok(()),
+            _ => self.inspect(|reader, session| plan.make_ready(parsed, parameters, reader, session)),
+        };
         let outcome = outcome.and_then(|()| {
             let Work::Write(write) = &mut plan.work else { return Err(unplanned()) };
             let rows = self.guard(write.needs_savepoint(), |transaction, environment| {

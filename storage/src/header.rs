@@ -48,8 +48,17 @@ impl Seal {
 }
 
 /// The words of pages 0 and 1 that every commit changes: the seal's two, and the start of the slot.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Marks([[u64; 3]; 2]);
+
+/// Each statement compares marks, and the derived comparison is a call of `memcmp`.
+impl PartialEq for Marks {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let pairs = self.0.as_flattened().iter().zip(other.0.as_flattened());
+        pairs.fold(0, |differing, (a, b)| differing | (a ^ b)) == 0
+    }
+}
 
 impl Marks {
     /// A mapping is for a file that has had a commit. An emptier one would be read past its end.
@@ -68,7 +77,7 @@ impl Marks {
         Self::from_words(|offset| mapping.word(offset))
     }
 
-    #[inline]
+    #[inline(always)]
     fn from_words(word: impl Fn(usize) -> u64) -> Self {
         let page = |start| [word(start + SEAL_OFFSET), word(start + SEAL_OFFSET + 8), word(start + SLOT_OFFSET)];
         Self([page(0), page(PAGE_SIZE)])

@@ -6,6 +6,7 @@
 //! trusted for memory safety, and what was read counts only once the header has been found unchanged after it.
 #![allow(unsafe_code)]
 
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 
@@ -16,7 +17,7 @@ use memmap2::{MmapMut, MmapRaw};
 pub(crate) struct Mapping(Arc<Region>);
 
 struct Region {
-    memory: MmapRaw,
+    memory: ManuallyDrop<MmapRaw>,
     /// Present in the mapping of a file, which is in the process's registry.
     is_detached: Option<Arc<AtomicBool>>,
 }
@@ -35,7 +36,7 @@ impl Mapping {
             size_bytes,
             is_detached: is_detached.clone(),
         });
-        Ok(Self(Arc::new(Region { memory, is_detached: Some(is_detached) })))
+        Ok(Self(Arc::new(Region { memory: ManuallyDrop::new(memory), is_detached: Some(is_detached) })))
     }
 
     /// Whether it shows zeros in place of the file, because a page could not be read or the process has forked.
@@ -87,19 +88,18 @@ impl Mapping {
     }
 }
 
-#[cfg(unix)]
 impl Drop for Region {
     fn drop(&mut self) {
-        if self.is_detached.is_none() {
-            return;
-        }
-        let mut registry = super::process::Registry::lock();
-        if let Some(range) =
-            registry.mappings.extract_if(.., |range| range.contains(self.memory.as_ptr() as usize)).next()
-        {
-            // A fork before the memory is unmapped must not leave the child with the file.
-            range.detach();
-        }
+        // The registry stays locked until the memory is unmapped, so that a fork never leaves the child with the file.
+        #[cfg(unix)]
+        let _registry = self.is_detached.is_some().then(|| {
+            let mut registry = super::process::Registry::lock();
+            registry.mappings.retain(|range| !range.contains(self.memory.as_ptr() as usize));
+            registry
+        });
+
+        // SAFETY: the region is being dropped, so its memory is not used again.
+        unsafe { ManuallyDrop::drop(&mut self.memory) }
     }
 }
 
@@ -136,7 +136,7 @@ pub(super) struct Buffer(Mapping);
 
 impl Buffer {
     pub fn new(size_bytes: usize) -> std::io::Result<Self> {
-        let memory = MmapMut::map_anon(size_bytes)?.into();
+        let memory = ManuallyDrop::new(MmapMut::map_anon(size_bytes)?.into());
         Ok(Self(Mapping(Arc::new(Region { memory, is_detached: None }))))
     }
 
