@@ -39,8 +39,9 @@ impl Script {
     }
 
     pub fn feed(&mut self, text: &str, shell: &mut Shell) -> Flow {
-        for piece in text.split_inclusive(['\n', '\r']) {
-            let ends_line = piece.ends_with(['\n', '\r']);
+        let is_line_end = |character| character == '\n' || character == '\r';
+        for piece in text.split_inclusive(is_line_end) {
+            let ends_line = piece.ends_with(is_line_end);
             if self.is_line_blank && !self.is_in_statement() && piece.trim_start().starts_with('.') {
                 self.command = Some(String::new());
             }
