@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bvdb_functions::Volatility;
 use bvdb_planner::write::{StoredBinder, TableRules, varies_beyond};
-use bvdb_table::Table;
+use bvdb_table::{ColumnNumber, Table};
 use bvdb_types::{Batch, Column, DataType, ErrorKind, Result, error};
 
 use crate::Context;
@@ -61,7 +61,7 @@ fn check_table(context: &Context<'_>, table: &Arc<Table>) -> Vec<Result<()>> {
 fn check_unique_tree(table: &Table, key: &bvdb_table::Key) -> Result<()> {
     let is_row_id = table.is_ordered_by(&key.columns);
     let has_tree = table.indexes.iter().any(|index| {
-        let mut columns = index.attributes.iter().flat_map(|attribute| attribute.columns());
+        let mut columns = index.columns();
         index.unique && columns.all(|column| key.columns.contains(&column))
     });
     if is_row_id || has_tree { Ok(()) } else { Err(error!(Corrupt, "key \"{}\" has no unique index", key.name)) }
@@ -81,7 +81,7 @@ fn lasting_rules(context: &Context<'_>, table: &Arc<Table>) -> Result<TableRules
             rules.waive_check(position);
         }
     }
-    for (position, column) in table.columns.iter().enumerate() {
+    for (position, column) in table.numbered_columns() {
         if let Some(text) = column.generated()
             && binder.reads_local_time(text, table, Some(column.data_type))?
         {
@@ -120,7 +120,7 @@ fn check_generated(context: &Context<'_>, rules: &TableRules) -> Result<()> {
     Ok(())
 }
 
-fn compare(table: &Table, position: usize, stored: &Batch, computed: &Batch) -> Result<()> {
+fn compare(table: &Table, position: ColumnNumber, stored: &Batch, computed: &Batch) -> Result<()> {
     let (stored, computed) = (&stored.columns[position], &computed.columns[position]);
     let Some(row) = (0..stored.len()).find(|row| !is_same_value(stored, computed, *row)) else { return Ok(()) };
 

@@ -11,7 +11,7 @@ use bvdb_table::{Reader, Transaction};
 use bvdb_types::{Batch, DataType, Result, Value, bail};
 
 use crate::schema::SchemaChange;
-use crate::write::{RowChange, Run};
+use crate::write::{RowChange, WriteContext};
 use crate::{Context, Cursor, Environment, Spool, explain_analyze};
 
 pub struct Prepared {
@@ -146,7 +146,7 @@ impl Write {
         parameters: &[Value],
         environment: &Environment,
     ) -> Result<u64> {
-        let mut run = Run { transaction, parameters, environment };
+        let mut run = WriteContext { transaction, parameters, environment };
         match &mut self.task {
             WriteTask::Rows(change) => change.run(&mut run, None),
             WriteTask::Schema(change) => change.run(run),

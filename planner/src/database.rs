@@ -3,7 +3,7 @@
 use std::ops::Bound;
 
 use bvdb_functions::BoxQuery;
-use bvdb_table::{Catalog, Estimate, Field, Reader, Scan, Table};
+use bvdb_table::{Catalog, ColumnNumber, Estimate, Field, IndexNumber, Reader, Scan, Table};
 use bvdb_types::{Result, Value};
 
 use crate::plan::{Expr, Restriction, SIDES, TableScan, length_range, like_range};
@@ -14,9 +14,9 @@ pub type KnownValue<'a> = &'a dyn Fn(&Expr) -> Option<Value>;
 pub trait Database: Sync {
     fn catalog(&self) -> &Catalog;
     fn row_count(&self, table: &Table) -> u64;
-    fn distinct_values(&self, table: &Table, column: usize) -> Result<u64>;
+    fn distinct_values(&self, table: &Table, column: ColumnNumber) -> Result<u64>;
     /// Whether the index yields the column without a visit to the row.
-    fn covers(&self, table: &Table, index: usize, column: usize) -> bool;
+    fn covers(&self, table: &Table, index: IndexNumber, column: ColumnNumber) -> bool;
     /// The size of a scan, leaving out the restrictions whose bounds are not known.
     fn estimate(&self, scan: &TableScan, value: KnownValue<'_>) -> Result<Estimate>;
 }
@@ -30,11 +30,11 @@ impl Database for Reader<'_> {
         Reader::row_count(self, table.id)
     }
 
-    fn distinct_values(&self, table: &Table, column: usize) -> Result<u64> {
+    fn distinct_values(&self, table: &Table, column: ColumnNumber) -> Result<u64> {
         self.estimate_distinct(table, column)
     }
 
-    fn covers(&self, table: &Table, index: usize, column: usize) -> bool {
+    fn covers(&self, table: &Table, index: IndexNumber, column: ColumnNumber) -> bool {
         Reader::covers(self, table, index, column)
     }
 
@@ -97,7 +97,7 @@ fn restrict(scan: &mut Scan, restriction: &Restriction, value: KnownValue<'_>) -
     ))
 }
 
-fn boxes_of(restriction: &Restriction, value: KnownValue<'_>) -> Option<Vec<(usize, BoxQuery)>> {
+fn boxes_of(restriction: &Restriction, value: KnownValue<'_>) -> Option<Vec<(ColumnNumber, BoxQuery)>> {
     let Restriction::Spatial { column, relation, other, distance } = restriction else { return None };
     let distance = distance.as_ref().map_or(Some(Value::Double(0.0)), value)?;
     let (Value::Geometry(other), Value::Double(distance)) = (value(other)?, distance) else { return None };
@@ -107,7 +107,7 @@ fn boxes_of(restriction: &Restriction, value: KnownValue<'_>) -> Option<Vec<(usi
     Some(queries.into_iter().map(|query| (*column, query)).collect())
 }
 
-fn restrict_box(scan: &mut Scan, column: usize, query: BoxQuery) -> Result<()> {
+fn restrict_box(scan: &mut Scan, column: ColumnNumber, query: BoxQuery) -> Result<()> {
     let BoxQuery::Sides { low, high } = query else { return scan.restrict_to_null(Field::Side(column, SIDES[0])) };
     (0..SIDES.len()).try_for_each(|side| {
         let [low, high] = [low[side], high[side]].map(Value::Double);

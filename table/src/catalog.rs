@@ -10,6 +10,8 @@ pub use bvdb_index::Method;
 use bvdb_types::DataType;
 use serde::{Deserialize, Serialize};
 
+use crate::{ColumnNumber, IndexNumber};
+
 mod validate;
 
 /// Names a table for as long as it exists, through renames.
@@ -43,7 +45,7 @@ pub struct Table {
     pub columns: Vec<ColumnDef>,
     pub periods: Vec<PeriodDef>,
     /// The `INTEGER PRIMARY KEY`, which is the row id. Without one, the row id is a hidden counter.
-    pub row_id_column: Option<usize>,
+    pub row_id_column: Option<ColumnNumber>,
     /// The first tree holds the rows: a B+-tree with no attributes (so ordered by row id), or the BV-tree of
     /// `CLUSTER BY`. The others are secondary.
     pub indexes: Vec<Index>,
@@ -102,7 +104,7 @@ pub struct Identity {
 pub struct Key {
     pub name: String,
     pub primary: bool,
-    pub columns: Vec<usize>,
+    pub columns: Vec<ColumnNumber>,
     /// `WITHOUT OVERLAPS`, as a position in [`Table::periods`]. The tree is then on the columns, the period's end and
     /// its start, and the columns alone are not unique.
     pub period: Option<usize>,
@@ -120,11 +122,11 @@ pub struct Check {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ForeignKey {
     pub name: String,
-    pub columns: Vec<usize>,
+    pub columns: Vec<ColumnNumber>,
     /// A position in [`Table::periods`].
     pub period: Option<usize>,
     pub parent: TableId,
-    pub parent_columns: Vec<usize>,
+    pub parent_columns: Vec<ColumnNumber>,
     pub parent_period: Option<usize>,
     pub on_delete: Action,
     pub on_update: Action,
@@ -150,9 +152,9 @@ pub enum Action {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Versioning {
     /// The hidden `TIMESTAMPTZ` column `row_start`, which holds the version that wrote the row.
-    pub start: usize,
+    pub start: ColumnNumber,
     /// The hidden column `row_end`: the version that replaced the row, or `infinity`.
-    pub end: usize,
+    pub end: ColumnNumber,
     /// The hidden table of closed versions. It has the same columns and periods in the same positions, and is
     /// clustered on the key, the cluster attributes, the valid period and the system period.
     pub history: TableId,
@@ -163,8 +165,8 @@ pub struct Versioning {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PeriodDef {
     pub name: String,
-    pub start: usize,
-    pub end: usize,
+    pub start: ColumnNumber,
+    pub end: ColumnNumber,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -174,7 +176,7 @@ pub struct Index {
     #[serde(with = "method_name")]
     pub method: Method,
     pub attributes: Vec<Attribute>,
-    pub include: Vec<usize>,
+    pub include: Vec<ColumnNumber>,
     /// No two rows have equal attributes, unless one of them is NULL.
     pub unique: bool,
 }
@@ -183,6 +185,11 @@ impl Index {
     #[inline]
     pub fn capabilities(&self) -> &'static Capabilities {
         self.method.capabilities()
+    }
+
+    /// The columns of the attributes, in their order.
+    pub fn columns(&self) -> impl Iterator<Item = ColumnNumber> {
+        self.attributes.iter().flat_map(|attribute| attribute.columns())
     }
 }
 
@@ -203,14 +210,14 @@ mod method_name {
     }
 }
 
-/// What an index is on. Numbers are positions in [`Table::columns`].
+/// What an index is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Attribute {
     /// In an ordered index NULL is the greatest value: last when ascending, first when descending.
-    Column { column: usize, descending: bool },
+    Column { column: ColumnNumber, descending: bool },
     /// Only in an index that searches boxes.
-    Period { start: usize, end: usize },
+    Period { start: ColumnNumber, end: ColumnNumber },
 }
 
 /// Names are case-insensitive and keep their spelling.
@@ -242,38 +249,51 @@ impl Catalog {
 impl Table {
     /// Whether the rows lie in the tree of a `CLUSTER BY`, and not in the order of their ids.
     pub fn is_clustered(&self) -> bool {
-        !self.indexes[0].attributes.is_empty()
+        !self.indexes[IndexNumber::ROWS].attributes.is_empty()
     }
 
     /// Whether the rows lie in the order of just these columns.
-    pub fn is_ordered_by(&self, columns: &[usize]) -> bool {
+    pub fn is_ordered_by(&self, columns: &[ColumnNumber]) -> bool {
         !self.is_clustered() && columns == self.row_id_column.as_slice()
     }
 
-    pub fn column_named(&self, name: &str) -> Option<usize> {
-        self.columns.iter().position(|column| same_name(&column.name, name))
+    pub fn column_named(&self, name: &str) -> Option<ColumnNumber> {
+        self.columns.iter().position(|column| same_name(&column.name, name)).map(ColumnNumber)
     }
 
     pub fn period_named(&self, name: &str) -> Option<&PeriodDef> {
         self.periods.iter().find(|period| same_name(&period.name, name))
     }
 
-    pub fn index_named(&self, name: &str) -> Option<usize> {
-        self.indexes.iter().position(|index| same_name(&index.name, name))
+    pub fn index_named(&self, name: &str) -> Option<IndexNumber> {
+        self.indexes.iter().position(|index| same_name(&index.name, name)).map(IndexNumber)
     }
 
     pub fn primary_key(&self) -> Option<&Key> {
         self.keys.iter().find(|key| key.primary)
     }
 
-    /// The columns that `SELECT *` shows, with their positions.
-    pub fn visible_columns(&self) -> impl Iterator<Item = (usize, &ColumnDef)> {
-        self.columns.iter().enumerate().filter(|(_, column)| !column.hidden)
+    pub fn numbered_columns(&self) -> impl Iterator<Item = (ColumnNumber, &ColumnDef)> {
+        ColumnNumber::enumerate(&self.columns)
+    }
+
+    pub fn numbered_indexes(&self) -> impl Iterator<Item = (IndexNumber, &Index)> {
+        IndexNumber::enumerate(&self.indexes)
+    }
+
+    /// The columns that `SELECT *` shows, with their numbers.
+    pub fn visible_columns(&self) -> impl Iterator<Item = (ColumnNumber, &ColumnDef)> {
+        self.numbered_columns().filter(|(_, column)| !column.hidden)
     }
 
     /// The position that stands for the row id in scans: the `INTEGER PRIMARY KEY`, or one past the last column.
-    pub fn row_id_position(&self) -> usize {
-        self.row_id_column.unwrap_or(self.columns.len())
+    pub fn row_id_position(&self) -> ColumnNumber {
+        self.row_id_column.unwrap_or(ColumnNumber(self.columns.len()))
+    }
+
+    /// The numbers of [`Self::stored_types`].
+    pub fn stored_columns(&self) -> Vec<ColumnNumber> {
+        ColumnNumber::up_to(self.stored_types().count()).collect()
     }
 
     /// The types of a stored row: every column, then the row id unless it is one of them.
@@ -306,11 +326,11 @@ impl ColumnDef {
 }
 
 impl Attribute {
-    pub fn ascending(column: usize) -> Self {
+    pub fn ascending(column: ColumnNumber) -> Self {
         Self::Column { column, descending: false }
     }
 
-    pub fn columns(self) -> impl Iterator<Item = usize> {
+    pub fn columns(self) -> impl Iterator<Item = ColumnNumber> {
         let (first, second) = match self {
             Self::Column { column, .. } => (column, None),
             Self::Period { start, end } => (start, Some(end)),

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use bvdb_index::{Rows, Spool};
 use bvdb_types::{Batch, ColumnData, Result, bail};
 
-use crate::Budget;
 use crate::catalog::TableId;
 use crate::layout::TableLayout;
 use crate::reader::Reader;
+use crate::{Budget, ColumnNumber};
 
 /// Rows to delete from and insert into one table, for [`crate::Transaction::apply`].
 ///
@@ -22,7 +22,7 @@ pub struct Change {
     pub(crate) trees: Vec<TreeChange>,
     /// The greatest row id in the table or among the inserted rows.
     pub(crate) last_row_id: i64,
-    row_id_column: Option<usize>,
+    row_id_column: Option<ColumnNumber>,
 }
 
 pub(crate) struct TreeChange {
@@ -35,7 +35,7 @@ pub(crate) struct TreeChange {
 
 /// Numbers the rows of a batch that is about to be inserted. Returns the first new id, and the greatest id so far.
 #[inline]
-pub(crate) fn claim_row_ids(rows: &Batch, row_id_column: Option<usize>, last_row_id: i64) -> Result<(i64, i64)> {
+pub(crate) fn claim_row_ids(rows: &Batch, row_id_column: Option<ColumnNumber>, last_row_id: i64) -> Result<(i64, i64)> {
     let Some(column) = row_id_column else {
         // Even an empty batch is told a first id, so there must be room for one.
         if last_row_id.checked_add(rows.rows.max(1) as i64).is_none() {

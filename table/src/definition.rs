@@ -8,7 +8,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Result, bail, error};
 use crate::catalog::{Table, TableId, TreeId, View};
 use crate::layout::TreeLayout;
 use crate::schema::{Definitions, Schema};
-use crate::{Budget, Scan, Transaction};
+use crate::{Budget, IndexNumber, Scan, Transaction};
 
 impl Definitions {
     fn position(&self, table: TableId) -> Result<usize> {
@@ -54,7 +54,7 @@ impl Transaction {
     pub fn alter_table(&mut self, mut table: Table, budget: &Budget) -> Result<()> {
         let id = table.id;
         let old = Arc::clone(self.reader().layout(id)?);
-        if table.indexes.first().is_none_or(|rows| rows.tree != old.trees[0].id) {
+        if table.indexes.first().is_none_or(|rows| rows.tree != old.trees[IndexNumber::ROWS].id) {
             bail!(Internal, "the rows of table \"{}\" cannot move to another tree", table.name);
         }
 
@@ -64,8 +64,9 @@ impl Transaction {
             }
         }
 
-        let added: Vec<_> =
-            (0..table.indexes.len()).filter(|index| table.indexes[*index].tree == TreeId::default()).collect();
+        let added: Vec<_> = IndexNumber::up_to(table.indexes.len())
+            .filter(|index| table.indexes[*index].tree == TreeId::default())
+            .collect();
         self.redefine(|definitions| {
             for index in &added {
                 table.indexes[*index].tree = TreeId(definitions.next_id()?);
@@ -83,7 +84,7 @@ impl Transaction {
     }
 
     /// The rows that a secondary index should hold.
-    fn index_rows(&self, table: TableId, index: usize, spool_bytes: usize, budget: &Budget) -> Result<Spool> {
+    fn index_rows(&self, table: TableId, index: IndexNumber, spool_bytes: usize, budget: &Budget) -> Result<Spool> {
         let reader = self.reader();
         let (table, layout) = reader.state.schema.table(reader.source(), table)?;
         let tree = &layout.trees[index];
@@ -91,7 +92,7 @@ impl Transaction {
         columns.sort_unstable();
         columns.dedup();
 
-        let mut scan = Scan::new(reader, table, 0, &columns)?;
+        let mut scan = Scan::new(reader, table, IndexNumber::ROWS, &columns)?;
         let mut spool = Spool::new(&tree.tree.empty_rows(), spool_bytes);
         let mut scanned = Batch::new(columns.iter().map(|column| layout.types[*column]));
         let mut whole = Batch::new(table.stored_types());
@@ -132,7 +133,7 @@ impl Transaction {
 
     /// Deletes every row. The trees forget their scales, to learn from the rows to come.
     pub fn truncate(&mut self, table: TableId) -> Result<()> {
-        let rows_tree = self.reader().tree(table, 0)?.id;
+        let rows_tree = self.reader().tree(table, IndexNumber::ROWS)?.id;
         let last_row_id = self.reader().last_row_id(table);
         self.drop_trees(table)?;
         // Row ids are never used again, so this one part of the tree's state is put back.

@@ -12,7 +12,7 @@ use bvdb_types::{BATCH_ROWS, Batch, ErrorKind, Result};
 
 use crate::catalog::Table;
 use crate::reader::{Origin, Reader};
-use crate::{Budget, Scan};
+use crate::{Budget, IndexNumber, Scan};
 
 /// A sum of the rows' hashes, so that it does not depend on their order.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -74,14 +74,14 @@ impl Reader<'_> {
         faults: &mut Vec<String>,
     ) -> Result<()> {
         let layout = self.layout(table.id)?;
-        let name = |index: usize| match index {
-            0 => format!("table \"{}\"", table.name),
+        let name = |index: IndexNumber| match index {
+            IndexNumber::ROWS => format!("table \"{}\"", table.name),
             _ => format!("index \"{}\"", table.indexes[index].name),
         };
 
         // The structure comes first, since the rows of a broken tree cannot be read.
         let faults_before = faults.len();
-        for (index, tree) in layout.trees.iter().enumerate() {
+        for (index, tree) in IndexNumber::enumerate(&layout.trees) {
             let inspection = tree.tree.inspect(&self.pages(), self.root(tree), true, &budget.interrupt)?;
             used.extend(inspection.extents);
             faults.extend(inspection.faults.iter().map(|fault| format!("{}: {fault}", name(index))));
@@ -90,7 +90,7 @@ impl Reader<'_> {
             return Ok(());
         }
 
-        for (index, expected) in self.expected_fingerprints(table, budget, faults)?.into_iter().enumerate() {
+        for (index, expected) in IndexNumber::enumerate(self.expected_fingerprints(table, budget, faults)?) {
             let tree = &layout.trees[index];
             let mut found = Fingerprint::default();
             tree.tree.for_each_run(&self.pages(), self.root(tree), |rows| {
@@ -113,7 +113,7 @@ impl Reader<'_> {
     ) -> Result<Vec<Fingerprint>> {
         let layout = self.layout(table.id)?;
         let mut fingerprints = vec![Fingerprint::default(); layout.trees.len()];
-        let mut scan = Scan::of_all_columns(*self, table)?;
+        let mut scan = Scan::new(*self, table, IndexNumber::ROWS, &table.stored_columns())?;
         let mut batch = Batch::new(table.stored_types());
         let mut broken_columns = BTreeSet::new();
 

@@ -13,13 +13,14 @@ use bvdb_index::{
 };
 use bvdb_types::{Batch, DataType, Result, bail, error};
 
+use crate::ColumnNumber;
 use crate::catalog::{Attribute, Index, Table, TreeId};
 use crate::codec::{Codec, ColumnDecoder, Part, stored_cell};
 
-/// What a lane holds. `column` is a position in [`Table::stored_types`].
+/// What a lane holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LaneSource {
-    pub column: usize,
+    pub column: ColumnNumber,
     pub part: Part,
 }
 
@@ -79,7 +80,7 @@ impl TableLayout {
         let method = index.capabilities();
         let rows_tree = self.trees.first().filter(|rows| rows.id != index.tree);
         let is_rows_tree = rows_tree.is_none();
-        let mut lanes = LaneList { codecs: &self.codecs, sources: Vec::new() };
+        let mut lanes = LaneList { layout: self, sources: Vec::new() };
 
         // First come the lanes up to the row id, which are an ordered method's whole key.
         let order = if method.is_ordered {
@@ -90,7 +91,7 @@ impl TableLayout {
         };
         let leading_lanes = lanes.sources.len();
 
-        for column in index.attributes.iter().flat_map(|attribute| attribute.columns()) {
+        for column in index.columns() {
             if method.searches_boxes && self.codecs[column] == Codec::Geometry {
                 lanes.add_box(column);
             } else if !is_rows_tree {
@@ -136,15 +137,15 @@ impl TableLayout {
         })
     }
 
-    pub fn decoder(&self, tree: &TreeLayout, column: usize) -> Option<ColumnDecoder> {
-        ColumnDecoder::new(*self.codecs.get(column)?, |part| tree.lane_of(column, part))
+    pub fn decoder(&self, tree: &TreeLayout, column: ColumnNumber) -> Option<ColumnDecoder> {
+        ColumnDecoder::new(*self.codecs.get(column.index())?, |part| tree.lane_of(column, part))
     }
 
-    pub fn side_lane(&self, tree: &TreeLayout, column: usize, side: u8) -> Option<LaneId> {
-        tree.lane_of(column, self.codecs.get(column)?.side_part(side)?)
+    pub fn side_lane(&self, tree: &TreeLayout, column: ColumnNumber, side: u8) -> Option<LaneId> {
+        tree.lane_of(column, self.codecs.get(column.index())?.side_part(side)?)
     }
 
-    pub fn box_lanes(&self, tree: &TreeLayout, column: usize) -> Option<BoxLanes> {
+    pub fn box_lanes(&self, tree: &TreeLayout, column: ColumnNumber) -> Option<BoxLanes> {
         let [x_min, y_min, x_max, y_max] = [0, 1, 2, 3].map(|side| self.side_lane(tree, column, side));
         Some([x_min?, y_min?, x_max?, y_max?])
     }
@@ -154,7 +155,7 @@ impl TableLayout {
     #[inline]
     pub fn encode(&self, tree: &TreeLayout, batch: &Batch, first_row_id: i64, rows: &mut Rows) -> Result<()> {
         for (LaneSource { column, part }, lane) in tree.lanes.iter().zip(&mut rows.lanes) {
-            match batch.columns.get(*column) {
+            match batch.columns.get(column.index()) {
                 Some(values) if values.len() == batch.rows => self.codecs[*column].encode(*part, values, lane)?,
                 Some(_) => bail!(Internal, "a batch has columns of different lengths"),
                 None => lane.words.extend((0..batch.rows as i64).map(|row| word::from_i64(first_row_id + row))),
@@ -166,7 +167,7 @@ impl TableLayout {
 
 impl TreeLayout {
     #[inline]
-    pub fn lane_of(&self, column: usize, part: Part) -> Option<LaneId> {
+    pub fn lane_of(&self, column: ColumnNumber, part: Part) -> Option<LaneId> {
         find_lane(&self.lanes, LaneSource { column, part })
     }
 
@@ -187,7 +188,7 @@ fn find_lane(sources: &[LaneSource], wanted: LaneSource) -> Option<LaneId> {
 
 /// The lanes of a tree that is being laid out. A lane that is added again keeps its first position.
 struct LaneList<'a> {
-    codecs: &'a [Codec],
+    layout: &'a TableLayout,
     sources: Vec<LaneSource>,
 }
 
@@ -202,19 +203,19 @@ impl LaneList<'_> {
         self.add(LaneSource { column: table.row_id_position(), part: Part::Own(0) });
     }
 
-    fn add_column(&mut self, column: usize) {
-        self.codecs[column].parts().for_each(|part| self.add(LaneSource { column, part }));
+    fn add_column(&mut self, column: ColumnNumber) {
+        self.layout.codecs[column].parts().for_each(|part| self.add(LaneSource { column, part }));
     }
 
     /// The four sides of a general geometry.
-    fn add_box(&mut self, column: usize) {
+    fn add_box(&mut self, column: ColumnNumber) {
         (0..4).for_each(|side| self.add(LaneSource { column, part: Part::Side(side) }));
     }
 
     /// All but the row id. None of them is there yet, and a search for each would be slow in a wide table.
     fn add_all_columns(&mut self, table: &Table) {
-        for column in (0..table.columns.len()).filter(|column| *column != table.row_id_position()) {
-            self.sources.extend(self.codecs[column].parts().map(|part| LaneSource { column, part }));
+        for column in ColumnNumber::up_to(table.columns.len()).filter(|column| *column != table.row_id_position()) {
+            self.sources.extend(self.layout.codecs[column].parts().map(|part| LaneSource { column, part }));
         }
     }
 
@@ -238,11 +239,11 @@ impl LaneList<'_> {
                 bail!(InvalidStatement, "a {method} cannot index a period; use a bvtree, or name the period's columns");
             };
             // Geometries have no useful order, but equal ones can be found.
-            if self.codecs[column].side_part(0).is_some() && !index.unique {
+            if self.layout.codecs[column].side_part(0).is_some() && !index.unique {
                 let name = &table.columns[column].name;
                 bail!(InvalidStatement, "a {method} cannot index the geometry \"{name}\"; use a bvtree");
             }
-            self.codecs[column].key_parts().for_each(|part| self.add(LaneSource { column, part }));
+            self.layout.codecs[column].key_parts().for_each(|part| self.add(LaneSource { column, part }));
             directions.resize(self.sources.len(), descending);
         }
         let attribute_lanes = directions.len();
@@ -254,23 +255,23 @@ impl LaneList<'_> {
     }
 
     fn axes(&self, table: &Table, index: &Index) -> Result<Vec<Axis>> {
-        let lane = |column: usize, part: Option<Part>| {
+        let lane = |column: ColumnNumber, part: Option<Part>| {
             let lane = part.and_then(|part| find_lane(&self.sources, LaneSource { column, part }));
             lane.ok_or_else(|| error!(Internal, "an attribute of \"{}\" has no lane", index.name))
         };
-        let value = |column: usize| lane(column, Some(Part::Own(0)));
-        let side = |column: usize, side: u8| lane(column, self.codecs[column].side_part(side));
+        let value = |column: ColumnNumber| lane(column, Some(Part::Own(0)));
+        let side = |column: ColumnNumber, side: u8| lane(column, self.layout.codecs[column].side_part(side));
 
         let mut axes = Vec::new();
         for attribute in &index.attributes {
             match *attribute {
                 Attribute::Period { start, end } => {
-                    if self.codecs[start] != Codec::Integer || self.codecs[end] != Codec::Integer {
+                    if self.layout.codecs[start] != Codec::Integer || self.layout.codecs[end] != Codec::Integer {
                         bail!(InvalidStatement, "a period of \"{}\" is not over dates or timestamps", table.name);
                     }
                     axes.push(Axis::Period { start: value(start)?, end: value(end)? });
                 }
-                Attribute::Column { column, .. } => match self.codecs[column] {
+                Attribute::Column { column, .. } => match self.layout.codecs[column] {
                     Codec::Point => {
                         axes.push(Axis::Coordinate(side(column, 0)?));
                         axes.push(Axis::Coordinate(side(column, 1)?));
@@ -287,9 +288,9 @@ impl LaneList<'_> {
     }
 
     fn spec(&self, table: &Table, LaneSource { column, part }: LaneSource, is_key: bool) -> Result<LaneSpec> {
-        let kind = self.codecs[column].lane_kind(part, is_key);
+        let kind = self.layout.codecs[column].lane_kind(part, is_key);
         // A hidden row id lies past the table's columns.
-        let absent_value = table.columns.get(column).and_then(|column| column.absent_value.as_deref());
+        let absent_value = table.columns.get(column.index()).and_then(|column| column.absent_value.as_deref());
         let absent = match (absent_value, part) {
             (Some(stored), Part::Own(part)) => stored_cell(stored, part, kind)?,
             _ => Cell::Null,

@@ -10,7 +10,7 @@ use crate::catalog::{Table, TableId};
 use crate::layout::{TableLayout, TreeLayout};
 use crate::reader::Reader;
 use crate::schema::{Blob, StoredScales};
-use crate::{Budget, Transaction};
+use crate::{Budget, ColumnNumber, IndexNumber, Transaction};
 
 /// Below this many rows, starting a thread costs more than it saves.
 const MANY_ROWS: u64 = 20_000;
@@ -20,7 +20,7 @@ const STREAMED_BYTES: usize = 2 << 20;
 
 impl Transaction {
     /// Builds each index anew from its present rows and those in its spool.
-    pub(crate) fn load(&mut self, table: TableId, mut loads: Vec<(usize, Spool)>, budget: &Budget) -> Result<()> {
+    pub(crate) fn load(&mut self, table: TableId, mut loads: Vec<(IndexNumber, Spool)>, budget: &Budget) -> Result<()> {
         for (index, spool) in &mut loads {
             let layout = Arc::clone(self.reader().layout(table)?);
             let tree = &layout.trees[*index];
@@ -44,14 +44,14 @@ impl Transaction {
     }
 
     /// Fills empty trees. Only one can be written at a time; meanwhile spare threads sort the next tree's rows and its own.
-    fn build_trees(&mut self, table: TableId, loads: Vec<(usize, Spool)>, budget: &Budget) -> Result<()> {
+    fn build_trees(&mut self, table: TableId, loads: Vec<(IndexNumber, Spool)>, budget: &Budget) -> Result<()> {
         let (table, layout) = self.state.schema.table(&self.pages, table)?;
         let table = Arc::clone(table);
         let layout = Arc::clone(layout);
-        let sort = |index: usize, spool: Spool| spool.into_sorted(&layout.trees[index].tree, &budget.interrupt);
+        let sort = |index: IndexNumber, spool: Spool| spool.into_sorted(&layout.trees[index].tree, &budget.interrupt);
 
         std::thread::scope(|scope| {
-            let start = |index: usize, sorting, spare_threads: &mut usize| match sorting {
+            let start = |index: IndexNumber, sorting, spare_threads: &mut usize| match sorting {
                 Sorting::Waiting(spool) if *spare_threads > 0 && spool.len() >= MANY_ROWS => {
                     *spare_threads -= 1;
                     Sorting::Running(SortedRows::on_thread(scope, move || sort(index, spool)))
@@ -87,7 +87,7 @@ impl Transaction {
     }
 
     /// Repacks one tree and relearns its scales.
-    pub fn rebuild(&mut self, table: TableId, index: usize, budget: &Budget) -> Result<()> {
+    pub fn rebuild(&mut self, table: TableId, index: IndexNumber, budget: &Budget) -> Result<()> {
         let spool = Spool::new(&self.reader().tree(table, index)?.tree.empty_rows(), budget.spool_bytes(1));
         self.load(table, vec![(index, spool)], budget)
     }
@@ -108,7 +108,7 @@ impl Transaction {
 
         // Scales are not copied: each tree learns its own as it is loaded.
         for table in &definitions.catalog.tables {
-            for (index, tree) in source.layout(table.id)?.trees.iter().enumerate() {
+            for (index, tree) in IndexNumber::enumerate(&source.layout(table.id)?.trees) {
                 let mut spool = Spool::new(&tree.tree.empty_rows(), budget.spool_bytes(1));
                 source.spool_rows(table.id, index, &mut spool, budget)?;
                 self.load(table.id, vec![(index, spool)], budget)?;
@@ -125,7 +125,7 @@ enum Sorting<'tree> {
 }
 
 impl Reader<'_> {
-    fn spool_rows(&self, table: TableId, index: usize, spool: &mut Spool, budget: &Budget) -> Result<()> {
+    fn spool_rows(&self, table: TableId, index: IndexNumber, spool: &mut Spool, budget: &Budget) -> Result<()> {
         let tree = self.tree(table, index)?;
         tree.tree.for_each_run(&self.pages(), self.root(tree), |run| {
             spool.push_with(|rows| {
@@ -138,10 +138,10 @@ impl Reader<'_> {
 
 /// The error for a row whose key is taken.
 #[cold]
-pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: usize, rows: &Rows, row: usize) -> Error {
+pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: IndexNumber, rows: &Rows, row: usize) -> Error {
     let definition = &table.indexes[index];
     let (name, columns): (_, Vec<_>) = if definition.unique {
-        (&definition.name, definition.attributes.iter().flat_map(|attribute| attribute.columns()).collect())
+        (&definition.name, definition.columns().collect())
     } else {
         // In any other tree, only row ids can clash.
         (table.primary_key().map_or(&table.name, |key| &key.name), vec![table.row_id_position()])
@@ -150,7 +150,7 @@ pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: usize, r
     let mut labels = Vec::new();
     let mut values = Vec::new();
     for column in columns {
-        labels.push(match table.columns.get(column) {
+        labels.push(match table.columns.get(column.index()) {
             // A hidden column that an index is on stands for an expression.
             Some(own) if own.hidden => own.generated().unwrap_or(&own.name),
             Some(own) => &own.name,
@@ -168,7 +168,13 @@ pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: usize, r
 }
 
 /// One column of a row's key as text, cut short if it is long.
-fn show_key_value(layout: &TableLayout, tree: &TreeLayout, column: usize, rows: &Rows, row: usize) -> Result<String> {
+fn show_key_value(
+    layout: &TableLayout,
+    tree: &TreeLayout,
+    column: ColumnNumber,
+    rows: &Rows,
+    row: usize,
+) -> Result<String> {
     const MAX_CHARACTERS: usize = 200;
 
     // The lanes of a key have no long values, so no page is read.

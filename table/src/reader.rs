@@ -11,6 +11,7 @@ use crate::catalog::{Attribute, Catalog, Table, TableId};
 use crate::codec::{Codec, Part};
 use crate::layout::{TableLayout, TreeLayout};
 use crate::state::State;
+use crate::{ColumnNumber, IndexNumber};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Origin<'a> {
@@ -54,8 +55,8 @@ impl<'a> Reader<'a> {
         Ok(self.state.schema.table(self.source(), table)?.1)
     }
 
-    pub(crate) fn tree(&self, table: TableId, index: usize) -> Result<&'a TreeLayout> {
-        self.layout(table)?.trees.get(index).ok_or_else(|| error!(NotFound, "the index no longer exists"))
+    pub(crate) fn tree(&self, table: TableId, index: IndexNumber) -> Result<&'a TreeLayout> {
+        self.layout(table)?.trees.get(index.index()).ok_or_else(|| error!(NotFound, "the index no longer exists"))
     }
 
     #[inline]
@@ -104,21 +105,19 @@ impl<'a> Reader<'a> {
     }
 
     /// Whether `index` yields `column` without a visit to the row.
-    pub fn covers(&self, table: &Table, index: usize, column: usize) -> bool {
+    pub fn covers(&self, table: &Table, index: IndexNumber, column: ColumnNumber) -> bool {
         let Ok(layout) = self.layout(table.id) else { return false };
-        layout.trees.get(index).is_some_and(|tree| layout.decoder(tree, column).is_some())
+        layout.trees.get(index.index()).is_some_and(|tree| layout.decoder(tree, column).is_some())
     }
 
     /// An estimate of the distinct values in a column, from a sample of leaves.
-    pub fn estimate_distinct(&self, table: &Table, column: usize) -> Result<u64> {
+    pub fn estimate_distinct(&self, table: &Table, column: ColumnNumber) -> Result<u64> {
         const LEAVES: usize = 12;
         const ROWS_PER_LEAF: usize = 48;
 
-        let tree = self.tree(table.id, 0)?;
+        let tree = self.tree(table.id, IndexNumber::ROWS)?;
         let rows = self.row_count(table.id);
-        let is_unique_on_it = |index: &crate::Index| {
-            index.unique && index.attributes.iter().flat_map(|attribute| attribute.columns()).eq([column])
-        };
+        let is_unique_on_it = |index: &crate::Index| index.unique && index.columns().eq([column]);
         if column == table.row_id_position() || table.indexes.iter().any(is_unique_on_it) {
             return Ok(rows);
         }
@@ -146,7 +145,7 @@ impl<'a> Reader<'a> {
         Ok((estimate as u64).clamp(1, rows.max(1)))
     }
 
-    pub fn tree_statistics(&self, table: &Table, index: usize) -> Result<Statistics> {
+    pub fn tree_statistics(&self, table: &Table, index: IndexNumber) -> Result<Statistics> {
         let tree = self.tree(table.id, index)?;
         let inspection = tree.tree.inspect(&self.pages(), self.root(tree), false, &Interrupt::default())?;
         match inspection.faults.first() {
@@ -156,7 +155,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Every node of an index whose method lists regions.
-    pub fn regions(&self, table: &Table, index: usize) -> Result<Vec<Region>> {
+    pub fn regions(&self, table: &Table, index: IndexNumber) -> Result<Vec<Region>> {
         let layout = self.layout(table.id)?;
         let tree = self.tree(table.id, index)?;
         let lanes = drawn_lanes(layout, tree, &table.indexes[index].attributes);

@@ -6,16 +6,17 @@ use std::ops::Bound;
 use bvdb_index::{Filter, word};
 use bvdb_types::{DataType, Decimal, Error, Result, Value, compare_doubles, error};
 
+use crate::ColumnNumber;
 use crate::codec::Codec;
 use crate::codec::ordered::{self, FRACTION_UNITS};
 
-/// What a scan can restrict. Numbers are positions in [`crate::Table::stored_types`].
+/// What a scan can restrict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Field {
     /// Any column but a geometry, which can only be restricted to NULL.
-    Column(usize),
+    Column(ColumnNumber),
     /// A side of a geometry's box, as a double; NULL for NULL and empty geometries.
-    Side(usize, Side),
+    Side(ColumnNumber, Side),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -13,6 +13,7 @@ use crate::codec::{Codec, ColumnDecoder, Part};
 use crate::layout::{LaneSource, TableLayout, TreeLayout};
 use crate::reader::Reader;
 use crate::restrict::{Domain, Field};
+use crate::{ColumnNumber, IndexNumber};
 
 /// A reusable search. It holds no borrow, so each call takes the reader, which must show the same data from `reset` to
 /// the last row.
@@ -22,7 +23,7 @@ use crate::restrict::{Domain, Field};
 /// that [`Value::compare`] orders against the column; a NULL bound matches nothing.
 pub struct Scan {
     table: TableId,
-    index: usize,
+    index: IndexNumber,
     layout: Arc<TableLayout>,
     schema_version: u64,
     filter: Filter,
@@ -51,8 +52,8 @@ struct Output {
 }
 
 impl Scan {
-    /// Yields `columns`, which are positions in [`Table::stored_types`], fetching those that the index lacks.
-    pub fn new(reader: Reader<'_>, table: &Table, index: usize, columns: &[usize]) -> Result<Self> {
+    /// Yields `columns`, fetching those that the index lacks.
+    pub fn new(reader: Reader<'_>, table: &Table, index: IndexNumber, columns: &[ColumnNumber]) -> Result<Self> {
         let layout = Arc::clone(reader.layout(table.id)?);
         let output = Output::new(&layout, reader.tree(table.id, index)?, columns)?;
         Ok(Self {
@@ -71,10 +72,6 @@ impl Scan {
         })
     }
 
-    pub(crate) fn of_all_columns(reader: Reader<'_>, table: &Table) -> Result<Self> {
-        Self::new(reader, table, 0, &(0..table.stored_types().count()).collect::<Vec<_>>())
-    }
-
     /// True for the covered columns, and for the sides of covered points and boxes and of indexed geometries.
     pub fn can_restrict(&self, field: Field) -> bool {
         self.lane_of(field).is_ok()
@@ -86,7 +83,7 @@ impl Scan {
         match field {
             Field::Column(column) => {
                 // The part that says whether a value is NULL is also the one that it is ordered by, if any is.
-                let codec = *self.layout.codecs.get(column).ok_or_else(not_in_index)?;
+                let codec = *self.layout.codecs.get(column.index()).ok_or_else(not_in_index)?;
                 let lane = tree.lane_of(column, codec.null_part()).ok_or_else(not_in_index)?;
                 Ok((lane, Domain { codec, data_type: self.layout.types[column] }))
             }
@@ -144,9 +141,9 @@ impl Scan {
     /// Each side of the geometry's box, in the order of [`bvdb_types::Rect::sides`], lies between its `low` and its
     /// `high`.
     #[inline]
-    pub fn restrict_sides(&mut self, column: usize, low: &[f64; 4], high: &[f64; 4]) -> Result<()> {
+    pub fn restrict_sides(&mut self, column: ColumnNumber, low: &[f64; 4], high: &[f64; 4]) -> Result<()> {
         let tree = &self.layout.trees[self.index];
-        let is_point = self.layout.codecs.get(column) == Some(&Codec::Point);
+        let is_point = self.layout.codecs.get(column.index()) == Some(&Codec::Point);
         let lanes = if is_point { 2 } else { 4 };
 
         for side in 0..lanes {
@@ -161,7 +158,7 @@ impl Scan {
 
     /// Keeps the rows whose period from `start` to `end` is `min` to `max` days or microseconds long, an open one
     /// counting as `i64::MAX`. It is a hint: it does nothing unless that period is an attribute of this tree.
-    pub fn prune_by_length(&mut self, start: usize, end: usize, min: i64, max: i64) {
+    pub fn prune_by_length(&mut self, start: ColumnNumber, end: ColumnNumber, min: i64, max: i64) {
         let tree = &self.layout.trees[self.index];
         if let Some(start) = tree.lane_of(start, Part::Own(0))
             && let Some(end) = tree.lane_of(end, Part::Own(0))
@@ -201,9 +198,10 @@ impl Scan {
 
         // The filter and the decoders name lanes by number, so those must be what they were.
         let layout = reader.layout(self.table)?;
-        let is_unchanged =
-            |index: usize| layout.trees.get(index).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes);
-        if !is_unchanged(0) || !is_unchanged(self.index) {
+        let is_unchanged = |index: IndexNumber| {
+            layout.trees.get(index.index()).is_some_and(|tree| tree.lanes == self.layout.trees[index].lanes)
+        };
+        if !is_unchanged(IndexNumber::ROWS) || !is_unchanged(self.index) {
             return Err(error!(Internal, "a table changed under a scan of it"));
         }
 
@@ -237,7 +235,7 @@ impl Scan {
         }
         out.clear();
         let tree = &self.layout.trees[self.index].tree;
-        let rows_tree = &self.layout.trees[0];
+        let rows_tree = &self.layout.trees[IndexNumber::ROWS];
 
         // Rows that may be very large are read in steps, so that the batch can end early. Others take one step.
         let mut step = if self.output.has_long_values { MIN_STEP_ROWS } else { wanted };
@@ -269,7 +267,7 @@ impl Scan {
     pub fn next_nearest(
         &mut self,
         reader: Reader<'_>,
-        column: usize,
+        column: ColumnNumber,
         metric: &Metric<'_>,
         wanted: usize,
         out: &mut Batch,
@@ -285,7 +283,7 @@ impl Scan {
         out.clear();
         let pages = reader.pages();
         let tree = &self.layout.trees[self.index].tree;
-        let rows_tree = &self.layout.trees[0];
+        let rows_tree = &self.layout.trees[IndexNumber::ROWS];
         let take = |leaf: &Node<'_>, slots: &[u16]| {
             self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
         };
@@ -317,8 +315,8 @@ fn not_in_index() -> Error {
 }
 
 impl Output {
-    fn new(layout: &TableLayout, tree: &TreeLayout, columns: &[usize]) -> Result<Self> {
-        let rows_tree = &layout.trees[0];
+    fn new(layout: &TableLayout, tree: &TreeLayout, columns: &[ColumnNumber]) -> Result<Self> {
+        let rows_tree = &layout.trees[IndexNumber::ROWS];
         let mut covered = Vec::new();
         let mut fetched = Vec::new();
         for (position, column) in columns.iter().enumerate() {
@@ -342,7 +340,7 @@ impl Output {
         }
 
         let may_be_long =
-            |column: &usize| layout.codecs[*column].lane_kind(Part::Own(0), false) == LaneKind::Overflowing;
+            |column: &ColumnNumber| layout.codecs[*column].lane_kind(Part::Own(0), false) == LaneKind::Overflowing;
         Ok(Self { covered, fetched, locator, keys, has_long_values: columns.iter().any(may_be_long) })
     }
 

@@ -6,7 +6,6 @@ use bvdb_index::{Inserted, Pages, Rows, Spool};
 use bvdb_storage::{CommitId, Extent, WriteTransaction};
 use bvdb_types::{Batch, Result, bail};
 
-use crate::Budget;
 use crate::catalog::{Table, TableId};
 use crate::change::{Change, claim_row_ids};
 use crate::layout::{TableLayout, TreeLayout};
@@ -14,6 +13,7 @@ use crate::load::duplicate_key;
 use crate::reader::{Origin, Reader};
 use crate::state::{SchemaPlace, State};
 use crate::store::NewestState;
+use crate::{Budget, IndexNumber};
 
 /// Rolls back on drop. After an error from any method but [`Self::insert_row`], roll back to a savepoint or drop it.
 pub struct Transaction {
@@ -121,7 +121,9 @@ impl Transaction {
             Some(place) if !has_new_schema && place.is_unique() => place,
             Some(place) if !has_new_schema => SchemaPlace::new(place.blob, self.pages.tag()),
             _ => {
-                old_place.map_or(Ok(()), |old| self.pages.free(old.blob.extent()))?;
+                if let Some(old) = old_place {
+                    self.pages.free(old.blob.extent())?;
+                }
                 SchemaPlace::new(self.state.schema.write(&mut self.pages)?, self.pages.tag())
             }
         };
@@ -175,21 +177,26 @@ impl Transaction {
             bail!(Internal, "a row does not have the shape of table \"{}\"", table.name);
         }
         let (row_id, last_row_id) =
-            claim_row_ids(row, table.row_id_column, self.state.tree(layout.trees[0].id).last_row_id)?;
+            claim_row_ids(row, table.row_id_column, self.state.tree(layout.trees[IndexNumber::ROWS].id).last_row_id)?;
         for (tree, lanes) in layout.trees.iter().zip(&mut *rows) {
             lanes.clear();
             layout.encode(tree, row, row_id, lanes)?;
         }
+
         // One unique tree reports a clash before it changes, so it goes first, once the others are known to be clear.
-        let first = layout.trees.iter().position(|tree| tree.is_unique).unwrap_or(0);
-        for (index, tree) in layout.trees.iter().enumerate().skip(first + 1).filter(|(_, tree)| tree.is_unique) {
+        let first = layout.trees.iter().position(|tree| tree.is_unique).map_or(IndexNumber::ROWS, IndexNumber);
+        for (index, tree) in
+            IndexNumber::enumerate(&layout.trees).skip(first.index() + 1).filter(|(_, tree)| tree.is_unique)
+        {
             if tree.tree.find(&Pages::new(&self.pages), self.state.tree(tree.id).root, &rows[index], 0)?.is_some() {
                 return Err(duplicate_key(table, layout, index, &rows[index], 0));
             }
         }
+
+        // A failure from here on may leave the trees out of step.
         let was_broken = std::mem::replace(&mut self.is_broken, true);
         let mut has_outgrown_scales = false;
-        for index in std::iter::once(first).chain((0..rows.len()).filter(|index| *index != first)) {
+        for index in std::iter::once(first).chain(IndexNumber::up_to(rows.len()).filter(|index| *index != first)) {
             let tree = &layout.trees[index];
             let root = &mut self.state.tree_mut(tree.id).root;
             if tree.tree.insert(&mut self.pages, root, &rows[index], 0)? == Inserted::Duplicate {
@@ -199,7 +206,8 @@ impl Transaction {
             has_outgrown_scales |= root.rows >= tree.relearn_at_rows;
             self.has_written = true;
         }
-        self.state.tree_mut(layout.trees[0].id).last_row_id = last_row_id;
+        self.state.tree_mut(layout.trees[IndexNumber::ROWS].id).last_row_id = last_row_id;
+
         if has_outgrown_scales {
             // The tree is small. Unlimited, the rebuild can neither be interrupted nor meet a full disk half way.
             self.relearn_outgrown(
@@ -213,7 +221,7 @@ impl Transaction {
     }
 
     fn relearn_outgrown(&mut self, table: TableId, layout: &TableLayout, budget: &Budget) -> Result<()> {
-        for (index, tree) in layout.trees.iter().enumerate() {
+        for (index, tree) in IndexNumber::enumerate(&layout.trees) {
             if self.state.tree(tree.id).root.rows >= tree.relearn_at_rows {
                 self.rebuild(table, index, budget)?;
             }
@@ -239,10 +247,13 @@ impl Transaction {
         {
             bail!(Internal, "table \"{}\" changed under a write to it", table.name);
         }
+
         self.has_written = true;
         let mut loads = Vec::new();
         // In reverse, so that a clash in a clustered table's key is reported by the index of that key.
-        for (index, (tree, rows)) in layout.trees.iter().zip(&mut change.trees).enumerate().rev() {
+        for index in IndexNumber::up_to(layout.trees.len()).rev() {
+            let tree = &layout.trees[index];
+            let rows = &mut change.trees[index.index()];
             self.delete_all(tree, &mut rows.deleted, budget)?;
 
             let inserted = rows.inserted.len();
@@ -258,7 +269,8 @@ impl Transaction {
                 }
             })?;
         }
-        let rows_tree = self.state.tree_mut(layout.trees[0].id);
+
+        let rows_tree = self.state.tree_mut(layout.trees[IndexNumber::ROWS].id);
         rows_tree.last_row_id = rows_tree.last_row_id.max(change.last_row_id);
         self.load(table.id, loads, budget)?;
         let layout = Arc::clone(self.reader().layout(table.id)?);
@@ -290,13 +302,16 @@ impl Transaction {
         let root = &mut self.state.tree_mut(tree.id).root;
         let mut change_all = |rows: &Rows| {
             budget.interrupt.check()?;
-            (0..rows.len()).try_for_each(|row| {
-                self.pages.spill(budget.dirty_bytes()).and_then(|()| change(&mut self.pages, root, rows, row))
-            })
+            for row in 0..rows.len() {
+                self.pages.spill(budget.dirty_bytes())?;
+                change(&mut self.pages, root, rows, row)?;
+            }
+            Ok(())
         };
         if let Some(rows) = spool.in_memory().filter(|_| spool.len() < MANY_ROWS) {
             return change_all(rows);
         }
+
         let mut sorted = spool.take().into_sorted(&tree.tree, &budget.interrupt)?;
         let mut chunk = Rows::default();
         while sorted.next(&mut chunk)?.is_some() {

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use bvdb_storage::Pager;
 use bvdb_table::{
-    Attribute, Budget, Change, ColumnDef, Field, Index, Method, Scan, Store, Table, TableId, Transaction, encode_value,
+    Attribute, Budget, Change, ColumnDef, ColumnNumber, Field, Index, IndexNumber, Method, Scan, Store, Table, TableId,
+    Transaction, encode_value,
 };
 use bvdb_types::{
     Batch, DataType, Date, Decimal, DecimalType, ErrorKind, Geometry, Interrupt, Interval, Timestamp, Value,
@@ -57,7 +58,7 @@ fn random_value(data_type: DataType, random: &mut Rng) -> Value {
 fn index(method: Method, columns: &[usize]) -> Index {
     Index {
         method,
-        attributes: columns.iter().map(|column| Attribute::ascending(*column)).collect(),
+        attributes: columns.iter().map(|column| Attribute::ascending(ColumnNumber(*column))).collect(),
         ..Index::default()
     }
 }
@@ -88,7 +89,7 @@ fn insert(
 fn read(transaction: &Transaction, table: TableId, index: usize, restrict: impl FnOnce(&mut Scan)) -> Vec<String> {
     let reader = transaction.reader();
     let table = reader.catalog().table(table).unwrap();
-    let mut scan = Scan::new(reader, table, index, &(0..=table.columns.len()).collect::<Vec<_>>()).unwrap();
+    let mut scan = Scan::new(reader, table, IndexNumber(index), &table.stored_columns()).unwrap();
     restrict(&mut scan);
     let (mut batch, mut rows) = (Batch::new(table.stored_types()), Vec::new());
     while scan.next(reader, 100, &mut batch).unwrap() {
@@ -113,8 +114,10 @@ fn restrictions_select_what_comparison_selects_even_across_types() {
     let mut random = Rng::with_seed(1);
     for data_type in ORDERED_TYPES {
         let (mut transaction, types) = (begin(), [data_type, DataType::Integer]);
-        let descending =
-            Index { attributes: vec![Attribute::Column { column: 0, descending: true }], ..Index::default() };
+        let descending = Index {
+            attributes: vec![Attribute::Column { column: ColumnNumber(0), descending: true }],
+            ..Index::default()
+        };
         let table = create(
             &mut transaction,
             &types,
@@ -139,7 +142,8 @@ fn restrictions_select_what_comparison_selects_even_across_types() {
             let expected: Vec<_> = rows.iter().filter(is_inside).map(|row| show(row)).collect();
             for index in 0..3 {
                 let restrict = |scan: &mut Scan| {
-                    scan.restrict(Field::Column(0), Bound::Excluded(&low), Bound::Included(&high)).unwrap()
+                    scan.restrict(Field::Column(ColumnNumber(0)), Bound::Excluded(&low), Bound::Included(&high))
+                        .unwrap()
                 };
                 assert!(
                     read(&transaction, table, index, restrict) == expected,

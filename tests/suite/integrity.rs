@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bvdb::{Connection, ErrorKind};
 use bvdb_storage::{Access, Pager};
-use bvdb_table::{Budget, Store, Table, ValueSource};
+use bvdb_table::{Budget, ColumnNumber, Store, Table, ValueSource};
 
 /// What the check reports for a sound database, once the definition of its table `t` has been changed.
 fn faults_after(script: &str, change: impl FnOnce(&mut Table)) -> String {
@@ -49,7 +49,9 @@ fn a_broken_check_length_or_period_is_found() {
     assert_mentions(faults_after(script, |table| table.checks[0].expression = "n <> 4999".into()), "t_n_check");
     assert_mentions(faults_after(script, |table| table.columns[1].max_length = Some(2)), "too long");
     assert_mentions(
-        faults_after(script, |table| (table.periods[0].start, table.periods[0].end) = (3, 2)),
+        faults_after(script, |table| {
+            (table.periods[0].start, table.periods[0].end) = (ColumnNumber(3), ColumnNumber(2))
+        }),
         "must start",
     );
 }
@@ -74,7 +76,7 @@ fn a_wrong_generated_value_in_a_closed_version_is_found() {
 fn a_broken_key_is_found() {
     let script = "CREATE TABLE t (k INTEGER, a DATE, b DATE, PERIOD FOR p (a, b)); CREATE INDEX i ON t (k, b, a);
                   INSERT INTO t VALUES (1, '2031-01-01', '2031-03-01'), (1, '2031-02-01', '2031-04-01')";
-    let key = |period| bvdb_table::Key { name: "i".into(), primary: false, columns: vec![0], period };
+    let key = |period| bvdb_table::Key { name: "i".into(), primary: false, columns: vec![ColumnNumber(0)], period };
     assert_mentions(faults_after(script, |table| table.keys.push(key(Some(0)))), "overlap");
     assert_mentions(faults_after(script, |table| table.keys.push(key(None))), "no unique index");
 

@@ -5,7 +5,7 @@
 
 use bvdb_functions::{DistanceMetric, LowerBound};
 use bvdb_planner::plan;
-use bvdb_table::{Metric, Scan};
+use bvdb_table::{ColumnNumber, Metric, Scan};
 use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Rect, Result, Value};
 
 use super::Operator;
@@ -25,7 +25,7 @@ pub struct Nearest {
 }
 
 struct Finder {
-    column: usize,
+    column: ColumnNumber,
     filter: Option<Predicate>,
     ranking: Ranking,
     found: Batch,

@@ -1,6 +1,6 @@
 //! `bvdb_regions`: the nodes of a BV-tree, as they are when the query runs.
 
-use bvdb_table::{Region, TableId};
+use bvdb_table::{IndexNumber, Region, TableId};
 use bvdb_types::{BATCH_ROWS, Batch, Geometry, Result, Value, error};
 
 use super::Operator;
@@ -8,12 +8,12 @@ use crate::run::Run;
 
 pub struct IndexRegions {
     table: TableId,
-    index: usize,
+    index: IndexNumber,
     left: std::vec::IntoIter<Region>,
 }
 
 impl IndexRegions {
-    pub fn new(table: TableId, index: usize) -> Self {
+    pub fn new(table: TableId, index: IndexNumber) -> Self {
         Self { table, index, left: Default::default() }
     }
 }

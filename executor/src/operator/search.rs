@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bvdb_functions::{BoxQuery, SpatialRelation};
 use bvdb_planner::plan::{Comparison, Direction, Expr, Restriction, TableScan, length_range, like_range};
-use bvdb_table::{Field, Reader, Scan, Side, Table};
+use bvdb_table::{ColumnNumber, Field, IndexNumber, Reader, Scan, Side, Table};
 use bvdb_types::{DataType, Result, Value};
 
 use crate::build::Builder;
@@ -25,11 +25,11 @@ enum Test {
     In(Field, Vec<Constant>),
     IsNull(Field),
     LikePrefix(Field, Constant),
-    Length { start: usize, end: usize, over: DataType, how: Comparison, bound: Constant },
+    Length { start: ColumnNumber, end: ColumnNumber, over: DataType, how: Comparison, bound: Constant },
 }
 
 struct SpatialTest {
-    column: usize,
+    column: ColumnNumber,
     relation: SpatialRelation,
     other: Constant,
     distance: Option<Constant>,
@@ -44,8 +44,8 @@ struct Alternative {
 
 pub struct Search {
     table: Arc<Table>,
-    index: usize,
-    columns: Vec<usize>,
+    index: IndexNumber,
+    columns: Vec<ColumnNumber>,
     is_reversed: bool,
     alternatives: Vec<Alternative>,
     /// The execution in which the search was last opened.
@@ -257,7 +257,7 @@ impl SpatialTest {
 }
 
 #[inline]
-fn restrict_box(scan: &mut Scan, column: usize, query: &BoxQuery) -> Result<()> {
+fn restrict_box(scan: &mut Scan, column: ColumnNumber, query: &BoxQuery) -> Result<()> {
     match query {
         BoxQuery::Sides { low, high } => scan.restrict_sides(column, low, high),
         BoxQuery::Empty => scan.restrict_to_null(Field::Side(column, Side::XMin)),

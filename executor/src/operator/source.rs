@@ -3,7 +3,7 @@
 use bvdb_functions::{Generator, RowSource};
 use bvdb_planner::plan::Expr;
 use bvdb_runtime::Memory;
-use bvdb_table::{Table, TreeStatistics};
+use bvdb_table::{IndexNumber, Table, TreeStatistics};
 use bvdb_types::{Batch, Result, Value};
 
 use super::Operator;
@@ -125,7 +125,8 @@ impl Operator for IndexStatistics {
     fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
         let reader = run.context.reader;
         let tables = reader.catalog().tables.iter();
-        let mut trees = tables.flat_map(|table| (0..table.indexes.len()).map(move |index| (table, index)));
+        let mut trees =
+            tables.flat_map(|table| IndexNumber::up_to(table.indexes.len()).map(move |index| (table, index)));
         let Some((table, index)) = trees.nth(self.given_rows) else { return Ok(false) };
 
         self.given_rows += 1;
@@ -134,7 +135,7 @@ impl Operator for IndexStatistics {
     }
 }
 
-fn describe_tree(table: &Table, index: usize, statistics: TreeStatistics) -> [Value; 10] {
+fn describe_tree(table: &Table, index: IndexNumber, statistics: TreeStatistics) -> [Value; 10] {
     let TreeStatistics { rows, height, leaves, guards, min_fill, avg_fill, size_bytes } = statistics;
     let count = |count: u64| Value::Integer(count as i64);
     [

@@ -3,7 +3,7 @@
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{AlterAction, TableElement, TablePart};
 use bvdb_planner::write::{find_column, find_period, find_table, versioning_of};
-use bvdb_table::{TableId, same_name};
+use bvdb_table::{IndexNumber, TableId, same_name};
 use bvdb_types::{DataType, Result, Value, error};
 
 use super::dependents::Alteration;
@@ -80,7 +80,7 @@ impl Editor<'_> {
             AlterAction::RenameTable(to) => {
                 self.require_free(to, Some(&pending.table.name))?;
                 pending.table.name.clone_from(&to.value);
-                pending.table.indexes[0].name.clone_from(&to.value);
+                pending.table.indexes[IndexNumber::ROWS].name.clone_from(&to.value);
                 Ok(())
             }
             AlterAction::AlterColumn { column, change } => self.alter_column(pending, column, change),

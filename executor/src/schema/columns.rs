@@ -5,7 +5,10 @@ use bvdb_parser::ast::Ident;
 use bvdb_parser::{ColumnChange, ColumnDefinition, ColumnValue};
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::{find_column, varies_beyond};
-use bvdb_table::{Attribute, ColumnDef, Identity, PeriodDef, Table, ValueSource, Versioning, encode_value, same_name};
+use bvdb_table::{
+    Attribute, ColumnDef, ColumnNumber, Identity, IndexNumber, PeriodDef, Table, ValueSource, Versioning, encode_value,
+    same_name,
+};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{DataType, Result, Timestamp, Value, bail, error};
 
@@ -134,7 +137,7 @@ impl Editor<'_> {
 
 impl PendingDefinition {
     /// Adds a column that the existing rows do not store, and for which they all show `value`.
-    fn push_constant(&mut self, mut column: ColumnDef, value: Value) -> Result<usize> {
+    fn push_constant(&mut self, mut column: ColumnDef, value: Value) -> Result<ColumnNumber> {
         if self.old.is_some() {
             column.absent_value = encode_value(column.data_type, &value)?;
         }
@@ -155,10 +158,10 @@ impl PendingDefinition {
         }
 
         if (!self.table.columns[end].not_null || self.table.versioning.is_some())
-            && matches!(self.origins[end], Origin::Kept(_))
+            && matches!(self.origins[end.index()], Origin::Kept(_))
         {
             // Rewriting the rows turns their NULL ends into infinity, and checks the closed versions.
-            self.origins[end] = Origin::Converted(end, Expr::column(end, data_type));
+            self.origins[end.index()] = Origin::Converted(end, Expr::column(end.index(), data_type));
         }
 
         self.table.columns[start].not_null = true;
@@ -175,7 +178,7 @@ impl PendingDefinition {
         let PeriodDef { name, start, end } = self.table.periods.remove(dropped);
         let attribute = Attribute::Period { start, end };
         let table = &self.table;
-        if table.indexes[0].attributes.contains(&attribute) {
+        if table.indexes[IndexNumber::ROWS].attributes.contains(&attribute) {
             bail!(InvalidStatement, "\"{}\" is clustered by period \"{name}\": change CLUSTER BY first", table.name);
         }
 
@@ -206,20 +209,21 @@ impl PendingDefinition {
         // Only the period turned the NULLs of a generated end into infinity, so that is computed again.
         if self.table.columns[end].generated().is_some() && period_holding(&self.table, end).is_none() {
             self.table.columns[end].not_null = must_be_set(&self.table, end);
-            self.origins[end] = Origin::Converted(end, Expr::column(end, self.table.columns[end].data_type));
+            self.origins[end.index()] =
+                Origin::Converted(end, Expr::column(end.index(), self.table.columns[end].data_type));
             self.needs_verifying = true;
         }
         Ok(())
     }
 
     /// Indexes and constraints on the column go with it, as in PostgreSQL.
-    pub fn drop_column(&mut self, dropped: usize) -> Result<()> {
+    pub fn drop_column(&mut self, dropped: ColumnNumber) -> Result<()> {
         let table = &self.table;
         let name = table.columns[dropped].name.clone();
         if let Some(period) = period_holding(table, dropped) {
             bail!(InvalidStatement, "column \"{name}\" belongs to period \"{}\": drop the period first", period.name);
         }
-        if super::indexes::uses(&table.indexes[0], dropped) {
+        if super::indexes::uses(&table.indexes[IndexNumber::ROWS], dropped) {
             bail!(InvalidStatement, "\"{}\" is clustered by \"{name}\": change CLUSTER BY first", table.name);
         }
 
@@ -263,8 +267,8 @@ impl PendingDefinition {
     }
 
     /// The first other generated column that reads a column or a period.
-    fn column_reading(&self, name: &str) -> Result<Option<usize>> {
-        for (position, column) in self.table.columns.iter().enumerate() {
+    fn column_reading(&self, name: &str) -> Result<Option<ColumnNumber>> {
+        for (position, column) in self.table.numbered_columns() {
             if let Some(text) = column.generated()
                 && !same_name(&column.name, name)
                 && self.reads(text, name)?
@@ -305,11 +309,11 @@ impl PendingDefinition {
     }
 }
 
-pub(super) fn period_holding(table: &Table, column: usize) -> Option<&PeriodDef> {
+pub(super) fn period_holding(table: &Table, column: ColumnNumber) -> Option<&PeriodDef> {
     table.periods.iter().find(|period| [period.start, period.end].contains(&column))
 }
 
-fn must_be_set(table: &Table, column: usize) -> bool {
+fn must_be_set(table: &Table, column: ColumnNumber) -> bool {
     period_holding(table, column).is_some()
         || table.columns[column].identity().is_some()
         || table.primary_key().is_some_and(|key| key.columns.contains(&column))

@@ -3,7 +3,9 @@
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{Constraint, ForeignKeyDefinition, KeyColumns, ReferentialAction};
 use bvdb_planner::write::{UniqueKey, find_columns, find_period, find_table};
-use bvdb_table::{Action, Attribute, Check, ColumnDef, ForeignKey, Index, Key, Table, same_name};
+use bvdb_table::{
+    Action, Attribute, Check, ColumnDef, ColumnNumber, ForeignKey, Index, IndexNumber, Key, Table, same_name,
+};
 use bvdb_types::{DataType, Result, bail, error};
 
 use super::at;
@@ -129,9 +131,9 @@ impl PendingDefinition {
     }
 
     /// Removes a secondary index, and returns it with its position.
-    fn take_index(&mut self, name: &str) -> Option<(usize, Index)> {
-        let position = self.table.index_named(name).filter(|position| *position > 0)?;
-        Some((position, self.table.indexes.remove(position)))
+    fn take_index(&mut self, name: &str) -> Option<(IndexNumber, Index)> {
+        let position = self.table.index_named(name).filter(|position| *position != IndexNumber::ROWS)?;
+        Some((position, self.table.indexes.remove(position.index())))
     }
 
     /// Settles the row id, and gives each key and foreign key an index, unless it can do without one of its own.
@@ -169,15 +171,15 @@ impl PendingDefinition {
 
         let (index_position, index) = previous.unwrap_or_else(|| {
             let name = self.default_name(&columns, "fkey_idx");
-            (self.table.indexes.len(), key_index(&self.table, name, &columns, period))
+            (IndexNumber(self.table.indexes.len()), key_index(&self.table, name, &columns, period))
         });
         self.table.foreign_keys[position].index = Some(index.name.clone());
-        self.table.indexes.insert(index_position, index);
+        self.table.indexes.insert(index_position.index(), index);
     }
 }
 
 /// A period comes end first, which is the order that the checks of overlaps and of cover read it in.
-fn key_index(table: &Table, name: String, columns: &[usize], period: Option<usize>) -> Index {
+fn key_index(table: &Table, name: String, columns: &[ColumnNumber], period: Option<usize>) -> Index {
     let bounds = period.into_iter().flat_map(|period| [table.periods[period].end, table.periods[period].start]);
     Index {
         name,
@@ -187,7 +189,7 @@ fn key_index(table: &Table, name: String, columns: &[usize], period: Option<usiz
 }
 
 /// The positions of a key's columns, and of its period.
-fn resolve(table: &Table, parts: &KeyColumns) -> Result<(Vec<usize>, Option<usize>)> {
+fn resolve(table: &Table, parts: &KeyColumns) -> Result<(Vec<ColumnNumber>, Option<usize>)> {
     let columns = find_columns(table, &parts.columns)?;
     let period = parts.period.as_ref().map(|period| find_period(table, period)).transpose()?;
     if let Some(period) = period.map(|period| &table.periods[period])

@@ -7,7 +7,7 @@ use bvdb_parser::{
     ColumnDefinition, ColumnType, ColumnValue, Constraint, CreateTable, ObjectKind, TableElement, TableQuery,
 };
 use bvdb_planner::QueryPlan;
-use bvdb_table::Table;
+use bvdb_table::{ColumnNumber, Table};
 use bvdb_types::{Batch, Result, bail};
 
 use super::dependents::Alteration;
@@ -157,7 +157,7 @@ impl Editor<'_> {
         }
 
         // A generated column may read one that is written after it.
-        for column in first_new..pending.table.columns.len() {
+        for column in (first_new..pending.table.columns.len()).map(ColumnNumber) {
             if pending.table.columns[column].generated().is_some() {
                 pending.resolve_source(column)?;
             }

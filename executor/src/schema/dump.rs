@@ -11,7 +11,7 @@ use bvdb_functions::Volatility;
 use bvdb_parser::{quote_name, quote_text, splice};
 use bvdb_planner::Settings;
 use bvdb_planner::write::{StoredBinder, varies_beyond};
-use bvdb_table::{Check, Table};
+use bvdb_table::{Check, ColumnNumber, Table};
 use bvdb_types::{Batch, Column, ColumnData, DataType, ErrorKind, Result, TimeZone, Timestamp, Value};
 
 use super::expressions::zone_edits;
@@ -57,7 +57,7 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
 fn restorable_definition(binder: StoredBinder<'_>, table: &Arc<Table>) -> Result<(Table, Vec<Check>)> {
     // Format 1 kept times without their zones. They get the one that this session reads them in.
     let mut pending = PendingDefinition::of(Arc::clone(binder.reader.catalog()), binder.settings, table);
-    for column in 0..table.columns.len() {
+    for column in ColumnNumber::up_to(table.columns.len()) {
         pending.resolve_source(column)?;
     }
 
@@ -131,7 +131,7 @@ fn dump_rows(context: &Context<'_>, table: &Table, out: &mut dyn Write) -> Resul
     Ok(())
 }
 
-fn write_rows(head: &str, rows: &Batch, columns: &[usize], out: &mut dyn Write) -> Result<()> {
+fn write_rows(head: &str, rows: &Batch, columns: &[ColumnNumber], out: &mut dyn Write) -> Result<()> {
     let mut sql = String::new();
     let mut text = String::new();
     for row in 0..rows.rows {

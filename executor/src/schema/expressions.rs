@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use bvdb_parser::{Span, quote_name, quote_text, rename_at, splice};
 use bvdb_planner::{LiteralMention, Mentions, describe_expression};
-use bvdb_table::{ColumnDef, Table, ValueSource, same_name};
+use bvdb_table::{ColumnDef, ColumnNumber, Table, ValueSource, same_name};
 use bvdb_types::{DataType, ErrorKind, Result};
 
 use super::pending::PendingDefinition;
@@ -53,7 +53,7 @@ impl PendingDefinition {
     }
 
     /// Resolves the expression of a generated column, or the default of another.
-    pub fn resolve_source(&mut self, position: usize) -> Result<()> {
+    pub fn resolve_source(&mut self, position: ColumnNumber) -> Result<()> {
         let column = &self.table.columns[position];
         let to = Some(column.data_type);
         self.table.columns[position].source = match &column.source {
@@ -127,9 +127,9 @@ impl PendingDefinition {
     /// Replaces each expression that reads the row. `rewrite` is given its text, and its column if it has one.
     fn rewrite_row_expressions(
         &mut self,
-        rewrite: impl Fn(&Self, &str, Option<usize>) -> Result<String>,
+        rewrite: impl Fn(&Self, &str, Option<ColumnNumber>) -> Result<String>,
     ) -> Result<()> {
-        for column in 0..self.table.columns.len() {
+        for column in ColumnNumber::up_to(self.table.columns.len()) {
             if let Some(text) = self.table.columns[column].generated() {
                 self.table.columns[column].source = Some(ValueSource::Generated(rewrite(self, text, Some(column))?));
             }

@@ -6,7 +6,9 @@ use bvdb_parser::ast::{self, Ident};
 use bvdb_parser::{CreateIndex, IndexItem, ObjectKind};
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::{find_column, find_columns, find_table};
-use bvdb_table::{Attribute, Capabilities, ColumnDef, Index, Method, Table, ValueSource, same_name};
+use bvdb_table::{
+    Attribute, Capabilities, ColumnDef, ColumnNumber, Index, IndexNumber, Method, Table, ValueSource, same_name,
+};
 use bvdb_types::{Result, Value, bail, error};
 
 use super::columns::storable;
@@ -56,8 +58,8 @@ impl Editor<'_> {
     pub(super) fn cluster_by(&self, pending: &mut PendingDefinition, items: &[IndexItem]) -> Result<()> {
         let method = if items.is_empty() { Method::default() } else { Method::FOR_BOXES };
         let attributes = for_method(method, self.attributes(pending, items)?, items)?;
-        pending.table.indexes[0].method = method;
-        pending.table.indexes[0].attributes = attributes;
+        pending.table.indexes[IndexNumber::ROWS].method = method;
+        pending.table.indexes[IndexNumber::ROWS].attributes = attributes;
         Ok(())
     }
 
@@ -86,11 +88,11 @@ impl Editor<'_> {
     }
 
     /// The hidden generated column that holds an expression. It is named after it, for plans and messages.
-    fn expression_column(&self, pending: &mut PendingDefinition, text: String) -> Result<usize> {
+    fn expression_column(&self, pending: &mut PendingDefinition, text: String) -> Result<ColumnNumber> {
         let table = &pending.table;
         if let Some(column) = table.columns.iter().position(|column| column.hidden && column.generated() == Some(&text))
         {
-            return Ok(column);
+            return Ok(ColumnNumber(column));
         }
 
         let expression = self.binder().index_expression(&text, &Arc::new(table.clone()))?;
@@ -134,13 +136,14 @@ impl Editor<'_> {
 
     pub(super) fn reindex(&mut self, name: Option<&Ident>) -> Result<()> {
         let catalog = self.catalog();
-        let all_trees = |table: &Table| (0..table.indexes.len()).map(|index| (table.id, index)).collect::<Vec<_>>();
+        let all_trees =
+            |table: &Table| IndexNumber::up_to(table.indexes.len()).map(|index| (table.id, index)).collect::<Vec<_>>();
         let trees = match name {
             None => catalog.tables.iter().flat_map(|table| all_trees(table)).collect(),
             Some(name) if self.kind_of(name) == Some(ObjectKind::Index) => {
                 // An `INTEGER PRIMARY KEY` has no tree but that of the rows.
                 let table = self.owner_of(name)?.table;
-                vec![(table.id, table.index_named(&name.value).unwrap_or(0))]
+                vec![(table.id, table.index_named(&name.value).unwrap_or(IndexNumber::ROWS))]
             }
             Some(name) => {
                 let table = find_table(&catalog, name)?;
@@ -161,7 +164,7 @@ impl Editor<'_> {
 impl PendingDefinition {
     /// Removes the hidden columns of expressions that no index holds any more.
     pub fn drop_unused_expressions(&mut self) {
-        for column in (0..self.table.columns.len()).rev() {
+        for column in ColumnNumber::up_to(self.table.columns.len()).rev() {
             let is_expression = self.table.columns[column].hidden && self.table.columns[column].generated().is_some();
             if is_expression && !self.table.indexes.iter().any(|index| uses(index, column)) {
                 self.remove_column(column);
@@ -170,7 +173,7 @@ impl PendingDefinition {
     }
 }
 
-pub(super) fn uses(index: &Index, column: usize) -> bool {
+pub(super) fn uses(index: &Index, column: ColumnNumber) -> bool {
     index.include.contains(&column)
         || index.attributes.iter().any(|attribute| attribute.columns().any(|it| it == column))
 }

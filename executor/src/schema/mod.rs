@@ -31,7 +31,7 @@ pub use dump::dump;
 pub use text::schema_sql;
 
 use self::pending::PendingDefinition;
-use crate::write::Run;
+use crate::write::WriteContext;
 
 pub(crate) struct SchemaChange {
     pub parsed: Arc<Parsed>,
@@ -41,7 +41,7 @@ pub(crate) struct SchemaChange {
 
 impl SchemaChange {
     /// Gives the number of rows that a new table was filled with.
-    pub fn run(&self, run: Run<'_>) -> Result<u64> {
+    pub fn run(&self, run: WriteContext<'_>) -> Result<u64> {
         let Statement::Schema(statement) = &self.parsed.statement else { bail!(Internal, "not a definition") };
         let mut editor = Editor { settings: run.environment.for_planner(), run };
         with_stack_for(self.parsed.depth, || editor.execute(statement, self.rows.as_ref()))
@@ -50,7 +50,7 @@ impl SchemaChange {
 
 /// Changes the definitions in one transaction.
 struct Editor<'a> {
-    run: Run<'a>,
+    run: WriteContext<'a>,
     settings: Settings,
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bvdb_parser::ast::Ident;
 use bvdb_planner::Settings;
 use bvdb_planner::plan::Expr;
-use bvdb_table::{Attribute, Catalog, ColumnDef, Index, Table, same_name};
+use bvdb_table::{Attribute, Catalog, ColumnDef, ColumnNumber, Index, Table, same_name};
 use bvdb_types::{Result, bail, error};
 
 use super::{at, index_names, kind_of};
@@ -32,9 +32,9 @@ pub(super) struct PendingDefinition {
 /// Where the rows that the table already has get a column's value from. Expressions read the old row.
 pub(super) enum Origin {
     /// The old column at this position, as it is.
-    Kept(usize),
+    Kept(ColumnNumber),
     /// The old column at this position, with new values.
-    Converted(usize, Expr),
+    Converted(ColumnNumber, Expr),
     /// A new column with one value for all rows, which the catalog can hold in their place.
     Constant(Expr),
     /// A new column that is filled as for a new row. It is NULL in closed versions, unless it is generated.
@@ -52,7 +52,7 @@ impl PendingDefinition {
     }
 
     fn new(catalog: Arc<Catalog>, settings: &Settings, old: Option<Arc<Table>>, table: Table) -> Self {
-        let origins = (0..table.columns.len()).map(Origin::Kept).collect();
+        let origins = ColumnNumber::up_to(table.columns.len()).map(Origin::Kept).collect();
         Self {
             catalog,
             settings: settings.clone(),
@@ -65,23 +65,23 @@ impl PendingDefinition {
         }
     }
 
-    pub fn push_column(&mut self, column: ColumnDef, origin: Origin) -> Result<usize> {
+    pub fn push_column(&mut self, column: ColumnDef, origin: Origin) -> Result<ColumnNumber> {
         if self.table.columns.len() >= MAX_COLUMNS {
             bail!(LimitExceeded, "a table can have at most {MAX_COLUMNS} columns");
         }
         self.table.columns.push(column);
         self.origins.push(origin);
-        Ok(self.origins.len() - 1)
+        Ok(ColumnNumber(self.origins.len() - 1))
     }
 
     /// Takes out a column that nothing uses any more. [`Self::new_position`] serves the foreign keys that refer here.
-    pub fn remove_column(&mut self, removed: usize) {
-        self.table.columns.remove(removed);
-        self.origins.remove(removed);
+    pub fn remove_column(&mut self, removed: ColumnNumber) {
+        self.table.columns.remove(removed.index());
+        self.origins.remove(removed.index());
 
         // Columns are known by their positions, and the later ones have moved up.
         let table = &mut self.table;
-        let mut positions: Vec<&mut usize> = table.row_id_column.iter_mut().collect();
+        let mut positions: Vec<&mut ColumnNumber> = table.row_id_column.iter_mut().collect();
         positions.extend(table.periods.iter_mut().flat_map(|period| [&mut period.start, &mut period.end]));
         positions.extend(table.keys.iter_mut().flat_map(|key| &mut key.columns));
         positions.extend(table.foreign_keys.iter_mut().flat_map(|key| &mut key.columns));
@@ -100,20 +100,21 @@ impl PendingDefinition {
         for position in positions {
             debug_assert_ne!(*position, removed, "a removed column is still in use");
             if *position > removed {
-                *position -= 1;
+                position.0 -= 1;
             }
         }
     }
 
     /// Where a column of the old table is now.
-    pub fn new_position(&self, old: usize) -> Option<usize> {
+    pub fn new_position(&self, old: ColumnNumber) -> Option<ColumnNumber> {
         // A new foreign key to the table itself may name a column that has no old position.
-        if self.old.as_ref().is_none_or(|table| old >= table.columns.len()) {
+        if self.old.as_ref().is_none_or(|table| old.index() >= table.columns.len()) {
             return Some(old);
         }
         self.origins
             .iter()
             .position(|origin| matches!(origin, Origin::Kept(was) | Origin::Converted(was, _) if *was == old))
+            .map(ColumnNumber)
     }
 
     /// Columns and periods share one set of names.
@@ -145,7 +146,7 @@ impl PendingDefinition {
     }
 
     /// A free name in PostgreSQL's manner: `table_columns_suffix`, with a number if need be.
-    pub fn default_name(&self, columns: &[usize], suffix: &str) -> String {
+    pub fn default_name(&self, columns: &[ColumnNumber], suffix: &str) -> String {
         let columns = columns.iter().map(|column| &self.table.columns[*column]);
         let words = columns.map(|column| if column.hidden { "expr" } else { &column.name });
         let stem: Vec<_> = [self.table.name.as_str()].into_iter().chain(words).chain([suffix]).collect();

@@ -172,7 +172,7 @@ impl Editor<'_> {
         column.data_type = storable(to.data_type)?;
         column.max_length = to.max_length;
         let value = using.map_or_else(|| quote_name(&name.value), Into::into);
-        pending.origins[position] = Origin::Converted(position, self.binder().value(&value, old, &column)?);
+        pending.origins[position.index()] = Origin::Converted(position, self.binder().value(&value, old, &column)?);
 
         // The default keeps its value if that converts. If not, its text is read as the new type.
         if !keeps_form && let Some(typed) = typed_default {
@@ -191,13 +191,13 @@ impl Editor<'_> {
     /// The hidden column of an index has the type of its expression, which follows those of the columns that it reads.
     fn retype_index_expressions(&self, pending: &mut PendingDefinition) -> Result<()> {
         let table = Arc::new(pending.table.clone());
-        for (position, column) in table.columns.iter().enumerate() {
+        for (position, column) in table.numbered_columns() {
             if column.hidden
                 && let Some(text) = column.generated()
             {
                 let data_type = storable(self.binder().index_expression(text, &table)?.data_type)?;
                 pending.table.columns[position].data_type = data_type;
-                pending.origins[position] = Origin::PerRow(Expr::literal(Value::Null, data_type));
+                pending.origins[position.index()] = Origin::PerRow(Expr::literal(Value::Null, data_type));
             }
         }
         Ok(())

@@ -5,7 +5,10 @@ use std::sync::Arc;
 use bvdb_functions::Volatility;
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::{TableRules, UniqueKey, varies_beyond};
-use bvdb_table::{Attribute, Change, ColumnDef, ForeignKey, Index, Method, Table, TableId, TreeId, Versioning};
+use bvdb_table::{
+    Attribute, Change, ColumnDef, ColumnNumber, ForeignKey, Index, IndexNumber, Method, Table, TableId, TreeId,
+    Versioning,
+};
 use bvdb_types::{Batch, DataType, GeometryKind, Result, Value};
 
 use super::Editor;
@@ -13,8 +16,8 @@ use super::constraints::{check_match, has_referenced_key};
 use super::drop::depended_on;
 use super::pending::{Origin, PendingDefinition};
 use crate::write::{
-    Derived, History, Numbering, RowRules, Tables, for_each_batch, forget_timeline, next_row_id, row_id_counter,
-    table_by_id, verify_foreign_key,
+    Derived, History, Numbering, RowRules, Tables, VERSION, for_each_batch, forget_timeline, next_row_id,
+    row_id_counter, table_by_id, verify_foreign_key,
 };
 use crate::{Context, Evaluator};
 
@@ -76,7 +79,8 @@ impl Editor<'_> {
             return self.run.transaction.alter_table(pending.table.clone(), self.run.environment.budget());
         }
 
-        let is_new = |column| matches!(pending.origins[column], Origin::Constant(_) | Origin::PerRow(_));
+        let is_new =
+            |column: ColumnNumber| matches!(pending.origins[column.index()], Origin::Constant(_) | Origin::PerRow(_));
         let mut numbering = Numbering::new(&pending.table, is_new);
         let mut rules = RowRules::new(rules);
 
@@ -157,12 +161,12 @@ impl Editor<'_> {
 
         // Only the name of the timeline can have changed.
         timeline.id = old_timeline.id;
-        timeline.indexes[0].tree = old_timeline.indexes[0].tree;
+        timeline.indexes[IndexNumber::ROWS].tree = old_timeline.indexes[IndexNumber::ROWS].tree;
         self.run.transaction.alter_table(timeline, budget)?;
 
         if keeps_layout(&old_history, &history, &pending.origins) {
             history.id = old_history.id;
-            history.indexes[0].tree = old_history.indexes[0].tree;
+            history.indexes[IndexNumber::ROWS].tree = old_history.indexes[IndexNumber::ROWS].tree;
             for (new, old) in history.columns.iter_mut().zip(&old_history.columns) {
                 new.absent_value.clone_from(&old.absent_value);
             }
@@ -223,10 +227,10 @@ impl Editor<'_> {
 
 impl PendingDefinition {
     /// Whether the rows that the table already has may get other values in a column that they already have.
-    fn has_new_values(&self, column: usize) -> bool {
+    fn has_new_values(&self, column: ColumnNumber) -> bool {
         let is_converted = |origin: &Origin| matches!(origin, Origin::Converted(..));
         let is_generated = self.table.columns[column].generated().is_some();
-        is_converted(&self.origins[column]) || (is_generated && self.origins.iter().any(is_converted))
+        is_converted(&self.origins[column.index()]) || (is_generated && self.origins.iter().any(is_converted))
     }
 
     /// The rows that the table already has are held only to checks that are new, or that read new values. Any other was
@@ -236,8 +240,8 @@ impl PendingDefinition {
             let check = &self.table.checks[position];
             let condition = &rules.checks[position];
             let is_new = self.old.as_ref().is_none_or(|old| old.checks.iter().all(|other| other.name != check.name));
-            let reads_new_values =
-                condition.any(&mut |part| part.as_column().is_some_and(|column| self.has_new_values(column)));
+            let reads_new_values = condition
+                .any(&mut |part| part.as_column().is_some_and(|column| self.has_new_values(ColumnNumber(column))));
             let is_settled = check.is_unverified || !(is_new || reads_new_values);
 
             // Such a check is never proved again, so NOT VALID says no more about it.
@@ -253,7 +257,9 @@ impl PendingDefinition {
     /// A generated value is not computed again unless what it reads may have changed. That saves work, and an expression
     /// from format 1 might give another value in this session's time zone.
     fn keep_generated_values(&self, rules: &mut TableRules) {
-        let is_kept = |column: usize| matches!(self.origins[column], Origin::Kept(_)) && !self.has_new_values(column);
+        let is_kept = |column: ColumnNumber| {
+            matches!(self.origins[column.index()], Origin::Kept(_)) && !self.has_new_values(column)
+        };
         rules.generated.retain(|(column, _)| !is_kept(*column));
     }
 
@@ -293,20 +299,20 @@ impl PendingDefinition {
 /// Whether the stored rows can stay as they are.
 fn keeps_layout(old: &Table, new: &Table, origins: &[Origin]) -> bool {
     let stays = |(position, origin): (usize, &Origin)| match origin {
-        Origin::Kept(was) => *was == position,
+        Origin::Kept(was) => was.index() == position,
         Origin::Constant(_) => position >= old.columns.len(),
         Origin::Converted(..) | Origin::PerRow(_) => false,
     };
     origins.len() >= old.columns.len()
         && origins.iter().enumerate().all(stays)
         && old.row_id_column == new.row_id_column
-        && old.indexes[0].attributes == new.indexes[0].attributes
+        && old.indexes[IndexNumber::ROWS].attributes == new.indexes[IndexNumber::ROWS].attributes
 }
 
 /// The pending definition's columns, from a row of the old table or of its history.
 fn values(pending: &PendingDefinition, is_history: bool) -> Vec<Expr> {
     let values = pending.origins.iter().zip(&pending.table.columns).map(|(origin, column)| match origin {
-        Origin::Kept(was) => Expr::column(*was, column.data_type),
+        Origin::Kept(was) => Expr::column(was.index(), column.data_type),
         Origin::PerRow(_) if is_history => Expr::literal(Value::Null, column.data_type),
         Origin::Converted(_, value) | Origin::Constant(value) | Origin::PerRow(value) => value.clone(),
     });
@@ -319,7 +325,7 @@ fn timeline_of(table: &Table) -> Table {
     let columns =
         ["version", "committed"].map(|name| ColumnDef { not_null: true, ..ColumnDef::new(name, DataType::Integer) });
     let indexes = vec![Index { name: name.clone(), ..Index::default() }];
-    Table { name, columns: columns.into(), row_id_column: Some(0), indexes, hidden: true, ..Table::default() }
+    Table { name, columns: columns.into(), row_id_column: Some(VERSION), indexes, hidden: true, ..Table::default() }
 }
 
 /// The hidden table of closed versions. It has no constraints, since a version may be older than they are.
@@ -344,7 +350,7 @@ fn history_attributes(table: &Table, system_period: Attribute) -> Vec<Attribute>
     let key = table.primary_key().and_then(|primary| keys.iter().find(|key| key.name == primary.name)).or(keys.first());
     let valid_period = table.periods.get(key.and_then(|key| key.period).unwrap_or(0));
     let wanted = key.iter().flat_map(|key| &key.columns).map(|column| Attribute::ascending(*column));
-    let wanted = wanted.chain(table.indexes[0].attributes.iter().copied());
+    let wanted = wanted.chain(table.indexes[IndexNumber::ROWS].attributes.iter().copied());
     let wanted = wanted.chain(valid_period.map(|period| Attribute::Period { start: period.start, end: period.end }));
 
     let mut attributes: Vec<Attribute> = Vec::new();

@@ -2,7 +2,8 @@
 
 use bvdb_parser::quote_name;
 use bvdb_table::{
-    Action, Attribute, Catalog, Check, ColumnDef, ForeignKey, Identity, Index, Key, Table, ValueSource, View, same_name,
+    Action, Attribute, Catalog, Check, ColumnDef, ColumnNumber, ForeignKey, Identity, Index, IndexNumber, Key, Table,
+    ValueSource, View, same_name,
 };
 
 use super::views::in_dependency_order;
@@ -35,7 +36,7 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
 
     let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
     if table.is_clustered() {
-        sql += &format!(" CLUSTER BY ({})", attributes(table, &table.indexes[0]));
+        sql += &format!(" CLUSTER BY ({})", attributes(table, &table.indexes[IndexNumber::ROWS]));
     }
     if table.versioning.is_some() {
         sql += " WITH SYSTEM VERSIONING";
@@ -61,7 +62,7 @@ fn column(column: &ColumnDef) -> String {
 }
 
 /// The columns, and then `last`, with commas between.
-pub(super) fn names(table: &Table, columns: &[usize], last: Option<String>) -> String {
+pub(super) fn names(table: &Table, columns: &[ColumnNumber], last: Option<String>) -> String {
     let columns = columns.iter().map(|column| quote_name(&table.columns[*column].name).into_owned());
     columns.chain(last).collect::<Vec<_>>().join(", ")
 }

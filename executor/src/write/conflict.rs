@@ -7,14 +7,14 @@
 use std::sync::Arc;
 
 use bvdb_planner::write::{ConflictPlan, ConflictUpdate, UniqueKey};
-use bvdb_table::{Frozen, Reader, Table};
+use bvdb_table::{ColumnNumber, Frozen, Reader, Table};
 use bvdb_types::{Batch, Result, Value, error};
 use rustc_hash::FxHashMap;
 
 use super::keys::{KeyColumns, KeySearch};
 use super::overlap::PeriodSearch;
 use super::statement::Output;
-use super::{Run, Tables, integers, move_column, new_rows, stored_columns};
+use super::{Tables, WriteContext, integers, move_column, new_rows};
 use crate::{Context, Evaluator, Spool};
 
 pub(super) struct Upsert {
@@ -26,6 +26,15 @@ pub(super) struct Upsert {
     has_subqueries: bool,
 }
 
+/// Where the rows go as they are resolved, one at a time.
+struct RowWrite<'w, 'a> {
+    run: &'w mut WriteContext<'a>,
+    /// The tables as they were when the statement began, if it has subqueries to show them to.
+    before: Option<&'w Frozen>,
+    tables: &'w mut Tables,
+    output: &'w mut Output,
+}
+
 enum Resolution {
     Nothing(Vec<(KeyColumns, PeriodSearch)>),
     Update(Box<DoUpdate>),
@@ -35,7 +44,7 @@ enum Resolution {
 struct DoUpdate {
     /// Each yields stored rows.
     keys: Vec<(KeyColumns, KeySearch)>,
-    columns: Vec<usize>,
+    columns: Vec<ColumnNumber>,
     values: Evaluator,
     filter: Option<Evaluator>,
     /// The stored row, then the one that was turned away.
@@ -69,33 +78,27 @@ impl Upsert {
         self.queued.push(rows, context.environment.settings())
     }
 
-    pub fn run(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+    pub fn run(&mut self, run: &mut WriteContext<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
         if let Resolution::Update(do_update) = &mut self.resolution {
             do_update.restart();
         }
 
         let before = self.has_subqueries.then(|| run.transaction.freeze());
-        let outcome = self.resolve_queued(run, before.as_ref(), tables, output);
+        let outcome = self.resolve_queued(&mut RowWrite { run, before: before.as_ref(), tables, output });
         if let Some(before) = before {
             run.transaction.thaw(before);
         }
         outcome
     }
 
-    fn resolve_queued(
-        &mut self,
-        run: &mut Run<'_>,
-        before: Option<&Frozen>,
-        tables: &mut Tables,
-        output: &mut Output,
-    ) -> Result<()> {
+    fn resolve_queued(&mut self, write: &mut RowWrite<'_, '_>) -> Result<()> {
         let mut position = 0;
         while self.queued.read(position, &mut self.batch)? {
-            run.environment.interrupt().check()?;
+            write.run.environment.interrupt().check()?;
             for row in 0..self.batch.rows {
                 self.row.clear();
                 self.row.extend_rows(&self.batch, row..row + 1);
-                self.resolve(run, before, tables, output)?;
+                self.resolve(write)?;
             }
             position += 1;
         }
@@ -104,29 +107,24 @@ impl Upsert {
     }
 
     /// Inserts, skips or merges the row that is in `self.row`.
-    fn resolve(
-        &mut self,
-        run: &mut Run<'_>,
-        before: Option<&Frozen>,
-        tables: &mut Tables,
-        output: &mut Output,
-    ) -> Result<()> {
+    fn resolve(&mut self, write: &mut RowWrite<'_, '_>) -> Result<()> {
         match &mut self.resolution {
             Resolution::Nothing(keys) => {
                 for (columns, search) in keys {
-                    if search.overlaps_at_least(run.reader(), columns.at(&self.row, 0), 1)? {
+                    if search.overlaps_at_least(write.run.reader(), columns.at(&self.row, 0), 1)? {
                         return Ok(());
                     }
                 }
             }
             Resolution::Update(do_update) => {
-                if let Some(key) = do_update.find(run.reader(), &self.row)? {
-                    return do_update.update(run, before, tables, output, key, &self.row);
+                if let Some(key) = do_update.find(write.run.reader(), &self.row)? {
+                    return do_update.update(write, key, &self.row);
                 }
             }
         }
 
-        output.add_inserted(&context_of(run, before), &self.row)?;
+        let RowWrite { run, before, tables, output } = write;
+        output.add_inserted(&context_of(run, *before), &self.row)?;
         tables.insert_now(run, &self.row)?;
         if let Resolution::Update(do_update) = &mut self.resolution {
             do_update.mark_written(output.last_row_id(run.reader(), &self.table).unwrap_or_default());
@@ -136,7 +134,7 @@ impl Upsert {
 }
 
 /// What the statement's expressions see.
-fn context_of<'a>(run: &'a Run<'_>, before: Option<&'a Frozen>) -> Context<'a> {
+fn context_of<'a>(run: &'a WriteContext<'_>, before: Option<&'a Frozen>) -> Context<'a> {
     match before {
         Some(before) => Context { reader: run.transaction.reader_of(before), ..run.context() },
         None => run.context(),
@@ -146,7 +144,7 @@ fn context_of<'a>(run: &'a Run<'_>, before: Option<&'a Frozen>) -> Context<'a> {
 fn searches<S>(
     table: &Table,
     keys: &[UniqueKey],
-    search: impl Fn(&str, (&[usize], Option<usize>)) -> Result<S>,
+    search: impl Fn(&str, (&[ColumnNumber], Option<usize>)) -> Result<S>,
 ) -> Result<Vec<(KeyColumns, S)>> {
     let columns = |key: &UniqueKey| KeyColumns::new(table, &key.columns, key.period);
     keys.iter().map(|key| Ok((columns(key), search(&key.name, (&key.columns, key.period))?))).collect()
@@ -155,7 +153,7 @@ fn searches<S>(
 impl DoUpdate {
     fn new(reader: Reader<'_>, table: &Table, keys: &[UniqueKey], update: &ConflictUpdate) -> Result<Self> {
         Ok(Self {
-            keys: searches(table, keys, |_, key| KeySearch::new(reader, table, key, &stored_columns(table)))?,
+            keys: searches(table, keys, |_, key| KeySearch::new(reader, table, key, &table.stored_columns()))?,
             columns: update.columns.clone(),
             values: Evaluator::new(&update.values),
             filter: update.filter.as_ref().map(|filter| Evaluator::new([filter])),
@@ -193,16 +191,9 @@ impl DoUpdate {
         is_first_time
     }
 
-    fn update(
-        &mut self,
-        run: &mut Run<'_>,
-        before: Option<&Frozen>,
-        tables: &mut Tables,
-        output: &mut Output,
-        key: usize,
-        excluded: &Batch,
-    ) -> Result<()> {
-        let context = context_of(run, before);
+    fn update(&mut self, write: &mut RowWrite<'_, '_>, key: usize, excluded: &Batch) -> Result<()> {
+        let RowWrite { run, before, tables, output } = write;
+        let context = context_of(run, *before);
         let row_id = tables.target().table.row_id_position();
         let old = &self.keys[key].1.found;
 

@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use bvdb_planner::plan::TimelineOp;
 use bvdb_planner::write::versioning_of;
-use bvdb_table::{Change, Field, Reader, Scan, Table, TableId, Transaction, Versioning};
+use bvdb_table::{Change, ColumnNumber, Field, IndexNumber, Reader, Scan, Table, TableId, Transaction, Versioning};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{BATCH_ROWS, Batch, Result, Value, bail, error};
 use rustc_hash::FxHashSet;
 
 use super::stamps::{admit_stamp, ahead_counter, last_stamp, require_in_range, shared_stamp};
-use super::timeline::pending_counter;
-use super::{Run, Tables, Timeline, fill, integers, new_rows, raise_history_start, stored_columns};
+use super::timeline::{COMMIT_TIME, VERSION, pending_counter};
+use super::{Tables, Timeline, WriteContext, fill, integers, new_rows, raise_history_start};
 use crate::Context;
 
 pub(crate) struct History {
@@ -139,7 +139,7 @@ impl Restoration {
 }
 
 /// `DELETE HISTORY`: drops the versions that were closed by a commit before the instant, and counts them.
-pub(super) fn delete_history(run: &mut Run<'_>, table: &Table, before: &Value) -> Result<u64> {
+pub(super) fn delete_history(run: &mut WriteContext<'_>, table: &Table, before: &Value) -> Result<u64> {
     let Some(before) = before.as_i64() else { bail!(InvalidValue, "BEFORE SYSTEM_TIME cannot be NULL") };
     let (versioning, context) = (versioning_of(table)?, run.context());
     let (reader, now) = (context.reader, context.environment.functions().now().0);
@@ -147,7 +147,7 @@ pub(super) fn delete_history(run: &mut Run<'_>, table: &Table, before: &Value) -
     let bound = Timeline::new(versioning.timeline, TimelineOp::VersionBefore).translate(reader, now, before)?;
     let mut change = Change::new(reader, history.id, context.environment.budget())?;
     let (mut count, mut latest_end) = (0, None);
-    scan_up_to(&context, &history, (versioning.end, bound), &stored_columns(&history), |rows| {
+    scan_up_to(&context, &history, (versioning.end, bound), &history.stored_columns(), |rows| {
         count += rows.rows as u64;
         latest_end = latest_end.max(integers(&rows.columns[versioning.end])?.iter().copied().max());
         change.delete(rows)
@@ -161,7 +161,7 @@ pub(super) fn delete_history(run: &mut Run<'_>, table: &Table, before: &Value) -
 }
 
 /// Drops the entries before `last` that no row starts with any more. No row ends with them either.
-fn prune_timeline(run: &mut Run<'_>, table: &Table, last: i64) -> Result<()> {
+fn prune_timeline(run: &mut WriteContext<'_>, table: &Table, last: i64) -> Result<()> {
     let (versioning, context) = (versioning_of(table)?, run.context());
     let mut kept = FxHashSet::from_iter([last]);
     for table in [table, &*table_by_id(context.reader, versioning.history)?] {
@@ -171,7 +171,7 @@ fn prune_timeline(run: &mut Run<'_>, table: &Table, last: i64) -> Result<()> {
     }
     let timeline = table_by_id(context.reader, versioning.timeline)?;
     let mut change = Change::new(context.reader, timeline.id, context.environment.budget())?;
-    scan_up_to(&context, &timeline, (0, last), &[0, 1], |entries| {
+    scan_up_to(&context, &timeline, (VERSION, last), &[VERSION, COMMIT_TIME], |entries| {
         let versions = integers(&entries.columns[0])?;
         let unused: Vec<_> = (0..entries.rows).filter(|row| !kept.contains(&versions[*row])).collect();
         let mut rows = new_rows(&timeline);
@@ -185,13 +185,13 @@ fn prune_timeline(run: &mut Run<'_>, table: &Table, last: i64) -> Result<()> {
 pub(super) fn scan_up_to(
     context: &Context<'_>,
     table: &Table,
-    (column, bound): (usize, i64),
-    output: &[usize],
+    (column, bound): (ColumnNumber, i64),
+    output: &[ColumnNumber],
     mut visit: impl FnMut(&Batch) -> Result<()>,
 ) -> Result<()> {
     let types: Vec<_> = table.stored_types().collect();
     let bound = Value::from_i64(types[column], bound);
-    let mut scan = Scan::new(context.reader, table, 0, output)?;
+    let mut scan = Scan::new(context.reader, table, IndexNumber::ROWS, output)?;
     scan.restrict(Field::Column(column), Unbounded, Included(&bound))?;
     let mut rows = Batch::new(output.iter().map(|column| types[*column]));
     while scan.next(context.reader, BATCH_ROWS, &mut rows)? {

@@ -1,13 +1,13 @@
 //! `INSERT`, `COPY FROM` and the appender: rows from anywhere, widened to the table's columns.
 
 use bvdb_planner::write::{InsertPlan, NewRows, WritePlan};
-use bvdb_table::Table;
+use bvdb_table::{ColumnNumber, Table};
 use bvdb_types::{Batch, Error, Result, bail};
 
 use super::conflict::Upsert;
 use super::history::Restoration;
 use super::statement::{Output, Source};
-use super::{ONE_ROW, Run, Tables, evaluator_of, move_column, new_rows};
+use super::{ONE_ROW, Tables, WriteContext, evaluator_of, move_column, new_rows};
 use crate::{Context, Cursor, Evaluator};
 
 pub(super) struct Inserter {
@@ -27,22 +27,22 @@ enum Input {
 /// Makes rows of the table from the values that a statement gives.
 struct RowBuilder {
     /// The columns that the statement gives values for.
-    given: Vec<usize>,
+    given: Vec<ColumnNumber>,
     /// The columns that take `defaults`.
-    defaulted: Vec<usize>,
+    defaulted: Vec<ColumnNumber>,
     defaults: Option<Evaluator>,
     /// The columns that start as NULL. Some are numbered or generated later.
-    blank: Vec<usize>,
+    blank: Vec<ColumnNumber>,
     rows: Batch,
 }
 
 impl RowBuilder {
     fn new(table: &Table, plan: &InsertPlan) -> Self {
         let defaulted: Vec<_> = plan.defaults.iter().map(|(column, _)| *column).collect();
-        let is_blank = |column: &usize| !plan.columns.contains(column) && !defaulted.contains(column);
+        let is_blank = |column: &ColumnNumber| !plan.columns.contains(column) && !defaulted.contains(column);
         Self {
             given: plan.columns.clone(),
-            blank: (0..table.columns.len()).filter(is_blank).collect(),
+            blank: ColumnNumber::up_to(table.columns.len()).filter(is_blank).collect(),
             defaults: evaluator_of(plan.defaults.iter().map(|(_, default)| default)),
             defaulted,
             rows: new_rows(table),
@@ -111,7 +111,12 @@ impl Inserter {
 
     /// The fast path: one row, checked first and then stored, so that a failure leaves nothing to undo.
     #[inline]
-    pub fn insert_single_row(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+    pub fn insert_single_row(
+        &mut self,
+        run: &mut WriteContext<'_>,
+        tables: &mut Tables,
+        output: &mut Output,
+    ) -> Result<()> {
         let Input::One(values) = &mut self.input else {
             bail!(Internal, "an INSERT of many rows took the path for one")
         };
@@ -127,7 +132,7 @@ impl Inserter {
 
     pub fn insert(
         &mut self,
-        run: &mut Run<'_>,
+        run: &mut WriteContext<'_>,
         tables: &mut Tables,
         output: &mut Output,
         appended: Option<Source<'_>>,
@@ -153,7 +158,12 @@ impl Inserter {
         }
     }
 
-    pub fn insert_history(&mut self, run: &mut Run<'_>, tables: &mut Tables, output: &mut Output) -> Result<()> {
+    pub fn insert_history(
+        &mut self,
+        run: &mut WriteContext<'_>,
+        tables: &mut Tables,
+        output: &mut Output,
+    ) -> Result<()> {
         let context = run.context();
         let mut restoration = Restoration::begin(context.reader, &tables.target().table)?;
         self.input.drain(&context, &mut self.builder, None, |rows| {

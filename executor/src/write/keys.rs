@@ -2,7 +2,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use bvdb_table::{Attribute, Field, Reader, Scan, Table};
+use bvdb_table::{Attribute, ColumnNumber, Field, IndexNumber, Reader, Scan, Table};
 use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result, Value, bail, error};
 
 use super::{integers, shown};
@@ -11,26 +11,26 @@ use crate::{Context, Spool};
 /// Where a key lies in a batch: its plain columns, then the start and end of its period if it has one.
 #[derive(Clone, Debug)]
 pub(super) struct KeyColumns {
-    pub all: Vec<usize>,
+    pub all: Vec<ColumnNumber>,
     plain_count: usize,
 }
 
 impl KeyColumns {
-    pub fn new(table: &Table, columns: &[usize], period: Option<usize>) -> Self {
+    pub fn new(table: &Table, columns: &[ColumnNumber], period: Option<usize>) -> Self {
         let bounds = period.into_iter().flat_map(|period| [table.periods[period].start, table.periods[period].end]);
         Self { all: columns.iter().copied().chain(bounds).collect(), plain_count: columns.len() }
     }
 
     /// The same key in a batch that holds nothing before it, as a [`KeyLog`] does.
     pub fn packed(&self) -> Self {
-        Self { all: (0..self.all.len()).collect(), ..*self }
+        Self { all: ColumnNumber::up_to(self.all.len()).collect(), ..*self }
     }
 
-    pub fn plain(&self) -> &[usize] {
+    pub fn plain(&self) -> &[ColumnNumber] {
         &self.all[..self.plain_count]
     }
 
-    pub fn period(&self) -> Option<[usize; 2]> {
+    pub fn period(&self) -> Option<[ColumnNumber; 2]> {
         self.all[self.plain_count..].try_into().ok()
     }
 
@@ -85,7 +85,7 @@ impl Key<'_> {
     }
 
     /// As in `(flat)=(7)`, with the names of `columns` in `table`.
-    pub fn describe(self, table: &Table, columns: &[usize]) -> String {
+    pub fn describe(self, table: &Table, columns: &[ColumnNumber]) -> String {
         let names: Vec<_> = columns.iter().map(|column| table.columns[*column].name.as_str()).collect();
         let values = self.columns.plain().iter().map(|column| shown(&self.rows.columns[*column], self.row));
         format!("({})=({})", names.join(", "), values.collect::<Vec<_>>().join(", "))
@@ -161,18 +161,19 @@ impl KeyLog {
 }
 
 /// An ordered index that finds rows by these columns and then, if there is a period, in the order of its end.
-pub(crate) fn searching_index(table: &Table, columns: &[usize], period: Option<usize>) -> Option<usize> {
+pub(crate) fn searching_index(table: &Table, columns: &[ColumnNumber], period: Option<usize>) -> Option<IndexNumber> {
     if period.is_none() && table.is_ordered_by(columns) {
-        return Some(0);
+        return Some(IndexNumber::ROWS);
     }
 
     let end = period.map(|period| Attribute::ascending(table.periods[period].end));
-    table.indexes.iter().position(|index| {
+    let position = table.indexes.iter().position(|index| {
         let Some((leading, rest)) = index.attributes.split_at_checked(columns.len()) else { return false };
         index.capabilities().is_ordered
             && columns.iter().all(|column| leading.iter().any(|attribute| attribute.columns().eq([*column])))
             && end.is_none_or(|end| rest.first() == Some(&end))
-    })
+    });
+    position.map(IndexNumber)
 }
 
 /// A reusable search for the rows of a table that have a given key.
@@ -188,8 +189,8 @@ impl KeySearch {
     pub fn new(
         reader: Reader<'_>,
         table: &Table,
-        (columns, period): (&[usize], Option<usize>),
-        output: &[usize],
+        (columns, period): (&[ColumnNumber], Option<usize>),
+        output: &[ColumnNumber],
     ) -> Result<Self> {
         let index = searching_index(table, columns, period)
             .ok_or_else(|| error!(Corrupt, "the catalog is damaged: a key of \"{}\" has no index", table.name))?;

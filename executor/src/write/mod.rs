@@ -21,7 +21,7 @@ mod tables;
 mod timeline;
 mod update;
 
-use bvdb_table::{Reader, Scan, Table, Transaction};
+use bvdb_table::{IndexNumber, Reader, Scan, Table, Transaction};
 use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Result, Value, bail};
 pub(crate) use history::{History, table_by_id};
 pub(crate) use keys::searching_index;
@@ -34,18 +34,18 @@ pub use statement::Append;
 pub(crate) use statement::{RowChange, Source};
 pub(crate) use tables::Tables;
 pub use timeline::Timeline;
-pub(crate) use timeline::{forget_timeline, history_start, raise_history_start};
+pub(crate) use timeline::{VERSION, forget_timeline, history_start, raise_history_start};
 
 use crate::{Context, Environment, Evaluator};
 
 /// What a write needs while it runs.
-pub(crate) struct Run<'a> {
+pub(crate) struct WriteContext<'a> {
     pub transaction: &'a mut Transaction,
     pub parameters: &'a [Value],
     pub environment: &'a Environment,
 }
 
-impl Run<'_> {
+impl WriteContext<'_> {
     #[inline]
     pub fn context(&self) -> Context<'_> {
         Context { reader: self.reader(), parameters: self.parameters, environment: self.environment }
@@ -66,7 +66,7 @@ pub(crate) fn for_each_batch(
     table: &Table,
     mut visit: impl FnMut(&mut Batch) -> Result<()>,
 ) -> Result<()> {
-    let mut scan = Scan::new(context.reader, table, 0, &stored_columns(table))?;
+    let mut scan = Scan::new(context.reader, table, IndexNumber::ROWS, &table.stored_columns())?;
     let mut rows = Batch::new(table.stored_types());
     let total = context.reader.row_count(table.id);
 
@@ -78,10 +78,6 @@ pub(crate) fn for_each_batch(
         visit(&mut rows)?;
     }
     Ok(())
-}
-
-fn stored_columns(table: &Table) -> Vec<usize> {
-    (0..table.stored_types().count()).collect()
 }
 
 /// An empty batch of the table's columns, without a hidden row id.

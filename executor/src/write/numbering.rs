@@ -2,7 +2,7 @@
 //!
 //! Counters are part of the transaction, so a statement that fails uses no number up.
 
-use bvdb_table::{Identity, Reader, Table, TableId, Transaction};
+use bvdb_table::{ColumnNumber, Identity, Reader, Table, TableId, Transaction};
 use bvdb_types::{Batch, Result, error};
 
 use super::{integers, integers_mut};
@@ -23,7 +23,7 @@ pub(crate) struct Numbering {
 }
 
 struct Sequence {
-    column: usize,
+    column: ColumnNumber,
     name: String,
     identity: Identity,
     /// A plain row id, which always goes on from the greatest one. An identity ignores the values it is given.
@@ -35,9 +35,9 @@ struct Sequence {
 
 impl Numbering {
     /// Numbers those of the table's columns that are `wanted`.
-    pub fn new(table: &Table, wanted: impl Fn(usize) -> bool) -> Self {
+    pub fn new(table: &Table, wanted: impl Fn(ColumnNumber) -> bool) -> Self {
         let mut sequences = Vec::new();
-        for (position, column) in table.columns.iter().enumerate().filter(|(position, _)| wanted(*position)) {
+        for (position, column) in table.numbered_columns().filter(|(position, _)| wanted(*position)) {
             let follows_rows = table.row_id_column == Some(position) && column.source.is_none();
             let identity = match column.identity() {
                 Some(identity) => identity.clone(),

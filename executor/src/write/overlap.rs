@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use bvdb_table::{Reader, Table};
+use bvdb_table::{ColumnNumber, Reader, Table};
 use bvdb_types::{Batch, Error, Result, error};
 
 use super::keys::{Key, KeyColumns, KeyLog, KeySearch};
@@ -74,7 +74,12 @@ impl OverlapCheck {
 }
 
 impl PeriodSearch {
-    pub fn new(reader: Reader<'_>, table: &Arc<Table>, name: &str, key: (&[usize], Option<usize>)) -> Result<Self> {
+    pub fn new(
+        reader: Reader<'_>,
+        table: &Arc<Table>,
+        name: &str,
+        key: (&[ColumnNumber], Option<usize>),
+    ) -> Result<Self> {
         let columns = KeyColumns::new(table, key.0, key.1);
         let search = KeySearch::new(reader, table, key, &columns.all[key.0.len()..])?;
         Ok(Self { table: Arc::clone(table), name: name.to_owned(), columns, search })

@@ -10,7 +10,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Error, Result, error};
 
 use super::keys::{Key, KeyColumns, KeyLog, KeySearch};
 use super::overlap::PeriodSearch;
-use super::{for_each_batch, stored_columns, table_by_id};
+use super::{for_each_batch, table_by_id};
 use crate::Context;
 
 /// Enforces one foreign key during a statement.
@@ -59,7 +59,7 @@ impl Reference {
             child_columns: KeyColumns::new(child, &key.columns, key.period),
             parent_name: parent.name.clone(),
             parents: PeriodSearch::new(reader, parent, &key.name, (&key.parent_columns, key.parent_period))?,
-            children: KeySearch::new(reader, child, (&key.columns, key.period), &stored_columns(child))?,
+            children: KeySearch::new(reader, child, (&key.columns, key.period), &child.stored_columns())?,
         };
 
         let parent_columns = KeyColumns::new(parent, &key.parent_columns, key.parent_period);

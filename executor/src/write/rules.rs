@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_planner::write::TableRules;
-use bvdb_table::{Check, ColumnDef, PeriodDef, Table};
+use bvdb_table::{Check, ColumnDef, ColumnNumber, PeriodDef, Table};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{Batch, Column, ColumnData, DataType, Error, Result, error};
 
@@ -13,8 +13,8 @@ use crate::{Context, Evaluator};
 /// Fills in the values that follow from the rest of a row: open ends of periods, and generated columns.
 pub(crate) struct Derived {
     periods: Vec<PeriodDef>,
-    generated: Vec<(usize, Evaluator)>,
-    adjustments: Vec<(usize, Adjustment)>,
+    generated: Vec<(ColumnNumber, Evaluator)>,
+    adjustments: Vec<(ColumnNumber, Adjustment)>,
 }
 
 /// How a value differs once it is stored. Expressions must read it so, or they would give another result later.
@@ -63,7 +63,7 @@ fn shortened(text: &str, length: usize) -> &str {
 impl Derived {
     pub fn new(rules: &TableRules) -> Self {
         let has_expressions = !rules.generated.is_empty() || !rules.checks.is_empty();
-        let columns = rules.table.columns.iter().enumerate();
+        let columns = rules.table.numbered_columns();
         Self {
             adjustments: columns
                 .filter_map(|(at, column)| Some((at, Adjustment::of(column, has_expressions)?)))
@@ -135,8 +135,8 @@ fn empty_period(period: &PeriodDef, rows: &Batch, row: usize) -> Error {
 pub(crate) struct RowRules {
     table: Arc<Table>,
     pub derived: Derived,
-    not_null: Vec<usize>,
-    max_lengths: Vec<(usize, usize)>,
+    not_null: Vec<ColumnNumber>,
+    max_lengths: Vec<(ColumnNumber, usize)>,
     checks: Option<Evaluator>,
     /// The row that the last violation was in.
     pub failed_row: Option<usize>,
@@ -144,7 +144,7 @@ pub(crate) struct RowRules {
 
 impl RowRules {
     pub fn new(rules: &TableRules) -> Self {
-        let columns = || rules.table.columns.iter().enumerate();
+        let columns = || rules.table.numbered_columns();
         Self {
             table: Arc::clone(&rules.table),
             derived: Derived::new(rules),

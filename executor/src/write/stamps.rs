@@ -9,7 +9,7 @@ use bvdb_types::time::{INFINITY, MICROS_PER_DAY};
 use bvdb_types::{Batch, DataType, Interrupt, Result, Timestamp, Value, bail};
 
 use super::history::scan_up_to;
-use super::timeline::{history_start, pending_counter, shown};
+use super::timeline::{COMMIT_TIME, history_start, pending_counter, shown};
 use super::{integers, table_by_id};
 use crate::{Context, Environment};
 
@@ -106,7 +106,7 @@ fn find_last_stamp(context: &Context<'_>, table: &Table) -> Result<Option<(Table
     let timeline = table_by_id(context.reader, versioning.timeline)?;
 
     let mut last = history_start(context.reader, timeline.id);
-    for (part, column) in [(table, versioning.start), (&*history, versioning.end), (&*timeline, 1)] {
+    for (part, column) in [(table, versioning.start), (&*history, versioning.end), (&*timeline, COMMIT_TIME)] {
         scan_up_to(context, part, (column, INFINITY - 1), &[column], |rows| {
             last = last.max(integers(&rows.columns[0])?.iter().copied().max());
             Ok(())

@@ -2,13 +2,13 @@
 
 use bvdb_planner::plan::Plan;
 use bvdb_planner::write::{InsertPlan, NewRows, StoredBinder, WriteAction, WritePlan, plan_append};
-use bvdb_table::{Reader, Table, Transaction};
+use bvdb_table::{ColumnNumber, Reader, Table, Transaction};
 use bvdb_types::{Batch, DataType, Result};
 
 use super::history::delete_history;
 use super::insert::Inserter;
 use super::update::Updater;
-use super::{ONE_ROW, Run, Tables, evaluator_of};
+use super::{ONE_ROW, Tables, WriteContext, evaluator_of};
 use crate::{Context, Cursor, Environment, Evaluator, Spool};
 
 const PAGES_READ: &str = "pages read: ";
@@ -47,7 +47,7 @@ pub(super) struct Output {
     pub count: u64,
     returning: Option<Evaluator>,
     rows: Spool,
-    row_id_column: Option<usize>,
+    row_id_column: Option<ColumnNumber>,
     /// Set by an insertion: the value of the last row's `row_id_column`, if there is one.
     last_inserted: Option<Option<i64>>,
 }
@@ -79,7 +79,7 @@ impl RowChange {
     }
 
     #[inline]
-    pub fn run(&mut self, run: &mut Run<'_>, appended: Option<Source<'_>>) -> Result<u64> {
+    pub fn run(&mut self, run: &mut WriteContext<'_>, appended: Option<Source<'_>>) -> Result<u64> {
         let context = run.context();
         let mut state = match self.state.take() {
             Some(kept) if kept.memory_bytes == context.environment.budget().memory_bytes => kept,
@@ -245,10 +245,10 @@ impl Append {
         environment: &Environment,
         next: &mut dyn FnMut(&mut Batch) -> Result<bool>,
     ) -> Result<u64> {
-        self.run_from(&mut Run { transaction, parameters: &[], environment }, &mut |_, rows| next(rows))
+        self.run_from(&mut WriteContext { transaction, parameters: &[], environment }, &mut |_, rows| next(rows))
     }
 
-    pub(crate) fn run_from(&mut self, run: &mut Run<'_>, next: Source<'_>) -> Result<u64> {
+    pub(crate) fn run_from(&mut self, run: &mut WriteContext<'_>, next: Source<'_>) -> Result<u64> {
         self.change.run(run, Some(next))
     }
 }

@@ -9,7 +9,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Column, Result, error};
 
 use super::overlap::OverlapCheck;
 use super::reference::{PendingAction, Reference};
-use super::{History, Numbering, ONE_ROW, RowRules, Run, for_each_batch};
+use super::{History, Numbering, ONE_ROW, RowRules, WriteContext, for_each_batch};
 use crate::{Context, Evaluator};
 
 /// The position of the statement's own table among the [`Tables`].
@@ -49,7 +49,7 @@ impl Writer {
         })
     }
 
-    fn apply(&mut self, run: &mut Run<'_>) -> Result<()> {
+    fn apply(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
         if !self.change.is_empty() {
             run.transaction.apply(&mut self.change)?;
             self.numbering.save(run.transaction);
@@ -74,7 +74,7 @@ impl Tables {
     }
 
     /// Holds the rows that a table already has to its rules.
-    pub fn verify(run: &mut Run<'_>, rules: TableRules) -> Result<()> {
+    pub fn verify(run: &mut WriteContext<'_>, rules: TableRules) -> Result<()> {
         let context = run.context();
         let mut tables = Self::new(&context, std::slice::from_ref(&rules))?;
         for_each_batch(&context, &rules.table, |rows| {
@@ -122,14 +122,14 @@ impl Tables {
     }
 
     /// Inserts one completed row at once, and leaves its keys to be checked at the end.
-    pub(super) fn insert_now(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+    pub(super) fn insert_now(&mut self, run: &mut WriteContext<'_>, row: &Batch) -> Result<()> {
         self.note_written(&run.context(), TARGET, None, row)?;
         self.store_row(run, row)
     }
 
     /// Checks the keys of one completed row and inserts it. After an error nothing has changed.
     #[inline]
-    pub(super) fn insert_single_row(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+    pub(super) fn insert_single_row(&mut self, run: &mut WriteContext<'_>, row: &Batch) -> Result<()> {
         let writer = &mut self.writers[TARGET];
         writer.overlaps.iter_mut().try_for_each(|check| check.check_ahead(run.reader(), row))?;
         let mut own_keys = self.references.iter_mut().filter(|reference| reference.link.child.id == writer.table.id);
@@ -138,7 +138,7 @@ impl Tables {
     }
 
     #[inline]
-    fn store_row(&mut self, run: &mut Run<'_>, row: &Batch) -> Result<()> {
+    fn store_row(&mut self, run: &mut WriteContext<'_>, row: &Batch) -> Result<()> {
         let writer = self.target();
         run.transaction.insert_row(writer.table.id, row, run.environment.budget())?;
         writer.numbering.save(run.transaction);
@@ -158,12 +158,12 @@ impl Tables {
     }
 
     /// Applies what is buffered for the target, ahead of the end of the statement.
-    pub(super) fn apply(&mut self, run: &mut Run<'_>) -> Result<()> {
+    pub(super) fn apply(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
         self.target().apply(run)
     }
 
     /// Applies what is buffered, carries out the actions of foreign keys, and checks the keys that were touched.
-    pub(super) fn finish(&mut self, run: &mut Run<'_>) -> Result<()> {
+    pub(super) fn finish(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
         self.apply(run)?;
 
         // An action changes rows in its turn, which can call for further actions.
@@ -223,7 +223,7 @@ impl Tables {
     }
 
     /// Finds the children of all the keys before it changes any, so keys that swap places take their children along.
-    fn carry_out(&mut self, run: &mut Run<'_>, reference: usize, pending: PendingAction) -> Result<()> {
+    fn carry_out(&mut self, run: &mut WriteContext<'_>, reference: usize, pending: PendingAction) -> Result<()> {
         let PendingAction { action, is_deletion, mut keys } = pending;
         let link = &self.references[reference].link;
         let packed = link.child_columns.packed();

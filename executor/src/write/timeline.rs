@@ -14,12 +14,16 @@
 use std::ops::Bound::{Included, Unbounded};
 
 use bvdb_planner::plan::TimelineOp;
-use bvdb_table::{Field, Reader, Scan, TableId, Transaction};
+use bvdb_table::{ColumnNumber, Field, IndexNumber, Reader, Scan, TableId, Transaction};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{Batch, Column, DataType, Result, Timestamp, Value, bail};
 
 use super::stamps::{admit_stamp, ahead_counter, last_stamp};
 use super::{integers, integers_mut, table_by_id};
+
+// The columns of a timeline.
+pub(crate) const VERSION: ColumnNumber = ColumnNumber(0);
+pub(super) const COMMIT_TIME: ColumnNumber = ColumnNumber(1);
 
 /// The counter that holds the version which the open transaction has written to a table.
 pub(super) fn pending_counter(timeline: TableId) -> String {
@@ -147,13 +151,18 @@ impl Timeline {
         let scan = match &mut self.scan {
             Some(scan) => scan,
             empty => {
-                let scan = empty.insert(Scan::new(reader, &*table_by_id(reader, self.id)?, 0, &[0, 1])?);
+                let scan = empty.insert(Scan::new(
+                    reader,
+                    &*table_by_id(reader, self.id)?,
+                    IndexNumber::ROWS,
+                    &[VERSION, COMMIT_TIME],
+                )?);
                 scan.set_reversed(true);
                 scan
             }
         };
         scan.reset();
-        scan.restrict(Field::Column(0), Unbounded, Included(&Value::Integer(bound)))?;
+        scan.restrict(Field::Column(VERSION), Unbounded, Included(&Value::Integer(bound)))?;
         if !scan.next(reader, 1, &mut self.entry)? {
             return Ok(None);
         }

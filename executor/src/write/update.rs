@@ -1,7 +1,7 @@
 //! `UPDATE` and `DELETE`, of whole rows or `FOR PORTION OF` a period.
 
 use bvdb_planner::write::PortionPlan;
-use bvdb_table::{PeriodDef, Table};
+use bvdb_table::{ColumnNumber, PeriodDef, Table};
 use bvdb_types::{Batch, Result, bail};
 
 use super::statement::Output;
@@ -12,7 +12,7 @@ pub(super) struct Updater {
     /// Yields the stored row, the new values, and whatever else `RETURNING` reads.
     pub cursor: Cursor,
     /// The columns of the new values; `None` to delete.
-    columns: Option<Vec<usize>>,
+    columns: Option<Vec<ColumnNumber>>,
     portion: Option<Portion>,
     selected: Vec<usize>,
     old: Batch,
@@ -29,7 +29,7 @@ struct Portion {
 }
 
 impl Updater {
-    pub fn new(table: &Table, cursor: Cursor, columns: Option<&[usize]>, portion: Option<&PortionPlan>) -> Self {
+    pub fn new(table: &Table, cursor: Cursor, columns: Option<&[ColumnNumber]>, portion: Option<&PortionPlan>) -> Self {
         let portion = portion.map(|PortionPlan { period, bounds }| Portion {
             period: table.periods[*period].clone(),
             bounds: Evaluator::new(bounds),
@@ -84,11 +84,11 @@ impl Updater {
 }
 
 /// Makes `new` the selected stored rows of `source`, with the values that follow them in `columns`.
-fn assign(new: &mut Batch, source: &Batch, columns: &[usize], selected: &[usize]) {
+fn assign(new: &mut Batch, source: &Batch, columns: &[ColumnNumber], selected: &[usize]) {
     let first_value = new.columns.len();
     new.clear();
     for (position, column) in new.columns.iter_mut().enumerate() {
-        let from = match columns.iter().position(|assigned| *assigned == position) {
+        let from = match columns.iter().position(|assigned| assigned.index() == position) {
             Some(value) => first_value + value,
             None => position,
         };

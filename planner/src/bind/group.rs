@@ -113,8 +113,8 @@ impl Grouping {
         }
 
         let Some((table, _)) = columns.origin(column) else { return false };
-        let is_key = |part: &usize| self.keys.iter().any(|(key, _)| Some(*key) == columns.sibling(column, *part));
-        table.primary_key().is_some_and(|key| key.period.is_none() && key.columns.iter().all(is_key))
+        let is_key = |part| self.keys.iter().any(|(key, _)| Some(*key) == columns.sibling(column, part));
+        table.primary_key().is_some_and(|key| key.period.is_none() && key.columns.iter().copied().all(is_key))
     }
 }
 

@@ -1,6 +1,6 @@
 //! `bvdb_regions(name)`: a row for each node of a BV-tree.
 
-use bvdb_table::{Table, TableId};
+use bvdb_table::{IndexNumber, Table, TableId};
 use bvdb_types::{Result, Value, bail, error};
 
 use super::from::FromItem;
@@ -10,8 +10,8 @@ use crate::plan::INDEX_REGION_COLUMNS;
 
 pub(super) const REGIONS: &str = "bvdb_regions";
 
-fn trees_with_regions(table: &Table) -> impl Iterator<Item = usize> {
-    (0..table.indexes.len()).filter(|index| table.indexes[*index].capabilities().lists_regions)
+fn trees_with_regions(table: &Table) -> impl Iterator<Item = IndexNumber> {
+    IndexNumber::up_to(table.indexes.len()).filter(|index| table.indexes[*index].capabilities().lists_regions)
 }
 
 impl Binder<'_> {
@@ -26,7 +26,7 @@ impl Binder<'_> {
     }
 
     /// A table's name stands for its first BV-tree.
-    fn bv_tree_named(&self, name: &str) -> Result<(TableId, usize)> {
+    fn bv_tree_named(&self, name: &str) -> Result<(TableId, IndexNumber)> {
         let tables = || self.catalog.tables.iter();
         let by_index = tables().find_map(|table| Some((table, Some(table.index_named(name)?))));
         let Some((table, named)) = by_index.or_else(|| Some((self.catalog.table_named(name)?, None))) else {

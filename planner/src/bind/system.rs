@@ -1,7 +1,7 @@
 //! Relations that describe the database: `information_schema`, `bvdb_indexes` and the answer to `DESCRIBE`.
 
 use bvdb_parser::{Described, position};
-use bvdb_table::{ColumnDef, Table, ValueSource};
+use bvdb_table::{ColumnDef, ColumnNumber, Table, ValueSource};
 use bvdb_types::{DataType, Result, error};
 
 use super::from::FromItem;
@@ -157,7 +157,7 @@ impl Binder<'_> {
             }
         };
 
-        let describe = |(position, column): (usize, &ColumnDef)| {
+        let describe = |(position, column): (ColumnNumber, &ColumnDef)| {
             let keys = || table.keys.iter().filter(|key| key.columns.contains(&position));
             let key = if keys().any(|key| key.primary) { Some("PRIMARY") } else { keys().next().map(|_| "UNIQUE") };
             let data_type =

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_parser::{SystemTime, ast, depth_of, parse_expression, with_stack_for};
-use bvdb_table::{ColumnDef, Table, Versioning};
+use bvdb_table::{ColumnDef, ColumnNumber, Table, Versioning};
 use bvdb_types::{DataType, Result, error};
 
 use super::from::FromItem;
@@ -21,15 +21,15 @@ impl Binder<'_> {
     /// The names of a table's row whose columns have the ids from `first` on.
     pub fn table_scope(&self, table: &Table, first: ColumnId) -> Result<Scope> {
         // A row stores the version of its transaction, and shows the time at which that was committed.
-        let value = |position: usize| match table.versioning {
+        let value = |position: ColumnNumber| match table.versioning {
             Some(versioning) if position == versioning.start || position == versioning.end => {
-                on_timeline(versioning, TimelineOp::CommitTime, self.columns.term(first.plus(position)))
+                on_timeline(versioning, TimelineOp::CommitTime, self.columns.term(first.plus(position.index())))
             }
-            _ => self.columns.term(first.plus(position)),
+            _ => self.columns.term(first.plus(position.index())),
         };
 
         let mut entries = Vec::with_capacity(table.columns.len() + table.periods.len());
-        for (position, column) in table.columns.iter().enumerate() {
+        for (position, column) in table.numbered_columns() {
             // The hidden column that holds an index's expression has no name.
             if !column.hidden || column.generated().is_none() {
                 entries.push(Entry { is_hidden: column.hidden, ..Entry::new(&column.name, value(position)) });
@@ -48,7 +48,7 @@ impl Binder<'_> {
 
         // An index on a generated column also serves a query that spells out the column's expression.
         let mut indexed_terms = Vec::new();
-        for (position, column) in table.columns.iter().enumerate() {
+        for (position, column) in table.numbered_columns() {
             let mut attributes = table.indexes.iter().flat_map(|index| &index.attributes);
             if self.settings.enable_indexes
                 && column.generated().is_some()
@@ -117,8 +117,8 @@ impl Binder<'_> {
         first: ColumnId,
         volatile: &mut VolatileItems,
     ) -> Result<Vec<Term>> {
-        let start = self.columns.term(first.plus(versioning.start));
-        let end = self.columns.term(first.plus(versioning.end));
+        let start = self.columns.term(first.plus(versioning.start.index()));
+        let end = self.columns.term(first.plus(versioning.end.index()));
         let mut bind = |instant: &ast::Expr| -> Result<Term> {
             let mut bound = self.bind_as(instant, DataType::TimestampTz, "FOR SYSTEM_TIME")?;
             volatile.add(&mut bound, &mut self.columns);

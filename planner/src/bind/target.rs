@@ -76,7 +76,7 @@ impl Binder<'_> {
         if !from.is_empty() {
             rel = Rel::Distinct {
                 input: Box::new(rel),
-                keys: vec![self.columns.term(first.plus(table.row_id_position()))],
+                keys: vec![self.columns.term(first.plus(table.row_id_position().index()))],
             };
         }
 

@@ -188,7 +188,7 @@ impl<'p> Printer<'p> {
     }
 
     fn restriction(&mut self, restriction: &'p Restriction, stored: &[String]) -> String {
-        let column = &stored[restriction.column()];
+        let column = &stored[restriction.column().index()];
         let field = match restriction.field() {
             Field::Column(_) => column.clone(),
             Field::Side(_, side) => format!("{}({column})", format!("{side:?}").to_lowercase()),

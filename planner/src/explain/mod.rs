@@ -4,6 +4,8 @@
 
 mod expr;
 
+use bvdb_table::IndexNumber;
+
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -108,8 +110,8 @@ impl<'p> Printer<'p> {
         let text = match &plan.node {
             Node::Join(join) => return self.describe_join(join, &names, &second),
             Node::TemporaryIndex { scan, columns, .. } => {
-                let attributes = scan.table.indexes[scan.index].attributes.iter().flat_map(|own| own.columns());
-                let attributes = listed(attributes.map(|column| names[column].clone()), ", ");
+                let attributes = scan.table.indexes[scan.index].columns();
+                let attributes = listed(attributes.map(|column| names[column.index()].clone()), ", ");
                 let text = format!("BvTreeScan using a temporary index on ({attributes}){}", self.bounds(scan, &names));
                 return (text, columns.iter().map(|column| names[*column].clone()).collect());
             }
@@ -207,9 +209,9 @@ impl<'p> Printer<'p> {
 
         let table_name = shortened(&table.name);
         let method = index.capabilities().label;
-        let mut text = if scan.index == 0 && !uses_tree {
+        let mut text = if scan.index == IndexNumber::ROWS && !uses_tree {
             format!("TableScan {table_name}")
-        } else if scan.index == 0 && !table.is_clustered() {
+        } else if scan.index == IndexNumber::ROWS && !table.is_clustered() {
             format!("{method}Scan {table_name} using its primary key")
         } else if index.name == table.name {
             format!("{method}Scan {table_name}")
@@ -230,7 +232,7 @@ impl<'p> Printer<'p> {
         if !notes.is_empty() {
             text += &format!(" [{}]", notes.join("; "));
         }
-        (text, scan.columns.iter().map(|column| stored[*column].clone()).collect())
+        (text, scan.columns.iter().map(|column| stored[column.index()].clone()).collect())
     }
 
     fn describe_nearest(&mut self, nearest: &'p Nearest) -> (String, Names) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bvdb_table::{PeriodDef, Table};
+use bvdb_table::{ColumnNumber, PeriodDef, Table};
 use bvdb_types::DataType;
 
 use super::{Bindings, ColumnId, ColumnRange, Term};
@@ -11,7 +11,7 @@ use crate::plan::Slot;
 #[derive(Clone, Debug)]
 struct ColumnFacts {
     data_type: DataType,
-    origin: Option<(Arc<Table>, usize)>,
+    origin: Option<(Arc<Table>, ColumnNumber)>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -39,7 +39,7 @@ impl Columns {
     /// Adds a column for each of the table's stored types.
     pub fn add_table(&mut self, table: &Arc<Table>) -> ColumnRange {
         let facts = |(position, data_type)| ColumnFacts { data_type, origin: Some((table.clone(), position)) };
-        self.extend(table.stored_types().enumerate().map(facts))
+        self.extend(ColumnNumber::enumerate(table.stored_types()).map(facts))
     }
 
     /// Adds a column that is to be true in every row of the relation with these columns.
@@ -73,7 +73,7 @@ impl Columns {
     }
 
     /// The table that the column is read from, and its position there.
-    pub fn origin(&self, column: ColumnId) -> Option<(&Arc<Table>, usize)> {
+    pub fn origin(&self, column: ColumnId) -> Option<(&Arc<Table>, ColumnNumber)> {
         self.facts[column.0].origin.as_ref().map(|(table, position)| (table, *position))
     }
 
@@ -94,9 +94,9 @@ impl Columns {
     }
 
     /// The column at `position` of the same stored row as `column`.
-    pub fn sibling(&self, column: ColumnId, position: usize) -> Option<ColumnId> {
+    pub fn sibling(&self, column: ColumnId, position: ColumnNumber) -> Option<ColumnId> {
         let (_, own_position) = self.origin(column)?;
-        Some(ColumnId(column.0 - own_position + position))
+        Some(ColumnId(column.0 - own_position.index() + position.index()))
     }
 
     pub fn add_slot(&mut self) -> Slot {

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use bvdb_formats::Source;
 use bvdb_functions::Generator;
-use bvdb_table::Table;
+use bvdb_table::{ColumnNumber, IndexNumber, Table};
 pub use column_id::{ColumnId, ColumnRange};
 pub use columns::Columns;
 pub use term::{Term, TermKind};
@@ -49,7 +49,7 @@ pub enum Rel {
     },
     IndexRegions {
         table: bvdb_table::TableId,
-        index: usize,
+        index: IndexNumber,
         columns: ColumnRange,
     },
     /// A reference to the `WITH` query with this number.
@@ -116,7 +116,7 @@ pub struct TableRel {
     pub columns: ColumnRange,
     pub conditions: Vec<Term>,
     /// The expressions that indexed generated columns hold, and the positions of those columns.
-    pub indexed_terms: Vec<(Term, usize)>,
+    pub indexed_terms: Vec<(Term, ColumnNumber)>,
 }
 
 /// A join whose sides keep their roles.
@@ -312,12 +312,12 @@ impl JoinRel {
 }
 
 impl TableRel {
-    pub fn position_of(&self, column: ColumnId) -> usize {
-        self.columns.position_of(column)
+    pub fn position_of(&self, column: ColumnId) -> ColumnNumber {
+        ColumnNumber(self.columns.position_of(column))
     }
 
     /// The position of the column that holds the term's value, if one does.
-    pub fn position_storing(&self, term: &Term) -> Option<usize> {
+    pub fn position_storing(&self, term: &Term) -> Option<ColumnNumber> {
         match term.as_column() {
             Some(column) => Some(self.position_of(column)),
             None => self.indexed_terms.iter().find(|(indexed, _)| indexed == term).map(|(_, position)| *position),

@@ -6,7 +6,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use bvdb_table::{Field, Key, same_name};
+use bvdb_table::{ColumnNumber, Field, IndexNumber, Key, same_name};
 use bvdb_types::Result;
 
 use super::estimate::ScanSize;
@@ -73,9 +73,9 @@ impl Optimizer<'_> {
         let predicates = self.analyze_conditions(stored, conditions, required)?;
 
         let mut paths = Vec::new();
-        for (position, index) in stored.table.indexes.iter().enumerate() {
+        for (position, index) in stored.table.numbered_indexes() {
             // The first tree holds the rows, and is always a candidate.
-            let is_secondary = position > 0;
+            let is_secondary = position != IndexNumber::ROWS;
             let mut restricted = predicates.iter().flat_map(Predicate::restrictions).map(Restriction::column);
             if is_secondary && !restricted.any(|column| has_attribute_on(index, column)) {
                 continue;
@@ -192,12 +192,12 @@ impl Optimizer<'_> {
     pub(super) fn path<'c>(
         &self,
         stored: &TableRel,
-        index: usize,
+        index: IndexNumber,
         predicates: &[Predicate<'c>],
         required: Required<'_>,
     ) -> Path<'c> {
         let table = &stored.table;
-        let covers = |column| index == 0 || self.database.covers(table, index, column);
+        let covers = |column| index == IndexNumber::ROWS || self.database.covers(table, index, column);
 
         // An index can test the columns that it holds. It has the box of a larger shape only as an attribute.
         let Combined { search, residual, unused } = combine(predicates, |restriction| match restriction.field() {
@@ -240,7 +240,7 @@ impl Optimizer<'_> {
         let work = examined * cost::EXAMINE
             + rows * (decoding + cost::of_terms(path.residual.iter().copied()))
             + fetches * cost::FETCH;
-        path.cost = cost::OPEN + work * if path.scan.index == 0 { 1.0 } else { BIAS_AGAINST_SECONDARY };
+        path.cost = cost::OPEN + work * if path.scan.index == IndexNumber::ROWS { 1.0 } else { BIAS_AGAINST_SECONDARY };
         Ok(())
     }
 
@@ -265,12 +265,12 @@ impl Optimizer<'_> {
     }
 }
 
-fn has_attribute_on(index: &bvdb_table::Index, column: usize) -> bool {
-    index.attributes.iter().flat_map(|attribute| attribute.columns()).any(|indexed| indexed == column)
+fn has_attribute_on(index: &bvdb_table::Index, column: ColumnNumber) -> bool {
+    index.columns().any(|indexed| indexed == column)
 }
 
 /// Whether the index searches by the column's box.
-pub fn is_boxed_in(index: &bvdb_table::Index, column: usize) -> bool {
+pub fn is_boxed_in(index: &bvdb_table::Index, column: ColumnNumber) -> bool {
     index.capabilities().searches_boxes && index.attributes.iter().any(|attribute| attribute.columns().eq([column]))
 }
 

@@ -4,7 +4,7 @@
 use std::ops::Bound::{self, Included, Unbounded};
 
 use bvdb_functions::{Context, Volatility};
-use bvdb_table::{Attribute, Pruning};
+use bvdb_table::{Attribute, ColumnNumber, Pruning};
 use bvdb_types::{Result, Value};
 
 use super::selectivity::{EQUAL, NULL, ONE_SIDED, PATTERN, WINDOW, together};
@@ -27,7 +27,7 @@ pub struct ScanSize {
 }
 
 /// The number of values in a column of the scanned table, if it is known.
-pub type DistinctValues<'d> = &'d mut dyn FnMut(usize) -> Result<Option<f64>>;
+pub type DistinctValues<'d> = &'d mut dyn FnMut(ColumnNumber) -> Result<Option<f64>>;
 
 /// The value that a bound would have if the statement ran now, if that can be told.
 fn peek(expr: &Expr, functions: &Context) -> Option<Value> {
@@ -160,7 +160,7 @@ fn examined_share(scan: &TableScan, shares: &[(&Restriction, f64)], rows: f64) -
 }
 
 fn share_by_key_prefix(scan: &TableScan, shares: &[(&Restriction, f64)]) -> f64 {
-    let on = |column: usize| shares.iter().filter(move |(restriction, _)| restriction.column() == column);
+    let on = |column: ColumnNumber| shares.iter().filter(move |(restriction, _)| restriction.column() == column);
     let mut share = 1.0;
     for (column, _) in scan.key() {
         share *= on(column).map(|(_, share)| *share).fold(1.0, f64::min);
@@ -174,7 +174,7 @@ fn share_by_key_prefix(scan: &TableScan, shares: &[(&Restriction, f64)]) -> f64 
 
 /// The leaves cut each dimension into about as many slices, and a search opens at least one slice of each.
 fn share_by_every_axis(scan: &TableScan, shares: &[(&Restriction, f64)], rows: f64) -> f64 {
-    let on = |column: usize| shares.iter().filter(move |(restriction, _)| restriction.column() == column);
+    let on = |column: ColumnNumber| shares.iter().filter(move |(restriction, _)| restriction.column() == column);
     let index = &scan.table.indexes[scan.index];
     let dimensions = |attribute: &Attribute| match attribute {
         Attribute::Column { column, .. } if scan.table.columns[*column].data_type.is_spatial() => 2.0,

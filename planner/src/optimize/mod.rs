@@ -27,7 +27,7 @@ mod temporary;
 use std::sync::Arc;
 
 use bvdb_functions::Context;
-use bvdb_table::{Table, TableId};
+use bvdb_table::{ColumnNumber, Table, TableId};
 use bvdb_types::{DataType, Result};
 use rustc_hash::FxHashMap;
 
@@ -52,7 +52,7 @@ pub struct Optimizer<'a> {
 pub struct Memo {
     /// The size of each table when it was planned for.
     pub row_counts: Vec<(Arc<Table>, u64)>,
-    distinct_values: FxHashMap<(TableId, usize), f64>,
+    distinct_values: FxHashMap<(TableId, ColumnNumber), f64>,
     /// By the subplan's address, which holding the subplan keeps from being reused.
     subqueries: FxHashMap<usize, (Arc<Subplan>, Arc<Subquery>)>,
     /// The plan of each `WITH` query, and the part of its cost that each reference bears.

@@ -3,7 +3,7 @@
 //! A tree that is in order can stop at the limit, but may have to pass over many rows that the conditions reject. So it
 //! is priced for reading to the end, and then scaled by the share of the matching rows that the limit takes.
 
-use bvdb_table::Field;
+use bvdb_table::{ColumnNumber, Field};
 use bvdb_types::Result;
 
 use super::access::{Path, is_boxed_in};
@@ -208,13 +208,13 @@ impl Optimizer<'_> {
         stored: &TableRel,
         predicates: &[Predicate<'c>],
         keys: &[SortKey<Term>],
-        shape: Option<usize>,
+        shape: Option<ColumnNumber>,
         required: Required<'_>,
     ) -> Result<Option<Path<'c>>> {
         let needs_estimate = required.needs_estimate || stored.table.indexes.len() > 1;
 
         let mut best = None::<Path<'c>>;
-        for (position, index) in stored.table.indexes.iter().enumerate() {
+        for (position, index) in stored.table.numbered_indexes() {
             let gives_order = match shape {
                 Some(shape) => index.capabilities().finds_nearest && is_boxed_in(index, shape),
                 None => index.capabilities().is_ordered,
@@ -276,11 +276,11 @@ fn direction_for(scan: &TableScan, stored: &TableRel, keys: &[SortKey<Term>]) ->
     Some(if is_reversed == Some(true) { Direction::Backward } else { Direction::Forward })
 }
 
-fn may_yield_null(scan: &TableScan, column: usize) -> bool {
+fn may_yield_null(scan: &TableScan, column: ColumnNumber) -> bool {
     let rejects_null = |restriction: &Restriction| match restriction {
         Restriction::IsNull { .. } | Restriction::AnyOf { or_null: true, .. } => false,
         other => other.field() == Field::Column(column),
     };
-    let is_nullable = scan.table.columns.get(column).is_some_and(|column| !column.not_null);
+    let is_nullable = scan.table.columns.get(column.index()).is_some_and(|column| !column.not_null);
     is_nullable && !scan.alternatives.iter().all(|alternative| alternative.iter().any(rejects_null))
 }

@@ -8,7 +8,7 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use bvdb_functions::{
     CastKind, DistanceMetric, SpatialRelation, cast_keeps_box, like_prefix, resolve_cast, side_read_by,
 };
-use bvdb_table::Field;
+use bvdb_table::{ColumnNumber, Field};
 use bvdb_types::{DataType, Interval, Result, TimeZone, Value};
 
 use super::expr::InputRow;
@@ -35,7 +35,7 @@ pub fn as_distance(term: &Term) -> Option<(DistanceMetric, &Term, &Term)> {
 pub(super) struct SearchBuilder<'x, 'o> {
     pub optimizer: &'x mut Optimizer<'o>,
     /// Finds the position of the column that holds a term's value.
-    pub position_storing: &'x mut dyn FnMut(&Term) -> Option<usize>,
+    pub position_storing: &'x mut dyn FnMut(&Term) -> Option<ColumnNumber>,
     pub required: Required<'x>,
 }
 
@@ -164,7 +164,7 @@ impl SearchBuilder<'_, '_> {
     }
 
     /// The columns, and their type, in `duration(PERIOD(start, end))` or of `end - start`.
-    fn measured_period(&mut self, length: &Term) -> Option<(usize, usize, DataType)> {
+    fn measured_period(&mut self, length: &Term) -> Option<(ColumnNumber, ColumnNumber, DataType)> {
         let (start, end) = match (length.as_call()?.name, length.arguments.as_slice()) {
             ("-", [end, start]) if start.data_type.time_type().is_some() => (start, end),
             ("period_duration", [period]) if period.as_call()?.name == "period" => {

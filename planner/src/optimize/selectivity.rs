@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bvdb_table::{Index, Table};
+use bvdb_table::{ColumnNumber, Index, Table};
 use bvdb_types::Result;
 
 use super::Optimizer;
@@ -47,9 +47,13 @@ impl Optimizer<'_> {
     }
 
     /// The number of values in a stored column. Unless it `may_read` pages, only keys tell.
-    pub(super) fn distinct_in(&mut self, table: &Arc<Table>, position: usize, may_read: bool) -> Result<Option<f64>> {
-        let is_key =
-            |index: &Index| index.unique && index.attributes.iter().flat_map(|own| own.columns()).eq([position]);
+    pub(super) fn distinct_in(
+        &mut self,
+        table: &Arc<Table>,
+        position: ColumnNumber,
+        may_read: bool,
+    ) -> Result<Option<f64>> {
+        let is_key = |index: &Index| index.unique && index.columns().eq([position]);
         if position == table.row_id_position() || table.indexes.iter().any(is_key) {
             return Ok(Some(self.row_count(table).max(1.0)));
         }

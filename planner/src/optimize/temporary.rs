@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use bvdb_table::{Attribute, ColumnDef, Field, Index, Method, Table};
+use bvdb_table::{Attribute, ColumnDef, ColumnNumber, Field, Index, IndexNumber, Method, Table};
 use bvdb_types::{DataType, Result};
 
 use super::estimate::guess;
@@ -75,10 +75,10 @@ impl Optimizer<'_> {
         let (predicates, mut stored) = self.analyze_as_attributes(conditions, required)?;
 
         // The tree's attributes are the first terms that some condition narrows.
-        let is_narrowed = |column: &usize| {
+        let is_narrowed = |column: &ColumnNumber| {
             predicates.iter().flat_map(Predicate::restrictions).any(|own| own.column() == *column && narrows(own))
         };
-        let attributes: Vec<_> = (0..stored.len()).filter(is_narrowed).take(MAX_ATTRIBUTES).collect();
+        let attributes: Vec<_> = ColumnNumber::up_to(stored.len()).filter(is_narrowed).take(MAX_ATTRIBUTES).collect();
 
         // A scan can test any stored value, but a shape's box only where the tree holds it.
         let Combined { search, residual, unused } = combine(&predicates, |restriction| {
@@ -92,11 +92,18 @@ impl Optimizer<'_> {
         let table = Arc::new(definition(&stored, attributes));
         let row_id = vec![table.row_id_position()];
         let alternatives = search.alternatives;
-        let scan = TableScan { table, index: 0, columns: row_id, alternatives, order: None, fetches_rows: false };
+        let scan = TableScan {
+            table,
+            index: IndexNumber::ROWS,
+            columns: row_id,
+            alternatives,
+            order: None,
+            fetches_rows: false,
+        };
         let layout = required.columns_and(residual.iter().copied());
         let columns = layout.iter().map(|column| place_among(&mut stored, &self.columns.term(*column))).collect();
 
-        let size = guess(&scan, input.rows(), &|_| true, &mut |column| self.distinct(&stored[column], true))?;
+        let size = guess(&scan, input.rows(), &|_| true, &mut |column| self.distinct(&stored[column.index()], true))?;
         let per_row = cost::COPY + cost::of_terms(residual.iter().copied());
         let cost = cost::OPEN + size.examined * cost::EXAMINE + size.rows * per_row;
         let kept = size.rows * self.selectivity_of_all(&unused, false)?;
@@ -120,7 +127,7 @@ impl Optimizer<'_> {
         let mut stored: Vec<Term> = Vec::new();
         let mut position_storing = |term: &Term| {
             let is_steady = term.reads_columns() && !term.reads_slots() && !term.has_subquery();
-            (is_steady && is_storable(term.data_type)).then(|| place_among(&mut stored, term))
+            (is_steady && is_storable(term.data_type)).then(|| ColumnNumber(place_among(&mut stored, term)))
         };
         let mut builder = SearchBuilder { optimizer: self, position_storing: &mut position_storing, required };
 
@@ -148,7 +155,7 @@ fn narrows(restriction: &Restriction) -> bool {
     !matches!(&ranges[..], [(_, below), (above, _)] if below == above)
 }
 
-fn definition(stored: &[Term], attributes: Vec<usize>) -> Table {
+fn definition(stored: &[Term], attributes: Vec<ColumnNumber>) -> Table {
     let attributes = attributes.into_iter().map(Attribute::ascending).collect();
     Table {
         name: "temporary".into(),

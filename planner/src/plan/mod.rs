@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use bvdb_formats::Source;
 use bvdb_functions::{DistanceMetric, Generator};
+use bvdb_table::{ColumnNumber, IndexNumber};
 use bvdb_types::DataType;
 pub use expr::{Comparison, Expr, ExprKind, Slot, Subquery, SubqueryKind, TimelineOp, ValueSet};
 pub use group::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
@@ -67,7 +68,7 @@ pub enum Node {
     /// The rows of `bvdb_regions` for a position in the table's indexes, with [`INDEX_REGION_COLUMNS`].
     IndexRegions {
         table: bvdb_table::TableId,
-        index: usize,
+        index: IndexNumber,
     },
     /// The rows for which `predicate` is true.
     Filter {
@@ -174,8 +175,8 @@ pub const INDEX_REGION_COLUMNS: [(&str, DataType); 4] = [
 #[derive(Clone, Debug)]
 pub struct Nearest {
     pub scan: TableScan,
-    /// The geometry, as a position in the table.
-    pub column: usize,
+    /// The geometry.
+    pub column: ColumnNumber,
     pub metric: DistanceMetric,
     /// Reads no column. If it is NULL or empty, every distance is NULL and the other keys decide.
     pub target: Expr,

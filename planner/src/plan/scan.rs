@@ -7,7 +7,7 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use bvdb_functions::SpatialRelation;
-use bvdb_table::{Attribute, Field, Side, Table};
+use bvdb_table::{Attribute, ColumnNumber, Field, IndexNumber, Side, Table};
 use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{DataType, Value};
 
@@ -20,10 +20,9 @@ pub const SIDES: [Side; 4] = [Side::XMin, Side::YMin, Side::XMax, Side::YMax];
 #[derive(Clone, Debug)]
 pub struct TableScan {
     pub table: Arc<Table>,
-    /// A position in `table.indexes`.
-    pub index: usize,
-    /// The output, as positions in `table.stored_types()`.
-    pub columns: Vec<usize>,
+    pub index: IndexNumber,
+    /// The output.
+    pub columns: Vec<ColumnNumber>,
     /// A row is returned if it passes every restriction of some alternative. There is always at least one
     /// alternative; one with no restrictions passes every row. All fields are ones that the scan can restrict.
     pub alternatives: Vec<Vec<Restriction>>,
@@ -67,21 +66,21 @@ pub enum Restriction {
     },
     /// A hint: the length of the period between two columns compares so with `bound`. See [`length_range`].
     Length {
-        start: usize,
-        end: usize,
+        start: ColumnNumber,
+        end: ColumnNumber,
         over: DataType,
         how: Comparison,
         bound: Expr,
     },
     /// The text lies in the [`like_range`] of a `LIKE` pattern that is not known until the scan is opened.
     LikePrefix {
-        column: usize,
+        column: ColumnNumber,
         pattern: Expr,
     },
     /// The geometry's box lies in one of the box queries that `relation` gives for `other` and `distance`. Each box
     /// makes an alternative of its own, with the other restrictions repeated. A NULL argument matches nothing.
     Spatial {
-        column: usize,
+        column: ColumnNumber,
         relation: SpatialRelation,
         other: Expr,
         distance: Option<Expr>,
@@ -112,7 +111,7 @@ pub(crate) fn text_above(prefix: &str) -> Option<String> {
 
 impl TableScan {
     /// The columns that the index is ordered by, if it has an order, and whether each descends.
-    pub(crate) fn key(&self) -> impl Iterator<Item = (usize, bool)> {
+    pub(crate) fn key(&self) -> impl Iterator<Item = (ColumnNumber, bool)> {
         let index = &self.table.indexes[self.index];
         let columns = index.attributes.iter().filter_map(|attribute| match *attribute {
             Attribute::Column { column, descending } => Some((column, descending)),
@@ -128,15 +127,15 @@ impl TableScan {
         // A B+-tree is searched by its first column, and a BV-tree by any.
         let prunes = |restriction: &Restriction| match self.key().next() {
             Some((first, _)) => restriction.field() == Field::Column(first),
-            None => index.attributes.iter().flat_map(|own| own.columns()).any(|own| own == restriction.column()),
+            None => index.columns().any(|own| own == restriction.column()),
         };
         self.alternatives.iter().all(|alternative| alternative.iter().any(prunes))
     }
 
     /// Whether all the rows have one value in the column. Several integers may equal one double, so the types must
     /// agree.
-    pub(crate) fn pins(&self, column: usize) -> bool {
-        let data_type = self.table.stored_types().nth(column).map(DataType::unconstrained);
+    pub(crate) fn pins(&self, column: ColumnNumber) -> bool {
+        let data_type = self.table.stored_types().nth(column.index()).map(DataType::unconstrained);
         let is_pin = |restriction: &Restriction| {
             matches!(restriction, Restriction::Equal { field, value }
                 if *field == Field::Column(column) && Some(value.data_type.unconstrained()) == data_type)
@@ -184,7 +183,7 @@ impl Restriction {
         }
     }
 
-    pub fn column(&self) -> usize {
+    pub fn column(&self) -> ColumnNumber {
         let (Field::Column(column) | Field::Side(column, _)) = self.field();
         column
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bvdb_parser::ast::{self, Ident};
 use bvdb_parser::{ConflictTarget, Insert, InsertSource, OnConflict, Written, position};
-use bvdb_table::{Table, ValueSource, same_name};
+use bvdb_table::{ColumnNumber, Table, ValueSource, same_name};
 use bvdb_types::{Result, bail, error};
 
 use super::rules::{Targets, target};
@@ -18,7 +18,7 @@ use crate::plan::{Expr, Node, Plan};
 
 /// Plans the insertion of rows that the caller supplies, and gives the columns that they fill: the named ones, or else
 /// all that take a value.
-pub fn plan_append(stored: StoredBinder<'_>, table: &str, names: &[&str]) -> Result<(WritePlan, Vec<usize>)> {
+pub fn plan_append(stored: StoredBinder<'_>, table: &str, names: &[&str]) -> Result<(WritePlan, Vec<ColumnNumber>)> {
     let table = find_table(stored.reader.catalog(), &Ident::new(table))?;
     let names: Vec<_> = names.iter().map(|name| Ident::new(*name)).collect();
     let columns = loaded_columns(table, &names)?;
@@ -27,7 +27,7 @@ pub fn plan_append(stored: StoredBinder<'_>, table: &str, names: &[&str]) -> Res
 }
 
 /// The columns of a bulk load. As in PostgreSQL, it may supply identities.
-pub(super) fn loaded_columns(table: &Table, names: &[Ident]) -> Result<Vec<usize>> {
+pub(super) fn loaded_columns(table: &Table, names: &[Ident]) -> Result<Vec<ColumnNumber>> {
     if names.is_empty() {
         return Ok(table
             .visible_columns()
@@ -40,7 +40,7 @@ pub(super) fn loaded_columns(table: &Table, names: &[Ident]) -> Result<Vec<usize
     Ok(columns)
 }
 
-pub(super) fn require_writable(table: &Table, column: usize, overrides_identity: bool) -> Result<()> {
+pub(super) fn require_writable(table: &Table, column: ColumnNumber, overrides_identity: bool) -> Result<()> {
     let column = &table.columns[column];
     match &column.source {
         Some(ValueSource::Generated(_)) => {
@@ -57,11 +57,11 @@ pub(super) fn require_writable(table: &Table, column: usize, overrides_identity:
 pub(super) fn insert_plan(
     stored: StoredBinder<'_>,
     table: &Table,
-    columns: Vec<usize>,
+    columns: Vec<ColumnNumber>,
     rows: NewRows,
 ) -> Result<InsertPlan> {
     let mut defaults = Vec::new();
-    for (position, column) in table.columns.iter().enumerate() {
+    for (position, column) in table.numbered_columns() {
         if matches!(column.source, Some(ValueSource::Default(_))) && !columns.contains(&position) {
             defaults.push((position, stored.default(column)?));
         }
@@ -88,7 +88,7 @@ impl WritePlanner<'_> {
         names: &[Ident],
         source: &InsertSource,
         overrides_identity: bool,
-    ) -> Result<(Vec<usize>, NewRows)> {
+    ) -> Result<(Vec<ColumnNumber>, NewRows)> {
         match source {
             InsertSource::DefaultValues => Ok((columns_for(table, names, 0)?, NewRows::One(Vec::new()))),
             InsertSource::Values(rows) => {
@@ -118,7 +118,7 @@ impl WritePlanner<'_> {
         }
     }
 
-    fn values(&mut self, table: &Table, columns: &[usize], rows: &[Vec<Option<ast::Expr>>]) -> Result<NewRows> {
+    fn values(&mut self, table: &Table, columns: &[ColumnNumber], rows: &[Vec<Option<ast::Expr>>]) -> Result<NewRows> {
         let targets = Targets::of(table, columns)?;
         let targets = targets.list();
         let mut bound = Vec::with_capacity(rows.len());
@@ -145,7 +145,7 @@ impl WritePlanner<'_> {
     ) -> Result<WriteAction> {
         let versioning = versioning_of(table)?;
         let stamps = [versioning.start, versioning.end];
-        let is_stamp = |(name, column): (&Ident, usize)| same_name(&name.value, &table.columns[column].name);
+        let is_stamp = |(name, column): (&Ident, ColumnNumber)| same_name(&name.value, &table.columns[column].name);
         let Some((names, _)) = names.split_last_chunk::<2>().filter(|(_, last)| last.iter().zip(stamps).all(is_stamp))
         else {
             bail!(InvalidStatement, "the last two columns of INSERT HISTORY must be row_start and row_end");
@@ -183,7 +183,7 @@ impl WritePlanner<'_> {
 
 /// The columns that `count` values go to. Without names they fill the table from the left, as in PostgreSQL; but if
 /// they are just enough for the columns that are not generated, they go to those, as in SQLite.
-fn columns_for(table: &Table, names: &[Ident], count: usize) -> Result<Vec<usize>> {
+fn columns_for(table: &Table, names: &[Ident], count: usize) -> Result<Vec<ColumnNumber>> {
     let mut columns = match names {
         [] => loaded_columns(table, names)?,
         _ => find_columns(table, names)?,
@@ -232,10 +232,10 @@ fn conflict_keys(stored: StoredBinder<'_>, table: &Arc<Table>, wanted: &Conflict
 }
 
 /// What a column of a key stands for: itself, or the expression of an index.
-fn held_in(stored: StoredBinder<'_>, table: &Arc<Table>, position: usize) -> Result<Expr> {
+fn held_in(stored: StoredBinder<'_>, table: &Arc<Table>, position: ColumnNumber) -> Result<Expr> {
     let column = &table.columns[position];
     match column.generated().filter(|_| column.hidden) {
         Some(text) => stored.index_expression(text, table),
-        None => Ok(Expr::column(position, column.data_type)),
+        None => Ok(Expr::column(position.index(), column.data_type)),
     }
 }

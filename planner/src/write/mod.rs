@@ -16,7 +16,7 @@ use bvdb_parser::{
     ColumnValue, CreateTable, Parsed, SchemaStatement, Statement, TableElement, WriteStatement, depth_of, position,
     with_stack_for,
 };
-use bvdb_table::{Catalog, Reader, Table, ValueSource};
+use bvdb_table::{Catalog, ColumnNumber, Reader, Table, ValueSource};
 use bvdb_types::{Result, bail, error};
 pub use insert::plan_append;
 pub use plan::*;
@@ -138,7 +138,7 @@ pub fn find_table<'a>(catalog: &'a Catalog, name: &Ident) -> Result<&'a Arc<Tabl
 }
 
 /// The position of a column that statements may name as a target or in a definition.
-pub fn find_column(table: &Table, name: &Ident) -> Result<usize> {
+pub fn find_column(table: &Table, name: &Ident) -> Result<ColumnNumber> {
     let is_stamp =
         |column| table.versioning.is_some_and(|versioning| [versioning.start, versioning.end].contains(&column));
     let fault = match table.column_named(&name.value) {
@@ -156,7 +156,7 @@ pub fn find_column(table: &Table, name: &Ident) -> Result<usize> {
 }
 
 /// As [`find_column`] for each name; none may come twice.
-pub fn find_columns<'n>(table: &Table, names: impl IntoIterator<Item = &'n Ident>) -> Result<Vec<usize>> {
+pub fn find_columns<'n>(table: &Table, names: impl IntoIterator<Item = &'n Ident>) -> Result<Vec<ColumnNumber>> {
     let mut columns = Vec::new();
     for name in names {
         let column = find_column(table, name)?;

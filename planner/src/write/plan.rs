@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_formats::{Options, Source};
-use bvdb_table::Table;
+use bvdb_table::{ColumnNumber, Table};
 
 use super::TableRules;
 use crate::QueryPlan;
@@ -52,7 +52,7 @@ pub enum WriteAction {
     /// `rows` yields the stored row, then a value for each of `columns`.
     Update {
         rows: Arc<Plan>,
-        columns: Vec<usize>,
+        columns: Vec<ColumnNumber>,
         portion: Option<PortionPlan>,
     },
     Delete {
@@ -69,9 +69,9 @@ pub enum WriteAction {
 pub struct InsertPlan {
     pub rows: NewRows,
     /// The column that each value of a row goes to.
-    pub columns: Vec<usize>,
+    pub columns: Vec<ColumnNumber>,
     /// The other columns that have a default. The rest start as NULL.
-    pub defaults: Vec<(usize, Expr)>,
+    pub defaults: Vec<(ColumnNumber, Expr)>,
     pub on_conflict: Option<ConflictPlan>,
 }
 
@@ -95,7 +95,7 @@ pub struct ConflictPlan {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UniqueKey {
     pub name: String,
-    pub columns: Vec<usize>,
+    pub columns: Vec<ColumnNumber>,
     /// `WITHOUT OVERLAPS`, as a position in the table's periods.
     pub period: Option<usize>,
 }
@@ -103,7 +103,7 @@ pub struct UniqueKey {
 /// `DO UPDATE`. Its expressions read the stored row, followed by the columns of the row that was turned away.
 #[derive(Debug)]
 pub struct ConflictUpdate {
-    pub columns: Vec<usize>,
+    pub columns: Vec<ColumnNumber>,
     pub values: Vec<Expr>,
     pub filter: Option<Expr>,
 }
@@ -207,14 +207,14 @@ impl UniqueKey {
             table.indexes.iter().filter(|index| index.unique && table.keys.iter().all(|key| key.name != index.name));
         keys.chain(indexes.map(|index| Self {
             name: index.name.clone(),
-            columns: index.attributes.iter().flat_map(|attribute| attribute.columns()).collect(),
+            columns: index.columns().collect(),
             period: None,
         }))
         .collect()
     }
 
     /// Whether the key is on these columns, in any order, and this period.
-    pub fn is_on(&self, columns: &[usize], period: Option<usize>) -> bool {
+    pub fn is_on(&self, columns: &[ColumnNumber], period: Option<usize>) -> bool {
         self.period == period
             && self.columns.iter().all(|column| columns.contains(column))
             && columns.iter().all(|column| self.columns.contains(column))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bvdb_functions::Volatility;
 use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
-use bvdb_table::{Action, ColumnDef, Reader, Table, ValueSource};
+use bvdb_table::{Action, ColumnDef, ColumnNumber, Reader, Table, ValueSource};
 use bvdb_types::{DataType, Result, Value, bail};
 
 use super::row_of;
@@ -16,7 +16,7 @@ use crate::{Planner, Settings, Target, describe_expression};
 pub struct TableRules {
     pub table: Arc<Table>,
     /// In the order of their columns. The expression of an index may read a generated column before it.
-    pub generated: Vec<(usize, Expr)>,
+    pub generated: Vec<(ColumnNumber, Expr)>,
     /// One for each of the table's checks.
     pub checks: Vec<Expr>,
     /// For each of the table's foreign keys that can `SET DEFAULT`, the defaults of its columns.
@@ -41,7 +41,7 @@ impl StoredBinder<'_> {
     pub fn rules(self, table: &Arc<Table>) -> Result<TableRules> {
         let rows = [row_of(table, None)];
         let mut generated = Vec::new();
-        for (position, column) in table.columns.iter().enumerate() {
+        for (position, column) in table.numbered_columns() {
             if let Some(text) = column.generated() {
                 let expr = self.bind(text, |planner, syntax| {
                     planner.for_row_rule().bind_assignment(syntax, &rows, target(column, None))
@@ -144,7 +144,7 @@ fn require_immutable(expr: &Expr, text: &str) -> Result<()> {
 pub(super) struct Targets<'a>(Vec<(&'a ColumnDef, Option<ast::Expr>)>);
 
 impl<'a> Targets<'a> {
-    pub fn of(table: &'a Table, columns: &[usize]) -> Result<Self> {
+    pub fn of(table: &'a Table, columns: &[ColumnNumber]) -> Result<Self> {
         let parsed = columns.iter().map(|column| &table.columns[*column]).map(|column| match &column.source {
             Some(ValueSource::Default(text)) => Ok((column, Some(parse_expression(text)?))),
             _ => Ok((column, None)),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bvdb_functions::Volatility;
 use bvdb_parser::ast::{self, BinaryOperator, Ident, SelectItem, TableWithJoins};
 use bvdb_parser::{Assignment, Delete, Portion, Update, position};
-use bvdb_table::{Table, Versioning};
+use bvdb_table::{ColumnNumber, Table, Versioning};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{DataType, Result, Timestamp, Value, error};
 
@@ -114,7 +114,7 @@ pub fn versioning_of(table: &Table) -> Result<Versioning> {
     table.versioning.ok_or_else(|| error!(InvalidStatement, "table \"{}\" is not system-versioned", table.name))
 }
 
-pub(super) fn assigned_columns(table: &Table, assignments: &[Assignment]) -> Result<Vec<usize>> {
+pub(super) fn assigned_columns(table: &Table, assignments: &[Assignment]) -> Result<Vec<ColumnNumber>> {
     let columns = find_columns(table, assignments.iter().map(|assignment| &assignment.column))?;
     for (assignment, column) in assignments.iter().zip(&columns).filter(|(assignment, _)| assignment.value.is_some()) {
         require_writable(table, *column, false).map_err(|fault| fault.at(position(assignment.column.span)))?;

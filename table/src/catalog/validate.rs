@@ -5,13 +5,15 @@ use std::collections::HashSet;
 use bvdb_types::{DataType, Result, bail};
 
 use super::{Attribute, Catalog, ForeignKey, Index, Table, Versioning};
+use crate::ColumnNumber;
 
 const MAX_DECIMAL_DIGITS: u8 = 38;
 
 impl Catalog {
     /// Fails with a corruption error if a definition points at something that is not there, or of the wrong type.
     pub fn validate(&self) -> Result<()> {
-        let (mut table_ids, mut tree_ids) = (HashSet::new(), HashSet::new());
+        let mut table_ids = HashSet::new();
+        let mut tree_ids = HashSet::new();
         for table in &self.tables {
             let ids_are_new =
                 table_ids.insert(table.id) && table.indexes.iter().all(|index| tree_ids.insert(index.tree));
@@ -44,25 +46,26 @@ impl Catalog {
         table.is_period(versioning.start, versioning.end)
             && table.type_of(versioning.start) == Some(DataType::TimestampTz)
             && hidden(versioning.history).is_some_and(|history| types(history) == types(table))
-            && hidden(versioning.timeline)
-                .is_some_and(|timeline| timeline.row_id_column == Some(0) && types(timeline) == [DataType::Integer; 2])
+            && hidden(versioning.timeline).is_some_and(|timeline| {
+                timeline.row_id_column == Some(ColumnNumber(0)) && types(timeline) == [DataType::Integer; 2]
+            })
     }
 }
 
 impl Table {
-    fn type_of(&self, column: usize) -> Option<DataType> {
-        self.columns.get(column).map(|column| column.data_type)
+    fn type_of(&self, column: ColumnNumber) -> Option<DataType> {
+        self.columns.get(column.index()).map(|column| column.data_type)
     }
 
-    fn has_columns(&self, columns: &[usize]) -> bool {
-        columns.iter().all(|column| *column < self.columns.len())
+    fn has_columns(&self, columns: &[ColumnNumber]) -> bool {
+        columns.iter().all(|column| column.index() < self.columns.len())
     }
 
-    fn has_key_parts(&self, columns: &[usize], period: Option<usize>) -> bool {
+    fn has_key_parts(&self, columns: &[ColumnNumber], period: Option<usize>) -> bool {
         self.has_columns(columns) && period.map_or(!columns.is_empty(), |period| period < self.periods.len())
     }
 
-    fn is_period(&self, start: usize, end: usize) -> bool {
+    fn is_period(&self, start: ColumnNumber, end: ColumnNumber) -> bool {
         start != end
             && self.type_of(start) == self.type_of(end)
             && matches!(self.type_of(start), Some(DataType::Date | DataType::Timestamp | DataType::TimestampTz))
@@ -91,7 +94,7 @@ impl Table {
         self.has_columns(&index.include)
             && (!index.unique || index.capabilities().enforces_unique)
             && index.attributes.iter().all(|attribute| match *attribute {
-                Attribute::Column { column, .. } => column < self.columns.len(),
+                Attribute::Column { column, .. } => column.index() < self.columns.len(),
                 Attribute::Period { start, end } => index.capabilities().searches_boxes && self.is_period(start, end),
             })
     }
