@@ -88,5 +88,5 @@ fn a_broken_key_is_found() {
 fn an_orphan_is_found() {
     let script = "CREATE TABLE parent (id INTEGER PRIMARY KEY); INSERT INTO parent VALUES (1);
                   CREATE TABLE t (a INTEGER REFERENCES parent, b INTEGER); CREATE INDEX ON t (b); INSERT INTO t VALUES (1, 2)";
-    assert_mentions(faults_after(script, |table| table.foreign_keys[0].columns = vec![1]), "(b)=(2)");
+    assert_mentions(faults_after(script, |table| table.foreign_keys[0].columns = vec![ColumnNumber(1)]), "(b)=(2)");
 }

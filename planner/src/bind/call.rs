@@ -33,7 +33,7 @@ impl<'q> Call<'q> {
         refuse(&[(*uses_odbc_syntax, "{fn ...}"), (has_parameters, "a second list of arguments")])?;
 
         let name = match split_name(name)? {
-            (Some(schema), _) if !super::source::is_schema(&schema.value) => {
+            (Some(schema), _) if !super::relation::is_schema(&schema.value) => {
                 bail!(NotFound, "schema \"{}\" does not exist", schema.value)
             }
             (_, name) => name.value.to_lowercase(),
@@ -121,6 +121,9 @@ impl Binder<'_> {
             bail!(InvalidStatement, "IGNORE NULLS and RESPECT NULLS are for window functions");
         }
 
+        if let Some(term) = self.bind_catalog_call(&call)? {
+            return Ok(term);
+        }
         if call.is_aggregate() {
             return self.bind_aggregate(&call);
         }

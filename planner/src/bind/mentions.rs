@@ -152,13 +152,15 @@ impl Mentions {
         });
     }
 
-    pub(super) fn note_star(&mut self, star: Span, qualifier: Option<&ast::Ident>, entries: &[Entry]) {
+    pub(super) fn note_star(&mut self, star: Span, relation: Option<&ast::ObjectName>, entries: &[Entry]) {
+        let path = || relation.iter().flat_map(|relation| &relation.0).filter_map(ast::ObjectNamePart::as_ident);
+        let qualifier = path().last();
         entries.iter().for_each(|entry| self.note_referent(entry));
         if let Some((qualifier, provenance)) = qualifier.zip(entries.iter().find_map(|it| it.provenance.as_ref())) {
             self.note_qualifier(qualifier, provenance);
         }
 
-        let place = star.union_opt(&qualifier.map(|qualifier| qualifier.span));
+        let place = Span::union_iter(path().map(|name| name.span).chain([star]));
         self.stars.push((place, entries.iter().map(|entry| (entry.relation.clone(), entry.name.clone())).collect()));
     }
 

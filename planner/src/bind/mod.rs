@@ -5,6 +5,7 @@
 //! bvdb does not implement is refused here, by name.
 
 mod call;
+mod catalog_call;
 mod coerce;
 mod compare;
 mod expr;
@@ -18,6 +19,7 @@ mod period;
 mod query;
 mod recursion;
 mod regions;
+mod relation;
 mod row;
 mod scope;
 mod select;
@@ -47,7 +49,7 @@ use crate::limits::Copies;
 use crate::logical::{ColumnId, Columns, NamedQuery, Term};
 
 pub struct Binder<'a> {
-    catalog: &'a Catalog,
+    pub lookup: relation::Lookup<'a>,
     settings: &'a Settings,
     pub functions: Context,
     pub columns: Columns,
@@ -80,7 +82,7 @@ pub struct Binder<'a> {
 impl<'a> Binder<'a> {
     pub fn new(catalog: &'a Catalog, settings: &'a Settings) -> Self {
         Self {
-            catalog,
+            lookup: relation::Lookup::new(catalog),
             settings,
             functions: Context::new(settings.time_zone, settings.budget.interrupt.clone()),
             columns: Columns::default(),
@@ -109,7 +111,8 @@ impl<'a> Binder<'a> {
             named: self.named.clone(),
             mentions: Some(Mentions::default()),
             declarations: self.declarations.clone(),
-            ..Self::new(self.catalog, self.settings)
+            lookup: self.lookup.clone(),
+            ..Self::new(self.lookup.catalog, self.settings)
         }
     }
 

@@ -27,9 +27,9 @@ impl Binder<'_> {
 
     /// A table's name stands for its first BV-tree.
     fn bv_tree_named(&self, name: &str) -> Result<(TableId, IndexNumber)> {
-        let tables = || self.catalog.tables.iter();
+        let tables = || self.lookup.catalog.tables.iter();
         let by_index = tables().find_map(|table| Some((table, Some(table.index_named(name)?))));
-        let Some((table, named)) = by_index.or_else(|| Some((self.catalog.table_named(name)?, None))) else {
+        let Some((table, named)) = by_index.or_else(|| Some((self.lookup.catalog.table_named(name)?, None))) else {
             let names = tables().flat_map(|table| table.indexes.iter().map(|index| &index.name).chain([&table.name]));
             return Err(error!(NotFound, "no table or index is named \"{name}\"").suggesting(name, names));
         };

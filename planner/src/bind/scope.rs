@@ -8,7 +8,7 @@ use bvdb_types::{Error, Position, Result, bail, error};
 
 use super::Binder;
 use super::mentions::{Provenance, Referent};
-use super::syntax::{counted, place_of, refuse, unsupported};
+use super::syntax::{counted, place_of, refuse, split_name, unsupported};
 use crate::logical::{ColumnId, Rel, Term, Window};
 use crate::plan::Aggregate;
 
@@ -20,6 +20,8 @@ pub struct Scope {
 
 #[derive(Clone, Debug)]
 pub struct Entry {
+    /// Of a table or view that has no alias, unless that is the main schema.
+    pub schema: Option<Arc<str>>,
     pub relation: Option<Arc<str>>,
     pub name: String,
     pub term: Term,
@@ -30,6 +32,12 @@ pub struct Entry {
     /// Its relation is a join in parentheses, with an alias.
     pub is_of_join: bool,
     pub provenance: Option<Provenance>,
+}
+
+/// What the schema before a relation's name asks of [`Entry::schema`].
+enum SchemaFilter {
+    Any,
+    Only(Option<Arc<str>>),
 }
 
 /// The part of a query that is being bound.
@@ -101,6 +109,7 @@ impl Level {
 impl Entry {
     pub fn new(name: impl Into<String>, term: Term) -> Self {
         Self {
+            schema: None,
             relation: None,
             name: name.into(),
             term,
@@ -115,12 +124,20 @@ impl Entry {
         self.relation.as_deref().is_some_and(|own| same_name(own, relation))
     }
 
+    fn is_in(&self, schema: &SchemaFilter, relation: &str) -> bool {
+        match schema {
+            SchemaFilter::Any => self.is_of(relation),
+            SchemaFilter::Only(schema) => self.is_of(relation) && self.schema == *schema,
+        }
+    }
+
     pub fn is_in_wildcard(&self) -> bool {
         !self.is_hidden && !self.needs_relation
     }
 
     pub fn full_name(&self) -> String {
-        self.relation.as_ref().map_or_else(|| self.name.clone(), |relation| format!("{relation}.{}", self.name))
+        let qualifiers = self.schema.iter().chain(&self.relation).map(|qualifier| &**qualifier);
+        qualifiers.chain([self.name.as_str()]).collect::<Vec<_>>().join(".")
     }
 }
 
@@ -133,7 +150,10 @@ impl Scope {
     pub fn named(mut self, relation: &str) -> Self {
         let relation: Arc<str> = relation.into();
         self.entries.retain(|entry| !entry.needs_relation);
-        self.entries.iter_mut().for_each(|entry| entry.relation = Some(relation.clone()));
+        for entry in &mut self.entries {
+            entry.schema = None;
+            entry.relation = Some(relation.clone());
+        }
         self
     }
 
@@ -166,9 +186,13 @@ impl Scope {
 
     /// Adds the columns of another part of the same `FROM` clause.
     pub fn append(&mut self, other: Self) -> Result<()> {
-        let mut relations: Vec<_> = other.entries.iter().filter_map(|entry| entry.relation.as_deref()).collect();
+        let mut relations: Vec<_> =
+            other.entries.iter().filter_map(|entry| Some((&entry.schema, entry.relation.as_deref()?))).collect();
         relations.dedup();
-        if let Some(twice) = relations.into_iter().find(|relation| self.has_relation(relation)) {
+        let is_taken = |(schema, relation): &(&Option<Arc<str>>, &str)| {
+            self.entries.iter().any(|entry| entry.is_of(relation) && entry.schema == **schema)
+        };
+        if let Some((_, twice)) = relations.into_iter().find(is_taken) {
             let error = error!(InvalidStatement, "the table name \"{twice}\" is used more than once");
             return Err(error.with_hint("give one of them an alias"));
         }
@@ -178,8 +202,13 @@ impl Scope {
 
     /// The position of the one entry with that name.
     pub fn find(&self, relation: Option<&str>, name: &str) -> Result<Option<usize>> {
+        self.find_in(&SchemaFilter::Any, relation, name)
+    }
+
+    fn find_in(&self, schema: &SchemaFilter, relation: Option<&str>, name: &str) -> Result<Option<usize>> {
         let is_match = |entry: &Entry| {
-            same_name(&entry.name, name) && relation.map_or(!entry.needs_relation, |relation| entry.is_of(relation))
+            same_name(&entry.name, name)
+                && relation.map_or(!entry.needs_relation, |relation| entry.is_in(schema, relation))
         };
 
         let mut matches = self.entries.iter().enumerate().filter(|(_, entry)| is_match(entry));
@@ -219,17 +248,42 @@ pub fn rename<'n>(alias: &ast::TableAlias, names: impl Iterator<Item = &'n mut S
 }
 
 impl Binder<'_> {
+    fn schema_filter(&self, schema: Option<&ast::Ident>) -> Result<SchemaFilter> {
+        match schema {
+            Some(schema) => self.schema_of_entries(schema).map(SchemaFilter::Only),
+            None => Ok(SchemaFilter::Any),
+        }
+    }
+
+    /// What `relation.*` stands for.
+    pub(super) fn entries_of(&self, name: &ast::ObjectName) -> Result<Vec<Entry>> {
+        let (schema, relation) = split_name(name)?;
+        let schema = self.schema_filter(schema)?;
+        for level in self.levels.iter().rev() {
+            let own: Vec<_> =
+                level.scope.entries.iter().filter(|entry| entry.is_in(&schema, &relation.value)).collect();
+            let Some(first) = own.first() else { continue };
+            if own.iter().any(|entry| entry.schema != first.schema) {
+                let error = error!(InvalidStatement, "the table name \"{}\" is ambiguous", relation.value);
+                return Err(error.with_hint("write its schema before it").at(place_of(relation)));
+            }
+            return Ok(own.into_iter().filter(|entry| !entry.is_hidden).cloned().collect());
+        }
+        Err(self.unknown_relation(&relation.value).at(place_of(relation)))
+    }
+
     /// The value of a column reference.
     pub(super) fn resolve(&mut self, path: &[ast::Ident]) -> Result<Term> {
-        let (relation, name) = match path {
-            [name] => (None, name),
-            [relation, name] => (Some(relation.value.as_str()), name),
-            [schema, relation, name] if super::source::is_schema(&schema.value) => (Some(&*relation.value), name),
+        let (schema, relation, name) = match path {
+            [name] => (None, None, name),
+            [relation, name] => (None, Some(relation.value.as_str()), name),
+            [schema, relation, name] => (Some(schema), Some(relation.value.as_str()), name),
             _ => return Err(unsupported("a column name of more than three parts")),
         };
+        let schema = self.schema_filter(schema)?;
 
         for depth in (0..self.levels.len()).rev() {
-            if let Some(position) = self.levels[depth].scope.find(relation, &name.value)? {
+            if let Some(position) = self.levels[depth].scope.find_in(&schema, relation, &name.value)? {
                 let level = &mut self.levels[depth];
                 let entry = &level.scope.entries[position];
                 if level.clause.allows_aggregates {
@@ -242,7 +296,8 @@ impl Binder<'_> {
             }
 
             // A relation hides those of its name further out, even if it lacks the column.
-            if relation.is_some_and(|relation| self.levels[depth].scope.has_relation(relation)) {
+            let entries = &self.levels[depth].scope.entries;
+            if relation.is_some_and(|relation| entries.iter().any(|entry| entry.is_in(&schema, relation))) {
                 break;
             }
         }

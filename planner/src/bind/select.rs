@@ -97,7 +97,7 @@ impl Binder<'_> {
                 }
                 ast::SelectItem::Wildcard(options) => outputs.extend(self.expand_wildcard(None, options)?),
                 ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
-                    outputs.extend(self.expand_wildcard(Some(split_name(name)?.1), options)?);
+                    outputs.extend(self.expand_wildcard(Some(name), options)?);
                 }
                 other => return Err(unsupported(other)),
             }
@@ -114,7 +114,7 @@ impl Binder<'_> {
 
     fn expand_wildcard(
         &mut self,
-        relation: Option<&ast::Ident>,
+        relation: Option<&ast::ObjectName>,
         options: &ast::WildcardAdditionalOptions,
     ) -> Result<Vec<(String, Term)>> {
         let ast::WildcardAdditionalOptions {
@@ -136,12 +136,7 @@ impl Binder<'_> {
                 return Err(error.at(position(wildcard_token.0.span)));
             }
             None => self.level().scope.entries.iter().filter(|entry| entry.is_in_wildcard()).cloned().collect(),
-            Some(relation) => {
-                let level = self.levels.iter().rev().find(|level| level.scope.has_relation(&relation.value));
-                let level = level.ok_or_else(|| self.unknown_relation(&relation.value).at(place_of(relation)))?;
-                let own = level.scope.entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
-                own.cloned().collect()
-            }
+            Some(relation) => self.entries_of(relation)?,
         };
         if let Some(mentions) = &mut self.mentions {
             mentions.note_star(wildcard_token.0.span, relation, &shown);

@@ -9,8 +9,8 @@ use super::{Binder, BoundQuery, Scope};
 use crate::logical::{Projection, Rel, Term};
 use crate::plan::INDEX_STATISTICS_COLUMNS;
 
-const CATALOG: &str = "bvdb";
-const SCHEMA: &str = "public";
+pub(super) const CATALOG: &str = "bvdb";
+pub(super) const SCHEMA: &str = "public";
 
 const TABLES: [(&str, DataType); 4] = [
     ("table_catalog", DataType::Text),
@@ -98,7 +98,7 @@ impl Binder<'_> {
     }
 
     pub(super) fn information_schema(&mut self, name: &str) -> Result<FromItem> {
-        let catalog = self.catalog;
+        let catalog = self.lookup.catalog;
         match name.to_lowercase().as_str() {
             "tables" => {
                 let tables = catalog.visible_tables().map(|table| (&table.name, "BASE TABLE"));
@@ -149,7 +149,7 @@ impl Binder<'_> {
         let table = match subject {
             Described::Query(query) => self.bind_query(query).map(|bound| self.result_as_table(bound))?,
             Described::Relation(name) => {
-                match (self.catalog.table_named(&name.value), self.catalog.view_named(&name.value)) {
+                match (self.lookup.catalog.table_named(&name.value), self.lookup.catalog.view_named(&name.value)) {
                     (Some(table), _) => Table::clone(table),
                     (None, Some(view)) => self.view_as_table(view)?,
                     (None, None) => return Err(self.unknown_table(&name.value).at(position(name.span))),

@@ -84,7 +84,7 @@ impl Binder<'_> {
             error!(InvalidStatement, "table \"{}\" keeps no history", table.name)
                 .with_hint(format!("start one with ALTER TABLE {} ADD SYSTEM VERSIONING", table.name))
         })?;
-        let history = self.catalog.table(versioning.history);
+        let history = self.lookup.catalog.table(versioning.history);
         let history = history.ok_or_else(|| error!(Corrupt, "the history of table \"{}\" is missing", table.name))?;
 
         let width = table.columns.len();

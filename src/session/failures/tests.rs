@@ -61,7 +61,7 @@ fn a_panic_while_the_file_is_overwritten_is_reported_as_that() -> Result<()> {
     let outcome = connection.session().read::<()>(|reader, _| {
         std::fs::write(&file, "")?;
         reader.forget_verified();
-        let _ = reader.estimate_distinct(&reader.catalog().tables[0], 0);
+        let _ = reader.estimate_distinct(&reader.catalog().tables[0], bvdb_table::ColumnNumber(0));
         panic!("on a page that changed")
     });
     assert!(outcome.unwrap_err().message().contains("overwritten"));
