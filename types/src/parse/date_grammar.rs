@@ -273,10 +273,8 @@ impl<'a> Cursor<'a> {
             return Some(Clock { hours, minutes: minutes?, micros });
         }
 
-        // SQL has always taken `08:30.5+02:00` too, as half a second past 08:30.
-        let colons_ahead = || self.rest.iter().filter(|byte| **byte == b':').count();
-        let may_have_fraction = seconds.is_some() || (!self.is_file() && usize::from(has_colon) + colons_ahead() > 1);
-        if may_have_fraction && self.eat(if self.is_file() { b".," } else { b"." }) {
+        // Only seconds take a fraction: `08:30.5` is 08:30:30 in ISO 8601, and 00:08:30.5 in PostgreSQL.
+        if seconds.is_some() && self.eat(if self.is_file() { b".," } else { b"." }) {
             micros += fraction_micros(self.digits());
         }
 
@@ -321,11 +319,16 @@ impl<'a> Cursor<'a> {
 
     /// Reads to the end of the text.
     fn zone_and_era(mut self, mut fields: Fields<'a>) -> Option<Fields<'a>> {
+        let mut has_era = false;
         loop {
             self.spaces();
             let has_zone = fields.offset_seconds.is_some() || fields.zone_name.is_some();
             match self.name(&["AD", "BC"]) {
-                Some(era) => fields.is_bc = era == 1,
+                Some(_) if has_era => return None,
+                Some(era) => {
+                    has_era = true;
+                    fields.is_bc = era == 1;
+                }
                 None if self.rest.is_empty() => return Some(fields),
                 None if has_zone => return None,
                 None if matches!(self.rest[0], b'+' | b'-') => fields.offset_seconds = Some(self.offset()?),

@@ -91,10 +91,18 @@ impl Total {
     fn add_clock(&mut self, text: &str) -> Option<()> {
         let (sign, text) = split_sign(text);
         let parts: Vec<_> = text.splitn(3, ':').collect();
-        let units = [HOUR, MINUTE, SECOND].into_iter().skip(usize::from(parts.len() == 2 && text.contains('.')));
-        for (position, (part, unit)) in parts.iter().zip(units).enumerate() {
+        let units: &[Unit] = match parts[..] {
+            // Only the seconds take a fraction.
+            [ref leading @ .., _] if leading.iter().any(|part| part.contains('.')) => return None,
+            [_, seconds] if seconds.contains('.') => &[MINUTE, SECOND],
+            _ => &[HOUR, MINUTE, SECOND],
+        };
+
+        for (position, (part, &unit)) in parts.iter().zip(units).enumerate() {
             let Quantity(whole, fraction) = quantity(part).filter(|_| !part.starts_with(['+', '-']))?;
-            (position == 0 || whole < 60).then_some(())?;
+            if position > 0 && whole >= 60 {
+                return None;
+            }
             self.add(Quantity(sign * whole, sign as f64 * fraction), unit);
         }
         Some(())
@@ -111,7 +119,10 @@ impl Total {
 
     fn add_words(&mut self, text: &str) -> Option<()> {
         let mut rest = text.trim_start_matches('@').trim_ascii();
-        (!rest.is_empty()).then_some(())?;
+        if rest.is_empty() {
+            return None;
+        }
+
         while !rest.is_empty() {
             let (sign, unsigned) = split_while(rest, |next| "+- ".contains(next));
             let (digits, after) = split_while(unsigned, |next| next.is_ascii_digit() || ".:-".contains(next));
@@ -134,7 +145,10 @@ impl Total {
     }
 
     fn add_iso(&mut self, text: &str) -> Option<()> {
-        (!text.is_empty()).then_some(())?;
+        if text.is_empty() {
+            return None;
+        }
+
         let (date, time) = text.split_once('t').unwrap_or((text, ""));
         let date_units = [('y', Unit::Years(1)), ('m', Unit::Month), ('w', Unit::Days(7)), ('d', Unit::Days(1))];
         for (part, units) in [(date, &date_units[..]), (time, &[('h', HOUR), ('m', MINUTE), ('s', SECOND)])] {

@@ -22,7 +22,7 @@ enum Rules {
 const MAX_OFFSET_SECONDS: u32 = 16 * 3600;
 
 /// The usual abbreviations with their minutes east of Greenwich. `IST` is left out, since three zones share it.
-const ABBREVIATIONS: [(&str, i32); 39] = [
+const ABBREVIATIONS: [(&str, i32); 40] = [
     ("Z", 0),
     ("UTC", 0),
     ("GMT", 0),
@@ -31,6 +31,7 @@ const ABBREVIATIONS: [(&str, i32); 39] = [
     ("BST", 60),
     ("WAT", 60),
     ("CET", 60),
+    ("MET", 60),
     ("CEST", 120),
     ("EET", 120),
     ("SAST", 120),
