@@ -13,10 +13,14 @@ const MAX_PARTS_FACTORED: usize = 32;
 /// Appends the conditions that a simplified term makes in a place where NULL counts as false.
 pub fn split(term: Term, conditions: &mut Vec<Term>) {
     for mut condition in as_condition(term).into_conditions() {
-        if condition.kind == ExprKind::Or {
-            factor_out(&mut condition, conditions);
-        }
+        let shared = if condition.kind == ExprKind::Or { factor_out(&mut condition) } else { Vec::new() };
+
+        // In `(x > 0 AND 1 / x = y) OR (x < 0 AND 1 / x = y)`, what is left of the OR protects the shared part.
+        let (after, before): (Vec<_>, Vec<_>) =
+            shared.into_iter().partition(|part| part.can_fail() && !condition.can_fail());
+        conditions.extend(before);
         condition.split_into(conditions);
+        conditions.extend(after);
     }
 }
 
@@ -46,9 +50,9 @@ fn as_condition(mut term: Term) -> Term {
     }
 }
 
-/// Turns `(a AND b) OR (a AND c)` into `b OR c`, and adds `a` to `common`.
-fn factor_out(either: &mut Term, common: &mut Vec<Term>) {
-    let Some((first, others)) = either.arguments.split_first() else { return };
+/// Turns `(a AND b) OR (a AND c)` into `b OR c`, and returns `a`.
+fn factor_out(either: &mut Term) -> Vec<Term> {
+    let Some((first, others)) = either.arguments.split_first() else { return Vec::new() };
 
     // A volatile part equals no other, so it is never shared.
     let mut shared = Vec::new();
@@ -58,7 +62,7 @@ fn factor_out(either: &mut Term, common: &mut Vec<Term>) {
         }
     }
     if shared.is_empty() {
-        return;
+        return shared;
     }
 
     for branch in &mut either.arguments {
@@ -67,7 +71,7 @@ fn factor_out(either: &mut Term, common: &mut Vec<Term>) {
         *branch = Term::all(parts);
     }
     *either = either.take().flattened();
-    common.extend(shared);
+    shared
 }
 
 fn parts_of(branch: &Term) -> &[Term] {

@@ -3,6 +3,9 @@
 //! Grouping, `DISTINCT`, window partitions and set operations treat equal values as one, so a condition that
 //! [tells them apart](Term::tells_equals_apart) stays above. One that [can fail](Term::can_fail) also stays above
 //! `EXCEPT` and `INTERSECT`, and behind any earlier condition that stays: those may remove the row that it fails on.
+//!
+//! Joins give no such protection, as in PostgreSQL. Each table's conditions are tested before it is joined, since
+//! otherwise any arithmetic would keep a condition from its index. The optimizer also tests cheap conditions first.
 
 use bvdb_functions::{CastKind, Scalar, SpatialRelation, can_cast};
 use bvdb_types::DataType;

@@ -4,7 +4,6 @@
 //! the last rule, so it also ends the way of the conditions that reach a `LIMIT` or a source of rows.
 
 use crate::logical::{ColumnId, Rel, Term, definition_of};
-use crate::rewrite::conditions::take_movable;
 use crate::rewrite::{Filtered, Next, Rewriter};
 
 pub(super) fn apply(rewriter: Rewriter<'_>, target: &mut Filtered) -> Next {
@@ -12,17 +11,13 @@ pub(super) fn apply(rewriter: Rewriter<'_>, target: &mut Filtered) -> Next {
     debug_assert!(!matches!(rel, Rel::Product { .. } | Rel::Join(_) | Rel::Combine { .. }), "it has several inputs");
 
     let mut below = Vec::new();
-    if matches!(rel, Rel::Sort { .. }) {
-        below = take_movable(conditions, |_| true);
-    } else {
-        for condition in std::mem::take(conditions) {
-            if condition.may_overtake(conditions)
-                && let Some(moved) = over_input(&condition, rel)
-            {
-                rewriter.add_condition(moved, &mut below);
-            } else {
-                conditions.push(condition);
-            }
+    for condition in std::mem::take(conditions) {
+        if condition.may_overtake(conditions)
+            && let Some(moved) = over_input(&condition, rel)
+        {
+            rewriter.add_condition(moved, &mut below);
+        } else {
+            conditions.push(condition);
         }
     }
 
@@ -38,6 +33,7 @@ fn over_input(condition: &Term, operator: &Rel) -> Option<Term> {
     };
 
     match operator {
+        Rel::Sort { .. } => Some(condition.clone()),
         Rel::Distinct { keys, .. } => unchanged_if_on(keys),
         Rel::Window { window, .. } => unchanged_if_on(&window.partition_by),
         Rel::Extend { definitions, .. } => condition.expanded(|column| definition_of(definitions, column)),
