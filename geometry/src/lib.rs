@@ -1,4 +1,5 @@
-//! Algorithms on geometries, with PostGIS's meanings. This crate knows no SQL.
+//! Algorithms on geometries, with PostGIS's meanings. This crate knows no SQL, though a few of its errors name the
+//! SQL function that the user called or needs.
 //!
 //! The values themselves, and their WKT, WKB and GeoJSON forms, are in [`bvdb_types::geometry`].
 //!

@@ -14,8 +14,9 @@
 //! values     word  simd  rows                                rows in memory, and vector loops
 //! ```
 //!
-//! To add a method, give it a folder and a `mod` line, implement `AccessMethod` (in `method`), and list it in
-//! `registry`. The layers above ask for its [`Capabilities`], and never which method it is.
+//! To add a method, give it a folder and a `mod` line of its name, implement `AccessMethod` (in `method`) and
+//! `Searchable` (in `search`) with a node `Tag` of its own, and list it in `registry`. The layers above ask for its
+//! [`Capabilities`], and never which method it is.
 
 mod btree;
 mod bvtree;

@@ -124,7 +124,7 @@ pub(crate) trait AccessMethod: Searchable + Sized {
     }
 
     /// For a method that [learns scales](Capabilities::learns_scales). There is at least one row.
-    fn learn(&self, _rows: &mut Spool) -> Result<Option<Scales>> {
+    fn learn(&self, _rows: &Spool) -> Result<Option<Scales>> {
         Ok(None)
     }
 

@@ -125,7 +125,7 @@ impl Tree {
     }
 
     /// The scales that suit these rows, if the method [learns any](Capabilities::learns_scales).
-    pub fn learn(&self, rows: &mut Spool) -> Result<Option<Scales>> {
+    pub fn learn(&self, rows: &Spool) -> Result<Option<Scales>> {
         if rows.is_empty() {
             return Ok(None);
         }

@@ -33,7 +33,7 @@ impl Transaction {
     }
 
     /// Stores the scales that suit `rows`, if the tree's method has any. The table then has a new layout.
-    fn learn_scales(&mut self, tree: &TreeLayout, rows: &mut Spool) -> Result<()> {
+    fn learn_scales(&mut self, tree: &TreeLayout, rows: &Spool) -> Result<()> {
         let Some(scales) = tree.tree.learn(rows)? else { return Ok(()) };
         let bytes = Blob::write(&mut self.pages, &scales.to_bytes())?;
         let stored = StoredScales { bytes, learned_from_rows: rows.len() };

@@ -132,7 +132,7 @@ impl AccessMethod for BvTree {
         Some(&self.space)
     }
 
-    fn learn(&self, rows: &mut Spool) -> Result<Option<Scales>> {
+    fn learn(&self, rows: &Spool) -> Result<Option<Scales>> {
         self.space.learn(rows).map(Some)
     }
 

@@ -104,7 +104,7 @@ impl Spool {
     }
 
     /// Rows from all through the spool, and those with the least and the greatest word in each of `lanes`.
-    pub(crate) fn sample(&mut self, lanes: &[LaneId]) -> Result<Rows> {
+    pub(crate) fn sample(&self, lanes: &[LaneId]) -> Result<Rows> {
         let stride = self.len().div_ceil(SAMPLE_ROWS).max(1) as usize;
         let mut sample = self.held.empty_like();
         let mut extremes = self.held.empty_like();

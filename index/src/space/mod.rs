@@ -156,7 +156,7 @@ impl Space {
     }
 
     /// The scales that suit these rows.
-    pub fn learn(&self, rows: &mut Spool) -> Result<Scales> {
+    pub fn learn(&self, rows: &Spool) -> Result<Scales> {
         let lanes: Vec<_> = self.axes.iter().map(|axis| axis.start()).collect();
         Ok(Scales::learn(&self.axes, &rows.sample(&lanes)?))
     }

@@ -74,7 +74,7 @@ fn a_method_serves_the_requests_that_it_says_and_no_others() {
             })
         };
         model.tree.for_each_run(&pages, model.root, collect).unwrap();
-        assert_eq!(model.tree.learn(&mut spool).unwrap().is_some(), capabilities.learns_scales, "{method:?}");
+        assert_eq!(model.tree.learn(&spool).unwrap().is_some(), capabilities.learns_scales, "{method:?}");
     }
 }
 

@@ -101,7 +101,7 @@ impl Model {
                 .unwrap();
         }
         self.tree.clear(&mut self.pages, &mut self.root).unwrap();
-        self.tree = self.layout.tree(self.fan_out, self.tree.learn(&mut spool).unwrap());
+        self.tree = self.layout.tree(self.fan_out, self.tree.learn(&spool).unwrap());
         let sorted = spool.into_sorted(&self.tree, &Interrupt::default()).unwrap();
         self.root =
             self.tree.build(&mut self.pages, sorted, &mut |_| Ok(()), &|_, _| error!(Constraint, "duplicate")).unwrap();
