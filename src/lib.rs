@@ -22,6 +22,7 @@
 //! | share it between threads | [`Database`], with a [`Connection`] for each |
 //! | run a statement many times | [`Statement`], [`params!`], [`named_params!`] |
 //! | read results | [`Rows`], [`Row`], [`FromSql`] |
+//! | call Rust from SQL | [`Connection::create_function`], [`Connection::create_aggregate`] |
 //! | group changes | [`Transaction`] |
 //! | load many rows | [`Appender`] |
 //! | stop a statement from another thread | [`InterruptHandle`] |
@@ -34,6 +35,7 @@
 mod appender;
 mod connection;
 mod database;
+mod functions;
 mod help;
 mod interrupt;
 mod params;
@@ -52,6 +54,7 @@ pub use bvdb_types::{
 };
 pub use connection::Connection;
 pub use database::{Database, OpenOptions};
+pub use functions::{Aggregate, Arguments, FunctionResult, ScalarFunction, Signature, SqlType, Volatility};
 #[doc(hidden)]
 pub use help::{FunctionHelp, functions};
 pub use help::{quote_identifier, quote_literal};

@@ -181,6 +181,14 @@ impl<'r> Row<'r> {
     }
 
     #[inline]
+    fn check_width(&self, wanted: usize) -> Result<()> {
+        if self.columns.len() != wanted {
+            return Err(error!(Misuse, "cannot read a row of {} columns as {wanted} values", self.columns.len()));
+        }
+        Ok(())
+    }
+
+    #[inline]
     fn value_at(&self, position: usize) -> ValueRef<'r> {
         ValueRef::new(&self.batch.columns[position], self.row, self.zone)
     }
@@ -189,6 +197,40 @@ impl<'r> Row<'r> {
     fn name_column(&self, position: usize, error: Error) -> Error {
         error.within(format_args!("column {position} (\"{}\")", self.columns[position].name))
     }
+}
+
+/// A row converts to a tuple that has an item for each of its columns.
+macro_rules! tuples {
+    ($($count:literal: $($item:ident $position:literal)+;)+) => {$(
+        impl<$($item: FromSql),+> TryFrom<&Row<'_>> for ($($item,)+) {
+            type Error = Error;
+
+            #[inline]
+            fn try_from(row: &Row<'_>) -> Result<Self> {
+                row.check_width($count)?;
+                Ok(($(row.get::<usize, $item>($position)?,)+))
+            }
+        }
+    )+};
+}
+
+tuples! {
+    1: A 0;
+    2: A 0 B 1;
+    3: A 0 B 1 C 2;
+    4: A 0 B 1 C 2 D 3;
+    5: A 0 B 1 C 2 D 3 E 4;
+    6: A 0 B 1 C 2 D 3 E 4 F 5;
+    7: A 0 B 1 C 2 D 3 E 4 F 5 G 6;
+    8: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7;
+    9: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8;
+    10: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9;
+    11: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10;
+    12: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11;
+    13: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11 M 12;
+    14: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11 M 12 N 13;
+    15: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11 M 12 N 13 O 14;
+    16: A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11 M 12 N 13 O 14 P 15;
 }
 
 impl fmt::Debug for Row<'_> {

@@ -216,8 +216,9 @@ impl<'a> Builder<'a> {
             Node::Filter { input, predicate } => Box::new(Filter::new(input, predicate, self)),
             Node::Project { input, exprs } => Project::build(self.source(input), exprs.iter(), self),
             Node::Join(join) => operator::join(join, self),
-            Node::Aggregate { input, keys, aggregates } => {
-                Box::new(Aggregation::new(plan, input, keys, aggregates, self))
+            Node::Expand { input, sets } => Box::new(Expand::new(input, sets, self)),
+            Node::Aggregate { input, keys, aggregates, grand_totals } => {
+                Box::new(Aggregation::new(plan, input, keys, aggregates, grand_totals, self))
             }
             Node::Window { input, partition_by, order_by, calls } => {
                 Box::new(Window::new(input, partition_by, order_by, calls, self))
@@ -225,7 +226,7 @@ impl<'a> Builder<'a> {
             Node::Sort { input, keys } => Box::new(Sort::new(self.source(input), keys, None, self)),
             Node::TopN { input, keys, limit } => Box::new(Sort::new(self.source(input), keys, Some(limit), self)),
             Node::Limit { input, limit } => Box::new(Limit::new(input, limit, self)),
-            Node::Leaders { input, key, limit } => Box::new(Leaders::new(input, key, limit, self)),
+            Node::Leaders { input, keys, limit } => Box::new(Leaders::new(input, keys, limit, self)),
             Node::Distinct { input, keys } => Box::new(Distinct::new(input, keys, self)),
             Node::Append(inputs) => Box::new(Append::new(inputs, self)),
             Node::SetOperation { operator, all, left, right } => {

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use bvdb_functions::custom::CustomFunctions;
 use bvdb_runtime::threads::lock;
 use bvdb_runtime::{Budget, Progress};
 use bvdb_table::Reader;
@@ -43,6 +44,7 @@ impl Default for Settings {
 pub struct Environment {
     settings: Settings,
     functions: bvdb_functions::Context,
+    pub custom_functions: CustomFunctions,
     budget: Budget,
     progress: Progress,
     warnings: Arc<Mutex<Vec<String>>>,
@@ -56,6 +58,7 @@ impl Clone for Environment {
         Self {
             settings: self.settings.clone(),
             functions: self.functions.clone(),
+            custom_functions: self.custom_functions.clone(),
             budget: self.budget.clone(),
             progress: self.progress.clone(),
             warnings: self.warnings.clone(),
@@ -70,6 +73,7 @@ impl Environment {
             functions: bvdb_functions::Context::new(settings.time_zone, interrupt.clone()),
             budget: Budget { memory_bytes: settings.memory_limit_bytes, threads: settings.threads, interrupt },
             settings,
+            custom_functions: CustomFunctions::default(),
             progress: Progress::default(),
             warnings: Arc::default(),
         }
@@ -83,7 +87,13 @@ impl Environment {
     /// What planning needs of the session.
     pub fn for_planner(&self) -> bvdb_planner::Settings {
         let Settings { enable_indexes, allow_file_access, time_zone, .. } = *self.settings();
-        bvdb_planner::Settings { enable_indexes, allow_file_access, time_zone, budget: self.budget.clone() }
+        bvdb_planner::Settings {
+            enable_indexes,
+            allow_file_access,
+            time_zone,
+            custom_functions: self.custom_functions.clone(),
+            budget: self.budget.clone(),
+        }
     }
 
     pub fn change_settings<R>(&mut self, change: impl FnOnce(&mut Settings) -> R) -> R {

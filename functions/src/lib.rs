@@ -49,14 +49,17 @@ mod accumulator;
 mod aggregate;
 mod cast;
 mod context;
+pub mod custom;
 mod decimal;
 mod generator;
 mod kernel;
+mod parameters;
 mod registry;
 mod resolve;
 mod scalar;
 mod spatial;
 mod typed;
+mod unnamed;
 
 pub use accumulator::{Accumulator, Aggregate, Groups};
 pub use bvdb_geometry::search::{BoxQuery, EarthTarget, LowerBound};
@@ -66,10 +69,12 @@ pub use cast::{
 pub use context::Context;
 pub use generator::{Generator, RowSource};
 pub use kernel::{Kernel, Scalar, Volatility};
+pub use parameters::{Parameter, parameter_lists};
 pub use registry::{Function, FunctionKind, find_function, functions};
 pub use resolve::{Argument, Spelling, resolve_aggregate, resolve_generator, resolve_scalar};
 pub use scalar::{like_prefix, template_needs_zone};
 pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};
+pub use unnamed::{approximate_quantile, is_in_sample, rows_overlap};
 
 #[cfg(test)]
 mod tests;

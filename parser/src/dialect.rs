@@ -6,14 +6,17 @@
 use std::any::TypeId;
 use std::cell::Cell;
 
-use sqlparser::ast::{BinaryOperator, CastKind, DataType, Expr, Ident, ObjectName, UnaryOperator};
+use sqlparser::ast::{
+    BinaryOperator, CastKind, DataType, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
+    FunctionArguments, Ident, ObjectName, UnaryOperator,
+};
 use sqlparser::dialect::{Dialect, PostgreSqlDialect, Precedence};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
-use sqlparser::tokenizer::Token;
+use sqlparser::tokenizer::{Span, Token};
 
 use crate::tokens::is_word;
-use crate::{PeriodPredicate, interval, type_names, words};
+use crate::{KeywordCall, PeriodPredicate, interval, type_names, words};
 
 pub(crate) type Parse<T> = Result<T, ParserError>;
 
@@ -55,7 +58,6 @@ impl Dialect for BvDialect {
         supports_comma_separated_trim,
         supports_cte_materialization,
         supports_filter_during_aggregation,
-        supports_group_by_expr,
         supports_in_empty_list,
         supports_named_fn_args_with_assignment_operator,
         supports_nested_comments,
@@ -64,10 +66,13 @@ impl Dialect for BvDialect {
         supports_numeric_literal_underscores,
         supports_order_by_all,
         supports_parens_around_table_factor,
+        supports_select_wildcard_exclude,
+        supports_select_wildcard_replace,
         supports_string_escape_constant,
         supports_tilde_like_match_operator,
         supports_unicode_string_literal,
         supports_window_clause_named_window_reference,
+        supports_window_function_null_treatment_arg,
     );
 
     fn dialect(&self) -> TypeId {
@@ -160,6 +165,11 @@ impl Dialect for BvDialect {
             Token::PGSquareRoot => Some(prefixed(parser, UnaryOperator::PGSquareRoot)),
             Token::PGCubeRoot => Some(prefixed(parser, UnaryOperator::PGCubeRoot)),
             Token::CustomBinaryOperator(symbol) if symbol == "@" => Some(prefixed(parser, UnaryOperator::PGAbs)),
+            Token::LParen if *peek(parser, 1) == Token::RParen && may_be_empty_row(parser) => {
+                parser.advance_token();
+                parser.advance_token();
+                Some(Ok(Expr::Tuple(Vec::new())))
+            }
             &SYSTEM_TIME_MARK => Some(system_time(parser)),
             _ => None,
         }
@@ -168,6 +178,9 @@ impl Dialect for BvDialect {
     fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Option<Parse<Expr>> {
         if let Some(predicate) = period_predicate(parser) {
             return Some(period_comparison(parser, left, predicate, precedence));
+        }
+        if starts_between_with_symmetry(parser) {
+            return Some(between_with_symmetry(parser, left));
         }
         if interval::starts_cast(parser) {
             return Some(interval::cast(parser, left));
@@ -224,6 +237,79 @@ pub(crate) fn is_operator(token: &Token) -> bool {
     }
 }
 
+/// Whether an operand or a name must follow the token.
+pub(crate) fn awaits_operand(token: &Token) -> bool {
+    use Keyword::*;
+    let word = keyword(token);
+    let is_value = matches!(word, NULL | TRUE | FALSE | CURRENT_DATE | CURRENT_TIMESTAMP | LOCALTIMESTAMP);
+    is_operator(token) || matches!(word, ZONE | ESCAPE) || (words::is_reserved(word) && !is_value)
+}
+
+/// `()` is the empty grouping set, and the seed of a sample that has none.
+fn may_be_empty_row(parser: &Parser) -> bool {
+    let last = &parser.get_current_token().token;
+    matches!(last, Token::Comma | Token::LParen) || matches!(keyword(last), Keyword::BY | Keyword::OFFSET)
+}
+
+/// Whether `[NOT] BETWEEN [A]SYMMETRIC` and an operand come next. Before an operator, the last word is a column.
+fn starts_between_with_symmetry(parser: &Parser) -> bool {
+    let between = usize::from(keyword(peek(parser, 0)) == Keyword::NOT);
+    if keyword(peek(parser, between)) != Keyword::BETWEEN {
+        return false;
+    }
+
+    let word = peek(parser, between + 1);
+    let starts_operand = match peek(parser, between + 2) {
+        Token::Plus | Token::Minus => true,
+        Token::Period => false,
+        next => keyword(next) == Keyword::INTERVAL || (keyword(next) != Keyword::AND && !is_operator(next)),
+    };
+    (is_word(word, "SYMMETRIC") || is_word(word, "ASYMMETRIC")) && starts_operand
+}
+
+fn between_with_symmetry(parser: &mut Parser, operand: &Expr) -> Parse<Expr> {
+    let is_negated = parser.parse_keyword(Keyword::NOT);
+    parser.advance_token();
+    let span = parser.peek_token_ref().span;
+
+    // Only the binder can tell whether `symmetric - 1` reads a column, so there the word stays in the lower bound.
+    let form = if matches!(peek(parser, 1), Token::Plus | Token::Minus) {
+        KeywordCall::BetweenWordAndSign
+    } else if is_word(&parser.next_token().token, "SYMMETRIC") {
+        KeywordCall::BetweenSymmetric
+    } else {
+        return parser.parse_between(operand.clone(), is_negated);
+    };
+    let Expr::Between { expr, low, high, .. } = parser.parse_between(operand.clone(), false)? else {
+        return parser.expected_ref("the bounds of BETWEEN", parser.peek_token_ref());
+    };
+
+    let call = keyword_call(form, span, vec![*expr, *low, *high]);
+    Ok(if is_negated { Expr::UnaryOp { op: UnaryOperator::Not, expr: Box::new(call) } } else { call })
+}
+
+fn keyword_call(form: KeywordCall, span: Span, arguments: Vec<Expr>) -> Expr {
+    let args = arguments.into_iter().map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).collect();
+    Expr::Function(Function {
+        name: ObjectName::from(Ident::with_span(span, form.name())),
+        uses_odbc_syntax: false,
+        parameters: FunctionArguments::None,
+        args: FunctionArguments::List(FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() }),
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group: Vec::new(),
+    })
+}
+
+fn grouping_sets(parser: &mut Parser) -> Parse<Expr> {
+    parser.expect_keywords(&[Keyword::GROUPING, Keyword::SETS])?;
+    parser.expect_token(&Token::LParen)?;
+    let sets = parser.parse_comma_separated(Parser::parse_expr)?;
+    parser.expect_token(&Token::RParen)?;
+    Ok(Expr::GroupingSets(vec![sets]))
+}
+
 /// The predicate that comes next. Without an operand after it, the word is an alias.
 fn period_predicate(parser: &Parser) -> Option<PeriodPredicate> {
     PeriodPredicate::ALL.into_iter().find(|predicate| {
@@ -239,10 +325,18 @@ fn period_predicate(parser: &Parser) -> Option<PeriodPredicate> {
 }
 
 fn period_comparison(parser: &mut Parser, left: &Expr, predicate: PeriodPredicate, precedence: u8) -> Parse<Expr> {
+    let span = parser.peek_token_ref().span;
     predicate.sql().split(' ').for_each(|_| parser.advance_token());
     let right = parser.parse_subexpr(precedence)?;
     if period_predicate(parser).is_some() {
         return parser.expected_ref("the end of the period predicate", parser.peek_token_ref());
+    }
+
+    if let (Expr::Tuple(first), PeriodPredicate::Overlaps, Expr::Tuple(second)) = (left, predicate, &right) {
+        if first.len() != 2 || second.len() != 2 {
+            return parser.expected_ref("two values on each side of OVERLAPS", parser.get_current_token());
+        }
+        return Ok(keyword_call(KeywordCall::RowsOverlap, span, [&first[..], second].concat()));
     }
     Ok(binary(left.clone(), BinaryOperator::Custom(predicate.sql().to_owned()), right))
 }
@@ -302,6 +396,9 @@ fn word_operand(parser: &mut Parser) -> Parse<Expr> {
     match first {
         NULL | TRUE | FALSE => return parser.parse_value().map(Expr::Value),
         SUBSTRING if is_call => return parser.parse_substring(),
+        GROUPING if keyword(peek(parser, 1)) == SETS && *peek(parser, 2) == Token::LParen => {
+            return grouping_sets(parser);
+        }
         _ if words::is_reserved(first) && !has_own_syntax && !is_clock => {
             return parser.expected_ref("an expression", parser.peek_token_ref());
         }

@@ -12,11 +12,22 @@
 //! | `FOR SYSTEM_TIME ...` | the table's `version`; see [`SystemTime::of`] |
 //! | `ASOF [LEFT] JOIN` | an inner or left join; see [`is_asof`] |
 //! | `FROM 'file'` | a table name; see [`file_name`] |
+//! | `(a, b) OVERLAPS (c, d)`, `BETWEEN SYMMETRIC` | a call; see [`KeywordCall::of`] |
+//! | `ROLLUP (...)`, `CUBE (...)` | a call of that name |
+//! | `GROUPING SETS (...)` | `Expr::GroupingSets`, whose one list holds the items as they are written |
+//! | `GROUP BY DISTINCT` | a first key; see [`grouping_items`] |
+//! | `EXCLUDE` in a window's frame | part of the name of the window that it builds on; see [`FrameExclusion::take`] |
+//! | `TABLESAMPLE ... REPEATABLE (seed)` | the sample's `offset`; see [`sample_seed`] |
+//! | `* EXCLUDE (...) REPLACE (...)` | the place of the `*` covers its options, and that of a replaced name its item |
+//! | `SUMMARIZE` | a `SELECT`; see [`is_summarize`] |
 //!
 //! A long run of `AND` or of `OR` arrives as a balanced tree, with its terms in their written order.
 
 use bvdb_types::Position;
-use sqlparser::ast::{BinaryOperator, Expr, Ident, Join, ObjectName, ObjectNamePart, TableVersion};
+use sqlparser::ast::{
+    BinaryOperator, Expr, Ident, Join, ObjectName, ObjectNamePart, Select, SelectItem, TableSample, TableVersion,
+    WindowSpec,
+};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Span;
 
@@ -46,6 +57,102 @@ pub fn file_name(name: &ObjectName) -> Option<&Ident> {
     match name.0.as_slice() {
         [ObjectNamePart::Identifier(path)] if path.quote_style == Some('\'') => Some(path),
         _ => None,
+    }
+}
+
+// A name with a space in it and no quotes around it cannot come from text.
+pub(crate) const SUMMARIZE_MARK: &str = "SUMMARIZE *";
+pub(crate) const DISTINCT_SETS_MARK: &str = "DISTINCT SETS";
+
+fn is_mark(name: &Ident, mark: &str) -> bool {
+    name.quote_style.is_none() && name.value == mark
+}
+
+/// Whether the query is `SUMMARIZE`. What is to be summarized is its `FROM` clause.
+pub fn is_summarize(select: &Select) -> bool {
+    matches!(&select.projection[..], [SelectItem::UnnamedExpr(Expr::Identifier(name))] if is_mark(name, SUMMARIZE_MARK))
+}
+
+/// The items of a `GROUP BY` clause, and whether `DISTINCT` comes before them.
+pub fn grouping_items(written: &[Expr]) -> (&[Expr], bool) {
+    match written {
+        [Expr::Identifier(name), items @ ..] if is_mark(name, DISTINCT_SETS_MARK) => (items, true),
+        items => (items, false),
+    }
+}
+
+/// What follows `REPEATABLE`.
+pub fn sample_seed(sample: &TableSample) -> Option<&Expr> {
+    sample.offset.as_ref().filter(|seed| !matches!(seed, Expr::Tuple(items) if items.is_empty()))
+}
+
+/// Syntax that arrives as a call of a function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeywordCall {
+    /// `(a, b) OVERLAPS (c, d)`, with those four arguments.
+    RowsOverlap,
+    /// `a BETWEEN SYMMETRIC b AND c`, with those three.
+    BetweenSymmetric,
+    /// `a BETWEEN symmetric - 1 AND c`, or the same with `asymmetric`. The second argument begins with the word, which
+    /// is a keyword unless a column has that name.
+    BetweenWordAndSign,
+}
+
+impl KeywordCall {
+    pub fn of(name: &ObjectName) -> Option<Self> {
+        let [ObjectNamePart::Identifier(name)] = &name.0[..] else { return None };
+        let forms = [Self::RowsOverlap, Self::BetweenSymmetric, Self::BetweenWordAndSign];
+        forms.into_iter().find(|form| is_mark(name, form.name()))
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::RowsOverlap => "ROW OVERLAPS",
+            Self::BetweenSymmetric => "BETWEEN SYMMETRIC",
+            Self::BetweenWordAndSign => "BETWEEN [SYMMETRIC]",
+        }
+    }
+}
+
+/// The rows around the current one that are left out of a window's frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum FrameExclusion {
+    #[default]
+    NoOthers,
+    CurrentRow,
+    /// The current row and its peers.
+    Group,
+    /// Only its peers.
+    Ties,
+}
+
+impl FrameExclusion {
+    pub(crate) const ALL: [Self; 4] = [Self::NoOthers, Self::CurrentRow, Self::Group, Self::Ties];
+
+    /// Takes the clause out of a window, which is then as `sqlparser` would have made it without one.
+    pub fn take(window: &mut WindowSpec) -> Self {
+        let Some(name) = window.window_name.as_mut().filter(|name| name.quote_style.is_none()) else {
+            return Self::NoOthers;
+        };
+        let Some(exclusion) = Self::ALL.into_iter().find(|exclusion| name.value.ends_with(exclusion.sql())) else {
+            return Self::NoOthers;
+        };
+
+        // A space parts the clause from the name, if there is one.
+        name.value.truncate(name.value.len() - exclusion.sql().len());
+        if name.value.pop().is_none() {
+            window.window_name = None;
+        }
+        exclusion
+    }
+
+    pub fn sql(self) -> &'static str {
+        match self {
+            Self::NoOthers => "EXCLUDE NO OTHERS",
+            Self::CurrentRow => "EXCLUDE CURRENT ROW",
+            Self::Group => "EXCLUDE GROUP",
+            Self::Ties => "EXCLUDE TIES",
+        }
     }
 }
 

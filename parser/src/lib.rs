@@ -5,11 +5,13 @@
 //! error can point at what the user typed.
 
 mod dialect;
+mod disguises;
 mod extensions;
 mod grammar;
 mod interval;
 mod limits;
 mod schema;
+mod shorthands;
 mod source;
 mod splitter;
 mod statement;
@@ -21,7 +23,7 @@ mod words;
 mod tests;
 
 use bvdb_types::{ErrorKind, Result};
-pub use extensions::{PeriodPredicate, SystemTime, file_name, is_asof, parameter_index, position};
+pub use extensions::*;
 pub use limits::{MAX_CONDITION_TERMS, MAX_DEPTH, MAX_NESTING, MAX_PARAMETERS, with_stack_for};
 pub use schema::*;
 pub use source::{rename_at, splice, text_at, words_in};
@@ -85,7 +87,8 @@ fn parse_tokens<T: Send>(sql: &str, tokens: Tokens, depth: usize, rule: Rule<T>)
         with_stack_for(depth, || {
             let dialect = BvDialect::default();
             let last_token = tokens.list.last().map_or(Span::empty(), |token| token.span);
-            let parser = Parser::new(&dialect).with_recursion_limit(depth).with_tokens_with_locations(tokens.list);
+            let list = disguises::dress(shorthands::expand(tokens.list)?);
+            let parser = Parser::new(&dialect).with_recursion_limit(depth).with_tokens_with_locations(list);
             let mut grammar = Grammar::new(parser, sql, last_token);
             let parsed = rule(&mut grammar)?;
             grammar.expect_end().map(|()| parsed)

@@ -8,7 +8,7 @@ use bvdb_types::{Result, bail, error};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use crate::{dialect, position, words};
+use crate::{dialect, position};
 
 /// Parentheses and `CASE` expressions inside each other.
 pub const MAX_NESTING: usize = 100;
@@ -105,12 +105,9 @@ pub(crate) fn measure_depth(tokens: &[TokenWithSpan]) -> Result<usize> {
 fn role(previous: &Token, token: &Token) -> Keyword {
     use Keyword::*;
     let before = dialect::keyword(previous);
-    let is_value = matches!(before, NULL | TRUE | FALSE | CURRENT_DATE | CURRENT_TIMESTAMP | LOCALTIMESTAMP);
-    let awaits_operand =
-        dialect::is_operator(previous) || matches!(before, ZONE | ESCAPE) || (words::is_reserved(before) && !is_value);
     match dialect::keyword(token) {
         CASE => CASE,
-        END if awaits_operand => NoKeyword,
+        END if dialect::awaits_operand(previous) => NoKeyword,
         _ if matches!(before, COLLATE | OVER | TO) => NoKeyword,
         keyword => keyword,
     }

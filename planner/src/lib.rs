@@ -26,6 +26,7 @@ pub mod write;
 
 pub use bind::{
     Admits, AliasPlace, Declared, LiteralMention, Mentions, ParameterType, PartMention, Referent, RelationMention,
+    is_built_in,
 };
 pub use database::Database;
 pub use explain::explain;

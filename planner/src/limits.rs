@@ -10,6 +10,9 @@ pub const MAX_JOINED_TABLES: usize = 128;
 /// Columns in one result.
 pub const MAX_RESULT_COLUMNS: usize = 4_096;
 
+/// The sets that one `GROUP BY` stands for. `CUBE` reaches this with 12 keys.
+pub const MAX_GROUPING_SETS: usize = 4_096;
+
 /// Views that are defined by views.
 pub const MAX_VIEW_DEPTH: usize = 64;
 
@@ -18,6 +21,9 @@ const MAX_PLAN_DEPTH: usize = 500;
 
 /// Operators from the top of an expression to a leaf, through subqueries and with the conversions that were added.
 const MAX_TERM_DEPTH: usize = 4_000;
+
+/// The same for an item of a select list that a later item names.
+const MAX_ALIAS_DEPTH: usize = 200;
 
 /// Operators and terms that are copied when views, `WITH` queries and shorthands such as `BETWEEN` are written out.
 const MAX_COPIED_NODES: usize = 1_000_000;
@@ -28,6 +34,14 @@ pub fn check_depth(depth: Depth) -> Result<()> {
     }
     if depth.terms > MAX_TERM_DEPTH {
         bail!(LimitExceeded, "an expression nests too deeply: more than {MAX_TERM_DEPTH} levels with its subqueries");
+    }
+    Ok(())
+}
+
+/// The stack that a query is bound on suits the depth of its text, so what an alias adds to that must be little.
+pub fn check_alias_depth(depth: Depth) -> Result<()> {
+    if depth.terms > MAX_ALIAS_DEPTH {
+        bail!(LimitExceeded, "an alias that its own select list uses may be at most {MAX_ALIAS_DEPTH} operators deep");
     }
     Ok(())
 }

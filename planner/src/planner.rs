@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bvdb_functions::custom::CustomFunctions;
 use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
 use bvdb_runtime::Budget;
 use bvdb_table::{Catalog, Table};
@@ -20,6 +21,7 @@ pub struct Settings {
     pub enable_indexes: bool,
     pub allow_file_access: bool,
     pub time_zone: TimeZone,
+    pub custom_functions: CustomFunctions,
     /// For what may take long: looking into files, and computing constants.
     pub budget: Budget,
 }

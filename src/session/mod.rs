@@ -21,6 +21,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bvdb_executor::{Append, Context, Environment, Settings};
+use bvdb_functions::custom::CustomFunctions;
 use bvdb_storage::SnapshotCache;
 use bvdb_table::{Reader, Snapshot, Store, Transaction};
 use bvdb_types::{DataType, error};
@@ -102,6 +103,12 @@ impl Session {
 
     pub fn set_busy_timeout(&mut self, timeout: Duration) {
         self.environment_mut().change_settings(|settings| settings.busy_timeout = timeout);
+    }
+
+    /// Changes the functions that the program has defined. Plans hold the old ones, so all must be made again.
+    pub fn change_functions<T>(&mut self, change: impl FnOnce(&mut CustomFunctions) -> T) -> T {
+        self.settings_version += 1;
+        change(&mut self.environment_mut().custom_functions)
     }
 
     pub fn check_interrupt(&self) -> Result<()> {

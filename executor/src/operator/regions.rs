@@ -9,12 +9,13 @@ use crate::run::Run;
 pub struct IndexRegions {
     table: TableId,
     index: IndexNumber,
-    left: std::vec::IntoIter<Region>,
+    /// The nodes that have yet to be given out.
+    remaining: std::vec::IntoIter<Region>,
 }
 
 impl IndexRegions {
     pub fn new(table: TableId, index: IndexNumber) -> Self {
-        Self { table, index, left: Default::default() }
+        Self { table, index, remaining: Default::default() }
     }
 }
 
@@ -22,15 +23,18 @@ impl Operator for IndexRegions {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
         let reader = run.context.reader;
         let table = reader.catalog().table(self.table).ok_or_else(|| error!(Internal, "a planned table is gone"))?;
-        self.left = reader.regions(table, self.index)?.into_iter();
+        self.remaining = reader.regions(table, self.index)?.into_iter();
         Ok(())
     }
 
     fn next(&mut self, _: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
-        let has_rows = self.left.len() > 0;
         out.clear();
-        for Region { level, is_guard, rows, bounds } in self.left.by_ref().take(BATCH_ROWS) {
-            let geometry = bounds.and_then(|bounds| Geometry::rect(bounds).ok()).map_or(Value::Null, Value::Geometry);
+        for Region { level, is_guard, rows, bounds } in self.remaining.by_ref().take(BATCH_ROWS) {
+            // A node whose bounds make no rectangle is still listed.
+            let geometry = match bounds.map(Geometry::rect) {
+                Some(Ok(rectangle)) => Value::Geometry(rectangle),
+                _ => Value::Null,
+            };
             out.push_values(&[
                 Value::Integer(level.into()),
                 Value::Boolean(is_guard),
@@ -38,6 +42,6 @@ impl Operator for IndexRegions {
                 geometry,
             ])?;
         }
-        Ok(has_rows)
+        Ok(out.rows > 0)
     }
 }

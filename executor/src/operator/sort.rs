@@ -15,6 +15,7 @@ pub struct Ranking {
     pub keys: ExprList,
     pub sorter: Sorter,
     pub quota: Quota,
+    with_ties: bool,
 }
 
 impl Ranking {
@@ -28,6 +29,7 @@ impl Ranking {
             keys: ExprList::new(keys.iter().map(|key| &key.expr), builder),
             sorter: Sorter::new(types, keys.iter().map(Order::from).collect(), builder.memory()),
             quota: Quota::new(limit, builder),
+            with_ties: limit.is_some_and(|limit| limit.with_ties),
         }
     }
 
@@ -35,10 +37,16 @@ impl Ranking {
     pub fn open(&mut self, run: &mut Run<'_>) -> Result<bool> {
         self.quota.open(run)?;
         self.sorter.reset(self.quota.needed());
+        if self.with_ties {
+            self.sorter.keep_ties();
+        }
         Ok(self.quota.needed() > 0)
     }
 
     pub fn next(&mut self, run: &Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        if self.with_ties {
+            self.quota.lift_count();
+        }
         self.quota.next(wanted, out, |wanted, out| run.poll().and_then(|()| self.sorter.next(wanted, out)))
     }
 }

@@ -1,14 +1,13 @@
 //! The operators that hold no rows.
 
-use std::cmp::Ordering;
-
-use bvdb_planner::plan::{self, Expr, Plan};
-use bvdb_types::{BATCH_ROWS, Batch, DataType, Result, Value};
+use bvdb_planner::plan::{self, Expr, GroupingSet, Plan};
+use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result};
 
 use super::{Operator, Source, more_than};
 use crate::build::Builder;
-use crate::columns::{copy_rows, empty_like, move_batch, pass_rows, rows_per_batch};
-use crate::eval::{Constant, ExprList, Expression, Input, Predicate};
+use crate::columns::{copy_column, copy_rows, empty_like, move_batch, pass_rows, rows_per_batch, spread_column};
+use crate::eval::{Constant, ExprList, Input, Predicate};
+use crate::hash::not_distinct;
 use crate::run::Run;
 
 pub struct Filter {
@@ -108,6 +107,47 @@ impl Operator for Project {
     }
 }
 
+/// Yields each batch of its input once for each grouping set.
+pub struct Expand {
+    input: Source,
+    sets: Vec<GroupingSet>,
+    /// How many sets have had the present batch.
+    served: usize,
+}
+
+impl Expand {
+    pub fn new(input: &Plan, sets: &[GroupingSet], builder: &mut Builder) -> Self {
+        Self { input: builder.source(input), sets: sets.to_vec(), served: 0 }
+    }
+}
+
+impl Operator for Expand {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.served = self.sets.len();
+        self.input.open(run)
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
+        if self.served == self.sets.len() {
+            if !self.input.next(run, wanted)? {
+                return Ok(false);
+            }
+            self.served = 0;
+        }
+        let constants = &self.sets[self.served].constants;
+        self.served += 1;
+
+        out.rows = self.input.batch.rows;
+        for (position, (from, to)) in self.input.batch.columns.iter().zip(&mut out.columns).enumerate() {
+            match constants.get(position) {
+                Some(Some(constant)) => spread_column(&Column::of(to.data_type, constant)?, out.rows, to)?,
+                _ => copy_column(from, to),
+            }
+        }
+        Ok(true)
+    }
+}
+
 /// Counts rows against `OFFSET` and `LIMIT`.
 pub struct Quota {
     count: Option<Constant>,
@@ -133,6 +173,13 @@ impl Quota {
     /// How many more rows of the input matter.
     pub fn needed(&self) -> usize {
         if self.to_give == 0 { 0 } else { self.to_give.saturating_add(self.to_skip) }
+    }
+
+    /// Lets all rows after the offset pass, for an input that itself ends after the count and its ties.
+    pub fn lift_count(&mut self) {
+        if self.to_give > 0 {
+            self.to_give = usize::MAX;
+        }
     }
 
     /// As [`Operator::next`], over what `read` gives.
@@ -186,22 +233,25 @@ impl Operator for Limit {
     }
 }
 
-/// Ends a sorted input once enough rows have passed and the key has changed.
+/// Ends a sorted input once enough rows have passed and the keys have changed.
 pub struct Leaders {
     input: Box<dyn Operator>,
-    key: Expression,
+    keys: ExprList,
     quota: Quota,
     missing: usize,
-    /// The key of the row that made up the number.
-    last_key: Value,
+    /// The keys of the row that made up the number.
+    last: Batch,
+    /// How many rows to read next in search of the last tie.
+    tie_rows: usize,
     is_done: bool,
 }
 
 impl Leaders {
-    pub fn new(input: &Plan, key: &Expr, limit: &plan::Limit, builder: &mut Builder) -> Self {
+    pub fn new(input: &Plan, keys: &[Expr], limit: &plan::Limit, builder: &mut Builder) -> Self {
         let input = builder.operator(input);
-        let key = Expression::new(key, builder);
-        Self { input, key, quota: Quota::new(Some(limit), builder), missing: 0, last_key: Value::Null, is_done: true }
+        let keys = ExprList::new(keys, builder);
+        let last = Batch::new(keys.types());
+        Self { input, keys, quota: Quota::new(Some(limit), builder), missing: 0, last, tie_rows: 0, is_done: true }
     }
 }
 
@@ -209,29 +259,33 @@ impl Operator for Leaders {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
         self.quota.open(run)?;
         self.missing = self.quota.needed();
+        self.tie_rows = 16;
         self.is_done = self.missing == 0;
         self.input.open(run)
     }
 
     fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
-        const TIES_READ_AT_ONCE: usize = 16;
         run.poll()?;
-        let wanted = if self.missing == 0 { TIES_READ_AT_ONCE } else { self.missing.min(BATCH_ROWS - 1) + 1 };
+        let wanted = if self.missing == 0 { self.tie_rows } else { self.missing.min(BATCH_ROWS - 1) + 1 };
+        if self.missing == 0 {
+            self.tie_rows = more_than(self.tie_rows);
+        }
         if self.is_done || !self.input.next(run, wanted, out)? {
             return Ok(false);
         }
 
-        self.key.evaluate(Input::all(out), run)?;
-        let keys = self.key.result(out);
+        let keys = self.keys.columns(Input::all(out), run)?;
         let counted = self.missing.min(out.rows);
         self.missing -= counted;
         if counted > 0 {
-            self.last_key = keys.value(counted - 1);
+            self.last.clear();
+            self.last.columns.iter_mut().zip(&keys).for_each(|(last, key)| last.push_row(key, counted - 1));
         }
 
         // Rows beyond the number pass for as long as they tie with the last one counted.
-        let is_tie = |key: Value| key.compare(&self.last_key).map_or(key == self.last_key, Ordering::is_eq);
-        let end = (counted..out.rows).find(|row| !is_tie(keys.value(*row)));
+        let is_tie = |row| self.last.columns.iter().zip(&keys).all(|(last, key)| not_distinct(last, 0, key, row));
+        let end = (counted..out.rows).find(|row| !is_tie(*row));
+        drop(keys);
         self.is_done = end.is_some();
         out.truncate(end.unwrap_or(out.rows));
         Ok(out.rows > 0)

@@ -26,7 +26,12 @@ const STATEMENT_BYTES: usize = 256 << 10;
 
 pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
     let catalog = context.reader.catalog();
-    let settings = Settings { allow_file_access: false, ..context.environment.for_planner() };
+    // Whoever restores the dump may have neither the files nor the program's functions.
+    let settings = Settings {
+        allow_file_access: false,
+        custom_functions: Default::default(),
+        ..context.environment.for_planner()
+    };
     let binder = StoredBinder { reader: context.reader, settings: &settings };
 
     writeln!(out, "BEGIN;")?;

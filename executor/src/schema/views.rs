@@ -96,14 +96,15 @@ impl Editor<'_> {
 
     /// A query as the catalog keeps it. A `*` stays only if its columns cannot be told apart by name.
     fn resolved_query(&self, text: &str) -> Result<String> {
-        let written = self.describe(text)?;
-        let mut edits: Vec<_> = zone_edits(&written.mentions).collect();
-
-        let stars = written.mentions.stars.iter().map(|(place, columns)| {
-            let columns = columns.iter().map(|(qualifier, column)| qualified(qualifier.as_deref(), column));
-            (*place, columns.collect::<Vec<_>>().join(", "))
-        });
-        let stars: Vec<_> = stars.collect();
+        // The zones go in first, since a star's REPLACE may hold some.
+        let mut written = self.describe(text)?;
+        let zoned = splice(text, zone_edits(&written.mentions));
+        if zoned != text {
+            written = self.describe(&zoned)?;
+        }
+        let text = zoned.as_str();
+        let mut stars: Vec<_> =
+            written.mentions.stars.iter().map(|star| (star.place, star.written_out(text))).collect();
 
         let keeps_meaning = |edits: &[_]| {
             self.describe(&splice(text, edits.iter().cloned())).is_ok_and(|other| {
@@ -111,12 +112,10 @@ impl Editor<'_> {
                     && Alteration::default().keeps_referents(&written.mentions, &other.mentions)
             })
         };
-        if keeps_meaning(&stars) {
-            edits.extend(stars);
-        } else {
-            edits.extend(stars.into_iter().filter(|star| keeps_meaning(std::slice::from_ref(star))));
+        if !keeps_meaning(&stars) {
+            stars.retain(|star| keeps_meaning(std::slice::from_ref(star)));
         }
-        Ok(splice(text, edits))
+        Ok(splice(text, stars))
     }
 
     /// Drops the views among `names`, and under `cascade` those that read any of the names.

@@ -64,7 +64,12 @@ pub struct Sorter {
     entries: Vec<Entry>,
     /// How many of the first rows are wanted.
     keep: usize,
-    /// Once `keep` rows are known, the key of the last: no row that comes later with this key or a greater is wanted.
+    /// Those that tie with the last of them are wanted too, and no others are given.
+    keeps_ties: bool,
+    /// How many rows were left when some were last dropped. With ties, it may be far more than `keep`.
+    survivors: usize,
+    /// Once `keep` rows are known, the key of the last. No row that comes later with a greater key is wanted, nor one
+    /// with this key unless ties are kept.
     cutoff: Option<Vec<u8>>,
     runs: Option<Runs<KeyedBatches>>,
     merge: Option<Merge<KeyedBatches>>,
@@ -82,6 +87,8 @@ impl Sorter {
             keys: Blobs::default(),
             entries: Vec::new(),
             keep: usize::MAX,
+            keeps_ties: false,
+            survivors: 0,
             cutoff: None,
             runs: None,
             merge: None,
@@ -99,6 +106,12 @@ impl Sorter {
         self.runs = None;
         self.merge = None;
         self.given_rows = 0;
+        self.keeps_ties = false;
+    }
+
+    /// Until the next reset, makes the result exactly the first `keep` rows and those that tie with the last.
+    pub fn keep_ties(&mut self) {
+        self.keeps_ties = true;
     }
 
     fn clear_rows(&mut self) {
@@ -112,6 +125,7 @@ impl Sorter {
         self.keys.clear();
         self.entries.clear();
         self.row_bytes = 0;
+        self.survivors = 0;
     }
 
     /// Adds `batch`, whose keys are `columns`. Columns beyond the sorter's own are dropped.
@@ -125,7 +139,7 @@ impl Sorter {
         }
 
         // Waiting for twice the wanted rows keeps the cost of dropping constant for each row.
-        if self.entries.len() >= self.keep.saturating_mul(2).max(BATCH_ROWS / 4) {
+        if self.entries.len() >= self.keep.max(self.survivors).saturating_mul(2).max(BATCH_ROWS / 4) {
             self.drop_unwanted();
         }
 
@@ -152,7 +166,8 @@ impl Sorter {
         selection.retain(|row| {
             let position = self.keys.len();
             self.push_key(columns, *row as usize);
-            let is_wanted = Some(self.keys.get(position)) < self.cutoff.as_deref();
+            let order = Some(self.keys.get(position)).cmp(&self.cutoff.as_deref());
+            let is_wanted = order.is_lt() || (self.keeps_ties && order.is_eq());
             if !is_wanted {
                 self.keys.truncate(position);
                 self.entries.truncate(position);
@@ -170,8 +185,14 @@ impl Sorter {
     fn drop_unwanted(&mut self) {
         debug_assert!(self.entries.len() > self.keep);
         let (_, last, _) = self.entries.select_nth_unstable_by(self.keep - 1, |a, b| a.compare(b, &self.keys));
-        self.cutoff = Some(self.keys.get(last.row as usize).to_vec());
-        self.entries.truncate(self.keep);
+        let cutoff = self.keys.get(last.row as usize);
+        if self.keeps_ties {
+            self.entries.retain(|entry| self.keys.get(entry.row as usize) <= cutoff);
+        } else {
+            self.entries.truncate(self.keep);
+        }
+        self.cutoff = Some(cutoff.to_vec());
+        self.survivors = self.entries.len();
 
         // Ties are settled by the order of arrival, which must therefore survive.
         self.entries.sort_unstable_by_key(|entry| entry.row);
@@ -195,9 +216,23 @@ impl Sorter {
         sort_entries(&mut self.entries, &self.keys, environment.settings().threads, environment.interrupt())
     }
 
+    /// How many of the sorted entries are wanted.
+    fn wanted_entries(&self) -> usize {
+        if self.keep >= self.entries.len() {
+            return self.entries.len();
+        }
+        if !self.keeps_ties {
+            return self.keep;
+        }
+        let key = |entry: &Entry| self.keys.get(entry.row as usize);
+        let last = key(&self.entries[self.keep - 1]);
+        self.entries.partition_point(|entry| key(entry) <= last)
+    }
+
     /// Writes the rows in memory as a run. Their keys go with them, as a last column.
     fn spill(&mut self, environment: &Environment) -> Result<()> {
         self.sort(environment)?;
+        let wanted = self.wanted_entries();
         let runs = match &mut self.runs {
             Some(runs) => runs,
             none => none.insert(Runs::new(KeyedBatches::new(&self.rows, environment.settings().memory_limit_bytes))?),
@@ -208,7 +243,7 @@ impl Sorter {
         let block_rows = runs.format.rows_per_block(row_bytes);
         let mut block = runs.format.empty();
         runs.begin_run();
-        for entries in self.entries[..self.keep.min(self.entries.len())].chunks(block_rows) {
+        for entries in self.entries[..wanted].chunks(block_rows) {
             environment.interrupt().check()?;
             let rows = entries.iter().map(|entry| entry.row as usize);
             block.clear();
@@ -225,7 +260,9 @@ impl Sorter {
     /// Ends the input.
     pub fn finish(&mut self, environment: &Environment) -> Result<()> {
         if self.runs.is_none() {
-            return self.sort(environment);
+            self.sort(environment)?;
+            self.entries.truncate(self.wanted_entries());
+            return Ok(());
         }
         self.spill(environment)?;
         self.merge = self.runs.take().map(|runs| runs.merge(FAN_IN, environment.interrupt())).transpose()?;
@@ -241,6 +278,15 @@ impl Sorter {
                 while out.rows < count
                     && let Some(least) = merge.least()
                 {
+                    if self.keeps_ties {
+                        let key = runs::key(&least.rows, least.row);
+                        self.given_rows += 1;
+                        match self.given_rows.cmp(&self.keep) {
+                            Ordering::Equal => self.cutoff = Some(key.to_vec()),
+                            Ordering::Greater if self.cutoff.as_deref() != Some(key) => break,
+                            _ => {}
+                        }
+                    }
                     KeyedBatches::push_row(&least.rows, least.row, out);
                     merge.advance()?;
                 }

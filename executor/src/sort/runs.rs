@@ -41,7 +41,7 @@ impl KeyedBatches {
 }
 
 #[inline]
-fn key(rows: &Batch, row: usize) -> &[u8] {
+pub fn key(rows: &Batch, row: usize) -> &[u8] {
     match rows.columns.last() {
         Some(Column { data: ColumnData::Blob(keys), .. }) => keys.get(row),
         _ => &[],

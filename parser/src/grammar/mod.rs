@@ -130,7 +130,6 @@ impl<'a> Grammar<'a> {
         match others.iter().find(|word| self.at(word)) {
             Some(word) => self.unsupported(word),
             None if self.at("ANALYZE") => self.unsupported("ANALYZE").with_hint("estimates are always up to date"),
-            None if self.at("FROM") => self.expected("a statement").with_hint("begin with SELECT *"),
             None => self.expected("a statement").suggesting(&self.peek(0).to_string(), STATEMENT_WORDS),
         }
     }
@@ -151,11 +150,12 @@ impl<'a> Grammar<'a> {
     fn written<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<Box<T>>) -> Result<Written<T>> {
         let first = self.parser.index();
         let syntax = parse(self)?;
-        let mut tokens = (first..self.parser.index()).map(|index| self.parser.token_at(index));
-        if let Some(parameter) = tokens.find(|token| matches!(token.token, Token::Placeholder(_))) {
+        let tokens = (first..self.parser.index()).map(|index| self.parser.token_at(index));
+        if let Some(parameter) = tokens.clone().find(|token| matches!(token.token, Token::Placeholder(_))) {
             return Err(error!(InvalidStatement, "a definition cannot hold a parameter").at(position(parameter.span)));
         }
-        let span = Span::new(self.parser.token_at(first).span.start, self.parser.get_current_token().span.end);
+        // A query that begins with FROM has had its tokens reordered.
+        let span = Span::union_iter(tokens.map(|token| token.span));
         Ok(Written { syntax, text: self.source.slice(span).to_owned() })
     }
 
@@ -363,7 +363,6 @@ impl<'a> Grammar<'a> {
         let missing = [
             (is_write, "a write inside a query"),
             (is_word(token(-1), "FOR") && (is_word(token(0), "UPDATE") || is_word(token(0), "SHARE")), "locking rows"),
-            (is_word(token(-1), "SYMMETRIC"), "BETWEEN SYMMETRIC"),
             (is_word(token(0), "EXCLUDE"), "EXCLUDE"),
         ];
         missing.iter().find(|(is_met, _)| *is_met).map(|(_, what)| error!(Unsupported, "{what} is not supported"))

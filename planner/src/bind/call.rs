@@ -1,10 +1,12 @@
 //! Calls of functions and aggregates.
 
 use bvdb_functions::{CastKind, FunctionKind, find_function, needs_cast, resolve_aggregate, resolve_generator};
-use bvdb_parser::ast;
+use bvdb_parser::{KeywordCall, ast};
 use bvdb_types::{DataType, Result, bail, error};
 
+use super::arguments::{has_names, in_position};
 use super::coerce::arguments;
+use super::scope::Level;
 use super::syntax::{refuse, split_name, unsupported};
 use super::window::is_window_function;
 use super::{Binder, Clause};
@@ -108,9 +110,15 @@ impl<'q> Call<'q> {
 
 impl Binder<'_> {
     pub(super) fn bind_function(&mut self, function: &ast::Function) -> Result<Term> {
+        if matches!(&function.args, ast::FunctionArguments::List(list) if has_names(&list.args)) {
+            return self.bind_function(&*without_names(function)?);
+        }
         let call = Call::read(function)?;
         let name = &call.name;
 
+        if let Some(form) = KeywordCall::of(&function.name) {
+            return self.bind_keyword_call(form, &call.arguments);
+        }
         if let Some(window) = &function.over {
             return self.bind_window_call(&call, window);
         }
@@ -124,12 +132,15 @@ impl Binder<'_> {
         if let Some(term) = self.bind_catalog_call(&call)? {
             return Ok(term);
         }
-        if call.is_aggregate() {
+        if call.is_aggregate() || self.settings.custom_functions.is_aggregate(name) {
             return self.bind_aggregate(&call);
         }
 
-        if let Some(clause) = call.aggregate_clause().filter(|_| find_function(name).next().is_some()) {
+        if let Some(clause) = call.aggregate_clause().filter(|_| self.is_function(name)) {
             bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
+        }
+        if matches!(name.as_str(), "grouping" | "grouping_id") {
+            return self.bind_grouping(&call);
         }
 
         let mut terms = self.bind_exprs(call.arguments.iter().copied())?;
@@ -151,8 +162,23 @@ impl Binder<'_> {
             _ if call.is_of_kind(FunctionKind::Generator) && self.level().clause.allows_windows => {
                 self.generate_in_select_list(name, terms)
             }
+            _ if self.settings.custom_functions.contains(name) => self.call_custom(name, terms),
             _ => self.call(name, terms),
         }
+    }
+
+    pub(super) fn is_function(&self, name: &str) -> bool {
+        is_built_in(name) || self.settings.custom_functions.contains(name)
+    }
+
+    /// Calls a scalar function that the program has defined.
+    pub(super) fn call_custom(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
+        if self.is_row_rule || self.is_table_definition {
+            bail!(InvalidStatement, "a table's definition cannot call {name}, which only this connection has");
+        }
+        let function = self.settings.custom_functions.resolve_scalar(name, &arguments(&terms))?;
+        let terms = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+        Ok(Term::call(function, terms))
     }
 
     /// The result has the type in which the first value is compared. Numbers meet in their common type, while
@@ -213,7 +239,12 @@ impl Binder<'_> {
         };
         terms.extend(self.bind_exprs(call.arguments.iter().copied())?);
         self.prepare_arguments(&call.name, &mut terms)?;
-        let mut function = resolve_aggregate(&call.name, &arguments(&terms))?;
+        let custom = &self.settings.custom_functions;
+        let mut function = if custom.contains(&call.name) {
+            custom.resolve_aggregate(&call.name, &arguments(&terms))?
+        } else {
+            resolve_aggregate(&call.name, &arguments(&terms))?
+        };
         if let Some(is_descending) = is_descending {
             function = function.within_group(is_descending)?;
         }
@@ -235,20 +266,10 @@ impl Binder<'_> {
         let inside = Clause::plain("the arguments of an aggregate");
         let mut aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
 
-        // An aggregate belongs to the innermost query whose columns it reads.
         let mut read = Vec::new();
         aggregate.arguments.iter().chain(&aggregate.filter).for_each(|term| term.add_columns_to(&mut read));
         drop_unused_arguments(&mut aggregate);
-        let newest = read.iter().max().copied().unwrap_or(ColumnId::NONE);
-        let owner = self.levels.iter().rposition(|level| level.first_column <= newest).unwrap_or(0);
-
-        let level = &mut self.levels[owner];
-        if !level.clause.allows_aggregates {
-            bail!(InvalidStatement, "aggregates are not allowed in {}", level.clause.name);
-        }
-        if read.iter().any(|column| level.computes(*column)) {
-            bail!(InvalidStatement, "aggregates are not allowed in {}", inside.name);
-        }
+        let level = owner(&mut self.levels, &read, "aggregates")?;
 
         // An aggregate that is written twice is computed once.
         if let Some((column, _)) = level.aggregates.iter().find(|(_, known)| *known == aggregate) {
@@ -259,6 +280,28 @@ impl Binder<'_> {
         Ok(self.columns.term(column))
     }
 
+    /// `GROUPING(a, b)` has a bit for each key, which is set in the rows of the grouping sets that leave it out.
+    fn bind_grouping(&mut self, call: &Call<'_>) -> Result<Term> {
+        const MAX_KEYS: usize = 31;
+        if !(1..=MAX_KEYS).contains(&call.arguments.len()) {
+            bail!(InvalidStatement, "GROUPING takes from 1 to {MAX_KEYS} keys");
+        }
+        let inside = Clause::plain("the arguments of GROUPING");
+        let keys = self.in_clause(inside, |binder| binder.bind_exprs(call.arguments.iter().copied()))?;
+        let keys: Vec<_> = keys.into_iter().map(|key| self.default_to_text(key)).collect();
+
+        let mut read = Vec::new();
+        keys.iter().for_each(|key| key.add_columns_to(&mut read));
+        let level = owner(&mut self.levels, &read, "calls of GROUPING")?;
+
+        if let Some((column, _)) = level.groupings.iter().find(|(_, known)| Term::are_written_alike(known, &keys)) {
+            return Ok(self.columns.term(*column));
+        }
+        let column = self.columns.add(DataType::Integer);
+        level.groupings.push((column, keys));
+        Ok(self.columns.term(column))
+    }
+
     pub(super) fn bind_sort_keys(&mut self, keys: &[ast::OrderByExpr]) -> Result<Vec<SortKey<Term>>> {
         let bind = |key: &ast::OrderByExpr| {
             let term = self.bind_expr(&key.expr)?;
@@ -266,6 +309,49 @@ impl Binder<'_> {
         };
         keys.iter().map(bind).collect()
     }
+}
+
+/// The query that an aggregate belongs to: the innermost of those whose columns it has `read`.
+fn owner<'l>(levels: &'l mut [Level], read: &[ColumnId], kind: &str) -> Result<&'l mut Level> {
+    let newest = read.iter().max().copied().unwrap_or(ColumnId::NONE);
+    let position = levels.iter().rposition(|level| level.first_column <= newest).unwrap_or(0);
+
+    let level = &mut levels[position];
+    if !level.clause.allows_aggregates {
+        bail!(InvalidStatement, "{kind} are not allowed in {}", level.clause.name);
+    }
+    if read.iter().any(|column| level.computes(*column)) {
+        bail!(InvalidStatement, "aggregates are not allowed in the arguments of an aggregate");
+    }
+    Ok(level)
+}
+
+/// Whether SQL has a function of that name, which is in lower case.
+pub fn is_built_in(name: &str) -> bool {
+    const BOUND_HERE: [&str; 11] = [
+        "array",
+        "coalesce",
+        "current_database",
+        "current_schema",
+        "grouping",
+        "grouping_id",
+        "if",
+        "ifnull",
+        "iif",
+        "nullif",
+        "row",
+    ];
+    find_function(name).next().is_some() || is_window_function(name) || BOUND_HERE.contains(&name)
+}
+
+/// The call with its named arguments in their positions. It is boxed to keep the frames of nested calls small.
+fn without_names(function: &ast::Function) -> Result<Box<ast::Function>> {
+    let mut plain = Box::new(function.clone());
+    if let ast::FunctionArguments::List(list) = &mut plain.args {
+        let name = split_name(&function.name)?.1.value.to_lowercase();
+        list.args = in_position(&name, &list.args, function.within_group.len())?;
+    }
+    Ok(plain)
 }
 
 pub fn sort_key(expr: Term, written: &ast::OrderByExpr) -> Result<SortKey<Term>> {

@@ -1,9 +1,11 @@
 //! `FROM` and its joins.
 
+use bvdb_functions::find_function;
 use bvdb_parser::{ast, is_asof};
 use bvdb_table::same_name;
 use bvdb_types::{Result, bail, error};
 
+use super::arguments::{has_names, in_position};
 use super::scope::Entry;
 use super::syntax::{place_of, split_name, start_of, unsupported};
 use super::{Binder, Clause, Scope};
@@ -37,12 +39,43 @@ impl Binder<'_> {
     /// `preceding` holds the names to the left, which a lateral item may use.
     pub(super) fn bind_joins(&mut self, item: &ast::TableWithJoins, preceding: &[&Scope]) -> Result<FromItem> {
         let ast::TableWithJoins { relation, joins } = item;
-        let mut left = self.bind_factor(relation, preceding)?;
+        let mut left = self.bind_source(relation, preceding)?;
         for join in joins {
-            let right = self.bind_factor(&join.relation, &[preceding, &[&left.1]].concat())?;
+            let right = self.bind_source(&join.relation, &[preceding, &[&left.1]].concat())?;
             left = self.bind_join(left, join, right)?;
         }
         Ok(left)
+    }
+
+    /// Binds one source of rows, after taking off its sample and the names of its arguments.
+    fn bind_source(&mut self, factor: &ast::TableFactor, preceding: &[&Scope]) -> Result<FromItem> {
+        use ast::TableFactor::{Derived, Function, Table};
+        if !matches!(factor, Table { sample: Some(_), .. } | Derived { sample: Some(_), .. })
+            && !has_named_arguments(factor)
+        {
+            return self.bind_factor(factor, preceding);
+        }
+
+        let mut plain = factor.clone();
+        if let Table { name, args: Some(ast::TableFunctionArgs { args, .. }), .. } | Function { name, args, .. } =
+            &mut plain
+            && has_named_arguments(factor)
+        {
+            let (_, name) = split_name(name)?;
+            *args = in_position(&name.value.to_lowercase(), args, 0).map_err(|error| error.at(place_of(name)))?;
+        }
+        let sample = match &mut plain {
+            Table { sample, .. } | Derived { sample, .. } => sample.take(),
+            _ => None,
+        };
+
+        let source = self.bind_factor(&plain, preceding)?;
+        match sample {
+            Some(ast::TableSampleKind::AfterTableAlias(sample) | ast::TableSampleKind::BeforeTableAlias(sample)) => {
+                self.bind_sample(source, &sample, preceding)
+            }
+            None => Ok(source),
+        }
     }
 
     fn bind_join(&mut self, left: FromItem, join: &ast::Join, right: FromItem) -> Result<FromItem> {
@@ -124,6 +157,16 @@ impl Binder<'_> {
         };
         Ok(Rel::join(kind, left, right, on, mode))
     }
+}
+
+/// The functions that read files are not in the registry, and see to their options themselves.
+fn has_named_arguments(factor: &ast::TableFactor) -> bool {
+    use ast::TableFactor::{Function, Table};
+    let (Table { name, args: Some(ast::TableFunctionArgs { args, .. }), .. } | Function { name, args, .. }) = factor
+    else {
+        return false;
+    };
+    has_names(args) && split_name(name).is_ok_and(|(_, name)| find_function(&name.value).next().is_some())
 }
 
 fn kind_of(operator: &ast::JoinOperator) -> Result<(JoinKind, &ast::JoinConstraint)> {

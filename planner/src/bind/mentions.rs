@@ -5,19 +5,19 @@
 
 use std::sync::Arc;
 
-use bvdb_parser::{Span, ast};
+use bvdb_parser::{Span, ast, quote_name, text_at};
 use bvdb_types::DataType;
 
 use super::scope::{Entry, Scope};
 
+/// The record of one definition. Its spans are places in the definition's text.
 #[derive(Clone, Debug, Default)]
 pub struct Mentions {
     pub relations: Vec<RelationMention>,
     /// Each place where the own name of a table or view stands before a column or a `*`.
     pub qualifiers: Vec<(Span, Arc<str>)>,
     pub parts: Vec<PartMention>,
-    /// Each `*`, and the columns that it stands for, with their relations' names in the query.
-    pub stars: Vec<(Span, Vec<QualifiedName>)>,
+    pub stars: Vec<StarMention>,
     pub literals: Vec<LiteralMention>,
     /// Each column that is read, by name or through `*`, `USING` or `NATURAL`, in the order of binding.
     pub referents: Vec<Referent>,
@@ -25,6 +25,7 @@ pub struct Mentions {
     pub integer_divisions: usize,
 }
 
+/// The name by which the query knows a relation, if it has one, and the name of one of its columns.
 pub type QualifiedName = (Option<Arc<str>>, String);
 
 /// A table or view in a `FROM` clause.
@@ -66,6 +67,22 @@ pub struct PartMention {
     pub names_output: bool,
 }
 
+/// A `*`, and what it stands for.
+#[derive(Clone, Debug)]
+pub struct StarMention {
+    /// With its qualifier and its options. It is empty for the `SELECT *` that `FROM t` implies.
+    pub place: Span,
+    items: Vec<StarItem>,
+}
+
+#[derive(Clone, Debug)]
+pub enum StarItem {
+    Column(QualifiedName),
+    /// The place of `value AS name` in `REPLACE`.
+    Replaced(Span),
+}
+
+/// A quoted literal.
 #[derive(Clone, Debug)]
 pub struct LiteralMention {
     pub place: Span,
@@ -100,6 +117,23 @@ fn place_of_path(path: &[ast::Ident]) -> Span {
     Span::union_iter(path.iter().map(|name| name.span))
 }
 
+fn path_of(relation: Option<&ast::ObjectName>) -> impl Iterator<Item = &ast::Ident> {
+    relation.into_iter().flat_map(|relation| &relation.0).filter_map(ast::ObjectNamePart::as_ident)
+}
+
+impl StarMention {
+    /// What can take its place in `text`.
+    pub fn written_out(&self, text: &str) -> String {
+        let items = self.items.iter().map(|item| match item {
+            StarItem::Column((Some(relation), name)) => format!("{}.{}", quote_name(relation), quote_name(name)),
+            StarItem::Column((None, name)) => quote_name(name).into_owned(),
+            StarItem::Replaced(place) => text_at(text, *place).to_owned(),
+        });
+        let list = items.collect::<Vec<_>>().join(", ");
+        if self.place.start == self.place.end { format!("SELECT {list}") } else { list }
+    }
+}
+
 impl AliasPlace {
     pub(super) fn of(alias: Option<&ast::TableAlias>, has_version: bool) -> Self {
         match alias {
@@ -114,6 +148,7 @@ impl AliasPlace {
 impl Mentions {
     /// Notes a table or view, and marks the entries of its scope as its own.
     pub(super) fn note_relation(&mut self, mut mention: RelationMention, scope: &mut Scope, aliases: &[&str]) {
+        // An alias renames the first columns, and passes over those that `*` does.
         let mut aliases = aliases.iter();
         for entry in &mut scope.entries {
             let name = entry.name.clone();
@@ -124,6 +159,7 @@ impl Mentions {
             entry.provenance =
                 Some(Provenance { relation: self.relations.len(), name, has_alias: false, keeps_name: true });
         }
+
         self.relations.push(mention);
     }
 
@@ -135,6 +171,7 @@ impl Mentions {
         });
     }
 
+    /// Notes a column that is named by `path`.
     pub(super) fn note_column(&mut self, path: &[ast::Ident], entry: &Entry) {
         self.note_referent(entry);
         let Some(provenance) = &entry.provenance else { return };
@@ -152,30 +189,40 @@ impl Mentions {
         });
     }
 
-    pub(super) fn note_star(&mut self, star: Span, relation: Option<&ast::ObjectName>, entries: &[Entry]) {
-        let path = || relation.iter().flat_map(|relation| &relation.0).filter_map(ast::ObjectNamePart::as_ident);
-        let qualifier = path().last();
-        entries.iter().for_each(|entry| self.note_referent(entry));
-        if let Some((qualifier, provenance)) = qualifier.zip(entries.iter().find_map(|it| it.provenance.as_ref())) {
+    /// Notes the relation in `relation.*`, whose columns are `entries`.
+    pub(super) fn note_star_qualifier(&mut self, relation: Option<&ast::ObjectName>, entries: &[Entry]) {
+        if let Some(qualifier) = path_of(relation).last()
+            && let Some(provenance) = entries.iter().find_map(|entry| entry.provenance.as_ref())
+        {
             self.note_qualifier(qualifier, provenance);
         }
-
-        let place = Span::union_iter(path().map(|name| name.span).chain([star]));
-        self.stars.push((place, entries.iter().map(|entry| (entry.relation.clone(), entry.name.clone())).collect()));
     }
 
+    pub(super) fn note_star(&mut self, star: Span, relation: Option<&ast::ObjectName>, items: Vec<StarItem>) {
+        let place = Span::union_iter(path_of(relation).map(|name| name.span).chain([star]));
+
+        // Edits must not overlap, so a star inside this one's REPLACE stays as it is written.
+        self.stars.retain(|inner| inner.place.start <= place.start || inner.place.end >= place.end);
+        self.stars.push(StarMention { place, items });
+    }
+
+    /// An alias stays as it is when its relation is renamed, so only the relation's own name is noted.
     fn note_qualifier(&mut self, qualifier: &ast::Ident, provenance: &Provenance) {
         if !provenance.has_alias {
             self.qualifiers.push((qualifier.span, self.relations[provenance.relation].relation.clone()));
         }
     }
 
+    /// Notes that an item of a select list, which has just been bound, has no alias.
     pub(super) fn note_output(&mut self, expr: &ast::Expr) {
         let place = match expr {
             ast::Expr::Identifier(name) => name.span,
             ast::Expr::CompoundIdentifier(path) => place_of_path(path),
             _ => return,
         };
-        self.parts.iter_mut().rev().take_while(|part| part.place == place).for_each(|part| part.names_output = true);
+
+        for part in self.parts.iter_mut().rev().take_while(|part| part.place == place) {
+            part.names_output = true;
+        }
     }
 }

@@ -4,6 +4,7 @@
 //! [`Level`]s, one per enclosing query, in which a name is looked for from the inside out. Whatever the tree holds that
 //! bvdb does not implement is refused here, by name.
 
+mod arguments;
 mod call;
 mod catalog_call;
 mod coerce;
@@ -11,26 +12,31 @@ mod compare;
 mod expr;
 mod from;
 mod group;
+mod group_by;
 mod literal;
 mod mentions;
 mod overload;
 mod parameter;
 mod period;
 mod query;
+mod ranges;
 mod recursion;
 mod regions;
 mod relation;
 mod row;
+mod sample;
 mod scope;
 mod select;
 mod source;
 mod stack;
 mod subquery;
+mod summarize;
 mod syntax;
 mod system;
 mod table;
 mod target;
 mod volatile;
+mod wildcard;
 mod window;
 mod with;
 
@@ -38,6 +44,7 @@ use bvdb_functions::Context;
 use bvdb_parser::Span;
 use bvdb_table::Catalog;
 use bvdb_types::Result;
+pub use call::is_built_in;
 pub use mentions::{AliasPlace, LiteralMention, Mentions, PartMention, Referent, RelationMention};
 pub use parameter::{Admits, Declared, ParameterType, Parameters};
 pub use query::BoundQuery;
@@ -64,6 +71,8 @@ pub struct Binder<'a> {
     may_differ_from_format_1: bool,
     /// What is bound is a generated column, an index's expression or a check, which the session has no say in.
     pub is_row_rule: bool,
+    /// What is bound is one of those or a default, which every connection must be able to compute.
+    is_table_definition: bool,
     pub reads_files: bool,
     levels: Vec<Level>,
     /// The `WITH` queries in sight, the innermost last.
@@ -92,6 +101,7 @@ impl<'a> Binder<'a> {
             literal_places: Vec::new(),
             may_differ_from_format_1: false,
             is_row_rule: false,
+            is_table_definition: false,
             reads_files: false,
             levels: Vec::new(),
             declarations: Vec::new(),
@@ -149,7 +159,7 @@ impl<'a> Binder<'a> {
     /// Whether `column` belongs to a query around the one whose columns start at `first`. An aggregate of
     /// an enclosing query does, though its column was made while the inner one was being bound.
     fn is_outer(levels: &[Level], first: ColumnId, column: ColumnId) -> bool {
-        column < first || levels.iter().any(|level| level.aggregates.iter().any(|(id, _)| *id == column))
+        column < first || levels.iter().any(|level| level.computes_in_grouping(column))
     }
 
     /// A copy of a term that a shorthand needs twice.

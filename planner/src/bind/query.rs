@@ -54,6 +54,9 @@ impl Binder<'_> {
         };
 
         if let Some(limit) = self.bind_limit(limit_clause.as_ref(), fetch.as_ref())? {
+            if limit.with_ties {
+                bound.query.rel = sorted_for_ties(bound.query.rel, query)?;
+            }
             bound.query.rel = Rel::Limit { input: Box::new(bound.query.rel), limit: Box::new(limit) };
         }
         check_depth(bound.query.depth(&self.named))?;
@@ -206,13 +209,30 @@ impl Binder<'_> {
             let bind = |binder: &mut Self| expr.map(|expr| binder.bind_as(expr, DataType::Integer, name)).transpose();
             self.in_scope(&mut Scope::default(), Clause::plain(name), bind)
         };
-        let mut limit = Limit { count: bind(count, "LIMIT")?, offset: bind(offset, "OFFSET")? };
+        let mut limit = Limit { count: bind(count, "LIMIT")?, offset: bind(offset, "OFFSET")?, with_ties: false };
         if let Some(ast::Fetch { with_ties, percent, quantity }) = fetch {
             let has_both = count.is_some();
-            refuse(&[(*with_ties, "FETCH WITH TIES"), (*percent, "FETCH PERCENT"), (has_both, "LIMIT with FETCH")])?;
+            refuse(&[(*percent, "FETCH PERCENT"), (has_both, "LIMIT with FETCH")])?;
             limit.count = Some(bind(quantity.as_ref(), "FETCH")?.unwrap_or(Term::integer(1)));
+            limit.with_ties = *with_ties;
         }
         Ok((limit.count.is_some() || limit.offset.is_some()).then_some(limit))
+    }
+}
+
+/// The rows of `query`, with the sort on top whose keys say which of them tie.
+fn sorted_for_ties(rel: Rel, mut query: &ast::Query) -> Result<Rel> {
+    while let (None, ast::SetExpr::Query(inner)) = (&query.order_by, &*query.body) {
+        query = inner;
+    }
+
+    match &rel {
+        Rel::Sort { .. } if query.order_by.is_some() => Ok(rel),
+        // `DISTINCT ON` picks from sorted rows.
+        Rel::Distinct { input, .. } if let (Rel::Sort { keys, .. }, Some(_)) = (&**input, &query.order_by) => {
+            Ok(Rel::Sort { keys: keys.clone(), input: Box::new(rel) })
+        }
+        _ => bail!(InvalidStatement, "WITH TIES needs ORDER BY"),
     }
 }
 

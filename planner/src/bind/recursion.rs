@@ -10,7 +10,11 @@ use crate::plan::JoinKind;
 pub fn aggregates_working_table(step: &Rel, id: usize) -> bool {
     match step {
         Rel::Filter { conditions, .. } | Rel::Product { conditions, .. } if !conditions.is_empty() => false,
-        Rel::Aggregate { input, keys, .. } if keys.is_empty() => !working_columns(input, id).is_empty(),
+        Rel::Aggregate { input, keys, sets, .. }
+            if keys.is_empty() || sets.iter().any(|set| set.grand_total().is_some()) =>
+        {
+            !working_columns(input, id).is_empty()
+        }
         _ => step.any_input(|input| aggregates_working_table(input, id)),
     }
 }

@@ -10,16 +10,13 @@ use crate::plan::INDEX_REGION_COLUMNS;
 
 pub(super) const REGIONS: &str = "bvdb_regions";
 
-fn trees_with_regions(table: &Table) -> impl Iterator<Item = IndexNumber> {
-    IndexNumber::up_to(table.indexes.len()).filter(|index| table.indexes[*index].capabilities().lists_regions)
-}
-
 impl Binder<'_> {
     pub(super) fn index_regions(&mut self, arguments: &[Value]) -> Result<FromItem> {
         let [Value::Text(name)] = arguments else {
             bail!(InvalidStatement, "{REGIONS} takes the name of an index or a table, in quotes");
         };
         let (table, index) = self.bv_tree_named(name)?;
+
         let columns = self.columns.add_all(INDEX_REGION_COLUMNS.iter().map(|(_, data_type)| *data_type));
         let scope = Scope::of(INDEX_REGION_COLUMNS.iter().map(|(name, _)| *name), self.columns.terms(columns));
         Ok((Rel::IndexRegions { table, index, columns }, scope))
@@ -27,15 +24,20 @@ impl Binder<'_> {
 
     /// A table's name stands for its first BV-tree.
     fn bv_tree_named(&self, name: &str) -> Result<(TableId, IndexNumber)> {
-        let tables = || self.lookup.catalog.tables.iter();
-        let by_index = tables().find_map(|table| Some((table, Some(table.index_named(name)?))));
-        let Some((table, named)) = by_index.or_else(|| Some((self.lookup.catalog.table_named(name)?, None))) else {
-            let names = tables().flat_map(|table| table.indexes.iter().map(|index| &index.name).chain([&table.name]));
+        let catalog = self.lookup.catalog;
+        let has_regions = |table: &Table, index: IndexNumber| table.indexes[index].capabilities().lists_regions;
+        let by_index = catalog.tables.iter().find_map(|table| Some((table, table.index_named(name)?)));
+
+        let found = if let Some((table, index)) = by_index {
+            has_regions(table, index).then_some((table.id, index))
+        } else if let Some(table) = catalog.table_named(name) {
+            let first = IndexNumber::up_to(table.indexes.len()).find(|index| has_regions(table, *index));
+            first.map(|index| (table.id, index))
+        } else {
+            let tables = catalog.tables.iter();
+            let names = tables.flat_map(|table| table.indexes.iter().map(|index| &index.name).chain([&table.name]));
             return Err(error!(NotFound, "no table or index is named \"{name}\"").suggesting(name, names));
         };
-        match trees_with_regions(table).find(|index| named.is_none_or(|named| named == *index)) {
-            Some(index) => Ok((table.id, index)),
-            None => bail!(InvalidStatement, "\"{name}\" has no regions: only a BV-tree has"),
-        }
+        found.ok_or_else(|| error!(InvalidStatement, "\"{name}\" has no regions: only a BV-tree has"))
     }
 }

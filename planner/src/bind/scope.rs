@@ -9,6 +9,7 @@ use bvdb_types::{Error, Position, Result, bail, error};
 use super::Binder;
 use super::mentions::{Provenance, Referent};
 use super::syntax::{counted, place_of, refuse, split_name, unsupported};
+use crate::limits::check_alias_depth;
 use crate::logical::{ColumnId, Rel, Term, Window};
 use crate::plan::Aggregate;
 
@@ -55,9 +56,12 @@ pub struct Level {
     /// No column of the scope is older.
     pub first_column: ColumnId,
     pub clause: Clause,
-    /// The select list's names, which the later clauses may use where no column has the name.
+    /// The select list's names, which its later items and the later clauses may use where no column has the name.
     pub aliases: Vec<(String, Term)>,
+    pub is_in_select_list: bool,
     pub aggregates: Vec<(ColumnId, Aggregate<Term>)>,
+    /// The calls of `GROUPING`, with their arguments.
+    pub groupings: Vec<(ColumnId, Vec<Term>)>,
     pub windows: Vec<Window>,
     pub named_windows: Vec<ast::NamedWindowDefinition>,
     /// A function in the select list that returns rows.
@@ -87,7 +91,9 @@ impl Level {
             first_column,
             clause,
             aliases: Vec::new(),
+            is_in_select_list: false,
             aggregates: Vec::new(),
+            groupings: Vec::new(),
             windows: Vec::new(),
             named_windows: Vec::new(),
             generator: None,
@@ -97,7 +103,11 @@ impl Level {
 
     /// Whether the column is the result of one of this query's aggregates, windows or functions that return rows.
     pub fn computes(&self, column: ColumnId) -> bool {
-        self.aggregates.iter().any(|(id, _)| *id == column) || self.computes_after_grouping(column)
+        self.computes_in_grouping(column) || self.computes_after_grouping(column)
+    }
+
+    pub fn computes_in_grouping(&self, column: ColumnId) -> bool {
+        self.aggregates.iter().any(|(id, _)| *id == column) || self.groupings.iter().any(|(id, _)| *id == column)
     }
 
     pub fn computes_after_grouping(&self, column: ColumnId) -> bool {
@@ -303,22 +313,39 @@ impl Binder<'_> {
         }
 
         // Where no column has a bare name, it may be that of an item of the select list.
-        let aliases = match (relation, self.levels.last()) {
-            (None, Some(level)) => &level.aliases[..],
-            _ => &[],
-        };
-        let mut matches = aliases.iter().filter(|(alias, _)| same_name(alias, &name.value));
-        match (matches.next(), matches.next()) {
-            (Some((alias, term)), None) => {
-                self.copies.add(term.size())?;
-                if let Some(mentions) = &mut self.mentions {
-                    mentions.referents.push(Referent::Computed((None, alias.clone())));
-                }
-                Ok(term.clone())
-            }
-            (Some(_), Some(_)) => bail!(InvalidStatement, "the column name \"{}\" is ambiguous", name.value),
-            (None, _) => Err(self.unknown_column(relation, name)),
+        if relation.is_none()
+            && let Some(term) = self.resolve_alias(&name.value)?
+        {
+            return Ok(term);
         }
+        Err(self.unknown_column(relation, name))
+    }
+
+    fn resolve_alias(&mut self, name: &str) -> Result<Option<Term>> {
+        for level in self.levels.iter().rev() {
+            let mut matches = level.aliases.iter().filter(|(alias, _)| same_name(alias, name));
+            let Some((alias, term)) = matches.next() else { continue };
+            if matches.next().is_some() {
+                bail!(InvalidStatement, "the column name \"{name}\" is ambiguous");
+            }
+
+            // By the time of the later clauses, such an item has been given a column.
+            if term.is_volatile() {
+                return Err(error!(InvalidStatement, "\"{name}\" is volatile, so its own select list cannot use it")
+                    .with_hint("compute it in a subquery"));
+            }
+
+            self.copies.add(term.size())?;
+            if let Some(mentions) = &mut self.mentions {
+                mentions.referents.push(Referent::Computed((None, alias.clone())));
+            }
+            // Each item may build on the one before, which nests deeper than the text shows.
+            if level.is_in_select_list {
+                check_alias_depth(term.depth())?;
+            }
+            return Ok(Some(term.clone()));
+        }
+        Ok(None)
     }
 
     /// The name of a column as it was declared, if it is in sight.

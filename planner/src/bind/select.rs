@@ -1,8 +1,8 @@
 //! `SELECT`: binding its clauses, from which [`super::stack`] then makes operators.
 
-use bvdb_parser::{ast, position};
+use bvdb_parser::{KeywordCall, ast, is_summarize, position};
 use bvdb_table::same_name;
-use bvdb_types::{Result, bail, error};
+use bvdb_types::{Result, Value, bail, error};
 
 use super::call::{directed, sort_key};
 use super::scope::Level;
@@ -22,13 +22,17 @@ impl Binder<'_> {
         let first = self.columns.next_id();
         let (rel, scope) = self.bind_from(None, &select.from).map_err(|error| error.at(place))?;
         let inputs = self.columns.since(first);
+        if is_summarize(select) {
+            return self.summarize((rel, scope)).map_err(|error| error.at(place));
+        }
 
         let mut level = Level::new(scope, first, Clause::plain("WHERE"));
         level.named_windows.clone_from(&select.named_window);
         let (clauses, level) = self.in_level(level, |binder| binder.bind_clauses(select, order_by));
         let clauses = clauses.map_err(|error| error.at(place))?;
 
-        if clauses.having.is_none() && clauses.group_keys.is_empty() && !level.aggregates.is_empty() {
+        let has_grand_total = clauses.group_by.keys.is_empty() || clauses.group_by.sets.iter().any(Vec::is_empty);
+        if clauses.having.is_none() && has_grand_total && !level.aggregates.is_empty() {
             self.note_aggregation(&select.from);
         }
         self.stack(rel, inputs, clauses, level).map_err(|error| error.at(place))
@@ -46,20 +50,28 @@ impl Binder<'_> {
         // The later clauses may name the outputs, and must then see the same value of a volatile one.
         let has_keys = matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if !keys.is_empty());
         let is_grouped = has_keys || matches!(select.group_by, ast::GroupByExpr::All(_));
-        if is_grouped || select.having.is_some() || order_by.is_some() || select.distinct.is_some() {
+        if is_grouped
+            || select.having.is_some()
+            || select.qualify.is_some()
+            || order_by.is_some()
+            || select.distinct.is_some()
+        {
             for output in &mut clauses.outputs {
                 clauses.volatile.add(output, &mut self.columns);
             }
             self.level().aliases = clauses.names.iter().cloned().zip(clauses.outputs.iter().cloned()).collect();
         }
 
-        clauses.group_keys = self.bind_group_keys(&select.group_by, &clauses)?;
+        self.bind_group_by(&select.group_by, &mut clauses)?;
         clauses.having = match &select.having {
             Some(having) => Some(self.bind_having(having, &clauses.volatile)?),
             // `GROUP BY ()` leaves no keys, and still makes a group, as any HAVING does.
-            None if has_keys => Some(Term::boolean(true)),
+            None if has_keys && clauses.group_by.sets.is_empty() => Some(Term::boolean(true)),
             None => None,
         };
+        if let Some(qualify) = &select.qualify {
+            clauses.qualify = Some(self.bind_qualify(qualify, &clauses.volatile)?);
+        }
 
         self.level().clause = Clause::output("ORDER BY");
         clauses.order_by = self.bind_order_by(order_by, &clauses.names, &clauses.outputs)?;
@@ -81,7 +93,27 @@ impl Binder<'_> {
         Ok(term)
     }
 
+    fn bind_qualify(&mut self, qualify: &ast::Expr, volatile: &VolatileItems) -> Result<Term> {
+        self.level().clause = Clause::output("QUALIFY");
+        let term = self.bind_condition(qualify, "QUALIFY")?;
+
+        let level = self.level();
+        if level.windows.is_empty() {
+            let error = error!(InvalidStatement, "QUALIFY needs a window function, in itself or in the select list");
+            return Err(error.with_hint("write WHERE or HAVING").at(start_of(qualify)));
+        }
+        if let Some(generator) = &level.generator
+            && volatile.written_out(&term).reads_any(|column| generator.provides(column))
+        {
+            return Err(
+                error!(InvalidStatement, "functions that return rows are not allowed in QUALIFY").at(start_of(qualify))
+            );
+        }
+        Ok(term)
+    }
+
     pub fn bind_select_list(&mut self, items: &[ast::SelectItem]) -> Result<(Vec<String>, Vec<Term>)> {
+        self.level().is_in_select_list = true;
         let mut outputs = Vec::new();
         for item in items {
             match item {
@@ -93,7 +125,14 @@ impl Binder<'_> {
                     }
                 }
                 ast::SelectItem::ExprWithAlias { expr, alias } => {
-                    outputs.push((alias.value.clone(), self.bind_expr(expr)?))
+                    let term = self.bind_expr(expr)?;
+                    // To the later items a quoted literal is text, as it will be in the result.
+                    let seen = match term.as_literal() {
+                        Some(Value::Text(text)) => Term::text(text),
+                        _ => term.clone(),
+                    };
+                    self.level().aliases.push((alias.value.clone(), seen));
+                    outputs.push((alias.value.clone(), term));
                 }
                 ast::SelectItem::Wildcard(options) => outputs.extend(self.expand_wildcard(None, options)?),
                 ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
@@ -106,42 +145,11 @@ impl Binder<'_> {
             }
         }
 
+        self.level().is_in_select_list = false;
         if outputs.is_empty() {
             bail!(InvalidStatement, "the select list has no columns");
         }
         Ok(outputs.into_iter().unzip())
-    }
-
-    fn expand_wildcard(
-        &mut self,
-        relation: Option<&ast::ObjectName>,
-        options: &ast::WildcardAdditionalOptions,
-    ) -> Result<Vec<(String, Term)>> {
-        let ast::WildcardAdditionalOptions {
-            wildcard_token,
-            opt_ilike: None,
-            opt_exclude: None,
-            opt_except: None,
-            opt_replace: None,
-            opt_rename: None,
-            opt_alias: None,
-        } = options
-        else {
-            return Err(unsupported(format_args!("*{options}")));
-        };
-
-        let shown: Vec<_> = match relation {
-            None if self.level().scope.entries.is_empty() => {
-                let error = error!(InvalidStatement, "SELECT * needs a FROM clause");
-                return Err(error.at(position(wildcard_token.0.span)));
-            }
-            None => self.level().scope.entries.iter().filter(|entry| entry.is_in_wildcard()).cloned().collect(),
-            Some(relation) => self.entries_of(relation)?,
-        };
-        if let Some(mentions) = &mut self.mentions {
-            mentions.note_star(wildcard_token.0.span, relation, &shown);
-        }
-        Ok(shown.into_iter().map(|entry| (entry.name, entry.term)).collect())
     }
 
     /// The name that PostgreSQL gives a column with no alias.
@@ -164,6 +172,9 @@ impl Binder<'_> {
                 },
                 Identifier(name) => std::slice::from_ref(name),
                 CompoundIdentifier(path) => path,
+                Function(call) if let Some(form) = KeywordCall::of(&call.name) => {
+                    return if form == KeywordCall::RowsOverlap { "overlaps" } else { UNNAMED }.into();
+                }
                 Function(call) => {
                     return split_name(&call.name).map_or(UNNAMED.into(), |(_, name)| name.value.to_lowercase());
                 }
@@ -302,7 +313,7 @@ fn refuse_foreign_clauses(select: &ast::Select) -> Result<()> {
         sort_by,
         having: _,
         named_window: _,
-        qualify,
+        qualify: _,
         window_before_qualify: _,
         value_table_mode,
         flavor,
@@ -318,7 +329,6 @@ fn refuse_foreign_clauses(select: &ast::Select) -> Result<()> {
         (!cluster_by.is_empty(), "CLUSTER BY in a query"),
         (!distribute_by.is_empty(), "DISTRIBUTE BY"),
         (!sort_by.is_empty(), "SORT BY"),
-        (qualify.is_some(), "QUALIFY"),
         (value_table_mode.is_some(), "SELECT AS"),
         (*flavor != ast::SelectFlavor::Standard, "FROM before SELECT"),
     ])

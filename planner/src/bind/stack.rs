@@ -1,9 +1,10 @@
-//! Stacking the operators of a `SELECT`, in the order in which SQL applies them: filter, grouping, windows, a function
-//! that returns rows, and last `DISTINCT` and `ORDER BY`.
+//! Stacking the operators of a `SELECT`, in the order in which SQL applies them: filter, grouping, windows,
+//! `QUALIFY`, a function that returns rows, and last `DISTINCT` and `ORDER BY`.
 
 use bvdb_types::{Result, bail};
 
-use super::group::Grouping;
+use super::group::{Grouping, compute_operands};
+use super::group_by::GroupBy;
 use super::scope::Level;
 use super::volatile::VolatileItems;
 use super::{Binder, BoundQuery};
@@ -14,8 +15,9 @@ use crate::plan::{FrameBound, JoinKind, SortKey};
 #[derive(Default)]
 pub struct Clauses {
     pub filter: Vec<Term>,
-    pub group_keys: Vec<Term>,
+    pub group_by: GroupBy,
     pub having: Option<Term>,
+    pub qualify: Option<Term>,
     pub names: Vec<String>,
     pub outputs: Vec<Term>,
     pub order_by: Vec<SortKey<Term>>,
@@ -36,11 +38,15 @@ impl Binder<'_> {
         self.add_markers(&mut from, &level);
         let mut rel = from.filtered(std::mem::take(&mut clauses.filter));
 
-        if clauses.having.is_some() || !clauses.group_keys.is_empty() || !level.aggregates.is_empty() {
+        let has_groups = !clauses.group_by.keys.is_empty() || !clauses.group_by.sets.is_empty();
+        if has_groups || clauses.having.is_some() || !level.aggregates.is_empty() || !level.groupings.is_empty() {
             rel = self.stack_grouping(rel, inputs, &mut clauses, &mut level)?;
         }
         for window in level.windows {
             rel = self.stack_window(rel, window, &mut clauses.volatile);
+        }
+        if let Some(qualify) = clauses.qualify.take() {
+            rel = clauses.volatile.compute_for(&qualify, rel).filtered(vec![qualify]);
         }
         if let Some(generator) = level.generator {
             generator.for_each_term(&mut |term| rel = clauses.volatile.compute_for(term, rel.take()));
@@ -56,8 +62,8 @@ impl Binder<'_> {
         clauses: &mut Clauses,
         level: &mut Level,
     ) -> Result<Rel> {
-        let keys = std::mem::take(&mut clauses.group_keys);
-        let mut grouping = Grouping::new(keys, inputs, &mut clauses.volatile, &mut self.columns);
+        let group_by = std::mem::take(&mut clauses.group_by);
+        let mut grouping = Grouping::new(group_by, inputs, &mut clauses.volatile, &mut self.columns);
 
         // A function that returns rows runs after the grouping, unless its rows are what is grouped.
         if let Some(mut generator) = level.generator.take_if(|generator| grouping.reads(generator)) {
@@ -68,8 +74,12 @@ impl Binder<'_> {
         }
 
         // The aggregates read the rows before grouping.
-        let mut aggregation =
-            Rel::Aggregate { input: Box::new(rel), keys: Vec::new(), aggregates: level.aggregates.clone() };
+        let mut aggregation = Rel::Aggregate {
+            input: Box::new(rel),
+            keys: Vec::new(),
+            aggregates: level.aggregates.clone(),
+            sets: Vec::new(),
+        };
         aggregation.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
 
         // All that comes later must read the groups. The walks cannot stop at an error, so the first one is kept.
@@ -81,7 +91,7 @@ impl Binder<'_> {
                 outcome = grouping.apply(term, level, &self.columns);
             }
         };
-        clauses.outputs.iter_mut().chain(&mut clauses.having).for_each(&mut apply);
+        clauses.outputs.iter_mut().chain(&mut clauses.having).chain(&mut clauses.qualify).for_each(&mut apply);
         clauses.volatile.definitions.iter_mut().for_each(|(_, term)| apply(term));
         clauses.order_by.iter_mut().for_each(|key| apply(&mut key.expr));
         clauses.distinct.iter_mut().flatten().for_each(&mut apply);
@@ -94,8 +104,12 @@ impl Binder<'_> {
         check_precedes_grouping(&aggregation, level, "the arguments of an aggregate")?;
 
         // The keys go in last, since the columns that a primary key determines have been added to them.
-        if let Rel::Aggregate { keys, .. } = &mut aggregation {
-            *keys = grouping.keys;
+        if let Rel::Aggregate { input, keys, aggregates, sets } = &mut aggregation {
+            self.copies.add(grouping.size_with(&level.groupings))?;
+            (*keys, *sets) = grouping.finish(&level.groupings, &mut self.columns)?;
+            if !sets.is_empty() {
+                **input = compute_operands(input.take(), aggregates, &mut self.columns);
+            }
         }
 
         Ok(match clauses.having.take() {

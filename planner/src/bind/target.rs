@@ -45,6 +45,7 @@ impl Binder<'_> {
         };
         self.mentions.get_or_insert_default().note_relation(row, &mut scope, &[]);
 
+        self.is_table_definition = true;
         let term = self.in_scope(&mut scope, Clause::plain("a table's definition"), |binder| binder.bind_expr(expr))?;
         if let Some(to) = to.filter(|_| is_untyped(&term)) {
             self.coerce(term, to, CastKind::Assignment)?;

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use bvdb_functions::{Argument, CastKind, FunctionKind, find_function};
+use bvdb_functions::{Argument, CastKind, FunctionKind};
 use bvdb_parser::ast;
 use bvdb_table::same_name;
 use bvdb_types::{DataType, Interval, Result, Value, bail, error};
@@ -12,7 +12,7 @@ use super::coerce::argument;
 use super::syntax::{place_of, refuse};
 use super::{Binder, Clause};
 use crate::logical::{Term, Window};
-use crate::plan::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
+use crate::plan::{Aggregate, Frame, FrameBound, FrameExclusion, FrameUnits, SortKey, WindowCall, WindowFunction};
 
 /// Each function that is only for windows, with the least and the most arguments that it takes.
 const FUNCTIONS: [(&str, WindowFunction, usize, usize); 11] = [
@@ -50,12 +50,12 @@ impl Binder<'_> {
                 .with_hint("compute it in a subquery"));
         }
 
-        let spec = resolve_window(window, &self.level().named_windows)?;
+        let (spec, exclusion) = resolve_window(window, &self.level().named_windows)?;
         let (partition_by, order_by, call) = self.in_clause(Clause::grouped("a window"), |binder| -> Result<_> {
             let partition_by = binder.bind_exprs(&spec.partition_by)?;
             let partition_by: Vec<_> = partition_by.into_iter().map(|term| binder.default_to_text(term)).collect();
             let order_by = binder.bind_sort_keys(&spec.order_by)?;
-            let frame = binder.bind_frame(spec.window_frame.as_ref(), &order_by)?;
+            let frame = binder.bind_frame(spec.window_frame.as_ref(), exclusion, &order_by)?;
             Ok((partition_by, order_by, binder.bind_window_function(call, frame)?))
         })?;
 
@@ -83,13 +83,17 @@ impl Binder<'_> {
         if let Some(clause) = call.aggregate_clause() {
             bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
         }
+        // The functions that have no value to give have none to pass over.
+        if ignore_nulls && (most == 0 || function == WindowFunction::Ntile) {
+            bail!(InvalidStatement, "{name} cannot take IGNORE NULLS");
+        }
         if !(least..=most).contains(&call.arguments.len()) {
             let wanted = if least == most { least.to_string() } else { format!("{least} to {most}") };
             bail!(TypeMismatch, "{name} takes {wanted} arguments, not {}", call.arguments.len());
         }
 
         let (arguments, data_type) = self.bind_window_arguments(&function, &call.arguments)?;
-        Ok(WindowCall { function, arguments, filter: None, ignore_nulls, frame, data_type })
+        Ok(WindowCall { function, arguments, distinct: false, filter: None, ignore_nulls, frame, data_type })
     }
 
     fn bind_window_aggregate(
@@ -99,24 +103,23 @@ impl Binder<'_> {
         ignore_nulls: bool,
     ) -> Result<WindowCall<Term>> {
         let name = &call.name;
-        if !call.is_of_kind(FunctionKind::Aggregate) {
-            return Err(match find_function(name).next() {
-                Some(_) => error!(InvalidStatement, "{name} is neither a window function nor an aggregate"),
-                None => error!(NotFound, "function {name} does not exist")
-                    .suggesting(name, FUNCTIONS.iter().map(|(name, ..)| name)),
-            });
+        if !call.is_of_kind(FunctionKind::Aggregate) && !self.settings.custom_functions.is_aggregate(name) {
+            if self.is_function(name) {
+                bail!(InvalidStatement, "{name} is neither a window function nor an aggregate");
+            }
+            return Err(error!(NotFound, "function {name} does not exist")
+                .suggesting(name, FUNCTIONS.iter().map(|(name, ..)| name)));
         }
         refuse(&[
-            (call.is_distinct, "DISTINCT in a window function"),
             (!call.order_by.is_empty(), "ORDER BY among the arguments of a window function"),
             (ignore_nulls, "IGNORE NULLS in an aggregate"),
         ])?;
 
         let mut aggregate = self.bind_aggregate_parts(call)?;
         drop_unused_arguments(&mut aggregate);
-        let Aggregate { function, arguments, filter, data_type, .. } = aggregate;
+        let Aggregate { function, arguments, distinct, filter, data_type, .. } = aggregate;
         let function = WindowFunction::Aggregate(function);
-        Ok(WindowCall { function, arguments, filter, ignore_nulls, frame, data_type })
+        Ok(WindowCall { function, arguments, distinct, filter, ignore_nulls, frame, data_type })
     }
 
     fn bind_window_arguments(&mut self, of: &WindowFunction, exprs: &[&ast::Expr]) -> Result<(Vec<Term>, DataType)> {
@@ -143,10 +146,20 @@ impl Binder<'_> {
         Ok((arguments, data_type))
     }
 
-    fn bind_frame(&mut self, frame: Option<&ast::WindowFrame>, order_by: &[SortKey<Term>]) -> Result<Frame<Term>> {
+    fn bind_frame(
+        &mut self,
+        frame: Option<&ast::WindowFrame>,
+        exclusion: FrameExclusion,
+        order_by: &[SortKey<Term>],
+    ) -> Result<Frame<Term>> {
         use ast::WindowFrameBound::{CurrentRow, Following, Preceding};
         let Some(ast::WindowFrame { units, start_bound: start, end_bound }) = frame else {
-            return Ok(Frame { units: FrameUnits::Range, start: FrameBound::Unbounded, end: FrameBound::CurrentRow });
+            return Ok(Frame {
+                units: FrameUnits::Range,
+                start: FrameBound::Unbounded,
+                end: FrameBound::CurrentRow,
+                exclusion,
+            });
         };
 
         let end = end_bound.as_ref().unwrap_or(&CurrentRow);
@@ -173,7 +186,7 @@ impl Binder<'_> {
                 Following(Some(offset)) => FrameBound::Following(self.bind_offset(offset, units, order_by, false)?),
             })
         };
-        Ok(Frame { units, start: bind(start)?, end: bind(end)? })
+        Ok(Frame { units, start: bind(start)?, end: bind(end)?, exclusion })
     }
 
     fn bind_offset(
@@ -218,12 +231,16 @@ impl Binder<'_> {
     }
 }
 
-/// The window, with what it takes from named windows filled in.
-fn resolve_window(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
+/// The window, with what it takes from named windows filled in, and what its frame excludes.
+fn resolve_window(
+    window: &ast::WindowType,
+    named: &[ast::NamedWindowDefinition],
+) -> Result<(ast::WindowSpec, FrameExclusion)> {
     let mut spec = match window {
         ast::WindowType::WindowSpec(spec) => spec.clone(),
         ast::WindowType::NamedWindow(name) => based_on(name),
     };
+    let mut exclusion = FrameExclusion::take(&mut spec);
 
     // A named window can build only on earlier ones, so there are no cycles.
     let mut visible = named;
@@ -234,10 +251,15 @@ fn resolve_window(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]
                 .suggesting(&name.value, visible.iter().map(|definition| &definition.0.value))
                 .at(place_of(&name))
         })?;
-        let base = match &visible[position].1 {
+        let mut base = match &visible[position].1 {
             ast::NamedWindowExpr::WindowSpec(base) => base.clone(),
             ast::NamedWindowExpr::NamedWindow(other) => based_on(other),
         };
+
+        let excluded_by_base = FrameExclusion::take(&mut base);
+        if base.window_frame.is_some() {
+            exclusion = excluded_by_base;
+        }
 
         let overrides_order = !spec.order_by.is_empty() && !base.order_by.is_empty();
         if !spec.partition_by.is_empty()
@@ -252,7 +274,7 @@ fn resolve_window(window: &ast::WindowType, named: &[ast::NamedWindowDefinition]
         spec = ast::WindowSpec { order_by, window_frame: spec.window_frame.or(base.window_frame), ..base };
         visible = &visible[..position];
     }
-    Ok(spec)
+    Ok((spec, exclusion))
 }
 
 fn based_on(name: &ast::Ident) -> ast::WindowSpec {

@@ -120,6 +120,13 @@ impl<'p> Printer<'p> {
                 names = self.names_of(exprs, &names);
                 format!("Project {}", listed(names.iter().cloned(), ", "))
             }
+            Node::Expand { sets, .. } => {
+                let sets = sets.iter().map(|set| {
+                    let own = names.iter().zip(&set.constants).filter(|(_, constant)| constant.is_none());
+                    format!("({})", listed(own.map(|(name, _)| name.clone()), ", "))
+                });
+                format!("Expand into grouping sets {}", listed(sets, ", "))
+            }
             Node::Aggregate { keys, aggregates, .. } => {
                 let results: Names = aggregates.iter().map(|aggregate| self.aggregate(aggregate, &names)).collect();
                 names = self.names_of(keys, &names);
@@ -146,8 +153,9 @@ impl<'p> Printer<'p> {
                 format!("TopN{}{}", self.limit(limit), clause(" by", &self.sort_keys(keys, &names)))
             }
             Node::Limit { limit, .. } => format!("Limit{}", self.limit(limit)),
-            Node::Leaders { key, limit, .. } => {
-                format!("Limit{} with ties on {}", self.limit(limit), self.expr(key, &names))
+            Node::Leaders { keys, limit, .. } => {
+                let keys = keys.iter().map(|key| self.expr(key, &names)).collect::<Vec<_>>();
+                format!("Limit{}{}", self.row_counts(limit), clause(" with ties on", &keys))
             }
             Node::Distinct { keys, .. } => format!("Distinct{}", clause("", &self.names_of(keys, &names))),
             Node::Adaptive { most_rows, .. } => {
@@ -280,6 +288,10 @@ impl<'p> Printer<'p> {
     }
 
     fn limit(&mut self, limit: &'p Limit) -> String {
+        self.row_counts(limit) + if limit.with_ties { " with ties" } else { "" }
+    }
+
+    fn row_counts(&mut self, limit: &'p Limit) -> String {
         let mut text = String::new();
         if let Some(count) = &limit.count {
             text += &format!(" {}", self.expr(count, &[]));

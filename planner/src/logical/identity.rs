@@ -48,17 +48,20 @@ enum Volatile {
     Match,
 }
 
-/// What must be added to an id of the first tree to give that of the second. The first pair of ids decides it.
+/// The offset from the ids of the first tree to those of the second. The first pair of ids that is compared sets it.
 #[derive(Default)]
 struct Shift(Option<usize>);
 
 impl Shift {
+    /// Whether `a` in the first tree corresponds to `b` in the second.
     fn maps(&mut self, a: usize, b: usize) -> bool {
+        // Either tree may be the later one, so the offset is allowed to wrap.
         let shift = b.wrapping_sub(a);
         *self.0.get_or_insert(shift) == shift
     }
 }
 
+/// Walks two trees side by side. Each method says whether two parts of its kind are the same.
 struct Matcher {
     volatile: Volatile,
     columns: Shift,
@@ -72,11 +75,12 @@ impl Matcher {
     }
 
     fn subplans(&self, a: &Subplan, b: &Subplan) -> bool {
+        // Copies of a term share their subquery, which then runs once for all of them.
         if std::ptr::eq(a, b) {
             return true;
         }
 
-        // A subquery reads only its own columns and slots.
+        // A subquery reads only its own columns and slots, so its shifts start afresh.
         let mut inside = Self { volatile: self.volatile, columns: Shift::default(), slots: Shift::default() };
         a.kind == b.kind && inside.all(&a.slots, &b.slots, Self::slots) && inside.projections(&a.query, &b.query)
     }
@@ -98,6 +102,7 @@ impl Matcher {
             (ExprKind::Column(a), ExprKind::Column(b)) => self.columns.maps(a.0, b.0),
             (ExprKind::Outer(a), ExprKind::Outer(b)) => self.slots(a, b),
             (ExprKind::Subquery(a), ExprKind::Subquery(b)) => self.subplans(a, b),
+            // Comparing the functions themselves passes over the rule that a volatile call equals nothing.
             (ExprKind::Call(a), ExprKind::Call(b)) if self.volatile == Volatile::Match => a == b,
             (a, b) => a == b,
         };
@@ -145,10 +150,12 @@ impl Matcher {
     }
 
     fn window_calls(&mut self, a: &WindowCall<Term>, b: &WindowCall<Term>) -> bool {
-        let WindowCall { function, arguments, filter, ignore_nulls, frame, data_type: _ } = a;
+        let WindowCall { function, arguments, distinct, filter, ignore_nulls, frame, data_type: _ } = a;
         *function == b.function
+            && *distinct == b.distinct
             && *ignore_nulls == b.ignore_nulls
             && frame.units == b.frame.units
+            && frame.exclusion == b.frame.exclusion
             && self.frame_bounds(&frame.start, &b.frame.start)
             && self.frame_bounds(&frame.end, &b.frame.end)
             && self.lists(arguments, &b.arguments)
@@ -182,6 +189,7 @@ impl Matcher {
             }
             _ => false,
         };
+
         is_same_mode
             && *kind == b.kind
             && self.lists(conditions, &b.conditions)
@@ -189,7 +197,7 @@ impl Matcher {
             && self.rels(right, &b.right)
     }
 
-    /// Files, recursions and the like count as different, which is always safe.
+    /// Files, recursions and listings count as different. That is safe: at worst a value is computed twice.
     fn rels(&mut self, a: &Rel, b: &Rel) -> bool {
         use Rel::*;
         match (a, b) {
@@ -219,8 +227,12 @@ impl Matcher {
                 self.lists(a, b) && self.all(inputs, others, Self::rels)
             }
             (Join(a), Join(b)) => self.joins(a, b),
-            (Aggregate { input, keys, aggregates: a }, Aggregate { input: other, keys: others, aggregates: b }) => {
-                self.definitions(keys, others, Self::terms)
+            (
+                Aggregate { input, keys, aggregates: a, sets },
+                Aggregate { input: other, keys: other_keys, aggregates: b, sets: other_sets },
+            ) => {
+                sets == other_sets
+                    && self.definitions(keys, other_keys, Self::terms)
                     && self.definitions(a, b, Self::aggregates)
                     && self.rels(input, other)
             }
@@ -231,7 +243,10 @@ impl Matcher {
                 self.sort_keys(a, b) && self.rels(input, other)
             }
             (Limit { input, limit: a }, Limit { input: other, limit: b }) => {
-                self.options(&a.count, &b.count) && self.options(&a.offset, &b.offset) && self.rels(input, other)
+                a.with_ties == b.with_ties
+                    && self.options(&a.count, &b.count)
+                    && self.options(&a.offset, &b.offset)
+                    && self.rels(input, other)
             }
             (
                 Combine { operation, branches: a, columns },

@@ -21,7 +21,9 @@ pub use columns::Columns;
 pub use term::{Term, TermKind};
 
 use crate::limits::MAX_JOINED_TABLES;
-use crate::plan::{Aggregate, Comparison, JoinKind, Limit, SetOperator, Slot, SortKey, SubqueryKind, WindowCall};
+use crate::plan::{
+    Aggregate, Comparison, GroupingSet, JoinKind, Limit, SetOperator, Slot, SortKey, SubqueryKind, WindowCall,
+};
 
 /// A relation.
 #[derive(Clone, Debug)]
@@ -78,11 +80,13 @@ pub enum Rel {
         conditions: Vec<Term>,
     },
     Join(Box<JoinRel>),
-    /// A key that is a bare column keeps its id.
+    /// A key that is a bare column keeps its id, unless a set leaves it out.
     Aggregate {
         input: Box<Rel>,
         keys: Vec<(ColumnId, Term)>,
         aggregates: Vec<(ColumnId, Aggregate<Term>)>,
+        /// Empty for a plain `GROUP BY`.
+        sets: Vec<GroupingSet>,
     },
     Window {
         input: Box<Rel>,
@@ -301,7 +305,7 @@ impl Rel {
 impl Limit<Term> {
     /// `LIMIT 1`.
     pub(crate) fn first_row() -> Self {
-        Self { count: Some(Term::integer(1)), offset: None }
+        Self { count: Some(Term::integer(1)), offset: None, with_ties: false }
     }
 }
 

@@ -72,7 +72,7 @@ macro_rules! walks {
                     Self::Window { window, .. } => window.$for_each_term(visit),
                     Self::Sort { keys, .. } => keys.into_iter().for_each(|SortKey { expr, .. }| visit(expr)),
                     Self::Limit { limit, .. } => {
-                        let Limit { count, offset } = &$($mutable)? **limit;
+                        let Limit { count, offset, .. } = &$($mutable)? **limit;
                         count.into_iter().chain(offset).for_each(visit);
                     }
                     Self::Combine { branches, .. } => {

@@ -5,7 +5,7 @@ use bvdb_types::Result;
 use super::expr::InputRow;
 use super::{Lowered, Optimizer, Required, cost};
 use crate::logical::{ColumnId, Rel, TableRel, Term};
-use crate::plan::{Aggregate, Limit, Node, SortKey};
+use crate::plan::{Aggregate, Expr, GroupingSet, Limit, Node, SortKey};
 
 type Wanted<'a> = &'a (ColumnId, Aggregate<Term>);
 
@@ -15,6 +15,7 @@ impl Optimizer<'_> {
         input: &Rel,
         keys: &[(ColumnId, Term)],
         aggregates: &[(ColumnId, Aggregate<Term>)],
+        sets: &[GroupingSet],
         required: Required<'_>,
     ) -> Result<Lowered> {
         // An aggregate that nothing reads is not computed.
@@ -26,9 +27,7 @@ impl Optimizer<'_> {
 
         let key_terms: Vec<_> = keys.iter().map(|(_, term)| term).collect();
         let mut terms = key_terms.clone();
-        for (_, Aggregate { arguments, filter, order_by, .. }) in &aggregates {
-            terms.extend(arguments.iter().chain(filter).chain(order_by.iter().map(|key| &key.expr)));
-        }
+        terms.extend(aggregates.iter().flat_map(|(_, aggregate)| operands_of(aggregate)));
         let columns = required.with(&[]).columns_and(terms.iter().copied());
         let below = required.with(&columns);
 
@@ -40,6 +39,9 @@ impl Optimizer<'_> {
         let all = self.lower(input, if extremes.is_some() { below.estimated() } else { below })?;
         let extremes = extremes.map(|extremes| extremes.stopping_after(1.0, all.rows()));
         let input = all.or_cheaper(extremes);
+        if !sets.is_empty() {
+            return self.aggregate_sets(input, &key_terms, &aggregates, sets, layout, required);
+        }
 
         let row = input.row(required);
         let rows = self.groups(&key_terms, input.rows(), required.needs_estimate)?;
@@ -49,7 +51,47 @@ impl Optimizer<'_> {
         let keys = self.exprs(key_terms, row)?;
         let aggregates =
             aggregates.iter().map(|(_, aggregate)| self.aggregate(aggregate, row)).collect::<Result<_>>()?;
-        Ok(self.leaf(Node::Aggregate { input: Box::new(input.plan), keys, aggregates }, layout, rows, cost))
+        let node = Node::Aggregate { input: Box::new(input.plan), keys, aggregates, grand_totals: Vec::new() };
+        Ok(self.leaf(node, layout, rows, cost))
+    }
+
+    /// Repeats each row of the input for each set, so that one aggregation makes the groups of them all.
+    fn aggregate_sets(
+        &mut self,
+        input: Lowered,
+        keys: &[&Term],
+        aggregates: &[Wanted<'_>],
+        sets: &[GroupingSet],
+        layout: Vec<ColumnId>,
+        required: Required<'_>,
+    ) -> Result<Lowered> {
+        let mut groups = 0.0;
+        for set in sets {
+            let own = keys.iter().zip(&set.constants).filter(|(_, constant)| constant.is_none());
+            let own: Vec<_> = own.map(|(key, _)| *key).collect();
+            groups += self.groups(&own, input.rows(), required.needs_estimate)?;
+        }
+
+        // The rows that are repeated hold the keys, and then what the aggregates read.
+        let operands =
+            required.with(&[]).columns_and(aggregates.iter().flat_map(|(_, aggregate)| operands_of(aggregate)));
+        let passed = self.columns.terms(operands.iter().copied());
+        let outputs: Vec<_> = keys.iter().copied().chain(&passed).collect();
+        let (plan, cost) = self.project(input, &outputs, required)?;
+        let rows = plan.estimated_rows * sets.len() as f64;
+        let repeated = Lowered { plan, layout: [vec![ColumnId::NONE; keys.len()], operands].concat(), cost }.wrapped(
+            rows,
+            rows * cost::HASH_BUILD,
+            |input| Node::Expand { input, sets: sets.to_vec() },
+        );
+
+        let row = repeated.row(required);
+        let keys = keys.iter().enumerate().map(|(position, key)| Expr::column(position, key.data_type)).collect();
+        let aggregates =
+            aggregates.iter().map(|(_, aggregate)| self.aggregate(aggregate, row)).collect::<Result<_>>()?;
+        let grand_totals = sets.iter().filter_map(GroupingSet::grand_total).collect();
+        let node = Node::Aggregate { input: Box::new(repeated.plan), keys, aggregates, grand_totals };
+        Ok(self.leaf(node, layout, groups, repeated.cost))
     }
 
     fn aggregate(&mut self, aggregate: &Aggregate<Term>, row: InputRow<'_>) -> Result<Aggregate> {
@@ -78,7 +120,12 @@ impl Optimizer<'_> {
                     filter: None,
                     order_by: Vec::new(),
                 };
-                Node::Aggregate { input: Box::new(plan), keys: Vec::new(), aggregates: vec![count] }
+                Node::Aggregate {
+                    input: Box::new(plan),
+                    keys: Vec::new(),
+                    aggregates: vec![count],
+                    grand_totals: Vec::new(),
+                }
             }
         };
         Ok(self.leaf(node, layout, 1.0, cost))
@@ -119,6 +166,11 @@ impl Optimizer<'_> {
         let node = if plans.len() == 1 { plans.remove(0).node } else { Node::Append(plans) };
         Ok(Some(self.leaf(node, required.columns.to_vec(), rows, cost)))
     }
+}
+
+fn operands_of(aggregate: &Aggregate<Term>) -> impl Iterator<Item = &Term> {
+    let Aggregate { arguments, filter, order_by, .. } = aggregate;
+    arguments.iter().chain(filter).chain(order_by.iter().map(|key| &key.expr))
 }
 
 /// Whether the aggregate is `count(*)`, or the count of something that is never NULL.

@@ -19,11 +19,15 @@ pub const COPY: f64 = 3.0;
 pub const PARSE: f64 = 300.0;
 /// Ranking a row in a best-first search.
 pub const RANK: f64 = 30.0;
+/// Making an empty hash table.
 pub const HASH_SETUP: f64 = 1_000.0;
+/// Putting a row in a hash table.
 pub const HASH_BUILD: f64 = 40.0;
+/// Looking a row up in a hash table.
 pub const HASH_PROBE: f64 = 15.0;
-/// JoinMode two rows in a nested loop.
+/// Comparing two rows in a nested loop.
 pub const PAIR: f64 = 20.0;
+/// Making an empty temporary tree, with its store.
 pub const TREE_SETUP: f64 = 100_000.0;
 /// Putting a row in a temporary tree.
 pub const TREE_BUILD: f64 = 300.0;
@@ -41,6 +45,7 @@ pub fn is_plain_shape(data_type: DataType) -> bool {
         if admitted.is_box || admitted.kind == Some(GeometryKind::Point))
 }
 
+/// Whether values of the type are shapes that a leaf holds as bytes, to be decoded.
 pub fn is_encoded_shape(data_type: DataType) -> bool {
     data_type.is_spatial() && !is_plain_shape(data_type)
 }
@@ -58,21 +63,33 @@ pub fn of_decoding(data_type: DataType) -> f64 {
 pub fn of_terms<'t>(terms: impl IntoIterator<Item = &'t Term>) -> f64 {
     let mut cost = 0.0;
     for term in terms {
-        term.walk(&mut |part| {
-            let has_argument = |test: fn(DataType) -> bool| part.arguments.iter().any(|term| test(term.data_type));
-            cost += match part.kind {
-                _ if part.arguments.is_empty() => 0.0,
-                ExprKind::Subquery(_) => 1_000.0,
-                ExprKind::Call(_) if has_argument(is_encoded_shape) => 200.0,
-                ExprKind::Call(_) if has_argument(|other| other.is_spatial() || other == DataType::Text) => 25.0,
-                _ => 2.0,
-            };
-        });
+        term.walk(&mut |part| cost += of_operation(part));
     }
     cost
 }
 
+/// Computing a term from the values of its arguments.
+fn of_operation(term: &Term) -> f64 {
+    // Columns and constants are at hand, and a subquery that has no arguments runs only once.
+    if term.arguments.is_empty() {
+        return 0.0;
+    }
+
+    let has_argument = |test: fn(DataType) -> bool| term.arguments.iter().any(|argument| test(argument.data_type));
+    match term.kind {
+        ExprKind::Subquery(_) => 1_000.0,
+        ExprKind::Call(_) if has_argument(is_encoded_shape) => 200.0,
+        ExprKind::Call(_) if has_argument(|other| other.is_spatial() || other == DataType::Text) => 25.0,
+        _ => 2.0,
+    }
+}
+
 /// Sorting `rows`, of which the first `kept` are wanted.
 pub fn of_sorting(rows: f64, kept: f64) -> f64 {
-    rows * 5.0 + kept.min(rows) * kept.min(rows).max(2.0).log2() * 8.0
+    const ENCODE_KEY: f64 = 5.0;
+    const COMPARE: f64 = 8.0;
+
+    // A top-N drops most rows at a glance, so only those that it keeps are sorted.
+    let sorted = kept.min(rows);
+    rows * ENCODE_KEY + sorted * sorted.max(2.0).log2() * COMPARE
 }

@@ -124,7 +124,8 @@ impl Optimizer<'_> {
 
     pub(super) fn limit(&mut self, limit: &Limit<Term>, required: Required<'_>) -> Result<Limit> {
         let count = self.optional_expr(limit.count.as_ref(), InputRow::none(required))?;
-        Ok(Limit { count, offset: self.optional_expr(limit.offset.as_ref(), InputRow::none(required))? })
+        let offset = self.optional_expr(limit.offset.as_ref(), InputRow::none(required))?;
+        Ok(Limit { count, offset, with_ties: limit.with_ties })
     }
 
     /// A plan that yields exactly `outputs`, and its cost.

@@ -162,7 +162,9 @@ impl Optimizer<'_> {
             Rel::Extend { input, definitions } => self.lower_extend(input, definitions, required),
             Rel::Product { inputs, conditions } => self.lower_product(inputs, conditions, required),
             Rel::Join(join) => self.lower_join(join, required),
-            Rel::Aggregate { input, keys, aggregates } => self.lower_aggregate(input, keys, aggregates, required),
+            Rel::Aggregate { input, keys, aggregates, sets } => {
+                self.lower_aggregate(input, keys, aggregates, sets, required)
+            }
             Rel::Window { input, window } => self.lower_window(input, window, required),
             Rel::Sort { input, keys } => self.lower_sorted(input, keys, None, required),
             Rel::Limit { input, limit } => self.lower_limit(input, limit, required),

@@ -131,6 +131,7 @@ impl Optimizer<'_> {
     pub(super) fn lower_limit(&mut self, input: &Rel, limit: &Limit<Term>, required: Required<'_>) -> Result<Lowered> {
         match input {
             Rel::Sort { input, keys } if limit.count.is_some() => self.lower_sorted(input, keys, Some(limit), required),
+            _ if limit.with_ties => bail!(Internal, "a limit with ties has lost its sort"),
             _ => {
                 let input = self.lower(input, self.stopping_early(input, required))?;
                 self.limited(input, limit, required)
@@ -188,11 +189,13 @@ impl Optimizer<'_> {
                 FrameBound::Following(offset) => FrameBound::Following(self.expr(offset, row)?),
             })
         };
+        let Frame { units, start, end, exclusion } = &call.frame;
         Ok(WindowCall {
-            frame: Frame { units: call.frame.units, start: bound(&call.frame.start)?, end: bound(&call.frame.end)? },
+            frame: Frame { units: *units, start: bound(start)?, end: bound(end)?, exclusion: *exclusion },
             function: call.function.clone(),
             arguments: self.exprs(&call.arguments, row)?,
             filter: self.optional_expr(call.filter.as_ref(), row)?,
+            distinct: call.distinct,
             ignore_nulls: call.ignore_nulls,
             data_type: call.data_type,
         })

@@ -116,9 +116,36 @@ impl Optimizer<'_> {
         };
 
         let rows = found.lowered.rows().min(rows_taken(limit) + ties);
-        let key = self.expr(&first.expr, found.lowered.row(required))?;
+        let keys = self.exprs([&first.expr], found.lowered.row(required))?;
         let limit = self.limit(limit, required)?;
-        Ok(Some((found.lowered.wrapped(rows, 0.0, |input| Node::Leaders { input, key, limit }), ties)))
+        Ok(Some((found.lowered.wrapped(rows, 0.0, |input| Node::Leaders { input, keys, limit }), ties)))
+    }
+
+    /// Applies a limit to rows that are already in the order of `keys`.
+    fn limited_in_order(
+        &mut self,
+        input: Lowered,
+        keys: &[SortKey<Term>],
+        limit: &Limit<Term>,
+        required: Required<'_>,
+    ) -> Result<Lowered> {
+        if !limit.with_ties {
+            return self.limited(input, limit, required);
+        }
+
+        // Both operators below need the offset, and a volatile one must not be computed twice.
+        if limit.offset.as_ref().is_some_and(Term::is_volatile) {
+            return self.sorted(input, keys, Some(limit), required);
+        }
+
+        let rows = input.rows().min(rows_taken(limit));
+        let keys = self.exprs(keys.iter().map(|key| &key.expr), input.row(required))?;
+        let counted = self.limit(limit, required)?;
+        let leaders = input.wrapped(rows, 0.0, |input| Node::Leaders { input, keys, limit: counted });
+        if limit.offset.is_none() {
+            return Ok(leaders);
+        }
+        self.limited(leaders, &Limit { count: None, offset: limit.offset.clone(), with_ties: false }, required)
     }
 
     /// Looks through computed columns for a table.
@@ -167,8 +194,8 @@ impl Optimizer<'_> {
             return Ok(None);
         }
 
-        // That search computes the keys, and so reads their columns. A walk of a B+-tree does not.
-        let computed_keys = if shape.is_some() { keys } else { &[] };
+        // That search computes the keys, and so reads their columns. A walk of a B+-tree does so only to find ties.
+        let computed_keys = if shape.is_some() || limit.is_some_and(|limit| limit.with_ties) { keys } else { &[] };
         let columns = required.columns_and(computed_keys.iter().map(|key| &key.expr));
         let predicates = self.analyze_conditions(stored, &stored.conditions.iter().collect::<Vec<_>>(), required)?;
         let Some(path) = self.ordered_path(stored, &predicates, keys, shape, required.with(&columns))? else {
@@ -196,7 +223,10 @@ impl Optimizer<'_> {
                 let cost = path.cost + path.size.examined * cost::RANK;
                 self.leaf(Node::Nearest(Box::new(nearest)), path.layout, rows, cost)
             }
-            (_, Some(limit)) => self.build_path(path, required).and_then(|rows| self.limited(rows, limit, required))?,
+            (_, Some(limit)) => {
+                let rows = self.build_path(path, required)?;
+                self.limited_in_order(rows, keys, limit, required)?
+            }
             (_, None) => self.build_path(path, required)?,
         };
         Ok(Some(InOrder { lowered, matching_rows, is_surely_best }))

@@ -1,6 +1,7 @@
-//! Sort keys, aggregates and window functions.
+//! Sort keys, aggregates, grouping sets and window functions.
 
-use bvdb_types::DataType;
+pub use bvdb_parser::FrameExclusion;
+use bvdb_types::{DataType, Value};
 
 use super::Expr;
 
@@ -28,11 +29,30 @@ pub struct Aggregate<E = Expr> {
     pub data_type: DataType,
 }
 
+/// One of several groupings of the same rows, as `ROLLUP` makes.
+///
+/// All the sets share one list of keys, and each puts constants in place of some: NULL for a key that it does not
+/// group by, its own number to keep its groups apart from those of other sets, and the results of `GROUPING`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GroupingSet {
+    /// An entry for each key. `None` where the set groups by the key itself.
+    pub constants: Vec<Option<Value>>,
+}
+
+impl GroupingSet {
+    /// The keys of its one group, if it is `()`. That group exists even if there are no rows.
+    pub fn grand_total(&self) -> Option<Vec<Value>> {
+        self.constants.iter().cloned().collect()
+    }
+}
+
 /// One function over the partitions and order of a [`super::Node::Window`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct WindowCall<E = Expr> {
     pub function: WindowFunction,
     pub arguments: Vec<E>,
+    /// Aggregates only.
+    pub distinct: bool,
     /// Aggregates only.
     pub filter: Option<E>,
     /// `IGNORE NULLS`, for `lag`, `lead`, `first_value`, `last_value` and `nth_value`.
@@ -41,6 +61,7 @@ pub struct WindowCall<E = Expr> {
     pub data_type: DataType,
 }
 
+/// What a [`WindowCall`] computes. Where a function takes more than a value, its arguments are listed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum WindowFunction {
     RowNumber,
@@ -61,13 +82,16 @@ pub enum WindowFunction {
     Aggregate(bvdb_functions::Aggregate),
 }
 
+/// The rows of its partition that a function sees from each row. Ranking functions, `lag` and `lead` ignore it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Frame<E = Expr> {
     pub units: FrameUnits,
     pub start: FrameBound<E>,
     pub end: FrameBound<E>,
+    pub exclusion: FrameExclusion,
 }
 
+/// What a frame's offsets count: rows, a difference in the sort key, or groups of peers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FrameUnits {
     Rows,
@@ -75,6 +99,8 @@ pub enum FrameUnits {
     Groups,
 }
 
+/// One end of a frame.
+///
 /// With `Rows` and `Groups`, an offset is an INTEGER that reads no column; NULL or negative is an error.
 ///
 /// With `Range` there is exactly one sort key, and the expression gives for each row the key's value at the edge of

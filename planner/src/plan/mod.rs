@@ -13,12 +13,15 @@ use std::sync::Arc;
 use bvdb_formats::Source;
 use bvdb_functions::{DistanceMetric, Generator};
 use bvdb_table::{ColumnNumber, IndexNumber};
-use bvdb_types::DataType;
+use bvdb_types::{DataType, Value};
 pub use expr::{Comparison, Expr, ExprKind, Slot, Subquery, SubqueryKind, TimelineOp, ValueSet};
-pub use group::{Aggregate, Frame, FrameBound, FrameUnits, SortKey, WindowCall, WindowFunction};
+pub use group::{
+    Aggregate, Frame, FrameBound, FrameExclusion, FrameUnits, GroupingSet, SortKey, WindowCall, WindowFunction,
+};
 pub(crate) use scan::text_above;
 pub use scan::{Direction, Restriction, SIDES, TableScan, length_range, like_range};
 
+/// An operator, with all that feeds it.
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub node: Node,
@@ -27,8 +30,10 @@ pub struct Plan {
     pub estimated_rows: f64,
 }
 
+/// What an operator does.
 #[derive(Clone, Debug)]
 pub enum Node {
+    /// The rows of a table that one of its trees finds.
     Scan(TableScan),
     /// One row of one INTEGER: how many rows the scan matches, from entry counts.
     Count(TableScan),
@@ -75,16 +80,24 @@ pub enum Node {
         input: Box<Plan>,
         predicate: Expr,
     },
+    /// A column for each of `exprs`.
     Project {
         input: Box<Plan>,
         exprs: Vec<Expr>,
     },
     Join(Box<Join>),
+    /// Yields each row once for each set, whose constants replace its first columns.
+    Expand {
+        input: Box<Plan>,
+        sets: Vec<GroupingSet>,
+    },
     /// Yields the keys, then the aggregates. With no keys there is exactly one row.
     Aggregate {
         input: Box<Plan>,
         keys: Vec<Expr>,
         aggregates: Vec<Aggregate>,
+        /// The keys of the groups that exist even if the input is empty.
+        grand_totals: Vec<Vec<Value>>,
     },
     /// Yields the input's columns, then one per call. It sorts its input itself.
     Window {
@@ -93,6 +106,7 @@ pub enum Node {
         order_by: Vec<SortKey>,
         calls: Vec<WindowCall>,
     },
+    /// A stable sort.
     Sort {
         input: Box<Plan>,
         keys: Vec<SortKey>,
@@ -103,15 +117,16 @@ pub enum Node {
         keys: Vec<SortKey>,
         limit: Limit,
     },
+    /// Skips the offset, and stops reading its input once it has the count.
     Limit {
         input: Box<Plan>,
         limit: Limit,
     },
-    /// The rows of an input in the order of `key` that a top-N by `key` and further keys may need: as many as `limit`
-    /// skips and keeps, and then those that tie with the last.
+    /// The first rows of an input that is in the order of `keys`: as many as `limit` skips and keeps, and then those
+    /// that tie with the last. They are all that `WITH TIES`, or a top-N by further keys, can need.
     Leaders {
         input: Box<Plan>,
-        key: Expr,
+        keys: Vec<Expr>,
         limit: Limit,
     },
     /// The first row for each value of `keys` (NULLs are equal), in the input's order: `DISTINCT` and `DISTINCT ON`.
@@ -143,11 +158,13 @@ pub enum Node {
         step: Box<Plan>,
         distinct: bool,
     },
+    /// The rows of the last round of the [`Node::Recursive`] with this id.
     WorkingTable {
         id: usize,
     },
 }
 
+/// The columns of `bvdb_indexes`, which has a row for each tree.
 pub const INDEX_STATISTICS_COLUMNS: [(&str, DataType); 10] = [
     ("table_name", DataType::Text),
     ("index_name", DataType::Text),
@@ -161,6 +178,7 @@ pub const INDEX_STATISTICS_COLUMNS: [(&str, DataType); 10] = [
     ("size_bytes", DataType::Integer),
 ];
 
+/// The columns of `bvdb_regions`, which has a row for each node of a BV-tree.
 pub const INDEX_REGION_COLUMNS: [(&str, DataType); 4] = [
     ("level", DataType::Integer),
     ("is_guard", DataType::Boolean),
@@ -186,13 +204,16 @@ pub struct Nearest {
     pub limit: Limit,
 }
 
-/// INTEGER expressions that read no column. NULL is the same as absent, and a negative value is an error.
+/// `LIMIT` and `OFFSET`: INTEGER expressions that read no column. NULL is the same as absent, and a negative value is an error.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Limit<E = Expr> {
     pub count: Option<E>,
     pub offset: Option<E>,
+    /// Rows that tie with the last one are kept too. Only a limit on sorted rows has it.
+    pub with_ties: bool,
 }
 
+/// A join of two inputs. `method` finds the candidate pairs, and `kind` says what becomes of rows without a match.
 #[derive(Clone, Debug)]
 pub struct Join {
     pub kind: JoinKind,
@@ -283,6 +304,7 @@ impl Plan {
             Node::TemporaryIndex { input, .. }
             | Node::Filter { input, .. }
             | Node::Project { input, .. }
+            | Node::Expand { input, .. }
             | Node::Aggregate { input, .. }
             | Node::Window { input, .. }
             | Node::Sort { input, .. }

@@ -13,7 +13,7 @@ use bvdb_functions::{Accumulator, Groups};
 use bvdb_planner::plan::{Aggregate, Expr, Plan};
 use bvdb_runtime::threads::lock;
 use bvdb_runtime::{Memory, Reservation};
-use bvdb_types::{BATCH_ROWS, Batch, Result};
+use bvdb_types::{BATCH_ROWS, Batch, Result, Value};
 use call::Call;
 
 use super::parallel::{MANY_PARTS, Team, may_succeed_alone};
@@ -53,6 +53,20 @@ impl GroupTable {
     fn make_room(&mut self) {
         let groups = self.len();
         self.accumulators.iter_mut().for_each(|accumulator| accumulator.resize(groups));
+    }
+
+    /// Adds groups that have no rows.
+    fn add_empty_groups(&mut self, groups: &[Vec<Value>]) -> Result<()> {
+        let Some(keys) = &mut self.keys else { return Ok(()) };
+        let mut rows = empty_like(keys.keys());
+        groups.iter().try_for_each(|values| rows.push_values(values))?;
+
+        let columns = refer_to(&rows.columns);
+        let mut codes = Codes::default();
+        codes.encode(&columns, rows.rows);
+        keys.insert(&columns, &codes, &mut Vec::new())?;
+        self.make_room();
+        Ok(())
     }
 
     /// Adds the rows that `later` has seen.
@@ -195,6 +209,7 @@ impl Grouper {
 pub struct Aggregation {
     team: Team<Grouper>,
     has_few_groups: bool,
+    grand_totals: Vec<Vec<Value>>,
     table: GroupTable,
     /// How many groups of the table have been given out; `None` until it is filled.
     given: Option<usize>,
@@ -202,13 +217,27 @@ pub struct Aggregation {
 }
 
 impl Aggregation {
-    pub fn new(plan: &Plan, input: &Plan, keys: &[Expr], aggregates: &[Aggregate], builder: &mut Builder) -> Self {
+    pub fn new(
+        plan: &Plan,
+        input: &Plan,
+        keys: &[Expr],
+        aggregates: &[Aggregate],
+        grand_totals: &[Vec<Value>],
+        builder: &mut Builder,
+    ) -> Self {
         let make = |builder: &mut Builder| Grouper::new(input, keys, aggregates, builder);
         let can_merge = aggregates.iter().all(|aggregate| !aggregate.distinct && aggregate.order_by.is_empty());
         let team = can_merge.then(|| Team::new(input, builder, make)).flatten();
         let team = team.unwrap_or_else(|| Team::alone(make(builder)));
         let table = team.members[0].empty_table();
-        Self { team, has_few_groups: plan.estimated_rows <= 1000.0, table, given: None, overflow: Vec::new() }
+        Self {
+            team,
+            has_few_groups: plan.estimated_rows <= 1000.0,
+            grand_totals: grand_totals.to_vec(),
+            table,
+            given: None,
+            overflow: Vec::new(),
+        }
     }
 
     fn clear_table(&mut self) {
@@ -296,6 +325,10 @@ impl Operator for Aggregation {
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         if self.given.is_none() {
             self.fill(run)?;
+            // Any row would have made these groups.
+            if self.table.len() == 0 && !self.grand_totals.is_empty() {
+                self.table.add_empty_groups(&self.grand_totals)?;
+            }
         }
         let mut first = self.given.unwrap_or(0);
         while first == self.table.len() {

@@ -10,14 +10,16 @@ use bvdb_functions::{Accumulator, Aggregate, Groups};
 use bvdb_runtime::{Memory, Reservation};
 use bvdb_types::{Column, Result};
 
+use super::distinct::DistinctRows;
+use super::frame::{Frames, Pieces, widened};
 use crate::columns::BATCH_BYTES;
 use crate::run::Run;
 
 /// The children of a node of the tree, and the rows in a leaf if they are in memory.
-const FAN_OUT: usize = 8;
+pub const FAN_OUT: usize = 8;
 
 /// The widest frame for which reading the rows is as fast as the tree.
-const NARROW_ROWS: usize = 64;
+pub const NARROW_ROWS: usize = 64;
 
 /// The aggregate's arguments, for the rows that frames are ranges of.
 pub trait Arguments {
@@ -66,14 +68,15 @@ impl Arguments for (&[&Column], usize) {
 /// Aggregates one frame after another, over the same [`Arguments`].
 pub struct FrameAggregator {
     function: Aggregate,
-    /// Whether frames of one partition can start at different rows.
+    /// Whether rows can leave the frame within a partition.
     may_slide: bool,
     state: Box<dyn Accumulator>,
-    /// The frame that is in the state.
-    held: Option<Range<usize>>,
+    /// The pieces of the frame that is in the state. There are none at first.
+    held: Vec<Range<u32>>,
     /// Its result, between calls.
     last_result: Column,
     tree: Option<Tree>,
+    distinct: Option<DistinctRows>,
     reservation: Reservation,
 }
 
@@ -90,18 +93,37 @@ impl FrameAggregator {
             function: function.clone(),
             may_slide,
             state: function.accumulator(),
-            held: None,
+            held: Vec::new(),
             last_result: Column::new(function.returns),
             tree: None,
+            distinct: None,
             reservation: memory.reserve("a window aggregate"),
         }
+    }
+
+    /// Makes each value count once in a frame.
+    pub fn set_distinct(&mut self, distinct: DistinctRows) {
+        self.distinct = Some(distinct);
     }
 
     /// Appends a result for each frame.
     pub fn aggregate(
         &mut self,
         arguments: &mut impl Arguments,
-        frames: impl Iterator<Item = Range<usize>>,
+        frames: &Frames,
+        run: &Run<'_>,
+        out: &mut Column,
+    ) -> Result<()> {
+        match frames {
+            Frames::Whole(frames) => self.aggregate_pieces(arguments, frames, run, out),
+            Frames::Cut(frames) => self.aggregate_pieces(arguments, frames, run, out),
+        }
+    }
+
+    fn aggregate_pieces<const N: usize>(
+        &mut self,
+        arguments: &mut impl Arguments,
+        frames: &[Pieces<N>],
         run: &Run<'_>,
         out: &mut Column,
     ) -> Result<()> {
@@ -110,8 +132,10 @@ impl FrameAggregator {
         let mut picks = Vec::new();
         for frame in frames {
             run.poll()?;
-            if self.held.as_ref() != Some(&frame) {
+            if self.held != frame {
                 self.move_to(frame, arguments, run)?;
+                self.held.clear();
+                self.held.extend_from_slice(frame);
                 self.state.finish(0..1, &mut results)?;
                 if results.len().is_multiple_of(16) && !results.data_type.is_spatial() {
                     self.reservation.require(self.state.size_bytes() + 2 * beyond_one_batch(results.size_bytes()))?;
@@ -128,25 +152,45 @@ impl FrameAggregator {
 
     /// Makes the state that of the frame.
     #[inline]
-    fn move_to(&mut self, frame: Range<usize>, arguments: &mut impl Arguments, run: &Run<'_>) -> Result<()> {
+    fn move_to<const N: usize>(
+        &mut self,
+        frame: &Pieces<N>,
+        arguments: &mut impl Arguments,
+        run: &Run<'_>,
+    ) -> Result<()> {
         let state = &mut *self.state;
-        if let Some(held) = self.held.replace(frame.clone())
-            && held.start == frame.start
-            && held.end < frame.end
-        {
-            return arguments.add(held.end..frame.end, state, 0, run);
+        let new_rows = match (&self.held[..], &frame[..]) {
+            ([held], [frame]) if held.start == frame.start && held.end < frame.end => Some(held.end..frame.end),
+            _ => None,
+        };
+        if let Some(new_rows) = &new_rows {
+            match &mut self.distinct {
+                None => return arguments.add(widened(new_rows), state, 0, run),
+                Some(distinct) if !self.may_slide => return distinct.add_firsts(new_rows, arguments, state, run),
+                Some(_) => {}
+            }
         }
 
         state.resize(0);
         state.resize(1);
-        if !self.may_slide || frame.len() <= NARROW_ROWS {
-            return arguments.add(frame, state, 0, run);
+        match &mut self.distinct {
+            Some(distinct) if self.may_slide => return distinct.add_frame(frame, arguments, state, run),
+            Some(distinct) => return distinct.add_firsts(&frame[0], arguments, state, run),
+            None => {}
         }
-        let tree = match &mut self.tree {
-            Some(tree) => tree,
-            none => none.insert(Tree::new(&self.function, arguments, self.reservation.memory(), run)?),
-        };
-        tree.add_rows(frame, arguments, state, run)
+
+        for piece in frame {
+            if !self.may_slide || piece.len() <= NARROW_ROWS {
+                arguments.add(widened(piece), state, 0, run)?;
+                continue;
+            }
+            let tree = match &mut self.tree {
+                Some(tree) => tree,
+                none => none.insert(Tree::new(&self.function, arguments, self.reservation.memory(), run)?),
+            };
+            tree.add_rows(widened(piece), arguments, state, run)?;
+        }
+        Ok(())
     }
 }
 

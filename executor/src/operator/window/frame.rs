@@ -3,9 +3,10 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use bvdb_planner::plan::{self, FrameBound, FrameUnits};
+use bvdb_planner::plan::{self, FrameBound, FrameExclusion, FrameUnits};
 use bvdb_types::{Batch, Column, Result, bail, error};
 
+use super::counted::Counted;
 use super::{Place, Places, Surroundings};
 use crate::build::Builder;
 use crate::eval::{Constant, ExprList, Input};
@@ -16,8 +17,49 @@ pub struct Frame {
     units: FrameUnits,
     start: Bound,
     end: Bound,
+    exclusion: FrameExclusion,
     /// The window's first sort key, as a position in its rows.
     first_key: Option<(usize, Order)>,
+}
+
+/// The rows of one frame, as ranges in rising order. Any may be empty.
+///
+/// A frame is one range, unless `EXCLUDE` cuts a gap in it. It then has three: the rows before the gap, the current row
+/// if it stays, and the rows after the gap.
+pub type Pieces<const N: usize> = [Range<u32>; N];
+
+/// The frame of each of some rows.
+pub enum Frames {
+    Whole(Vec<Pieces<1>>),
+    Cut(Vec<Pieces<3>>),
+}
+
+impl Frames {
+    /// Turns frames of rows into frames of the counted rows.
+    pub fn renumber(&mut self, counted: &mut impl Counted) -> Result<()> {
+        let pieces = match self {
+            Self::Whole(frames) => frames.as_flattened_mut(),
+            Self::Cut(frames) => frames.as_flattened_mut(),
+        };
+        for piece in pieces {
+            let positions = counted.among(widened(piece))?;
+            *piece = positions.start as u32..positions.end as u32;
+        }
+        Ok(())
+    }
+
+    /// The pieces of each frame.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[Range<u32>]> {
+        match self {
+            Self::Whole(frames) => frames.as_flattened().chunks_exact(1),
+            Self::Cut(frames) => frames.as_flattened().chunks_exact(3),
+        }
+    }
+}
+
+#[inline]
+pub fn widened(rows: &Range<u32>) -> Range<usize> {
+    rows.start as usize..rows.end as usize
 }
 
 enum Bound {
@@ -51,11 +93,18 @@ impl Frame {
                 FrameUnits::Rows | FrameUnits::Groups => Bound::Count(Constant::new(expr, builder), side),
             }
         };
-        Self { units: frame.units, start: bound(&frame.start), end: bound(&frame.end), first_key }
+        Self {
+            units: frame.units,
+            start: bound(&frame.start),
+            end: bound(&frame.end),
+            exclusion: frame.exclusion,
+            first_key,
+        }
     }
 
-    pub fn starts_with_partition(&self) -> bool {
-        matches!(self.start, Bound::Unbounded)
+    /// Whether a row can leave the frame before the partition ends.
+    pub fn may_slide(&self) -> bool {
+        !matches!(self.start, Bound::Unbounded) || self.exclusion != FrameExclusion::NoOthers
     }
 
     /// The frame of each of `rows`, which stand at `places`.
@@ -65,7 +114,7 @@ impl Frame {
         places: &(impl Places + ?Sized),
         others: &mut impl Surroundings,
         run: &mut Run<'_>,
-    ) -> Result<Vec<Range<u32>>> {
+    ) -> Result<Frames> {
         let start = self.start.edge(self.units, self.first_key, rows, run)?;
         let end = self.end.edge(self.units, self.first_key, rows, run)?;
 
@@ -74,10 +123,31 @@ impl Frame {
             run.poll()?;
             let start = start.locate(others, place, frames.len(), false)?;
             let end = end.locate(others, place, frames.len(), true)?;
-            frames.push(start as u32..end.max(start) as u32);
+            let frame = start as u32..end.max(start) as u32;
+            frames.push([frame]);
             Ok(())
         })?;
-        Ok(frames)
+        if self.exclusion == FrameExclusion::NoOthers {
+            return Ok(Frames::Whole(frames));
+        }
+
+        let mut cut = Vec::with_capacity(frames.len());
+        places.visit(|place| {
+            let [frame] = &frames[cut.len()];
+            cut.push(self.cut(frame, place));
+            Ok(())
+        })?;
+        Ok(Frames::Cut(cut))
+    }
+
+    fn cut(&self, frame: &Range<u32>, place: &Place) -> Pieces<3> {
+        let within = |row: usize| (row as u32).clamp(frame.start, frame.end);
+        let own = within(place.row)..within(place.row + 1);
+        let peers = within(place.peers.start)..within(place.peers.end);
+
+        let gap = if self.exclusion == FrameExclusion::CurrentRow { &own } else { &peers };
+        let kept = if self.exclusion == FrameExclusion::Ties { own.clone() } else { gap.start..gap.start };
+        [frame.start..gap.start, kept, gap.end..frame.end]
     }
 }
 

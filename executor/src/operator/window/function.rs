@@ -8,8 +8,9 @@ use bvdb_types::{Batch, Column, ColumnData, Result, Value, bail};
 
 use super::aggregate::FrameAggregator;
 use super::counted::{Counted, CountedInFile, CountedInMemory};
-use super::frame::Frame;
-use super::spilled::{SpilledPartition, Stored};
+use super::distinct::{DistinctRows, SpilledDuplicates};
+use super::frame::{Frame, widened};
+use super::spilled::{SpilledPartition, Stored, row_numbers};
 use super::{Chunk, Place, Places};
 use crate::build::Builder;
 use crate::columns::{NO_ROW, gather_or_null, select_where};
@@ -20,6 +21,7 @@ use crate::sort::Order;
 pub struct Function {
     function: WindowFunction,
     arguments: ExprList,
+    distinct: bool,
     filter: Option<Predicate>,
     ignore_nulls: bool,
     frame: Frame,
@@ -32,6 +34,17 @@ pub struct SpilledArguments {
     values: Stored,
     counted: Option<CountedInFile>,
     aggregator: Option<FrameAggregator>,
+    /// For `DISTINCT`, until all the rows are in.
+    duplicates: Option<SpilledDuplicates>,
+}
+
+impl SpilledArguments {
+    pub fn end_input(&mut self, run: &Run<'_>) -> Result<()> {
+        if let Some((duplicates, aggregator)) = self.duplicates.take().zip(self.aggregator.as_mut()) {
+            aggregator.set_distinct(duplicates.finish(run)?);
+        }
+        Ok(())
+    }
 }
 
 /// Where `lag` or `lead` takes a row's result from.
@@ -44,10 +57,11 @@ enum Origin {
 impl Function {
     /// `first_key` is the window's first sort key, as a position in its rows.
     pub fn new(call: &WindowCall, first_key: Option<(usize, Order)>, builder: &mut Builder) -> Self {
-        let WindowCall { function, arguments, filter, ignore_nulls, frame, data_type: _ } = call;
+        let WindowCall { function, arguments, distinct, filter, ignore_nulls, frame, data_type: _ } = call;
         Self {
             function: function.clone(),
             arguments: ExprList::new(arguments, builder),
+            distinct: *distinct,
             filter: filter.as_ref().map(|filter| Predicate::new(filter, builder)),
             ignore_nulls: *ignore_nulls,
             frame: Frame::new(frame, first_key, builder),
@@ -84,9 +98,9 @@ impl Function {
                 let frames = self.frame.compute(rows, chunk, &mut chunk, run)?;
                 let arguments = self.arguments.columns(Input::all(rows), run)?;
                 let mut counted = counted(arguments[0]);
-                let mut picks = Vec::with_capacity(frames.len());
+                let mut picks = Vec::with_capacity(rows.rows);
                 for (row, frame) in frames.iter().enumerate() {
-                    let pick = in_frame(&self.function, widened(frame), (&arguments, row), &mut counted)?;
+                    let pick = in_frame(&self.function, frame, (&arguments, row), &mut counted)?;
                     picks.push(pick.map_or(NO_ROW, |row| row as u32));
                 }
                 gather_or_null(arguments[0], &picks, out);
@@ -95,33 +109,55 @@ impl Function {
             WindowFunction::Aggregate(function) => {
                 let mut frames = self.frame.compute(rows, chunk, &mut chunk, run)?;
                 let mut input = Input::all(rows);
+                let mut passed_rows = None;
                 if let Some(filter) = &mut self.filter {
                     let passed = filter.select(rows, run)?;
-                    renumber(&mut frames, &mut CountedInMemory::new(passed.to_vec(), rows.rows))?;
+                    frames.renumber(&mut CountedInMemory::new(passed.to_vec(), rows.rows))?;
+                    passed_rows = Some(passed);
                     input = Input::selected(rows, passed);
                 }
-                let columns =
-                    if input.rows() == 0 { Default::default() } else { self.arguments.results(input, run)? };
-                let mut aggregator = FrameAggregator::new(function, !self.frame.starts_with_partition(), &self.memory);
-                aggregator.aggregate(&mut (&columns[..], input.rows()), frames.iter().map(widened), run, out)
+
+                let mut aggregator = FrameAggregator::new(function, self.frame.may_slide(), &self.memory);
+                let mut columns = Default::default();
+                if self.distinct && input.rows() > 0 {
+                    columns = self.arguments.columns(input, run)?;
+                    let partitions = partition_numbers(chunk, passed_rows);
+                    aggregator.set_distinct(DistinctRows::in_memory(function, &columns, &partitions, &self.memory)?);
+                    // The values of `count(DISTINCT (a, b))` only tell rows apart.
+                    columns.truncate(function.parameters.len());
+                } else if input.rows() > 0 {
+                    columns = self.arguments.results(input, run)?;
+                }
+                aggregator.aggregate(&mut (&columns[..], input.rows()), &frames, run, out)
             }
             ranking => rank(ranking, chunk, out),
         }
     }
 
     pub fn begin_spilling(&self) -> SpilledArguments {
-        let aggregator = match &self.function {
-            WindowFunction::Aggregate(function) => {
-                Some(FrameAggregator::new(function, !self.frame.starts_with_partition(), &self.memory))
-            }
-            _ => None,
-        };
+        let mut aggregator = None;
+        let mut duplicates = None;
+        if let WindowFunction::Aggregate(function) = &self.function {
+            aggregator = Some(FrameAggregator::new(function, self.frame.may_slide(), &self.memory));
+            duplicates = self.distinct.then(|| SpilledDuplicates::new(function, self.arguments.types(), &self.memory));
+        }
+
+        let values = Stored::new(self.arguments.types().take(self.stored_arguments()));
         let counted = (self.ignore_nulls || self.filter.is_some()).then(CountedInFile::new);
-        SpilledArguments { values: Stored::new(self.arguments.types()), counted, aggregator }
+        SpilledArguments { values, counted, aggregator, duplicates }
+    }
+
+    /// How many of the arguments the function itself reads.
+    fn stored_arguments(&self) -> usize {
+        match &self.function {
+            WindowFunction::Aggregate(function) => function.parameters.len(),
+            _ => self.arguments.types().count(),
+        }
     }
 
     /// Computes the arguments for more rows of a partition that is going to a file.
     pub fn spill(&mut self, rows: &Batch, spilled: &mut SpilledArguments, run: &mut Run<'_>) -> Result<()> {
+        let stored = self.stored_arguments();
         let mut input = Input::all(rows);
         if let Some((filter, counted)) = self.filter.as_mut().zip(spilled.counted.as_mut()) {
             let passed = filter.select(rows, run)?;
@@ -136,7 +172,10 @@ impl Function {
         if let Some(counted) = spilled.counted.as_mut().filter(|_| self.ignore_nulls) {
             counted.push(&known_rows(arguments[0]), rows.rows)?;
         }
-        spilled.values.push(&arguments, input.rows())
+        if let Some(duplicates) = &mut spilled.duplicates {
+            duplicates.push(&arguments, input.rows(), run)?;
+        }
+        spilled.values.push(&arguments[..stored], input.rows())
     }
 
     /// Fills the empty `out` with a result for each of the partition's present rows.
@@ -148,11 +187,11 @@ impl Function {
         out: &mut Column,
     ) -> Result<()> {
         let (rows, places, mut others) = partition.parts();
-        let SpilledArguments { values, counted, aggregator } = spilled;
+        let SpilledArguments { values, counted, aggregator, .. } = spilled;
         if let Some(aggregator) = aggregator {
             let mut frames = self.frame.compute(rows, places, &mut others, run)?;
-            renumber(&mut frames, counted)?;
-            return aggregator.aggregate(values, frames.iter().map(widened), run, out);
+            frames.renumber(counted)?;
+            return aggregator.aggregate(values, &frames, run, out);
         }
 
         let mut own = Batch::new(self.arguments.types());
@@ -181,7 +220,7 @@ impl Function {
             }
             WindowFunction::FirstValue | WindowFunction::LastValue | WindowFunction::NthValue => {
                 for (at, frame) in self.frame.compute(rows, places, &mut others, run)?.iter().enumerate() {
-                    match in_frame(&self.function, widened(frame), (&own, at), counted)? {
+                    match in_frame(&self.function, frame, (&own, at), counted)? {
                         Some(row) => push_value(row, out)?,
                         None => out.push_null(),
                     }
@@ -193,17 +232,13 @@ impl Function {
     }
 }
 
-fn widened(rows: &Range<u32>) -> Range<usize> {
-    rows.start as usize..rows.end as usize
-}
-
-/// Turns frames of rows into frames of the counted rows.
-fn renumber(frames: &mut [Range<u32>], counted: &mut impl Counted) -> Result<()> {
-    for frame in frames {
-        let positions = counted.among(widened(frame))?;
-        *frame = positions.start as u32..positions.end as u32;
+/// The number of the partition of each row, or of each of the `selected` rows.
+fn partition_numbers(chunk: &Chunk, selected: Option<&[u32]>) -> Column {
+    let number = |row: u32| chunk.partition_starts.partition_point(|start| *start <= row);
+    match selected {
+        Some(rows) => row_numbers(rows.iter().copied().map(number)),
+        None => row_numbers((0..chunk.rows.rows as u32).map(number)),
     }
-    Ok(())
 }
 
 fn known_rows(values: &Column) -> Vec<u32> {
@@ -241,19 +276,34 @@ fn shifted(
 #[inline]
 fn in_frame(
     function: &WindowFunction,
-    frame: Range<usize>,
+    frame: &[Range<u32>],
     (arguments, row): (&[&Column], usize),
     counted: &mut impl Counted,
 ) -> Result<Option<usize>> {
-    match function {
-        WindowFunction::FirstValue => counted.nth(frame, 1),
-        WindowFunction::LastValue => counted.nth(frame, -1),
+    let mut n = match function {
+        WindowFunction::FirstValue => 1,
+        WindowFunction::LastValue => {
+            for piece in frame.iter().rev() {
+                if let Some(row) = counted.nth(widened(piece), -1)? {
+                    return Ok(Some(row));
+                }
+            }
+            return Ok(None);
+        }
         _ => match integer(arguments[1], row) {
-            None => Ok(None),
-            Some(n @ 1..) => counted.nth(frame, n),
+            None => return Ok(None),
+            Some(n @ 1..) => n,
             Some(_) => bail!(InvalidValue, "the argument of nth_value must be greater than zero"),
         },
+    };
+
+    for piece in frame {
+        if let Some(row) = counted.nth(widened(piece), n)? {
+            return Ok(Some(row));
+        }
+        n -= counted.among(widened(piece))?.len() as i64;
     }
+    Ok(None)
 }
 
 /// The functions that need only a row's place.

@@ -5,6 +5,7 @@
 
 mod aggregate;
 mod counted;
+mod distinct;
 mod frame;
 mod function;
 mod spilled;
@@ -267,6 +268,7 @@ impl Window {
         }
 
         partition.end_input()?;
+        arguments.iter_mut().try_for_each(|arguments| arguments.end_input(run))?;
         self.spilled = Some(Box::new((partition, arguments)));
         Ok(())
     }

@@ -85,6 +85,12 @@ impl Arguments for Stored {
     }
 }
 
+pub fn row_numbers(numbers: impl IntoIterator<Item = usize>) -> Column {
+    let mut column = Column::new(DataType::Integer);
+    column.data = ColumnData::Integer(numbers.into_iter().map(|number| number as i64).collect());
+    column
+}
+
 /// Row numbers in a file.
 pub struct StoredNumbers(Stored);
 
@@ -98,9 +104,11 @@ impl StoredNumbers {
     }
 
     pub fn push(&mut self, numbers: impl IntoIterator<Item = usize>) -> Result<()> {
-        let mut column = Column::new(DataType::Integer);
-        column.data = ColumnData::Integer(numbers.into_iter().map(|number| number as i64).collect());
-        self.0.push(&[&column], column.len())
+        self.push_column(&row_numbers(numbers))
+    }
+
+    pub fn push_column(&mut self, numbers: &Column) -> Result<()> {
+        self.0.push(&[numbers], numbers.len())
     }
 
     pub fn get(&mut self, position: usize) -> Result<usize> {

@@ -38,9 +38,15 @@ fn over_input(condition: &Term, operator: &Rel) -> Option<Term> {
         Rel::Window { window, .. } => unchanged_if_on(&window.partition_by),
         Rel::Extend { definitions, .. } => condition.expanded(|column| definition_of(definitions, column)),
         // Without keys, an aggregate yields a row even if a condition below it drops every one.
-        Rel::Aggregate { keys, .. }
-            if !keys.is_empty() && is_on_keys(condition, |column| definition_of(keys, column).is_some()) =>
-        {
+        Rel::Aggregate { keys, sets, .. } if !keys.is_empty() && sets.iter().all(|set| set.grand_total().is_none()) => {
+            // A key that some set leaves out is NULL there, whatever the rows hold.
+            let is_common_key = |column| {
+                let position = keys.iter().position(|(key, _)| *key == column);
+                position.is_some_and(|position| sets.iter().all(|set| set.constants[position].is_none()))
+            };
+            if !is_on_keys(condition, is_common_key) {
+                return None;
+            }
             condition.expanded(|column| definition_of(keys, column))
         }
         _ => None,
