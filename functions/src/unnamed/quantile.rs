@@ -10,8 +10,8 @@ use bvdb_types::{DataType, Result};
 use crate::Aggregate;
 use crate::accumulator::{Fold, Folded};
 
-/// Up to this many rows, none is dropped.
-const LEVEL_VALUES: usize = 2048;
+/// With fewer rows than this, none is dropped.
+const LEVEL_VALUES: usize = 512;
 
 /// The aggregate on `(value, fraction)`, both DOUBLE. It leaves out values that are not finite.
 pub fn approximate_quantile() -> Aggregate {
@@ -106,6 +106,6 @@ impl Fold for Sketch {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.levels.len() * LEVEL_VALUES * size_of::<f64>()
+        self.levels.iter().map(|level| size_of_val(&level.values[..])).sum()
     }
 }

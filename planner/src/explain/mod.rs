@@ -121,6 +121,13 @@ impl<'p> Printer<'p> {
                 format!("Project {}", listed(names.iter().cloned(), ", "))
             }
             Node::Expand { sets, .. } => {
+                // The keys that are numbers in every set are the results of `GROUPING`, and last the set's own number.
+                let constants = sets.first().map_or(&[][..], |set| &set.constants);
+                for (position, constant) in constants.iter().enumerate() {
+                    if constant.as_ref().is_some_and(|constant| !constant.is_null()) {
+                        names[position] = if position + 1 == constants.len() { "set" } else { "grouping" }.into();
+                    }
+                }
                 let sets = sets.iter().map(|set| {
                     let own = names.iter().zip(&set.constants).filter(|(_, constant)| constant.is_none());
                     format!("({})", listed(own.map(|(name, _)| name.clone()), ", "))
