@@ -3,10 +3,10 @@
 use std::fmt;
 
 use bvdb_executor::{Append, Spool};
-use bvdb_functions::{CastKind, cast_value};
+use bvdb_functions::CastKind;
 use bvdb_types::{BATCH_ROWS, Batch, DataType, Value as Datum, bail};
 
-use crate::session::{Parameters, suits};
+use crate::session::{Parameters, convert_value, is_untyped_array, suits};
 use crate::{Connection, Params, Result};
 
 /// Gathers rows for one table, and inserts them all as one statement. This is the fastest way in, since the table's
@@ -102,13 +102,13 @@ impl<'c> Appender<'c> {
 }
 
 fn convert(value: &Datum, to: DataType, connection: &Connection) -> Result<Datum> {
-    match (value, to) {
-        (Datum::Integer(number), DataType::Double) => Ok(Datum::Double(*number as f64)),
-        (Datum::Text(_), _) => {
-            cast_value(value, to, CastKind::Explicit, connection.session().environment().functions())
-        }
-        _ => cast_value(value, to, CastKind::Assignment, connection.session().environment().functions()),
-    }
+    let kind = match (value, to) {
+        (Datum::Integer(number), DataType::Double) => return Ok(Datum::Double(*number as f64)),
+        (Datum::Text(_), _) => CastKind::Explicit,
+        _ if is_untyped_array(value, to) => CastKind::Explicit,
+        _ => CastKind::Assignment,
+    };
+    convert_value(value, to, kind, connection.session().environment().functions())
 }
 
 impl fmt::Debug for Appender<'_> {

@@ -50,7 +50,7 @@ pub use appender::Appender;
 #[doc(hidden)]
 pub use bvdb_storage::is_open_database;
 pub use bvdb_types::{
-    Date, Decimal, Error, ErrorKind, Geometry, GeometryKind, Interval, Position, Rect, Result, Timestamp,
+    Date, Decimal, Error, ErrorKind, Geometry, GeometryKind, Interval, Jsonb, Position, Rect, Result, Time, Timestamp,
 };
 pub use connection::Connection;
 pub use database::{Database, OpenOptions};
@@ -66,7 +66,7 @@ pub use rows::{Column, MappedRows, OptionalExtension, Row, RowIndex, Rows};
 pub use script::{ScriptStatement, Splitter};
 pub use statement::Statement;
 pub use transaction::{Transaction, TransactionBehavior};
-pub use value::{FromSql, Period, ToSql, ToSqlOutput, Type, Value, ValueRef};
+pub use value::{Array, FromSql, Period, ToSql, ToSqlOutput, Type, Value, ValueRef};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

@@ -3,7 +3,7 @@
 use std::mem::{discriminant, swap};
 
 pub use bvdb_runtime::spill::{copy_rows, empty_like};
-use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Geometry, Result, Value, bail};
+use bvdb_types::{Array, BATCH_ROWS, Batch, Column, ColumnData, Geometry, Result, Value, bail};
 
 /// In a list of row numbers, a row that is not there.
 pub const NO_ROW: u32 = u32::MAX;
@@ -65,11 +65,11 @@ pub fn check_copies(sample: &Column, copies: usize) -> Result<()> {
     Ok(())
 }
 
-/// The size of texts and blobs. Shapes are shared and not copied, so they do not count.
+/// The size of texts and blobs. Shapes and arrays are shared and not copied, so they do not count.
 #[inline]
 fn copied_bytes(column: &Column) -> usize {
     match &column.data {
-        ColumnData::Text(texts) => texts.size_bytes(),
+        ColumnData::Text(texts) | ColumnData::Jsonb(texts) => texts.size_bytes(),
         ColumnData::Blob(blobs) => blobs.size_bytes(),
         _ => 0,
     }
@@ -112,12 +112,16 @@ pub fn read_value(column: &Column, row: usize, value: &mut Value) {
     }
 }
 
-/// The memory that a batch holds. A join repeats one shape in many rows, which share it.
+/// The memory that a batch holds. A join repeats one shape or array in many rows, which share it.
 pub fn held_bytes(batch: &Batch) -> usize {
     let size_bytes = |column: &Column| match &column.data {
         ColumnData::Geometry(shapes) => {
             let distinct = shapes.chunk_by(Geometry::shares_memory_with).map(|run| run[0].heap_bytes());
             size_of_val(&shapes[..]) + distinct.sum::<usize>()
+        }
+        ColumnData::Array(arrays) => {
+            let distinct = arrays.chunk_by(Array::shares_memory_with).map(|run| run[0].heap_bytes());
+            size_of_val(&arrays[..]) + distinct.sum::<usize>()
         }
         _ => column.size_bytes(),
     };

@@ -93,7 +93,7 @@ fn lasting_rules(context: &Context<'_>, table: &Arc<Table>) -> Result<TableRules
 
 fn check_rows(context: &Context<'_>, rules: &TableRules) -> Result<()> {
     let table = &rules.table;
-    let has_lengths = table.columns.iter().any(|column| column.max_length.is_some());
+    let has_lengths = table.columns.iter().any(|column| column.max_length().is_some());
     if table.checks.is_empty() && table.periods.is_empty() && !has_lengths {
         return Ok(());
     }

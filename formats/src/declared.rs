@@ -51,7 +51,7 @@ fn compound_type(spelling: &str) -> Option<DataType> {
 }
 
 /// A type as `CREATE TABLE` takes it. Modifiers may stand inside the name, as in `TIMESTAMP(6) WITH TIME ZONE`.
-fn parse_type(spelling: &str) -> Option<DataType> {
+pub(crate) fn parse_type(spelling: &str) -> Option<DataType> {
     let mut name = spelling.to_owned();
     let mut modifiers = Vec::new();
     if let Some((before, rest)) = spelling.split_once('(') {
@@ -61,9 +61,9 @@ fn parse_type(spelling: &str) -> Option<DataType> {
     }
     let words: Vec<&str> = name.split_whitespace().collect();
 
-    // A result's text has no greatest length, and no column holds a period.
-    let (data_type, _max_length) = parse::type_name(&words.join(" "), &modifiers).ok()?;
-    (!matches!(data_type, DataType::Period(_))).then_some(data_type)
+    // A result's values have no modifier, and no column holds a period.
+    let (data_type, _modifier) = parse::type_name(&words.join(" "), &modifiers).ok()?;
+    data_type.facts().is_storable.then_some(data_type)
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use bvdb_types::{Column, ColumnData, DataType, Error, Geometry, Result, TimeZone
 use crate::Options;
 use crate::geometry::Shaping;
 use crate::text::{CellKind, Convention, Converter};
+use crate::write::json::write_json;
 use crate::write::layout::write_value;
 
 /// A value that does not fit becomes NULL and is given to `fault` with its row.
@@ -23,7 +24,9 @@ pub(crate) fn retyped(
     let shaping = Shaping::new(options, 0);
     let settle = || declared_convention(data_type, options);
     let mut converter = Converter::new(options, zone, shaping, &settle);
-    let kind = if column.data_type == DataType::Text { CellKind::String } else { CellKind::Literal };
+    // A typed format's text that is wanted as JSON is a document, and not a string in one.
+    let is_text = column.data_type == DataType::Text;
+    let kind = if is_text && !data_type.is_json() { CellKind::String } else { CellKind::Literal };
     let (mut converted, mut text) = (Column::new(data_type), String::new());
     for row in 0..column.len() {
         let pushed = match &column.data {
@@ -38,7 +41,8 @@ pub(crate) fn retyped(
             }
             _ => {
                 text.clear();
-                write_value(&column, row, zone, &mut text);
+                let write = if data_type.is_json() && !is_text { write_json } else { write_value };
+                write(&column, row, zone, &mut text);
                 converter.push(&text, kind, &mut converted)
             }
         };

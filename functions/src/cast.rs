@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use bvdb_types::decimal::from_double;
 use bvdb_types::{
-    Column, ColumnData, DataType, Date, Decimal, DecimalType, ErrorKind, Period, Result, TimeType, TimeZone, Timestamp,
-    Value, bail, error,
+    Column, ColumnData, DataType, Date, Decimal, DecimalType, ErrorKind, Interval, Period, Result, Time, TimeType,
+    TimeZone, Timestamp, Value, bail, error, modifier, uuid,
 };
 
-use crate::kernel::{Call, MakeBody, row_mask};
+use crate::kernel::{Call, MakeBody, RowBody, row_mask};
 use crate::registry::row_body;
+use crate::resolve::spells;
 use crate::scalar::local_time;
 use crate::typed::{Parameters, RowFunction, write_text, wrong_form};
 use crate::{Argument, Context, Scalar, Volatility, decimal};
@@ -29,9 +30,9 @@ pub enum CastKind {
 
 /// How one type converts to another.
 pub(crate) struct Conversion {
-    kind: CastKind,
-    volatility: Volatility,
-    make_body: MakeBody,
+    pub kind: CastKind,
+    pub volatility: Volatility,
+    pub make_body: MakeBody,
 }
 
 impl Conversion {
@@ -42,16 +43,24 @@ impl Conversion {
         Self { kind, volatility, make_body: row_body(move || function.clone()) }
     }
 
-    fn kernel(kind: CastKind, volatility: Volatility, body: fn(&Call<'_>, &mut Column) -> Result<()>) -> Self {
+    pub fn by_row(kind: CastKind, volatility: Volatility, body: RowBody) -> Self {
+        let make_body: MakeBody =
+            Arc::new(move || Box::new(move |call, out| call.each_row(out, |row, out| body(call, row, out))));
+        Self { kind, volatility, make_body }
+    }
+
+    pub fn kernel(kind: CastKind, volatility: Volatility, body: fn(&Call<'_>, &mut Column) -> Result<()>) -> Self {
         Self { kind, volatility, make_body: Arc::new(move || Box::new(body)) }
     }
 }
 
-fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
+pub(crate) fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
     if from == DataType::Null || !needs_cast(from, to) {
         return Some(Conversion::kernel(CastKind::Implicit, Volatility::Immutable, relabel));
     }
-    crate::spatial::conversion(from, to).or_else(|| builtin(from, to))
+    let of_modules =
+        [crate::spatial::conversion, crate::json::conversion, crate::array::conversion, of_time_of_day, builtin];
+    of_modules.into_iter().find_map(|conversion| conversion(from, to))
 }
 
 fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
@@ -60,6 +69,18 @@ fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
     let volatility =
         if depends_on_zone(from) || depends_on_zone(to) { Volatility::Stable } else { Volatility::Immutable };
     Some(match (from, to) {
+        // Text that programs take for JSON or a UUID goes both ways without being told to.
+        (T::Json | T::Uuid, T::Text) => Conversion::kernel(Implicit, volatility, relabel),
+        (T::Text, T::Json | T::Jsonb | T::Uuid | T::Time | T::Array(_)) => {
+            Conversion::kernel(Assignment, volatility, from_text)
+        }
+        (T::Uuid, T::Blob) => {
+            Conversion::new(Explicit, |text: &str| uuid::parse(text).map(|uuid| uuid.as_bytes().to_vec()))
+        }
+        (T::Blob, T::Uuid) => Conversion::new(Explicit, |out: &mut String, bytes: &[u8]| {
+            let not_16 = |_| error!(InvalidValue, "a UUID has 16 bytes, not {}", bytes.len());
+            uuid::Uuid::from_slice(bytes).map(|uuid| uuid::write(uuid, out)).map_err(not_16)
+        }),
         (T::Text, _) if to != T::Null => Conversion::kernel(Explicit, volatility, from_text),
         (_, T::Text) => Conversion::kernel(Assignment, volatility, to_text),
         (T::Boolean, T::Integer) => Conversion::new(Explicit, |value: bool| i64::from(value)),
@@ -88,9 +109,30 @@ fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
     })
 }
 
+fn of_time_of_day(from: DataType, to: DataType) -> Option<Conversion> {
+    use CastKind::{Assignment, Implicit};
+    let clock = |time: Timestamp| time.is_finite().then(|| Time(time.time_of_day()));
+    Some(match (from, to) {
+        (DataType::Time, DataType::Interval) => {
+            Conversion::new(Implicit, |time: Time| Interval { micros: time.0, ..Interval::default() })
+        }
+        (DataType::Interval, DataType::Time) => {
+            Conversion::new(Assignment, |span: Interval| Time(0).plus_micros(span.micros.into()))
+        }
+        (DataType::Timestamp, DataType::Time) => Conversion::new(Assignment, clock),
+        (DataType::TimestampTz, DataType::Time) => {
+            Conversion::new(Assignment, move |time: Timestamp, context: &Context| {
+                clock(context.time_zone.to_local(time))
+            })
+        }
+        _ => return None,
+    })
+}
+
 /// Whether the text of a type's values depends on the session's time zone.
 pub fn depends_on_zone(data_type: DataType) -> bool {
     use TimeType::TimestampTz;
+    let data_type = data_type.element().unwrap_or(data_type);
     matches!(data_type, DataType::TimestampTz | DataType::Period(TimestampTz) | DataType::PeriodSet(TimestampTz))
 }
 
@@ -144,12 +186,12 @@ fn integers_to_doubles(call: &Call<'_>, out: &mut Column) -> Result<()> {
     Ok(())
 }
 
-fn from_text(call: &Call<'_>, out: &mut Column) -> Result<()> {
+pub(crate) fn from_text(call: &Call<'_>, out: &mut Column) -> Result<()> {
     let ColumnData::Text(texts) = &call.arguments[0].data else { return Err(wrong_form()) };
     call.each_row(out, |row, out| out.push_parsed(texts.get(call.cell(0, row).row), call.context.time_zone))
 }
 
-fn to_text(call: &Call<'_>, out: &mut Column) -> Result<()> {
+pub(crate) fn to_text(call: &Call<'_>, out: &mut Column) -> Result<()> {
     call.each_row(out, |row, out| write_text(out, |buffer| call.cell(0, row).write(call.context, buffer)))
 }
 
@@ -202,6 +244,22 @@ pub fn resolve_try_cast(from: DataType, to: DataType) -> Result<Scalar> {
     Ok(Scalar { name: "try_cast", make_body, ..cast })
 }
 
+/// Resolves the step of a cast that rounds times, or cuts texts off, to the modifier that is its second argument.
+pub fn resolve_modifier(data_type: DataType) -> Scalar {
+    fn fit(call: &Call<'_>, out: &mut Column) -> Result<()> {
+        relabel(call, out)?;
+        modifier::apply(out, call.cell(1, 0).integer()? as u32, modifier::Excess::Cut)
+    }
+    Scalar {
+        name: "fit",
+        parameters: vec![data_type, DataType::Integer],
+        returns: data_type,
+        volatility: Volatility::Immutable,
+        is_strict: true,
+        make_body: Arc::new(|| Box::new(fit)),
+    }
+}
+
 /// Casts one value. It allocates: to convert many, keep the kernel of [`resolve_cast`].
 pub fn cast_value(value: &Value, to: DataType, kind: CastKind, context: &Context) -> Result<Value> {
     resolve_cast(value.data_type(), to, kind)?.evaluate(std::slice::from_ref(value), context)
@@ -212,7 +270,11 @@ pub fn cast_value(value: &Value, to: DataType, kind: CastKind, context: &Context
 /// It is `TEXT` if none has a type, and the type of NULL if all are NULL.
 pub fn common_type<'a>(arguments: impl IntoIterator<Item = Argument<'a>>) -> Result<DataType> {
     let (mut common, mut fallback) = (None::<DataType>, DataType::Null);
+    let mut literals = Vec::new();
     for argument in arguments {
+        if let Argument::Literal(text) = argument {
+            literals.push(text);
+        }
         match (common, argument.known_type()) {
             (_, None) if argument == Argument::Typed(DataType::Null) => {}
             (_, None) => fallback = DataType::Text,
@@ -220,6 +282,12 @@ pub fn common_type<'a>(arguments: impl IntoIterator<Item = Argument<'a>>) -> Res
             (_, next) => common = next,
         }
     }
+
+    // A file's nested values may stand beside any text, as in `coalesce(tags, 'none')`.
+    if common == Some(DataType::Json) && !literals.iter().all(|text| spells(text, DataType::Json)) {
+        return Ok(DataType::Text);
+    }
+
     // A literal or a parameter need not keep to the digits or the shape of the other operands.
     Ok(common.map_or(fallback, |common| if fallback == DataType::Null { common } else { common.unconstrained() }))
 }

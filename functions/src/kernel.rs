@@ -36,8 +36,8 @@ impl<'a> Call<'a> {
     }
 
     /// The arguments of one row.
-    pub fn cells(&self, row: usize) -> impl Iterator<Item = Cell<'a>> + Clone {
-        (0..self.arguments.len()).map(move |argument| self.cell(argument, row))
+    pub fn cells(&self, row: usize) -> impl Iterator<Item = Cell<'a>> + Clone + use<'a> {
+        self.arguments.iter().map(move |column| Cell { column, row: row & row_mask(column) })
     }
 
     /// Lets `push` append the result of each row that has no NULL argument, and appends NULL for the others.
@@ -76,6 +76,9 @@ pub(crate) fn row_mask(column: &Column) -> usize {
 
 /// Appends `call.rows` results to an empty column of the result's type.
 pub(crate) type Body = Box<dyn FnMut(&Call<'_>, &mut Column) -> Result<()> + Send>;
+
+/// Appends the result of one row of a call.
+pub(crate) type RowBody = fn(&Call<'_>, usize, &mut Column) -> Result<()>;
 
 /// Makes the body for one call site.
 pub(crate) type MakeBody = Arc<dyn Fn() -> Body + Send + Sync>;
@@ -157,6 +160,7 @@ impl Kernel {
 
 /// What was lately compiled from texts, such as patterns or formats. A constant is thus compiled once, and so is each
 /// of a few values that a column repeats.
+#[derive(Clone)]
 pub(crate) struct Compiled<T> {
     /// The source, the options and the result, the last used first.
     recent: Vec<(String, String, T)>,

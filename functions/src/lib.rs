@@ -47,11 +47,13 @@
 
 mod accumulator;
 mod aggregate;
+mod array;
 mod cast;
 mod context;
 pub mod custom;
 mod decimal;
 mod generator;
+mod json;
 mod kernel;
 mod parameters;
 mod registry;
@@ -62,9 +64,11 @@ mod typed;
 mod unnamed;
 
 pub use accumulator::{Accumulator, Aggregate, Groups};
+pub use array::resolve_any;
 pub use bvdb_geometry::search::{BoxQuery, EarthTarget, LowerBound};
 pub use cast::{
-    CastKind, can_cast, cast_value, common_type, depends_on_zone, needs_cast, resolve_cast, resolve_try_cast,
+    CastKind, can_cast, cast_value, common_type, depends_on_zone, needs_cast, resolve_cast, resolve_modifier,
+    resolve_try_cast,
 };
 pub use context::Context;
 pub use generator::{Generator, RowSource};

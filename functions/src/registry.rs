@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::accumulator::{Fold, Folded, MakeAccumulator};
 use crate::generator::MakeRows;
-use crate::kernel::{Call, MakeBody};
+use crate::kernel::{Call, MakeBody, RowBody};
 use crate::resolve::{Pattern, Signature};
 use crate::typed::{Output, Parameters, RowFunction};
 use crate::{Accumulator, Aggregate, RowSource, Volatility};
@@ -44,9 +44,21 @@ pub(crate) struct Overload {
 }
 
 pub(crate) enum Implementation {
-    Scalar { make_body: MakeBody, volatility: Volatility, is_strict: bool },
-    Aggregate { make: MakeAccumulator, is_ordered: bool, is_ordered_set: bool },
-    Generator(MakeRows),
+    Scalar {
+        make_body: MakeBody,
+        volatility: Volatility,
+        is_strict: bool,
+    },
+    Aggregate {
+        make: MakeAccumulator,
+        is_ordered: bool,
+        is_ordered_set: bool,
+    },
+    /// `columns` is empty if the one column has the function's name and the signature's type.
+    Generator {
+        make: MakeRows,
+        columns: Vec<(&'static str, DataType)>,
+    },
 }
 
 impl Function {
@@ -87,6 +99,8 @@ static REGISTRY: Lazy<Registry> = Lazy::new(|| {
     crate::generator::register(&mut registry);
     crate::aggregate::register(&mut registry);
     crate::spatial::register(&mut registry);
+    crate::json::register(&mut registry);
+    crate::array::register(&mut registry);
     for (position, function) in registry.functions.iter().enumerate() {
         for name in std::iter::once(&function.name).chain(&function.aliases) {
             registry.by_name.entry(lower_case(name)).or_default().push(position);
@@ -180,6 +194,19 @@ impl Function {
         self.add(signature, Implementation::Scalar { make_body, volatility: Volatility::Immutable, is_strict: true })
     }
 
+    /// Adds an overload that reads its arguments as cells, for types that no closure's signature can name.
+    pub(crate) fn by_row(&mut self, signature: Signature, body: RowBody) -> &mut Self {
+        self.kernel(signature, move |call, out| call.each_row(out, |row, out| body(call, row, out)))
+    }
+
+    /// As [`Self::by_row`], but `body` is also called for the rows that have a NULL.
+    pub(crate) fn by_row_with_nulls(&mut self, signature: Signature, body: RowBody) -> &mut Self {
+        let every_row = move |call: &Call<'_>, out: &mut Column| {
+            (0..call.rows).try_for_each(|row| call.context.interrupt.check().and_then(|()| body(call, row, out)))
+        };
+        self.kernel(signature, every_row).accepts_nulls()
+    }
+
     /// Adds an overload of an aggregate. Each group starts as `empty`.
     pub(crate) fn fold<F: Fold + Sync>(&mut self, empty: F) -> &mut Self {
         let signature = Signature::new(F::Input::PATTERNS.iter().flatten().copied(), F::Output::TYPE);
@@ -200,7 +227,15 @@ impl Function {
 
     /// Adds an overload of a function that returns rows.
     pub(crate) fn rows(&mut self, signature: Signature, make: fn() -> Box<dyn RowSource>) -> &mut Self {
-        self.add(signature, Implementation::Generator(make))
+        self.add(signature, Implementation::Generator { make, columns: Vec::new() })
+    }
+
+    /// Names the columns of the last overload, which returns rows.
+    pub(crate) fn columns(&mut self, named: Vec<(&'static str, DataType)>) -> &mut Self {
+        if let Some(Implementation::Generator { columns, .. }) = self.last() {
+            *columns = named;
+        }
+        self
     }
 
     fn add(&mut self, signature: Signature, implementation: Implementation) -> &mut Self {

@@ -5,7 +5,9 @@
 //! and a parameter have no type yet and fit anywhere.
 
 use std::fmt;
+use std::sync::Arc;
 
+use bvdb_types::json::Json;
 use bvdb_types::{Column, DataType, Error, Result, TimeType, TimeZone, bail, error, parse};
 
 use crate::cast::depends_on_zone;
@@ -55,8 +57,12 @@ pub(crate) enum Pattern {
     Type(DataType),
     /// Any type, whatever the other arguments are.
     Any,
-    /// The common type of all the arguments with this pattern.
+    /// As [`Self::Any`], but no array.
+    NoArray,
+    /// The common type of all the arguments with this pattern, and of the elements of those with the next.
     Common,
+    /// An array of the common type.
+    Array,
 }
 
 impl From<DataType> for Pattern {
@@ -69,7 +75,8 @@ impl fmt::Display for Pattern {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Type(data_type) => data_type.fmt(f),
-            Self::Any => f.write_str("any"),
+            Self::Any | Self::NoArray => f.write_str("any"),
+            Self::Array => f.write_str("T[]"),
             Self::Common => f.write_str("T"),
         }
     }
@@ -103,14 +110,15 @@ impl Signature {
             return None;
         }
         let pairs = || arguments.iter().copied().zip(self.parameters.iter().chain(self.rest.iter().cycle()));
-        let sharing = pairs().filter(|(_, pattern)| **pattern == Pattern::Common).map(|(argument, _)| argument);
-        let common = common_type(sharing).ok()?;
+        let common = self.common_type(&mut pairs())?;
         let parameter = |(argument, pattern): (Argument<'_>, &Pattern)| {
             let wanted = match *pattern {
                 Pattern::Type(data_type) => data_type,
-                Pattern::Any if argument == Argument::Typed(DataType::Null) => DataType::Null,
-                Pattern::Any => argument.known_type().unwrap_or(DataType::Text),
-                Pattern::Common => common.unconstrained(),
+                Pattern::NoArray if argument.known_type().and_then(DataType::element).is_some() => return None,
+                Pattern::Any | Pattern::NoArray if argument == Argument::Typed(DataType::Null) => DataType::Null,
+                Pattern::Any | Pattern::NoArray => argument.known_type().unwrap_or(DataType::Text),
+                Pattern::Common => common,
+                Pattern::Array => common.array(),
             };
             match argument.known_type() {
                 Some(given) if given.unconstrained() == wanted => Some(given),
@@ -118,8 +126,37 @@ impl Signature {
                 None => Some(wanted),
             }
         };
-        let returns = if let Pattern::Type(data_type) = self.returns { data_type } else { common.unconstrained() };
+        let returns = match self.returns {
+            Pattern::Type(data_type) => data_type,
+            Pattern::Array => common.array(),
+            _ => common,
+        };
         Some((pairs().map(parameter).collect::<Option<_>>()?, returns))
+    }
+
+    /// The type that [`Pattern::Common`] stands for in a call, if there is one.
+    fn common_type(&self, pairs: &mut dyn Iterator<Item = (Argument<'_>, &Pattern)>) -> Option<DataType> {
+        let mut sharing = Vec::new();
+        for (argument, pattern) in pairs {
+            match (pattern, argument.known_type()) {
+                (Pattern::Common, _) => sharing.push(argument),
+                (Pattern::Array, Some(array)) => sharing.push(array.element()?.into()),
+                _ => {}
+            }
+        }
+
+        let has_arrays = self.returns == Pattern::Array || self.parameters.contains(&Pattern::Array);
+        match common_type(sharing).ok()?.unconstrained() {
+            DataType::Array(_) if has_arrays => None,
+            DataType::Null if has_arrays => Some(DataType::Text),
+            common => Some(common),
+        }
+    }
+
+    /// Whether an argument may be of any type, or an array of any.
+    fn takes_any(&self) -> bool {
+        let mut patterns = self.parameters.iter().chain(&self.rest);
+        patterns.any(|pattern| matches!(pattern, Pattern::Any | Pattern::NoArray | Pattern::Array))
     }
 }
 
@@ -158,7 +195,11 @@ impl Cost {
                 continue;
             }
             if let Argument::Literal(text) = argument {
-                cost.unreadable += usize::from(!spells(text, parameter));
+                // Beside an array or JSONB, a malformed literal is an error, and no reason to join the two as text.
+                let is_twin = other_operand.is_some_and(|other| other.unconstrained() == parameter);
+                let must_be_read =
+                    is_twin && function.name == "||" && matches!(parameter, DataType::Jsonb | DataType::Array(_));
+                cost.unreadable += usize::from(!must_be_read && !spells(text, parameter));
                 // A period of literals gets the narrowest type that holds them, since it can widen to any other.
                 if function.name == "period" {
                     cost.unreadable += usize::from(drops_a_part(text, parameter));
@@ -186,18 +227,22 @@ impl Spelling {
         const TIMES: [TimeType; 3] = [TimeType::Date, TimeType::Timestamp, TimeType::TimestampTz];
 
         let plain = [Boolean, Integer, DataType::DECIMAL, Double, Blob, Date, Timestamp, TimestampTz, Interval];
-        let types = plain.into_iter().chain(TIMES.map(Period)).chain(TIMES.map(PeriodSet));
+        let others = [DataType::Time, DataType::Uuid, DataType::Json, DataType::TEXT_ARRAY];
+        let types = plain.into_iter().chain(others).chain(TIMES.map(Period)).chain(TIMES.map(PeriodSet));
         let readable = types.map(|data_type| spells(text, data_type));
         let cut_short = [Date, Timestamp].map(|data_type| drops_a_part(text, data_type));
         Self(readable.chain(cut_short).fold(0, |bits, answer| bits << 1 | u32::from(answer)))
     }
 }
 
-/// Shapes can be huge, and no other type competes for them, so they are not read here.
-fn spells(text: &str, data_type: DataType) -> bool {
-    data_type == DataType::Text
-        || data_type.is_spatial()
-        || Column::new(data_type).push_parsed(text, TimeZone::UTC).is_ok()
+pub(crate) fn spells(text: &str, data_type: DataType) -> bool {
+    match data_type {
+        // Shapes can be huge, and no other type competes for them, so they are not read here.
+        DataType::Text | DataType::Geometry(_) | DataType::Geography(_) => true,
+        DataType::Json | DataType::Jsonb => Json::parse(text).is_ok(),
+        DataType::Array(_) => text.trim_ascii_start().starts_with('{'),
+        _ => Column::new(data_type).push_parsed(text, TimeZone::UTC).is_ok(),
+    }
 }
 
 fn drops_a_part(text: &str, data_type: DataType) -> bool {
@@ -222,7 +267,7 @@ fn choose(name: &str, kinds: &[FunctionKind], arguments: &[Argument<'_>]) -> Res
         function.overloads.iter().filter_map(move |Overload { signature, implementation }| {
             let (parameters, returns) = signature.fit(arguments)?;
             let cost = Cost::of(function, arguments, &parameters);
-            let takes_any = signature.parameters.contains(&Pattern::Any) || signature.rest == Some(Pattern::Any);
+            let takes_any = signature.takes_any();
             Some((cost, Choice { name: function.name, takes_any, implementation, parameters, returns }))
         })
     });
@@ -297,8 +342,9 @@ pub fn resolve_aggregate(name: &str, arguments: &[Argument<'_>]) -> Result<Aggre
 /// Resolves a function that returns rows.
 pub fn resolve_generator(name: &str, arguments: &[Argument<'_>]) -> Result<Generator> {
     let Choice { name, implementation, parameters, returns, .. } = choose(name, &[FunctionKind::Generator], arguments)?;
-    let Implementation::Generator(make) = *implementation else {
+    let Implementation::Generator { make, ref columns } = *implementation else {
         bail!(Internal, "{name} has an overload that does not return rows");
     };
-    Ok(Generator { name, parameters, returns, make })
+    let columns = if columns.is_empty() { vec![(name, returns)] } else { columns.clone() };
+    Ok(Generator { name, parameters, columns, make: Arc::new(make) })
 }

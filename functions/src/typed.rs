@@ -8,8 +8,8 @@
 use std::cmp::Ordering;
 
 use bvdb_types::{
-    Blobs, Column, ColumnData, DataType, Date, Decimal, Error, Geometry, Interval, MAX_VALUE_BYTES, Period, Result,
-    Texts, TimeType, Timestamp, Value, bail, error,
+    Array, Blobs, Column, ColumnData, DataType, Date, Decimal, Error, Geometry, Interval, MAX_VALUE_BYTES, Period,
+    Result, Texts, Time, TimeType, Timestamp, Value, bail, check_value_size, error,
 };
 
 use crate::Context;
@@ -30,7 +30,47 @@ pub(crate) struct Cell<'a> {
     pub row: usize,
 }
 
-impl Cell<'_> {
+impl<'a> Cell<'a> {
+    pub fn all_of(column: &'a Column) -> impl Iterator<Item = Self> {
+        (0..column.len()).map(move |row| Self { column, row })
+    }
+
+    /// The cell, unless it is NULL.
+    #[inline]
+    pub fn present(self) -> Option<Self> {
+        (!self.is_null()).then_some(self)
+    }
+
+    /// Also the text of a UUID or of JSON.
+    #[inline]
+    pub fn text(self) -> Result<&'a str> {
+        match &self.column.data {
+            ColumnData::Text(texts) | ColumnData::Jsonb(texts) => Ok(texts.get(self.row)),
+            _ => Err(wrong_form()),
+        }
+    }
+
+    #[inline]
+    pub fn array(self) -> Result<&'a Array> {
+        if let ColumnData::Array(arrays) = &self.column.data { Ok(&arrays[self.row]) } else { Err(wrong_form()) }
+    }
+
+    #[inline]
+    pub fn integer(self) -> Result<i64> {
+        if let ColumnData::Integer(integers) = &self.column.data { Ok(integers[self.row]) } else { Err(wrong_form()) }
+    }
+
+    #[inline]
+    pub fn boolean(self) -> Result<bool> {
+        if let ColumnData::Boolean(truths) = &self.column.data { Ok(truths[self.row]) } else { Err(wrong_form()) }
+    }
+
+    /// Whether two values of one machine form are equal, or both NULL.
+    #[inline]
+    pub fn is_not_distinct_from(self, other: Self) -> bool {
+        if self.is_null() || other.is_null() { self.is_null() == other.is_null() } else { self.compare(other).is_eq() }
+    }
+
     #[inline]
     pub fn is_null(self) -> bool {
         self.column.is_null(self.row)
@@ -100,6 +140,7 @@ parameters! {
     f64 => f64, DataType::Double, Double([f64]), |values, row| values[row];
     Decimal => Decimal, DataType::DECIMAL, Decimal([Decimal]), |values, row| values[row];
     Date => Date, DataType::Date, Integer([i64]), |values, row| Date(values[row]);
+    Time => Time, DataType::Time, Integer([i64]), |values, row| Time(values[row]);
     Timestamp => Timestamp, DataType::Timestamp, Integer([i64]), |values, row| Timestamp(values[row]);
     Instant => Instant, DataType::TimestampTz, Integer([i64]), |values, row| Instant(Timestamp(values[row]));
     Interval => Interval, DataType::Interval, Interval([Interval]), |values, row| values[row];
@@ -190,6 +231,7 @@ outputs! {
     f64, DataType::Double, Double, |value| value;
     Decimal, DataType::DECIMAL, Decimal, |value| value;
     Date, DataType::Date, Integer, |value| value.0;
+    Time, DataType::Time, Integer, |value| value.0;
     Timestamp, DataType::Timestamp, Integer, |value| value.0;
     Instant, DataType::TimestampTz, Integer, |value| value.0.0;
     Interval, DataType::Interval, Interval, |value| value;
@@ -285,21 +327,18 @@ pub(crate) fn write_text<W: Written>(out: &mut Column, write: impl FnOnce(&mut S
     Ok(())
 }
 
-/// Refuses a text or a blob that is too large. Call it before building one whose size is known.
 #[inline]
-pub(crate) fn check_size(size_bytes: usize) -> Result<()> {
-    if size_bytes > MAX_VALUE_BYTES {
-        bail!(LimitExceeded, "the result is too large: a value holds at most {} MB", MAX_VALUE_BYTES >> 20);
-    }
-    Ok(())
+fn check_growth(value_bytes: usize, batch_bytes: usize) -> Result<()> {
+    check_batch_size(batch_bytes)?;
+    check_value_size(value_bytes)
 }
 
 #[inline]
-fn check_growth(value_bytes: usize, batch_bytes: usize) -> Result<()> {
-    if batch_bytes > MAX_BATCH_BYTES {
+pub(crate) fn check_batch_size(size_bytes: usize) -> Result<()> {
+    if size_bytes > MAX_BATCH_BYTES {
         bail!(LimitExceeded, "the results are too large: one batch of rows holds at most {} MB", MAX_BATCH_BYTES >> 20);
     }
-    check_size(value_bytes)
+    Ok(())
 }
 
 /// A closure that computes one row. `Shape` only tells the implementations apart.

@@ -7,14 +7,15 @@ use std::any::TypeId;
 use std::cell::Cell;
 
 use sqlparser::ast::{
-    BinaryOperator, CastKind, DataType, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentList,
-    FunctionArguments, Ident, ObjectName, UnaryOperator,
+    BinaryOperator, CastKind, DataType, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName,
+    UnaryOperator,
 };
 use sqlparser::dialect::{Dialect, PostgreSqlDialect, Precedence};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Span, Token};
 
+use crate::extensions::{call_of, call_with};
 use crate::tokens::is_word;
 use crate::{KeywordCall, PeriodPredicate, interval, type_names, words};
 
@@ -232,7 +233,7 @@ pub(crate) fn is_operator(token: &Token) -> bool {
         Token::Number(..) | Token::SingleQuotedString(_) | Token::HexStringLiteral(_) | Token::Placeholder(_) => false,
         Token::NationalStringLiteral(_) => false,
         Token::LParen | Token::RParen | Token::Comma | Token::Period | Token::SemiColon | Token::EOF => false,
-        Token::Colon | Token::Assignment | Token::RArrow => false,
+        Token::RBracket | Token::Colon | Token::Assignment | Token::RArrow => false,
         _ => true,
     }
 }
@@ -290,16 +291,7 @@ fn between_with_symmetry(parser: &mut Parser, operand: &Expr) -> Parse<Expr> {
 
 fn keyword_call(form: KeywordCall, span: Span, arguments: Vec<Expr>) -> Expr {
     let args = arguments.into_iter().map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument))).collect();
-    Expr::Function(Function {
-        name: ObjectName::from(Ident::with_span(span, form.name())),
-        uses_odbc_syntax: false,
-        parameters: FunctionArguments::None,
-        args: FunctionArguments::List(FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() }),
-        filter: None,
-        null_treatment: None,
-        over: None,
-        within_group: Vec::new(),
-    })
+    call_of(Ident::with_span(span, form.name()), args)
 }
 
 fn grouping_sets(parser: &mut Parser) -> Parse<Expr> {
@@ -389,6 +381,9 @@ fn word_operand(parser: &mut Parser) -> Parse<Expr> {
         let expr = Box::new(Expr::Value(parser.parse_value()?));
         return Ok(Expr::Cast { kind: CastKind::DoubleColon, expr, data_type, format: None });
     }
+    if is_word(peek(parser, 0), "ARRAY") && matches!(peek(parser, 1), Token::LBracket | Token::LParen) {
+        return array(parser);
+    }
     let first = keyword(peek(parser, 0));
     let is_call = *peek(parser, 1) == Token::LParen;
     let has_own_syntax = matches!(first, CASE | CAST | EXISTS | NOT);
@@ -422,6 +417,17 @@ fn word_operand(parser: &mut Parser) -> Parse<Expr> {
         TRIM => parser.parse_trim_expr(),
         _ => parser.parse_function(ObjectName::from(name)),
     }
+}
+
+/// `ARRAY[a, b]`, or `ARRAY(query)`, which becomes the call that [`crate::query_of_array`] reads.
+fn array(parser: &mut Parser) -> Parse<Expr> {
+    let name = parser.parse_identifier()?;
+    if parser.next_token() == Token::LBracket {
+        return parser.parse_array_expr(true);
+    }
+    let query = parser.parse_query()?;
+    parser.expect_token(&Token::RParen)?;
+    Ok(call_with(name, FunctionArguments::Subquery(query)))
 }
 
 /// Makes the tuple that [`crate::SystemTime::of`] reads.

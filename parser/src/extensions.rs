@@ -25,8 +25,8 @@
 
 use bvdb_types::Position;
 use sqlparser::ast::{
-    BinaryOperator, Expr, Ident, Join, ObjectName, ObjectNamePart, Select, SelectItem, TableSample, TableVersion,
-    WindowSpec,
+    BinaryOperator, Expr, Function, FunctionArg, FunctionArgumentList, FunctionArguments, Ident, Join, ObjectName,
+    ObjectNamePart, Query, Select, SelectItem, TableSample, TableVersion, WindowSpec,
 };
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Span;
@@ -218,4 +218,28 @@ impl<'a> SystemTime<'a> {
             _ => None,
         }
     }
+}
+
+/// A plain call.
+pub fn call_of(name: Ident, args: Vec<FunctionArg>) -> Expr {
+    let list = FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };
+    call_with(name, FunctionArguments::List(list))
+}
+
+pub(crate) fn call_with(name: Ident, args: FunctionArguments) -> Expr {
+    Expr::Function(Function {
+        name: name.into(),
+        uses_odbc_syntax: false,
+        parameters: FunctionArguments::None,
+        args,
+        filter: None,
+        null_treatment: None,
+        over: None,
+        within_group: Vec::new(),
+    })
+}
+
+/// The query of `ARRAY(query)`. No other call has a bare one as its argument.
+pub fn query_of_array(function: &Function) -> Option<&Query> {
+    if let FunctionArguments::Subquery(query) = &function.args { Some(query) } else { None }
 }

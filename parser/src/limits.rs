@@ -10,7 +10,7 @@ use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use crate::{dialect, position};
 
-/// Parentheses and `CASE` expressions inside each other.
+/// Parentheses, brackets and `CASE` expressions inside each other.
 pub const MAX_NESTING: usize = 100;
 /// Operators (other than `AND` and `OR`), joins and set operations that stack up in one expression or query.
 pub const MAX_DEPTH: usize = 1_000;
@@ -123,12 +123,12 @@ struct Meter {
 impl Meter {
     fn take(&mut self, token: &Token, keyword: Keyword) -> Result<()> {
         match (token, keyword) {
-            (Token::LParen, _) | (_, Keyword::CASE) => {
-                let inner = Group { is_case: *token != Token::LParen, ..Group::default() };
+            (Token::LParen | Token::LBracket, _) | (_, Keyword::CASE) => {
+                let inner = Group { is_case: keyword == Keyword::CASE, ..Group::default() };
                 self.enclosing.push(std::mem::replace(&mut self.group, inner));
                 self.deepest_nesting = self.deepest_nesting.max(self.enclosing.len());
             }
-            (Token::RParen, _) => self.close(),
+            (Token::RParen | Token::RBracket, _) => self.close(),
             (_, Keyword::END) if self.group.is_case => self.close(),
             _ => self.group.take(token, keyword),
         }

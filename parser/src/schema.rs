@@ -99,8 +99,8 @@ pub struct ColumnDefinition {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ColumnType {
     pub data_type: DataType,
-    /// The `n` of `VARCHAR(n)`, in characters.
-    pub max_length: Option<u32>,
+    /// The `n` of `VARCHAR(n)` or the `p` of `TIMESTAMP(p)`; see [`bvdb_types::modifier`].
+    pub modifier: Option<u32>,
 }
 
 /// Where a column's value comes from when a statement gives none.

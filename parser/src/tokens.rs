@@ -6,7 +6,7 @@ use bvdb_types::{Result, bail, error};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer};
 
-use crate::dialect::{BvDialect, SYSTEM_TIME_MARK};
+use crate::dialect::{BvDialect, SYSTEM_TIME_MARK, awaits_operand};
 use crate::extensions::ASOF_STAND_IN;
 use crate::limits::MAX_PARAMETERS;
 use crate::{interval, position, words};
@@ -17,6 +17,7 @@ pub(crate) struct Tokens {
     pub list: Vec<TokenWithSpan>,
     pub parameters: Vec<Option<String>>,
     parameter_numbers: HashMap<String, usize>,
+    open_brackets: usize,
 }
 
 /// The tokens as they were written.
@@ -56,7 +57,7 @@ impl Tokens {
             }
             (_, Token::AtSign) => Token::CustomBinaryOperator("@".to_owned()),
             (Some(Token::Lt), Token::Arrow) => self.absorb_last(&mut span, Token::TwoWayArrow),
-            (Some(Token::Colon), Token::Word(name)) if name.quote_style.is_none() => {
+            (Some(Token::Colon), Token::Word(name)) if name.quote_style.is_none() && !self.ends_in_slice() => {
                 let parameter = self.parameter(&format!(":{}", name.value))?;
                 self.absorb_last(&mut span, parameter)
             }
@@ -79,7 +80,11 @@ impl Tokens {
             (_, Token::EscapedStringLiteral(text) | Token::UnicodeStringLiteral(text)) => {
                 Token::SingleQuotedString(text)
             }
-            (_, Token::LBracket | Token::RBracket) => bail!(Unsupported, "arrays and subscripts are not supported"),
+            (_, bracket @ (Token::LBracket | Token::RBracket)) => {
+                self.open_brackets =
+                    self.open_brackets.saturating_add_signed(if bracket == Token::LBracket { 1 } else { -1 });
+                bracket
+            }
             (_, other @ (Token::Char(_) | Token::LBrace | Token::RBrace | Token::Number(_, true))) => {
                 bail!(Syntax, "syntax error: unexpected {:?}", other.to_string())
             }
@@ -91,6 +96,13 @@ impl Tokens {
         self.list.push(TokenWithSpan { token, span });
         self.mark_extensions();
         Ok(())
+    }
+
+    /// Whether the last token, a colon, follows the first bound of a slice. In `a[1:n]` it starts no parameter.
+    fn ends_in_slice(&self) -> bool {
+        let [.., before, _] = &self.list[..] else { return false };
+        let starts_operand = matches!(before.token, Token::LBracket | Token::LParen | Token::Comma | Token::Colon);
+        self.open_brackets > 0 && !starts_operand && !awaits_operand(&before.token)
     }
 
     fn absorb_last(&mut self, span: &mut Span, merged: Token) -> Token {
@@ -129,6 +141,8 @@ impl Tokens {
         } else if self.ends_with(&["ISNULL"]) && !self.ends_with(&["AS", "ISNULL"]) {
             let span = self.list.pop().map_or(Span::empty(), |token| token.span);
             self.list.extend(["IS", "NULL"].map(|word| TokenWithSpan { token: Token::make_keyword(word), span }));
+        } else if self.ends_with(&["ANY"]) || self.ends_with(&["ALL"]) || self.ends_with(&["SOME"]) {
+            self.spell_like_as_symbol();
         } else if self.ends_with(&["JOIN"]) {
             let forms: [&[&str]; 4] = [
                 &["ASOF", "JOIN"],
@@ -143,6 +157,21 @@ impl Tokens {
                 }
             }
         }
+    }
+
+    /// `sqlparser` takes `ANY` and `ALL` after `~~` and its like, and not after the words that they stand for.
+    fn spell_like_as_symbol(&mut self) {
+        let [before @ .., like, _] = &self.list[..] else { return };
+        let is_negated = before.last().is_some_and(|last| is_word(&last.token, "NOT"));
+        let token = match (is_word(&like.token, "LIKE"), is_word(&like.token, "ILIKE"), is_negated) {
+            (true, _, false) => Token::DoubleTilde,
+            (true, _, true) => Token::ExclamationMarkDoubleTilde,
+            (_, true, false) => Token::DoubleTildeAsterisk,
+            (_, true, true) => Token::ExclamationMarkDoubleTildeAsterisk,
+            _ => return,
+        };
+        let symbol = TokenWithSpan { token, span: like.span };
+        self.list.splice(before.len() - usize::from(is_negated)..=before.len(), [symbol]);
     }
 
     /// `sqlparser` reads a frame's offset that starts with a string as an interval literal, and nothing after it. As

@@ -22,7 +22,10 @@ fn sequel_at(parser: &Parser, ahead: usize) -> &'static [&'static str] {
 /// Whether a type's name and then a string come next.
 pub(crate) fn starts_typed_literal(parser: &Parser) -> bool {
     let first = peek(parser, 0);
-    matches!(peek(parser, 1 + sequel_at(parser, 1).len()), Token::SingleQuotedString(_))
+    let has_precision =
+        matches!([1, 2, 3].map(|ahead| peek(parser, ahead)), [Token::LParen, Token::Number(..), Token::RParen]);
+    let after_name = if has_precision { 4 } else { 1 };
+    matches!(peek(parser, after_name + sequel_at(parser, after_name).len()), Token::SingleQuotedString(_))
         && !is_word(first, "INTERVAL")
         && matches!(first, Token::Word(word) if words::can_be_bare_alias(word.keyword))
 }
@@ -32,6 +35,7 @@ pub(crate) fn parse(parser: &mut Parser) -> Result<ast::DataType, ParserError> {
     if !matches!(peek(parser, 0), Token::Word(word) if !words::is_reserved(word.keyword)) {
         return parser.expected_ref("a type", parser.peek_token_ref());
     }
+    let follows_colons = parser.index() > 0 && parser.get_current_token().token == Token::DoubleColon;
     let mut name = parser.parse_identifier()?;
     extend_name(parser, &mut name);
     if name.value.eq_ignore_ascii_case("INTERVAL")
@@ -47,6 +51,21 @@ pub(crate) fn parse(parser: &mut Parser) -> Result<ast::DataType, ParserError> {
         })?;
         parser.expect_token(&Token::RParen)?;
         extend_name(parser, &mut name);
+    }
+
+    // After `::`, the word ARRAY is an alias unless a length follows. As in PostgreSQL, a length binds nothing.
+    if is_word(peek(parser, 0), "ARRAY") && (!follows_colons || *peek(parser, 1) == Token::LBracket) {
+        parser.advance_token();
+        if *peek(parser, 0) != Token::LBracket {
+            name.value.push_str("[]");
+        }
+    }
+    while parser.consume_token(&Token::LBracket) {
+        if matches!(peek(parser, 0), Token::Number(..)) {
+            parser.advance_token();
+        }
+        parser.expect_token(&Token::RBracket)?;
+        name.value.push_str("[]");
     }
     Ok(ast::DataType::Custom(ObjectName::from(name), modifiers))
 }
@@ -64,9 +83,9 @@ pub fn column_type(written: &ast::DataType) -> Result<ColumnType> {
         && let [ObjectNamePart::Identifier(name)] = parts.as_slice()
     {
         let modifiers: Vec<_> = modifiers.iter().map(TypeModifier::to_string).collect();
-        let (data_type, max_length) =
+        let (data_type, modifier) =
             type_name(&name.value, &modifiers).map_err(|fault| fault.at(position(name.span)))?;
-        return Ok(ColumnType { data_type, max_length });
+        return Ok(ColumnType { data_type, modifier });
     }
     bail!(Unsupported, "the type {written} is not supported")
 }

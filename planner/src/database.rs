@@ -71,6 +71,13 @@ fn restrict(scan: &mut Scan, restriction: &Restriction, value: KnownValue<'_>) -
         Restriction::AnyOf { ranges, or_null, .. } => {
             (ranges.iter().map(|(low, high)| bound(low).zip(bound(high))).collect::<Option<_>>()?, *or_null)
         }
+        Restriction::InArray { array, .. } => {
+            let Value::Array(array) = value(array)? else { return None };
+            (
+                array.values().map(|element| (Bound::Included(element.clone()), Bound::Included(element))).collect(),
+                false,
+            )
+        }
         Restriction::IsNull { .. } => (Vec::new(), true),
         Restriction::LikePrefix { pattern, .. } => {
             let Value::Text(pattern) = value(pattern)? else { return None };

@@ -28,7 +28,7 @@ use bvdb_types::{DataType, error};
 use cache::StatementCache;
 use failures::{caught, confirmed};
 pub use parameters::Parameters;
-pub(crate) use parameters::suits;
+pub(crate) use parameters::{convert_value, is_untyped_array, suits};
 use results::LiveQuery;
 pub(crate) use statements::Prepared;
 use transactions::Explicit;

@@ -72,8 +72,7 @@ impl Parameters {
         self.values.iter().any(|value| match value {
             Value::Text(text) => text.capacity() > LARGE_BYTES,
             Value::Blob(bytes) => bytes.capacity() > LARGE_BYTES,
-            Value::Geometry(geometry) => geometry.heap_bytes() > LARGE_BYTES,
-            _ => false,
+            other => other.heap_bytes() > LARGE_BYTES,
         })
     }
 
@@ -118,7 +117,7 @@ impl Parameters {
                 (value, _) if suits(value, *data_type) => continue,
                 (Value::Integer(number), DataType::Double) => Value::Double(*number as f64),
                 (Value::Integer(number), DataType::Decimal(None)) => Value::Decimal((*number).into()),
-                (value, _) => cast_value(value, *data_type, CastKind::Explicit, context)
+                (value, _) => convert_value(value, *data_type, CastKind::Explicit, context)
                     .map_err(|error| error.within(format_args!("parameter {}", self.label(position))))?,
             };
         }
@@ -130,6 +129,9 @@ fn fits(value: &Value, ParameterType { data_type: wanted, admits }: ParameterTyp
     let own = value.data_type();
     match (admits, value) {
         (Admits::Nothing, _) => false,
+        (Admits::Cast(_) | Admits::GuessedType, Value::Array(_)) if wanted == DataType::Blob => {
+            as_bytes(value).is_some()
+        }
         (Admits::Spelled(spelling), Value::Text(text)) => Spelling::of(text) == spelling,
         // Every text is taken to spell a shape.
         (Admits::GuessedType, Value::Text(_)) => wanted == DataType::Text || wanted.is_spatial(),
@@ -137,11 +139,30 @@ fn fits(value: &Value, ParameterType { data_type: wanted, admits }: ParameterTyp
 
         (Admits::Cast(_), Value::Null | Value::Text(_)) => true,
         (Admits::Cast(_), _) if own == wanted => true,
+        (Admits::Cast(_), _) if is_untyped_array(value, wanted) => true,
         (Admits::Cast(_), Value::Integer(_)) if wanted.is_numeric() => true,
         // Between types that convert both ways, the order of the operands decides.
         (Admits::Cast(kind @ CastKind::Implicit), _) => can_cast(own, wanted, kind) && !can_cast(wanted, own, kind),
         (Admits::Cast(kind), _) => can_cast(own, wanted, kind),
     }
+}
+
+pub(crate) fn convert_value(value: &Value, to: DataType, kind: CastKind, context: &Context) -> Result<Value> {
+    match (to == DataType::Blob).then(|| as_bytes(value)).flatten() {
+        Some(bytes) => Ok(Value::Blob(bytes)),
+        None => cast_value(value, to, kind, context),
+    }
+}
+
+/// Rust takes `vec![1, 2]` for integers unless told otherwise, and programs pass such a vector for a blob.
+fn as_bytes(value: &Value) -> Option<Vec<u8>> {
+    let Value::Array(array) = value else { return None };
+    array.values().map(|element| if let Value::Integer(byte) = element { byte.try_into().ok() } else { None }).collect()
+}
+
+/// Whether the value is an array of texts in the place of another array. It takes that type, as each text would.
+pub(crate) fn is_untyped_array(value: &Value, wanted: DataType) -> bool {
+    wanted.element().is_some() && value.data_type() == DataType::TEXT_ARRAY
 }
 
 /// Whether a value is of that type already, and needs no check.
@@ -154,11 +175,16 @@ pub(crate) fn suits(value: &Value, data_type: DataType) -> bool {
         | (Value::Double(_), DataType::Double)
         | (Value::Decimal(_), DataType::Decimal(None))
         | (Value::Date(_), DataType::Date)
+        | (Value::Time(_), DataType::Time)
+        | (Value::Jsonb(_), DataType::Jsonb)
         | (Value::Timestamp(_), DataType::Timestamp)
         | (Value::TimestampTz(_), DataType::TimestampTz)
         | (Value::Interval(_), DataType::Interval) => true,
         (Value::Text(text), DataType::Text) => text.len() <= MAX_VALUE_BYTES,
         (Value::Blob(bytes), DataType::Blob) => bytes.len() <= MAX_VALUE_BYTES,
+        (Value::Array(array), DataType::Array(_)) => {
+            array.data_type() == data_type && !data_type.element().is_some_and(DataType::is_spatial)
+        }
         (Value::Period(over, _), DataType::Period(wanted)) => *over == wanted,
         (Value::Geometry(geometry), DataType::Geometry(GeometryType { kind, srid, is_box })) => {
             let has_shape = match (kind, is_box) {

@@ -3,9 +3,11 @@
 use std::fmt;
 
 use bvdb_types::{Column, ColumnData, DataType, TimeZone, Value as Datum, error};
-use chrono::{DateTime, NaiveDate, NaiveDateTime, TimeDelta, Utc};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
+use uuid::Uuid;
 
-use crate::{Date, Decimal, Error, Geometry, Interval, Period, Result, Timestamp, Type, Value};
+use super::Array;
+use crate::{Date, Decimal, Error, Geometry, Interval, Jsonb, Period, Result, Time, Timestamp, Type, Value};
 
 /// A value of a result, read in place. It displays as SQL shows it, with instants in the session's time zone.
 #[derive(Clone, Copy)]
@@ -39,11 +41,11 @@ impl<'a> ValueRef<'a> {
         T::from_sql(*self)
     }
 
-    /// The text, if this is text.
+    /// The text, if this is text, a UUID or JSON.
     #[inline]
     pub fn as_str(&self) -> Result<&'a str> {
         match &self.column.data {
-            ColumnData::Text(texts) if !self.is_null() => Ok(texts.get(self.row)),
+            ColumnData::Text(texts) | ColumnData::Jsonb(texts) if !self.is_null() => Ok(texts.get(self.row)),
             _ => Err(self.mismatch("text")),
         }
     }
@@ -64,6 +66,15 @@ impl<'a> ValueRef<'a> {
             ColumnData::Geometry(geometries) if !self.is_null() => Ok(&geometries[self.row]),
             _ => Err(self.mismatch("a geometry")),
         }
+    }
+
+    /// The elements, if this is an array.
+    pub fn elements(&self) -> Result<impl ExactSizeIterator<Item = ValueRef<'a>> + use<'a>> {
+        let (ColumnData::Array(arrays), false) = (&self.column.data, self.is_null()) else {
+            return Err(self.mismatch("an array"));
+        };
+        let (column, zone) = (arrays[self.row].elements(), self.zone);
+        Ok((0..column.len()).map(move |row| Self { column, row, zone }))
     }
 
     /// A copy of the value.
@@ -147,6 +158,31 @@ impl fmt::Debug for ValueRef<'_> {
 pub trait FromSql: Sized {
     /// Converts the value, or says why not.
     fn from_sql(value: ValueRef<'_>) -> Result<Self>;
+
+    /// How a `Vec` of the type is read: from an array, but that of `u8` from a blob.
+    #[doc(hidden)]
+    fn vec_from_sql(value: ValueRef<'_>) -> Result<Vec<Self>> {
+        value.elements()?.map(Self::from_sql).collect()
+    }
+}
+
+impl<T: FromSql> FromSql for Vec<T> {
+    #[inline]
+    fn from_sql(value: ValueRef<'_>) -> Result<Self> {
+        T::vec_from_sql(value)
+    }
+}
+
+impl FromSql for u8 {
+    #[inline]
+    fn from_sql(value: ValueRef<'_>) -> Result<Self> {
+        Self::try_from(value.get::<i64>()?).map_err(|_| value.out_of_range("u8"))
+    }
+
+    #[inline]
+    fn vec_from_sql(value: ValueRef<'_>) -> Result<Vec<Self>> {
+        value.as_blob().map(Vec::from)
+    }
 }
 
 impl FromSql for i64 {
@@ -205,19 +241,28 @@ macro_rules! read_as {
 }
 
 from_sql! {
-    i8, i16, i32, isize, u8, u16, u32, u64, usize => |value| {
+    i8, i16, i32, isize, u16, u32, u64, usize => |value| {
         Self::try_from(value.get::<i64>()?).map_err(|_| value.out_of_range(std::any::type_name::<Self>()))
     };
     f32 => |value| value.get::<f64>().map(|number| number as f32);
     String, Box<str>, std::sync::Arc<str> => |value| value.as_str().map(Self::from);
-    Vec<u8> => |value| value.as_blob().map(Self::from);
     Geometry => |value| value.as_geometry().cloned();
     Value => |value| Ok(value.to_value());
     bool => |value| read_as!(value, "a boolean", Datum::Boolean(truth) => truth);
     Decimal => |value| read_as!(value, "a decimal", Datum::Decimal(exact) => exact, Datum::Integer(n) => n.into());
     Date => |value| read_as!(value, "a date", Datum::Date(date) => date);
     Timestamp => |value| read_as!(value, "a timestamp", Datum::Timestamp(time) | Datum::TimestampTz(time) => time);
-    Interval => |value| read_as!(value, "an interval", Datum::Interval(interval) => interval);
+    Interval => |value| read_as!(
+        value, "an interval", Datum::Interval(span) => span, Datum::Time(time) => Interval { micros: time.0, ..Interval::default() }
+    );
+    Time => |value| read_as!(value, "a time of day", Datum::Time(time) => time);
+    NaiveTime => |value| value.get::<Time>()?.try_into();
+    Uuid => |value| bvdb_types::uuid::parse(value.as_str()?);
+    Jsonb => |value| value.as_str()?.parse();
+    serde_json::Value => |value| {
+        serde_json::from_str(value.as_str()?).map_err(|fault| error!(InvalidValue, "cannot read the value as JSON: {fault}"))
+    };
+    Array => |value| read_as!(value, "an array", Datum::Array(array) => Array(array));
     Period => |value| read_as!(value, "a period", Datum::Period(over, span) => Period { over, span });
     NaiveDate => |value| value.get::<Date>()?.try_into();
     NaiveDateTime => |value| read_as!(value, "a timestamp without a zone", Datum::Timestamp(time) => time.try_into()?);

@@ -2,16 +2,18 @@
 //!
 //! These mirror the engine's own types, so that the engine can change and they need not.
 
+mod array;
 mod from_sql;
 mod to_sql;
 
 use std::fmt;
 
+pub use array::Array;
 use bvdb_types::{DataType, TimeType, Value as Datum, bail};
 pub use from_sql::{FromSql, ValueRef};
 pub use to_sql::{ToSql, ToSqlOutput};
 
-use crate::{Date, Decimal, Geometry, Interval, Result, Timestamp};
+use crate::{Date, Decimal, Geometry, Interval, Jsonb, Result, Time, Timestamp};
 
 /// The type of a value or a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,6 +49,16 @@ pub enum Type {
     Period,
     /// What `range_agg` makes. Its values are read as text.
     PeriodSet,
+    /// `TIME`
+    Time,
+    /// `UUID`. As a [`Value`], it is text.
+    Uuid,
+    /// `JSON`. As a [`Value`], it is text.
+    Json,
+    /// `JSONB`
+    Jsonb,
+    /// An array of any other type.
+    Array,
 }
 
 impl Type {
@@ -68,6 +80,11 @@ impl Type {
             DataType::Geography(_) => Self::Geography,
             DataType::Period(_) => Self::Period,
             DataType::PeriodSet(_) => Self::PeriodSet,
+            DataType::Time => Self::Time,
+            DataType::Uuid => Self::Uuid,
+            DataType::Json => Self::Json,
+            DataType::Jsonb => Self::Jsonb,
+            DataType::Array(_) => Self::Array,
         }
     }
 }
@@ -87,7 +104,7 @@ pub enum Value {
     Double(f64),
     /// `DECIMAL`
     Decimal(Decimal),
-    /// `TEXT`
+    /// `TEXT`, `UUID` or `JSON`
     Text(String),
     /// `BLOB`
     Blob(Vec<u8>),
@@ -103,6 +120,12 @@ pub enum Value {
     Geometry(Geometry),
     /// A period of dates or timestamps.
     Period(Period),
+    /// `TIME`
+    Time(Time),
+    /// `JSONB`
+    Jsonb(Jsonb),
+    /// An array.
+    Array(Array),
 }
 
 impl Value {
@@ -125,6 +148,9 @@ impl Value {
             Datum::TimestampTz(value) => Self::TimestampTz(value),
             Datum::Interval(value) => Self::Interval(value),
             Datum::Geometry(value) => Self::Geometry(value),
+            Datum::Time(value) => Self::Time(value),
+            Datum::Jsonb(value) => Self::Jsonb(value),
+            Datum::Array(value) => Self::Array(Array(value)),
             Datum::Period(over, span) => Self::Period(Period { over, span }),
         }
     }
@@ -144,6 +170,9 @@ impl Value {
             Self::TimestampTz(value) => Datum::TimestampTz(value),
             Self::Interval(value) => Datum::Interval(value),
             Self::Geometry(value) => Datum::Geometry(value),
+            Self::Time(value) => Datum::Time(value),
+            Self::Jsonb(value) => Datum::Jsonb(value),
+            Self::Array(Array(value)) => Datum::Array(value),
             Self::Period(Period { over, span }) => Datum::Period(over, span),
         }
     }

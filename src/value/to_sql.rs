@@ -5,9 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use bvdb_types::{Value as Datum, error};
-use chrono::{DateTime, NaiveDate, NaiveDateTime, TimeDelta};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
+use uuid::Uuid;
 
-use crate::{Date, Decimal, Geometry, Interval, Period, Rect, Result, Timestamp, Value, ValueRef};
+use crate::{Array, Date, Decimal, Geometry, Interval, Jsonb, Period, Rect, Result, Time, Timestamp, Value, ValueRef};
 
 /// A type that can be a parameter.
 ///
@@ -25,6 +26,19 @@ use crate::{Date, Decimal, Geometry, Interval, Period, Rect, Result, Timestamp, 
 pub trait ToSql {
     /// The SQL value that stands for `self`.
     fn to_sql(&self) -> Result<ToSqlOutput<'_>>;
+
+    /// What a slice of the type stands for: an array, but one of `u8` a blob.
+    #[doc(hidden)]
+    fn slice_to_sql(items: &[Self]) -> Result<ToSqlOutput<'_>>
+    where
+        Self: Sized,
+    {
+        let mut values = vec![Datum::Null; items.len()];
+        for (item, slot) in items.iter().zip(&mut values) {
+            item.to_sql()?.store_in(slot);
+        }
+        Ok(Value::Array(Array::of_data(&values)?).into())
+    }
 }
 
 /// What [`ToSql`] gives. Make one from a [`Value`], or without a copy from a `&str` or a `&[u8]`.
@@ -96,7 +110,7 @@ macro_rules! to_sql {
 to_sql! {
     bool => |value| Value::Boolean(*value);
     i64 => |value| Value::Integer(*value);
-    i8, i16, i32, u8, u16, u32 => |value| Value::Integer(i64::from(*value));
+    i8, i16, i32, u16, u32 => |value| Value::Integer(i64::from(*value));
     u64, usize, isize, i128 => |value| Value::Integer(
         i64::try_from(*value).map_err(|_| error!(InvalidValue, "{value} is out of range for INTEGER"))?
     );
@@ -104,11 +118,15 @@ to_sql! {
     f32 => |value| Value::Double(f64::from(*value));
     str => |value| value;
     String => |value| value.as_str();
-    [u8] => |value| value;
-    Vec<u8> => |value| value.as_slice();
     Decimal => |value| Value::Decimal(*value);
     Date => |value| Value::Date(*value);
     Timestamp => |value| Value::Timestamp(*value);
+    Time => |value| Value::Time(*value);
+    NaiveTime => |value| Value::Time((*value).try_into()?);
+    Uuid => |value| Value::Text(value.to_string());
+    Jsonb => |value| Value::Jsonb(value.clone());
+    serde_json::Value => |value| Value::Jsonb(value.try_into()?);
+    Array => |value| Value::Array(value.clone());
     Interval => |value| Value::Interval(*value);
     Period => |value| Value::Period(*value);
     Geometry => |value| Value::Geometry(value.clone());
@@ -126,7 +144,33 @@ impl<Zone: chrono::TimeZone> ToSql for DateTime<Zone> {
     }
 }
 
-impl<const N: usize> ToSql for [u8; N] {
+impl ToSql for u8 {
+    #[inline]
+    fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
+        Ok(Value::Integer((*self).into()).into())
+    }
+
+    #[inline]
+    fn slice_to_sql(bytes: &[Self]) -> Result<ToSqlOutput<'_>> {
+        Ok(bytes.into())
+    }
+}
+
+impl<T: ToSql> ToSql for [T] {
+    #[inline]
+    fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
+        T::slice_to_sql(self)
+    }
+}
+
+impl<T: ToSql> ToSql for Vec<T> {
+    #[inline]
+    fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
+        T::slice_to_sql(self)
+    }
+}
+
+impl<T: ToSql, const N: usize> ToSql for [T; N] {
     #[inline]
     fn to_sql(&self) -> Result<ToSqlOutput<'_>> {
         self[..].to_sql()

@@ -10,6 +10,7 @@ pub use bvdb_index::Method;
 use bvdb_types::DataType;
 use serde::{Deserialize, Serialize};
 
+use crate::codec::Codec;
 use crate::{ColumnNumber, IndexNumber};
 
 mod validate;
@@ -71,9 +72,10 @@ pub struct ColumnDef {
     pub hidden: bool,
     /// For an added column: what the rows that were stored before it hold, as [`crate::encode_value`] gives it.
     pub absent_value: Option<Vec<u8>>,
-    /// The `n` of `VARCHAR(n)`, in characters.
+    /// The `n` of `VARCHAR(n)` or the `p` of `TIMESTAMP(p)`; see [`bvdb_types::modifier`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub max_length: Option<u32>,
+    #[serde(rename = "max_length")]
+    pub modifier: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<ValueSource>,
 }
@@ -247,6 +249,11 @@ impl Catalog {
 }
 
 impl Table {
+    /// Whether a scan can restrict the column only through an index that has it as an attribute.
+    pub fn is_ordered_by_key(&self, column: ColumnNumber) -> bool {
+        self.columns.get(column.0).is_some_and(|column| Codec::of(column.data_type).is_ok_and(Codec::has_key_part))
+    }
+
     /// Whether the rows lie in the tree of a `CLUSTER BY`, and not in the order of their ids.
     pub fn is_clustered(&self) -> bool {
         !self.indexes[IndexNumber::ROWS].attributes.is_empty()
@@ -304,9 +311,19 @@ impl Table {
 }
 
 impl ColumnDef {
+    /// The type as SQL declares it, with its modifier.
+    pub fn declared_type(&self) -> String {
+        bvdb_types::modifier::declaration(self.data_type, self.modifier)
+    }
+
+    /// The most characters in its text, or in each text of its array.
+    pub fn max_length(&self) -> Option<u32> {
+        self.modifier.filter(|_| self.data_type.element().unwrap_or(self.data_type) == DataType::Text)
+    }
+
     pub fn new(name: impl Into<String>, data_type: DataType) -> Self {
         let name = name.into();
-        Self { name, data_type, not_null: false, hidden: false, absent_value: None, max_length: None, source: None }
+        Self { name, data_type, not_null: false, hidden: false, absent_value: None, modifier: None, source: None }
     }
 
     /// The expression of a generated column.

@@ -6,6 +6,8 @@
 //! | secondary, ordered | the key, which ends in the row id; the rest of its columns; the locator; `INCLUDE` |
 //! | secondary, searching boxes | the row id; its attributes (of a general geometry only the box); the locator; `INCLUDE` |
 //!
+//! An attribute that is an array or `JSONB` has a further lane, its ordered key, before any other of its own.
+//!
 //! The *locator* is what finds a row in a clustered table besides its id: the columns that the table is clustered by.
 
 use bvdb_index::{
@@ -92,6 +94,9 @@ impl TableLayout {
         let leading_lanes = lanes.sources.len();
 
         for column in index.columns() {
+            if self.codecs[column].has_key_part() {
+                lanes.add(LaneSource { column, part: Part::Key });
+            }
             if method.searches_boxes && self.codecs[column] == Codec::Geometry {
                 lanes.add_box(column);
             } else if !is_rows_tree {
@@ -224,7 +229,7 @@ impl LaneList<'_> {
             match source.part {
                 // With its few other lanes the column is whole, and a lookup that wants it need not visit the row.
                 Part::Own(_) => self.add_column(source.column),
-                Part::Side(_) => self.add(*source),
+                Part::Side(_) | Part::Key => self.add(*source),
             }
         }
     }
@@ -259,7 +264,7 @@ impl LaneList<'_> {
             let lane = part.and_then(|part| find_lane(&self.sources, LaneSource { column, part }));
             lane.ok_or_else(|| error!(Internal, "an attribute of \"{}\" has no lane", index.name))
         };
-        let value = |column: ColumnNumber| lane(column, Some(Part::Own(0)));
+        let value = |column: ColumnNumber| lane(column, Some(self.layout.codecs[column].ordered_part()));
         let side = |column: ColumnNumber, side: u8| lane(column, self.layout.codecs[column].side_part(side));
 
         let mut axes = Vec::new();

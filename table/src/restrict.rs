@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 use std::ops::Bound;
 
 use bvdb_index::{Filter, word};
-use bvdb_types::{DataType, Decimal, Error, Result, Value, compare_doubles, error};
+use bvdb_types::key::write_key;
+use bvdb_types::{Column, DataType, Decimal, Error, Result, Value, compare_doubles, error, uuid};
 
 use crate::ColumnNumber;
 use crate::codec::Codec;
@@ -72,7 +73,7 @@ impl Domain {
         if [low, high].iter().flatten().any(|(value, _)| value.is_null()) {
             return Ok(());
         }
-        if matches!(self.codec, Codec::Text | Codec::Blob | Codec::LongDecimal | Codec::Interval) {
+        if self.codec.orders_by_string() {
             return self.add_strings(filter, low, high);
         }
 
@@ -149,6 +150,10 @@ impl Domain {
         match (self.codec, bound) {
             (Codec::Text, Value::Text(text)) => return Ok((text.as_bytes(), edge)),
             (Codec::Blob, Value::Blob(bytes)) => return Ok((bytes, edge)),
+            (Codec::Uuid, Value::Text(text)) => buffer.extend(uuid::parse(text)?.as_bytes()),
+            (Codec::Jsonb, Value::Jsonb(_)) | (Codec::Array, Value::Array(_)) => {
+                write_key(&Column::of(self.data_type, bound)?, 0, buffer);
+            }
             (Codec::Interval, Value::Interval(interval)) => ordered::write_whole(interval.nominal_micros(), buffer),
             (Codec::LongDecimal, Value::Decimal(number)) => ordered::write_decimal(number.whole_and_fraction(), buffer),
             (Codec::LongDecimal, Value::Integer(number)) => ordered::write_whole((*number).into(), buffer),

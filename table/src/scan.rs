@@ -82,9 +82,8 @@ impl Scan {
         let tree = &self.layout.trees[self.index];
         match field {
             Field::Column(column) => {
-                // The part that says whether a value is NULL is also the one that it is ordered by, if any is.
                 let codec = *self.layout.codecs.get(column.index()).ok_or_else(not_in_index)?;
-                let lane = tree.lane_of(column, codec.null_part()).ok_or_else(not_in_index)?;
+                let lane = tree.lane_of(column, codec.ordered_part()).ok_or_else(not_in_index)?;
                 Ok((lane, Domain { codec, data_type: self.layout.types[column] }))
             }
             Field::Side(column, side) => {

@@ -47,7 +47,7 @@ fn a_broken_check_length_or_period_is_found() {
     let script = "CREATE TABLE t (n INTEGER CHECK (n > 0), s TEXT, a DATE, b DATE, PERIOD FOR p (a, b));
                   INSERT INTO t SELECT n, 'abc', '2031-01-01', '2032-01-01' FROM generate_series(1, 5000) g(n)";
     assert_mentions(faults_after(script, |table| table.checks[0].expression = "n <> 4999".into()), "t_n_check");
-    assert_mentions(faults_after(script, |table| table.columns[1].max_length = Some(2)), "too long");
+    assert_mentions(faults_after(script, |table| table.columns[1].modifier = Some(2)), "too long");
     assert_mentions(
         faults_after(script, |table| {
             (table.periods[0].start, table.periods[0].end) = (ColumnNumber(3), ColumnNumber(2))

@@ -23,6 +23,10 @@ const LITERALS: &[(&str, &str)] = &[
     ("INTERVAL", "INTERVAL '1 month 1 day'"),
     ("GEOMETRY", "'LINESTRING(0 0, 3 4)'::GEOMETRY"),
     ("PERIOD", "PERIOD(DATE '2031-01-01', DATE '2031-06-01')"),
+    ("TIME", "TIME '08:30'"),
+    ("JSONB", r#"'{"a": [1]}'::JSONB"#),
+    ("T[]", "ARRAY[2, NULL]"),
+    ("INTEGER[]", "ARRAY[300]"),
     ("", "NULL"),
     ("", "'3'"),
     ("", "'2.5'"),
@@ -30,6 +34,9 @@ const LITERALS: &[(&str, &str)] = &[
     ("", "'2031-04-01 10:00+02'"),
     ("", "'2 days'"),
     ("", "'POINT(1 2)'"),
+    ("TEXT[]", "'{a,0}'"),
+    ("JSON", r#"'{"a": [1]}'"#),
+    ("UUID", "'01890a5d-ac96-774b-bcce-b302099a8057'"),
 ];
 
 /// Too large to be a count or a length, and too long for a double.
@@ -77,7 +84,7 @@ fn compare(connection: &Connection, sql: &str, lists: &[Vec<&str>], differences:
 
         // Of two faults either may be found first. What reads the clock or chance differs even from itself.
         let is_alike = found == expected || (found.is_err() && expected.is_err());
-        if !is_alike && (found.is_ok() != expected.is_ok() || with_literals() == expected) {
+        if !is_alike && (found.is_ok() != expected.is_ok() || (0..20).all(|_| with_literals() == expected)) {
             differences.push(format!("{written}\n    gives {expected:?}\n    but with parameters {found:?}"));
         }
     }

@@ -3,23 +3,30 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use crate::{Blobs, DataType, Decimal, Form, Geometry, Interval, Period, Result, Texts, Value, bail, compare_doubles};
+use crate::{
+    Array, Blobs, DataType, Decimal, Form, Geometry, Interval, Jsonb, Period, Result, Texts, Value, bail,
+    compare_doubles, json,
+};
 
 /// A column's values in their machine form. A NULL row holds an arbitrary valid value.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ColumnData {
     /// Also the untyped NULL.
     Boolean(Vec<bool>),
-    /// Integers, dates and timestamps.
+    /// Integers, dates, times and timestamps.
     Integer(Vec<i64>),
     Double(Vec<f64>),
     Decimal(Vec<Decimal>),
+    /// Also UUIDs, `JSON` and sets of periods.
     Text(Texts),
     Blob(Blobs),
     Interval(Vec<Interval>),
     /// Geometries and geographies.
     Geometry(Vec<Geometry>),
     Period(Vec<Period>),
+    /// Canonical text, whose order is not that of its bytes.
+    Jsonb(Texts),
+    Array(Vec<Array>),
 }
 
 /// A run of values of one type.
@@ -42,7 +49,8 @@ macro_rules! each_variant {
             ColumnData::Interval($values) => $vector,
             ColumnData::Geometry($values) => $vector,
             ColumnData::Period($values) => $vector,
-            ColumnData::Text($values) => $packed,
+            ColumnData::Array($values) => $vector,
+            ColumnData::Text($values) | ColumnData::Jsonb($values) => $packed,
             ColumnData::Blob($values) => $packed,
         }
     };
@@ -60,6 +68,8 @@ impl ColumnData {
             Form::Interval => Self::Interval(Vec::new()),
             Form::Geometry => Self::Geometry(Vec::new()),
             Form::Period => Self::Period(Vec::new()),
+            Form::Jsonb => Self::Jsonb(Texts::default()),
+            Form::Array => Self::Array(Vec::new()),
         }
     }
 }
@@ -89,6 +99,10 @@ impl Column {
 
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    pub fn has_form_of(&self, other: &Self) -> bool {
+        std::mem::discriminant(&self.data) == std::mem::discriminant(&other.data)
     }
 
     #[inline]
@@ -146,6 +160,7 @@ impl Column {
             (ColumnData::Integer(values), Value::Integer(value)) => values.push(*value),
             (ColumnData::Integer(values), Value::Date(value)) => values.push(value.0),
             (ColumnData::Integer(values), Value::Timestamp(value) | Value::TimestampTz(value)) => values.push(value.0),
+            (ColumnData::Integer(values), Value::Time(value)) => values.push(value.0),
             (ColumnData::Double(values), Value::Double(value)) => values.push(*value),
             (ColumnData::Decimal(values), Value::Decimal(value)) => values.push(*value),
             (ColumnData::Text(values), Value::Text(value)) => values.push(value),
@@ -153,6 +168,8 @@ impl Column {
             (ColumnData::Interval(values), Value::Interval(value)) => values.push(*value),
             (ColumnData::Geometry(values), Value::Geometry(value)) => values.push(value.clone()),
             (ColumnData::Period(values), Value::Period(_, value)) => values.push(*value),
+            (ColumnData::Jsonb(values), Value::Jsonb(value)) => values.push(value.as_str()),
+            (ColumnData::Array(values), Value::Array(value)) => values.push(value.clone()),
             _ => bail!(Internal, "a {} value was put in a {} column", value.data_type(), self.data_type),
         }
         Ok(())
@@ -172,6 +189,8 @@ impl Column {
             ColumnData::Blob(values) => Value::Blob(values.get(row).to_vec()),
             ColumnData::Interval(values) => Value::Interval(values[row]),
             ColumnData::Geometry(values) => Value::Geometry(values[row].clone()),
+            ColumnData::Jsonb(values) => Value::Jsonb(Jsonb(values.get(row).to_owned())),
+            ColumnData::Array(values) => Value::Array(values[row].clone()),
             ColumnData::Period(values) => match self.data_type {
                 DataType::Period(over) => Value::Period(over, values[row]),
                 _ => Value::Null,
@@ -194,10 +213,11 @@ impl Column {
             (Integer(to), Integer(from)) => to.extend(rows.map(|row| from[row])),
             (Double(to), Double(from)) => to.extend(rows.map(|row| from[row])),
             (Decimal(to), Decimal(from)) => to.extend(rows.map(|row| from[row])),
-            (Text(to), Text(from)) => rows.for_each(|row| to.push(from.get(row))),
+            (Text(to), Text(from)) | (Jsonb(to), Jsonb(from)) => rows.for_each(|row| to.push(from.get(row))),
             (Blob(to), Blob(from)) => rows.for_each(|row| to.push(from.get(row))),
             (Interval(to), Interval(from)) => to.extend(rows.map(|row| from[row])),
             (Geometry(to), Geometry(from)) => to.extend(rows.map(|row| from[row].clone())),
+            (Array(to), Array(from)) => to.extend(rows.map(|row| from[row].clone())),
             (Period(to), Period(from)) => to.extend(rows.map(|row| from[row])),
             _ => {
                 debug_assert_eq!(source.data_type, DataType::Null, "cannot append to {}", self.data_type);
@@ -231,6 +251,8 @@ impl Column {
             (Blob(a), Blob(b)) => a.get(row).cmp(b.get(other_row)),
             (Interval(a), Interval(b)) => a[row].cmp(&b[other_row]),
             (Geometry(a), Geometry(b)) => a[row].cmp(&b[other_row]),
+            (Jsonb(a), Jsonb(b)) => json::compare(a.get(row), b.get(other_row)),
+            (Array(a), Array(b)) => a[row].compare(&b[other_row]),
             (Period(a), Period(b)) => a[row].cmp(&b[other_row]),
             _ => {
                 debug_assert!(false, "cannot compare {} with {}", self.data_type, other.data_type);
@@ -239,12 +261,20 @@ impl Column {
         }
     }
 
-    /// The memory that the values take.
-    pub fn size_bytes(&self) -> usize {
-        let shapes = match &self.data {
-            ColumnData::Geometry(values) => values.iter().map(Geometry::heap_bytes).sum(),
+    /// The memory of the rows from `first` on, in time proportional to their number.
+    pub fn size_bytes_from(&self, first: usize) -> usize {
+        let rows = first..self.len();
+        let on_heap = match &self.data {
+            ColumnData::Geometry(values) => values[first..].iter().map(Geometry::heap_bytes).sum(),
+            ColumnData::Array(values) => values[first..].iter().map(Array::heap_bytes).sum(),
             _ => 0,
         };
-        self.nulls.len() + shapes + each_variant!(&self.data, values => size_of_val(&values[..]), values.size_bytes())
+        let ends = rows.len() * size_of::<usize>();
+        on_heap + each_variant!(&self.data, values => size_of_val(&values[first..]), values.bytes_in(rows) + ends)
+    }
+
+    /// The memory that the values take.
+    pub fn size_bytes(&self) -> usize {
+        self.nulls.len() + self.size_bytes_from(0)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use once_cell::race::OnceBox;
+use serde::de::{Deserializer, Error as _};
 use serde::{Deserialize, Serialize};
 
 use crate::GeometryKind;
@@ -20,9 +22,17 @@ pub enum DataType {
     Text,
     Blob,
     Date,
+    Time,
     Timestamp,
     TimestampTz,
     Interval,
+    /// Its values are held as their [text](crate::uuid).
+    Uuid,
+    /// Its values are held as they were written, and compare as text.
+    Json,
+    Jsonb,
+    /// Of any other type; see [`Self::array`].
+    Array(#[serde(deserialize_with = "deserialize_element")] &'static DataType),
     /// Also `POINT` and `BOX`.
     Geometry(GeometryType),
     /// A geometry in longitude and latitude that is measured in metres.
@@ -65,6 +75,38 @@ impl DataType {
     pub const GEOGRAPHY: Self = Self::Geography(GeometryType { kind: None, srid: None, is_box: false });
     pub const POINT: Self = Self::Geometry(GeometryType { kind: Some(GeometryKind::Point), srid: None, is_box: false });
     pub const BOX: Self = Self::Geometry(GeometryType { kind: None, srid: None, is_box: true });
+    pub const TEXT_ARRAY: Self = Self::Array(&Self::Text);
+
+    /// The type of arrays of this one, which is not an array.
+    pub fn array(self) -> Self {
+        debug_assert!(self.element().is_none(), "an array has one dimension");
+        Self::Array(self.interned())
+    }
+
+    /// The type of an array's elements.
+    #[inline]
+    pub fn element(self) -> Option<Self> {
+        if let Self::Array(element) = self { Some(*element) } else { None }
+    }
+
+    /// Each type of element is kept once for the life of the process, so that every type can be `Copy`.
+    fn interned(self) -> &'static Self {
+        struct Link(DataType, OnceBox<Link>);
+        static FIRST: OnceBox<Link> = OnceBox::new();
+
+        let mut place = &FIRST;
+        loop {
+            let Link(known, next) = place.get_or_init(|| Box::new(Link(self, OnceBox::new())));
+            if *known == self {
+                return known;
+            }
+            place = next;
+        }
+    }
+
+    pub fn is_json(self) -> bool {
+        matches!(self, Self::Json | Self::Jsonb)
+    }
 
     pub fn is_numeric(self) -> bool {
         matches!(self, Self::Integer | Self::Double | Self::Decimal(_))
@@ -89,8 +131,16 @@ impl DataType {
             Self::Decimal(_) => Self::DECIMAL,
             Self::Geometry(_) => Self::GEOMETRY,
             Self::Geography(_) => Self::GEOGRAPHY,
+            Self::Array(element) if element.unconstrained() != *element => element.unconstrained().array(),
             other => other,
         }
+    }
+}
+
+fn deserialize_element<'de, D: Deserializer<'de>>(from: D) -> Result<&'static DataType, D::Error> {
+    match DataType::deserialize(from)? {
+        DataType::Array(_) => Err(D::Error::custom("an array of arrays")),
+        element => Ok(element.interned()),
     }
 }
 
@@ -110,6 +160,7 @@ impl fmt::Display for DataType {
         let name = self.facts().names[0];
         match *self {
             Self::Decimal(Some(DecimalType { precision, scale })) => write!(f, "{name}({precision},{scale})"),
+            Self::Array(element) => write!(f, "{element}[]"),
             Self::POINT => f.write_str("POINT"),
             Self::Geometry(GeometryType { is_box: true, .. }) => f.write_str(name),
             Self::Geometry(admitted) | Self::Geography(admitted) => write_spatial(f, name, admitted),

@@ -3,7 +3,9 @@
 //! A [`Value`] is one datum and knows its type. A [`Column`] holds many values of one type side by side, and a
 //! [`Batch`] holds the columns of a run of rows; operators pass batches to each other.
 
+mod array;
 mod batch;
+pub mod codec;
 mod column;
 mod data_type;
 pub mod decimal;
@@ -12,12 +14,17 @@ mod facts;
 pub mod fork;
 pub mod geometry;
 mod interrupt;
+pub mod json;
+pub mod key;
+pub mod modifier;
 pub mod parse;
 mod strings;
 pub mod text;
 pub mod time;
+pub mod uuid;
 mod value;
 
+pub use array::Array;
 pub use batch::{BATCH_ROWS, Batch};
 pub use column::{Column, ColumnData};
 pub use data_type::{DataType, DecimalType, GeometryType, TimeType};
@@ -26,6 +33,7 @@ pub use error::{Error, ErrorKind, Position, Result};
 pub use facts::{Facts, Form};
 pub use geometry::{Geometry, GeometryKind, Rect};
 pub use interrupt::Interrupt;
+pub use json::Jsonb;
 pub use strings::{Blobs, Texts};
-pub use time::{Date, Interval, Period, TimeZone, Timestamp};
-pub use value::{MAX_VALUE_BYTES, Value, compare_doubles};
+pub use time::{Date, Interval, Period, Time, TimeZone, Timestamp};
+pub use value::{MAX_VALUE_BYTES, Value, check_value_size, compare_doubles};

@@ -38,6 +38,11 @@ macro_rules! packed_strings {
                 outcome
             }
 
+            /// As `push_with`, but a failure adds nothing.
+            pub fn try_push_with<E>(&mut self, write: impl FnOnce(&mut $buffer) -> Result<(), E>) -> Result<(), E> {
+                self.push_with(write).inspect_err(|_| self.truncate(self.len() - 1))
+            }
+
             pub fn iter(&self) -> impl ExactSizeIterator<Item = &$item> {
                 (0..self.len()).map(|row| self.get(row))
             }

@@ -4,8 +4,11 @@ use std::fmt::{self, Write as _};
 
 use crate::decimal::text::parse_rounded;
 use crate::decimal::write_decimal;
+use crate::json::{Json, write_canonical};
 use crate::time::{write_date, write_instant, write_period, write_timestamp};
-use crate::{Column, ColumnData, DataType, Geometry, Period, Result, TimeType, TimeZone, Value, bail, parse};
+use crate::{
+    Array, Column, ColumnData, DataType, Geometry, Period, Result, Time, TimeType, TimeZone, Value, bail, parse, uuid,
+};
 
 /// The shortest digits that read back as the same number, with an exponent below 1e-4 and from 1e15.
 pub fn write_double(number: f64, out: &mut String) {
@@ -76,10 +79,13 @@ impl Value {
                 write_hex(value, out);
             }
             Self::Date(value) => write_date(*value, out),
+            Self::Time(value) => value.write(out),
             Self::Timestamp(value) => write_timestamp(*value, out),
             Self::TimestampTz(value) => write_instant(*value, zone, out),
             Self::Interval(value) => write_display(value, out),
             Self::Geometry(value) => write_display(value, out),
+            Self::Jsonb(value) => out.push_str(value.as_str()),
+            Self::Array(value) => value.write_text(zone, out),
             Self::Period(over, value) => write_period(*over, *value, zone, out),
         }
     }
@@ -107,7 +113,7 @@ impl Column {
     #[inline]
     pub fn write_text(&self, row: usize, zone: TimeZone, out: &mut String) {
         match &self.data {
-            ColumnData::Text(texts) if !self.is_null(row) => out.push_str(texts.get(row)),
+            ColumnData::Text(texts) | ColumnData::Jsonb(texts) if !self.is_null(row) => out.push_str(texts.get(row)),
             _ => self.value(row).write_text(zone, out),
         }
     }
@@ -119,6 +125,7 @@ impl Column {
     #[inline]
     pub fn push_parsed(&mut self, text: &str, zone: TimeZone) -> Result<()> {
         match (&mut self.data, self.data_type) {
+            (ColumnData::Integer(values), DataType::Time) => values.push(text.parse::<Time>()?.0),
             (ColumnData::Integer(values), data_type) => values.push(match data_type.time_type() {
                 Some(over) => parse::time(over, text, zone)?,
                 None => parse::integer(text)?,
@@ -129,7 +136,17 @@ impl Column {
                 merge_periods(&mut periods);
                 values.push_with(|out| write_periods(over, &periods, out));
             }
+            (ColumnData::Text(values), DataType::Uuid) => {
+                let parsed = uuid::parse(text)?;
+                values.push_with(|out| uuid::write(parsed, out));
+            }
+            (ColumnData::Text(values), DataType::Json) => Json::parse(text).map(|_| values.push(text))?,
             (ColumnData::Text(values), _) => values.push(text),
+            (ColumnData::Jsonb(values), _) => {
+                let json = Json::parse(text)?;
+                values.try_push_with(|out| write_canonical(json, out))?;
+            }
+            (ColumnData::Array(values), DataType::Array(element)) => values.push(Array::parse(*element, text, zone)?),
             (ColumnData::Boolean(values), DataType::Boolean) => values.push(parse::boolean(text)?),
             (ColumnData::Decimal(values), DataType::Decimal(Some(digits))) => {
                 values.push(parse_rounded(text, digits.scale)?.fitted(digits)?);

@@ -2,10 +2,21 @@
 
 use std::cmp::Ordering;
 
-use crate::{DataType, Date, Decimal, Geometry, Interval, Period, TimeType, Timestamp};
+use crate::{
+    Array, DataType, Date, Decimal, Geometry, Interval, Jsonb, Period, Result, Time, TimeType, Timestamp, bail, json,
+};
 
-/// The most bytes in one text or blob.
+/// The most bytes in one text, blob, JSON value or array.
 pub const MAX_VALUE_BYTES: usize = 256 << 20;
+
+/// Refuses a value that is too large. Call it before building one whose size is known.
+#[inline]
+pub fn check_value_size(size_bytes: usize) -> Result<()> {
+    if size_bytes > MAX_VALUE_BYTES {
+        bail!(LimitExceeded, "the result is too large: a value holds at most {} MB", MAX_VALUE_BYTES >> 20);
+    }
+    Ok(())
+}
 
 /// One value of any type.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -16,9 +27,11 @@ pub enum Value {
     Integer(i64),
     Double(f64),
     Decimal(Decimal),
+    /// Also a UUID, a `JSON` value or a set of periods.
     Text(String),
     Blob(Vec<u8>),
     Date(Date),
+    Time(Time),
     Timestamp(Timestamp),
     /// An instant, counted in UTC.
     TimestampTz(Timestamp),
@@ -26,6 +39,8 @@ pub enum Value {
     /// A geometry or a geography.
     Geometry(Geometry),
     Period(TimeType, Period),
+    Jsonb(Jsonb),
+    Array(Array),
 }
 
 impl Value {
@@ -48,13 +63,28 @@ impl Value {
             Self::Interval(_) => DataType::Interval,
             Self::Geometry(_) => DataType::GEOMETRY,
             Self::Period(over, _) => DataType::Period(*over),
+            Self::Time(_) => DataType::Time,
+            Self::Jsonb(_) => DataType::Jsonb,
+            Self::Array(array) => array.data_type(),
         }
     }
 
-    /// The value of an integer, date or timestamp type that `raw` stands for in a column.
+    /// The memory that the value holds beyond its own size.
+    pub fn heap_bytes(&self) -> usize {
+        match self {
+            Self::Text(text) | Self::Jsonb(Jsonb(text)) => text.len(),
+            Self::Blob(blob) => blob.len(),
+            Self::Geometry(geometry) => geometry.heap_bytes(),
+            Self::Array(array) => array.heap_bytes(),
+            _ => 0,
+        }
+    }
+
+    /// The value of an integer, date, time or timestamp type that `raw` stands for in a column.
     pub fn from_i64(data_type: DataType, raw: i64) -> Self {
         match data_type {
             DataType::Date => Self::Date(Date(raw)),
+            DataType::Time => Self::Time(Time(raw)),
             DataType::Timestamp => Self::Timestamp(Timestamp(raw)),
             DataType::TimestampTz => Self::TimestampTz(Timestamp(raw)),
             _ => Self::Integer(raw),
@@ -66,6 +96,7 @@ impl Value {
         match *self {
             Self::Integer(raw)
             | Self::Date(Date(raw))
+            | Self::Time(Time(raw))
             | Self::Timestamp(Timestamp(raw))
             | Self::TimestampTz(Timestamp(raw)) => Some(raw),
             _ => None,
@@ -80,6 +111,10 @@ impl Value {
             (Self::Double(a), Self::Double(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
             (Self::Decimal(a), Self::Decimal(b)) => a.mantissa() == b.mantissa() && a.scale() == b.scale(),
             (Self::Interval(a), Self::Interval(b)) => a.fields() == b.fields(),
+            (Self::Jsonb(a), Self::Jsonb(b)) => a.0 == b.0,
+            (Self::Array(a), Self::Array(b)) => {
+                a.len() == b.len() && a.values().zip(b.values()).all(|(a, b)| a.is_identical(&b))
+            }
             _ => self == other,
         }
     }
@@ -96,6 +131,9 @@ impl Value {
             (Text(a), Text(b)) => a.cmp(b),
             (Blob(a), Blob(b)) => a.cmp(b),
             (Date(a), Date(b)) => a.cmp(b),
+            (Time(a), Time(b)) => a.cmp(b),
+            (Jsonb(a), Jsonb(b)) => json::compare(&a.0, &b.0),
+            (Array(a), Array(b)) if a.elements().has_form_of(b.elements()) => a.compare(b),
             (Timestamp(a), Timestamp(b)) | (TimestampTz(a), TimestampTz(b)) => a.cmp(b),
             (Interval(a), Interval(b)) => a.cmp(b),
             (Geometry(a), Geometry(b)) => a.cmp(b),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bvdb_planner::plan::{self, Comparison, Expr, Slot, SubqueryKind};
 use bvdb_runtime::{Memory, Reservation};
-use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result, bail};
+use bvdb_types::{Array, BATCH_ROWS, Batch, Column, DataType, Form, Result, Value, bail, check_value_size};
 
 use super::members::push_membership;
 use super::{push_truth, refer_to};
@@ -96,7 +96,7 @@ impl Subquery {
 
 /// Whether an answer may be kept for a value of the type: it holds for equal values, and the value is small.
 fn is_memo_key(data_type: DataType) -> bool {
-    data_type.facts().has_one_spelling && !data_type.is_spatial()
+    data_type.facts().has_one_spelling && !matches!(data_type.facts().form, Form::Geometry | Form::Array)
 }
 
 impl Query {
@@ -114,6 +114,16 @@ impl Query {
                 if source.batch.rows > 1 || source.next(run, 1)? {
                     bail!(InvalidValue, "more than one row returned by a subquery used as an expression");
                 }
+            }
+            SubqueryKind::Array => {
+                let mut elements = Column::new(source.batch.columns[0].data_type);
+                let mut size_bytes = 0;
+                while source.next(run, BATCH_ROWS)? {
+                    elements.extend_range(&source.batch.columns[0], 0..source.batch.rows);
+                    size_bytes += source.batch.size_bytes();
+                    check_value_size(size_bytes)?;
+                }
+                out.push(&Value::Array(Array::new(elements)?))?;
             }
             SubqueryKind::Any(comparison) => {
                 let mut truth = Some(false);

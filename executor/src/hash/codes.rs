@@ -5,6 +5,7 @@
 
 use std::hash::{BuildHasher, Hash};
 
+use bvdb_types::key::write_key;
 use bvdb_types::{Column, ColumnData, Decimal, Geometry};
 use rustc_hash::FxBuildHasher;
 
@@ -52,6 +53,15 @@ impl Codes {
                 self.fill(position, runs.flat_map(|run| std::iter::repeat_n(hashed(&run[0]), run.len())));
             }
             ColumnData::Period(values) => self.fill(position, values.iter().map(hashed)),
+            ColumnData::Jsonb(_) | ColumnData::Array(_) => {
+                let mut key = Vec::new();
+                let code = |row| {
+                    key.clear();
+                    write_key(column, row, &mut key);
+                    hashed(&key)
+                };
+                self.fill(position, (0..column.len()).map(code));
+            }
         }
 
         if column.has_nulls() {

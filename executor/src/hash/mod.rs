@@ -88,7 +88,7 @@ impl KeyTable {
                 if codes.is_exact() {
                     to.gather(from, &new_rows);
                 }
-                self.key_bytes += bytes_from(to, first_new);
+                self.key_bytes += to.size_bytes_from(first_new);
             }
         }
         self.new_rows = new_rows;
@@ -259,18 +259,6 @@ pub fn not_distinct(a: &Column, a_row: usize, b: &Column, b_row: usize) -> bool 
             _ => a.compare(a_row, b, b_row).is_eq(),
         },
         (a_is_null, b_is_null) => a_is_null == b_is_null,
-    }
-}
-
-/// The memory of the rows from `first` on, in time proportional to their number.
-fn bytes_from(column: &Column, first: usize) -> usize {
-    match &column.data {
-        ColumnData::Geometry(shapes) => {
-            shapes[first..].iter().map(|shape| size_of_val(shape) + shape.heap_bytes()).sum()
-        }
-        ColumnData::Text(texts) => texts.bytes_in(first..texts.len()) + (texts.len() - first) * 8,
-        ColumnData::Blob(blobs) => blobs.bytes_in(first..blobs.len()) + (blobs.len() - first) * 8,
-        _ => column.size_bytes() / column.len().max(1) * (column.len() - first),
     }
 }
 

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use bvdb_planner::plan::{Direction, JoinKind, JoinMethod, Node, Plan, Restriction, TableScan};
 use bvdb_runtime::{Memory, Reservation};
-use bvdb_table::{Estimate, Field};
+use bvdb_table::Estimate;
 use bvdb_types::{BATCH_ROWS, Batch, ErrorKind, Result};
 
 use super::search::Search;
@@ -102,19 +102,7 @@ fn is_pruned(scan: &TableScan) -> bool {
         [] => column == scan.table.row_id_position(),
         _ => attributes.iter().any(|attribute| attribute.columns().any(|key| key == column)),
     };
-    let column = |restriction: &Restriction| match *restriction {
-        Restriction::Equal { field, .. }
-        | Restriction::Range { field, .. }
-        | Restriction::AnyOf { field, .. }
-        | Restriction::In { field, .. }
-        | Restriction::IsNull { field } => match field {
-            Field::Column(column) | Field::Side(column, _) => column,
-        },
-        Restriction::LikePrefix { column, .. }
-        | Restriction::Length { start: column, .. }
-        | Restriction::Spatial { column, .. } => column,
-    };
-    scan.alternatives.iter().all(|restrictions| restrictions.iter().map(column).any(is_key))
+    scan.alternatives.iter().all(|restrictions| restrictions.iter().map(Restriction::column).any(is_key))
 }
 
 /// A `T`, which holds a copy of a pipeline, for each thread. The first also serves when one thread does all the work.

@@ -21,11 +21,23 @@ type Range = (Bound<Constant>, Bound<Constant>);
 enum Test {
     Equal(Field, Constant),
     Range(Field, Range),
-    AnyOf { field: Field, ranges: Vec<Range>, or_null: bool },
+    AnyOf {
+        field: Field,
+        ranges: Vec<Range>,
+        or_null: bool,
+    },
     In(Field, Vec<Constant>),
+    /// The array, and its elements.
+    InArray(Field, Constant, Vec<Value>),
     IsNull(Field),
     LikePrefix(Field, Constant),
-    Length { start: ColumnNumber, end: ColumnNumber, over: DataType, how: Comparison, bound: Constant },
+    Length {
+        start: ColumnNumber,
+        end: ColumnNumber,
+        over: DataType,
+        how: Comparison,
+        bound: Constant,
+    },
 }
 
 struct SpatialTest {
@@ -123,6 +135,7 @@ impl Alternative {
                 }
                 Restriction::Equal { field, value } => Test::Equal(*field, constant(value)),
                 Restriction::In { field, values } => Test::In(*field, values.iter().map(&mut constant).collect()),
+                Restriction::InArray { field, array } => Test::InArray(*field, constant(array), Vec::new()),
                 Restriction::IsNull { field } => Test::IsNull(*field),
                 &Restriction::Length { start, end, over, how, ref bound } => {
                     Test::Length { start, end, over, how, bound: constant(bound) }
@@ -201,6 +214,13 @@ impl Test {
             Self::Range(_, range) => compute_range(range, run),
             Self::AnyOf { ranges, .. } => ranges.iter_mut().try_for_each(|range| compute_range(range, run)),
             Self::In(_, constants) => constants.iter_mut().try_for_each(|constant| constant.refresh(run)),
+            Self::InArray(_, array, elements) => {
+                elements.clear();
+                if let Value::Array(array) = array.value(run)? {
+                    elements.extend(array.values());
+                }
+                Ok(())
+            }
             Self::IsNull(_) => Ok(()),
         }
     }
@@ -219,6 +239,9 @@ impl Test {
             Self::In(field, values) => {
                 let points = values.iter().map(|value| (Included(value.get(run)), Included(value.get(run))));
                 scan.restrict_to_any(*field, points, false)
+            }
+            Self::InArray(field, _, elements) => {
+                scan.restrict_to_any(*field, elements.iter().map(|value| (Included(value), Included(value))), false)
             }
             Self::IsNull(field) => scan.restrict_to_null(*field),
             Self::Length { start, end, over, how, bound } => {

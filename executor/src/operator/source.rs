@@ -67,7 +67,7 @@ impl Operator for Generate {
 
     fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
         out.clear();
-        self.rows.fill(&mut out.columns[0], run.functions())?;
+        self.rows.fill(&mut out.columns, run.functions())?;
         out.rows = out.columns[0].len();
         Ok(out.rows > 0)
     }

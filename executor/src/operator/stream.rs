@@ -1,7 +1,7 @@
 //! The operators that hold no rows.
 
 use bvdb_planner::plan::{self, Expr, GroupingSet, Plan};
-use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result};
+use bvdb_types::{BATCH_ROWS, Batch, Column, Form, Result};
 
 use super::{Operator, Source, more_than};
 use crate::build::Builder;
@@ -64,8 +64,10 @@ impl Project {
             return input.operator;
         }
 
-        let may_grow =
-            |expr: &Expr| expr.as_column().is_none() && matches!(expr.data_type, DataType::Text | DataType::Blob);
+        let may_grow = |expr: &Expr| {
+            expr.as_column().is_none()
+                && matches!(expr.data_type.facts().form, Form::Text | Form::Blob | Form::Jsonb | Form::Array)
+        };
         let pieces = || Box::new(Pieces { max_rows: 2, done_rows: 0, piece: empty_like(&input.batch) });
         let pieces = exprs.clone().any(may_grow).then(pieces);
         Box::new(Self { input, exprs: ExprList::new(exprs, builder), pieces })

@@ -9,8 +9,9 @@ use bvdb_table::{
     Attribute, ColumnDef, ColumnNumber, Identity, IndexNumber, PeriodDef, Table, ValueSource, Versioning, encode_value,
     same_name,
 };
+use bvdb_types::modifier::{self, Excess};
 use bvdb_types::time::INFINITY;
-use bvdb_types::{DataType, Result, Timestamp, Value, bail, error};
+use bvdb_types::{Column, DataType, Result, Timestamp, Value, bail, error};
 
 use super::pending::{Origin, PendingDefinition};
 use super::{Editor, at};
@@ -26,7 +27,7 @@ impl Editor<'_> {
         pending.require_free_part_name(name)?;
 
         let mut column = ColumnDef::new(&name.value, storable(column_type.data_type)?);
-        column.max_length = column_type.max_length;
+        column.modifier = column_type.modifier;
         if let Some(value) = value {
             column.source = Some(self.value_source(pending, value, column.data_type)?);
         }
@@ -44,11 +45,13 @@ impl Editor<'_> {
         }
         let value = Evaluator::new([&default]).evaluate(&self.run.context(), &ONE_ROW)?.columns[0].value(0);
 
-        // Text that is too long must meet the rules for rows, which cut its spaces off or refuse it.
-        if let (Value::Text(text), Some(length)) = (&value, column.max_length)
-            && text.chars().count() > length as usize
-        {
-            return pending.push_column(column, Origin::PerRow(default)).map(drop);
+        // A value that does not keep to the modifier must meet the rules for rows, which adjust or refuse it.
+        if let Some(modifier) = column.modifier {
+            let mut fitted = Column::of(column.data_type, &value)?;
+            modifier::apply(&mut fitted, modifier, Excess::Cut)?;
+            if fitted.value(0) != value {
+                return pending.push_column(column, Origin::PerRow(default)).map(drop);
+            }
         }
 
         pending.needs_verifying |= column.not_null && value.is_null();

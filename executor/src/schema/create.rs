@@ -129,7 +129,7 @@ impl Editor<'_> {
         }
         for (position, (name, data_type)) in rows.names.iter().zip(&rows.plan.types).enumerate() {
             let name = query.column_names.get(position).cloned().unwrap_or_else(|| Ident::new(name));
-            let column_type = ColumnType { data_type: *data_type, max_length: None };
+            let column_type = ColumnType { data_type: *data_type, modifier: None };
             self.add_column(pending, &ColumnDefinition { name, column_type, not_null: false, value: None })?;
         }
         Ok(())

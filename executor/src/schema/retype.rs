@@ -170,7 +170,7 @@ impl Editor<'_> {
         let typed_default = pending.typed_default(&column)?;
         let keeps_form = column.data_type.unconstrained() == to.data_type.unconstrained();
         column.data_type = storable(to.data_type)?;
-        column.max_length = to.max_length;
+        column.modifier = to.modifier;
         let value = using.map_or_else(|| quote_name(&name.value), Into::into);
         pending.origins[position.index()] = Origin::Converted(position, self.binder().value(&value, old, &column)?);
 

@@ -45,8 +45,7 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
 }
 
 fn column(column: &ColumnDef) -> String {
-    let data_type =
-        column.max_length.map_or_else(|| column.data_type.to_string(), |length| format!("VARCHAR({length})"));
+    let data_type = column.declared_type();
     let source = match &column.source {
         None => String::new(),
         Some(ValueSource::Default(default)) => format!(" DEFAULT {default}"),

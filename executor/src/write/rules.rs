@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bvdb_planner::write::TableRules;
 use bvdb_table::{Check, ColumnDef, ColumnNumber, PeriodDef, Table};
+use bvdb_types::modifier::{self, Excess};
 use bvdb_types::time::INFINITY;
 use bvdb_types::{Batch, Column, ColumnData, DataType, Error, Result, error};
 
@@ -20,43 +21,27 @@ pub(crate) struct Derived {
 /// How a value differs once it is stored. Expressions must read it so, or they would give another result later.
 #[derive(Clone, Copy)]
 enum Adjustment {
-    /// Spaces beyond the length of a `VARCHAR(n)` are cut off.
-    Shorten(usize),
+    /// Times are rounded to their precision, and spaces beyond the length of a `VARCHAR(n)` are cut off.
+    Modifier(u32),
     /// Zero has no sign.
     UnsignZero,
 }
 
 impl Adjustment {
     fn of(column: &ColumnDef, is_read_by_rules: bool) -> Option<Self> {
-        match column.max_length {
-            Some(length) => Some(Self::Shorten(length as usize)),
+        match column.modifier {
+            Some(modifier) => Some(Self::Modifier(modifier)),
             None => (is_read_by_rules && column.data_type == DataType::Double).then_some(Self::UnsignZero),
         }
     }
 
-    fn apply(self, column: &mut Column) {
+    fn apply(self, column: &mut Column) -> Result<()> {
         match (self, &mut column.data) {
+            (Self::Modifier(modifier), _) => modifier::apply(column, modifier, Excess::Kept)?,
             (Self::UnsignZero, ColumnData::Double(numbers)) => numbers.iter_mut().for_each(|number| *number += 0.0),
-            (Self::Shorten(length), ColumnData::Text(texts))
-                if texts.iter().any(|text| shortened(text, length).len() < text.len()) =>
-            {
-                let long = texts.clone();
-                texts.clear();
-                long.iter().for_each(|text| texts.push(shortened(text, length)));
-            }
-            _ => {}
+            (Self::UnsignZero, _) => {}
         }
-    }
-}
-
-/// The first `length` characters, if only spaces follow them. Otherwise all.
-fn shortened(text: &str, length: usize) -> &str {
-    if text.len() <= length {
-        return text;
-    }
-    match text.char_indices().nth(length) {
-        Some((end, _)) if text[end..].bytes().all(|byte| byte == b' ') => &text[..end],
-        _ => text,
+        Ok(())
     }
 }
 
@@ -76,7 +61,7 @@ impl Derived {
     #[inline]
     pub fn fill(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
         for (column, adjustment) in &self.adjustments {
-            adjustment.apply(&mut rows.columns[*column]);
+            adjustment.apply(&mut rows.columns[*column])?;
         }
         open_ends(&self.periods, rows)?;
         if self.generated.is_empty() {
@@ -89,7 +74,7 @@ impl Derived {
 
             // The expression of an index may read this column next, and it may be the end of a period.
             if let Some((_, adjustment)) = self.adjustments.iter().find(|(adjusted, _)| adjusted == column) {
-                adjustment.apply(&mut rows.columns[*column]);
+                adjustment.apply(&mut rows.columns[*column])?;
             }
             open_ends(&self.periods, rows)?;
         }
@@ -136,7 +121,7 @@ pub(crate) struct RowRules {
     table: Arc<Table>,
     pub derived: Derived,
     not_null: Vec<ColumnNumber>,
-    max_lengths: Vec<(ColumnNumber, usize)>,
+    max_lengths: Vec<(ColumnNumber, u32)>,
     checks: Option<Evaluator>,
     /// The row that the last violation was in.
     pub failed_row: Option<usize>,
@@ -149,7 +134,7 @@ impl RowRules {
             table: Arc::clone(&rules.table),
             derived: Derived::new(rules),
             not_null: columns().filter(|(_, column)| column.not_null).map(|(position, _)| position).collect(),
-            max_lengths: columns().filter_map(|(at, column)| Some((at, column.max_length? as usize))).collect(),
+            max_lengths: columns().filter_map(|(at, column)| Some((at, column.max_length()?))).collect(),
             checks: evaluator_of(&rules.checks),
             failed_row: None,
         }
@@ -189,7 +174,7 @@ impl RowRules {
         }
 
         for (column, length) in &self.max_lengths {
-            if let Some(row) = first_longer(&rows.columns[*column], *length) {
+            if let Some(row) = modifier::first_too_long(&rows.columns[*column], *length) {
                 let value = shown(&rows.columns[*column], row);
                 let column = &table.columns[*column].name;
                 let fault = error!(Constraint, "'{value}' is too long for column \"{column}\", a VARCHAR({length})");
@@ -220,14 +205,6 @@ fn failed_check(table: &Table, check: &Check, rows: &Batch, row: usize) -> Error
     let values: Vec<_> = table.visible_columns().map(|(column, _)| shown(&rows.columns[column], row)).collect();
     let values = values.join(", ");
     error!(Constraint, "row ({values}) of \"{}\" violates check constraint \"{name}\": {expression}", table.name)
-}
-
-fn first_longer(column: &Column, max_characters: usize) -> Option<usize> {
-    let ColumnData::Text(texts) = &column.data else { return None };
-    (0..column.len()).find(|row| {
-        let text = texts.get(*row);
-        text.len() > max_characters && !column.is_null(*row) && text.chars().count() > max_characters
-    })
 }
 
 fn first_false(column: &Column) -> Option<usize> {

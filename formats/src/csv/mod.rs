@@ -43,9 +43,9 @@ pub(crate) fn open(
     let cells = Cells { syntax, name: name.clone(), habits, options: options.clone(), srid: 0 };
     let mut estimated_rows = count_lines(head.text.as_bytes()).saturating_mul(size_bytes) / head.bytes_read.max(1);
     let columns = if targets.is_some() || options.all_text {
-        names.into_iter().map(TextColumn::unsurveyed).collect()
+        names.into_iter().map(TextColumn::untyped).collect()
     } else {
-        let (columns, rows) = cells.survey(&names, context)?;
+        let (columns, rows) = cells.infer_types(&names, context)?;
         estimated_rows = if options.sample_size.is_some() { estimated_rows } else { rows };
         columns
     };

@@ -1,6 +1,6 @@
 //! Reading JSON, JSON Lines and GeoJSON.
 //!
-//! A record's members are its cells, and nested values stay JSON text. A feature's cells are its `id`, its
+//! A record's members are its cells, and a column of nested values is `JSON`. A feature's cells are its `id`, its
 //! properties, and its geometry as the column `geom`.
 
 mod members;
@@ -51,7 +51,7 @@ pub(crate) fn open(input: Input, format: Format, options: &Options, context: &Co
         srid: srid.unwrap_or(0),
     };
     let always = Vec::from_iter(srid.map(|_| FEATURE_GEOMETRY.to_owned()));
-    let (mut columns, estimated_rows) = cells.survey(&always, context)?;
+    let (mut columns, estimated_rows) = cells.infer_types(&always, context)?;
     let has_distinct_id = columns.iter().any(|column| column.key == DISTINCT_ID);
     columns.retain(|column| column.key != DISTINCT_ID && (has_distinct_id || column.key != FEATURE_ID));
     columns.sort_by_key(|column| (column.key == FEATURE_GEOMETRY, column.key != FEATURE_ID));

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 
 use bvdb_types::{Batch, ColumnData, Interrupt, Result};
 
-use super::pile::Pile;
+use super::buffer::RowBuffer;
 
 const SAMPLE_SIZE: usize = 4096;
 /// Finer order than this gains a reader nothing.
@@ -21,7 +21,7 @@ type Centre = [f64; 2];
 
 /// Rows, and an even sample of the centres of their geometries.
 pub(super) struct Region {
-    pile: Pile,
+    buffer: RowBuffer,
     /// The geometry column.
     column: Option<usize>,
     sample: Vec<Centre>,
@@ -45,8 +45,8 @@ pub(super) struct Arrangement<'a, O> {
 }
 
 impl Region {
-    pub fn new(pile: Pile, column: Option<usize>) -> Self {
-        Self { pile, column, sample: Vec::new(), random: fastrand::Rng::with_seed(0), rows: 0 }
+    pub fn new(buffer: RowBuffer, column: Option<usize>) -> Self {
+        Self { buffer, column, sample: Vec::new(), random: fastrand::Rng::with_seed(0), rows: 0 }
     }
 
     pub fn push(&mut self, batch: &Batch) -> Result<()> {
@@ -58,7 +58,7 @@ impl Region {
             }
             self.rows += 1;
         }
-        self.pile.push(batch)
+        self.buffer.push(batch)
     }
 
     /// The axis and the centre at which about `share` of the rows lie below. `None` if all are at one place.
@@ -71,19 +71,19 @@ impl Region {
     }
 
     fn split(self, (axis, border): (usize, Centre), interrupt: &Interrupt) -> Result<[Self; 2]> {
-        let mut halves = [(); 2].map(|()| Self::new(self.pile.empty_like(), self.column));
-        self.pile.drain(|batch| {
+        let mut halves = [(); 2].map(|()| Self::new(self.buffer.empty_like(), self.column));
+        self.buffer.drain(|batch| {
             interrupt.check()?;
             let is_below = |row: &u32| compare(axis, &centre(&batch, self.column, *row as usize), &border).is_lt();
             let (below, above): (Vec<u32>, Vec<u32>) = (0..batch.rows as u32).partition(is_below);
             for (half, rows) in halves.iter_mut().zip([below, above]) {
-                let mut part = half.pile.empty_batch();
+                let mut part = half.buffer.empty_batch();
                 part.gather(&batch, &rows);
                 half.push(&part)?;
             }
             Ok(())
         })?;
-        halves[1].pile.rest()?;
+        halves[1].buffer.rest()?;
         Ok(halves)
     }
 }
@@ -102,10 +102,10 @@ impl<O: Output> Arrangement<'_, O> {
     }
 
     fn rows(&mut self, mut region: Region) -> Result<()> {
-        if let Some(cut) = (region.pile.is_spilled() && !self.keeps_order).then(|| region.cut(0.5)).flatten() {
+        if let Some(cut) = (region.buffer.is_spilled() && !self.keeps_order).then(|| region.cut(0.5)).flatten() {
             return region.split(cut, self.interrupt)?.into_iter().try_for_each(|half| self.rows(half));
         }
-        region.pile.drain(|batch| {
+        region.buffer.drain(|batch| {
             let mut placed: Vec<(Centre, u32)> =
                 (0..batch.rows).map(|row| (centre(&batch, region.column, row), row as u32)).collect();
             if !self.keeps_order {
@@ -185,13 +185,13 @@ mod tests {
         };
         let rows: Vec<_> = (0..20_000).map(row).collect();
         let budget = bvdb_runtime::Budget { memory_bytes: 512 << 10, ..Default::default() };
-        let mut region = Region::new(Pile::new(types, &budget), Some(2));
+        let mut region = Region::new(RowBuffer::new(types, &budget), Some(2));
         for run in rows.chunks(100) {
             let mut batch = Batch::new(types);
             run.iter().for_each(|row| batch.push_values(row).unwrap());
             region.push(&batch).unwrap();
         }
-        assert!(region.pile.is_spilled());
+        assert!(region.buffer.is_spilled());
         let mut groups = Vec::new();
         let interrupt = &Interrupt::default();
         Arrangement { output: &mut groups, group_rows: 500, keeps_order: false, interrupt }.files(region, 1).unwrap();

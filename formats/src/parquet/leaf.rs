@@ -1,8 +1,9 @@
 //! Reading one of Parquet's physical columns as values of our types.
 
 use bvdb_types::time::{INFINITY, MICROS_PER_DAY, NEGATIVE_INFINITY};
+use bvdb_types::uuid::{self, Uuid};
 use bvdb_types::{
-    Column, ColumnData, DataType, Date, Decimal, DecimalType, Interval, Result, Timestamp, Value, bail, error,
+    Column, ColumnData, DataType, Date, Decimal, DecimalType, Interval, Result, Time, Timestamp, Value, bail, error,
 };
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
@@ -36,7 +37,7 @@ impl Meaning {
                 Self::Time(DataType::TimestampTz, nanos(&stamp.unit))
             }
             (Some(LogicalType::Timestamp(stamp)), ..) => Self::Time(DataType::Timestamp, nanos(&stamp.unit)),
-            (Some(LogicalType::Time(time)), ..) => Self::Time(DataType::Interval, nanos(&time.unit)),
+            (Some(LogicalType::Time(time)), ..) => Self::Time(DataType::Time, nanos(&time.unit)),
             (Some(LogicalType::Uuid), ..) => Self::Uuid,
             (Some(LogicalType::Float16), ..) => Self::Half,
             (Some(LogicalType::Unknown), ..) => Self::Plain(DataType::Null),
@@ -48,8 +49,8 @@ impl Meaning {
             },
             (_, TIMESTAMP_MILLIS, _) => Self::Time(DataType::TimestampTz, 1_000_000),
             (_, TIMESTAMP_MICROS, _) => Self::Time(DataType::TimestampTz, 1_000),
-            (_, TIME_MILLIS, _) => Self::Time(DataType::Interval, 1_000_000),
-            (_, TIME_MICROS, _) => Self::Time(DataType::Interval, 1_000),
+            (_, TIME_MILLIS, _) => Self::Time(DataType::Time, 1_000_000),
+            (_, TIME_MICROS, _) => Self::Time(DataType::Time, 1_000),
             (_, DATE, _) => Self::Plain(DataType::Date),
             (_, INTERVAL, _) => Self::Plain(DataType::Interval),
             (_, UTF8 | ENUM | JSON, _) => Self::Plain(DataType::Text),
@@ -69,7 +70,7 @@ impl Meaning {
             Self::Unsigned32 => DataType::Integer,
             Self::Unsigned64 => DataType::DECIMAL,
             Self::Decimal(digits) => DataType::Decimal(Some(digits)),
-            Self::Uuid => DataType::Text,
+            Self::Uuid => DataType::Uuid,
             Self::Half => DataType::Double,
         }
     }
@@ -87,7 +88,7 @@ impl Meaning {
                     .div_euclid(1_000)
                     .clamp(i64::MIN.into(), i64::MAX.into()) as i64;
                 match data_type {
-                    DataType::Interval => Value::Interval(Interval { micros, ..Interval::default() }),
+                    DataType::Time => Value::Time(Time::from_micros(micros)?),
                     _ if raw.unsigned_abs() >= i64::MAX as u64 => Value::from_i64(data_type, endless(raw)),
                     _ => Value::from_i64(data_type, Timestamp::from_micros(micros)?.0),
                 }
@@ -110,9 +111,9 @@ impl Meaning {
                 let sign = if bytes.first().is_some_and(|byte| *byte >= 0x80) { -1 } else { 0 };
                 decimal(bytes.iter().fold(sign, |value: i128, byte| value << 8 | i128::from(*byte)), digits.scale)?
             }
-            (Self::Uuid, _) if let Ok(bytes) = bytes.try_into() => {
-                let hex = format!("{:032x}", u128::from_be_bytes(bytes));
-                Value::Text([&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-"))
+            (Self::Uuid, ColumnData::Text(texts)) if let Ok(read) = Uuid::from_slice(bytes) => {
+                texts.push_with(|out| uuid::write(read, out));
+                return Ok(());
             }
             (Self::Half, _) if let Ok(bytes) = bytes.try_into() => Value::Double(half(u16::from_le_bytes(bytes))),
             (Self::Plain(DataType::Interval), _) if let ([months, days, millis], []) = bytes.as_chunks() => {

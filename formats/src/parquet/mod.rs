@@ -1,11 +1,12 @@
 //! Parquet and GeoParquet, on the column readers and writers of the `parquet` crate.
 
 mod arrange;
+mod buffer;
+mod declared;
 mod encode;
 mod geo;
 mod leaf;
 mod nested;
-mod pile;
 mod read;
 mod write;
 

@@ -1,11 +1,11 @@
 //! Putting lists, maps and structs back together from their leaves' levels.
 //!
-//! We have no nested types, so the result becomes JSON text or, for GeoParquet's native encodings, a geometry.
+//! The result becomes JSON; or an array, where the file says so; or for GeoParquet's native encodings a geometry.
 
 use std::ops::Range;
 
 use bvdb_types::geometry::{Frame, Shape, Vertex};
-use bvdb_types::{Column, Geometry, GeometryKind, Result, TimeZone, Value, bail, error};
+use bvdb_types::{Column, DataType, Geometry, GeometryKind, Result, TimeZone, Value, bail, error};
 use parquet::basic::{ConvertedType, Repetition};
 use parquet::schema::types::Type;
 
@@ -154,6 +154,20 @@ impl<'a> Tree<'a> {
                 format!("{{{}}}", Vec::from_iter(members).join(","))
             }
         }
+    }
+
+    /// The items of a list of values, whose leaves are of that type.
+    pub fn to_elements(&self, leaf_type: DataType) -> Result<Column> {
+        let not_flat = || error!(InvalidValue, "the value is not a list of single values");
+        let mut elements = Column::new(leaf_type);
+        for item in self.items().ok_or_else(not_flat)? {
+            match item {
+                Self::Null => elements.push_null(),
+                Self::Leaf(column, row) => elements.push_row(column, *row),
+                _ => return Err(not_flat()),
+            }
+        }
+        Ok(elements)
     }
 
     pub fn to_geometry(&self, kind: GeometryKind, srid: u32) -> Result<Geometry> {

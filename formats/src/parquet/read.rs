@@ -7,14 +7,15 @@ use std::sync::Arc;
 use bvdb_geometry::crs::projjson;
 use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{BATCH_ROWS, Column, ColumnData, DataType, Error, Geometry, Result, Value, error};
+use bvdb_types::{Array, BATCH_ROWS, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, error};
 use bytes::Bytes;
-use parquet::basic::LogicalType;
+use parquet::basic::{ConvertedType, LogicalType};
 use parquet::column::reader::ColumnReader;
 use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
 use parquet::schema::types::Type;
 
+use super::declared::DeclaredTypes;
 use super::leaf::{Levels, Meaning};
 use super::nested::{Assembler, Node, Tree};
 use super::{failure, geo};
@@ -53,6 +54,7 @@ impl ParquetFile {
         let footer = reader.metadata().file_metadata();
         let geo = footer.key_value_metadata().into_iter().flatten().find(|entry| entry.key == geo::KEY);
         let geo = geo::Metadata::parse(geo.and_then(|entry| entry.value.as_deref()))?;
+        let declared = DeclaredTypes::read(footer.key_value_metadata().map_or(&[], Vec::as_slice));
         let meanings =
             footer.schema_descr().columns().iter().map(|leaf| Meaning::of(leaf)).collect::<Result<Vec<_>>>()?;
         let (mut names, mut types, mut columns, mut next_leaf) = (Vec::new(), Vec::new(), Vec::new(), 0);
@@ -64,10 +66,13 @@ impl ParquetFile {
             }
             let encoding = geo.encoding(field.name())?.or_else(|| logical_encoding(field));
             names.push(field.name());
-            types.push(match encoding {
-                Some(_) => DataType::GEOMETRY,
-                None if node.is_flat() => meanings[node.leaves.start].data_type(),
-                None => DataType::Text,
+            let is_json = !node.is_flat() || field.get_basic_info().converted_type() == ConvertedType::JSON;
+            types.push(match (&encoding, declared.of(field.name())) {
+                (Some(_), _) => DataType::GEOMETRY,
+                (None, Some(DataType::Jsonb)) if is_json => DataType::Jsonb,
+                (None, Some(array @ DataType::Array(_))) if !node.is_flat() && node.leaves.len() == 1 => array,
+                _ if is_json => DataType::Json,
+                _ => meanings[node.leaves.start].data_type(),
             });
             columns.push((node, encoding));
         }
@@ -86,16 +91,18 @@ impl ParquetFile {
         Ok(Self { outline, input, schema: footer.schema().clone(), columns, meanings, options: options.clone() })
     }
 
-    /// The values of a column in the type that the outline gives it.
+    /// The values of a column, in the type that the outline gives it or else as text that spells them.
     fn assemble(
         &self,
         at: usize,
         mut leaves: Vec<Levels>,
         rows: usize,
+        zone: TimeZone,
         fault: &mut impl FnMut(usize, Error),
     ) -> Result<Column> {
         let (node, encoding) = &self.columns[at];
-        let mut column = Column::new(self.outline.fields[at].data_type);
+        let data_type = self.outline.fields[at].data_type;
+        let mut column = Column::new(if data_type.is_json() { DataType::Text } else { data_type });
         let mut push =
             |row, value: Result<Value>| column.push(&value.map_err(|error| fault(row, error)).unwrap_or_default());
         if node.is_flat() {
@@ -122,12 +129,21 @@ impl ParquetFile {
                 (tree, Some(geo::Encoding { native: Some(kind), srid })) => {
                     tree.to_geometry(*kind, *srid).map(Value::Geometry)
                 }
+                (tree, None) if let Some(element) = data_type.element() => {
+                    tree.to_elements(leaves[0].values.data_type).and_then(|items| self.array_of(items, element, zone))
+                }
                 (tree, None) => Ok(Value::Text(tree.to_json())),
                 _ => return Err(error!(InvalidValue, "a geometry column does not hold WKB")),
             };
             push(row, value)?;
         }
         Ok(column)
+    }
+
+    fn array_of(&self, items: Column, element: DataType, zone: TimeZone) -> Result<Value> {
+        let mut first_fault = None;
+        let elements = retyped(items, element, &self.options, zone, |_, error| _ = first_fault.get_or_insert(error));
+        first_fault.map_or_else(|| Array::new(elements).map(Value::Array), Err)
     }
 }
 
@@ -189,8 +205,9 @@ impl Scan {
             let name = &file.outline.fields[at].name;
             let mut fault = |row: usize, error| block.faults.push(Fault::of_value(block.places[row], row, name, error));
             let leaves = readers.iter_mut().map(|(reader, meaning)| Levels::read(reader, *meaning, rows as usize));
-            let column =
-                leaves.collect::<Result<_>>().and_then(|leaves| file.assemble(at, leaves, rows as usize, &mut fault));
+            let column = leaves
+                .collect::<Result<_>>()
+                .and_then(|leaves| file.assemble(at, leaves, rows as usize, self.context.zone, &mut fault));
             let column = column.map_err(|error| error.within(format_args!("column \"{name}\"")))?;
             if column.len() != rows as usize {
                 return Err(error!(InvalidValue, "column \"{name}\" has the wrong number of values"));

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bvdb_types::decimal::MAX_DIGITS;
-use bvdb_types::{Batch, ColumnData, DataType, DecimalType, Result, bail, error};
+use bvdb_types::{Batch, Column, ColumnData, DataType, DecimalType, Result, bail, error};
 use parquet::basic;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
@@ -20,7 +20,7 @@ use tempfile::TempDir;
 use super::arrange::{Arrangement, Output, Region};
 use super::encode::{GroupEncoder, schema_of, schema_of_boxes};
 use super::geo::{self, Summary};
-use super::{failure, pile::Pile};
+use super::{buffer::RowBuffer, failure};
 use crate::file::distinct_names;
 use crate::format::is_gzip_path;
 use crate::input::folder_of;
@@ -55,7 +55,7 @@ pub(crate) fn create(
     let box_name =
         distinct_names(fields.iter().map(|field| field.name.as_str()).chain(["bbox"]))?.pop().unwrap_or_default();
     Ok(Box::new(ParquetSink {
-        region: Region::new(Pile::new(fields.iter().map(|field| field.data_type), &context.budget), geometry),
+        region: Region::new(RowBuffer::new(fields.iter().map(|field| field.data_type), &context.budget), geometry),
         digits: vec![(0, 0); fields.len()],
         keeps_order: is_ordered || geometry.is_none(),
         files: Files {
@@ -73,25 +73,24 @@ pub(crate) fn create(
 impl Sink for ParquetSink {
     fn write(&mut self, batch: &Batch) -> Result<()> {
         for (column, (whole, scale)) in batch.columns.iter().zip(&mut self.digits) {
-            let ColumnData::Decimal(values) = &column.data else { continue };
-            for value in (0..batch.rows).filter(|row| !column.is_null(*row)).map(|row| values[row]) {
-                let digits = value.mantissa().unsigned_abs().checked_ilog10().map_or(0, |log| log as u8 + 1);
-                (*whole, *scale) = (digits.saturating_sub(value.scale()).max(*whole), value.scale().max(*scale));
-            }
+            widen_digits(column, whole, scale);
         }
         self.region.push(batch)
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
         let Self { region, digits, mut files, keeps_order } = *self;
-        for (field, (whole, scale)) in
-            files.fields.iter_mut().zip(digits).filter(|(field, _)| field.data_type == DataType::DECIMAL)
-        {
+        for (field, (whole, scale)) in files.fields.iter_mut().zip(digits) {
+            let element = field.data_type.element();
+            if element.unwrap_or(field.data_type) != DataType::DECIMAL {
+                continue;
+            }
             if whole + scale > MAX_DIGITS {
                 return Err(error!(InvalidValue, "the values of column \"{}\" fit no one DECIMAL type", field.name)
                     .with_hint("round them, or cast them to DOUBLE"));
             }
-            field.data_type = DataType::Decimal(Some(DecimalType { precision: MAX_DIGITS, scale }));
+            let fitting = DataType::Decimal(Some(DecimalType { precision: MAX_DIGITS, scale }));
+            field.data_type = if element.is_some() { fitting.array() } else { fitting };
         }
         let group_rows = files.options.row_group_size.unwrap_or(DEFAULT_GROUP_ROWS).min(u32::MAX.into()) as usize;
         let (regions, interrupt) = (files.options.regions.unwrap_or(1), &files.context.budget.interrupt.clone());
@@ -100,6 +99,22 @@ impl Sink for ParquetSink {
             Place::Folder(folder) => folder.commit(),
             Place::File(_) => Ok(()),
         }
+    }
+}
+
+/// Raises the digits before and after the point to those of the column's decimals.
+fn widen_digits(column: &Column, whole: &mut u8, scale: &mut u8) {
+    let present = (0..column.len()).filter(|row| !column.is_null(*row));
+    match &column.data {
+        ColumnData::Decimal(values) => {
+            for value in present.map(|row| values[row]) {
+                let digits = value.mantissa().unsigned_abs().checked_ilog10().map_or(0, |log| log as u8 + 1);
+                *whole = digits.saturating_sub(value.scale()).max(*whole);
+                *scale = value.scale().max(*scale);
+            }
+        }
+        ColumnData::Array(arrays) => present.for_each(|row| widen_digits(arrays[row].elements(), whole, scale)),
+        _ => {}
     }
 }
 
@@ -187,6 +202,9 @@ impl Output for Files {
                     summaries[at].describe(covering, matches!(field.data_type, DataType::Geography(_)));
             }
             writer.append_key_value_metadata(KeyValue::new(geo::KEY.into(), metadata.to_string()));
+        }
+        if let Some(types) = super::declared::describe(&self.fields) {
+            writer.append_key_value_metadata(types);
         }
         writer.into_inner().map_err(failure)?.commit()
     }

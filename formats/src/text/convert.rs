@@ -4,7 +4,7 @@
 //! the parser that casts use, so that a file and a literal never disagree.
 
 use bvdb_types::time::MICROS_PER_DAY;
-use bvdb_types::{Column, ColumnData, DataType, Error, Result, TimeZone, Timestamp, Value, bail};
+use bvdb_types::{Column, ColumnData, DataType, Error, Result, TimeZone, Timestamp, Value, bail, json};
 
 use super::grid::{Cell, CellKind, Grid};
 use super::{Convention, date, number};
@@ -91,7 +91,13 @@ impl<'a> Converter<'a> {
         let (text, rows) = (written.trim(), column.len());
         let pushed = match column.data_type {
             DataType::Text | DataType::Blob => column.push_parsed(written, self.zone),
+            DataType::Json | DataType::Jsonb if kind == CellKind::String => {
+                self.scratch.clear();
+                json::write_string(written, &mut self.scratch);
+                column.push_parsed(&self.scratch, self.zone)
+            }
             _ if text.is_empty() || self.options.is_null(text) => column.push(&Value::Null),
+            DataType::Json => column.push_parsed(written, self.zone),
             data_type if data_type.is_numeric() => self.push_number(text, kind, column),
             data_type if data_type.is_spatial() => {
                 self.shaping.parse(text).and_then(|shape| self.shaping.push(shape, column))

@@ -1,15 +1,15 @@
 //! What CSV and JSON share: from cells of text to typed columns.
 //!
 //! A format's [`Syntax`] cuts its file into chunks of whole records, and a chunk into a grid of cells. Chunks are
-//! independent, so both passes over a file run on all cores: the survey, which learns the types, and the conversion.
-//! `COPY` knows its types and skips the survey. Only if it meets a value such as `03/04/2024` does it look ahead,
+//! independent, so both passes over a file run on all cores: the inference of types, and the conversion.
+//! `COPY` knows its types and skips the inference. Only if it meets a value such as `03/04/2024` does it look ahead,
 //! and only as far as the first value that shows how the column is written.
 
 mod convert;
 mod date;
 mod grid;
+mod inference;
 mod number;
-mod survey;
 
 use std::collections::HashMap;
 use std::fmt::Debug;
@@ -19,8 +19,8 @@ use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{Batch, DataType, Result, bail};
 pub(crate) use convert::Converter;
 pub(crate) use grid::{CHUNK_BYTES, Cell, CellKind, Chunk, Grid, count_lines, more_bytes};
-pub(crate) use survey::type_of_cells;
-use survey::{Family, Survey, has_votes};
+pub(crate) use inference::type_of_cells;
+use inference::{Evidence, Family, has_votes};
 
 use crate::file::{Block, DataFile, Fault, MAX_COLUMNS, Outline, Wanted};
 use crate::geometry::Shaping;
@@ -71,7 +71,7 @@ pub(crate) struct Cells {
     pub srid: u32,
 }
 
-/// A column as the survey found it.
+/// A column as inference found it.
 #[derive(Clone, Debug)]
 pub(crate) struct TextColumn {
     pub key: String,
@@ -81,24 +81,24 @@ pub(crate) struct TextColumn {
 }
 
 impl TextColumn {
-    pub fn unsurveyed(key: String) -> Self {
+    pub fn untyped(key: String) -> Self {
         Self { key, data_type: DataType::Null, convention: None }
     }
 }
 
 impl Cells {
     /// Finds the columns that follow `keys`, the types of all, and the number of rows that were seen.
-    pub fn survey(&self, keys: &[String], context: &Context) -> Result<(Vec<TextColumn>, u64)> {
+    pub fn infer_types(&self, keys: &[String], context: &Context) -> Result<(Vec<TextColumn>, u64)> {
         let cells = self.clone();
         let chunks = stream::map(self.syntax.chunks()?, PIECE_BYTES, &context.budget, move |chunk| {
             let grid = cells.syntax.split(chunk)?;
-            let surveys: Vec<Survey> =
-                grid.columns.iter().map(|column| cells.survey_column(&grid, column, None)).collect();
-            Ok((grid.keys, surveys, grid.lines.len() as u64))
+            let all_evidence: Vec<Evidence> =
+                grid.columns.iter().map(|column| cells.evidence_of(&grid, column, None)).collect();
+            Ok((grid.keys, all_evidence, grid.lines.len() as u64))
         });
         let mut keys = keys.to_vec();
         let mut positions: HashMap<String, usize> = keys.iter().cloned().zip(0..).collect();
-        let mut surveys = vec![Survey::new(None); keys.len()];
+        let mut all_evidence = vec![Evidence::new(None); keys.len()];
         let (mut rows, mut is_whole) = (0, true);
         for chunk in chunks {
             context.budget.interrupt.check()?;
@@ -106,14 +106,14 @@ impl Cells {
                 is_whole = false;
                 break;
             }
-            let (chunk_keys, chunk_surveys, chunk_rows) = chunk?;
-            for (key, survey) in chunk_keys.iter().zip(chunk_surveys) {
+            let (chunk_keys, chunk_evidence, chunk_rows) = chunk?;
+            for (key, evidence) in chunk_keys.iter().zip(chunk_evidence) {
                 if let Some(at) = positions.get(key) {
-                    surveys[*at].merge(survey);
+                    all_evidence[*at].merge(evidence);
                 } else {
                     positions.insert(key.clone(), keys.len());
                     keys.push(key.clone());
-                    surveys.push(survey);
+                    all_evidence.push(evidence);
                 }
             }
             if keys.len() > MAX_COLUMNS {
@@ -121,41 +121,41 @@ impl Cells {
             }
             rows += chunk_rows;
         }
-        let columns = keys.into_iter().enumerate().map(|(at, key)| self.conclude(key, &surveys, at, is_whole));
+        let columns = keys.into_iter().enumerate().map(|(at, key)| self.conclude(key, &all_evidence, at, is_whole));
         Ok((columns.collect(), rows))
     }
 
-    fn survey_column(&self, grid: &Grid, cells: &[Cell], family: Option<Family>) -> Survey {
-        let mut survey = Survey::new(family);
-        survey.observe(grid, cells, &self.habits, &self.options);
-        survey
+    fn evidence_of(&self, grid: &Grid, cells: &[Cell], family: Option<Family>) -> Evidence {
+        let mut evidence = Evidence::new(family);
+        evidence.observe(grid, cells, &self.habits, &self.options);
+        evidence
     }
 
-    fn conclude(&self, key: String, surveys: &[Survey], at: usize, is_whole: bool) -> TextColumn {
-        let survey = &surveys[at];
-        let convention = survey.family().map(|family| self.convention(&key, family, surveys, at));
+    fn conclude(&self, key: String, all_evidence: &[Evidence], at: usize, is_whole: bool) -> TextColumn {
+        let evidence = &all_evidence[at];
+        let convention = evidence.family().map(|family| self.convention(&key, family, all_evidence, at));
         let data_type = match convention {
             // Among commas and decimal points, `"1,2"` is a list.
             Some(Ok(Convention::Other))
                 if self.habits.delimiter == Some(b',')
                     && self.options.decimal_comma.is_none()
-                    && survey.family() == Some(Family::Numbers)
-                    && has_votes(surveys, Family::Numbers, Convention::Usual) =>
+                    && evidence.family() == Some(Family::Numbers)
+                    && has_votes(all_evidence, Family::Numbers, Convention::Usual) =>
             {
                 DataType::Text
             }
-            Some(Ok(convention)) => survey.data_type(Some(convention)),
-            _ => survey.data_type(None),
+            Some(Ok(convention)) => evidence.data_type(Some(convention)),
+            _ => evidence.data_type(None),
         };
         TextColumn { key, data_type, convention: convention.filter(|_| is_whole) }
     }
 
-    fn convention(&self, key: &str, family: Family, surveys: &[Survey], at: usize) -> Result<Convention> {
+    fn convention(&self, key: &str, family: Family, all_evidence: &[Evidence], at: usize) -> Result<Convention> {
         if let Some(declared) = family.declared(&self.options) {
             return Ok(declared);
         }
-        surveys[at]
-            .convention(family, surveys, &self.habits)
+        all_evidence[at]
+            .convention(family, all_evidence, &self.habits)
             .map_err(|(line, error)| error.within(format_args!("{}, line {line}, column \"{key}\"", self.name)))
     }
 }
@@ -188,8 +188,8 @@ struct Pass {
     wanted: Vec<Wanted>,
     context: Context,
     conventions: Vec<OnceLock<Result<Convention>>>,
-    /// The rest of the file, and a survey of each wanted column up to there.
-    look_ahead: Mutex<Option<(Stream<Chunk>, Vec<Survey>)>>,
+    /// The rest of the file, and the evidence of each wanted column up to there.
+    look_ahead: Mutex<Option<(Stream<Chunk>, Vec<Evidence>)>>,
 }
 
 impl Pass {
@@ -224,23 +224,23 @@ impl Pass {
         if let Some(declared) = Convention::declared(self.wanted[wanted].data_type, &cells.options) {
             return Ok(declared);
         }
-        if let Some(surveyed) = column.convention.clone().filter(|_| Family::of(column.data_type) == Some(family)) {
-            return surveyed;
+        if let Some(inferred) = column.convention.clone().filter(|_| Family::of(column.data_type) == Some(family)) {
+            return inferred;
         }
         let mut look_ahead = self.look_ahead.lock().unwrap_or_else(PoisonError::into_inner);
-        let (chunks, surveys) = match &mut *look_ahead {
+        let (chunks, all_evidence) = match &mut *look_ahead {
             Some(started) => started,
-            unstarted => unstarted.insert((cells.syntax.chunks()?, families().map(Survey::new).collect())),
+            unstarted => unstarted.insert((cells.syntax.chunks()?, families().map(Evidence::new).collect())),
         };
-        while surveys[wanted].votes == [0; 2]
+        while all_evidence[wanted].votes == [0; 2]
             && let Some(chunk) = chunks.next()
         {
             self.context.budget.interrupt.check()?;
             let grid = cells.syntax.split(chunk?)?;
             for (at, family) in families().enumerate().filter(|(_, family)| family.is_some()) {
-                surveys[at].merge(cells.survey_column(&grid, self.cells_of(&grid, at).unwrap_or_default(), family));
+                all_evidence[at].merge(cells.evidence_of(&grid, self.cells_of(&grid, at).unwrap_or_default(), family));
             }
         }
-        cells.convention(&column.key, family, surveys, wanted)
+        cells.convention(&column.key, family, all_evidence, wanted)
     }
 }

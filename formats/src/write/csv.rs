@@ -143,7 +143,11 @@ impl Layout for Csv {
             {
                 out.replace_range(start + point..=start + point, ",");
             }
-            self.finish_field(start, column.data_type == DataType::Text, out);
+            self.finish_field(
+                start,
+                matches!(column.data_type, DataType::Text | DataType::Json | DataType::Jsonb | DataType::Array(_)),
+                out,
+            );
         }
         out.push('\n');
         Ok(())

@@ -1,7 +1,7 @@
 //! Writing JSON, JSON Lines and GeoJSON, a row to a line.
 
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, Result, TimeZone, error};
+use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, Result, TimeZone, error, json};
 
 use super::layout::{Layout, Style};
 use crate::{Field, Format};
@@ -121,17 +121,34 @@ impl Layout for Json {
 }
 
 /// A value as `COPY` writes it.
-#[cfg(feature = "parquet")]
+#[cfg(any(feature = "parquet", feature = "shapefile"))]
 pub(crate) fn write_json(column: &Column, row: usize, zone: TimeZone, out: &mut String) {
     write_styled(Style::Copy, column, row, zone, out);
 }
 
-/// What JSON has no spelling for, NaN and infinity included, becomes a string.
 fn write_styled(style: Style, column: &Column, row: usize, zone: TimeZone, out: &mut String) {
     if column.is_null(row) {
         return out.push_str("null");
     }
 
+    match &column.data {
+        ColumnData::Text(texts) | ColumnData::Jsonb(texts) if column.data_type.is_json() => {
+            json::Json::trusted(texts.get(row)).write_compact(out);
+        }
+        ColumnData::Array(arrays) => {
+            out.push('[');
+            for position in 0..arrays[row].len() {
+                out.extend((position > 0).then_some(','));
+                write_styled(style, arrays[row].elements(), position, zone, out);
+            }
+            out.push(']');
+        }
+        _ => write_scalar(style, column, row, zone, out),
+    }
+}
+
+/// What JSON has no spelling for, NaN and infinity included, becomes a string.
+fn write_scalar(style: Style, column: &Column, row: usize, zone: TimeZone, out: &mut String) {
     let start = out.len();
     style.write_value(column, row, zone, out);
     match &column.data {
@@ -147,5 +164,7 @@ fn write_styled(style: Style, column: &Column, row: usize, zone: TimeZone, out: 
 }
 
 pub(crate) fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
+    let mut quoted = String::with_capacity(text.len() + 2);
+    json::write_string(text, &mut quoted);
+    quoted
 }

@@ -16,7 +16,7 @@ fn an_array_and_lines_read_the_same() {
         r#"{"zip": "\u00e9\"", "n": 2.5, "tags": [1, {"a": null}]}"#,
     ];
     let array = read("f.json", format!("\u{feff}[\r\n{}]", records.join(",\r\n")), &[]).unwrap();
-    assert_eq!(array.columns, "n DOUBLE, zip TEXT, day DATE, tags TEXT");
+    assert_eq!(array.columns, "n DOUBLE, zip TEXT, day DATE, tags JSON");
     assert_eq!(array.rows, ["1|0123|2024-03-14|NULL", "2.5|é\"|NULL|[1, {\"a\": null}]"]);
     assert_eq!(read("f.jsonl", records.join("\n\n"), &[]).unwrap(), array);
     assert_eq!(read("f", records.join(" ").replace(", \"", ",\n\""), &[]).unwrap().rows.len(), 2);
@@ -68,7 +68,7 @@ fn a_broken_document_is_an_error() {
     assert_fails(read("f.json", "[{\"a\": 1}, 2]", &[]), &["not a JSON object"]);
     assert_eq!(
         read("f.json", format!("{{\"a\": {}{}}}", "[".repeat(100_000), "]".repeat(100_000)), &[]).unwrap().columns,
-        "a TEXT"
+        "a JSON"
     );
 }
 

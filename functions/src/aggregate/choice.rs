@@ -4,7 +4,6 @@ use std::cmp::Ordering;
 
 use bvdb_types::{ColumnData, DataType, Result, Value, compare_doubles};
 
-use super::heap_bytes;
 use crate::Function;
 use crate::accumulator::{Fold, Items};
 use crate::registry::Registry;
@@ -141,7 +140,7 @@ impl Fold for Extreme {
     }
 
     fn heap_bytes(&self) -> usize {
-        heap_bytes(&self.value)
+        self.value.heap_bytes()
     }
 }
 
@@ -175,7 +174,7 @@ impl Fold for Keyed {
     }
 
     fn heap_bytes(&self) -> usize {
-        heap_bytes(&self.value) + self.best.heap_bytes()
+        self.value.heap_bytes() + self.best.heap_bytes()
     }
 }
 
@@ -210,6 +209,6 @@ impl<const SKIPS_NULLS: bool> Fold for Positional<SKIPS_NULLS> {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.value.as_ref().map_or(0, heap_bytes)
+        self.value.as_ref().map_or(0, Value::heap_bytes)
     }
 }

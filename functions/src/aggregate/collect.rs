@@ -1,14 +1,14 @@
 //! Aggregates that gather their rows into one value: joined text, and merged periods.
 
 use bvdb_types::text::{merge_periods, write_periods};
-use bvdb_types::{ColumnData, DataType, Period, Result, TimeType};
+use bvdb_types::{ColumnData, DataType, Period, Result, TimeType, check_value_size};
 
 use crate::Context;
 use crate::accumulator::{Fold, Items};
 use crate::registry::Registry;
 use crate::resolve::{Pattern, Signature};
 use crate::scalar::TIME_TYPES;
-use crate::typed::{Cell, check_size};
+use crate::typed::Cell;
 
 pub(super) fn register(registry: &mut Registry) {
     registry
@@ -49,7 +49,7 @@ impl Joined {
             self.first_separator_bytes.get_or_insert(self.text.len());
             value.write(context, &mut self.text);
         }
-        check_size(self.text.len())
+        check_value_size(self.text.len())
     }
 }
 
@@ -64,7 +64,7 @@ impl Fold for Joined {
     }
 
     fn merge(&mut self, later: &Self) -> Result<()> {
-        check_size(self.text.len() + later.text.len())?;
+        check_value_size(self.text.len() + later.text.len())?;
         self.first_separator_bytes = self.first_separator_bytes.or(later.first_separator_bytes);
         self.text.push_str(&later.text);
         Ok(())
@@ -121,11 +121,11 @@ impl Fold for JoinedBlobs {
             self.first_separator_bytes.get_or_insert(self.bytes.len());
             self.bytes.extend_from_slice(value);
         }
-        check_size(self.bytes.len())
+        check_value_size(self.bytes.len())
     }
 
     fn merge(&mut self, later: &Self) -> Result<()> {
-        check_size(self.bytes.len() + later.bytes.len())?;
+        check_value_size(self.bytes.len() + later.bytes.len())?;
         self.first_separator_bytes = self.first_separator_bytes.or(later.first_separator_bytes);
         self.bytes.extend_from_slice(&later.bytes);
         Ok(())

@@ -7,8 +7,6 @@ mod ordered_set;
 mod statistics;
 mod sum;
 
-use bvdb_types::{Geometry, Value};
-
 use crate::registry::Registry;
 
 pub(crate) fn register(registry: &mut Registry) {
@@ -19,13 +17,4 @@ pub(crate) fn register(registry: &mut Registry) {
     collect::register(registry);
     ordered_set::register(registry);
     statistics::register(registry);
-}
-
-fn heap_bytes(value: &Value) -> usize {
-    match value {
-        Value::Text(text) => text.len(),
-        Value::Blob(blob) => blob.len(),
-        Value::Geometry(geometry) => Geometry::heap_bytes(geometry),
-        _ => 0,
-    }
 }

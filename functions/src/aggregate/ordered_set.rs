@@ -5,7 +5,6 @@ use std::marker::PhantomData;
 
 use bvdb_types::{Column, DataType, Interval, Result, Value, bail};
 
-use super::heap_bytes;
 use crate::Function;
 use crate::accumulator::{Fold, Folded, Items};
 use crate::registry::Registry;
@@ -87,7 +86,7 @@ impl<A: Arguments> Fold for Sampling<A> {
         self.sample.set_fraction(fraction)?;
         let value = cell.value();
         // An estimate that allows for the column's spare room and for the row numbers that are sorted.
-        self.sample.size_bytes += 3 * size_of::<usize>() + heap_bytes(&value);
+        self.sample.size_bytes += 3 * size_of::<usize>() + value.heap_bytes();
         self.sample.values.push(&value)
     }
 

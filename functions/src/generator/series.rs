@@ -62,8 +62,8 @@ impl RowSource for Integers {
         Ok(())
     }
 
-    fn fill(&mut self, out: &mut Column, _: &Context) -> Result<()> {
-        let ColumnData::Integer(values) = &mut out.data else { return Err(wrong_form()) };
+    fn fill(&mut self, out: &mut [Column], _: &Context) -> Result<()> {
+        let ColumnData::Integer(values) = &mut out[0].data else { return Err(wrong_form()) };
         let count = self.remaining.min(BATCH_ROWS as i128) as i64;
         // Every value lies between the bounds, so wrapping on the way to it is harmless.
         let at = |position: i64| self.next.wrapping_add(position.wrapping_mul(self.step));
@@ -114,11 +114,11 @@ impl RowSource for Steps {
         Ok(())
     }
 
-    fn fill(&mut self, out: &mut Column, context: &Context) -> Result<()> {
+    fn fill(&mut self, out: &mut [Column], context: &Context) -> Result<()> {
         let onward = if self.is_rising { Ordering::Greater } else { Ordering::Less };
         for _ in 0..BATCH_ROWS {
             let Some(order) = self.next.compare(&self.stop).filter(|order| *order != onward) else { break };
-            out.push(&self.next)?;
+            out[0].push(&self.next)?;
             let following = if order.is_eq() { Value::Null } else { self.advance(context)? };
             if following.compare(&self.next).is_some_and(|order| order != onward) {
                 bail!(InvalidValue, "a step of {} does not take the series on from {}", self.step, self.next);

@@ -46,7 +46,8 @@ fn register_operators(registry: &mut Registry) {
 
     let sameness = |wanted: bool| {
         move |call: &Call<'_>, out: &mut Column| {
-            (0..call.rows).try_for_each(|row| (are_same(call.cell(0, row), call.cell(1, row)) == wanted).push_to(out))
+            (0..call.rows)
+                .try_for_each(|row| (call.cell(0, row).is_not_distinct_from(call.cell(1, row)) == wanted).push_to(out))
         }
     };
     registry
@@ -57,10 +58,6 @@ fn register_operators(registry: &mut Registry) {
         .syntax("is_not_distinct_from", "a IS NOT DISTINCT FROM b", "Equal, with NULL as a value like any other.")
         .kernel(predicate(), sameness(true))
         .accepts_nulls();
-}
-
-fn are_same(a: Cell<'_>, b: Cell<'_>) -> bool {
-    if a.is_null() || b.is_null() { a.is_null() == b.is_null() } else { a.compare(b).is_eq() }
 }
 
 /// A kernel whose result in each row is one of its arguments, or NULL.
@@ -94,7 +91,7 @@ fn register_choices(registry: &mut Registry) {
         .scalar("nullif(a, b)", "NULL if a equals b, and otherwise a.")
         .kernel(
             Signature::new([Common, Common], Common),
-            choosing(|call, row| Some(call.cell(0, row)).filter(|a| !are_same(*a, call.cell(1, row)))),
+            choosing(|call, row| Some(call.cell(0, row)).filter(|a| !a.is_not_distinct_from(call.cell(1, row)))),
         )
         .accepts_nulls();
     registry

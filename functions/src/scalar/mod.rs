@@ -7,6 +7,7 @@ mod period;
 mod random;
 mod text;
 mod time;
+mod uuid;
 
 pub(crate) use arithmetic::{finite_unless, integer_overflow};
 pub(crate) use period::TIME_TYPES;
@@ -22,6 +23,7 @@ pub(crate) fn register(registry: &mut Registry) {
     arithmetic::register(registry);
     math::register(registry);
     random::register(registry);
+    uuid::register(registry);
     text::register(registry);
     time::register(registry);
     period::register(registry);

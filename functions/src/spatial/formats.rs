@@ -7,6 +7,7 @@ use bvdb_types::{DataType, Geometry, GeometryKind, Result, bail};
 
 use super::srid;
 use crate::registry::Registry;
+use crate::typed::Cell;
 
 /// PostGIS's defaults.
 const WKT_DECIMALS: i64 = 15;
@@ -52,6 +53,8 @@ fn readers(registry: &mut Registry) {
     registry
         .scalar("ST_GeomFromGeoJSON(text)", "Reads a GeoJSON geometry. Its SRID is 4326 unless it names another.")
         .overload(|text: &str| Geometry::from_geojson(text))
+        .overload(|json: Cell<'_>| Geometry::from_geojson(json.text()?))
+        .typed(&[DataType::Jsonb], DataType::GEOMETRY)
         .overload(same);
     registry
         .scalar("ST_GeogFromText(text)", "Reads WKT or EWKT as a geography.")

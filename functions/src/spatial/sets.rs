@@ -81,7 +81,10 @@ impl RowSource for Pieces {
         Ok(())
     }
 
-    fn fill(&mut self, out: &mut Column, _: &Context) -> Result<()> {
-        self.left.by_ref().take(BATCH_ROWS).try_for_each(|shape| Geometry::from_shape(&shape, self.frame).push_to(out))
+    fn fill(&mut self, out: &mut [Column], _: &Context) -> Result<()> {
+        self.left
+            .by_ref()
+            .take(BATCH_ROWS)
+            .try_for_each(|shape| Geometry::from_shape(&shape, self.frame).push_to(&mut out[0]))
     }
 }

@@ -15,7 +15,7 @@ fn rounds() -> usize {
     if std::env::var_os("BVDB_LONG_TESTS").is_some() { 6000 } else { 60 }
 }
 
-const TYPES: [DataType; 18] = [
+const TYPES: [DataType; 26] = [
     DataType::Boolean,
     DataType::Integer,
     DataType::Double,
@@ -34,6 +34,14 @@ const TYPES: [DataType; 18] = [
     DataType::Period(TimeType::TimestampTz),
     DataType::PeriodSet(TimeType::Date),
     DataType::Null,
+    DataType::Time,
+    DataType::Uuid,
+    DataType::Json,
+    DataType::Jsonb,
+    DataType::TEXT_ARRAY,
+    DataType::Array(&DataType::DECIMAL),
+    DataType::Array(&DataType::TimestampTz),
+    DataType::Array(&DataType::Jsonb),
 ];
 
 /// The texts of the values to try, separated by `|`.
@@ -41,6 +49,16 @@ fn spellings(data_type: DataType) -> &'static str {
     match data_type {
         DataType::Null => "",
         DataType::Boolean => "t|f",
+        DataType::Time => "00:00|24:00|12:30:59.999999",
+        DataType::Uuid => {
+            "ffffffff-ffff-1fff-bfff-ffffffffffff|00000000-0000-1000-8000-000000000000|ffffffffffff7fffbfffffffffffffff"
+        }
+        DataType::Json | DataType::Jsonb => {
+            r#"null|-0.0e-7|1e999|"é\\"|"\ud800"|[]|{}| [1, [2, {"a": null}]] |{"a": {"0": [true]}, "": 1, "a": 2}"#
+        }
+        DataType::Array(_) => {
+            r#"{}|{NULL}|{1,NULL,1.0}|{a,0,-1}|{"-9223372036854775808"}|{t,f}|{"2024-02-29 12:00",infinity}|{"{\"a\": 1}",[]}|{"POINT(1 2)"}"#
+        }
         DataType::Integer => {
             "0|1|-1|2|3|12|-39|39|64|2024|4326|2147483648|-2147483649|9223372036854775807|-9223372036854775808"
         }
@@ -174,7 +192,8 @@ fn check_generator(generator: &Generator, dice: &mut Dice) {
     attempt(generator.name, &arguments, || {
         let mut source = generator.rows();
         source.start(&arguments.iter().map(|column| column.value(0)).collect::<Vec<_>>())?;
-        (0..2).try_for_each(|_| source.fill(&mut Column::new(generator.returns), &context))
+        let columns = || generator.columns.iter().map(|(_, data_type)| Column::new(*data_type)).collect::<Vec<_>>();
+        (0..2).try_for_each(|_| source.fill(&mut columns(), &context))
     });
 }
 
@@ -185,11 +204,15 @@ fn every_overload_is_reachable_and_survives_extreme_arguments() {
         for overload in function.overloads.iter().flat_map(|overload| std::iter::repeat_n(overload, rounds())) {
             let (signature, name) = (&overload.signature, function.name);
             let [common, any] = [(); 2].map(|()| TYPES[dice.random.usize(..TYPES.len())]);
+            let has_arrays = signature.returns == Pattern::Array || signature.parameters.contains(&Pattern::Array);
+            let common = if has_arrays { common.element().unwrap_or(common) } else { common };
             let patterns = signature.parameters.iter().chain(&signature.rest).chain(&signature.rest);
             let types = patterns.map(|pattern| match pattern {
                 Pattern::Type(data_type) => *data_type,
                 Pattern::Any => any,
+                Pattern::NoArray => any.element().unwrap_or(any),
                 Pattern::Common => common,
+                Pattern::Array => common.array(),
             });
             let arguments: Vec<_> = types.map(Argument::Typed).collect();
             match overload.implementation {
@@ -197,7 +220,7 @@ fn every_overload_is_reachable_and_survives_extreme_arguments() {
                 Implementation::Aggregate { .. } => {
                     check_aggregate(&resolve_aggregate(name, &arguments).unwrap(), &mut dice)
                 }
-                Implementation::Generator(_) => {
+                Implementation::Generator { .. } => {
                     check_generator(&resolve_generator(name, &arguments).unwrap(), &mut dice)
                 }
             }

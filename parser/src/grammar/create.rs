@@ -105,7 +105,7 @@ impl Grammar<'_> {
     fn column(&mut self) -> Result<Vec<TableElement>> {
         let name = self.name()?;
         let mut column = if ["SERIAL", "BIGSERIAL", "SMALLSERIAL"].iter().any(|word| self.eat(word)) {
-            let column_type = ColumnType { data_type: DataType::Integer, max_length: None };
+            let column_type = ColumnType { data_type: DataType::Integer, modifier: None };
             ColumnDefinition { name, column_type, not_null: true, value: Some(COUNTING) }
         } else {
             ColumnDefinition { name, column_type: self.column_type()?, not_null: false, value: None }

@@ -1,16 +1,18 @@
 //! Calls of functions and aggregates.
 
-use bvdb_functions::{CastKind, FunctionKind, find_function, needs_cast, resolve_aggregate, resolve_generator};
+use bvdb_functions::{CastKind, FunctionKind, find_function, needs_cast, resolve_aggregate, resolve_modifier};
 use bvdb_parser::{KeywordCall, ast};
-use bvdb_types::{DataType, Result, bail, error};
+use bvdb_types::modifier::MAX_PRECISION;
+use bvdb_types::{DataType, Result, Value, bail, error};
 
 use super::arguments::{has_names, in_position};
 use super::coerce::arguments;
+use super::row::takes_rows;
 use super::scope::Level;
 use super::syntax::{refuse, split_name, unsupported};
 use super::window::is_window_function;
 use super::{Binder, Clause};
-use crate::logical::{ColumnId, Rel, Term};
+use crate::logical::{ColumnId, Term};
 use crate::plan::{Aggregate, Comparison, ExprKind, SortKey};
 
 /// The parts of a call that bvdb knows.
@@ -18,9 +20,11 @@ pub struct Call<'q> {
     /// In lower case.
     pub name: String,
     pub arguments: Vec<&'q ast::Expr>,
-    /// The relation in `count(t.*)`.
+    /// The relation in `count(t.*)` or `to_json(t.*)`.
     pub whole_row: Option<&'q ast::Ident>,
     pub is_distinct: bool,
+    /// It has no `OVER`.
+    pub is_of_group: bool,
     pub order_by: &'q [ast::OrderByExpr],
     pub within_group: &'q [ast::OrderByExpr],
     pub filter: Option<&'q ast::Expr>,
@@ -29,7 +33,7 @@ pub struct Call<'q> {
 
 impl<'q> Call<'q> {
     pub fn read(function: &'q ast::Function) -> Result<Self> {
-        let ast::Function { name, uses_odbc_syntax, parameters, args, within_group, filter, null_treatment, over: _ } =
+        let ast::Function { name, uses_odbc_syntax, parameters, args, within_group, filter, null_treatment, over } =
             function;
         let has_parameters = *parameters != ast::FunctionArguments::None;
         refuse(&[(*uses_odbc_syntax, "{fn ...}"), (has_parameters, "a second list of arguments")])?;
@@ -46,6 +50,7 @@ impl<'q> Call<'q> {
             arguments: Vec::new(),
             whole_row: None,
             is_distinct: false,
+            is_of_group: over.is_none(),
             order_by: &[],
             within_group,
             filter: filter.as_deref(),
@@ -69,7 +74,9 @@ impl<'q> Call<'q> {
             match argument {
                 ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => self.arguments.push(expr),
                 ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Wildcard) if is_count_of_rows && !self.is_distinct => {}
-                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::QualifiedWildcard(name)) if is_count_of_rows => {
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::QualifiedWildcard(name))
+                    if is_count_of_rows || (args.len() == 1 && takes_rows(&self.name)) =>
+                {
                     self.whole_row = Some(split_name(name)?.1);
                 }
                 other => return Err(unsupported(format_args!("the argument {other} of {}", self.name))),
@@ -143,7 +150,7 @@ impl Binder<'_> {
             return self.bind_grouping(&call);
         }
 
-        let mut terms = self.bind_exprs(call.arguments.iter().copied())?;
+        let mut terms = self.bind_arguments(&call)?;
         self.prepare_arguments(name, &mut terms)?;
 
         // The forms that compute only some of their arguments are no functions.
@@ -157,6 +164,9 @@ impl Binder<'_> {
                 let (mut arguments, data_type) = self.unify(terms.split_off(1)).map_err(|error| error.within(name))?;
                 arguments.insert(0, condition);
                 Ok(Term::new(ExprKind::Case, arguments, data_type))
+            }
+            ("current_timestamp" | "localtimestamp" | "current_time" | "localtime", 1) => {
+                self.read_clock(name, &terms[0])
             }
             ("nullif", 2) => self.null_if(terms),
             _ if call.is_of_kind(FunctionKind::Generator) && self.level().clause.allows_windows => {
@@ -181,6 +191,15 @@ impl Binder<'_> {
         Ok(Term::call(function, terms))
     }
 
+    /// `CURRENT_TIMESTAMP(p)` and its like are rounded, as by a cast.
+    fn read_clock(&mut self, name: &str, precision: &Term) -> Result<Term> {
+        let Some(&Value::Integer(digits @ 0..)) = precision.as_literal() else {
+            bail!(InvalidStatement, "the precision of {name} must be a number of digits");
+        };
+        let now = self.call(name, Vec::new())?;
+        Ok(Term::call(resolve_modifier(now.data_type), vec![now, Term::integer(digits.min(MAX_PRECISION.into()))]))
+    }
+
     /// The result has the type in which the first value is compared. Numbers meet in their common type, while
     /// PostgreSQL compares a date with a timestamp as they are.
     fn null_if(&mut self, mut terms: Vec<Term>) -> Result<Term> {
@@ -201,30 +220,6 @@ impl Binder<'_> {
         })
     }
 
-    pub(super) fn generate(&mut self, name: &str, terms: Vec<Term>) -> Result<(Rel, Term)> {
-        let function = resolve_generator(name, &arguments(&terms))?;
-        let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
-        let columns = self.columns.add_all([function.returns]);
-        let term = self.columns.term(columns.start);
-        Ok((Rel::Generate { function, arguments, columns }, term))
-    }
-
-    /// A select list may call one function that returns rows, though it may write that call several times.
-    fn generate_in_select_list(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
-        let (rel, term) = self.generate(name, terms)?;
-        let Some(earlier) = &self.level().generator else {
-            self.level().generator = Some(rel);
-            return Ok(term);
-        };
-
-        match same_generator(earlier, &rel) {
-            Some(column) => Ok(self.columns.term(column)),
-            None => {
-                Err(unsupported("a second function that returns rows in a select list").with_hint("move it to FROM"))
-            }
-        }
-    }
-
     /// Binds an aggregate's arguments and clauses, for a group or for a window.
     pub(super) fn bind_aggregate_parts(&mut self, call: &Call<'_>) -> Result<Aggregate<Term>> {
         if let Some(count) = self.bind_count_of_rows(call)? {
@@ -237,7 +232,7 @@ impl Binder<'_> {
             [key] => (vec![key.expr.take()], Some(key.descending)),
             _ => bail!(InvalidStatement, "WITHIN GROUP takes one sort key"),
         };
-        terms.extend(self.bind_exprs(call.arguments.iter().copied())?);
+        terms.extend(self.bind_arguments(call)?);
         self.prepare_arguments(&call.name, &mut terms)?;
         let custom = &self.settings.custom_functions;
         let mut function = if custom.contains(&call.name) {
@@ -252,6 +247,16 @@ impl Binder<'_> {
         let mut order_by = self.bind_sort_keys(call.order_by)?;
         if call.is_distinct && !order_by.iter().all(|key| key.expr.is_written_among(&terms)) {
             bail!(InvalidStatement, "an aggregate with DISTINCT can be ordered only by its arguments");
+        }
+        // PostgreSQL finds distinct values by sorting them, and programs count on that order in an array.
+        let gives_array = function.returns.element().is_some() || function.returns.is_json();
+        if call.is_distinct && order_by.is_empty() && gives_array && call.is_of_group {
+            let key = |term: &Term| SortKey {
+                expr: self.default_to_text(term.clone()),
+                descending: false,
+                nulls_first: false,
+            };
+            order_by = terms.iter().take(1).filter(|term| !term.is_volatile()).map(key).collect();
         }
         if !function.is_ordered {
             order_by.clear();
@@ -367,16 +372,6 @@ pub fn directed(expr: Term, options: &ast::OrderByOptions) -> Result<SortKey<Ter
         Some(ast::OrderBySort::Using(_)) => return Err(unsupported("ORDER BY ... USING")),
     };
     Ok(SortKey { expr, descending, nulls_first: options.nulls_first.unwrap_or(descending) })
-}
-
-/// The column of `earlier`, if `later` makes the same call.
-fn same_generator(earlier: &Rel, later: &Rel) -> Option<ColumnId> {
-    match (earlier, later) {
-        (Rel::Generate { function, arguments, columns }, Rel::Generate { function: other, arguments: others, .. }) => {
-            (function == other && Term::are_written_alike(arguments, others)).then_some(columns.start)
-        }
-        _ => None,
-    }
 }
 
 /// Without `DISTINCT`, the values of a row that is counted do not matter.

@@ -119,7 +119,8 @@ impl Binder<'_> {
 
     /// Converts terms to their common type.
     pub(super) fn unify(&mut self, terms: Vec<Term>) -> Result<(Vec<Term>, DataType)> {
-        if terms.iter().all(|term| term.data_type == DataType::Null) {
+        // Beside JSON, a text that is no JSON makes the common type text.
+        if terms.iter().all(|term| matches!(term.data_type, DataType::Null | DataType::Json)) {
             self.note_influence_of(&terms);
         }
 
@@ -133,11 +134,22 @@ impl Binder<'_> {
     }
 
     /// The types of these terms are a guess: other values of the parameters among them might have led to others.
-    fn note_influence_of(&mut self, terms: &[Term]) {
+    pub(super) fn note_influence_of(&mut self, terms: &[Term]) {
         for term in terms {
             if let (ExprKind::Parameter(index), DataType::Null) = (&term.kind, term.data_type) {
                 self.parameters.note_influence(*index);
             }
+        }
+    }
+
+    /// Whether the term has no type only because a parameter's value is not known yet. The plan then asks for it.
+    pub(super) fn awaits_value(&mut self, term: &Term) -> bool {
+        match (&term.kind, argument(term)) {
+            (ExprKind::Parameter(index), Argument::Unknown) => {
+                self.parameters.require_declaring(*index);
+                true
+            }
+            _ => self.parameters.are_unknown,
         }
     }
 

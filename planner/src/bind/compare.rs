@@ -5,7 +5,7 @@ use bvdb_parser::ast;
 use bvdb_types::{DataType, GeometryType, Result, bail, error};
 
 use super::Binder;
-use super::coerce::argument;
+use super::coerce::{argument, is_untyped};
 use super::syntax::{unsupported, without_parentheses};
 use crate::logical::Term;
 use crate::plan::{Comparison, ExprKind};
@@ -23,6 +23,16 @@ pub fn comparison_of(operator: &ast::BinaryOperator) -> Option<Comparison> {
         ast::BinaryOperator::GtEq => Comparison::GreaterOrEqual,
         _ => return None,
     })
+}
+
+/// The function behind `~~` or one of its like, and whether the operator negates it.
+pub fn like_of(operator: &ast::BinaryOperator) -> Option<(&'static str, bool)> {
+    use ast::BinaryOperator::{PGILikeMatch, PGLikeMatch, PGNotILikeMatch, PGNotLikeMatch};
+    match operator {
+        PGLikeMatch | PGNotLikeMatch => Some(("like", *operator == PGNotLikeMatch)),
+        PGILikeMatch | PGNotILikeMatch => Some(("ilike", *operator == PGNotILikeMatch)),
+        _ => None,
+    }
 }
 
 fn is_row(expr: &ast::Expr) -> bool {
@@ -52,7 +62,7 @@ impl Binder<'_> {
             return Err(error!(TypeMismatch, "operator does not exist: {left_type} {operator} {right_type}")
                 .with_hint("convert an operand with CAST(value AS type)"));
         }
-        let mut sides = self.unify(vec![left, right])?.0;
+        let mut sides = self.unify_compared(vec![left, right])?;
 
         // A shape with no SRID adopts that of the column that it is compared with.
         let srid = |term: &Term| if let DataType::Geometry(admitted) = term.data_type { admitted.srid } else { None };
@@ -63,6 +73,20 @@ impl Binder<'_> {
             *other = self.coerce(other.take(), adopting, CastKind::Explicit)?;
         }
         Ok(sides)
+    }
+
+    /// Converts terms that are to be compared to one type.
+    fn unify_compared(&mut self, mut terms: Vec<Term>) -> Result<Vec<Term>> {
+        // `doc -> 'name' = 'Bern'` would be false for every row, since a JSON string has its quotes.
+        if terms.iter().any(|term| term.data_type == DataType::Json && term.as_call().is_some()) {
+            for term in terms.iter_mut().filter(|term| is_untyped(term)) {
+                let hint = "to compare text, take it out with ->> or json_extract_string";
+                *term = self
+                    .coerce(term.take(), DataType::Json, CastKind::Implicit)
+                    .map_err(|error| error.with_hint(hint))?;
+            }
+        }
+        Ok(self.unify(terms)?.0)
     }
 
     pub(super) fn compare(&mut self, left: Term, comparison: Comparison, right: Term) -> Result<Term> {
@@ -145,11 +169,29 @@ impl Binder<'_> {
         }
     }
 
-    pub(super) fn bind_any(&mut self, operand: &ast::Expr, comparison: Comparison, set: &ast::Expr) -> Result<Term> {
-        match without_parentheses(set) {
-            ast::Expr::Subquery(query) => self.bind_any_subquery(operand, comparison, query),
-            _ => bail!(Unsupported, "ANY and ALL take a subquery; for a list, write IN (...)"),
+    /// Whether `operand operator member` is `wanted` for some member of a subquery or an array.
+    pub(super) fn bind_any(
+        &mut self,
+        operand: &ast::Expr,
+        operator: &ast::BinaryOperator,
+        wanted: bool,
+        set: &ast::Expr,
+    ) -> Result<Term> {
+        let comparison = comparison_of(operator);
+        if let ast::Expr::Subquery(query) = without_parentheses(set) {
+            let comparison = comparison.ok_or_else(|| {
+                error!(Unsupported, "ANY and ALL of a subquery take a comparison, not {operator}")
+                    .with_hint("write ANY (ARRAY(query))")
+            })?;
+            return self.bind_any_subquery(operand, if wanted { comparison } else { comparison.negated() }, query);
         }
+
+        let spelled = operator.to_string();
+        let (name, is_negated) =
+            like_of(operator).unwrap_or((comparison.map_or(&spelled, |known| known.symbol()), false));
+        let operand = self.bind_expr(operand)?;
+        let array = self.bind_expr(set)?;
+        self.any_element(operand, name, wanted != is_negated, array)
     }
 
     fn bind_in_list(&mut self, operand: &ast::Expr, items: &[ast::Expr]) -> Result<Term> {
@@ -158,7 +200,7 @@ impl Binder<'_> {
         // Shapes are compared one by one, so that each adopts the SRID and is a search of its own.
         if row.len() == 1 && !items.is_empty() && !row[0].data_type.is_spatial() {
             row.append(&mut self.bind_exprs(items)?);
-            let (terms, _) = self.unify(row).map_err(|error| error.within("IN"))?;
+            let terms = self.unify_compared(row).map_err(|error| error.within("IN"))?;
             return Ok(Term::test(ExprKind::InList, terms));
         }
 

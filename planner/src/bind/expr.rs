@@ -1,12 +1,12 @@
 //! Expressions. Special syntax becomes a call of the function that `bvdb_functions` names for it.
 
-use bvdb_functions::{Argument, CastKind, depends_on_zone, resolve_scalar, resolve_try_cast};
-use bvdb_parser::{PeriodPredicate, ast, column_type};
-use bvdb_types::{DataType, Result, error};
+use bvdb_functions::{Argument, CastKind, depends_on_zone, resolve_modifier, resolve_scalar, resolve_try_cast};
+use bvdb_parser::{PeriodPredicate, ast, column_type, query_of_array};
+use bvdb_types::{DataType, Result};
 
 use super::Binder;
 use super::coerce::{argument, arguments, is_untyped};
-use super::compare::comparison_of;
+use super::compare::{comparison_of, like_of};
 use super::literal::number;
 use super::syntax::{refuse, start_of, unsupported, without_parentheses};
 use crate::logical::Term;
@@ -22,7 +22,9 @@ impl Binder<'_> {
             Nested(inner) => self.bind_expr(inner),
             BinaryOp { left, op, right } => self.bind_binary(left, op, right),
             UnaryOp { op, expr } => self.bind_unary(op, expr),
+            Function(function) if let Some(query) = query_of_array(function) => self.bind_array_subquery(query),
             Function(function) => self.bind_function(function),
+            Array(array) => self.bind_array(&array.elem, None),
             Case { case_token: _, end_token: _, operand, conditions, else_result } => {
                 self.bind_case(operand.as_deref(), conditions, else_result.as_deref())
             }
@@ -78,11 +80,9 @@ impl Binder<'_> {
             }
             Between { expr, negated, low, high } => (self.bind_between(expr, low, high)?, *negated),
             In { expr, target, negated, global: false } => (self.bind_in(expr, target)?, *negated),
-            AnyOp { left, compare_op, right, is_some: _ } => {
-                (self.bind_any(left, quantified(compare_op)?, right)?, false)
-            }
-            // `a < ALL (rows)` is `NOT (a >= ANY (rows))`.
-            AllOp { left, compare_op, right } => (self.bind_any(left, quantified(compare_op)?.negated(), right)?, true),
+            AnyOp { left, compare_op, right, is_some: _ } => (self.bind_any(left, compare_op, true, right)?, false),
+            // A test holds for all unless it is false for any.
+            AllOp { left, compare_op, right } => (self.bind_any(left, compare_op, false, right)?, true),
             Exists { subquery, negated } => (self.bind_exists(subquery)?, *negated),
             Like { negated, any: false, expr, pattern, escape_char } => {
                 (self.bind_call("like", [&**expr, pattern].into_iter().chain(escape_char.as_deref()))?, *negated)
@@ -148,6 +148,11 @@ impl Binder<'_> {
             {
                 self.bind_as(root, DataType::GEOMETRY, ".geom")
             }
+            CompoundFieldAccess { root, access_chain }
+                if matches!(access_chain.last(), Some(ast::AccessExpr::Subscript(_))) =>
+            {
+                self.bind_subscripts(root, access_chain)
+            }
             Tuple(_) => Err(unsupported("a row outside a comparison")),
             Collate { .. } => Err(unsupported("COLLATE").with_hint("text compares by its bytes; try lower(text)")),
             other => Err(unsupported(other)),
@@ -164,8 +169,7 @@ impl Binder<'_> {
         let (name, is_negated) = match operator {
             And => return self.bind_connective(ExprKind::And, "AND", [left, right]),
             Or => return self.bind_connective(ExprKind::Or, "OR", [left, right]),
-            PGLikeMatch | PGNotLikeMatch => ("like", *operator == PGNotLikeMatch),
-            PGILikeMatch | PGNotILikeMatch => ("ilike", *operator == PGNotILikeMatch),
+            _ if let Some(like) = like_of(operator) => like,
             PGStartsWith => ("starts_with", false),
             _ => {
                 spelled = match PeriodPredicate::of(operator) {
@@ -223,7 +227,12 @@ impl Binder<'_> {
         let is_lenient = matches!(kind, ast::CastKind::TryCast | ast::CastKind::SafeCast);
         refuse(&[(has_format, "CAST with FORMAT")])?;
         let declared = column_type(data_type)?;
-        let term = self.bind_expr(operand)?;
+        let term = match (without_parentheses(operand), declared.data_type.element()) {
+            (ast::Expr::Array(array), Some(element)) if !is_lenient || array.elem.is_empty() => {
+                self.bind_array(&array.elem, Some(element))?
+            }
+            _ => self.bind_expr(operand)?,
+        };
         let term = if is_lenient {
             self.try_cast(term, declared.data_type)?
         } else {
@@ -231,8 +240,13 @@ impl Binder<'_> {
         };
 
         // A cast to VARCHAR(n) cuts the text off, where storing it would fail.
-        match declared.max_length {
-            Some(length) => self.call("left", vec![term, Term::integer(length.into())]),
+        match declared.modifier {
+            Some(length) if declared.data_type == DataType::Text => {
+                self.call("left", vec![term, Term::integer(length.into())])
+            }
+            Some(modifier) => {
+                Ok(Term::call(resolve_modifier(declared.data_type), vec![term, Term::integer(modifier.into())]))
+            }
             None => Ok(term),
         }
     }
@@ -291,8 +305,4 @@ impl Binder<'_> {
         let pairs = conditions.into_iter().zip(results).flat_map(<[Term; 2]>::from);
         Ok(Term::new(ExprKind::Case, pairs.chain(otherwise).collect(), data_type))
     }
-}
-
-fn quantified(operator: &ast::BinaryOperator) -> Result<Comparison> {
-    comparison_of(operator).ok_or_else(|| error!(Unsupported, "ANY and ALL take a comparison, not {operator}"))
 }

@@ -127,6 +127,11 @@ impl Binder<'_> {
             rel = extended;
         }
 
+        let (of_left, of_right) = scope.entries.split_at_mut(left_width);
+        for (entries, padding) in [(of_left, JoinKind::Right), (of_right, JoinKind::Left)] {
+            entries.iter_mut().for_each(|entry| entry.is_padded |= kind == padding || kind == JoinKind::Full);
+        }
+
         // `*` lists the merged columns first.
         scope.entries.splice(0..0, merged);
         Ok((rel, scope))

@@ -5,12 +5,14 @@
 //! bvdb does not implement is refused here, by name.
 
 mod arguments;
+mod array;
 mod call;
 mod catalog_call;
 mod coerce;
 mod compare;
 mod expr;
 mod from;
+mod generator;
 mod group;
 mod group_by;
 mod literal;

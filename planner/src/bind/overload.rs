@@ -4,6 +4,7 @@ use bvdb_functions::{Argument, CastKind, template_needs_zone};
 use bvdb_types::{DataType, Interval, Result, TimeZone, Value, parse};
 
 use super::Binder;
+use super::array::more_dimensions;
 use super::coerce::{argument, is_untyped};
 use crate::logical::Term;
 use crate::plan::ExprKind;
@@ -28,6 +29,7 @@ impl Binder<'_> {
             {
                 (date, DataType::TimestampTz)
             }
+            ("array_agg", [value]) if value.data_type.element().is_some() => return Err(more_dimensions()),
             // An untyped separator would otherwise be taken for text.
             ("string_agg", [value, separator])
                 if value.data_type == DataType::Blob && separator.data_type == DataType::Null =>

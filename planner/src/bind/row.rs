@@ -1,33 +1,92 @@
-//! Rows as the argument of `count`: `count(DISTINCT (a, b))` and `count(t.*)`.
+//! Rows as arguments: of `count`, as in `count(DISTINCT (a, b))`, and of the functions that make JSON, as in `to_json(t)`.
 //!
 //! A row is not NULL even if all its values are. Only the row that an outer join makes up for a missing partner is. To
-//! tell the two apart, `count(t.*)` reads a *marker*: a column that is true in every row of `t`, and that the join
+//! tell the two apart, the call reads a *marker*: a column that is true in every row of `t`, and that the join
 //! pads with NULL like any other.
 
 use bvdb_functions::resolve_aggregate;
 use bvdb_parser::ast;
-use bvdb_types::{Result, bail};
+use bvdb_types::{DataType, Result, bail};
 
 use super::Binder;
 use super::call::Call;
 use super::scope::Level;
 use super::syntax::{place_of, split_name, unsupported, without_parentheses};
 use crate::logical::{ColumnId, Rel, Term};
-use crate::plan::Aggregate;
+use crate::plan::{Aggregate, ExprKind};
+
+struct Row {
+    names: Vec<String>,
+    values: Vec<Term>,
+    /// Present if the row can be NULL.
+    marker: Option<Term>,
+}
+
+/// Whether the function takes a row for a JSON object.
+pub fn takes_rows(function: &str) -> bool {
+    let form = function.strip_prefix("jsonb_").or_else(|| function.strip_prefix("json_"));
+    matches!(function, "to_json" | "to_jsonb" | "row_to_json")
+        || matches!(form, Some("agg" | "object_agg" | "build_array" | "build_object"))
+}
 
 impl Binder<'_> {
+    pub(super) fn bind_arguments(&mut self, call: &Call<'_>) -> Result<Vec<Term>> {
+        if !takes_rows(&call.name) {
+            return self.bind_exprs(call.arguments.iter().copied());
+        }
+
+        let mut terms = Vec::new();
+        if let Some(relation) = call.whole_row {
+            let row = self.bind_whole_row(relation)?;
+            terms.push(self.as_json(row)?);
+        }
+        for argument in &call.arguments {
+            terms.push(self.bind_value_or_object(argument)?);
+        }
+        Ok(terms)
+    }
+
+    fn bind_value_or_object(&mut self, expr: &ast::Expr) -> Result<Term> {
+        match self.bind_if_row(without_parentheses(expr))? {
+            Some(row) => self.as_json(row),
+            None => self.bind_expr(expr),
+        }
+    }
+
+    fn as_json(&mut self, row: Row) -> Result<Term> {
+        let members = row.names.into_iter().zip(row.values).flat_map(|(name, value)| [Term::text(name), value]);
+        let object = self.call("json_row", members.collect())?;
+        Ok(match row.marker {
+            Some(marker) => Term::new(ExprKind::Case, vec![marker, object, Term::null(DataType::Json)], DataType::Json),
+            None => object,
+        })
+    }
+
+    /// Binds a relation's name, `(a, b)` or `ROW(a, b)`, and nothing else.
+    fn bind_if_row(&mut self, expr: &ast::Expr) -> Result<Option<Row>> {
+        if let ast::Expr::Identifier(name) = expr {
+            return self.names_relation(name).then(|| self.bind_whole_row(name)).transpose();
+        }
+        let Some(items) = items_of_row(expr) else { return Ok(None) };
+        let names = (1..=items.len()).map(|position| format!("f{position}")).collect();
+        Ok(Some(Row { names, values: self.bind_exprs(items)?, marker: None }))
+    }
+
     /// Binds the call if it counts rows of several values.
     pub(super) fn bind_count_of_rows(&mut self, call: &Call<'_>) -> Result<Option<Aggregate<Term>>> {
         let argument = match call.arguments[..] {
             [only] if call.name == "count" => Some(without_parentheses(only)),
             _ => None,
         };
-        let (values, marker) = match (call.whole_row, argument) {
-            (Some(relation), _) => self.bind_whole_row(relation)?,
-            (None, Some(ast::Expr::Identifier(name))) if self.names_relation(name) => self.bind_whole_row(name)?,
-            (None, Some(expr)) if let Some(items) = items_of_row(expr) => (self.bind_exprs(items)?, None),
-            _ => return Ok(None),
+        let row = match (call.whole_row, argument) {
+            (Some(relation), _) if call.name == "count" => Some(self.bind_whole_row(relation)?),
+            (None, Some(expr)) => self.bind_if_row(expr)?,
+            _ => None,
         };
+        let Some(Row { values, marker, .. }) = row else { return Ok(None) };
+        if !self.is_of_this_level(&values) {
+            bail!(Unsupported, "counting the rows of an enclosing query is not supported");
+        }
         if !call.order_by.is_empty() || !call.within_group.is_empty() {
             return Err(unsupported("ordering the rows of count"));
         }
@@ -44,44 +103,43 @@ impl Binder<'_> {
     /// Whether a bare name is that of a relation, and of no column.
     fn names_relation(&self, name: &ast::Ident) -> bool {
         let has_column = |level: &Level| !matches!(level.scope.find(None, &name.value), Ok(None));
-        self.levels.last().is_some_and(|level| level.scope.has_relation(&name.value))
-            && !self.levels.iter().any(has_column)
+        self.levels.iter().any(|level| level.scope.has_relation(&name.value)) && !self.levels.iter().any(has_column)
     }
 
-    /// The values of a relation's row, and its marker if it can be NULL.
-    fn bind_whole_row(&mut self, relation: &ast::Ident) -> Result<(Vec<Term>, Option<Term>)> {
-        if !self.level().scope.has_relation(&relation.value) {
-            if self.levels.iter().any(|level| level.scope.has_relation(&relation.value)) {
-                bail!(Unsupported, "counting the rows of an enclosing query's \"{}\" is not supported", relation.value);
-            }
+    /// Whether the terms read no column, or some of the innermost query.
+    fn is_of_this_level(&mut self, terms: &[Term]) -> bool {
+        let first = self.level().first_column;
+        !terms.iter().any(Term::reads_columns) || terms.iter().any(|term| term.reads_any(|column| column >= first))
+    }
+
+    fn bind_whole_row(&mut self, relation: &ast::Ident) -> Result<Row> {
+        let Some(level) = self.levels.iter_mut().rev().find(|level| level.scope.has_relation(&relation.value)) else {
             return Err(self.unknown_relation(&relation.value).at(place_of(relation)));
+        };
+        let entries: Vec<_> = level.scope.entries.iter().filter(|entry| entry.is_of(&relation.value)).collect();
+        let shown = entries.iter().filter(|entry| !entry.is_hidden);
+        let (names, values) = shown.map(|entry| (entry.name.clone(), entry.term.clone())).unzip();
+        if let Some(mentions) = &mut self.mentions {
+            mentions.note_whole_row(relation, &entries);
         }
 
-        let entries = &self.level().scope.entries;
-        let shown = entries.iter().filter(|entry| entry.is_of(&relation.value) && !entry.is_hidden);
-        let values: Vec<_> = shown.map(|entry| entry.term.clone()).collect();
-
         // As in PostgreSQL, the row of a join is put together from its columns, and so is never NULL.
-        if entries.iter().any(|entry| entry.is_of(&relation.value) && entry.is_of_join) {
-            return Ok((values, None));
+        if entries.iter().any(|entry| entry.is_of_join || !entry.is_padded) {
+            return Ok(Row { names, values, marker: None });
         }
 
         let mut own = Vec::new();
-        for entry in entries.iter().filter(|entry| entry.is_of(&relation.value)) {
-            entry.term.add_columns_to(&mut own);
-        }
+        entries.iter().for_each(|entry| entry.term.add_columns_to(&mut own));
         let marker = self.columns.add_marker(own);
-        Ok((values, Some(self.columns.term(marker))))
+        if !level.markers.contains(&marker) {
+            level.markers.push(marker);
+        }
+        Ok(Row { names, values, marker: Some(self.columns.term(marker)) })
     }
 
-    /// Makes the rows of a `FROM` clause yield the markers that the query's aggregates read.
+    /// Makes the rows of a `FROM` clause yield the markers that the query reads.
     pub(super) fn add_markers(&self, from: &mut Rel, level: &Level) {
-        let mut read = Vec::new();
-        let of_groups = level.aggregates.iter().map(|(_, aggregate)| &aggregate.filter);
-        let of_windows = level.windows.iter().flat_map(|window| &window.calls).map(|(_, call)| &call.filter);
-        of_groups.chain(of_windows).flatten().for_each(|filter| filter.add_columns_to(&mut read));
-
-        for marker in read {
+        for &marker in &level.markers {
             let Some(own) = self.columns.marked_by(marker) else { continue };
             let mut others = Vec::new();
             level.scope.entries.iter().for_each(|entry| entry.term.add_columns_to(&mut others));

@@ -32,6 +32,8 @@ pub struct Entry {
     pub needs_relation: bool,
     /// Its relation is a join in parentheses, with an alias.
     pub is_of_join: bool,
+    /// An outer join may make its row up.
+    pub is_padded: bool,
     pub provenance: Option<Provenance>,
 }
 
@@ -64,8 +66,10 @@ pub struct Level {
     pub groupings: Vec<(ColumnId, Vec<Term>)>,
     pub windows: Vec<Window>,
     pub named_windows: Vec<ast::NamedWindowDefinition>,
-    /// A function in the select list that returns rows.
+    /// The functions in the select list that return rows.
     pub generator: Option<Rel>,
+    /// The markers of the relations whose rows are read whole.
+    pub markers: Vec<ColumnId>,
     /// Where columns were named outside aggregates, to place the error if one turns out not to be grouped.
     pub column_places: Vec<(ColumnId, Option<Position>)>,
 }
@@ -97,6 +101,7 @@ impl Level {
             windows: Vec::new(),
             named_windows: Vec::new(),
             generator: None,
+            markers: Vec::new(),
             column_places: Vec::new(),
         }
     }
@@ -126,6 +131,7 @@ impl Entry {
             is_hidden: false,
             needs_relation: false,
             is_of_join: false,
+            is_padded: false,
             provenance: None,
         }
     }

@@ -172,6 +172,16 @@ impl Binder<'_> {
                 },
                 Identifier(name) => std::slice::from_ref(name),
                 CompoundIdentifier(path) => path,
+                CompoundFieldAccess { root, access_chain }
+                    if matches!(access_chain.last(), Some(ast::AccessExpr::Subscript(_))) =>
+                {
+                    let field = access_chain
+                        .iter()
+                        .rev()
+                        .find_map(|step| if let ast::AccessExpr::Dot(field) = step { Some(field) } else { None });
+                    expr = field.unwrap_or(root);
+                    continue;
+                }
                 Function(call) if let Some(form) = KeywordCall::of(&call.name) => {
                     return if form == KeywordCall::RowsOverlap { "overlaps" } else { UNNAMED }.into();
                 }
@@ -276,6 +286,7 @@ fn is_function_of(term: &Term, known: &[Term]) -> bool {
 fn keyword_name(expr: &ast::Expr) -> Option<&'static str> {
     use ast::Expr::*;
     Some(match expr {
+        Array(_) => "array",
         Case { .. } => "case",
         Exists { .. } => "exists",
         Extract { .. } => "extract",

@@ -5,6 +5,7 @@ use bvdb_parser::{ast, file_name, with_stack_for};
 use bvdb_types::{Result, Value, bail, error};
 
 use super::from::FromItem;
+use super::generator::FunctionItem;
 use super::regions::REGIONS;
 use super::relation::RelationName;
 use super::syntax::{place_of, refuse, split_name, start_of, unsupported};
@@ -33,7 +34,7 @@ impl Binder<'_> {
                 let (schema, own_name) = split_name(name)?;
                 let outcome = refuse(&[
                     (!with_hints.is_empty() || !index_directives.is_empty(), "a hint on a table"),
-                    (*with_ordinality, "WITH ORDINALITY"),
+                    (*with_ordinality && args.is_none(), "WITH ORDINALITY on a table"),
                     (!partitions.is_empty(), "PARTITION"),
                     (json_path.is_some(), "a JSON path"),
                     (sample.is_some(), "TABLESAMPLE"),
@@ -45,7 +46,16 @@ impl Binder<'_> {
                     ),
                 ]);
                 let outcome = outcome.and_then(|()| match (args, file_name(name)) {
-                    (Some(call), _) => self.bind_table_function(&own_name.value, &call.args, alias.as_ref(), preceding),
+                    (Some(call), _) => {
+                        let with_ordinality = *with_ordinality;
+                        let item = FunctionItem {
+                            name: own_name,
+                            arguments: &call.args,
+                            with_ordinality,
+                            alias: alias.as_ref(),
+                        };
+                        self.bind_table_function(item, preceding)
+                    }
                     (None, Some(path)) => self.bind_file(&path.value, &Options::default(), alias.as_ref()),
                     (None, None) => {
                         let name =
@@ -68,12 +78,11 @@ impl Binder<'_> {
                 }
                 Ok((rel, scope.aliased(alias.as_ref(), None)?))
             }
-            Function { lateral: _, name, args, with_ordinality: false, alias } => {
+            Function { lateral: _, name, args, with_ordinality, alias } => {
                 let (_, name) = split_name(name)?;
-                self.bind_table_function(&name.value, args, alias.as_ref(), preceding).map_err(|e| e.at(place_of(name)))
-            }
-            UNNEST { alias, array_exprs, with_offset: false, with_offset_alias: None, with_ordinality: false } => {
-                self.bind_generator("unnest", array_exprs.iter().collect(), alias.as_ref(), preceding)
+                let item =
+                    FunctionItem { name, arguments: args, with_ordinality: *with_ordinality, alias: alias.as_ref() };
+                self.bind_table_function(item, preceding).map_err(|error| error.at(place_of(name)))
             }
             other => Err(unsupported(format_args!("FROM {other}"))),
         }
@@ -136,53 +145,35 @@ impl Binder<'_> {
         bound
     }
 
-    fn bind_table_function(
-        &mut self,
-        name: &str,
-        arguments: &[ast::FunctionArg],
-        alias: Option<&ast::TableAlias>,
-        preceding: &[&Scope],
-    ) -> Result<FromItem> {
-        let name = name.to_lowercase();
-        if let Some((_, format)) = READ_FUNCTIONS.iter().find(|(own, _)| *own == name) {
-            let read = |binder: &mut Self| binder.bind_file_arguments(*format, arguments);
+    fn bind_table_function(&mut self, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
+        let FunctionItem { arguments, alias, .. } = item;
+        let name = item.name.value.to_lowercase();
+        let format = READ_FUNCTIONS.iter().find(|(own, _)| *own == name).map(|(_, format)| *format);
+        if item.with_ordinality && (format.is_some() || name == REGIONS) {
+            return Err(unsupported(format_args!("WITH ORDINALITY on {name}")).with_hint("use row_number() OVER ()"));
+        }
+
+        if let Some(format) = format {
+            let read = |binder: &mut Self| binder.bind_file_arguments(format, arguments);
             let (path, options) = self.with_lateral_scope(&[], read).map_err(|error| error.within(&name))?;
             return self.bind_file(&path, &options, alias);
         }
-
-        let positional = arguments.iter().map(|argument| match argument {
-            ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => Ok(expr),
-            other => Err(unsupported(format_args!("the argument {other} of {name}"))),
-        });
         if name == REGIONS {
+            let constant = |binder: &mut Self, argument: &ast::FunctionArg| match argument {
+                ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => binder.constant(expr),
+                other => Err(unsupported(format_args!("the argument {other} of {name}"))),
+            };
             let values = self.with_lateral_scope(&[], |binder| {
-                positional.map(|argument| binder.constant(argument?)).collect::<Result<Vec<_>>>()
+                arguments.iter().map(|argument| constant(binder, argument)).collect::<Result<Vec<_>>>()
             })?;
             let (rel, scope) = self.index_regions(&values)?;
             return Ok((rel, scope.aliased(alias, Some(REGIONS))?));
         }
 
-        self.bind_generator(&name, positional.collect::<Result<_>>()?, alias, preceding).map_err(|error| {
-            match error.hint() {
-                None if error.message().contains(&name) => {
-                    error.suggesting(&name, READ_FUNCTIONS.map(|(name, _)| name))
-                }
-                _ => error,
-            }
+        self.bind_function_item(item, preceding).map_err(|error| match error.hint() {
+            None if error.message().contains(&name) => error.suggesting(&name, READ_FUNCTIONS.map(|(name, _)| name)),
+            _ => error,
         })
-    }
-
-    fn bind_generator(
-        &mut self,
-        name: &str,
-        arguments: Vec<&ast::Expr>,
-        alias: Option<&ast::TableAlias>,
-        preceding: &[&Scope],
-    ) -> Result<FromItem> {
-        let terms = self.with_lateral_scope(preceding, |binder| binder.bind_exprs(arguments))?;
-        let (rel, term) = self.generate(name, terms)?;
-        let column = if term.data_type.is_spatial() { "geom" } else { alias.map_or(name, |alias| &alias.name.value) };
-        Ok((rel, Scope::of([column], vec![term]).aliased(alias, Some(name))?))
     }
 
     fn bind_file_arguments(

@@ -6,9 +6,11 @@
 
 use std::sync::Arc;
 
+use bvdb_functions::CastKind;
 use bvdb_parser::ast;
 use bvdb_types::{DataType, Result, bail};
 
+use super::array::more_dimensions;
 use super::syntax::{counted, unsupported};
 use super::volatile::VolatileItems;
 use super::{Binder, BoundQuery};
@@ -44,7 +46,11 @@ impl Binder<'_> {
             bindings.push((self.columns.add_slot(), self.call("random", Vec::new())?));
         }
 
-        let data_type = if kind == SubqueryKind::Scalar { query.outputs[0].data_type } else { DataType::Boolean };
+        let data_type = match kind {
+            SubqueryKind::Scalar => query.outputs[0].data_type,
+            SubqueryKind::Array => query.outputs[0].data_type.array(),
+            SubqueryKind::Exists | SubqueryKind::Any(_) => DataType::Boolean,
+        };
         let (slots, mut arguments): (Vec<_>, Vec<_>) = bindings.into_iter().unzip();
         arguments.extend(operands);
 
@@ -53,13 +59,29 @@ impl Binder<'_> {
         Ok(Term::new(ExprKind::Subquery(Arc::new(subplan)), arguments, data_type))
     }
 
-    pub(super) fn bind_scalar_subquery(&mut self, query: &ast::Query) -> Result<Term> {
+    fn bind_one_column(&mut self, query: &ast::Query) -> Result<(Projection, ColumnId)> {
         let (mut query, first) = self.bind_subquery(query)?;
         let [output] = query.outputs.as_mut_slice() else {
             bail!(InvalidStatement, "a subquery used as a value must return one column, not {}", query.outputs.len());
         };
         *output = self.default_to_text(output.take());
+        Ok((query, first))
+    }
+
+    pub(super) fn bind_scalar_subquery(&mut self, query: &ast::Query) -> Result<Term> {
+        let (query, first) = self.bind_one_column(query)?;
         self.close(SubqueryKind::Scalar, query, first, Vec::new())
+    }
+
+    pub(super) fn bind_array_subquery(&mut self, query: &ast::Query) -> Result<Term> {
+        let (mut query, first) = self.bind_one_column(query)?;
+        let output = &mut query.outputs[0];
+        match output.data_type {
+            DataType::Array(_) => return Err(more_dimensions()),
+            DataType::Null => *output = self.coerce(output.take(), DataType::Text, CastKind::Implicit)?,
+            _ => {}
+        }
+        self.close(SubqueryKind::Array, query, first, Vec::new())
     }
 
     pub(super) fn bind_exists(&mut self, query: &ast::Query) -> Result<Term> {

@@ -74,7 +74,7 @@ fn column_row(relation: &str, number: i64, column: &ColumnDef) -> Vec<Term> {
         default_of(column),
         yes_or_no(!column.not_null),
         Term::text(column.data_type.to_string()),
-        integer(column.max_length),
+        integer(column.max_length().filter(|_| column.data_type == DataType::Text)),
         integer(digits.map(|digits| digits.precision)),
         integer(digits.map(|digits| digits.scale)),
         yes_or_no(column.identity().is_some()),
@@ -160,8 +160,7 @@ impl Binder<'_> {
         let describe = |(position, column): (ColumnNumber, &ColumnDef)| {
             let keys = || table.keys.iter().filter(|key| key.columns.contains(&position));
             let key = if keys().any(|key| key.primary) { Some("PRIMARY") } else { keys().next().map(|_| "UNIQUE") };
-            let data_type =
-                column.max_length.map_or(column.data_type.to_string(), |length| format!("VARCHAR({length})"));
+            let data_type = column.declared_type();
             vec![
                 Term::text(&column.name),
                 Term::text(data_type),

@@ -54,7 +54,11 @@ impl Binder<'_> {
         let (partition_by, order_by, call) = self.in_clause(Clause::grouped("a window"), |binder| -> Result<_> {
             let partition_by = binder.bind_exprs(&spec.partition_by)?;
             let partition_by: Vec<_> = partition_by.into_iter().map(|term| binder.default_to_text(term)).collect();
-            let order_by = binder.bind_sort_keys(&spec.order_by)?;
+            let mut order_by = binder.bind_sort_keys(&spec.order_by)?;
+            // The edge of a frame must not wrap around at midnight.
+            for key in order_by.iter_mut().filter(|key| key.expr.data_type == DataType::Time) {
+                key.expr = binder.coerce(key.expr.take(), DataType::Interval, CastKind::Implicit)?;
+            }
             let frame = binder.bind_frame(spec.window_frame.as_ref(), exclusion, &order_by)?;
             Ok((partition_by, order_by, binder.bind_window_function(call, frame)?))
         })?;

@@ -136,6 +136,7 @@ impl<'p> Printer<'p> {
                 let operands = self.names_of(&arguments[subquery.slots.len()..], names).join(", ");
                 match subquery.kind {
                     SubqueryKind::Scalar => format!("(subquery {number})"),
+                    SubqueryKind::Array => format!("ARRAY(subquery {number})"),
                     SubqueryKind::Exists => format!("EXISTS (subquery {number})"),
                     SubqueryKind::Any(how) => {
                         return (format!("({operands}) {} ANY (subquery {number})", how.symbol()), true);
@@ -197,6 +198,7 @@ impl<'p> Printer<'p> {
         match restriction {
             Restriction::Equal { value, .. } => format!("{field} = {}", self.operand(value, &[])),
             Restriction::Range { low, high, .. } => self.range(&field, low, high),
+            Restriction::InArray { array, .. } => format!("{field} = ANY ({})", self.expr(array, &[])),
             Restriction::In { values, .. } => format!("{field} IN ({})", listed(self.names_of(values, &[]), ", ")),
             Restriction::AnyOf { ranges, or_null, .. } => {
                 let null = or_null.then(|| format!("{field} IS NULL"));

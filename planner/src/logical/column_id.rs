@@ -15,6 +15,10 @@ pub struct ColumnRange {
 }
 
 impl ColumnId {
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+
     /// Later than any column's id. It fills the places of a row that no name refers to.
     pub const NONE: Self = Self(usize::MAX);
 

@@ -68,6 +68,11 @@ impl Columns {
         ColumnRange { start: first, end: self.next_id() }
     }
 
+    /// Types a column that was set aside.
+    pub fn set_type(&mut self, column: ColumnId, data_type: DataType) {
+        self.facts[column.0].data_type = data_type;
+    }
+
     pub fn data_type(&self, column: ColumnId) -> DataType {
         self.facts[column.0].data_type
     }

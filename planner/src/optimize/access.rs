@@ -199,10 +199,14 @@ impl Optimizer<'_> {
         let table = &stored.table;
         let covers = |column| index == IndexNumber::ROWS || self.database.covers(table, index, column);
 
-        // An index can test the columns that it holds. It has the box of a larger shape only as an attribute.
+        // An index can test the columns that it holds. Only as an attribute does it have the box of a larger shape, or
+        // the key of an array or of JSONB.
         let Combined { search, residual, unused } = combine(predicates, |restriction| match restriction.field() {
             _ if let &Restriction::Length { start, end, .. } = restriction => {
                 table.indexes[index].attributes.contains(&bvdb_table::Attribute::Period { start, end })
+            }
+            Field::Column(column) if table.is_ordered_by_key(column) => {
+                table.indexes[index].attributes.iter().any(|attribute| attribute.columns().any(|own| own == column))
             }
             Field::Column(column) => covers(column),
             Field::Side(column, _) if cost::is_plain_shape(table.columns[column].data_type) => covers(column),

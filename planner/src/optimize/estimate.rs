@@ -7,7 +7,7 @@ use bvdb_functions::{Context, Volatility};
 use bvdb_table::{Attribute, ColumnNumber, Pruning};
 use bvdb_types::{Result, Value};
 
-use super::selectivity::{EQUAL, NULL, ONE_SIDED, PATTERN, WINDOW, together};
+use super::selectivity::{EQUAL, NULL, ONE_SIDED, PATTERN, WINDOW, array_length, together};
 use super::{Optimizer, cost};
 use crate::plan::{Expr, ExprKind, Restriction, TableScan};
 
@@ -105,6 +105,7 @@ fn share_of(restriction: &Restriction, all: &[Restriction], distinct: DistinctVa
     let share = match restriction {
         Restriction::Equal { .. } => per_value()?,
         Restriction::In { values, .. } => per_value()? * values.len() as f64,
+        Restriction::InArray { array, .. } => per_value()? * array_length(array.as_literal()),
         Restriction::IsNull { .. } => NULL,
         Restriction::LikePrefix { .. } | Restriction::Length { .. } => PATTERN,
         Restriction::Spatial { .. } => WINDOW,

@@ -65,6 +65,10 @@ impl SearchBuilder<'_, '_> {
                 let values = self.optimizer.exprs(items, InputRow::none(self.required))?;
                 Ok(self.exactly(subject, |field| Restriction::In { field, values }))
             }
+            (ExprKind::Call(function), [subject, array]) if function.name == "equals_any" && array.is_fixed() => {
+                let array = self.bound(array)?;
+                Ok(self.exactly(subject, |field| Restriction::InArray { field, array }))
+            }
             (ExprKind::IsNull, [subject]) => Ok(self.exactly(subject, |field| Restriction::IsNull { field })),
             (ExprKind::Not, [test]) if test.kind == ExprKind::IsNull => {
                 Ok(self.exactly(&test.arguments[0], |field| Restriction::Range {

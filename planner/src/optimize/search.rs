@@ -122,7 +122,10 @@ fn as_ranges(restriction: &Restriction) -> Option<(Ranges, bool)> {
         Restriction::Range { low, high, .. } => (vec![(low.clone(), high.clone())], false),
         Restriction::AnyOf { ranges, or_null, .. } => (ranges.clone(), *or_null),
         Restriction::IsNull { .. } => (Vec::new(), true),
-        Restriction::LikePrefix { .. } | Restriction::Length { .. } | Restriction::Spatial { .. } => return None,
+        Restriction::InArray { .. }
+        | Restriction::LikePrefix { .. }
+        | Restriction::Length { .. }
+        | Restriction::Spatial { .. } => return None,
     })
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bvdb_table::{ColumnNumber, Index, Table};
-use bvdb_types::Result;
+use bvdb_types::{Result, Value};
 
 use super::Optimizer;
 use crate::logical::{ColumnId, Term};
@@ -25,6 +25,11 @@ const TYPICAL_GROUP_ROWS: f64 = 4.0;
 pub fn together(mut shares: Vec<f64>) -> f64 {
     shares.sort_by(f64::total_cmp);
     shares.into_iter().zip(0..).map(|(share, rank)| share.powf(0.5_f64.powi(rank))).product()
+}
+
+/// The number of elements in an array, or a guess if its value is not known.
+pub fn array_length(array: Option<&Value>) -> f64 {
+    if let Some(Value::Array(array)) = array { array.len() as f64 } else { 10.0 }
 }
 
 fn is_spatial_test(term: &Term) -> bool {
@@ -110,6 +115,9 @@ impl Optimizer<'_> {
             ExprKind::InSet(set) => (self.share_per_value(arguments, may_read)? * set.values.len() as f64).min(1.0),
             ExprKind::InList => {
                 (self.share_per_value(&arguments[..1], may_read)? * (arguments.len() - 1) as f64).min(1.0)
+            }
+            ExprKind::Call(function) if function.name == "equals_any" => {
+                (self.share_per_value(&arguments[..1], may_read)? * array_length(arguments[1].as_literal())).min(1.0)
             }
             ExprKind::Call(function) if function.name.ends_with("like") => PATTERN,
             _ => UNKNOWN,

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use bvdb_table::{Attribute, ColumnDef, ColumnNumber, Field, Index, IndexNumber, Method, Table};
-use bvdb_types::{DataType, Result};
+use bvdb_types::Result;
 
 use super::estimate::guess;
 use super::predicate::{Combined, Predicate, combine};
@@ -54,10 +54,6 @@ pub(super) fn margin_over(rival: &Lowered) -> f64 {
         matches!(&plan.node, Node::Scan(scan) if scan.is_search()) || plan.inputs().into_iter().any(uses_index)
     }
     if uses_index(&rival.plan) { 3.0 } else { 1.0 }
-}
-
-fn is_storable(data_type: DataType) -> bool {
-    !matches!(data_type, DataType::Period(_) | DataType::PeriodSet(_))
 }
 
 impl Optimizer<'_> {
@@ -127,7 +123,7 @@ impl Optimizer<'_> {
         let mut stored: Vec<Term> = Vec::new();
         let mut position_storing = |term: &Term| {
             let is_steady = term.reads_columns() && !term.reads_slots() && !term.has_subquery();
-            (is_steady && is_storable(term.data_type)).then(|| ColumnNumber(place_among(&mut stored, term)))
+            (is_steady && term.data_type.facts().is_storable).then(|| ColumnNumber(place_among(&mut stored, term)))
         };
         let mut builder = SearchBuilder { optimizer: self, position_storing: &mut position_storing, required };
 

@@ -115,6 +115,8 @@ pub struct Subquery {
 pub enum SubqueryKind {
     /// The one column of the one row. No row gives NULL, and a second row is an error.
     Scalar,
+    /// The one column of all the rows, in their order.
+    Array,
     /// Whether there is a row.
     Exists,
     /// `operands <comparison> ANY (rows)`, in three-valued logic; false if there is no row. There is an operand per

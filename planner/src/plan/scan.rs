@@ -61,6 +61,11 @@ pub enum Restriction {
         field: Field,
         values: Vec<Expr>,
     },
+    /// The field equals an element of the array.
+    InArray {
+        field: Field,
+        array: Expr,
+    },
     IsNull {
         field: Field,
     },
@@ -177,6 +182,7 @@ impl Restriction {
             | Self::Range { field, .. }
             | Self::AnyOf { field, .. }
             | Self::In { field, .. }
+            | Self::InArray { field, .. }
             | Self::IsNull { field } => *field,
             Self::LikePrefix { column, .. } | Self::Length { start: column, .. } => Field::Column(*column),
             Self::Spatial { column, .. } => Field::Side(*column, Side::XMin),
@@ -199,9 +205,10 @@ impl Restriction {
         match self {
             Self::Range { low, high, .. } => visit_range(low, high),
             Self::AnyOf { ranges, .. } => ranges.iter().for_each(|(low, high)| visit_range(low, high)),
-            Self::Equal { value, .. } | Self::LikePrefix { pattern: value, .. } | Self::Length { bound: value, .. } => {
-                visit(value)
-            }
+            Self::Equal { value, .. }
+            | Self::InArray { array: value, .. }
+            | Self::LikePrefix { pattern: value, .. }
+            | Self::Length { bound: value, .. } => visit(value),
             Self::In { values, .. } => values.iter().for_each(visit),
             Self::IsNull { .. } => {}
             Self::Spatial { other, distance, .. } => std::iter::once(other).chain(distance).for_each(visit),

@@ -14,7 +14,7 @@ use crate::logical::Term;
 use crate::plan::{ExprKind, SubqueryKind};
 
 /// Common functions that give a result for any arguments. Any other is assumed to fail for some.
-const TOTAL_FUNCTIONS: [&str; 13] = [
+const TOTAL_FUNCTIONS: [&str; 16] = [
     "lower",
     "upper",
     "length",
@@ -28,6 +28,9 @@ const TOTAL_FUNCTIONS: [&str; 13] = [
     "||",
     "period_start",
     "period_end",
+    "equals_any",
+    "array_element",
+    "cardinality",
 ];
 
 /// Functions that can fail only for a malformed pattern.

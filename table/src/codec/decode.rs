@@ -3,7 +3,10 @@
 use bvdb_index::overflow::resolve;
 use bvdb_index::{LaneId, LaneView, Node, Pages, word};
 use bvdb_types::time::MICROS_PER_DAY;
-use bvdb_types::{Column, ColumnData, Decimal, Error, Geometry, GeometryKind, Interval, Rect, Result, Texts, bail};
+use bvdb_types::uuid::{self, Uuid};
+use bvdb_types::{
+    Array, Column, ColumnData, Decimal, Error, Geometry, GeometryKind, Interval, Rect, Result, Texts, bail,
+};
 
 use super::geometry_cache::GeometryCache;
 use super::{Codec, MAX_PARTS, Part, ordered};
@@ -55,8 +58,7 @@ impl ColumnDecoder {
     /// Appends the values in `slots` to `column`.
     #[inline]
     pub fn decode(&mut self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], column: &mut Column) -> Result<()> {
-        let (Part::Own(null_part) | Part::Side(null_part)) = self.codec.null_part();
-        let lane = leaf.lane(self.lanes[usize::from(null_part)])?;
+        let lane = leaf.lane(self.lanes[usize::from(self.codec.null_part_number())])?;
         if lane.may_have_nulls() {
             column.nulls.resize(column.len(), false);
             column.nulls.extend(slots.iter().map(|slot| lane.is_null(usize::from(*slot))));
@@ -69,8 +71,10 @@ impl ColumnDecoder {
             (Codec::Point | Codec::Box, ColumnData::Geometry(values)) => {
                 self.decode_rectangles(leaf, &lane, slots, values)?
             }
-            (Codec::Text, ColumnData::Text(values)) => self.decode_texts(pages, leaf, &lane, slots, values)?,
-            (_, data) => self.decode_rarer(pages, leaf, &lane, slots, data)?,
+            (Codec::Text, ColumnData::Text(values)) | (Codec::Jsonb, ColumnData::Jsonb(values)) => {
+                self.decode_texts(pages, leaf, &lane, slots, values)?
+            }
+            _ => self.decode_rarer(pages, leaf, &lane, slots, column)?,
         }
         Ok(())
     }
@@ -124,10 +128,10 @@ impl ColumnDecoder {
         leaf: &Node<'_>,
         lane: &LaneView<'_>,
         slots: &[u16],
-        data: &mut ColumnData,
+        column: &mut Column,
     ) -> Result<()> {
         let rows = slots.iter().map(|slot| usize::from(*slot));
-        match (self.codec, data) {
+        match (self.codec, &mut column.data) {
             (Codec::Boolean, ColumnData::Boolean(values)) => lane.extend_words(slots, values, |word| word != 0),
             (Codec::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
                 lane.extend_words(slots, values, |word| {
@@ -138,6 +142,18 @@ impl ColumnDecoder {
                 values.push(bytes.unwrap_or_default());
                 Ok(())
             })?,
+            (Codec::Uuid, ColumnData::Text(values)) => each_string(pages, lane, slots, |bytes| {
+                let read = bytes.map_or(Ok(Uuid::nil()), Uuid::from_slice).map_err(|_| malformed(leaf))?;
+                values.push_with(|out| uuid::write(read, out));
+                Ok(())
+            })?,
+            (Codec::Array, ColumnData::Array(values)) if let Some(element) = column.data_type.element() => {
+                each_string(pages, lane, slots, |bytes| {
+                    let read = bytes.map_or(Some(Array::default()), |bytes| Array::decode(element, bytes));
+                    values.push(read.ok_or_else(|| malformed(leaf))?);
+                    Ok(())
+                })?;
+            }
             (Codec::Geometry, ColumnData::Geometry(values)) => {
                 for row in rows {
                     if lane.is_null(row) {

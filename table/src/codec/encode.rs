@@ -1,7 +1,8 @@
 //! From columns to lanes.
 
 use bvdb_index::{Cell, Lane, word};
-use bvdb_types::{Column, ColumnData, Decimal, Geometry, Result, bail, error};
+use bvdb_types::key::write_key;
+use bvdb_types::{Column, ColumnData, Decimal, Geometry, Result, bail, error, uuid};
 
 use super::{Codec, Part, ordered};
 
@@ -41,15 +42,26 @@ impl Codec {
 
         let is_first = part == Part::Own(0);
         match (self, &column.data) {
+            _ if part == Part::Key => strings(column, lane, |row, out| write_key(column, row, out)),
             (Self::Boolean, ColumnData::Boolean(values)) => words(column, values, lane, |value| (*value).into()),
             (Self::Integer, ColumnData::Integer(values)) => words(column, values, lane, |value| word::from_i64(*value)),
             (Self::Double, ColumnData::Double(values)) => words(column, values, lane, |value| word::from_f64(*value)),
-            (Self::Text, ColumnData::Text(values)) => {
+            (Self::Text, ColumnData::Text(values)) | (Self::Jsonb, ColumnData::Jsonb(values)) => {
                 strings(column, lane, |row, out| out.extend_from_slice(values.get(row).as_bytes()))
             }
             (Self::Blob, ColumnData::Blob(values)) => {
                 strings(column, lane, |row, out| out.extend_from_slice(values.get(row)))
             }
+            (Self::Uuid, ColumnData::Text(values)) => {
+                for (row, text) in values.iter().enumerate() {
+                    if column.is_null(row) {
+                        lane.push(Cell::Null);
+                    } else {
+                        lane.strings.push(uuid::parse(text)?.as_bytes());
+                    }
+                }
+            }
+            (Self::Array, ColumnData::Array(values)) => strings(column, lane, |row, out| values[row].encode(out)),
             (Self::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
                 for (row, value) in values.iter().enumerate() {
                     lane.push(if column.is_null(row) { Cell::Null } else { Cell::Word(short_decimal(*value, scale)?) });
@@ -75,8 +87,10 @@ impl Codec {
             (Self::Point | Self::Box, ColumnData::Geometry(values)) if part == self.null_part() => {
                 words(column, values, lane, |value| value.srid().into());
             }
-            (Self::Point | Self::Box | Self::Geometry, ColumnData::Geometry(values)) => {
-                sides(column, values, part, lane)
+            (Self::Point | Self::Box | Self::Geometry, ColumnData::Geometry(values))
+                if let Part::Own(side) | Part::Side(side) = part =>
+            {
+                sides(column, values, side, lane)
             }
             // A column of nothing but NULLs may come with any type.
             _ if (0..column.len()).all(|row| column.is_null(row)) => {
@@ -117,11 +131,10 @@ fn strings(column: &Column, lane: &mut Lane, write: impl Fn(usize, &mut Vec<u8>)
 
 /// Appends one side of each value's box, which is NULL for an empty geometry too.
 #[inline]
-fn sides(column: &Column, values: &[Geometry], part: Part, lane: &mut Lane) {
-    let (Part::Own(side) | Part::Side(side)) = part;
+fn sides(column: &Column, values: &[Geometry], side: u8, lane: &mut Lane) {
     for (row, value) in values.iter().enumerate() {
         let number = match value.as_point() {
-            Some((x, y)) => Some(if side % 2 == 0 { x } else { y }),
+            Some((x, y)) => Some(if side.is_multiple_of(2) { x } else { y }),
             None => value.bounds().map(|bounds| bounds.sides()[usize::from(side)]),
         };
         match number {

@@ -18,7 +18,7 @@ const MAX_PARTS: usize = 5;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Codec {
     Boolean,
-    /// Also dates and timestamps.
+    /// Also dates, times and timestamps.
     Integer,
     Double,
     /// The mantissa at the declared scale.
@@ -31,6 +31,12 @@ pub(crate) enum Codec {
     Interval,
     Text,
     Blob,
+    /// Its 16 bytes.
+    Uuid,
+    /// The canonical text. An index on it also has a [`Part::Key`].
+    Jsonb,
+    /// The stored form of the array. An index on it also has a [`Part::Key`].
+    Array,
     /// x, y and SRID. An empty point has only the SRID.
     Point,
     /// Four sides and the SRID.
@@ -46,6 +52,8 @@ pub(crate) enum Part {
     Own(u8),
     /// A side of a geometry's box, in the order of [`bvdb_types::Rect::sides`], for an index on it.
     Side(u8),
+    /// Bytes in the order of the values, for an index on a column whose own lane has another order.
+    Key,
 }
 
 impl Codec {
@@ -63,6 +71,9 @@ impl Codec {
             }
             (Form::Decimal, _) => Self::LongDecimal,
             (Form::Interval, _) => Self::Interval,
+            (_, DataType::Uuid) => Self::Uuid,
+            (Form::Jsonb, _) => Self::Jsonb,
+            (Form::Array, _) => Self::Array,
             (Form::Text, _) => Self::Text,
             (Form::Blob, _) => Self::Blob,
             (_, DataType::Geometry(admitted) | DataType::Geography(admitted)) => match admitted {
@@ -95,15 +106,37 @@ impl Codec {
             Self::LongDecimal | Self::Interval => 1,
             _ => self.part_count(),
         };
-        (0..count).map(Part::Own)
+        (0..count).map(move |part| if self.has_key_part() { Part::Key } else { Part::Own(part) })
+    }
+
+    /// Whether the values are in the order of a lane of bytes.
+    #[inline]
+    pub fn orders_by_string(self) -> bool {
+        matches!(self, Self::Text | Self::Blob | Self::Uuid | Self::LongDecimal | Self::Interval) || self.has_key_part()
+    }
+
+    pub fn has_key_part(self) -> bool {
+        matches!(self, Self::Jsonb | Self::Array)
+    }
+
+    /// The part that a scan restricts: the one that the values are ordered by, if any is. It is NULL just when the
+    /// value is.
+    #[inline]
+    pub fn ordered_part(self) -> Part {
+        if self.has_key_part() { Part::Key } else { self.null_part() }
     }
 
     /// The part that is NULL just when the value is.
     pub fn null_part(self) -> Part {
+        Part::Own(self.null_part_number())
+    }
+
+    #[inline]
+    fn null_part_number(self) -> u8 {
         match self {
             // An empty geometry has NULL coordinates too, but it has an SRID.
-            Self::Point | Self::Box => Part::Own(self.part_count() - 1),
-            _ => Part::Own(0),
+            Self::Point | Self::Box => self.part_count() - 1,
+            _ => 0,
         }
     }
 
@@ -122,9 +155,9 @@ impl Codec {
         match (self, part) {
             (_, Part::Side(_)) | (Self::Double, _) => LaneKind::Double,
             (Self::Point | Self::Box, _) if part != self.null_part() => LaneKind::Double,
-            (Self::LongDecimal | Self::Interval, Part::Own(0)) => LaneKind::Bytes,
+            (Self::LongDecimal | Self::Interval | Self::Uuid, Part::Own(0)) | (_, Part::Key) => LaneKind::Bytes,
             (Self::Text | Self::Blob | Self::Geometry, _) if is_key => LaneKind::Bytes,
-            (Self::Text | Self::Blob | Self::Geometry, _) => LaneKind::Overflowing,
+            (Self::Text | Self::Blob | Self::Geometry | Self::Jsonb | Self::Array, _) => LaneKind::Overflowing,
             _ => LaneKind::Word,
         }
     }

@@ -5,18 +5,11 @@
 
 use bvdb_types::Decimal;
 use bvdb_types::decimal::MAX_DIGITS;
+pub use bvdb_types::key::write_whole;
 
 const ZERO_HEADER: u8 = 0x80;
 /// A fraction counts in units of one over this.
 pub const FRACTION_UNITS: u128 = 10u128.pow(MAX_DIGITS as u32);
-
-pub fn write_whole(whole: i128, out: &mut Vec<u8>) {
-    // Leading bytes that only repeat the sign are left out. Of two negative numbers, the longer has the lower header.
-    let magnitude = if whole < 0 { !whole } else { whole };
-    let length = 16 - magnitude.leading_zeros() as u8 / 8;
-    out.push(if whole < 0 { ZERO_HEADER - 1 - length } else { ZERO_HEADER + length });
-    out.extend_from_slice(&whole.to_be_bytes()[16 - usize::from(length)..]);
-}
 
 /// The number, and the bytes after it.
 pub fn read_whole(bytes: &[u8]) -> Option<(i128, &[u8])> {

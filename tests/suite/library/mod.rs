@@ -1,6 +1,7 @@
 //! The Rust interface.
 
 mod connections;
+mod nested;
 mod promise;
 mod statements;
 mod transactions;

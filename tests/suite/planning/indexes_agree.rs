@@ -10,7 +10,10 @@ use crate::support::number_from_environment;
 const ROWS: usize = 700;
 const QUERIES_PER_SEED: usize = 120;
 
-const ORDERED: [&str; 10] = ["i", "d", "n", "t", "flag", "day", "at", "instant", "span", "bytes"];
+const ORDERED: [&str; 16] = [
+    "i", "d", "n", "t", "flag", "day", "at", "instant", "span", "bytes", "clock", "token", "raw", "doc", "prices",
+    "tags",
+];
 const SHAPES: [&str; 3] = ["point", "box", "shape"];
 
 const PERIOD_PREDICATES: [&str; 7] =
@@ -47,6 +50,9 @@ impl Generator {
             "d" => &["NaN", "Infinity", "-Infinity", "-0", "1e300"],
             "t" => &["", "%", "a_", "é", "a\u{10ffff}"],
             "day" | "at" | "instant" => &["infinity", "-infinity", "0001-01-01"],
+            "clock" => &["00:00", "24:00", "23:59:59.999999"],
+            "raw" | "doc" => &["[]", "{}", "null", "true", "-0.5", "1e30", r#""a\u0001""#, "[[]]"],
+            "prices" | "tags" => &["{}", "{NULL}", "{1,NULL}", "{0.0,-1}"],
             "shape" => &["POINT EMPTY", "MULTIPOINT(-8 -8,8 8)", "POLYGON((-9 -9,9 -9,0 9,-9 -9))"],
             _ => &[],
         };
@@ -60,6 +66,14 @@ impl Generator {
             "at" | "instant" => format!("2031-03-{:02} {:02}:00:00", small + 8, size * 7),
             "span" => format!("{} hours", small * 6),
             "bytes" => format!("\\x{:02x}", small * 11),
+            "clock" => format!("{small}:{}", size * 15),
+            "token" => format!("{:032X}", u128::MAX / 23 * small as u128),
+            "raw" | "doc" if size == 1 => format!("[{}, {}.0]", small / 4, x / 3),
+            "raw" | "doc" => {
+                format!(r#"{{"b": "{}", "k": {}{}}}"#, x / 5, small / 4, if size == 2 { ".0" } else { "" })
+            }
+            "prices" | "tags" if size == 1 => format!("{{{}}}", small / 4),
+            "prices" | "tags" => format!("{{{}, {}{}}}", small / 4, x / 3, if size == 2 { ".0" } else { "" }),
             "box" => rectangle,
             "shape" if small < 8 => rectangle,
             "shape" if small < 16 => format!("LINESTRING({x} {y},{} {})", x + size, y - size),
@@ -120,7 +134,8 @@ impl Generator {
             "SET TIME ZONE '{zone}';
             CREATE TABLE things (
                 id INTEGER PRIMARY KEY, i INTEGER, d DOUBLE, n DECIMAL(8,2), t TEXT, flag BOOLEAN, day DATE, at TIMESTAMP,
-                instant TIMESTAMPTZ, span INTERVAL, bytes BLOB, point POINT, box BOX, shape GEOMETRY,
+                instant TIMESTAMPTZ, span INTERVAL, bytes BLOB, clock TIME, token UUID, raw JSON, doc JSONB,
+                prices DECIMAL[], tags TEXT[], point POINT, box BOX, shape GEOMETRY,
                 since DATE, until DATE, PERIOD FOR term (since, until)
             ) {cluster};
             INSERT INTO things VALUES {};
@@ -129,6 +144,7 @@ impl Generator {
             CREATE INDEX ascending ON things ({ascending});
             CREATE INDEX descending ON things ({descending} DESC);
             CREATE INDEX by_term ON things {};
+            CREATE INDEX by_member ON things ((doc -> 'k'), (tags[1]));
             CREATE INDEX by_upper ON things (upper(t));",
             rows.join(", "),
             pick(&mut self.random, &["(term)", "(since, until)", "(until)"]),
@@ -168,6 +184,17 @@ impl Generator {
             (4 | 5, "t") => {
                 let pattern = self.text("t") + pick(&mut self.random, &["%", "%", "_", "%b", "\\%", ""]);
                 format!("t LIKE {}", self.spell(Some(pattern)))
+            }
+            (4, "doc") => format!("doc -> 'k' {operator} {}", self.value("n")),
+            (5, "doc") => format!("doc @> {}", self.value("doc")),
+            (4, "prices" | "tags") => format!("{column}[1] {operator} {}", self.value("i")),
+            (5, "prices" | "tags") => format!("{column} && {}", self.value(column)),
+            (7, _) if !matches!(column, "prices" | "tags") => {
+                let elements =
+                    [(); 3].map(|()| format!(r#""{}""#, self.text(column).replace('\\', r"\\").replace('"', r#"\""#)));
+                let count = self.random.usize(..=3);
+                let null = if count > 0 && self.random.bool() { ",NULL" } else { "" };
+                format!("{column} = ANY ({})", self.spell(Some(format!("{{{}{null}}}", elements[..count].join(",")))))
             }
             (6, "t") => format!("upper(t) {operator} upper({})", self.value("t")),
             (4, "at" | "instant") => format!("CAST({column} AS DATE) {operator} {}", self.value("day")),
@@ -223,7 +250,10 @@ impl Generator {
         let from = format!("FROM things WHERE {condition}");
         match self.random.u32(..8) {
             0 => (format!("SELECT count(*) {from}"), true),
-            1 if is_ordered && column != "d" => (format!("SELECT min({column}), max({column}) {from}"), true),
+            // Of equal values that are spelled differently, either may be the least.
+            1 if is_ordered && !matches!(column, "d" | "doc" | "prices") => {
+                (format!("SELECT min({column}), max({column}) {from}"), true)
+            }
             2 | 3 if is_ordered => {
                 (format!("SELECT id {from} ORDER BY {column} {direction}, id {tie_break} LIMIT {limit} OFFSET 1"), true)
             }

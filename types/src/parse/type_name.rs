@@ -1,27 +1,37 @@
 //! Reading the name of a type and its modifiers, for SQL and for the options of file readers.
 
 use crate::decimal::MAX_DIGITS;
+use crate::modifier::MAX_PRECISION;
 use crate::{DataType, DecimalType, GeometryKind, GeometryType, Result, TimeType, bail, error};
 
-/// The type that a name and its modifiers stand for, such as `DECIMAL` with `8` and `2`, and the `n` of `VARCHAR(n)`.
+/// The type that a name and its modifiers stand for, such as `DECIMAL` with `8` and `2`, and its [modifier](crate::modifier).
 ///
-/// The words of the name have one space between them.
+/// The words of the name have one space between them. That of an array ends in `[]`.
 pub fn type_name(name: &str, modifiers: &[String]) -> Result<(DataType, Option<u32>)> {
+    if let Some(element) = name.strip_suffix("[]") {
+        if element.ends_with("[]") {
+            return Err(
+                error!(Unsupported, "an array of more than one dimension is not supported").with_hint("use JSONB")
+            );
+        }
+        return type_name(element.trim_end(), modifiers).map(|(element, modifier)| (element.array(), modifier));
+    }
+
     let number =
         |digits: &String| digits.parse::<u32>().map_err(|_| error!(InvalidStatement, "{name} cannot take {digits}"));
 
-    let mut max_length = None;
+    let mut modifier = None;
     let data_type = match (bare_type(name)?, modifiers) {
         (bare, []) => bare,
         (DataType::Text, [length]) => {
-            max_length = Some(number(length)?);
+            modifier = Some(number(length)?);
             DataType::Text
         }
         // A display width, or bits of precision that a double has anyway.
         (bare @ (DataType::Integer | DataType::Double), [width]) => number(width).map(|_| bare)?,
-        (bare @ (DataType::Timestamp | DataType::TimestampTz), [digits]) if digits == "6" => bare,
-        (DataType::Timestamp | DataType::TimestampTz, [_]) => {
-            bail!(Unsupported, "timestamps always keep microseconds: write {name} without a precision")
+        (bare @ (DataType::Time | DataType::Timestamp | DataType::TimestampTz), [digits]) => {
+            modifier = Some(number(digits)?).filter(|precision| *precision < MAX_PRECISION);
+            bare
         }
         (DataType::DECIMAL, [precision]) => decimal(number(precision)?, 0)?,
         (DataType::DECIMAL, [precision, scale]) => decimal(number(precision)?, number(scale)?)?,
@@ -38,7 +48,7 @@ pub fn type_name(name: &str, modifiers: &[String]) -> Result<(DataType, Option<u
         }),
         _ => bail!(InvalidStatement, "the type {name} cannot take ({})", modifiers.join(", ")),
     };
-    Ok((data_type, max_length))
+    Ok((data_type, modifier))
 }
 
 fn bare_type(name: &str) -> Result<DataType> {
@@ -51,8 +61,8 @@ fn bare_type(name: &str) -> Result<DataType> {
     }
 
     let substitute = match name.to_ascii_uppercase().as_str() {
-        "JSON" | "JSONB" | "UUID" | "XML" => "TEXT",
-        "TIME" | "TIMETZ" => "TIMESTAMP or INTERVAL",
+        "XML" => "TEXT",
+        "TIMETZ" | "TIME WITH TIME ZONE" => "TIME or TIMESTAMPTZ",
         "DATERANGE" | "TSRANGE" | "TSTZRANGE" => "two columns and PERIOD FOR",
         other if other.starts_with("INTERVAL ") => "INTERVAL, and CAST the values to the unit",
         _ => {

@@ -1,16 +1,18 @@
-//! Dates, timestamps, intervals and periods.
+//! Dates, times, timestamps, intervals and periods.
 //!
 //! A date counts days and a timestamp microseconds from 1970, so both compare and index as integers. The calendar is
 //! chrono's: Gregorian for all time.
 
 mod display;
 mod interval;
+mod of_day;
 mod zone;
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike, Utc};
 
 pub use display::{write_date, write_instant, write_offset, write_period, write_timestamp};
 pub use interval::Interval;
+pub use of_day::Time;
 pub use zone::TimeZone;
 
 use crate::{Error, Result, TimeType, Value, error};

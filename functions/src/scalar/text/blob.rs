@@ -4,10 +4,9 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use bvdb_types::parse::{self, quoted};
 use bvdb_types::text::{write_display, write_hex};
-use bvdb_types::{Result, bail, error};
+use bvdb_types::{Result, bail, check_value_size, error};
 
 use crate::registry::Registry;
-use crate::typed::check_size;
 
 pub(super) fn register(registry: &mut Registry) {
     registry
@@ -80,7 +79,7 @@ impl Encoding {
         /// These bytes make one line of 76 characters.
         const BASE64_LINE_BYTES: usize = 57;
         match self {
-            Self::Hex => check_size(2 * bytes.len()).map(|()| write_hex(bytes, out))?,
+            Self::Hex => check_value_size(2 * bytes.len()).map(|()| write_hex(bytes, out))?,
             Self::Base64 => bytes.chunks(BASE64_LINE_BYTES).for_each(|line| {
                 STANDARD.encode_string(line, out);
                 out.push_str(if line.len() == BASE64_LINE_BYTES { "\n" } else { "" });

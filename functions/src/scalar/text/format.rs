@@ -1,13 +1,13 @@
 //! Filling values into a template, and quoting for SQL.
 
-use bvdb_types::{Column, DataType, Error, Result, Value, bail, error};
+use bvdb_types::{Column, DataType, Error, Result, Value, bail, check_value_size, error};
 
 use super::number::MAX_PLACES;
 use super::split_after;
 use crate::kernel::Call;
 use crate::registry::Registry;
 use crate::resolve::{Pattern, Signature};
-use crate::typed::{Cell, check_size, write_text};
+use crate::typed::{Cell, write_text};
 use crate::{CastKind, Context, Volatility, cast_value};
 
 pub(super) fn register(registry: &mut Registry) {
@@ -126,7 +126,7 @@ impl<'a> Specifier<'a> {
     }
 
     fn write_padded(&self, text: &str, out: &mut String) -> Result<()> {
-        check_size(self.width)?;
+        check_value_size(self.width)?;
         let is_number = !"sLI".contains(self.conversion) && !text.is_empty();
         let (sign, digits) = match text.strip_prefix('-') {
             Some(digits) if is_number => ("-", digits),
@@ -180,7 +180,7 @@ fn fill_row(call: &Call<'_>, row: usize, conversions: &str, out: &mut Column) ->
                 bail!(InvalidValue, "too few arguments for the format");
             }
             specifier.write_padded(&specifier.convert(call.cell(position, row), call.context)?, text)?;
-            check_size(text.len() - start)?;
+            check_value_size(text.len() - start)?;
         }
         text.push_str(rest);
         Ok(())

@@ -6,14 +6,13 @@
 use std::str::Chars;
 
 use bvdb_types::parse::quoted;
-use bvdb_types::{Result, bail, error};
+use bvdb_types::{Result, bail, check_value_size, error};
 use regex::{Captures, Match, Regex, RegexBuilder};
 
 use super::like::escape_character;
 use super::{length, split_after};
 use crate::kernel::Compiled;
 use crate::registry::Registry;
-use crate::typed::check_size;
 
 /// Adds an overload whose body has `$regexes`, the cache of its call site.
 macro_rules! cached {
@@ -323,9 +322,9 @@ fn expand(mut replacement: &str, groups: Option<&Captures<'_>>, out: &mut String
             next => ("\\", usize::from(next == Some(&b'\\'))),
         };
         out.extend([before, inserted]);
-        check_size(out.len())?;
+        check_value_size(out.len())?;
         replacement = &after[width..];
     }
     out.push_str(replacement);
-    check_size(out.len())
+    check_value_size(out.len())
 }

@@ -1,13 +1,13 @@
 //! Making new text from old: joining, case, padding and replacing.
 
-use bvdb_types::{Column, DataType, Result, bail};
+use bvdb_types::{Column, DataType, Result, bail, check_value_size};
 use rustc_hash::FxHashMap;
 
 use super::{length, split_after, to_lower, to_upper, write_in_case, write_lower};
 use crate::kernel::{Call, Compiled};
 use crate::registry::Registry;
 use crate::resolve::{Pattern, Signature};
-use crate::typed::{Cell, check_size, write_text};
+use crate::typed::{Cell, write_text};
 use crate::{Context, Volatility};
 
 pub(super) fn register(registry: &mut Registry) {
@@ -19,16 +19,18 @@ pub(super) fn register(registry: &mut Registry) {
 fn register_joins(registry: &mut Registry) {
     registry
         .operator("a || b", "Joins two texts or two blobs, or a text and the text of any value.")
-        .overload(|out: &mut String, a: &str, b: &str| check_size(a.len() + b.len()).map(|()| out.extend([a, b])))
-        .overload(|a: &[u8], b: &[u8]| check_size(a.len() + b.len()).map(|()| [a, b].concat()))
+        .overload(|out: &mut String, a: &str, b: &str| check_value_size(a.len() + b.len()).map(|()| out.extend([a, b])))
+        .overload(|a: &[u8], b: &[u8]| check_value_size(a.len() + b.len()).map(|()| [a, b].concat()))
         .overload(|out: &mut String, a: &str, b: Cell<'_>, context: &Context| {
             out.push_str(a);
             b.write(context, out);
         })
+        .signed(Signature::new([DataType::Text.into(), Pattern::NoArray], DataType::Text))
         .overload(|out: &mut String, a: Cell<'_>, b: &str, context: &Context| {
             a.write(context, out);
             out.push_str(b);
-        });
+        })
+        .signed(Signature::new([Pattern::NoArray, DataType::Text.into()], DataType::Text));
     registry
         .scalar("concat(value, ...)", "Joins the texts of the values that are not NULL.")
         .kernel(Signature::new([Pattern::Any], DataType::Text).variadic(Pattern::Any), |call, out| {
@@ -45,7 +47,7 @@ fn register_joins(registry: &mut Registry) {
         .accepts_nulls();
     registry.scalar("repeat(text, n)", "The text n times over.").overload(|out: &mut String, text: &str, n: i64| {
         let n = usize::try_from(n.max(0)).unwrap_or(usize::MAX);
-        check_size(text.len().saturating_mul(n)).map(|()| out.push_str(&text.repeat(n)))
+        check_value_size(text.len().saturating_mul(n)).map(|()| out.push_str(&text.repeat(n)))
     });
 }
 
@@ -62,7 +64,7 @@ fn join(call: &Call<'_>, has_separator: bool, out: &mut Column) -> Result<()> {
                     separator.write(call.context, text);
                 }
                 cell.write(call.context, text);
-                check_size(text.len() - start)?;
+                check_value_size(text.len() - start)?;
             }
             Ok(Some(()))
         })
@@ -130,7 +132,7 @@ fn pad(out: &mut String, text: &str, width: i64, fill: &str, is_left: bool) -> R
     let text = split_after(text, width).0;
     let (missing, fill_length) = (width.max(0) - length(text), length(fill).max(1));
     let repeats = usize::try_from(missing / fill_length).unwrap_or(usize::MAX);
-    check_size(fill.len().saturating_mul(repeats))?;
+    check_value_size(fill.len().saturating_mul(repeats))?;
     let (whole, part) = (&*fill.repeat(repeats), split_after(fill, missing % fill_length).0);
     out.extend(if is_left { [whole, part, text] } else { [text, whole, part] });
     Ok(())
@@ -140,8 +142,8 @@ fn replace(out: &mut String, text: &str, from: &str, to: &str) -> Result<()> {
     let mut copied = 0;
     if !from.is_empty() {
         // Counting first is needed only where the result could be too large.
-        if check_size(text.len().saturating_mul(to.len())).is_err() {
-            check_size(text.matches(from).count().saturating_mul(to.len()))?;
+        if check_value_size(text.len().saturating_mul(to.len())).is_err() {
+            check_value_size(text.matches(from).count().saturating_mul(to.len()))?;
         }
         for (offset, _) in text.match_indices(from) {
             out.extend([&text[copied..offset], to]);

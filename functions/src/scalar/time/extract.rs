@@ -2,7 +2,7 @@
 
 use bvdb_types::decimal::overflow;
 use bvdb_types::time::{MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MONTH_NAMES, WEEKDAY_NAMES};
-use bvdb_types::{DataType, Date, Decimal, Interval, Result, Timestamp, bail, error};
+use bvdb_types::{DataType, Date, Decimal, Interval, Result, Time, Timestamp, bail, error};
 use chrono::Datelike;
 
 use super::field::{Field, Fields};
@@ -71,7 +71,12 @@ fn register_shorthands(registry: &mut Registry) {
         ("minute(time)", "The minute.", Field::Minute),
         ("second(time)", "The whole second.", Field::Second),
     ] {
-        registry.scalar(usage, help).of_local_time(move |time| of_timestamp(field, time, None)?.whole());
+        let function = registry.scalar(usage, help).of_local_time(move |time| of_timestamp(field, time, None)?.whole());
+        if field.micros().is_some() {
+            function.overload(move |time: Time| {
+                of_interval(field, Interval { micros: time.0, ..Interval::default() })?.whole()
+            });
+        }
     }
     registry
         .scalar("monthname(time)", "The month's name in English.")

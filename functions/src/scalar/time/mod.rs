@@ -9,6 +9,7 @@ mod construct;
 mod extract;
 mod field;
 mod interval_unit;
+mod of_day;
 mod strftime;
 mod template;
 mod to_char;
@@ -36,6 +37,7 @@ pub(super) fn register(registry: &mut Registry) {
     to_char::register(registry);
     to_timestamp::register(registry);
     strftime::register(registry);
+    of_day::register(registry);
 }
 
 /// The time that clocks in `zone` show at an instant.

@@ -36,11 +36,8 @@ fn fold_call(function: &Scalar, arguments: &[Term], context: &Context) -> Option
     let values: Vec<_> = arguments.iter().filter_map(Term::as_literal).cloned().collect();
     let value = function.evaluate(&values, context).ok()?;
 
-    let size_bytes = match &value {
-        Value::Text(text) => text.len(),
-        Value::Blob(bytes) => bytes.len(),
-        _ => 0,
-    };
+    // Copies of a shape or an array share their memory.
+    let size_bytes = if matches!(value, Value::Geometry(_) | Value::Array(_)) { 0 } else { value.heap_bytes() };
     (size_bytes <= MAX_FOLDED_BYTES).then(|| Term::literal(value, function.returns))
 }
 

@@ -3,7 +3,7 @@
 //! Each cell rules out the types that cannot hold it, once under each [`Convention`]. A cell that only one
 //! convention can read (`12,5`, `31/01/2024`) is a vote for it. One that both read, differently (`1,234`,
 //! `03/04/2024`), is a doubt, which the column's votes settle, or else the file's, or else only the user.
-//! Surveys of chunks merge, so a whole file is surveyed on all cores and nothing is guessed from its top alone.
+//! The evidence of chunks merges, so a whole file is read on all cores and nothing is guessed from its top alone.
 
 use bvdb_types::decimal::MAX_DIGITS;
 use bvdb_types::{DataType, Error, Result, error};
@@ -16,7 +16,7 @@ use crate::geometry::{is_geojson_geometry, is_written_geometry};
 use crate::options::DateOrder;
 
 /// A set of types, as bits in the order of preference.
-type Types = u8;
+type Types = u16;
 const BOOLEAN: Types = 1;
 const DATE: Types = 1 << 1;
 const TIMESTAMP: Types = 1 << 2;
@@ -25,9 +25,10 @@ const INTEGER: Types = 1 << 4;
 const DECIMAL: Types = 1 << 5;
 const DOUBLE: Types = 1 << 6;
 const GEOMETRY: Types = 1 << 7;
+const JSON: Types = 1 << 8;
 const NUMBERS: Types = INTEGER | DECIMAL | DOUBLE;
 const TIMES: Types = DATE | TIMESTAMP | TIMESTAMPTZ;
-const BY_PREFERENCE: [DataType; 8] = [
+const BY_PREFERENCE: [DataType; 9] = [
     DataType::Boolean,
     DataType::Date,
     DataType::Timestamp,
@@ -36,6 +37,7 @@ const BY_PREFERENCE: [DataType; 8] = [
     DataType::DECIMAL,
     DataType::Double,
     DataType::GEOMETRY,
+    DataType::Json,
 ];
 
 /// The values that have conventions.
@@ -62,7 +64,7 @@ impl Family {
 
 /// What the cells of a column have shown so far.
 #[derive(Clone, Debug)]
-pub(super) struct Survey {
+pub(super) struct Evidence {
     /// The types that remain under each convention.
     types: [Types; 2],
     /// With a known family, a cell that does not belong to it is a bad row and shows nothing.
@@ -88,7 +90,7 @@ impl Reading {
     }
 }
 
-impl Survey {
+impl Evidence {
     pub fn new(known_family: Option<Family>) -> Self {
         let types = [Types::MAX; 2];
         Self {
@@ -160,7 +162,8 @@ impl Survey {
     fn read(&mut self, text: &str, kind: CellKind, options: &Options, scratch: &mut [String; 2]) -> Reading {
         if kind == CellKind::Nested {
             self.is_convincing = true;
-            return Reading::settled(if is_geojson_geometry(text) { GEOMETRY } else { 0 });
+            let is_shape = (self.types[0] | self.types[1]) & GEOMETRY != 0 && is_geojson_geometry(text);
+            return Reading::settled(if is_shape { GEOMETRY | JSON } else { JSON });
         }
         if let Some(types) = self.read_word(text, kind) {
             return Reading::settled(types);
@@ -209,7 +212,7 @@ impl Survey {
         self.types == [0; 2]
     }
 
-    /// Adds the survey of a later chunk.
+    /// Adds the evidence of a later chunk.
     pub fn merge(&mut self, later: Self) {
         for side in 0..2 {
             self.types[side] &= later.types[side];
@@ -240,7 +243,7 @@ impl Survey {
         }
     }
 
-    /// The column's convention, given the surveys of all the file's columns. An error does not yet name the file.
+    /// The column's convention, given the evidence of all the file's columns. An error does not yet name the file.
     pub fn convention(&self, family: Family, all: &[Self], habits: &Habits) -> Result<Convention, (u64, Error)> {
         if self.votes != [0; 2] {
             return Ok(if self.votes[0] >= self.votes[1] { Convention::Usual } else { Convention::Other });
@@ -257,8 +260,8 @@ impl Survey {
 }
 
 /// Whether any column of the family has a value that only `convention` can read.
-pub(super) fn has_votes(all: &[Survey], family: Family, convention: Convention) -> bool {
-    all.iter().any(|survey| survey.votes[convention as usize] > 0 && survey.family() == Some(family))
+pub(super) fn has_votes(all: &[Evidence], family: Family, convention: Convention) -> bool {
+    all.iter().any(|evidence| evidence.votes[convention as usize] > 0 && evidence.family() == Some(family))
 }
 
 fn ambiguity(family: Family, text: &str) -> Error {
@@ -300,7 +303,7 @@ fn read_number(text: &str, kind: CellKind, is_lenient: bool, scratch: &mut [Stri
 
 /// The type that `cells` would be detected as, were they a whole column.
 pub(crate) fn type_of_cells(grid: &Grid, cells: &[Cell], options: &Options) -> DataType {
-    let mut survey = Survey::new(None);
-    survey.observe(grid, cells, &Habits { quotes_by_habit: true, delimiter: None }, options);
-    survey.data_type(None)
+    let mut evidence = Evidence::new(None);
+    evidence.observe(grid, cells, &Habits { quotes_by_habit: true, delimiter: None }, options);
+    evidence.data_type(None)
 }

@@ -4,11 +4,11 @@ use bvdb_runtime::Budget;
 use bvdb_runtime::spill::{Block, SpillFile, empty_like};
 use bvdb_types::{Batch, DataType, Result};
 
-/// Halving a pile keeps a few of these in memory at once.
+/// Halving a buffer keeps a few of these in memory at once.
 const MAX_HELD_BYTES: usize = 16 << 20;
 
 /// Its batches are as large as memory allows, since no row group spans two of them.
-pub(super) struct Pile {
+pub(super) struct RowBuffer {
     limit_bytes: usize,
     held: Batch,
     held_bytes: usize,
@@ -16,7 +16,7 @@ pub(super) struct Pile {
     spilled: Vec<Block>,
 }
 
-impl Pile {
+impl RowBuffer {
     pub fn new(types: impl IntoIterator<Item = DataType>, budget: &Budget) -> Self {
         let limit_bytes = budget.buffer_bytes().min(MAX_HELD_BYTES);
         Self { limit_bytes, held: Batch::new(types), held_bytes: 0, file: None, spilled: Vec::new() }
@@ -40,7 +40,7 @@ impl Pile {
         if self.held_bytes > self.limit_bytes { self.spill() } else { Ok(()) }
     }
 
-    /// Frees the memory of a pile that is mostly on disk already.
+    /// Frees the memory of a buffer that is mostly on disk already.
     pub fn rest(&mut self) -> Result<()> {
         if self.is_spilled() { self.spill() } else { Ok(()) }
     }
@@ -52,7 +52,7 @@ impl Pile {
         Ok(())
     }
 
-    /// Hands over the rows in the order in which they came. A pile that is not spilled is one batch.
+    /// Hands over the rows in the order in which they came. A buffer that is not spilled is one batch.
     pub fn drain(self, mut take: impl FnMut(Batch) -> Result<()>) -> Result<()> {
         if let Some(file) = &self.file {
             for block in &self.spilled {

@@ -1,0 +1,146 @@
+//! Functions as sources of rows, in `FROM` and in a select list.
+
+use bvdb_functions::{FunctionKind, Generator, find_function, resolve_generator};
+use bvdb_parser::{ast, call_of};
+use bvdb_types::{DataType, Result, bail, error};
+
+use super::arguments::{has_names, in_position};
+use super::coerce::arguments;
+use super::from::FromItem;
+use super::scope::Entry;
+use super::syntax::unsupported;
+use super::{Binder, Scope};
+use crate::logical::{Projection, Rel, Term};
+
+/// Calls of functions that return rows in one select list, or arrays in one `unnest`.
+const MAX_SIDE_BY_SIDE: usize = 32;
+
+/// A function in `FROM`.
+#[derive(Clone, Copy)]
+pub struct FunctionItem<'q> {
+    pub name: &'q ast::Ident,
+    pub arguments: &'q [ast::FunctionArg],
+    pub with_ordinality: bool,
+    pub alias: Option<&'q ast::TableAlias>,
+}
+
+impl Binder<'_> {
+    pub(super) fn bind_function_item(&mut self, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
+        let name = item.name.value.to_lowercase();
+        let returns_rows = find_function(&name).any(|function| function.kind == FunctionKind::Generator);
+        let (rel, mut scope) = if returns_rows {
+            self.bind_generator(&name, item, preceding)?
+        } else {
+            self.bind_one_row(&name, item, preceding)?
+        };
+
+        // A function of one value lends that value its alias.
+        if scope.entries.len() == 1 + usize::from(item.with_ordinality) {
+            let value = &mut scope.entries[0];
+            let alias = item.alias.map_or(&name, |alias| &alias.name.value);
+            if value.name == name && value.term.data_type.is_spatial() && returns_rows && name != "unnest" {
+                value.name = "geom".into();
+            } else if value.name == name {
+                value.name.clone_from(alias);
+            } else if !alias.eq_ignore_ascii_case(&value.name)
+                && item.alias.is_none_or(|alias| alias.columns.is_empty())
+            {
+                let twin = Entry { is_hidden: true, ..Entry::new(alias, value.term.clone()) };
+                scope.entries.push(twin);
+            }
+        }
+        Ok((rel, scope.aliased(item.alias, Some(&name))?))
+    }
+
+    /// A scalar function gives one row.
+    fn bind_one_row(&mut self, name: &str, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
+        let call = call_of(item.name.clone(), item.arguments.to_vec());
+        let value = self.with_lateral_scope(preceding, |binder| binder.bind_expr(&call))?;
+
+        let mut outputs = vec![self.default_to_text(value)];
+        outputs.extend(item.with_ordinality.then(|| Term::integer(1)));
+        let (rel, columns) = self.outputs_as_columns(Projection { rel: Rel::default(), outputs });
+        Ok((rel, Scope::of([name, "ordinality"], columns)))
+    }
+
+    fn bind_generator(&mut self, name: &str, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
+        let arranged = has_names(item.arguments).then(|| in_position(name, item.arguments, 0)).transpose()?;
+        let positional = arranged.as_deref().unwrap_or(item.arguments).iter().map(|argument| match argument {
+            ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => Ok(expr),
+            other => Err(unsupported(format_args!("the argument {other} of {name}"))),
+        });
+        let written = positional.collect::<Result<Vec<_>>>()?;
+        let mut terms = self.with_lateral_scope(preceding, |binder| binder.bind_exprs(written))?;
+
+        // `unnest(a, b)` is `unnest(a)` beside `unnest(b)`.
+        let further = if name == "unnest" && !terms.is_empty() { terms.split_off(1) } else { Vec::new() };
+        check_side_by_side(1 + further.len())?;
+        let (mut function, mut arguments) = self.resolve_generator(name, terms)?;
+        for term in further {
+            let (next, more) = self.resolve_generator(name, vec![term])?;
+            function = function.beside(next);
+            arguments.extend(more);
+        }
+        if item.with_ordinality {
+            function = function.with_ordinality();
+        }
+
+        let columns = self.columns.add_all(function.columns.iter().map(|(_, data_type)| *data_type));
+        let scope = Scope::of(function.columns.iter().map(|(name, _)| *name), self.columns.terms(columns));
+        Ok((Rel::Generate { function, arguments, columns }, scope))
+    }
+
+    fn resolve_generator(&mut self, name: &str, terms: Vec<Term>) -> Result<(Generator, Vec<Term>)> {
+        let mut function = resolve_generator(name, &arguments(&terms))?;
+        // Only its value can say what the elements of a parameter are.
+        if name == "unnest" && terms.iter().any(|term| term.data_type == DataType::Null && self.awaits_value(term)) {
+            function.columns.iter_mut().for_each(|(_, data_type)| *data_type = DataType::Null);
+        }
+        let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+        Ok((function, arguments))
+    }
+
+    /// The calls in one select list run side by side, and one that is written again is the same column.
+    pub(super) fn generate_in_select_list(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
+        let (function, mut arguments) = self.resolve_generator(name, terms)?;
+        let [(_, data_type)] = function.columns[..] else {
+            return Err(error!(Unsupported, "{name} in a select list is not supported, since it has several columns")
+                .with_hint("move it to FROM"));
+        };
+
+        let Some(Rel::Generate { function: earlier, arguments: mut all_arguments, mut columns }) =
+            self.level().generator.take()
+        else {
+            // The ids of an operator's columns are consecutive, so some are set aside for later calls.
+            let mut columns =
+                self.columns.add_all([data_type].into_iter().chain([DataType::Null; MAX_SIDE_BY_SIDE - 1]));
+            columns.end = columns.start.next();
+            self.level().generator = Some(Rel::Generate { function, arguments, columns });
+            return Ok(self.columns.term(columns.start));
+        };
+
+        if earlier == function && Term::are_written_alike(&all_arguments, &arguments) {
+            self.level().generator = Some(Rel::Generate { function, arguments: all_arguments, columns });
+            return Ok(self.columns.term(columns.start));
+        }
+        if arguments.iter().any(|argument| argument.reads_any(|column| columns.contains(column))) {
+            return Err(unsupported("a function that returns rows inside another").with_hint("move it to FROM"));
+        }
+
+        check_side_by_side(columns.len() + 1)?;
+        let column = columns.end;
+        self.columns.set_type(column, data_type);
+        columns.end = column.next();
+        all_arguments.append(&mut arguments);
+        self.level().generator =
+            Some(Rel::Generate { function: earlier.beside(function), arguments: all_arguments, columns });
+        Ok(self.columns.term(column))
+    }
+}
+
+fn check_side_by_side(calls: usize) -> Result<()> {
+    if calls > MAX_SIDE_BY_SIDE {
+        bail!(LimitExceeded, "at most {MAX_SIDE_BY_SIDE} functions that return rows can run side by side");
+    }
+    Ok(())
+}
