@@ -22,6 +22,7 @@
 //! | share it between threads | [`Database`], with a [`Connection`] for each |
 //! | run a statement many times | [`Statement`], [`params!`], [`named_params!`] |
 //! | read results | [`Rows`], [`Row`], [`FromSql`] |
+//! | read a whole row | [`Row::deserialize`], or `try_into` for a tuple |
 //! | call Rust from SQL | [`Connection::create_function`], [`Connection::create_aggregate`] |
 //! | group changes | [`Transaction`] |
 //! | load many rows | [`Appender`] |

@@ -1,5 +1,6 @@
 //! Results. They arrive in batches of columns, and a [`Row`] is only a place in the present batch.
 
+mod deserialize;
 pub(crate) mod writer;
 
 use std::fmt;

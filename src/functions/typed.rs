@@ -4,10 +4,10 @@ use std::fmt::Display;
 
 use bvdb_functions::custom::{Parameter, Row};
 use bvdb_types::{Value as Datum, error};
-use chrono::{DateTime, NaiveDate, NaiveDateTime, TimeDelta, Utc};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
 
 use super::{parameter, values};
-use crate::{Date, Decimal, FromSql, Geometry, Interval, Result, Timestamp, ToSql, Value};
+use crate::{Date, Decimal, FromSql, Geometry, Interval, Jsonb, Result, Time, Timestamp, ToSql, Value};
 
 /// A type that stands for one SQL type in the signature of a function.
 ///
@@ -26,6 +26,12 @@ pub trait SqlType {
 
     /// The type as SQL writes it.
     fn sql_type() -> String;
+
+    /// The type of a `Vec` of it: an array, but a blob for `u8`.
+    #[doc(hidden)]
+    fn sql_type_of_vec() -> String {
+        format!("{}[]", Self::sql_type())
+    }
 }
 
 macro_rules! sql_types {
@@ -40,16 +46,34 @@ macro_rules! sql_types {
 
 sql_types! {
     bool => "BOOLEAN";
-    i8, i16, i32, i64, isize, u8, u16, u32, u64, usize => "INTEGER";
+    i8, i16, i32, i64, isize, u16, u32, u64, usize => "INTEGER";
     f32, f64 => "DOUBLE";
     Decimal => "DECIMAL";
     String, &str, Box<str>, std::sync::Arc<str> => "TEXT";
-    Vec<u8> => "BLOB";
+    Time, NaiveTime => "TIME";
+    uuid::Uuid => "UUID";
+    Jsonb, serde_json::Value => "JSONB";
     Date, NaiveDate => "DATE";
     Timestamp, NaiveDateTime => "TIMESTAMP";
     DateTime<Utc> => "TIMESTAMPTZ";
     Interval, TimeDelta => "INTERVAL";
     Geometry => "GEOMETRY";
+}
+
+impl SqlType for u8 {
+    fn sql_type() -> String {
+        i64::sql_type()
+    }
+
+    fn sql_type_of_vec() -> String {
+        "BLOB".into()
+    }
+}
+
+impl<T: SqlType> SqlType for Vec<T> {
+    fn sql_type() -> String {
+        T::sql_type_of_vec()
+    }
 }
 
 impl<T: SqlType> SqlType for Option<T> {

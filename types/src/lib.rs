@@ -9,6 +9,7 @@ pub mod codec;
 mod column;
 mod data_type;
 pub mod decimal;
+mod deserialize;
 mod error;
 mod facts;
 pub mod fork;

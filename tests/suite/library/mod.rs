@@ -1,11 +1,14 @@
 //! The Rust interface.
 
 mod connections;
+mod functions;
 mod nested;
 mod promise;
+mod queries;
 mod statements;
 mod transactions;
 mod values;
+mod whole_rows;
 
 use bvdb::{Connection, ErrorKind};
 
