@@ -2,8 +2,6 @@
 
 mod typed;
 
-use std::fmt::Display;
-
 use bvdb_functions::custom::{self, Declaration, Parameter};
 use bvdb_parser::ast;
 use bvdb_types::{DataType, Value as Datum, bail, error};
@@ -154,12 +152,12 @@ impl Connection {
     /// Defines a scalar function whose types are known only at run time.
     ///
     /// The arguments arrive converted to their parameters' types. The result is converted as for a column of its type.
-    pub fn create_dynamic_function<E: Display>(
+    pub fn create_dynamic_function(
         &self,
         name: &str,
         signature: Signature,
         volatility: Volatility,
-        function: impl Fn(Vec<Value>) -> Result<Value, E> + Send + Sync + 'static,
+        function: impl Fn(Vec<Value>) -> Result<Value> + Send + Sync + 'static,
     ) -> Result<()> {
         self.add_scalar(name, signature.0, volatility, move |row| function(Read::read(row)?).into_datum())
     }

@@ -93,7 +93,7 @@ fn arrays_blobs_and_json_pass_both_ways() -> Result<()> {
 #[test]
 fn types_may_be_given_at_run_time() -> Result<()> {
     let connection = numbers(3)?;
-    let first = |mut arguments: Vec<Value>| Result::<_>::Ok(arguments.remove(0));
+    let first = |mut arguments: Vec<Value>| Ok(arguments.remove(0));
     connection.create_dynamic_function("to_day", Signature::new(["ANY"], "date")?, Volatility::Immutable, first)?;
     connection.create_dynamic_function(
         "cents",
