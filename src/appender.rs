@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use bvdb_executor::{Append, Spool};
+use bvdb_executor::Spool;
 use bvdb_functions::CastKind;
-use bvdb_types::{BATCH_ROWS, Batch, DataType, Value as Datum, bail};
+use bvdb_types::{BATCH_ROWS, Batch, DataType, Value as Datum};
 
 use crate::session::{Parameters, convert_value, is_untyped_array, suits};
 use crate::{Connection, Params, Result};
@@ -81,22 +81,15 @@ impl<'c> Appender<'c> {
     pub fn finish(mut self) -> Result<u64> {
         self.set_batch_aside()?;
         let columns: Vec<&str> = self.columns.iter().map(String::as_str).collect();
-        self.connection.session().write(|transaction, environment| {
-            let mut append = Append::new(transaction.reader(), &self.table, &columns, environment)?;
-            if !append.columns().iter().map(|(_, data_type)| data_type).eq(&self.types) {
-                bail!(TypeMismatch, "the columns of \"{}\" changed while rows were being appended", self.table);
+        let mut next_batch = 0;
+        self.connection.session().append(&self.table, &columns, &self.types, &mut |batch| {
+            next_batch += 1;
+            let has_rows = self.spool.read(next_batch - 1, batch)?;
+            if !has_rows {
+                // Building the trees can use the memory.
+                self.spool.clear();
             }
-            let mut next_batch = 0;
-            append.run(transaction, environment, &mut |batch| {
-                environment.interrupt().check()?;
-                next_batch += 1;
-                let has_rows = self.spool.read(next_batch - 1, batch)?;
-                if !has_rows {
-                    // Building the trees can use the memory.
-                    self.spool.clear();
-                }
-                Ok(has_rows)
-            })
+            Ok(has_rows)
         })
     }
 }

@@ -51,7 +51,8 @@ pub use appender::Appender;
 #[doc(hidden)]
 pub use bvdb_storage::is_open_database;
 pub use bvdb_types::{
-    Date, Decimal, Error, ErrorKind, Geometry, GeometryKind, Interval, Jsonb, Position, Rect, Result, Time, Timestamp,
+    Constraint, ConstraintKind, Date, Decimal, Error, ErrorKind, Geometry, GeometryKind, Interval, Jsonb, Position,
+    Rect, Result, Time, Timestamp,
 };
 pub use connection::Connection;
 pub use database::{Database, OpenOptions};

@@ -62,7 +62,9 @@ impl<'a> Builder<'a> {
             is_too_deep: false,
         };
 
-        let mut shallow = builder(SHALLOW_DEPTH, settings.threads);
+        // Several threads would draw a sequence's values out of the order of the rows.
+        let threads = if context.environment.sequences().may_move() { 1 } else { settings.threads };
+        let mut shallow = builder(SHALLOW_DEPTH, threads);
         let built = build(&mut shallow);
         if !shallow.is_too_deep {
             return Ok((built, false));

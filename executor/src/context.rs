@@ -9,6 +9,8 @@ use bvdb_runtime::{Budget, Progress};
 use bvdb_table::Reader;
 use bvdb_types::{Interrupt, TimeZone, Timestamp, Value};
 
+use crate::sequences::SessionSequences;
+
 /// What `SET` and the embedding program can change.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -48,9 +50,10 @@ pub struct Environment {
     budget: Budget,
     progress: Progress,
     warnings: Arc<Mutex<Vec<String>>>,
+    sequences: Arc<SessionSequences>,
 }
 
-/// A clone has the same `now()` and settings, until they are changed, and shares the interrupt, progress and warnings.
+/// A clone has the same `now()` and settings, until they are changed, and shares the interrupt, progress, warnings and sequences.
 impl Clone for Environment {
     fn clone(&self) -> Self {
         // The clock is read when first needed, which would be at different times in the two.
@@ -62,6 +65,7 @@ impl Clone for Environment {
             budget: self.budget.clone(),
             progress: self.progress.clone(),
             warnings: self.warnings.clone(),
+            sequences: self.sequences.clone(),
         }
     }
 }
@@ -69,8 +73,12 @@ impl Clone for Environment {
 impl Environment {
     pub fn new(settings: Settings) -> Self {
         let interrupt = Interrupt::default();
+        let sequences = Arc::<SessionSequences>::default();
+        let mut functions = bvdb_functions::Context::new(settings.time_zone, interrupt.clone());
+        functions.sequences = Some(sequences.clone());
         Self {
-            functions: bvdb_functions::Context::new(settings.time_zone, interrupt.clone()),
+            functions,
+            sequences,
             budget: Budget { memory_bytes: settings.memory_limit_bytes, threads: settings.threads, interrupt },
             settings,
             custom_functions: CustomFunctions::default(),
@@ -133,6 +141,11 @@ impl Environment {
     #[inline]
     pub fn restart_clock(&mut self) {
         self.functions.restart_clock();
+    }
+
+    #[inline]
+    pub(crate) fn sequences(&self) -> &SessionSequences {
+        &self.sequences
     }
 
     pub fn warn(&self, warnings: impl IntoIterator<Item = String>) {

@@ -62,7 +62,7 @@ fn check_unique_tree(table: &Table, key: &bvdb_table::Key) -> Result<()> {
     let is_row_id = table.is_ordered_by(&key.columns);
     let has_tree = table.indexes.iter().any(|index| {
         let mut columns = index.columns();
-        index.unique && columns.all(|column| key.columns.contains(&column))
+        index.unique && index.predicate.is_none() && columns.all(|column| key.columns.contains(&column))
     });
     if is_row_id || has_tree { Ok(()) } else { Err(error!(Corrupt, "key \"{}\" has no unique index", key.name)) }
 }

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use bvdb_formats::{Field, Writer};
-use bvdb_parser::{Parsed, Statement};
+use bvdb_parser::Parsed;
 use bvdb_planner::plan::Plan;
 use bvdb_planner::write::{CopyToPlan, StatementPlan, plan_statement};
-use bvdb_planner::{Declared, QueryPlan, Requirements};
-use bvdb_table::{Reader, Transaction};
+use bvdb_planner::{Declared, QueryPlan, Requirements, SequenceUse};
+use bvdb_table::{Reader, StoreId};
 use bvdb_types::{Batch, DataType, Result, Value, bail};
 
 use crate::schema::SchemaChange;
-use crate::write::{RowChange, WriteContext};
+use crate::write::{RowChange, WriteContext, WrittenStores};
 use crate::{Context, Cursor, Environment, Spool, explain_analyze};
 
 pub struct Prepared {
@@ -44,37 +44,61 @@ pub fn prepare(
         StatementPlan::Write(write) => {
             write.returning.iter().map(|(name, value)| (name.clone(), value.data_type)).collect()
         }
-        StatementPlan::CopyTo(_) | StatementPlan::Schema { .. } => Vec::new(),
+        StatementPlan::CopyTo(_) | StatementPlan::Schema(_) => Vec::new(),
     };
 
-    let report = |task| Program::Report(Report { task, rows: Spool::new([DataType::Text]) });
-    let write = |task| Program::Write(Write { task, lines: Spool::new([DataType::Text]) });
+    let sequence_use = requirements.sequence_use;
+    let report = |task, types: &[DataType]| Report { task, rows: Spool::new(types.iter().copied()), sequence_use };
+    let write = |task, stores: &[StoreId]| {
+        let written = WrittenStores::new(stores, sequence_use);
+        Program::Write(Write { task, lines: Spool::new([DataType::Text]), sequence_use, written })
+    };
+    let reading = |report: Report| match sequence_use {
+        SequenceUse::Changes => write(WriteTask::Report(Box::new(report)), &[]),
+        _ => Program::Report(report),
+    };
+    let changing = |task: fn(Box<RowChange>) -> WriteTask, change: RowChange| {
+        let store = change.store();
+        write(task(Box::new(change)), &[store])
+    };
+
     let program = match plan {
-        StatementPlan::Query(query) => Program::Query(Cursor::new(query.plan)),
-        StatementPlan::CopyTo(copy) => report(ReportTask::CopyTo(Box::new(copy))),
-        StatementPlan::Write(plan) => write(WriteTask::Rows(Box::new(RowChange::new(plan, false)))),
-        StatementPlan::Schema { rows } => {
-            write(WriteTask::Schema(Box::new(SchemaChange { parsed: Arc::clone(parsed), rows })))
+        StatementPlan::Query(query) if sequence_use == SequenceUse::None => Program::Query(Cursor::new(query.plan)),
+        StatementPlan::Query(query) => {
+            let types = query.plan.types.clone();
+            reading(report(ReportTask::Rows(Box::new(Cursor::new(query.plan))), &types))
         }
-        StatementPlan::Explain { analyze: false, plan } => report(ReportTask::Lines(plan.explain())),
+        StatementPlan::CopyTo(copy) => reading(report(ReportTask::CopyTo(Box::new(copy)), &[])),
+        StatementPlan::Write(plan) => changing(WriteTask::Rows, RowChange::new(plan, false)),
+        StatementPlan::Schema(plan) => {
+            let change = SchemaChange { parsed: Arc::clone(parsed), plan };
+            let stores = change.written_stores(reader);
+            write(WriteTask::Schema(Box::new(change)), &stores)
+        }
+        StatementPlan::Explain { analyze: false, plan } => {
+            reading(report(ReportTask::Lines(plan.explain()), &[DataType::Text]))
+        }
         StatementPlan::Explain { analyze: true, plan } => match *plan {
-            StatementPlan::Query(query) => report(ReportTask::Analyze(Arc::new(query.plan))),
-            StatementPlan::Write(plan) => write(WriteTask::Analyze(Box::new(RowChange::new(plan, true)))),
-            _ => bail!(Unsupported, "EXPLAIN ANALYZE takes a query, INSERT, UPDATE, DELETE or COPY FROM"),
+            StatementPlan::Query(query) => {
+                reading(report(ReportTask::Analyze(Arc::new(query.plan)), &[DataType::Text]))
+            }
+            StatementPlan::Write(plan) => changing(WriteTask::Analyze, RowChange::new(plan, true)),
+            _ => bail!(Unsupported, "EXPLAIN ANALYZE takes a query, INSERT, UPDATE, DELETE, MERGE or COPY FROM"),
         },
     };
-
-    debug_assert_eq!(matches!(program, Program::Write(_)), Statement::writes(&parsed.statement));
     Ok(Prepared { columns, requirements, program })
 }
 
-/// A statement that only reads the database, and does all its work at once: `EXPLAIN` or `COPY TO`.
+/// A statement that only reads the database, and does all its work at once: `EXPLAIN`, `COPY TO`, or a query that
+/// uses sequences.
 pub struct Report {
     task: ReportTask,
     rows: Spool,
+    sequence_use: SequenceUse,
 }
 
 enum ReportTask {
+    Rows(Box<Cursor>),
     Lines(Vec<String>),
     Analyze(Arc<Plan>),
     CopyTo(Box<CopyToPlan>),
@@ -83,7 +107,19 @@ enum ReportTask {
 impl Report {
     /// Gives the number of rows copied.
     pub fn run(&mut self, context: &Context<'_>) -> Result<u64> {
-        let lines = match &self.task {
+        if self.sequence_use == SequenceUse::None {
+            return self.do_task(context);
+        }
+        let sequences = context.environment.sequences();
+        sequences.lend(context.reader.of(StoreId::MAIN), self.sequence_use);
+        let outcome = self.do_task(context);
+        sequences.forget();
+        outcome
+    }
+
+    fn do_task(&mut self, context: &Context<'_>) -> Result<u64> {
+        let lines = match &mut self.task {
+            ReportTask::Rows(cursor) => return keep_rows(cursor, context, &mut self.rows).map(|()| 0),
             ReportTask::CopyTo(copy) => return copy_to(context, copy),
             ReportTask::Lines(lines) => lines.clone(),
             ReportTask::Analyze(plan) => explain_analyze(Arc::clone(plan), context)?,
@@ -95,6 +131,15 @@ impl Report {
     pub fn rows(&self) -> &Spool {
         &self.rows
     }
+}
+
+fn keep_rows(cursor: &mut Cursor, context: &Context<'_>, rows: &mut Spool) -> Result<()> {
+    rows.clear();
+    cursor.start(context)?;
+    while let Some(batch) = cursor.next(context)? {
+        rows.push(batch, context.environment.settings())?;
+    }
+    Ok(())
 }
 
 fn set_lines(rows: &mut Spool, lines: Vec<String>, environment: &Environment) -> Result<()> {
@@ -120,39 +165,45 @@ fn copy_to(context: &Context<'_>, copy: &CopyToPlan) -> Result<u64> {
     file.finish()
 }
 
-/// A statement that changes rows or definitions.
+/// A statement that changes rows, definitions or sequences.
 pub struct Write {
     task: WriteTask,
     lines: Spool,
+    sequence_use: SequenceUse,
+    written: WrittenStores,
 }
 
 enum WriteTask {
     Rows(Box<RowChange>),
     Analyze(Box<RowChange>),
     Schema(Box<SchemaChange>),
+    /// It moves a sequence, and changes nothing else.
+    Report(Box<Report>),
 }
 
 impl Write {
     /// If false, an error leaves the transaction as it was, unless it is broken.
     #[inline]
     pub fn needs_savepoint(&self) -> bool {
-        !matches!(&self.task, WriteTask::Rows(change) if !change.needs_savepoint())
+        self.sequence_use != SequenceUse::None
+            || !matches!(&self.task, WriteTask::Rows(change) if !change.needs_savepoint())
+    }
+
+    #[inline]
+    pub fn written_stores(&self) -> WrittenStores {
+        self.written
     }
 
     /// Gives the number of rows changed.
-    pub fn run(
-        &mut self,
-        transaction: &mut Transaction,
-        parameters: &[Value],
-        environment: &Environment,
-    ) -> Result<u64> {
-        let mut run = WriteContext { transaction, parameters, environment };
+    pub fn run(&mut self, run: &mut WriteContext<'_>) -> Result<u64> {
+        let sequence_use = self.sequence_use;
         match &mut self.task {
-            WriteTask::Rows(change) => change.run(&mut run, None),
-            WriteTask::Schema(change) => change.run(run),
+            WriteTask::Rows(change) => run.run_in(change.store(), sequence_use, |run| change.run(run, None)),
+            WriteTask::Schema(change) => run.run_in(change.plan.stores[0], sequence_use, |run| change.run(run)),
+            WriteTask::Report(report) => run.run_in(StoreId::MAIN, sequence_use, |run| report.do_task(&run.context())),
             WriteTask::Analyze(change) => {
-                let count = change.run(&mut run, None)?;
-                set_lines(&mut self.lines, change.take_report(), environment).map(|()| count)
+                let count = run.run_in(change.store(), sequence_use, |run| change.run(run, None))?;
+                set_lines(&mut self.lines, change.take_report(), run.environment).map(|()| count)
             }
         }
     }
@@ -161,6 +212,7 @@ impl Write {
     pub fn rows(&self) -> &Spool {
         match &self.task {
             WriteTask::Rows(change) => change.rows(),
+            WriteTask::Report(report) => report.rows(),
             WriteTask::Analyze(_) | WriteTask::Schema(_) => &self.lines,
         }
     }
@@ -170,7 +222,7 @@ impl Write {
     pub fn last_row_id(&self) -> Option<i64> {
         match &self.task {
             WriteTask::Rows(change) | WriteTask::Analyze(change) => change.last_row_id,
-            WriteTask::Schema(_) => None,
+            WriteTask::Schema(_) | WriteTask::Report(_) => None,
         }
     }
 }

@@ -6,7 +6,10 @@
 use std::sync::Arc;
 
 use bvdb_runtime::stream::Stream;
-use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, DataType, Error, Geometry, Result, Value, bail, error};
+use bvdb_types::{
+    BATCH_ROWS, Batch, Column, ColumnData, Constraint, ConstraintKind, DataType, Error, Geometry, Result, Value, bail,
+    error,
+};
 
 use crate::file::{Block, Fault, Outline, Wanted};
 use crate::geometry::Shaping;
@@ -165,7 +168,8 @@ impl Reader {
             };
             if self.files.not_null[at] {
                 for row in (0..column.nulls.len()).filter(|row| column.nulls[*row]) {
-                    fault(row, error!(Constraint, "the value is missing, but the column is NOT NULL"));
+                    let broken = Constraint::new(ConstraintKind::NotNull, None, "", [&field.name]);
+                    fault(row, error!(Constraint, "the value is missing, but the column is NOT NULL").breaking(broken));
                 }
             }
             block.batch.columns.push(column);

@@ -59,6 +59,7 @@ mod parameters;
 mod registry;
 mod resolve;
 mod scalar;
+mod sequence;
 mod spatial;
 mod typed;
 mod unnamed;
@@ -77,6 +78,7 @@ pub use parameters::{Parameter, parameter_lists};
 pub use registry::{Function, FunctionKind, find_function, functions};
 pub use resolve::{Argument, Spelling, resolve_aggregate, resolve_generator, resolve_scalar};
 pub use scalar::{like_prefix, template_needs_zone};
+pub use sequence::Sequences;
 pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};
 pub use unnamed::{approximate_quantile, is_in_sample, rows_overlap};
 

@@ -96,6 +96,7 @@ pub fn find_function(name: &str) -> impl Iterator<Item = &'static Function> + us
 static REGISTRY: Lazy<Registry> = Lazy::new(|| {
     let mut registry = Registry::default();
     crate::scalar::register(&mut registry);
+    crate::sequence::register(&mut registry);
     crate::generator::register(&mut registry);
     crate::aggregate::register(&mut registry);
     crate::spatial::register(&mut registry);

@@ -3,38 +3,84 @@
 use bvdb_types::DataType;
 use sqlparser::ast::{Expr, Ident, Query};
 
+/// The name of a table, an index, a view or a sequence. Where its schema is settled, it serves as the bare name.
+#[derive(Clone, Debug)]
+pub struct ObjectName {
+    pub schema: Option<Ident>,
+    pub name: Ident,
+}
+
+impl std::ops::Deref for ObjectName {
+    type Target = Ident;
+
+    fn deref(&self) -> &Ident {
+        &self.name
+    }
+}
+
 #[derive(Debug)]
 pub enum SchemaStatement {
     CreateTable(CreateTable),
     CreateIndex(CreateIndex),
     CreateView(CreateView),
+    CreateSequence {
+        name: ObjectName,
+        if_not_exists: bool,
+        options: SequenceOptions,
+    },
+    AlterSequence {
+        name: ObjectName,
+        if_exists: bool,
+        options: SequenceOptions,
+    },
+    /// `COMMENT ON`. With a `column`, `name` is its table or view. No `text` removes the comment.
+    Comment {
+        kind: ObjectKind,
+        name: ObjectName,
+        column: Option<Ident>,
+        text: Option<String>,
+    },
     AlterTable {
-        table: Ident,
+        table: ObjectName,
         if_exists: bool,
         actions: Vec<AlterAction>,
     },
-    /// `ALTER INDEX` or `ALTER VIEW ... RENAME TO`.
+    /// `RENAME TO` of anything but a table.
     Rename {
         kind: ObjectKind,
-        name: Ident,
+        name: ObjectName,
         if_exists: bool,
         to: Ident,
     },
     Drop {
         kind: ObjectKind,
-        names: Vec<Ident>,
+        names: Vec<ObjectName>,
         if_exists: bool,
         cascade: bool,
     },
     Truncate {
-        tables: Vec<Ident>,
+        tables: Vec<ObjectName>,
         restart_identity: bool,
         cascade: bool,
     },
     /// One table or index, or all of them.
     Reindex {
-        name: Option<Ident>,
+        name: Option<ObjectName>,
     },
+}
+
+/// The options that are written. An inner `None` is `NO MINVALUE`, a bare `RESTART` or `OWNED BY NONE`.
+#[derive(Debug, Default)]
+pub struct SequenceOptions {
+    /// The width of the type after `AS`.
+    pub bits: Option<u8>,
+    pub increment: Option<i64>,
+    pub min: Option<Option<i64>>,
+    pub max: Option<Option<i64>>,
+    pub start: Option<i64>,
+    pub restart: Option<Option<i64>>,
+    pub cycles: Option<bool>,
+    pub owner: Option<Option<(ObjectName, Ident)>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +88,7 @@ pub enum ObjectKind {
     Table,
     Index,
     View,
+    Sequence,
 }
 
 impl std::fmt::Display for ObjectKind {
@@ -50,6 +97,7 @@ impl std::fmt::Display for ObjectKind {
             Self::Table => "table",
             Self::Index => "index",
             Self::View => "view",
+            Self::Sequence => "sequence",
         })
     }
 }
@@ -63,13 +111,22 @@ pub struct Written<T> {
 
 #[derive(Debug)]
 pub struct CreateTable {
-    pub name: Ident,
+    pub name: ObjectName,
+    pub is_temporary: bool,
+    pub on_commit: Option<OnCommit>,
     pub if_not_exists: bool,
     pub or_replace: bool,
     pub elements: Vec<TableElement>,
     pub cluster_by: Vec<IndexItem>,
     pub is_versioned: bool,
     pub query: Option<TableQuery>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnCommit {
+    PreserveRows,
+    DeleteRows,
+    Drop,
 }
 
 /// The `AS` part of `CREATE TABLE`.
@@ -122,7 +179,7 @@ pub enum Constraint {
         condition: Written<Expr>,
         is_unverified: bool,
     },
-    ForeignKey(ForeignKeyDefinition),
+    ForeignKey(Box<ForeignKeyDefinition>),
 }
 
 /// The columns of a key, and its period: `WITHOUT OVERLAPS`, or `PERIOD` in a foreign key.
@@ -135,7 +192,7 @@ pub struct KeyColumns {
 #[derive(Debug)]
 pub struct ForeignKeyDefinition {
     pub columns: KeyColumns,
-    pub parent: Ident,
+    pub parent: ObjectName,
     /// `None` for the parent's primary key.
     pub parent_columns: Option<KeyColumns>,
     pub on_delete: ReferentialAction,
@@ -154,13 +211,15 @@ pub enum ReferentialAction {
 
 #[derive(Debug)]
 pub struct CreateIndex {
-    pub name: Option<Ident>,
+    pub name: Option<ObjectName>,
     pub if_not_exists: bool,
     pub is_unique: bool,
-    pub table: Ident,
+    pub table: ObjectName,
     pub method: Option<Ident>,
     pub items: Vec<IndexItem>,
     pub include: Vec<Ident>,
+    /// The `WHERE` of a partial index.
+    pub predicate: Option<Written<Expr>>,
 }
 
 /// A column, a period or an expression.
@@ -172,7 +231,8 @@ pub struct IndexItem {
 
 #[derive(Debug)]
 pub struct CreateView {
-    pub name: Ident,
+    pub name: ObjectName,
+    pub is_temporary: bool,
     pub if_not_exists: bool,
     pub or_replace: bool,
     /// `FORCE`: the view is made even if its query cannot be bound yet.

@@ -2,7 +2,7 @@
 
 use sqlparser::ast::{Expr, Ident, Query, SelectItem, TableWithJoins, With};
 
-use crate::{SchemaStatement, Written};
+use crate::{ObjectName, SchemaStatement, Written};
 
 #[derive(Debug)]
 pub enum Statement {
@@ -30,17 +30,38 @@ pub enum Statement {
     /// Lists the columns of a table, a view or a query.
     Describe(Described),
     Pragma {
-        name: Ident,
+        name: ObjectName,
         value: Option<Setting>,
     },
     Vacuum {
         into: Option<String>,
     },
+    /// Estimates are taken from the trees as they are, so only the names are checked. `VACUUM ANALYZE` also vacuums.
+    Analyze {
+        tables: Vec<(ObjectName, Vec<Ident>)>,
+        vacuums: bool,
+    },
+    CreateExtension(Ident),
+    Attach {
+        path: AttachedPath,
+        name: Ident,
+    },
+    Detach {
+        name: Ident,
+        if_exists: bool,
+    },
+}
+
+#[derive(Debug)]
+pub enum AttachedPath {
+    Written(String),
+    /// The parameter at this position, from 0.
+    Parameter(usize),
 }
 
 #[derive(Debug)]
 pub enum Described {
-    Relation(Ident),
+    Relation(ObjectName),
     Query(Box<Query>),
 }
 
@@ -70,15 +91,16 @@ pub enum WriteStatement {
     Insert(Insert),
     Update(Update),
     Delete(Delete),
+    Merge(Box<Merge>),
     CopyFrom(CopyFrom),
     /// `INSERT HISTORY INTO`: versions with their own `row_start` and `row_end`, as a dump holds them.
     InsertHistory {
-        table: Ident,
+        table: ObjectName,
         columns: Vec<Ident>,
         rows: Vec<Vec<Option<Expr>>>,
     },
     DeleteHistory {
-        table: Ident,
+        table: ObjectName,
         before: Option<Box<Expr>>,
     },
 }
@@ -86,7 +108,7 @@ pub enum WriteStatement {
 /// The table that a statement changes.
 #[derive(Debug)]
 pub struct Target {
-    pub table: Ident,
+    pub table: ObjectName,
     pub alias: Option<Ident>,
 }
 
@@ -113,15 +135,31 @@ pub enum InsertSource {
 #[derive(Debug)]
 pub struct OnConflict {
     pub target: ConflictTarget,
-    /// Empty for `DO NOTHING`.
-    pub assignments: Vec<Assignment>,
-    pub filter: Option<Expr>,
+    pub action: ConflictAction,
+}
+
+#[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "it lives only in an `OnConflict`, which is boxed")]
+pub enum ConflictAction {
+    Nothing,
+    Update {
+        assignments: Vec<Assignment>,
+        filter: Option<Expr>,
+    },
+    /// `INSERT OR IGNORE`.
+    Ignore,
+    /// `INSERT OR REPLACE`.
+    Replace,
 }
 
 #[derive(Debug)]
 pub enum ConflictTarget {
     AnyKey,
-    Columns(Vec<Written<Expr>>),
+    /// A partial index serves if `predicate` implies its own.
+    Columns {
+        items: Vec<Written<Expr>>,
+        predicate: Option<Box<Expr>>,
+    },
     Constraint(Ident),
 }
 
@@ -153,6 +191,48 @@ pub struct Delete {
     pub returning: Vec<SelectItem>,
 }
 
+#[derive(Debug)]
+pub struct Merge {
+    pub with: Option<With>,
+    pub target: Target,
+    pub source: TableWithJoins,
+    pub on: Expr,
+    pub clauses: Vec<MergeClause>,
+    pub returning: Vec<SelectItem>,
+}
+
+/// `WHEN ... [AND condition] THEN action`.
+#[derive(Debug)]
+pub struct MergeClause {
+    pub rows: MergeRows,
+    pub condition: Option<Expr>,
+    pub action: MergeAction,
+}
+
+/// The rows of the join that a clause of `MERGE` is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MergeRows {
+    /// `MATCHED`.
+    Both,
+    /// `NOT MATCHED [BY TARGET]`.
+    SourceOnly,
+    /// `NOT MATCHED BY SOURCE`.
+    TargetOnly,
+}
+
+#[derive(Debug)]
+pub enum MergeAction {
+    /// No `values` stands for `DEFAULT VALUES`, and `None` among them for `DEFAULT`.
+    Insert {
+        columns: Vec<Ident>,
+        overrides_identity: bool,
+        values: Vec<Option<Expr>>,
+    },
+    Update(Vec<Assignment>),
+    Delete,
+    Nothing,
+}
+
 /// `FOR PORTION OF period FROM from TO to`.
 #[derive(Debug)]
 pub struct Portion {
@@ -163,7 +243,7 @@ pub struct Portion {
 
 #[derive(Debug)]
 pub struct CopyFrom {
-    pub table: Ident,
+    pub table: ObjectName,
     pub columns: Vec<Ident>,
     pub file: CopyFile,
 }
@@ -176,7 +256,7 @@ pub struct CopyTo {
 
 #[derive(Debug)]
 pub enum CopySource {
-    Table { table: Ident, columns: Vec<Ident> },
+    Table { table: ObjectName, columns: Vec<Ident> },
     Query(Box<Query>),
 }
 
@@ -194,22 +274,13 @@ pub struct CopyOption {
     pub value: String,
 }
 
-impl Statement {
-    /// Whether running the statement changes tables or definitions, and so needs a write transaction.
-    pub fn writes(&self) -> bool {
-        match self {
-            Self::Explain { analyze, statement } => *analyze && statement.writes(),
-            other => matches!(other, Self::Write(_) | Self::Schema(_)),
-        }
-    }
-}
-
 impl WriteStatement {
-    pub fn table(&self) -> &Ident {
+    pub fn table(&self) -> &ObjectName {
         match self {
             Self::Insert(Insert { target, .. })
             | Self::Update(Update { target, .. })
             | Self::Delete(Delete { target, .. }) => &target.table,
+            Self::Merge(merge) => &merge.target.table,
             Self::CopyFrom(CopyFrom { table, .. })
             | Self::InsertHistory { table, .. }
             | Self::DeleteHistory { table, .. } => table,

@@ -36,6 +36,12 @@ pub(crate) fn parse(parser: &mut Parser) -> Result<ast::DataType, ParserError> {
         return parser.expected_ref("a type", parser.peek_token_ref());
     }
     let follows_colons = parser.index() > 0 && parser.get_current_token().token == Token::DoubleColon;
+    // pg_dump writes `public.geometry`.
+    let is_schema = ["PUBLIC", "PG_CATALOG"].iter().any(|schema| is_word(peek(parser, 0), schema));
+    if is_schema && *peek(parser, 1) == Token::Period {
+        parser.advance_token();
+        parser.advance_token();
+    }
     let mut name = parser.parse_identifier()?;
     extend_name(parser, &mut name);
     if name.value.eq_ignore_ascii_case("INTERVAL")

@@ -3,17 +3,19 @@
 use std::ops::Bound;
 
 use bvdb_functions::BoxQuery;
-use bvdb_table::{Catalog, ColumnNumber, Estimate, Field, IndexNumber, Reader, Scan, Table};
+use bvdb_table::{ColumnNumber, Estimate, Field, IndexNumber, Reader, Scan, Table};
 use bvdb_types::{Result, Value};
 
+use crate::Lookup;
 use crate::plan::{Expr, Restriction, SIDES, TableScan, length_range, like_range};
 
 /// The value of a bound, if it is known when planning.
 pub type KnownValue<'a> = &'a dyn Fn(&Expr) -> Option<Value>;
 
 pub trait Database: Sync {
-    fn catalog(&self) -> &Catalog;
+    fn lookup(&self) -> Lookup<'_>;
     fn row_count(&self, table: &Table) -> u64;
+    fn index_row_count(&self, table: &Table, index: IndexNumber) -> u64;
     fn distinct_values(&self, table: &Table, column: ColumnNumber) -> Result<u64>;
     /// Whether the index yields the column without a visit to the row.
     fn covers(&self, table: &Table, index: IndexNumber, column: ColumnNumber) -> bool;
@@ -22,12 +24,16 @@ pub trait Database: Sync {
 }
 
 impl Database for Reader<'_> {
-    fn catalog(&self) -> &Catalog {
-        Reader::catalog(self)
+    fn lookup(&self) -> Lookup<'_> {
+        Lookup::of(*self)
     }
 
     fn row_count(&self, table: &Table) -> u64 {
         Reader::row_count(self, table.id)
+    }
+
+    fn index_row_count(&self, table: &Table, index: IndexNumber) -> u64 {
+        Reader::index_row_count(self, table, index)
     }
 
     fn distinct_values(&self, table: &Table, column: ColumnNumber) -> Result<u64> {

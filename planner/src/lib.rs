@@ -18,6 +18,7 @@ mod database;
 mod explain;
 mod limits;
 mod logical;
+mod lookup;
 mod optimize;
 pub mod plan;
 mod planner;
@@ -25,11 +26,12 @@ mod rewrite;
 pub mod write;
 
 pub use bind::{
-    Admits, AliasPlace, Declared, LiteralMention, Mentions, ParameterType, PartMention, Referent, RelationMention,
-    is_built_in,
+    Admits, AliasPlace, Declared, LiteralMention, Mentions, NamedSequence, ParameterType, PartMention, Referent,
+    RelationMention, SequenceUse, find_sequence, is_built_in,
 };
 pub use database::Database;
 pub use explain::explain;
+pub use lookup::{Lookup, name_in_text};
 pub use planner::{
     Description, Planner, QueryPlan, Requirements, RowSource, Settings, Target, TargetPlan, TargetRows,
     describe_expression,

@@ -5,15 +5,17 @@ use std::sync::Arc;
 use bvdb_functions::custom::CustomFunctions;
 use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
 use bvdb_runtime::Budget;
-use bvdb_table::{Catalog, Table};
+use bvdb_table::{Catalog, StoreId, Table};
 use bvdb_types::{DataType, Result, TimeZone};
 
-use crate::Database;
+use crate::bind::target::merge::MergeJoin;
 use crate::bind::{Binder, BoundQuery, Clause, Declared, Mentions, ParameterType, Parameters};
 use crate::limits::check_depth;
 use crate::logical::{Depth, Projection, Term};
-use crate::optimize::{Memo, Optimizer};
+use crate::optimize::{Memo, Optimizer, implies};
 use crate::plan::{Expr, Plan};
+use crate::rewrite::Simplifier;
+use crate::{Database, Lookup, SequenceUse};
 
 /// The session's settings that shape a plan. Plan again when they change.
 #[derive(Clone, Debug)]
@@ -47,6 +49,7 @@ pub struct Requirements {
     pub parameters: Vec<ParameterType>,
     /// False if the plan holds what a file looked like, so that it must not be kept for a later statement.
     pub is_cacheable: bool,
+    pub sequence_use: SequenceUse,
     row_counts: Vec<(Arc<Table>, u64)>,
 }
 
@@ -62,6 +65,8 @@ pub struct Target<'a> {
 /// A table's row, as part of the input of an expression.
 #[derive(Clone, Debug)]
 pub struct RowSource {
+    /// Of a table that has no alias, unless that is the main schema.
+    pub schema: Option<Arc<str>>,
     /// The table's name or alias, or `excluded`.
     pub name: String,
     pub table: Arc<Table>,
@@ -109,7 +114,7 @@ impl Requirements {
 
 impl<'a> Planner<'a> {
     pub fn new(database: &'a dyn Database, settings: &'a Settings) -> Self {
-        Self { database, settings, binder: Binder::new(database.catalog(), settings), memo: Memo::default() }
+        Self { database, settings, binder: Binder::new(database.lookup(), settings), memo: Memo::default() }
     }
 
     /// From now on, binds as for a generated column, an index's expression or a check.
@@ -118,8 +123,14 @@ impl<'a> Planner<'a> {
         self
     }
 
-    pub fn catalog(&self) -> &'a Catalog {
-        self.database.catalog()
+    /// From now on, binds names as those of a definition in that store.
+    pub fn for_definition_in(&mut self, store: StoreId) -> &mut Self {
+        self.binder.lookup.home = Some(store);
+        self
+    }
+
+    pub(crate) fn lookup(&self) -> &Lookup<'a> {
+        &self.binder.lookup
     }
 
     pub fn settings(&self) -> &'a Settings {
@@ -195,6 +206,23 @@ impl<'a> Planner<'a> {
         Ok(names.into_iter().zip(exprs).collect())
     }
 
+    pub(crate) fn plan_merge_rows(&mut self, rows: MergeJoin<'_>) -> Result<TargetPlan> {
+        let (query, from) = self.binder.bind_merge_rows(rows)?;
+        Ok(TargetPlan { plan: self.plan(query)?, from })
+    }
+
+    /// Whether `goal` is true of every `row` of which `condition` is, as far as that can be proved.
+    pub(crate) fn implies(&mut self, condition: &ast::Expr, goal: &ast::Expr, row: &RowSource) -> Result<bool> {
+        let (mut scope, _) = self.binder.scope_of_rows(std::slice::from_ref(row))?;
+        let mut bind = |expr: &ast::Expr| -> Result<Term> {
+            let clause = Clause::plain("ON CONFLICT");
+            let mut term = self.binder.in_scope(&mut scope, clause, |binder| binder.bind_condition(expr, "WHERE"))?;
+            Simplifier { columns: &self.binder.columns, functions: &self.binder.functions }.simplify(&mut term);
+            Ok(term)
+        };
+        Ok(implies(&[&bind(condition)?], &bind(goal)?))
+    }
+
     /// Checks a view's query without planning it. Gives its columns, and the tables and views that it names itself.
     pub fn describe_query(&mut self, query: &ast::Query) -> Result<Description> {
         // A binder of its own leaves the statement's parameters to take their types when it is planned.
@@ -211,6 +239,7 @@ impl<'a> Planner<'a> {
         Requirements {
             parameters: self.binder.parameters.finish(),
             is_cacheable: !self.binder.reads_files,
+            sequence_use: self.binder.sequence_use,
             row_counts: self.memo.row_counts,
         }
     }
@@ -286,7 +315,8 @@ pub fn describe_expression(
     catalog: &Catalog,
     settings: &Settings,
 ) -> Result<Mentions> {
-    let describe = || Binder::new(catalog, settings).describe_expr(&parse_expression(text)?, table, to);
+    let describe =
+        || Binder::new(Lookup::new(vec![catalog]), settings).describe_expr(&parse_expression(text)?, table, to);
     with_stack_for(depth_of(text)?, describe)
         .map_err(|fault| fault.without_position().within(format_args!("in ({text})")))
 }

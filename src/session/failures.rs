@@ -5,7 +5,7 @@ use std::thread;
 
 use bvdb_table::Reader;
 
-use super::Session;
+use super::{Session, Writers};
 use crate::Result;
 
 /// The outcome of `work`, or its panic.
@@ -40,10 +40,10 @@ impl Session {
         self.settings_version += 1;
 
         let was_mid_write = std::mem::take(&mut self.is_mid_write);
-        match &mut self.writer {
-            Some(_) if self.explicit.is_none() => self.writer = None,
-            Some(writer) if was_mid_write => writer.mark_broken(),
-            _ => {}
+        if self.explicit.is_none() {
+            self.writers = Writers::default();
+        } else if was_mid_write {
+            self.writers.mark_broken();
         }
     }
 }

@@ -14,6 +14,7 @@ mod plan;
 mod results;
 mod settings;
 mod statements;
+mod stores;
 mod transactions;
 
 use std::io;
@@ -22,15 +23,17 @@ use std::time::Duration;
 
 use bvdb_executor::{Append, Context, Environment, Settings};
 use bvdb_functions::custom::CustomFunctions;
+use bvdb_planner::Lookup;
 use bvdb_storage::SnapshotCache;
-use bvdb_table::{Reader, Snapshot, Store, Transaction};
-use bvdb_types::{DataType, error};
+use bvdb_table::{Catalog, Reader, Snapshot, Store, StoreId};
+use bvdb_types::{Batch, DataType, bail, error};
 use cache::StatementCache;
 use failures::{caught, confirmed};
 pub use parameters::Parameters;
 pub(crate) use parameters::{convert_value, is_untyped_array, suits};
 use results::LiveQuery;
 pub(crate) use statements::Prepared;
+use stores::{SideStore, Writers};
 use transactions::Explicit;
 pub(crate) use transactions::Scope;
 
@@ -39,6 +42,7 @@ use crate::{Database, OpenOptions, Result};
 pub(crate) struct Session {
     store: Store,
     newest: SnapshotCache<Snapshot>,
+    side_stores: Vec<SideStore>,
     options: OpenOptions,
     is_read_only: bool,
     /// Running queries share it, and keep the clock and the settings that they began with when it is changed.
@@ -49,11 +53,10 @@ pub(crate) struct Session {
     settings_version: u64,
     /// The transaction that `BEGIN` opened.
     explicit: Option<Explicit>,
-    /// Present from a transaction's first write to its end.
-    writer: Option<Transaction>,
-    /// A statement is changing `writer`.
+    writers: Writers,
+    /// A statement is changing `writers`.
     is_mid_write: bool,
-    /// The unfinished queries that began on `writer`.
+    /// The unfinished queries that began on `writers`.
     live_queries: Vec<LiveQuery>,
     /// Statements begun and not finished. An interrupt stays raised until there are none.
     running: usize,
@@ -69,13 +72,14 @@ impl Session {
         Self {
             store: database.store.clone(),
             newest: SnapshotCache::default(),
+            side_stores: Vec::new(),
             options: database.options,
             is_read_only: database.is_read_only(),
             environment: Arc::new(Environment::new(settings)),
             is_synchronous: true,
             settings_version: 0,
             explicit: None,
-            writer: None,
+            writers: Writers::default(),
             is_mid_write: false,
             live_queries: Vec::new(),
             running: 0,
@@ -150,22 +154,16 @@ impl Session {
     /// Shows `look` what a statement would see, without settling a transaction's snapshot.
     fn inspect<T>(&self, look: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
         self.check_process()?;
-        let newest;
-        let reader = match self.transaction_reader() {
-            Some(reader) => reader,
-            None => {
-                newest = self.store.snapshot()?;
-                newest.reader()
-            }
-        };
+        let snapshots = self.unsettled_snapshots()?;
+        let reader = snapshots.reader(&self.writers)?;
         reader.confirm()?;
         confirmed(reader, caught(|| look(reader, self)))
     }
 
-    /// What the open transaction sees, once it has read or written.
+    /// What the open transaction sees of the main store, once it has read or written.
     #[inline]
     fn transaction_reader(&self) -> Option<Reader<'_>> {
-        match &self.writer {
+        match &self.writers.main {
             Some(writer) => Some(writer.reader()),
             None => Some(self.explicit.as_ref()?.snapshot.as_ref()?.reader()),
         }
@@ -174,14 +172,8 @@ impl Session {
     /// Runs `work`, which only reads, on what the session sees.
     fn read<T>(&mut self, work: impl FnOnce(Reader<'_>, &Self) -> Result<T>) -> Result<T> {
         self.check_usable()?;
-        let snapshot;
-        let reader = match &self.writer {
-            Some(writer) => writer.reader(),
-            None => {
-                snapshot = self.snapshot()?;
-                snapshot.reader()
-            }
-        };
+        let snapshots = self.snapshots()?;
+        let reader = snapshots.reader(&self.writers)?;
         confirmed(reader, caught(|| work(reader, self)))
     }
 
@@ -205,21 +197,50 @@ impl Session {
     }
 
     pub fn types_to_append(&mut self, table: &str, columns: &[&str]) -> Result<Vec<DataType>> {
-        self.check_writable()?;
-        self.inspect(|reader, session| {
-            let append = Append::new(reader, table, columns, &session.environment)?;
-            Ok(append.columns().iter().map(|(_, data_type)| *data_type).collect())
+        let append = self.inspect(|reader, session| Append::new(reader, table, columns, &session.environment))?;
+        if append.written_stores().main {
+            self.check_writable()?;
+        }
+        Ok(append.columns().iter().map(|(_, data_type)| *data_type).collect())
+    }
+
+    /// Inserts the batches that `next` gives, which are of `types`, as one statement.
+    pub fn append(
+        &mut self,
+        table: &str,
+        columns: &[&str],
+        types: &[DataType],
+        next: &mut dyn FnMut(&mut Batch) -> Result<bool>,
+    ) -> Result<u64> {
+        let planned = self.inspect(|reader, session| Append::new(reader, table, columns, &session.environment))?;
+        self.write(planned.written_stores(), |run| {
+            // Another connection may have changed the table before the write lock was had.
+            let mut append = Append::new(run.reader(), table, columns, run.environment)?;
+            if !append.columns().iter().map(|(_, data_type)| data_type).eq(types) {
+                bail!(TypeMismatch, "the columns of \"{table}\" changed while rows were being appended");
+            }
+            append.run(run, next)
         })
     }
 
+    /// Without a name, it covers the main and the temporary store.
     pub fn schema(&self, name: Option<&str>) -> Result<Vec<String>> {
         self.inspect(|reader, _| {
-            let catalog = reader.catalog();
-            let statements = bvdb_executor::schema_sql(catalog, name);
-            let Some(name) = name.filter(|_| statements.is_empty()) else { return Ok(statements) };
-            let names =
-                catalog.visible_tables().map(|table| &table.name).chain(catalog.views.iter().map(|view| &view.name));
-            Err(error!(NotFound, "no table or view is named \"{name}\"").suggesting(name, names))
+            let lookup = Lookup::of(reader);
+            let own_catalogs =
+                || [StoreId::MAIN, StoreId::TEMPORARY].into_iter().filter_map(|store| lookup.catalog(store));
+            let Some(name) = name else {
+                return Ok(own_catalogs().flat_map(|catalog| bvdb_executor::schema_sql(catalog, None)).collect());
+            };
+
+            let object = lookup.plain_name(name);
+            let catalog = lookup.catalog(lookup.store_of(&object)?);
+            let statements = catalog.map(|catalog| bvdb_executor::schema_sql(catalog, Some(&object.value)));
+            statements.filter(|statements| !statements.is_empty()).ok_or_else(|| {
+                let tables = own_catalogs().flat_map(Catalog::visible_tables).map(|table| &table.name);
+                let views = own_catalogs().flat_map(|catalog| &catalog.views).map(|view| &view.name);
+                error!(NotFound, "no table or view is named \"{name}\"").suggesting(name, tables.chain(views))
+            })
         })
     }
 
@@ -232,7 +253,7 @@ impl Session {
     }
 
     pub fn close(mut self) -> Result<()> {
-        self.writer = None;
+        self.writers = Writers::default();
         if self.is_synchronous { Ok(()) } else { self.store.pager().flush() }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use bvdb_executor::{Cursor, Program, Report, Write};
+use bvdb_executor::{Cursor, Program, Report, Write, WrittenStores};
 use bvdb_parser::Parsed;
 use bvdb_planner::{Declared, ParameterType, Requirements};
-use bvdb_table::Reader;
+use bvdb_table::{Reader, SchemaVersions};
 
 use super::{Parameters, Session};
 use crate::{Column, ErrorKind, Result};
@@ -21,7 +21,7 @@ pub(super) struct Plan {
     open_parameters: Arc<[ParameterType]>,
     /// Its plans for parameters of other types, the last used first.
     alternatives: Vec<Plan>,
-    schema_version: u64,
+    schema_versions: SchemaVersions,
     settings_version: u64,
     was_used: bool,
     /// The size of the database when the sizes of the plan's tables were last looked at.
@@ -60,19 +60,19 @@ impl Plan {
             open_parameters: prepared.requirements.parameters.as_slice().into(),
             requirements: prepared.requirements,
             alternatives: Vec::new(),
-            schema_version: reader.schema_version(),
+            schema_versions: reader.schema_versions(),
             settings_version: session.settings_version,
             was_used: false,
-            pages_in_use: reader.pages_in_use(),
+            pages_in_use: reader.total_pages_in_use(),
         })
     }
 
     /// Whether [`Self::make_ready`] is sure to have nothing to do. It reads no page.
     #[inline]
     pub fn is_ready(&self, parameters: &Parameters, reader: Reader<'_>, session: &Session) -> bool {
-        self.schema_version == reader.schema_version()
+        reader.has_schema_versions(&self.schema_versions)
             && self.settings_version == session.settings_version
-            && self.pages_in_use == reader.pages_in_use()
+            && self.pages_in_use == reader.total_pages_in_use()
             && self.is_reusable()
             && parameters.suit(&self.requirements.parameters)
     }
@@ -86,14 +86,30 @@ impl Plan {
         reader: Reader<'_>,
         session: &Session,
     ) -> Result<()> {
-        if !self.is_current(reader, session) {
-            *self = Self::new(parsed, reader, session)?;
-        }
+        self.refresh(parsed, reader, session)?;
         if !parameters.suit(&self.requirements.parameters) {
             self.fit_parameters(parsed, parameters, reader, session)?;
         }
         self.was_used = true;
         Ok(())
+    }
+
+    /// Plans again if the plan does not suit the database.
+    #[inline]
+    pub fn refresh(&mut self, parsed: &Arc<Parsed>, reader: Reader<'_>, session: &Session) -> Result<()> {
+        if !self.is_current(reader, session) {
+            *self = Self::new(parsed, reader, session)?;
+        }
+        Ok(())
+    }
+
+    /// `None` unless it is a write.
+    #[inline]
+    pub fn written_stores(&self) -> Option<WrittenStores> {
+        match &self.work {
+            Work::Write(write) => Some(write.written_stores()),
+            Work::Query(_) | Work::Report(_) => None,
+        }
     }
 
     /// A plan that has looked at a file is good for one execution.
@@ -103,13 +119,13 @@ impl Plan {
 
     #[inline]
     fn is_current(&mut self, reader: Reader<'_>, session: &Session) -> bool {
-        if self.schema_version != reader.schema_version() || self.settings_version != session.settings_version {
+        if !reader.has_schema_versions(&self.schema_versions) || self.settings_version != session.settings_version {
             return false;
         }
         if !self.is_reusable() {
             return !self.was_used;
         }
-        let pages_before = std::mem::replace(&mut self.pages_in_use, reader.pages_in_use());
+        let pages_before = std::mem::replace(&mut self.pages_in_use, reader.total_pages_in_use());
         pages_before == self.pages_in_use || !self.requirements.is_stale(&reader)
     }
 

@@ -8,19 +8,21 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 
 use bvdb_executor::{Context, Cursor, Environment, Spool};
-use bvdb_table::Snapshot;
+use bvdb_table::{Peers, Snapshot};
 use bvdb_types::{Batch, Value};
 
 use super::plan::{Plan, Work};
 use super::statements::unplanned;
+use super::stores::Snapshots;
 use super::{Prepared, Session, caught, confirmed};
 use crate::{Column, Error, Result};
 
 pub(super) enum Output {
     Finished,
-    /// The plan's cursor is reading this snapshot.
+    /// The plan's cursor is reading these snapshots.
     Snapshot {
         snapshot: Arc<Snapshot>,
+        others: Vec<Arc<Snapshot>>,
         environment: Arc<Environment>,
     },
     /// The session has the cursor, as the [`LiveQuery`] with this id.
@@ -63,6 +65,7 @@ impl Answer {
 pub(super) struct LiveQuery {
     id: u64,
     cursor: Box<Cursor>,
+    snapshots: Snapshots,
     parameters: Vec<Value>,
     environment: Arc<Environment>,
     drained: Option<Box<Drained>>,
@@ -76,8 +79,8 @@ struct Drained {
 }
 
 impl Session {
-    /// Takes the cursor of a query that has started on the writer.
-    pub(super) fn take_over(&mut self, prepared: &mut Prepared) -> Result<Output> {
+    /// Takes the cursor of a query that has started on the writers.
+    pub(super) fn take_over(&mut self, prepared: &mut Prepared, snapshots: Snapshots) -> Result<Output> {
         let Some(Plan { work: Work::Query(cursor), .. }) = &mut prepared.plan else { return Err(unplanned()) };
         let cursor = cursor.take().ok_or_else(unplanned)?;
         let id = self.new_id();
@@ -85,6 +88,7 @@ impl Session {
         self.live_queries.push(LiveQuery {
             id,
             cursor,
+            snapshots,
             parameters,
             environment: self.environment.clone(),
             drained: None,
@@ -92,16 +96,17 @@ impl Session {
         Ok(Output::Live(id))
     }
 
-    /// Called before anything changes what the writer shows.
+    /// Called before anything changes what the writers show.
     #[inline]
     pub(super) fn drain_live_queries(&mut self) {
-        let Some(writer) = &self.writer else { return };
-        for LiveQuery { cursor, parameters, environment, drained, .. } in &mut self.live_queries {
+        for LiveQuery { cursor, snapshots, parameters, environment, drained, .. } in &mut self.live_queries {
             drained.get_or_insert_with(|| {
-                let context = Context { reader: writer.reader(), parameters, environment };
                 let mut spool = Spool::new(cursor.plan().types.iter().copied());
-                let ending = drain(cursor, &context, &mut spool);
+                let reader = snapshots.reader(&self.writers);
+                let ending =
+                    reader.and_then(|reader| drain(cursor, &Context { reader, parameters, environment }, &mut spool));
                 cursor.stop();
+                *snapshots = Snapshots::default();
                 Box::new(Drained { spool, next_batch: 0, ending })
             });
         }
@@ -126,9 +131,12 @@ impl Session {
     fn next_rows(&mut self, prepared: &mut Prepared) -> Result<usize> {
         self.check_process()?;
         match (&prepared.output, &mut prepared.plan) {
-            (Output::Snapshot { snapshot, environment }, Some(Plan { work: Work::Query(Some(cursor)), .. })) => {
-                let context =
-                    Context { reader: snapshot.reader(), parameters: &prepared.parameters.values, environment };
+            (
+                Output::Snapshot { snapshot, others, environment },
+                Some(Plan { work: Work::Query(Some(cursor)), .. }),
+            ) => {
+                let reader = snapshot.reader().beside(Peers { writer: None, snapshots: others });
+                let context = Context { reader, parameters: &prepared.parameters.values, environment };
                 next_batch(cursor, &context).map(|batch| batch.map_or(0, |batch| batch.rows))
             }
             _ => self.fill_batch(prepared).map(|has_rows| if has_rows { prepared.batch.rows } else { 0 }),
@@ -161,7 +169,7 @@ impl Session {
             let has_rows = read_next(&drained.spool, &mut drained.next_batch, out)?;
             return if has_rows { Ok(true) } else { drained.ending.clone().map(|()| false) };
         }
-        let reader = self.writer.as_ref().ok_or_else(unplanned)?.reader();
+        let reader = query.snapshots.reader(&self.writers)?;
         let context = Context { reader, parameters: &query.parameters, environment: &query.environment };
         let Some(batch) = next_batch(&mut query.cursor, &context)? else { return Ok(false) };
         // The caller reads the rows while the session may be draining the cursor, so they are copied.

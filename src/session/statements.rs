@@ -3,11 +3,14 @@
 use std::sync::Arc;
 
 use bvdb_executor::Context;
-use bvdb_parser::{Parsed, Statement};
-use bvdb_types::{BATCH_ROWS, Batch, TimeZone, error};
+use bvdb_parser::{AttachedPath, Parsed, SchemaStatement, Statement};
+use bvdb_table::StoreId;
+use bvdb_types::{BATCH_ROWS, Batch, TimeZone, Value, bail, error};
 
+use super::maintenance::create_extension;
 use super::plan::{Plan, Work};
 use super::results::{Answer, Output};
+use super::stores::Snapshots;
 use super::{Parameters, Session, caught, confirmed};
 use crate::{Column, Error, Result};
 
@@ -26,6 +29,13 @@ pub(crate) struct Prepared {
     pub(super) batch: Batch,
     pub zone: TimeZone,
     pub changes: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    Done,
+    /// A new plan has made it another kind of work, as when a view has come to call `nextval`. Nothing has run.
+    Again,
 }
 
 impl Prepared {
@@ -69,10 +79,22 @@ impl Session {
         });
         let Some(parsed) = parsed else { return Ok(prepared) };
         match &parsed.statement {
-            Statement::Transaction(_) | Statement::Set { .. } | Statement::ResetAll | Statement::Vacuum { .. } => {}
+            Statement::Transaction(_)
+            | Statement::Set { .. }
+            | Statement::ResetAll
+            | Statement::Vacuum { .. }
+            | Statement::Analyze { .. }
+            | Statement::CreateExtension(_)
+            | Statement::Attach { .. }
+            | Statement::Detach { .. } => {}
             Statement::Show { name } => prepared.own_columns = self.show(name.as_ref())?.columns,
             Statement::Pragma { name, value } => prepared.own_columns = self.pragma_columns(name, value.as_ref())?,
             _ => {
+                // A new store would outdate the plan, and a pipe that its query reads cannot be read again.
+                if creates_temporary_table(&parsed.statement) {
+                    self.temporary_store()?;
+                }
+
                 // Planning may read a file, and so be interrupted.
                 let plan = self.as_statement(|session| {
                     session.check_usable()?;
@@ -104,11 +126,17 @@ impl Session {
         self.check_process()?;
         self.enter();
         prepared.zone = self.environment.settings().time_zone;
-        let run = |session: &mut Self| match prepared.plan.as_ref().map(|plan| &plan.work) {
-            Some(Work::Query(_)) => session.start_query(prepared),
-            Some(Work::Write(_)) => session.run_write(prepared),
-            Some(Work::Report(_)) => session.run_report(prepared),
-            None => session.run_own(prepared),
+        let run = |session: &mut Self| loop {
+            let start = match prepared.plan.as_ref().map(|plan| &plan.work) {
+                Some(Work::Query(_)) => session.start_query(prepared)?,
+                Some(Work::Write(_)) => session.run_write(prepared)?,
+                Some(Work::Report(_)) => session.run_report(prepared)?,
+                None => return session.run_own(prepared),
+            };
+            if start == Start::Done {
+                return Ok(());
+            }
+            session.check_interrupt()?;
         };
         let outcome = self.cleaning_up(run);
         if !prepared.is_running() {
@@ -118,70 +146,84 @@ impl Session {
     }
 
     #[inline]
-    fn start_query(&mut self, prepared: &mut Prepared) -> Result<()> {
+    fn start_query(&mut self, prepared: &mut Prepared) -> Result<Start> {
         self.check_usable()?;
-        let snapshot = if self.writer.is_none() { Some(self.snapshot()?) } else { None };
+        let snapshots = self.snapshots()?;
         let Prepared { parsed: Some(parsed), plan: Some(plan), parameters, .. } = prepared else {
             return Err(unplanned());
         };
-        let reader = match (&snapshot, &self.writer) {
-            (Some(snapshot), _) => snapshot.reader(),
-            (None, Some(writer)) => writer.reader(),
-            (None, None) => return Err(unplanned()),
-        };
 
+        let reader = snapshots.reader(&self.writers)?;
         let started = caught(|| {
             plan.make_ready(parsed, parameters, reader, self)?;
-            let Work::Query(Some(cursor)) = &mut plan.work else { return Err(unplanned()) };
-            cursor.start(&Context { reader, parameters: &parameters.values, environment: &self.environment })
+            let Work::Query(cursor) = &mut plan.work else { return Ok(Start::Again) };
+            let context = Context { reader, parameters: &parameters.values, environment: &self.environment };
+            cursor.as_mut().ok_or_else(unplanned)?.start(&context).map(|()| Start::Done)
         });
-        confirmed(reader, started)?;
+        if confirmed(reader, started)? == Start::Again {
+            return Ok(Start::Again);
+        }
 
-        prepared.output = match snapshot {
-            Some(snapshot) => Output::Snapshot { snapshot, environment: self.environment.clone() },
-            None => self.take_over(prepared)?,
+        prepared.output = match snapshots {
+            Snapshots { main: Some(snapshot), others } if self.writers.is_empty() => {
+                Output::Snapshot { snapshot, others, environment: self.environment.clone() }
+            }
+            snapshots => self.take_over(prepared, snapshots)?,
         };
-        Ok(())
+        Ok(Start::Done)
     }
 
-    fn run_report(&mut self, prepared: &mut Prepared) -> Result<()> {
+    fn run_report(&mut self, prepared: &mut Prepared) -> Result<Start> {
         let Prepared { parsed: Some(parsed), plan: Some(plan), parameters, .. } = prepared else {
             return Err(unplanned());
         };
         let rows = self.read(|reader, session| {
             plan.make_ready(parsed, parameters, reader, session)?;
-            let Work::Report(report) = &mut plan.work else { return Err(unplanned()) };
-            report.run(&Context { reader, parameters: &parameters.values, environment: &session.environment })
+            let Work::Report(report) = &mut plan.work else { return Ok(None) };
+            report.run(&Context { reader, parameters: &parameters.values, environment: &session.environment }).map(Some)
         })?;
+        let Some(rows) = rows else { return Ok(Start::Again) };
+
         prepared.changes = matches!(parsed.statement, Statement::CopyTo(_)).then_some(rows);
         prepared.output = Output::stored_if(!plan.columns.is_empty());
-        Ok(())
+        Ok(Start::Done)
     }
 
     #[inline]
-    fn run_write(&mut self, prepared: &mut Prepared) -> Result<()> {
+    fn run_write(&mut self, prepared: &mut Prepared) -> Result<Start> {
         let Prepared { parsed: Some(parsed), plan: Some(plan), parameters, .. } = prepared else {
             return Err(unplanned());
         };
-        self.begin_writing()?;
 
-        // Inspecting confirms the file twice more, which a prepared one-row insert would feel.
-        let outcome = match self.transaction_reader() {
-            Some(reader) if plan.is_ready(parameters, reader, self) => Ok(()),
-            _ => self.inspect(|reader, session| plan.make_ready(parsed, parameters, reader, session)),
-        };
-        let outcome = outcome.and_then(|()| {
-            let Work::Write(write) = &mut plan.work else { return Err(unplanned()) };
-            let rows = self.guard(write.needs_savepoint(), |transaction, environment| {
-                write.run(transaction, &parameters.values, environment)
-            })?;
-            Ok((rows, write.last_row_id()))
+        // A name may have come to mean a temporary table, for which the write lock must not be taken.
+        if !self.side_stores.is_empty() {
+            self.inspect(|reader, session| plan.refresh(parsed, reader, session))?;
+        }
+        let Some(stores) = plan.written_stores() else { return Ok(Start::Again) };
+
+        let outcome = self.begin_writing(stores).and_then(|snapshots| {
+            // Making it ready confirms the file twice more, which a prepared one-row insert would feel.
+            let reader = snapshots.reader(&self.writers)?;
+            if !plan.is_ready(parameters, reader, self) {
+                reader.confirm()?;
+                confirmed(reader, caught(|| plan.make_ready(parsed, parameters, reader, self)))?;
+            }
+
+            match &mut plan.work {
+                Work::Write(write) if write.written_stores() == stores => {
+                    let rows =
+                        self.guard(write.needs_savepoint(), snapshots, &parameters.values, |run| write.run(run))?;
+                    Ok(Some((rows, write.last_row_id())))
+                }
+                _ => Ok(None),
+            }
         });
-        let (rows, last_row_id) = self.end_writing(outcome)?;
+        let Some((rows, last_row_id)) = self.end_writing(outcome)? else { return Ok(Start::Again) };
+
         self.last_row_id = last_row_id.unwrap_or(self.last_row_id);
         prepared.changes = (rows > 0 || matches!(parsed.statement, Statement::Write(_))).then_some(rows);
         prepared.output = Output::stored_if(!plan.columns.is_empty());
-        Ok(())
+        Ok(Start::Done)
     }
 
     fn run_own(&mut self, prepared: &mut Prepared) -> Result<()> {
@@ -192,6 +234,16 @@ impl Session {
             Statement::ResetAll => return self.reset_all(),
             Statement::Vacuum { into: None } => return self.vacuum(),
             Statement::Vacuum { into: Some(path) } => return self.vacuum_into(path),
+            Statement::Analyze { tables, vacuums } => return self.analyze(tables, *vacuums),
+            Statement::CreateExtension(name) => return create_extension(name),
+            Statement::Attach { path: AttachedPath::Written(path), name } => return self.attach(path, name),
+            Statement::Attach { path: AttachedPath::Parameter(index), name } => {
+                let Some(Value::Text(path)) = prepared.parameters.values.get(*index) else {
+                    bail!(TypeMismatch, "the path of ATTACH must be text");
+                };
+                return self.attach(path, name);
+            }
+            Statement::Detach { name, if_exists } => return self.detach(name, *if_exists),
             Statement::Show { name } => self.show(name.as_ref())?,
             Statement::Pragma { name, value } => self.pragma(name, value.as_ref())?,
             _ => return Err(unplanned()),
@@ -201,6 +253,13 @@ impl Session {
         prepared.output = Output::Answer { is_delivered: false, failure };
         Ok(())
     }
+}
+
+fn creates_temporary_table(statement: &Statement) -> bool {
+    let Statement::Schema(statement) = statement else { return false };
+    let SchemaStatement::CreateTable(create) = &**statement else { return false };
+    let store = create.name.schema.as_ref().and_then(|schema| StoreId::of_schema(&schema.value));
+    create.is_temporary || store == Some(StoreId::TEMPORARY)
 }
 
 #[cold]

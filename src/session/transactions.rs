@@ -6,12 +6,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bvdb_executor::Environment;
+use bvdb_executor::{WriteContext, WrittenStores};
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{TransactionStatement, position};
-use bvdb_table::{Savepoint, Snapshot, Transaction, same_name};
-use bvdb_types::{bail, error};
+use bvdb_table::{Snapshot, Transaction, same_name};
+use bvdb_types::{Value, bail, error};
 
+use super::stores::{Savepoints, Snapshots, Writers};
 use super::{Session, caught, confirmed};
 use crate::{Error, ErrorKind, Result, TransactionBehavior};
 
@@ -27,6 +28,8 @@ pub(super) struct Explicit {
     is_read_only: bool,
     /// From the first read until the first write.
     pub snapshot: Option<Arc<Snapshot>>,
+    /// Of the attached databases, from the first read.
+    pub attached: Vec<Arc<Snapshot>>,
     savepoints: Vec<NamedSavepoint>,
 }
 
@@ -34,8 +37,7 @@ struct NamedSavepoint {
     scope: Scope,
     /// `None` if it was set from Rust.
     name: Option<String>,
-    /// `None` until the transaction writes.
-    state: Option<Savepoint>,
+    state: Savepoints,
 }
 
 impl Session {
@@ -87,11 +89,12 @@ impl Session {
             return Err(error!(Transaction, "a transaction is already open").with_hint("nest one with a savepoint"));
         }
         if behavior == TransactionBehavior::Immediate {
-            self.begin_writing()?;
+            self.become_writer()?;
         }
         let scope = Scope(self.new_id());
         let is_read_only = behavior == TransactionBehavior::ReadOnly;
-        self.explicit = Some(Explicit { scope, is_read_only, snapshot: None, savepoints: Vec::new() });
+        self.explicit =
+            Some(Explicit { scope, is_read_only, snapshot: None, attached: Vec::new(), savepoints: Vec::new() });
         Ok(scope)
     }
 
@@ -99,7 +102,7 @@ impl Session {
         self.open_transaction("SAVEPOINT")?;
         self.check_usable()?;
         let scope = Scope(self.new_id());
-        let state = self.writer.as_mut().map(Transaction::savepoint);
+        let state = self.writers.savepoint();
         if let Some(explicit) = &mut self.explicit {
             explicit.savepoints.push(NamedSavepoint { scope, name: name.map(str::to_owned), state });
         }
@@ -108,8 +111,8 @@ impl Session {
 
     fn release(&mut self, depth: usize) {
         let ended = self.explicit.as_mut().and_then(|explicit| explicit.savepoints.drain(depth..).next());
-        if let (Some(writer), Some(NamedSavepoint { state: Some(state), .. })) = (&mut self.writer, ended) {
-            writer.release(state);
+        if let Some(ended) = ended {
+            self.writers.release(ended.state);
         }
     }
 
@@ -117,9 +120,7 @@ impl Session {
         self.drain_live_queries();
         let Some(explicit) = &mut self.explicit else { return };
         explicit.savepoints.truncate(depth + 1);
-        if let (Some(writer), Some(state)) = (&mut self.writer, &explicit.savepoints[depth].state) {
-            writer.rollback_to(state);
-        }
+        self.writers.rollback_to(&explicit.savepoints[depth].state);
     }
 
     /// The scope's place among the savepoints, or `None` if it is the transaction itself.
@@ -161,18 +162,41 @@ impl Session {
             }
             None => {
                 self.drain_live_queries();
-                (self.explicit, self.writer) = (None, None);
+                self.explicit = None;
+                self.writers = Writers::default();
             }
         }
         Ok(())
     }
 
     fn commit(&mut self) -> Result<()> {
-        let Some(mut writer) = self.writer.take() else { return Ok(()) };
+        let mut main = self.writers.main.take();
+        let mut temporary = self.writers.temporary.take();
+        if temporary.as_ref().is_some_and(Transaction::is_broken) {
+            bail!(Transaction, "the transaction cannot commit after a failed write");
+        }
+
+        // All that can fail for the temporary tables comes before the file's commit, which cannot be undone.
         let system_time = self.environment.settings().system_time;
-        let has_stamped = !writer.is_broken() && bvdb_executor::before_commit(&mut writer, system_time)?;
-        writer.pages_mut().set_durable(self.is_synchronous);
-        writer.commit()?;
+        let mut has_stamped = false;
+        if let Some(transaction) = &mut temporary {
+            let environment = &self.environment;
+            bvdb_executor::apply_on_commit(&mut WriteContext {
+                transaction,
+                other: None,
+                snapshots: &[],
+                parameters: &[],
+                environment,
+            })?;
+            has_stamped = bvdb_executor::before_commit(transaction, system_time)?;
+        }
+        if let Some(writer) = &mut main {
+            has_stamped |= !writer.is_broken() && bvdb_executor::before_commit(writer, system_time)?;
+            writer.pages_mut().set_durable(self.is_synchronous);
+        }
+        main.map_or(Ok(()), Transaction::commit)?;
+        temporary.map_or(Ok(()), Transaction::commit)?;
+
         if has_stamped && system_time.is_some() {
             self.environment_mut().change_settings(|settings| settings.system_time = None);
         }
@@ -180,47 +204,65 @@ impl Session {
     }
 
     /// Runs `work` as one statement that writes.
-    pub fn write<T>(&mut self, work: impl FnOnce(&mut Transaction, &Environment) -> Result<T>) -> Result<T> {
+    pub(super) fn write<T>(
+        &mut self,
+        stores: WrittenStores,
+        work: impl FnOnce(&mut WriteContext<'_>) -> Result<T>,
+    ) -> Result<T> {
         self.as_statement(|session| {
-            session.begin_writing()?;
-            let outcome = session.guard(true, work);
+            let outcome = session.begin_writing(stores).and_then(|snapshots| session.guard(true, snapshots, &[], work));
             session.end_writing(outcome)
         })
     }
 
-    /// Makes sure that there is a writer, and that no query is reading it.
+    /// Makes sure that the stores have transactions, and that no query is reading any. Gives the snapshots of the others.
     #[inline]
-    pub(super) fn begin_writing(&mut self) -> Result<()> {
-        if self.writer.is_none() {
-            return self.become_writer();
-        }
+    pub(super) fn begin_writing(&mut self, stores: WrittenStores) -> Result<Snapshots> {
         self.check_usable()?;
         self.drain_live_queries();
-        Ok(())
+        if stores.main && self.writers.main.is_none() {
+            self.become_writer()?;
+        }
+        if stores.temporary && self.writers.temporary.is_none() {
+            self.become_temporary_writer()?;
+        }
+        self.snapshots()
     }
 
-    /// Runs `work` on the writer, so that a failure leaves no trace in the transaction.
+    /// Runs `work` on the writers, so that a failure leaves no trace in the transaction.
     #[inline]
     pub(super) fn guard<T>(
         &mut self,
         needs_savepoint: bool,
-        work: impl FnOnce(&mut Transaction, &Environment) -> Result<T>,
+        snapshots: Snapshots,
+        parameters: &[Value],
+        work: impl FnOnce(&mut WriteContext<'_>) -> Result<T>,
     ) -> Result<T> {
-        let writer = self.writer.as_mut().ok_or_else(|| error!(Internal, "a write has no transaction"))?;
-        let savepoint = (needs_savepoint && self.explicit.is_some()).then(|| writer.savepoint());
+        let savepoints = (needs_savepoint && self.explicit.is_some()).then(|| self.writers.savepoint());
+        let Snapshots { main: main_snapshot, others: mut snapshots } = snapshots;
+        if let Some(snapshot) = main_snapshot {
+            snapshots.push(snapshot);
+        }
+        let (transaction, other) = match (&mut self.writers.main, &mut self.writers.temporary) {
+            (Some(main), temporary) => (main, temporary.as_mut()),
+            (None, Some(temporary)) => (temporary, None),
+            (None, None) => bail!(Internal, "a write has no transaction"),
+        };
+        let mut run =
+            WriteContext { transaction, other, snapshots: &snapshots, parameters, environment: &self.environment };
 
         self.is_mid_write = true;
-        let outcome = caught(|| work(writer, &self.environment));
+        let outcome = caught(|| work(&mut run));
         if outcome.is_err() {
             // The panic may become an error, but the plan's buffers are still not to be used again.
             self.settings_version += 1;
         }
-        let outcome = confirmed(writer.reader(), outcome);
-        if let Some(savepoint) = savepoint {
+        let outcome = confirmed(run.reader(), outcome);
+        if let Some(savepoints) = savepoints {
             if outcome.is_err() {
-                writer.rollback_to(&savepoint);
+                self.writers.rollback_to(&savepoints);
             }
-            writer.release(savepoint);
+            self.writers.release(savepoints);
         }
         self.is_mid_write = false;
         outcome
@@ -232,7 +274,7 @@ impl Session {
         if self.explicit.is_none() {
             match outcome {
                 Ok(_) => self.commit()?,
-                Err(_) => self.writer = None,
+                Err(_) => self.writers = Writers::default(),
             }
         }
         outcome
@@ -251,9 +293,20 @@ impl Session {
                 return Err(error.with_hint("roll back and try again, or start with BEGIN IMMEDIATE"));
             }
             explicit.snapshot = None;
-            explicit.savepoints.iter_mut().for_each(|savepoint| savepoint.state = Some(writer.savepoint()));
+            explicit.savepoints.iter_mut().for_each(|savepoint| savepoint.state.main = Some(writer.savepoint()));
         }
-        self.writer = Some(writer);
+        self.writers.main = Some(writer);
+        Ok(())
+    }
+
+    /// Even a read-only database or transaction allows this.
+    fn become_temporary_writer(&mut self) -> Result<()> {
+        // No other connection can keep this waiting.
+        let mut writer = self.temporary_store()?.begin_write(Duration::ZERO)?;
+        for savepoint in self.explicit.iter_mut().flat_map(|explicit| &mut explicit.savepoints) {
+            savepoint.state.temporary = Some(writer.savepoint());
+        }
+        self.writers.temporary = Some(writer);
         Ok(())
     }
 
@@ -297,6 +350,6 @@ impl Session {
         }
         self.check_process()?;
         self.transaction_reader().map_or(Ok(()), |reader| reader.confirm())?;
-        if self.writer.as_ref().is_some_and(Transaction::is_broken) { Err(broken()) } else { Ok(()) }
+        if self.writers.is_broken() { Err(broken()) } else { Ok(()) }
     }
 }

@@ -1,8 +1,9 @@
-//! What the database holds: tables, their indexes and constraints, and views.
+//! What the database holds: tables, their indexes and constraints, views and sequences.
 //!
 //! Expressions (defaults, checks, views) are kept as SQL text, which the planner binds when it needs them. The text is
 //! worded so that it means the same in every session.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bvdb_index::Capabilities;
@@ -11,13 +12,22 @@ use bvdb_types::DataType;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::Codec;
-use crate::{ColumnNumber, IndexNumber};
+use crate::{ColumnNumber, Home, IndexNumber, StoreId};
 
+mod comments;
+mod constraints;
 mod validate;
 
-/// Names a table for as long as it exists, through renames.
+pub use comments::Comment;
+
+/// Names a table for as long as it exists, through renames. A file holds only the number.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct TableId(pub u32);
+#[serde(transparent)]
+pub struct TableId {
+    #[serde(skip)]
+    pub store: StoreId,
+    pub number: u32,
+}
 
 /// Names a tree and the layout of its rows. A new definition has the default, and gets its id when it is built.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -25,18 +35,44 @@ pub struct TreeId(pub u32);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Catalog {
+    #[serde(skip)]
+    pub home: Home,
     pub tables: Vec<Arc<Table>>,
     pub views: Vec<View>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sequences: Vec<Sequence>,
 }
 
+/// The definition of a sequence. Where it has got to is in a counter; see [`crate::SequencePosition`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sequence {
+    pub name: String,
+    /// The name of its counter, which also identifies it through renames.
+    pub counter: String,
+    /// The width of the integer type that it was declared `AS`, which only limits `min` and `max`.
+    pub bits: u8,
+    pub start: i64,
+    pub increment: i64,
+    pub min: i64,
+    pub max: i64,
+    pub cycles: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comment: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct View {
     pub name: String,
     /// New names for the query's first columns; may be empty.
     pub columns: Vec<String>,
     pub query: String,
-    /// The tables and views that the query names.
+    /// The tables and views that the query names. Those of another store are written `schema.name`.
     pub reads: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comment: Option<String>,
+    /// By the column's name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub column_comments: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -61,6 +97,22 @@ pub struct Table {
     /// A history or a timeline, which SQL cannot name.
     #[serde(default)]
     pub hidden: bool,
+    /// Only a temporary table has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub on_commit: Option<OnCommit>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comment: Option<String>,
+    /// By the name of the index or key.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub index_comments: BTreeMap<String, String>,
+}
+
+/// What the end of each transaction does to a temporary table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OnCommit {
+    DeleteRows,
+    Drop,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,6 +130,15 @@ pub struct ColumnDef {
     pub modifier: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub source: Option<ValueSource>,
+    /// For the expression of a partial index: that index's predicate. It is NULL in the other rows, on which it might
+    /// even fail.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub computed_if: Option<ColumnNumber>,
+    /// The sequences that are `OWNED BY` it, and so go with it, by their [`Sequence::counter`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub owned_sequences: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comment: Option<String>,
 }
 
 /// Where a column's value comes from when a statement gives none.
@@ -85,7 +146,7 @@ pub struct ColumnDef {
 #[serde(rename_all = "snake_case")]
 pub enum ValueSource {
     Default(String),
-    /// Computed from the row and stored. A hidden generated column is the expression of an index.
+    /// Computed from the row and stored. A hidden generated column is the expression or the predicate of an index.
     Generated(String),
     Identity(Identity),
 }
@@ -181,12 +242,20 @@ pub struct Index {
     pub include: Vec<ColumnNumber>,
     /// No two rows have equal attributes, unless one of them is NULL.
     pub unique: bool,
+    /// Of a partial index: the hidden generated column that is true in just the rows that it holds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub predicate: Option<ColumnNumber>,
 }
 
 impl Index {
     #[inline]
     pub fn capabilities(&self) -> &'static Capabilities {
         self.method.capabilities()
+    }
+
+    /// Whether no two rows of the whole table have one value in this column.
+    pub fn is_unique_on(&self, column: ColumnNumber) -> bool {
+        self.unique && self.predicate.is_none() && self.columns().eq([column])
     }
 
     /// The columns of the attributes, in their order.
@@ -246,6 +315,45 @@ impl Catalog {
     pub fn view_named(&self, name: &str) -> Option<&View> {
         self.views.iter().find(|view| same_name(&view.name, name))
     }
+
+    pub fn sequence_named(&self, name: &str) -> Option<&Sequence> {
+        self.sequences.iter().find(|sequence| same_name(&sequence.name, name))
+    }
+
+    /// The table that has an index or a key of that name.
+    pub fn owner_of_index(&self, name: &str) -> Option<&Arc<Table>> {
+        self.visible_tables().find(|table| table.index_names().any(|own| same_name(own, name)))
+    }
+
+    /// Whether a query can read something of that name.
+    pub fn has_relation(&self, name: &str) -> bool {
+        self.table_named(name).is_some() || self.view_named(name).is_some() || self.sequence_named(name).is_some()
+    }
+
+    /// Tables, indexes, views and sequences share one set of names.
+    pub fn has_object(&self, name: &str) -> bool {
+        self.has_relation(name) || self.owner_of_index(name).is_some()
+    }
+
+    /// The identity column that answers to a sequence's name; see [`Table::identity_sequence_name`].
+    pub fn identity_named(&self, name: &str) -> Option<&Identity> {
+        let columns = self.visible_tables().flat_map(|table| table.columns.iter().map(move |column| (table, column)));
+        let mut identities = columns.filter(|(_, column)| column.identity().is_some());
+        identities.find(|(table, column)| same_name(&table.identity_sequence_name(column), name))?.1.identity()
+    }
+
+    /// Marks a catalog that was read from a file, and all the ids in it, as those of a store.
+    pub(crate) fn move_to(&mut self, home: &Home) {
+        self.home = home.clone();
+        for table in &mut self.tables {
+            let table = Arc::make_mut(table);
+            let parents = table.foreign_keys.iter_mut().map(|key| &mut key.parent);
+            let hidden = table.versioning.iter_mut().flat_map(|it| [&mut it.history, &mut it.timeline]);
+            for id in parents.chain(hidden).chain([&mut table.id]) {
+                id.store = home.store;
+            }
+        }
+    }
 }
 
 impl Table {
@@ -274,6 +382,18 @@ impl Table {
 
     pub fn index_named(&self, name: &str) -> Option<IndexNumber> {
         self.indexes.iter().position(|index| same_name(&index.name, name)).map(IndexNumber)
+    }
+
+    /// A key takes a name among the indexes whether or not it has a tree of its own.
+    pub fn index_names(&self) -> impl Iterator<Item = &str> {
+        // The first tree holds the rows, and has the table's name.
+        let indexes = self.indexes.iter().skip(1).map(|index| index.name.as_str());
+        indexes.chain(self.keys.iter().map(|key| key.name.as_str()))
+    }
+
+    /// What PostgreSQL calls the sequence of a `SERIAL` or identity column.
+    pub fn identity_sequence_name(&self, column: &ColumnDef) -> String {
+        format!("{}_{}_seq", self.name, column.name)
     }
 
     pub fn primary_key(&self) -> Option<&Key> {
@@ -323,7 +443,18 @@ impl ColumnDef {
 
     pub fn new(name: impl Into<String>, data_type: DataType) -> Self {
         let name = name.into();
-        Self { name, data_type, not_null: false, hidden: false, absent_value: None, modifier: None, source: None }
+        Self {
+            name,
+            data_type,
+            not_null: false,
+            hidden: false,
+            absent_value: None,
+            modifier: None,
+            source: None,
+            computed_if: None,
+            owned_sequences: Vec::new(),
+            comment: None,
+        }
     }
 
     /// The expression of a generated column.

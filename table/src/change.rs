@@ -111,14 +111,18 @@ impl Change {
         for (tree, change) in self.layout.trees.iter().zip(&mut self.trees) {
             for (batch, lanes) in [(old, &mut change.old), (new, &mut change.new)] {
                 lanes.clear();
-                self.layout.encode(tree, batch, 0, lanes)?;
+                self.layout.encode_all(tree, batch, 0, lanes)?;
             }
 
-            // A changed row is deleted and inserted again.
-            let changed: Vec<_> = (0..old.rows).filter(|row| !change.old.row_equals(*row, &change.new, *row)).collect();
-            for (spool, source) in [(&mut change.deleted, &change.old), (&mut change.inserted, &change.new)] {
+            // A changed row is deleted and inserted again. It may also enter or leave a partial index.
+            let is_changed = |row: &usize| {
+                !change.old.row_equals(*row, &change.new, *row) || tree.holds(old, *row) != tree.holds(new, *row)
+            };
+            let changed: Vec<_> = (0..old.rows).filter(is_changed).collect();
+            let sides = [(&mut change.deleted, &change.old, old), (&mut change.inserted, &change.new, new)];
+            for (spool, source, batch) in sides {
                 spool.push_with(|lanes| {
-                    lanes.extend(source, changed.iter().copied());
+                    lanes.extend(source, changed.iter().copied().filter(|row| tree.holds(batch, *row)));
                     Ok(())
                 })?;
             }

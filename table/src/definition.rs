@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bvdb_index::Spool;
 use bvdb_types::{BATCH_ROWS, Batch, Result, bail, error};
 
-use crate::catalog::{Table, TableId, TreeId, View};
+use crate::catalog::{Sequence, Table, TableId, TreeId, View};
 use crate::layout::TreeLayout;
 use crate::schema::{Definitions, Schema};
 use crate::{Budget, IndexNumber, Scan, Transaction};
@@ -34,7 +34,7 @@ impl Transaction {
     /// `row_id_column` also a unique B+-tree on that column.
     pub fn create_table(&mut self, mut table: Table) -> Result<TableId> {
         let id = self.redefine(|definitions| {
-            table.id = TableId(definitions.next_id()?);
+            table.id = TableId { store: definitions.catalog.home.store, number: definitions.next_id()? };
             for index in &mut table.indexes {
                 index.tree = TreeId(definitions.next_id()?);
             }
@@ -88,7 +88,7 @@ impl Transaction {
         let reader = self.reader();
         let (table, layout) = reader.state.schema.table(reader.source(), table)?;
         let tree = &layout.trees[index];
-        let mut columns: Vec<_> = tree.lanes.iter().map(|source| source.column).collect();
+        let mut columns: Vec<_> = tree.lanes.iter().map(|source| source.column).chain(tree.predicate).collect();
         columns.sort_unstable();
         columns.dedup();
 
@@ -146,6 +146,18 @@ impl Transaction {
             Arc::make_mut(&mut definitions.catalog).views = views;
             Ok(())
         })
+    }
+
+    pub fn set_sequences(&mut self, sequences: Vec<Sequence>) -> Result<()> {
+        self.redefine(|definitions| {
+            Arc::make_mut(&mut definitions.catalog).sequences = sequences;
+            Ok(())
+        })
+    }
+
+    /// A name for the counter of a new sequence.
+    pub fn new_sequence_counter(&mut self) -> Result<String> {
+        self.redefine(|definitions| Ok(format!("sequence:{}", definitions.next_id()?)))
     }
 
     fn drop_trees(&mut self, table: TableId) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use crate::reader::{Origin, Reader};
 use crate::state::State;
-use crate::{Savepoint, Transaction};
+use crate::{Peers, Savepoint, Transaction};
 
 /// The savepoint keeps the state's pages from being changed in place or reused.
 pub struct Frozen {
@@ -16,7 +16,7 @@ impl Transaction {
     }
 
     pub fn reader_of<'a>(&'a self, frozen: &'a Frozen) -> Reader<'a> {
-        Reader { origin: Origin::Transaction(&self.pages), state: &frozen.state }
+        Reader { origin: Origin::Transaction(&self.pages), state: &frozen.state, peers: Peers::default() }
     }
 
     pub fn thaw(&mut self, frozen: Frozen) {

@@ -13,7 +13,7 @@
 use bvdb_index::{
     Axis, BoxLanes, Capabilities, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneSpec, Rows, Scales, Tree, word,
 };
-use bvdb_types::{Batch, DataType, Result, bail, error};
+use bvdb_types::{Batch, ColumnData, DataType, Result, bail, error};
 
 use crate::ColumnNumber;
 use crate::catalog::{Attribute, Index, Table, TreeId};
@@ -35,6 +35,8 @@ pub(crate) struct TreeLayout {
     pub key_lanes: Vec<LaneId>,
     /// Whether two rows can clash in it.
     pub is_unique: bool,
+    /// See [`Index::predicate`].
+    pub predicate: Option<ColumnNumber>,
     /// The size at which a tree that is still small learns its scales again. Out of reach for any other.
     pub relearn_at_rows: u64,
 }
@@ -138,6 +140,7 @@ impl TableLayout {
             lanes: lanes.sources,
             key_lanes,
             is_unique: method.enforces_unique && (index.unique || has_given_row_ids),
+            predicate: index.predicate,
             relearn_at_rows: relearn_at_rows(method, learned_from_rows.unwrap_or(0)),
         })
     }
@@ -155,10 +158,26 @@ impl TableLayout {
         Some([x_min?, y_min?, x_max?, y_max?])
     }
 
-    /// Appends `batch` to rows of `tree`. If the batch lacks a hidden row id, its rows are numbered from
-    /// `first_row_id`.
+    /// Appends those rows of `batch` that `tree` holds to `rows`. If the batch lacks a hidden row id, all its rows are
+    /// numbered from `first_row_id`.
     #[inline]
     pub fn encode(&self, tree: &TreeLayout, batch: &Batch, first_row_id: i64, rows: &mut Rows) -> Result<()> {
+        if tree.predicate.is_none() || (0..batch.rows).all(|row| tree.holds(batch, row)) {
+            return self.encode_all(tree, batch, first_row_id, rows);
+        }
+
+        let held = (0..batch.rows).filter(|row| tree.holds(batch, *row));
+        if held.clone().next().is_some() {
+            let mut all = rows.empty_like();
+            self.encode_all(tree, batch, first_row_id, &mut all)?;
+            rows.extend(&all, held);
+        }
+        Ok(())
+    }
+
+    /// As [`Self::encode`], whatever the predicate of a partial index says.
+    #[inline]
+    pub fn encode_all(&self, tree: &TreeLayout, batch: &Batch, first_row_id: i64, rows: &mut Rows) -> Result<()> {
         for (LaneSource { column, part }, lane) in tree.lanes.iter().zip(&mut rows.lanes) {
             match batch.columns.get(column.index()) {
                 Some(values) if values.len() == batch.rows => self.codecs[*column].encode(*part, values, lane)?,
@@ -171,6 +190,15 @@ impl TableLayout {
 }
 
 impl TreeLayout {
+    /// Whether a row of the table belongs in this tree.
+    #[inline]
+    pub fn holds(&self, rows: &Batch, row: usize) -> bool {
+        self.predicate.is_none_or(|predicate| {
+            let column = &rows.columns[predicate];
+            matches!(&column.data, ColumnData::Boolean(values) if values[row]) && !column.is_null(row)
+        })
+    }
+
     #[inline]
     pub fn lane_of(&self, column: ColumnNumber, part: Part) -> Option<LaneId> {
         find_lane(&self.lanes, LaneSource { column, part })

@@ -149,13 +149,8 @@ pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: IndexNum
 
     let mut labels = Vec::new();
     let mut values = Vec::new();
-    for column in columns {
-        labels.push(match table.columns.get(column.index()) {
-            // A hidden column that an index is on stands for an expression.
-            Some(own) if own.hidden => own.generated().unwrap_or(&own.name),
-            Some(own) => &own.name,
-            None => "row id",
-        });
+    for &column in &columns {
+        labels.push(table.label_of(column));
         match show_key_value(layout, &layout.trees[index], column, rows, row) {
             Ok(value) => values.push(value),
             Err(error) => return error,
@@ -165,6 +160,7 @@ pub(crate) fn duplicate_key(table: &Table, layout: &TableLayout, index: IndexNum
     let labels = labels.join(", ");
     let values = values.join(", ");
     error!(Constraint, "duplicate key violates unique constraint \"{name}\": ({labels}) = ({values}) already exists")
+        .breaking(table.key_constraint(name, &columns))
 }
 
 /// One column of a row's key as text, cut short if it is long.

@@ -11,7 +11,7 @@ use crate::catalog::{Attribute, Catalog, Table, TableId};
 use crate::codec::{Codec, Part};
 use crate::layout::{TableLayout, TreeLayout};
 use crate::state::State;
-use crate::{ColumnNumber, IndexNumber};
+use crate::{ColumnNumber, IndexNumber, Peers};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Origin<'a> {
@@ -23,6 +23,7 @@ pub(crate) enum Origin<'a> {
 pub struct Reader<'a> {
     pub(crate) origin: Origin<'a>,
     pub(crate) state: &'a State,
+    pub(crate) peers: Peers<'a>,
 }
 
 /// A node of a tree, for drawing.
@@ -78,13 +79,18 @@ impl<'a> Reader<'a> {
 
     /// Exact, and reads no page.
     pub fn row_count(&self, table: TableId) -> u64 {
-        self.rows_tree(table).map_or(0, |tree| tree.root.rows)
+        self.of(table.store).rows_tree(table).map_or(0, |tree| tree.root.rows)
+    }
+
+    /// As [`Self::row_count`], for one tree. That of a partial index has fewer rows than its table.
+    pub fn index_row_count(&self, table: &Table, index: IndexNumber) -> u64 {
+        self.of(table.id.store).state.tree(table.indexes[index].tree).root.rows
     }
 
     /// The greatest row id ever inserted, or 0.
     #[inline]
     pub fn last_row_id(&self, table: TableId) -> i64 {
-        self.rows_tree(table).map_or(0, |tree| tree.last_row_id)
+        self.of(table.store).rows_tree(table).map_or(0, |tree| tree.last_row_id)
     }
 
     #[inline]
@@ -106,7 +112,7 @@ impl<'a> Reader<'a> {
 
     /// Whether `index` yields `column` without a visit to the row.
     pub fn covers(&self, table: &Table, index: IndexNumber, column: ColumnNumber) -> bool {
-        let Ok(layout) = self.layout(table.id) else { return false };
+        let Ok(layout) = self.of(table.id.store).layout(table.id) else { return false };
         layout.trees.get(index.index()).is_some_and(|tree| layout.decoder(tree, column).is_some())
     }
 
@@ -115,10 +121,10 @@ impl<'a> Reader<'a> {
         const LEAVES: usize = 12;
         const ROWS_PER_LEAF: usize = 48;
 
-        let tree = self.tree(table.id, IndexNumber::ROWS)?;
-        let rows = self.row_count(table.id);
-        let is_unique_on_it = |index: &crate::Index| index.unique && index.columns().eq([column]);
-        if column == table.row_id_position() || table.indexes.iter().any(is_unique_on_it) {
+        let reader = self.of(table.id.store);
+        let tree = reader.tree(table.id, IndexNumber::ROWS)?;
+        let rows = reader.row_count(table.id);
+        if column == table.row_id_position() || table.indexes.iter().any(|index| index.is_unique_on(column)) {
             return Ok(rows);
         }
         let Some(lane) = tree.lane_of(column, Part::Own(0)) else { return Ok(rows) };
@@ -136,7 +142,7 @@ impl<'a> Reader<'a> {
             }
             Ok(())
         };
-        tree.tree.sample(&self.pages(), self.root(tree), &Filter::default(), LEAVES, &mut visit)?;
+        tree.tree.sample(&reader.pages(), reader.root(tree), &Filter::default(), LEAVES, &mut visit)?;
 
         // Haas and Stokes's estimator, which scales up by how many values were seen only once.
         let sampled = f64::from(counts.values().sum::<u32>());
@@ -146,8 +152,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn tree_statistics(&self, table: &Table, index: IndexNumber) -> Result<Statistics> {
-        let tree = self.tree(table.id, index)?;
-        let inspection = tree.tree.inspect(&self.pages(), self.root(tree), false, &Interrupt::default())?;
+        let reader = self.of(table.id.store);
+        let tree = reader.tree(table.id, index)?;
+        let inspection = tree.tree.inspect(&reader.pages(), reader.root(tree), false, &Interrupt::default())?;
         match inspection.faults.first() {
             Some(fault) => Err(error!(Corrupt, "{fault}")),
             None => Ok(inspection.statistics),
@@ -156,11 +163,12 @@ impl<'a> Reader<'a> {
 
     /// Every node of an index whose method lists regions.
     pub fn regions(&self, table: &Table, index: IndexNumber) -> Result<Vec<Region>> {
-        let layout = self.layout(table.id)?;
-        let tree = self.tree(table.id, index)?;
+        let reader = self.of(table.id.store);
+        let layout = reader.layout(table.id)?;
+        let tree = reader.tree(table.id, index)?;
         let lanes = drawn_lanes(layout, tree, &table.indexes[index].attributes);
 
-        let regions = tree.tree.regions(&self.pages(), self.root(tree))?.into_iter().map(|region| Region {
+        let regions = tree.tree.regions(&reader.pages(), reader.root(tree))?.into_iter().map(|region| Region {
             level: region.level,
             is_guard: region.is_guard,
             rows: region.rows,

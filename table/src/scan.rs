@@ -54,6 +54,7 @@ struct Output {
 impl Scan {
     /// Yields `columns`, fetching those that the index lacks.
     pub fn new(reader: Reader<'_>, table: &Table, index: IndexNumber, columns: &[ColumnNumber]) -> Result<Self> {
+        let reader = reader.of(table.id.store);
         let layout = Arc::clone(reader.layout(table.id)?);
         let output = Output::new(&layout, reader.tree(table.id, index)?, columns)?;
         Ok(Self {
@@ -228,6 +229,7 @@ impl Scan {
         const LARGE_BATCH_BYTES: usize = 4 << 20;
         const MIN_STEP_ROWS: usize = 4;
 
+        let reader = reader.of(self.table.store);
         let pages = reader.pages();
         if !self.is_started {
             self.start(reader, &pages)?;
@@ -271,6 +273,7 @@ impl Scan {
         wanted: usize,
         out: &mut Batch,
     ) -> Result<Option<f64>> {
+        let reader = reader.of(self.table.store);
         if !self.is_started {
             self.refresh(reader)?;
             let tree = &self.layout.trees[self.index];
@@ -293,6 +296,7 @@ impl Scan {
 
     /// The exact number of matching rows, from entry counts where whole subtrees match.
     pub fn count(&mut self, reader: Reader<'_>) -> Result<u64> {
+        let reader = reader.of(self.table.store);
         let pages = reader.pages();
         self.start(reader, &pages)?;
         let count = self.cursor.count(&pages, &self.layout.trees[self.index].tree, &self.filter)?;
@@ -302,6 +306,7 @@ impl Scan {
 
     /// From a bounded number of pages.
     pub fn estimate(&mut self, reader: Reader<'_>) -> Result<Estimate> {
+        let reader = reader.of(self.table.store);
         self.refresh(reader)?;
         let tree = &self.layout.trees[self.index];
         tree.tree.estimate(&reader.pages(), reader.root(tree), &self.filter)

@@ -12,6 +12,7 @@ use bvdb_storage::{Extent, PageSource, WriteTransaction};
 use bvdb_types::{Error, ErrorKind, Result, error};
 use serde::{Deserialize, Serialize};
 
+use crate::Home;
 use crate::catalog::{Catalog, Table, TableId, TreeId};
 use crate::layout::{Learned, TableLayout};
 
@@ -60,6 +61,10 @@ pub(crate) struct Definitions {
 }
 
 impl Definitions {
+    pub fn empty(home: &Home) -> Self {
+        Self { catalog: Arc::new(Catalog { home: home.clone(), ..Catalog::default() }), ..Self::default() }
+    }
+
     pub fn next_id(&mut self) -> Result<u32> {
         self.last_id = self
             .last_id
@@ -98,13 +103,15 @@ impl Schema {
         Self { version: VERSIONS.fetch_add(1, Ordering::Relaxed), definitions, source: None, layouts }
     }
 
-    pub fn read(pages: &dyn PageSource, blob: Blob) -> Result<Self> {
+    pub fn read(pages: &dyn PageSource, blob: Blob, home: &Home) -> Result<Self> {
         let definitions = blob.read(pages, |bytes| {
-            let definitions: Definitions = serde_json::from_slice(bytes).map_err(|error| error!(Corrupt, "{error}"))?;
+            let mut definitions: Definitions =
+                serde_json::from_slice(bytes).map_err(|error| error!(Corrupt, "{error}"))?;
+            Arc::make_mut(&mut definitions.catalog).move_to(home);
             definitions.catalog.validate()?;
             let tables = &definitions.catalog.tables;
             let mut ids =
-                tables.iter().flat_map(|table| table.indexes.iter().map(|index| index.tree.0).chain([table.id.0]));
+                tables.iter().flat_map(|table| table.indexes.iter().map(|index| index.tree.0).chain([table.id.number]));
             match ids.all(|id| (1..=definitions.last_id).contains(&id)) {
                 true => Ok(definitions),
                 false => Err(error!(Corrupt, "an id has not been given out")),

@@ -9,6 +9,7 @@ use bvdb_types::{Result, error};
 
 use crate::catalog::TreeId;
 use crate::schema::{Blob, Definitions, Schema};
+use crate::{Home, StoreId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TreeState {
@@ -41,6 +42,7 @@ impl SchemaPlace {
 
 #[derive(Clone, Debug)]
 pub(crate) struct State {
+    pub store: StoreId,
     pub schema: Arc<Schema>,
     /// Of the last schema that was committed.
     pub schema_place: Option<SchemaPlace>,
@@ -88,7 +90,7 @@ impl State {
     }
 
     /// Shares the schema of `earlier` if it is still the same.
-    pub fn read(pages: &dyn PageSource, root: &[u8], earlier: Option<&Self>) -> Result<Self> {
+    pub fn read(pages: &dyn PageSource, root: &[u8], earlier: Option<&Self>, home: &Home) -> Result<Self> {
         let malformed = || {
             error!(Corrupt, "the database file is corrupt at page 1 or 2: the root in the commit record is malformed")
         };
@@ -98,10 +100,10 @@ impl State {
             |earlier: &&Self| earlier.schema_place == schema_place && schema_place.is_none_or(SchemaPlace::is_unique);
         let schema = match (earlier.filter(is_same), schema_place) {
             (Some(earlier), _) => Arc::clone(&earlier.schema),
-            (None, Some(place)) => Arc::new(Schema::read(pages, place.blob)?),
-            (None, None) => Arc::new(Schema::new(Definitions::default())),
+            (None, Some(place)) => Arc::new(Schema::read(pages, place.blob, home)?),
+            (None, None) => Arc::new(Schema::new(Definitions::empty(home))),
         };
-        Ok(Self { schema, schema_place, trees, counters })
+        Ok(Self { store: home.store, schema, schema_place, trees, counters })
     }
 }
 

@@ -6,6 +6,7 @@ use bvdb_index::{Inserted, Pages, Rows, Spool};
 use bvdb_storage::{CommitId, Extent, WriteTransaction};
 use bvdb_types::{Batch, Result, bail};
 
+use crate::Peers;
 use crate::catalog::{Table, TableId};
 use crate::change::{Change, claim_row_ids};
 use crate::layout::{TableLayout, TreeLayout};
@@ -61,7 +62,7 @@ impl Transaction {
 
     #[inline]
     pub fn reader(&self) -> Reader<'_> {
-        Reader { origin: Origin::Transaction(&self.pages), state: &self.state }
+        Reader { origin: Origin::Transaction(&self.pages), state: &self.state, peers: Peers::default() }
     }
 
     /// The commit that this transaction started from.
@@ -184,10 +185,12 @@ impl Transaction {
         }
 
         // One unique tree reports a clash before it changes, so it goes first, once the others are known to be clear.
-        let first = layout.trees.iter().position(|tree| tree.is_unique).map_or(IndexNumber::ROWS, IndexNumber);
-        for (index, tree) in
-            IndexNumber::enumerate(&layout.trees).skip(first.index() + 1).filter(|(_, tree)| tree.is_unique)
-        {
+        let takes_row = |index: &IndexNumber| layout.trees[*index].holds(row, 0);
+        let indexes = IndexNumber::up_to(rows.len()).filter(takes_row);
+        let mut unique = indexes.clone().filter(|index| layout.trees[*index].is_unique);
+        let first = unique.next().unwrap_or(IndexNumber::ROWS);
+        for index in unique {
+            let tree = &layout.trees[index];
             if tree.tree.find(&Pages::new(&self.pages), self.state.tree(tree.id).root, &rows[index], 0)?.is_some() {
                 return Err(duplicate_key(table, layout, index, &rows[index], 0));
             }
@@ -196,7 +199,7 @@ impl Transaction {
         // A failure from here on may leave the trees out of step.
         let was_broken = std::mem::replace(&mut self.is_broken, true);
         let mut has_outgrown_scales = false;
-        for index in std::iter::once(first).chain(IndexNumber::up_to(rows.len()).filter(|index| *index != first)) {
+        for index in std::iter::once(first).chain(indexes.filter(|index| *index != first)) {
             let tree = &layout.trees[index];
             let root = &mut self.state.tree_mut(tree.id).root;
             if tree.tree.insert(&mut self.pages, root, &rows[index], 0)? == Inserted::Duplicate {

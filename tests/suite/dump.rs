@@ -242,3 +242,34 @@ fn a_view_keeps_the_name_that_the_index_of_a_foreign_key_would_take() -> Result<
     assert_eq!(rows(&copy_of(&original)?, "SELECT * FROM t_parent_fkey_idx")?, ["1"]);
     Ok(())
 }
+
+#[test]
+fn sequences_comments_partial_indexes_and_the_user_version_come_back() -> Result<()> {
+    let original = Connection::open_in_memory()?;
+    original.execute_batch(
+        r#"CREATE SEQUENCE "a.'b" AS SMALLINT INCREMENT -3 MINVALUE -9 CYCLE; CREATE SEQUENCE fresh START 4 RESTART 9;
+           CREATE TABLE t (id INTEGER PRIMARY KEY DEFAULT nextval('"a.''b"'), note TEXT, geom POINT);
+           ALTER SEQUENCE "a.'b" OWNED BY t.id;
+           CREATE UNIQUE INDEX notes ON t ((note::INTEGER)) WHERE note <> 'x';
+           CREATE INDEX places ON t (geom) WHERE id < -1;
+           INSERT INTO t (note, geom) VALUES ('x', 'POINT(1 1)'), ('1', 'POINT(2 2)');
+           CREATE VIEW v AS SELECT id, last_value FROM t, fresh;
+           COMMENT ON TABLE t IS E'two\nlines; ''quoted'''; COMMENT ON COLUMN t.note IS 'c'; COMMENT ON INDEX t_pkey IS 'k';
+           COMMENT ON VIEW v IS 'v'; COMMENT ON COLUMN v.id IS 'vc'; COMMENT ON SEQUENCE fresh IS 's';
+           PRAGMA user_version = 12; VACUUM"#,
+    )?;
+    let copy = copy_of(&original)?;
+    assert_eq!(rows(&copy, "SELECT * FROM bvdb_comments")?.len(), 6);
+    assert_eq!(one::<i64>(&copy, "PRAGMA user_version"), 12);
+    for sql in [
+        "SELECT * FROM bvdb_comments",
+        "SELECT * FROM information_schema.sequences",
+        "INSERT INTO t (note) VALUES ('x'), ('x') ON CONFLICT DO NOTHING RETURNING id, nextval('fresh')",
+        "SELECT index_name, row_count FROM bvdb_indexes",
+        "SELECT pg_get_serial_sequence('t', 'id')",
+        "PRAGMA integrity_check",
+    ] {
+        assert_eq!(rows(&copy, sql)?, rows(&original, sql)?, "{sql}");
+    }
+    Ok(())
+}

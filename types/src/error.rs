@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::Constraint;
+
 /// The result of any call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -23,7 +25,7 @@ pub enum ErrorKind {
     TypeMismatch,
     /// A value is malformed or out of range: overflow, division by zero, a bad date, a bad row in a file.
     InvalidValue,
-    /// A key, `NOT NULL`, `CHECK`, foreign key or period rule would be broken.
+    /// A key, `NOT NULL`, `CHECK`, foreign key or period rule would be broken. [`Error::constraint`] says which.
     Constraint,
     /// The statement is not allowed in the transaction's present state.
     Transaction,
@@ -72,13 +74,14 @@ struct Details {
     message: String,
     position: Option<Position>,
     hint: Option<String>,
+    constraint: Option<Constraint>,
 }
 
 impl Error {
     /// Makes an error with no position and no hint.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), position: None, hint: None }))
+        Self(Box::new(Details { kind, message: message.into(), position: None, hint: None, constraint: None }))
     }
 
     /// Places the error, unless it already has a more exact place.
@@ -131,6 +134,30 @@ impl Error {
     pub fn without_position(mut self) -> Self {
         self.0.position = None;
         self
+    }
+
+    /// Notes the rule that the error is about.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn breaking(mut self, constraint: Constraint) -> Self {
+        self.0.constraint = Some(constraint);
+        self
+    }
+
+    /// Names the table of that rule, for an error from code that knows only columns.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn in_table(mut self, table: &str) -> Self {
+        if let Some(constraint) = &mut self.0.constraint {
+            table.clone_into(&mut constraint.table);
+        }
+        self
+    }
+
+    /// The rule of a table that would have been broken. Only an error of kind [`ErrorKind::Constraint`] has one, and not
+    /// if it is that a statement changes one row twice.
+    pub fn constraint(&self) -> Option<&Constraint> {
+        self.0.constraint.as_ref()
     }
 
     /// What went wrong.

@@ -1,5 +1,6 @@
 //! The forms in which operators use expressions: a list of columns, a test of rows, and a single value.
 
+use bvdb_planner::SequenceUse;
 use bvdb_planner::plan::{Expr, ExprKind, Slot};
 use bvdb_types::{Batch, Column, DataType, Result, Value, bail};
 
@@ -15,19 +16,23 @@ pub struct ExprList {
     spread: Vec<Column>,
     /// For each expression, the input column that it is, if no later expression is that column too.
     last_uses: Vec<Option<usize>>,
+    /// It calls on sequences more than once, so that each row's calls must come together, as `nextval` and `currval` do.
+    is_row_by_row: bool,
 }
 
 impl ExprList {
     pub fn new<'e>(exprs: impl IntoIterator<Item = &'e Expr>, builder: &mut Builder) -> Self {
+        let mut sequence_calls = 0;
+        let exprs = exprs.into_iter().inspect(|expr| sequence_calls += SequenceUse::count_calls(expr));
         let (expressions, mut last_uses): (Vec<_>, Vec<_>) =
-            exprs.into_iter().map(|expr| (Expression::new(expr, builder), expr.as_column())).unzip();
+            exprs.map(|expr| (Expression::new(expr, builder), expr.as_column())).unzip();
 
         // Going backwards, only the first sight of each column is kept.
         let mut is_used = vec![false; last_uses.iter().flatten().max().map_or(0, |last| last + 1)];
         for column in last_uses.iter_mut().rev() {
             column.take_if(|position| std::mem::replace(&mut is_used[*position], true));
         }
-        Self { expressions, spread: Vec::new(), last_uses }
+        Self { expressions, spread: Vec::new(), last_uses, is_row_by_row: sequence_calls > 1 }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -67,6 +72,9 @@ impl ExprList {
     /// Replaces `out` with a column for each expression.
     #[inline]
     pub fn fill(&mut self, batch: &Batch, run: &mut Run<'_>, out: &mut Batch) -> Result<()> {
+        if self.is_row_by_row && batch.rows > 1 {
+            return self.fill_row_by_row(batch, run, out);
+        }
         for (expression, to) in self.expressions.iter_mut().zip(&mut out.columns) {
             expression.evaluate_into(batch, run, to)?;
         }
@@ -74,9 +82,27 @@ impl ExprList {
         Ok(())
     }
 
+    #[cold]
+    fn fill_row_by_row(&mut self, batch: &Batch, run: &mut Run<'_>, out: &mut Batch) -> Result<()> {
+        let mut row = Batch::new(batch.columns.iter().map(|column| column.data_type));
+        let mut results = Batch::new(self.types());
+        out.clear();
+        for position in 0..batch.rows {
+            row.clear();
+            row.extend_rows(batch, position..position + 1);
+            self.fill(&row, run, &mut results)?;
+            out.append(&results);
+        }
+        Ok(())
+    }
+
     /// As [`Self::fill`], but takes the columns of `batch` that it can in place of copying them.
     #[inline]
     pub fn consume(&mut self, batch: &mut Batch, run: &mut Run<'_>, out: &mut Batch) -> Result<()> {
+        if self.is_row_by_row {
+            return self.fill(batch, run, out);
+        }
+
         // Columns are moved last, since the other expressions may read them.
         let outputs = self.expressions.iter_mut().zip(&mut out.columns).zip(&self.last_uses);
         for ((expression, to), _) in outputs.filter(|(_, last_use)| last_use.is_none()) {

@@ -1,7 +1,7 @@
 //! `bvdb_regions`: the nodes of a BV-tree, as they are when the query runs.
 
 use bvdb_table::{IndexNumber, Region, TableId};
-use bvdb_types::{BATCH_ROWS, Batch, Geometry, Result, Value, error};
+use bvdb_types::{BATCH_ROWS, Batch, Geometry, Result, Value};
 
 use super::Operator;
 use crate::run::Run;
@@ -22,7 +22,7 @@ impl IndexRegions {
 impl Operator for IndexRegions {
     fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
         let reader = run.context.reader;
-        let table = reader.catalog().table(self.table).ok_or_else(|| error!(Internal, "a planned table is gone"))?;
+        let table = reader.table(self.table)?;
         self.remaining = reader.regions(table, self.index)?.into_iter();
         Ok(())
     }

@@ -124,22 +124,23 @@ impl Operator for IndexStatistics {
 
     fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
         let reader = run.context.reader;
-        let tables = reader.catalog().tables.iter();
+        let tables = reader.stores().into_iter().flat_map(|store| &store.catalog().tables);
         let mut trees =
             tables.flat_map(|table| IndexNumber::up_to(table.indexes.len()).map(move |index| (table, index)));
         let Some((table, index)) = trees.nth(self.given_rows) else { return Ok(false) };
 
         self.given_rows += 1;
         out.clear();
-        out.push_values(&describe_tree(table, index, reader.tree_statistics(table, index)?)).map(|()| true)
+        let name = reader.of(table.id.store).catalog().home.label(&table.name);
+        out.push_values(&describe_tree(name, table, index, reader.tree_statistics(table, index)?)).map(|()| true)
     }
 }
 
-fn describe_tree(table: &Table, index: IndexNumber, statistics: TreeStatistics) -> [Value; 10] {
+fn describe_tree(name: String, table: &Table, index: IndexNumber, statistics: TreeStatistics) -> [Value; 10] {
     let TreeStatistics { rows, height, leaves, guards, min_fill, avg_fill, size_bytes } = statistics;
     let count = |count: u64| Value::Integer(count as i64);
     [
-        Value::Text(table.name.clone()),
+        Value::Text(name),
         Value::Text(table.indexes[index].name.clone()),
         Value::Text(table.indexes[index].capabilities().name.to_owned()),
         count(rows),

@@ -4,7 +4,7 @@ use bvdb_parser::ast::Ident;
 use bvdb_parser::{Constraint, ForeignKeyDefinition, KeyColumns, ReferentialAction};
 use bvdb_planner::write::{UniqueKey, find_columns, find_period, find_table};
 use bvdb_table::{
-    Action, Attribute, Check, ColumnDef, ColumnNumber, ForeignKey, Index, IndexNumber, Key, Table, same_name,
+    Action, Attribute, Check, ColumnDef, ColumnNumber, ForeignKey, Index, IndexNumber, Key, OnCommit, Table, same_name,
 };
 use bvdb_types::{DataType, Result, bail, error};
 
@@ -73,6 +73,12 @@ impl PendingDefinition {
             }
         };
 
+        if parent.on_commit == Some(OnCommit::DeleteRows) && self.table.on_commit.is_none() {
+            let fault =
+                error!(Unsupported, "a table that keeps its rows cannot refer to one with ON COMMIT DELETE ROWS");
+            return Err(at(parent_name, fault));
+        }
+
         let key = ForeignKey {
             name: name.unwrap_or_else(|| self.default_name(&columns, "fkey")),
             columns,
@@ -108,6 +114,7 @@ impl PendingDefinition {
         let references = table.foreign_keys.extract_if(.., |key| same_name(&key.name, name));
         let made_index = references.filter_map(|key| key.index).next();
 
+        table.index_comments.retain(|index, _| !same_name(index, name));
         table.keys.retain(|key| !same_name(&key.name, name));
         table.checks.retain(|check| !same_name(&check.name, name));
         self.take_index(name);
@@ -118,6 +125,11 @@ impl PendingDefinition {
 
     pub fn rename_rule(&mut self, old: &str, new: &str) {
         let table = &mut self.table;
+        let commented = table.index_comments.extract_if(.., |name, _| same_name(name, old)).next();
+        if let Some((_, comment)) = commented {
+            table.index_comments.insert(new.to_owned(), comment);
+        }
+
         let mut names: Vec<&mut String> = table.indexes.iter_mut().skip(1).map(|index| &mut index.name).collect();
         names.extend(table.keys.iter_mut().map(|key| &mut key.name));
         names.extend(table.checks.iter_mut().map(|check| &mut check.name));

@@ -7,7 +7,7 @@ use bvdb_parser::{
     ColumnDefinition, ColumnType, ColumnValue, Constraint, CreateTable, ObjectKind, TableElement, TableQuery,
 };
 use bvdb_planner::QueryPlan;
-use bvdb_table::{ColumnNumber, Table};
+use bvdb_table::{ColumnNumber, OnCommit, Table};
 use bvdb_types::{Batch, Result, bail};
 
 use super::dependents::Alteration;
@@ -61,7 +61,7 @@ impl Editor<'_> {
             }
         }
 
-        self.drop_tables(&[&create.name], false)?;
+        self.drop_tables(&[&create.name.name], false)?;
         let table = self.define_table(create, source)?;
         let Some(rows) = rows else { return Ok(0) };
 
@@ -77,15 +77,20 @@ impl Editor<'_> {
         })
     }
 
-    fn load(&mut self, table: &Table, rows: &QueryPlan, next: crate::write::Source<'_>) -> Result<u64> {
+    fn load(&mut self, table: &Arc<Table>, rows: &QueryPlan, next: crate::write::Source<'_>) -> Result<u64> {
         let filled = table.visible_columns().filter(|(_, column)| column.generated().is_none());
         let names: Vec<_> = filled.map(|(_, column)| column.name.as_str()).take(rows.names.len()).collect();
-        Append::new(self.run.reader(), &table.name, &names, self.run.environment)?.run_from(&mut self.run, next)
+        Append::into_table(self.run.reader(), table, &names, self.run.environment)?.run_from(&mut self.run, next)
     }
 
     fn define_table(&mut self, create: &CreateTable, source: Option<(&TableQuery, &QueryPlan)>) -> Result<Arc<Table>> {
         let CreateTable { name, elements, cluster_by, is_versioned, .. } = create;
         let mut pending = PendingDefinition::of_new_table(self.catalog(), &self.settings, &name.value);
+        pending.table.on_commit = match create.on_commit {
+            None | Some(bvdb_parser::OnCommit::PreserveRows) => None,
+            Some(bvdb_parser::OnCommit::DeleteRows) => Some(OnCommit::DeleteRows),
+            Some(bvdb_parser::OnCommit::Drop) => Some(OnCommit::Drop),
+        };
 
         // The columns come from the query, unless the statement defines some that can take its values.
         let takes_values = |element: &TableElement| match element {

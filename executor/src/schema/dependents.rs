@@ -9,18 +9,20 @@ use std::collections::BTreeMap;
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{ObjectKind, Span, quote_name, splice, text_at, words_in};
 use bvdb_planner::{AliasPlace, Description, Mentions, Referent, RelationMention};
-use bvdb_table::{Catalog, View, same_name};
+use bvdb_table::{Catalog, Home, StoreId, View, same_name};
 use bvdb_types::{DataType, Error, ErrorKind, Result, bail, error};
 
 use super::Editor;
 use super::expressions::{Edit, type_edits};
 use super::pending::first_free;
-use super::views::{check_column_names, in_dependency_order, qualified, readers_of};
+use super::views::{check_column_names, describe, in_dependency_order, qualified, readers_of};
 
 /// A change to one table or view, as the views above it see it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Alteration<'a> {
     pub relation: &'a str,
+    /// The views are temporary, and the relation is not. They know it as `public.name`.
+    pub is_elsewhere: bool,
     /// The new name of the relation.
     pub renamed_to: Option<&'a str>,
     /// The old and the new name of one of its columns or periods.
@@ -28,6 +30,9 @@ pub(super) struct Alteration<'a> {
     /// A view that cannot keep its meaning is dropped, in place of an error.
     pub cascade: bool,
 }
+
+/// A view, and what it meant before a change.
+type Dependent = (View, Result<Description>);
 
 /// How explicit a view's text is made. Each way is tried only if those before it fail.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,11 +47,24 @@ enum Wording {
 
 impl Alteration<'_> {
     fn concerns(&self, relation: &str) -> bool {
-        same_name(relation, self.relation)
+        same_name(relation, &self.known_as(self.relation))
     }
 
-    fn relation_after<'n>(&'n self, relation: &'n str) -> &'n str {
-        self.renamed_to.filter(|_| self.concerns(relation)).unwrap_or(relation)
+    /// A name in the relation's store, as [`View::reads`] has it.
+    fn known_as(&self, name: &str) -> String {
+        if self.is_elsewhere { Home::default().qualify(name) } else { name.to_owned() }
+    }
+
+    fn new_name(&self) -> &str {
+        self.renamed_to.unwrap_or(self.relation)
+    }
+
+    fn relation_after(&self, relation: &str) -> String {
+        if self.renamed_to.is_some() && self.concerns(relation) {
+            self.known_as(self.new_name())
+        } else {
+            relation.to_owned()
+        }
     }
 
     fn part_after<'n>(&'n self, relation: &str, part: &'n str) -> &'n str {
@@ -59,7 +77,7 @@ impl Alteration<'_> {
     /// Whether each name stands `after` the change for what it stood for `before`.
     pub fn keeps_referents(&self, before: &Mentions, after: &Mentions) -> bool {
         let is_same_relation = |(old, new): (&RelationMention, &RelationMention)| {
-            same_name(self.relation_after(&old.relation), &new.relation)
+            same_name(&self.relation_after(&old.relation), &new.relation)
         };
         let is_same_column = |pair: (&Referent, &Referent)| match pair {
             (Referent::Stored { relation, name }, Referent::Stored { relation: other, name: other_name }) => {
@@ -82,21 +100,38 @@ impl Editor<'_> {
         change: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let catalog = self.catalog();
-        let readers = readers_of(&catalog.views, alteration.relation);
-        let mut views = in_dependency_order(&catalog.views);
-        views.retain(|view| readers.contains(&view.name));
-        let descriptions: Vec<_> = views.iter().map(|view| self.describe(&view.query)).collect();
+        let readers = self.describe_readers(&[alteration.relation.to_owned()]);
+        let affected = readers.iter().map(|(view, _)| view.name.as_str()).chain([alteration.relation]);
+        let affected: Vec<_> = affected.map(|name| catalog.home.qualify(name)).collect();
+        let temporary_readers = self.temporary_editor().map(|editor| editor.describe_readers(&affected));
 
         let outcome = change(self)?;
 
-        for (view, before) in views.into_iter().zip(descriptions) {
+        self.follow_all(readers, alteration, &catalog)?;
+        if let Some((mut editor, readers)) = self.temporary_editor().zip(temporary_readers) {
+            editor.follow_all(readers, Alteration { is_elsewhere: true, ..alteration }, &catalog)?;
+        }
+        Ok(outcome)
+    }
+
+    /// The views that read any of the relations, each after those that it reads, and what they mean now.
+    fn describe_readers(&self, relations: &[String]) -> Vec<Dependent> {
+        let catalog = self.catalog();
+        let readers: Vec<_> = relations.iter().flat_map(|relation| readers_of(&catalog.views, relation)).collect();
+        let views = in_dependency_order(&catalog.views).into_iter().filter(|view| readers.contains(&view.name));
+        views.map(|view| (view.clone(), self.describe(&view.query))).collect()
+    }
+
+    /// `old` is the catalog that had the relation before the alteration.
+    fn follow_all(&mut self, readers: Vec<Dependent>, alteration: Alteration<'_>, old: &Catalog) -> Result<()> {
+        for (view, before) in readers {
             // It may have gone with a view below it.
             if self.catalog().view_named(&view.name).is_none() {
                 continue;
             }
             let followed = match before {
-                Ok(before) => self.follow(view, &before, alteration),
-                Err(fault) => self.leave_unreadable(view, fault, alteration, &catalog),
+                Ok(before) => self.follow(&view, &before, alteration),
+                Err(fault) => self.leave_unreadable(&view, fault, alteration, old),
             };
             match followed {
                 Ok(followed) => self.replace_view(followed)?,
@@ -109,7 +144,7 @@ impl Editor<'_> {
                 }
             }
         }
-        Ok(outcome)
+        Ok(())
     }
 
     pub(super) fn replace_view(&mut self, view: View) -> Result<()> {
@@ -135,8 +170,8 @@ impl Editor<'_> {
         columns.extend(before.columns.iter().take(listed).skip(columns.len()).map(|(name, _)| name.clone()));
         check_column_names(&columns, &after)?;
 
-        let reads = view.reads.iter().map(|read| alteration.relation_after(read).to_owned()).collect();
-        Ok(View { name: view.name.clone(), columns, query, reads })
+        let reads = view.reads.iter().map(|read| alteration.relation_after(read)).collect();
+        Ok(View { columns, query, reads, ..view.clone() })
     }
 
     fn reworded(
@@ -172,8 +207,8 @@ impl Editor<'_> {
 
     /// The edits of [`Wording::Aliased`].
     fn aliases(&self, text: &str, before: &Mentions, alteration: Alteration<'_>) -> Result<Vec<Edit>> {
-        let new_name = alteration.relation_after(alteration.relation);
-        let columns = self.columns_of(&self.catalog(), new_name)?;
+        let catalog = self.catalog_of(alteration);
+        let columns = self.columns_of(catalog, alteration.new_name())?;
         let known = before.relations.iter().flat_map(|mention| &mention.columns).map(|(_, known_as)| known_as.clone());
         let mut taken: Vec<_> = words_in(text)?.into_iter().chain(known).collect();
 
@@ -187,7 +222,7 @@ impl Editor<'_> {
             let old_name = text_at(text, place);
             let mut name = match alteration.renamed_to {
                 // The schema sets it apart from a `WITH` query of the same name.
-                Some(new_name) if !mention.has_schema => format!("public.{}", quote_name(new_name)),
+                Some(new_name) if !mention.has_schema => catalog.home.qualify(&quote_name(new_name)),
                 Some(new_name) => quote_name(new_name).into_owned(),
                 None => old_name.to_owned(),
             };
@@ -212,7 +247,7 @@ impl Editor<'_> {
         }
 
         let old_columns = self.columns_of(old, alteration.relation).unwrap_or_default();
-        let new_columns = self.columns_of(&self.catalog(), alteration.relation_after(alteration.relation))?;
+        let new_columns = self.columns_of(self.catalog_of(alteration), alteration.new_name())?;
         let is_changed = |word: &String| {
             let type_in = |columns: &[(String, DataType)]| {
                 columns.iter().find(|(name, _)| same_name(name, word)).map(|(_, data_type)| *data_type)
@@ -225,13 +260,18 @@ impl Editor<'_> {
         Ok(view.clone())
     }
 
+    /// The catalog that has the altered relation.
+    fn catalog_of(&self, alteration: Alteration<'_>) -> &Catalog {
+        self.run.reader().of(if alteration.is_elsewhere { StoreId::MAIN } else { self.store_id() }).catalog()
+    }
+
     /// The names and types that `*` gives for a table or view.
     fn columns_of(&self, catalog: &Catalog, relation: &str) -> Result<Vec<(String, DataType)>> {
         if let Some(table) = catalog.table_named(relation) {
             return Ok(table.visible_columns().map(|(_, column)| (column.name.clone(), column.data_type)).collect());
         }
         let view = catalog.view_named(relation).ok_or_else(|| error!(NotFound, "\"{relation}\" does not exist"))?;
-        let mut columns = self.describe(&view.query)?.columns;
+        let mut columns = describe(&view.query, catalog.home.store, self.run.reader(), &self.settings)?.columns;
         for ((name, _), given) in columns.iter_mut().zip(&view.columns) {
             name.clone_from(given);
         }

@@ -16,9 +16,9 @@ pub(super) fn depended_on(object: &str, dependent: &str) -> Error {
 }
 
 impl Editor<'_> {
-    pub(super) fn drop(&mut self, kind: ObjectKind, names: &[Ident], if_exists: bool, cascade: bool) -> Result<()> {
+    pub(super) fn drop(&mut self, kind: ObjectKind, names: &[&Ident], if_exists: bool, cascade: bool) -> Result<()> {
         let mut present = Vec::new();
-        for name in names {
+        for &name in names {
             if self.exists(kind, name, if_exists)? {
                 present.push(name);
             }
@@ -27,6 +27,7 @@ impl Editor<'_> {
         match kind {
             ObjectKind::Index => present.into_iter().try_for_each(|name| self.drop_index(name, cascade)),
             ObjectKind::View => self.drop_views_of(kind, &present, cascade),
+            ObjectKind::Sequence => present.into_iter().try_for_each(|name| self.drop_sequence(&name.value, cascade)),
             ObjectKind::Table => {
                 self.drop_views_of(kind, &present, cascade)?;
                 self.drop_tables(&present, cascade)
@@ -57,7 +58,7 @@ impl Editor<'_> {
                 self.drop_history(versioning)?;
             }
         }
-        Ok(())
+        tables.iter().try_for_each(|table| self.drop_owned_sequences(table, None, cascade))
     }
 
     /// Each table once, however often it is named.
@@ -69,21 +70,23 @@ impl Editor<'_> {
         Ok(tables)
     }
 
-    pub(super) fn truncate(&mut self, names: &[Ident], restart_identity: bool, cascade: bool) -> Result<()> {
+    pub(super) fn truncate(&mut self, names: &[&Ident], restart_identity: bool, cascade: bool) -> Result<()> {
         let catalog = self.catalog();
-        let mut tables = self.tables_named(names.iter())?;
+        let mut tables = self.tables_named(names.iter().copied())?;
 
         // A table that refers to an emptied one must be emptied too.
         loop {
             let is_emptied = |id| tables.iter().any(|table| table.id == id);
             let mut others = catalog.tables.iter().filter(|child| !is_emptied(child.id));
-            let Some(child) = others.find(|child| child.foreign_keys.iter().any(|key| is_emptied(key.parent))) else {
-                break;
-            };
+            let referring =
+                others.find_map(|child| Some((child, child.foreign_keys.iter().find(|key| is_emptied(key.parent))?)));
+            let Some((child, key)) = referring else { break };
             if !cascade {
                 let name = &child.name;
                 let fault = error!(Constraint, "cannot truncate a table that a foreign key of \"{name}\" refers to");
-                return Err(fault.with_hint("truncate both tables at once, or use CASCADE"));
+                return Err(fault
+                    .breaking(child.foreign_key_constraint(key))
+                    .with_hint("truncate both tables at once, or use CASCADE"));
             }
             tables.push(Arc::clone(child));
         }
@@ -91,7 +94,7 @@ impl Editor<'_> {
         tables.iter().try_for_each(|table| self.empty(table, restart_identity))
     }
 
-    fn empty(&mut self, table: &Table, restart_identity: bool) -> Result<()> {
+    pub(super) fn empty(&mut self, table: &Table, restart_identity: bool) -> Result<()> {
         let context = self.run.context();
         if let Some(mut history) = History::of(&context, table)? {
             for_each_batch(&context, table, |rows| history.close(context.reader, rows))?;
@@ -104,6 +107,7 @@ impl Editor<'_> {
 
         // A tree remembers its greatest row id, so only a new one starts over.
         self.forget_counters(table, None);
+        self.restart_owned_sequences(table);
         let empty = self.create_empty(table.clone())?;
         self.run.transaction.replace_table(table.id, empty)
     }

@@ -11,7 +11,7 @@ use bvdb_functions::Volatility;
 use bvdb_parser::{quote_name, quote_text, splice};
 use bvdb_planner::Settings;
 use bvdb_planner::write::{StoredBinder, varies_beyond};
-use bvdb_table::{Check, ColumnNumber, Table};
+use bvdb_table::{Check, ColumnNumber, Sequence, SequencePosition, Table};
 use bvdb_types::{Batch, Column, ColumnData, DataType, ErrorKind, Result, TimeZone, Timestamp, Value};
 
 use super::expressions::zone_edits;
@@ -20,6 +20,9 @@ use super::text::{self, create_index, create_table, foreign_key, names, own_inde
 use super::views::{describe, in_dependency_order, relations_read};
 use crate::Context;
 use crate::write::{Timeline, for_each_batch, history_start, next_row_id, row_id_counter, table_by_id};
+
+/// The counter that `PRAGMA user_version` reads and sets.
+pub const USER_VERSION: &str = "user_version";
 
 /// An `INSERT` ends after the row that takes it past this size.
 const STATEMENT_BYTES: usize = 256 << 10;
@@ -35,6 +38,12 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
     let binder = StoredBinder { reader: context.reader, settings: &settings };
 
     writeln!(out, "BEGIN;")?;
+    if let Some(version) = context.reader.counter(USER_VERSION) {
+        writeln!(out, "PRAGMA user_version = {version};")?;
+    }
+    for sequence in &catalog.sequences {
+        dump_sequence(context, sequence, out)?;
+    }
     for table in catalog.visible_tables() {
         let (definition, late_checks) = restorable_definition(binder, table)?;
         writeln!(out, "{}", create_table(&definition, std::iter::empty()))?;
@@ -55,7 +64,23 @@ pub fn dump(context: &Context<'_>, out: &mut dyn Write) -> Result<()> {
             writeln!(out, "ALTER TABLE {} ADD {};", quote_name(&table.name), foreign_key(catalog, table, key))?;
         }
     }
+    let comments = catalog.comments().into_iter().map(text::comment);
+    for statement in text::ownerships(catalog, |_| true).into_iter().chain(comments) {
+        writeln!(out, "{statement}")?;
+    }
     Ok(writeln!(out, "COMMIT;")?)
+}
+
+fn dump_sequence(context: &Context<'_>, sequence: &Sequence, out: &mut dyn Write) -> Result<()> {
+    writeln!(out, "{}", text::create_sequence(sequence))?;
+    let name = quote_name(&sequence.name);
+    let SequencePosition { value, is_called } = context.reader.sequence_position(sequence);
+    if is_called {
+        writeln!(out, "SELECT setval({}, {value});", quote_text(&name))?;
+    } else if value != sequence.start {
+        writeln!(out, "ALTER SEQUENCE {name} RESTART WITH {value};")?;
+    }
+    Ok(())
 }
 
 /// The table's definition without the checks that its rows may fail when they are loaded, and those checks.
@@ -84,7 +109,7 @@ fn dump_views(binder: StoredBinder<'_>, out: &mut dyn Write) -> Result<()> {
     let mut views = binder.reader.catalog().views.clone();
     let mut forced = Vec::new();
     for view in &mut views {
-        match describe(&view.query, binder.reader, binder.settings) {
+        match describe(&view.query, binder.reader.store(), binder.reader, binder.settings) {
             Ok(description) => {
                 view.query = splice(&view.query, zone_edits(&description.mentions));
                 // The catalog may not know all that a view reads, if it was forced.

@@ -9,16 +9,16 @@ use bvdb_planner::write::{find_column, find_columns, find_table};
 use bvdb_table::{
     Attribute, Capabilities, ColumnDef, ColumnNumber, Index, IndexNumber, Method, Table, ValueSource, same_name,
 };
-use bvdb_types::{Result, Value, bail, error};
+use bvdb_types::{DataType, Result, Value, bail, error};
 
 use super::columns::storable;
 use super::pending::{Origin, PendingDefinition, first_free};
-use super::{Editor, at, index_names};
+use super::{Editor, at};
 use crate::write::table_by_id;
 
 impl Editor<'_> {
     pub(super) fn create_index(&mut self, create: &CreateIndex) -> Result<()> {
-        let CreateIndex { name, if_not_exists, is_unique, table, method, items, include } = create;
+        let CreateIndex { name, if_not_exists, is_unique, table, method, items, include, predicate } = create;
         let catalog = self.catalog();
         let mut pending = self.pending_of(find_table(&catalog, table)?);
         if let Some(name) = name {
@@ -29,7 +29,9 @@ impl Editor<'_> {
             pending.require_free_rule_name(name, true)?;
         }
 
-        let attributes = self.attributes(&mut pending, items)?;
+        let predicate =
+            predicate.as_ref().map(|predicate| self.predicate_column(&mut pending, &predicate.text)).transpose()?;
+        let attributes = self.attributes(&mut pending, items, predicate)?;
         let is_planar = |attribute: &Attribute| match attribute {
             Attribute::Column { column, .. } => pending.table.columns[*column].data_type.is_spatial(),
             Attribute::Period { .. } => true,
@@ -50,27 +52,34 @@ impl Editor<'_> {
         include.retain(|column| !columns.contains(column));
 
         let name = name.as_ref().map_or_else(|| pending.default_name(&columns, "idx"), |name| name.value.clone());
-        pending.table.indexes.push(Index { name, method, attributes, include, unique: *is_unique, ..Index::default() });
+        let index = Index { name, method, attributes, include, unique: *is_unique, predicate, ..Index::default() };
+        pending.table.indexes.push(index);
         self.store(pending).map(drop)
     }
 
     /// With no items, the rows go back to the order of their ids.
     pub(super) fn cluster_by(&self, pending: &mut PendingDefinition, items: &[IndexItem]) -> Result<()> {
         let method = if items.is_empty() { Method::default() } else { Method::FOR_BOXES };
-        let attributes = for_method(method, self.attributes(pending, items)?, items)?;
+        let attributes = for_method(method, self.attributes(pending, items, None)?, items)?;
         pending.table.indexes[IndexNumber::ROWS].method = method;
         pending.table.indexes[IndexNumber::ROWS].attributes = attributes;
         Ok(())
     }
 
-    fn attributes(&self, pending: &mut PendingDefinition, items: &[IndexItem]) -> Result<Vec<Attribute>> {
-        items.iter().map(|item| self.attribute(pending, item)).collect()
+    fn attributes(
+        &self,
+        pending: &mut PendingDefinition,
+        items: &[IndexItem],
+        predicate: Option<ColumnNumber>,
+    ) -> Result<Vec<Attribute>> {
+        items.iter().map(|item| self.attribute(pending, item, predicate)).collect()
     }
 
     fn attribute(
         &self,
         pending: &mut PendingDefinition,
         IndexItem { expression, descending }: &IndexItem,
+        predicate: Option<ColumnNumber>,
     ) -> Result<Attribute> {
         let mut syntax = &*expression.syntax;
         while let ast::Expr::Nested(inner) = syntax {
@@ -82,31 +91,43 @@ impl Editor<'_> {
                 Some(period) => return Ok(Attribute::Period { start: period.start, end: period.end }),
                 None => find_column(&pending.table, name)?,
             },
-            _ => self.expression_column(pending, pending.resolved(&expression.text, None)?)?,
+            _ => self.expression_column(pending, pending.resolved(&expression.text, None)?, predicate)?,
         };
         Ok(Attribute::Column { column, descending: *descending })
     }
 
+    fn predicate_column(&self, pending: &mut PendingDefinition, text: &str) -> Result<ColumnNumber> {
+        let column = self.expression_column(pending, pending.resolved(text, Some(DataType::Boolean))?, None)?;
+        require_condition(&pending.table.columns[column]).map(|()| column)
+    }
+
     /// The hidden generated column that holds an expression. It is named after it, for plans and messages.
-    fn expression_column(&self, pending: &mut PendingDefinition, text: String) -> Result<ColumnNumber> {
+    fn expression_column(
+        &self,
+        pending: &mut PendingDefinition,
+        text: String,
+        computed_if: Option<ColumnNumber>,
+    ) -> Result<ColumnNumber> {
         let table = &pending.table;
-        if let Some(column) = table.columns.iter().position(|column| column.hidden && column.generated() == Some(&text))
-        {
-            return Ok(ColumnNumber(column));
+        let is_same = |column: &ColumnDef| {
+            column.hidden && column.generated() == Some(&text) && column.computed_if == computed_if
+        };
+        if let Some((column, _)) = table.numbered_columns().find(|(_, column)| is_same(column)) {
+            return Ok(column);
         }
 
         let expression = self.binder().index_expression(&text, &Arc::new(table.clone()))?;
         let data_type = storable(expression.data_type)?;
         let name = first_free(&text, |name| table.column_named(name).is_some() || table.period_named(name).is_some());
-        let column =
-            ColumnDef { hidden: true, source: Some(ValueSource::Generated(text)), ..ColumnDef::new(name, data_type) };
+        let source = Some(ValueSource::Generated(text));
+        let column = ColumnDef { hidden: true, source, computed_if, ..ColumnDef::new(name, data_type) };
         pending.push_column(column, Origin::PerRow(Expr::literal(Value::Null, data_type)))
     }
 
     /// A pending definition of the table that has an index of that name.
-    fn owner_of(&self, index: &Ident) -> Result<PendingDefinition> {
+    pub(super) fn owner_of(&self, index: &Ident) -> Result<PendingDefinition> {
         let catalog = self.catalog();
-        let owner = catalog.visible_tables().find(|table| index_names(table).any(|name| same_name(name, &index.value)));
+        let owner = catalog.owner_of_index(&index.value);
         let owner = owner.ok_or_else(|| at(index, error!(NotFound, "index \"{}\" does not exist", index.value)))?;
         Ok(self.pending_of(owner))
     }
@@ -174,8 +195,16 @@ impl PendingDefinition {
 }
 
 pub(super) fn uses(index: &Index, column: ColumnNumber) -> bool {
-    index.include.contains(&column)
-        || index.attributes.iter().any(|attribute| attribute.columns().any(|it| it == column))
+    index.include.contains(&column) || index.columns().chain(index.predicate).any(|it| it == column)
+}
+
+/// Fails unless the column can be the predicate of a partial index.
+pub(super) fn require_condition(column: &ColumnDef) -> Result<()> {
+    if column.data_type != DataType::Boolean {
+        let text = column.generated().unwrap_or_default();
+        bail!(TypeMismatch, "the predicate of an index must be BOOLEAN, but ({text}) is {}", column.data_type);
+    }
+    Ok(())
 }
 
 fn method_named(name: &Ident) -> Result<Method> {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use bvdb_parser::ast::Ident;
 use bvdb_planner::Settings;
 use bvdb_planner::plan::Expr;
-use bvdb_table::{Attribute, Catalog, ColumnDef, ColumnNumber, Index, Table, same_name};
+use bvdb_table::{Attribute, Catalog, ColumnDef, ColumnNumber, Index, Table, TableId, same_name};
 use bvdb_types::{Result, bail, error};
 
-use super::{at, index_names, kind_of};
+use super::{at, kind_of};
 
 const MAX_COLUMNS: usize = 2_000;
 
@@ -43,8 +43,9 @@ pub(super) enum Origin {
 
 impl PendingDefinition {
     pub fn of_new_table(catalog: Arc<Catalog>, settings: &Settings, name: &str) -> Self {
+        let id = TableId { store: catalog.home.store, number: 0 };
         let rows = Index { name: name.to_owned(), ..Index::default() };
-        Self::new(catalog, settings, None, Table { name: name.to_owned(), indexes: vec![rows], ..Table::default() })
+        Self::new(catalog, settings, None, Table { id, name: name.to_owned(), indexes: vec![rows], ..Table::default() })
     }
 
     pub fn of(catalog: Arc<Catalog>, settings: &Settings, table: &Arc<Table>) -> Self {
@@ -87,7 +88,13 @@ impl PendingDefinition {
         positions.extend(table.foreign_keys.iter_mut().flat_map(|key| &mut key.columns));
         positions
             .extend(table.versioning.iter_mut().flat_map(|versioning| [&mut versioning.start, &mut versioning.end]));
+        for column in &mut table.columns {
+            // An expression that loses its predicate has lost its index, and goes next.
+            column.computed_if.take_if(|predicate| *predicate == removed);
+            positions.extend(&mut column.computed_if);
+        }
         for index in &mut table.indexes {
+            positions.extend(&mut index.predicate);
             positions.extend(&mut index.include);
             for attribute in &mut index.attributes {
                 match attribute {
@@ -130,7 +137,7 @@ impl PendingDefinition {
     fn has_name(&self, name: &str) -> bool {
         let table = &self.table;
         let rules = table.checks.iter().map(|check| &check.name).chain(table.foreign_keys.iter().map(|key| &key.name));
-        rules.map(String::as_str).chain(index_names(table)).any(|other| same_name(other, name))
+        rules.map(String::as_str).chain(table.index_names()).any(|other| same_name(other, name))
     }
 
     fn is_taken_anywhere(&self, name: &str) -> bool {

@@ -14,6 +14,7 @@ use bvdb_table::{Table, ValueSource, same_name};
 use bvdb_types::{DataType, Result, Value, error};
 
 use super::columns::{period_holding, storable};
+use super::indexes::require_condition;
 use super::pending::{Origin, PendingDefinition};
 use super::{Editor, at};
 
@@ -200,6 +201,8 @@ impl Editor<'_> {
                 pending.origins[position.index()] = Origin::PerRow(Expr::literal(Value::Null, data_type));
             }
         }
-        Ok(())
+
+        let mut predicates = table.indexes.iter().filter_map(|index| index.predicate);
+        predicates.try_for_each(|predicate| require_condition(&pending.table.columns[predicate]))
     }
 }

@@ -42,6 +42,7 @@ impl Editor<'_> {
         self.store_rows(&pending, old, &rules)?;
         self.store_children(&pending)?;
         self.forget_counters(old, Some(&pending.table));
+        self.drop_owned_sequences(old, Some(&pending.table), pending.cascade)?;
         let table = table_by_id(self.run.reader(), old.id)?;
 
         // When a table becomes versioned, its rows are a first version, which the commit must stamp.
@@ -81,7 +82,7 @@ impl Editor<'_> {
 
         let is_new =
             |column: ColumnNumber| matches!(pending.origins[column.index()], Origin::Constant(_) | Origin::PerRow(_));
-        let mut numbering = Numbering::new(&pending.table, is_new);
+        let mut numbering = Numbering::new(&pending.table, self.run.environment, is_new);
         let mut rules = RowRules::new(rules);
 
         self.keep_next_row_id(old);
@@ -89,7 +90,7 @@ impl Editor<'_> {
             numbering.assign(context.reader, rows)?;
             rules.complete(context, rows)
         })?;
-        numbering.save(self.run.transaction);
+        numbering.save(&mut self.run);
         Ok(())
     }
 
@@ -331,7 +332,14 @@ fn timeline_of(table: &Table) -> Table {
 /// The hidden table of closed versions. It has no constraints, since a version may be older than they are.
 fn history_of(table: &Table, Versioning { start, end, .. }: Versioning) -> Table {
     let name = format!("{}$history", table.name);
-    let columns = table.columns.iter().map(|column| ColumnDef { not_null: false, source: None, ..column.clone() });
+    let columns = table.columns.iter().map(|column| ColumnDef {
+        not_null: false,
+        source: None,
+        computed_if: None,
+        owned_sequences: Vec::new(),
+        comment: None,
+        ..column.clone()
+    });
     let attributes = history_attributes(table, Attribute::Period { start, end });
     let indexes = vec![Index { name: name.clone(), method: Method::FOR_BOXES, attributes, ..Index::default() }];
     Table {
@@ -346,7 +354,8 @@ fn history_of(table: &Table, Versioning { start, end, .. }: Versioning) -> Table
 
 /// The key, the cluster attributes and the valid period, as far as they fit, and then the system period.
 fn history_attributes(table: &Table, system_period: Attribute) -> Vec<Attribute> {
-    let keys = UniqueKey::all_of(table);
+    let mut keys = UniqueKey::all_of(table);
+    keys.retain(|key| key.partial_index.is_none());
     let key = table.primary_key().and_then(|primary| keys.iter().find(|key| key.name == primary.name)).or(keys.first());
     let valid_period = table.periods.get(key.and_then(|key| key.period).unwrap_or(0));
     let wanted = key.iter().flat_map(|key| &key.columns).map(|column| Attribute::ascending(*column));

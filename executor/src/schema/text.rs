@@ -1,17 +1,19 @@
 //! Definitions as the SQL that makes them.
 
-use bvdb_parser::quote_name;
+use bvdb_parser::{quote_name, quote_text};
 use bvdb_table::{
-    Action, Attribute, Catalog, Check, ColumnDef, ColumnNumber, ForeignKey, Identity, Index, IndexNumber, Key, Table,
-    ValueSource, View, same_name,
+    Action, Attribute, Catalog, Check, ColumnDef, ColumnNumber, Comment, ForeignKey, Identity, Index, IndexNumber, Key,
+    OnCommit, Sequence, StoreId, Table, ValueSource, View, same_name,
 };
 
-use super::views::in_dependency_order;
+use super::sequences::range_of;
+use super::views::{in_dependency_order, qualified};
 
-/// The statements that define the table, view or index of that name, or everything. Each ends in its semicolon.
+/// The statements that define the table, view, index or sequence of that name, or everything. Each ends in its semicolon.
 pub fn schema_sql(catalog: &Catalog, name: Option<&str>) -> Vec<String> {
     let is_wanted = |other: &str| name.is_none_or(|name| same_name(name, other));
-    let mut statements = Vec::new();
+    let mut statements: Vec<_> =
+        catalog.sequences.iter().filter(|it| is_wanted(&it.name)).map(create_sequence).collect();
     for table in catalog.visible_tables() {
         if is_wanted(&table.name) {
             statements.push(create_table(table, table.foreign_keys.iter().map(|key| foreign_key(catalog, table, key))));
@@ -21,8 +23,59 @@ pub fn schema_sql(catalog: &Catalog, name: Option<&str>) -> Vec<String> {
     }
 
     let views = in_dependency_order(&catalog.views).into_iter().filter(|view| is_wanted(&view.name));
-    statements.extend(views.map(|view| format!("CREATE {}", self::view(view))));
+    statements.extend(views.map(|view| format!("{} {}", create(catalog.home.store), self::view(view))));
+    statements.extend(ownerships(catalog, is_wanted));
+
+    let is_of_wanted_table = |index: &str| catalog.owner_of_index(index).is_some_and(|table| is_wanted(&table.name));
+    let comments = catalog.comments().into_iter().filter(|it| is_wanted(it.object) || is_of_wanted_table(it.object));
+    statements.extend(comments.map(comment));
     statements
+}
+
+fn create(store: StoreId) -> &'static str {
+    if store == StoreId::TEMPORARY { "CREATE TEMPORARY" } else { "CREATE" }
+}
+
+/// Only the options that differ from their defaults are written.
+pub(super) fn create_sequence(sequence: &Sequence) -> String {
+    let &Sequence { bits, start, increment, min, max, cycles, .. } = sequence;
+    let (least, greatest) = range_of(bits);
+    let (default_min, default_max, default_start) = if increment > 0 { (1, greatest, min) } else { (least, -1, max) };
+
+    let mut sql = format!("CREATE SEQUENCE {}", quote_name(&sequence.name));
+    if bits != 64 {
+        sql += &format!(" AS {}", sequence.type_name().to_uppercase());
+    }
+    let options = [
+        ("INCREMENT BY", increment, 1),
+        ("MINVALUE", min, default_min),
+        ("MAXVALUE", max, default_max),
+        ("START WITH", start, default_start),
+    ];
+    for (option, value, _) in options.into_iter().filter(|(_, value, default)| value != default) {
+        sql += &format!(" {option} {value}");
+    }
+    sql + if cycles { " CYCLE;" } else { ";" }
+}
+
+/// The statements that tie the wanted sequences to the columns that own them.
+pub(super) fn ownerships(catalog: &Catalog, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let mut statements = Vec::new();
+    for sequence in catalog.sequences.iter().filter(|sequence| is_wanted(&sequence.name)) {
+        for table in catalog.visible_tables() {
+            if let Some(column) = table.columns.iter().find(|column| column.owned_sequences.contains(&sequence.counter))
+            {
+                let owner = qualified(Some(&table.name), &column.name);
+                statements.push(format!("ALTER SEQUENCE {} OWNED BY {owner};", quote_name(&sequence.name)));
+            }
+        }
+    }
+    statements
+}
+
+pub(super) fn comment(Comment { kind, object, column, text }: Comment<'_>) -> String {
+    let name = column.map_or_else(|| qualified(None, object), |column| qualified(Some(object), column));
+    format!("COMMENT ON {kind} {name} IS {};", quote_text(text))
 }
 
 pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = String>) -> String {
@@ -34,14 +87,19 @@ pub(super) fn create_table(table: &Table, foreign_keys: impl Iterator<Item = Str
     lines.extend(table.checks.iter().map(check));
     lines.extend(foreign_keys);
 
-    let mut sql = format!("CREATE TABLE {} (\n  {}\n)", quote_name(&table.name), lines.join(",\n  "));
+    let mut sql =
+        format!("{} TABLE {} (\n  {}\n)", create(table.id.store), quote_name(&table.name), lines.join(",\n  "));
     if table.is_clustered() {
         sql += &format!(" CLUSTER BY ({})", attributes(table, &table.indexes[IndexNumber::ROWS]));
     }
     if table.versioning.is_some() {
         sql += " WITH SYSTEM VERSIONING";
     }
-    sql + ";"
+    sql + match table.on_commit {
+        None => ";",
+        Some(OnCommit::DeleteRows) => " ON COMMIT DELETE ROWS;",
+        Some(OnCommit::Drop) => " ON COMMIT DROP;",
+    }
 }
 
 fn column(column: &ColumnDef) -> String {
@@ -123,7 +181,9 @@ pub(super) fn create_index(table: &Table, index: &Index) -> String {
     } else {
         format!(" INCLUDE ({})", names(table, &index.include, None))
     };
-    format!("CREATE {unique}INDEX {name} ON {table_name} USING {method} ({attributes}){include};")
+    let predicate = index.predicate.and_then(|predicate| table.columns[predicate].generated());
+    let filter = predicate.map(|predicate| format!(" WHERE {predicate}")).unwrap_or_default();
+    format!("CREATE {unique}INDEX {name} ON {table_name} USING {method} ({attributes}){include}{filter};")
 }
 
 fn attributes(table: &Table, index: &Index) -> String {

@@ -6,9 +6,11 @@
 use std::collections::BTreeSet;
 
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{CreateView, ObjectKind, depth_of, parse_query, quote_name, splice, with_stack_for, words_in};
+use bvdb_parser::{
+    CreateView, ObjectKind, depth_of, parse_query, quote_name, splice, text_at, with_stack_for, words_in,
+};
 use bvdb_planner::{Description, Planner, Settings};
-use bvdb_table::{Reader, View, same_name};
+use bvdb_table::{Reader, StoreId, View, same_name};
 use bvdb_types::{ErrorKind, Result, bail, error};
 
 use super::dependents::Alteration;
@@ -24,14 +26,23 @@ impl Editor<'_> {
             return Ok(());
         }
         self.require_free(name, is_replacing.then_some(&name.value))?;
-        let view = self.define_view(create)?;
+        let mut view = self.define_view(create)?;
+        if !create.is_temporary && name.schema.is_none() && self.store_id() == StoreId::TEMPORARY {
+            self.run.environment.warn([format!("view \"{}\" is temporary, because what it reads is", name.value)]);
+        }
 
         let mut views = self.catalog().views.clone();
         let readers = readers_of(&views, &view.name);
         if view.reads.iter().any(|read| same_name(read, &view.name) || readers.iter().any(|it| same_name(it, read))) {
             return Err(at(name, error!(InvalidStatement, "view \"{}\" would depend on itself", view.name)));
         }
-        views.retain(|other| !same_name(&other.name, &view.name));
+        if let Some(replaced) = views.extract_if(.., |other| same_name(&other.name, &view.name)).next() {
+            let columns =
+                self.describe(&view.query).map(|description| column_names(&view, description)).unwrap_or_default();
+            view.comment = replaced.comment;
+            view.column_comments = replaced.column_comments;
+            view.column_comments.retain(|column, _| columns.contains(column));
+        }
         views.push(view);
 
         let alteration = Alteration { relation: &name.value, ..Alteration::default() };
@@ -44,7 +55,11 @@ impl Editor<'_> {
         let columns: Vec<_> = columns.iter().map(|column| column.value.clone()).collect();
 
         // The statement's own tree has the positions that the user knows.
-        let (query, reads) = match Planner::new(&self.run.reader(), &self.settings).describe_query(&query.syntax) {
+        let reader = self.run.reader();
+        let (query, reads) = match Planner::new(&reader, &self.settings)
+            .for_definition_in(reader.store())
+            .describe_query(&query.syntax)
+        {
             Ok(description) => {
                 check_column_names(&columns, &description).map_err(|fault| at(name, fault))?;
                 (self.resolved_query(&query.text)?, relations_read(&description))
@@ -55,7 +70,7 @@ impl Editor<'_> {
             }
             Err(fault) => return Err(fault),
         };
-        Ok(View { name: name.value.clone(), columns, query, reads })
+        Ok(View { name: name.value.clone(), columns, query, reads, ..View::default() })
     }
 
     /// All the tables and views that a query which cannot be bound might read.
@@ -91,18 +106,22 @@ impl Editor<'_> {
     }
 
     pub(super) fn describe(&self, text: &str) -> Result<Description> {
-        describe(text, self.run.reader(), &self.settings)
+        describe(text, self.store_id(), self.run.reader(), &self.settings)
     }
 
     /// A query as the catalog keeps it. A `*` stays only if its columns cannot be told apart by name.
     fn resolved_query(&self, text: &str) -> Result<String> {
-        // The zones go in first, since a star's REPLACE may hold some.
+        // The zones and schemas go in first, since a star's REPLACE may hold some. Without its schema, a permanent table
+        // could be hidden from a temporary view by a temporary table that is made later.
         let mut written = self.describe(text)?;
-        let zoned = splice(text, zone_edits(&written.mentions));
-        if zoned != text {
-            written = self.describe(&zoned)?;
+        let unqualified =
+            written.mentions.relations.iter().filter(|read| !read.has_schema && read.store != self.store_id());
+        let schemas = unqualified.map(|read| (read.place, format!("public.{}", text_at(text, read.place))));
+        let explicit = splice(text, zone_edits(&written.mentions).chain(schemas));
+        if explicit != text {
+            written = self.describe(&explicit)?;
         }
-        let text = zoned.as_str();
+        let text = explicit.as_str();
         let mut stars: Vec<_> =
             written.mentions.stars.iter().map(|star| (star.place, star.written_out(text))).collect();
 
@@ -120,23 +139,26 @@ impl Editor<'_> {
 
     /// Drops the views among `names`, and under `cascade` those that read any of the names.
     pub(super) fn drop_views_of(&mut self, kind: ObjectKind, names: &[&Ident], cascade: bool) -> Result<()> {
-        let mut views = self.catalog().views.clone();
-        let names: Vec<_> = names.iter().map(|name| &name.value).collect();
-        let count = views.len();
-        views.retain(|view| names.iter().all(|name| !same_name(name, &view.name)));
+        let catalog = self.catalog();
+        let mut views = catalog.views.clone();
+        let mut gone: Vec<_> = names.iter().map(|name| name.value.clone()).collect();
+        views.retain(|view| gone.iter().all(|name| !same_name(name, &view.name)));
 
-        for name in names {
+        for name in names.iter().map(|name| &name.value) {
             let readers = readers_of(&views, name);
             if !cascade && let Some(reader) = readers.first() {
                 return Err(depended_on(&format!("{kind} \"{name}\""), &format!("view \"{reader}\"")));
             }
             views.retain(|view| !readers.contains(&view.name));
+            gone.extend(readers);
         }
-
-        if views.len() < count {
+        if views.len() < catalog.views.len() {
             self.run.transaction.set_views(views)?;
         }
-        Ok(())
+
+        let Some(mut temporary) = self.temporary_editor() else { return Ok(()) };
+        let gone: Vec<_> = gone.iter().map(|name| Ident::new(catalog.home.qualify(name))).collect();
+        temporary.drop_views_of(kind, &gone.iter().collect::<Vec<_>>(), cascade)
     }
 
     pub(super) fn rename_view(&mut self, name: &Ident, to: &Ident) -> Result<()> {
@@ -152,9 +174,11 @@ impl Editor<'_> {
     }
 }
 
-pub(super) fn describe(text: &str, reader: Reader<'_>, settings: &Settings) -> Result<Description> {
-    with_stack_for(depth_of(text)?, || Planner::new(&reader, settings).describe_query(&*parse_query(text)?))
-        .map_err(bvdb_types::Error::without_position)
+pub(super) fn describe(text: &str, store: StoreId, reader: Reader<'_>, settings: &Settings) -> Result<Description> {
+    with_stack_for(depth_of(text)?, || {
+        Planner::new(&reader, settings).for_definition_in(store).describe_query(&*parse_query(text)?)
+    })
+    .map_err(bvdb_types::Error::without_position)
 }
 
 /// The tables and views that a query names, each once.
@@ -165,6 +189,11 @@ pub(super) fn relations_read(description: &Description) -> Vec<String> {
 
 pub(super) fn qualified(qualifier: Option<&str>, name: &str) -> String {
     qualifier.into_iter().chain([name]).map(quote_name).collect::<Vec<_>>().join(".")
+}
+
+pub(super) fn column_names(view: &View, description: Description) -> Vec<String> {
+    let own = description.columns.into_iter().map(|(name, _)| name);
+    view.columns.iter().cloned().chain(own.skip(view.columns.len())).collect()
 }
 
 pub(super) fn check_column_names(given: &[String], description: &Description) -> Result<()> {

@@ -9,7 +9,7 @@ use bvdb_planner::plan::TimelineOp;
 use bvdb_planner::write::versioning_of;
 use bvdb_table::{Change, ColumnNumber, Field, IndexNumber, Reader, Scan, Table, TableId, Transaction, Versioning};
 use bvdb_types::time::INFINITY;
-use bvdb_types::{BATCH_ROWS, Batch, Result, Value, bail, error};
+use bvdb_types::{BATCH_ROWS, Batch, ConstraintKind, Result, Value, bail, error};
 use rustc_hash::FxHashSet;
 
 use super::stamps::{admit_stamp, ahead_counter, last_stamp, require_in_range, shared_stamp};
@@ -120,7 +120,8 @@ impl Restoration {
         let (mut current, mut closed) = (new_rows(&writer.table), new_rows(&writer.table));
         for (row, (start, end)) in integers(starts)?.iter().zip(integers(ends)?).enumerate() {
             if starts.is_null(row) || ends.is_null(row) || start >= end {
-                bail!(Constraint, "a version needs a row_start before its row_end");
+                let broken = writer.table.constraint(ConstraintKind::Period, None, &[versioning.start, versioning.end]);
+                return Err(error!(Constraint, "a version needs a row_start before its row_end").breaking(broken));
             }
             require_in_range(*start)?;
             let (latest, part) = if *end == INFINITY { (start, &mut current) } else { (end, &mut closed) };
@@ -203,9 +204,5 @@ pub(super) fn scan_up_to(
 
 /// The table that another's definition points at.
 pub(crate) fn table_by_id(reader: Reader<'_>, id: TableId) -> Result<Arc<Table>> {
-    reader
-        .catalog()
-        .table(id)
-        .cloned()
-        .ok_or_else(|| error!(Corrupt, "the catalog is damaged: table {} is missing", id.0))
+    reader.table(id).cloned()
 }

@@ -25,7 +25,7 @@ enum Input {
 }
 
 /// Makes rows of the table from the values that a statement gives.
-struct RowBuilder {
+pub(super) struct RowBuilder {
     /// The columns that the statement gives values for.
     given: Vec<ColumnNumber>,
     /// The columns that take `defaults`.
@@ -37,7 +37,7 @@ struct RowBuilder {
 }
 
 impl RowBuilder {
-    fn new(table: &Table, plan: &InsertPlan) -> Self {
+    pub fn new(table: &Table, plan: &InsertPlan) -> Self {
         let defaulted: Vec<_> = plan.defaults.iter().map(|(column, _)| *column).collect();
         let is_blank = |column: &ColumnNumber| !plan.columns.contains(column) && !defaulted.contains(column);
         Self {
@@ -50,19 +50,19 @@ impl RowBuilder {
     }
 
     #[inline]
-    fn restart(&mut self) {
+    pub fn restart(&mut self) {
         if let Some(defaults) = &mut self.defaults {
             defaults.restart();
         }
     }
 
-    fn empty_batch(&self) -> Batch {
+    pub fn empty_batch(&self) -> Batch {
         Batch::new(self.given.iter().map(|column| self.rows.columns[*column].data_type))
     }
 
     /// Takes the columns of `values`, without a copy.
     #[inline]
-    fn build(&mut self, context: &Context<'_>, values: &mut Batch) -> Result<&mut Batch> {
+    pub fn build(&mut self, context: &Context<'_>, values: &mut Batch) -> Result<&mut Batch> {
         let rows = &mut self.rows;
         rows.rows = values.rows;
         for (to, from) in self.given.iter().zip(&mut values.columns) {
@@ -139,8 +139,12 @@ impl Inserter {
     ) -> Result<()> {
         let context = run.context();
         let Self { input, builder, upsert } = self;
-        input.drain(&context, builder, appended, |rows| {
-            if let Err(error) = tables.complete(&context, rows) {
+        let drained = input.drain(&context, builder, appended, |rows| {
+            let completed = match upsert {
+                Some(upsert) => upsert.complete(&context, tables, rows),
+                None => tables.complete(&context, rows),
+            };
+            if let Err(error) = completed {
                 return Err(RowFault { error, row: tables.target().rules.failed_row });
             }
             if let Some(upsert) = upsert {
@@ -150,7 +154,9 @@ impl Inserter {
                 tables.insert(&context, rows)?;
             }
             Ok(())
-        })?;
+        });
+        // A file's reader finds a missing value first, and does not know the table.
+        drained.map_err(|error| error.in_table(&tables.target().table.name))?;
 
         match upsert {
             Some(upsert) => upsert.run(run, tables, output),

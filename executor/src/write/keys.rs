@@ -4,6 +4,7 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use bvdb_table::{Attribute, ColumnNumber, Field, IndexNumber, Reader, Scan, Table};
 use bvdb_types::{BATCH_ROWS, Batch, Column, DataType, Result, Value, bail, error};
+use rustc_hash::FxHashMap;
 
 use super::{integers, shown};
 use crate::{Context, Spool};
@@ -170,10 +171,26 @@ pub(crate) fn searching_index(table: &Table, columns: &[ColumnNumber], period: O
     let position = table.indexes.iter().position(|index| {
         let Some((leading, rest)) = index.attributes.split_at_checked(columns.len()) else { return false };
         index.capabilities().is_ordered
+            && index.predicate.is_none()
             && columns.iter().all(|column| leading.iter().any(|attribute| attribute.columns().eq([*column])))
             && end.is_none_or(|end| rest.first() == Some(&end))
     });
     position.map(IndexNumber)
+}
+
+/// What rows are looked up by.
+#[derive(Clone, Copy)]
+pub(super) struct SearchKey<'k> {
+    pub columns: &'k [ColumnNumber],
+    pub period: Option<usize>,
+    /// Only the rows of this index are found.
+    pub partial_index: Option<IndexNumber>,
+}
+
+impl<'k> SearchKey<'k> {
+    pub fn new(columns: &'k [ColumnNumber], period: Option<usize>) -> Self {
+        Self { columns, period, partial_index: None }
+    }
 }
 
 /// A reusable search for the rows of a table that have a given key.
@@ -186,13 +203,10 @@ pub(super) struct KeySearch {
 
 impl KeySearch {
     /// Rows come with the `output` columns.
-    pub fn new(
-        reader: Reader<'_>,
-        table: &Table,
-        (columns, period): (&[ColumnNumber], Option<usize>),
-        output: &[ColumnNumber],
-    ) -> Result<Self> {
-        let index = searching_index(table, columns, period)
+    pub fn new(reader: Reader<'_>, table: &Table, key: SearchKey<'_>, output: &[ColumnNumber]) -> Result<Self> {
+        let SearchKey { columns, period, partial_index } = key;
+        let index = partial_index
+            .or_else(|| searching_index(table, columns, period))
             .ok_or_else(|| error!(Corrupt, "the catalog is damaged: a key of \"{}\" has no index", table.name))?;
         if columns.iter().any(|column| table.columns[*column].data_type.is_spatial()) {
             bail!(Unsupported, "rows of \"{}\" cannot be looked up by a key that holds a geometry", table.name);
@@ -231,5 +245,24 @@ impl KeySearch {
 
     pub fn pages_read(&self) -> u64 {
         self.scan.pages_read()
+    }
+}
+
+/// The row ids that a statement has written, as 64 bits for each run of ids.
+#[derive(Default)]
+pub(super) struct WrittenRows(FxHashMap<i64, u64>);
+
+impl WrittenRows {
+    /// False if the row was written before.
+    pub fn insert(&mut self, row_id: i64) -> bool {
+        let bits = self.0.entry(row_id >> 6).or_default();
+        let bit = 1 << (row_id & 63);
+        let is_first_time = *bits & bit == 0;
+        *bits |= bit;
+        is_first_time
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
     }
 }

@@ -11,6 +11,7 @@ mod conflict;
 mod history;
 mod insert;
 mod keys;
+mod merge;
 mod numbering;
 mod overlap;
 mod reference;
@@ -21,8 +22,11 @@ mod tables;
 mod timeline;
 mod update;
 
-use bvdb_table::{IndexNumber, Reader, Scan, Table, Transaction};
-use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Result, Value, bail};
+use std::sync::Arc;
+
+use bvdb_planner::SequenceUse;
+use bvdb_table::{IndexNumber, Peers, Reader, Scan, Snapshot, StoreId, Table, Transaction};
+use bvdb_types::{BATCH_ROWS, Batch, Column, ColumnData, Result, Value, bail, error};
 pub(crate) use history::{History, table_by_id};
 pub(crate) use keys::searching_index;
 pub(crate) use numbering::{Numbering, next_row_id, row_id_counter};
@@ -38,9 +42,30 @@ pub(crate) use timeline::{VERSION, forget_timeline, history_start, raise_history
 
 use crate::{Context, Environment, Evaluator};
 
+/// The stores that a statement needs a transaction on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct WrittenStores {
+    pub main: bool,
+    pub temporary: bool,
+}
+
+impl WrittenStores {
+    pub(crate) fn new(stores: &[StoreId], sequence_use: SequenceUse) -> Self {
+        Self {
+            main: stores.contains(&StoreId::MAIN) || sequence_use == SequenceUse::Changes,
+            temporary: stores.contains(&StoreId::TEMPORARY),
+        }
+    }
+}
+
 /// What a write needs while it runs.
-pub(crate) struct WriteContext<'a> {
+pub struct WriteContext<'a> {
+    /// That of the store which is being changed.
     pub transaction: &'a mut Transaction,
+    /// That of the other one of the main and the temporary store, if it has one.
+    pub other: Option<&'a mut Transaction>,
+    /// Of all the remaining stores.
+    pub snapshots: &'a [Arc<Snapshot>],
     pub parameters: &'a [Value],
     pub environment: &'a Environment,
 }
@@ -53,7 +78,55 @@ impl WriteContext<'_> {
 
     #[inline]
     pub fn reader(&self) -> Reader<'_> {
-        self.transaction.reader()
+        self.transaction.reader().beside(self.peers())
+    }
+
+    #[inline]
+    pub(crate) fn peers(&self) -> Peers<'_> {
+        Peers { writer: self.other.as_deref(), snapshots: self.snapshots }
+    }
+
+    /// The same, for a change to `store`. `None` if that has no transaction.
+    #[inline]
+    pub(crate) fn turned_to(&mut self, store: StoreId) -> Option<WriteContext<'_>> {
+        let mut transaction = &mut *self.transaction;
+        let mut other = self.other.as_deref_mut();
+        if transaction.reader().store() != store {
+            std::mem::swap(&mut transaction, other.as_mut().filter(|other| other.reader().store() == store)?);
+        }
+        Some(WriteContext {
+            transaction,
+            other,
+            snapshots: self.snapshots,
+            parameters: self.parameters,
+            environment: self.environment,
+        })
+    }
+
+    /// Runs a statement that changes `store`, and lends it the sequences if it uses any.
+    #[inline]
+    pub(crate) fn run_in<T>(
+        &mut self,
+        store: StoreId,
+        sequence_use: SequenceUse,
+        work: impl FnOnce(&mut WriteContext<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let sequences = self.environment.sequences();
+        if sequence_use != SequenceUse::None {
+            sequences.lend(self.reader().of(StoreId::MAIN), sequence_use);
+        }
+
+        let outcome = match self.turned_to(store) {
+            Some(mut turned) => work(&mut turned),
+            None => Err(error!(Internal, "a write has no transaction")),
+        };
+        if sequence_use == SequenceUse::None {
+            return outcome;
+        }
+
+        let outcome = outcome.inspect_err(|_| sequences.forget())?;
+        sequences.store(self.turned_to(StoreId::MAIN).map(|main| main.transaction))?;
+        Ok(outcome)
     }
 }
 

@@ -2,14 +2,18 @@
 //!
 //! Counters are part of the transaction, so a statement that fails uses no number up.
 
-use bvdb_table::{ColumnNumber, Identity, Reader, Table, TableId, Transaction};
+use std::sync::Arc;
+
+use bvdb_table::{ColumnNumber, Identity, Reader, Table, TableId};
 use bvdb_types::{Batch, Result, error};
 
-use super::{integers, integers_mut};
+use super::{WriteContext, integers, integers_mut};
+use crate::Environment;
+use crate::sequences::GivenValue;
 
 /// The counter that holds the least row id still free, where the table's tree no longer knows it.
 pub(crate) fn row_id_counter(table: TableId) -> String {
-    format!("next_row_id:{}", table.0)
+    format!("next_row_id:{}", table.number)
 }
 
 /// One more than any row id that the table ever had, unless that is out of range.
@@ -31,11 +35,13 @@ struct Sequence {
     /// Once this statement has taken a number.
     next: Option<i64>,
     greatest_given: i64,
+    /// Where `currval` finds the last number of an identity.
+    given: Option<Arc<GivenValue>>,
 }
 
 impl Numbering {
     /// Numbers those of the table's columns that are `wanted`.
-    pub fn new(table: &Table, wanted: impl Fn(ColumnNumber) -> bool) -> Self {
+    pub fn new(table: &Table, environment: &Environment, wanted: impl Fn(ColumnNumber) -> bool) -> Self {
         let mut sequences = Vec::new();
         for (position, column) in table.numbered_columns().filter(|(position, _)| wanted(*position)) {
             let follows_rows = table.row_id_column == Some(position) && column.source.is_none();
@@ -47,7 +53,16 @@ impl Numbering {
                 None => continue,
             };
             let name = column.name.clone();
-            sequences.push(Sequence { column: position, name, identity, follows_rows, next: None, greatest_given: 0 });
+            let given = (!follows_rows).then(|| environment.sequences().given_by(table.id.store, &identity.counter));
+            sequences.push(Sequence {
+                column: position,
+                name,
+                identity,
+                follows_rows,
+                next: None,
+                greatest_given: 0,
+                given,
+            });
         }
         Self { table: table.id, sequences }
     }
@@ -73,9 +88,12 @@ impl Numbering {
     }
 
     #[inline]
-    pub fn save(&self, transaction: &mut Transaction) {
-        for sequence in self.sequences.iter().filter(|sequence| !sequence.follows_rows && sequence.next.is_some()) {
-            transaction.set_counter(&sequence.identity.counter, sequence.next);
+    pub fn save(&self, run: &mut WriteContext<'_>) {
+        for Sequence { identity, next, given, .. } in &self.sequences {
+            if let (Some(given), Some(next)) = (given, *next) {
+                run.transaction.set_counter(&identity.counter, Some(next));
+                run.environment.sequences().note_given(given, next - identity.increment);
+            }
         }
     }
 }

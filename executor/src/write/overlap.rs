@@ -7,10 +7,10 @@
 
 use std::sync::Arc;
 
-use bvdb_table::{ColumnNumber, Reader, Table};
+use bvdb_table::{Reader, Table};
 use bvdb_types::{Batch, Error, Result, error};
 
-use super::keys::{Key, KeyColumns, KeyLog, KeySearch};
+use super::keys::{Key, KeyColumns, KeyLog, KeySearch, SearchKey};
 use super::{for_each_batch, integers};
 use crate::Context;
 
@@ -39,7 +39,7 @@ pub(crate) fn verify_without_overlaps(context: &Context<'_>, table: &Arc<Table>,
 
 impl OverlapCheck {
     pub fn new(reader: Reader<'_>, table: &Arc<Table>, key: &bvdb_table::Key) -> Result<Self> {
-        let periods = PeriodSearch::new(reader, table, &key.name, (&key.columns, key.period))?;
+        let periods = PeriodSearch::new(reader, table, &key.name, SearchKey::new(&key.columns, key.period))?;
         let columns = periods.columns.clone();
         Ok(Self { written: KeyLog::new(columns.types(table)), columns, periods })
     }
@@ -74,14 +74,9 @@ impl OverlapCheck {
 }
 
 impl PeriodSearch {
-    pub fn new(
-        reader: Reader<'_>,
-        table: &Arc<Table>,
-        name: &str,
-        key: (&[ColumnNumber], Option<usize>),
-    ) -> Result<Self> {
-        let columns = KeyColumns::new(table, key.0, key.1);
-        let search = KeySearch::new(reader, table, key, &columns.all[key.0.len()..])?;
+    pub fn new(reader: Reader<'_>, table: &Arc<Table>, name: &str, key: SearchKey<'_>) -> Result<Self> {
+        let columns = KeyColumns::new(table, key.columns, key.period);
+        let search = KeySearch::new(reader, table, key, &columns.all[key.columns.len()..])?;
         Ok(Self { table: Arc::clone(table), name: name.to_owned(), columns, search })
     }
 
@@ -148,5 +143,6 @@ impl PeriodSearch {
             Constraint,
             "periods {first} and {other} overlap for key {key}, which violates \"{name}\" of \"{table}\""
         )
+        .breaking(self.table.key_constraint(name, self.columns.plain()))
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bvdb_table::{Action, ForeignKey, Reader, Table};
 use bvdb_types::{BATCH_ROWS, Batch, Error, Result, error};
 
-use super::keys::{Key, KeyColumns, KeyLog, KeySearch};
+use super::keys::{Key, KeyColumns, KeyLog, KeySearch, SearchKey};
 use super::overlap::PeriodSearch;
 use super::{for_each_batch, table_by_id};
 use crate::Context;
@@ -58,8 +58,13 @@ impl Reference {
             child: Arc::clone(child),
             child_columns: KeyColumns::new(child, &key.columns, key.period),
             parent_name: parent.name.clone(),
-            parents: PeriodSearch::new(reader, parent, &key.name, (&key.parent_columns, key.parent_period))?,
-            children: KeySearch::new(reader, child, (&key.columns, key.period), &child.stored_columns())?,
+            parents: PeriodSearch::new(
+                reader,
+                parent,
+                &key.name,
+                SearchKey::new(&key.parent_columns, key.parent_period),
+            )?,
+            children: KeySearch::new(reader, child, SearchKey::new(&key.columns, key.period), &child.stored_columns())?,
         };
 
         let parent_columns = KeyColumns::new(parent, &key.parent_columns, key.parent_period);
@@ -163,5 +168,6 @@ impl Link {
         let name = &self.key.name;
         let child = &self.child.name;
         error!(Constraint, "violates foreign key constraint \"{name}\": key {key} of \"{child}\" {reason}")
+            .breaking(self.child.foreign_key_constraint(&self.key))
     }
 }

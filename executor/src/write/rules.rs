@@ -1,19 +1,21 @@
 //! The rules that a row can be held to by itself: `NOT NULL`, lengths, periods and checks.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use bvdb_planner::plan::Expr;
 use bvdb_planner::write::TableRules;
 use bvdb_table::{Check, ColumnDef, ColumnNumber, PeriodDef, Table};
 use bvdb_types::modifier::{self, Excess};
 use bvdb_types::time::INFINITY;
-use bvdb_types::{Batch, Column, ColumnData, DataType, Error, Result, error};
+use bvdb_types::{Batch, Column, ColumnData, ConstraintKind, DataType, Error, Result, error};
 
 use super::{evaluator_of, integers, integers_mut, move_column, shown};
 use crate::{Context, Evaluator};
 
 /// Fills in the values that follow from the rest of a row: open ends of periods, and generated columns.
 pub(crate) struct Derived {
-    periods: Vec<PeriodDef>,
+    table: Arc<Table>,
     generated: Vec<(ColumnNumber, Evaluator)>,
     adjustments: Vec<(ColumnNumber, Adjustment)>,
 }
@@ -53,7 +55,7 @@ impl Derived {
             adjustments: columns
                 .filter_map(|(at, column)| Some((at, Adjustment::of(column, has_expressions)?)))
                 .collect(),
-            periods: rules.table.periods.clone(),
+            table: Arc::clone(&rules.table),
             generated: rules.generated.iter().map(|(column, expr)| (*column, Evaluator::new([expr]))).collect(),
         }
     }
@@ -63,7 +65,7 @@ impl Derived {
         for (column, adjustment) in &self.adjustments {
             adjustment.apply(&mut rows.columns[*column])?;
         }
-        open_ends(&self.periods, rows)?;
+        open_ends(&self.table.periods, rows)?;
         if self.generated.is_empty() {
             return Ok(());
         }
@@ -76,7 +78,7 @@ impl Derived {
             if let Some((_, adjustment)) = self.adjustments.iter().find(|(adjusted, _)| adjusted == column) {
                 adjustment.apply(&mut rows.columns[*column])?;
             }
-            open_ends(&self.periods, rows)?;
+            open_ends(&self.table.periods, rows)?;
         }
         Ok(())
     }
@@ -84,13 +86,15 @@ impl Derived {
     /// As [`Self::fill`], for closed versions. One that is older than a period may lack it, but not hold a bad one.
     pub fn fill_closed(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
         self.fill(context, rows)?;
-        for period in &self.periods {
+        for period in &self.table.periods {
             let (starts, ends) = (&rows.columns[period.start], &rows.columns[period.end]);
             let (start_values, end_values) = (integers(starts)?, integers(ends)?);
             let is_bad =
                 |row: &usize| !ends.is_null(*row) && (starts.is_null(*row) || start_values[*row] >= end_values[*row]);
             if let Some(row) = (0..rows.rows).find(is_bad) {
-                return Err(empty_period(period, rows, row).with_hint("DELETE HISTORY drops closed versions"));
+                return Err(
+                    empty_period(&self.table, period, rows, row).with_hint("DELETE HISTORY drops closed versions")
+                );
             }
         }
         Ok(())
@@ -111,10 +115,11 @@ fn open_ends(periods: &[PeriodDef], rows: &mut Batch) -> Result<()> {
     Ok(())
 }
 
-fn empty_period(period: &PeriodDef, rows: &Batch, row: usize) -> Error {
+fn empty_period(table: &Table, period: &PeriodDef, rows: &Batch, row: usize) -> Error {
     let start = shown(&rows.columns[period.start], row);
     let end = shown(&rows.columns[period.end], row);
     error!(Constraint, "period \"{}\" must start before it ends, unlike [{start}, {end})", period.name)
+        .breaking(table.constraint(ConstraintKind::Period, Some(&period.name), &[period.start, period.end]))
 }
 
 pub(crate) struct RowRules {
@@ -123,6 +128,8 @@ pub(crate) struct RowRules {
     not_null: Vec<ColumnNumber>,
     max_lengths: Vec<(ColumnNumber, u32)>,
     checks: Option<Evaluator>,
+    /// For each check, the columns that it reads.
+    checked_columns: Vec<Vec<ColumnNumber>>,
     /// The row that the last violation was in.
     pub failed_row: Option<usize>,
 }
@@ -136,6 +143,7 @@ impl RowRules {
             not_null: columns().filter(|(_, column)| column.not_null).map(|(position, _)| position).collect(),
             max_lengths: columns().filter_map(|(at, column)| Some((at, column.max_length()?))).collect(),
             checks: evaluator_of(&rules.checks),
+            checked_columns: rules.checks.iter().map(columns_read_by).collect(),
             failed_row: None,
         }
     }
@@ -161,24 +169,31 @@ impl RowRules {
         Err(fault)
     }
 
+    /// Whether the rows pass [`Self::check`].
+    pub fn admits(&mut self, context: &Context<'_>, rows: &Batch) -> Result<bool> {
+        Ok(self.first_violation(context, rows)?.is_none())
+    }
+
     fn first_violation(&mut self, context: &Context<'_>, rows: &Batch) -> Result<Option<(usize, Error)>> {
         let table = &*self.table;
         let name = &table.name;
 
         for column in &self.not_null {
             if let Some(row) = rows.columns[*column].nulls.iter().position(|is_null| *is_null) {
+                let broken = table.constraint(ConstraintKind::NotNull, None, &[*column]);
                 let column = &table.columns[*column].name;
                 let fault = error!(Constraint, "a null value in column \"{column}\" of \"{name}\" violates NOT NULL");
-                return Ok(Some((row, fault)));
+                return Ok(Some((row, fault.breaking(broken))));
             }
         }
 
         for (column, length) in &self.max_lengths {
             if let Some(row) = modifier::first_too_long(&rows.columns[*column], *length) {
+                let broken = table.constraint(ConstraintKind::Length, None, &[*column]);
                 let value = shown(&rows.columns[*column], row);
                 let column = &table.columns[*column].name;
                 let fault = error!(Constraint, "'{value}' is too long for column \"{column}\", a VARCHAR({length})");
-                return Ok(Some((row, fault)));
+                return Ok(Some((row, fault.breaking(broken))));
             }
         }
 
@@ -186,18 +201,27 @@ impl RowRules {
             let starts = integers(&rows.columns[period.start])?;
             let ends = integers(&rows.columns[period.end])?;
             if let Some(row) = starts.iter().zip(ends).position(|(start, end)| start >= end) {
-                return Ok(Some((row, empty_period(period, rows, row))));
+                return Ok(Some((row, empty_period(table, period, rows, row))));
             }
         }
 
         let Some(checks) = &mut self.checks else { return Ok(None) };
-        for (verdicts, check) in checks.evaluate(context, rows)?.columns.iter().zip(&table.checks) {
+        let verdicts = &checks.evaluate(context, rows)?.columns;
+        for ((verdicts, check), columns) in verdicts.iter().zip(&table.checks).zip(&self.checked_columns) {
             if let Some(row) = first_false(verdicts) {
-                return Ok(Some((row, failed_check(table, check, rows, row))));
+                let broken = table.constraint(ConstraintKind::Check, Some(&check.name), columns);
+                return Ok(Some((row, failed_check(table, check, rows, row).breaking(broken))));
             }
         }
         Ok(None)
     }
+}
+
+/// In the order of the table.
+fn columns_read_by(expr: &Expr) -> Vec<ColumnNumber> {
+    let mut columns = BTreeSet::new();
+    expr.walk(&mut |part| columns.extend(part.as_column().map(ColumnNumber)));
+    columns.into_iter().collect()
 }
 
 fn failed_check(table: &Table, check: &Check, rows: &Batch, row: usize) -> Error {

@@ -24,7 +24,7 @@ const MAX_CLOCK_STEP_MICROS: i64 = MICROS_PER_DAY;
 
 /// The counter that holds the last stamp of a table that runs ahead.
 pub(super) fn ahead_counter(timeline: TableId) -> String {
-    format!("future_stamp:{}", timeline.0)
+    format!("future_stamp:{}", timeline.number)
 }
 
 /// The stamp that binds every table.

@@ -1,14 +1,18 @@
 //! A planned change of rows, ready to run as often as wanted.
 
+use std::sync::Arc;
+
+use bvdb_planner::Lookup;
 use bvdb_planner::plan::Plan;
 use bvdb_planner::write::{InsertPlan, NewRows, StoredBinder, WriteAction, WritePlan, plan_append};
-use bvdb_table::{ColumnNumber, Reader, Table, Transaction};
+use bvdb_table::{ColumnNumber, Reader, StoreId, Table};
 use bvdb_types::{Batch, DataType, Result};
 
 use super::history::delete_history;
 use super::insert::Inserter;
+use super::merge::Merger;
 use super::update::Updater;
-use super::{ONE_ROW, Tables, WriteContext, evaluator_of};
+use super::{ONE_ROW, Tables, WriteContext, WrittenStores, evaluator_of};
 use crate::{Context, Cursor, Environment, Evaluator, Spool};
 
 const PAGES_READ: &str = "pages read: ";
@@ -39,6 +43,7 @@ enum Action {
     Insert(Inserter),
     InsertHistory(Inserter),
     Update(Updater),
+    Merge(Merger),
     DeleteHistory(Evaluator),
 }
 
@@ -74,6 +79,11 @@ impl RowChange {
         !self.is_single_row
     }
 
+    #[inline]
+    pub fn store(&self) -> StoreId {
+        self.plan.target().id.store
+    }
+
     pub fn rows(&self) -> &Spool {
         &self.output.rows
     }
@@ -95,6 +105,7 @@ impl RowChange {
             Action::Insert(inserter) => inserter.insert(run, tables, output, appended)?,
             Action::InsertHistory(inserter) => inserter.insert_history(run, tables, output)?,
             Action::Update(updater) => updater.run(&context, tables, output)?,
+            Action::Merge(merger) => merger.run(&context, tables, output)?,
             Action::DeleteHistory(before) => {
                 before.restart();
                 let before = before.evaluate(&context, &ONE_ROW)?.columns[0].value(0);
@@ -125,6 +136,7 @@ impl RowChange {
             WriteAction::Delete { rows, portion } => {
                 Action::Update(Updater::new(table, cursor(rows), None, portion.as_ref()))
             }
+            WriteAction::Merge { rows, steps } => Action::Merge(Merger::new(table, cursor(rows), steps)),
             WriteAction::DeleteHistory { before } => Action::DeleteHistory(Evaluator::new([before])),
         };
 
@@ -139,6 +151,7 @@ impl RowChange {
         let cursor = match &state.action {
             Action::Insert(inserter) | Action::InsertHistory(inserter) => inserter.cursor(),
             Action::Update(updater) => Some(&updater.cursor),
+            Action::Merge(merger) => Some(&merger.cursor),
             Action::DeleteHistory(_) => None,
         };
 
@@ -151,7 +164,7 @@ impl RowChange {
     }
 }
 
-pub(super) fn cursor_of(plan: &std::sync::Arc<Plan>, is_measured: bool) -> Cursor {
+pub(super) fn cursor_of(plan: &Arc<Plan>, is_measured: bool) -> Cursor {
     if is_measured { Cursor::measured(plan.clone()) } else { Cursor::new(plan.clone()) }
 }
 
@@ -185,10 +198,15 @@ impl Output {
 
     #[inline]
     pub fn add_inserted(&mut self, context: &Context<'_>, rows: &Batch) -> Result<()> {
+        self.note_inserted(rows);
+        self.add(context, rows)
+    }
+
+    #[inline]
+    pub fn note_inserted(&mut self, rows: &Batch) {
         if let Some(last) = rows.rows.checked_sub(1) {
             self.last_inserted = Some(self.row_id_column.and_then(|column| rows.columns[column].value(last).as_i64()));
         }
-        self.add(context, rows)
     }
 
     /// `new` holds the selected rows of `source` as they now are. `RETURNING` may read the other columns of `source`.
@@ -226,6 +244,16 @@ pub struct Append {
 impl Append {
     /// No `columns` stands for all that take a value.
     pub fn new(reader: Reader<'_>, table: &str, columns: &[&str], environment: &Environment) -> Result<Self> {
+        let lookup = Lookup::of(reader);
+        Self::into_table(reader, lookup.writable_table(&lookup.plain_name(table))?, columns, environment)
+    }
+
+    pub(crate) fn into_table(
+        reader: Reader<'_>,
+        table: &Arc<Table>,
+        columns: &[&str],
+        environment: &Environment,
+    ) -> Result<Self> {
         let settings = environment.for_planner();
         let (plan, positions) = plan_append(StoredBinder { reader, settings: &settings }, table, columns)?;
         let columns = positions.iter().map(|position| &plan.target().columns[*position]);
@@ -238,14 +266,14 @@ impl Append {
         &self.columns
     }
 
+    pub fn written_stores(&self) -> WrittenStores {
+        WrittenStores::new(&[self.change.store()], self.change.plan.sequence_use())
+    }
+
     /// Inserts rows, as one statement, until `next` gives false. It is given an empty batch of [`Self::columns`].
-    pub fn run(
-        &mut self,
-        transaction: &mut Transaction,
-        environment: &Environment,
-        next: &mut dyn FnMut(&mut Batch) -> Result<bool>,
-    ) -> Result<u64> {
-        self.run_from(&mut WriteContext { transaction, parameters: &[], environment }, &mut |_, rows| next(rows))
+    pub fn run(&mut self, run: &mut WriteContext<'_>, next: &mut dyn FnMut(&mut Batch) -> Result<bool>) -> Result<u64> {
+        let sequence_use = self.change.plan.sequence_use();
+        run.run_in(self.change.store(), sequence_use, |run| self.run_from(run, &mut |_, rows| next(rows)))
     }
 
     pub(crate) fn run_from(&mut self, run: &mut WriteContext<'_>, next: Source<'_>) -> Result<u64> {

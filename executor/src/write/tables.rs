@@ -42,7 +42,7 @@ impl Writer {
             table: Arc::clone(table),
             rules: RowRules::new(rules),
             history: History::of(context, table)?,
-            numbering: Numbering::new(table, |_| true),
+            numbering: Numbering::new(table, context.environment, |_| true),
             change: Change::new(context.reader, table.id, context.environment.budget())?,
             overlaps: temporal_keys.map(|key| OverlapCheck::new(context.reader, table, key)).collect::<Result<_>>()?,
             key_defaults: defaults.map(|(key, defaults)| (key.name.clone(), Evaluator::new(defaults))).collect(),
@@ -52,7 +52,7 @@ impl Writer {
     fn apply(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
         if !self.change.is_empty() {
             run.transaction.apply(&mut self.change)?;
-            self.numbering.save(run.transaction);
+            self.numbering.save(run);
         }
         if let Some(history) = &mut self.history {
             history.apply(run.transaction)?;
@@ -107,12 +107,18 @@ impl Tables {
     /// Numbers, stamps, completes and checks rows that are about to be inserted.
     #[inline]
     pub(super) fn complete(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        self.complete_unchecked(context, rows)?;
+        self.target().rules.check(context, rows)
+    }
+
+    #[inline]
+    pub(super) fn complete_unchecked(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
         let writer = self.target();
         writer.numbering.assign(context.reader, rows)?;
         if let Some(history) = &mut writer.history {
             history.stamp(rows)?;
         }
-        writer.rules.complete(context, rows)
+        writer.rules.derived.fill(context, rows)
     }
 
     /// Buffers completed rows.
@@ -141,7 +147,7 @@ impl Tables {
     fn store_row(&mut self, run: &mut WriteContext<'_>, row: &Batch) -> Result<()> {
         let writer = self.target();
         run.transaction.insert_row(writer.table.id, row, run.environment.budget())?;
-        writer.numbering.save(run.transaction);
+        writer.numbering.save(run);
         if let Some(history) = &mut writer.history {
             history.record_version(run.transaction);
         }
@@ -162,8 +168,8 @@ impl Tables {
         self.target().apply(run)
     }
 
-    /// Applies what is buffered, carries out the actions of foreign keys, and checks the keys that were touched.
-    pub(super) fn finish(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
+    /// Applies what is buffered, and carries out the actions of foreign keys.
+    pub(super) fn apply_with_actions(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
         self.apply(run)?;
 
         // An action changes rows in its turn, which can call for further actions.
@@ -172,9 +178,14 @@ impl Tables {
             for (position, reference) in self.references.iter_mut().enumerate() {
                 due.extend(reference.take_pending_actions().map(|pending| (position, pending)));
             }
-            let Some((reference, pending)) = due.pop_front() else { break };
+            let Some((reference, pending)) = due.pop_front() else { return Ok(()) };
             self.carry_out(run, reference, pending)?;
         }
+    }
+
+    /// Ends the statement: applies all that is left, and checks the keys that were touched.
+    pub(super) fn finish(&mut self, run: &mut WriteContext<'_>) -> Result<()> {
+        self.apply_with_actions(run)?;
 
         let context = run.context();
         let mut overlaps = self.writers.iter_mut().flat_map(|writer| &mut writer.overlaps);

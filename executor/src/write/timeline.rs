@@ -27,11 +27,11 @@ pub(super) const COMMIT_TIME: ColumnNumber = ColumnNumber(1);
 
 /// The counter that holds the version which the open transaction has written to a table.
 pub(super) fn pending_counter(timeline: TableId) -> String {
-    format!("pending_version:{}", timeline.0)
+    format!("pending_version:{}", timeline.number)
 }
 
 fn history_start_counter(timeline: TableId) -> String {
-    format!("history_start:{}", timeline.0)
+    format!("history_start:{}", timeline.number)
 }
 
 /// The instant before which `DELETE HISTORY` has left the table's past incomplete.
@@ -83,6 +83,7 @@ impl Timeline {
 
     /// Replaces `out` with the translation of each instant in `input`. `now` stands in for a commit time still to come.
     pub fn evaluate(&mut self, reader: Reader<'_>, now: i64, input: &Column, out: &mut Column) -> Result<()> {
+        let reader = reader.of(self.id.store);
         out.reset(DataType::TimestampTz);
         let mut previous = None;
         for row in 0..input.len() {

@@ -64,7 +64,7 @@ impl Updater {
             old.clear();
             old.extend_rows(source, selected.iter().copied());
             if columns.is_some() || output.has_returning() {
-                assign(new, source, columns.as_deref().unwrap_or_default(), selected);
+                assign(new, source, columns.as_deref().unwrap_or_default(), old.columns.len(), selected);
                 if let Some(portion) = portion {
                     portion.clip(new)?;
                 }
@@ -83,9 +83,14 @@ impl Updater {
     }
 }
 
-/// Makes `new` the selected stored rows of `source`, with the values that follow them in `columns`.
-fn assign(new: &mut Batch, source: &Batch, columns: &[ColumnNumber], selected: &[usize]) {
-    let first_value = new.columns.len();
+/// Makes `new` the selected stored rows of `source`, with its values from `first_value` on in `columns`.
+pub(super) fn assign(
+    new: &mut Batch,
+    source: &Batch,
+    columns: &[ColumnNumber],
+    first_value: usize,
+    selected: &[usize],
+) {
     new.clear();
     for (position, column) in new.columns.iter_mut().enumerate() {
         let from = match columns.iter().position(|assigned| assigned.index() == position) {

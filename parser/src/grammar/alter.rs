@@ -1,4 +1,4 @@
-//! `ALTER`, `DROP`, `TRUNCATE` and `REINDEX`.
+//! `ALTER`, `COMMENT`, `DROP`, `TRUNCATE` and `REINDEX`.
 
 use bvdb_types::{Error, Result};
 use sqlparser::tokenizer::Token;
@@ -7,8 +7,12 @@ use super::Grammar;
 use crate::tokens::is_word;
 use crate::{AlterAction, ColumnChange, ObjectKind, SchemaStatement, TablePart};
 
-const OBJECT_KINDS: [(&str, ObjectKind); 3] =
-    [("TABLE", ObjectKind::Table), ("INDEX", ObjectKind::Index), ("VIEW", ObjectKind::View)];
+const OBJECT_KINDS: [(&str, ObjectKind); 4] = [
+    ("TABLE", ObjectKind::Table),
+    ("INDEX", ObjectKind::Index),
+    ("VIEW", ObjectKind::View),
+    ("SEQUENCE", ObjectKind::Sequence),
+];
 
 impl Grammar<'_> {
     pub(super) fn schema_statement(&mut self) -> Result<Option<SchemaStatement>> {
@@ -20,6 +24,8 @@ impl Grammar<'_> {
             let kind = self.eat_one_of(&OBJECT_KINDS).ok_or_else(|| self.unknown_object("DROP"))?;
             let (if_exists, names) = (self.eat("IF EXISTS"), self.list(Self::object_name)?);
             SchemaStatement::Drop { kind, names, if_exists, cascade: self.cascades() }
+        } else if self.eat("COMMENT") {
+            self.comment()?
         } else if self.eat("TRUNCATE") {
             self.eat("TABLE");
             let tables = self.list(Self::object_name)?;
@@ -36,13 +42,39 @@ impl Grammar<'_> {
     pub(super) fn unknown_object(&self, verb: &str) -> Error {
         #[rustfmt::skip]
         let others = [
-            "DATABASE", "DOMAIN", "EXTENSION", "FUNCTION", "MATERIALIZED VIEW", "PROCEDURE", "ROLE", "SCHEMA",
-            "SEQUENCE", "TRIGGER", "TYPE", "USER", "VIRTUAL TABLE",
+            "CONSTRAINT", "DATABASE", "DOMAIN", "EXTENSION", "FUNCTION", "MATERIALIZED VIEW", "PROCEDURE", "ROLE", "SCHEMA",
+            "TRIGGER", "TYPE", "USER", "VIRTUAL TABLE",
         ];
         match others.iter().find(|kind| self.at(kind)) {
             Some(kind) => self.unsupported(&format!("{verb} {kind}")),
-            None => self.expected("TABLE, INDEX or VIEW"),
+            None => self.expected("TABLE, INDEX, VIEW or SEQUENCE"),
         }
+    }
+
+    fn comment(&mut self) -> Result<SchemaStatement> {
+        self.expect("ON")?;
+        let (kind, name, column) = if self.eat("COLUMN") {
+            let (relation, column) = self.column_path()?;
+            (ObjectKind::Table, relation, Some(column))
+        } else {
+            let kind = self.eat_one_of(&OBJECT_KINDS).ok_or_else(|| self.unknown_object("COMMENT ON"))?;
+            (kind, self.object_name()?, None)
+        };
+
+        self.expect("IS")?;
+        let text = if self.eat("NULL") { String::new() } else { self.text()? };
+        Ok(SchemaStatement::Comment { kind, name, column, text: Some(text).filter(|text| !text.is_empty()) })
+    }
+
+    /// A string in any of its spellings.
+    pub(super) fn text(&mut self) -> Result<String> {
+        let text = match self.peek(0) {
+            Token::EscapedStringLiteral(text) | Token::UnicodeStringLiteral(text) => text.clone(),
+            Token::DollarQuotedString(quoted) => quoted.value.clone(),
+            _ => return self.string(),
+        };
+        self.parser.advance_token();
+        Ok(text)
     }
 
     fn cascades(&mut self) -> bool {
@@ -58,6 +90,14 @@ impl Grammar<'_> {
         let name = self.object_name()?;
         if kind == ObjectKind::Table {
             return Ok(SchemaStatement::AlterTable { table: name, if_exists, actions: self.list(Self::alter_action)? });
+        }
+        if kind == ObjectKind::Sequence && !self.at("RENAME") {
+            let start = self.parser.index();
+            let options = self.sequence_options()?;
+            if self.parser.index() == start {
+                return Err(self.expected("an option of the sequence, or RENAME TO"));
+            }
+            return Ok(SchemaStatement::AlterSequence { name, if_exists, options });
         }
         self.expect("RENAME TO")?;
         Ok(SchemaStatement::Rename { kind, name, if_exists, to: self.name()? })
@@ -123,8 +163,7 @@ impl Grammar<'_> {
             let column_type = self.column_type()?;
             ColumnChange::SetType { column_type, using: self.after("USING", Self::written_expression)? }
         } else if self.eat("RESTART") {
-            let has_value = self.eat("WITH") || matches!(self.peek(0), Token::Number(..) | Token::Minus);
-            ColumnChange::Restart(has_value.then(|| self.integer()).transpose()?)
+            ColumnChange::Restart(self.restart_value()?)
         } else {
             return Err(self.expected("SET, DROP, TYPE or RESTART"));
         })

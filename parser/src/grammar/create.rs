@@ -1,4 +1,4 @@
-//! `CREATE TABLE`, `CREATE INDEX` and `CREATE VIEW`.
+//! `CREATE`, of tables, indexes, views and sequences.
 
 use bvdb_types::{DataType, Result, error};
 use sqlparser::ast::Ident;
@@ -8,19 +8,16 @@ use sqlparser::tokenizer::Token;
 use super::Grammar;
 use crate::{
     ColumnDefinition, ColumnType, ColumnValue, Constraint, CreateIndex, CreateTable, CreateView, ForeignKeyDefinition,
-    IndexItem, KeyColumns, ReferentialAction, SchemaStatement, TableElement, TableQuery,
+    IndexItem, KeyColumns, OnCommit, ReferentialAction, SchemaStatement, TableElement, TableQuery,
 };
 
 impl Grammar<'_> {
     pub(super) fn create(&mut self) -> Result<SchemaStatement> {
         let or_replace = self.eat("OR REPLACE");
-        if self.at("TEMP") || self.at("TEMPORARY") {
-            return Err(self
-                .unsupported("CREATE TEMPORARY")
-                .with_hint("create an ordinary one, and drop it afterwards"));
-        }
+        let spellings = ["TEMP", "TEMPORARY", "LOCAL TEMP", "LOCAL TEMPORARY", "GLOBAL TEMP", "GLOBAL TEMPORARY"];
+        let is_temporary = spellings.iter().any(|phrase| self.eat(phrase));
         if self.eat("TABLE") {
-            return self.create_table(or_replace).map(SchemaStatement::CreateTable);
+            return self.create_table(or_replace, is_temporary).map(SchemaStatement::CreateTable);
         }
         if let Some(is_forced) = self.eat_one_of(&[("VIEW", false), ("FORCE VIEW", true)]) {
             let (if_not_exists, name, columns) =
@@ -29,12 +26,24 @@ impl Grammar<'_> {
             let query = self.written(Self::query)?;
             return Ok(SchemaStatement::CreateView(CreateView {
                 name,
+                is_temporary,
                 if_not_exists,
                 or_replace,
                 is_forced,
                 columns,
                 query,
             }));
+        }
+        if is_temporary && self.at("SEQUENCE") {
+            return Err(self.unsupported("CREATE TEMPORARY SEQUENCE"));
+        }
+        if is_temporary {
+            return Err(self.expected("TABLE or VIEW"));
+        }
+        if !or_replace && self.eat("SEQUENCE") {
+            let if_not_exists = self.eat("IF NOT EXISTS");
+            let name = self.object_name()?;
+            return Ok(SchemaStatement::CreateSequence { name, if_not_exists, options: self.sequence_options()? });
         }
         match self.eat_one_of(&[("UNIQUE INDEX", true), ("INDEX", false)]) {
             Some(is_unique) if !or_replace => self.create_index(is_unique).map(SchemaStatement::CreateIndex),
@@ -43,7 +52,7 @@ impl Grammar<'_> {
         }
     }
 
-    fn create_table(&mut self, or_replace: bool) -> Result<CreateTable> {
+    fn create_table(&mut self, or_replace: bool, is_temporary: bool) -> Result<CreateTable> {
         let (if_not_exists, name) = (self.eat("IF NOT EXISTS"), self.object_name()?);
         let (mut elements, mut column_names) = (Vec::new(), Vec::new());
         if *self.peek(0) == Token::LParen && self.names_lead_to_query() {
@@ -52,11 +61,20 @@ impl Grammar<'_> {
             elements = self.parenthesized_list(Self::table_element)?.into_iter().flatten().collect();
         }
         let (mut cluster_by, mut is_versioned) = (Vec::new(), false);
+        let mut on_commit = None;
         loop {
             if cluster_by.is_empty() && self.eat("CLUSTER BY") {
                 cluster_by = self.index_items()?;
             } else if self.eat("WITH SYSTEM VERSIONING") {
                 is_versioned = true;
+            } else if on_commit.is_none() && self.eat("ON COMMIT") {
+                let choices = [
+                    ("PRESERVE ROWS", OnCommit::PreserveRows),
+                    ("DELETE ROWS", OnCommit::DeleteRows),
+                    ("DROP", OnCommit::Drop),
+                ];
+                on_commit =
+                    Some(self.eat_one_of(&choices).ok_or_else(|| self.expected("PRESERVE ROWS, DELETE ROWS or DROP"))?);
             } else {
                 break;
             }
@@ -70,7 +88,17 @@ impl Grammar<'_> {
         if elements.is_empty() && query.is_none() {
             return Err(self.expected("columns in parentheses, or AS and a query"));
         }
-        Ok(CreateTable { name, if_not_exists, or_replace, elements, cluster_by, is_versioned, query })
+        Ok(CreateTable {
+            name,
+            is_temporary,
+            on_commit,
+            if_not_exists,
+            or_replace,
+            elements,
+            cluster_by,
+            is_versioned,
+            query,
+        })
     }
 
     /// Whether the parentheses hold bare names, with `AS` somewhere after them.
@@ -240,7 +268,7 @@ impl Grammar<'_> {
             } else if self.eat("ON UPDATE") {
                 key.on_update = self.referential_action()?;
             } else {
-                return Ok(Constraint::ForeignKey(key));
+                return Ok(Constraint::ForeignKey(Box::new(key)));
             }
         }
     }
@@ -263,10 +291,9 @@ impl Grammar<'_> {
         self.expect("ON")?;
         let (table, method, items) = (self.object_name()?, self.after("USING", Self::name)?, self.index_items()?);
         let include = self.after("INCLUDE", |grammar| grammar.parenthesized_list(Self::name))?.unwrap_or_default();
-        if self.at("WHERE") {
-            return Err(self.unsupported("a partial index"));
-        }
-        Ok(CreateIndex { name, if_not_exists, is_unique, table, method, items, include })
+        self.refuse(&["NULLS NOT DISTINCT"])?;
+        let predicate = self.after("WHERE", Self::written_expression)?;
+        Ok(CreateIndex { name, if_not_exists, is_unique, table, method, items, include, predicate })
     }
 
     pub(super) fn index_items(&mut self) -> Result<Vec<IndexItem>> {

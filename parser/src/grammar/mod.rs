@@ -2,6 +2,8 @@
 
 mod alter;
 mod create;
+mod merge;
+mod sequence;
 mod session;
 mod write;
 
@@ -14,11 +16,11 @@ use sqlparser::tokenizer::{Span, Token};
 use crate::dialect::{SYSTEM_TIME_MARK, keyword, peek};
 use crate::source::Source;
 use crate::tokens::is_word;
-use crate::{Statement, Written, position, words};
+use crate::{ObjectName, Statement, Written, position, words};
 
 const LONGEST_MESSAGE_CHARACTERS: usize = 200;
 
-const STATEMENT_WORDS: [&str; 22] = [
+const STATEMENT_WORDS: &[&str] = &[
     "SELECT",
     "WITH",
     "VALUES",
@@ -41,6 +43,12 @@ const STATEMENT_WORDS: [&str; 22] = [
     "SHOW",
     "PRAGMA",
     "VACUUM",
+    "MERGE",
+    "REPLACE",
+    "COMMENT",
+    "ANALYZE",
+    "ATTACH",
+    "DETACH",
 ];
 
 pub(crate) struct Grammar<'a> {
@@ -110,7 +118,7 @@ impl<'a> Grammar<'a> {
             return self.copy();
         }
         let with = self.with_clause()?;
-        if ["INSERT", "UPDATE", "DELETE"].iter().any(|word| self.at(word)) {
+        if self.at_write() {
             return Ok(Statement::Write(Box::new(self.write_statement(with)?)));
         }
         if with.is_none() && !self.at_query() {
@@ -126,10 +134,9 @@ impl<'a> Grammar<'a> {
     }
 
     fn unknown_statement(&self) -> Error {
-        let others = ["MERGE", "REPLACE", "GRANT", "REVOKE", "COMMENT", "ATTACH", "PREPARE", "EXECUTE", "CALL", "LOCK"];
+        let others = ["GRANT", "REVOKE", "PREPARE", "EXECUTE", "CALL", "LOCK"];
         match others.iter().find(|word| self.at(word)) {
             Some(word) => self.unsupported(word),
-            None if self.at("ANALYZE") => self.unsupported("ANALYZE").with_hint("estimates are always up to date"),
             None => self.expected("a statement").suggesting(&self.peek(0).to_string(), STATEMENT_WORDS),
         }
     }
@@ -248,16 +255,22 @@ impl<'a> Grammar<'a> {
         }
     }
 
-    /// The name of a table, an index or a view. There is one schema, which answers to `main` and `public`.
-    fn object_name(&mut self) -> Result<Ident> {
+    fn object_name(&mut self) -> Result<ObjectName> {
         let first = self.name()?;
         if !self.eat_token(&Token::Period) {
-            return Ok(first);
+            return Ok(ObjectName { schema: None, name: first });
         }
-        if !["main", "public"].iter().any(|schema| first.value.eq_ignore_ascii_case(schema)) {
-            return Err(error!(NotFound, "schema \"{}\" does not exist", first.value).at(position(first.span)));
+        Ok(ObjectName { schema: Some(first), name: self.name()? })
+    }
+
+    /// `[schema.]relation.column`.
+    fn column_path(&mut self) -> Result<(ObjectName, Ident)> {
+        let start = self.here();
+        match self.object_name()? {
+            relation if self.eat_token(&Token::Period) => Ok((relation, self.name()?)),
+            ObjectName { schema: Some(relation), name } => Ok((ObjectName { schema: None, name: relation }, name)),
+            _ => Err(error!(Syntax, "syntax error: the column needs its table before it").at(start)),
         }
-        self.name()
     }
 
     fn string(&mut self) -> Result<String> {

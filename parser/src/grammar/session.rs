@@ -5,7 +5,7 @@ use sqlparser::ast::Ident;
 use sqlparser::tokenizer::Token;
 
 use super::Grammar;
-use crate::{Described, Setting, Statement, TransactionStatement};
+use crate::{AttachedPath, Described, ObjectName, Setting, Statement, TransactionStatement};
 
 impl Grammar<'_> {
     pub(super) fn session_statement(&mut self) -> Result<Option<Statement>> {
@@ -29,8 +29,19 @@ impl Grammar<'_> {
         } else if self.eat("PRAGMA") {
             self.pragma()?
         } else if self.eat("VACUUM") {
-            self.eat("FULL");
-            Statement::Vacuum { into: self.after("INTO", Self::string)? }
+            self.vacuum()?
+        } else if self.eat("ANALYZE") || self.eat("ANALYSE") {
+            self.maintenance_options(&["VERBOSE"])?;
+            Statement::Analyze { tables: self.analyzed_tables()?, vacuums: false }
+        } else if self.eat("CREATE EXTENSION") {
+            self.create_extension()?
+        } else if self.eat("ATTACH") {
+            self.attach()?
+        } else if self.eat("DETACH") {
+            if matches!(self.peek(1), Token::Word(_)) {
+                self.eat("DATABASE");
+            }
+            Statement::Detach { if_exists: self.eat("IF EXISTS"), name: self.name()? }
         } else {
             return Ok(None);
         }))
@@ -97,8 +108,72 @@ impl Grammar<'_> {
         Ok(Statement::Set { name, value: (!is_default).then(|| self.setting()).transpose()? })
     }
 
-    fn pragma(&mut self) -> Result<Statement> {
+    fn vacuum(&mut self) -> Result<Statement> {
+        self.maintenance_options(&["FULL", "VERBOSE", "ANALYZE", "ANALYSE"])?;
+        if self.eat("INTO") {
+            return Ok(Statement::Vacuum { into: Some(self.string()?) });
+        }
+        let tables = self.analyzed_tables()?;
+        Ok(if tables.is_empty() {
+            Statement::Vacuum { into: None }
+        } else {
+            Statement::Analyze { tables, vacuums: true }
+        })
+    }
+
+    /// Passes over options that ask for nothing more here. They stand bare and in order, or in parentheses.
+    fn maintenance_options(&mut self, words: &[&str]) -> Result<()> {
+        if *self.peek(0) != Token::LParen {
+            for word in words {
+                self.eat(word);
+            }
+            return Ok(());
+        }
+        let option = |grammar: &mut Self| match words.iter().any(|word| grammar.eat(word)) {
+            true => Ok(()),
+            false => Err(grammar.unsupported(&format!("the option {}", grammar.peek(0)))),
+        };
+        self.parenthesized_list(option).map(drop)
+    }
+
+    fn analyzed_tables(&mut self) -> Result<Vec<(ObjectName, Vec<Ident>)>> {
+        if !matches!(self.peek(0), Token::Word(_)) {
+            return Ok(Vec::new());
+        }
+        self.list(|grammar| Ok((grammar.object_name()?, grammar.optional_names()?)))
+    }
+
+    fn create_extension(&mut self) -> Result<Statement> {
+        self.eat("IF NOT EXISTS");
         let name = self.name()?;
+        self.eat("WITH");
+        if self.eat("SCHEMA") && !self.eat("PUBLIC") && !self.eat("PG_CATALOG") {
+            return Err(self.unsupported("an extension in a schema other than public"));
+        }
+        self.refuse(&["VERSION"])?;
+        self.eat("CASCADE");
+        Ok(Statement::CreateExtension(name))
+    }
+
+    fn attach(&mut self) -> Result<Statement> {
+        self.eat("DATABASE");
+        let path = match self.peek(0) {
+            Token::Placeholder(name) if let Some(index) = crate::parameter_index(name) => {
+                self.parser.advance_token();
+                AttachedPath::Parameter(index)
+            }
+            _ => AttachedPath::Written(self.text()?),
+        };
+        self.expect("AS")?;
+        let name = self.name()?;
+        if *self.peek(0) == Token::LParen {
+            self.parenthesized(|grammar| grammar.expect("READ_ONLY"))?;
+        }
+        Ok(Statement::Attach { path, name })
+    }
+
+    fn pragma(&mut self) -> Result<Statement> {
+        let name = self.object_name()?;
         let value = match self.peek(0) {
             Token::LParen => Some(self.parenthesized(Self::setting)?),
             _ => self.eat_token(&Token::Eq).then(|| self.setting()).transpose()?,

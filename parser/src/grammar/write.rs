@@ -8,8 +8,8 @@ use sqlparser::tokenizer::Token;
 use super::Grammar;
 use crate::tokens::is_word;
 use crate::{
-    Assignment, ConflictTarget, CopyFile, CopyFrom, CopyOption, CopySource, CopyTo, Delete, Insert, InsertSource,
-    OnConflict, Portion, Setting, Statement, Target, Update, WriteStatement, words,
+    Assignment, ConflictAction, ConflictTarget, CopyFile, CopyFrom, CopyOption, CopySource, CopyTo, Delete, Insert,
+    InsertSource, OnConflict, Portion, Setting, Statement, Target, Update, WriteStatement, words,
 };
 
 impl Grammar<'_> {
@@ -21,7 +21,12 @@ impl Grammar<'_> {
         })
     }
 
+    pub(super) fn at_write(&self) -> bool {
+        ["INSERT", "UPDATE", "DELETE", "MERGE", "REPLACE"].iter().any(|word| self.at(word))
+    }
+
     pub(super) fn write_statement(&mut self, with: Option<With>) -> Result<WriteStatement> {
+        self.refuse(&["INSERT OR FAIL", "INSERT OR ROLLBACK", "UPDATE OR IGNORE", "UPDATE OR REPLACE"])?;
         if with.is_none() && self.eat("INSERT HISTORY INTO") {
             let (table, columns) = (self.object_name()?, self.parenthesized_list(Self::name)?);
             self.expect("VALUES")?;
@@ -31,8 +36,14 @@ impl Grammar<'_> {
             let table = self.object_name()?;
             let before = self.after("BEFORE SYSTEM_TIME", Self::expression)?.map(Box::new);
             Ok(WriteStatement::DeleteHistory { table, before })
-        } else if self.eat("INSERT") {
-            self.insert(with).map(WriteStatement::Insert)
+        } else if self.eat("INSERT OR REPLACE") || self.eat("REPLACE") {
+            self.insert(with, Some(ConflictAction::Replace)).map(WriteStatement::Insert)
+        } else if self.eat("INSERT OR IGNORE") {
+            self.insert(with, Some(ConflictAction::Ignore)).map(WriteStatement::Insert)
+        } else if self.eat("INSERT OR ABORT") || self.eat("INSERT") {
+            self.insert(with, None).map(WriteStatement::Insert)
+        } else if self.eat("MERGE") {
+            self.merge(with).map(|merge| WriteStatement::Merge(Box::new(merge)))
         } else if self.eat("UPDATE") {
             self.update(with).map(WriteStatement::Update)
         } else {
@@ -41,21 +52,19 @@ impl Grammar<'_> {
         }
     }
 
-    fn insert(&mut self, with: Option<With>) -> Result<Insert> {
-        if self.at("OR REPLACE") {
-            return Err(self.unsupported("INSERT OR REPLACE").with_hint("use ON CONFLICT (...) DO UPDATE"));
-        }
-        let ignores_conflicts = self.eat("OR IGNORE");
+    /// `resolution` is what SQLite's `OR ...` asks for.
+    fn insert(&mut self, with: Option<With>, resolution: Option<ConflictAction>) -> Result<Insert> {
         self.expect("INTO")?;
         let target = Target { table: self.object_name()?, alias: self.after("AS", Self::name)? };
         let columns = self.optional_names()?;
         let overrides_identity = self.eat("OVERRIDING SYSTEM VALUE");
         let source = self.insert_source()?;
-        let on_conflict = match ignores_conflicts {
-            true => Some(OnConflict { target: ConflictTarget::AnyKey, assignments: Vec::new(), filter: None }),
-            false => self.after("ON CONFLICT", Self::on_conflict)?,
+        let on_conflict = match resolution {
+            Some(action) => Some(OnConflict { target: ConflictTarget::AnyKey, action }),
+            None => self.after("ON CONFLICT", Self::on_conflict)?,
         };
-        let (on_conflict, returning) = (on_conflict.map(Box::new), self.returning()?);
+        let on_conflict = on_conflict.map(Box::new);
+        let returning = self.returning()?;
         Ok(Insert { with, target, columns, overrides_identity, source, on_conflict, returning })
     }
 
@@ -77,21 +86,26 @@ impl Grammar<'_> {
         self.query().map(InsertSource::Query)
     }
 
-    fn value_or_default(&mut self) -> Result<Option<Expr>> {
+    pub(super) fn value_or_default(&mut self) -> Result<Option<Expr>> {
         (!self.eat("DEFAULT")).then(|| self.expression()).transpose()
     }
 
     fn on_conflict(&mut self) -> Result<OnConflict> {
         let target = match self.peek(0) {
-            Token::LParen => ConflictTarget::Columns(self.parenthesized_list(Self::written_expression)?),
+            Token::LParen => ConflictTarget::Columns {
+                items: self.parenthesized_list(Self::written_expression)?,
+                predicate: self.after("WHERE", Self::expression)?.map(Box::new),
+            },
             _ => self.after("ON CONSTRAINT", Self::name)?.map_or(ConflictTarget::AnyKey, ConflictTarget::Constraint),
         };
         self.expect("DO")?;
         if self.eat("NOTHING") {
-            return Ok(OnConflict { target, assignments: Vec::new(), filter: None });
+            return Ok(OnConflict { target, action: ConflictAction::Nothing });
         }
         self.expect("UPDATE")?;
-        Ok(OnConflict { target, assignments: self.assignments()?, filter: self.after("WHERE", Self::expression)? })
+        let assignments = self.assignments()?;
+        let filter = self.after("WHERE", Self::expression)?;
+        Ok(OnConflict { target, action: ConflictAction::Update { assignments, filter } })
     }
 
     fn update(&mut self, with: Option<With>) -> Result<Update> {
@@ -126,7 +140,7 @@ impl Grammar<'_> {
         Ok((Target { table, alias }, portion))
     }
 
-    fn alias(&mut self) -> Result<Option<Ident>> {
+    pub(super) fn alias(&mut self) -> Result<Option<Ident>> {
         let is_bare = matches!(self.peek(0), Token::Word(word) if words::can_be_bare_alias(word.keyword));
         (is_bare || self.eat("AS")).then(|| self.name()).transpose()
     }
@@ -136,7 +150,7 @@ impl Grammar<'_> {
         Ok(self.after(word, tables)?.unwrap_or_default())
     }
 
-    fn assignments(&mut self) -> Result<Vec<Assignment>> {
+    pub(super) fn assignments(&mut self) -> Result<Vec<Assignment>> {
         self.expect("SET")?;
         Ok(self.list(Self::assignment_group)?.into_iter().flatten().collect())
     }
@@ -189,7 +203,7 @@ impl Grammar<'_> {
         subqueries.collect()
     }
 
-    fn returning(&mut self) -> Result<Vec<SelectItem>> {
+    pub(super) fn returning(&mut self) -> Result<Vec<SelectItem>> {
         Ok(self.after("RETURNING", |grammar| grammar.delegate(Parser::parse_projection))?.unwrap_or_default())
     }
 

@@ -333,9 +333,10 @@ fn owner<'l>(levels: &'l mut [Level], read: &[ColumnId], kind: &str) -> Result<&
 
 /// Whether SQL has a function of that name, which is in lower case.
 pub fn is_built_in(name: &str) -> bool {
-    const BOUND_HERE: [&str; 11] = [
+    const BOUND_HERE: &[&str] = &[
         "array",
         "coalesce",
+        "col_description",
         "current_database",
         "current_schema",
         "grouping",
@@ -343,7 +344,10 @@ pub fn is_built_in(name: &str) -> bool {
         "if",
         "ifnull",
         "iif",
+        "merge_action",
         "nullif",
+        "obj_description",
+        "pg_get_serial_sequence",
         "row",
     ];
     find_function(name).next().is_some() || is_window_function(name) || BOUND_HERE.contains(&name)

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use bvdb_parser::{Span, ast, quote_name, text_at};
+use bvdb_table::StoreId;
 use bvdb_types::DataType;
 
 use super::scope::{Entry, Scope};
@@ -21,6 +22,8 @@ pub struct Mentions {
     pub literals: Vec<LiteralMention>,
     /// Each column that is read, by name or through `*`, `USING` or `NATURAL`, in the order of binding.
     pub referents: Vec<Referent>,
+    /// Each string that names a sequence in a call, and that name.
+    pub sequences: Vec<(Span, String)>,
     /// How many divisions drop their remainder, which they would not on other types.
     pub integer_divisions: usize,
 }
@@ -31,7 +34,9 @@ pub type QualifiedName = (Option<Arc<str>>, String);
 /// A table or view in a `FROM` clause.
 #[derive(Clone, Debug)]
 pub struct RelationMention {
+    /// As [`bvdb_table::View::reads`] has it.
     pub relation: Arc<str>,
+    pub store: StoreId,
     /// Of its name, without a schema.
     pub place: Span,
     pub has_schema: bool,

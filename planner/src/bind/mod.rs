@@ -36,7 +36,7 @@ mod summarize;
 mod syntax;
 mod system;
 mod table;
-mod target;
+pub(crate) mod target;
 mod volatile;
 mod wildcard;
 mod window;
@@ -44,21 +44,24 @@ mod with;
 
 use bvdb_functions::Context;
 use bvdb_parser::Span;
-use bvdb_table::Catalog;
 use bvdb_types::Result;
 pub use call::is_built_in;
+pub use catalog_call::{NamedSequence, SequenceUse, find_sequence};
 pub use mentions::{AliasPlace, LiteralMention, Mentions, PartMention, Referent, RelationMention};
 pub use parameter::{Admits, Declared, ParameterType, Parameters};
 pub use query::BoundQuery;
 pub use scope::{Clause, Scope};
 
 use self::scope::Level;
-use crate::Settings;
 use crate::limits::Copies;
 use crate::logical::{ColumnId, Columns, NamedQuery, Term};
+use crate::{Lookup, Settings};
 
 pub struct Binder<'a> {
-    pub lookup: relation::Lookup<'a>,
+    pub lookup: Lookup<'a>,
+    pub sequence_use: SequenceUse,
+    /// The `FOR SYSTEM_TIME` of a view that is being bound.
+    view_time: Option<table::ViewTime>,
     settings: &'a Settings,
     pub functions: Context,
     pub columns: Columns,
@@ -91,9 +94,11 @@ pub struct Binder<'a> {
 }
 
 impl<'a> Binder<'a> {
-    pub fn new(catalog: &'a Catalog, settings: &'a Settings) -> Self {
+    pub fn new(lookup: Lookup<'a>, settings: &'a Settings) -> Self {
         Self {
-            lookup: relation::Lookup::new(catalog),
+            lookup,
+            sequence_use: SequenceUse::None,
+            view_time: None,
             settings,
             functions: Context::new(settings.time_zone, settings.budget.interrupt.clone()),
             columns: Columns::default(),
@@ -123,8 +128,7 @@ impl<'a> Binder<'a> {
             named: self.named.clone(),
             mentions: Some(Mentions::default()),
             declarations: self.declarations.clone(),
-            lookup: self.lookup.clone(),
-            ..Self::new(self.lookup.catalog, self.settings)
+            ..Self::new(self.lookup.clone(), self.settings)
         }
     }
 

@@ -24,7 +24,10 @@ impl Binder<'_> {
 
     /// A table's name stands for its first BV-tree.
     fn bv_tree_named(&self, name: &str) -> Result<(TableId, IndexNumber)> {
-        let catalog = self.lookup.catalog;
+        let written = self.lookup.plain_name(name);
+        let name = written.value.as_str();
+        let catalog = self.lookup.catalog(self.lookup.store_of(&written)?);
+        let catalog = catalog.ok_or_else(|| error!(NotFound, "no temporary table or index is named \"{name}\""))?;
         let has_regions = |table: &Table, index: IndexNumber| table.indexes[index].capabilities().lists_regions;
         let by_index = catalog.tables.iter().find_map(|table| Some((table, table.index_named(name)?)));
 

@@ -113,6 +113,7 @@ impl Binder<'_> {
     }
 
     fn bind_whole_row(&mut self, relation: &ast::Ident) -> Result<Row> {
+        self.require_one_schema(relation)?;
         let Some(level) = self.levels.iter_mut().rev().find(|level| level.scope.has_relation(&relation.value)) else {
             return Err(self.unknown_relation(&relation.value).at(place_of(relation)));
         };

@@ -288,6 +288,17 @@ impl Binder<'_> {
         Err(self.unknown_relation(&relation.value).at(place_of(relation)))
     }
 
+    /// Fails if tables of that name from two schemas are in sight, for a place that cannot tell them apart.
+    pub(super) fn require_one_schema(&self, relation: &ast::Ident) -> Result<()> {
+        let mut schemas =
+            self.entries_in_sight().filter(|entry| entry.is_of(&relation.value)).map(|entry| &entry.schema);
+        if schemas.next().is_some_and(|first| schemas.any(|other| other != first)) {
+            let error = error!(InvalidStatement, "the table name \"{}\" is ambiguous", relation.value);
+            return Err(error.with_hint("give one of them an alias").at(place_of(relation)));
+        }
+        Ok(())
+    }
+
     /// The value of a column reference.
     pub(super) fn resolve(&mut self, path: &[ast::Ident]) -> Result<Term> {
         let (schema, relation, name) = match path {

@@ -1,16 +1,19 @@
-//! Relations that describe the database: `information_schema`, `bvdb_indexes` and the answer to `DESCRIBE`.
+//! Relations that describe the database: `information_schema`, the system tables, and the answer to `DESCRIBE`.
 
 use bvdb_parser::{Described, position};
-use bvdb_table::{ColumnDef, ColumnNumber, Table, ValueSource};
+use bvdb_table::{Catalog, ColumnDef, ColumnNumber, Comment, StoreId, Table, ValueSource, View};
 use bvdb_types::{DataType, Result, error};
 
 use super::from::FromItem;
-use super::{Binder, BoundQuery, Scope};
+use super::{Binder, BoundQuery, Scope, SequenceUse};
 use crate::logical::{Projection, Rel, Term};
 use crate::plan::INDEX_STATISTICS_COLUMNS;
+use crate::write::find_table;
 
 pub(super) const CATALOG: &str = "bvdb";
 pub(super) const SCHEMA: &str = "public";
+
+pub(super) const SYSTEM_TABLES: [&str; 2] = ["bvdb_indexes", "bvdb_comments"];
 
 const TABLES: [(&str, DataType); 4] = [
     ("table_catalog", DataType::Text),
@@ -38,6 +41,26 @@ const COLUMNS: [(&str, DataType); 14] = [
     ("generation_expression", DataType::Text),
 ];
 
+const SEQUENCES: [(&str, DataType); 9] = [
+    ("sequence_catalog", DataType::Text),
+    ("sequence_schema", DataType::Text),
+    ("sequence_name", DataType::Text),
+    ("data_type", DataType::Text),
+    ("start_value", DataType::Text),
+    ("minimum_value", DataType::Text),
+    ("maximum_value", DataType::Text),
+    ("increment", DataType::Text),
+    ("cycle_option", DataType::Text),
+];
+
+const COMMENTS: [(&str, DataType); 5] = [
+    ("schema_name", DataType::Text),
+    ("object_type", DataType::Text),
+    ("object_name", DataType::Text),
+    ("column_name", DataType::Text),
+    ("comment", DataType::Text),
+];
+
 const DESCRIPTION: [(&str, DataType); 5] = [
     ("column_name", DataType::Text),
     ("data_type", DataType::Text),
@@ -62,13 +85,40 @@ fn default_of(column: &ColumnDef) -> Term {
     text(if let Some(ValueSource::Default(default)) = &column.source { Some(default) } else { None })
 }
 
-fn row_about(relation: &str, rest: impl IntoIterator<Item = Term>) -> Vec<Term> {
-    [CATALOG, SCHEMA, relation].into_iter().map(Term::text).chain(rest).collect()
+fn row_about(catalog: &Catalog, relation: &str, rest: impl IntoIterator<Item = Term>) -> Vec<Term> {
+    [CATALOG, &catalog.home.schema, relation].into_iter().map(Term::text).chain(rest).collect()
 }
 
-fn column_row(relation: &str, number: i64, column: &ColumnDef) -> Vec<Term> {
+fn table_rows(catalog: &Catalog) -> impl Iterator<Item = Vec<Term>> {
+    let is_temporary = catalog.home.store == StoreId::TEMPORARY;
+    let tables = catalog.visible_tables().map(|table| (&table.name, "BASE TABLE"));
+    let all = tables.chain(catalog.views.iter().map(|view| (&view.name, "VIEW")));
+    all.map(move |(name, kind)| {
+        row_about(catalog, name, [Term::text(if is_temporary { "LOCAL TEMPORARY" } else { kind })])
+    })
+}
+
+fn view_rows(catalog: &Catalog) -> impl Iterator<Item = Vec<Term>> {
+    catalog.views.iter().map(|view| row_about(catalog, &view.name, [Term::text(&view.query)]))
+}
+
+fn sequence_rows(catalog: &Catalog) -> impl Iterator<Item = Vec<Term>> {
+    catalog.sequences.iter().map(|sequence| {
+        let numbers = [sequence.start, sequence.min, sequence.max, sequence.increment];
+        let facts = [Term::text(sequence.type_name())].into_iter().chain(numbers.map(|it| Term::text(it.to_string())));
+        row_about(catalog, &sequence.name, facts.chain([yes_or_no(sequence.cycles)]))
+    })
+}
+
+fn comment_rows(catalog: &Catalog) -> impl Iterator<Item = Vec<Term>> {
+    catalog.comments().into_iter().map(|Comment { kind, object, column, text: comment }| {
+        vec![Term::text(&*catalog.home.schema), Term::text(kind), Term::text(object), text(column), Term::text(comment)]
+    })
+}
+
+fn column_facts(number: i64, column: &ColumnDef) -> [Term; 11] {
     let digits = if let DataType::Decimal(digits) = column.data_type { digits } else { None };
-    let facts = [
+    [
         Term::text(&column.name),
         Term::integer(number),
         default_of(column),
@@ -80,8 +130,7 @@ fn column_row(relation: &str, number: i64, column: &ColumnDef) -> Vec<Term> {
         yes_or_no(column.identity().is_some()),
         Term::text(if column.generated().is_some() { "ALWAYS" } else { "NEVER" }),
         text(column.generated()),
-    ];
-    row_about(relation, facts)
+    ]
 }
 
 impl Binder<'_> {
@@ -91,51 +140,66 @@ impl Binder<'_> {
         (Rel::Values { rows, columns }, scope)
     }
 
-    pub(super) fn index_statistics(&mut self) -> FromItem {
-        let first = self.columns.next_id();
-        let (_, scope) = self.listing(&INDEX_STATISTICS_COLUMNS, Vec::new());
-        (Rel::IndexStatistics { columns: self.columns.since(first) }, scope)
-    }
-
-    pub(super) fn information_schema(&mut self, name: &str) -> Result<FromItem> {
-        let catalog = self.lookup.catalog;
+    /// One of the [`SYSTEM_TABLES`].
+    pub(super) fn system_table(&mut self, name: &str) -> Option<FromItem> {
         match name.to_lowercase().as_str() {
-            "tables" => {
-                let tables = catalog.visible_tables().map(|table| (&table.name, "BASE TABLE"));
-                let all = tables.chain(catalog.views.iter().map(|view| (&view.name, "VIEW")));
-                Ok(self.listing(&TABLES, all.map(|(name, kind)| row_about(name, [Term::text(kind)])).collect()))
+            "bvdb_indexes" => {
+                let first = self.columns.next_id();
+                let (_, scope) = self.listing(&INDEX_STATISTICS_COLUMNS, Vec::new());
+                Some((Rel::IndexStatistics { columns: self.columns.since(first) }, scope))
             }
-            "views" => {
-                let rows = catalog.views.iter().map(|view| row_about(&view.name, [Term::text(&view.query)]));
-                Ok(self.listing(&VIEWS, rows.collect()))
+            "bvdb_comments" => {
+                let rows = self.lookup.catalogs_in_sight().flat_map(comment_rows).collect();
+                Some(self.listing(&COMMENTS, rows))
             }
-            "columns" => {
-                let mut rows = Vec::new();
-                let mut list = |table: &Table| {
-                    let numbered = (1..).zip(table.visible_columns());
-                    rows.extend(numbered.map(|(number, (_, column))| column_row(&table.name, number, column)));
-                };
-                catalog.visible_tables().for_each(|table| list(table));
-
-                // A view that cannot be bound now, perhaps for want of its file, has no columns to show. That includes
-                // one that reads this very listing.
-                if self.view_depths.len() < 2 {
-                    for view in &catalog.views {
-                        if let Ok(table) = self.view_as_table(view) {
-                            list(&table);
-                        }
-                    }
-                }
-                Ok(self.listing(&COLUMNS, rows))
-            }
-            _ => Err(error!(NotFound, "table \"information_schema.{name}\" does not exist")
-                .with_hint("there are tables, views and columns")),
+            _ => None,
         }
     }
 
-    fn view_as_table(&mut self, view: &bvdb_table::View) -> Result<Table> {
-        let bound = self.bind_view(view)?;
-        Ok(Table { name: view.name.clone(), ..self.result_as_table(bound) })
+    pub(super) fn information_schema(&mut self, name: &str) -> Result<FromItem> {
+        let catalogs: Vec<_> = self.lookup.catalogs_in_sight().collect();
+        let catalogs = catalogs.into_iter();
+        let (heading, rows): (&[_], _) = match name.to_lowercase().as_str() {
+            "tables" => (&TABLES, catalogs.flat_map(table_rows).collect()),
+            "views" => (&VIEWS, catalogs.flat_map(view_rows).collect()),
+            "sequences" => (&SEQUENCES, catalogs.flat_map(sequence_rows).collect()),
+            "columns" => (&COLUMNS, catalogs.flat_map(|catalog| self.column_rows(catalog)).collect()),
+            _ => {
+                return Err(error!(NotFound, "table \"information_schema.{name}\" does not exist")
+                    .with_hint("there are tables, views, columns and sequences"));
+            }
+        };
+        Ok(self.listing(heading, rows))
+    }
+
+    fn column_rows(&mut self, catalog: &Catalog) -> Vec<Vec<Term>> {
+        let mut rows = Vec::new();
+        let mut list = |table: &Table| {
+            let numbered = (1..).zip(table.visible_columns());
+            rows.extend(
+                numbered.map(|(number, (_, column))| row_about(catalog, &table.name, column_facts(number, column))),
+            );
+        };
+        catalog.visible_tables().for_each(|table| list(table));
+
+        // A view that cannot be bound now, perhaps for want of its file, has no columns to show. That includes one that
+        // reads this very listing.
+        if self.view_depths.len() < 2 {
+            for view in &catalog.views {
+                if let Ok(table) = self.view_as_table(view, catalog.home.store) {
+                    list(&table);
+                }
+            }
+        }
+        rows
+    }
+
+    /// The columns of a view, which is not going to be run.
+    pub(super) fn view_as_table(&mut self, view: &View, store: StoreId) -> Result<Table> {
+        let sequence_use = self.sequence_use;
+        let bound = self.bind_view(view, store);
+        self.sequence_use = sequence_use;
+        Ok(Table { name: view.name.clone(), ..self.result_as_table(bound?) })
     }
 
     fn result_as_table(&mut self, BoundQuery { query, names }: BoundQuery) -> Table {
@@ -149,13 +213,16 @@ impl Binder<'_> {
         let table = match subject {
             Described::Query(query) => self.bind_query(query).map(|bound| self.result_as_table(bound))?,
             Described::Relation(name) => {
-                match (self.lookup.catalog.table_named(&name.value), self.lookup.catalog.view_named(&name.value)) {
+                let catalog = self.lookup.catalog_of_relation(name.schema.as_ref(), name)?;
+                match (catalog.table_named(&name.value), catalog.view_named(&name.value)) {
                     (Some(table), _) => Table::clone(table),
-                    (None, Some(view)) => self.view_as_table(view)?,
-                    (None, None) => return Err(self.unknown_table(&name.value).at(position(name.span))),
+                    (None, Some(view)) => self.view_as_table(view, catalog.home.store)?,
+                    (None, None) if catalog.has_relation(&name.value) => Table::clone(find_table(catalog, name)?),
+                    (None, None) => return Err(self.unknown_table(catalog, &name.value).at(position(name.span))),
                 }
             }
         };
+        self.sequence_use = SequenceUse::None;
 
         let describe = |(position, column): (ColumnNumber, &ColumnDef)| {
             let keys = || table.keys.iter().filter(|key| key.columns.contains(&position));

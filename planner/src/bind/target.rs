@@ -1,5 +1,7 @@
 //! What statements that write need bound: the rows that they change, and expressions over single rows.
 
+pub(crate) mod merge;
+
 use std::sync::Arc;
 
 use bvdb_functions::CastKind;
@@ -8,6 +10,7 @@ use bvdb_table::{ColumnDef, Table};
 use bvdb_types::{DataType, Result};
 
 use super::coerce::is_untyped;
+use super::from::FromItem;
 use super::scope::Entry;
 use super::{AliasPlace, Binder, Clause, Mentions, RelationMention, Scope};
 use crate::logical::{ColumnId, ColumnRange, Projection, Rel, Term};
@@ -18,7 +21,7 @@ impl Binder<'_> {
     pub fn scope_of_rows(&mut self, rows: &[RowSource]) -> Result<(Scope, Vec<ColumnId>)> {
         let mut scope = Scope::default();
         let mut layout = Vec::new();
-        for RowSource { name, table, first_column, qualified_only } in rows {
+        for RowSource { schema, name, table, first_column, qualified_only } in rows {
             // The input lacks the row id, which follows the table's columns.
             let columns = ColumnRange::new(self.columns.add_table(table).start, table.columns.len());
             let end = first_column + columns.len();
@@ -26,7 +29,10 @@ impl Binder<'_> {
             layout.splice(*first_column..end, columns);
 
             let mut own = self.table_scope(table, columns.start)?.named(name);
-            own.entries.iter_mut().for_each(|entry| entry.needs_relation = *qualified_only);
+            for entry in &mut own.entries {
+                entry.schema.clone_from(schema);
+                entry.needs_relation = *qualified_only;
+            }
             scope.entries.extend(own.entries);
         }
         Ok((scope, layout))
@@ -38,12 +44,15 @@ impl Binder<'_> {
         let mut scope = self.table_scope(table, first)?.named(&table.name);
         let row = RelationMention {
             relation: table.name.as_str().into(),
+            store: table.id.store,
             place: Span::empty(),
             has_schema: false,
             alias: AliasPlace::Unknown,
             columns: Vec::new(),
         };
         self.mentions.get_or_insert_default().note_relation(row, &mut scope, &[]);
+        self.place_in_schema(&mut scope, table.id.store);
+        self.lookup.home = Some(table.id.store);
 
         self.is_table_definition = true;
         let term = self.in_scope(&mut scope, Clause::plain("a table's definition"), |binder| binder.bind_expr(expr))?;
@@ -58,9 +67,8 @@ impl Binder<'_> {
         let TargetRows { table, alias, from, conditions, values, keep_from_columns } = rows;
 
         let first = self.columns.next_id();
-        let (rel, scope) = self.bind_table(table)?;
+        let (rel, scope) = self.bind_target(table, alias)?;
         let mut outputs = self.columns.terms(rel.columns());
-        let scope = scope.named(alias.map_or(&table.name, |alias| &alias.value));
         let own_names = scope.entries.len();
         let (rel, mut scope) = self.bind_from(Some((rel, scope)), from)?;
 
@@ -82,10 +90,26 @@ impl Binder<'_> {
         }
 
         let kept = if keep_from_columns { &scope.entries[own_names..] } else { &[] };
-        let sources = kept.chunk_by(|a, b| (&a.relation, a.needs_relation) == (&b.relation, b.needs_relation));
-        let sources = sources.map(|entries| keep(entries, &mut outputs)).collect();
+        let sources = keep_all(kept, &mut outputs);
         Ok((Projection { rel, outputs }, sources))
     }
+
+    /// The table that a statement changes.
+    fn bind_target(&mut self, table: &Arc<Table>, alias: Option<&ast::Ident>) -> Result<FromItem> {
+        let (rel, scope) = self.bind_table(table)?;
+        let mut scope = scope.named(alias.map_or(&table.name, |alias| &alias.value));
+        if alias.is_none() {
+            self.place_in_schema(&mut scope, table.id.store);
+        }
+        Ok((rel, scope))
+    }
+}
+
+/// Adds the columns of any relations to `outputs`, for `RETURNING`, and describes each relation's as a table's row.
+fn keep_all(entries: &[Entry], outputs: &mut Vec<Term>) -> Vec<RowSource> {
+    let relations = entries
+        .chunk_by(|a, b| (&a.schema, &a.relation, a.needs_relation) == (&b.schema, &b.relation, b.needs_relation));
+    relations.map(|entries| keep(entries, outputs)).collect()
 }
 
 /// Adds neighbouring columns of one relation to `outputs`, and describes them as a table's row.
@@ -95,6 +119,7 @@ fn keep(entries: &[Entry], outputs: &mut Vec<Term>) -> RowSource {
     let source = RowSource {
         name: entries[0].relation.as_deref().unwrap_or_default().to_owned(),
         table: Arc::new(Table { columns: entries.iter().map(column).collect(), ..Table::default() }),
+        schema: entries[0].schema.clone(),
         first_column: outputs.len(),
         qualified_only: entries[0].needs_relation,
     };

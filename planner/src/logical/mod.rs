@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use bvdb_formats::Source;
 use bvdb_functions::Generator;
-use bvdb_table::{ColumnNumber, IndexNumber, Table};
+use bvdb_table::{ColumnNumber, Index, IndexNumber, Table};
 pub use column_id::{ColumnId, ColumnRange};
 pub use columns::Columns;
 pub use term::{Term, TermKind};
@@ -121,6 +121,8 @@ pub struct TableRel {
     pub conditions: Vec<Term>,
     /// The expressions that indexed generated columns hold, and the positions of those columns.
     pub indexed_terms: Vec<(Term, ColumnNumber)>,
+    /// Set by the optimizer for just the rows of a partial index, which are then read through it.
+    pub partial_index: Option<IndexNumber>,
 }
 
 /// A join whose sides keep their roles.
@@ -322,10 +324,26 @@ impl TableRel {
 
     /// The position of the column that holds the term's value, if one does.
     pub fn position_storing(&self, term: &Term) -> Option<ColumnNumber> {
-        match term.as_column() {
-            Some(column) => Some(self.position_of(column)),
-            None => self.indexed_terms.iter().find(|(indexed, _)| indexed == term).map(|(_, position)| *position),
+        if let Some(column) = term.as_column() {
+            return Some(self.position_of(column));
         }
+
+        // The expression of a partial index is stored only for that index's rows.
+        let predicate = self.partial_index.and_then(|index| self.table.indexes[index].predicate);
+        let is_stored =
+            |column: ColumnNumber| self.table.columns[column].computed_if.is_none_or(|it| Some(it) == predicate);
+        self.indexed_terms
+            .iter()
+            .find(|(indexed, column)| indexed == term && is_stored(*column))
+            .map(|(_, column)| *column)
+    }
+
+    /// The trees that hold all the rows.
+    pub fn whole_indexes(&self) -> impl Iterator<Item = (IndexNumber, &Index)> {
+        self.table.numbered_indexes().filter(|(number, index)| match self.partial_index {
+            Some(partial) => *number == partial,
+            None => index.predicate.is_none(),
+        })
     }
 }
 

@@ -12,9 +12,9 @@ use bvdb_types::Result;
 use super::estimate::ScanSize;
 use super::predicate::{Combined, Predicate, combine};
 use super::restrict::SearchBuilder;
-use super::search;
 use super::temporary::{margin_over, rereading_cost};
 use super::{Lowered, Optimizer, Required, cost};
+use super::{implies, search};
 use crate::logical::{ColumnId, TableRel, Term};
 use crate::plan::{ExprKind, Limit, Node, Restriction, TableScan};
 
@@ -70,26 +70,18 @@ impl Optimizer<'_> {
 
     /// The best way to find the rows that pass `conditions` through one of the table's trees.
     fn search_table(&mut self, stored: &TableRel, conditions: &[&Term], required: Required<'_>) -> Result<Lowered> {
-        let predicates = self.analyze_conditions(stored, conditions, required)?;
-
         let mut paths = Vec::new();
-        for (position, index) in stored.table.numbered_indexes() {
-            // The first tree holds the rows, and is always a candidate.
-            let is_secondary = position != IndexNumber::ROWS;
-            let mut restricted = predicates.iter().flat_map(Predicate::restrictions).map(Restriction::column);
-            if is_secondary && !restricted.any(|column| has_attribute_on(index, column)) {
-                continue;
+        let mut lookup = self.gather_paths(stored, conditions, required, &mut paths)?;
+        if lookup.is_none() {
+            for (part, conditions) in usable_partial_indexes(stored, conditions) {
+                lookup = lookup.or(self.gather_paths(&part, &conditions, required, &mut paths)?);
             }
+        }
 
-            // Nothing beats the lookup of a key, so that needs no estimates.
-            let path = self.path(stored, position, &predicates, required);
-            if finds_one_row(&path.scan) {
-                let cost = cost::OPEN + if path.scan.fetches_rows { cost::FETCH } else { 0.0 };
-                return self.build_path(Path { size: ScanSize { rows: 1.0, examined: 1.0 }, cost, ..path }, required);
-            }
-            if !is_secondary || path.scan.is_search() {
-                paths.push(path);
-            }
+        // Nothing beats the lookup of a key, so that needs no estimates.
+        if let Some(path) = lookup {
+            let cost = cost::OPEN + if path.scan.fetches_rows { cost::FETCH } else { 0.0 };
+            return self.build_path(Path { size: ScanSize { rows: 1.0, examined: 1.0 }, cost, ..path }, required);
         }
 
         let needs_estimate = required.needs_estimate || paths.len() > 1;
@@ -98,6 +90,34 @@ impl Optimizer<'_> {
         }
         paths.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         self.choose(paths, required)
+    }
+
+    /// Adds the paths that are worth pricing. If it meets one that finds a single row, it stops and returns that.
+    fn gather_paths<'c>(
+        &mut self,
+        stored: &TableRel,
+        conditions: &[&'c Term],
+        required: Required<'_>,
+        paths: &mut Vec<Path<'c>>,
+    ) -> Result<Option<Path<'c>>> {
+        let predicates = self.analyze_conditions(stored, conditions, required)?;
+        for (position, index) in stored.whole_indexes() {
+            // The tree of the rows is always a candidate. So is a partial index, which skips rows even if read in full.
+            let must_search = position != IndexNumber::ROWS && index.predicate.is_none();
+            let mut restricted = predicates.iter().flat_map(Predicate::restrictions).map(Restriction::column);
+            if must_search && !restricted.any(|column| has_attribute_on(index, column)) {
+                continue;
+            }
+
+            let path = self.path(stored, position, &predicates, required);
+            if finds_one_row(&path.scan) {
+                return Ok(Some(path));
+            }
+            if !must_search || path.scan.is_search() {
+                paths.push(path);
+            }
+        }
+        Ok(None)
     }
 
     /// Builds the first of `paths`, which is the cheapest, or two of which one is picked when the parameters are known.
@@ -267,6 +287,21 @@ impl Optimizer<'_> {
             None => found,
         })
     }
+}
+
+/// For each partial index that holds all the rows which pass `conditions`: the table as far as it is in that index, and
+/// the conditions that those rows must still be tested for.
+pub(super) fn usable_partial_indexes<'c>(stored: &TableRel, conditions: &[&'c Term]) -> Vec<(TableRel, Vec<&'c Term>)> {
+    let mut usable = Vec::new();
+    for (number, index) in stored.table.numbered_indexes() {
+        if let Some((predicate, _)) = stored.indexed_terms.iter().find(|(_, column)| Some(*column) == index.predicate)
+            && implies(conditions, predicate)
+        {
+            let left = conditions.iter().copied().filter(|condition| !implies(&[predicate], condition));
+            usable.push((TableRel { partial_index: Some(number), ..stored.clone() }, left.collect()));
+        }
+    }
+    usable
 }
 
 fn has_attribute_on(index: &bvdb_table::Index, column: ColumnNumber) -> bool {

@@ -52,7 +52,10 @@ fn is_symbolic(restriction: &Restriction) -> bool {
 impl Optimizer<'_> {
     pub(super) fn size_of(&mut self, scan: &TableScan, may_read: bool) -> Result<ScanSize> {
         let table = &scan.table;
-        let rows = self.row_count(table);
+        let mut rows = self.row_count(table);
+        if table.indexes[scan.index].predicate.is_some() {
+            rows = self.database.index_row_count(table, scan.index) as f64;
+        }
 
         // The tree is sampled if every alternative has a bound that is known now.
         let may_sample = may_read && rows >= MIN_ROWS_SAMPLED;

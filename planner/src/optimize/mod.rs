@@ -13,6 +13,7 @@ mod cost;
 mod estimate;
 mod expr;
 mod fixed_join;
+mod implication;
 mod join;
 mod join_order;
 mod nearest_join;
@@ -32,6 +33,7 @@ use bvdb_types::{DataType, Result};
 use rustc_hash::FxHashMap;
 
 use self::expr::InputRow;
+pub use self::implication::implies;
 use crate::logical::{ColumnId, Columns, NamedQuery, Projection, Rel, Subplan, Term};
 use crate::plan::{Node, Plan, SharedPlan, Slot, Subquery};
 use crate::rewrite::{Rewriter, Simplifier};

@@ -4,6 +4,7 @@ use bvdb_types::{Result, Value, bail};
 
 use super::expr::InputRow;
 use super::{Lowered, Optimizer, Required, cost};
+use crate::SequenceUse;
 use crate::logical::{ColumnId, ColumnRange, Combination, Projection, Rel, Term, Window, definition_of};
 use crate::plan::{Frame, FrameBound, Limit, Node, SetOperator, WindowCall};
 
@@ -118,6 +119,16 @@ impl Optimizer<'_> {
         definitions: &[(ColumnId, Term)],
         required: Required<'_>,
     ) -> Result<Lowered> {
+        // A call that moves a sequence is made even if nothing reads its value.
+        let is_unread_move = |(column, term): &&(ColumnId, Term)| {
+            !required.columns.contains(column) && SequenceUse::of(term) == SequenceUse::Changes
+        };
+        if definitions.iter().any(|definition| is_unread_move(&definition)) {
+            let moves = definitions.iter().filter(is_unread_move).map(|(column, _)| *column);
+            let columns: Vec<_> = required.columns.iter().copied().chain(moves).collect();
+            return self.lower_extend(input, definitions, required.with(&columns));
+        }
+
         if required.columns.iter().all(|column| definition_of(definitions, *column).is_none()) {
             return self.lower(input, required);
         }

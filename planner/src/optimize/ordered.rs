@@ -6,7 +6,7 @@
 use bvdb_table::{ColumnNumber, Field};
 use bvdb_types::Result;
 
-use super::access::{Path, is_boxed_in};
+use super::access::{Path, is_boxed_in, usable_partial_indexes};
 use super::expr::InputRow;
 use super::operators::{defined_or_passed, rows_taken};
 use super::predicate::Predicate;
@@ -180,6 +180,23 @@ impl Optimizer<'_> {
         limit: Option<&Limit<Term>>,
         required: Required<'_>,
     ) -> Result<Option<InOrder>> {
+        let conditions: Vec<_> = stored.conditions.iter().collect();
+        let mut best = self.search_whole_indexes_in_order(stored, &conditions, keys, limit, required)?;
+        for (part, conditions) in usable_partial_indexes(stored, &conditions) {
+            let found = self.search_whole_indexes_in_order(&part, &conditions, keys, limit, required)?;
+            best = best.into_iter().chain(found).min_by(|a, b| a.lowered.cost.total_cmp(&b.lowered.cost));
+        }
+        Ok(best)
+    }
+
+    fn search_whole_indexes_in_order(
+        &mut self,
+        stored: &TableRel,
+        conditions: &[&Term],
+        keys: &[SortKey<Term>],
+        limit: Option<&Limit<Term>>,
+        required: Required<'_>,
+    ) -> Result<Option<InOrder>> {
         let table = &stored.table;
         let Some(first) = keys.first() else { return Ok(None) };
         if !self.settings.enable_indexes {
@@ -197,7 +214,7 @@ impl Optimizer<'_> {
         // That search computes the keys, and so reads their columns. A walk of a B+-tree does so only to find ties.
         let computed_keys = if shape.is_some() || limit.is_some_and(|limit| limit.with_ties) { keys } else { &[] };
         let columns = required.columns_and(computed_keys.iter().map(|key| &key.expr));
-        let predicates = self.analyze_conditions(stored, &stored.conditions.iter().collect::<Vec<_>>(), required)?;
+        let predicates = self.analyze_conditions(stored, conditions, required)?;
         let Some(path) = self.ordered_path(stored, &predicates, keys, shape, required.with(&columns))? else {
             return Ok(None);
         };
@@ -244,7 +261,7 @@ impl Optimizer<'_> {
         let needs_estimate = required.needs_estimate || stored.table.indexes.len() > 1;
 
         let mut best = None::<Path<'c>>;
-        for (position, index) in stored.table.numbered_indexes() {
+        for (position, index) in stored.whole_indexes() {
             let gives_order = match shape {
                 Some(shape) => index.capabilities().finds_nearest && is_boxed_in(index, shape),
                 None => index.capabilities().is_ordered,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bvdb_table::{ColumnNumber, Index, Table};
+use bvdb_table::{ColumnNumber, Table};
 use bvdb_types::{Result, Value};
 
 use super::Optimizer;
@@ -58,8 +58,7 @@ impl Optimizer<'_> {
         position: ColumnNumber,
         may_read: bool,
     ) -> Result<Option<f64>> {
-        let is_key = |index: &Index| index.unique && index.columns().eq([position]);
-        if position == table.row_id_position() || table.indexes.iter().any(is_key) {
+        if position == table.row_id_position() || table.indexes.iter().any(|index| index.is_unique_on(position)) {
             return Ok(Some(self.row_count(table).max(1.0)));
         }
 

@@ -2,7 +2,7 @@
 
 use bvdb_formats::{Field, Options, STANDARD_STREAM, Source};
 use bvdb_parser::ast::{Ident, Query};
-use bvdb_parser::{CopyFile, CopyFrom, CopySource, CopyTo, parse_query, position, quote_name};
+use bvdb_parser::{CopyFile, CopyFrom, CopySource, CopyTo, ObjectName, parse_query, position, quote_name};
 use bvdb_table::Table;
 use bvdb_types::{Error, Result, Value, error};
 
@@ -53,8 +53,9 @@ impl WritePlanner<'_> {
 }
 
 /// The query that `COPY table (columns) TO` is short for.
-fn query_of(table: &Ident, columns: &[Ident]) -> Result<Box<Query>> {
+fn query_of(table: &ObjectName, columns: &[Ident]) -> Result<Box<Query>> {
     let columns: Vec<_> = columns.iter().map(|column| quote_name(&column.value)).collect();
     let columns = if columns.is_empty() { "*".to_owned() } else { columns.join(", ") };
-    parse_query(&format!("SELECT {columns} FROM {}", quote_name(&table.value)))
+    let schema = table.schema.as_ref().map(|schema| format!("{}.", quote_name(&schema.value))).unwrap_or_default();
+    parse_query(&format!("SELECT {columns} FROM {schema}{}", quote_name(&table.value)))
 }

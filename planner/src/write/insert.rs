@@ -3,23 +3,22 @@
 use std::sync::Arc;
 
 use bvdb_parser::ast::{self, Ident};
-use bvdb_parser::{ConflictTarget, Insert, InsertSource, OnConflict, Written, position};
+use bvdb_parser::{Insert, InsertSource, position};
 use bvdb_table::{ColumnNumber, Table, ValueSource, same_name};
 use bvdb_types::{Result, bail, error};
 
-use super::rules::{Targets, target};
-use super::update::{assigned_columns, versioning_of};
-use super::{
-    ConflictPlan, ConflictUpdate, InsertPlan, NewRows, Returning, StoredBinder, UniqueKey, WriteAction, WritePlan,
-    WritePlanner, find_column, find_columns, find_period, find_table, row_of,
-};
-use crate::RowSource;
-use crate::plan::{Expr, Node, Plan};
+use super::rules::Targets;
+use super::update::versioning_of;
+use super::{InsertPlan, NewRows, Returning, StoredBinder, WriteAction, WritePlan, WritePlanner, find_columns, row_of};
+use crate::plan::{Node, Plan};
 
 /// Plans the insertion of rows that the caller supplies, and gives the columns that they fill: the named ones, or else
 /// all that take a value.
-pub fn plan_append(stored: StoredBinder<'_>, table: &str, names: &[&str]) -> Result<(WritePlan, Vec<ColumnNumber>)> {
-    let table = find_table(stored.reader.catalog(), &Ident::new(table))?;
+pub fn plan_append(
+    stored: StoredBinder<'_>,
+    table: &Arc<Table>,
+    names: &[&str],
+) -> Result<(WritePlan, Vec<ColumnNumber>)> {
     let names: Vec<_> = names.iter().map(|name| Ident::new(*name)).collect();
     let columns = loaded_columns(table, &names)?;
     let action = WriteAction::Insert(insert_plan(stored, table, columns.clone(), NewRows::Appended)?);
@@ -155,35 +154,11 @@ impl WritePlanner<'_> {
         let rows = self.values(table, &columns, rows)?;
         insert_plan(self.stored, table, columns, rows).map(WriteAction::InsertHistory)
     }
-
-    fn on_conflict(&mut self, clause: &OnConflict, row: &RowSource) -> Result<ConflictPlan> {
-        let OnConflict { target: wanted, assignments, filter } = clause;
-        let table = &row.table;
-        let keys = conflict_keys(self.stored, table, wanted)?;
-        if assignments.is_empty() {
-            return Ok(ConflictPlan { keys, update: None });
-        }
-        if keys.iter().any(|key| key.period.is_some()) {
-            let fault = error!(Unsupported, "ON CONFLICT DO UPDATE is not supported for a key WITHOUT OVERLAPS");
-            return Err(fault.with_hint("DELETE ... FOR PORTION OF the period, then insert"));
-        }
-        let first_column = table.stored_types().count();
-        let rows =
-            [row.clone(), RowSource { name: "excluded".into(), first_column, qualified_only: true, ..row.clone() }];
-        let columns = assigned_columns(table, assignments)?;
-        let values = assignments.iter().zip(&columns).map(|(assignment, column)| match &assignment.value {
-            Some(value) => self.planner.bind_assignment(value, &rows, target(&table.columns[*column], None)),
-            None => self.stored.default(&table.columns[*column]),
-        });
-        let values = values.collect::<Result<Vec<Expr>>>()?;
-        let filter = filter.as_ref().map(|filter| self.planner.bind_condition(filter, &rows, "WHERE")).transpose()?;
-        Ok(ConflictPlan { keys, update: Some(ConflictUpdate { columns, values, filter }) })
-    }
 }
 
 /// The columns that `count` values go to. Without names they fill the table from the left, as in PostgreSQL; but if
 /// they are just enough for the columns that are not generated, they go to those, as in SQLite.
-fn columns_for(table: &Table, names: &[Ident], count: usize) -> Result<Vec<ColumnNumber>> {
+pub(super) fn columns_for(table: &Table, names: &[Ident], count: usize) -> Result<Vec<ColumnNumber>> {
     let mut columns = match names {
         [] => loaded_columns(table, names)?,
         _ => find_columns(table, names)?,
@@ -195,47 +170,4 @@ fn columns_for(table: &Table, names: &[Ident], count: usize) -> Result<Vec<Colum
         bail!(InvalidStatement, "INSERT has {count} values for {} columns of \"{}\"", columns.len(), table.name);
     }
     Ok(columns)
-}
-
-fn conflict_keys(stored: StoredBinder<'_>, table: &Arc<Table>, wanted: &ConflictTarget) -> Result<Vec<UniqueKey>> {
-    let mut keys = UniqueKey::all_of(table);
-    match wanted {
-        ConflictTarget::AnyKey => return Ok(keys),
-        ConflictTarget::Constraint(name) => keys.retain(|key| same_name(&key.name, &name.value)),
-        ConflictTarget::Columns(items) => {
-            let (mut values, mut period) = (Vec::new(), None);
-            for Written { syntax, text } in items {
-                match &**syntax {
-                    ast::Expr::Identifier(name) => match find_period(table, name) {
-                        Ok(found) => period = Some(found),
-                        Err(_) => values.push(held_in(stored, table, find_column(table, name)?)?),
-                    },
-                    _ => values.push(stored.index_expression(text, table)?),
-                }
-            }
-
-            let mut matching = Vec::new();
-            for key in keys.into_iter().filter(|key| key.period == period) {
-                let held = key.columns.iter().map(|column| held_in(stored, table, *column));
-                let held = held.collect::<Result<Vec<_>>>()?;
-                if held.iter().all(|it| values.contains(it)) && values.iter().all(|it| held.contains(it)) {
-                    matching.push(key);
-                }
-            }
-            keys = matching;
-        }
-    }
-    if keys.is_empty() {
-        bail!(InvalidStatement, "\"{}\" has no primary key or unique constraint that matches ON CONFLICT", table.name);
-    }
-    Ok(keys)
-}
-
-/// What a column of a key stands for: itself, or the expression of an index.
-fn held_in(stored: StoredBinder<'_>, table: &Arc<Table>, position: ColumnNumber) -> Result<Expr> {
-    let column = &table.columns[position];
-    match column.generated().filter(|_| column.hidden) {
-        Some(text) => stored.index_expression(text, table),
-        None => Ok(Expr::column(position.index(), column.data_type)),
-    }
 }

@@ -3,27 +3,27 @@
 //! A write is a query that yields the rows concerned, and the [`TableRules`] that each new row must follow. The
 //! executor runs the query to its end before it changes anything, so no row is visited twice.
 
+mod conflict;
 mod copy;
 mod insert;
+mod merge;
 mod plan;
 mod rules;
+mod schema;
 mod update;
 
 use std::sync::Arc;
 
 use bvdb_parser::ast::Ident;
-use bvdb_parser::{
-    ColumnValue, CreateTable, Parsed, SchemaStatement, Statement, TableElement, WriteStatement, depth_of, position,
-    with_stack_for,
-};
-use bvdb_table::{Catalog, ColumnNumber, Reader, Table, ValueSource};
+use bvdb_parser::{Parsed, Statement, WriteStatement, depth_of, position, with_stack_for};
+use bvdb_table::{Catalog, ColumnNumber, Home, Reader, StoreId, Table, ValueSource};
 use bvdb_types::{Result, bail, error};
 pub use insert::plan_append;
 pub use plan::*;
 pub use rules::{StoredBinder, TableRules, varies_beyond};
 pub use update::versioning_of;
 
-use crate::{Declared, Planner, QueryPlan, Requirements, RowSource, Settings, Target};
+use crate::{Declared, Lookup, Planner, Requirements, RowSource, Settings};
 
 /// Plans any statement but those that the session runs itself: transactions, settings, `PRAGMA` and `VACUUM`.
 pub fn plan_statement(
@@ -33,26 +33,26 @@ pub fn plan_statement(
     settings: &Settings,
     files: &bvdb_formats::Context,
 ) -> Result<(StatementPlan, Requirements)> {
-    with_stack_for(parsed.depth.max(depth_of_defaults(&parsed.statement, reader.catalog())?), || {
+    with_stack_for(parsed.depth.max(depth_of_defaults(&parsed.statement, reader)?), || {
         let mut planner = Planner::new(&reader, settings);
         planner.declare_parameters(declared);
         let mut planner = WritePlanner { planner, stored: StoredBinder { reader, settings }, files };
         let plan = planner.statement(&parsed.statement)?;
         let mut requirements = planner.planner.finish();
         requirements.is_cacheable &= !plan.reads_file();
+        requirements.sequence_use = plan.sequence_use(requirements.sequence_use);
         Ok((plan, requirements))
     })
 }
 
 /// Defaults are bound along with the statement, on its stack.
-fn depth_of_defaults(statement: &Statement, catalog: &Catalog) -> Result<usize> {
+fn depth_of_defaults(statement: &Statement, reader: Reader<'_>) -> Result<usize> {
     let name = match statement {
-        Statement::Explain { statement, .. } => return depth_of_defaults(statement, catalog),
+        Statement::Explain { statement, .. } => return depth_of_defaults(statement, reader),
         Statement::Write(write) => write.table(),
         _ => return Ok(0),
     };
-    let mut columns = catalog.table_named(&name.value).into_iter().flat_map(|table| &table.columns);
-    columns.try_fold(0, |deepest, column| match &column.source {
+    Lookup::of(reader).writable_table(name)?.columns.iter().try_fold(0, |deepest, column| match &column.source {
         Some(ValueSource::Default(text)) => Ok(deepest.max(depth_of(text)?)),
         _ => Ok(deepest),
     })
@@ -74,27 +74,27 @@ impl WritePlanner<'_> {
             }
             Statement::CopyTo(copy) => StatementPlan::CopyTo(self.copy_to(copy)?),
             Statement::Write(write) => StatementPlan::Write(Box::new(self.write(write)?)),
-            Statement::Schema(schema) => StatementPlan::Schema {
-                rows: match &**schema {
-                    SchemaStatement::CreateTable(create) => self.rows_of_new_table(create)?,
-                    _ => None,
-                },
-            },
+            Statement::Schema(schema) => StatementPlan::Schema(self.schema(schema)?),
             Statement::Transaction(_)
             | Statement::Set { .. }
             | Statement::ResetAll
             | Statement::Show { .. }
             | Statement::Pragma { .. }
+            | Statement::Analyze { .. }
+            | Statement::CreateExtension(_)
+            | Statement::Attach { .. }
+            | Statement::Detach { .. }
             | Statement::Vacuum { .. } => bail!(Internal, "a statement for the session reached the planner"),
         })
     }
 
     fn write(&mut self, statement: &WriteStatement) -> Result<WritePlan> {
-        let table = find_table(self.planner.catalog(), statement.table())?;
+        let table = self.planner.lookup().writable_table(statement.table())?;
         let (action, returning) = match statement {
             WriteStatement::Insert(insert) => self.insert(table, insert)?,
             WriteStatement::Update(update) => self.update(table, update)?,
             WriteStatement::Delete(delete) => self.delete(table, delete)?,
+            WriteStatement::Merge(merge) => self.merge(table, merge)?,
             WriteStatement::CopyFrom(copy) => (self.copy_from(table, copy)?, Vec::new()),
             WriteStatement::InsertHistory { columns, rows, .. } => {
                 (self.insert_history(table, columns, rows)?, Vec::new())
@@ -105,24 +105,6 @@ impl WritePlanner<'_> {
         };
         Ok(WritePlan { tables: self.stored.rules_in_reach(table, action.removes_rows())?, action, returning })
     }
-
-    /// The query of `CREATE TABLE ... AS`, converted to the columns if the statement defines any.
-    fn rows_of_new_table(&mut self, create: &CreateTable) -> Result<Option<QueryPlan>> {
-        let Some(source) = &create.query else { return Ok(None) };
-        let filled = create.elements.iter().filter_map(|element| match element {
-            TableElement::Column(column) if !matches!(column.value, Some(ColumnValue::Generated(_))) => {
-                Some(Target { name: &column.name.value, data_type: column.column_type.data_type, default: None })
-            }
-            _ => None,
-        });
-        let targets: Vec<_> = filled.collect();
-        if targets.is_empty() {
-            return self.planner.plan_query(&source.query).map(Some);
-        }
-        let plan = self.planner.plan_query_into(&source.query, &targets)?;
-        let names = targets.iter().take(plan.types.len()).map(|target| target.name.to_owned()).collect();
-        Ok(Some(QueryPlan { plan, names }))
-    }
 }
 
 /// The table of that name, or an error that says what else the name is, or is close to.
@@ -130,7 +112,10 @@ pub fn find_table<'a>(catalog: &'a Catalog, name: &Ident) -> Result<&'a Arc<Tabl
     catalog.table_named(&name.value).ok_or_else(|| {
         let fault = match catalog.view_named(&name.value) {
             Some(view) => error!(InvalidStatement, "\"{}\" is a view, not a table", view.name),
-            None => error!(NotFound, "table \"{}\" does not exist", name.value)
+            None if catalog.has_relation(&name.value) => {
+                error!(InvalidStatement, "\"{}\" is a sequence, not a table", name.value)
+            }
+            None => error!(NotFound, "table \"{}\" does not exist", catalog.home.label(&name.value))
                 .suggesting(&name.value, catalog.visible_tables().map(|table| &table.name)),
         };
         fault.at(position(name.span))
@@ -181,5 +166,6 @@ pub fn find_period(table: &Table, name: &Ident) -> Result<usize> {
 /// The table's row at the start of an expression's input.
 fn row_of(table: &Arc<Table>, alias: Option<&Ident>) -> RowSource {
     let name = alias.map_or(&table.name, |alias| &alias.value).clone();
-    RowSource { name, table: Arc::clone(table), first_column: 0, qualified_only: false }
+    let schema = (alias.is_none() && table.id.store == StoreId::TEMPORARY).then(|| Home::temporary().schema);
+    RowSource { schema, name, table: Arc::clone(table), first_column: 0, qualified_only: false }
 }

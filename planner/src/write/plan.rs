@@ -3,26 +3,29 @@
 use std::sync::Arc;
 
 use bvdb_formats::{Options, Source};
-use bvdb_table::{ColumnNumber, Table};
+use bvdb_table::{ColumnNumber, IndexNumber, StoreId, Table};
 
 use super::TableRules;
-use crate::QueryPlan;
 use crate::plan::{Expr, ExprKind, Plan};
+use crate::{QueryPlan, SequenceUse};
 
 #[derive(Debug)]
 #[expect(clippy::large_enum_variant, reason = "there is one per statement, and it is taken apart at once")]
 pub enum StatementPlan {
     Query(QueryPlan),
-    Explain {
-        analyze: bool,
-        plan: Box<StatementPlan>,
-    },
+    Explain { analyze: bool, plan: Box<StatementPlan> },
     CopyTo(CopyToPlan),
     Write(Box<WritePlan>),
-    /// Definitions are worked out as they run. Only the query of `CREATE TABLE ... AS` is planned.
-    Schema {
-        rows: Option<QueryPlan>,
-    },
+    Schema(SchemaPlan),
+}
+
+#[derive(Debug)]
+pub struct SchemaPlan {
+    /// The store of each object that the statement is about. Only `DROP` and `TRUNCATE` have more than one.
+    pub stores: Vec<StoreId>,
+    /// The query of `CREATE TABLE ... AS`.
+    pub rows: Option<QueryPlan>,
+    pub(super) sequence_use: SequenceUse,
 }
 
 #[derive(Debug)]
@@ -59,6 +62,11 @@ pub enum WriteAction {
         rows: Arc<Plan>,
         portion: Option<PortionPlan>,
     },
+    /// `rows` yields the stored row or NULLs, the position of the step that applies, and then the values of all steps.
+    Merge {
+        rows: Arc<Plan>,
+        steps: Vec<MergeStep>,
+    },
     InsertHistory(InsertPlan),
     DeleteHistory {
         before: Expr,
@@ -88,7 +96,29 @@ pub enum NewRows {
 pub struct ConflictPlan {
     /// The keys to look the new row up by.
     pub keys: Vec<UniqueKey>,
-    pub update: Option<ConflictUpdate>,
+    pub resolution: Resolution,
+}
+
+/// What becomes of a new row whose key is taken.
+#[derive(Debug)]
+pub enum Resolution {
+    Nothing,
+    /// As `Nothing`, also for a row that breaks `NOT NULL` or a check.
+    Ignore,
+    Update(ConflictUpdate),
+    /// The rows in its way are deleted. Each `NOT NULL` column with a default gets a value that falls back on that.
+    Replace {
+        fallbacks: Vec<(ColumnNumber, Expr)>,
+    },
+}
+
+/// What one `WHEN` of a `MERGE` does. Its values start at `first_value` in the rows of the statement's query.
+#[derive(Debug)]
+pub enum MergeStep {
+    Insert { plan: Box<InsertPlan>, first_value: usize },
+    Update { columns: Vec<ColumnNumber>, first_value: usize },
+    Delete,
+    Nothing,
 }
 
 /// A key or a unique index.
@@ -98,6 +128,8 @@ pub struct UniqueKey {
     pub columns: Vec<ColumnNumber>,
     /// `WITHOUT OVERLAPS`, as a position in the table's periods.
     pub period: Option<usize>,
+    /// Set if the key binds only the rows of this partial index.
+    pub partial_index: Option<IndexNumber>,
 }
 
 /// `DO UPDATE`. Its expressions read the stored row, followed by the columns of the row that was turned away.
@@ -123,10 +155,21 @@ impl StatementPlan {
             Self::Explain { plan, .. } => return plan.explain(),
             Self::CopyTo(copy) => (format!("CopyTo {}", bvdb_parser::quote_text(&copy.path)), Some(&copy.query.plan)),
             Self::Write(write) => (write.title(), write.action.query()),
-            Self::Schema { rows } => ("ChangeSchema".to_owned(), rows.as_ref().map(|rows| &rows.plan)),
+            Self::Schema(SchemaPlan { rows, .. }) => ("ChangeSchema".to_owned(), rows.as_ref().map(|rows| &rows.plan)),
         };
         let operators = source.into_iter().flat_map(|plan| crate::explain(plan, &|_| None));
         std::iter::once(title).chain(operators.map(|line| format!("  {line}"))).collect()
+    }
+
+    /// What running it does with sequences, given what its own text does.
+    pub(super) fn sequence_use(&self, written: SequenceUse) -> SequenceUse {
+        match self {
+            Self::Explain { analyze: false, .. } => SequenceUse::None,
+            Self::Explain { plan, .. } => plan.sequence_use(written),
+            Self::Write(write) => write.sequence_use().max(written),
+            Self::Schema(schema) => schema.sequence_use.max(written),
+            Self::Query(_) | Self::CopyTo(_) => written,
+        }
     }
 
     pub(super) fn reads_file(&self) -> bool {
@@ -135,7 +178,7 @@ impl StatementPlan {
             Self::Write(write) => {
                 matches!(write.action, WriteAction::Insert(InsertPlan { rows: NewRows::File(_), .. }))
             }
-            Self::Query(_) | Self::CopyTo(_) | Self::Schema { .. } => false,
+            Self::Query(_) | Self::CopyTo(_) | Self::Schema(_) => false,
         }
     }
 }
@@ -146,10 +189,39 @@ impl WritePlan {
         &self.tables[0].table
     }
 
+    /// What the defaults and checks that the statement brings into play do with sequences.
+    pub fn sequence_use(&self) -> SequenceUse {
+        let mut exprs: Vec<&Expr> = Vec::new();
+        for rules in &self.tables {
+            exprs.extend(rules.checks.iter().chain(rules.key_defaults.iter().flatten()));
+        }
+
+        let mut with_columns: Vec<&(ColumnNumber, Expr)> = Vec::new();
+        match &self.action {
+            WriteAction::Insert(plan) | WriteAction::InsertHistory(plan) => with_columns.extend(&plan.defaults),
+            WriteAction::Merge { steps, .. } => {
+                for step in steps {
+                    if let MergeStep::Insert { plan, .. } = step {
+                        with_columns.extend(&plan.defaults);
+                    }
+                }
+            }
+            WriteAction::Update { .. } | WriteAction::Delete { .. } | WriteAction::DeleteHistory { .. } => {}
+        }
+        match self.action.resolution() {
+            Some(Resolution::Update(update)) => exprs.extend(&update.values),
+            Some(Resolution::Replace { fallbacks }) => with_columns.extend(fallbacks),
+            _ => {}
+        }
+
+        exprs.extend(with_columns.into_iter().map(|(_, expr)| expr));
+        exprs.into_iter().map(SequenceUse::of).max().unwrap_or_default()
+    }
+
     /// Whether `ON CONFLICT DO UPDATE` or `RETURNING` holds a subquery.
     pub fn has_row_subqueries(&self) -> bool {
-        let update = match &self.action {
-            WriteAction::Insert(insert) => insert.on_conflict.as_ref().and_then(|conflict| conflict.update.as_ref()),
+        let update = match self.action.resolution() {
+            Some(Resolution::Update(update)) => Some(update),
             _ => None,
         };
         let updating = update.into_iter().flat_map(|update| update.values.iter().chain(&update.filter));
@@ -167,6 +239,7 @@ impl WritePlan {
             WriteAction::Insert(_) => ("Insert", None),
             WriteAction::Update { portion, .. } => ("Update", portion.as_ref()),
             WriteAction::Delete { portion, .. } => ("Delete", portion.as_ref()),
+            WriteAction::Merge { .. } => ("Merge", None),
             WriteAction::InsertHistory(_) => ("InsertHistory", None),
             WriteAction::DeleteHistory { .. } => ("DeleteHistory", None),
         };
@@ -180,16 +253,24 @@ impl WriteAction {
         match self {
             Self::Insert(InsertPlan { rows: NewRows::Query(rows), .. })
             | Self::Update { rows, .. }
+            | Self::Merge { rows, .. }
             | Self::Delete { rows, .. } => Some(rows),
             Self::Insert(_) | Self::InsertHistory(_) | Self::DeleteHistory { .. } => None,
+        }
+    }
+
+    fn resolution(&self) -> Option<&Resolution> {
+        match self {
+            Self::Insert(InsertPlan { on_conflict: Some(conflict), .. }) => Some(&conflict.resolution),
+            _ => None,
         }
     }
 
     /// Whether a key that other rows refer to can go or change.
     pub(super) fn removes_rows(&self) -> bool {
         match self {
-            Self::Update { .. } | Self::Delete { .. } => true,
-            Self::Insert(insert) => insert.on_conflict.as_ref().is_some_and(|conflict| conflict.update.is_some()),
+            Self::Update { .. } | Self::Delete { .. } | Self::Merge { .. } => true,
+            Self::Insert(_) => matches!(self.resolution(), Some(Resolution::Update(_) | Resolution::Replace { .. })),
             Self::InsertHistory(_) | Self::DeleteHistory { .. } => false,
         }
     }
@@ -202,20 +283,24 @@ impl UniqueKey {
             name: key.name.clone(),
             columns: key.columns.clone(),
             period: key.period,
+            partial_index: None,
         });
-        let indexes =
-            table.indexes.iter().filter(|index| index.unique && table.keys.iter().all(|key| key.name != index.name));
-        keys.chain(indexes.map(|index| Self {
+        let indexes = table
+            .numbered_indexes()
+            .filter(|(_, index)| index.unique && table.keys.iter().all(|key| key.name != index.name));
+        keys.chain(indexes.map(|(number, index)| Self {
             name: index.name.clone(),
             columns: index.columns().collect(),
             period: None,
+            partial_index: index.predicate.map(|_| number),
         }))
         .collect()
     }
 
-    /// Whether the key is on these columns, in any order, and this period.
+    /// Whether the key binds all rows, and is on these columns, in any order, and this period.
     pub fn is_on(&self, columns: &[ColumnNumber], period: Option<usize>) -> bool {
-        self.period == period
+        self.partial_index.is_none()
+            && self.period == period
             && self.columns.iter().all(|column| columns.contains(column))
             && columns.iter().all(|column| self.columns.contains(column))
     }

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use bvdb_functions::Volatility;
-use bvdb_parser::{ast, depth_of, parse_expression, with_stack_for};
+use bvdb_parser::{MAX_DEPTH, ast, depth_of, parse_expression, with_stack_for};
 use bvdb_table::{Action, ColumnDef, ColumnNumber, Reader, Table, ValueSource};
 use bvdb_types::{DataType, Result, Value, bail};
 
 use super::row_of;
 use crate::plan::{Expr, ExprKind};
-use crate::{Planner, Settings, Target, describe_expression};
+use crate::{Planner, RowSource, Settings, Target, describe_expression};
 
 /// What a table asks of each row that enters it. Expressions read the table's columns.
 #[derive(Clone, Debug)]
@@ -43,10 +43,15 @@ impl StoredBinder<'_> {
         let mut generated = Vec::new();
         for (position, column) in table.numbered_columns() {
             if let Some(text) = column.generated() {
-                let expr = self.bind(text, |planner, syntax| {
+                let mut expr = self.bind(text, |planner, syntax| {
                     planner.for_row_rule().bind_assignment(syntax, &rows, target(column, None))
                 })?;
                 require_immutable(&expr, text)?;
+                if let Some(predicate) = column.computed_if {
+                    let predicate = Expr::column(predicate.index(), DataType::Boolean);
+                    let otherwise = Expr::literal(Value::Null, column.data_type);
+                    expr = Expr::new(ExprKind::Case, vec![predicate, expr, otherwise], column.data_type);
+                }
                 generated.push((position, expr));
             }
         }
@@ -70,7 +75,7 @@ impl StoredBinder<'_> {
         let mut reached = vec![target];
         let mut next = 0;
         while let Some(parent) = reached.get(next).filter(|_| removes_rows).map(|table| table.id) {
-            for child in &self.reader.catalog().tables {
+            for child in &self.reader.of(target.id.store).catalog().tables {
                 let actions = child.foreign_keys.iter().filter(|key| key.parent == parent);
                 let mut actions = actions.flat_map(|key| [key.on_delete, key.on_update]);
                 if actions.any(|action| !matches!(action, Action::NoAction | Action::Restrict))
@@ -106,9 +111,17 @@ impl StoredBinder<'_> {
         require_immutable(&expr, text).map(|()| expr)
     }
 
+    /// Whether a condition on `row` is true only where the stored `predicate` is.
+    pub(super) fn implies(self, condition: &ast::Expr, row: &RowSource, predicate: &str) -> Result<bool> {
+        let depth = depth_of(predicate)?.max(MAX_DEPTH);
+        with_stack_for(depth, || {
+            Planner::new(&self.reader, self.settings).implies(condition, &parse_expression(predicate)?, row)
+        })
+    }
+
     /// Whether stored text holds a time without a zone, as only that of format 1 can. `to` is the type of its value.
     pub fn reads_local_time(self, text: &str, table: &Arc<Table>, to: Option<DataType>) -> Result<bool> {
-        let mentions = describe_expression(text, table, to, self.reader.catalog(), self.settings)?;
+        let mentions = describe_expression(text, table, to, self.reader.of(table.id.store).catalog(), self.settings)?;
         Ok(mentions.literals.iter().any(|literal| literal.zoned.is_some()))
     }
 

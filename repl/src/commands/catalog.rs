@@ -14,8 +14,12 @@ fn matching(column: &str, call: &Call) -> Result<String> {
 
 pub fn tables(shell: &mut Shell, call: &Call) -> Result<()> {
     let condition = matching("table_name", call)?;
+    let qualified = matching("name", call)?;
     shell.execute(&format!(
-        "SELECT table_name AS name FROM information_schema.tables WHERE {condition} ORDER BY lower(table_name)"
+        "SELECT name FROM (
+           SELECT iif(table_schema = 'public', '', table_schema || '.') || table_name AS name, table_schema, table_name
+           FROM information_schema.tables)
+         WHERE {condition} OR {qualified} ORDER BY table_schema <> 'public', lower(name)"
     ))
 }
 

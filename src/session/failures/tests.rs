@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use bvdb_executor::Append;
+use bvdb_executor::{Append, WrittenStores};
 use bvdb_types::Value;
 
 use crate::{Connection, ErrorKind, Result};
@@ -10,9 +10,9 @@ use crate::{Connection, ErrorKind, Result};
 /// Inserts a row, and panics before the statement ends.
 fn insert_and_panic(connection: &Connection) {
     let write = || {
-        connection.session().write::<()>(|transaction, environment| {
+        connection.session().write::<()>(WrittenStores { main: true, temporary: false }, |run| {
             let mut rows = vec![Value::Integer(666)];
-            Append::new(transaction.reader(), "t", &[], environment)?.run(transaction, environment, &mut |batch| {
+            Append::new(run.reader(), "t", &[], run.environment)?.run(run, &mut |batch| {
                 batch.clear();
                 rows.pop().map_or(Ok(false), |value| batch.push_values(&[value]).map(|()| true))
             })?;

@@ -30,6 +30,12 @@ impl Catalog {
                 bail!(Corrupt, "the catalog is damaged: table \"{}\" has a bad {part}", table.name);
             }
         }
+
+        for sequence in &self.sequences {
+            if sequence.increment == 0 || sequence.min >= sequence.max || ![16, 32, 64].contains(&sequence.bits) {
+                bail!(Corrupt, "the catalog is damaged: sequence \"{}\" has bad options", sequence.name);
+            }
+        }
         Ok(())
     }
 
@@ -71,8 +77,13 @@ impl Table {
             && matches!(self.type_of(start), Some(DataType::Date | DataType::Timestamp | DataType::TimestampTz))
     }
 
+    fn is_predicate(&self, column: Option<ColumnNumber>) -> bool {
+        column.is_none_or(|column| self.type_of(column) == Some(DataType::Boolean))
+    }
+
     fn columns_are_sound(&self) -> bool {
         self.row_id_column.is_none_or(|column| self.type_of(column) == Some(DataType::Integer))
+            && self.columns.iter().all(|column| self.is_predicate(column.computed_if))
             && self.columns.iter().all(|column| match column.data_type {
                 DataType::Integer => true,
                 _ if column.identity().is_some() => false,
@@ -86,12 +97,14 @@ impl Table {
     fn indexes_are_sound(&self) -> bool {
         let Some((rows, others)) = self.indexes.split_first() else { return false };
         rows.attributes.is_empty() == rows.capabilities().is_ordered
+            && rows.predicate.is_none()
             && others.iter().all(|index| !index.attributes.is_empty())
             && self.indexes.iter().all(|index| self.index_is_sound(index))
     }
 
     fn index_is_sound(&self, index: &Index) -> bool {
         self.has_columns(&index.include)
+            && self.is_predicate(index.predicate)
             && (!index.unique || index.capabilities().enforces_unique)
             && index.attributes.iter().all(|attribute| match *attribute {
                 Attribute::Column { column, .. } => column.index() < self.columns.len(),

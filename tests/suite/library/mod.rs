@@ -1,11 +1,13 @@
 //! The Rust interface.
 
 mod connections;
+mod constraints;
 mod functions;
 mod nested;
 mod promise;
 mod queries;
 mod statements;
+mod stores;
 mod transactions;
 mod values;
 mod whole_rows;

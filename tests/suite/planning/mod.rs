@@ -2,6 +2,7 @@
 
 mod indexes_agree;
 mod limits;
+mod partial_indexes;
 mod plans;
 mod random_queries;
 mod rewrites_agree;

@@ -43,7 +43,7 @@ fn a_future_stamp_that_binds_every_table_is_handed_to_the_one_that_has_it() -> R
     let mut writer = Store::new(Pager::open(file.path(), Access::ReadWrite, true)?).begin_write(Duration::ZERO)?;
     let timeline =
         writer.reader().catalog().visible_tables().last().and_then(|table| table.versioning).unwrap().timeline;
-    let counter = format!("future_stamp:{}", timeline.0);
+    let counter = format!("future_stamp:{}", timeline.number);
     writer.set_counter("last_stamp", Some(writer.reader().counter(&counter).unwrap()));
     writer.set_counter(&counter, None);
     writer.commit()?;
