@@ -66,7 +66,9 @@ struct Definition {
 }
 
 struct Header {
-    name: &'static str,
+    name: String,
+    /// The name in plans. It is in double quotes, since the planner knows built-in functions by their names.
+    planned_name: &'static str,
     declaration: Declaration,
 }
 
@@ -85,7 +87,7 @@ impl CustomFunctions {
         volatility: Volatility,
         function: impl Fn(Row<'_>) -> Result<Value> + Send + Sync + 'static,
     ) {
-        let header = Arc::new(Header { name: interned(name), declaration });
+        let header = Arc::new(Header::new(name, declaration));
         let shared = Arc::new((header.clone(), function));
         let make_body: MakeBody = Arc::new(move || {
             let shared = shared.clone();
@@ -106,7 +108,7 @@ impl CustomFunctions {
 
     /// Each group starts as a clone of `empty`.
     pub fn add_aggregate<S: State>(&mut self, name: &str, declaration: Declaration, empty: S) {
-        let header = Arc::new(Header { name: interned(name), declaration });
+        let header = Arc::new(Header::new(name, declaration));
         let shared = (header.clone(), Arc::new(empty));
         let make: MakeAccumulator = Arc::new(move |_| {
             let (header, empty) = shared.clone();
@@ -156,7 +158,7 @@ impl CustomFunctions {
             bail!(InvalidStatement, "the aggregate {name} is not allowed here");
         };
         Ok(Scalar {
-            name: header.name,
+            name: header.planned_name,
             parameters,
             returns: header.declaration.returns,
             volatility: *volatility,
@@ -169,7 +171,7 @@ impl CustomFunctions {
         let (Definition { header, body }, parameters) = self.choose(name, arguments)?;
         let Body::Aggregate(make) = body else { bail!(InvalidStatement, "{name} is not an aggregate") };
         Ok(Aggregate {
-            name: header.name,
+            name: header.planned_name,
             parameters,
             returns: header.declaration.returns,
             is_ordered: true,
@@ -218,6 +220,10 @@ impl Definition {
 }
 
 impl Header {
+    fn new(name: &str, declaration: Declaration) -> Self {
+        Self { name: name.to_owned(), planned_name: interned(&format!("\"{name}\"")), declaration }
+    }
+
     /// The type for each argument and how many are not met exactly, if the arguments fit.
     fn fit(&self, arguments: &[Argument<'_>]) -> Option<(Vec<DataType>, usize)> {
         if arguments.len() != self.declaration.parameters.len() {
@@ -246,7 +252,7 @@ impl Header {
 
     /// Runs the program's code. Its errors all get one kind, since the engine retries or recovers on some others.
     fn guarded<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let name = self.name;
+        let name = &self.name;
         match catch_unwind(AssertUnwindSafe(work)) {
             Ok(Ok(result)) => Ok(result),
             Ok(Err(error)) => bail!(InvalidValue, "function {name} failed: {}", error.message()),
@@ -260,11 +266,7 @@ impl Header {
     /// Appends a result, converted as for a column of the declared type. Text is read as a literal of that type.
     fn push_result(&self, result: Value, zone: TimeZone, out: &mut Column) -> Result<()> {
         const MAX_BATCH_BYTES: usize = 4 * MAX_VALUE_BYTES;
-        let size_bytes = match &result {
-            Value::Text(text) => text.len(),
-            Value::Blob(bytes) => bytes.len(),
-            _ => 0,
-        };
+        let size_bytes = result.heap_bytes();
         if size_bytes > MAX_VALUE_BYTES
             || (size_bytes > 0 && !out.data_type.is_spatial() && out.size_bytes() > MAX_BATCH_BYTES)
         {

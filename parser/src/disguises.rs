@@ -12,7 +12,7 @@ use crate::shorthands::added;
 use crate::tokens::is_word;
 use crate::words;
 
-/// The inside of a pair of parentheses, or the whole text. Positions count the tokens that have been put out.
+/// The inside of a pair of parentheses or brackets, or the whole text. Positions count the tokens that have been put out.
 #[derive(Default)]
 struct Group {
     /// The position of its first token.
@@ -78,8 +78,8 @@ impl Dresser {
         let here = self.out.len();
         let follows_wildcard = self.group.wildcard.is_some_and(|(_, end)| end == here);
         match &token.token {
-            Token::LParen => self.open(token, Role::Plain),
-            Token::RParen => self.close(token),
+            Token::LParen | Token::LBracket => self.open(token, Role::Plain),
+            Token::RParen | Token::RBracket => self.close(token),
             Token::Comma => {
                 self.end_replacement();
                 self.out.push(token);

@@ -221,12 +221,12 @@ impl<'a> SystemTime<'a> {
 }
 
 /// A plain call.
-pub fn call_of(name: Ident, args: Vec<FunctionArg>) -> Expr {
+pub fn call_of(name: impl Into<ObjectName>, args: Vec<FunctionArg>) -> Expr {
     let list = FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };
     call_with(name, FunctionArguments::List(list))
 }
 
-pub(crate) fn call_with(name: Ident, args: FunctionArguments) -> Expr {
+pub(crate) fn call_with(name: impl Into<ObjectName>, args: FunctionArguments) -> Expr {
     Expr::Function(Function {
         name: name.into(),
         uses_odbc_syntax: false,

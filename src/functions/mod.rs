@@ -189,7 +189,7 @@ impl Connection {
         volatility: Volatility,
         function: impl Fn(custom::Row<'_>) -> Result<Datum> + Send + Sync + 'static,
     ) -> Result<()> {
-        let name = free_name(name)?;
+        let name = checked_name(name)?;
         let volatility = match volatility {
             Volatility::Immutable => bvdb_functions::Volatility::Immutable,
             Volatility::Stable => bvdb_functions::Volatility::Stable,
@@ -200,20 +200,17 @@ impl Connection {
     }
 
     fn add_aggregate(&self, name: &str, declaration: Declaration, empty: impl custom::State) -> Result<()> {
-        let name = free_name(name)?;
+        let name = checked_name(name)?;
         self.session().change_functions(|functions| functions.add_aggregate(&name, declaration, empty));
         Ok(())
     }
 }
 
-/// The name in lower case. The planner knows what SQL's own functions mean, so they cannot be redefined.
-fn free_name(name: &str) -> Result<String> {
+/// The name in lower case.
+fn checked_name(name: &str) -> Result<String> {
     let name = name.to_lowercase();
     if !name.starts_with(|first: char| first.is_alphabetic() || first == '_') {
         bail!(Misuse, "a function's name must begin with a letter or an underscore");
-    }
-    if bvdb_planner::is_built_in(&name) {
-        bail!(AlreadyExists, "{name} is a built-in function");
     }
     Ok(name)
 }

@@ -24,7 +24,7 @@ impl Grammar<'_> {
             if clauses.len() == MAX_CLAUSES {
                 return Err(error!(LimitExceeded, "MERGE may have at most {MAX_CLAUSES} WHEN clauses").at(start));
             }
-            let clause = self.merge_clause()?;
+            let clause = self.merge_clause(&target)?;
             if clauses.iter().any(|earlier| earlier.rows == clause.rows && earlier.condition.is_none()) {
                 let fault = error!(InvalidStatement, "unreachable WHEN clause: one before it has no condition");
                 return Err(fault.at(start));
@@ -34,7 +34,7 @@ impl Grammar<'_> {
         Ok(Merge { with, target, source, on, clauses, returning: self.returning()? })
     }
 
-    fn merge_clause(&mut self) -> Result<MergeClause> {
+    fn merge_clause(&mut self, target: &Target) -> Result<MergeClause> {
         self.expect("WHEN")?;
         let rows = self.eat_one_of(&[
             ("MATCHED", MergeRows::Both),
@@ -51,7 +51,7 @@ impl Grammar<'_> {
         } else if rows == MergeRows::SourceOnly {
             self.merge_insert()?
         } else if self.eat("UPDATE") {
-            MergeAction::Update(self.assignments()?)
+            MergeAction::Update(self.assignments(target)?)
         } else if self.eat("DELETE") {
             MergeAction::Delete
         } else {

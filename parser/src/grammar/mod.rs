@@ -1,6 +1,7 @@
 //! Recursive descent over our own statements. Queries and expressions are handed to `sqlparser`, on the same tokens.
 
 mod alter;
+mod assignments;
 mod create;
 mod merge;
 mod sequence;

@@ -1,15 +1,14 @@
 //! `INSERT`, `UPDATE`, `DELETE` and `COPY`.
 
 use bvdb_types::{Result, error};
-use sqlparser::ast::{Expr, Ident, SelectItem, SetExpr, TableFactor, TableWithJoins, With};
+use sqlparser::ast::{Expr, Ident, SelectItem, TableWithJoins, With};
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
 use super::Grammar;
-use crate::tokens::is_word;
 use crate::{
-    Assignment, ConflictAction, ConflictTarget, CopyFile, CopyFrom, CopyOption, CopySource, CopyTo, Delete, Insert,
-    InsertSource, OnConflict, Portion, Setting, Statement, Target, Update, WriteStatement, words,
+    ConflictAction, ConflictTarget, CopyFile, CopyFrom, CopyOption, CopySource, CopyTo, Delete, Insert, InsertSource,
+    OnConflict, Portion, Setting, Statement, Target, Update, WriteStatement, words,
 };
 
 impl Grammar<'_> {
@@ -61,7 +60,7 @@ impl Grammar<'_> {
         let source = self.insert_source()?;
         let on_conflict = match resolution {
             Some(action) => Some(OnConflict { target: ConflictTarget::AnyKey, action }),
-            None => self.after("ON CONFLICT", Self::on_conflict)?,
+            None => self.after("ON CONFLICT", |grammar| grammar.on_conflict(&target))?,
         };
         let on_conflict = on_conflict.map(Box::new);
         let returning = self.returning()?;
@@ -90,7 +89,7 @@ impl Grammar<'_> {
         (!self.eat("DEFAULT")).then(|| self.expression()).transpose()
     }
 
-    fn on_conflict(&mut self) -> Result<OnConflict> {
+    fn on_conflict(&mut self, table: &Target) -> Result<OnConflict> {
         let target = match self.peek(0) {
             Token::LParen => ConflictTarget::Columns {
                 items: self.parenthesized_list(Self::written_expression)?,
@@ -103,14 +102,14 @@ impl Grammar<'_> {
             return Ok(OnConflict { target, action: ConflictAction::Nothing });
         }
         self.expect("UPDATE")?;
-        let assignments = self.assignments()?;
+        let assignments = self.assignments(table)?;
         let filter = self.after("WHERE", Self::expression)?;
         Ok(OnConflict { target, action: ConflictAction::Update { assignments, filter } })
     }
 
     fn update(&mut self, with: Option<With>) -> Result<Update> {
         let (target, portion) = self.target_and_portion()?;
-        let assignments = self.assignments()?;
+        let assignments = self.assignments(&target)?;
         let from = self.tables_after("FROM")?;
         let filter = self.after("WHERE", Self::expression)?;
         Ok(Update { with, target, portion, assignments, from, filter, returning: self.returning()? })
@@ -148,59 +147,6 @@ impl Grammar<'_> {
     fn tables_after(&mut self, word: &str) -> Result<Vec<TableWithJoins>> {
         let tables = |grammar: &mut Self| grammar.list(|grammar| grammar.delegate(Parser::parse_table_and_joins));
         Ok(self.after(word, tables)?.unwrap_or_default())
-    }
-
-    pub(super) fn assignments(&mut self) -> Result<Vec<Assignment>> {
-        self.expect("SET")?;
-        Ok(self.list(Self::assignment_group)?.into_iter().flatten().collect())
-    }
-
-    /// `a = 1`, or `(a, b) = (1, 2)`.
-    fn assignment_group(&mut self) -> Result<Vec<Assignment>> {
-        if *self.peek(0) != Token::LParen {
-            let column = self.name()?;
-            if *self.peek(0) == Token::Period {
-                return Err(self.expected("=").with_hint("SET takes a column's name without its table"));
-            }
-            self.expect_token(&Token::Eq)?;
-            return Ok(vec![Assignment { column, value: self.value_or_default()? }]);
-        }
-        let columns = self.parenthesized_list(Self::name)?;
-        self.expect_token(&Token::Eq)?;
-        self.eat("ROW");
-        let start = self.here();
-        let values = match is_word(self.peek(1), "SELECT") {
-            true => self.parenthesized(Self::subquery_per_column)?,
-            false => self.parenthesized_list(Self::value_or_default)?,
-        };
-        if values.len() != columns.len() {
-            return Err(error!(Syntax, "{} columns are given {} values", columns.len(), values.len()).at(start));
-        }
-        Ok(columns.into_iter().zip(values).map(|(column, value)| Assignment { column, value }).collect())
-    }
-
-    /// `SELECT a, b FROM ...` as the subqueries `SELECT _1 FROM (SELECT a, b FROM ...) AS _row (_1, _2)` and so on.
-    fn subquery_per_column(&mut self) -> Result<Vec<Option<Expr>>> {
-        const MOST_COLUMNS: usize = 100;
-        let (start, query) = (self.here(), self.query()?);
-        let items = query.body.as_select().map_or(&[][..], |select| &select.projection);
-        let is_listed =
-            |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(_) | SelectItem::ExprWithAlias { .. });
-        if !(1..=MOST_COLUMNS).contains(&items.len()) || !items.iter().all(is_listed) {
-            return Err(error!(Unsupported, "SET takes one SELECT that lists up to {MOST_COLUMNS} values").at(start));
-        }
-        let names: Vec<_> = (1..=items.len()).map(|number| format!("_{number}")).collect();
-        let subqueries = names.iter().map(|name| {
-            let mut outer =
-                crate::parse_query(&format!("SELECT {name} FROM (SELECT 1) AS _row ({})", names.join(", ")))?;
-            if let SetExpr::Select(select) = &mut *outer.body
-                && let TableFactor::Derived { subquery, .. } = &mut select.from[0].relation
-            {
-                subquery.clone_from(&query);
-            }
-            Ok(Some(Expr::Subquery(outer)))
-        });
-        subqueries.collect()
     }
 
     pub(super) fn returning(&mut self) -> Result<Vec<SelectItem>> {

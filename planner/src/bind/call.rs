@@ -19,6 +19,7 @@ use crate::plan::{Aggregate, Comparison, ExprKind, SortKey};
 pub struct Call<'q> {
     /// In lower case.
     pub name: String,
+    pub schema: Option<&'q ast::Ident>,
     pub arguments: Vec<&'q ast::Expr>,
     /// The relation in `count(t.*)` or `to_json(t.*)`.
     pub whole_row: Option<&'q ast::Ident>,
@@ -38,15 +39,14 @@ impl<'q> Call<'q> {
         let has_parameters = *parameters != ast::FunctionArguments::None;
         refuse(&[(*uses_odbc_syntax, "{fn ...}"), (has_parameters, "a second list of arguments")])?;
 
-        let name = match split_name(name)? {
-            (Some(schema), _) if !super::relation::is_schema(&schema.value) => {
-                bail!(NotFound, "schema \"{}\" does not exist", schema.value)
-            }
-            (_, name) => name.value.to_lowercase(),
-        };
+        let (schema, name) = split_name(name)?;
+        if let Some(schema) = schema.filter(|schema| !super::relation::is_schema(&schema.value)) {
+            bail!(NotFound, "schema \"{}\" does not exist", schema.value);
+        }
 
         let mut call = Self {
-            name,
+            name: name.value.to_lowercase(),
+            schema,
             arguments: Vec::new(),
             whole_row: None,
             is_distinct: false,
@@ -104,6 +104,20 @@ impl<'q> Call<'q> {
         clauses.into_iter().find(|(is_present, _)| *is_present).map(|(_, name)| name)
     }
 
+    pub fn refuse_aggregate_clause(&self) -> Result<()> {
+        if let Some(clause) = self.aggregate_clause() {
+            bail!(InvalidStatement, "{} is not an aggregate, so it cannot take {clause}", self.name);
+        }
+        Ok(())
+    }
+
+    pub fn refuse_null_treatment(&self) -> Result<()> {
+        if self.null_treatment.is_some() {
+            bail!(InvalidStatement, "IGNORE NULLS and RESPECT NULLS are for window functions");
+        }
+        Ok(())
+    }
+
     pub fn is_of_kind(&self, kind: FunctionKind) -> bool {
         find_function(&self.name).any(|function| function.kind == kind)
     }
@@ -126,25 +140,26 @@ impl Binder<'_> {
         if let Some(form) = KeywordCall::of(&function.name) {
             return self.bind_keyword_call(form, &call.arguments);
         }
+        if self.is_custom(call.schema, &call.name) {
+            return self.bind_custom_call(&call, function.over.as_ref());
+        }
         if let Some(window) = &function.over {
             return self.bind_window_call(&call, window);
         }
         if is_window_function(name) {
             return Err(error!(InvalidStatement, "{name} is a window function").with_hint("add OVER (...)"));
         }
-        if call.null_treatment.is_some() {
-            bail!(InvalidStatement, "IGNORE NULLS and RESPECT NULLS are for window functions");
-        }
+        call.refuse_null_treatment()?;
 
         if let Some(term) = self.bind_catalog_call(&call)? {
             return Ok(term);
         }
-        if call.is_aggregate() || self.settings.custom_functions.is_aggregate(name) {
+        if call.is_aggregate() {
             return self.bind_aggregate(&call);
         }
 
-        if let Some(clause) = call.aggregate_clause().filter(|_| self.is_function(name)) {
-            bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
+        if is_built_in(name) {
+            call.refuse_aggregate_clause()?;
         }
         if matches!(name.as_str(), "grouping" | "grouping_id") {
             return self.bind_grouping(&call);
@@ -172,23 +187,8 @@ impl Binder<'_> {
             _ if call.is_of_kind(FunctionKind::Generator) && self.level().clause.allows_windows => {
                 self.generate_in_select_list(name, terms)
             }
-            _ if self.settings.custom_functions.contains(name) => self.call_custom(name, terms),
             _ => self.call(name, terms),
         }
-    }
-
-    pub(super) fn is_function(&self, name: &str) -> bool {
-        is_built_in(name) || self.settings.custom_functions.contains(name)
-    }
-
-    /// Calls a scalar function that the program has defined.
-    pub(super) fn call_custom(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
-        if self.is_row_rule || self.is_table_definition {
-            bail!(InvalidStatement, "a table's definition cannot call {name}, which only this connection has");
-        }
-        let function = self.settings.custom_functions.resolve_scalar(name, &arguments(&terms))?;
-        let terms = self.coerce_arguments(terms, function.parameters.iter().copied())?;
-        Ok(Term::call(function, terms))
     }
 
     /// `CURRENT_TIMESTAMP(p)` and its like are rounded, as by a cast.
@@ -222,7 +222,8 @@ impl Binder<'_> {
 
     /// Binds an aggregate's arguments and clauses, for a group or for a window.
     pub(super) fn bind_aggregate_parts(&mut self, call: &Call<'_>) -> Result<Aggregate<Term>> {
-        if let Some(count) = self.bind_count_of_rows(call)? {
+        let is_custom = self.is_custom(call.schema, &call.name);
+        if !is_custom && let Some(count) = self.bind_count_of_rows(call)? {
             return Ok(count);
         }
 
@@ -232,12 +233,12 @@ impl Binder<'_> {
             [key] => (vec![key.expr.take()], Some(key.descending)),
             _ => bail!(InvalidStatement, "WITHIN GROUP takes one sort key"),
         };
-        terms.extend(self.bind_arguments(call)?);
-        self.prepare_arguments(&call.name, &mut terms)?;
-        let custom = &self.settings.custom_functions;
-        let mut function = if custom.contains(&call.name) {
-            custom.resolve_aggregate(&call.name, &arguments(&terms))?
+        let mut function = if is_custom {
+            terms.extend(self.bind_exprs(call.arguments.iter().copied())?);
+            self.settings.custom_functions.resolve_aggregate(&call.name, &arguments(&terms))?
         } else {
+            terms.extend(self.bind_arguments(call)?);
+            self.prepare_arguments(&call.name, &mut terms)?;
             resolve_aggregate(&call.name, &arguments(&terms))?
         };
         if let Some(is_descending) = is_descending {
@@ -267,7 +268,7 @@ impl Binder<'_> {
         Ok(Aggregate { data_type: function.returns, function, arguments, distinct: call.is_distinct, filter, order_by })
     }
 
-    fn bind_aggregate(&mut self, call: &Call<'_>) -> Result<Term> {
+    pub(super) fn bind_aggregate(&mut self, call: &Call<'_>) -> Result<Term> {
         let inside = Clause::plain("the arguments of an aggregate");
         let mut aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
 
@@ -332,7 +333,7 @@ fn owner<'l>(levels: &'l mut [Level], read: &[ColumnId], kind: &str) -> Result<&
 }
 
 /// Whether SQL has a function of that name, which is in lower case.
-pub fn is_built_in(name: &str) -> bool {
+pub(super) fn is_built_in(name: &str) -> bool {
     const BOUND_HERE: &[&str] = &[
         "array",
         "coalesce",

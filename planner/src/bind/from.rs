@@ -1,11 +1,9 @@
 //! `FROM` and its joins.
 
-use bvdb_functions::find_function;
 use bvdb_parser::{ast, is_asof};
 use bvdb_table::same_name;
 use bvdb_types::{Result, bail, error};
 
-use super::arguments::{has_names, in_position};
 use super::scope::Entry;
 use super::syntax::{place_of, split_name, start_of, unsupported};
 use super::{Binder, Clause, Scope};
@@ -47,23 +45,14 @@ impl Binder<'_> {
         Ok(left)
     }
 
-    /// Binds one source of rows, after taking off its sample and the names of its arguments.
+    /// Binds one source of rows, after taking off its sample.
     fn bind_source(&mut self, factor: &ast::TableFactor, preceding: &[&Scope]) -> Result<FromItem> {
-        use ast::TableFactor::{Derived, Function, Table};
-        if !matches!(factor, Table { sample: Some(_), .. } | Derived { sample: Some(_), .. })
-            && !has_named_arguments(factor)
-        {
+        use ast::TableFactor::{Derived, Table};
+        if !matches!(factor, Table { sample: Some(_), .. } | Derived { sample: Some(_), .. }) {
             return self.bind_factor(factor, preceding);
         }
 
         let mut plain = factor.clone();
-        if let Table { name, args: Some(ast::TableFunctionArgs { args, .. }), .. } | Function { name, args, .. } =
-            &mut plain
-            && has_named_arguments(factor)
-        {
-            let (_, name) = split_name(name)?;
-            *args = in_position(&name.value.to_lowercase(), args, 0).map_err(|error| error.at(place_of(name)))?;
-        }
         let sample = match &mut plain {
             Table { sample, .. } | Derived { sample, .. } => sample.take(),
             _ => None,
@@ -162,16 +151,6 @@ impl Binder<'_> {
         };
         Ok(Rel::join(kind, left, right, on, mode))
     }
-}
-
-/// The functions that read files are not in the registry, and see to their options themselves.
-fn has_named_arguments(factor: &ast::TableFactor) -> bool {
-    use ast::TableFactor::{Function, Table};
-    let (Table { name, args: Some(ast::TableFunctionArgs { args, .. }), .. } | Function { name, args, .. }) = factor
-    else {
-        return false;
-    };
-    has_names(args) && split_name(name).is_ok_and(|(_, name)| find_function(&name.value).next().is_some())
 }
 
 fn kind_of(operator: &ast::JoinOperator) -> Result<(JoinKind, &ast::JoinConstraint)> {

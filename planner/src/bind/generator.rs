@@ -18,6 +18,7 @@ const MAX_SIDE_BY_SIDE: usize = 32;
 /// A function in `FROM`.
 #[derive(Clone, Copy)]
 pub struct FunctionItem<'q> {
+    pub schema: Option<&'q ast::Ident>,
     pub name: &'q ast::Ident,
     pub arguments: &'q [ast::FunctionArg],
     pub with_ordinality: bool,
@@ -27,7 +28,8 @@ pub struct FunctionItem<'q> {
 impl Binder<'_> {
     pub(super) fn bind_function_item(&mut self, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
         let name = item.name.value.to_lowercase();
-        let returns_rows = find_function(&name).any(|function| function.kind == FunctionKind::Generator);
+        let returns_rows = find_function(&name).any(|function| function.kind == FunctionKind::Generator)
+            && !self.is_custom(item.schema, &name);
         let (rel, mut scope) = if returns_rows {
             self.bind_generator(&name, item, preceding)?
         } else {
@@ -54,7 +56,8 @@ impl Binder<'_> {
 
     /// A scalar function gives one row.
     fn bind_one_row(&mut self, name: &str, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
-        let call = call_of(item.name.clone(), item.arguments.to_vec());
+        let path: Vec<_> = item.schema.into_iter().chain([item.name]).cloned().collect();
+        let call = call_of(path, item.arguments.to_vec());
         let value = self.with_lateral_scope(preceding, |binder| binder.bind_expr(&call))?;
 
         let mut outputs = vec![self.default_to_text(value)];

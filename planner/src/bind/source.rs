@@ -49,6 +49,7 @@ impl Binder<'_> {
                     (Some(call), _) => {
                         let with_ordinality = *with_ordinality;
                         let item = FunctionItem {
+                            schema,
                             name: own_name,
                             arguments: &call.args,
                             with_ordinality,
@@ -79,9 +80,14 @@ impl Binder<'_> {
                 Ok((rel, scope.aliased(alias.as_ref(), None)?))
             }
             Function { lateral: _, name, args, with_ordinality, alias } => {
-                let (_, name) = split_name(name)?;
-                let item =
-                    FunctionItem { name, arguments: args, with_ordinality: *with_ordinality, alias: alias.as_ref() };
+                let (schema, name) = split_name(name)?;
+                let item = FunctionItem {
+                    schema,
+                    name,
+                    arguments: args,
+                    with_ordinality: *with_ordinality,
+                    alias: alias.as_ref(),
+                };
                 self.bind_table_function(item, preceding).map_err(|error| error.at(place_of(name)))
             }
             other => Err(unsupported(format_args!("FROM {other}"))),

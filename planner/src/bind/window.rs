@@ -7,7 +7,7 @@ use bvdb_parser::ast;
 use bvdb_table::same_name;
 use bvdb_types::{DataType, Interval, Result, Value, bail, error};
 
-use super::call::{Call, drop_unused_arguments};
+use super::call::{Call, drop_unused_arguments, is_built_in};
 use super::coerce::argument;
 use super::syntax::{place_of, refuse};
 use super::{Binder, Clause};
@@ -80,13 +80,12 @@ impl Binder<'_> {
     fn bind_window_function(&mut self, call: &Call<'_>, frame: Frame<Term>) -> Result<WindowCall<Term>> {
         let name = &call.name;
         let ignore_nulls = call.null_treatment == Some(ast::NullTreatment::IgnoreNulls);
-        let Some((_, function, least, most)) = FUNCTIONS.into_iter().find(|(own, ..)| own == name) else {
+        let built_in = FUNCTIONS.into_iter().find(|(own, ..)| own == name);
+        let Some((_, function, least, most)) = built_in.filter(|_| !self.is_custom(call.schema, &call.name)) else {
             return self.bind_window_aggregate(call, frame, ignore_nulls);
         };
 
-        if let Some(clause) = call.aggregate_clause() {
-            bail!(InvalidStatement, "{name} is not an aggregate, so it cannot take {clause}");
-        }
+        call.refuse_aggregate_clause()?;
         // The functions that have no value to give have none to pass over.
         if ignore_nulls && (most == 0 || function == WindowFunction::Ntile) {
             bail!(InvalidStatement, "{name} cannot take IGNORE NULLS");
@@ -107,8 +106,14 @@ impl Binder<'_> {
         ignore_nulls: bool,
     ) -> Result<WindowCall<Term>> {
         let name = &call.name;
-        if !call.is_of_kind(FunctionKind::Aggregate) && !self.settings.custom_functions.is_aggregate(name) {
-            if self.is_function(name) {
+        let is_custom = self.is_custom(call.schema, &call.name);
+        let is_aggregate = if is_custom {
+            self.settings.custom_functions.is_aggregate(name)
+        } else {
+            call.is_of_kind(FunctionKind::Aggregate)
+        };
+        if !is_aggregate {
+            if is_custom || is_built_in(name) {
                 bail!(InvalidStatement, "{name} is neither a window function nor an aggregate");
             }
             return Err(error!(NotFound, "function {name} does not exist")

@@ -71,8 +71,37 @@ fn a_closure_gives_its_types_and_its_treatment_of_nulls() -> Result<()> {
     assert_eq!(connection.query_row("SELECT twice(?)", ["a"], |row| row.get::<_, String>(0))?, "aa");
 
     assert_eq!(kind(rows(&connection, "SELECT twice(1.5)")), ErrorKind::TypeMismatch);
-    assert_eq!(kind(connection.create_function("Lower", pure, |text: String| text)), ErrorKind::AlreadyExists);
     assert_eq!(kind(connection.create_function("same", pure, |value: Value| value)), ErrorKind::Misuse);
+    Ok(())
+}
+
+#[test]
+fn a_function_hides_a_built_in_one_except_in_a_table_s_definition() -> Result<()> {
+    let connection = Connection::open_in_memory()?;
+    connection.execute_batch(
+        "CREATE TABLE t (name TEXT, small TEXT GENERATED ALWAYS AS (lower(name)) STORED);
+         CREATE UNIQUE INDEX t_lower ON t (lower(name));
+         INSERT INTO t VALUES ('Ada')",
+    )?;
+    let pure = Volatility::Immutable;
+    connection.create_function("Lower", pure, |text: String| format!("<{text}>"))?;
+    connection.create_function("nextval", Volatility::Volatile, |number: i64| number + 1)?;
+    connection.create_function("unnest", pure, |number: i64| -number)?;
+    connection.create_aggregate("max", Joined::default())?;
+    connection.create_aggregate("rank", Joined::default())?;
+
+    connection.execute("INSERT INTO t VALUES ('Bo')", ())?;
+    assert_eq!(kind(connection.execute("INSERT INTO t VALUES ('BO')", ())), ErrorKind::Constraint);
+    let answer = |sql: &str| connection.query_row(sql, (), |row| row.get::<_, String>(0));
+    assert_eq!(answer("SELECT small FROM t WHERE lower(name) = '<Bo>'")?, "bo");
+    assert_eq!(answer("SELECT name FROM t WHERE pg_catalog.lower(name) = 'ada'")?, "Ada");
+    assert_eq!(answer("SELECT nextval(1) || ' ' || n FROM unnest(5) AS n")?, "2 -5");
+    assert_eq!(answer("SELECT a || b FROM pg_catalog.unnest(ARRAY['x']) AS a, pg_catalog.lower('Y') AS b")?, "xy");
+    assert_eq!(answer("SELECT max(n) || ' ' || pg_catalog.max(n) FROM generate_series(1, 3) AS n")?, "1,2,3 3");
+    assert_eq!(answer("SELECT rank(n) OVER () FROM generate_series(1, 2) AS n")?, "1,2");
+
+    assert!(connection.remove_function("lower"));
+    assert_eq!(answer("SELECT lower('A')")?, "a");
     Ok(())
 }
 
