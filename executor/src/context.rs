@@ -148,6 +148,11 @@ impl Environment {
         &self.sequences
     }
 
+    /// After a panic, which has left the statement no chance to give them back.
+    pub fn abandon_sequences(&self) {
+        self.sequences.forget();
+    }
+
     pub fn warn(&self, warnings: impl IntoIterator<Item = String>) {
         lock(&self.warnings).extend(warnings);
     }

@@ -10,7 +10,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Result};
 use crate::build::Builder;
 use crate::eval::ExprList;
 use crate::measure::Measurements;
-use crate::operator::Operator;
+use crate::operator::{Operator, SingleRows};
 use crate::run::{Run, State};
 use crate::{Context, Settings};
 
@@ -80,6 +80,7 @@ pub struct Cursor {
     plan: Arc<Plan>,
     measurements: Option<Arc<Measurements>>,
     batch: Batch,
+    is_row_by_row: bool,
     is_running: bool,
 }
 
@@ -87,12 +88,17 @@ impl Cursor {
     pub fn new(plan: impl Into<Arc<Plan>>) -> Self {
         let plan = plan.into();
         let batch = Batch::new(plan.types.iter().copied());
-        Self { operators: None, plan, measurements: None, batch, is_running: false }
+        Self { operators: None, plan, measurements: None, batch, is_row_by_row: false, is_running: false }
     }
 
     /// A cursor that counts rows, time and pages for [`Self::report`].
     pub fn measured(plan: impl Into<Arc<Plan>>) -> Self {
         Self { measurements: Some(Arc::default()), ..Self::new(plan) }
+    }
+
+    /// The same cursor, which gives one row at a time, and draws from no sequence for later ones.
+    pub(crate) fn row_by_row(self) -> Self {
+        Self { is_row_by_row: true, ..self }
     }
 
     pub fn plan(&self) -> &Plan {
@@ -103,8 +109,13 @@ impl Cursor {
     pub fn start(&mut self, context: &Context<'_>) -> Result<()> {
         self.stop();
         let measurements = self.measurements.as_ref();
-        let built =
-            Built::in_place(&mut self.operators, context, measurements, |builder| builder.operator(&self.plan))?;
+        let built = Built::in_place(&mut self.operators, context, measurements, |builder| {
+            if self.is_row_by_row {
+                Box::new(SingleRows::new(&self.plan, builder))
+            } else {
+                builder.operator(&self.plan)
+            }
+        })?;
 
         built.state.restart();
         self.is_running = true;

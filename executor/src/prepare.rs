@@ -50,7 +50,9 @@ pub fn prepare(
     let sequence_use = requirements.sequence_use;
     let report = |task, types: &[DataType]| Report { task, rows: Spool::new(types.iter().copied()), sequence_use };
     let write = |task, stores: &[StoreId]| {
-        let written = WrittenStores::new(stores, sequence_use);
+        let mut written = WrittenStores::new(stores, sequence_use);
+        // The sequence may be that of a temporary table's identity column.
+        written.temporary |= sequence_use == SequenceUse::Changes && reader.reaches(StoreId::TEMPORARY);
         Program::Write(Write { task, lines: Spool::new([DataType::Text]), sequence_use, written })
     };
     let reading = |report: Report| match sequence_use {
@@ -111,7 +113,7 @@ impl Report {
             return self.do_task(context);
         }
         let sequences = context.environment.sequences();
-        sequences.lend(context.reader.of(StoreId::MAIN), self.sequence_use);
+        sequences.lend(context.reader, self.sequence_use);
         let outcome = self.do_task(context);
         sequences.forget();
         outcome

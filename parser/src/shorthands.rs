@@ -18,7 +18,8 @@ use crate::extensions::SUMMARIZE_MARK;
 use crate::tokens::{Tokens, is_word};
 use crate::words;
 
-const TABLE_LISTING: &str = "SELECT table_name AS name FROM information_schema.tables ORDER BY 1";
+const TABLE_LISTING: &str =
+    "SELECT table_name AS name FROM information_schema.tables WHERE table_schema IN ('public', 'temp') ORDER BY 1";
 
 /// How far the inside of a pair of parentheses, or the whole text, has been read.
 #[derive(Clone, Copy, PartialEq)]

@@ -87,16 +87,16 @@ impl<'a> Lookup<'a> {
         self.require_writable(table.id.store, name).map(|()| table)
     }
 
-    pub(crate) fn require_writable(&self, store: StoreId, name: &ObjectName) -> Result<()> {
+    pub fn require_writable(&self, store: StoreId, name: &ObjectName) -> Result<()> {
         match self.catalog(store) {
-            Some(catalog) if store > StoreId::TEMPORARY => Err(read_only(&catalog.home.schema).at(position(name.span))),
+            Some(catalog) if store.is_attached() => Err(read_only(&catalog.home.schema).at(position(name.span))),
             _ => Ok(()),
         }
     }
 
     /// A name from outside SQL, which takes no quotes. It is a table's whole name, or else `schema.name`.
     pub fn plain_name(&self, text: &str) -> ObjectName {
-        let is_whole = self.catalogs.iter().any(|it| it.home.store <= StoreId::TEMPORARY && it.has_object(text));
+        let is_whole = self.catalogs.iter().any(|it| !it.home.store.is_attached() && it.has_object(text));
         match text.split_once('.') {
             Some((schema, name)) if !is_whole && self.store_of_schema(&Ident::new(schema)).is_ok() => {
                 ObjectName { schema: Some(Ident::new(schema)), name: Ident::new(name) }

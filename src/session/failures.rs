@@ -6,7 +6,7 @@ use std::thread;
 use bvdb_table::Reader;
 
 use super::{Session, Writers};
-use crate::Result;
+use crate::{Error, ErrorKind, Result};
 
 /// The outcome of `work`, or its panic.
 #[inline]
@@ -19,7 +19,17 @@ pub(super) fn caught<T>(work: impl FnOnce() -> T) -> thread::Result<T> {
 #[inline]
 pub(super) fn confirmed<T>(reader: Reader<'_>, outcome: thread::Result<Result<T>>) -> Result<T> {
     reader.confirm()?;
-    outcome.unwrap_or_else(|panic| resume_unwind(panic))
+    outcome.unwrap_or_else(|panic| resume_unwind(panic)).map_err(|error| mentioning_attached(reader, error))
+}
+
+/// A damaged page does not know its file, and the user would suspect the main one.
+#[cold]
+fn mentioning_attached(reader: Reader<'_>, error: Error) -> Error {
+    let is_damage = error.kind() == ErrorKind::Corrupt && error.hint().is_none();
+    if is_damage && reader.stores().iter().any(|own| own.store().is_attached()) {
+        return error.with_hint("the damage may be in an attached file, which PRAGMA name.integrity_check checks");
+    }
+    error
 }
 
 impl Session {
@@ -38,6 +48,7 @@ impl Session {
     pub(super) fn abandon_statement(&mut self) {
         // Plans keep buffers from one execution to the next.
         self.settings_version += 1;
+        self.environment.abandon_sequences();
 
         let was_mid_write = std::mem::take(&mut self.is_mid_write);
         if self.explicit.is_none() {

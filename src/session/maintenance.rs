@@ -126,7 +126,12 @@ impl Session {
         self.check_usable()?;
         self.inspect(|reader, _| {
             for (name, columns) in tables {
-                let catalog = Lookup::of(reader).catalog_of_relation(name.schema.as_ref(), name)?;
+                let lookup = Lookup::of(reader);
+                let catalog = lookup.catalog_of_relation(name.schema.as_ref(), name)?;
+                if vacuums {
+                    lookup.require_writable(catalog.home.store, name)?;
+                }
+
                 // As in PostgreSQL, a view or a sequence is passed over.
                 if catalog.table_named(&name.value).is_some() || !catalog.has_relation(&name.value) {
                     find_columns(find_table(catalog, name)?, columns)?;

@@ -256,6 +256,7 @@ impl Session {
         if outcome.is_err() {
             // The panic may become an error, but the plan's buffers are still not to be used again.
             self.settings_version += 1;
+            self.environment.abandon_sequences();
         }
         let outcome = confirmed(run.reader(), outcome);
         if let Some(savepoints) = savepoints {

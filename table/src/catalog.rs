@@ -299,6 +299,10 @@ pub fn same_name(a: &str, b: &str) -> bool {
     a.chars().flat_map(char::to_lowercase).eq(b.chars().flat_map(char::to_lowercase))
 }
 
+fn sequence_stem(table: &Table, column: &ColumnDef) -> String {
+    format!("{}_{}_seq", table.name, column.name)
+}
+
 impl Catalog {
     pub fn table_named(&self, name: &str) -> Option<&Arc<Table>> {
         self.tables.iter().find(|table| !table.hidden && same_name(&table.name, name))
@@ -335,11 +339,30 @@ impl Catalog {
         self.has_relation(name) || self.owner_of_index(name).is_some()
     }
 
-    /// The identity column that answers to a sequence's name; see [`Table::identity_sequence_name`].
+    /// The identity column that answers to a sequence's name; see [`Self::identity_sequence_name`].
     pub fn identity_named(&self, name: &str) -> Option<&Identity> {
+        let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
+        let (_, identity) = self.identity_sequences(stem).find(|(own, _)| same_name(own, name))?;
+        Some(identity)
+    }
+
+    /// What PostgreSQL calls the sequence of a `SERIAL` or identity column: `table_column_seq`, with a number after it if
+    /// that name is taken.
+    pub fn identity_sequence_name(&self, table: &Table, column: &ColumnDef) -> Option<String> {
+        let counter = &column.identity()?.counter;
+        let stem = sequence_stem(table, column);
+        let (name, _) = self.identity_sequences(&stem).find(|(_, identity)| identity.counter == *counter)?;
+        Some(name)
+    }
+
+    /// The identity columns whose sequences' names begin with `stem`, and those names.
+    fn identity_sequences(&self, stem: &str) -> impl Iterator<Item = (String, &Identity)> {
+        let names = (0u64..).map(move |number| if number == 0 { stem.to_owned() } else { format!("{stem}{number}") });
         let columns = self.visible_tables().flat_map(|table| table.columns.iter().map(move |column| (table, column)));
-        let mut identities = columns.filter(|(_, column)| column.identity().is_some());
-        identities.find(|(table, column)| same_name(&table.identity_sequence_name(column), name))?.1.identity()
+        let identities = columns.filter_map(move |(table, column)| {
+            column.identity().filter(|_| same_name(&sequence_stem(table, column), stem))
+        });
+        names.filter(|name| !self.has_object(name)).zip(identities)
     }
 
     /// Marks a catalog that was read from a file, and all the ids in it, as those of a store.
@@ -389,11 +412,6 @@ impl Table {
         // The first tree holds the rows, and has the table's name.
         let indexes = self.indexes.iter().skip(1).map(|index| index.name.as_str());
         indexes.chain(self.keys.iter().map(|key| key.name.as_str()))
-    }
-
-    /// What PostgreSQL calls the sequence of a `SERIAL` or identity column.
-    pub fn identity_sequence_name(&self, column: &ColumnDef) -> String {
-        format!("{}_{}_seq", self.name, column.name)
     }
 
     pub fn primary_key(&self) -> Option<&Key> {

@@ -17,6 +17,10 @@ impl StoreId {
     pub const MAIN: Self = Self(0);
     pub const TEMPORARY: Self = Self(1);
 
+    pub fn is_attached(self) -> bool {
+        self > Self::TEMPORARY
+    }
+
     /// The store of a schema whose name is built in.
     pub fn of_schema(name: &str) -> Option<Self> {
         let names =
@@ -86,6 +90,10 @@ impl<'a> Reader<'a> {
     #[inline]
     pub fn of(&self, store: StoreId) -> Self {
         if self.store() == store { *self } else { self.peer(store) }
+    }
+
+    pub fn reaches(&self, store: StoreId) -> bool {
+        self.of(store).store() == store
     }
 
     #[cold]

@@ -27,7 +27,7 @@ pub use scan::{Adaptive, Count, TableRows};
 pub use set::SetOperation;
 pub use sort::Sort;
 pub use source::{FileRows, Generate, IndexStatistics, Values};
-pub use stream::{Append, Expand, Filter, Leaders, Limit, Project};
+pub use stream::{Append, Expand, Filter, Leaders, Limit, Project, SingleRows};
 pub use temporary::TemporaryIndex;
 pub use window::Window;
 pub use with::{CorrelatedProduction, Recursive, SharedRows, WorkingTable};

@@ -1,5 +1,6 @@
 //! The operators that hold no rows.
 
+use bvdb_planner::SequenceUse;
 use bvdb_planner::plan::{self, Expr, GroupingSet, Plan};
 use bvdb_types::{BATCH_ROWS, Batch, Column, Form, Result};
 
@@ -42,13 +43,15 @@ impl Operator for Filter {
 pub struct Project {
     input: Source,
     exprs: ExprList,
-    /// Set if an expression makes texts or blobs, which may be far larger than the input.
+    /// Set if an expression makes texts or blobs, which may be far larger than the input, or moves a sequence.
     pieces: Option<Box<Pieces>>,
 }
 
 /// Cuts the input into pieces whose results are of a modest size, going by the last piece.
 struct Pieces {
     max_rows: usize,
+    /// No value is drawn for a row that has not been asked for.
+    moves_sequence: bool,
     done_rows: usize,
     piece: Batch,
 }
@@ -68,8 +71,9 @@ impl Project {
             expr.as_column().is_none()
                 && matches!(expr.data_type.facts().form, Form::Text | Form::Blob | Form::Jsonb | Form::Array)
         };
-        let pieces = || Box::new(Pieces { max_rows: 2, done_rows: 0, piece: empty_like(&input.batch) });
-        let pieces = exprs.clone().any(may_grow).then(pieces);
+        let moves_sequence = exprs.clone().any(|expr| SequenceUse::of(expr) == SequenceUse::Changes);
+        let pieces = || Box::new(Pieces { max_rows: 2, moves_sequence, done_rows: 0, piece: empty_like(&input.batch) });
+        let pieces = (moves_sequence || exprs.clone().any(may_grow)).then(pieces);
         Box::new(Self { input, exprs: ExprList::new(exprs, builder), pieces })
     }
 }
@@ -81,7 +85,7 @@ impl Operator for Project {
 
     fn next(&mut self, run: &mut Run<'_>, wanted: usize, out: &mut Batch) -> Result<bool> {
         let Self { input, exprs, pieces } = self;
-        let Some(Pieces { max_rows, done_rows, piece }) = pieces.as_deref_mut() else {
+        let Some(Pieces { max_rows, moves_sequence, done_rows, piece }) = pieces.as_deref_mut() else {
             if !input.next(run, wanted)? {
                 return Ok(false);
             }
@@ -96,7 +100,8 @@ impl Operator for Project {
             *done_rows = 0;
         }
 
-        let rows = *done_rows..input.batch.rows.min(*done_rows + *max_rows);
+        let piece_rows = if *moves_sequence { wanted.min(*max_rows) } else { *max_rows };
+        let rows = *done_rows..input.batch.rows.min(*done_rows + piece_rows);
         *done_rows = rows.end;
         if rows.len() == input.batch.rows {
             exprs.consume(&mut input.batch, run, out)?;
@@ -105,6 +110,37 @@ impl Operator for Project {
             exprs.consume(piece, run, out)?;
         }
         *max_rows = rows_per_batch(out);
+        Ok(true)
+    }
+}
+
+/// Asks for one row at a time, and yields one, however many come.
+pub struct SingleRows {
+    input: Source,
+    given_rows: usize,
+}
+
+impl SingleRows {
+    pub fn new(input: &Plan, builder: &mut Builder) -> Self {
+        Self { input: builder.source(input), given_rows: 0 }
+    }
+}
+
+impl Operator for SingleRows {
+    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
+        self.input.open(run)
+    }
+
+    fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
+        if self.given_rows >= self.input.batch.rows {
+            if !self.input.next(run, 1)? {
+                return Ok(false);
+            }
+            self.given_rows = 0;
+        }
+
+        copy_rows(&self.input.batch, self.given_rows..self.given_rows + 1, out);
+        self.given_rows += 1;
         Ok(true)
     }
 }

@@ -73,7 +73,9 @@ impl Editor<'_> {
                 let number = self.run.reader().counter(IDENTITIES).unwrap_or(0).wrapping_add(1);
                 self.run.transaction.set_counter(IDENTITIES, Some(number));
                 let start = start.unwrap_or(increment.signum());
-                ValueSource::Identity(Identity { always, start, increment, counter: format!("identity:{number}") })
+                let counter = format!("identity:{number}");
+                self.run.environment.sequences().forget_given(self.store_id(), &counter);
+                ValueSource::Identity(Identity { always, start, increment, counter })
             }
         })
     }

@@ -43,7 +43,7 @@ pub(crate) struct SchemaChange {
 impl SchemaChange {
     pub fn written_stores(&self, reader: Reader<'_>) -> Vec<StoreId> {
         // Temporary definitions may have to follow a change to what they read.
-        let has_temporary = reader.of(StoreId::TEMPORARY).store() == StoreId::TEMPORARY;
+        let has_temporary = reader.reaches(StoreId::TEMPORARY);
         self.plan.stores.iter().copied().chain(has_temporary.then_some(StoreId::TEMPORARY)).collect()
     }
 
@@ -123,7 +123,8 @@ impl Editor<'_> {
             SchemaStatement::CreateIndex(create) => self.create_index(create)?,
             SchemaStatement::CreateView(create) => self.create_view(create)?,
             SchemaStatement::CreateSequence { name, if_not_exists, options } => {
-                if !(*if_not_exists && self.kind_of(name).is_some()) {
+                let is_taken = self.kind_of(name).is_some() || self.catalog().identity_named(&name.value).is_some();
+                if !(*if_not_exists && is_taken) {
                     self.create_sequence(name, options)?;
                 }
             }

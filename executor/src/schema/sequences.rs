@@ -25,7 +25,7 @@ enum Fate<'a> {
 
 impl Editor<'_> {
     pub(super) fn create_sequence(&mut self, name: &Ident, options: &SequenceOptions) -> Result<()> {
-        self.require_free(name, None)?;
+        self.require_free_for_sequence(name, None)?;
         let blank = Sequence {
             name: name.value.clone(),
             counter: self.run.transaction.new_sequence_counter()?,
@@ -37,6 +37,7 @@ impl Editor<'_> {
             cycles: false,
             comment: None,
         };
+        self.run.environment.sequences().forget_given(StoreId::MAIN, &blank.counter);
 
         // Bounds that are left out follow from the type and the direction, and the start from the bounds.
         let mut sequence = with_bounds(blank, options, options.min.or(Some(None)), options.max.or(Some(None)));
@@ -45,6 +46,15 @@ impl Editor<'_> {
             SequencePosition { value: options.restart.flatten().unwrap_or(sequence.start), is_called: false };
         self.store_sequence(sequence, position, options).map_err(|fault| at(name, fault))?;
         self.link_forced_views(&name.value)
+    }
+
+    /// It would take the place of an identity column's sequence in each call that names that.
+    fn require_free_for_sequence(&self, name: &Ident, own: Option<&str>) -> Result<()> {
+        if self.catalog().identity_named(&name.value).is_some() {
+            let fault = error!(AlreadyExists, "sequence \"{}\" already exists, for an identity column", name.value);
+            return Err(at(name, fault));
+        }
+        self.require_free(name, own)
     }
 
     pub(super) fn alter_sequence(&mut self, name: &Ident, options: &SequenceOptions) -> Result<()> {
@@ -61,9 +71,7 @@ impl Editor<'_> {
     /// `ALTER SEQUENCE` under the name that PostgreSQL gives an identity column's. False if it is no such name.
     pub(super) fn restart_identity(&mut self, name: &Ident, options: &SequenceOptions) -> Result<bool> {
         let catalog = self.catalog();
-        let Some(identity) = catalog.identity_named(&name.value).filter(|_| !catalog.has_object(&name.value)) else {
-            return Ok(false);
-        };
+        let Some(identity) = catalog.identity_named(&name.value) else { return Ok(false) };
         let SequenceOptions {
             bits: None,
             increment: None,
@@ -148,7 +156,7 @@ impl Editor<'_> {
     }
 
     pub(super) fn rename_sequence(&mut self, name: &Ident, to: &Ident) -> Result<()> {
-        self.require_free(to, Some(&name.value))?;
+        self.require_free_for_sequence(to, Some(&name.value))?;
 
         // A text can be described only while the name in it exists, so the sequence has both names for a moment.
         let mut sequences = self.catalog().sequences.clone();

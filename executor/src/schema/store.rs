@@ -87,7 +87,7 @@ impl Editor<'_> {
 
         self.keep_next_row_id(old);
         self.rewrite(old, pending.table.clone(), &values(pending, false), |context, rows| {
-            numbering.assign(context.reader, rows)?;
+            numbering.assign(context, rows)?;
             rules.complete(context, rows)
         })?;
         numbering.save(&mut self.run);

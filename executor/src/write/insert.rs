@@ -91,7 +91,7 @@ impl Inserter {
         let table = write.target();
         let input = match &plan.rows {
             NewRows::One(values) => Input::One(Evaluator::new(values)),
-            NewRows::Query(query) => Input::Query(super::statement::cursor_of(query, is_measured)),
+            NewRows::Query(query) => Input::Query(super::statement::cursor_of(write, query, is_measured)),
             NewRows::File(source) => Input::File(source.clone()),
             NewRows::Appended => Input::Appended,
         };

@@ -113,7 +113,7 @@ impl WriteContext<'_> {
     ) -> Result<T> {
         let sequences = self.environment.sequences();
         if sequence_use != SequenceUse::None {
-            sequences.lend(self.reader().of(StoreId::MAIN), sequence_use);
+            sequences.lend(self.reader(), sequence_use);
         }
 
         let outcome = match self.turned_to(store) {
@@ -125,7 +125,7 @@ impl WriteContext<'_> {
         }
 
         let outcome = outcome.inspect_err(|_| sequences.forget())?;
-        sequences.store(self.turned_to(StoreId::MAIN).map(|main| main.transaction))?;
+        sequences.store(self)?;
         Ok(outcome)
     }
 }

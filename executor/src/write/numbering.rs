@@ -8,8 +8,8 @@ use bvdb_table::{ColumnNumber, Identity, Reader, Table, TableId};
 use bvdb_types::{Batch, Result, error};
 
 use super::{WriteContext, integers, integers_mut};
-use crate::Environment;
 use crate::sequences::GivenValue;
+use crate::{Context, Environment};
 
 /// The counter that holds the least row id still free, where the table's tree no longer knows it.
 pub(crate) fn row_id_counter(table: TableId) -> String {
@@ -23,10 +23,10 @@ pub(crate) fn next_row_id(reader: Reader<'_>, table: TableId, counter: &str) -> 
 
 pub(crate) struct Numbering {
     table: TableId,
-    sequences: Vec<Sequence>,
+    columns: Vec<NumberedColumn>,
 }
 
-struct Sequence {
+struct NumberedColumn {
     column: ColumnNumber,
     name: String,
     identity: Identity,
@@ -42,7 +42,7 @@ struct Sequence {
 impl Numbering {
     /// Numbers those of the table's columns that are `wanted`.
     pub fn new(table: &Table, environment: &Environment, wanted: impl Fn(ColumnNumber) -> bool) -> Self {
-        let mut sequences = Vec::new();
+        let mut columns = Vec::new();
         for (position, column) in table.numbered_columns().filter(|(position, _)| wanted(*position)) {
             let follows_rows = table.row_id_column == Some(position) && column.source.is_none();
             let identity = match column.identity() {
@@ -54,7 +54,7 @@ impl Numbering {
             };
             let name = column.name.clone();
             let given = (!follows_rows).then(|| environment.sequences().given_by(table.id.store, &identity.counter));
-            sequences.push(Sequence {
+            columns.push(NumberedColumn {
                 column: position,
                 name,
                 identity,
@@ -64,32 +64,32 @@ impl Numbering {
                 given,
             });
         }
-        Self { table: table.id, sequences }
+        Self { table: table.id, columns }
     }
 
     #[inline]
     pub fn restart(&mut self) {
-        for sequence in &mut self.sequences {
-            sequence.next = None;
-            sequence.greatest_given = 0;
+        for column in &mut self.columns {
+            column.next = None;
+            column.greatest_given = 0;
         }
     }
 
     /// Numbers the NULLs of new rows.
     #[inline]
-    pub fn assign(&mut self, reader: Reader<'_>, rows: &mut Batch) -> Result<()> {
-        self.sequences.iter_mut().try_for_each(|sequence| sequence.assign(reader, self.table, rows))
+    pub fn assign(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        self.columns.iter_mut().try_for_each(|column| column.assign(context, self.table, rows))
     }
 
     /// Numbers the identities that an update set to `DEFAULT`.
-    pub fn reassign(&mut self, reader: Reader<'_>, rows: &mut Batch) -> Result<()> {
-        let mut identities = self.sequences.iter_mut().filter(|sequence| !sequence.follows_rows);
-        identities.try_for_each(|sequence| sequence.assign(reader, self.table, rows))
+    pub fn reassign(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
+        let mut identities = self.columns.iter_mut().filter(|column| !column.follows_rows);
+        identities.try_for_each(|column| column.assign(context, self.table, rows))
     }
 
     #[inline]
     pub fn save(&self, run: &mut WriteContext<'_>) {
-        for Sequence { identity, next, given, .. } in &self.sequences {
+        for NumberedColumn { identity, next, given, .. } in &self.columns {
             if let (Some(given), Some(next)) = (given, *next) {
                 run.transaction.set_counter(&identity.counter, Some(next));
                 run.environment.sequences().note_given(given, next - identity.increment);
@@ -98,23 +98,37 @@ impl Numbering {
     }
 }
 
-impl Sequence {
-    fn assign(&mut self, reader: Reader<'_>, table: TableId, rows: &mut Batch) -> Result<()> {
+impl NumberedColumn {
+    fn assign(&mut self, context: &Context<'_>, table: TableId, rows: &mut Batch) -> Result<()> {
         let column = &mut rows.columns[self.column];
         if !column.has_nulls() {
             self.greatest_given = integers(column)?.iter().copied().fold(self.greatest_given, i64::max);
             return Ok(());
         }
 
+        // A statement that calls on sequences has this counter among them, and stores it itself.
+        let sequences = context.environment.sequences();
+        let mut is_lent = false;
+        if !self.follows_rows && sequences.is_lent() {
+            let count = (0..rows.rows).filter(|row| column.is_null(*row)).count();
+            if let Some(first) = sequences.advance_identity(table.store, &self.identity.counter, count)? {
+                self.next = Some(first);
+                is_lent = true;
+            }
+        }
+
         for row in 0..rows.rows {
             if column.is_null(row) {
                 let exhausted = |name| error!(LimitExceeded, "column \"{name}\" has run out of numbers");
-                integers_mut(column)?[row] = self.take(reader, table).ok_or_else(|| exhausted(&self.name))?;
+                integers_mut(column)?[row] = self.take(context.reader, table).ok_or_else(|| exhausted(&self.name))?;
             } else {
                 self.greatest_given = self.greatest_given.max(integers(column)?[row]);
             }
         }
         column.nulls.clear();
+        if is_lent {
+            self.next = None;
+        }
         Ok(())
     }
 

@@ -124,7 +124,7 @@ impl RowChange {
     #[cold]
     fn build(&self, context: &Context<'_>) -> Result<Box<ExecutionState>> {
         let table = self.plan.target();
-        let cursor = |plan| cursor_of(plan, self.is_measured);
+        let cursor = |plan| cursor_of(&self.plan, plan, self.is_measured);
         let action = match &self.plan.action {
             WriteAction::Insert(plan) => Action::Insert(Inserter::new(context, &self.plan, plan, self.is_measured)?),
             WriteAction::InsertHistory(plan) => {
@@ -164,8 +164,9 @@ impl RowChange {
     }
 }
 
-pub(super) fn cursor_of(plan: &Arc<Plan>, is_measured: bool) -> Cursor {
-    if is_measured { Cursor::measured(plan.clone()) } else { Cursor::new(plan.clone()) }
+pub(super) fn cursor_of(write: &WritePlan, query: &Arc<Plan>, is_measured: bool) -> Cursor {
+    let cursor = if is_measured { Cursor::measured(query.clone()) } else { Cursor::new(query.clone()) };
+    if write.reads_sequences_per_row() { cursor.row_by_row() } else { cursor }
 }
 
 impl Output {

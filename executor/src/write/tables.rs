@@ -9,7 +9,7 @@ use bvdb_types::{BATCH_ROWS, Batch, Column, Result, error};
 
 use super::overlap::OverlapCheck;
 use super::reference::{PendingAction, Reference};
-use super::{History, Numbering, ONE_ROW, RowRules, WriteContext, for_each_batch};
+use super::{History, Numbering, RowRules, WriteContext, for_each_batch, move_column};
 use crate::{Context, Evaluator};
 
 /// The position of the statement's own table among the [`Tables`].
@@ -114,7 +114,7 @@ impl Tables {
     #[inline]
     pub(super) fn complete_unchecked(&mut self, context: &Context<'_>, rows: &mut Batch) -> Result<()> {
         let writer = self.target();
-        writer.numbering.assign(context.reader, rows)?;
+        writer.numbering.assign(context, rows)?;
         if let Some(history) = &mut writer.history {
             history.stamp(rows)?;
         }
@@ -201,7 +201,7 @@ impl Tables {
 
     fn update_in(&mut self, context: &Context<'_>, at: usize, old: &Batch, new: &mut Batch) -> Result<()> {
         let writer = &mut self.writers[at];
-        writer.numbering.reassign(context.reader, new)?;
+        writer.numbering.reassign(context, new)?;
         if let Some(history) = &mut writer.history {
             history.stamp(new)?;
         }
@@ -282,13 +282,21 @@ impl Tables {
     ) -> Result<Batch> {
         let key = &self.references[reference].link.key;
         let defaults = self.writers[writer].key_defaults.iter_mut().find(|(name, _)| *name == key.name);
-        let values: Vec<_> = match (action, defaults) {
-            (Action::Cascade, _) => new_key.map(|(column, row)| column.value(row)).collect(),
-            (Action::SetDefault, Some((_, defaults))) => defaults.evaluate(context, &ONE_ROW)?.row(0),
+        let mut new = children.clone();
+
+        // A default may be another for each row, as `nextval` is.
+        if let (Action::SetDefault, Some((_, defaults))) = (action, defaults) {
+            let defaults = defaults.evaluate(context, &Batch { columns: Vec::new(), rows: children.rows })?;
+            for (column, default) in key.columns.iter().zip(&mut defaults.columns) {
+                move_column(&mut new.columns[*column], default);
+            }
+            return Ok(new);
+        }
+
+        let values: Vec<_> = match action {
+            Action::Cascade => new_key.map(|(column, row)| column.value(row)).collect(),
             _ => vec![bvdb_types::Value::Null; key.columns.len()],
         };
-
-        let mut new = children.clone();
         for (column, value) in key.columns.iter().zip(&values) {
             new.columns[*column].clear();
             for _ in 0..children.rows {

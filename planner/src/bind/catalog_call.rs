@@ -1,58 +1,20 @@
-//! Calls of the functions that read the catalog, or name a sequence in it.
+//! Calls of the functions that read the catalog.
 
-use bvdb_functions::Volatility;
+mod sequence;
+
 use bvdb_parser::{ObjectName, Span, ast, quote_name};
-use bvdb_table::{Catalog, Sequence, StoreId, same_name};
-use bvdb_types::{DataType, Result, Value, bail, error};
+use bvdb_table::{Catalog, same_name};
+use bvdb_types::{DataType, Result, Value, error};
+pub use sequence::{NamedSequence, SequenceUse, find_sequence};
 
+use super::Binder;
 use super::call::Call;
-use super::from::FromItem;
 use super::syntax::{start_of, without_parentheses};
 use super::system::{CATALOG, SCHEMA};
-use super::{Binder, Scope};
-use crate::logical::{Rel, Term};
-use crate::lookup::{name_in_text, read_only};
-use crate::plan::{Expr, ExprKind};
+use crate::logical::Term;
+use crate::lookup::name_in_text;
 use crate::rewrite::Simplifier;
 use crate::write::find_column;
-
-/// What a statement may do with sequences.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum SequenceUse {
-    #[default]
-    None,
-    Reads,
-    Changes,
-}
-
-impl SequenceUse {
-    pub fn of_function(name: &str) -> Self {
-        match name {
-            "nextval" | "setval" => Self::Changes,
-            "currval" | "lastval" | "pg_sequence_last_value" | "bvdb_sequence_value" => Self::Reads,
-            _ => Self::None,
-        }
-    }
-
-    pub fn of<S, C: Copy>(expr: &Expr<S, C>) -> Self {
-        let mut most = Self::None;
-        expr.walk(&mut |part| most = most.max(Self::of_top(part)));
-        most
-    }
-
-    pub fn count_calls(expr: &Expr) -> usize {
-        let mut count = 0;
-        expr.walk(&mut |part| count += usize::from(Self::of_top(part) != Self::None));
-        count
-    }
-
-    fn of_top<S, C>(expr: &Expr<S, C>) -> Self {
-        match &expr.kind {
-            ExprKind::Call(function) if function.volatility == Volatility::Volatile => Self::of_function(function.name),
-            _ => Self::None,
-        }
-    }
-}
 
 impl<'a> Binder<'a> {
     /// `None` if the call is of any other function.
@@ -78,70 +40,12 @@ impl<'a> Binder<'a> {
         }))
     }
 
-    fn bind_sequence_call(&mut self, function: &str, arguments: &[&ast::Expr]) -> Result<Term> {
-        if let Some(catalog) =
-            self.lookup.catalog(self.lookup.default_store()).filter(|it| it.home.store != StoreId::MAIN)
-        {
-            return Err(read_only(&catalog.home.schema).within(function));
-        }
-        self.sequence_use = self.sequence_use.max(SequenceUse::of_function(function));
-
-        let mut terms = Vec::new();
-        for (position, argument) in arguments.iter().enumerate() {
-            let argument = if position == 0 { without_regclass(argument) } else { argument };
-            terms.push(match as_string(argument) {
-                Some((text, place)) if position == 0 => {
-                    self.check_sequence_name(text, place).map_err(|error| error.at(start_of(argument)))?;
-                    Term::text(text)
-                }
-                _ => self.bind_expr(argument)?,
-            });
-        }
-        self.call(function, terms)
-    }
-
-    /// A name that is written out is checked now. Any other is looked up when the call is made.
-    fn check_sequence_name(&mut self, text: &str, place: Span) -> Result<()> {
-        let name = name_in_text(text)?;
-        if let Some(mentions) = &mut self.mentions {
-            mentions.sequences.push((place, name.value.clone()));
-        }
-
-        // A temporary table's definition is described with only its own catalog at hand.
-        let Some(catalog) = self.lookup.catalog(StoreId::MAIN) else { return Ok(()) };
-        if let Some(schema) = &name.schema {
-            self.lookup.require_writable(self.lookup.store_of_schema(schema)?, &name)?;
-        }
-        match find_sequence(catalog, &name)? {
-            // Its name changes with its table's, which no definition could follow.
-            NamedSequence::Identity(_) if self.lookup.home.is_some() => Err(error!(
-                Unsupported,
-                "a definition cannot use \"{}\", the counter of an identity column", name.value
-            )
-            .with_hint("make a sequence with CREATE SEQUENCE")),
-            _ => Ok(()),
-        }
-    }
-
-    /// A sequence in `FROM`.
-    pub(super) fn bind_sequence_row(&mut self, catalog: &Catalog, sequence: &Sequence) -> Result<FromItem> {
-        if catalog.home.store != StoreId::MAIN {
-            bail!(Unsupported, "reading a sequence of an attached database is not supported");
-        }
-        self.sequence_use = self.sequence_use.max(SequenceUse::Reads);
-
-        let name = || vec![Term::text(quote_name(&sequence.name))];
-        let value = Term::call_exact("bvdb_sequence_value", name())?;
-        let is_called = Term::call_exact("pg_sequence_last_value", name())?.null_test().negated();
-        let columns = self.columns.add_all([DataType::Integer, DataType::Boolean]);
-        let scope = Scope::of(["last_value", "is_called"], self.columns.terms(columns));
-        Ok((Rel::Values { rows: vec![vec![value, is_called]], columns }, scope))
-    }
-
     /// These functions are answered when the statement is planned, which happens again when the catalog changes.
     fn catalog_argument(&mut self, argument: &ast::Expr, data_type: DataType) -> Result<Value> {
-        if self.is_row_rule {
-            bail!(InvalidStatement, "a table's definition cannot read the catalog");
+        // A definition would neither follow a rename of the object, nor be dumped after it.
+        if self.is_row_rule || self.lookup.home.is_some() {
+            let fault = error!(Unsupported, "a definition cannot call a function that reads the catalog");
+            return Err(fault.with_hint("a view can read bvdb_comments and information_schema").at(start_of(argument)));
         }
         let mut term = self.bind_as(without_regclass(argument), data_type, "a function that reads the catalog")?;
         Simplifier { columns: &self.columns, functions: &self.functions }.simplify(&mut term);
@@ -193,34 +97,10 @@ impl<'a> Binder<'a> {
         let owned = catalog.sequences.iter().find(|sequence| column.owned_sequences.contains(&sequence.counter));
         let sequence = match owned {
             Some(sequence) => Some(sequence.name.clone()),
-            None => column.identity().map(|_| table.identity_sequence_name(column)),
+            None => catalog.identity_sequence_name(table, column),
         };
         Ok(sequence.map(|name| format!("{}.{}", quote_name(&catalog.home.schema), quote_name(&name))))
     }
-}
-
-/// What `nextval` and its relatives can be given the name of.
-pub enum NamedSequence<'c> {
-    /// A position in [`Catalog::sequences`].
-    Declared(usize),
-    Identity(&'c bvdb_table::Identity),
-}
-
-/// Sequences are in the main database only, whose catalog this must be.
-pub fn find_sequence<'c>(catalog: &'c Catalog, name: &ObjectName) -> Result<NamedSequence<'c>> {
-    if let Some(schema) = name.schema.as_ref().filter(|it| StoreId::of_schema(&it.value) != Some(StoreId::MAIN)) {
-        bail!(NotFound, "sequence \"{}.{}\" is not in the main database", schema.value, name.value);
-    }
-    if let Some(position) = catalog.sequences.iter().position(|sequence| same_name(&sequence.name, &name.value)) {
-        return Ok(NamedSequence::Declared(position));
-    }
-    if catalog.has_object(&name.value) {
-        bail!(InvalidStatement, "\"{}\" is not a sequence", name.value);
-    }
-    catalog.identity_named(&name.value).map(NamedSequence::Identity).ok_or_else(|| {
-        error!(NotFound, "sequence \"{}\" does not exist", name.value)
-            .suggesting(&name.value, catalog.sequences.iter().map(|sequence| &sequence.name))
-    })
 }
 
 fn comment_on(catalog: &Catalog, object: &ObjectName, column: Option<&str>) -> Option<String> {

@@ -191,6 +191,17 @@ impl WritePlan {
 
     /// What the defaults and checks that the statement brings into play do with sequences.
     pub fn sequence_use(&self) -> SequenceUse {
+        self.row_expressions().into_iter().map(SequenceUse::of).max().unwrap_or_default()
+    }
+
+    /// Whether a default, a check or `RETURNING` calls `currval` or the like, which must see its own row's value.
+    pub fn reads_sequences_per_row(&self) -> bool {
+        let returning = self.returning.iter().map(|(_, value)| value);
+        self.row_expressions().into_iter().chain(returning).any(SequenceUse::is_read_by)
+    }
+
+    /// What is computed for a row once the statement's query has given it, apart from `RETURNING`.
+    fn row_expressions(&self) -> Vec<&Expr> {
         let mut exprs: Vec<&Expr> = Vec::new();
         for rules in &self.tables {
             exprs.extend(rules.checks.iter().chain(rules.key_defaults.iter().flatten()));
@@ -215,7 +226,7 @@ impl WritePlan {
         }
 
         exprs.extend(with_columns.into_iter().map(|(_, expr)| expr));
-        exprs.into_iter().map(SequenceUse::of).max().unwrap_or_default()
+        exprs
     }
 
     /// Whether `ON CONFLICT DO UPDATE` or `RETURNING` holds a subquery.

@@ -1,14 +1,14 @@
 //! Statements that change definitions. They are worked out as they run; planning only settles the stores that they change.
 
 use bvdb_parser::{
-    AlterAction, ColumnValue, Constraint, CreateIndex, CreateTable, CreateView, ObjectName, SchemaStatement,
-    TableElement, position, words_in,
+    AlterAction, ColumnChange, ColumnValue, Constraint, CreateIndex, CreateTable, CreateView, ObjectName,
+    SchemaStatement, TableElement, position, words_in,
 };
 use bvdb_table::{StoreId, same_name};
 use bvdb_types::{Result, error};
 
 use super::{SchemaPlan, WritePlanner};
-use crate::{Planner, QueryPlan, SequenceUse, Target};
+use crate::{Planner, QueryPlan, SequenceUse, Target, find_sequence};
 
 impl WritePlanner<'_> {
     pub(super) fn schema(&mut self, statement: &SchemaStatement) -> Result<SchemaPlan> {
@@ -18,6 +18,9 @@ impl WritePlanner<'_> {
             SchemaStatement::CreateTable(create) => {
                 self.check_parents(&create.name, plan.stores[0], &create.elements)?;
                 plan.rows = self.rows_of_new_table(create)?;
+                if plan.rows.is_some() {
+                    plan.sequence_use = plan.sequence_use.max(sequence_use_of_elements(&create.elements)?);
+                }
             }
             SchemaStatement::AlterTable { table, actions, .. } => {
                 for action in actions {
@@ -42,8 +45,8 @@ impl WritePlanner<'_> {
                 StoreId::MAIN => vec![StoreId::MAIN],
                 _ => return Err(error!(Unsupported, "a temporary sequence is not supported").at(position(name.span))),
             },
+            SchemaStatement::AlterSequence { name, .. } => vec![self.store_of_sequence(name)?],
             SchemaStatement::AlterTable { table: name, .. }
-            | SchemaStatement::AlterSequence { name, .. }
             | SchemaStatement::Comment { name, .. }
             | SchemaStatement::Rename { name, .. }
             | SchemaStatement::Reindex { name: Some(name) } => vec![self.store_of_existing(name)?],
@@ -58,6 +61,17 @@ impl WritePlanner<'_> {
         let lookup = self.planner.lookup();
         let store = lookup.store_of(name)?;
         lookup.require_writable(store, name).map(|()| store)
+    }
+
+    fn store_of_sequence(&self, name: &ObjectName) -> Result<StoreId> {
+        let lookup = self.planner.lookup();
+        if name.schema.is_none()
+            && let Some(main) = lookup.catalog(StoreId::MAIN)
+            && let Ok(found) = find_sequence(main, lookup.catalog(StoreId::TEMPORARY), name)
+        {
+            return Ok(found.store());
+        }
+        self.store_of_existing(name)
     }
 
     fn store_of_new(&self, name: &ObjectName, is_temporary: bool) -> Result<StoreId> {
@@ -151,17 +165,28 @@ impl WritePlanner<'_> {
 
 /// An action that computes a value for each existing row may draw on a sequence. Its text is not bound until it runs.
 fn sequence_use_of(action: &AlterAction) -> Result<SequenceUse> {
-    let text = match action {
-        AlterAction::Add { elements, .. } => match elements.first() {
-            Some(TableElement::Column(column)) if let Some(ColumnValue::Default(default)) = &column.value => {
-                &default.text
-            }
-            _ => return Ok(SequenceUse::None),
-        },
-        AlterAction::AlterColumn { change: bvdb_parser::ColumnChange::SetType { using: Some(using), .. }, .. } => {
-            &using.text
+    match action {
+        AlterAction::Add { elements, .. } => sequence_use_of_elements(elements),
+        AlterAction::AlterColumn { change: ColumnChange::SetType { using: Some(using), .. }, .. } => {
+            sequence_use_in(&using.text)
         }
-        _ => return Ok(SequenceUse::None),
-    };
+        _ => Ok(SequenceUse::None),
+    }
+}
+
+fn sequence_use_of_elements(elements: &[TableElement]) -> Result<SequenceUse> {
+    let mut most = SequenceUse::None;
+    for element in elements {
+        let text = match element {
+            TableElement::Column(column) if let Some(ColumnValue::Default(default)) = &column.value => &default.text,
+            TableElement::Constraint { rule: Constraint::Check { condition, .. }, .. } => &condition.text,
+            _ => continue,
+        };
+        most = most.max(sequence_use_in(text)?);
+    }
+    Ok(most)
+}
+
+fn sequence_use_in(text: &str) -> Result<SequenceUse> {
     Ok(words_in(text)?.iter().map(|word| SequenceUse::of_function(&word.to_lowercase())).max().unwrap_or_default())
 }

@@ -98,6 +98,25 @@ fn a_transaction_sees_one_state_of_an_attached_file() -> Result<()> {
 }
 
 #[test]
+fn damage_to_an_attached_file_is_not_blamed_on_the_main_one() -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("other.bvdb");
+    Connection::open(&path)?
+        .execute("CREATE TABLE t AS SELECT md5(n::TEXT) FROM generate_series(1, 5000) g (n)", ())?;
+    let mut bytes = std::fs::read(&path)?;
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    std::fs::write(&path, bytes)?;
+
+    let connection = Connection::open_in_memory()?;
+    connection.execute("ATTACH ? AS other", [path.to_str()])?;
+    let error = connection.query_row("SELECT max(md5) FROM other.t", (), |row| row.get::<_, String>(0)).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Corrupt);
+    assert!(error.to_string().contains("attached file"), "{error}");
+    Ok(())
+}
+
+#[test]
 fn connections_share_a_sequence_but_not_its_current_value() -> Result<()> {
     let connection = Connection::open_in_memory()?;
     connection
