@@ -74,12 +74,11 @@ fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
         (T::Text, T::Json | T::Jsonb | T::Uuid | T::Time | T::Array(_)) => {
             Conversion::kernel(Assignment, volatility, from_text)
         }
-        (T::Uuid, T::Blob) => {
-            Conversion::new(Explicit, |text: &str| uuid::parse(text).map(|uuid| uuid.as_bytes().to_vec()))
-        }
+        (T::Uuid, _) if to != T::Null => Conversion::kernel(Explicit, volatility, from_text),
         (T::Blob, T::Uuid) => Conversion::new(Explicit, |out: &mut String, bytes: &[u8]| {
+            let parsed = uuid::Uuid::from_slice(bytes).or_else(|_| uuid::Uuid::try_parse_ascii(bytes));
             let not_16 = |_| error!(InvalidValue, "a UUID has 16 bytes, not {}", bytes.len());
-            uuid::Uuid::from_slice(bytes).map(|uuid| uuid::write(uuid, out)).map_err(not_16)
+            parsed.map(|uuid| uuid::write(uuid, out)).map_err(not_16)
         }),
         (T::Text, _) if to != T::Null => Conversion::kernel(Explicit, volatility, from_text),
         (_, T::Text) => Conversion::kernel(Assignment, volatility, to_text),

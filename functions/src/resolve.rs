@@ -200,6 +200,10 @@ impl Cost {
                 let must_be_read =
                     is_twin && function.name == "||" && matches!(parameter, DataType::Jsonb | DataType::Array(_));
                 cost.unreadable += usize::from(!must_be_read && !spells(text, parameter));
+                // `'5.5' - 1` is arithmetic, though the number is JSON too.
+                if function.name == "-" && parameter == DataType::Jsonb {
+                    cost.unreadable += usize::from(spells(text, DataType::Double));
+                }
                 // A period of literals gets the narrowest type that holds them, since it can widen to any other.
                 if function.name == "period" {
                     cost.unreadable += usize::from(drops_a_part(text, parameter));
@@ -207,6 +211,8 @@ impl Cost {
                 }
             }
             cost.guesses += match parameter {
+                // What is added to a time of day is an interval, unless it is known to be a time.
+                DataType::Time if function.name == "+" && other_operand == Some(parameter) => 4,
                 _ if other_operand.is_some_and(|other| other.unconstrained() == parameter) => 0,
                 DataType::Text | DataType::Null => 1,
                 _ if is_preferred(parameter) && *argument != Argument::Typed(DataType::Null) => 2,
@@ -290,6 +296,10 @@ fn mismatch(name: &str, named: &[&Function], arguments: &[Argument<'_>]) -> Erro
         return error.with_hint("convert an operand with CAST(value AS type)");
     }
     let overloads = || named.iter().flat_map(|function| &function.overloads).map(|overload| &overload.signature);
+    let takes_arrays = overloads().any(|signature| signature.parameters.contains(&Pattern::Array));
+    if takes_arrays && arguments.iter().any(|argument| argument.known_type().is_some_and(DataType::is_json)) {
+        return error.with_hint("cast a JSON array to an array, as in value::TEXT[]");
+    }
     let same_count: Vec<_> = overloads()
         .filter(|signature| signature.parameters.len() == arguments.len())
         .map(|signature| format!("({})", listed(signature.parameters.iter())))

@@ -27,6 +27,10 @@ const CONTENTS: &str = "
     CREATE INDEX things_by_shape ON things USING bvtree (shape, day, body) INCLUDE (price);
     ALTER TABLE things ADD COLUMN extra INTEGER DEFAULT 7;
     CREATE VIEW dear AS SELECT * FROM things WHERE price > 20;
+    CREATE TABLE nested (id UUID PRIMARY KEY, at TIME, doc JSONB, raw JSON, tags TEXT[], days DATE[], sums DECIMAL[]);
+    INSERT INTO nested SELECT md5(n::TEXT)::UUID, TIME '08:00', jsonb_build_object('é', ARRAY[n, 1.5], 'b', 'x\"'), '[{}, 1e3]',
+        ARRAY['é', NULL, n::TEXT], ARRAY[DATE '2031-01-01' + n], ARRAY[n * 0.5] FROM generate_series(1, 20) AS t(n);
+    CREATE INDEX nested_by_doc ON nested (doc, tags);
     SET system_time = '2019-01-01';
     CREATE TABLE rent (
         flat INTEGER, price INTEGER, since DATE, until DATE,
@@ -38,7 +42,7 @@ const CONTENTS: &str = "
     SET system_time = '2021-01-01';
     UPDATE rent FOR PORTION OF term FROM DATE '2031-05-01' TO DATE '2031-07-01' SET price = 550 WHERE flat < 9;";
 
-const QUERIES: [&str; 9] = [
+const QUERIES: [&str; 11] = [
     "SELECT * FROM places",
     "SELECT id FROM places WHERE geom && ST_MakeEnvelope(5, 5, 9, 9) AND rank < 9",
     "SELECT id FROM places ORDER BY geom <-> ST_Point(20, 20) LIMIT 3",
@@ -47,6 +51,8 @@ const QUERIES: [&str; 9] = [
     "SELECT * FROM things",
     "SELECT price FROM dear WHERE shape && ST_Point(30, 30)",
     "SELECT *, row_start FROM rent FOR SYSTEM_TIME ALL",
+    "SELECT * FROM nested ORDER BY doc, sums",
+    "SELECT to_jsonb(nested), jsonb_pretty(doc || raw), doc @> doc, doc #- '{é,0}', e.* FROM nested, jsonb_each(doc) e",
     "PRAGMA integrity_check",
 ];
 

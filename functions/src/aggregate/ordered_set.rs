@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::marker::PhantomData;
 
-use bvdb_types::{Column, DataType, Interval, Result, Value, bail};
+use bvdb_types::{Array, Column, DataType, Interval, Result, Value, bail};
 
 use crate::Function;
 use crate::accumulator::{Fold, Folded, Items};
@@ -11,17 +11,19 @@ use crate::registry::Registry;
 use crate::resolve::Pattern::{self, Common};
 use crate::resolve::Signature;
 use crate::scalar::{add_intervals, negate_interval, scale_interval};
-use crate::typed::{Cell, Parameters};
+use crate::typed::{Cell, Parameters, wrong_form};
 
 pub(super) fn register(registry: &mut Registry) {
     const INTERPOLATED: [DataType; 4] =
         [DataType::Double, DataType::Interval, DataType::Timestamp, DataType::TimestampTz];
     let help = "The value at a fraction of the way through the order, interpolated. Also written \
-                percentile_cont(fraction) WITHIN GROUP (ORDER BY value).";
+                percentile_cont(fraction) WITHIN GROUP (ORDER BY value). An array of fractions gives an array.";
+    let fractions = DataType::Double.array();
     let continuous = registry.aggregate("percentile_cont(value, fraction)", help).alias("quantile_cont");
     for data_type in INTERPOLATED {
         continuous
-            .sampling::<WithFraction>(Signature::new([data_type, DataType::Double], data_type), Sample::continuous);
+            .sampling::<WithFraction>(Signature::new([data_type, DataType::Double], data_type), Sample::continuous)
+            .sampling::<WithFractions>(Signature::new([data_type, fractions], data_type.array()), Sample::continuous);
     }
     let median = registry.aggregate("median(value)", "The middle value, or halfway between the middle two.");
     for data_type in INTERPOLATED {
@@ -33,47 +35,59 @@ pub(super) fn register(registry: &mut Registry) {
             "The first value at or past the fraction. Also written WITHIN GROUP.",
         )
         .alias("quantile_disc")
-        .sampling::<WithFraction>(Signature::new([Common, Pattern::Type(DataType::Double)], Common), Sample::discrete);
+        .sampling::<WithFraction>(Signature::new([Common, Pattern::Type(DataType::Double)], Common), Sample::discrete)
+        .sampling::<WithFractions>(Signature::new([Common, fractions.into()], Pattern::Array), Sample::discrete);
     registry
         .aggregate("mode(value)", "The most frequent value; of several, the first in order. Also written WITHIN GROUP.")
-        .sampling::<Alone>(Signature::new([Common], Common), Sample::mode);
+        .sampling::<Alone>(Signature::new([Common], Common), |sample, _| Ok(sample.mode()));
 }
 
 impl Function {
-    fn sampling<A: Arguments>(&mut self, signature: Signature, conclude: fn(&Sample) -> Result<Value>) -> &mut Self {
+    fn sampling<A: Arguments>(&mut self, signature: Signature, conclude: Conclude) -> &mut Self {
         self.accumulator(signature, move |aggregate| {
-            let (values, is_descending) = (Column::new(aggregate.returns), aggregate.is_descending);
-            let sample = Sample { values, size_bytes: 0, fraction: 0.5, is_descending };
+            let values = Column::new(aggregate.parameters[0].unconstrained());
+            let sample =
+                Sample { values, size_bytes: 0, fraction: Value::Null, is_descending: aggregate.is_descending };
             Box::new(Folded::new(Sampling::<A> { sample, conclude, arguments: PhantomData }))
         })
         .ordered_set()
     }
 }
 
+/// The result for one fraction.
+type Conclude = fn(&Sample, f64) -> Result<Value>;
+
 type Alone = (Cell<'static>,);
 type WithFraction = (Cell<'static>, f64);
+type WithFractions = (Cell<'static>, Cell<'static>);
 
-/// A value, perhaps with a fraction.
+/// A value, perhaps with a fraction or an array of them.
 trait Arguments: Parameters + Clone {
-    fn split(items: Self::Items<'_>) -> (Cell<'_>, f64);
+    fn split(items: Self::Items<'_>) -> (Cell<'_>, Value);
 }
 
 impl Arguments for Alone {
-    fn split((value,): Self::Items<'_>) -> (Cell<'_>, f64) {
-        (value, 0.5)
+    fn split((value,): Self::Items<'_>) -> (Cell<'_>, Value) {
+        (value, Value::Double(0.5))
     }
 }
 
 impl Arguments for WithFraction {
-    fn split(items: Self::Items<'_>) -> (Cell<'_>, f64) {
-        items
+    fn split((value, fraction): Self::Items<'_>) -> (Cell<'_>, Value) {
+        (value, Value::Double(fraction))
+    }
+}
+
+impl Arguments for WithFractions {
+    fn split((value, fractions): Self::Items<'_>) -> (Cell<'_>, Value) {
+        (value, fractions.value())
     }
 }
 
 #[derive(Clone)]
 struct Sampling<A> {
     sample: Sample,
-    conclude: fn(&Sample) -> Result<Value>,
+    conclude: Conclude,
     arguments: PhantomData<fn(A)>,
 }
 
@@ -92,7 +106,7 @@ impl<A: Arguments> Fold for Sampling<A> {
 
     fn merge(&mut self, Self { sample: later, .. }: &Self) -> Result<()> {
         if !later.values.is_empty() {
-            self.sample.set_fraction(later.fraction)?;
+            self.sample.set_fraction(later.fraction.clone())?;
             self.sample.values.extend_range(&later.values, 0..later.values.len());
             self.sample.size_bytes += later.size_bytes;
         }
@@ -100,7 +114,17 @@ impl<A: Arguments> Fold for Sampling<A> {
     }
 
     fn finish(&mut self) -> Result<Value> {
-        if self.sample.values.is_empty() { Ok(Value::Null) } else { (self.conclude)(&self.sample) }
+        let sample = &self.sample;
+        let at = |fraction: &Value| match fraction {
+            Value::Double(fraction) => (self.conclude)(sample, *fraction),
+            Value::Null => Ok(Value::Null),
+            _ => Err(wrong_form()),
+        };
+        let Value::Array(fractions) = &sample.fraction else { return at(&sample.fraction) };
+
+        let mut results = Column::new(sample.values.data_type);
+        fractions.values().try_for_each(|fraction| results.push(&at(&fraction)?))?;
+        Array::new(results).map(Value::Array)
     }
 
     fn heap_bytes(&self) -> usize {
@@ -113,16 +137,18 @@ impl<A: Arguments> Fold for Sampling<A> {
 struct Sample {
     values: Column,
     size_bytes: usize,
-    fraction: f64,
+    /// A number or an array of them; NULL while there is no value.
+    fraction: Value,
     is_descending: bool,
 }
 
 impl Sample {
-    fn set_fraction(&mut self, fraction: f64) -> Result<()> {
-        if !(0.0..=1.0).contains(&fraction) {
-            bail!(InvalidValue, "percentile value {} is not between 0 and 1", Value::Double(fraction));
+    fn set_fraction(&mut self, fraction: Value) -> Result<()> {
+        if fraction == self.fraction {
+            return Ok(());
         }
-        if !self.values.is_empty() && fraction != self.fraction {
+        check_fraction(&fraction)?;
+        if !self.values.is_empty() {
             bail!(InvalidValue, "the fraction of a percentile must be the same for all rows of a group");
         }
         self.fraction = fraction;
@@ -142,24 +168,34 @@ impl Sample {
         (self.values.value(*row), next.map(|next| self.values.value(*next)))
     }
 
-    fn discrete(&self) -> Result<Value> {
-        let rank = (self.fraction * self.values.len() as f64).ceil() as usize;
+    fn discrete(&self, fraction: f64) -> Result<Value> {
+        let rank = (fraction * self.values.len() as f64).ceil() as usize;
         Ok(self.neighbours(rank.saturating_sub(1)).0)
     }
 
-    fn continuous(&self) -> Result<Value> {
-        let position = self.fraction * (self.values.len() - 1) as f64;
+    fn continuous(&self, fraction: f64) -> Result<Value> {
+        let position = fraction * (self.values.len() - 1) as f64;
         match self.neighbours(position as usize) {
             (low, Some(high)) if position.fract() > 0.0 && low != high => interpolate(low, &high, position.fract()),
             (low, _) => Ok(low),
         }
     }
 
-    fn mode(&self) -> Result<Value> {
+    fn mode(&self) -> Value {
         let mut rows: Vec<_> = (0..self.values.len()).collect();
         rows.sort_unstable_by(|a, b| self.order(*a, *b));
         let longest = rows.chunk_by(|a, b| self.order(*a, *b).is_eq()).min_by_key(|run| std::cmp::Reverse(run.len()));
-        Ok(longest.map_or(Value::Null, |run| self.values.value(run[0])))
+        longest.map_or(Value::Null, |run| self.values.value(run[0]))
+    }
+}
+
+fn check_fraction(fraction: &Value) -> Result<()> {
+    match fraction {
+        Value::Array(fractions) => fractions.values().try_for_each(|fraction| check_fraction(&fraction)),
+        Value::Double(number) if !(0.0..=1.0).contains(number) => {
+            bail!(InvalidValue, "percentile value {fraction} is not between 0 and 1")
+        }
+        _ => Ok(()),
     }
 }
 

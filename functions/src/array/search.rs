@@ -34,8 +34,13 @@ pub(super) fn register(registry: &mut Registry) {
         let mut members = Members::default();
         registry.operator(usage, help).kernel(Signature::new([ARRAY, ARRAY], Boolean), move |call, out| {
             call.each_row(out, |row, out| {
-                let array = call.cell(within, row).array()?;
-                let mut sought = Cell::all_of(call.cell(1 - within, row).array()?.elements());
+                let mut array = call.cell(within, row).array()?;
+                let mut other = call.cell(1 - within, row).array()?;
+                if !needs_all && other.len() > array.len() {
+                    std::mem::swap(&mut array, &mut other);
+                }
+
+                let mut sought = Cell::all_of(other.elements());
                 let is_found = |value: Cell<'_>| !value.is_null() && members.contains(array, value);
                 if needs_all { sought.all(is_found) } else { sought.any(is_found) }.push_to(out)
             })
@@ -52,6 +57,9 @@ pub(super) fn register(registry: &mut Registry) {
     registry
         .scalar("array_positions(array, value)", "The positions of all such elements.")
         .by_row_with_nulls(Signature::new([ARRAY, Common], Integer.array()), all_positions);
+    registry
+        .scalar("width_bucket(x, thresholds)", "How many of the ascending thresholds are at most x.")
+        .by_row(Signature::new([Common, ARRAY], Integer), bucket);
 }
 
 /// Searches the array that it was last given, which it sorts once it has been asked a few times.
@@ -130,6 +138,15 @@ fn all_positions(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
         Some(mut found) => push_array(out, |elements| found.try_for_each(|position| position.push_to(elements))),
         None => out.push(&Value::Null),
     }
+}
+
+fn bucket(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
+    let value = call.cell(0, row);
+    let thresholds = call.cell(1, row).array()?.elements();
+    if thresholds.has_nulls() {
+        bail!(InvalidValue, "the thresholds of width_bucket must not be NULL");
+    }
+    (Cell::all_of(thresholds).take_while(|threshold| threshold.compare(value).is_le()).count() as i64).push_to(out)
 }
 
 /// Whether `test(value, element)` gives `wanted` for some element of an array, in three-valued logic.

@@ -1,7 +1,7 @@
 //! Text taken apart into arrays, and arrays joined into text.
 
 use bvdb_types::DataType::Text;
-use bvdb_types::{Column, DataType, Result, Value, bail, check_value_size};
+use bvdb_types::{Column, ColumnData, DataType, Result, Value, bail, check_value_size};
 use regex::{Captures, Regex};
 
 use super::push_array;
@@ -113,7 +113,10 @@ fn join(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
             if position > 0 {
                 buffer.push_str(delimiter.text()?);
             }
-            element.write(call.context, buffer);
+            match &element.column.data {
+                ColumnData::Boolean(truths) => buffer.push(if truths[element.row] { 't' } else { 'f' }),
+                _ => element.write(call.context, buffer),
+            }
             check_value_size(buffer.len() - start)?;
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Functions that return rows, side by side and numbered.
+//! Functions that return rows, side by side, numbered, and cut down to one column.
 
 use std::sync::Arc;
 
@@ -28,6 +28,18 @@ impl Generator {
         self.columns.push(("ordinality", DataType::Integer));
         let make = self.make;
         Self { make: Arc::new(move || Box::new(Numbered { source: make(), count: 0 })), ..self }
+    }
+
+    /// With only the column of that name, if it has one.
+    pub fn only_column(self, name: &str) -> Option<Self> {
+        let position = self.columns.iter().position(|(own, _)| own.eq_ignore_ascii_case(name))?;
+        let all: Vec<_> = self.columns.iter().map(|(_, data_type)| Column::new(*data_type)).collect();
+        let make = self.make;
+        Some(Self {
+            columns: vec![self.columns[position]],
+            make: Arc::new(move || Box::new(OneColumn { source: make(), all: all.clone(), position })),
+            ..self
+        })
     }
 }
 
@@ -76,6 +88,25 @@ impl RowSource for Numbered {
             self.count += 1;
             self.count.push_to(numbers)?;
         }
+        Ok(())
+    }
+}
+
+struct OneColumn {
+    source: Box<dyn RowSource>,
+    all: Vec<Column>,
+    position: usize,
+}
+
+impl RowSource for OneColumn {
+    fn start(&mut self, arguments: &[Value]) -> Result<()> {
+        self.source.start(arguments)
+    }
+
+    fn fill(&mut self, out: &mut [Column], context: &Context) -> Result<()> {
+        self.all.iter_mut().for_each(Column::clear);
+        self.source.fill(&mut self.all, context)?;
+        std::mem::swap(&mut out[0], &mut self.all[self.position]);
         Ok(())
     }
 }

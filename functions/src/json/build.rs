@@ -44,6 +44,14 @@ pub(super) fn register(registry: &mut Registry) {
         let signature = Signature::new(NO_PARAMETERS, returns).variadic(Any);
         registry.scalar(usage, help).by_row_with_nulls(signature, body).volatility(Volatility::Stable);
     }
+    registry
+        .syntax(
+            "geojson_feature",
+            "ST_AsGeoJSON(row [, geom_column [, decimals]])",
+            "A GeoJSON Feature of a table's row: its first geometry or the one named, and the rest as properties.",
+        )
+        .by_row_with_nulls(Signature::new([DataType::Text], DataType::Text).variadic(Any), feature)
+        .volatility(Volatility::Stable);
     for (usage, returns) in [("json_object(keys [, values])", JSON), ("jsonb_object(keys [, values])", JSONB)] {
         registry
             .scalar(usage, "An object from two arrays of text, or from one of keys and values in turn.")
@@ -138,18 +146,36 @@ fn array(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
 fn object(
     cells: &mut dyn Iterator<Item = Cell<'_>>,
     context: &Context,
-    [comma, colon]: [&'static str; 2],
+    separators: [&'static str; 2],
     out: &mut Column,
 ) -> Result<()> {
+    push_document(out, |buffer| write_object(cells, context, separators, buffer))
+}
+
+fn write_object(
+    cells: &mut dyn Iterator<Item = Cell<'_>>,
+    context: &Context,
+    [comma, colon]: [&'static str; 2],
+    out: &mut String,
+) -> Result<()> {
+    let mut object = Container::open(Kind::Object, comma, out);
+    while let Some(key) = cells.next() {
+        let Some(value) = cells.next() else {
+            bail!(InvalidValue, "a JSON object takes an even number of keys and values");
+        };
+        write_member(key, colon, value, context, object.next()?)?;
+    }
+    object.close()
+}
+
+/// The arguments are the geometry's GeoJSON, and then the properties' keys and values in turn.
+fn feature(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
+    let geometry = call.cell(0, row).present().map_or(Ok("null"), Cell::text)?;
     push_document(out, |buffer| {
-        let mut object = Container::open(Kind::Object, comma, buffer);
-        while let Some(key) = cells.next() {
-            let Some(value) = cells.next() else {
-                bail!(InvalidValue, "a JSON object takes an even number of keys and values");
-            };
-            write_member(key, colon, value, context, object.next()?)?;
-        }
-        object.close()
+        buffer.extend([r#"{"type": "Feature", "geometry": "#, geometry, r#", "properties": "#]);
+        write_object(&mut call.cells(row).skip(1), call.context, [", ", ": "], buffer)?;
+        buffer.push('}');
+        Ok(())
     })
 }
 

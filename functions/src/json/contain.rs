@@ -1,8 +1,9 @@
 //! Whether one document holds another, or a key.
 
 use bvdb_types::DataType::{Boolean, Jsonb, Text};
-use bvdb_types::json::{Json, Kind, compare, deeper};
+use bvdb_types::json::{Json, Kind, deeper};
 use bvdb_types::{Column, DataType, Interrupt, Result};
+use rustc_hash::FxHashSet;
 
 use super::{json_of, parts_of};
 use crate::kernel::Call;
@@ -64,15 +65,7 @@ fn push_containment(call: &Call<'_>, row: usize, outer: usize, out: &mut Column)
 fn contains(whole: Json<'_>, part: Json<'_>, depth: usize, interrupt: &Interrupt) -> Result<bool> {
     match part.kind() {
         kind if kind != whole.kind() => Ok(false),
-        Kind::Number => Ok(compare(whole.text(), part.text()).is_eq()),
-        Kind::Array => {
-            for element in part.elements() {
-                if !has_element(whole, element, deeper(depth)?, interrupt)? {
-                    return Ok(false);
-                }
-            }
-            Ok(true)
-        }
+        Kind::Array => has_elements(whole, part, deeper(depth)?, interrupt),
         Kind::Object => {
             // The keys of both are in one order, so each search goes on from the last.
             let mut members = whole.members();
@@ -84,8 +77,30 @@ fn contains(whole: Json<'_>, part: Json<'_>, depth: usize, interrupt: &Interrupt
             }
             Ok(true)
         }
-        _ => Ok(whole.text() == part.text()),
+        _ => Ok(identity(whole) == identity(part)),
     }
+}
+
+/// A text that equal scalars share: that of a number lacks the zeros that end its fraction.
+fn identity(json: Json<'_>) -> &str {
+    match json.text() {
+        text if json.kind() == Kind::Number && text.contains('.') => text.trim_end_matches('0').trim_end_matches('.'),
+        text => text,
+    }
+}
+
+fn has_elements(array: Json<'_>, parts: Json<'_>, depth: usize, interrupt: &Interrupt) -> Result<bool> {
+    const MAX_LINEAR_SEARCHES: usize = 8;
+    let mut known = FxHashSet::default();
+    for (position, part) in parts.elements().enumerate() {
+        if position == MAX_LINEAR_SEARCHES {
+            known.extend(array.elements().map(identity));
+        }
+        if !known.contains(identity(part)) && !has_element(array, part, depth, interrupt)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 fn has_element(array: Json<'_>, part: Json<'_>, depth: usize, interrupt: &Interrupt) -> Result<bool> {

@@ -16,7 +16,11 @@ const PATH: DataType = DataType::TEXT_ARRAY;
 pub(super) fn register(registry: &mut Registry) {
     registry
         .operator("jsonb || jsonb", "The members of two objects, where the second wins; or else the elements of both.")
-        .by_row(Signature::new([Jsonb, Jsonb], Jsonb), concatenate);
+        .alias("jsonb_concat")
+        .by_row(Signature::new([Jsonb, Jsonb], Jsonb), concatenate)
+        // Without these, JSON would be taken for text here.
+        .by_row(Signature::new([Jsonb, DataType::Json], Jsonb), concatenate)
+        .by_row(Signature::new([DataType::Json, Jsonb], Jsonb), concatenate);
     registry
         .operator("jsonb - key", "Without a key or a string element, an array of them, or the element at a position.")
         .by_row(Signature::new([Jsonb, Text], Jsonb), remove_keys)

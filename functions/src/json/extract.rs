@@ -106,6 +106,10 @@ fn child(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
     let json = json_of(document)?;
     let key = call.cell(1, row);
     let found = match key.column.data_type {
+        // PostgreSQL takes a JSONB scalar for an array of one, and programs unquote a string with `->> 0`.
+        Integer if document.column.data_type == JSONB && json.kind().is_scalar() => {
+            matches!(key.integer()?, 0 | -1).then_some(json)
+        }
         Integer => json.element(key.integer()?),
         _ => member(json, key.text()?, document.column.data_type),
     };

@@ -39,10 +39,28 @@ pub(super) fn register(registry: &mut Registry) {
             .generator(usage, "The keys of an object.")
             .rows(Signature::new([document], Text), || all_at_once(members));
     }
+    register_records(registry);
+}
+
+/// These give whole objects. The planner takes out the columns that the alias declares.
+fn register_records(registry: &mut Registry) {
+    for (usage, document) in [("json_to_record(json)", JSON), ("jsonb_to_record(jsonb)", Jsonb)] {
+        registry
+            .generator(usage, "An object as a row, with the columns of an alias such as `AS r(id INTEGER, name TEXT)`.")
+            .rows(Signature::new([document], document), || all_at_once(record));
+    }
+    for (usage, document) in [("json_to_recordset(json)", JSON), ("jsonb_to_recordset(jsonb)", Jsonb)] {
+        registry
+            .generator(usage, "The same for each object in an array.")
+            .rows(Signature::new([document], document), || all_at_once(records));
+    }
 }
 
 fn document(arguments: &[Value], wanted: Kind) -> Result<Json<'_>> {
-    let json = Json::trusted(text_at(arguments, 0));
+    of_kind(Json::trusted(text_at(arguments, 0)), wanted)
+}
+
+fn of_kind(json: Json<'_>, wanted: Kind) -> Result<Json<'_>> {
     if json.kind() != wanted {
         bail!(InvalidValue, "cannot take a JSON {} apart as an {}", json.kind().name(), wanted.name());
     }
@@ -59,4 +77,13 @@ fn members(arguments: &[Value], out: &mut [Column]) -> Result<()> {
 
 fn elements(arguments: &[Value], out: &mut [Column]) -> Result<()> {
     document(arguments, Kind::Array)?.elements().try_for_each(|element| push_part(Some(element), &mut out[0]))
+}
+
+fn record(arguments: &[Value], out: &mut [Column]) -> Result<()> {
+    push_part(Some(document(arguments, Kind::Object)?), &mut out[0])
+}
+
+fn records(arguments: &[Value], out: &mut [Column]) -> Result<()> {
+    let mut objects = document(arguments, Kind::Array)?.elements();
+    objects.try_for_each(|object| push_part(Some(of_kind(object, Kind::Object)?), &mut out[0]))
 }

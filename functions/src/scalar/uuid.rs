@@ -31,6 +31,11 @@ pub(super) fn register(registry: &mut Registry) {
         .volatility(Volatile);
 
     registry
+        .scalar("uuid_send(uuid)", "The 16 bytes. A cast to BLOB gives those of the text.")
+        .by_row(Signature::new([DataType::Uuid], DataType::Blob), |call, row, out| {
+            uuid::parse(call.cell(0, row).text()?)?.as_bytes().to_vec().push_to(out)
+        });
+    registry
         .scalar("uuid_extract_version(uuid)", "The version, or NULL for a UUID of another standard than RFC 9562.")
         .by_row(Signature::new([DataType::Uuid], DataType::Integer), |call, row, out| {
             version_of(uuid::parse(call.cell(0, row).text()?)?).push_to(out)

@@ -366,6 +366,12 @@ impl<'a> Grammar<'a> {
     /// A better account of a syntax error at this token, if it is one that people often meet.
     fn known_fault(&self, index: usize) -> Option<Error> {
         let token = |offset: isize| &self.parser.token_at(index.wrapping_add_signed(offset)).token;
+        if matches!(token(0), Token::Placeholder(_))
+            && matches!(token(1), Token::SingleQuotedString(_) | Token::Pipe | Token::Ampersand)
+        {
+            let error = error!(Syntax, "syntax error: ? is a parameter, and not an operator");
+            return Some(error.with_hint("to test for keys, use jsonb_exists, jsonb_exists_any or jsonb_exists_all"));
+        }
         if *token(3) == SYSTEM_TIME_MARK {
             return Some(error!(
                 Syntax,
@@ -378,6 +384,9 @@ impl<'a> Grammar<'a> {
             (is_write, "a write inside a query"),
             (is_word(token(-1), "FOR") && (is_word(token(0), "UPDATE") || is_word(token(0), "SHARE")), "locking rows"),
             (is_word(token(0), "EXCLUDE"), "EXCLUDE"),
+            (is_word(token(-1), "VARIADIC"), "VARIADIC"),
+            (is_word(token(-1), "ROWS") && is_word(token(0), "FROM"), "ROWS FROM"),
+            ([token(-3), token(-2), token(-1)] == [&Token::RParen, &Token::Period, &Token::Mul], "(value).*"),
         ];
         missing.iter().find(|(is_met, _)| *is_met).map(|(_, what)| error!(Unsupported, "{what} is not supported"))
     }

@@ -119,12 +119,17 @@ impl Binder<'_> {
 
     /// Converts terms to their common type.
     pub(super) fn unify(&mut self, terms: Vec<Term>) -> Result<(Vec<Term>, DataType)> {
-        // Beside JSON, a text that is no JSON makes the common type text.
-        if terms.iter().all(|term| matches!(term.data_type, DataType::Null | DataType::Json)) {
+        // Beside these types, what a text spells decides the common type.
+        if terms.iter().all(|term| term.data_type == DataType::Null || fallback_of(term.data_type).is_some()) {
             self.note_influence_of(&terms);
         }
 
         let mut common = common_type(terms.iter().map(argument))?;
+        if let Some(fallback) = fallback_of(common)
+            && terms.iter().any(|term| fits_only(term, fallback, common))
+        {
+            common = fallback;
+        }
         // An untyped term must not be rounded or refused by the precision or shape that the others happen to have.
         if terms.iter().any(is_untyped) {
             common = common.unconstrained();
@@ -193,6 +198,23 @@ impl Binder<'_> {
             (None, None) => Ok(Term::null(target.data_type)),
         }
     }
+}
+
+/// The type that such values had in the first release. They take it beside a literal that only it can read, as in
+/// `coalesce(id, 'none')`.
+fn fallback_of(data_type: DataType) -> Option<DataType> {
+    match data_type {
+        DataType::Json | DataType::Uuid => Some(DataType::Text),
+        DataType::Time => Some(DataType::Interval),
+        _ => None,
+    }
+}
+
+/// Whether the term is a quoted literal that can be read as `fitting`, and not as `other`.
+fn fits_only(term: &Term, fitting: DataType, other: DataType) -> bool {
+    let Argument::Literal(text) = argument(term) else { return false };
+    let spells = |data_type| Value::parse(data_type, text, TimeZone::UTC).is_ok();
+    !spells(other) && spells(fitting)
 }
 
 fn converted(term: Term, to: DataType, kind: CastKind) -> Result<Term> {

@@ -62,7 +62,7 @@ impl Binder<'_> {
             return Err(error!(TypeMismatch, "operator does not exist: {left_type} {operator} {right_type}")
                 .with_hint("convert an operand with CAST(value AS type)"));
         }
-        let mut sides = self.unify_compared(vec![left, right])?;
+        let mut sides = self.unify_compared(vec![left, right], operator)?;
 
         // A shape with no SRID adopts that of the column that it is compared with.
         let srid = |term: &Term| if let DataType::Geometry(admitted) = term.data_type { admitted.srid } else { None };
@@ -76,15 +76,26 @@ impl Binder<'_> {
     }
 
     /// Converts terms that are to be compared to one type.
-    fn unify_compared(&mut self, mut terms: Vec<Term>) -> Result<Vec<Term>> {
+    fn unify_compared(&mut self, mut terms: Vec<Term>, operator: &str) -> Result<Vec<Term>> {
         // `doc -> 'name' = 'Bern'` would be false for every row, since a JSON string has its quotes.
-        if terms.iter().any(|term| term.data_type == DataType::Json && term.as_call().is_some()) {
+        let is_extracted = |term: &Term| term.as_call().is_some_and(|call| !matches!(call.name, "greatest" | "least"));
+        if terms.iter().any(|term| term.data_type == DataType::Json && is_extracted(term)) {
             for term in terms.iter_mut().filter(|term| is_untyped(term)) {
                 let hint = "to compare text, take it out with ->> or json_extract_string";
                 *term = self
                     .coerce(term.take(), DataType::Json, CastKind::Implicit)
                     .map_err(|error| error.with_hint(hint))?;
             }
+        }
+
+        // A malformed key or time is an error beside a table's column, and no reason to search it as another type.
+        let is_stored = |term: &Term| term.as_column().is_some_and(|column| self.columns.origin(column).is_some());
+        let is_strict = |data_type| data_type == DataType::Time || (data_type == DataType::Uuid && operator == "=");
+        if let Some(to) =
+            terms.iter().filter(|term| is_stored(term)).map(|term| term.data_type).find(|own| is_strict(*own))
+            && terms.iter().all(|term| term.data_type == to || term.data_type == DataType::Null)
+        {
+            return terms.into_iter().map(|term| self.coerce(term, to, CastKind::Implicit)).collect();
         }
         Ok(self.unify(terms)?.0)
     }
@@ -200,7 +211,7 @@ impl Binder<'_> {
         // Shapes are compared one by one, so that each adopts the SRID and is a search of its own.
         if row.len() == 1 && !items.is_empty() && !row[0].data_type.is_spatial() {
             row.append(&mut self.bind_exprs(items)?);
-            let terms = self.unify_compared(row).map_err(|error| error.within("IN"))?;
+            let terms = self.unify_compared(row, "=").map_err(|error| error.within("IN"))?;
             return Ok(Term::test(ExprKind::InList, terms));
         }
 

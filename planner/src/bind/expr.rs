@@ -1,13 +1,17 @@
 //! Expressions. Special syntax becomes a call of the function that `bvdb_functions` names for it.
 
-use bvdb_functions::{Argument, CastKind, depends_on_zone, resolve_modifier, resolve_scalar, resolve_try_cast};
-use bvdb_parser::{PeriodPredicate, ast, column_type, query_of_array};
+use bvdb_functions::{
+    Argument, CastKind, FunctionKind, depends_on_zone, resolve_modifier, resolve_scalar, resolve_try_cast,
+};
+use bvdb_parser::{ColumnType, PeriodPredicate, ast, column_type, query_of_array};
 use bvdb_types::{DataType, Result};
 
 use super::Binder;
+use super::call::Call;
 use super::coerce::{argument, arguments, is_untyped};
 use super::compare::{comparison_of, like_of};
 use super::literal::number;
+use super::row::items_of_row;
 use super::syntax::{refuse, start_of, unsupported, without_parentheses};
 use crate::logical::Term;
 use crate::plan::{Comparison, ExprKind};
@@ -16,13 +20,17 @@ impl Binder<'_> {
     pub fn bind_expr(&mut self, expr: &ast::Expr) -> Result<Term> {
         use ast::Expr::*;
         let outcome = match expr {
-            Identifier(name) => self.resolve(std::slice::from_ref(name)),
+            Identifier(name) => self.bind_name(name),
             CompoundIdentifier(path) => self.resolve(path),
             Value(value) => self.bind_value(value),
             Nested(inner) => self.bind_expr(inner),
             BinaryOp { left, op, right } => self.bind_binary(left, op, right),
             UnaryOp { op, expr } => self.bind_unary(op, expr),
             Function(function) if let Some(query) = query_of_array(function) => self.bind_array_subquery(query),
+            Function(function) if let Some((row, options)) = self.as_feature(function) => {
+                self.bind_feature(row, options)
+            }
+            Function(_) if items_of_row(expr).is_some() => Err(unsupported("ROW as a value")),
             Function(function) => self.bind_function(function),
             Array(array) => self.bind_array(&array.elem, None),
             Case { case_token: _, end_token: _, operand, conditions, else_result } => {
@@ -140,13 +148,10 @@ impl Binder<'_> {
             }
             Overlay { expr, overlay_what, overlay_from, overlay_for } => self
                 .bind_call("overlay", [&**expr, overlay_what, overlay_from].into_iter().chain(overlay_for.as_deref())),
-            // As in PostGIS's `(ST_Dump(shape)).geom`. Here such a function gives the geometry itself.
             CompoundFieldAccess { root, access_chain }
-                if let [ast::AccessExpr::Dot(Identifier(field))] = &access_chain[..]
-                    && field.value.eq_ignore_ascii_case("geom")
-                    && matches!(without_parentheses(root), Function(_)) =>
+                if let [ast::AccessExpr::Dot(Identifier(field))] = &access_chain[..] =>
             {
-                self.bind_as(root, DataType::GEOMETRY, ".geom")
+                self.bind_field(root, field)
             }
             CompoundFieldAccess { root, access_chain }
                 if matches!(access_chain.last(), Some(ast::AccessExpr::Subscript(_))) =>
@@ -239,7 +244,11 @@ impl Binder<'_> {
             self.coerce(term, declared.data_type, CastKind::Explicit)?
         };
 
-        // A cast to VARCHAR(n) cuts the text off, where storing it would fail.
+        self.with_modifier(term, declared)
+    }
+
+    /// The last step of a cast. One to VARCHAR(n) cuts the text off, where storing it would fail.
+    pub(super) fn with_modifier(&mut self, term: Term, declared: ColumnType) -> Result<Term> {
         match declared.modifier {
             Some(length) if declared.data_type == DataType::Text => {
                 self.call("left", vec![term, Term::integer(length.into())])
@@ -248,6 +257,30 @@ impl Binder<'_> {
                 Ok(Term::call(resolve_modifier(declared.data_type), vec![term, Term::integer(modifier.into())]))
             }
             None => Ok(term),
+        }
+    }
+
+    /// `(relation).column`, or `(function(...)).column` for one that returns rows.
+    fn bind_field(&mut self, root: &ast::Expr, field: &ast::Ident) -> Result<Term> {
+        match without_parentheses(root) {
+            ast::Expr::Identifier(relation) => self.resolve(&[relation.clone(), field.clone()]),
+            // As in PostGIS's `(ST_Dump(shape)).geom`. Here such a function gives the geometry itself.
+            ast::Expr::Function(_) if field.value.eq_ignore_ascii_case("geom") => {
+                self.bind_as(root, DataType::GEOMETRY, ".geom")
+            }
+            ast::Expr::Function(function)
+                if let Ok(call) = Call::read(function)
+                    && call.is_of_kind(FunctionKind::Generator)
+                    && call.aggregate_clause().is_none()
+                    && call.null_treatment.is_none()
+                    && call.is_of_group
+                    && !self.is_custom(call.schema, &call.name)
+                    && self.level().clause.allows_windows =>
+            {
+                let terms = self.bind_arguments(&call)?;
+                self.generate_field(&call.name, terms, &field.value)
+            }
+            _ => Err(unsupported(format_args!("{root}.{field}"))),
         }
     }
 

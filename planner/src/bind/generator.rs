@@ -1,16 +1,19 @@
 //! Functions as sources of rows, in `FROM` and in a select list.
 
-use bvdb_functions::{FunctionKind, Generator, find_function, resolve_generator};
-use bvdb_parser::{ast, call_of};
-use bvdb_types::{DataType, Result, bail, error};
+mod extraction;
+
+use bvdb_functions::{CastKind, FunctionKind, Generator, find_function, resolve_generator};
+use bvdb_parser::{ast, call_of, column_type};
+use bvdb_types::{DataType, Error, Result, bail, error};
 
 use super::arguments::{has_names, in_position};
 use super::coerce::arguments;
 use super::from::FromItem;
 use super::scope::Entry;
-use super::syntax::unsupported;
+use super::syntax::{refuse, unsupported};
 use super::{Binder, Scope};
 use crate::logical::{Projection, Rel, Term};
+use crate::plan::ExprKind;
 
 /// Calls of functions that return rows in one select list, or arrays in one `unnest`.
 const MAX_SIDE_BY_SIDE: usize = 32;
@@ -30,6 +33,10 @@ impl Binder<'_> {
         let name = item.name.value.to_lowercase();
         let returns_rows = find_function(&name).any(|function| function.kind == FunctionKind::Generator)
             && !self.is_custom(item.schema, &name);
+        if returns_rows && gives_records(&name) {
+            return self.bind_records(&name, item, preceding);
+        }
+
         let (rel, mut scope) = if returns_rows {
             self.bind_generator(&name, item, preceding)?
         } else {
@@ -52,6 +59,33 @@ impl Binder<'_> {
             }
         }
         Ok((rel, scope.aliased(item.alias, Some(&name))?))
+    }
+
+    /// `json_to_recordset(...) AS r(id INTEGER, ...)` reads each declared column from the member of that name.
+    fn bind_records(&mut self, name: &str, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
+        refuse(&[(item.with_ordinality, "WITH ORDINALITY beside declared columns")])?;
+        let alias = item.alias.filter(|alias| !alias.columns.is_empty()).ok_or_else(|| undeclared_columns(name))?;
+        refuse(&[(alias.at.is_some(), "AT in an alias")])?;
+        let (rel, objects) = self.bind_generator(name, item, preceding)?;
+
+        let mut outputs = Vec::new();
+        for column in &alias.columns {
+            let declared = column_type(column.data_type.as_ref().ok_or_else(|| undeclared_columns(name))?)?;
+            let member = vec![objects.entries[0].term.clone(), Term::text(&column.name.value)];
+            let mut value = self.call("->>", member.clone())?;
+            if declared.data_type.is_json() {
+                // A string keeps its quotes, and `null` is still NULL.
+                let part = self.call("->", member)?;
+                let data_type = part.data_type;
+                value = Term::new(ExprKind::Case, vec![value.null_test(), Term::null(data_type), part], data_type);
+            }
+            let value = self.coerce(value, declared.data_type, CastKind::Explicit)?;
+            outputs.push(self.with_modifier(value, declared)?);
+        }
+
+        let (rel, columns) = self.outputs_as_columns(Projection { rel, outputs });
+        let scope = Scope::of(alias.columns.iter().map(|column| column.name.value.as_str()), columns);
+        Ok((rel, scope.aliased(None, Some(&alias.name.value))?))
     }
 
     /// A scalar function gives one row.
@@ -103,12 +137,28 @@ impl Binder<'_> {
         Ok((function, arguments))
     }
 
-    /// The calls in one select list run side by side, and one that is written again is the same column.
     pub(super) fn generate_in_select_list(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
-        let (function, mut arguments) = self.resolve_generator(name, terms)?;
+        let (function, arguments) = self.resolve_generator(name, terms)?;
+        self.generate_beside_others(function, arguments)
+    }
+
+    /// `(jsonb_each(doc)).key` in a select list.
+    pub(super) fn generate_field(&mut self, name: &str, terms: Vec<Term>, field: &str) -> Result<Term> {
+        let (function, arguments) = self.resolve_generator(name, terms)?;
+        let function =
+            function.only_column(field).ok_or_else(|| unsupported(format_args!("the field {field} of {name}")))?;
+        self.generate_beside_others(function, arguments)
+    }
+
+    /// The calls in one select list run side by side, and one that is written again is the same column.
+    fn generate_beside_others(&mut self, function: Generator, mut arguments: Vec<Term>) -> Result<Term> {
+        let name = function.name;
+        if gives_records(name) {
+            return Err(undeclared_columns(name));
+        }
         let [(_, data_type)] = function.columns[..] else {
             return Err(error!(Unsupported, "{name} in a select list is not supported, since it has several columns")
-                .with_hint("move it to FROM"));
+                .with_hint(format!("move it to FROM, or pick one, as in ({name}(...)).{}", function.columns[0].0)));
         };
 
         let Some(Rel::Generate { function: earlier, arguments: mut all_arguments, mut columns }) =
@@ -139,6 +189,15 @@ impl Binder<'_> {
             Some(Rel::Generate { function: earlier.beside(function), arguments: all_arguments, columns });
         Ok(self.columns.term(column))
     }
+}
+
+fn gives_records(function: &str) -> bool {
+    matches!(function, "json_to_record" | "jsonb_to_record" | "json_to_recordset" | "jsonb_to_recordset")
+}
+
+fn undeclared_columns(function: &str) -> Error {
+    error!(InvalidStatement, "{function} needs the names and types of its columns")
+        .with_hint(format!("write FROM {function}(...) AS r(id INTEGER, name TEXT)"))
 }
 
 fn check_side_by_side(calls: usize) -> Result<()> {

@@ -176,15 +176,14 @@ impl Mentions {
         });
     }
 
-    /// Notes a column that is named by `path`.
-    /// A relation's name as a value, which stands for all its `entries`.
+    /// Notes a relation's name as a value. It stands for whatever columns the relation has, and depends on none.
     pub(super) fn note_whole_row(&mut self, name: &ast::Ident, entries: &[&Entry]) {
-        entries.iter().for_each(|entry| self.note_referent(entry));
         if let Some(provenance) = entries.iter().find_map(|entry| entry.provenance.as_ref()) {
             self.note_qualifier(name, provenance);
         }
     }
 
+    /// Notes a column that is named by `path`.
     pub(super) fn note_column(&mut self, path: &[ast::Ident], entry: &Entry) {
         self.note_referent(entry);
         let Some(provenance) = &entry.provenance else { return };

@@ -5,8 +5,9 @@
 //! pads with NULL like any other.
 
 use bvdb_functions::resolve_aggregate;
-use bvdb_parser::ast;
-use bvdb_types::{DataType, Result, bail};
+use bvdb_parser::{Span, ast, query_of_array};
+use bvdb_table::same_name;
+use bvdb_types::{Result, Value, bail, error};
 
 use super::Binder;
 use super::call::Call;
@@ -14,6 +15,9 @@ use super::scope::Level;
 use super::syntax::{place_of, split_name, unsupported, without_parentheses};
 use crate::logical::{ColumnId, Rel, Term};
 use crate::plan::{Aggregate, ExprKind};
+
+/// The function that makes a GeoJSON Feature of a row, besides GeoJSON of a geometry.
+const AS_GEOJSON: &str = "st_asgeojson";
 
 struct Row {
     names: Vec<String>,
@@ -25,7 +29,7 @@ struct Row {
 /// Whether the function takes a row for a JSON object.
 pub fn takes_rows(function: &str) -> bool {
     let form = function.strip_prefix("jsonb_").or_else(|| function.strip_prefix("json_"));
-    matches!(function, "to_json" | "to_jsonb" | "row_to_json")
+    matches!(function, "to_json" | "to_jsonb" | "row_to_json" | "array_to_json")
         || matches!(form, Some("agg" | "object_agg" | "build_array" | "build_object"))
 }
 
@@ -47,19 +51,97 @@ impl Binder<'_> {
     }
 
     fn bind_value_or_object(&mut self, expr: &ast::Expr) -> Result<Term> {
-        match self.bind_if_row(without_parentheses(expr))? {
-            Some(row) => self.as_json(row),
-            None => self.bind_expr(expr),
+        if let Some(row) = self.bind_if_row(without_parentheses(expr))? {
+            return self.as_json(row);
         }
+
+        let enclosing = self.level().json_operands.len();
+        add_passed_names(expr, &mut self.level().json_operands);
+        let term = self.bind_expr(expr);
+        self.level().json_operands.truncate(enclosing);
+        term
+    }
+
+    /// A bare name is a column, or on its way into JSON the row of a relation.
+    pub(super) fn bind_name(&mut self, name: &ast::Ident) -> Result<Term> {
+        if self.levels.iter().any(|level| level.json_operands.contains(&name.span)) && self.names_relation(name) {
+            let row = self.bind_whole_row(name)?;
+            return self.as_json(row);
+        }
+        self.resolve(std::slice::from_ref(name)).map_err(|error| {
+            if error.hint().is_some() || !self.names_relation(name) {
+                return error;
+            }
+            error.with_hint(format!("a whole row as a value is not supported; write to_jsonb({name})"))
+        })
     }
 
     fn as_json(&mut self, row: Row) -> Result<Term> {
+        self.call_with_members("json_row", None, row)
+    }
+
+    /// Calls a function with `first`, and then the row's names and values in turn. It is NULL if the row is.
+    fn call_with_members(&mut self, function: &str, first: Option<Term>, row: Row) -> Result<Term> {
         let members = row.names.into_iter().zip(row.values).flat_map(|(name, value)| [Term::text(name), value]);
-        let object = self.call("json_row", members.collect())?;
+        let object = self.call(function, first.into_iter().chain(members).collect())?;
+        let data_type = object.data_type;
         Ok(match row.marker {
-            Some(marker) => Term::new(ExprKind::Case, vec![marker, object, Term::null(DataType::Json)], DataType::Json),
+            Some(marker) => Term::new(ExprKind::Case, vec![marker, object, Term::null(data_type)], data_type),
             None => object,
         })
+    }
+
+    /// The relation and the other arguments, if the call is `ST_AsGeoJSON(row [, geom_column [, decimals]])`.
+    pub(super) fn as_feature<'f>(&self, call: &'f ast::Function) -> Option<(&'f ast::Ident, &'f [ast::FunctionArg])> {
+        let ast::FunctionArguments::List(list) = &call.args else { return None };
+        let has_clauses = list.duplicate_treatment.is_some()
+            || !list.clauses.is_empty()
+            || !call.within_group.is_empty()
+            || call.filter.is_some()
+            || call.null_treatment.is_some()
+            || call.over.is_some();
+        let (schema, name) = split_name(&call.name).ok()?;
+        if has_clauses || !name.value.eq_ignore_ascii_case(AS_GEOJSON) || self.is_custom(schema, AS_GEOJSON) {
+            return None;
+        }
+
+        let [ast::FunctionArg::Unnamed(first), options @ ..] = &list.args[..] else { return None };
+        match first {
+            ast::FunctionArgExpr::QualifiedWildcard(name) => Some((split_name(name).ok()?.1, options)),
+            ast::FunctionArgExpr::Expr(ast::Expr::Identifier(name)) if self.names_relation(name) => {
+                Some((name, options))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn bind_feature(&mut self, relation: &ast::Ident, options: &[ast::FunctionArg]) -> Result<Term> {
+        let mut row = self.bind_whole_row(relation)?;
+        let bind_option = |(position, option): (usize, &ast::FunctionArg)| match option {
+            ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) if position < 2 => self.bind_expr(expr),
+            other => Err(unsupported(format_args!("the argument {other} of ST_AsGeoJSON for a row"))),
+        };
+        let options = options.iter().enumerate().map(bind_option).collect::<Result<Vec<_>>>()?;
+
+        let wanted = match options.first().map(Term::as_literal) {
+            None => "",
+            Some(Some(Value::Text(name))) => name.as_str(),
+            Some(_) => {
+                bail!(InvalidStatement, "ST_AsGeoJSON takes the name of the geometry column as a quoted literal")
+            }
+        };
+        let is_wanted = |(name, value): (&String, &Term)| {
+            value.data_type.is_spatial() && (wanted.is_empty() || same_name(name, wanted))
+        };
+        let position = row.names.iter().zip(&row.values).position(is_wanted).ok_or_else(|| match wanted {
+            "" => error!(NotFound, "\"{}\" has no geometry column", relation.value),
+            name => error!(NotFound, "\"{}\" has no geometry column \"{name}\"", relation.value),
+        })?;
+
+        row.names.remove(position);
+        let arguments = std::iter::once(row.values.remove(position)).chain(options.into_iter().skip(1));
+        let geometry = self.call(AS_GEOJSON, arguments.collect())?;
+        self.call_with_members("geojson_feature", Some(geometry), row)
     }
 
     /// Binds a relation's name, `(a, b)` or `ROW(a, b)`, and nothing else.
@@ -168,8 +250,37 @@ fn mark(rel: &mut Rel, marker: ColumnId, own: &[ColumnId], others: &[ColumnId]) 
     }
 }
 
+/// Adds the place of each bare name whose value `expr` passes on unchanged, as `array_agg(t)` and `(SELECT t ...)` do.
+fn add_passed_names(expr: &ast::Expr, places: &mut Vec<Span>) {
+    let mut add = |part: &ast::Expr| add_passed_names(part, places);
+    match without_parentheses(expr) {
+        ast::Expr::Identifier(name) => places.push(name.span),
+        ast::Expr::Case { conditions, else_result, .. } => {
+            conditions.iter().map(|branch| &branch.result).chain(else_result.as_deref()).for_each(add);
+        }
+        ast::Expr::Subquery(query) => only_item(query).into_iter().for_each(add),
+        ast::Expr::Function(function) if let Some(query) = query_of_array(function) => {
+            only_item(query).into_iter().for_each(add);
+        }
+        ast::Expr::Function(function)
+            if let Ok(call) = Call::read(function)
+                && matches!(call.name.as_str(), "array_agg" | "coalesce") =>
+        {
+            call.arguments.iter().for_each(|argument| add(argument));
+        }
+        _ => {}
+    }
+}
+
+fn only_item(query: &ast::Query) -> Option<&ast::Expr> {
+    match &query.body.as_select()?.projection[..] {
+        [ast::SelectItem::UnnamedExpr(expr) | ast::SelectItem::ExprWithAlias { expr, .. }] => Some(expr),
+        _ => None,
+    }
+}
+
 /// The values of `(a, b)` or `ROW(a, b)`.
-fn items_of_row(expr: &ast::Expr) -> Option<Vec<&ast::Expr>> {
+pub fn items_of_row(expr: &ast::Expr) -> Option<Vec<&ast::Expr>> {
     match expr {
         ast::Expr::Tuple(items) => Some(items.iter().collect()),
         ast::Expr::Function(function) if split_name(&function.name).ok()?.1.value.eq_ignore_ascii_case("row") => {

@@ -68,6 +68,8 @@ pub struct Level {
     pub named_windows: Vec<ast::NamedWindowDefinition>,
     /// The functions in the select list that return rows.
     pub generator: Option<Rel>,
+    /// The names in the arguments being bound whose values go straight into JSON, and so may be whole rows.
+    pub json_operands: Vec<bvdb_parser::Span>,
     /// The markers of the relations whose rows are read whole.
     pub markers: Vec<ColumnId>,
     /// Where columns were named outside aggregates, to place the error if one turns out not to be grouped.
@@ -101,6 +103,7 @@ impl Level {
             windows: Vec::new(),
             named_windows: Vec::new(),
             generator: None,
+            json_operands: Vec::new(),
             markers: Vec::new(),
             column_places: Vec::new(),
         }

@@ -35,7 +35,9 @@ impl Binder<'_> {
         if clauses.having.is_none() && has_grand_total && !level.aggregates.is_empty() {
             self.note_aggregation(&select.from);
         }
-        self.stack(rel, inputs, clauses, level).map_err(|error| error.at(place))
+        let mut bound = self.stack(rel, inputs, clauses, level).map_err(|error| error.at(place))?;
+        self.extract_before_joins(&mut bound.query);
+        Ok(bound)
     }
 
     fn bind_clauses(&mut self, select: &ast::Select, order_by: Option<&ast::OrderBy>) -> Result<Clauses> {
@@ -181,6 +183,13 @@ impl Binder<'_> {
                         .find_map(|step| if let ast::AccessExpr::Dot(field) = step { Some(field) } else { None });
                     expr = field.unwrap_or(root);
                     continue;
+                }
+                // `(ST_Dump(shape)).geom` has had no name since the first release.
+                CompoundFieldAccess { access_chain, .. }
+                    if let [ast::AccessExpr::Dot(Identifier(field))] = &access_chain[..]
+                        && !field.value.eq_ignore_ascii_case("geom") =>
+                {
+                    return field.value.clone();
                 }
                 Function(call) if let Some(form) = KeywordCall::of(&call.name) => {
                     return if form == KeywordCall::RowsOverlap { "overlaps" } else { UNNAMED }.into();

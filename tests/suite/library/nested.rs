@@ -102,6 +102,21 @@ fn an_array_parameter_takes_the_type_that_its_place_needs() {
 }
 
 #[test]
+fn a_text_parameter_is_not_taken_for_json_or_a_uuid_that_it_is_not_meant_as() {
+    let connection = database();
+    let answers = |sql: &str, texts: [&str; 2]| {
+        let mut statement = connection.prepare(sql).unwrap();
+        texts.map(|text| statement.query_row([text], |row| Ok(row.get::<_, Value>(0)?.to_string())).unwrap())
+    };
+    assert_eq!(answers("SELECT ? - 1", ["5", "5.5"]), ["4", "4.5"]);
+
+    let nil = Uuid::nil().to_string();
+    let sql = "SELECT coalesce(CASE WHEN random() < 0 THEN gen_random_uuid() END, ?)";
+    assert_eq!(answers(sql, [&nil, "none"]), [&nil, "none"]);
+    assert_eq!(answers("SELECT gen_random_uuid() = ?", [&nil, "none"]), ["false", "false"]);
+}
+
+#[test]
 fn an_array_of_values_has_their_common_type() {
     let array = Array::new([Value::Integer(1), Value::Null, Value::Double(2.5)]).unwrap();
     assert_eq!((array.element_type(), array.to_string()), (Type::Double, "{1,NULL,2.5}".into()));

@@ -8,9 +8,13 @@ use crate::registry::Registry;
 
 pub(super) fn register(registry: &mut Registry) {
     registry
-        .operator("time_of_day + interval", "A later time of day, which wraps around at midnight.")
+        .operator(
+            "time_of_day + interval",
+            "A later time of day, which wraps around at midnight. Two times add up to an interval.",
+        )
         .overload(|time: Time, span: Interval| time.plus_micros(span.micros.into()))
-        .overload(|span: Interval, time: Time| time.plus_micros(span.micros.into()));
+        .overload(|span: Interval, time: Time| time.plus_micros(span.micros.into()))
+        .overload(|a: Time, b: Time| Interval { micros: a.0.saturating_add(b.0), ..Interval::default() });
     registry
         .operator("time_of_day - interval", "An earlier time of day, or the interval between two.")
         .overload(|time: Time, span: Interval| time.plus_micros(-i128::from(span.micros)))
