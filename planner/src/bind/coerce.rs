@@ -202,7 +202,7 @@ impl Binder<'_> {
 
 /// The type that such values had in the first release. They take it beside a literal that only it can read, as in
 /// `coalesce(id, 'none')`.
-fn fallback_of(data_type: DataType) -> Option<DataType> {
+pub(super) fn fallback_of(data_type: DataType) -> Option<DataType> {
     match data_type {
         DataType::Json | DataType::Uuid => Some(DataType::Text),
         DataType::Time => Some(DataType::Interval),

@@ -14,6 +14,7 @@ use bvdb_parser::ast;
 use bvdb_table::same_name;
 use bvdb_types::{DataType, Result, bail, error};
 
+use super::coerce::fallback_of;
 use super::query::{check_same_width, keeps_duplicates};
 use super::recursion::{aggregates_working_table, pads_working_table};
 use super::scope::rename;
@@ -187,20 +188,17 @@ impl Binder<'_> {
         let mut seed = self.bind_body(left)?;
         rename(alias, seed.names.iter_mut())?;
         seed.query.outputs.iter_mut().for_each(|output| *output = self.default_to_text(output.take()));
-        let types: Vec<_> = seed.query.outputs.iter().map(|output| output.data_type.unconstrained()).collect();
 
-        // In the step, the query's name means the rows of the previous round.
         let id = self.recursions;
         self.recursions += 1;
-        self.declarations[own].meaning = Meaning::WorkingTable {
-            id,
-            names: seed.names.clone(),
-            types: types.clone(),
-            subquery_depth: self.subquery_depth,
-            is_read: false,
-            is_aggregated: false,
-        };
+        self.declarations[own].meaning = self.working_table(id, &seed);
         let mut step = self.bind_body(right)?;
+        while matches!(self.declarations[own].meaning, Meaning::WorkingTable { is_read: true, .. })
+            && self.widen_seed(&mut seed.query, &step.query)?
+        {
+            self.declarations[own].meaning = self.working_table(id, &seed);
+            step = self.bind_copy(0, |binder| binder.bind_body(right))?;
+        }
 
         // A step that does not read them makes an ordinary union.
         let Meaning::WorkingTable { is_read: true, is_aggregated, .. } = self.declarations[own].meaning else {
@@ -216,6 +214,7 @@ impl Binder<'_> {
         }
 
         check_same_width(&seed.query, op, &step.query)?;
+        let types = types_of(&seed.query);
         for ((output, to), name) in step.query.outputs.iter_mut().zip(&types).zip(&seed.names) {
             let from = output.data_type;
             if !can_cast(from, *to, CastKind::Implicit) {
@@ -233,6 +232,31 @@ impl Binder<'_> {
         let operation = Combination::Recursive { id, distinct: !all };
         let rel = Rel::Combine { operation, branches: vec![seed.query, step.query], columns };
         Ok(BoundQuery { query: Projection { rel, outputs }, names: seed.names })
+    }
+
+    /// In the step, the query's name means the rows of the previous round.
+    fn working_table(&self, id: usize, seed: &BoundQuery) -> Meaning {
+        Meaning::WorkingTable {
+            id,
+            names: seed.names.clone(),
+            types: types_of(&seed.query),
+            subquery_depth: self.subquery_depth,
+            is_read: false,
+            is_aggregated: false,
+        }
+    }
+
+    /// Gives a column of the seed its [fallback](fallback_of) type if the step yields that, as when a path of UUIDs grows.
+    /// Says whether any has changed.
+    fn widen_seed(&mut self, seed: &mut Projection, step: &Projection) -> Result<bool> {
+        let mut has_changed = false;
+        for (first, next) in seed.outputs.iter_mut().zip(&step.outputs) {
+            if fallback_of(first.data_type) == Some(next.data_type) {
+                *first = self.coerce(first.take(), next.data_type, CastKind::Implicit)?;
+                has_changed = true;
+            }
+        }
+        Ok(has_changed)
     }
 
     /// Binds a reference to a `WITH` query, if one has that name.
@@ -278,4 +302,8 @@ impl Binder<'_> {
             }
         }))
     }
+}
+
+fn types_of(query: &Projection) -> Vec<DataType> {
+    query.outputs.iter().map(|output| output.data_type.unconstrained()).collect()
 }
