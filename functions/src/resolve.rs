@@ -216,6 +216,8 @@ impl Cost {
                 _ if other_operand.is_some_and(|other| other.unconstrained() == parameter) => 0,
                 DataType::Text | DataType::Null => 1,
                 _ if is_preferred(parameter) && *argument != Argument::Typed(DataType::Null) => 2,
+                // As in PostGIS, a shape is a geometry unless something says otherwise.
+                DataType::Geography(_) => 4,
                 _ => 3,
             };
         }

@@ -74,14 +74,18 @@ fn combine(caches: &mut Caches<Prepared>, operation: Operation, a: &Geometry, b:
     let is_window_on = |window: &Geometry, whole: &Geometry| {
         filled_box(window).zip(whole.bounds()).is_some_and(|(window, bounds)| window.covers(&bounds))
     };
-    match operation {
-        Operation::Intersection if is_window_on(b, a) => Ok(a.with_srid(frame.srid)),
-        Operation::Intersection if is_window_on(a, b) => Ok(b.with_srid(frame.srid)),
-        _ => {
-            let (a, b) = caches.get(a, b);
-            Geometry::from_shape(&overlay(operation, a, b)?, frame)
+
+    // What lies wholly in a rectangle is the answer as it stands, unless it is an invalid polygon.
+    if operation == Operation::Intersection {
+        for (window, whole, cache) in [(b, a, &mut caches.first), (a, b, &mut caches.second)] {
+            if is_window_on(window, whole) && (filled_box(whole).is_some() || !cache.get(whole).has_invalid_area()?) {
+                return Ok(whole.with_srid(frame.srid));
+            }
         }
     }
+
+    let (a, b) = caches.get(a, b);
+    Geometry::from_shape(&overlay(operation, a, b)?, frame)
 }
 
 /// Gives a planar shape to the function that buffers it, and makes the result from what comes back.

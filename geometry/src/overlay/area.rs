@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 
 use super::snap::snapped;
 use crate::guard::guarded;
-use crate::plane::{Role, parts_by_place, paths, role, scale_to_bits};
+use crate::plane::{Prepared, Role, parts_by_place, paths, role, scale_to_bits};
 
 const GRID_BITS: i32 = 60;
 
@@ -62,16 +62,44 @@ impl Grid {
     }
 
     /// An area for each polygon of the shape, with near ones together.
-    pub fn areas(&mut self, shape: &Shape) -> Vec<Area> {
-        let polygons = parts_by_place(shape).into_iter().filter(|part| role(part) == Role::Ring);
-        let mut ring = |(position, ring): (usize, &[Vertex])| {
+    pub fn areas(&mut self, operand: &Prepared) -> Result<Vec<Area>> {
+        if operand.has_invalid_area()? { self.areas_of_each(&operand.shape) } else { Ok(self.rings(&operand.shape)) }
+    }
+
+    /// As [`Self::areas`]. An invalid polygon gives what lies inside an odd number of its rings.
+    pub fn areas_of_each(&mut self, shape: &Shape) -> Result<Vec<Area>> {
+        let mut areas = Vec::new();
+        for polygon in polygons_by_place(shape) {
+            let prepared = Prepared::new(polygon.clone());
+            let mut area = self.rings_of(polygon);
+            if !prepared.is_valid()? {
+                prepared.check_own_crossings()?;
+                area = self.odd(&[area])?.concat();
+            }
+            areas.push(area);
+        }
+        Ok(areas)
+    }
+
+    /// The rings of each polygon, which make an [`Area`] only if it is valid.
+    pub fn rings(&mut self, shape: &Shape) -> Vec<Area> {
+        polygons_by_place(shape).map(|polygon| self.rings_of(polygon)).collect()
+    }
+
+    fn rings_of(&mut self, polygon: &Shape) -> Area {
+        let ring = |(position, ring): (usize, &[Vertex])| {
             let mut contour = self.contour(ring[1..].iter().map(|vertex| Coord::from(*vertex)));
             if is_clockwise(&contour) != (position == 0) {
                 contour.reverse();
             }
             contour
         };
-        polygons.map(|polygon| paths(polygon).into_iter().enumerate().map(&mut ring).collect()).collect()
+        paths(polygon).into_iter().enumerate().map(ring).collect()
+    }
+
+    /// What lies inside an odd number of the rings.
+    pub fn odd(&self, rings: &[Area]) -> Result<Polygons> {
+        self.combine(rings, &[], OverlayRule::Subject, FillRule::EvenOdd)
     }
 
     pub fn combine(&self, a: &[Area], b: &[Area], rule: OverlayRule, fill: FillRule) -> Result<Polygons> {
@@ -115,6 +143,10 @@ impl Grid {
         };
         polygons.iter().filter_map(polygon).collect()
     }
+}
+
+fn polygons_by_place(shape: &Shape) -> impl Iterator<Item = &Shape> {
+    parts_by_place(shape).into_iter().filter(|part| role(part) == Role::Ring)
 }
 
 /// Exact: the partial sums may wrap, and the area itself fits.

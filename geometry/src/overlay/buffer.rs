@@ -17,7 +17,7 @@ use super::area::Grid;
 use super::assemble;
 use crate::plane::along::MAX_NEW_VERTICES;
 use crate::plane::edge::Edge;
-use crate::plane::{Prepared, Role, centre, magnitude};
+use crate::plane::{Path, Prepared, Role, centre, magnitude};
 
 /// The edges under one band. Its outline crosses itself up to the square of this often.
 const RUN_EDGES: usize = 16;
@@ -104,13 +104,19 @@ pub fn buffer(operand: &Prepared, distance: f64, style: Style, interrupt: &Inter
     }
     operand.check_own_crossings()?;
     let mut grid = Grid::new(reach, false);
-    let polygons = grid.areas(&operand.shape);
+    let polygons = grid.areas(operand)?;
     let mut polygons = grid.unite(polygons)?;
     if radius > 0.0 {
-        // Shrinking works from the outline of the union, or borders between the parts would open.
-        let united = (distance < 0.0).then(|| Prepared::new(Shape::collect(grid.shapes(&polygons))));
+        // Shrinking works from the outline of the union, or borders between the parts would open. So do mitres, which
+        // need to know a ring's outer side.
+        let is_united = distance < 0.0 || style.join == Join::Mitre;
+        let united = is_united.then(|| Prepared::new(Shape::collect(grid.shapes(&polygons))));
+        let of_union = united.iter().flat_map(|united| united.paths.iter().map(move |path| (united, path)));
+        let is_left = |path: &&Path| !is_united || (distance > 0.0 && path.role != Role::Ring);
+        let sources = of_union.chain(operand.paths.iter().filter(is_left).map(|path| (operand, path)));
+
         let mut bands = Vec::new();
-        for outline in (Pen { radius, style, outline: Vec::new() }).bands(united.as_ref().unwrap_or(operand)) {
+        for outline in (Pen { radius, style, outline: Vec::new() }).bands(sources, distance > 0.0) {
             interrupt.check()?;
             let band = [vec![grid.contour(outline)]];
             bands.push(grid.combine(&band, &[], OverlayRule::Subject, FillRule::NonZero)?.concat());
@@ -143,10 +149,15 @@ fn left_of(edge: &Edge) -> Coord {
 }
 
 impl Pen {
-    fn bands(mut self, operand: &Prepared) -> impl Iterator<Item = Vec<Coord>> {
-        let runs =
-            operand.paths.iter().flat_map(|path| path.edges.clone().step_by(RUN_EDGES).map(move |start| (path, start)));
-        runs.map(move |(path, start)| {
+    /// Each path comes with its shape. Where the join is a mitre, rings have their polygon on the right.
+    fn bands<'p>(
+        mut self,
+        paths: impl Iterator<Item = (&'p Prepared, &'p Path)>,
+        is_growing: bool,
+    ) -> impl Iterator<Item = Vec<Coord>> {
+        let runs = paths
+            .flat_map(|(shape, path)| path.edges.clone().step_by(RUN_EDGES).map(move |start| (shape, path, start)));
+        runs.map(move |(operand, path, start)| {
             let all = &operand.edges[path.edges.clone()];
             if all[0].from == all[0].to {
                 return self.dot(all[0].from);
@@ -155,9 +166,14 @@ impl Pen {
             let (start, is_closed) = (start - path.edges.start, all[0].from == all[all.len() - 1].to);
             let following = all[start..].iter().chain(all.first().filter(|_| is_closed));
             let run: Vec<_> = following.take(RUN_EDGES + 1).copied().collect();
-            let back: Vec<_> = run.iter().rev().map(|edge| Edge::new(edge.to, edge.from)).collect();
-            self.left_side(&run, !is_closed && start + RUN_EDGES >= all.len());
-            self.left_side(&back, !is_closed && start == 0);
+            let back: Vec<_> = run.iter().rev().map(|edge| edge.reversed()).collect();
+
+            // A mitre on the side of a ring that does not move could reach right through the polygon.
+            let join = self.style.join;
+            let still = if path.role == Role::Ring && join == Join::Mitre { Join::Bevel } else { join };
+            let (left_join, right_join) = if is_growing { (join, still) } else { (still, join) };
+            self.left_side(&run, left_join, !is_closed && start + RUN_EDGES >= all.len());
+            self.left_side(&back, right_join, !is_closed && start == 0);
             std::mem::take(&mut self.outline)
         })
     }
@@ -180,13 +196,13 @@ impl Pen {
         self.outline.push(centre + towards * self.radius);
     }
 
-    fn left_side(&mut self, run: &[Edge], is_capped: bool) {
+    fn left_side(&mut self, run: &[Edge], join: Join, is_capped: bool) {
         for (position, edge) in run.iter().enumerate() {
             let left = left_of(edge);
             self.mark(edge.from, left);
             self.mark(edge.to, left);
             match run.get(position + 1) {
-                Some(next) => self.turn(edge, next),
+                Some(next) => self.turn(edge, next, join),
                 None if is_capped && self.style.cap == Cap::Round => self.arc(edge.to, left, PI),
                 None if is_capped && self.style.cap == Cap::Square => {
                     self.mark(edge.to, turned_right(left) + left);
@@ -197,16 +213,19 @@ impl Pen {
         }
     }
 
-    fn turn(&mut self, edge: &Edge, next: &Edge) {
+    fn turn(&mut self, edge: &Edge, next: &Edge, join: Join) {
         let (at, before, after) = (edge.to, left_of(edge), left_of(next));
-        if edge.side(next.to) > 0.0 {
+        let side = edge.side(next.to);
+        if side > 0.0 {
             return self.outline.push(at);
         }
         let (across, ahead) = (dot_product(turned_right(before), after).abs(), dot_product(before, after));
         let angle = across.atan2(ahead);
         let (sine, cosine) = (angle / 2.0).sin_cos();
-        match self.style.join {
+        match join {
             Join::Round => self.arc(at, before, angle),
+            // A line that turns straight back has no outer side.
+            Join::Mitre if side == 0.0 => {}
             Join::Mitre if cosine * self.style.mitre_limit >= 1.0 => {
                 self.mark(at, before + turned_right(before) * (across / (1.0 + ahead)))
             }

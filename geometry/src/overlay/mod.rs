@@ -22,7 +22,7 @@ pub use linework::join;
 
 use super::plane::distance::Goal;
 use super::plane::edge::{Meeting, lexical};
-use super::plane::{Location, Prepared, Role, first_vertex, magnitude, parts, paths, role, validity};
+use super::plane::{Location, Prepared, Role, first_vertex, magnitude, parts, role};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
@@ -81,7 +81,7 @@ fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Sh
         return Ok(Vec::new());
     }
     let mut grid = Grid::new(magnitude(a.bounds).max(magnitude(b.bounds)), true);
-    let (a, b) = (grid.areas(&a.shape), grid.areas(&b.shape));
+    let (a, b) = (grid.areas(a)?, grid.areas(b)?);
     Ok(grid.shapes(&grid.combine(&a, &b, rule, FillRule::NonZero)?))
 }
 
@@ -151,15 +151,8 @@ fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape
 
 /// The union of a shape's own parts: polygons merged, lines cut where they meet, and nothing there twice.
 pub fn dissolve(shape: &Shape) -> Result<Shape> {
-    /// A smaller polygon cannot cross itself too often.
-    const SMALL_POLYGON: usize = 1000;
-    for polygon in
-        parts(shape).into_iter().filter(|part| paths(part).iter().map(|path| path.len()).sum::<usize>() > SMALL_POLYGON)
-    {
-        Prepared::new(polygon.clone()).check_own_crossings()?;
-    }
     let mut grid = Grid::new(magnitude(shape.bounds()), true);
-    let areas = grid.areas(shape);
+    let areas = grid.areas_of_each(shape)?;
     let polygons = if areas.is_empty() { Vec::new() } else { grid.shapes(&grid.unite(areas)?) };
     let rest: Vec<_> = parts(shape).into_iter().filter(|part| role(part) != Role::Ring).cloned().collect();
     if rest.is_empty() {
@@ -188,7 +181,7 @@ pub fn repair(shape: &Shape, method: Repair) -> Result<Shape> {
         return Ok(Shape::Collection(*kind, members.collect::<Result<_>>()?));
     }
     let operand = Prepared::new(shape.clone());
-    if validity::fault(&operand)?.is_none() {
+    if operand.is_valid()? {
         return Ok(operand.shape);
     }
     let repaired = if operand.has_area {
@@ -211,17 +204,21 @@ pub fn repair(shape: &Shape, method: Repair) -> Result<Shape> {
 fn repair_polygons(operand: &Prepared, method: Repair) -> Result<Vec<Shape>> {
     operand.check_own_crossings()?;
     let mut grid = Grid::new(magnitude(operand.bounds), true);
-    let mut areas = grid.areas(&operand.shape);
-    let odd = |areas: &[area::Area]| grid.combine(areas, &[], OverlayRule::Subject, FillRule::EvenOdd);
-    let polygons = grid.shapes(&match method {
+    let polygons = match method {
         Repair::Linework => {
             // A polygon that is there twice would cancel itself.
-            areas.sort_unstable();
-            areas.dedup();
-            odd(&areas)?
+            let mut rings = grid.rings(&operand.shape);
+            rings.sort_unstable();
+            rings.dedup();
+            grid.odd(&rings)?
         }
-        Repair::Structure => grid.unite(areas.chunks(1).map(|one| Ok(odd(one)?.concat())).collect::<Result<_>>()?)?,
-    });
+        Repair::Structure => {
+            let areas = grid.areas_of_each(&operand.shape)?;
+            grid.unite(areas)?
+        }
+    };
+    let polygons = grid.shapes(&polygons);
+
     // An edge that is walked twice bounds nothing. Where it lies outside the polygons, it stays as a line.
     let (area, mut lines) = (prepare(&polygons), Linework::default());
     lines.add(operand, &[Role::Ring], &[operand], |piece| {

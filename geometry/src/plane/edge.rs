@@ -64,9 +64,13 @@ impl Edge {
         Coord { x: self.from.x.midpoint(self.to.x), y: self.from.y.midpoint(self.to.y) }
     }
 
+    pub fn reversed(self) -> Self {
+        Self { from: self.to, to: self.from }
+    }
+
     /// The same edge, from its [`lexical`]ly lesser end.
     pub fn rising(self) -> Self {
-        if lexical(&self.from, &self.to).is_gt() { Self { from: self.to, to: self.from } } else { self }
+        if lexical(&self.from, &self.to).is_gt() { self.reversed() } else { self }
     }
 
     /// Positive if `point` lies left of the edge's line, negative if right, and zero exactly if on it.

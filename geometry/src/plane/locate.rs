@@ -10,7 +10,6 @@ use std::ops::ControlFlow;
 use bvdb_types::Rect;
 use geo::Coord;
 
-use super::edge::lexical;
 use super::{Prepared, Role};
 
 /// How many points a shape locates before it is given a raster.
@@ -44,7 +43,7 @@ impl Prepared {
         let (in_area, is_on_path) = self.crossings(point);
         match in_area {
             Location::Exterior if !is_on_path => Location::Exterior,
-            Location::Exterior if self.ends.binary_search_by(|end| lexical(end, &point)).is_ok() => Location::Boundary,
+            Location::Exterior if self.is_end(point) => Location::Boundary,
             Location::Exterior => Location::Interior,
             _ => in_area,
         }

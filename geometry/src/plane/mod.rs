@@ -26,6 +26,7 @@ use bvdb_types::{Geometry, Rect, Result, bail};
 use edge::{Edge, Meeting, lexical};
 use geo::Coord;
 pub use locate::Location;
+use rustc_hash::FxHashSet;
 
 use super::cache::Prepare;
 use super::tree::{BoxTree, sort_by_place};
@@ -64,7 +65,8 @@ pub struct Prepared {
     pub has_area: bool,
     raster: locate::LazyRaster,
     own_crossings: OnceCell<Result<()>>,
-    graphs: OnceCell<Result<relate::Graphs>>,
+    tangled: OnceCell<FxHashSet<usize>>,
+    is_valid: OnceCell<Result<bool>>,
 }
 
 impl Prepare for Prepared {
@@ -158,7 +160,8 @@ impl Prepared {
             tree,
             raster: locate::LazyRaster::default(),
             own_crossings: OnceCell::new(),
-            graphs: OnceCell::new(),
+            tangled: OnceCell::new(),
+            is_valid: OnceCell::new(),
         }
     }
 
@@ -170,6 +173,19 @@ impl Prepared {
     /// One vertex of each path. A path that meets no edge of another shape is wholly where this vertex is.
     pub fn starts(&self) -> impl Iterator<Item = Coord> {
         self.paths.iter().map(|path| self.edges[path.edges.start].from)
+    }
+
+    /// Whether the point is one of [`Self::ends`].
+    pub fn is_end(&self, point: Coord) -> bool {
+        self.ends.binary_search_by(|end| lexical(end, &point)).is_ok()
+    }
+
+    pub fn is_valid(&self) -> Result<bool> {
+        self.is_valid.get_or_init(|| Ok(validity::fault(self)?.is_none())).clone()
+    }
+
+    pub fn has_invalid_area(&self) -> Result<bool> {
+        Ok(self.has_area && !self.is_valid()?)
     }
 
     /// Whether two edges follow each other on one path, and so are bound to touch.

@@ -62,3 +62,22 @@ fn predicates_agree_with_the_matrix() {
         assert_eq!(touches(caches, a, b).unwrap(), meet && matrix.matches(b"F********"), "{a} and {b}");
     }
 }
+
+/// `geo` rounds crossings, so it is an oracle only for simple shapes on a small grid.
+#[test]
+fn the_matrix_of_simple_shapes_is_that_of_geo() {
+    use geo::Relate;
+
+    let mut rng = fastrand::Rng::with_seed(3);
+    let random = std::iter::repeat_with(|| match rng.u8(..6) {
+        0 => Shape::Point(random_vertices(&mut rng, 1, 6).pop()),
+        1 | 2 => Shape::LineString(random_vertices(&mut rng, 3, 6)),
+        kind => Shape::Polygon((2..kind.min(4)).map(|_| closed(random_vertices(&mut rng, 4, 6))).collect()),
+    });
+    let shapes: Vec<_> = random.map(Prepared::new).filter(|shape| shape.is_valid().unwrap()).take(80).collect();
+    for (a, b) in shapes.iter().flat_map(|a| shapes.iter().map(move |b| (a, b))) {
+        let found = relate(a, b).unwrap().to_string();
+        let expected = a.shape.to_geo().relate(&b.shape.to_geo());
+        assert!(expected.matches(&found).unwrap(), "{found}, not {expected:?}: {:?} and {:?}", a.shape, b.shape);
+    }
+}

@@ -184,10 +184,8 @@ impl Binder<'_> {
                     expr = field.unwrap_or(root);
                     continue;
                 }
-                // `(ST_Dump(shape)).geom` has had no name since the first release.
                 CompoundFieldAccess { access_chain, .. }
-                    if let [ast::AccessExpr::Dot(Identifier(field))] = &access_chain[..]
-                        && !field.value.eq_ignore_ascii_case("geom") =>
+                    if let [ast::AccessExpr::Dot(Identifier(field))] = &access_chain[..] =>
                 {
                     return field.value.clone();
                 }
