@@ -6,6 +6,7 @@
 
 use std::borrow::Cow;
 
+use sqlparser::keywords::ALL_KEYWORDS;
 use sqlparser::keywords::Keyword::{self, *};
 
 /// Words that are names only in quotes.
@@ -33,17 +34,41 @@ const CONTEXTUAL: &[Keyword] = &[
     WEEK, WEEKS, WITHIN, YEAR, YEARS, ZONE,
 ];
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Class {
+    Reserved,
+    ClauseStarter,
+    Contextual,
+    Plain,
+}
+
+/// The three lists by a keyword's number, since every word of every statement is looked up. `NoKeyword` comes on top.
+static CLASSES: [Class; ALL_KEYWORDS.len() + 1] = {
+    let mut classes = [Class::Plain; ALL_KEYWORDS.len() + 1];
+    classify(&mut classes, RESERVED, Class::Reserved);
+    classify(&mut classes, CLAUSE_STARTERS, Class::ClauseStarter);
+    classify(&mut classes, CONTEXTUAL, Class::Contextual);
+    classes
+};
+
+const fn classify(classes: &mut [Class], mut keywords: &[Keyword], class: Class) {
+    while let [keyword, rest @ ..] = keywords {
+        classes[*keyword as usize] = class;
+        keywords = rest;
+    }
+}
+
 pub(crate) fn is_reserved(keyword: Keyword) -> bool {
-    RESERVED.contains(&keyword)
+    CLASSES[keyword as usize] == Class::Reserved
 }
 
 pub(crate) fn can_be_bare_alias(keyword: Keyword) -> bool {
-    !is_reserved(keyword) && !CLAUSE_STARTERS.contains(&keyword)
+    matches!(CLASSES[keyword as usize], Class::Contextual | Class::Plain)
 }
 
 /// `GLOBAL` is left out: only `ASOF` becomes it.
 pub(crate) fn is_in_grammar(keyword: Keyword) -> bool {
-    keyword != GLOBAL && (!can_be_bare_alias(keyword) || CONTEXTUAL.contains(&keyword))
+    keyword != GLOBAL && CLASSES[keyword as usize] != Class::Plain
 }
 
 /// A name as SQL, in quotes if it needs them.

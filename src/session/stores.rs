@@ -119,14 +119,18 @@ impl Session {
         if self.side_stores.is_empty() {
             return Ok(Snapshots { main, others: Vec::new() });
         }
+        Ok(Snapshots { main, others: self.settled_side_snapshots()? })
+    }
 
+    #[cold]
+    fn settled_side_snapshots(&mut self) -> Result<Vec<Arc<Snapshot>>> {
         let others = self.side_snapshots()?;
         if let Some(explicit) = &mut self.explicit {
             // Only this session changes the temporary store.
             let attached = others.iter().filter(|snapshot| snapshot.reader().store() != StoreId::TEMPORARY);
             explicit.attached = attached.cloned().collect();
         }
-        Ok(Snapshots { main, others })
+        Ok(others)
     }
 
     /// As [`Self::snapshots`], without settling anything.

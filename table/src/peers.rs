@@ -125,7 +125,12 @@ impl<'a> Reader<'a> {
         if self.is_alone() {
             return self.pages_in_use();
         }
-        self.pages_in_use() + self.peer_readers().map(|peer| peer.pages_in_use()).sum::<u64>()
+        self.pages_in_use() + self.peers_pages_in_use()
+    }
+
+    #[cold]
+    fn peers_pages_in_use(&self) -> u64 {
+        self.peer_readers().map(|peer| peer.pages_in_use()).sum()
     }
 
     pub fn schema_versions(&self) -> SchemaVersions {
@@ -139,10 +144,14 @@ impl<'a> Reader<'a> {
     /// Whether the same stores are in reach as when `versions` was taken, and have the same schemas.
     #[inline]
     pub fn has_schema_versions(&self, versions: &SchemaVersions) -> bool {
-        let SchemaVersions { main, others } = versions;
         if self.is_alone() {
-            return self.schema_version() == *main && others.is_empty();
+            return self.schema_version() == versions.main && versions.others.is_empty();
         }
+        self.all_have_schema_versions(versions)
+    }
+
+    #[cold]
+    fn all_have_schema_versions(&self, SchemaVersions { main, others }: &SchemaVersions) -> bool {
         let is_known = |reader: Self| reader.schema_version() == *main || others.contains(&reader.schema_version());
         is_known(*self) && self.peer_readers().count() == others.len() && self.peer_readers().all(is_known)
     }

@@ -181,7 +181,10 @@ impl<'a> Grammar<'a> {
 
     /// Whether these words, parted by spaces, come next.
     fn at(&self, phrase: &str) -> bool {
-        phrase.split(' ').enumerate().all(|(ahead, word)| is_word(self.peek(ahead), word))
+        // Most phrases that are tried differ in their first letter.
+        let initial = |text: &str| text.bytes().next().map(|letter| letter.to_ascii_uppercase());
+        matches!(self.peek(0), Token::Word(next) if initial(&next.value) == initial(phrase))
+            && phrase.split(' ').enumerate().all(|(ahead, word)| is_word(self.peek(ahead), word))
     }
 
     fn eat(&mut self, phrase: &str) -> bool {
