@@ -1,6 +1,6 @@
 -- A tour of bvdb on real data. From the repository's root:
 --
---     cargo run --release -- -f examples/demo.sql
+--     cargo run --profile quick -- -f examples/demo.sql
 --
 -- Name a new file before -f to keep the tables, and open it afterwards to explore them.
 
