@@ -1,19 +1,15 @@
 //! Dates, timestamps, intervals and periods, in SQL and in files.
 #![no_main]
 
-use bvdb_fuzz::accepted;
-use bvdb_types::{DataType, TimeType, TimeZone, Value, parse};
+use bvdb_fuzz::check_text_round_trip;
+use bvdb_types::{DataType, TimeType, parse};
 
 const TYPES: [DataType; 5] =
     [DataType::Date, DataType::Timestamp, DataType::TimestampTz, DataType::Interval, DataType::Period(TimeType::Date)];
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     for data_type in TYPES {
-        if let Some(value) = accepted(Value::parse(data_type, text, TimeZone::UTC)) {
-            let shown = value.to_string();
-            let read_back = Value::parse(data_type, &shown, TimeZone::UTC).map(|value| value.to_string());
-            assert_eq!(read_back, Ok(shown));
-        }
+        check_text_round_trip(data_type, text);
     }
 
     // Where a file and a literal both take a text, they agree on it.

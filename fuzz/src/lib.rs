@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use bvdb_formats::{Context, Options, Source};
-use bvdb_types::{Batch, ErrorKind, Geometry, Result};
+use bvdb_types::{Batch, DataType, ErrorKind, Geometry, Result, TimeZone, Value};
 
 /// The value, unless the input was refused with an ordinary error.
 pub fn accepted<T>(outcome: Result<T>) -> Option<T> {
@@ -11,6 +11,15 @@ pub fn accepted<T>(outcome: Result<T>) -> Option<T> {
         assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
     }
     outcome.ok()
+}
+
+/// If the text spells a value of the type, checks that the value reads back the same from its own text.
+pub fn check_text_round_trip(data_type: DataType, text: &str) {
+    if let Some(value) = accepted(Value::parse(data_type, text, TimeZone::UTC)) {
+        let shown = value.to_string();
+        let read_back = Value::parse(data_type, &shown, TimeZone::UTC).map(|value| value.to_string());
+        assert_eq!(read_back, Ok(shown));
+    }
 }
 
 /// Checks that a geometry reads back the same from each form that holds all of it.
