@@ -61,12 +61,17 @@ impl Grid {
         ring.into_iter().map(|at| IntPoint::new(self.snap(at.x), self.snap(at.y))).collect()
     }
 
-    /// An area for each polygon of the shape, with near ones together.
+    /// Areas that together are the shape's polygons, with near ones together.
     pub fn areas(&mut self, operand: &Prepared) -> Result<Vec<Area>> {
-        if operand.has_invalid_area()? { self.areas_of_each(&operand.shape) } else { Ok(self.rings(&operand.shape)) }
+        if !operand.has_invalid_area()? {
+            return Ok(self.rings(&operand.shape));
+        }
+        // Its polygons may overlap many times over.
+        let areas = self.areas_of_each(&operand.shape)?;
+        self.unite(areas)
     }
 
-    /// As [`Self::areas`]. An invalid polygon gives what lies inside an odd number of its rings.
+    /// An area for each polygon. An invalid one gives what lies inside an odd number of its rings.
     pub fn areas_of_each(&mut self, shape: &Shape) -> Result<Vec<Area>> {
         let mut areas = Vec::new();
         for polygon in polygons_by_place(shape) {

@@ -17,7 +17,7 @@ use super::area::Grid;
 use super::assemble;
 use crate::plane::along::MAX_NEW_VERTICES;
 use crate::plane::edge::Edge;
-use crate::plane::{Path, Prepared, Role, centre, magnitude};
+use crate::plane::{Prepared, Role, centre, magnitude};
 
 /// The edges under one band. Its outline crosses itself up to the square of this often.
 const RUN_EDGES: usize = 16;
@@ -35,6 +35,12 @@ enum Join {
     Round,
     Mitre,
     Bevel,
+}
+
+impl Join {
+    fn unmitred(self) -> Self {
+        if self == Self::Mitre { Self::Bevel } else { self }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -108,15 +114,27 @@ pub fn buffer(operand: &Prepared, distance: f64, style: Style, interrupt: &Inter
     let mut polygons = grid.unite(polygons)?;
     if radius > 0.0 {
         // Shrinking works from the outline of the union, or borders between the parts would open. So do mitres, which
-        // need to know a ring's outer side.
+        // need to know a ring's outer side: in the union, that is its left.
         let is_united = distance < 0.0 || style.join == Join::Mitre;
         let united = is_united.then(|| Prepared::new(Shape::collect(grid.shapes(&polygons))));
-        let of_union = united.iter().flat_map(|united| united.paths.iter().map(move |path| (united, path)));
-        let is_left = |path: &&Path| !is_united || (distance > 0.0 && path.role != Role::Ring);
-        let sources = of_union.chain(operand.paths.iter().filter(is_left).map(|path| (operand, path)));
+        let mut tracks = Vec::new();
+        if let Some(united) = &united {
+            // A mitre on the side of a ring that does not move could reach right through the polygon.
+            let still = style.join.unmitred();
+            let joins = if distance > 0.0 { [style.join, still] } else { [still, style.join] };
+            tracks.extend(united.paths.iter().map(|path| Track { edges: &united.edges[path.edges.clone()], joins }));
+        }
+        if distance > 0.0 {
+            // The union lacks what has collapsed in an invalid polygon.
+            let needs_rings = !is_united || operand.has_invalid_area()?;
+            for path in operand.paths.iter().filter(|path| needs_rings || path.role != Role::Ring) {
+                let join = if path.role == Role::Ring { style.join.unmitred() } else { style.join };
+                tracks.push(Track { edges: &operand.edges[path.edges.clone()], joins: [join; 2] });
+            }
+        }
 
         let mut bands = Vec::new();
-        for outline in (Pen { radius, style, outline: Vec::new() }).bands(sources, distance > 0.0) {
+        for outline in (Pen { radius, style, outline: Vec::new() }).bands(&tracks) {
             interrupt.check()?;
             let band = [vec![grid.contour(outline)]];
             bands.push(grid.combine(&band, &[], OverlayRule::Subject, FillRule::NonZero)?.concat());
@@ -125,6 +143,12 @@ pub fn buffer(operand: &Prepared, distance: f64, style: Style, interrupt: &Inter
         polygons = grid.combine(&polygons, &grid.unite(bands)?, rule, FillRule::NonZero)?;
     }
     Ok(assemble(grid.shapes(&polygons), Role::Ring as usize))
+}
+
+/// A path to sweep, with the joins on its left and on its right.
+struct Track<'a> {
+    edges: &'a [Edge],
+    joins: [Join; 2],
 }
 
 /// Draws outlines clockwise.
@@ -149,29 +173,19 @@ fn left_of(edge: &Edge) -> Coord {
 }
 
 impl Pen {
-    /// Each path comes with its shape. Where the join is a mitre, rings have their polygon on the right.
-    fn bands<'p>(
-        mut self,
-        paths: impl Iterator<Item = (&'p Prepared, &'p Path)>,
-        is_growing: bool,
-    ) -> impl Iterator<Item = Vec<Coord>> {
-        let runs = paths
-            .flat_map(|(shape, path)| path.edges.clone().step_by(RUN_EDGES).map(move |start| (shape, path, start)));
-        runs.map(move |(operand, path, start)| {
-            let all = &operand.edges[path.edges.clone()];
+    fn bands(mut self, tracks: &[Track<'_>]) -> impl Iterator<Item = Vec<Coord>> {
+        let runs =
+            tracks.iter().flat_map(|track| (0..track.edges.len()).step_by(RUN_EDGES).map(move |start| (track, start)));
+        runs.map(move |(&Track { edges: all, joins: [left_join, right_join] }, start)| {
             if all[0].from == all[0].to {
                 return self.dot(all[0].from);
             }
             // A run takes one edge of the next, or of a closed path's start, and so draws the turn between them.
-            let (start, is_closed) = (start - path.edges.start, all[0].from == all[all.len() - 1].to);
+            let is_closed = all[0].from == all[all.len() - 1].to;
             let following = all[start..].iter().chain(all.first().filter(|_| is_closed));
             let run: Vec<_> = following.take(RUN_EDGES + 1).copied().collect();
             let back: Vec<_> = run.iter().rev().map(|edge| edge.reversed()).collect();
 
-            // A mitre on the side of a ring that does not move could reach right through the polygon.
-            let join = self.style.join;
-            let still = if path.role == Role::Ring && join == Join::Mitre { Join::Bevel } else { join };
-            let (left_join, right_join) = if is_growing { (join, still) } else { (still, join) };
             self.left_side(&run, left_join, !is_closed && start + RUN_EDGES >= all.len());
             self.left_side(&back, right_join, !is_closed && start == 0);
             std::mem::take(&mut self.outline)

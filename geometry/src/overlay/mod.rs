@@ -69,8 +69,12 @@ pub fn overlay(operation: Operation, a: &Prepared, b: &Prepared) -> Result<Shape
 }
 
 fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape>> {
-    a.check_own_crossings()?;
-    b.check_own_crossings()?;
+    for operand in [a, b] {
+        // Invalid polygons are checked one by one, and united in small groups.
+        if !operand.has_invalid_area()? || operand.paths.iter().any(|path| path.role == Role::Line) {
+            operand.check_own_crossings()?;
+        }
+    }
     a.check_crossings(b)?;
     let is_needed = match rule {
         OverlayRule::Intersect => a.has_area && b.has_area,

@@ -6,7 +6,7 @@ use geo::Coord;
 use super::Matrix;
 use super::sectors::{Node, Sectors, eastward};
 use super::stops::Stop;
-use crate::plane::edge::{Edge, Meeting, lexical};
+use crate::plane::edge::{Edge, Meeting};
 use crate::plane::{Location, Path, Prepared, Role};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -91,25 +91,26 @@ impl Walker<'_> {
         self.stops.clear();
         self.stops.extend([edge.from, edge.to].map(|end| (Stop::Vertex(end), None)));
         self.add_contacts(edge, Owner::Other);
-        if self.own.has_area {
+        if self.own.has_area || !self.own.ends.is_empty() {
             self.add_contacts(edge, Owner::Own);
         }
-
-        // The shape's own lines matter only where they end.
-        let Edge { from: least, to: greatest } = edge.rising();
-        let ends = &self.own.ends[self.own.ends.partition_point(|end| lexical(end, &least).is_le())..];
-        let between = ends.iter().take_while(|end| lexical(end, &greatest).is_lt());
-        self.stops.extend(between.filter(|end| edge.side(**end) == 0.0).map(|end| (Stop::Vertex(*end), None)));
-
         self.stops.sort_unstable_by(|a, b| a.0.compare(&b.0, &edge));
     }
 
     fn add_contacts(&mut self, edge: Edge, owner: Owner) {
         let shape = if owner == Owner::Own { self.own } else { self.other };
         shape.tree.for_each_meeting(&edge.extent(), |position| {
-            if owner == Owner::Own && shape.path_of(position).role != Role::Ring {
+            // The shape's own lines matter only where they end.
+            let path = shape.path_of(position);
+            if owner == Owner::Own && path.role != Role::Ring {
+                if position == path.edges.start || position + 1 == path.edges.end {
+                    let Edge { from, to } = shape.edges[position];
+                    let ends = [from, to].into_iter().filter(|end| edge.meeting(&Edge::new(*end, *end)).is_some());
+                    self.stops.extend(ends.map(|end| (Stop::Vertex(end), None)));
+                }
                 return;
             }
+
             let contact = |until| Some(Contact { owner, edge: position, until });
             match edge.meeting(&shape.edges[position]) {
                 None => {}
