@@ -220,6 +220,11 @@ impl<'a> SystemTime<'a> {
     }
 }
 
+/// The name of a built-in function that stands for some syntax, in a form that no program's function can hide.
+pub(crate) fn built_in(name: &str, span: Span) -> ObjectName {
+    ["pg_catalog", name].map(|part| Ident::with_span(span, part)).to_vec().into()
+}
+
 /// A plain call.
 pub fn call_of(name: impl Into<ObjectName>, args: Vec<FunctionArg>) -> Expr {
     let list = FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };

@@ -9,9 +9,10 @@ use sqlparser::ast::{
 };
 use sqlparser::dialect::Dialect;
 use sqlparser::parser::Parser;
-use sqlparser::tokenizer::Token;
+use sqlparser::tokenizer::{Span, Token};
 
 use crate::dialect::{BvDialect, Parse, peek};
+use crate::extensions::built_in;
 use crate::tokens::is_word;
 
 /// The standard's units, from the largest down.
@@ -77,7 +78,7 @@ impl Units {
         let text = |unit: &str| Expr::value(Value::SingleQuotedString(unit.to_owned()));
         let arguments = [value, text(self.first), text(self.last)];
         Expr::Function(Function {
-            name: ObjectName::from(Ident::new("to_interval")),
+            name: built_in("to_interval", Span::empty()),
             uses_odbc_syntax: false,
             parameters: FunctionArguments::None,
             args: FunctionArguments::List(FunctionArgumentList {

@@ -5,6 +5,7 @@ use sqlparser::ast::{Expr, FunctionArg, FunctionArgExpr, Ident, SelectItem, SetE
 use sqlparser::tokenizer::Token;
 
 use super::Grammar;
+use crate::extensions::built_in;
 use crate::tokens::is_word;
 use crate::{Assignment, Target, call_of};
 
@@ -54,7 +55,7 @@ impl Grammar<'_> {
             }
         };
         let arguments = [array, position, value].map(|argument| FunctionArg::Unnamed(FunctionArgExpr::Expr(argument)));
-        let call = call_of(Ident::with_span(column.span, "array_set"), arguments.into());
+        let call = call_of(built_in("array_set", column.span), arguments.into());
         arrays.push((column, call));
         Ok(())
     }

@@ -132,6 +132,10 @@ impl<'q> Call<'q> {
 impl Binder<'_> {
     pub(super) fn bind_function(&mut self, function: &ast::Function) -> Result<Term> {
         if matches!(&function.args, ast::FunctionArguments::List(list) if has_names(&list.args)) {
+            let (schema, name) = split_name(&function.name)?;
+            if self.is_custom(schema, &name.value.to_lowercase()) {
+                bail!(Unsupported, "{} takes no named arguments", name.value);
+            }
             return self.bind_function(&*without_names(function)?);
         }
         let call = Call::read(function)?;

@@ -211,7 +211,7 @@ pub(super) fn fallback_of(data_type: DataType) -> Option<DataType> {
 }
 
 /// Whether the term is a quoted literal that can be read as `fitting`, and not as `other`.
-fn fits_only(term: &Term, fitting: DataType, other: DataType) -> bool {
+pub(super) fn fits_only(term: &Term, fitting: DataType, other: DataType) -> bool {
     let Argument::Literal(text) = argument(term) else { return false };
     let spells = |data_type| Value::parse(data_type, text, TimeZone::UTC).is_ok();
     !spells(other) && spells(fitting)

@@ -14,7 +14,7 @@ use bvdb_parser::ast;
 use bvdb_table::same_name;
 use bvdb_types::{DataType, Result, bail, error};
 
-use super::coerce::fallback_of;
+use super::coerce::{fallback_of, fits_only};
 use super::query::{check_same_width, keeps_duplicates};
 use super::recursion::{aggregates_working_table, pads_working_table};
 use super::scope::rename;
@@ -251,8 +251,9 @@ impl Binder<'_> {
     fn widen_seed(&mut self, seed: &mut Projection, step: &Projection) -> Result<bool> {
         let mut has_changed = false;
         for (first, next) in seed.outputs.iter_mut().zip(&step.outputs) {
-            if fallback_of(first.data_type) == Some(next.data_type) {
-                *first = self.coerce(first.take(), next.data_type, CastKind::Implicit)?;
+            let Some(fallback) = fallback_of(first.data_type) else { continue };
+            if next.data_type == fallback || fits_only(next, fallback, first.data_type) {
+                *first = self.coerce(first.take(), fallback, CastKind::Implicit)?;
                 has_changed = true;
             }
         }

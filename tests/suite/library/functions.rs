@@ -100,6 +100,12 @@ fn a_function_hides_a_built_in_one_except_in_a_table_s_definition() -> Result<()
     assert_eq!(answer("SELECT max(n) || ' ' || pg_catalog.max(n) FROM generate_series(1, 3) AS n")?, "1,2,3 3");
     assert_eq!(answer("SELECT rank(n) OVER () FROM generate_series(1, 2) AS n")?, "1,2");
 
+    // Syntax that stands for a call keeps its meaning.
+    connection.create_function("array_set", pure, |number: i64| number)?;
+    connection.execute_batch("CREATE TABLE lists AS SELECT ARRAY['a'] AS list")?;
+    assert_eq!(answer("UPDATE lists SET list[2] = 'b' RETURNING list::TEXT")?, "{a,b}");
+    assert_eq!(kind(answer("SELECT lower(text => 'A')")), ErrorKind::Unsupported);
+
     assert!(connection.remove_function("lower"));
     assert_eq!(answer("SELECT lower('A')")?, "a");
     Ok(())
