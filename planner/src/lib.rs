@@ -27,7 +27,7 @@ pub mod write;
 
 pub use bind::{
     Admits, AliasPlace, Declared, LiteralMention, Mentions, NamedSequence, ParameterType, PartMention, Referent,
-    RelationMention, SequenceUse, find_sequence,
+    RelationMention, SequenceUse, find_sequence, is_system_schema,
 };
 pub use database::Database;
 pub use explain::explain;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use bvdb_parser::ast::Ident;
 use bvdb_parser::position;
+use bvdb_planner::is_system_schema;
 use bvdb_storage::{Access, Pager, SnapshotCache};
 use bvdb_table::{Home, Peers, Reader, Savepoint, Snapshot, Store, StoreId, Transaction, same_name};
 use bvdb_types::{bail, error};
@@ -173,8 +174,7 @@ impl Session {
         if !self.environment.settings().allow_file_access {
             bail!(NotPermitted, "ATTACH is not allowed: file access is turned off");
         }
-        let is_built_in = StoreId::of_schema(&name.value).is_some()
-            || ["information_schema", "pg_catalog"].iter().any(|schema| same_name(schema, &name.value));
+        let is_built_in = StoreId::of_schema(&name.value).is_some() || is_system_schema(&name.value);
         if is_built_in || self.attached_named(name).is_some() {
             return Err(error!(AlreadyExists, "schema \"{}\" already exists", name.value).at(position(name.span)));
         }

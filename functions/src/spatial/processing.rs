@@ -5,7 +5,7 @@ use bvdb_geometry::overlay::buffer::{Style, around_point, buffer};
 use bvdb_geometry::overlay::{Operation, Repair, dissolve, overlay, repair};
 use bvdb_geometry::plane::centre::{centroid, hull_corners, oriented_envelope, outline, point_on_surface};
 use bvdb_geometry::plane::simplify::{simplify, simplify_by_area, simplify_preserving_topology};
-use bvdb_geometry::plane::{Prepared, filled_box, validity};
+use bvdb_geometry::plane::{Prepared, filled_box};
 use bvdb_types::geometry::Shape;
 use bvdb_types::{DataType, Geometry, Result, bail};
 
@@ -164,7 +164,7 @@ fn make_valid(geometry: &Geometry, options: &str) -> Result<Geometry> {
         "method=structure" => Repair::Structure,
         _ => bail!(InvalidValue, "the option of ST_MakeValid is 'method=linework' or 'method=structure'"),
     };
-    if !geometry.frame().is_planar() && validity::fault(&Prepared::new(geometry.shape()))?.is_none() {
+    if !geometry.frame().is_planar() && Prepared::new(geometry.shape()).is_valid()? {
         return Ok(geometry.clone());
     }
     computed(geometry, |shape| repair(shape, method))

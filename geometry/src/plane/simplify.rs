@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::along::edge_length;
 use super::centre::with_geo;
 use super::edge::{Edge, distance_squared, key};
-use super::{Prepared, edges, first_vertex, validity};
+use super::{Prepared, edges, first_vertex};
 use crate::tree::Extent;
 
 /// Replaces each line and ring by what `thin` makes of it, given whether it is a ring. What collapses is dropped, and
@@ -91,7 +91,7 @@ pub fn simplify_preserving_topology(operand: &Prepared, tolerance: f64) -> Resul
     });
     let simplified = Prepared::new(simplified.unwrap_or_else(|| operand.shape.clone()));
     // Two runs between the same two points can still fall on one chord.
-    let has_broken = validity::fault(&simplified)?.is_some() && validity::fault(operand)?.is_none();
+    let has_broken = !simplified.is_valid()? && operand.is_valid()?;
     Ok(if has_broken { operand.shape.clone() } else { simplified.shape })
 }
 

@@ -3,6 +3,7 @@
 //! Such a function hides a built-in one of its name, so a program keeps its meaning when SQL gains that name.
 
 use bvdb_parser::ast;
+use bvdb_table::same_name;
 use bvdb_types::{Result, bail};
 
 use super::Binder;
@@ -13,7 +14,7 @@ use crate::logical::Term;
 impl Binder<'_> {
     /// `pg_catalog.name` is always built in.
     pub(super) fn is_custom(&self, schema: Option<&ast::Ident>, name: &str) -> bool {
-        let is_of_catalog = schema.is_some_and(|schema| schema.value.eq_ignore_ascii_case("pg_catalog"));
+        let is_of_catalog = schema.is_some_and(|schema| same_name(&schema.value, "pg_catalog"));
         if is_of_catalog || !self.settings.custom_functions.contains(name) {
             return false;
         }

@@ -50,6 +50,7 @@ pub use catalog_call::{NamedSequence, SequenceUse, find_sequence};
 pub use mentions::{AliasPlace, LiteralMention, Mentions, PartMention, Referent, RelationMention};
 pub use parameter::{Admits, Declared, ParameterType, Parameters};
 pub use query::BoundQuery;
+pub use relation::is_system_schema;
 pub use scope::{Clause, Scope};
 
 use self::scope::Level;

@@ -17,7 +17,7 @@ pub fn is_schema(name: &str) -> bool {
     ["public", "main", "pg_catalog"].iter().any(|schema| same_name(schema, name))
 }
 
-fn is_system_schema(name: &str) -> bool {
+pub fn is_system_schema(name: &str) -> bool {
     same_name(name, "pg_catalog") || same_name(name, "information_schema")
 }
 
