@@ -19,3 +19,8 @@ pub fn common_srid(a: u32, b: u32) -> Result<u32> {
     }
     Ok(a.max(b))
 }
+
+/// The system's name, such as `WGS 84 / UTM zone 32N`. `None` if the SRID is not known.
+pub fn name(srid: u32) -> Option<String> {
+    Some(prj::describe(srid)?.split('"').nth(1)?.to_owned())
+}
