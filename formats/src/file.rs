@@ -5,9 +5,9 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use bvdb_runtime::stream::Stream;
-use bvdb_types::{Batch, DataType, Error, Result, bail};
+use bvdb_types::{Batch, DataType, Error, Result, TimeZone, Value, bail};
 
-use crate::{Context, Field};
+use crate::{Context, Field, Selection};
 
 pub(crate) const MAX_COLUMNS: usize = 16_384;
 
@@ -17,6 +17,21 @@ pub(crate) trait DataFile: Debug + Send + Sync {
 
     /// Streams the wanted columns, converted to the wanted types.
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>>;
+
+    /// Like [`Self::read`], but may leave out rows that `selection`, which is of this file's columns, does not want.
+    fn search(self: Arc<Self>, wanted: Vec<Wanted>, _selection: Selection, context: &Context) -> Result<Stream<Block>> {
+        self.read(wanted, context)
+    }
+
+    /// Whether a selection by this column may save any work.
+    fn can_skip_by(&self, _column: usize) -> bool {
+        false
+    }
+
+    /// The value that a column is known to have in every row.
+    fn constant(&self, _wanted: &Wanted, _zone: TimeZone) -> Option<Value> {
+        None
+    }
 }
 
 /// What is known of a file before its rows are read.

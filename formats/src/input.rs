@@ -3,6 +3,7 @@
 //! A file is read more than once (to learn its columns, then for each run of the statement), so whatever cannot be
 //! read again, such as standard input, is first copied to a temporary file.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -12,6 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bvdb_types::{Error, ErrorKind, Interrupt, Result, bail, error};
 use flate2::read::MultiGzDecoder;
 
+use crate::partition::pair_in;
 use crate::{Format, STANDARD_STREAM};
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
@@ -232,14 +234,25 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Leaves out the markers and checksums that Spark writes beside its data.
+/// Goes on into `key=value` folders, and leaves out the markers and checksums that Spark writes beside its data.
 fn data_files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
-    for entry in folder.read_dir().map_err(|fault| cannot_open(folder, &fault))? {
-        let entry = entry?;
-        let is_hidden = entry.file_name().to_string_lossy().starts_with(['.', '_']);
-        if !is_hidden && entry.path().is_file() && Format::of_path(&entry.path()).is_some() {
-            files.push(entry.path());
+    let mut folders = vec![folder.to_owned()];
+    let mut seen = HashSet::new();
+    while let Some(folder) = folders.pop() {
+        // Links may lead in a circle.
+        if !seen.insert(folder.canonicalize().map_err(|fault| cannot_open(&folder, &fault))?) {
+            continue;
+        }
+        for entry in folder.read_dir().map_err(|fault| cannot_open(&folder, &fault))? {
+            let entry = entry?;
+            let (name, path) = (entry.file_name(), entry.path());
+            let is_hidden = name.to_string_lossy().starts_with(['.', '_']);
+            if path.is_dir() && pair_in(&name).is_some() && !name.to_string_lossy().starts_with('.') {
+                folders.push(path);
+            } else if !is_hidden && path.is_file() && Format::of_path(&path).is_some() {
+                files.push(path);
+            }
         }
     }
     Ok(files)

@@ -17,9 +17,10 @@ mod matching;
 mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod partition;
 mod reader;
-#[cfg(any(feature = "parquet", feature = "shapefile"))]
 mod retype;
+mod selection;
 #[cfg(feature = "shapefile")]
 mod shapefile;
 mod source;
@@ -32,6 +33,7 @@ use bvdb_types::{DataType, TimeZone};
 pub use format::{Format, READ_FUNCTIONS};
 pub use options::Options;
 pub use reader::Reader;
+pub use selection::{Restriction, Selection, Tally};
 pub use source::Source;
 pub use write::{Layout, Writer, shell_csv, shell_json};
 

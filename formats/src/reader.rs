@@ -4,6 +4,7 @@
 //! either fails the statement or is dropped and reported.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bvdb_runtime::stream::Stream;
 use bvdb_types::{
@@ -14,6 +15,7 @@ use bvdb_types::{
 use crate::file::{Block, Fault, Outline, Wanted};
 use crate::geometry::Shaping;
 use crate::matching::Origin;
+use crate::selection::{Resolution, Selection};
 use crate::source::Files;
 use crate::{Context, Progress};
 
@@ -27,6 +29,7 @@ pub struct Reader {
     /// The fields that are read. Past the first `shown`, they only decide which rows are bad.
     fields: Vec<usize>,
     shown: usize,
+    selection: Selection,
     member: usize,
     blocks: Option<Stream<Block>>,
     block: Block,
@@ -38,7 +41,12 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(files: Arc<Files>, projection: &[usize], context: &Context) -> Result<Self> {
+    pub(crate) fn new(
+        files: Arc<Files>,
+        projection: &[usize],
+        selection: Selection,
+        context: &Context,
+    ) -> Result<Self> {
         if projection.iter().any(|field| *field >= files.fields.len()) {
             bail!(Internal, "a column was asked for that the file does not have");
         }
@@ -51,6 +59,7 @@ impl Reader {
             context: context.clone(),
             fields,
             shown: projection.len(),
+            selection,
             member: 0,
             blocks: None,
             block: Block::default(),
@@ -113,10 +122,7 @@ impl Reader {
     fn next_block(&mut self) -> Result<bool> {
         let blocks = match &mut self.blocks {
             Some(blocks) => blocks,
-            None => {
-                let file = self.files.members[self.member].file.clone();
-                self.blocks.insert(file.read(self.wanted(), &self.context)?)
-            }
+            None => self.blocks.insert(self.open_member()?),
         };
         let block = match blocks.next().transpose()? {
             Some(block) => self.assemble(block)?,
@@ -130,6 +136,32 @@ impl Reader {
         };
         (self.block, self.handed) = (block, 0..0);
         Ok(true)
+    }
+
+    fn open_member(&self) -> Result<Stream<Block>> {
+        let selection = self.selection.resolved(|field| self.resolve(field));
+        if selection.is_nothing() {
+            selection.tally.files_skipped.fetch_add(1, Relaxed);
+            return Ok(Box::new(std::iter::empty()));
+        }
+        self.files.members[self.member].file.clone().search(self.wanted(), selection, &self.context)
+    }
+
+    /// What decides a restriction of this field in the present file.
+    fn resolve(&self, field: usize) -> Resolution {
+        let member = &self.files.members[self.member];
+        let data_type = self.files.fields[field].data_type;
+        match member.origins[field] {
+            Origin::Column(column) => match member.file.constant(&Wanted { column, data_type }, self.context.zone) {
+                Some(value) => Resolution::Constant(value),
+                // What a file knows of its values says nothing of them in another type.
+                None if self.outline().fields[column].data_type == data_type => Resolution::Column(column),
+                None => Resolution::Unknown,
+            },
+            Origin::FileName => Resolution::Constant(Value::Text(self.outline().name.clone())),
+            Origin::Missing => Resolution::Constant(Value::Null),
+            Origin::Point { .. } => Resolution::Unknown,
+        }
     }
 
     fn origins(&self) -> impl Iterator<Item = (usize, Origin)> {

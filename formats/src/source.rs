@@ -9,7 +9,8 @@ use crate::file::{DataFile, distinct_names};
 use crate::input::Input;
 use crate::matching::{Origin, folded, match_targets};
 use crate::options::Direction;
-use crate::{Context, Field, Format, Options, Reader, Target, csv, json};
+use crate::partition::with_folder_columns;
+use crate::{Context, Field, Format, Options, Reader, Selection, Target, csv, json};
 
 /// One or more files whose columns are known. Clones are cheap.
 #[derive(Clone, Debug)]
@@ -122,7 +123,20 @@ impl Source {
 
     /// Starts reading the fields in `projection`, in that order.
     pub fn read(&self, projection: &[usize], context: &Context) -> Result<Reader> {
-        Reader::new(self.0.clone(), projection, context)
+        self.search(projection, Selection::default(), context)
+    }
+
+    /// Like [`Self::read`], but may leave out rows that `selection` does not want.
+    pub fn search(&self, projection: &[usize], selection: Selection, context: &Context) -> Result<Reader> {
+        Reader::new(self.0.clone(), projection, selection, context)
+    }
+
+    /// Whether a selection by this field may save any work.
+    pub fn can_skip_by(&self, field: usize) -> bool {
+        self.0.members.iter().any(|member| match member.origins[field] {
+            Origin::Column(column) => member.file.can_skip_by(column),
+            origin => origin == Origin::FileName,
+        })
     }
 }
 
@@ -150,7 +164,10 @@ fn open_files(
             Format::Shapefile => Err(format.left_out()),
         }
     };
-    Input::find(path, &context.budget.interrupt)?.into_iter().map(open).collect()
+
+    let inputs = Input::find(path, &context.budget.interrupt)?;
+    let files = inputs.iter().map(|input| Ok((input.path.as_path(), open(input.clone())?)));
+    with_folder_columns(path, files.collect::<Result<_>>()?, options, targets)
 }
 
 /// The narrowest type that holds the values of both.

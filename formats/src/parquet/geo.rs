@@ -1,11 +1,11 @@
 //! GeoParquet's metadata: the JSON under the key `geo` in a file's footer.
 
-use std::collections::BTreeSet;
-
 use bvdb_geometry::crs::projjson;
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Geometry, GeometryKind, Rect, Result, bail, error};
+use bvdb_types::{DataType, Geometry, GeometryKind, Rect, Result, error};
 use serde_json::{Value as Json, json};
+
+use crate::write::shapes::ShapeSummary;
 
 pub(super) const KEY: &str = "geo";
 pub(super) const BOX_SIDES: [&str; 4] = ["xmin", "ymin", "xmax", "ymax"];
@@ -16,6 +16,17 @@ pub(super) struct Encoding {
     /// The kind, for the native encodings, which are lists of coordinates. Otherwise it is WKB.
     pub native: Option<GeometryKind>,
     pub srid: u32,
+    /// Its edges are arcs on the Earth.
+    pub is_spherical: bool,
+    /// What the file says of all its geometries.
+    pub bounds: Option<Rect>,
+}
+
+impl Encoding {
+    pub fn data_type(self) -> DataType {
+        let is_in_degrees = Geometry::point_unchecked(0.0, 0.0, self.srid).check_degrees().is_ok();
+        if self.is_spherical && is_in_degrees { DataType::GEOGRAPHY } else { DataType::GEOMETRY }
+    }
 }
 
 /// The metadata of a file that is read.
@@ -36,7 +47,26 @@ impl Metadata {
                     .ok_or_else(|| error!(Unsupported, "unknown geometry encoding \"{name}\""))?,
             ),
         };
-        Ok(Some(Encoding { native, srid: described.get("crs").map_or(WGS84, projjson::srid) }))
+
+        // The least of each of the two to four axes comes first, then the greatest.
+        let bounds = described["bbox"].as_array().filter(|ends| matches!(ends.len(), 4 | 6 | 8)).and_then(|ends| {
+            let (low, high) = ends.split_at(ends.len() / 2);
+            let is_wrapped = low[0].as_f64()? > high[0].as_f64()?;
+            let sides = [
+                loosened(&low[0], -1.0)?,
+                loosened(&low[1], -1.0)?,
+                loosened(&high[0], 1.0)?,
+                loosened(&high[1], 1.0)?,
+            ];
+            (!is_wrapped).then_some(Rect::from_sides(sides))
+        });
+        let is_spherical = described["edges"].as_str().is_some_and(|edges| !edges.eq_ignore_ascii_case("planar"));
+        Ok(Some(Encoding { native, srid: described.get("crs").map_or(WGS84, projjson::srid), is_spherical, bounds }))
+    }
+
+    /// The path of the column that holds a side of each of a geometry column's boxes.
+    pub fn covering_path(&self, column: &str, side: &str) -> Option<Vec<&str>> {
+        self.0["columns"][column]["covering"]["bbox"][side].as_array()?.iter().map(Json::as_str).collect()
     }
 
     /// Whether the column only repeats the boxes of a geometry column.
@@ -46,54 +76,34 @@ impl Metadata {
     }
 }
 
-/// What a file's footer says of a geometry column that is written.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Summary {
-    kinds: BTreeSet<(GeometryKind, bool)>,
-    bounds: Option<Rect>,
-    srid: u32,
+/// A bound that was printed with few digits may have been rounded inwards, so this adds one to its last place.
+fn loosened(bound: &Json, outwards: f64) -> Option<f64> {
+    let bound = bound.as_f64()?;
+    let places = bound.to_string().split_once('.').map_or(0, |(_, fraction)| fraction.len());
+    Some(bound + outwards * 10_f64.powi(-(places as i32)))
 }
 
-impl Summary {
-    pub fn observe(&mut self, geometry: &Geometry) -> Result<()> {
-        if geometry.has_m() {
-            return Err(
-                error!(InvalidValue, "GeoParquet cannot hold M coordinates").with_hint("drop them with ST_Force2D")
-            );
-        }
-        match (self.srid, geometry.srid()) {
-            (0, srid) => self.srid = srid,
-            (known, srid) if srid != 0 && srid != known => {
-                bail!(InvalidValue, "a column mixes the SRIDs {known} and {srid}")
-            }
-            _ => {}
-        }
-        self.kinds.insert((geometry.kind(), geometry.has_z()));
-        if let Some(bounds) = geometry.bounds() {
-            self.bounds = Some(self.bounds.map_or(bounds, |so_far| so_far.union(&bounds)));
-        }
-        Ok(())
+/// What a file's footer says of a geometry column that is written.
+pub(super) fn describe(shapes: &ShapeSummary, covering: Option<&str>, is_spherical: bool) -> Json {
+    let names =
+        shapes.kinds.iter().map(|(kind, has_z, _)| [kind.mixed_case_name(), if *has_z { " Z" } else { "" }].concat());
+    let mut described = json!({"encoding": "WKB", "geometry_types": Vec::from_iter(names)});
+    match shapes.srid {
+        // No member means longitude and latitude, and null means unknown.
+        WGS84 => {}
+        0 if is_spherical => {}
+        0 => described["crs"] = Json::Null,
+        srid => described["crs"] = projjson::describe(srid),
     }
 
-    pub fn describe(&self, covering: Option<&str>, is_spherical: bool) -> Json {
-        let name =
-            |(kind, has_z): &(GeometryKind, bool)| [kind.mixed_case_name(), if *has_z { " Z" } else { "" }].concat();
-        let mut described = json!({"encoding": "WKB", "geometry_types": Vec::from_iter(self.kinds.iter().map(name))});
-        match self.srid {
-            // No member means longitude and latitude, and null means unknown.
-            WGS84 => {}
-            0 => described["crs"] = Json::Null,
-            srid => described["crs"] = projjson::describe(srid),
-        }
-        if let Some(bounds) = self.bounds {
-            described["bbox"] = json!(bounds.sides());
-        }
-        if let Some(column) = covering {
-            described["covering"]["bbox"] = BOX_SIDES.iter().map(|side| (*side, json!([column, side]))).collect();
-        }
-        if is_spherical {
-            described["edges"] = json!("spherical");
-        }
-        described
+    if let Some(bounds) = shapes.bounds {
+        described["bbox"] = json!(bounds.sides());
     }
+    if let Some(column) = covering {
+        described["covering"]["bbox"] = BOX_SIDES.iter().map(|side| (*side, json!([column, side]))).collect();
+    }
+    if is_spherical {
+        described["edges"] = json!("spherical");
+    }
+    described
 }

@@ -20,6 +20,8 @@ pub(super) enum Meaning {
     Decimal(DecimalType),
     /// An instant, or a time of day, counted in units of this many nanoseconds.
     Time(DataType, i64),
+    /// A length of time, in units of this many nanoseconds.
+    Duration(i64),
     Uuid,
     Half,
 }
@@ -70,12 +72,13 @@ impl Meaning {
             Self::Unsigned32 => DataType::Integer,
             Self::Unsigned64 => DataType::DECIMAL,
             Self::Decimal(digits) => DataType::Decimal(Some(digits)),
+            Self::Duration(_) => DataType::Interval,
             Self::Uuid => DataType::Uuid,
             Self::Half => DataType::Double,
         }
     }
 
-    fn of_integer(self, raw: i64) -> Result<Value> {
+    pub fn of_integer(self, raw: i64) -> Result<Value> {
         const ENDLESS_DAYS: i64 = i32::MAX as i64;
         Ok(match self {
             Self::Plain(DataType::Date) if raw.unsigned_abs() >= ENDLESS_DAYS as u64 => Value::Date(Date(endless(raw))),
@@ -93,11 +96,14 @@ impl Meaning {
                     _ => Value::from_i64(data_type, Timestamp::from_micros(micros)?.0),
                 }
             }
+            Self::Duration(unit_nanos) => {
+                Value::Interval(Interval::checked(0, 0, i128::from(raw) * i128::from(unit_nanos) / 1_000)?)
+            }
             _ => Value::Integer(raw),
         })
     }
 
-    fn push_bytes(self, bytes: &[u8], column: &mut Column) -> Result<()> {
+    pub fn push_bytes(self, bytes: &[u8], column: &mut Column) -> Result<()> {
         let value = match (self, &mut column.data) {
             (Self::Plain(_), ColumnData::Blob(blobs)) => {
                 blobs.push(bytes);
@@ -168,12 +174,18 @@ impl Levels {
                 levels.fill(reader, records, |value, column| column.push(&Value::Boolean(value)))
             }
             Int32ColumnReader(reader) => levels.fill(reader, records, |value, column| integer(value.into(), column)),
+            Int64ColumnReader(reader) if meaning == Meaning::Plain(DataType::Integer) => {
+                levels.take(reader, records).map(|values| levels.values.data = ColumnData::Integer(values))
+            }
             Int64ColumnReader(reader) => levels.fill(reader, records, integer),
             Int96ColumnReader(reader) => {
                 levels.fill(reader, records, |value, column| integer(int96_micros(value.data()), column))
             }
             FloatColumnReader(reader) => {
                 levels.fill(reader, records, |value, column| column.push(&Value::Double(value.into())))
+            }
+            DoubleColumnReader(reader) if meaning == Meaning::Plain(DataType::Double) => {
+                levels.take(reader, records).map(|values| levels.values.data = ColumnData::Double(values))
             }
             DoubleColumnReader(reader) => {
                 levels.fill(reader, records, |value, column| column.push(&Value::Double(value)))
@@ -194,12 +206,21 @@ impl Levels {
         records: usize,
         push: impl Fn(T::T, &mut Column) -> Result<()>,
     ) -> Result<()> {
+        self.take(reader, records)?.into_iter().try_for_each(|value| push(value, &mut self.values))
+    }
+
+    /// Keeps the levels, and gives the values as they are stored.
+    fn take<T: parquet::data_type::DataType>(
+        &mut self,
+        reader: &mut ColumnReaderImpl<T>,
+        records: usize,
+    ) -> Result<Vec<T::T>> {
         let mut values = Vec::new();
         let read = reader.read_records(records, Some(&mut self.definitions), Some(&mut self.repetitions), &mut values);
         if read.map_err(failure)?.0 != records {
             bail!(InvalidValue, "a column has too few values");
         }
-        values.into_iter().try_for_each(|value| push(value, &mut self.values))
+        Ok(values)
     }
 
     /// The values of a column that is not nested, with its NULLs put back.

@@ -1,13 +1,17 @@
 //! Parquet and GeoParquet, on the column readers and writers of the `parquet` crate.
 
 mod arrange;
+mod arrow;
 mod buffer;
 mod declared;
 mod encode;
+mod footer;
 mod geo;
 mod leaf;
 mod nested;
 mod read;
+mod scan;
+mod statistics;
 mod write;
 
 use bvdb_types::{Error, error};

@@ -1,39 +1,48 @@
-//! Streaming a Parquet file: a row group after another, and of each only the wanted columns, a page at a time.
+//! Opening a Parquet file: its columns, and their values from their leaves.
 
-use std::io::{BufReader, Read};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bvdb_geometry::crs::projjson;
 use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Array, BATCH_ROWS, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, error};
-use bytes::Bytes;
-use parquet::basic::{ConvertedType, LogicalType};
-use parquet::column::reader::ColumnReader;
-use parquet::errors::ParquetError;
-use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
+use bvdb_types::{Array, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, error};
+use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
+use parquet::file::metadata::FileMetaData;
 use parquet::schema::types::Type;
 
 use super::declared::DeclaredTypes;
+use super::footer::Chunks;
 use super::leaf::{Levels, Meaning};
 use super::nested::{Assembler, Node, Tree};
-use super::{failure, geo};
-use crate::file::{Block, DataFile, Fault, Naming, Outline, Wanted, distinct_names};
-use crate::input::{Cursor, Input};
+use super::scan::Scan;
+use super::{arrow, geo};
+use crate::file::{Block, DataFile, Naming, Outline, Wanted, distinct_names};
+use crate::input::Input;
 use crate::retype::retyped;
-use crate::{Context, Field, Options};
+use crate::{Context, Field, Options, Selection};
 
 /// The file is opened anew for each reading, so that a glob of thousands holds none of them open.
 #[derive(Debug)]
-struct ParquetFile {
-    outline: Outline,
+pub(super) struct ParquetFile {
+    pub outline: Outline,
     input: Input,
     schema: Type,
     /// One for each field of the outline.
-    columns: Vec<(Node, Option<geo::Encoding>)>,
-    meanings: Vec<Meaning>,
-    options: Options,
+    pub columns: Vec<StoredColumn>,
+    /// One for each leaf.
+    pub meanings: Vec<Meaning>,
+    pub options: Options,
+}
+
+#[derive(Debug)]
+pub(super) struct StoredColumn {
+    pub node: Node,
+    pub encoding: Option<geo::Encoding>,
+    /// The leaves that hold the sides of each geometry's box.
+    pub covering: Option<[usize; 4]>,
+    /// The leaves that hold x and y, in a native encoding.
+    pub coordinates: Option<[usize; 2]>,
 }
 
 pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result<Arc<dyn DataFile>> {
@@ -50,13 +59,12 @@ fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
 
 impl ParquetFile {
     fn describe(input: Input, options: &Options) -> Result<Self> {
-        let reader = Chunks::reader(&input)?;
-        let footer = reader.metadata().file_metadata();
-        let geo = footer.key_value_metadata().into_iter().flatten().find(|entry| entry.key == geo::KEY);
-        let geo = geo::Metadata::parse(geo.and_then(|entry| entry.value.as_deref()))?;
+        let metadata = Chunks::open(&input)?.footer()?;
+        let footer = metadata.file_metadata();
+        let geo = geo::Metadata::parse(value_under(footer, geo::KEY))?;
         let declared = DeclaredTypes::read(footer.key_value_metadata().map_or(&[], Vec::as_slice));
-        let meanings =
-            footer.schema_descr().columns().iter().map(|leaf| Meaning::of(leaf)).collect::<Result<Vec<_>>>()?;
+        let meanings = meanings_of(footer)?;
+
         let (mut names, mut types, mut columns, mut next_leaf) = (Vec::new(), Vec::new(), Vec::new(), 0);
         for field in footer.schema().get_fields() {
             let node = Node::of_top_level(field, next_leaf)?;
@@ -64,18 +72,22 @@ impl ParquetFile {
             if geo.is_covering(field.name()) {
                 continue;
             }
-            let encoding = geo.encoding(field.name())?.or_else(|| logical_encoding(field));
-            names.push(field.name());
+
+            let encoding = geo.encoding(field.name())?.or_else(|| logical_encoding(field, footer));
+            let stored_type = meanings[node.leaves.start].data_type();
             let is_json = !node.is_flat() || field.get_basic_info().converted_type() == ConvertedType::JSON;
+            names.push(field.name());
             types.push(match (&encoding, declared.of(field.name())) {
-                (Some(_), _) => DataType::GEOMETRY,
+                (Some(encoding), _) => encoding.data_type(),
                 (None, Some(DataType::Jsonb)) if is_json => DataType::Jsonb,
                 (None, Some(array @ DataType::Array(_))) if !node.is_flat() && node.leaves.len() == 1 => array,
                 _ if is_json => DataType::Json,
-                _ => meanings[node.leaves.start].data_type(),
+                (None, Some(DataType::Interval)) if stored_type == DataType::Text => DataType::Interval,
+                _ => stored_type,
             });
-            columns.push((node, encoding));
+            columns.push(StoredColumn::new(field.name(), node, encoding, &geo, footer, &meanings));
         }
+
         let outline = Outline {
             name: input.name(),
             size_bytes: input.size_bytes,
@@ -92,7 +104,7 @@ impl ParquetFile {
     }
 
     /// The values of a column, in the type that the outline gives it or else as text that spells them.
-    fn assemble(
+    pub fn assemble(
         &self,
         at: usize,
         mut leaves: Vec<Levels>,
@@ -100,7 +112,7 @@ impl ParquetFile {
         zone: TimeZone,
         fault: &mut impl FnMut(usize, Error),
     ) -> Result<Column> {
-        let (node, encoding) = &self.columns[at];
+        let StoredColumn { node, encoding, .. } = &self.columns[at];
         let data_type = self.outline.fields[at].data_type;
         let mut column = Column::new(if data_type.is_json() { DataType::Text } else { data_type });
         let mut push =
@@ -126,7 +138,7 @@ impl ParquetFile {
         for row in 0..rows {
             let value = match (assembler.next_record()?, encoding) {
                 (Tree::Null, _) => Ok(Value::Null),
-                (tree, Some(geo::Encoding { native: Some(kind), srid })) => {
+                (tree, Some(geo::Encoding { native: Some(kind), srid, .. })) => {
                     tree.to_geometry(*kind, *srid).map(Value::Geometry)
                 }
                 (tree, None) if let Some(element) = data_type.element() => {
@@ -147,14 +159,66 @@ impl ParquetFile {
     }
 }
 
+impl StoredColumn {
+    fn new(
+        name: &str,
+        node: Node,
+        encoding: Option<geo::Encoding>,
+        geo: &geo::Metadata,
+        footer: &FileMetaData,
+        meanings: &[Meaning],
+    ) -> Self {
+        let leaves = footer.schema_descr().columns();
+        let is_double = |leaf: &usize| meanings[*leaf] == Meaning::Plain(DataType::Double);
+        let side = |side: &str| {
+            let path = geo.covering_path(name, side)?;
+            leaves.iter().position(|leaf| leaf.path().parts() == path && leaf.max_rep_level() == 0).filter(is_double)
+        };
+        let covering =
+            geo::BOX_SIDES.into_iter().map(side).collect::<Option<Vec<_>>>().and_then(|all| all.try_into().ok());
+
+        let axis = |axis: &str| node.leaves.clone().find(|leaf| leaves[*leaf].name() == axis).filter(is_double);
+        let is_native = encoding.is_some_and(|encoding| encoding.native.is_some());
+        let coordinates = if is_native { axis("x").zip(axis("y")).map(Into::into) } else { None };
+        Self { node, encoding, covering, coordinates }
+    }
+}
+
+fn value_under<'a>(footer: &'a FileMetaData, key: &str) -> Option<&'a str> {
+    footer.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref()
+}
+
+fn meanings_of(footer: &FileMetaData) -> Result<Vec<Meaning>> {
+    let leaves = footer.schema_descr().columns();
+    let units = value_under(footer, arrow::KEY).and_then(|schema| arrow::duration_units(schema, leaves.len()));
+
+    let mut meanings = Vec::new();
+    for (at, leaf) in leaves.iter().enumerate() {
+        meanings.push(match (Meaning::of(leaf)?, units.as_ref().and_then(|units| units[at])) {
+            (Meaning::Plain(DataType::Integer), Some(unit)) if leaf.physical_type() == Physical::INT64 => {
+                Meaning::Duration(unit)
+            }
+            (meaning, _) => meaning,
+        });
+    }
+    Ok(meanings)
+}
+
 /// Parquet's own geometry types, which need no GeoParquet metadata.
-fn logical_encoding(field: &Type) -> Option<geo::Encoding> {
-    let crs = match field.get_basic_info().logical_type_ref()? {
-        LogicalType::Geometry(geometry) => &geometry.crs,
-        LogicalType::Geography(geography) => &geography.crs,
+fn logical_encoding(field: &Type, footer: &FileMetaData) -> Option<geo::Encoding> {
+    let (crs, is_spherical) = match field.get_basic_info().logical_type_ref()? {
+        LogicalType::Geometry(geometry) => (geometry.crs.as_deref(), false),
+        LogicalType::Geography(geography) => (geography.crs.as_deref(), true),
         _ => return None,
     };
-    Some(geo::Encoding { native: None, srid: crs.as_deref().map_or(WGS84, |crs| projjson::srid(&crs.into())) })
+    let srid = match crs {
+        None | Some("") => WGS84,
+        Some(crs) => {
+            let elsewhere = crs.strip_prefix("projjson:").and_then(|key| value_under(footer, key));
+            projjson::srid(&elsewhere.unwrap_or(crs).into())
+        }
+    };
+    Some(geo::Encoding { native: None, srid, is_spherical, bounds: None })
 }
 
 impl DataFile for ParquetFile {
@@ -162,117 +226,33 @@ impl DataFile for ParquetFile {
         &self.outline
     }
 
+    fn can_skip_by(&self, column: usize) -> bool {
+        self.columns[column].node.is_flat() || self.columns[column].encoding.is_some()
+    }
+
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>> {
+        self.search(wanted, Selection::default(), context)
+    }
+
+    fn search(
+        self: Arc<Self>,
+        wanted: Vec<Wanted>,
+        mut selection: Selection,
+        context: &Context,
+    ) -> Result<Stream<Block>> {
         let name = self.outline.name.clone();
-        let reader = guarded(&name, || Chunks::reader(&self.input))?;
-        if *reader.metadata().file_metadata().schema() != self.schema {
+        let chunks = Chunks::open(&self.input)?;
+        let footer = guarded(&name, || chunks.footer())?;
+        if *footer.file_metadata().schema() != self.schema {
             return Err(error!(Io, "{name} has changed since it was opened"));
         }
-        let context = context.clone();
-        let mut scan =
-            Scan { file: self, reader, wanted, context, next_group: 0, leaves: Vec::new(), rows_left: 0, rows_done: 0 };
+
+        for (at, column) in self.columns.iter().enumerate() {
+            if let Some(encoding) = column.encoding {
+                selection.keep_windows_in(at, self.options.srid.unwrap_or(encoding.srid));
+            }
+        }
+        let mut scan = Scan::new(self, chunks, footer, wanted, selection, context.clone());
         Ok(stream::from_fn(move || guarded(&name, || scan.next_block())))
-    }
-}
-
-struct Scan {
-    file: Arc<ParquetFile>,
-    reader: SerializedFileReader<Chunks>,
-    wanted: Vec<Wanted>,
-    context: Context,
-    next_group: usize,
-    /// For each wanted column, the readers of its leaves in the present row group.
-    leaves: Vec<Vec<(ColumnReader, Meaning)>>,
-    rows_left: u64,
-    rows_done: u64,
-}
-
-impl Scan {
-    fn next_block(&mut self) -> Result<Option<Block>> {
-        while self.rows_left == 0 {
-            if self.next_group == self.reader.num_row_groups() {
-                return Ok(None);
-            }
-            self.open_group().map_err(failure)?;
-        }
-        let file = &self.file;
-        let rows = self.rows_left.min(BATCH_ROWS as u64);
-        let mut block = Block { places: (self.rows_done + 1..=self.rows_done + rows).collect(), ..Block::default() };
-        (self.rows_left, self.rows_done) = (self.rows_left - rows, self.rows_done + rows);
-        let share = self.rows_done as f64 / file.outline.estimated_rows.max(self.rows_done) as f64;
-        (block.batch.rows, block.bytes_done) = (rows as usize, (share * file.outline.size_bytes as f64) as u64);
-        for (&Wanted { column: at, data_type }, readers) in self.wanted.iter().zip(&mut self.leaves) {
-            let name = &file.outline.fields[at].name;
-            let mut fault = |row: usize, error| block.faults.push(Fault::of_value(block.places[row], row, name, error));
-            let leaves = readers.iter_mut().map(|(reader, meaning)| Levels::read(reader, *meaning, rows as usize));
-            let column = leaves
-                .collect::<Result<_>>()
-                .and_then(|leaves| file.assemble(at, leaves, rows as usize, self.context.zone, &mut fault));
-            let column = column.map_err(|error| error.within(format_args!("column \"{name}\"")))?;
-            if column.len() != rows as usize {
-                return Err(error!(InvalidValue, "column \"{name}\" has the wrong number of values"));
-            }
-            block.batch.columns.push(retyped(column, data_type, &file.options, self.context.zone, fault));
-        }
-        Ok(Some(block))
-    }
-
-    fn open_group(&mut self) -> Result<(), ParquetError> {
-        let group = self.reader.get_row_group(self.next_group)?;
-        let open_leaf = |leaf: usize| {
-            let chunk = group.metadata().column(leaf);
-            if chunk.dictionary_page_offset().unwrap_or(0).min(chunk.data_page_offset()).min(chunk.compressed_size())
-                < 0
-            {
-                return Err(ParquetError::General("a column has a negative offset or size".into()));
-            }
-            Ok((group.get_column_reader(leaf)?, self.file.meanings[leaf]))
-        };
-        let open_leaves = |wanted: &Wanted| self.file.columns[wanted.column].0.leaves.clone().map(open_leaf).collect();
-        self.leaves = self.wanted.iter().map(open_leaves).collect::<Result<_, _>>()?;
-        self.rows_left = group.metadata().num_rows().try_into()?;
-        self.next_group += 1;
-        Ok(())
-    }
-}
-
-/// An input, as the `parquet` crate reads one.
-struct Chunks {
-    start: Cursor,
-    size_bytes: u64,
-}
-
-impl Chunks {
-    fn reader(input: &Input) -> Result<SerializedFileReader<Self>> {
-        SerializedFileReader::new(Self { start: input.open_raw()?, size_bytes: input.size_bytes }).map_err(failure)
-    }
-
-    fn at(&self, position: u64) -> Cursor {
-        let mut cursor = self.start.clone();
-        cursor.position = position;
-        cursor
-    }
-}
-
-impl Length for Chunks {
-    fn len(&self) -> u64 {
-        self.size_bytes
-    }
-}
-
-impl ChunkReader for Chunks {
-    type T = BufReader<Cursor>;
-
-    fn get_read(&self, start: u64) -> Result<Self::T, ParquetError> {
-        Ok(BufReader::new(self.at(start)))
-    }
-
-    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes, ParquetError> {
-        if start.saturating_add(length as u64) > self.size_bytes {
-            return Err(ParquetError::EOF("the file is cut short".into()));
-        }
-        let mut bytes = vec![0; length];
-        self.at(start).read_exact(&mut bytes)?;
-        Ok(bytes.into())
     }
 }

@@ -19,7 +19,7 @@ use tempfile::TempDir;
 
 use super::arrange::{Arrangement, Output, Region};
 use super::encode::{GroupEncoder, schema_of, schema_of_boxes};
-use super::geo::{self, Summary};
+use super::geo;
 use super::{buffer::RowBuffer, failure};
 use crate::file::distinct_names;
 use crate::format::is_gzip_path;
@@ -27,9 +27,12 @@ use crate::input::folder_of;
 use crate::options::Compression;
 use crate::write::Sink;
 use crate::write::destination::{Destination, resolve, sync_folder};
+use crate::write::shapes::ShapeSummary;
 use crate::{Context, Field, Options};
 
 const DEFAULT_GROUP_ROWS: u64 = 65_536;
+/// A reader that wants one row must unpack its whole page.
+const PAGE_ROWS: usize = 8_192;
 
 struct ParquetSink {
     region: Region,
@@ -131,11 +134,11 @@ struct Files {
     options: Options,
     context: Context,
     /// The file being written, and a summary for each of its columns.
-    open: Option<(SerializedFileWriter<Destination>, Vec<Summary>)>,
+    open: Option<(SerializedFileWriter<Destination>, Vec<ShapeSummary>)>,
 }
 
 impl Files {
-    fn take_open(&mut self) -> Result<(SerializedFileWriter<Destination>, Vec<Summary>)> {
+    fn take_open(&mut self) -> Result<(SerializedFileWriter<Destination>, Vec<ShapeSummary>)> {
         if let Some(open) = self.open.take() {
             return Ok(open);
         }
@@ -150,7 +153,7 @@ impl Files {
             Type::group_type_builder("schema").with_fields(columns.collect::<Result<_>>()?).build().map_err(failure)?;
         let writer =
             SerializedFileWriter::new(destination, Arc::new(schema), Arc::new(self.properties())).map_err(failure)?;
-        Ok((writer, vec![Summary::default(); self.fields.len()]))
+        Ok((writer, self.fields.iter().map(|field| ShapeSummary::of(field.data_type)).collect()))
     }
 
     fn properties(&self) -> WriterProperties {
@@ -164,7 +167,7 @@ impl Files {
         let shapes =
             self.fields.iter().filter(|field| field.data_type.is_spatial()).map(|field| vec![field.name.clone()]);
         let sides = geo::BOX_SIDES.map(|side| vec![self.box_name.clone(), side.to_owned()]);
-        let builder = WriterProperties::builder().set_compression(compression);
+        let builder = WriterProperties::builder().set_compression(compression).set_data_page_row_count_limit(PAGE_ROWS);
         shapes
             .chain(sides)
             .fold(builder, |builder, path| builder.set_column_dictionary_enabled(ColumnPath::new(path), false))
@@ -181,6 +184,10 @@ impl Output for Files {
             if let ColumnData::Geometry(shapes) = &column.data {
                 let mut present = rows.iter().map(|row| *row as usize).filter(|row| !column.is_null(*row));
                 present.try_for_each(|row| summary.observe(&shapes[row]))?;
+                if summary.kinds.iter().any(|(_, _, has_m)| *has_m) {
+                    return Err(error!(InvalidValue, "GeoParquet cannot hold M coordinates")
+                        .with_hint("drop them with ST_Force2D"));
+                }
             }
             encoder.column(column, field.data_type)?;
         }
@@ -199,7 +206,7 @@ impl Output for Files {
             for (at, field) in self.fields.iter().enumerate().filter(|(_, field)| field.data_type.is_spatial()) {
                 let covering = (at == primary).then_some(self.box_name.as_str());
                 metadata["columns"][&field.name] =
-                    summaries[at].describe(covering, matches!(field.data_type, DataType::Geography(_)));
+                    geo::describe(&summaries[at], covering, matches!(field.data_type, DataType::Geography(_)));
             }
             writer.append_key_value_metadata(KeyValue::new(geo::KEY.into(), metadata.to_string()));
         }

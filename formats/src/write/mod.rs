@@ -4,6 +4,8 @@ mod csv;
 pub(crate) mod destination;
 pub(crate) mod json;
 pub(crate) mod layout;
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "parquet"))]
+pub(crate) mod shapes;
 
 use std::io::Write;
 use std::path::Path;
