@@ -7,6 +7,7 @@ the shapefiles.
 
 import csv
 import io
+import itertools
 import json
 import math
 import re
@@ -60,7 +61,17 @@ def bare_geometry(geometry: Any) -> Any:
         return None
     if geometry["type"] == "GeometryCollection":
         return [bare_geometry(member) for member in geometry["geometries"]]
+    if geometry["type"] == "Polygon":
+        return "Polygon", wound(geometry["coordinates"])
+    if geometry["type"] == "MultiPolygon":
+        return "MultiPolygon", [wound(polygon) for polygon in geometry["coordinates"]]
     return geometry["type"], geometry["coordinates"]
+
+
+def wound(rings: list[Any]) -> list[Any]:
+    """The outer ring anticlockwise and the holes clockwise, as GeoJSON is written."""
+    areas = [sum((b[0] - a[0]) * (a[1] + b[1]) for a, b in itertools.pairwise(ring)) for ring in rings]
+    return [ring[::-1] if (areas[at] > 0 if at == 0 else areas[at] < 0) else ring for at, ring in enumerate(rings)]
 
 
 def check_geojson(bvdb: Bvdb, path: Path) -> None:

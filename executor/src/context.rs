@@ -153,8 +153,13 @@ impl Environment {
         self.sequences.forget();
     }
 
+    /// A program may never take its warnings, so only the latest are kept.
     pub fn warn(&self, warnings: impl IntoIterator<Item = String>) {
-        lock(&self.warnings).extend(warnings);
+        const MAX_WARNINGS: usize = 1000;
+        let mut kept = lock(&self.warnings);
+        kept.extend(warnings);
+        let excess = kept.len().saturating_sub(MAX_WARNINGS);
+        kept.drain(..excess);
     }
 
     pub fn take_warnings(&self) -> Vec<String> {

@@ -15,6 +15,11 @@ pub(crate) const MAX_COLUMNS: usize = 16_384;
 pub(crate) trait DataFile: Debug + Send + Sync {
     fn outline(&self) -> &Outline;
 
+    /// What was detected, or passed over, on opening the file.
+    fn findings(&self) -> Findings {
+        Findings::default()
+    }
+
     /// Streams the wanted columns, converted to the wanted types.
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>>;
 
@@ -69,7 +74,43 @@ pub(crate) struct Block {
     /// For each row, its line or its number in the file.
     pub places: Vec<u64>,
     pub faults: Vec<Fault>,
+    pub warnings: Vec<Warning>,
     pub bytes_done: u64,
+}
+
+/// What `DESCRIBE` shows of a file besides its columns.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Findings {
+    /// The options that would lay down how the file is being read, with their values.
+    pub options: Vec<(&'static str, String)>,
+    /// The same for single columns, by their names.
+    pub columns: Vec<(String, String)>,
+    /// These are also raised whenever the file is read.
+    pub warnings: Vec<Warning>,
+}
+
+/// A guess that the user must hear of, such as a line that was passed over. It names the option that overrules it.
+#[derive(Clone, Debug)]
+pub(crate) struct Warning {
+    pub place: Option<u64>,
+    pub message: String,
+}
+
+impl Warning {
+    pub fn at(place: u64, message: String) -> Self {
+        Self { place: Some(place), message }
+    }
+
+    pub fn of_file(message: String) -> Self {
+        Self { place: None, message }
+    }
+
+    pub fn located(&self, Outline { name, unit, .. }: &Outline) -> String {
+        match self.place {
+            Some(place) => format!("{name}, {unit} {place}: {}", self.message),
+            None => format!("{name}: {}", self.message),
+        }
+    }
 }
 
 /// What makes a row bad. If the row is in its block at all, NULL stands for the value that could not be read.

@@ -1,6 +1,6 @@
 //! Recognising geometries in text, and fitting them to their column.
 
-use bvdb_types::{Column, ColumnData, Geometry, GeometryKind, Result, bail, error};
+use bvdb_types::{Column, ColumnData, Geometry, GeometryKind, Result, bail};
 use serde::Deserialize;
 
 use crate::Options;
@@ -24,8 +24,7 @@ impl Shaping {
         if self.file_srid == 0 || !text.starts_with('{') {
             return text.parse();
         }
-        let json = serde_json::from_str(text).map_err(|fault| error!(InvalidValue, "invalid GeoJSON: {fault}"))?;
-        Geometry::from_geojson_value(&json, self.file_srid)
+        Geometry::from_geojson_in(text, self.file_srid)
     }
 
     /// Appends `geometry` if the column's type admits it.

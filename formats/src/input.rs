@@ -16,6 +16,7 @@ use flate2::read::MultiGzDecoder;
 use crate::partition::pair_in;
 use crate::{Format, STANDARD_STREAM};
 
+const STANDARD_NAME: &str = "standard input";
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 /// A file that can be read any number of times.
@@ -25,6 +26,31 @@ pub(crate) struct Input {
     /// The copy of a pipe.
     spool: Option<Arc<Mutex<File>>>,
     pub size_bytes: u64,
+    /// It is standard input, and a line of `\.` ended it.
+    pub has_end_mark: bool,
+}
+
+/// The rows that follow `COPY ... FROM STDIN` in a script, or that a program gives it.
+#[derive(Clone, Debug)]
+pub struct InlineRows(pub(crate) Input);
+
+impl InlineRows {
+    /// Reads to the end of the stream, or up to and including a line of `\.`.
+    pub fn read(stream: impl BufRead, interrupt: &Interrupt) -> Result<Self> {
+        let mut data = UntilEndMark { stream, state: MarkState::LineStart, is_text: None };
+        let input = Input::spooled(STANDARD_NAME.into(), &mut data, interrupt)?;
+        Ok(Self(Input { has_end_mark: matches!(data.state, MarkState::Ended), ..input }))
+    }
+
+    pub fn has_end_mark(&self) -> bool {
+        self.0.has_end_mark
+    }
+}
+
+impl PartialEq for InlineRows {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.spool.as_ref().map(Arc::as_ptr) == other.0.spool.as_ref().map(Arc::as_ptr)
+    }
 }
 
 /// The bytes of an input, unzipped if need be.
@@ -65,7 +91,7 @@ impl Input {
     pub fn at(path: PathBuf, interrupt: &Interrupt) -> Result<Self> {
         let metadata = path.metadata().map_err(|fault| cannot_open(&path, &fault))?;
         if metadata.is_file() {
-            return Ok(Self { path, spool: None, size_bytes: metadata.len() });
+            return Ok(Self { path, spool: None, size_bytes: metadata.len(), has_end_mark: false });
         }
         let pipe = File::open(&path).map_err(|fault| cannot_open(&path, &fault))?;
         Self::spooled(path, BufReader::new(pipe), interrupt)
@@ -81,8 +107,7 @@ impl Input {
         {
             return Ok(input.clone());
         }
-        let data = UntilEndMark { stream, state: MarkState::LineStart, is_text: None };
-        Ok(latest.insert(Self::spooled("standard input".into(), data, interrupt)?).clone())
+        Ok(latest.insert(InlineRows::read(stream, interrupt)?.0).clone())
     }
 
     fn spooled(path: PathBuf, mut stream: impl Read, interrupt: &Interrupt) -> Result<Self> {
@@ -99,7 +124,11 @@ impl Input {
             }
         }
         copy.flush()?;
-        Ok(Self { path, spool: Some(Arc::new(Mutex::new(copy.into_parts().0))), size_bytes })
+        Ok(Self { path, spool: Some(Arc::new(Mutex::new(copy.into_parts().0))), size_bytes, has_end_mark: false })
+    }
+
+    pub fn is_standard(&self) -> bool {
+        self.spool.is_some() && self.path == Path::new(STANDARD_NAME)
     }
 
     pub fn name(&self) -> String {

@@ -8,6 +8,8 @@
 mod csv;
 mod declared;
 mod decode;
+mod description;
+mod encoding;
 mod file;
 mod format;
 mod geometry;
@@ -25,12 +27,15 @@ mod selection;
 mod shapefile;
 mod source;
 mod text;
+mod unknown;
 mod write;
 
 use bvdb_runtime::Budget;
 use bvdb_types::{DataType, TimeZone};
 
+pub use description::Detail;
 pub use format::{Format, READ_FUNCTIONS};
+pub use input::InlineRows;
 pub use options::Options;
 pub use reader::Reader;
 pub use selection::{Restriction, Selection, Tally};

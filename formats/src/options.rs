@@ -4,18 +4,25 @@
 //! An option that means nothing for the format or the direction in hand is an error, never ignored.
 
 use bvdb_types::{Result, Value, bail, error};
-use encoding_rs::Encoding;
 
 use crate::declared::{parse_columns, split_list};
-use crate::{Field, Format};
+use crate::encoding::Encoding;
+use crate::text::{SAMPLE_ROWS, epoch_unit};
+use crate::{Field, Format, InlineRows};
 
 /// What the user has settled. Whatever is left unset is detected.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
     /// Without one, the file's name or contents decide.
     pub format: Option<Format>,
+    /// What stands for standard input.
+    pub rows: Option<InlineRows>,
+    /// A dump of PostgreSQL is being restored, so standard input is in its text format unless an option says otherwise.
+    pub is_restoring: bool,
+    /// The text format of PostgreSQL's `COPY`, a kind of TSV.
+    pub(crate) is_postgres_text: bool,
     pub(crate) compression: Option<Compression>,
-    pub(crate) encoding: Option<&'static Encoding>,
+    pub(crate) encoding: Option<Encoding>,
     pub(crate) header: Option<bool>,
     pub(crate) delimiter: Option<u8>,
     pub(crate) quote: Option<Option<u8>>,
@@ -23,6 +30,7 @@ pub struct Options {
     pub(crate) comment: Option<u8>,
     pub(crate) nulls: Vec<String>,
     pub(crate) skip: Option<u64>,
+    pub(crate) skip_footer: Option<u64>,
     pub(crate) trim: Option<bool>,
     pub(crate) skip_empty_rows: Option<bool>,
     pub(crate) null_padding: bool,
@@ -100,6 +108,7 @@ const SPECS: &[Spec] = {
         spec(&["comment"], CSV, &[]),
         spec(&["null", "nullstr"], CSV, CSV),
         spec(&["skip"], CSV, &[]),
+        spec(&["skip_footer", "skipfooter"], CSV, &[]),
         spec(&["trim"], CSV, &[]),
         spec(&["skip_empty_rows"], CSV, &[]),
         spec(&["null_padding"], CSV, &[]),
@@ -127,6 +136,22 @@ const SPECS: &[Spec] = {
     ]
 };
 
+/// The options of CSV that mean nothing where there are no quotes, titles or notes.
+const NOT_FOR_POSTGRES_TEXT: [&str; 12] = [
+    "quote",
+    "escape",
+    "comment",
+    "skip",
+    "skip_footer",
+    "trim",
+    "skip_empty_rows",
+    "null_padding",
+    "decimal_separator",
+    "force_quote",
+    "escape_formulas",
+    "bom",
+];
+
 /// A region's number has four digits.
 const MAX_REGIONS: u64 = 9999;
 
@@ -152,9 +177,13 @@ impl Options {
 
     fn assign(&mut self, name: &str, value: &Value) -> Result<()> {
         match name {
+            "format" if text(value)?.eq_ignore_ascii_case("text") => {
+                self.format = Some(Format::Tsv);
+                self.is_postgres_text = true;
+            }
             "format" => self.format = Some(Format::named(text(value)?)?),
             "compression" => self.compression = Some(choice(value, &COMPRESSIONS)?),
-            "encoding" => self.encoding = Some(encoding_named(text(value)?)?),
+            "encoding" => self.encoding = Some(Encoding::named(text(value)?)?),
             "auto_detect" if flag(value)? => {}
             "auto_detect" => bail!(Unsupported, "whatever no other option settles is always detected"),
             "header" => self.header = Some(flag(value)?),
@@ -164,12 +193,16 @@ impl Options {
             "comment" => self.comment = Some(character(value)?),
             "null" => self.nulls.push(text(value)?.to_owned()),
             "skip" => self.skip = Some(count(value, 0, u64::MAX)?),
+            "skip_footer" => self.skip_footer = Some(count(value, 0, SAMPLE_ROWS as u64)?),
             "trim" => self.trim = Some(flag(value)?),
             "skip_empty_rows" => self.skip_empty_rows = Some(flag(value)?),
             "null_padding" => self.null_padding = flag(value)?,
             "decimal_separator" => self.decimal_comma = Some(choice(value, &[(".", false), (",", true)])?),
             "date_order" => self.date_order = Some(choice(value, &DATE_ORDERS)?),
             "date_format" => self.date_format = Some(time_pattern(value)?),
+            "timestamp_format" if epoch_unit(text(value)?).is_some() => {
+                self.timestamp_format = Some(text(value)?.to_owned());
+            }
             "timestamp_format" => self.timestamp_format = Some(time_pattern(value)?),
             "names" => self.names = split_list(text(value)?).into_iter().map(str::to_owned).collect(),
             "types" => self.types = parse_columns(text(value)?)?,
@@ -194,6 +227,11 @@ impl Options {
         Ok(())
     }
 
+    /// Whether an option says that the file is CSV, or at least not in PostgreSQL's text format.
+    pub(crate) fn rules_out_postgres_text(&self) -> bool {
+        self.format.is_some() || self.given.iter().any(|spec| NOT_FOR_POSTGRES_TEXT.contains(&spec.names[0]))
+    }
+
     pub(crate) fn is_null(&self, text: &str) -> bool {
         self.nulls.iter().any(|null| null == text)
     }
@@ -205,6 +243,9 @@ impl Options {
                 Direction::Reading => (spec.reading, "reading"),
                 Direction::Writing => (spec.writing, "writing"),
             };
+            if self.is_postgres_text && NOT_FOR_POSTGRES_TEXT.contains(&spec.names[0]) {
+                bail!(InvalidStatement, "the option {} does not apply to the format text", spec.names[0]);
+            }
             if !formats.contains(&format) {
                 bail!(InvalidStatement, "the option {} does not apply to {verb} {format}", spec.names[0]);
             }
@@ -284,23 +325,4 @@ fn time_pattern(value: &Value) -> Result<String> {
         Ok(_) if pattern.contains('%') => Ok(pattern.to_owned()),
         _ => bail!(InvalidStatement, "expected a strftime pattern such as '%d/%m/%Y'"),
     }
-}
-
-/// The encoding with this label, in the spelling of the web, of PostgreSQL or of a shapefile's `.cpg`.
-pub(crate) fn encoding_named(name: &str) -> Result<&'static Encoding> {
-    let label = name.trim().to_ascii_lowercase().replace(['_', ' '], "-");
-    let number = label.trim_start_matches(|c: char| !c.is_ascii_digit());
-    let guesses = [name, &label, &label.replace('-', ""), &format!("windows-{number}"), &format!("iso-{number}")];
-    let by_number = match (number, label.as_str()) {
-        ("65001", _) => Some(encoding_rs::UTF_8),
-        ("932", _) => Some(encoding_rs::SHIFT_JIS),
-        ("936", _) => Some(encoding_rs::GBK),
-        ("949", _) => Some(encoding_rs::EUC_KR),
-        ("950", _) => Some(encoding_rs::BIG5),
-        (_, "utf16" | "utf16le") => Some(encoding_rs::UTF_16LE),
-        _ => None,
-    };
-    by_number
-        .or_else(|| guesses.iter().find_map(|guess| Encoding::for_label_no_replacement(guess.as_bytes())))
-        .ok_or_else(|| error!(Unsupported, "unknown encoding \"{name}\""))
 }

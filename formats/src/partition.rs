@@ -10,7 +10,7 @@ use std::sync::Arc;
 use bvdb_runtime::stream::Stream;
 use bvdb_types::{Column, DataType, Result, TimeZone, Value};
 
-use crate::file::{Block, DataFile, Outline, Wanted};
+use crate::file::{Block, DataFile, Findings, Outline, Wanted};
 use crate::input::expand_home;
 use crate::matching::folded;
 use crate::retype::retyped;
@@ -139,6 +139,10 @@ impl Partitioned {
 impl DataFile for Partitioned {
     fn outline(&self) -> &Outline {
         &self.outline
+    }
+
+    fn findings(&self) -> Findings {
+        self.file.findings()
     }
 
     fn can_skip_by(&self, column: usize) -> bool {

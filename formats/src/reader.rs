@@ -12,15 +12,15 @@ use bvdb_types::{
     error,
 };
 
-use crate::file::{Block, Fault, Outline, Wanted};
+use crate::file::{Block, Fault, Outline, Wanted, Warning};
 use crate::geometry::Shaping;
 use crate::matching::Origin;
 use crate::selection::{Resolution, Selection};
 use crate::source::Files;
 use crate::{Context, Progress};
 
-/// The rest of the skipped rows are only counted.
-const REPORTED_ROWS: usize = 100;
+/// Further skipped rows, and further warnings, are only counted.
+const MAX_REPORTED: u64 = 100;
 
 /// A stream of the rows of a [`Source`](crate::Source).
 pub struct Reader {
@@ -37,6 +37,8 @@ pub struct Reader {
     handed: std::ops::Range<usize>,
     bytes_before_member: u64,
     skipped_rows: u64,
+    /// How many warnings the files have raised.
+    raised: u64,
     warnings: Vec<String>,
 }
 
@@ -66,6 +68,7 @@ impl Reader {
             handed: 0..0,
             bytes_before_member: 0,
             skipped_rows: 0,
+            raised: 0,
             warnings: Vec::new(),
         })
     }
@@ -75,6 +78,7 @@ impl Reader {
         while self.handed.end == self.block.batch.rows {
             self.context.budget.interrupt.check()?;
             if !self.next_block()? {
+                self.sum_up();
                 return Ok(false);
             }
         }
@@ -104,15 +108,30 @@ impl Reader {
         Progress { done: (self.bytes_before_member + self.block.bytes_done).min(total), total }
     }
 
-    /// Takes what the user must be told, such as the rows that `ignore_errors` skipped. Call it at the end.
+    /// Takes what the user must be told of the file so far, such as the lines that were skipped.
     pub fn take_warnings(&mut self) -> Vec<String> {
-        let mut warnings = std::mem::take(&mut self.warnings);
+        std::mem::take(&mut self.warnings)
+    }
+
+    fn warn(&mut self, warnings: &[Warning]) {
+        for warning in warnings {
+            if self.raised < MAX_REPORTED {
+                self.warnings.push(warning.located(self.outline()));
+            }
+            self.raised += 1;
+        }
+    }
+
+    fn sum_up(&mut self) {
+        match std::mem::take(&mut self.raised).saturating_sub(MAX_REPORTED) {
+            0 => {}
+            more => self.warnings.push(format!("further warnings are not shown: {more}")),
+        }
         match std::mem::take(&mut self.skipped_rows) {
             0 => {}
-            1 => warnings.push("1 bad row was skipped".into()),
-            rows => warnings.push(format!("{rows} bad rows were skipped")),
+            1 => self.warnings.push("1 bad row was skipped".into()),
+            rows => self.warnings.push(format!("{rows} bad rows were skipped")),
         }
-        warnings
     }
 
     fn outline(&self) -> &Outline {
@@ -122,7 +141,11 @@ impl Reader {
     fn next_block(&mut self) -> Result<bool> {
         let blocks = match &mut self.blocks {
             Some(blocks) => blocks,
-            None => self.blocks.insert(self.open_member()?),
+            None => {
+                let member = &self.files.members[self.member];
+                self.warn(&[member.file.findings().warnings, member.warnings.clone()].concat());
+                self.blocks.insert(self.open_member()?)
+            }
         };
         let block = match blocks.next().transpose()? {
             Some(block) => self.assemble(block)?,
@@ -184,6 +207,7 @@ impl Reader {
 
     /// Turns the wanted columns into the fields, and deals with the bad rows.
     fn assemble(&mut self, mut block: Block) -> Result<Block> {
+        self.warn(&block.warnings);
         let mut read = std::mem::take(&mut block.batch.columns).into_iter();
         let mut next = || read.next().ok_or_else(|| error!(Internal, "a file gave too few columns"));
         for (at, origin) in self.origins() {
@@ -257,7 +281,7 @@ impl Reader {
                 let has_hint = error.hint().is_some();
                 return Err(if has_hint { error } else { error.with_hint("the option ignore_errors skips bad rows") });
             }
-            if self.warnings.len() < REPORTED_ROWS {
+            if self.skipped_rows < MAX_REPORTED {
                 self.warnings.push(format!("skipped {}", error.message()));
             }
             self.skipped_rows += 1;

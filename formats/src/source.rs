@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use bvdb_types::{DataType, Result, bail, error};
 
-use crate::file::{DataFile, distinct_names};
+use crate::file::{DataFile, Warning, distinct_names};
 use crate::input::Input;
 use crate::matching::{Origin, folded, match_targets};
 use crate::options::Direction;
 use crate::partition::with_folder_columns;
-use crate::{Context, Field, Format, Options, Reader, Selection, Target, csv, json};
+use crate::{Context, Field, Format, InlineRows, Options, Reader, Selection, Target, csv, json};
 
 /// One or more files whose columns are known. Clones are cheap.
 #[derive(Clone, Debug)]
@@ -31,6 +31,8 @@ pub(crate) struct Files {
 pub(crate) struct Member {
     pub file: Arc<dyn DataFile>,
     pub origins: Vec<Origin>,
+    /// Of how its columns were matched to a table's.
+    pub warnings: Vec<Warning>,
 }
 
 impl Source {
@@ -51,7 +53,7 @@ impl Source {
                 origins.resize(fields.len(), Origin::Missing);
                 origins[at] = Origin::Column(column);
             }
-            members.push(Member { file, origins });
+            members.push(Member { file, origins, warnings: Vec::new() });
         }
         if fields.is_empty() {
             bail!(InvalidValue, "{} has no columns: it is empty, or holds no records", members[0].file.outline().name);
@@ -82,11 +84,11 @@ impl Source {
         };
         let mut members = Vec::new();
         for file in open_files(path, options, Some(&targets_in_file), context)? {
-            let mut origins = match_targets(file.outline(), &targets_in_file, options.by_position)?;
+            let (mut origins, warnings) = match_targets(file.outline(), &targets_in_file, options.by_position)?;
             if let Some(at) = file_name_target {
                 origins.insert(at, Origin::FileName);
             }
-            members.push(Member { file, origins });
+            members.push(Member { file, origins, warnings });
         }
         let is_filled = |target: &usize| members.iter().any(|member| member.origins[*target] != Origin::Missing);
         let mut filled_targets: Vec<usize> = (0..targets.len()).filter(is_filled).collect();
@@ -165,7 +167,10 @@ fn open_files(
         }
     };
 
-    let inputs = Input::find(path, &context.budget.interrupt)?;
+    let inputs = match &options.rows {
+        Some(InlineRows(input)) => vec![input.clone()],
+        None => Input::find(path, &context.budget.interrupt)?,
+    };
     let files = inputs.iter().map(|input| Ok((input.path.as_path(), open(input.clone())?)));
     with_folder_columns(path, files.collect::<Result<_>>()?, options, targets)
 }

@@ -1,5 +1,7 @@
 //! The operators that make rows from something other than a table.
 
+use std::collections::HashSet;
+
 use bvdb_functions::{Generator, RowSource};
 use bvdb_planner::plan::Expr;
 use bvdb_runtime::Memory;
@@ -77,12 +79,20 @@ pub struct FileRows {
     source: bvdb_formats::Source,
     columns: Vec<usize>,
     reader: Option<bvdb_formats::Reader>,
+    /// A file that is read again for each outer row raises each warning once.
+    raised: HashSet<String>,
     memory: Memory,
 }
 
 impl FileRows {
     pub fn new(source: &bvdb_formats::Source, columns: &[usize], builder: &Builder) -> Self {
-        Self { source: source.clone(), columns: columns.to_vec(), reader: None, memory: builder.memory().clone() }
+        Self {
+            source: source.clone(),
+            columns: columns.to_vec(),
+            reader: None,
+            raised: HashSet::new(),
+            memory: builder.memory().clone(),
+        }
     }
 }
 
@@ -99,11 +109,14 @@ impl Operator for FileRows {
 
     fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
         let Some(reader) = &mut self.reader else { return Ok(false) };
-        let has_rows = reader.next_batch(out)?;
+        let has_rows = reader.next_batch(out);
+        let warnings = reader.take_warnings().into_iter().filter(|warning| self.raised.insert(warning.clone()));
+        run.context.environment.warn(warnings);
+
+        let has_rows = has_rows?;
         let progress = reader.progress();
         run.context.environment.progress().report(progress.done, progress.total);
         if !has_rows {
-            run.context.environment.warn(reader.take_warnings());
             self.reader = None;
         }
         Ok(has_rows)

@@ -25,12 +25,15 @@ pub(super) enum Flaw {
 }
 
 impl Flaw {
-    pub fn error(self) -> Error {
+    pub fn error(self, record: &str) -> Error {
         let what = match self {
             Self::UnclosedQuote => "a quote is opened and never closed",
             Self::TextAfterQuote => "a quoted value is followed by more text",
         };
-        error!(InvalidValue, "{what}").with_hint("if quotes mean nothing in this file, set the option quote to ''")
+        error!(InvalidValue, "{what}").with_hint(match record.contains("\\\"") {
+            true => "if a backslash stands before each quote within a value, set the option escape to '\\'",
+            false => "if quotes mean nothing in this file, set the option quote to ''",
+        })
     }
 }
 
@@ -57,6 +60,15 @@ impl<'a> Records<'a> {
             span if span.end <= self.text.len() => &self.text[span],
             span => &self.unescaped[span.start - self.text.len()..span.end - self.text.len()],
         }
+    }
+
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.fields.iter().map(|field| self.field_text(*field))
+    }
+
+    /// Whether the latest record has nothing but spaces in its fields. DOS ends a file with a Ctrl-Z.
+    pub fn is_blank(&self) -> bool {
+        self.texts().all(|text| text.chars().all(|c| c.is_whitespace() || c == '\x1a'))
     }
 
     /// Reads the next record, and returns the line on which it starts.
@@ -156,6 +168,17 @@ impl Dialect {
             has_escapes |= is_escape;
             at += 1 + usize::from(is_escape);
         }
+    }
+
+    /// Whether any record is flawed. Unless the text `is_whole`, its last record may go on.
+    pub fn finds_flaw(self, text: &str, is_whole: bool) -> bool {
+        let mut records = Records::new(text, self, 1);
+        while records.advance().is_some() {
+            if records.flaw.is_some() && (is_whole || records.at < text.len()) {
+                return true;
+            }
+        }
+        false
     }
 
     /// Where the last whole record of `text`, which starts with a record and is to be continued, ends.

@@ -3,6 +3,7 @@
 //! A record's members are its cells, and a column of nested values is `JSON`. A feature's cells are its `id`, its
 //! properties, and its geometry as the column `geom`.
 
+mod crs;
 mod members;
 mod records;
 
@@ -11,16 +12,17 @@ use std::sync::Arc;
 
 use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{DataType, Geometry, Result, bail, error};
+use bvdb_types::{DataType, Result, bail, error};
+use crs::StatedCrs;
 use members::{Members, invalid};
 use records::{RECORD_END, Scanner};
 
 use crate::decode::TextStream;
-use crate::file::{DataFile, MAX_COLUMNS, Naming, Outline, distinct_names, shown};
+use crate::file::{DataFile, Findings, MAX_COLUMNS, Naming, Outline, distinct_names, shown};
 use crate::geometry::is_geojson_geometry;
 use crate::input::Input;
 use crate::text::{Cell, CellKind, Cells, Chunk, Grid, Habits, Syntax, TextColumn, TextFile, count_lines};
-use crate::{Context, Field, Format, Options};
+use crate::{Context, Field, Format, Options, unknown};
 
 /// Keys for a feature's own members, which must not clash with its properties.
 const FEATURE_ID: &str = "\0id";
@@ -28,37 +30,43 @@ const FEATURE_ID: &str = "\0id";
 const DISTINCT_ID: &str = "\0distinct";
 const FEATURE_GEOMETRY: &str = "\0geom";
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Json {
     input: Input,
     options: Options,
     is_geojson: bool,
     is_lines: bool,
+    crs: StatedCrs,
 }
 
 pub(crate) fn open(input: Input, format: Format, options: &Options, context: &Context) -> Result<Arc<dyn DataFile>> {
+    unknown::check_is_text(&input, options)?;
     let (name, size_bytes) = (input.name(), input.size_bytes);
-    let mut json = Json { input, options: options.clone(), is_geojson: options.records.is_none(), is_lines: false };
+    let is_geojson = options.records.is_none();
+    let mut json = Json { input, options: options.clone(), is_geojson, is_lines: false, crs: StatedCrs::default() };
     json.is_lines =
         format == Format::JsonLines && json.has_a_record_a_line(false)? || json.has_a_record_a_line(true)?;
-    let srid = json.geojson_srid(format == Format::GeoJson)?;
-    json.is_geojson = srid.is_some();
-    let cells = Cells {
-        syntax: Arc::new(json),
-        name,
-        habits: Habits::default(),
-        options: options.clone(),
-        srid: srid.unwrap_or(0),
-    };
-    let always = Vec::from_iter(srid.map(|_| FEATURE_GEOMETRY.to_owned()));
+    json.is_geojson = is_geojson && (format == Format::GeoJson || json.starts_as_geojson()?);
+
+    let syntax = Arc::new(json.clone());
+    let mut cells = Cells { syntax, name, habits: Habits::default(), options: options.clone(), srid: 0 };
+    let always = Vec::from_iter(json.is_geojson.then(|| FEATURE_GEOMETRY.to_owned()));
     let (mut columns, estimated_rows) = cells.infer_types(&always, context)?;
+    let mut findings = Findings::default();
+    if json.is_geojson {
+        cells.srid = json.srid(context)?;
+        findings.options.extend([("format", "geojson".to_owned()), ("srid", cells.srid.to_string())]);
+    } else {
+        findings.options.push(("format", if json.is_lines { "jsonl" } else { "json" }.to_owned()));
+    }
+
     let has_distinct_id = columns.iter().any(|column| column.key == DISTINCT_ID);
     columns.retain(|column| column.key != DISTINCT_ID && (has_distinct_id || column.key != FEATURE_ID));
     columns.sort_by_key(|column| (column.key == FEATURE_GEOMETRY, column.key != FEATURE_ID));
     let fields = fields(&columns).map_err(|error| error.within(&cells.name))?;
     let outline =
         Outline { name: cells.name.clone(), size_bytes, estimated_rows, fields, naming: Naming::Name, unit: "line" };
-    Ok(Arc::new(TextFile { outline, cells, columns }))
+    Ok(Arc::new(TextFile { outline, cells, columns, findings }))
 }
 
 fn fields(columns: &[TextColumn]) -> Result<Vec<Field>> {
@@ -75,7 +83,13 @@ fn fields(columns: &[TextColumn]) -> Result<Vec<Field>> {
 impl Json {
     fn scanner(&self) -> Result<Scanner> {
         let key = self.options.records.as_deref().or(self.is_geojson.then_some("features"));
-        Ok(Scanner::new(TextStream::open(&self.input, self.options.encoding)?, self.input.name(), key, self.is_lines))
+        Ok(Scanner::new(
+            TextStream::open(&self.input, self.options.encoding)?,
+            self.input.name(),
+            key,
+            self.is_lines,
+            self.crs.clone(),
+        ))
     }
 
     /// Whether the first line, or unless `is_strict` one of the first few, is a whole record, with more to follow.
@@ -88,26 +102,27 @@ impl Json {
         Ok(may_be && lines().take(if is_strict { 1 } else { 10 }).any(is_record))
     }
 
-    /// The SRID, if the file is GeoJSON.
-    fn geojson_srid(&self, is_declared: bool) -> Result<Option<u32>> {
-        if self.options.records.is_some() {
-            return Ok(None);
-        }
+    fn starts_as_geojson(&self) -> Result<bool> {
         let mut scanner = self.scanner()?;
         let chunk = scanner.next_chunk()?.unwrap_or_default();
         let first = chunk.text.split(RECORD_END).next().unwrap_or_default().trim();
-        let collection: serde_json::Value =
-            scanner.preamble.and_then(|preamble| serde_json::from_str(&(preamble + "]}")).ok()).unwrap_or_default();
         let is_feature = Members::parse(first).is_ok_and(|members| members.is_feature());
-        if !(is_declared || is_feature || collection["type"] == "FeatureCollection" || is_geojson_geometry(first)) {
-            return Ok(None);
+        Ok(is_feature || scanner.is_in_collection || is_geojson_geometry(first))
+    }
+
+    /// The SRID of a GeoJSON file whose types have been inferred, a pass that has met each `crs` unless it was cut short.
+    fn srid(&self, context: &Context) -> Result<u32> {
+        if let Some(declared) = self.options.srid {
+            return Ok(declared);
         }
-        let srid = match self.options.srid {
-            Some(declared) => Some(declared),
-            None => Geometry::geojson_srid(&collection["crs"])
-                .map_err(|error| error.within(self.input.name()).with_hint("give the SRID with the option srid"))?,
-        };
-        Ok(Some(srid.unwrap_or(WGS84)))
+        if self.options.sample_size.is_some() && !self.is_lines && self.crs.srid().is_ok_and(|srid| srid.is_none()) {
+            self.chunks()?.try_for_each(|chunk| chunk.and(context.budget.interrupt.check()))?;
+        }
+
+        let stated = self.crs.srid();
+        let stated =
+            stated.map_err(|error| error.within(self.input.name()).with_hint("give the SRID with the option srid"));
+        Ok(stated?.unwrap_or(WGS84))
     }
 
     fn members<'a>(&self, record: &'a str) -> Result<Members<'a>> {
@@ -121,6 +136,10 @@ impl Json {
                 whole.ok_or_else(|| error!(InvalidValue, "{} is not a GeoJSON feature or geometry", shown(record)))?;
             return Ok(Members(vec![(FEATURE_GEOMETRY.into(), whole)]));
         }
+        if let Some(crs) = members.get("crs") {
+            self.crs.note(crs.get());
+        }
+
         let mut cells = match members.get("properties").filter(|properties| !matches!(properties.get(), "null" | "[]"))
         {
             Some(properties) => Members::parse(properties.get())?,
@@ -155,7 +174,13 @@ impl Syntax for Json {
         }
         let GridBuilder { mut grid, keys, unescaped, .. } = builder;
         grid.columns.iter_mut().for_each(|column| column.resize(grid.lines.len(), Cell::default()));
-        Ok(Grid { keys: keys.into(), text: chunk.text + &unescaped, bytes_done: chunk.bytes_done, ..grid })
+        Ok(Grid {
+            keys: keys.into(),
+            text: chunk.text + &unescaped,
+            warnings: chunk.warnings,
+            bytes_done: chunk.bytes_done,
+            ..grid
+        })
     }
 }
 

@@ -7,6 +7,8 @@
 
 use bvdb_types::{BATCH_ROWS, Error, Result, error};
 
+use super::crs::StatedCrs;
+use super::members::Members;
 use crate::decode::TextStream;
 use crate::text::{CHUNK_BYTES, Chunk, count_lines, more_bytes};
 
@@ -36,8 +38,9 @@ pub(super) struct Scanner {
     has_more: bool,
     line: u64,
     place: Place,
-    /// The wrapping object up to the opening of its array of records.
-    pub preamble: Option<String>,
+    /// Whether the object around the records has said that it is a feature collection.
+    pub is_in_collection: bool,
+    crs: StatedCrs,
 }
 
 /// What the text at some place starts with, and its length.
@@ -49,7 +52,7 @@ enum Step {
 
 impl Scanner {
     /// With `is_lines`, a broken record ends with its line, and so does not take the others with it.
-    pub fn new(stream: TextStream, name: String, wrapping_key: Option<&str>, is_lines: bool) -> Self {
+    pub fn new(stream: TextStream, name: String, wrapping_key: Option<&str>, is_lines: bool, crs: StatedCrs) -> Self {
         Self {
             stream,
             name,
@@ -60,7 +63,8 @@ impl Scanner {
             has_more: true,
             line: 1,
             place: Place::Top,
-            preamble: None,
+            is_in_collection: false,
+            crs,
         }
     }
 
@@ -79,8 +83,12 @@ impl Scanner {
                 }
                 Step::Filler(length, place) => {
                     let filler = &self.held[self.at..self.at + length];
-                    if filler.ends_with('[') && length > 1 {
-                        self.preamble = Some(filler.to_owned());
+                    if let Some(wrapper) = wrapper_without_records(filler, self.place, place)
+                        && let Ok(members) = Members::parse(&wrapper)
+                    {
+                        self.is_in_collection |=
+                            members.get("type").is_some_and(|it| it.get() == "\"FeatureCollection\"");
+                        members.get("crs").inspect(|crs| self.crs.note(crs.get()));
                     }
                     chunk.text.extend((0..count_lines(filler.as_bytes())).map(|_| '\n'));
                     self.place = place;
@@ -98,6 +106,12 @@ impl Scanner {
             self.line += count_lines(&self.held.as_bytes()[self.at..self.at + length]);
             self.at += length;
         }
+
+        // The room that a long record took is not kept while that record is worked on.
+        if self.at > 16 * CHUNK_BYTES {
+            self.held = self.held.split_off(std::mem::take(&mut self.at));
+        }
+        chunk.warnings.extend(self.stream.take_warning());
         chunk.bytes_done = self.stream.consumed();
         Ok((records > 0).then_some(chunk))
     }
@@ -136,6 +150,15 @@ impl Scanner {
 
     fn malformed(&self, what: &str) -> Error {
         error!(InvalidValue, "{}, line {}: invalid JSON: {what}", self.name, self.line)
+    }
+}
+
+/// The part of the wrapping object that lies before its records, or after them, made into a whole object.
+fn wrapper_without_records(filler: &str, from: Place, to: Place) -> Option<String> {
+    match (from, to) {
+        (Place::Top, Place::Array { is_wrapped: true, .. }) => Some(format!("{filler}]}}")),
+        (Place::Wrapper, Place::Top) => Some(format!("{{\"\":0{filler}")),
+        _ => None,
     }
 }
 
@@ -179,6 +202,7 @@ fn push_record(record: &str, chunk: &mut String) {
             at += 1;
         }
     }
+    chunk.reserve(record.len() - copied + RECORD_END.len());
     chunk.extend([&record[copied..], RECORD_END]);
 }
 

@@ -3,10 +3,12 @@
 use std::io::Read;
 use std::ops::Range;
 
-use bvdb_types::{Column, DataType, Result, TimeZone, bail, error};
-use encoding_rs::Encoding;
+use bvdb_types::{Column, DataType, Interrupt, Result, TimeZone, bail, error};
 
-use crate::decode::decode_leniently;
+use super::code_page;
+use crate::decode::{Tally, decode_leniently, garbled_word};
+use crate::encoding::Encoding;
+use crate::text::is_null_word;
 
 const HEADER_BYTES: usize = 32;
 const DESCRIPTOR_BYTES: usize = 32;
@@ -17,7 +19,10 @@ pub(super) struct Table {
     pub record_bytes: usize,
     pub attributes: Vec<Attribute>,
     /// Without one, text is UTF-8 or Windows-1252.
-    encoding: Option<&'static Encoding>,
+    pub encoding: Option<Encoding>,
+    /// Whether the text that could be either is Windows-1252.
+    pub is_western: bool,
+    is_utf8: bool,
 }
 
 #[derive(Debug)]
@@ -30,16 +35,22 @@ pub(super) struct Attribute {
 
 impl Table {
     /// Reads the header, and leaves `file` at the first record.
-    pub fn read(file: &mut impl Read, encoding: Option<&'static Encoding>) -> Result<Self> {
+    pub fn read(file: &mut impl Read, encoding: Option<Encoding>) -> Result<Self> {
         let damaged = || error!(InvalidValue, "it is not a dBASE table, or is cut short");
         let mut header = [0; HEADER_BYTES];
         file.read_exact(&mut header).map_err(|_| damaged())?;
         let number = |span: Range<usize>| header[span].iter().rfold(0, |value, byte| value << 8 | usize::from(*byte));
         let mut descriptors = vec![0; number(8..10).checked_sub(HEADER_BYTES).ok_or_else(damaged)?];
         file.read_exact(&mut descriptors).map_err(|_| damaged())?;
-        let encoding = encoding.or(encoding_of_driver(header[29]));
-        let mut table =
-            Self { rows: number(4..8) as u64, record_bytes: number(10..12), attributes: Vec::new(), encoding };
+        let encoding = encoding.or(code_page::of_driver(header[29]));
+        let mut table = Self {
+            rows: number(4..8) as u64,
+            record_bytes: number(10..12),
+            attributes: Vec::new(),
+            encoding,
+            is_western: false,
+            is_utf8: false,
+        };
         // A record starts with the mark of its deletion.
         let mut start = 1;
         for descriptor in descriptors.chunks_exact(DESCRIPTOR_BYTES).take_while(|descriptor| descriptor[0] != b'\r') {
@@ -60,6 +71,44 @@ impl Table {
         if start > table.record_bytes { Err(damaged()) } else { Ok(table) }
     }
 
+    /// Learns from the records what the header leaves open, or has wrong: the encoding, and which columns of whole numbers
+    /// have fractions. Returns the first word that looks garbled, and its record.
+    pub fn survey(&mut self, records: &mut impl Read, interrupt: &Interrupt) -> Result<Option<(u64, String)>> {
+        let is_whole = |attribute: &Attribute| attribute.code == b'N' && attribute.data_type != DataType::Double;
+        let has_text = self.encoding.is_none() && self.attributes.iter().any(|attribute| attribute.code == b'C');
+        if !has_text && !self.attributes.iter().any(is_whole) {
+            return Ok(None);
+        }
+
+        let (mut tally, mut garbled) = (Tally::default(), None);
+        let mut record = vec![0; self.record_bytes];
+        for number in 1..=self.rows {
+            interrupt.check()?;
+            // A table that is cut short is reported when it is read.
+            if records.read_exact(&mut record).is_err() {
+                break;
+            }
+            for attribute in self.attributes.iter_mut().filter(|_| !Self::is_deleted(&record)) {
+                let bytes = &record[attribute.span.clone()];
+                if is_whole(attribute) && whole_part(bytes).is_none() {
+                    attribute.data_type = DataType::Double;
+                } else if has_text && attribute.code == b'C' && !bytes.is_ascii() {
+                    let bytes = without_cut_character(before_zero(bytes));
+                    tally.add(bytes);
+                    let mut text = String::new();
+                    if garbled.is_none() && decode_leniently(bytes, false, &mut text).is_some_and(|western| western > 0)
+                    {
+                        garbled = garbled_word(&text).map(|(_, word)| (number, word.to_owned()));
+                    }
+                }
+            }
+        }
+
+        self.is_western = tally.is_western() == Some(true);
+        self.is_utf8 = tally.is_western() == Some(false);
+        Ok(garbled)
+    }
+
     pub fn is_deleted(record: &[u8]) -> bool {
         record.starts_with(b"*")
     }
@@ -70,12 +119,20 @@ impl Table {
         if *data_type == DataType::Blob {
             return column.push(&bvdb_types::Value::Blob(record[span.clone()].to_vec()));
         }
-        let text = self.decode(record[span.clone()].split(|byte| *byte == 0).next().unwrap_or_default())?;
+
+        let text = self.decode(before_zero(&record[span.clone()]))?;
         match (code, text.trim_end()) {
-            (_, "") | (b'D', "00000000") | (b'L', "?") => column.push_null(),
-            (b'N' | b'F', number) if number.contains('*') => column.push_null(),
+            (_, "") | (b'L', "?") => column.push_null(),
+            // Programs write a missing date as zeros, or as the marks between its parts.
+            (b'D', date) if date.chars().all(|c| matches!(c, '0' | ' ' | '-' | '/' | '.' | '*')) => column.push_null(),
+            (b'N' | b'F', number) if is_missing_number(number.trim_start()) => column.push_null(),
+            (b'N', number) if *data_type != DataType::Double => {
+                let whole = whole_part(number.as_bytes()).map_or(number.len(), <[u8]>::len);
+                column.push_parsed(&number[..whole], TimeZone::UTC)?;
+            }
             (b'N' | b'F', number) => column.push_parsed(&number.replace(',', "."), TimeZone::UTC)?,
             (b'D', date) if date.len() == 8 && date.is_ascii() => {
+                let date = date.replace(' ', "0");
                 column.push_parsed(&[&date[..4], &date[4..6], &date[6..]].join("-"), TimeZone::UTC)?;
             }
             (_, text) => column.push_parsed(text, TimeZone::UTC)?,
@@ -85,35 +142,42 @@ impl Table {
 
     /// A character that the field's width has cut in two is dropped.
     fn decode(&self, bytes: &[u8]) -> Result<String> {
-        let mut text = String::with_capacity(bytes.len() * 3 + 4);
-        let is_decoded = match self.encoding {
-            Some(encoding) => {
-                let mut decoder = encoding.new_decoder_without_bom_handling();
-                let (outcome, _) =
-                    decoder.decode_to_string_without_replacement(bytes.trim_ascii_end(), &mut text, false);
-                outcome == encoding_rs::DecoderResult::InputEmpty
-            }
-            None => decode_leniently(bytes, true, &mut text).is_some(),
+        let mut text = String::with_capacity(bytes.len());
+        let decoded = match self.encoding {
+            _ if bytes.is_ascii() => decode_leniently(bytes, false, &mut text).map(drop),
+            Some(encoding) => encoding.decoder().decode(bytes.trim_ascii_end(), false, &mut text),
+            None if self.is_utf8 => decode_leniently(without_cut_character(bytes), false, &mut text).map(drop),
+            None => decode_leniently(bytes, self.is_western, &mut text).map(drop),
         };
-        if !is_decoded {
+        if decoded.is_none() {
             bail!(InvalidValue, "the text's encoding is unknown or not as stated: name it with the option encoding");
         }
         Ok(text)
     }
 }
 
-/// The code pages that the header's language driver can name, other than the Western one.
-fn encoding_of_driver(driver: u8) -> Option<&'static Encoding> {
-    Some(match driver {
-        0x13 | 0x7b => encoding_rs::SHIFT_JIS,
-        0x26 | 0x65 => encoding_rs::IBM866,
-        0x4d | 0x7a => encoding_rs::GBK,
-        0x4e | 0x79 => encoding_rs::EUC_KR,
-        0x4f | 0x78 => encoding_rs::BIG5,
-        0xc8 => encoding_rs::WINDOWS_1250,
-        0xc9 => encoding_rs::WINDOWS_1251,
-        0xca => encoding_rs::WINDOWS_1254,
-        0xcb => encoding_rs::WINDOWS_1253,
-        _ => return None,
-    })
+fn before_zero(bytes: &[u8]) -> &[u8] {
+    &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())]
+}
+
+/// Text of UTF-8 without the start of a character at its very end.
+fn without_cut_character(bytes: &[u8]) -> &[u8] {
+    match str::from_utf8(bytes) {
+        Err(fault) if fault.error_len().is_none() => &bytes[..fault.valid_up_to()],
+        _ => bytes,
+    }
+}
+
+/// The digits before a fraction of zeros. `None` for a number with any other fraction, or an exponent.
+fn whole_part(number: &[u8]) -> Option<&[u8]> {
+    let Some(mark) = number.iter().position(|byte| matches!(byte, b'.' | b',' | b'e' | b'E')) else {
+        return Some(number);
+    };
+    let is_zero = number[mark + 1..].iter().all(|byte| matches!(byte, b'0' | b' ' | 0));
+    (is_zero || !number.iter().any(u8::is_ascii_digit)).then_some(&number[..mark])
+}
+
+/// Stars mean that the number did not fit. `1.#QNAN` is how old programs on Windows print one that is none.
+fn is_missing_number(text: &str) -> bool {
+    text.contains(['*', '#']) || text.chars().all(|c| matches!(c, '.' | ',' | '-')) || is_null_word(text)
 }

@@ -1,6 +1,7 @@
 //! Reading a shapefile: shapes from the `.shp`, at the places that the `.shx` gives, beside the attributes of the
 //! `.dbf`. The `.prj` names the SRID and the `.cpg` the encoding. Only the `.shp` has to be there.
 
+mod code_page;
 mod dbf;
 mod shapes;
 
@@ -12,9 +13,10 @@ use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{BATCH_ROWS, Column, DataType, Error, Result, Value, bail, error};
 use dbf::Table;
 
-use crate::file::{Block, DataFile, Fault, Naming, Outline, Wanted, distinct_names};
+use crate::decode::garbled_message;
+use crate::encoding::Encoding;
+use crate::file::{Block, DataFile, Fault, Findings, Naming, Outline, Wanted, Warning, distinct_names, shown};
 use crate::input::{Bytes, Input};
-use crate::options::encoding_named;
 use crate::retype::retyped;
 use crate::{Context, Field, Options};
 
@@ -31,6 +33,7 @@ struct Shapefile {
     attributes: Option<(Input, Table)>,
     srid: u32,
     options: Options,
+    warnings: Vec<Warning>,
 }
 
 pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result<Arc<dyn DataFile>> {
@@ -47,12 +50,25 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
     if header.len() < HEADER_BYTES as usize || !header.starts_with(&MAGIC) {
         bail!(InvalidValue, "{} is not the .shp file of a shapefile", input.name());
     }
-    let encoding = options.encoding.or(text_of("cpg")?.and_then(|name| encoding_named(&name).ok()));
-    let with_table = |file: Input| {
-        let table = Table::read(&mut file.open()?, encoding).map_err(|error| error.within(file.name()))?;
-        Ok::<_, Error>((file, table))
-    };
-    let attributes = sibling("dbf")?.map(with_table).transpose()?;
+
+    let mut warnings = Vec::new();
+    let stated = text_of("cpg")?.filter(|name| options.encoding.is_none() && !name.trim().is_empty());
+    let encoding = options.encoding.or(stated.as_deref().and_then(code_page::of_cpg));
+    if let Some(name) = stated.filter(|_| encoding.is_none()) {
+        let message =
+            format!("the .cpg file's code page {} is unknown; the option encoding names one", shown(name.trim()));
+        warnings.push(Warning::of_file(message));
+    }
+
+    let mut attributes = None;
+    if let Some(file) = sibling("dbf")? {
+        let mut bytes = BufReader::with_capacity(1 << 16, file.open()?);
+        let mut table = Table::read(&mut bytes, encoding).map_err(|error| error.within(file.name()))?;
+        let garbled = table.survey(&mut bytes, &context.budget.interrupt)?;
+        warnings.extend(garbled.map(|(record, word)| Warning::at(record, garbled_message(&word))));
+        attributes = Some((file, table));
+    }
+
     let described = || attributes.iter().flat_map(|(_, table)| &table.attributes);
     let names = distinct_names(described().map(|attribute| attribute.name.as_str()).chain(["geom"]))?;
     let types = described().map(|attribute| attribute.data_type).chain([DataType::GEOMETRY]);
@@ -64,9 +80,27 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
         naming: Naming::NameOrPosition,
         unit: "record",
     };
-    let srid = text_of("prj")?.map_or(0, |wkt| prj::srid(&wkt));
+
+    let system = text_of("prj")?.filter(|wkt| !wkt.trim().is_empty());
+    let srid = system.as_deref().map_or(0, prj::srid);
+    if let Some(wkt) = system.filter(|_| srid == 0 && options.srid.is_none()) {
+        let name = shown(wkt.split('"').nth(1).unwrap_or(&wkt));
+        let message =
+            format!("no EPSG code is known for the system {name}, so the SRID is 0; the option srid gives one");
+        warnings.push(Warning::of_file(message));
+    }
+
     let (index, shapes_bytes) = (sibling("shx")?, length_bytes(&header[24..28]));
-    Ok(Arc::new(Shapefile { outline, shapes: input, shapes_bytes, index, attributes, srid, options: options.clone() }))
+    Ok(Arc::new(Shapefile {
+        outline,
+        shapes: input,
+        shapes_bytes,
+        index,
+        attributes,
+        srid,
+        options: options.clone(),
+        warnings,
+    }))
 }
 
 /// Offsets and lengths count 16-bit words.
@@ -77,6 +111,18 @@ fn length_bytes(big_endian: &[u8]) -> u64 {
 impl DataFile for Shapefile {
     fn outline(&self) -> &Outline {
         &self.outline
+    }
+
+    fn findings(&self) -> Findings {
+        let encoding = self.attributes.as_ref().map(|(_, table)| match table.encoding {
+            Some(stated) => stated.name(),
+            None if table.is_western => encoding_rs::WINDOWS_1252.name(),
+            None => Encoding::UTF_8.name(),
+        });
+        let mut options = vec![("format", "shapefile".to_owned())];
+        options.extend(encoding.map(|name| ("encoding", name.to_owned())));
+        options.push(("srid", self.options.srid.unwrap_or(self.srid).to_string()));
+        Findings { options, warnings: self.warnings.clone(), ..Findings::default() }
     }
 
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>> {
@@ -113,7 +159,8 @@ impl Records {
         }
         let mut attributes = file.attributes.as_ref().map(|(input, _)| input.open()).transpose()?.map(BufReader::new);
         if let Some(attributes) = &mut attributes {
-            Table::read(attributes, Some(encoding_rs::WINDOWS_1252)).map_err(|_| cut_short(&file, ".dbf", 1))?;
+            Table::read(attributes, Some(Encoding::Web(encoding_rs::WINDOWS_1252)))
+                .map_err(|_| cut_short(&file, ".dbf", 1))?;
         }
         let mut shapes = file.shapes.open_raw()?;
         shapes.position = HEADER_BYTES;

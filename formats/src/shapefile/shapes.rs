@@ -1,5 +1,6 @@
 //! A shapefile's records as geometries.
 
+use bvdb_geometry::plane::rings::polygons_of_rings;
 use bvdb_types::geometry::{Frame, Shape, Vertex};
 use bvdb_types::{Geometry, GeometryKind, Result, bail, error};
 use shapefile::{NO_DATA, Point, PointM, PointZ, ReadableShape, Shape as Record};
@@ -81,38 +82,6 @@ fn one_or_many(kind: GeometryKind, mut members: Vec<Shape>) -> Shape {
     if members.len() == 1 { members.remove(0) } else { Shape::Collection(kind, members) }
 }
 
-/// The format lists rings in any order: the clockwise ones are shells, and a hole belongs to the smallest shell
-/// around it. A hole that no shell holds was wound wrongly, and is a shell.
 fn polygons(rings: impl Iterator<Item = Vec<Vertex>>) -> Shape {
-    let (mut shells, mut holes) = (Vec::new(), Vec::new());
-    for mut ring in rings {
-        if let (Some(first), Some(last)) = (ring.first(), ring.last())
-            && !first.coincides(last)
-        {
-            ring.push(*first);
-        }
-        let area = clockwise_area(&ring);
-        if area < 0.0 { holes.push((-area, ring)) } else { shells.push((area, vec![ring])) }
-    }
-    for (area, hole) in holes {
-        // A hole may touch its shell at one vertex, which then counts as inside or outside by chance.
-        let holds = |shell: &[Vertex]| hole.iter().take(3).filter(|vertex| encloses(shell, vertex)).count() >= 2;
-        let around = shells.iter_mut().filter(|(shell_area, rings)| *shell_area >= area && holds(&rings[0]));
-        match around.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((_, rings)) => rings.push(hole),
-            None => shells.push((area, vec![hole])),
-        }
-    }
-    one_or_many(GeometryKind::MultiPolygon, shells.into_iter().map(|(_, rings)| Shape::Polygon(rings)).collect())
-}
-
-fn clockwise_area(ring: &[Vertex]) -> f64 {
-    ring.array_windows().map(|[a, b]| (b.x - a.x) * (a.y + b.y - 2.0 * ring[0].y)).sum::<f64>() / 2.0
-}
-
-fn encloses(ring: &[Vertex], point: &Vertex) -> bool {
-    let crosses = |[a, b]: &&[Vertex; 2]| {
-        (a.y > point.y) != (b.y > point.y) && point.x < a.x + (point.y - a.y) / (b.y - a.y) * (b.x - a.x)
-    };
-    ring.array_windows().filter(crosses).count() % 2 == 1
+    one_or_many(GeometryKind::MultiPolygon, polygons_of_rings(rings).into_iter().map(Shape::Polygon).collect())
 }

@@ -7,7 +7,7 @@ use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{Column, ColumnData, DataType, Error, Result, TimeZone, Timestamp, Value, bail, json};
 
 use super::grid::{Cell, CellKind, Grid};
-use super::{Convention, date, number};
+use super::{Convention, date, is_null_word, number};
 use crate::Options;
 use crate::file::shown;
 use crate::geometry::Shaping;
@@ -163,13 +163,13 @@ impl<'a> Converter<'a> {
 
 /// Makes sure that the message shows the value, and names the option for the usual spellings of NULL.
 fn explained(error: Error, written: &str, kind: CellKind, data_type: DataType) -> Error {
-    const NULL_WORDS: [&str; 8] = ["na", "n/a", "#n/a", "null", "none", "\\n", "-", "?"];
     let text = written.trim();
     let hint = match error.hint() {
-        _ if matches!(kind, CellKind::Bare | CellKind::Quoted)
-            && NULL_WORDS.iter().any(|word| word.eq_ignore_ascii_case(text)) =>
-        {
+        _ if matches!(kind, CellKind::Bare | CellKind::Quoted) && is_null_word(text) => {
             Some(format!("if it stands for NULL, set the option null to '{text}'"))
+        }
+        _ if data_type.time_type().is_some() && text.len() >= 9 && number::is_digits(text) => {
+            Some("if it counts from 1970, set the option timestamp_format to 'epoch' or 'epoch_ms'".into())
         }
         _ if data_type.time_type().is_some() => {
             Some("the options date_order, date_format and timestamp_format take other spellings".into())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bvdb_types::{Error, Result, error};
 
-use crate::file::Fault;
+use crate::file::{Fault, Warning};
 
 /// The size of a piece: small enough that its text, cells and values stay in a core's cache.
 pub(crate) const CHUNK_BYTES: usize = 64 << 10;
@@ -17,6 +17,11 @@ pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;
 pub(crate) struct Chunk {
     pub text: String,
     pub first_line: u64,
+    /// The file ends here, so notes may stand under the last row.
+    pub is_last: bool,
+    /// A quote inside quotes has a backslash before it, which a CSV file may show only far down.
+    pub escapes_by_backslash: bool,
+    pub warnings: Vec<Warning>,
     pub bytes_done: u64,
 }
 
@@ -55,6 +60,7 @@ pub(crate) struct Grid {
     pub lines: Vec<u64>,
     /// The records that could not be cut into a row.
     pub faults: Vec<Fault>,
+    pub warnings: Vec<Warning>,
     pub bytes_done: u64,
 }
 

@@ -13,6 +13,7 @@ use super::{Convention, Habits, date, number};
 use crate::Options;
 use crate::file::shown;
 use crate::geometry::{is_geojson_geometry, is_written_geometry};
+use crate::matching::is_degrees;
 use crate::options::DateOrder;
 
 /// A set of types, as bits in the order of preference.
@@ -72,6 +73,13 @@ pub(super) struct Evidence {
     pub votes: [u64; 2],
     /// The first cell that custom does not settle, and its line.
     doubt: Option<(u64, String)>,
+    /// The first number such as `1.234`, which is a decimal by custom, unless the file has decimal commas.
+    dotted: Option<(u64, String)>,
+    /// A number such as `1.234,5` has shown that dots stand between thousands.
+    groups_by_dots: bool,
+    /// A number had no mark at all, as the small ones among `1.234` and `12.000` do.
+    has_bare_number: bool,
+    has_padded_decimal: bool,
     /// Whether a cell was more than a word that is also a name, such as `NO` or `Nan`.
     is_convincing: bool,
     seen_truths: [bool; 2],
@@ -98,6 +106,10 @@ impl Evidence {
             known_family,
             votes: [0; 2],
             doubt: None,
+            dotted: None,
+            groups_by_dots: false,
+            has_bare_number: false,
+            has_padded_decimal: false,
             is_convincing: false,
             seen_truths: [false; 2],
             is_blank: true,
@@ -122,6 +134,10 @@ impl Evidence {
             if reading.is_doubtful && self.doubt.is_none() {
                 self.doubt = Some((*line, text.to_owned()));
             }
+            let is_either_number = reading.types.iter().all(|types| types & NUMBERS != 0);
+            if is_either_number && self.dotted.is_none() && cell.kind != CellKind::Literal && text.contains('.') {
+                self.dotted = Some((*line, text.to_owned()));
+            }
             self.note(reading.types);
             if self.is_text() {
                 return;
@@ -138,7 +154,10 @@ impl Evidence {
             return false;
         }
         let types = match &digits[whole..] {
-            [] => [NUMBERS; 2],
+            [] => {
+                self.has_bare_number |= digits != b"0";
+                [NUMBERS; 2]
+            }
             // Three decimals might be a group of thousands.
             [b'.', _, _, _] if self.types[1] != 0 => return false,
             [b'.', fraction @ ..] if number::are_digits(fraction) => [DOUBLE, 0],
@@ -177,15 +196,42 @@ impl Evidence {
         };
         let may_be_number = possible & NUMBERS != 0 && (kind != CellKind::String || is_lenient);
         let as_time = || if possible & TIMES == 0 { None } else { read_time(text, options, is_lenient) };
-        let as_number = || if may_be_number { read_number(text, kind, is_lenient, scratch) } else { None };
+        let as_number = || if may_be_number { self.read_number(text, kind, scratch) } else { None };
         let as_geometry = || Reading::settled(if is_written_geometry(text) { GEOMETRY } else { 0 });
         match as_time() {
             // Under a pattern such as `%Y%m%d`, a date is a number as well.
             Some(time) if number::is_digits(text) && may_be_number => {
                 Reading { types: time.types.map(|types| types | NUMBERS), ..time }
             }
+            Some(time) if may_be_number && text.parse::<f64>().is_ok() => {
+                Reading { types: time.types.map(|types| types | DOUBLE), ..time }
+            }
             time => time.or_else(as_number).unwrap_or_else(as_geometry),
         }
+    }
+
+    fn read_number(&mut self, text: &str, kind: CellKind, scratch: &mut [String; 2]) -> Option<Reading> {
+        let mut is_grouped = [false; 2];
+        let types = [Convention::Usual, Convention::Other].map(|convention| {
+            let plain = &mut scratch[convention as usize];
+            let written = if kind == CellKind::Literal { Convention::Usual } else { convention };
+            let Some(spelling) = number::normalise(text, written, plain) else { return 0 };
+            is_grouped[convention as usize] = spelling.is_grouped;
+            self.has_padded_decimal |= spelling.is_padded;
+            match spelling {
+                _ if spelling.is_code && self.known_family.is_none() => 0,
+                _ if !spelling.is_whole && plain.parse().is_ok_and(f64::is_finite) => DOUBLE,
+                _ if !spelling.is_whole => 0,
+                _ if plain.parse::<i64>().is_ok() => NUMBERS,
+                _ if plain.trim_start_matches('-').len() <= MAX_DIGITS.into() => DECIMAL | DOUBLE,
+                _ => 0,
+            }
+        });
+        self.groups_by_dots |= types[0] == 0 && types[1] != 0 && is_grouped[1];
+
+        // `1.234` is by custom a decimal, where nothing else in the file says otherwise.
+        let is_doubtful = types[0] != 0 && types[1] != 0 && text.contains(',');
+        (types != [0; 2]).then_some(Reading { types, is_doubtful })
     }
 
     fn read_word(&mut self, text: &str, kind: CellKind) -> Option<Types> {
@@ -220,8 +266,21 @@ impl Evidence {
             self.seen_truths[side] |= later.seen_truths[side];
         }
         self.doubt = self.doubt.take().or(later.doubt);
+        self.dotted = self.dotted.take().or(later.dotted);
+        self.groups_by_dots |= later.groups_by_dots;
+        self.has_bare_number |= later.has_bare_number;
+        self.has_padded_decimal |= later.has_padded_decimal;
         self.is_convincing |= later.is_convincing;
         self.is_blank &= later.is_blank;
+    }
+
+    /// Whether the numbers are more likely codes, as the diagnosis `008.45` is.
+    pub fn is_padded_code(&self, name: &str) -> bool {
+        self.has_padded_decimal && !is_degrees(name)
+    }
+
+    pub fn depends_on_convention(&self) -> bool {
+        self.votes != [0; 2] || self.doubt.is_some()
     }
 
     pub fn family(&self) -> Option<Family> {
@@ -244,10 +303,23 @@ impl Evidence {
     }
 
     /// The column's convention, given the evidence of all the file's columns. An error does not yet name the file.
-    pub fn convention(&self, family: Family, all: &[Self], habits: &Habits) -> Result<Convention, (u64, Error)> {
+    pub fn convention(
+        &self,
+        name: &str,
+        data_type: DataType,
+        all: &[Self],
+        habits: &Habits,
+    ) -> Result<Convention, (u64, Error)> {
+        let Some(family) = Family::of(data_type) else { return Ok(Convention::Usual) };
         if self.votes != [0; 2] {
             return Ok(if self.votes[0] >= self.votes[1] { Convention::Usual } else { Convention::Other });
         }
+        if family == Family::Numbers
+            && let Some(convention) = self.number_convention(name, data_type, all)
+        {
+            return convention;
+        }
+
         let is_number_among = |delimiter| family == Family::Numbers && habits.delimiter == Some(delimiter);
         match (has_votes(all, family, Convention::Usual), has_votes(all, family, Convention::Other), &self.doubt) {
             (_, _, None) if is_number_among(b',') => Ok(Convention::Usual),
@@ -257,6 +329,31 @@ impl Evidence {
             (_, _, Some((line, text))) => Err((*line, ambiguity(family, text))),
         }
     }
+
+    /// For numbers that could all be read both ways, where another column's decimals must not decide alone.
+    fn number_convention(
+        &self,
+        name: &str,
+        data_type: DataType,
+        all: &[Self],
+    ) -> Option<Result<Convention, (u64, Error)>> {
+        // Degrees never reach a thousand.
+        let (line, text) = match (&self.dotted, &self.doubt) {
+            (Some(_), None) if is_degrees(name) => return Some(Ok(Convention::Usual)),
+            (None, Some(_)) if is_degrees(name) => return Some(Ok(Convention::Other)),
+            (Some(dotted), None) if has_votes(all, Family::Numbers, Convention::Other) => dotted,
+            _ => return None,
+        };
+
+        let has_points = has_votes(all, Family::Numbers, Convention::Usual);
+        let groups_by_dots = all.iter().any(|other| other.groups_by_dots && other.family() == Some(Family::Numbers));
+        let is_count = self.has_bare_number || (self.known_family.is_some() && data_type == DataType::Integer);
+        Some(match (has_points, groups_by_dots) {
+            (true, false) => Ok(Convention::Usual),
+            (false, _) if groups_by_dots || is_count => Ok(Convention::Other),
+            _ => Err((*line, ambiguity(Family::Numbers, text))),
+        })
+    }
 }
 
 /// Whether any column of the family has a value that only `convention` can read.
@@ -265,8 +362,10 @@ pub(super) fn has_votes(all: &[Evidence], family: Family, convention: Convention
 }
 
 fn ambiguity(family: Family, text: &str) -> Error {
+    const SEPARATOR: &str = "decimal_separator to ',' or '.'";
     let (question, option) = match family {
-        Family::Numbers => ("the comma may mark decimals or thousands", "decimal_separator to ',' or '.'"),
+        Family::Numbers if text.contains(',') => ("the comma may mark decimals or thousands", SEPARATOR),
+        Family::Numbers => ("other columns have decimal commas, and the dot may mark thousands", SEPARATOR),
         Family::Dates => ("the day or the month may be first", "date_order to 'dmy' or 'mdy'"),
     };
     error!(InvalidValue, "{} is ambiguous, as {question}: set the option {option}", shown(text))
@@ -283,26 +382,8 @@ fn read_time(text: &str, options: &Options, is_lenient: bool) -> Option<Reading>
     Some(Reading { types: moment.days.map(|days| if days.is_some() { types } else { 0 }), is_doubtful })
 }
 
-fn read_number(text: &str, kind: CellKind, is_lenient: bool, scratch: &mut [String; 2]) -> Option<Reading> {
-    let types = [Convention::Usual, Convention::Other].map(|convention| {
-        let plain = &mut scratch[convention as usize];
-        match number::normalise(text, if kind == CellKind::Literal { Convention::Usual } else { convention }, plain) {
-            None => 0,
-            Some(spelling) if spelling.is_code && !is_lenient => 0,
-            Some(spelling) if !spelling.is_whole && plain.parse().is_ok_and(f64::is_finite) => DOUBLE,
-            Some(spelling) if !spelling.is_whole => 0,
-            Some(_) if plain.parse::<i64>().is_ok() => NUMBERS,
-            Some(_) if plain.trim_start_matches('-').len() <= MAX_DIGITS.into() => DECIMAL | DOUBLE,
-            Some(_) => 0,
-        }
-    });
-    // `1.234` is by custom a decimal, where nothing else in the file says otherwise.
-    let is_doubtful = types[0] != 0 && types[1] != 0 && text.contains(',');
-    (types != [0; 2]).then_some(Reading { types, is_doubtful })
-}
-
 /// The type that `cells` would be detected as, were they a whole column.
-pub(crate) fn type_of_cells(grid: &Grid, cells: &[Cell], options: &Options) -> DataType {
+pub(super) fn type_of_cells(grid: &Grid, cells: &[Cell], options: &Options) -> DataType {
     let mut evidence = Evidence::new(None);
     evidence.observe(grid, cells, &Habits { quotes_by_habit: true, delimiter: None }, options);
     evidence.data_type(None)

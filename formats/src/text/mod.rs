@@ -7,9 +7,12 @@
 
 mod convert;
 mod date;
+mod footer;
 mod grid;
+mod header;
 mod inference;
 mod number;
+mod sample;
 
 use std::collections::HashMap;
 use std::fmt::Debug;
@@ -18,16 +21,23 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{Batch, DataType, Result, bail};
 pub(crate) use convert::Converter;
+pub(crate) use date::epoch_unit;
 pub(crate) use grid::{CHUNK_BYTES, Cell, CellKind, Chunk, Grid, count_lines, more_bytes};
-pub(crate) use inference::type_of_cells;
 use inference::{Evidence, Family, has_votes};
+pub(crate) use sample::{SAMPLE_ROWS, Sample};
 
-use crate::file::{Block, DataFile, Fault, MAX_COLUMNS, Outline, Wanted};
+use crate::file::{Block, DataFile, Fault, Findings, MAX_COLUMNS, Outline, Wanted};
 use crate::geometry::Shaping;
+use crate::matching::is_degrees;
 use crate::{Context, Options};
 
 /// A chunk, with the places of its cells and then their values.
 const PIECE_BYTES: usize = 4 * CHUNK_BYTES;
+
+/// Whether the text is one of the usual spellings of NULL, which only the option `null` makes it.
+pub(crate) fn is_null_word(text: &str) -> bool {
+    ["na", "n/a", "#n/a", "null", "none", "\\n", "-", "?"].iter().any(|word| word.eq_ignore_ascii_case(text))
+}
 
 /// One of the two ways to write a number or a date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,11 +88,24 @@ pub(crate) struct TextColumn {
     pub data_type: DataType,
     /// For the family of the type. Without one, it is looked for when needed.
     convention: Option<Result<Convention>>,
+    /// Whether any value depends on the convention.
+    has_open_order: bool,
 }
 
 impl TextColumn {
     pub fn untyped(key: String) -> Self {
-        Self { key, data_type: DataType::Null, convention: None }
+        Self { key, data_type: DataType::Null, convention: None, has_open_order: false }
+    }
+
+    /// How its numbers or dates are written, unless that is the usual way.
+    fn note(&self) -> Option<String> {
+        match (Family::of(self.data_type)?, self.convention.as_ref()?) {
+            (_, Err(error)) => Some(error.message().to_owned()),
+            (Family::Numbers, Ok(Convention::Other)) => Some("decimal_separator ','".into()),
+            (Family::Dates, Ok(Convention::Other)) if self.has_open_order => Some("date_order 'mdy'".into()),
+            (Family::Dates, Ok(Convention::Usual)) if self.has_open_order => Some("date_order 'dmy'".into()),
+            _ => None,
+        }
     }
 }
 
@@ -133,12 +156,14 @@ impl Cells {
 
     fn conclude(&self, key: String, all_evidence: &[Evidence], at: usize, is_whole: bool) -> TextColumn {
         let evidence = &all_evidence[at];
-        let convention = evidence.family().map(|family| self.convention(&key, family, all_evidence, at));
+        let convention = evidence.family().map(|_| self.convention(&key, evidence.data_type(None), all_evidence, at));
         let data_type = match convention {
+            _ if evidence.is_padded_code(&key) => DataType::Text,
             // Among commas and decimal points, `"1,2"` is a list.
             Some(Ok(Convention::Other))
                 if self.habits.delimiter == Some(b',')
                     && self.options.decimal_comma.is_none()
+                    && !is_degrees(&key)
                     && evidence.family() == Some(Family::Numbers)
                     && has_votes(all_evidence, Family::Numbers, Convention::Usual) =>
             {
@@ -147,15 +172,20 @@ impl Cells {
             Some(Ok(convention)) => evidence.data_type(Some(convention)),
             _ => evidence.data_type(None),
         };
-        TextColumn { key, data_type, convention: convention.filter(|_| is_whole) }
+        TextColumn {
+            key,
+            data_type,
+            convention: convention.filter(|_| is_whole),
+            has_open_order: evidence.depends_on_convention(),
+        }
     }
 
-    fn convention(&self, key: &str, family: Family, all_evidence: &[Evidence], at: usize) -> Result<Convention> {
-        if let Some(declared) = family.declared(&self.options) {
+    fn convention(&self, key: &str, data_type: DataType, all_evidence: &[Evidence], at: usize) -> Result<Convention> {
+        if let Some(declared) = Convention::declared(data_type, &self.options) {
             return Ok(declared);
         }
         all_evidence[at]
-            .convention(family, all_evidence, &self.habits)
+            .convention(key, data_type, all_evidence, &self.habits)
             .map_err(|(line, error)| error.within(format_args!("{}, line {line}, column \"{key}\"", self.name)))
     }
 }
@@ -167,11 +197,18 @@ pub(crate) struct TextFile {
     pub cells: Cells,
     /// One for each field of the outline.
     pub columns: Vec<TextColumn>,
+    pub findings: Findings,
 }
 
 impl DataFile for TextFile {
     fn outline(&self) -> &Outline {
         &self.outline
+    }
+
+    fn findings(&self) -> Findings {
+        let named = self.outline.fields.iter().zip(&self.columns);
+        let columns = named.filter_map(|(field, column)| Some((field.name.clone(), column.note()?))).collect();
+        Findings { columns, ..self.findings.clone() }
     }
 
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>> {
@@ -209,7 +246,7 @@ impl Pass {
                 None => converter.column(&grid, &vec![Cell::default(); batch.rows], data_type, fault)?,
             });
         }
-        Ok(Block { batch, places: grid.lines, faults, bytes_done: grid.bytes_done })
+        Ok(Block { batch, places: grid.lines, faults, warnings: grid.warnings, bytes_done: grid.bytes_done })
     }
 
     fn cells_of<'a>(&self, grid: &'a Grid, wanted: usize) -> Option<&'a [Cell]> {
@@ -241,6 +278,6 @@ impl Pass {
                 all_evidence[at].merge(cells.evidence_of(&grid, self.cells_of(&grid, at).unwrap_or_default(), family));
             }
         }
-        cells.convention(&column.key, family, all_evidence, wanted)
+        cells.convention(&column.key, self.wanted[wanted].data_type, all_evidence, wanted)
     }
 }

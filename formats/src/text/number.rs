@@ -8,6 +8,10 @@ pub(super) struct Spelling {
     pub is_whole: bool,
     /// More likely a code than a quantity: `007`, `+4412345678`, `555 123 456`, `192.168.100.200`.
     pub is_code: bool,
+    /// A decimal with zeros in front, such as `008.45`, which is a code unless it is a coordinate.
+    pub is_padded: bool,
+    /// It has the convention's mark between thousands.
+    pub is_grouped: bool,
 }
 
 /// An optional minus and up to 18 digits, which no convention changes.
@@ -51,10 +55,13 @@ pub(super) fn normalise(text: &str, convention: Convention, plain: &mut String) 
     let is_phone = separator == Some(' ') || (sign == Sign::Plus && whole.len() > 6);
     let is_address = whole.split('.').filter(|part| part.parse::<u8>().is_ok()).count() == 4;
     let is_footnote = sign == Sign::Accounting && separator.is_none();
-    let is_code = (whole.len() > 1 && whole.starts_with('0'))
+    let has_zeros = whole.len() > 1 && whole.starts_with('0');
+    // No code has a sign, or as many decimals as a measurement.
+    let is_padded = has_zeros && sign == Sign::None && fraction.is_some_and(|digits| digits.len() < 4);
+    let is_code = (has_zeros && fraction.is_none())
         || fraction == Some("")
         || (is_whole && (is_phone || is_address || is_footnote));
-    Some(Spelling { is_whole, is_code })
+    Some(Spelling { is_whole, is_code, is_padded, is_grouped: separator == Some(group_mark) })
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,7 +4,7 @@
 //! fails before that, the temporary file is removed and the target is as it was.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 
 pub(crate) use bvdb_storage::sync_directory as sync_folder;
@@ -33,7 +33,7 @@ impl Destination {
         let target = resolve(path)?;
         let mut replacement = None;
         let sink: Box<dyn Write + Send> = if path == STANDARD_STREAM || path == "/dev/stdout" {
-            Box::new(io::stdout())
+            if io::stdout().is_terminal() { Box::new(Terminal(io::stdout())) } else { Box::new(io::stdout()) }
         } else if target.metadata().is_ok_and(|metadata| !metadata.is_file()) {
             Box::new(File::options().write(true).open(&target)?)
         } else {
@@ -87,6 +87,31 @@ impl Write for Stream {
             Self::Plain(sink) => sink.flush(),
             Self::Gzip(encoder) => encoder.flush(),
         }
+    }
+}
+
+/// Spells out the characters that a terminal would obey. It is given whole characters.
+struct Terminal(io::Stdout);
+
+impl Write for Terminal {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let mut safe = String::with_capacity(bytes.len());
+        for c in String::from_utf8_lossy(bytes).chars() {
+            match c {
+                '\n' | '\t' => safe.push(c),
+                '\r' => safe.push_str("\\r"),
+                _ if c.is_ascii_control() => safe.push_str(&format!("\\x{:02x}", u32::from(c))),
+                '\u{80}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                    safe.extend(c.escape_unicode())
+                }
+                _ => safe.push(c),
+            }
+        }
+        self.0.write_all(safe.as_bytes()).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 

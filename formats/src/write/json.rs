@@ -1,7 +1,10 @@
 //! Writing JSON, JSON Lines and GeoJSON, a row to a line.
 
+use std::borrow::Cow;
+
+use bvdb_geometry::plane::order::wind;
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, Result, TimeZone, error, json};
+use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, GeometryKind, Result, TimeZone, error, json};
 
 use super::layout::{Layout, Style};
 use crate::{Field, Format};
@@ -96,7 +99,7 @@ impl Layout for Json {
         match self.shape(batch, row) {
             Some(shape) => {
                 let own = (![0, self.srid].contains(&shape.srid())).then(|| format!("EPSG:{}", shape.srid()));
-                out.push_str(&shape.to_geojson_with(None, own.as_deref(), false)?);
+                out.push_str(&wound(shape)?.to_geojson_with(None, own.as_deref(), false)?);
             }
             None => out.push_str("null"),
         }
@@ -118,6 +121,17 @@ impl Layout for Json {
             out.push_str(closing);
         }
     }
+}
+
+/// RFC 7946 has outer rings run anticlockwise, and holes clockwise.
+fn wound(geometry: &Geometry) -> Result<Cow<'_, Geometry>> {
+    use GeometryKind::{GeometryCollection, MultiPolygon, Polygon};
+    if !matches!(geometry.kind(), Polygon | MultiPolygon | GeometryCollection) {
+        return Ok(Cow::Borrowed(geometry));
+    }
+    let mut shape = geometry.shape();
+    wind(&mut shape, false);
+    Geometry::from_shape(&shape, geometry.frame()).map(Cow::Owned)
 }
 
 /// A value as `COPY` writes it.

@@ -4,6 +4,7 @@ mod csv;
 pub(crate) mod destination;
 pub(crate) mod json;
 pub(crate) mod layout;
+mod postgres;
 #[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "parquet"))]
 pub(crate) mod shapes;
 
@@ -14,10 +15,11 @@ use bvdb_types::{Batch, Error, Result, bail, error};
 use destination::Destination;
 pub use layout::{Layout, shell_csv, shell_json};
 
+use crate::encoding::Encoding;
 use crate::file::distinct_names;
 use crate::format::is_gzip_path;
 use crate::options::{Compression, Direction};
-use crate::{Context, Field, Format, Options};
+use crate::{Context, Field, Format, Options, unknown};
 
 /// One format's writer.
 pub(crate) trait Sink: Send {
@@ -41,13 +43,19 @@ impl Writer {
         is_ordered: bool,
         context: &Context,
     ) -> Result<Self> {
-        let default = if options.regions.is_some() { Format::Parquet } else { Format::Csv };
-        let format = options.format.or_else(|| Format::of_path(Path::new(path))).unwrap_or(default);
+        let format = match options.format.or_else(|| Format::of_path(Path::new(path))) {
+            Some(format) => format,
+            None if options.regions.is_some() => Format::Parquet,
+            None => unknown::default_for_writing(Path::new(path)).map_err(|error| cannot_write(path, error))?,
+        };
         options.check_apply(format, Direction::Writing)?;
         let names = distinct_names(fields.iter().map(|field| field.name.as_str()))?;
         let fields: Vec<Field> = names.into_iter().zip(fields).map(|(name, field)| Field { name, ..*field }).collect();
         let text = |layout: Box<dyn Layout>| TextSink::create(path, options, layout);
         let sink = match (format, is_ordered) {
+            (Format::Tsv, _) if options.is_postgres_text => {
+                text(Box::new(postgres::PostgresText::new(options, &fields, context.zone)))
+            }
             (Format::Csv | Format::Tsv, _) => {
                 text(Box::new(csv::Csv::for_copy(format, options, &fields, context.zone)?))
             }
@@ -91,7 +99,7 @@ struct TextSink {
 
 impl TextSink {
     fn create(path: &str, options: &Options, layout: Box<dyn Layout>) -> Result<Box<dyn Sink>> {
-        if options.encoding.is_some_and(|encoding| encoding != encoding_rs::UTF_8) {
+        if options.encoding.is_some_and(|encoding| encoding != Encoding::UTF_8) {
             bail!(Unsupported, "files are written in UTF-8");
         }
         let is_gzip = options.compression.map_or(is_gzip_path(Path::new(path)), |chosen| chosen == Compression::Gzip);

@@ -9,7 +9,8 @@ const CLEAN: &str =
 
 #[track_caller]
 fn assert_reads_as_clean(contents: impl AsRef<[u8]>) {
-    assert_eq!(read("f.csv", contents, &[]).unwrap(), read("f.csv", CLEAN, &[]).unwrap());
+    let (found, clean) = (read("f.csv", contents, &[]).unwrap(), read("f.csv", CLEAN, &[]).unwrap());
+    assert_eq!((found.columns, found.rows), (clean.columns, clean.rows));
 }
 
 /// The type and the values of a column, which stands beside another in a file with semicolons.

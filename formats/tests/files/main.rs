@@ -1,6 +1,7 @@
 //! Reading and writing files, through the crate's own interface.
 
 mod csv;
+mod guesses;
 mod json;
 #[cfg(feature = "parquet")]
 mod parquet;

@@ -75,3 +75,29 @@ fn a_part_that_is_cut_short_is_an_error_and_damage_never_panics() {
         });
     }
 }
+
+#[test]
+fn a_stated_code_page_is_obeyed_and_an_unknown_one_is_reported() {
+    let folder = Folder::new();
+    let path = write_shapes(&folder, &[Point::new(1.0, 2.0)]);
+    let mut bytes = table(&[b" K\x94ln  1.50000-00-"]);
+    bytes[29] = 2;
+    folder.put("f.dbf", &bytes);
+    assert_eq!(read_path(&path, &[]).unwrap().rows, ["Köln|1.5|NULL|POINT(1 2)"]);
+
+    folder.put("f.dbf", table(&[b" \xa3\xf3d\xbc  2.0       0"]));
+    folder.put("f.cpg", "88592");
+    assert_eq!(read_path(&path, &[]).unwrap().rows, ["Łódź|2|NULL|POINT(1 2)"]);
+    folder.put("f.cpg", "Klingon");
+    assert!(read_path(&path, &[]).unwrap().warnings[0].contains("\"Klingon\" is unknown; the option encoding"));
+}
+
+#[test]
+fn a_hole_that_touches_its_shell_is_still_a_hole() {
+    let ring = |points: &[(f64, f64)]| Vec::from_iter(points.iter().map(|(x, y)| Point::new(*x, *y)));
+    let shell = PolygonRing::Outer(ring(&[(0.0, 0.0), (0.0, 9.0), (9.0, 9.0), (9.0, 0.0)]));
+    let hole = PolygonRing::Inner(ring(&[(9.0, 5.0), (9.0, 5.0), (5.0, 7.0), (5.0, 3.0)]));
+    let folder = Folder::new();
+    let rows = read_path(&write_shapes(&folder, &[Polygon::with_rings(vec![shell, hole])]), &[]).unwrap().rows;
+    assert_eq!(rows, ["POLYGON((0 0,0 9,9 9,9 0,0 0),(9 5,9 5,5 7,5 3,9 5))"]);
+}

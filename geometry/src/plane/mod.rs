@@ -13,6 +13,7 @@ pub mod measure;
 pub mod order;
 pub mod predicate;
 pub mod relate;
+pub mod rings;
 pub mod simplify;
 #[cfg(test)]
 mod tests;

@@ -1,24 +1,30 @@
 //! GeoJSON geometry objects. A position's third number is Z, and its fourth is M.
 
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::de::{self, Deserialize, Deserializer, SeqAccess, Visitor};
 use serde_json::Value as Json;
+use serde_json::value::RawValue;
 
 use super::number::{push_list, push_number};
 use super::shape::too_deep;
 use super::{Frame, Geometry, GeometryKind, MAX_NESTING, Shape, Vertex, WGS84};
-use crate::{Result, bail, error};
+use crate::{Error, Result, bail, error};
 
 impl Geometry {
     /// Reads a GeoJSON geometry object. Its SRID is 4326, unless a `crs` member names another.
     pub fn from_geojson(text: &str) -> Result<Self> {
-        let json = serde_json::from_str(text).map_err(|cause| error!(InvalidValue, "invalid GeoJSON: {cause}"))?;
-        Self::from_geojson_value(&json, WGS84)
+        Self::from_geojson_in(text, WGS84)
     }
 
-    /// Reads a parsed geometry object, which gets `srid` unless it has a `crs` member.
+    /// Reads a geometry object, which gets `srid` unless it has a `crs` member.
     #[doc(hidden)]
-    pub fn from_geojson_value(json: &Json, srid: u32) -> Result<Self> {
-        let mut frame = Frame::planar(Self::geojson_srid(&json["crs"])?.unwrap_or(srid));
-        let shape = read_object(json, &mut frame, 0)?;
+    pub fn from_geojson_in(text: &str, srid: u32) -> Result<Self> {
+        let object = members(text)?;
+        let crs = object.get("crs").map_or(Ok(Json::Null), |crs| serde_json::from_str(crs.get()).map_err(invalid))?;
+        let mut frame = Frame::planar(Self::geojson_srid(&crs)?.unwrap_or(srid));
+        let shape = read_object(&object, &mut frame, 0)?;
         Self::from_shape(&shape, frame)
     }
 
@@ -29,8 +35,10 @@ impl Geometry {
             return Ok(None);
         }
         let name = crs["properties"]["name"].as_str().unwrap_or_default().to_ascii_uppercase();
-        let code = match name.rsplit([':', '/']).next() {
-            Some("CRS84") => Some(WGS84),
+        let code = match name.rsplit([':', '/', '#']).next() {
+            Some("CRS84" | "CRS84H") => Some(WGS84),
+            Some("CRS83") => Some(4269),
+            Some("CRS27") => Some(4267),
             Some(code) if name.contains("EPSG") => code.parse().ok(),
             _ => crs["properties"]["code"].as_u64().and_then(|code| code.try_into().ok()),
         };
@@ -106,59 +114,145 @@ impl Writer {
     }
 }
 
+/// An object's members, unparsed. Coordinates go from their text straight to vertices, since a tree of JSON values would
+/// take ten times the memory.
+type Members<'a> = BTreeMap<String, &'a RawValue>;
+
+fn members(text: &str) -> Result<Members<'_>> {
+    serde_json::from_str(text).map_err(|cause| if cause.is_data() { untyped() } else { invalid(cause) })
+}
+
+fn invalid(cause: serde_json::Error) -> Error {
+    error!(InvalidValue, "invalid GeoJSON: {cause}")
+}
+
+fn untyped() -> Error {
+    error!(InvalidValue, "invalid GeoJSON: a geometry is an object with a \"type\"")
+}
+
 /// `frame` gains Z or M if any position has it; the other positions get 0.
-fn read_object(json: &Json, frame: &mut Frame, depth: usize) -> Result<Shape> {
-    let Some(name) = json["type"].as_str() else {
-        bail!(InvalidValue, "invalid GeoJSON: a geometry is an object with a \"type\"");
-    };
-    match GeometryKind::from_name(name) {
+fn read_object(object: &Members, frame: &mut Frame, depth: usize) -> Result<Shape> {
+    let member = |name: &str| object.get(name).map_or("null", |value| value.get());
+    let name: String = serde_json::from_str(member("type")).map_err(|_| untyped())?;
+    match GeometryKind::from_name(&name) {
         None => bail!(InvalidValue, "invalid GeoJSON: {name:.40} is not a type of geometry"),
         Some(GeometryKind::GeometryCollection) if depth >= MAX_NESTING => Err(too_deep()),
         Some(kind @ GeometryKind::GeometryCollection) => {
-            let members = array(&json["geometries"], "geometries")?.iter();
-            Ok(Shape::Collection(kind, members.map(|json| read_object(json, frame, depth + 1)).collect::<Result<_>>()?))
+            let parts: Vec<&RawValue> = array(member("geometries"), "geometries")?;
+            let parts = parts.into_iter().map(|part| read_object(&members(part.get())?, frame, depth + 1));
+            Ok(Shape::Collection(kind, parts.collect::<Result<_>>()?))
         }
-        Some(kind) => read_coordinates(&json["coordinates"], kind, frame),
+        Some(kind) => read_coordinates(member("coordinates"), kind, frame),
     }
 }
 
-fn array<'a>(json: &'a Json, member: &str) -> Result<&'a [Json]> {
-    match json {
-        Json::Array(items) => Ok(items),
-        _ => bail!(InvalidValue, "invalid GeoJSON: \"{member}\" is missing, or is not arrays of the right depth"),
-    }
+fn array<'a, T: Deserialize<'a>>(text: &'a str, member: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|cause| match cause.to_string() {
+        _ if !cause.is_data() => invalid(cause),
+        message if message.starts_with(BAD_POSITION) => error!(InvalidValue, "invalid GeoJSON: {BAD_POSITION}"),
+        _ => error!(InvalidValue, "invalid GeoJSON: \"{member}\" is missing, or is not arrays of the right depth"),
+    })
 }
 
-fn read_coordinates(json: &Json, kind: GeometryKind, frame: &mut Frame) -> Result<Shape> {
-    let items = array(json, "coordinates")?;
-    Ok(match (kind, kind.member()) {
-        _ if items.is_empty() => Shape::empty(kind),
-        (_, Some(member)) => {
-            let members = items.iter().map(|json| read_coordinates(json, member, frame));
-            Shape::Collection(kind, members.collect::<Result<_>>()?)
+fn read_coordinates(text: &str, kind: GeometryKind, frame: &mut Frame) -> Result<Shape> {
+    if text.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(']')) {
+        return Ok(Shape::empty(kind));
+    }
+    if let Some(member) = kind.member() {
+        let parts: Vec<&RawValue> = array(text, "coordinates")?;
+        let parts = parts.into_iter().map(|part| read_coordinates(part.get(), member, frame));
+        return Ok(Shape::Collection(kind, parts.collect::<Result<_>>()?));
+    }
+
+    let mut widen = |width: usize| {
+        frame.has_z |= width > 2;
+        frame.has_m |= width > 3;
+    };
+    Ok(match kind {
+        GeometryKind::Point => {
+            let Position { vertex, width } = array(text, "coordinates")?;
+            widen(width);
+            Shape::Point(Some(vertex))
         }
-        (GeometryKind::Point, _) => Shape::Point(Some(read_position(items, frame)?)),
-        (GeometryKind::LineString, _) => Shape::LineString(read_path(json, frame)?),
+        GeometryKind::LineString => {
+            let Path { vertices, width } = array(text, "coordinates")?;
+            widen(width);
+            Shape::LineString(vertices)
+        }
         _ => {
-            let mut rings = items.iter().map(|ring| read_path(ring, frame)).collect::<Result<Vec<_>>>()?;
-            rings.retain(|ring| !ring.is_empty());
-            Shape::Polygon(rings)
+            let rings: Vec<Path> = array(text, "coordinates")?;
+            rings.iter().for_each(|ring| widen(ring.width));
+            Shape::Polygon(rings.into_iter().map(|ring| ring.vertices).filter(|ring| !ring.is_empty()).collect())
         }
     })
 }
 
-fn read_path(json: &Json, frame: &mut Frame) -> Result<Vec<Vertex>> {
-    array(json, "coordinates")?.iter().map(|json| read_position(array(json, "coordinates")?, frame)).collect()
+const BAD_POSITION: &str = "a position is an array of 2, 3 or 4 numbers";
+
+#[derive(Default)]
+struct Position {
+    vertex: Vertex,
+    width: usize,
 }
 
-fn read_position(numbers: &[Json], frame: &mut Frame) -> Result<Vertex> {
-    // Some writers pad positions with null where they have no Z or M.
-    let numbers = &numbers[..numbers.iter().rposition(|number| !number.is_null()).map_or(0, |last| last + 1)];
-    if !(2..=4).contains(&numbers.len()) || !numbers.iter().all(Json::is_number) {
-        bail!(InvalidValue, "invalid GeoJSON: a position is an array of 2, 3 or 4 numbers");
+#[derive(Default)]
+struct Path {
+    vertices: Vec<Vertex>,
+    /// That of the widest position.
+    width: usize,
+}
+
+impl<'de> Deserialize<'de> for Position {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
     }
-    frame.has_z |= numbers.len() > 2;
-    frame.has_m |= numbers.len() > 3;
-    let [x, y, z, m] = [0, 1, 2, 3].map(|position| numbers.get(position).and_then(Json::as_f64).unwrap_or(0.0));
-    Ok(Vertex { x, y, z, m })
+}
+
+impl<'de> Visitor<'de> for Position {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a position")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self, A::Error> {
+        let bad = || de::Error::custom(BAD_POSITION);
+        let (mut numbers, mut width, mut is_padded) = ([0.0; 4], 0, false);
+        while let Some(item) = items.next_element::<Option<f64>>().map_err(|_| bad())? {
+            match item {
+                // Some writers pad positions with null where they have no Z or M.
+                None => is_padded = true,
+                Some(_) if is_padded || width == numbers.len() => return Err(bad()),
+                Some(number) => {
+                    numbers[width] = number;
+                    width += 1;
+                }
+            }
+        }
+
+        let [x, y, z, m] = numbers;
+        if width < 2 { Err(bad()) } else { Ok(Self { vertex: Vertex { x, y, z, m }, width }) }
+    }
+}
+
+impl<'de> Deserialize<'de> for Path {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Path {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an array of positions")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(Position { vertex, width }) = items.next_element()? {
+            self.vertices.push(vertex);
+            self.width = self.width.max(width);
+        }
+        Ok(self)
+    }
 }
