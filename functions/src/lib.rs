@@ -10,6 +10,7 @@
 //! | a cast | [`resolve_cast`] | [`Scalar::kernel`] |
 //! | an aggregate | [`resolve_aggregate`] | [`Aggregate::accumulator`] |
 //! | a function that returns rows | [`resolve_generator`] | [`Generator::rows`] |
+//! | a function of a window's whole partition | [`resolve_window_function`] | [`Scalar::kernel`] |
 //!
 //! # Names for SQL's special syntax
 //!
@@ -76,9 +77,10 @@ pub use generator::{Generator, RowSource};
 pub use kernel::{Kernel, Scalar, Volatility};
 pub use parameters::{Parameter, parameter_lists};
 pub use registry::{Function, FunctionKind, find_function, functions};
-pub use resolve::{Argument, Spelling, resolve_aggregate, resolve_generator, resolve_scalar};
+pub use resolve::{Argument, Spelling, resolve_aggregate, resolve_generator, resolve_scalar, resolve_window_function};
 pub use scalar::{like_prefix, template_needs_zone};
 pub use sequence::Sequences;
+pub use spatial::records::{fields_of_record, is_field_of_a_record};
 pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};
 pub use unnamed::{approximate_quantile, is_in_sample, rows_overlap};
 

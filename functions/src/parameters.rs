@@ -31,7 +31,8 @@ const OTHER_NAMES: &[(&[&str], &str)] = &[
             "st_distancespheroid", "st_equals", "st_frechetdistance", "st_hausdorffdistance", "st_intersection",
             "st_intersects", "st_linelocatepoint", "st_longestline", "st_makebox2d", "st_makeline", "st_maxdistance",
             "st_orderingequals", "st_overlaps", "st_relate", "st_shortestline", "st_symdifference", "st_touches",
-            "st_union", "st_within", "st_addpoint",
+            "st_union", "st_within", "st_addpoint", "st_split", "st_3ddistance", "st_3dclosestpoint", "st_3dintersects",
+            "st_3dshortestline",
         ],
         "geom1, geom2",
     ),
@@ -62,6 +63,23 @@ const OTHER_NAMES: &[(&[&str], &str)] = &[
     (&["st_setsrid"], "geom, srid"),
     (&["st_setsrid"], "geog, srid"),
     (&["st_subdivide"], "geom [, maxvertices]"),
+    (&["st_difference", "st_intersection", "st_symdifference", "st_union"], "geom1, geom2, gridsize"),
+    (&["st_asencodedpolyline"], "geom [, nprecision]"),
+    (&["st_linefromencodedpolyline"], "txtin [, nprecision]"),
+    (&["st_asmvtgeom"], "geom, bounds, extent = 4096 [, buffer = 256 [, clip_geom]]"),
+    (&["st_assvg"], "geom [, rel = 0 [, maxdecimaldigits]]"),
+    (&["st_chaikinsmoothing"], "geom, iterations = 1, preserve_end_points"),
+    (&["st_clusterkmeans"], "geom, k [, max_radius]"),
+    (&["st_concavehull"], "param_geom, param_pctconvex [, param_allow_holes]"),
+    (&["st_delaunaytriangles"], "g1 [, tolerance = 0 [, flags]]"),
+    (&["st_force3dm"], "geom [, mvalue]"),
+    (&["st_force4d"], "geom [, zvalue = 0 [, mvalue]]"),
+    (&["st_isvaliddetail"], "geom [, flags]"),
+    (&["st_minimumboundingcircle"], "inputgeom [, segs_per_quarter]"),
+    (&["st_reduceprecision"], "geom, gridsize"),
+    (&["st_snap"], "geom1, geom2, tolerance"),
+    (&["st_tileenvelope"], "zoom, x, y, bounds = ST_TileEnvelope(0, 0, 0), margin"),
+    (&["st_voronoilines", "st_voronoipolygons"], "g1 [, tolerance = 0 [, extend_to]]"),
     (&["st_transform"], "geom, [from_proj,] to_proj"),
     (&["st_transform"], "geom, from_proj, to_srid"),
 ];
@@ -104,7 +122,13 @@ pub fn parameter_lists(name: &str) -> Vec<Vec<Parameter>> {
 fn read_lists(rest: &mut &'static str) -> Vec<Vec<Parameter>> {
     let mut lists = vec![Vec::new()];
     loop {
-        let (item, after) = rest.split_at(rest.find([',', '[', ']']).unwrap_or(rest.len()));
+        // A default may be a call, with commas of its own.
+        let mut depth = 0;
+        let ends_item = |character| {
+            depth += i32::from(character == '(') - i32::from(character == ')');
+            depth == 0 && matches!(character, ',' | '[' | ']')
+        };
+        let (item, after) = rest.split_at(rest.find(ends_item).unwrap_or(rest.len()));
         let (name, default) = item.split_once('=').map_or((item, None), |(name, value)| (name, Some(value.trim())));
         if !name.trim().is_empty() {
             lists.iter_mut().for_each(|list| list.push(Parameter { name: name.trim(), default }));

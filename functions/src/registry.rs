@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use bvdb_types::fork::Lazy;
-use bvdb_types::{Column, DataType, Result};
+use bvdb_types::{Column, DataType, Result, Value};
 use rustc_hash::FxHashMap;
 
 use crate::accumulator::{Fold, Folded, MakeAccumulator};
 use crate::generator::MakeRows;
 use crate::kernel::{Call, MakeBody, RowBody};
 use crate::resolve::{Pattern, Signature};
-use crate::typed::{Output, Parameters, RowFunction};
+use crate::typed::{Output, Parameters, RowFunction, wrong_form};
 use crate::{Accumulator, Aggregate, RowSource, Volatility};
 
 /// Where in a query a function may stand.
@@ -21,6 +21,8 @@ pub enum FunctionKind {
     Aggregate,
     /// Returns rows.
     Generator,
+    /// Takes all the rows of a window's partition at once.
+    Window,
 }
 
 /// A name with its help and its overloads.
@@ -147,6 +149,11 @@ impl Registry {
         self.add(FunctionKind::Generator, name_in(usage), usage, help)
     }
 
+    /// Its overloads are [kernels](Function::kernel), each call of which gets one whole partition.
+    pub fn window(&mut self, usage: &'static str, help: &'static str) -> &mut Function {
+        self.add(FunctionKind::Window, name_in(usage), usage, help)
+    }
+
     fn add(
         &mut self,
         kind: FunctionKind,
@@ -176,13 +183,51 @@ impl Function {
         &mut self,
         make: impl Fn() -> F + Send + Sync + 'static,
     ) -> &mut Self {
-        self.add_rows(F::Parameters::PATTERNS, F::RETURNS, row_body(make))
+        let volatility = if F::Parameters::READS_SESSION { Volatility::Stable } else { Volatility::Immutable };
+        self.add_rows(F::Parameters::PATTERNS, F::RETURNS, volatility, row_body(make))
     }
 
-    fn add_rows(&mut self, patterns: &[Option<Pattern>], returns: DataType, make_body: MakeBody) -> &mut Self {
-        let volatility = if patterns.contains(&None) { Volatility::Stable } else { Volatility::Immutable };
+    fn add_rows(
+        &mut self,
+        patterns: &[Option<Pattern>],
+        returns: DataType,
+        volatility: Volatility,
+        make_body: MakeBody,
+    ) -> &mut Self {
         let signature = Signature::new(patterns.iter().flatten().copied(), returns);
         self.add(signature, Implementation::Scalar { make_body, volatility, is_strict: true })
+    }
+
+    /// Lets calls of the last overload, a scalar one, leave out its last arguments, which then have these values.
+    pub(crate) fn defaults(&mut self, values: &[Value]) -> &mut Self {
+        let Some(Overload { signature, implementation: Implementation::Scalar { make_body, volatility, is_strict } }) =
+            self.overloads.last()
+        else {
+            return self;
+        };
+
+        let required = signature.parameters.len() - values.len();
+        let shortened = |given: usize| {
+            let (kept, omitted) = signature.parameters.split_at(required + given);
+            let make_body = with_constants(make_body.clone(), omitted, &values[given..]);
+            Overload {
+                signature: Signature::new(kept.iter().copied(), signature.returns),
+                implementation: Implementation::Scalar { make_body, volatility: *volatility, is_strict: *is_strict },
+            }
+        };
+        let shorter: Vec<_> = (0..values.len()).map(shortened).collect();
+        self.overloads.extend(shorter);
+        self
+    }
+
+    /// As [`Self::defaults`], but a call cannot give those arguments.
+    pub(crate) fn fixed(&mut self, values: &[Value]) -> &mut Self {
+        let full = self.overloads.len() - 1;
+        self.defaults(values);
+        // The shortest form follows the full one.
+        self.overloads.truncate(full + 2);
+        self.overloads.remove(full);
+        self
     }
 
     /// Adds an overload that works on whole columns, and sees to NULLs itself.
@@ -291,6 +336,25 @@ impl Function {
         }
         self
     }
+}
+
+/// A body whose last arguments are fixed.
+fn with_constants(make_body: MakeBody, patterns: &[Pattern], values: &[Value]) -> MakeBody {
+    let column = |(pattern, value): (&Pattern, &Value)| match pattern {
+        Pattern::Type(data_type) => Column::of(*data_type, value),
+        _ => Err(wrong_form()),
+    };
+    let constants: Result<Vec<_>> = patterns.iter().zip(values).map(column).collect();
+
+    Arc::new(move || {
+        let mut body = make_body();
+        let constants = constants.clone();
+        Box::new(move |call, out| {
+            let constants = constants.as_ref().map_err(Clone::clone)?;
+            let arguments: Vec<_> = call.arguments.iter().copied().chain(constants).collect();
+            body(&Call { arguments: &arguments, ..*call }, out)
+        })
+    })
 }
 
 pub(crate) fn row_body<Shape, F: RowFunction<Shape>>(make: impl Fn() -> F + Send + Sync + 'static) -> MakeBody {

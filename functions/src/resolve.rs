@@ -317,6 +317,7 @@ fn unknown(name: &str) -> Error {
     match find_function(name).next().map(|function| function.kind) {
         Some(FunctionKind::Aggregate) => error!(InvalidStatement, "the aggregate {name} is not allowed here"),
         Some(FunctionKind::Generator) => error!(InvalidStatement, "{name} returns rows, so it belongs in FROM"),
+        Some(FunctionKind::Window) => error!(InvalidStatement, "{name} is a window function, so it needs OVER"),
         Some(_) => error!(InvalidStatement, "{name} is a scalar function, and is not allowed here"),
         None if !name.starts_with(char::is_alphabetic) => error!(NotFound, "operator {name} does not exist"),
         None => {
@@ -330,8 +331,15 @@ fn unknown(name: &str) -> Error {
 
 /// Resolves a scalar function, or an operator by its symbol.
 pub fn resolve_scalar(name: &str, arguments: &[Argument<'_>]) -> Result<Scalar> {
-    let Choice { name, takes_any, implementation, parameters, returns } =
-        choose(name, &[FunctionKind::Scalar, FunctionKind::Operator], arguments)?;
+    as_scalar(choose(name, &[FunctionKind::Scalar, FunctionKind::Operator], arguments)?)
+}
+
+/// Resolves a function whose kernel must be called with one whole partition of a window at a time.
+pub fn resolve_window_function(name: &str, arguments: &[Argument<'_>]) -> Result<Scalar> {
+    as_scalar(choose(name, &[FunctionKind::Window], arguments)?)
+}
+
+fn as_scalar(Choice { name, takes_any, implementation, parameters, returns }: Choice) -> Result<Scalar> {
     let Implementation::Scalar { ref make_body, mut volatility, is_strict } = *implementation else {
         bail!(Internal, "{name} has an overload that is not scalar");
     };

@@ -3,13 +3,14 @@
 //! A closure such as `|text: &str, count: i64| ...` says what its SQL signature is: each argument is a [`Parameter`]
 //! and the result an [`Output`]. This module wraps it in a loop over typed slices that skips the rows with a NULL
 //! argument. A result may be wrapped in `Option` (NULL) and `Result`. An argument of type `&Context` is not part of
-//! the signature, and makes the function stable instead of immutable.
+//! the signature, and makes the function stable instead of immutable. Nor is one of type `&Interrupt`, which a long
+//! computation polls.
 
 use std::cmp::Ordering;
 
 use bvdb_types::{
-    Array, Blobs, Column, ColumnData, DataType, Date, Decimal, Error, Geometry, Interval, MAX_VALUE_BYTES, Period,
-    Result, Texts, Time, TimeType, Timestamp, Value, bail, check_value_size, error,
+    Array, Blobs, Column, ColumnData, DataType, Date, Decimal, Error, Geometry, Interrupt, Interval, MAX_VALUE_BYTES,
+    Period, Result, Texts, Time, TimeType, Timestamp, Value, bail, check_value_size, error,
 };
 
 use crate::Context;
@@ -103,6 +104,7 @@ impl<'a> Cell<'a> {
 pub(crate) trait Parameter: 'static {
     /// The SQL type, or `None` for what takes no argument.
     const PATTERN: Option<Pattern>;
+    const READS_SESSION: bool = false;
     type Item<'a>;
     type Values<'a>: Copy;
 
@@ -166,6 +168,7 @@ impl Parameter for Cell<'static> {
 
 impl Parameter for &'static Context {
     const PATTERN: Option<Pattern> = None;
+    const READS_SESSION: bool = true;
     type Item<'a> = &'a Context;
     type Values<'a> = &'a Context;
 
@@ -175,6 +178,20 @@ impl Parameter for &'static Context {
 
     fn get<'a>(context: Self::Values<'a>, _: usize) -> Self::Item<'a> {
         context
+    }
+}
+
+impl Parameter for &'static Interrupt {
+    const PATTERN: Option<Pattern> = None;
+    type Item<'a> = &'a Interrupt;
+    type Values<'a> = &'a Interrupt;
+
+    fn values<'a>(call: &Call<'a>, _: usize) -> Option<Self::Values<'a>> {
+        Some(&call.context.interrupt)
+    }
+
+    fn get<'a>(interrupt: Self::Values<'a>, _: usize) -> Self::Item<'a> {
+        interrupt
     }
 }
 
@@ -195,6 +212,7 @@ pub(crate) fn wrong_form() -> Error {
 /// A tuple of [`Parameter`]s.
 pub(crate) trait Parameters: 'static {
     const PATTERNS: &'static [Option<Pattern>];
+    const READS_SESSION: bool;
     type Items<'a>;
     type Values<'a>: Copy;
 
@@ -367,6 +385,7 @@ macro_rules! arities {
     ($(($($P:ident $value:ident),*))*) => {$(
         impl<$($P: Parameter),*> Parameters for ($($P,)*) {
             const PATTERNS: &'static [Option<Pattern>] = &[$($P::PATTERN),*];
+            const READS_SESSION: bool = $($P::READS_SESSION)||*;
             type Items<'a> = ($($P::Item<'a>,)*);
             type Values<'a> = ($(($P::Values<'a>, usize),)*);
 

@@ -36,6 +36,14 @@ impl<const N: usize> Extent<N> {
         (0..N).all(|axis| (self.low[axis] <= other.high[axis]) & (other.low[axis] <= self.high[axis]))
     }
 
+    pub fn covers(&self, other: &Self) -> bool {
+        (0..N).all(|axis| self.low[axis] <= other.low[axis] && other.high[axis] <= self.high[axis])
+    }
+
+    pub fn grown(self, margin: f64) -> Self {
+        Self { low: self.low.map(|side| side - margin), high: self.high.map(|side| side + margin) }
+    }
+
     /// The square of the least distance between the two.
     #[inline]
     pub fn gap_squared(&self, other: &Self) -> f64 {

@@ -19,17 +19,22 @@ def find_programs() -> Path | None:
     return Path(found).resolve().parent if found else None
 
 
-def install() -> Path:
+def install(package: str) -> Path:
     if not shutil.which("apt-get"):
-        raise SystemExit("install PostgreSQL 15 or later, and put its initdb on the PATH")
+        raise SystemExit(f"install {package}, for PostgreSQL 15 or later, and put initdb on the PATH")
     apt_get = ([] if IS_ROOT else ["sudo"]) + ["env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "--quiet"]
     subprocess.run([*apt_get, "update"], check=True)
-    subprocess.run([*apt_get, "install", "--yes", "postgresql"], check=True)
+    subprocess.run([*apt_get, "install", "--yes", "postgresql", package], check=True)
 
     programs = find_programs()
     if programs is None:
         raise SystemExit("PostgreSQL was installed, but its initdb cannot be found")
     return programs
+
+
+def has_extension(programs: Path, name: str) -> bool:
+    shared = subprocess.run([programs / "pg_config", "--sharedir"], check=True, capture_output=True, text=True).stdout
+    return Path(shared.strip(), "extension", f"{name}.control").exists()
 
 
 class Cluster:
@@ -53,8 +58,11 @@ class Cluster:
 
 
 @contextmanager
-def private_cluster() -> Iterator[Cluster]:
-    programs = find_programs() or install()
+def private_cluster(extension: str | None = None) -> Iterator[Cluster]:
+    programs = find_programs() or install("postgresql")
+    if extension and not has_extension(programs, extension):
+        install(f"postgresql-{extension}")
+
     with tempfile.TemporaryDirectory() as folder:
         if IS_ROOT:
             shutil.chown(folder, "nobody")

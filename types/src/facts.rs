@@ -94,6 +94,7 @@ impl DataType {
                     "NCHAR",
                     "STRING",
                     "CLOB",
+                    "H3INDEX",
                 ],
             ),
             Self::Blob => Facts::new(Form::Blob, &["BLOB", "BYTEA", "BINARY", "VARBINARY"]),

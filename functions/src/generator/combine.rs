@@ -1,4 +1,4 @@
-//! Functions that return rows, side by side, numbered, and cut down to one column.
+//! Functions that return rows, side by side and numbered.
 
 use std::sync::Arc;
 
@@ -30,16 +30,18 @@ impl Generator {
         Self { make: Arc::new(move || Box::new(Numbered { source: make(), count: 0 })), ..self }
     }
 
-    /// With only the column of that name, if it has one.
-    pub fn only_column(self, name: &str) -> Option<Self> {
-        let position = self.columns.iter().position(|(own, _)| own.eq_ignore_ascii_case(name))?;
-        let all: Vec<_> = self.columns.iter().map(|(_, data_type)| Column::new(*data_type)).collect();
+    /// With leave to give NULLs in the columns at these positions, which nothing reads.
+    pub fn skipping(self, unread: Vec<usize>) -> Self {
+        if unread.is_empty() {
+            return self;
+        }
         let make = self.make;
-        Some(Self {
-            columns: vec![self.columns[position]],
-            make: Arc::new(move || Box::new(OneColumn { source: make(), all: all.clone(), position })),
-            ..self
-        })
+        let skipping = move || {
+            let mut source = make();
+            unread.iter().for_each(|position| source.skip_column(*position));
+            source
+        };
+        Self { make: Arc::new(skipping), ..self }
     }
 }
 
@@ -51,6 +53,13 @@ struct Beside {
 }
 
 impl RowSource for Beside {
+    fn skip_column(&mut self, position: usize) {
+        match position.checked_sub(self.columns) {
+            None => self.sources[0].skip_column(position),
+            Some(position) => self.sources[1].skip_column(position),
+        }
+    }
+
     fn start(&mut self, arguments: &[Value]) -> Result<()> {
         let (first, second) = arguments.split_at(self.parameters);
         self.sources[0].start(first)?;
@@ -76,6 +85,10 @@ struct Numbered {
 }
 
 impl RowSource for Numbered {
+    fn skip_column(&mut self, position: usize) {
+        self.source.skip_column(position);
+    }
+
     fn start(&mut self, arguments: &[Value]) -> Result<()> {
         self.count = 0;
         self.source.start(arguments)
@@ -88,25 +101,6 @@ impl RowSource for Numbered {
             self.count += 1;
             self.count.push_to(numbers)?;
         }
-        Ok(())
-    }
-}
-
-struct OneColumn {
-    source: Box<dyn RowSource>,
-    all: Vec<Column>,
-    position: usize,
-}
-
-impl RowSource for OneColumn {
-    fn start(&mut self, arguments: &[Value]) -> Result<()> {
-        self.source.start(arguments)
-    }
-
-    fn fill(&mut self, out: &mut [Column], context: &Context) -> Result<()> {
-        self.all.iter_mut().for_each(Column::clear);
-        self.source.fill(&mut self.all, context)?;
-        std::mem::swap(&mut out[0], &mut self.all[self.position]);
         Ok(())
     }
 }

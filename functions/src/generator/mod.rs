@@ -1,6 +1,7 @@
 //! Functions that return rows, such as `generate_series`.
 
 mod combine;
+mod lazy;
 mod series;
 mod split;
 
@@ -8,6 +9,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use bvdb_types::{BATCH_ROWS, Column, DataType, Result, Value};
+pub(crate) use lazy::{Rows, lazily};
 pub(crate) use split::{split_at_delimiter, split_at_matches};
 
 use crate::Context;
@@ -48,6 +50,9 @@ impl fmt::Debug for Generator {
 
 /// A [`Generator`] at one call site.
 pub trait RowSource: Send {
+    /// Says that nothing reads a column, which may then be filled with NULLs.
+    fn skip_column(&mut self, _position: usize) {}
+
     /// Starts over with values of the parameters' types. A NULL among them gives no rows.
     fn start(&mut self, arguments: &[Value]) -> Result<()>;
 

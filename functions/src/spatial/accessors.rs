@@ -2,10 +2,10 @@
 
 use bvdb_geometry::overlay::{assemble, dimension};
 use bvdb_geometry::plane::{Prepared, Role, first_vertex, parts, paths, relate, role, validity};
-use bvdb_types::geometry::{Frame, Shape, Vertex};
+use bvdb_types::geometry::{Shape, Vertex};
 use bvdb_types::{Geometry, GeometryKind, Result};
 
-use super::{like, planar_frame, point_like, require, vertex_of};
+use super::{like, point_like, require, vertex_of};
 use crate::registry::Registry;
 
 pub(super) fn register(registry: &mut Registry) {
@@ -84,6 +84,9 @@ fn facts(registry: &mut Registry) {
         .scalar("ST_HasM(geometry)", "Whether the vertices have a measure.")
         .overload(|geometry: &Geometry| geometry.has_m());
     registry
+        .scalar("ST_Zmflag(geometry)", "2 if the vertices have a height, plus 1 if they have a measure.")
+        .overload(|geometry: &Geometry| 2 * i64::from(geometry.has_z()) + i64::from(geometry.has_m()));
+    registry
         .scalar("ST_IsEmpty(geometry)", "Whether it has no points.")
         .overload(|geometry: &Geometry| geometry.is_empty())
         .and_geography();
@@ -111,9 +114,11 @@ fn counts(registry: &mut Registry) {
     registry
         .scalar("ST_NumInteriorRings(polygon)", "The number of holes.")
         .alias("ST_NumInteriorRing")
+        .alias("ST_NInteriorRings")
         .overload(move |polygon: &Geometry| count_if(polygon, GeometryKind::Polygon).map(|rings| (rings - 1).max(0)));
     registry
         .scalar("ST_NumGeometries(geometry)", "The number of a collection's members; 1 for a single geometry.")
+        .alias("ST_NGeometries")
         .overload(|geometry: &Geometry| members(geometry).len() as i64);
 }
 
@@ -186,12 +191,10 @@ fn point_n(line: &Geometry, n: i64) -> Result<Option<Geometry>> {
 
 fn boundary(geometry: &Geometry) -> Result<Geometry> {
     let operand = Prepared::new(geometry.shape());
-    // The ends of lines are found in the plane; rings are copied whole.
-    let frame: Frame = if operand.ends.is_empty() { geometry.frame() } else { planar_frame([geometry])? };
     let pieces = parts(&relate::boundary(&operand)).into_iter().cloned().collect();
     let shape = match dimension(&operand.shape) {
         1 => Shape::Collection(GeometryKind::MultiPoint, pieces),
         dimension => assemble(pieces, dimension / 2),
     };
-    Geometry::from_shape(&shape, frame)
+    like(geometry, &shape)
 }

@@ -5,13 +5,11 @@ use bvdb_geometry::plane::{self, Role, parts, paths, role};
 use bvdb_types::geometry::{Frame, Shape, Vertex};
 use bvdb_types::{Column, DataType, Geometry, GeometryKind, Rect, Result, Value, bail};
 
-use super::{like, shared_frame, srid, vertex_of, vertices_of};
+use super::{geometries_in, shared_frame, srid, vertex_of, vertices_of};
 use crate::kernel::{Call, row_mask};
 use crate::registry::Registry;
 use crate::resolve::Signature;
-use crate::typed::Output;
-
-const WEB_MERCATOR: u32 = 3857;
+use crate::typed::{Cell, Output};
 
 pub(super) fn register(registry: &mut Registry) {
     registry.topic("Making geometries");
@@ -25,10 +23,17 @@ pub(super) fn register(registry: &mut Registry) {
         .scalar("ST_Collect(a, b)", "The two in one collection. A NULL is left out.")
         .kernel(Signature::new([DataType::GEOMETRY; 2], DataType::GEOMETRY), skipping_nulls(collect))
         .accepts_nulls();
-    registry.scalar("ST_MakePolygon(ring)", "The polygon inside a closed line.").overload(make_polygon);
+    registry
+        .scalar(
+            "ST_MakePolygon(ring [, holes])",
+            "The polygon inside a closed line, less the closed lines of an array.",
+        )
+        .overload(|ring: &Geometry| make_polygon(ring, &[]))
+        .overload(|ring: &Geometry, holes: Cell<'_>| make_polygon(ring, &geometries_in(holes)?))
+        .typed(&[DataType::GEOMETRY, DataType::GEOMETRY.array()], DataType::GEOMETRY);
     registry
         .scalar("ST_Polygon(ring, srid)", "The polygon inside a closed line, with that SRID.")
-        .overload(|ring: &Geometry, number: i64| Ok(make_polygon(ring)?.with_srid(srid(number)?)));
+        .overload(|ring: &Geometry, number: i64| Ok(make_polygon(ring, &[])?.with_srid(srid(number)?)));
     registry
         .scalar("ST_LineFromMultiPoint(points)", "The line through the points.")
         .overload(|points: &Geometry| make_line(std::slice::from_ref(points)));
@@ -37,6 +42,7 @@ pub(super) fn register(registry: &mut Registry) {
 fn points(registry: &mut Registry) {
     registry
         .scalar("ST_Point(x, y [, srid])", "The point at longitude x and latitude y.")
+        .alias("ST_Point2D")
         .overload(|x: f64, y: f64| Geometry::point(x, y))
         .returning(DataType::POINT)
         .overload(|x: f64, y: f64, number: i64| Ok(Geometry::point(x, y)?.with_srid(srid(number)?)))
@@ -56,11 +62,16 @@ fn points(registry: &mut Registry) {
         .alias("ST_MakePointM")
         .overload(|x: f64, y: f64, m: f64| point(x, y, None, Some(m), 0))
         .overload(|x: f64, y: f64, m: f64, number: i64| point(x, y, None, Some(m), number));
+    registry
+        .scalar("ST_PointZM(x, y, z, m [, srid])", "The point with both.")
+        .overload(|x: f64, y: f64, z: f64, m: f64, number: i64| point(x, y, Some(z), Some(m), number))
+        .defaults(&[Value::Integer(0)]);
 }
 
 fn rectangles(registry: &mut Registry) {
     registry
         .scalar("ST_MakeEnvelope(x_min, y_min, x_max, y_max [, srid])", "The rectangle between two opposite corners.")
+        .alias("ST_PolygonFromEnvelope")
         .overload(|x: f64, y: f64, far_x: f64, far_y: f64| between_corners((x, y), (far_x, far_y), 0))
         .returning(DataType::BOX)
         .overload(|x: f64, y: f64, far_x: f64, far_y: f64, number: i64| {
@@ -92,10 +103,6 @@ fn rectangles(registry: &mut Registry) {
         .returning(DataType::BOX)
         .overload(expand)
         .returning(DataType::BOX);
-    registry
-        .scalar("ST_TileEnvelope(zoom, x, y)", "The square of a web map's tile, in Web Mercator.")
-        .overload(tile)
-        .returning(DataType::BOX);
 }
 
 fn point(x: f64, y: f64, z: Option<f64>, m: Option<f64>, number: i64) -> Result<Geometry> {
@@ -123,17 +130,11 @@ fn expand(geometry: &Geometry, dx: f64, dy: f64) -> Result<Geometry> {
     }
 }
 
-fn tile(zoom: i64, x: i64, y: i64) -> Result<Geometry> {
-    const HALF_WORLD_METRES: f64 = 20_037_508.342_789_244;
-    if !(0..32).contains(&zoom) || [x, y].iter().any(|position| !(0..1 << zoom).contains(position)) {
-        bail!(InvalidValue, "there is no tile {zoom}/{x}/{y}");
-    }
-    let side = |position: i64| HALF_WORLD_METRES * (2.0 * position as f64 / (1_i64 << zoom) as f64 - 1.0);
-    between_corners((side(x), -side(y)), (side(x + 1), -side(y + 1)), WEB_MERCATOR)
-}
-
-fn make_polygon(ring: &Geometry) -> Result<Geometry> {
-    like(ring, &Shape::Polygon(Some(vertices_of(ring)?).filter(|ring| !ring.is_empty()).into_iter().collect()))
+fn make_polygon(shell: &Geometry, holes: &[Geometry]) -> Result<Geometry> {
+    let all = || std::iter::once(shell).chain(holes);
+    let mut rings = all().map(vertices_of).collect::<Result<Vec<_>>>()?;
+    rings.retain(|ring| !(ring.is_empty() || shell.is_empty()));
+    Geometry::from_shape(&Shape::Polygon(rings), shared_frame(all())?)
 }
 
 pub(super) fn collect(members: &[Geometry]) -> Result<Geometry> {

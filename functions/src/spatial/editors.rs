@@ -1,93 +1,51 @@
-//! Changes that keep a geometry's vertices, or move each by itself. Z and M come along.
+//! Changes that keep a geometry's vertices, or add and drop some. Z and M come along.
 
-use bvdb_geometry::crs::common_srid;
 use bvdb_geometry::overlay::{assemble, join};
 use bvdb_geometry::plane::order::{normalize, wind};
 use bvdb_geometry::plane::simplify::{thinned, without_repeats};
 use bvdb_geometry::plane::{Role, along, parts, paths, role};
 use bvdb_types::geometry::{Frame, Shape, Vertex};
-use bvdb_types::{Geometry, GeometryKind, Result, bail};
+use bvdb_types::{Geometry, GeometryKind, Result, Value, bail};
 
-use super::{like, moved, non_negative, point_like, shared_frame, vertex_of, vertices_of};
+use super::{like, mixed, non_negative, planar_frame, shared_frame, vertex_of, vertices_of};
 use crate::registry::Registry;
 
 pub(super) fn register(registry: &mut Registry) {
     registry.topic("Editing geometries");
     dimensions(registry);
-    movements(registry);
     structure(registry);
     windings(registry);
     vertices(registry);
-    along_lines(registry);
 }
 
 fn dimensions(registry: &mut Registry) {
     registry
         .scalar("ST_Force2D(geometry)", "Drops Z and M.")
+        .alias("ST_Force_2D")
         .overload(|geometry: &Geometry| geometry.force_2d())
         .and_geography();
-    let raised = |geometry: &Geometry, z: f64| {
-        let mut shape = geometry.shape();
-        shape.try_move(&mut |vertex| {
-            vertex.z = if geometry.has_z() { vertex.z } else { z };
-            Ok(())
-        })?;
-        Geometry::from_shape(&shape, Frame { srid: geometry.srid(), has_z: true, has_m: false })
-    };
     registry
         .scalar("ST_Force3D(geometry [, z])", "Gives the vertices a height if they have none, and drops M.")
         .alias("ST_Force3DZ")
-        .overload(move |geometry: &Geometry| raised(geometry, 0.0))
-        .overload(raised);
+        .overload(|geometry: &Geometry, z: f64| forced(geometry, Some(z), None))
+        .defaults(&[Value::Double(0.0)]);
+    registry
+        .scalar("ST_Force3DM(geometry [, mvalue])", "Gives the vertices a measure if they have none, and drops Z.")
+        .overload(|geometry: &Geometry, m: f64| forced(geometry, None, Some(m)))
+        .defaults(&[Value::Double(0.0)]);
+    registry
+        .scalar("ST_Force4D(geometry [, zvalue [, mvalue]])", "Gives the vertices whichever of Z and M they lack.")
+        .overload(|geometry: &Geometry, z: f64, m: f64| forced(geometry, Some(z), Some(m)))
+        .defaults(&[Value::Double(0.0), Value::Double(0.0)]);
 }
 
-fn movements(registry: &mut Registry) {
-    let rotated = |geometry: &Geometry, radians: f64, x: f64, y: f64| {
-        let (sine, cosine) = radians.sin_cos();
-        affine(geometry, cosine, -sine, sine, cosine, x - cosine * x + sine * y, y - sine * x - cosine * y)
-    };
-    registry
-        .scalar("ST_Translate(geometry, dx, dy)", "Moves it.")
-        .overload(|geometry: &Geometry, dx: f64, dy: f64| affine(geometry, 1.0, 0.0, 0.0, 1.0, dx, dy));
-    registry
-        .scalar("ST_Scale(geometry, x_factor, y_factor)", "Multiplies the coordinates.")
-        .overload(|geometry: &Geometry, x: f64, y: f64| affine(geometry, x, 0.0, 0.0, y, 0.0, 0.0));
-    registry
-        .scalar("ST_Rotate(geometry, radians [, x, y])", "Turns it anticlockwise about the origin, or about a point.")
-        .overload(move |geometry: &Geometry, radians: f64| rotated(geometry, radians, 0.0, 0.0))
-        .overload(rotated)
-        .overload(move |geometry: &Geometry, radians: f64, pivot: &Geometry| {
-            vertex_of(pivot)?.map(|pivot| rotated(geometry, radians, pivot.x, pivot.y)).transpose()
-        });
-    registry
-        .scalar("ST_Affine(geometry, a, b, d, e, dx, dy)", "Moves (x, y) to (ax + by + dx, dx + ey + dy).")
-        .overload(affine);
-    registry
-        .scalar("ST_FlipCoordinates(geometry)", "Swaps x and y.")
-        .overload(|geometry: &Geometry| moved(geometry, |vertex| std::mem::swap(&mut vertex.x, &mut vertex.y)));
-    registry
-        .scalar("ST_ShiftLongitude(geometry)", "Turns longitudes of -180 to 180 into 0 to 360, and back.")
-        .overload(|geometry: &Geometry| {
-            moved(geometry, |vertex| vertex.x += 360.0 * (f64::from(vertex.x < 0.0) - f64::from(vertex.x > 180.0)))
-        });
-    registry
-        .scalar(
-            "ST_SnapToGrid(geometry, size [, y_size])",
-            "Rounds the coordinates to a grid, and drops what collapses.",
-        )
-        .overload(|geometry: &Geometry, size: f64| snap_to_grid(geometry, size, size))
-        .overload(snap_to_grid);
-}
-
-fn affine(geometry: &Geometry, a: f64, b: f64, d: f64, e: f64, dx: f64, dy: f64) -> Result<Geometry> {
-    moved(geometry, |at| (at.x, at.y) = (a * at.x + b * at.y + dx, d * at.x + e * at.y + dy))
-}
-
-fn snap_to_grid(geometry: &Geometry, x_size: f64, y_size: f64) -> Result<Geometry> {
-    let snap = |value: f64, size: f64| if size == 0.0 { value } else { (value / size).round_ties_even() * size };
-    let snapped = moved(geometry, |at| (at.x, at.y) = (snap(at.x, x_size), snap(at.y, y_size)))?;
-    let kept = thinned(&snapped.shape(), &mut |path, _| path.chunk_by(Vertex::eq).map(|same| same[0]).collect());
-    like(geometry, &kept.unwrap_or_else(|| Shape::empty(geometry.kind())))
+/// The result has the ordinates that are given. The geometry's own values come before those.
+fn forced(geometry: &Geometry, z: Option<f64>, m: Option<f64>) -> Result<Geometry> {
+    let shape = geometry.shape().moved(|vertex| {
+        vertex.z = z.filter(|_| !geometry.has_z()).unwrap_or(vertex.z);
+        vertex.m = m.filter(|_| !geometry.has_m()).unwrap_or(vertex.m);
+    });
+    Geometry::from_shape(&shape, Frame { srid: geometry.srid(), has_z: z.is_some(), has_m: m.is_some() })
 }
 
 fn structure(registry: &mut Registry) {
@@ -97,6 +55,12 @@ fn structure(registry: &mut Registry) {
             single => like(geometry, &extract(&single, Some(role(&single)))),
         }
     });
+    registry.scalar("ST_ForceCollection(geometry)", "Any geometry as a geometry collection.").overload(
+        |geometry: &Geometry| match geometry.shape() {
+            Shape::Collection(_, members) => like(geometry, &mixed(members)),
+            single => like(geometry, &mixed(vec![single])),
+        },
+    );
     registry
         .scalar(
             "ST_CollectionExtract(geometry [, kind])",
@@ -208,6 +172,24 @@ fn vertices(registry: &mut Registry) {
         )
         .overload(|line: &Geometry, point: &Geometry| add_point(line, point, -1))
         .overload(add_point);
+    registry
+        .scalar(
+            "ST_SetPoint(line, position, point)",
+            "Replaces the vertex at a position counted from 0, or back from -1.",
+        )
+        .overload(|line: &Geometry, position: i64, point: &Geometry| {
+            planar_frame([line, point])?;
+            let Some(vertex) = vertex_of(point)? else { bail!(InvalidValue, "a vertex cannot be an empty point") };
+            edited(line, position, |vertices, position| vertices[position] = vertex)
+        });
+    registry.scalar("ST_RemovePoint(line, position)", "Drops the vertex at a position counted from 0.").overload(
+        |line: &Geometry, position: i64| {
+            if position < 0 {
+                bail!(InvalidValue, "the line has no position {position}");
+            }
+            edited(line, position, |vertices, position| _ = vertices.remove(position))
+        },
+    );
 }
 
 fn add_point(line: &Geometry, point: &Geometry, position: i64) -> Result<Geometry> {
@@ -221,36 +203,13 @@ fn add_point(line: &Geometry, point: &Geometry, position: i64) -> Result<Geometr
     Geometry::from_shape(&Shape::LineString(vertices), shared_frame([line, point])?)
 }
 
-fn along_lines(registry: &mut Registry) {
-    let filled =
-        |line: &Geometry| vertices_of(line).map(|vertices| Some(vertices).filter(|vertices| !vertices.is_empty()));
-    registry.scalar("ST_LineInterpolatePoint(line, fraction)", "The point at a fraction of a line's length.").overload(
-        move |line: &Geometry, at: f64| {
-            let at = fraction(at)?;
-            filled(line)?.map(|vertices| point_like(line, along::point_at(&vertices, at).0)).transpose()
-        },
-    );
-    registry
-        .scalar("ST_LineLocatePoint(line, point)", "The fraction of a line's length at which it is nearest.")
-        .overload(move |line: &Geometry, point: &Geometry| {
-            common_srid(line.srid(), point.srid())?;
-            Ok(filled(line)?
-                .zip(vertex_of(point)?)
-                .map(|(vertices, point)| along::fraction_at(&vertices, point.into())))
-        });
-    registry
-        .scalar("ST_LineSubstring(line, from, to)", "The stretch between two fractions of a line's length.")
-        .overload(move |line: &Geometry, from: f64, to: f64| {
-            if fraction(from)? > fraction(to)? {
-                bail!(InvalidValue, "the first fraction must not exceed the second");
-            }
-            filled(line)?.map(|vertices| like(line, &along::stretch(&vertices, from, to))).transpose()
-        });
-}
-
-fn fraction(number: f64) -> Result<f64> {
-    if !(0.0..=1.0).contains(&number) {
-        bail!(InvalidValue, "a fraction of a line lies between 0 and 1, and {number} does not");
-    }
-    Ok(number)
+/// The line with a change made at a position, which counts from 0 or back from -1.
+fn edited(line: &Geometry, position: i64, edit: impl FnOnce(&mut Vec<Vertex>, usize)) -> Result<Geometry> {
+    let mut vertices = vertices_of(line)?;
+    let from_start = if position < 0 { position + vertices.len() as i64 } else { position };
+    let Some(from_start) = usize::try_from(from_start).ok().filter(|position| *position < vertices.len()) else {
+        bail!(InvalidValue, "the line has no position {position}");
+    };
+    edit(&mut vertices, from_start);
+    like(line, &Shape::LineString(vertices))
 }

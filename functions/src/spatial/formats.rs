@@ -2,21 +2,25 @@
 
 use std::fmt::Write;
 
-use bvdb_types::geometry::{ByteOrder, WGS84, WkbDialect, WktDialect};
-use bvdb_types::{DataType, Geometry, GeometryKind, Result, bail};
+use bvdb_geometry::earth::polyline;
+use bvdb_geometry::plane::paths;
+use bvdb_types::geometry::{ByteOrder, Frame, Shape, WGS84, WkbDialect, WktDialect};
+use bvdb_types::{DataType, Geometry, GeometryKind, Result, Value, bail};
 
-use super::srid;
+use super::{require, srid};
 use crate::registry::Registry;
 use crate::typed::Cell;
 
 /// PostGIS's defaults.
 const WKT_DECIMALS: i64 = 15;
 const GEOJSON_DECIMALS: i64 = 9;
+const POLYLINE_DECIMALS: i64 = 5;
 
 pub(super) fn register(registry: &mut Registry) {
     registry.topic("Reading and writing geometries");
     readers(registry);
     writers(registry);
+    web_formats(registry);
 }
 
 /// Each reader also takes a geometry, since a file's WKT or WKB column may already have been read as one.
@@ -28,24 +32,18 @@ fn readers(registry: &mut Registry) {
         .alias("ST_GeometryFromText")
         .alias("ST_GeomFromEWKT")
         .alias("ST_WKTToSQL")
+        .alias("ST_GeomFromWKT")
+        .alias("ST_GeomFromHEXWKB")
+        .alias("ST_GeomFromHEXEWKB")
         .overload(|text: &str| text.parse::<Geometry>())
         .overload(move |text: &str, number: i64| relabelled(&text.parse()?, number))
         .overload(same)
         .overload(relabelled);
-    for (usage, kind) in [
-        ("ST_PointFromText(text [, srid])", GeometryKind::Point),
-        ("ST_LineFromText(text [, srid])", GeometryKind::LineString),
-        ("ST_PolygonFromText(text [, srid])", GeometryKind::Polygon),
-    ] {
-        let of_kind = move |geometry: Geometry| Some(geometry).filter(|geometry| geometry.kind() == kind);
-        registry
-            .scalar(usage, "Reads WKT, and gives NULL for another kind of geometry.")
-            .overload(move |text: &str| text.parse().map(of_kind))
-            .overload(move |text: &str, number: i64| relabelled(&text.parse()?, number).map(of_kind));
-    }
+    readers_of_one_kind(registry);
     registry
         .scalar("ST_GeomFromWKB(bytes [, srid])", "Reads WKB, or EWKB with its SRID.")
         .alias("ST_GeomFromEWKB")
+        .alias("ST_WKBToSQL")
         .overload(|bytes: &[u8]| Geometry::from_wkb(bytes))
         .overload(move |bytes: &[u8], number: i64| relabelled(&Geometry::from_wkb(bytes)?, number))
         .overload(same)
@@ -59,6 +57,7 @@ fn readers(registry: &mut Registry) {
     registry
         .scalar("ST_GeogFromText(text)", "Reads WKT or EWKT as a geography.")
         .alias("ST_GeographyFromText")
+        .alias("ST_GeogFromWKT")
         .overload(|text: &str| text.parse::<Geometry>()?.conformed(DataType::GEOGRAPHY))
         .on_geography()
         .overload(same)
@@ -75,14 +74,91 @@ fn readers(registry: &mut Registry) {
         .typed(&[DataType::GEOGRAPHY], DataType::GEOMETRY);
 }
 
+fn readers_of_one_kind(registry: &mut Registry) {
+    use GeometryKind::{GeometryCollection, LineString, MultiLineString, MultiPoint, MultiPolygon, Point, Polygon};
+    let from_text: [(_, &[_], _); 7] = [
+        ("ST_PointFromText(text [, srid])", &[], Point),
+        ("ST_LineFromText(text [, srid])", &["ST_LineStringFromText"], LineString),
+        ("ST_PolygonFromText(text [, srid])", &["ST_PolyFromText"], Polygon),
+        ("ST_MPointFromText(text [, srid])", &["ST_MultiPointFromText"], MultiPoint),
+        ("ST_MLineFromText(text [, srid])", &["ST_MultiLineStringFromText"], MultiLineString),
+        ("ST_MPolyFromText(text [, srid])", &["ST_MultiPolygonFromText"], MultiPolygon),
+        ("ST_GeomCollFromText(text [, srid])", &[], GeometryCollection),
+    ];
+    let from_wkb: [(_, &[_], _); 3] = [
+        ("ST_PointFromWKB(bytes [, srid])", &[], Point),
+        ("ST_LineFromWKB(bytes [, srid])", &["ST_LineStringFromWKB"], LineString),
+        ("ST_PolygonFromWKB(bytes [, srid])", &["ST_PolyFromWKB"], Polygon),
+    ];
+    let only = |kind, geometry: Geometry| Some(geometry).filter(|geometry| geometry.kind() == kind);
+
+    for (usage, aliases, kind) in from_text {
+        let function = registry
+            .scalar(usage, "Reads WKT, and gives NULL for another kind of geometry.")
+            .overload(move |text: &str| Ok(only(kind, text.parse()?)))
+            .overload(move |text: &str, number: i64| {
+                Ok(only(kind, text.parse::<Geometry>()?.with_srid(srid(number)?)))
+            });
+        function.aliases.extend(aliases);
+    }
+    for (usage, aliases, kind) in from_wkb {
+        let function = registry
+            .scalar(usage, "Reads WKB, and gives NULL for another kind of geometry.")
+            .overload(move |bytes: &[u8]| Ok(only(kind, Geometry::from_wkb(bytes)?)))
+            .overload(move |bytes: &[u8], number: i64| {
+                Ok(only(kind, Geometry::from_wkb(bytes)?.with_srid(srid(number)?)))
+            });
+        function.aliases.extend(aliases);
+    }
+}
+
+fn web_formats(registry: &mut Registry) {
+    let svg =
+        |geometry: &Geometry, relative: i64, most: i64| geometry.to_svg(relative != 0, decimals(most).unwrap_or(0));
+    let svg_defaults = [Value::Integer(0), Value::Integer(WKT_DECIMALS)];
+    registry
+        .scalar(
+            "ST_AsSVG(geometry [, rel [, maxdecimaldigits]])",
+            "SVG's path data, or a point's attributes, with y negated. With rel 1, a path is written as steps.",
+        )
+        .overload(svg)
+        .defaults(&svg_defaults)
+        .overload(svg)
+        .on_geography()
+        .defaults(&svg_defaults);
+    registry
+        .scalar(
+            "ST_AsEncodedPolyline(line [, nprecision])",
+            "Google's encoded polyline, with 5 decimals unless told otherwise.",
+        )
+        .overload(|line: &Geometry, decimals: i64| {
+            if line.kind() != GeometryKind::MultiPoint {
+                require(line, GeometryKind::LineString)?;
+            }
+            line.check_degrees()?;
+            polyline::encode(&paths(&line.shape()).concat(), decimals)
+        })
+        .defaults(&[Value::Integer(POLYLINE_DECIMALS)]);
+    registry
+        .scalar("ST_LineFromEncodedPolyline(text [, nprecision])", "Reads an encoded polyline.")
+        .overload(|text: &str, decimals: i64| {
+            let mut vertices = polyline::decode(text, decimals)?;
+            // A lone point makes a line of no length.
+            vertices.extend(vertices.first().copied().filter(|_| vertices.len() == 1));
+            Geometry::from_shape(&Shape::LineString(vertices), Frame::planar(WGS84))
+        })
+        .defaults(&[Value::Integer(POLYLINE_DECIMALS)]);
+}
+
 fn writers(registry: &mut Registry) {
     for (usage, help, dialect) in [
         ("ST_AsText(geometry [, decimals])", "WKT, with at most 15 decimals unless told otherwise.", WktDialect::Iso),
         ("ST_AsEWKT(geometry [, decimals])", "WKT with the SRID before it.", WktDialect::Extended),
     ] {
         let write = move |geometry: &Geometry, most: i64| geometry.to_wkt_with(dialect, decimals(most));
-        registry
-            .scalar(usage, help)
+        let function = registry.scalar(usage, help);
+        function.aliases.extend(matches!(dialect, WktDialect::Iso).then_some("ST_AsWKT"));
+        function
             .overload(move |geometry: &Geometry| write(geometry, WKT_DECIMALS))
             .and_geography()
             .overload(write)
@@ -92,8 +168,9 @@ fn writers(registry: &mut Registry) {
         ("ST_AsBinary(geometry [, order])", "WKB. The byte order is 'NDR' (little-endian) or 'XDR'.", WkbDialect::Iso),
         ("ST_AsEWKB(geometry [, order])", "EWKB, which holds the SRID.", WkbDialect::Extended),
     ] {
-        registry
-            .scalar(usage, help)
+        let function = registry.scalar(usage, help);
+        function.aliases.extend(matches!(dialect, WkbDialect::Iso).then_some("ST_AsWKB"));
+        function
             .overload(move |geometry: &Geometry| geometry.to_wkb_with(dialect, ByteOrder::Little))
             .and_geography()
             .overload(move |geometry: &Geometry, order: &str| Ok(geometry.to_wkb_with(dialect, byte_order(order)?)))
@@ -101,9 +178,12 @@ fn writers(registry: &mut Registry) {
     }
     registry
         .scalar("ST_AsHEXEWKB(geometry [, order])", "EWKB in hexadecimal digits.")
-        .overload(|geometry: &Geometry| hex_ewkb(geometry, "NDR"))
+        .overload(|geometry: &Geometry| hex(geometry, WkbDialect::Extended, "NDR"))
         .and_geography()
-        .overload(hex_ewkb);
+        .overload(|geometry: &Geometry, order: &str| hex(geometry, WkbDialect::Extended, order));
+    registry
+        .scalar("ST_AsHEXWKB(geometry)", "WKB in hexadecimal digits.")
+        .overload(|geometry: &Geometry| hex(geometry, WkbDialect::Iso, "NDR"));
     registry
         .scalar(
             "ST_AsGeoJSON(geometry [, decimals [, options]])",
@@ -130,8 +210,8 @@ fn byte_order(name: &str) -> Result<ByteOrder> {
     }
 }
 
-fn hex_ewkb(geometry: &Geometry, order: &str) -> Result<String> {
-    Ok(geometry.to_wkb_with(WkbDialect::Extended, byte_order(order)?).iter().fold(String::new(), |mut hex, byte| {
+fn hex(geometry: &Geometry, dialect: WkbDialect, order: &str) -> Result<String> {
+    Ok(geometry.to_wkb_with(dialect, byte_order(order)?).iter().fold(String::new(), |mut hex, byte| {
         // Writing to a `String` cannot fail.
         let _ = write!(hex, "{byte:02X}");
         hex
@@ -145,5 +225,7 @@ fn geojson(geometry: &Geometry, most: i64, options: i64) -> Result<String> {
         srid if long => Some(format!("urn:ogc:def:crs:EPSG::{srid}")),
         srid => (short || (unless_default && srid != WGS84)).then(|| format!("EPSG:{srid}")),
     };
+    // A third number would be read as a height.
+    let geometry = if geometry.has_z() { geometry.clone() } else { geometry.force_2d() };
     geometry.to_geojson_with(decimals(most), crs.as_deref(), with_box)
 }

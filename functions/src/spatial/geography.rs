@@ -2,15 +2,15 @@
 
 use bvdb_geometry::cache::Caches;
 use bvdb_geometry::earth::Surface::{Sphere, Spheroid};
-use bvdb_geometry::earth::{self, LocalMap, Surface, TOLERANCE_METRES};
-use bvdb_geometry::overlay::{Operation, overlay};
+use bvdb_geometry::earth::{self, Surface, TOLERANCE_METRES};
+use bvdb_geometry::plane::Role;
 use bvdb_geometry::plane::measure::total;
-use bvdb_geometry::plane::{Prepared, Role};
 use bvdb_types::geometry::{Frame, Shape};
-use bvdb_types::{DataType, Geometry, Result, bail};
+use bvdb_types::{DataType, Geometry, Interrupt, Result, bail};
 
 use super::measures::distinct_points;
-use super::{like, non_negative, planar_frame, point_like, vertex_of};
+use super::processing::add_buffers;
+use super::{flat, like, non_negative, planar_frame, point_like, vertex_of};
 use crate::registry::Registry;
 
 pub(super) fn register(registry: &mut Registry) {
@@ -145,37 +145,21 @@ fn shapes(registry: &mut Registry) {
         .on_geography();
     registry
         .scalar("ST_Centroid(geography)", "The centre of mass on the sphere.")
-        .overload(|it: &Geometry| {
-            Geometry::from_shape(&Shape::Point(earth::centroid(&it.shape())), planar_frame([it])?)
-        })
+        .overload(|it: &Geometry| flat(it, &Shape::Point(earth::centroid(&it.shape()))))
         .on_geography();
     registry
         .scalar("ST_Segmentize(geography, metres)", "Adds vertices along great circles, so that no edge is longer.")
         .overload(|it: &Geometry, metres: f64| like(it, &earth::segmentize(&it.shape(), metres)?))
         .on_geography();
     let buffer = registry.scalar("ST_Buffer(geography, metres [, style])", "All that is within so many metres.");
-    super::processing::add_buffers(buffer, DataType::GEOGRAPHY, |geography, grow| {
-        let (shape, frame) = (geography.shape(), planar_frame([geography])?);
-        let map = LocalMap::around(&shape);
-        restored(&map, grow(&flattened(&map, &shape)?)?, frame)
+    add_buffers(buffer, DataType::GEOGRAPHY, |geography, metres, style, interrupt| {
+        earth::overlay::buffer(&geography.shape(), metres, style, interrupt)
     });
     registry
-        .scalar(
-            "ST_Intersection(geography, geography)",
-            "What the two share, computed on a map centred on the smaller.",
-        )
-        .overload(|a: &Geometry, b: &Geometry| {
-            let (frame, a, b) = (planar_frame([a, b])?, a.shape(), b.shape());
-            let map = LocalMap::around(if Sphere.area(&a) <= Sphere.area(&b) { &a } else { &b });
-            restored(&map, overlay(Operation::Intersection, &flattened(&map, &a)?, &flattened(&map, &b)?)?, frame)
+        .scalar("ST_Intersection(geography, geography)", "What the two share.")
+        .overload(|a: &Geometry, b: &Geometry, interrupt: &Interrupt| {
+            let frame = Frame { has_z: a.has_z() || b.has_z(), ..planar_frame([a, b])? };
+            Geometry::from_shape(&earth::overlay::intersection(a, b, interrupt)?, frame)
         })
         .on_geography();
-}
-
-fn flattened(map: &LocalMap, shape: &Shape) -> Result<Prepared> {
-    map.flatten(shape).map(Prepared::new)
-}
-
-fn restored(map: &LocalMap, shape: Shape, frame: Frame) -> Result<Geometry> {
-    Geometry::from_shape(&map.restore(shape)?, frame)
 }

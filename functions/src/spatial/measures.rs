@@ -12,12 +12,12 @@ use bvdb_geometry::plane::{Prepared, Role, along};
 use bvdb_types::geometry::{Shape, Vertex};
 use bvdb_types::{Geometry, Result};
 
-use super::{non_negative, planar_frame, vertex_of};
+use super::{non_negative, planar_frame, vertex_of, vertices_of};
 use crate::registry::Registry;
 
 pub(super) fn register(registry: &mut Registry) {
     registry.topic("Measuring in the plane");
-    registry.scalar("ST_Area(geometry)", "The area of the polygons.").overload(area);
+    registry.scalar("ST_Area(geometry)", "The area of the polygons.").alias("ST_Area2D").overload(area);
     registry
         .scalar("ST_Length(geometry)", "The length of the lines.")
         .alias("ST_Length2D")
@@ -28,8 +28,21 @@ pub(super) fn register(registry: &mut Registry) {
         .overload(|geometry: &Geometry| total(geometry, Role::Ring, along::length));
     registry
         .scalar("ST_Azimuth(from, to)", "The direction between two points, in radians clockwise from north.")
-        .overload(|from: &Geometry, to: &Geometry| {
-            Ok(distinct_points(from, to)?.map(|(a, b)| (b.x - a.x).atan2(b.y - a.y).rem_euclid(TAU)))
+        .overload(|from: &Geometry, to: &Geometry| Ok(distinct_points(from, to)?.and_then(azimuth)));
+    registry
+        .scalar(
+            "ST_Angle(a, b [, c [, d]])",
+            "The clockwise angle in radians: at b from a to c, from the direction ab to cd, or from one line to another.",
+        )
+        .overload(|a: &Geometry, b: &Geometry| {
+            common_srid(a.srid(), b.srid())?;
+            let chord = |line| vertices_of(line).map(|it| it.first().copied().zip(it.last().copied()));
+            Ok(angle(chord(a)?, chord(b)?))
+        })
+        .overload(|a: &Geometry, b: &Geometry, c: &Geometry| Ok(angle(distinct_points(b, a)?, distinct_points(b, c)?)))
+        .overload(|a: &Geometry, b: &Geometry, c: &Geometry, d: &Geometry| {
+            planar_frame([a, b, c, d])?;
+            Ok(angle(distinct_points(a, b)?, distinct_points(c, d)?))
         });
     least_distances(registry);
     greatest_distances(registry);
@@ -50,7 +63,7 @@ fn least_distances(registry: &mut Registry) {
     let start: fn(Edge) -> Shape = |edge| Shape::Point(Some(edge.from.into()));
     for (usage, help, draw) in [
         ("ST_ClosestPoint(a, b)", "The point of a that is nearest to b.", start),
-        ("ST_ShortestLine(a, b)", "The shortest line from a to b.", line),
+        ("ST_ShortestLine(a, b)", "The shortest line from a to b.", Edge::to_shape),
     ] {
         registry.scalar(usage, help).stateful(move || {
             let mut caches = Caches::<Prepared>::default();
@@ -73,7 +86,7 @@ fn greatest_distances(registry: &mut Registry) {
         .overload(greatest);
     registry.scalar("ST_LongestLine(a, b)", "The longest line from a to b.").overload(
         move |a: &Geometry, b: &Geometry| {
-            longest(a, b)?.map(|edge| Geometry::from_shape(&line(edge), planar_frame([a, b])?)).transpose()
+            longest(a, b)?.map(|edge| Geometry::from_shape(&edge.to_shape(), planar_frame([a, b])?)).transpose()
         },
     );
     registry.scalar("ST_DFullyWithin(a, b, distance)", "Whether ST_MaxDistance is at most that.").overload(
@@ -97,8 +110,12 @@ fn greatest_distances(registry: &mut Registry) {
         .overload(frechet_distance);
 }
 
-fn line(edge: Edge) -> Shape {
-    Shape::LineString(vec![edge.from.into(), edge.to.into()])
+fn azimuth((from, to): (Vertex, Vertex)) -> Option<f64> {
+    (!from.coincides(&to)).then(|| (to.x - from.x).atan2(to.y - from.y).rem_euclid(TAU))
+}
+
+fn angle(first: Option<(Vertex, Vertex)>, second: Option<(Vertex, Vertex)>) -> Option<f64> {
+    Some((azimuth(second?)? - azimuth(first?)?).rem_euclid(TAU))
 }
 
 pub(super) fn distinct_points(a: &Geometry, b: &Geometry) -> Result<Option<(Vertex, Vertex)>> {

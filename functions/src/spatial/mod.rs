@@ -6,27 +6,38 @@ mod accessors;
 mod aggregates;
 mod box_operators;
 mod casts;
+mod clusters;
 mod constructors;
 mod editors;
 mod formats;
 mod geography;
 mod geohash;
+mod h3;
+mod linear;
 mod measures;
+mod meshes;
+mod movements;
+mod overlays;
 mod predicates;
 mod processing;
 mod projection;
+pub mod records;
 pub mod search;
 mod sets;
+mod space;
+mod tiles;
 
 use bvdb_geometry::crs::common_srid;
 use bvdb_geometry::plane::first_vertex;
+use bvdb_geometry::plane::heights::drape;
 use bvdb_types::geometry::{Frame, Shape, Vertex};
-use bvdb_types::{DataType, Geometry, GeometryKind, Result, bail, error};
+use bvdb_types::{DataType, Geometry, GeometryKind, Result, Value, bail, error};
 pub(crate) use casts::conversion;
 
 use crate::Function;
 use crate::registry::{Implementation, Overload, Registry};
 use crate::resolve::Pattern;
+use crate::typed::Cell;
 
 pub(crate) fn register(registry: &mut Registry) {
     constructors::register(registry);
@@ -35,12 +46,21 @@ pub(crate) fn register(registry: &mut Registry) {
     accessors::register(registry);
     predicates::register(registry);
     measures::register(registry);
+    space::register(registry);
     geography::register(registry);
     projection::register(registry);
     editors::register(registry);
+    movements::register(registry);
+    linear::register(registry);
     processing::register(registry);
+    overlays::register(registry);
+    meshes::register(registry);
+    records::register(registry);
     aggregates::register(registry);
+    clusters::register(registry);
     sets::register(registry);
+    tiles::register(registry);
+    h3::register(registry);
 }
 
 impl Function {
@@ -95,24 +115,49 @@ fn point_like(source: &Geometry, vertex: Vertex) -> Result<Geometry> {
 }
 
 /// Moves every vertex.
-fn moved(geometry: &Geometry, mut change: impl FnMut(&mut Vertex)) -> Result<Geometry> {
-    let mut shape = geometry.shape();
-    shape.try_move(&mut |vertex| {
-        change(vertex);
-        Ok(())
-    })?;
-    like(geometry, &shape)
+fn moved(geometry: &Geometry, change: impl FnMut(&mut Vertex)) -> Result<Geometry> {
+    like(geometry, &geometry.shape().moved(change))
 }
 
-/// The frame of a result whose vertices are new, and so could have no Z or M.
+/// Packs a result that has neither Z nor M.
+fn flat(source: &Geometry, shape: &Shape) -> Result<Geometry> {
+    Geometry::from_shape(shape, Frame::planar(source.srid()))
+}
+
+/// Packs a result that was computed in the plane. As in PostGIS it has Z if an input has, and never M.
+fn draped(result: Shape, inputs: &[&Geometry]) -> Result<Geometry> {
+    draped_within(result, inputs, 0.0)
+}
+
+/// As [`draped`], for a result whose vertices have moved by up to `slack`.
+fn draped_within(result: Shape, inputs: &[&Geometry], slack: f64) -> Result<Geometry> {
+    let frame = planar_frame(inputs.iter().copied())?;
+    let sources: Vec<_> = inputs.iter().filter(|input| input.has_z()).map(|input| input.shape()).collect();
+    if sources.is_empty() {
+        return Geometry::from_shape(&result, frame);
+    }
+
+    let bounds = inputs.iter().filter_map(|input| input.bounds()).reduce(|a, b| a.union(&b)).unwrap_or_default();
+    Geometry::from_shape(&drape(result, &sources, bounds, slack), Frame { has_z: true, ..frame })
+}
+
+/// The inputs' one SRID, with neither Z nor M.
 fn planar_frame<'a>(inputs: impl IntoIterator<Item = &'a Geometry>) -> Result<Frame> {
-    inputs.into_iter().try_fold(Frame::default(), |frame, input| {
-        if !input.frame().is_planar() {
-            return Err(error!(Unsupported, "this function works in the plane, and would lose the geometry's Z or M")
-                .with_hint("drop them with ST_Force2D"));
-        }
-        Ok(Frame::planar(common_srid(frame.srid, input.srid())?))
-    })
+    inputs.into_iter().try_fold(0, |srid, input| common_srid(srid, input.srid())).map(Frame::planar)
+}
+
+/// A geometry collection, even if its members are of one kind.
+fn mixed(members: Vec<Shape>) -> Shape {
+    Shape::Collection(GeometryKind::GeometryCollection, members)
+}
+
+fn geometry_in(value: &Value) -> Option<&Geometry> {
+    if let Value::Geometry(geometry) = value { Some(geometry) } else { None }
+}
+
+/// The elements of an array that are not NULL.
+fn geometries_in(array: Cell<'_>) -> Result<Vec<Geometry>> {
+    Ok(array.array()?.values().filter_map(|element| geometry_in(&element).cloned()).collect())
 }
 
 /// The frame of a result that takes the vertices of all the inputs.
@@ -151,6 +196,13 @@ fn vertices_of(line: &Geometry) -> Result<Vec<Vertex>> {
 fn non_negative(number: f64, what: &str) -> Result<f64> {
     if number.is_nan() || number < 0.0 {
         bail!(InvalidValue, "the {what} must be zero or more, not {number}");
+    }
+    Ok(number)
+}
+
+fn finite(number: f64, what: &str) -> Result<f64> {
+    if !number.is_finite() {
+        bail!(InvalidValue, "the {what} must be finite, not {number}");
     }
     Ok(number)
 }

@@ -162,6 +162,17 @@ fn check_scalar(scalar: &Scalar, dice: &mut Dice) {
     });
 }
 
+fn check_window_function(function: &Scalar, dice: &mut Dice) {
+    let rows = dice.random.usize(1..6);
+    let arguments: Vec<_> = function.parameters.iter().map(|data_type| dice.column(*data_type, rows)).collect();
+    attempt(function.name, &arguments, || {
+        let mut out = Column::default();
+        function.kernel().call(&arguments.iter().collect::<Vec<_>>(), rows, &mut out, &Context::default())?;
+        assert_eq!(out.len(), rows);
+        Ok(())
+    });
+}
+
 /// Two halves merged give what one pass gives, and all memory is given back.
 fn check_aggregate(aggregate: &Aggregate, dice: &mut Dice) {
     let rows = dice.random.usize(..5);
@@ -216,6 +227,9 @@ fn every_overload_is_reachable_and_survives_extreme_arguments() {
             });
             let arguments: Vec<_> = types.map(Argument::Typed).collect();
             match overload.implementation {
+                Implementation::Scalar { .. } if function.kind == FunctionKind::Window => {
+                    check_window_function(&resolve_window_function(name, &arguments).unwrap(), &mut dice)
+                }
                 Implementation::Scalar { .. } => check_scalar(&resolve_scalar(name, &arguments).unwrap(), &mut dice),
                 Implementation::Aggregate { .. } => {
                     check_aggregate(&resolve_aggregate(name, &arguments).unwrap(), &mut dice)

@@ -92,12 +92,12 @@ impl Prepare for PreparedArcs {
             let polygon = (role(part) == Role::Ring).then_some(holds_reference.len() as u32);
             let mut is_around_reference = false;
             for path in paths(part) {
-                let (start, vectors) = (arcs.len(), path.iter().map(Vector::of).collect::<Vec<_>>());
+                let vectors: Vec<_> = path.iter().map(Vector::of).collect();
                 match vectors[..] {
                     [point] => arcs.push(Arc::new(point, point)),
                     _ => arcs.extend(vectors.array_windows().map(|[from, to]| Arc::new(*from, *to))),
                 }
-                is_around_reference ^= polygon.is_some() && surrounds_reference(&arcs[start..]);
+                is_around_reference ^= polygon.is_some() && surrounds(vectors.array_windows().copied(), REFERENCE);
                 starts.push(vectors[0]);
             }
             polygon_of.resize(arcs.len(), polygon);
@@ -108,10 +108,10 @@ impl Prepare for PreparedArcs {
     }
 }
 
-/// Triangles from the point opposite the reference add up to the side of the ring that lacks the reference. A ring's
-/// inside is its smaller side.
-fn surrounds_reference(ring: &[Arc]) -> bool {
-    ring.iter().map(|arc| (REFERENCE * -1.0).signed_area(arc.from, arc.to)).sum::<f64>().abs() > TAU
+/// Triangles from the point opposite a place add up to the side of the ring that lacks the place. A ring's inside is its
+/// smaller side.
+pub(super) fn surrounds(ring: impl Iterator<Item = [Vector; 2]>, place: Vector) -> bool {
+    ring.map(|[from, to]| (place * -1.0).signed_area(from, to)).sum::<f64>().abs() > TAU
 }
 
 impl Arcs {

@@ -5,14 +5,18 @@
 
 mod arcs;
 pub mod geohash;
+pub mod h3;
+mod map;
+pub mod overlay;
+pub mod polyline;
 mod vector;
 
 use arcs::{Arcs, PreparedArcs};
 use bvdb_types::fork::Lazy;
 use bvdb_types::geometry::{Shape, Vertex};
-use bvdb_types::{Geometry, Result, bail, error};
+use bvdb_types::{Geometry, Result, error};
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic, PolygonArea, Winding};
-use vector::Vector;
+pub(crate) use vector::Vector;
 
 use super::cache::Caches;
 use super::crs::common_srid;
@@ -190,39 +194,4 @@ pub fn centroid(shape: &Shape) -> Option<Vertex> {
     }
     let moment = moments.into_iter().rev().find(|moment| moment.norm() > 0.0);
     moment.map(Vector::vertex).or_else(|| super::plane::first_vertex(shape))
-}
-
-/// A flat map in metres that is true to distance and direction from its centre, for planar work on geographies.
-pub struct LocalMap(Vertex);
-
-impl LocalMap {
-    pub fn around(shape: &Shape) -> Self {
-        Self(centroid(shape).unwrap_or_default())
-    }
-
-    pub fn flatten(&self, shape: &Shape) -> Result<Shape> {
-        // A great circle is not straight on the map, so long edges are divided first.
-        const LONGEST_EDGE_METRES: f64 = 100_000.0;
-        let mut shape = segmentize(shape, LONGEST_EDGE_METRES)?;
-
-        shape.try_move(&mut |vertex| {
-            let (azimuth, metres) = course(&self.0, vertex);
-            *vertex = Vertex::new(metres * azimuth.sin(), metres * azimuth.cos());
-            Ok(())
-        })?;
-        Ok(shape)
-    }
-
-    pub fn restore(&self, mut shape: Shape) -> Result<Shape> {
-        /// Further out, a shape would wrap round the Earth.
-        const REACH_METRES: f64 = 10_000_000.0;
-        shape.try_move(&mut |vertex| {
-            if vertex.x.hypot(vertex.y) > REACH_METRES {
-                bail!(LimitExceeded, "the resulting geography would cover more than a hemisphere");
-            }
-            *vertex = destination(&self.0, vertex.x.atan2(vertex.y), vertex.x.hypot(vertex.y));
-            Ok(())
-        })?;
-        Ok(shape)
-    }
 }

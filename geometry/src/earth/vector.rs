@@ -21,6 +21,16 @@ impl Vector {
         Vertex::new(y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees())
     }
 
+    /// The x, y and z as they are, for work in space that has nothing to do with the sphere.
+    pub fn in_space(vertex: &Vertex) -> Self {
+        Self([vertex.x, vertex.y, vertex.z])
+    }
+
+    pub fn to_space(self) -> Vertex {
+        let [x, y, z] = self.0;
+        Vertex { x, y, z, m: 0.0 }
+    }
+
     pub fn dot(self, other: Self) -> f64 {
         self.0[0] * other.0[0] + self.0[1] * other.0[1] + self.0[2] * other.0[2]
     }

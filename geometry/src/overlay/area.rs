@@ -4,8 +4,8 @@
 //! whose step is a power of two, and the few coordinates that are finer still are put back afterwards. So the vertices
 //! of the input come out as they went in.
 
-use bvdb_types::Result;
 use bvdb_types::geometry::{Shape, Vertex};
+use bvdb_types::{Interrupt, Result};
 use geo::Coord;
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay::{ContourDirection, IntOverlayOptions, Overlay, ShapeType};
@@ -31,18 +31,19 @@ pub(super) type Area = Vec<Contour>;
 /// The engine's result: polygons, each an outer ring and holes.
 type Polygons = Vec<Vec<Contour>>;
 
-pub(super) struct Grid {
+pub(super) struct Grid<'i> {
     scale: f64,
     /// The coordinates that did not fall on the grid, by where they were put.
     originals: FxHashMap<i64, f64>,
     /// Whether vertices on a straight stretch stay.
     keeps_straight: bool,
+    interrupt: &'i Interrupt,
 }
 
-impl Grid {
+impl<'i> Grid<'i> {
     /// For coordinates up to `magnitude`.
-    pub fn new(magnitude: f64, keeps_straight: bool) -> Self {
-        Self { scale: scale_to_bits(magnitude, GRID_BITS), originals: FxHashMap::default(), keeps_straight }
+    pub fn new(magnitude: f64, keeps_straight: bool, interrupt: &'i Interrupt) -> Self {
+        Self { scale: scale_to_bits(magnitude, GRID_BITS), originals: FxHashMap::default(), keeps_straight, interrupt }
     }
 
     fn snap(&mut self, value: f64) -> i64 {
@@ -108,6 +109,7 @@ impl Grid {
     }
 
     pub fn combine(&self, a: &[Area], b: &[Area], rule: OverlayRule, fill: FillRule) -> Result<Polygons> {
+        self.interrupt.check()?;
         let options = IntOverlayOptions {
             preserve_input_collinear: self.keeps_straight,
             preserve_output_collinear: self.keeps_straight,

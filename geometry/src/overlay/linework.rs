@@ -1,6 +1,9 @@
 //! Cutting lines where they meet other shapes, and joining the pieces that are kept.
 
+use std::ops::ControlFlow;
+
 use bvdb_types::geometry::{Shape, Vertex};
+use bvdb_types::{Interrupt, Result};
 use geo::Coord;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -102,6 +105,35 @@ impl Linework {
         let pieces: Vec<_> = self.pieces.iter().map(|edge| [edge.from.into(), edge.to.into()]).collect();
         join(&pieces, |at| self.nodes.contains(&key(at)))
     }
+}
+
+/// The shape's lines and rings as distinct lines that meet only at their ends.
+///
+/// A rounded crossing bends two edges a little, which can make them cross others. So the cutting is repeated, and
+/// `None` says that it did not come to rest.
+pub(super) fn noded(shape: &Shape, interrupt: &Interrupt) -> Result<Option<Shape>> {
+    const MAX_PASSES: usize = 8;
+    let mut lines = Prepared::new(shape.clone());
+    for _ in 0..MAX_PASSES {
+        interrupt.check()?;
+        lines.check_own_crossings()?;
+        let mut cut = Linework::default();
+        cut.add(&lines, &[Role::Line, Role::Ring], &[&lines], |_| true);
+        lines = Prepared::new(Shape::collect(cut.into_lines()));
+
+        let ends_at = |edge: usize, at: Coord| {
+            let path = &lines.path_of(edge).edges;
+            (edge == path.start && lines.edges[edge].from == at) || (edge + 1 == path.end && lines.edges[edge].to == at)
+        };
+        let unnoded = lines.self_meetings(|a, b, meeting| match meeting {
+            Meeting::Touch(at) if ends_at(a, at) && ends_at(b, at) => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        });
+        if unnoded.is_continue() {
+            return Ok(Some(lines.shape));
+        }
+    }
+    Ok(None)
 }
 
 /// Joins paths end to end wherever exactly two ends meet and `is_node` is false. A joined line runs the way that its

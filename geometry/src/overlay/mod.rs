@@ -1,28 +1,33 @@
-//! Shapes as sets of points: intersection, union, difference, repair and buffers.
+//! Shapes as sets of points: intersection, union, difference, repair, splitting and buffers.
 //!
 //! A result is built from its highest dimension down. The polygons come from [`area`]. The lines are the pieces of the
 //! operands' edges that belong in the result and that those polygons do not cover. The points are what is then left.
 
 mod area;
 pub mod buffer;
+pub mod faces;
 mod linework;
+pub mod offset;
+mod pen;
+pub mod precision;
+pub mod repair;
 mod snap;
+pub mod split;
 pub mod subdivide;
 
 use std::ops::ControlFlow;
 
 use area::Grid;
 use bvdb_types::geometry::Shape;
-use bvdb_types::{GeometryKind, Result};
+use bvdb_types::{GeometryKind, Interrupt, Result};
 use geo::Coord;
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay_rule::OverlayRule;
 use linework::Linework;
 pub use linework::join;
 
-use super::plane::distance::Goal;
 use super::plane::edge::{Meeting, lexical};
-use super::plane::{Location, Prepared, Role, first_vertex, magnitude, parts, role};
+use super::plane::{Location, Prepared, Role, magnitude, parts, role};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
@@ -52,29 +57,25 @@ pub fn assemble(mut parts: Vec<Shape>, dimension: usize) -> Shape {
     }
 }
 
-pub fn overlay(operation: Operation, a: &Prepared, b: &Prepared) -> Result<Shape> {
+pub fn overlay(operation: Operation, a: &Prepared, b: &Prepared, interrupt: &Interrupt) -> Result<Shape> {
     let (a_dimension, b_dimension) = (dimension(&a.shape), dimension(&b.shape));
     let may_meet = a.bounds.zip(b.bounds).is_some_and(|(a, b)| a.intersects(&b));
     Ok(match operation {
         Operation::Intersection if !may_meet => assemble(Vec::new(), a_dimension.min(b_dimension)),
-        Operation::Intersection => assemble(intersection(a, b)?, a_dimension.min(b_dimension)),
+        Operation::Intersection => assemble(intersection(a, b, interrupt)?, a_dimension.min(b_dimension)),
         Operation::Difference if !may_meet => a.shape.clone(),
-        Operation::Difference => assemble(difference(a, b, OverlayRule::Difference)?, a_dimension),
-        Operation::SymmetricDifference => assemble(difference(a, b, OverlayRule::Xor)?, a_dimension.max(b_dimension)),
+        Operation::Difference => assemble(difference(a, b, OverlayRule::Difference, interrupt)?, a_dimension),
+        Operation::SymmetricDifference => {
+            assemble(difference(a, b, OverlayRule::Xor, interrupt)?, a_dimension.max(b_dimension))
+        }
         Operation::Union => {
             a.check_crossings(b)?;
-            dissolve(&Shape::collect(vec![a.shape.clone(), b.shape.clone()]))?
+            dissolve(&Shape::collect(vec![a.shape.clone(), b.shape.clone()]), interrupt)?
         }
     })
 }
 
-fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape>> {
-    for operand in [a, b] {
-        // Invalid polygons are checked one by one, and united in small groups.
-        if !operand.has_invalid_area()? || operand.paths.iter().any(|path| path.role == Role::Line) {
-            operand.check_own_crossings()?;
-        }
-    }
+fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule, interrupt: &Interrupt) -> Result<Vec<Shape>> {
     a.check_crossings(b)?;
     let is_needed = match rule {
         OverlayRule::Intersect => a.has_area && b.has_area,
@@ -84,7 +85,7 @@ fn combine_areas(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Sh
     if !is_needed {
         return Ok(Vec::new());
     }
-    let mut grid = Grid::new(magnitude(a.bounds).max(magnitude(b.bounds)), true);
+    let mut grid = Grid::new(magnitude(a.bounds).max(magnitude(b.bounds)), true, interrupt);
     let (a, b) = (grid.areas(a)?, grid.areas(b)?);
     Ok(grid.shapes(&grid.combine(&a, &b, rule, FillRule::NonZero)?))
 }
@@ -112,8 +113,18 @@ fn complete(mut parts: Vec<Shape>, lines: Linework, mut points: Vec<Coord>) -> V
     parts
 }
 
-fn intersection(a: &Prepared, b: &Prepared) -> Result<Vec<Shape>> {
-    let polygons = combine_areas(a, b, OverlayRule::Intersect)?;
+/// What cuts an operand's lines in its place, if they cross too often to be cut wherever they do: only its polygons. A
+/// track that jitters where it stood still is such an operand.
+fn stand_in_if_tangled(operand: &Prepared) -> Option<Prepared> {
+    let has_lines = operand.paths.iter().any(|path| path.role == Role::Line);
+    (has_lines && operand.check_own_crossings().is_err()).then(|| {
+        let polygons = parts(&operand.shape).into_iter().filter(|part| role(part) == Role::Ring);
+        Prepared::new(Shape::collect(polygons.cloned().collect()))
+    })
+}
+
+fn intersection(a: &Prepared, b: &Prepared, interrupt: &Interrupt) -> Result<Vec<Shape>> {
+    let polygons = combine_areas(a, b, OverlayRule::Intersect, interrupt)?;
     let mut lone_points = Vec::new();
     for (of, within) in [(a, b), (b, a)] {
         lone_points.extend(points(of).filter(|at| within.locate(*at) != Location::Exterior));
@@ -130,22 +141,22 @@ fn intersection(a: &Prepared, b: &Prepared) -> Result<Vec<Shape>> {
     });
     let (area, mut lines) = (prepare(&polygons), Linework::default());
     let roles: &[Role] = if has_shared_edge { &[Role::Line, Role::Ring] } else { &[Role::Line] };
-    lines.add(a, roles, &[b, &area, a], |piece| {
+    lines.add(a, roles, &[b, &area, stand_in_if_tangled(a).as_ref().unwrap_or(a)], |piece| {
         let is_shared = piece.runs_along(0) || (piece.role == Role::Line && piece.is_in_area(0, b));
         is_shared && !piece.is_in_area(1, &area)
     });
-    lines.add(b, &[Role::Line], &[a, &area, b], |piece| {
+    lines.add(b, &[Role::Line], &[a, &area, stand_in_if_tangled(b).as_ref().unwrap_or(b)], |piece| {
         !piece.runs_along(0) && piece.is_in_area(0, a) && !piece.is_in_area(1, &area)
     });
     Ok(complete(polygons, lines, lone_points))
 }
 
 /// `rule` is `Difference` or `Xor`.
-fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape>> {
-    let polygons = combine_areas(a, b, rule)?;
+fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule, interrupt: &Interrupt) -> Result<Vec<Shape>> {
+    let polygons = combine_areas(a, b, rule, interrupt)?;
     let (mut lines, mut lone_points) = (Linework::default(), Vec::new());
     for (source, other) in [(a, b), (b, a)].into_iter().take(if rule == OverlayRule::Xor { 2 } else { 1 }) {
-        lines.add(source, &[Role::Line], &[other, source], |piece| {
+        lines.add(source, &[Role::Line], &[other, stand_in_if_tangled(source).as_ref().unwrap_or(source)], |piece| {
             !(piece.runs_along(0) || piece.is_in_area(0, other) || piece.is_in_area(1, source))
         });
         lone_points.extend(points(source).filter(|at| other.locate(*at) == Location::Exterior));
@@ -154,8 +165,8 @@ fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule) -> Result<Vec<Shape
 }
 
 /// The union of a shape's own parts: polygons merged, lines cut where they meet, and nothing there twice.
-pub fn dissolve(shape: &Shape) -> Result<Shape> {
-    let mut grid = Grid::new(magnitude(shape.bounds()), true);
+pub fn dissolve(shape: &Shape, interrupt: &Interrupt) -> Result<Shape> {
+    let mut grid = Grid::new(magnitude(shape.bounds()), true, interrupt);
     let areas = grid.areas_of_each(shape)?;
     let polygons = if areas.is_empty() { Vec::new() } else { grid.shapes(&grid.unite(areas)?) };
     let rest: Vec<_> = parts(shape).into_iter().filter(|part| role(part) != Role::Ring).cloned().collect();
@@ -167,72 +178,4 @@ pub fn dissolve(shape: &Shape) -> Result<Shape> {
     rest.check_crossings(&area)?;
     lines.add(&rest, &[Role::Line], &[&area, &rest], |piece| !piece.is_in_area(0, &area));
     Ok(assemble(complete(polygons, lines, points(&rest).collect()), dimension(shape)))
-}
-
-/// What becomes of polygons that overlap.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Repair {
-    /// What lies inside an odd number of rings stays.
-    Linework,
-    /// They are united.
-    Structure,
-}
-
-/// A valid shape with all the vertices of `shape`. What has collapsed becomes lines or points.
-pub fn repair(shape: &Shape, method: Repair) -> Result<Shape> {
-    if let Shape::Collection(kind @ GeometryKind::GeometryCollection, members) = shape {
-        let members = members.iter().map(|member| repair(member, method));
-        return Ok(Shape::Collection(*kind, members.collect::<Result<_>>()?));
-    }
-    let operand = Prepared::new(shape.clone());
-    if operand.is_valid()? {
-        return Ok(operand.shape);
-    }
-    let repaired = if operand.has_area {
-        repair_polygons(&operand, method)?
-    } else {
-        let has_length =
-            |line: &Shape| line.bounds().is_some_and(|box_| box_.x_min < box_.x_max || box_.y_min < box_.y_max);
-        parts(shape)
-            .into_iter()
-            .map(|line| if has_length(line) { line.clone() } else { Shape::Point(first_vertex(line)) })
-            .collect()
-    };
-    Ok(if matches!(shape, Shape::Collection(..)) {
-        Shape::collect(repaired)
-    } else {
-        assemble(repaired, dimension(shape))
-    })
-}
-
-fn repair_polygons(operand: &Prepared, method: Repair) -> Result<Vec<Shape>> {
-    operand.check_own_crossings()?;
-    let mut grid = Grid::new(magnitude(operand.bounds), true);
-    let polygons = match method {
-        Repair::Linework => {
-            // A polygon that is there twice would cancel itself.
-            let mut rings = grid.rings(&operand.shape);
-            rings.sort_unstable();
-            rings.dedup();
-            grid.odd(&rings)?
-        }
-        Repair::Structure => {
-            let areas = grid.areas_of_each(&operand.shape)?;
-            grid.unite(areas)?
-        }
-    };
-    let polygons = grid.shapes(&polygons);
-
-    // An edge that is walked twice bounds nothing. Where it lies outside the polygons, it stays as a line.
-    let (area, mut lines) = (prepare(&polygons), Linework::default());
-    lines.add(operand, &[Role::Ring], &[operand], |piece| {
-        piece.runs_along(0) && area.distance_to(piece.edge.middle(), Goal::Least) > rounding(operand)
-    });
-    let collapsed = operand.edges.iter().filter(|edge| edge.from == edge.to).map(|edge| edge.from);
-    Ok(complete(polygons, lines, collapsed.collect()))
-}
-
-/// How far rounding may move a computed point of the shape.
-fn rounding(operand: &Prepared) -> f64 {
-    4.0 * f64::EPSILON * magnitude(operand.bounds)
 }

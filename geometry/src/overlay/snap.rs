@@ -19,8 +19,8 @@ fn extent(point: Point) -> Extent<2> {
     Extent::at([point.x as f64, point.y as f64])
 }
 
-fn around(Extent { low, high }: Extent<2>) -> Extent<2> {
-    Extent { low: low.map(|side| side - 2.0 * TOLERANCE), high: high.map(|side| side + 2.0 * TOLERANCE) }
+fn around(extent: Extent<2>) -> Extent<2> {
+    extent.grown(2.0 * TOLERANCE)
 }
 
 /// The contours, with near vertices merged, and the vertices of all added to the edges that pass close by.

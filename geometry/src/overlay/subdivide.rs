@@ -1,7 +1,7 @@
 //! Cutting a large shape into small ones.
 
 use bvdb_types::geometry::Shape;
-use bvdb_types::{Rect, Result};
+use bvdb_types::{Interrupt, Rect, Result};
 
 use super::{Operation, overlay};
 use crate::plane::{Prepared, parts, paths, role};
@@ -10,7 +10,7 @@ use crate::plane::{Prepared, parts, paths, role};
 const MAX_HALVINGS: u32 = 40;
 
 /// Halves each part across its longer side until no piece has more than `max_vertices`.
-pub fn subdivide(shape: &Shape, max_vertices: usize) -> Result<Vec<Shape>> {
+pub fn subdivide(shape: &Shape, max_vertices: usize, interrupt: &Interrupt) -> Result<Vec<Shape>> {
     let mut pending: Vec<_> = parts(shape).into_iter().rev().map(|part| (part.clone(), 0)).collect();
     let mut done = Vec::new();
     while let Some((piece, halvings)) = pending.pop() {
@@ -21,7 +21,8 @@ pub fn subdivide(shape: &Shape, max_vertices: usize) -> Result<Vec<Shape>> {
         };
         let whole = Prepared::new(piece);
         for half in halves.into_iter().rev() {
-            let clipped = overlay(Operation::Intersection, &whole, &Prepared::new(crate::plane::envelope(half)))?;
+            let clipped =
+                overlay(Operation::Intersection, &whole, &Prepared::new(crate::plane::envelope(half)), interrupt)?;
             let pieces = parts(&clipped).into_iter().filter(|part| role(part) == role(&whole.shape));
             pending.extend(pieces.map(|part| (part.clone(), halvings + 1)));
         }

@@ -29,15 +29,40 @@ pub fn between(from: &Vertex, to: &Vertex, fraction: f64) -> Vertex {
 
 /// The point at `fraction` of a line that is not empty, and how many of the line's vertices come before it.
 pub fn point_at(line: &[Vertex], fraction: f64) -> (Vertex, usize) {
-    let mut left = length(line) * fraction;
-    for (position, [from, to]) in line.array_windows().enumerate().take_while(|_| fraction < 1.0) {
-        let length = edge_length(from, to);
-        if left < length {
-            return (between(from, to, left / length), position + 1);
-        }
-        left -= length;
+    Walk::new(line, edge_length).advance_to(fraction)
+}
+
+/// Finds the points at rising fractions of a line that is not empty, in one pass.
+pub struct Walk<'l> {
+    line: &'l [Vertex],
+    measure: fn(&Vertex, &Vertex) -> f64,
+    total: f64,
+    /// The edge that has been reached, and the length before it.
+    edge: usize,
+    walked: f64,
+}
+
+impl<'l> Walk<'l> {
+    pub fn new(line: &'l [Vertex], measure: fn(&Vertex, &Vertex) -> f64) -> Self {
+        let total = line.array_windows().map(|[from, to]| measure(from, to)).sum();
+        Self { line, measure, total, edge: 0, walked: 0.0 }
     }
-    (line[line.len() - 1], line.len())
+
+    /// As [`point_at`].
+    pub fn advance_to(&mut self, fraction: f64) -> (Vertex, usize) {
+        // A point that only rounding keeps from a vertex is that vertex.
+        let slack = 4.0 * f64::EPSILON * self.total;
+        while let (Some([from, to, ..]), true) = (self.line.get(self.edge..), fraction < 1.0) {
+            let length = (self.measure)(from, to);
+            let left = self.total * fraction - self.walked;
+            if left < length - slack || fraction <= 0.0 {
+                return (if left > slack { between(from, to, left / length) } else { *from }, self.edge + 1);
+            }
+            self.edge += 1;
+            self.walked += length;
+        }
+        (self.line[self.line.len() - 1], self.line.len())
+    }
 }
 
 /// The fraction at which a line that is not empty comes nearest to `point`.
@@ -54,6 +79,22 @@ pub fn stretch(line: &[Vertex], from: f64, to: f64) -> Shape {
     let mut vertices = [&[first], &line[start..end], &[last]].concat();
     vertices.dedup();
     if vertices.len() == 1 { Shape::Point(Some(first)) } else { Shape::LineString(vertices) }
+}
+
+/// The stretches of lines, none of them empty, between two fractions of their length together.
+pub fn stretches(lines: &[&[Vertex]], from: f64, to: f64) -> Vec<Shape> {
+    let total: f64 = lines.iter().map(|line| length(line)).sum();
+    let mut pieces = Vec::new();
+    let mut start = 0.0;
+    for line in lines {
+        let own = length(line);
+        if start <= to * total && from * total <= start + own {
+            let within = |fraction: f64| ((fraction * total - start) / own.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+            pieces.push(stretch(line, within(from), if to < 1.0 { within(to) } else { 1.0 }));
+        }
+        start += own;
+    }
+    pieces
 }
 
 /// Divides each edge evenly, so that `measure` finds none longer than `longest`.

@@ -1,20 +1,26 @@
 //! A point or a simple outline that stands for a shape.
 
 use bvdb_types::geometry::{Shape, Vertex};
-use bvdb_types::{Result, bail};
+use bvdb_types::{Rect, Result, bail};
 use geo::{Centroid, ConvexHull, Coord, MinimumRotatedRect};
 
 use super::edge::{Edge, distance_squared, lexical};
 use super::{Role, edges, magnitude, parts, paths, role};
 use crate::guard::guarded;
 
-/// Runs an algorithm of `geo` on the shape. None of them expects products of coordinates to overflow.
+/// Runs an algorithm of `geo` on the shape.
 pub fn with_geo<T>(shape: &Shape, work: impl FnOnce() -> T) -> Result<T> {
+    check_magnitude(shape.bounds())?;
+    guarded(work)
+}
+
+/// For algorithms that do not expect products of coordinates to overflow.
+pub fn check_magnitude(bounds: Option<Rect>) -> Result<()> {
     const MAX_MAGNITUDE: f64 = 1e100;
-    if magnitude(shape.bounds()) > MAX_MAGNITUDE {
+    if magnitude(bounds) > MAX_MAGNITUDE {
         bail!(LimitExceeded, "this function takes coordinates up to {MAX_MAGNITUDE:e}");
     }
-    guarded(work)
+    Ok(())
 }
 
 pub fn centroid(shape: &Shape) -> Result<Option<Coord>> {

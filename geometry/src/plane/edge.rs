@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use bvdb_types::geometry::Shape;
 use geo::{Closest, ClosestPoint, Coord};
 
 use crate::tree::Extent;
@@ -58,6 +59,10 @@ impl Edge {
     #[inline]
     pub(crate) fn extent(&self) -> Extent<2> {
         Extent::at(self.from.into()).union(Extent::at(self.to.into()))
+    }
+
+    pub fn to_shape(self) -> Shape {
+        Shape::LineString(vec![self.from.into(), self.to.into()])
     }
 
     pub fn middle(&self) -> Coord {

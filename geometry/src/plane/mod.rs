@@ -6,8 +6,12 @@
 
 pub mod along;
 pub mod centre;
+pub mod circle;
+pub mod clip;
 pub mod distance;
 pub mod edge;
+pub mod grid;
+pub mod heights;
 mod locate;
 pub mod measure;
 pub mod order;
@@ -15,6 +19,8 @@ pub mod predicate;
 pub mod relate;
 pub mod rings;
 pub mod simplify;
+pub mod smooth;
+pub mod snap;
 #[cfg(test)]
 mod tests;
 pub mod validity;
@@ -263,6 +269,11 @@ fn odd_ends(paths: &[Path], edges: &[Edge]) -> Vec<Coord> {
 /// The greatest magnitude of a coordinate.
 pub fn magnitude(bounds: Option<Rect>) -> f64 {
     bounds.map_or(0.0, |bounds| bounds.sides().into_iter().fold(0.0, |most, side| side.abs().max(most)))
+}
+
+/// How far rounding may move a computed point within the bounds.
+pub fn rounding(bounds: Option<Rect>) -> f64 {
+    4.0 * f64::EPSILON * magnitude(bounds)
 }
 
 /// The power of two that brings `magnitude` just under `2^bits`. Multiplying by it is exact.

@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::along::edge_length;
 use super::centre::with_geo;
 use super::edge::{Edge, distance_squared, key};
-use super::{Prepared, edges, first_vertex};
+use super::{Prepared, edges, first_vertex, parts, paths};
 use crate::tree::Extent;
 
 /// Replaces each line and ring by what `thin` makes of it, given whether it is a ring. What collapses is dropped, and
@@ -119,9 +119,13 @@ fn sweeps_over_vertex(operand: &Prepared, run: &[Vertex], furthest_squared: f64)
 /// Visvalingam and Whyatt's method: drops the vertices whose triangle with their neighbours has less than `area`.
 pub fn simplify_by_area(shape: &Shape, area: f64) -> Result<Option<Shape>> {
     with_geo(shape, || {
+        // A hole may collapse, and an outer ring may not.
+        let shells = parts(shape).into_iter().filter_map(|part| paths(part).first().map(|shell| shell.as_ptr()));
+        let shells: FxHashSet<_> = shells.collect();
+
         thinned(shape, &mut |path, is_ring| {
             let kept = path.iter().copied().collect::<geo::LineString>().simplify_vw_idx(area);
-            if is_ring && kept.len() < 4 {
+            if is_ring && kept.len() < 4 && shells.contains(&path.as_ptr()) {
                 return douglas_peucker(path, f64::INFINITY, 4, |_, _| true);
             }
             kept.into_iter().map(|position| path[position]).collect()

@@ -18,7 +18,7 @@ use crate::tree::{BoxTree, sort_by_place};
 
 /// The reasons are worded as PostGIS words them, since queries match on them.
 #[derive(Clone, Copy, Debug)]
-pub struct Fault(&'static str, Coord);
+pub struct Fault(pub &'static str, pub Coord);
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -42,18 +42,26 @@ impl Binder<'_> {
     /// `root.name[subscript]...`, where the names belong to a column and the subscripts to an array or to JSONB.
     pub(super) fn bind_subscripts(&mut self, root: &ast::Expr, chain: &[ast::AccessExpr]) -> Result<Term> {
         let mut path = Vec::from_iter(if let ast::Expr::Identifier(name) = root { Some(name.clone()) } else { None });
+        let mut field = None;
         let mut subscripts = Vec::new();
         for step in chain {
             match step {
                 ast::AccessExpr::Dot(ast::Expr::Identifier(name)) if !path.is_empty() && subscripts.is_empty() => {
                     path.push(name.clone());
                 }
+                ast::AccessExpr::Dot(ast::Expr::Identifier(name)) if field.is_none() && subscripts.is_empty() => {
+                    field = Some(name);
+                }
                 ast::AccessExpr::Subscript(subscript) => subscripts.push(subscript),
                 ast::AccessExpr::Dot(field) => return Err(unsupported(format_args!("the field {field} of a value"))),
             }
         }
 
-        let term = if path.is_empty() { self.bind_expr(root)? } else { self.resolve(&path)? };
+        let term = match field {
+            Some(field) => self.bind_field(root, field)?,
+            None if path.is_empty() => self.bind_expr(root)?,
+            None => self.resolve(&path)?,
+        };
         match (term.data_type, &subscripts[..]) {
             (DataType::Jsonb, _) => self.subscript_jsonb(term, &subscripts),
             (DataType::Array(_), [only]) => self.subscript_array(term, only),

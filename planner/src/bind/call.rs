@@ -1,13 +1,15 @@
 //! Calls of functions and aggregates.
 
-use bvdb_functions::{CastKind, FunctionKind, find_function, needs_cast, resolve_aggregate, resolve_modifier};
+use bvdb_functions::{
+    CastKind, FunctionKind, find_function, needs_cast, resolve_aggregate, resolve_modifier, resolve_scalar,
+};
 use bvdb_parser::{KeywordCall, ast};
 use bvdb_types::modifier::MAX_PRECISION;
 use bvdb_types::{DataType, Result, Value, bail, error};
 
 use super::arguments::{has_names, in_position};
 use super::coerce::arguments;
-use super::row::takes_rows;
+use super::row::{AS_MVT, takes_rows};
 use super::scope::Level;
 use super::syntax::{refuse, split_name, unsupported};
 use super::window::is_window_function;
@@ -75,7 +77,9 @@ impl<'q> Call<'q> {
                 ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) => self.arguments.push(expr),
                 ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Wildcard) if is_count_of_rows && !self.is_distinct => {}
                 ast::FunctionArg::Unnamed(ast::FunctionArgExpr::QualifiedWildcard(name))
-                    if is_count_of_rows || (args.len() == 1 && takes_rows(&self.name)) =>
+                    if is_count_of_rows
+                        || (args.len() == 1 && takes_rows(&self.name))
+                        || (self.name == AS_MVT && std::ptr::eq(argument, &args[0])) =>
                 {
                     self.whole_row = Some(split_name(name)?.1);
                 }
@@ -122,10 +126,8 @@ impl<'q> Call<'q> {
         find_function(&self.name).any(|function| function.kind == kind)
     }
 
-    /// A name that is both, such as `ST_Union`, is the aggregate when it has one argument.
-    fn is_aggregate(&self) -> bool {
-        let may_be_scalar = self.arguments.len() > 1 && self.aggregate_clause().is_none();
-        self.is_of_kind(FunctionKind::Aggregate) && !(may_be_scalar && self.is_of_kind(FunctionKind::Scalar))
+    fn may_be_scalar(&self) -> bool {
+        self.aggregate_clause().is_none() && self.is_of_kind(FunctionKind::Scalar)
     }
 }
 
@@ -158,8 +160,12 @@ impl Binder<'_> {
         if let Some(term) = self.bind_catalog_call(&call)? {
             return Ok(term);
         }
-        if call.is_aggregate() {
-            return self.bind_aggregate(&call);
+        if call.is_of_kind(FunctionKind::Aggregate) {
+            return if call.may_be_scalar() {
+                self.bind_aggregate_or_scalar(&call)
+            } else {
+                self.bind_aggregate(&call)
+            };
         }
 
         if is_built_in(name) {
@@ -224,6 +230,42 @@ impl Binder<'_> {
         })
     }
 
+    /// The types decide: `ST_Union(a, b)` and `ST_Union(array)` are scalar, and `ST_Union(a, 0.1)` is an aggregate.
+    fn bind_aggregate_or_scalar(&mut self, call: &Call<'_>) -> Result<Term> {
+        let terms = self.bind_arguments(call)?;
+        let is_scalar = match &terms[..] {
+            [] => false,
+            [only] => only.data_type.element().is_some() && resolve_aggregate(&call.name, &arguments(&terms)).is_err(),
+            _ => {
+                resolve_scalar(&call.name, &arguments(&terms)).is_ok()
+                    || resolve_aggregate(&call.name, &arguments(&terms)).is_err()
+            }
+        };
+        if is_scalar {
+            return self.call(&call.name, terms);
+        }
+
+        let level = self.level();
+        if terms.iter().any(|term| term.reads_any(|column| level.computes(column))) {
+            return Err(error!(
+                InvalidStatement,
+                "aggregates, window functions and functions that return rows are not allowed in the arguments of an aggregate"
+            )
+            .with_hint("compute the inner one in a subquery"));
+        }
+        let function = resolve_aggregate(&call.name, &arguments(&terms))?;
+        let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+        let data_type = function.returns;
+        self.add_aggregate(Aggregate {
+            function,
+            arguments,
+            distinct: false,
+            filter: None,
+            order_by: Vec::new(),
+            data_type,
+        })
+    }
+
     /// Binds an aggregate's arguments and clauses, for a group or for a window.
     pub(super) fn bind_aggregate_parts(&mut self, call: &Call<'_>) -> Result<Aggregate<Term>> {
         let is_custom = self.is_custom(call.schema, &call.name);
@@ -274,8 +316,11 @@ impl Binder<'_> {
 
     pub(super) fn bind_aggregate(&mut self, call: &Call<'_>) -> Result<Term> {
         let inside = Clause::plain("the arguments of an aggregate");
-        let mut aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
+        let aggregate = self.in_clause(inside, |binder| binder.bind_aggregate_parts(call))?;
+        self.add_aggregate(aggregate)
+    }
 
+    fn add_aggregate(&mut self, mut aggregate: Aggregate<Term>) -> Result<Term> {
         let mut read = Vec::new();
         aggregate.arguments.iter().chain(&aggregate.filter).for_each(|term| term.add_columns_to(&mut read));
         drop_unused_arguments(&mut aggregate);

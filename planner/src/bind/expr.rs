@@ -1,13 +1,10 @@
 //! Expressions. Special syntax becomes a call of the function that `bvdb_functions` names for it.
 
-use bvdb_functions::{
-    Argument, CastKind, FunctionKind, depends_on_zone, resolve_modifier, resolve_scalar, resolve_try_cast,
-};
+use bvdb_functions::{Argument, CastKind, depends_on_zone, resolve_modifier, resolve_scalar, resolve_try_cast};
 use bvdb_parser::{ColumnType, PeriodPredicate, ast, column_type, query_of_array};
 use bvdb_types::{DataType, Result};
 
 use super::Binder;
-use super::call::Call;
 use super::coerce::{argument, arguments, is_untyped};
 use super::compare::{comparison_of, like_of};
 use super::literal::number;
@@ -257,30 +254,6 @@ impl Binder<'_> {
                 Ok(Term::call(resolve_modifier(declared.data_type), vec![term, Term::integer(modifier.into())]))
             }
             None => Ok(term),
-        }
-    }
-
-    /// `(relation).column`, or `(function(...)).column` for one that returns rows.
-    fn bind_field(&mut self, root: &ast::Expr, field: &ast::Ident) -> Result<Term> {
-        match without_parentheses(root) {
-            ast::Expr::Identifier(relation) => self.resolve(&[relation.clone(), field.clone()]),
-            // As in PostGIS's `(ST_Dump(shape)).geom`. Here such a function gives the geometry itself.
-            ast::Expr::Function(_) if field.value.eq_ignore_ascii_case("geom") => {
-                self.bind_as(root, DataType::GEOMETRY, ".geom")
-            }
-            ast::Expr::Function(function)
-                if let Ok(call) = Call::read(function)
-                    && call.is_of_kind(FunctionKind::Generator)
-                    && call.aggregate_clause().is_none()
-                    && call.null_treatment.is_none()
-                    && call.is_of_group
-                    && !self.is_custom(call.schema, &call.name)
-                    && self.level().clause.allows_windows =>
-            {
-                let terms = self.bind_arguments(&call)?;
-                self.generate_field(&call.name, terms, &field.value)
-            }
-            _ => Err(unsupported(format_args!("{root}.{field}"))),
         }
     }
 

@@ -8,15 +8,26 @@ use bvdb_types::{DataType, Error, Result, bail, error};
 
 use super::arguments::{has_names, in_position};
 use super::coerce::arguments;
+use super::field::MAIN_FIELD;
 use super::from::FromItem;
 use super::scope::Entry;
 use super::syntax::{refuse, unsupported};
 use super::{Binder, Scope};
-use crate::logical::{Projection, Rel, Term};
+use crate::logical::{ColumnRange, Field, Projection, Rel, Term};
 use crate::plan::ExprKind;
 
 /// Calls of functions that return rows in one select list, or arrays in one `unnest`.
 const MAX_SIDE_BY_SIDE: usize = 32;
+
+/// The most columns that one of them has.
+const MAX_COLUMNS_OF_A_CALL: usize = 3;
+
+/// A call in a select list.
+pub struct GeneratorCall {
+    function: Generator,
+    arguments: Vec<Term>,
+    columns: ColumnRange,
+}
 
 /// A function in `FROM`.
 #[derive(Clone, Copy)]
@@ -43,18 +54,23 @@ impl Binder<'_> {
             self.bind_one_row(&name, item, preceding)?
         };
 
+        let values = scope.entries.len() - usize::from(item.with_ordinality);
+        let listed = item.alias.map_or(0, |alias| alias.columns.len());
+
+        // The first release gave a dump only its geometry. So the path is out of the way, unless the alias names it.
+        if name.starts_with("st_dump") && listed < scope.entries.len() {
+            scope.entries[0].is_hidden = true;
+            scope.entries[0].yields = true;
+        }
+
         // A function of one value lends that value its alias.
-        if scope.entries.len() == 1 + usize::from(item.with_ordinality) {
+        if values == 1 {
             let value = &mut scope.entries[0];
             let alias = item.alias.map_or(&name, |alias| &alias.name.value);
-            if value.name == name && value.term.data_type.is_spatial() && returns_rows && name != "unnest" {
-                value.name = "geom".into();
-            } else if value.name == name {
+            if value.name == name {
                 value.name.clone_from(alias);
-            } else if !alias.eq_ignore_ascii_case(&value.name)
-                && item.alias.is_none_or(|alias| alias.columns.is_empty())
-            {
-                let twin = Entry { is_hidden: true, ..Entry::new(alias, value.term.clone()) };
+            } else if !alias.eq_ignore_ascii_case(&value.name) && listed == 0 {
+                let twin = Entry { is_hidden: true, yields: true, ..Entry::new(alias, value.term.clone()) };
                 scope.entries.push(twin);
             }
         }
@@ -94,10 +110,15 @@ impl Binder<'_> {
         let call = call_of(path, item.arguments.to_vec());
         let value = self.with_lateral_scope(preceding, |binder| binder.bind_expr(&call))?;
 
-        let mut outputs = vec![self.default_to_text(value)];
+        let (mut names, mut outputs): (Vec<&str>, Vec<_>) = self.fields_of_call(&value)?.into_iter().unzip();
+        if outputs.is_empty() {
+            names.push(name);
+            outputs.push(self.default_to_text(value));
+        }
+        names.push("ordinality");
         outputs.extend(item.with_ordinality.then(|| Term::integer(1)));
         let (rel, columns) = self.outputs_as_columns(Projection { rel: Rel::default(), outputs });
-        Ok((rel, Scope::of([name, "ordinality"], columns)))
+        Ok((rel, Scope::of(names, columns)))
     }
 
     fn bind_generator(&mut self, name: &str, item: FunctionItem<'_>, preceding: &[&Scope]) -> Result<FromItem> {
@@ -137,57 +158,70 @@ impl Binder<'_> {
         Ok((function, arguments))
     }
 
+    /// The one column of a call in a select list, or the geometry that stands for several.
     pub(super) fn generate_in_select_list(&mut self, name: &str, terms: Vec<Term>) -> Result<Term> {
-        let (function, arguments) = self.resolve_generator(name, terms)?;
-        self.generate_beside_others(function, arguments)
+        let mut columns = self.generate_beside_others(name, terms)?;
+        if let [(_, only)] = &mut columns[..] {
+            return Ok(only.take());
+        }
+
+        let main = columns.iter().find(|(own, _)| *own == MAIN_FIELD).and_then(|(_, term)| term.as_column());
+        let Some(main) = main else {
+            return Err(error!(Unsupported, "{name} in a select list is not supported, since it has several columns")
+                .with_hint(format!("move it to FROM, or pick one, as in ({name}(...)).{}", columns[0].0)));
+        };
+        let fields = columns.iter().filter_map(|(name, term)| Some(Field { name, column: term.as_column()? }));
+        self.columns.set_fields(main, fields.collect());
+        Ok(self.columns.term(main))
     }
 
-    /// `(jsonb_each(doc)).key` in a select list.
-    pub(super) fn generate_field(&mut self, name: &str, terms: Vec<Term>, field: &str) -> Result<Term> {
-        let (function, arguments) = self.resolve_generator(name, terms)?;
-        let function =
-            function.only_column(field).ok_or_else(|| unsupported(format_args!("the field {field} of {name}")))?;
-        self.generate_beside_others(function, arguments)
-    }
-
-    /// The calls in one select list run side by side, and one that is written again is the same column.
-    fn generate_beside_others(&mut self, function: Generator, mut arguments: Vec<Term>) -> Result<Term> {
-        let name = function.name;
+    /// The columns of a call in a select list. Its calls run side by side, and one that is written again runs once.
+    pub(super) fn generate_beside_others(&mut self, name: &str, terms: Vec<Term>) -> Result<Vec<(&'static str, Term)>> {
         if gives_records(name) {
             return Err(undeclared_columns(name));
         }
-        let [(_, data_type)] = function.columns[..] else {
-            return Err(error!(Unsupported, "{name} in a select list is not supported, since it has several columns")
-                .with_hint(format!("move it to FROM, or pick one, as in ({name}(...)).{}", function.columns[0].0)));
-        };
+        let (function, arguments) = self.resolve_generator(name, terms)?;
+        let names: Vec<_> = function.columns.iter().map(|(name, _)| *name).collect();
 
-        let Some(Rel::Generate { function: earlier, arguments: mut all_arguments, mut columns }) =
-            self.level().generator.take()
-        else {
-            // The ids of an operator's columns are consecutive, so some are set aside for later calls.
-            let mut columns =
-                self.columns.add_all([data_type].into_iter().chain([DataType::Null; MAX_SIDE_BY_SIDE - 1]));
-            columns.end = columns.start.next();
-            self.level().generator = Some(Rel::Generate { function, arguments, columns });
-            return Ok(self.columns.term(columns.start));
+        let is_same =
+            |call: &&GeneratorCall| call.function == function && Term::are_written_alike(&call.arguments, &arguments);
+        let columns = match self.level().generator_calls.iter().find(is_same) {
+            Some(call) => call.columns,
+            None => self.add_generator_call(function, arguments)?,
         };
+        Ok(names.into_iter().zip(self.columns.terms(columns)).collect())
+    }
 
-        if earlier == function && Term::are_written_alike(&all_arguments, &arguments) {
-            self.level().generator = Some(Rel::Generate { function, arguments: all_arguments, columns });
-            return Ok(self.columns.term(columns.start));
-        }
-        if arguments.iter().any(|argument| argument.reads_any(|column| columns.contains(column))) {
+    fn add_generator_call(&mut self, function: Generator, arguments: Vec<Term>) -> Result<ColumnRange> {
+        check_side_by_side(self.level().generator_calls.len() + 1)?;
+        debug_assert!(function.columns.len() <= MAX_COLUMNS_OF_A_CALL);
+
+        let (all_functions, mut all_arguments, earlier) = match self.level().generator.take() {
+            Some(Rel::Generate { function: others, arguments, columns }) => {
+                (others.beside(function.clone()), arguments, columns)
+            }
+            // The ids of an operator's columns are consecutive, so enough are set aside for later calls.
+            _ => {
+                let reserved = self.columns.add_all([DataType::Null; MAX_SIDE_BY_SIDE * MAX_COLUMNS_OF_A_CALL]);
+                (function.clone(), Vec::new(), ColumnRange::new(reserved.start, 0))
+            }
+        };
+        if arguments.iter().any(|argument| argument.reads_any(|column| earlier.contains(column))) {
             return Err(unsupported("a function that returns rows inside another").with_hint("move it to FROM"));
         }
 
-        check_side_by_side(columns.len() + 1)?;
-        let column = columns.end;
-        self.columns.set_type(column, data_type);
-        columns.end = column.next();
-        all_arguments.append(&mut arguments);
-        self.level().generator =
-            Some(Rel::Generate { function: earlier.beside(function), arguments: all_arguments, columns });
-        Ok(self.columns.term(column))
+        let columns = ColumnRange::new(earlier.end, function.columns.len());
+        for (column, (_, data_type)) in columns.into_iter().zip(&function.columns) {
+            self.columns.set_type(column, *data_type);
+        }
+        all_arguments.extend_from_slice(&arguments);
+
+        let all_columns = ColumnRange { start: earlier.start, end: columns.end };
+        let level = self.level();
+        level.generator =
+            Some(Rel::Generate { function: all_functions, arguments: all_arguments, columns: all_columns });
+        level.generator_calls.push(GeneratorCall { function, arguments, columns });
+        Ok(columns)
     }
 }
 

@@ -12,6 +12,7 @@ mod coerce;
 mod compare;
 mod custom;
 mod expr;
+mod field;
 mod from;
 mod generator;
 mod group;

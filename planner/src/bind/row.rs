@@ -1,4 +1,5 @@
-//! Rows as arguments: of `count`, as in `count(DISTINCT (a, b))`, and of the functions that make JSON, as in `to_json(t)`.
+//! Rows as arguments: of `count`, as in `count(DISTINCT (a, b))`, of the functions that make JSON, as in `to_json(t)`,
+//! and of `ST_AsMVT`.
 //!
 //! A row is not NULL even if all its values are. Only the row that an outer join makes up for a missing partner is. To
 //! tell the two apart, the call reads a *marker*: a column that is true in every row of `t`, and that the join
@@ -7,7 +8,7 @@
 use bvdb_functions::resolve_aggregate;
 use bvdb_parser::{Span, ast, query_of_array};
 use bvdb_table::same_name;
-use bvdb_types::{Result, Value, bail, error};
+use bvdb_types::{DataType, Result, Value, bail, error};
 
 use super::Binder;
 use super::call::Call;
@@ -18,6 +19,9 @@ use crate::plan::{Aggregate, ExprKind};
 
 /// The function that makes a GeoJSON Feature of a row, besides GeoJSON of a geometry.
 const AS_GEOJSON: &str = "st_asgeojson";
+
+/// The aggregate that makes a vector tile of rows.
+pub const AS_MVT: &str = "st_asmvt";
 
 struct Row {
     names: Vec<String>,
@@ -35,6 +39,9 @@ pub fn takes_rows(function: &str) -> bool {
 
 impl Binder<'_> {
     pub(super) fn bind_arguments(&mut self, call: &Call<'_>) -> Result<Vec<Term>> {
+        if call.name == AS_MVT {
+            return self.bind_tile_arguments(call);
+        }
         if !takes_rows(&call.name) {
             return self.bind_exprs(call.arguments.iter().copied());
         }
@@ -47,6 +54,26 @@ impl Binder<'_> {
         for argument in &call.arguments {
             terms.push(self.bind_value_or_object(argument)?);
         }
+        Ok(terms)
+    }
+
+    /// `ST_AsMVT(row, options...)` takes all its four options, whether the row is there, and its names and values in turn.
+    fn bind_tile_arguments(&mut self, call: &Call<'_>) -> Result<Vec<Term>> {
+        const OPTIONS: [DataType; 4] = [DataType::Text, DataType::Integer, DataType::Text, DataType::Text];
+        let (row, options) = match (call.whole_row, &call.arguments[..]) {
+            (Some(relation), options) => (Some(self.bind_whole_row(relation)?), options),
+            (None, [first, options @ ..]) => (self.bind_if_row(without_parentheses(first))?, options),
+            (None, []) => (None, &[][..]),
+        };
+        let Some(row) = row.filter(|_| options.len() <= OPTIONS.len()) else {
+            return Err(error!(TypeMismatch, "ST_AsMVT takes a row and up to four options")
+                .with_hint("write ST_AsMVT(t [, name [, extent [, geom_name [, feature_id_name]]]]) FROM (...) AS t"));
+        };
+
+        let mut terms = self.bind_exprs(options.iter().copied())?;
+        terms.extend(OPTIONS[options.len()..].iter().copied().map(Term::null));
+        terms.push(row.marker.unwrap_or(Term::boolean(true)));
+        terms.extend(row.names.into_iter().zip(row.values).flat_map(|(name, value)| [Term::text(name), value]));
         Ok(terms)
     }
 

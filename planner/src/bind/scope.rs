@@ -7,6 +7,7 @@ use bvdb_table::same_name;
 use bvdb_types::{Error, Position, Result, bail, error};
 
 use super::Binder;
+use super::generator::GeneratorCall;
 use super::mentions::{Provenance, Referent};
 use super::syntax::{counted, place_of, refuse, split_name, unsupported};
 use crate::limits::check_alias_depth;
@@ -28,6 +29,8 @@ pub struct Entry {
     pub term: Term,
     /// Left out of `*`, as a period is.
     pub is_hidden: bool,
+    /// Any other column of the scope with its name comes first.
+    pub yields: bool,
     /// Found only with its relation's name, as a column is once `USING` has merged it with another.
     pub needs_relation: bool,
     /// Its relation is a join in parentheses, with an alias.
@@ -68,6 +71,7 @@ pub struct Level {
     pub named_windows: Vec<ast::NamedWindowDefinition>,
     /// The functions in the select list that return rows.
     pub generator: Option<Rel>,
+    pub generator_calls: Vec<GeneratorCall>,
     /// The names in the arguments being bound whose values go straight into JSON, and so may be whole rows.
     pub json_operands: Vec<bvdb_parser::Span>,
     /// The markers of the relations whose rows are read whole.
@@ -103,6 +107,7 @@ impl Level {
             windows: Vec::new(),
             named_windows: Vec::new(),
             generator: None,
+            generator_calls: Vec::new(),
             json_operands: Vec::new(),
             markers: Vec::new(),
             column_places: Vec::new(),
@@ -132,6 +137,7 @@ impl Entry {
             name: name.into(),
             term,
             is_hidden: false,
+            yields: false,
             needs_relation: false,
             is_of_join: false,
             is_padded: false,
@@ -230,7 +236,9 @@ impl Scope {
                 && relation.map_or(!entry.needs_relation, |relation| entry.is_in(schema, relation))
         };
 
-        let mut matches = self.entries.iter().enumerate().filter(|(_, entry)| is_match(entry));
+        let matching = || self.entries.iter().enumerate().filter(|(_, entry)| is_match(entry));
+        let all_yield = matching().all(|(_, entry)| entry.yields);
+        let mut matches = matching().filter(|(_, entry)| all_yield || !entry.yields);
         match (matches.next(), matches.next()) {
             (Some((_, first)), Some((_, second))) => {
                 let error = error!(InvalidStatement, "the column name \"{name}\" is ambiguous");

@@ -140,6 +140,11 @@ impl Binder<'_> {
                 ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
                     outputs.extend(self.expand_wildcard(Some(name), options)?);
                 }
+                ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::Expr(record), options)
+                    if options.to_string().is_empty() =>
+                {
+                    outputs.extend(self.expand_fields(record)?);
+                }
                 other => return Err(unsupported(other)),
             }
             if outputs.len() > MAX_RESULT_COLUMNS {

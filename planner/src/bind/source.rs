@@ -106,7 +106,11 @@ impl Binder<'_> {
 
     pub(super) fn as_from_item(&mut self, bound: BoundQuery) -> FromItem {
         let (rel, outputs) = self.outputs_as_columns(bound.query);
-        (rel, Scope::of(bound.names, outputs))
+        let fields = self.surviving_fields(&rel, &outputs).concat();
+
+        let mut scope = Scope::of(bound.names, outputs);
+        self.add_hidden_fields(&mut scope, &fields);
+        (rel, scope)
     }
 
     /// Binds text that the statement brings in by name, and that may be `depth` deep.

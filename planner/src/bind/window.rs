@@ -2,13 +2,13 @@
 
 use std::cmp::Ordering;
 
-use bvdb_functions::{Argument, CastKind, FunctionKind};
+use bvdb_functions::{Argument, CastKind, FunctionKind, find_function, resolve_window_function};
 use bvdb_parser::ast;
 use bvdb_table::same_name;
 use bvdb_types::{DataType, Interval, Result, Value, bail, error};
 
 use super::call::{Call, drop_unused_arguments, is_built_in};
-use super::coerce::argument;
+use super::coerce::{argument, arguments};
 use super::syntax::{place_of, refuse};
 use super::{Binder, Clause};
 use crate::logical::{Term, Window};
@@ -30,13 +30,18 @@ const FUNCTIONS: [(&str, WindowFunction, usize, usize); 11] = [
 ];
 
 pub fn is_window_function(name: &str) -> bool {
-    FUNCTIONS.iter().any(|(own, ..)| *own == name)
+    FUNCTIONS.iter().any(|(own, ..)| *own == name) || works_on_partition(name)
+}
+
+fn works_on_partition(name: &str) -> bool {
+    find_function(name).any(|function| function.kind == FunctionKind::Window)
 }
 
 impl WindowFunction {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Aggregate(aggregate) => aggregate.name,
+            Self::OfPartition(function) => function.name,
             _ => FUNCTIONS.iter().find(|(_, function, ..)| function == self).map_or("", |(name, ..)| name),
         }
     }
@@ -80,6 +85,9 @@ impl Binder<'_> {
     fn bind_window_function(&mut self, call: &Call<'_>, frame: Frame<Term>) -> Result<WindowCall<Term>> {
         let name = &call.name;
         let ignore_nulls = call.null_treatment == Some(ast::NullTreatment::IgnoreNulls);
+        if works_on_partition(name) && !self.is_custom(call.schema, name) {
+            return self.bind_partition_function(call, frame);
+        }
         let built_in = FUNCTIONS.into_iter().find(|(own, ..)| own == name);
         let Some((_, function, least, most)) = built_in.filter(|_| !self.is_custom(call.schema, &call.name)) else {
             return self.bind_window_aggregate(call, frame, ignore_nulls);
@@ -97,6 +105,20 @@ impl Binder<'_> {
 
         let (arguments, data_type) = self.bind_window_arguments(&function, &call.arguments)?;
         Ok(WindowCall { function, arguments, distinct: false, filter: None, ignore_nulls, frame, data_type })
+    }
+
+    fn bind_partition_function(&mut self, call: &Call<'_>, frame: Frame<Term>) -> Result<WindowCall<Term>> {
+        call.refuse_aggregate_clause()?;
+        if call.null_treatment == Some(ast::NullTreatment::IgnoreNulls) {
+            bail!(InvalidStatement, "{} cannot take IGNORE NULLS", call.name);
+        }
+
+        let terms = self.bind_exprs(call.arguments.iter().copied())?;
+        let function = resolve_window_function(&call.name, &arguments(&terms))?;
+        let arguments = self.coerce_arguments(terms, function.parameters.iter().copied())?;
+        let data_type = function.returns;
+        let function = WindowFunction::OfPartition(function);
+        Ok(WindowCall { function, arguments, distinct: false, filter: None, ignore_nulls: false, frame, data_type })
     }
 
     fn bind_window_aggregate(

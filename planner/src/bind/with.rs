@@ -20,7 +20,7 @@ use super::recursion::{aggregates_working_table, pads_working_table};
 use super::scope::rename;
 use super::syntax::{place_of, refuse, split_name};
 use super::{Binder, BoundQuery, Scope};
-use crate::logical::{ColumnRange, Combination, JoinMode, NamedQuery, Projection, Rel, Term};
+use crate::logical::{ColumnRange, Combination, Field, JoinMode, NamedQuery, Projection, Rel, Term};
 use crate::plan::JoinKind;
 
 #[derive(Clone)]
@@ -35,6 +35,8 @@ enum Meaning {
     Named {
         id: usize,
         names: Vec<String>,
+        /// The names of each column's [fields](super::field), whose own columns follow the named ones.
+        fields: Vec<Vec<&'static str>>,
         /// The enclosing values that it reads. If there are any, the epoch follows them.
         arguments: Vec<Term>,
     },
@@ -91,6 +93,10 @@ impl Binder<'_> {
             return Ok(Meaning::Correlated { cte: Arc::new(cte.clone()), is_recursive, levels: self.levels.len() });
         }
 
+        let fields = self.surviving_fields(&query.rel, &query.outputs);
+        query.outputs.extend(fields.iter().flatten().map(|field| self.columns.term(field.column)));
+        let fields = fields.iter().map(|own| own.iter().map(|field| field.name).collect()).collect();
+
         let mut bindings = Vec::new();
         if reads_outside {
             query.for_all_terms_mut(&mut |term| self.columns.capture(term, &is_outer, &mut bindings));
@@ -103,7 +109,7 @@ impl Binder<'_> {
         let depth = query.depth(&self.named);
         let may_be_endless = query.rel.may_be_endless(&self.named);
         self.named.push(NamedQuery { query, slots, depth, references: 0, is_materialized, may_be_endless });
-        Ok(Meaning::Named { id: self.named.len() - 1, names, arguments })
+        Ok(Meaning::Named { id: self.named.len() - 1, names, fields, arguments })
     }
 
     /// Ends the scope of the declarations after the first `kept`. `bound` is the query that they belong to.
@@ -267,12 +273,21 @@ impl Binder<'_> {
         };
 
         Ok(Some(match &mut self.declarations[position].meaning {
-            Meaning::Named { id, names, arguments } => {
+            Meaning::Named { id, names, fields, arguments } => {
                 let named = &mut self.named[*id];
                 named.references += 1;
                 let columns = self.columns.add_all(named.query.outputs.iter().map(|output| output.data_type));
-                let scope = Scope::of(&*names, self.columns.terms(columns));
-                (Rel::Named { id: *id, arguments: arguments.clone(), columns }, scope)
+                let mut scope = Scope::of(&*names, self.columns.terms(columns));
+                let rel = Rel::Named { id: *id, arguments: arguments.clone(), columns };
+
+                let mut hidden = columns.into_iter().skip(names.len());
+                for (owner, names) in columns.into_iter().zip(fields.clone()).filter(|(_, names)| !names.is_empty()) {
+                    let fields = names.into_iter().zip(&mut hidden).map(|(name, column)| Field { name, column });
+                    let fields: Vec<_> = fields.collect();
+                    self.add_hidden_fields(&mut scope, &fields);
+                    self.columns.set_fields(owner, fields);
+                }
+                (rel, scope)
             }
             Meaning::WorkingTable { id, names, types, subquery_depth, is_read, .. } => {
                 if std::mem::replace(is_read, true) || *subquery_depth != self.subquery_depth {

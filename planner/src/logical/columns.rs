@@ -20,6 +20,15 @@ pub struct Columns {
     slots: usize,
     /// The columns that say whether a relation has a row, each with that relation's columns.
     markers: Vec<(ColumnId, Vec<ColumnId>)>,
+    /// The columns that stand for a row of a function, each with that row's columns.
+    records: Vec<(ColumnId, Vec<Field>)>,
+}
+
+/// A column of a function's row, under the name by which `(value).name` finds it.
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    pub name: &'static str,
+    pub column: ColumnId,
 }
 
 impl Columns {
@@ -55,6 +64,14 @@ impl Columns {
     /// The columns of the relation that `column` marks, if it is a marker.
     pub fn marked_by(&self, column: ColumnId) -> Option<&[ColumnId]> {
         self.markers.iter().find(|(marker, _)| *marker == column).map(|(_, columns)| &columns[..])
+    }
+
+    pub fn set_fields(&mut self, column: ColumnId, fields: Vec<Field>) {
+        self.records.push((column, fields));
+    }
+
+    pub fn fields_of(&self, column: ColumnId) -> &[Field] {
+        self.records.iter().find(|(owner, _)| *owner == column).map_or(&[], |(_, fields)| fields)
     }
 
     fn extend(&mut self, facts: impl Iterator<Item = ColumnFacts>) -> ColumnRange {

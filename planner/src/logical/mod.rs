@@ -17,7 +17,7 @@ use bvdb_formats::Source;
 use bvdb_functions::Generator;
 use bvdb_table::{ColumnNumber, Index, IndexNumber, Table};
 pub use column_id::{ColumnId, ColumnRange};
-pub use columns::Columns;
+pub use columns::{Columns, Field};
 pub use term::{Term, TermKind};
 
 use crate::limits::MAX_JOINED_TABLES;

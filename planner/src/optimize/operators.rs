@@ -59,7 +59,9 @@ impl Optimizer<'_> {
             Rel::Generate { function, arguments, columns } => {
                 let rows = generated_rows(arguments);
                 let arguments = self.exprs(arguments, InputRow::none(required))?;
-                (Node::Generate { function: function.clone(), arguments }, columns.to_vec(), rows, cost::COPY)
+                let unread = columns.into_iter().enumerate().filter(|(_, column)| !wanted.contains(column));
+                let function = function.clone().skipping(unread.map(|(position, _)| position).collect());
+                (Node::Generate { function, arguments }, columns.to_vec(), rows, cost::COPY)
             }
             Rel::File { source, columns } => {
                 let columns = wanted.iter().map(|column| columns.position_of(*column)).collect();

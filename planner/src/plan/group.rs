@@ -80,6 +80,8 @@ pub enum WindowFunction {
     /// `(value, n INTEGER)`
     NthValue,
     Aggregate(bvdb_functions::Aggregate),
+    /// Takes all the rows of a partition in one call, as clustering does. It ignores the frame.
+    OfPartition(bvdb_functions::Scalar),
 }
 
 /// The rows of its partition that a function sees from each row. Ranking functions, `lag` and `lead` ignore it.

@@ -11,6 +11,7 @@ mod geojson;
 mod number;
 mod shape;
 mod stored;
+mod svg;
 #[cfg(test)]
 mod tests;
 mod wkb;

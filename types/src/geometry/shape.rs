@@ -165,6 +165,16 @@ impl Shape {
         }
     }
 
+    /// Changes every vertex.
+    #[must_use]
+    pub fn moved(mut self, mut change: impl FnMut(&mut Vertex)) -> Self {
+        let _ = self.try_move(&mut |vertex| {
+            change(vertex);
+            Ok(())
+        });
+        self
+    }
+
     pub fn bounds(&self) -> Option<Rect> {
         let mut bounds: Option<Rect> = None;
         self.for_each_path(&mut |path| {

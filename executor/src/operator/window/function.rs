@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use bvdb_functions::Scalar;
 use bvdb_planner::plan::{WindowCall, WindowFunction};
 use bvdb_runtime::Memory;
 use bvdb_types::{Batch, Column, ColumnData, Result, Value, bail};
@@ -36,6 +37,8 @@ pub struct SpilledArguments {
     aggregator: Option<FrameAggregator>,
     /// For `DISTINCT`, until all the rows are in.
     duplicates: Option<SpilledDuplicates>,
+    /// Of a function that computes them all at once.
+    results: Column,
 }
 
 impl SpilledArguments {
@@ -130,6 +133,19 @@ impl Function {
                 }
                 aggregator.aggregate(&mut (&columns[..], input.rows()), &frames, run, out)
             }
+            WindowFunction::OfPartition(function) => {
+                let arguments = self.arguments.columns(Input::all(rows), run)?;
+                let mut partition = Batch::new(arguments.iter().map(|argument| argument.data_type));
+                for &[start, end] in chunk.partition_starts.array_windows() {
+                    partition.clear();
+                    partition.rows = (end - start) as usize;
+                    for (column, all) in partition.columns.iter_mut().zip(&arguments) {
+                        column.extend_range(all, start as usize..end as usize);
+                    }
+                    out.extend_range(&of_partition(function, &partition, run)?, 0..partition.rows);
+                }
+                Ok(())
+            }
             ranking => rank(ranking, chunk, out),
         }
     }
@@ -144,7 +160,7 @@ impl Function {
 
         let values = Stored::new(self.arguments.types().take(self.stored_arguments()));
         let counted = (self.ignore_nulls || self.filter.is_some()).then(CountedInFile::new);
-        SpilledArguments { values, counted, aggregator, duplicates }
+        SpilledArguments { values, counted, aggregator, duplicates, results: Column::default() }
     }
 
     /// How many of the arguments the function itself reads.
@@ -187,7 +203,17 @@ impl Function {
         out: &mut Column,
     ) -> Result<()> {
         let (rows, places, mut others) = partition.parts();
-        let SpilledArguments { values, counted, aggregator, .. } = spilled;
+        let SpilledArguments { values, counted, aggregator, results, .. } = spilled;
+        if let WindowFunction::OfPartition(function) = &self.function {
+            // Its arguments come back into memory, though the rest of the rows stay in the file.
+            if results.is_empty() {
+                let mut arguments = Batch::new(self.arguments.types());
+                values.fetch(0..values.len(), &mut arguments)?;
+                *results = of_partition(function, &arguments, run)?;
+            }
+            out.extend_range(results, places[0].row..places[0].row + places.len());
+            return Ok(());
+        }
         if let Some(aggregator) = aggregator {
             let mut frames = self.frame.compute(rows, places, &mut others, run)?;
             frames.renumber(counted)?;
@@ -230,6 +256,12 @@ impl Function {
             ranking => rank(ranking, places, out),
         }
     }
+}
+
+fn of_partition(function: &Scalar, arguments: &Batch, run: &Run<'_>) -> Result<Column> {
+    let mut results = Column::new(function.returns);
+    function.kernel().call(&refer_to(&arguments.columns), arguments.rows, &mut results, run.functions())?;
+    Ok(results)
 }
 
 /// The number of the partition of each row, or of each of the `selected` rows.

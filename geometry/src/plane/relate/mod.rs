@@ -15,6 +15,7 @@ use bvdb_types::geometry::Shape;
 use bvdb_types::{Result, bail};
 use rustc_hash::FxHashSet;
 
+use super::edge::lexical;
 use super::{Location, Prepared, Role, parts, paths, role};
 use crate::guard::guarded;
 
@@ -121,5 +122,13 @@ impl Prepared {
 pub fn boundary(operand: &Prepared) -> Shape {
     let polygons = parts(&operand.shape).into_iter().filter(|part| role(part) == Role::Ring);
     let rings = polygons.flat_map(paths).map(|ring| Shape::LineString(ring.to_vec()));
-    Shape::collect(operand.ends.iter().map(|end| Shape::Point(Some((*end).into()))).chain(rings).collect())
+
+    // The ends are taken from the lines, for their Z and M.
+    let lines = parts(&operand.shape).into_iter().filter(|part| role(part) == Role::Line).flat_map(paths);
+    let mut ends: Vec<_> = lines.flat_map(|line| [line[0], line[line.len() - 1]]).collect();
+    ends.retain(|end| operand.is_end((*end).into()));
+    ends.sort_by(|a, b| lexical(&(*a).into(), &(*b).into()));
+    ends.dedup_by(|a, b| a.coincides(b));
+
+    Shape::collect(ends.into_iter().map(|end| Shape::Point(Some(end))).chain(rings).collect())
 }

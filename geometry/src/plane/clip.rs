@@ -1,0 +1,44 @@
+//! Cutting a ring to a rectangle, one side after another, by Sutherland and Hodgman's method.
+
+use bvdb_types::Rect;
+use geo::Coord;
+
+use super::edge::Edge;
+
+/// Takes and gives the corners of a ring, without its closing point. Where the ring leaves the rectangle and returns,
+/// the result runs along the side, and so it is a valid ring only if the input was convex.
+pub fn clip_ring(mut corners: Vec<Coord>, window: Rect) -> Vec<Coord> {
+    for (side, limit) in window.sides().into_iter().enumerate() {
+        let axis = side % 2;
+        let is_inside = |at: Coord| {
+            let value = [at.x, at.y][axis];
+            if side < 2 { value >= limit } else { value <= limit }
+        };
+        if corners.iter().all(|at| is_inside(*at)) {
+            continue;
+        }
+
+        let mut kept = Vec::new();
+        for (&from, &to) in corners.iter().zip(corners.iter().cycle().skip(1)) {
+            if is_inside(from) {
+                kept.push(from);
+            }
+            if is_inside(from) != is_inside(to) {
+                kept.push(crossing(Edge::new(from, to), axis, limit));
+            }
+        }
+        corners = kept;
+    }
+    corners
+}
+
+/// The same for an edge and its reverse, so that neighbours are cut at one point.
+fn crossing(edge: Edge, axis: usize, limit: f64) -> Coord {
+    let Edge { from, to } = edge.rising();
+    let step = to - from;
+    if axis == 0 {
+        Coord { x: limit, y: from.y + step.y * ((limit - from.x) / step.x) }
+    } else {
+        Coord { x: from.x + step.x * ((limit - from.y) / step.y), y: limit }
+    }
+}
