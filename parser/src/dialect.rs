@@ -67,7 +67,6 @@ impl Dialect for BvDialect {
         supports_numeric_literal_underscores,
         supports_order_by_all,
         supports_parens_around_table_factor,
-        supports_select_expr_star,
         supports_select_wildcard_exclude,
         supports_select_wildcard_replace,
         supports_string_escape_constant,

@@ -81,6 +81,16 @@ pub fn grouping_items(written: &[Expr]) -> (&[Expr], bool) {
     }
 }
 
+/// The star of `(value).*` arrives as a field of this name, which no word without quotes can have.
+pub(crate) const ALL_FIELDS_MARK: &str = "*";
+
+/// The value in `(value).*`.
+pub fn record_under_star(expr: &Expr) -> Option<&Expr> {
+    let Expr::CompoundFieldAccess { root, access_chain } = expr else { return None };
+    let [sqlparser::ast::AccessExpr::Dot(Expr::Identifier(field))] = &access_chain[..] else { return None };
+    (field.value == ALL_FIELDS_MARK && field.quote_style.is_none()).then_some(root)
+}
+
 /// What follows `REPEATABLE`.
 pub fn sample_seed(sample: &TableSample) -> Option<&Expr> {
     sample.offset.as_ref().filter(|seed| !matches!(seed, Expr::Tuple(items) if items.is_empty()))

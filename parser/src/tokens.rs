@@ -7,6 +7,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer};
 
 use crate::dialect::{BvDialect, SYSTEM_TIME_MARK, awaits_operand};
+use crate::extensions::ALL_FIELDS_MARK;
 use crate::extensions::ASOF_STAND_IN;
 use crate::limits::MAX_PARAMETERS;
 use crate::{interval, position, words};
@@ -74,6 +75,7 @@ impl Tokens {
                 }
                 Token::Word(word)
             }
+            (_, Token::Mul) if self.ends_in_dot_of_a_value() => Token::make_word(ALL_FIELDS_MARK, None),
             (_, Token::Number(digits, false)) => Token::Number(plain_digits(digits)?, false),
             (_, Token::Placeholder(written)) => self.parameter(&written)?,
             (_, Token::DollarQuotedString(text)) => Token::SingleQuotedString(text.value),
@@ -96,6 +98,10 @@ impl Tokens {
         self.list.push(TokenWithSpan { token, span });
         self.mark_extensions();
         Ok(())
+    }
+
+    fn ends_in_dot_of_a_value(&self) -> bool {
+        matches!(&self.list[..], [.., value, dot] if value.token == Token::RParen && dot.token == Token::Period)
     }
 
     /// Whether the last token, a colon, follows the first bound of a slice. In `a[1:n]` it starts no parameter.

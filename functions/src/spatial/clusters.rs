@@ -31,7 +31,7 @@ pub(super) fn register(registry: &mut Registry) {
         .window(
             "ST_ClusterKMeans(geometry, k [, max_radius])",
             "The number of the nearest of k centres, or of as many more as keep within a radius. Z counts, and a point's M is \
-             its weight. An empty geometry gets -1.",
+             its weight. An empty or NULL geometry gets -1.",
         )
         .kernel(Signature::new([DataType::GEOMETRY, Integer, Double], Integer), by_centres)
         .defaults(&[Value::Null]);
@@ -45,10 +45,11 @@ fn geometries<'a>(call: &Call<'a>) -> Result<Vec<&'a Geometry>> {
     planar_frame(present.iter().copied()).map(|_| present)
 }
 
-/// Gives the numbers to the rows whose geometry is not NULL.
-fn push_numbers(call: &Call<'_>, mut numbers: impl Iterator<Item = Option<i64>>, out: &mut Column) -> Result<()> {
-    let mut number = |row| if call.arguments[0].is_null(row) { None } else { numbers.next().flatten() };
-    (0..call.rows).try_for_each(|row| number(row).push_to(out))
+/// Gives the clusters to the rows whose geometry is not NULL. A row without a cluster gets `otherwise`.
+fn push_numbers(call: &Call<'_>, clusters: Vec<Option<usize>>, otherwise: Option<i64>, out: &mut Column) -> Result<()> {
+    let mut clusters = clusters.into_iter();
+    let mut cluster = |row| if call.arguments[0].is_null(row) { None } else { clusters.next().flatten() };
+    (0..call.rows).try_for_each(|row| cluster(row).map(|number| number as i64).or(otherwise).push_to(out))
 }
 
 /// The options are those of the partition's first row.
@@ -59,7 +60,7 @@ fn by_density(call: &Call<'_>, out: &mut Column) -> Result<()> {
         bail!(InvalidValue, "the distance and the least number of points of a cluster must be zero or more");
     };
     let clusters = dbscan(&geometries(call)?, radius, least as usize, &call.context.interrupt)?;
-    push_numbers(call, clusters.into_iter().map(|cluster| cluster.map(|number| number as i64)), out)
+    push_numbers(call, clusters, None, out)
 }
 
 fn by_centres(call: &Call<'_>, out: &mut Column) -> Result<()> {
@@ -70,7 +71,7 @@ fn by_centres(call: &Call<'_>, out: &mut Column) -> Result<()> {
 
     let max_radius = max_radius.filter(|radius| *radius > 0.0);
     let clusters = kmeans(&geometries(call)?, count as usize, max_radius, &call.context.interrupt)?;
-    push_numbers(call, clusters.into_iter().map(|cluster| Some(cluster.map_or(-1, |number| number as i64))), out)
+    push_numbers(call, clusters, Some(-1), out)
 }
 
 /// An array with a collection for each group that chains of `distance` join.

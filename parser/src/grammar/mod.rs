@@ -389,7 +389,6 @@ impl<'a> Grammar<'a> {
             (is_word(token(0), "EXCLUDE"), "EXCLUDE"),
             (is_word(token(-1), "VARIADIC"), "VARIADIC"),
             (is_word(token(-1), "ROWS") && is_word(token(0), "FROM"), "ROWS FROM"),
-            ([token(-3), token(-2), token(-1)] == [&Token::RParen, &Token::Period, &Token::Mul], "(value).*"),
         ];
         missing.iter().find(|(is_met, _)| *is_met).map(|(_, what)| error!(Unsupported, "{what} is not supported"))
     }

@@ -1,6 +1,6 @@
 //! `SELECT`: binding its clauses, from which [`super::stack`] then makes operators.
 
-use bvdb_parser::{KeywordCall, ast, is_summarize, position};
+use bvdb_parser::{KeywordCall, ast, is_summarize, position, record_under_star};
 use bvdb_table::same_name;
 use bvdb_types::{Result, Value, bail, error};
 
@@ -119,6 +119,9 @@ impl Binder<'_> {
         let mut outputs = Vec::new();
         for item in items {
             match item {
+                ast::SelectItem::UnnamedExpr(expr) if let Some(record) = record_under_star(expr) => {
+                    outputs.extend(self.expand_fields(record)?);
+                }
                 ast::SelectItem::UnnamedExpr(expr) => {
                     let term = self.bind_expr(expr)?;
                     outputs.push((self.name_of(expr), term));
@@ -139,11 +142,6 @@ impl Binder<'_> {
                 ast::SelectItem::Wildcard(options) => outputs.extend(self.expand_wildcard(None, options)?),
                 ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
                     outputs.extend(self.expand_wildcard(Some(name), options)?);
-                }
-                ast::SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::Expr(record), options)
-                    if options.to_string().is_empty() =>
-                {
-                    outputs.extend(self.expand_fields(record)?);
                 }
                 other => return Err(unsupported(other)),
             }

@@ -119,10 +119,15 @@ fn a_closed_pipe_is_no_error() {
 }
 
 #[test]
-fn the_demo_runs() {
+fn the_example_scripts_run() {
     let root = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
-    let done = Folder::new().command(&["-f", "examples/demo.sql"]).current_dir(root).output().unwrap();
-    let shown = String::from_utf8(done.stdout).unwrap();
-    assert_eq!((done.status.code(), String::from_utf8_lossy(&done.stderr).as_ref()), (Some(0), ""));
-    assert!(["Milan", "BvTreeScan", "Montezuma", "550.00"].iter().all(|part| shown.contains(part)), "{shown}");
+    for (script, expected) in [
+        ("examples/demo.sql", ["Milan", "BvTreeScan", "Montezuma", "550.00"]),
+        ("examples/trips.sql", ["08:22:10 │ 4.1", "47.377) │ green, red", "in passing │ 08:16:00", "parked"]),
+    ] {
+        let done = Folder::new().command(&["-f", script]).current_dir(root).output().unwrap();
+        let shown = String::from_utf8(done.stdout).unwrap();
+        assert_eq!((done.status.code(), String::from_utf8_lossy(&done.stderr).as_ref()), (Some(0), ""));
+        assert!(expected.iter().all(|part| shown.contains(part)), "{shown}");
+    }
 }
