@@ -140,8 +140,8 @@ impl Layer {
 fn feature(call: &Call<'_>, row: usize) -> Result<Option<Feature>> {
     let name_in = |position| call.cell(position, row).present().map(Cell::text).transpose();
     let positions = (FIRST_COLUMN..call.arguments.len().saturating_sub(1)).step_by(2);
-    let columns = positions.map(|position| Ok((name_in(position)?.unwrap_or_default(), call.cell(position + 1, row))));
-    let mut columns = columns.collect::<Result<Vec<_>>>()?;
+    let column = |position| (call.cell(position, row).text().unwrap_or_default(), call.cell(position + 1, row));
+    let mut columns: Vec<_> = positions.map(column).collect();
 
     let mut take = |wanted: Option<&str>, fits: fn(DataType) -> bool, kind: &str| {
         let is_meant = |(name, cell): &(&str, Cell<'_>)| {
