@@ -3,9 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use bvdb_types::{Result, bail, error};
+use bvdb_types::{Error, Result, bail, error};
 
 use crate::input::Input;
+use crate::options::Compression;
 
 /// A way of laying rows out in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +19,14 @@ pub enum Format {
     /// Also GeoParquet.
     Parquet,
     Shapefile,
+    GeoPackage,
+    Sqlite,
+    FlatGeobuf,
+    Gpx,
+    Kml,
+    Xlsx,
+    /// Also KMZ.
+    Zip,
 }
 
 /// The table functions that read a file, each with its format if it has one.
@@ -36,7 +45,7 @@ pub const READ_FUNCTIONS: [(&str, Option<Format>); 8] = [
 pub(crate) const DATABASE_MAGIC: &[u8] = b"bvdb\r\n\x1a\0";
 
 /// Names for the `format` option, which are also the files' extensions.
-const NAMES: [(&str, Format); 14] = [
+const NAMES: [(&str, Format); 26] = [
     ("csv", Format::Csv),
     ("tsv", Format::Tsv),
     ("tab", Format::Tsv),
@@ -49,34 +58,43 @@ const NAMES: [(&str, Format); 14] = [
     ("parquet", Format::Parquet),
     ("geoparquet", Format::Parquet),
     ("pq", Format::Parquet),
-    ("shapefile", Format::Shapefile),
     ("shp", Format::Shapefile),
+    ("shapefile", Format::Shapefile),
+    ("gpkg", Format::GeoPackage),
+    ("geopackage", Format::GeoPackage),
+    ("sqlite", Format::Sqlite),
+    ("sqlite3", Format::Sqlite),
+    ("fgb", Format::FlatGeobuf),
+    ("flatgeobuf", Format::FlatGeobuf),
+    ("gpx", Format::Gpx),
+    ("kml", Format::Kml),
+    ("kmz", Format::Kml),
+    ("xlsx", Format::Xlsx),
+    ("xlsm", Format::Xlsx),
+    ("zip", Format::Zip),
 ];
 
 impl Format {
     pub(crate) fn named(name: &str) -> Result<Self> {
         Self::find(name).ok_or_else(|| {
             error!(Unsupported, "unknown file format \"{name}\"")
-                .with_hint("the formats are csv, tsv, json, jsonl, geojson, parquet and shapefile")
+                .with_hint("the formats are csv, tsv, json, jsonl, geojson, parquet, shapefile, gpkg, sqlite, fgb, gpx, kml, xlsx and zip")
         })
     }
 
-    /// The format that the extension names, looking past `.gz`.
+    /// The format that the extension names, looking past `.gz` and `.zst`.
     pub(crate) fn of_path(path: &Path) -> Option<Self> {
-        let inner = if is_gzip_path(path) { Path::new(path.file_stem()?) } else { path };
+        let inner = if compression_of_path(path) == Compression::None { path } else { Path::new(path.file_stem()?) };
         Self::find(inner.extension()?.to_str()?)
     }
 
     /// The format that was asked for, or else the one that the file's name or first bytes show.
     pub(crate) fn of_input(input: &Input, chosen: Option<Self>) -> Result<Self> {
-        const FOREIGN: [(&[u8], &str); 5] = [
-            (b"PK\x03\x04", "a ZIP archive or a workbook: unpack it, or save the sheet as CSV"),
-            (b"\xd0\xcf\x11\xe0", "a workbook: save the sheet as CSV"),
-            (b"SQLite format 3\0", "an SQLite database or a GeoPackage: export it as CSV or GeoJSON"),
-            (b"\x28\xb5\x2f\xfd", "compressed with zstd: unpack it, or use gzip"),
+        const FOREIGN: [(&[u8], &str); 2] = [
+            (b"\xd0\xcf\x11\xe0", "a workbook that is encrypted or in the old format: save it as .xlsx or CSV"),
             (DATABASE_MAGIC, "a database: open it instead"),
         ];
-        let head = input.head(64)?;
+        let head = input.head(1024)?;
         if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             bail!(Unsupported, "{} is {what}", input.name());
         }
@@ -87,25 +105,61 @@ impl Format {
         {
             bail!(Unsupported, "{} is part of a shapefile: name the .shp file", input.name());
         }
-        // Looks past a byte-order mark, and the zeros of UTF-16.
-        let visible: Vec<u8> = head.iter().copied().filter(u8::is_ascii_graphic).collect();
-        let by_contents = match (&head[..], &visible[..]) {
-            ([b'P', b'A', b'R', b'1', 0..=0x1f, ..], _) => Self::Parquet,
-            ([0, 0, 0x27, 0x0a, ..], _) => Self::Shapefile,
-            (_, [b'{', b'"' | b'}', ..] | [b'[', b'{' | b']', ..]) => Self::Json,
-            _ => Self::Csv,
-        };
-        let format = chosen.or_else(|| Self::of_path(&input.path)).unwrap_or(by_contents);
-        if matches!(by_contents, Self::Parquet | Self::Shapefile) && format != by_contents {
-            bail!(InvalidValue, "{} is {by_contents}, not {format}", input.name());
+
+        let stated = chosen.or_else(|| Self::of_path(&input.path));
+        match (Self::of_binary(&head), stated) {
+            (Some(Self::Zip), Some(Self::Xlsx)) => Ok(Self::Xlsx),
+            // What is stated of an archive is meant of its member.
+            (Some(Self::Zip), _) => Ok(Self::Zip),
+            (Some(Self::Sqlite), Some(Self::GeoPackage)) => Ok(Self::GeoPackage),
+            (Some(found), Some(stated)) if found != stated => {
+                bail!(InvalidValue, "{} is {found}, not {stated}", input.name())
+            }
+            (None, Some(stated @ (Self::GeoPackage | Self::Sqlite | Self::Xlsx | Self::Zip))) => {
+                bail!(InvalidValue, "{} is not {stated}: it is empty, damaged, or of another format", input.name())
+            }
+            (found, stated) => Ok(stated.or(found).unwrap_or_else(|| Self::of_text(&head))),
         }
-        Ok(format)
     }
 
-    #[cfg(not(all(feature = "parquet", feature = "shapefile")))]
-    pub(crate) fn left_out(self) -> bvdb_types::Error {
-        error!(Unsupported, "this build of bvdb leaves {self} out")
-            .with_hint(format!("turn on the cargo feature \"{}\"", self.to_string().to_lowercase()))
+    /// The format of a file that starts so, unless it is text.
+    pub(crate) fn of_binary(head: &[u8]) -> Option<Self> {
+        Some(match head {
+            [b'P', b'A', b'R', b'1', 0..=0x1f, ..] => Self::Parquet,
+            [0, 0, 0x27, 0x0a, ..] => Self::Shapefile,
+            [b'f', b'g', b'b', 0..=8, b'f', b'g', b'b', ..] => Self::FlatGeobuf,
+            [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Self::Zip,
+            _ if head.starts_with(b"SQLite format 3\0") => Self::Sqlite,
+            _ => return None,
+        })
+    }
+
+    fn of_text(head: &[u8]) -> Self {
+        // Looks past a byte-order mark, and the zeros of UTF-16.
+        let visible: Vec<u8> = head.iter().copied().filter(u8::is_ascii_graphic).collect();
+        let root =
+            || visible.split(|byte| *byte == b'<').skip(1).find(|tag| tag.first().is_some_and(u8::is_ascii_alphabetic));
+        match &visible[..] {
+            [b'{', b'"' | b'}', ..] | [b'[', b'{' | b']', ..] => Self::Json,
+            [b'<', ..] if root().is_some_and(|tag| tag.starts_with(b"gpx")) => Self::Gpx,
+            [b'<', ..] if root().is_some_and(|tag| tag.starts_with(b"kml")) => Self::Kml,
+            _ => Self::Csv,
+        }
+    }
+
+    /// Whether one file may hold several tables.
+    pub(crate) fn has_layers(self) -> bool {
+        matches!(self, Self::GeoPackage | Self::Sqlite | Self::Gpx | Self::Kml | Self::Xlsx | Self::Zip)
+    }
+
+    #[cfg(feature = "zip")]
+    pub(crate) fn extension(self) -> &'static str {
+        NAMES.iter().find(|(_, format)| *format == self).map_or("", |(name, _)| name)
+    }
+
+    pub(crate) fn left_out(self) -> Error {
+        let feature = if self == Self::Sqlite { Self::GeoPackage } else { self };
+        left_out(&self.to_string(), &feature.to_string().to_lowercase())
     }
 
     fn find(name: &str) -> Option<Self> {
@@ -113,8 +167,17 @@ impl Format {
     }
 }
 
-pub(crate) fn is_gzip_path(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+pub(crate) fn left_out(what: &str, feature: &str) -> Error {
+    error!(Unsupported, "this build of bvdb leaves {what} out")
+        .with_hint(format!("turn on the cargo feature \"{feature}\""))
+}
+
+pub(crate) fn compression_of_path(path: &Path) -> Compression {
+    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("gz") => Compression::Gzip,
+        Some("zst" | "zstd") => Compression::Zstd,
+        _ => Compression::None,
+    }
 }
 
 impl fmt::Display for Format {
@@ -127,6 +190,13 @@ impl fmt::Display for Format {
             Self::GeoJson => "GeoJSON",
             Self::Parquet => "Parquet",
             Self::Shapefile => "Shapefile",
+            Self::GeoPackage => "GeoPackage",
+            Self::Sqlite => "SQLite",
+            Self::FlatGeobuf => "FlatGeobuf",
+            Self::Gpx => "GPX",
+            Self::Kml => "KML",
+            Self::Xlsx => "xlsx",
+            Self::Zip => "ZIP",
         })
     }
 }

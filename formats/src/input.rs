@@ -1,4 +1,4 @@
-//! Where bytes come from: files, globs, pipes and gzip.
+//! Where bytes come from: files, globs, pipes, gzip and zstd.
 //!
 //! A file is read more than once (to learn its columns, then for each run of the statement), so whatever cannot be
 //! read again, such as standard input, is first copied to a temporary file.
@@ -12,12 +12,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bvdb_types::{Error, ErrorKind, Interrupt, Result, bail, error};
 use flate2::read::MultiGzDecoder;
+use tempfile::TempDir;
 
+use crate::expansion::max_expanded_bytes;
+use crate::options::Compression;
 use crate::partition::pair_in;
-use crate::{Format, STANDARD_STREAM};
+use crate::{Format, Options, STANDARD_STREAM};
 
 const STANDARD_NAME: &str = "standard input";
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 /// A file that can be read any number of times.
 #[derive(Clone, Debug)]
@@ -25,7 +27,14 @@ pub(crate) struct Input {
     pub path: PathBuf,
     /// The copy of a pipe.
     spool: Option<Arc<Mutex<File>>>,
+    /// What messages call a file that was unpacked, and the temporary folder that it lies in.
+    unpacked: Option<(String, Scratch)>,
     pub size_bytes: u64,
+    /// The most that ZIP or zstd may make of it.
+    pub max_expanded_bytes: u64,
+    /// How many files it was unpacked from, one inside the other.
+    #[cfg_attr(not(any(feature = "geopackage", feature = "zip")), allow(dead_code))]
+    pub nesting: usize,
     /// It is standard input, and a line of `\.` ended it.
     pub has_end_mark: bool,
 }
@@ -53,6 +62,11 @@ impl PartialEq for InlineRows {
     }
 }
 
+/// A temporary folder, which is removed with the last input that lies in it.
+#[derive(Clone, Debug)]
+#[cfg_attr(not(any(feature = "geopackage", feature = "zip")), allow(dead_code))]
+pub(crate) struct Scratch(Arc<TempDir>);
+
 /// The bytes of an input, unzipped if need be.
 pub(crate) struct Bytes {
     reader: Box<dyn Read + Send>,
@@ -61,9 +75,10 @@ pub(crate) struct Bytes {
 
 impl Input {
     /// The files that `path` names: itself, a folder's data files, or a glob's matches in the order of their names.
-    pub fn find(path: &str, interrupt: &Interrupt) -> Result<Vec<Self>> {
+    pub fn find(path: &str, options: &Options, interrupt: &Interrupt) -> Result<Vec<Self>> {
+        let limited = |input: Self| Self { max_expanded_bytes: max_expanded_bytes(input.size_bytes, options), ..input };
         if path == STANDARD_STREAM || path == "/dev/stdin" {
-            return Ok(vec![Self::standard_input(interrupt)?]);
+            return Ok(vec![limited(Self::standard_input(interrupt)?)]);
         }
         if path.split_once("://").is_some_and(|(scheme, _)| scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())) {
             return Err(error!(Unsupported, "cannot read \"{path}\": only local files can be read")
@@ -85,13 +100,24 @@ impl Input {
             bail!(NotFound, "no file matches \"{path}\"");
         }
         paths.sort();
-        paths.into_iter().map(|path| Self::at(path, interrupt)).collect()
+        paths.into_iter().map(|path| Self::at(path, interrupt).map(limited)).collect()
+    }
+
+    fn new(path: PathBuf, size_bytes: u64) -> Self {
+        let max_expanded_bytes = max_expanded_bytes(size_bytes, &Options::default());
+        Self { path, spool: None, unpacked: None, size_bytes, max_expanded_bytes, nesting: 0, has_end_mark: false }
+    }
+
+    /// The contents of a temporary file, under the name `path`.
+    pub fn of_temporary(path: PathBuf, file: File) -> Result<Self> {
+        let size_bytes = file.metadata()?.len();
+        Ok(Self { spool: Some(Arc::new(Mutex::new(file))), ..Self::new(path, size_bytes) })
     }
 
     pub fn at(path: PathBuf, interrupt: &Interrupt) -> Result<Self> {
         let metadata = path.metadata().map_err(|fault| cannot_open(&path, &fault))?;
         if metadata.is_file() {
-            return Ok(Self { path, spool: None, size_bytes: metadata.len(), has_end_mark: false });
+            return Ok(Self::new(path, metadata.len()));
         }
         let pipe = File::open(&path).map_err(|fault| cannot_open(&path, &fault))?;
         Self::spooled(path, BufReader::new(pipe), interrupt)
@@ -110,21 +136,10 @@ impl Input {
         Ok(latest.insert(InlineRows::read(stream, interrupt)?.0).clone())
     }
 
-    fn spooled(path: PathBuf, mut stream: impl Read, interrupt: &Interrupt) -> Result<Self> {
-        const STEP_BYTES: u64 = 1 << 16;
-        let mut copy = BufWriter::with_capacity(STEP_BYTES as usize, tempfile::tempfile()?);
-        let mut size_bytes = 0;
-        loop {
-            interrupt.check()?;
-            let copied = io::copy(&mut (&mut stream).take(STEP_BYTES), &mut copy)
-                .map_err(|fault| Error::from(fault).within(path.display()))?;
-            size_bytes += copied;
-            if copied < STEP_BYTES {
-                break;
-            }
-        }
-        copy.flush()?;
-        Ok(Self { path, spool: Some(Arc::new(Mutex::new(copy.into_parts().0))), size_bytes, has_end_mark: false })
+    fn spooled(path: PathBuf, stream: impl Read, interrupt: &Interrupt) -> Result<Self> {
+        let mut file = tempfile::tempfile()?;
+        copy(stream, &mut file, &path.display().to_string(), interrupt)?;
+        Self::of_temporary(path, file)
     }
 
     pub fn is_standard(&self) -> bool {
@@ -132,7 +147,7 @@ impl Input {
     }
 
     pub fn name(&self) -> String {
-        self.path.display().to_string()
+        self.unpacked.as_ref().map_or_else(|| self.path.display().to_string(), |(name, _)| name.clone())
     }
 
     /// The file as it is on disk.
@@ -144,12 +159,20 @@ impl Input {
         Ok(Cursor { file, position: 0, furthest: Arc::default() })
     }
 
-    /// The file's contents. Gzip is known by its first bytes, whatever the file is called.
+    /// The file's contents. Gzip and zstd are known by their first bytes, whatever the file is called.
     pub fn open(&self) -> Result<Bytes> {
         let raw = self.open_raw()?;
         let consumed = raw.furthest.clone();
-        let reader: Box<dyn Read + Send> =
-            if self.is_gzip()? { Box::new(MultiGzDecoder::new(raw)) } else { Box::new(raw) };
+        let reader: Box<dyn Read + Send> = match self.compression()? {
+            Compression::Gzip => Box::new(MultiGzDecoder::new(raw)),
+            #[cfg(feature = "zstd")]
+            Compression::Zstd => {
+                Box::new(crate::expansion::Limited::new(zstd::Decoder::new(raw)?, self.max_expanded_bytes, 0))
+            }
+            #[cfg(not(feature = "zstd"))]
+            Compression::Zstd => return Err(crate::format::left_out("zstd", "zstd")),
+            _ => Box::new(raw),
+        };
         Ok(Bytes { reader, consumed })
     }
 
@@ -160,15 +183,77 @@ impl Input {
         Ok(head)
     }
 
-    /// The input with any gzip undone, for the formats that are not read from front to back.
-    #[cfg(feature = "parquet")]
+    /// The input with any compression undone, for the formats that are not read from front to back.
+    #[cfg(any(feature = "flatgeobuf", feature = "parquet", feature = "zip"))]
     pub fn unzipped(self, interrupt: &Interrupt) -> Result<Self> {
-        if self.is_gzip()? { Self::spooled(self.path.clone(), self.open()?, interrupt) } else { Ok(self) }
+        if self.compression()? == Compression::None {
+            return Ok(self);
+        }
+        let Self { spool, size_bytes, .. } = Self::spooled(self.name().into(), self.open()?, interrupt)?;
+        Ok(Self { spool, size_bytes, ..self })
     }
 
-    fn is_gzip(&self) -> Result<bool> {
-        let mut magic = [0; 2];
-        Ok(self.open_raw()?.read_exact(&mut magic).is_ok() && magic == GZIP_MAGIC)
+    /// The input as a file whose `path` another library can open.
+    #[cfg(feature = "geopackage")]
+    pub fn on_disk(self, interrupt: &Interrupt) -> Result<Self> {
+        if self.spool.is_none() && self.compression()? == Compression::None {
+            return Ok(self);
+        }
+        Scratch::new()?.fill(&self, self.name(), "", self.open()?, interrupt)
+    }
+
+    fn compression(&self) -> Result<Compression> {
+        let mut magic = Vec::new();
+        self.open_raw()?.take(4).read_to_end(&mut magic)?;
+        Ok(compression_of(&magic))
+    }
+}
+
+fn compression_of(head: &[u8]) -> Compression {
+    match head {
+        [0x1f, 0x8b, ..] => Compression::Gzip,
+        // A frame of data, or one that is to be skipped.
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Compression::Zstd,
+        _ => Compression::None,
+    }
+}
+
+fn copy(mut stream: impl Read, file: &mut File, name: &str, interrupt: &Interrupt) -> Result<()> {
+    const STEP_BYTES: u64 = 1 << 16;
+    let mut copy = BufWriter::with_capacity(STEP_BYTES as usize, file);
+    loop {
+        interrupt.check()?;
+        let copied = io::copy(&mut (&mut stream).take(STEP_BYTES), &mut copy);
+        if copied.map_err(|fault| Error::from(fault).within(name))? < STEP_BYTES {
+            return Ok(copy.flush()?);
+        }
+    }
+}
+
+#[cfg(any(feature = "geopackage", feature = "zip"))]
+impl Scratch {
+    pub fn new() -> Result<Self> {
+        Ok(Self(Arc::new(tempfile::Builder::new().prefix("bvdb-").tempdir()?)))
+    }
+
+    /// Makes a file of `contents`, which came out of `source`. The folder's files differ only in their extensions.
+    pub fn fill(
+        &self,
+        source: &Input,
+        name: String,
+        extension: &str,
+        contents: impl Read,
+        interrupt: &Interrupt,
+    ) -> Result<Input> {
+        let path = self.0.path().join("unpacked").with_extension(extension);
+        let mut file = File::create(&path)?;
+        copy(contents, &mut file, &name, interrupt)?;
+        Ok(Input {
+            unpacked: Some((name, self.clone())),
+            max_expanded_bytes: source.max_expanded_bytes,
+            nesting: source.nesting + 1,
+            ..Input::new(path, file.metadata()?.len())
+        })
     }
 }
 
@@ -204,6 +289,20 @@ impl Read for Cursor {
     }
 }
 
+impl Seek for Cursor {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        let (from, step) = match to {
+            io::SeekFrom::Start(position) => (position, 0),
+            io::SeekFrom::Current(step) => (self.position, step),
+            io::SeekFrom::End(step) => {
+                (self.file.lock().unwrap_or_else(PoisonError::into_inner).metadata()?.len(), step)
+            }
+        };
+        self.position = from.checked_add_signed(step).ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}
+
 /// Standard input up to a line of `\.`, after which a script goes on, as in PostgreSQL. Binary data has no such mark.
 struct UntilEndMark<R> {
     stream: R,
@@ -234,7 +333,7 @@ impl<R: BufRead> Read for UntilEndMark<R> {
             _ => {}
         }
         let available = self.stream.fill_buf()?;
-        let is_binary = || available.starts_with(&GZIP_MAGIC) || available.starts_with(b"PAR1");
+        let is_binary = || compression_of(available) != Compression::None || Format::of_binary(available).is_some();
         let is_text = *self.is_text.get_or_insert_with(|| !is_binary());
         if is_text && matches!(self.state, MarkState::LineStart) && available.starts_with(b"\\") {
             let mut line = Vec::new();
@@ -283,6 +382,12 @@ fn data_files_in(folder: &Path) -> Result<Vec<PathBuf>> {
                 files.push(path);
             }
         }
+    }
+
+    // An archive or a workbook that lies among plain tables is seldom one more of them.
+    let is_plain = |path: &PathBuf| Format::of_path(path).is_some_and(|format| !format.has_layers());
+    if files.iter().any(is_plain) {
+        files.retain(is_plain);
     }
     Ok(files)
 }

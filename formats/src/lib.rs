@@ -10,18 +10,28 @@ mod declared;
 mod decode;
 mod description;
 mod encoding;
+mod expansion;
 mod file;
+#[cfg(feature = "flatgeobuf")]
+mod flatgeobuf;
 mod format;
 mod geometry;
+#[cfg(feature = "geopackage")]
+mod geopackage;
 mod input;
 mod json;
+#[cfg(any(feature = "geopackage", feature = "gpx", feature = "zip"))]
+mod layers;
 mod matching;
+mod open;
 mod options;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod partition;
 mod reader;
 mod retype;
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage", feature = "gpx", feature = "kml"))]
+mod rows;
 mod selection;
 #[cfg(feature = "shapefile")]
 mod shapefile;
@@ -29,6 +39,12 @@ mod source;
 mod text;
 mod unknown;
 mod write;
+#[cfg(feature = "xlsx")]
+mod xlsx;
+#[cfg(any(feature = "gpx", feature = "kml"))]
+mod xml;
+#[cfg(feature = "zip")]
+mod zip;
 
 use bvdb_runtime::Budget;
 use bvdb_types::{DataType, TimeZone};

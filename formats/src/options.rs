@@ -43,6 +43,8 @@ pub struct Options {
     pub(crate) all_text: bool,
     pub(crate) sample_size: Option<u64>,
     pub(crate) records: Option<String>,
+    pub(crate) layer: Option<String>,
+    pub(crate) max_expansion: Option<u64>,
     pub(crate) srid: Option<u32>,
     pub(crate) force_2d: bool,
     pub(crate) filename: bool,
@@ -93,22 +95,24 @@ const fn spec(names: &'static [&'static str], reading: &'static [Format], writin
 
 const SPECS: &[Spec] = {
     use Format::*;
-    const ALL: &[Format] = &[Csv, Tsv, Json, JsonLines, GeoJson, Parquet, Shapefile];
+    const ALL: &[Format] =
+        &[Csv, Tsv, Json, JsonLines, GeoJson, Parquet, Shapefile, GeoPackage, Sqlite, FlatGeobuf, Gpx, Kml, Xlsx, Zip];
     const TEXT: &[Format] = &[Csv, Tsv, Json, JsonLines, GeoJson];
     const CSV: &[Format] = &[Csv, Tsv];
+    const SHEETS: &[Format] = &[Csv, Tsv, Xlsx];
     &[
         spec(&["format"], ALL, ALL),
         spec(&["compression"], ALL, ALL),
-        spec(&["encoding"], &[Csv, Tsv, Json, JsonLines, GeoJson, Shapefile], TEXT),
+        spec(&["encoding"], &[Csv, Tsv, Json, JsonLines, GeoJson, Shapefile, Gpx, Kml], TEXT),
         spec(&["auto_detect"], TEXT, &[]),
-        spec(&["header"], CSV, CSV),
+        spec(&["header"], SHEETS, CSV),
         spec(&["delimiter", "delim", "sep", "separator"], CSV, CSV),
         spec(&["quote"], CSV, CSV),
         spec(&["escape"], CSV, CSV),
         spec(&["comment"], CSV, &[]),
-        spec(&["null", "nullstr"], CSV, CSV),
-        spec(&["skip"], CSV, &[]),
-        spec(&["skip_footer", "skipfooter"], CSV, &[]),
+        spec(&["null", "nullstr"], SHEETS, CSV),
+        spec(&["skip"], SHEETS, &[]),
+        spec(&["skip_footer", "skipfooter"], SHEETS, &[]),
         spec(&["trim"], CSV, &[]),
         spec(&["skip_empty_rows"], CSV, &[]),
         spec(&["null_padding"], CSV, &[]),
@@ -116,11 +120,13 @@ const SPECS: &[Spec] = {
         spec(&["date_order"], ALL, &[]),
         spec(&["date_format", "dateformat"], ALL, &[]),
         spec(&["timestamp_format", "timestampformat"], ALL, &[]),
-        spec(&["names"], CSV, &[]),
+        spec(&["names"], SHEETS, &[]),
         spec(&["types"], ALL, &[]),
         spec(&["all_text", "all_varchar"], ALL, &[]),
         spec(&["sample_size"], TEXT, &[]),
         spec(&["records"], &[Json], &[]),
+        spec(&["layer", "sheet"], &[GeoPackage, Sqlite, Gpx, Kml, Xlsx], &[GeoPackage, FlatGeobuf]),
+        spec(&["max_expansion"], ALL, &[]),
         spec(&["srid"], ALL, &[]),
         spec(&["force_2d"], ALL, &[]),
         spec(&["filename"], ALL, &[]),
@@ -210,6 +216,8 @@ impl Options {
             "sample_size" if value.to_string() == "-1" => self.sample_size = None,
             "sample_size" => self.sample_size = Some(count(value, 1, u64::MAX)?),
             "records" => self.records = Some(text(value)?.to_owned()),
+            "layer" => self.layer = Some(text(value)?.to_owned()),
+            "max_expansion" => self.max_expansion = Some(count(value, 1, u64::MAX)?),
             "srid" => self.srid = Some(count(value, 0, 999_999)? as u32),
             "force_2d" => self.force_2d = flag(value)?,
             "filename" => self.filename = flag(value)?,
@@ -232,6 +240,14 @@ impl Options {
         self.format.is_some() || self.given.iter().any(|spec| NOT_FOR_POSTGRES_TEXT.contains(&spec.names[0]))
     }
 
+    /// The options for a member of an archive, of which `layer` is wanted.
+    #[cfg(feature = "zip")]
+    pub(crate) fn for_member(&self, layer: Option<String>) -> Self {
+        let mut options = Self { format: self.format.filter(|format| *format != Format::Zip), layer, ..self.clone() };
+        options.given.retain(|spec| spec.names[0] != "layer");
+        options
+    }
+
     pub(crate) fn is_null(&self, text: &str) -> bool {
         self.nulls.iter().any(|null| null == text)
     }
@@ -250,8 +266,8 @@ impl Options {
                 bail!(InvalidStatement, "the option {} does not apply to {verb} {format}", spec.names[0]);
             }
         }
-        if format != Format::Parquet && matches!(self.compression, Some(Compression::Snappy | Compression::Zstd)) {
-            bail!(Unsupported, "the compression of {format} is gzip or none");
+        if format != Format::Parquet && self.compression == Some(Compression::Snappy) {
+            bail!(Unsupported, "the compression of {format} is gzip, zstd or none");
         }
         if self.delimiter.is_some() && self.delimiter == self.quote.unwrap_or(Some(b'"')) {
             bail!(InvalidStatement, "the delimiter and the quote must differ");

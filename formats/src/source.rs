@@ -1,6 +1,6 @@
 //! The files that a statement reads, and their columns.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use bvdb_types::{DataType, Result, bail, error};
@@ -8,9 +8,9 @@ use bvdb_types::{DataType, Result, bail, error};
 use crate::file::{DataFile, Warning, distinct_names};
 use crate::input::Input;
 use crate::matching::{Origin, folded, match_targets};
-use crate::options::Direction;
+use crate::open::{layers_in, open};
 use crate::partition::with_folder_columns;
-use crate::{Context, Field, Format, InlineRows, Options, Reader, Selection, Target, csv, json};
+use crate::{Context, Field, InlineRows, Options, Reader, Selection, Target};
 
 /// One or more files whose columns are known. Clones are cheap.
 #[derive(Clone, Debug)]
@@ -104,6 +104,17 @@ impl Source {
         Ok(Self(Arc::new(Files { path, options, fields, not_null, filled_targets, members })))
     }
 
+    /// The names that the option `layer` takes in any of the files. Most formats have none.
+    pub fn layers(path: &str, options: &Options, context: &Context) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        for input in Input::find(path, options, &context.budget.interrupt)? {
+            names.extend(layers_in(input, options, context)?);
+        }
+        let mut seen = HashSet::new();
+        names.retain(|name| seen.insert(name.clone()));
+        Ok(names)
+    }
+
     /// The columns that a reader gives.
     pub fn fields(&self) -> &[Field] {
         &self.0.fields
@@ -149,34 +160,20 @@ fn open_files(
     targets: Option<&[Target]>,
     context: &Context,
 ) -> Result<Vec<Arc<dyn DataFile>>> {
-    let open = |input: Input| {
-        context.budget.interrupt.check()?;
-        let format = Format::of_input(&input, options.format)?;
-        options.check_apply(format, Direction::Reading)?;
-        match format {
-            Format::Csv | Format::Tsv => csv::open(input, format, options, targets, context),
-            Format::Json | Format::JsonLines | Format::GeoJson => json::open(input, format, options, context),
-            #[cfg(feature = "parquet")]
-            Format::Parquet => crate::parquet::open(input, options, context),
-            #[cfg(not(feature = "parquet"))]
-            Format::Parquet => Err(format.left_out()),
-            #[cfg(feature = "shapefile")]
-            Format::Shapefile => crate::shapefile::open(input, options, context),
-            #[cfg(not(feature = "shapefile"))]
-            Format::Shapefile => Err(format.left_out()),
-        }
-    };
-
     let inputs = match &options.rows {
         Some(InlineRows(input)) => vec![input.clone()],
-        None => Input::find(path, &context.budget.interrupt)?,
+        None => Input::find(path, options, &context.budget.interrupt)?,
     };
-    let files = inputs.iter().map(|input| Ok((input.path.as_path(), open(input.clone())?)));
-    with_folder_columns(path, files.collect::<Result<_>>()?, options, targets)
+    let mut files = Vec::new();
+    for input in &inputs {
+        let layers = open(input.clone(), options, targets, context)?;
+        files.extend(layers.into_iter().map(|layer| (input.path.as_path(), layer)));
+    }
+    with_folder_columns(path, files, options, targets)
 }
 
 /// The narrowest type that holds the values of both.
-fn widest(a: DataType, b: DataType) -> DataType {
+pub(crate) fn widest(a: DataType, b: DataType) -> DataType {
     use DataType::*;
     match (a, b) {
         _ if a == b => a,

@@ -74,7 +74,6 @@ impl ParquetFile {
             }
 
             let encoding = geo.encoding(field.name())?.or_else(|| logical_encoding(field, footer));
-            let stored_type = meanings[node.leaves.start].data_type();
             let is_json = !node.is_flat() || field.get_basic_info().converted_type() == ConvertedType::JSON;
             names.push(field.name());
             types.push(match (&encoding, declared.of(field.name())) {
@@ -82,8 +81,7 @@ impl ParquetFile {
                 (None, Some(DataType::Jsonb)) if is_json => DataType::Jsonb,
                 (None, Some(array @ DataType::Array(_))) if !node.is_flat() && node.leaves.len() == 1 => array,
                 _ if is_json => DataType::Json,
-                (None, Some(DataType::Interval)) if stored_type == DataType::Text => DataType::Interval,
-                _ => stored_type,
+                _ => meanings[node.leaves.start].data_type(),
             });
             columns.push(StoredColumn::new(field.name(), node, encoding, &geo, footer, &meanings));
         }

@@ -22,7 +22,7 @@ use super::encode::{GroupEncoder, schema_of, schema_of_boxes};
 use super::geo;
 use super::{buffer::RowBuffer, failure};
 use crate::file::distinct_names;
-use crate::format::is_gzip_path;
+use crate::format::compression_of_path;
 use crate::input::folder_of;
 use crate::options::Compression;
 use crate::write::Sink;
@@ -53,7 +53,7 @@ pub(crate) fn create(
     let place = match options.regions {
         Some(_) if geometry.is_none() => bail!(InvalidStatement, "the option regions needs a geometry column"),
         Some(_) => Place::Folder(Folder::create(resolve(path)?)?),
-        None => Place::File(Some(Destination::create(path, is_gzip_path(Path::new(path)))?)),
+        None => Place::File(Some(Destination::create(path, compression_of_path(Path::new(path)))?)),
     };
     let box_name =
         distinct_names(fields.iter().map(|field| field.name.as_str()).chain(["bbox"]))?.pop().unwrap_or_default();
@@ -250,7 +250,7 @@ impl Folder {
     fn next_file(&mut self) -> Result<Destination> {
         self.files += 1;
         let path = self.staging.path().join("new").join(format!("region-{:04}.parquet", self.files));
-        Destination::create(&path.to_string_lossy(), false)
+        Destination::create(&path.to_string_lossy(), Compression::None)
     }
 
     fn commit(mut self) -> Result<()> {

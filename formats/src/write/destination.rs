@@ -15,6 +15,7 @@ use tempfile::{Builder, TempPath};
 use crate::STANDARD_STREAM;
 use crate::format::DATABASE_MAGIC;
 use crate::input::{expand_home, folder_of};
+use crate::options::Compression;
 
 /// A file that is being written.
 pub(crate) struct Destination {
@@ -26,10 +27,12 @@ pub(crate) struct Destination {
 enum Stream {
     Plain(Box<dyn Write + Send>),
     Gzip(GzEncoder<Box<dyn Write + Send>>),
+    #[cfg(feature = "zstd")]
+    Zstd(zstd::Encoder<'static, Box<dyn Write + Send>>),
 }
 
 impl Destination {
-    pub fn create(path: &str, is_gzip: bool) -> Result<Self> {
+    pub fn create(path: &str, compression: Compression) -> Result<Self> {
         let target = resolve(path)?;
         let mut replacement = None;
         let sink: Box<dyn Write + Send> = if path == STANDARD_STREAM || path == "/dev/stdout" {
@@ -41,10 +44,17 @@ impl Destination {
             replacement = Some((file.try_clone()?, temporary, target));
             Box::new(file)
         };
-        let stream = if is_gzip {
-            Stream::Gzip(GzEncoder::new(sink, flate2::Compression::default()))
-        } else {
-            Stream::Plain(sink)
+        let stream = match compression {
+            Compression::Gzip => Stream::Gzip(GzEncoder::new(sink, flate2::Compression::default())),
+            #[cfg(feature = "zstd")]
+            Compression::Zstd => {
+                let mut encoder = zstd::Encoder::new(sink, zstd::DEFAULT_COMPRESSION_LEVEL)?;
+                encoder.include_checksum(true)?;
+                Stream::Zstd(encoder)
+            }
+            #[cfg(not(feature = "zstd"))]
+            Compression::Zstd => return Err(crate::format::left_out("zstd", "zstd")),
+            Compression::None | Compression::Snappy => Stream::Plain(sink),
         };
         Ok(Self { stream: BufWriter::with_capacity(1 << 16, stream), replacement })
     }
@@ -53,6 +63,8 @@ impl Destination {
         match self.stream.into_inner().map_err(io::IntoInnerError::into_error)? {
             Stream::Plain(mut sink) => sink.flush()?,
             Stream::Gzip(encoder) => encoder.finish()?.flush()?,
+            #[cfg(feature = "zstd")]
+            Stream::Zstd(encoder) => encoder.finish()?.flush()?,
         }
         if let Some((file, temporary, target)) = self.replacement {
             bvdb_storage::sync_file(&file)?;
@@ -79,6 +91,8 @@ impl Write for Stream {
         match self {
             Self::Plain(sink) => sink.write(bytes),
             Self::Gzip(encoder) => encoder.write(bytes),
+            #[cfg(feature = "zstd")]
+            Self::Zstd(encoder) => encoder.write(bytes),
         }
     }
 
@@ -86,6 +100,8 @@ impl Write for Stream {
         match self {
             Self::Plain(sink) => sink.flush(),
             Self::Gzip(encoder) => encoder.flush(),
+            #[cfg(feature = "zstd")]
+            Self::Zstd(encoder) => encoder.flush(),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Writing batches to a file.
 
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage"))]
+pub(crate) mod attributes;
 mod csv;
 pub(crate) mod destination;
 pub(crate) mod json;
@@ -17,7 +19,7 @@ pub use layout::{Layout, shell_csv, shell_json};
 
 use crate::encoding::Encoding;
 use crate::file::distinct_names;
-use crate::format::is_gzip_path;
+use crate::format::compression_of_path;
 use crate::options::{Compression, Direction};
 use crate::{Context, Field, Format, Options, unknown};
 
@@ -64,11 +66,19 @@ impl Writer {
             }
             #[cfg(feature = "parquet")]
             (Format::Parquet, is_ordered) => crate::parquet::create(path, options, fields, is_ordered, context),
-            #[cfg(not(feature = "parquet"))]
-            (Format::Parquet, _) => Err(format.left_out()),
+            #[cfg(feature = "flatgeobuf")]
+            (Format::FlatGeobuf, is_ordered) => crate::flatgeobuf::create(path, options, fields, is_ordered, context),
+            #[cfg(feature = "geopackage")]
+            (Format::GeoPackage, _) => crate::geopackage::create(path, options, fields, context),
             (Format::Shapefile, _) => {
-                Err(error!(Unsupported, "shapefiles are only read").with_hint("write GeoJSON or GeoParquet"))
+                Err(error!(Unsupported, "shapefiles are only read")
+                    .with_hint("write GeoPackage, GeoJSON or GeoParquet"))
             }
+            (Format::Sqlite | Format::Gpx | Format::Kml | Format::Xlsx | Format::Zip, _) => {
+                Err(error!(Unsupported, "{format} files are only read").with_hint("write CSV, GeoPackage or Parquet"))
+            }
+            #[allow(unreachable_patterns, reason = "a build may have every format")]
+            _ => Err(format.left_out()),
         };
         let path = path.to_owned();
         Ok(Self { sink: sink.map_err(|error| cannot_write(&path, error))?, path, rows: 0 })
@@ -90,6 +100,18 @@ fn cannot_write(path: &str, error: Error) -> Error {
     error.within(format_args!("cannot write \"{path}\""))
 }
 
+/// The compression around a file of a format that has none of its own.
+pub(crate) fn whole_file_compression(path: &str, options: &Options) -> Compression {
+    options.compression.unwrap_or_else(|| compression_of_path(Path::new(path)))
+}
+
+/// The option `layer`, or else the file's name up to its first dot.
+#[cfg(any(feature = "flatgeobuf", feature = "geopackage"))]
+pub(crate) fn layer_name_for(path: &str, options: &Options) -> String {
+    let stem = Path::new(path).file_prefix().and_then(|stem| stem.to_str()).filter(|_| path != crate::STANDARD_STREAM);
+    options.layer.as_deref().or(stem).filter(|name| !name.is_empty()).unwrap_or("layer").to_owned()
+}
+
 struct TextSink {
     layout: Box<dyn Layout>,
     destination: Destination,
@@ -102,8 +124,7 @@ impl TextSink {
         if options.encoding.is_some_and(|encoding| encoding != Encoding::UTF_8) {
             bail!(Unsupported, "files are written in UTF-8");
         }
-        let is_gzip = options.compression.map_or(is_gzip_path(Path::new(path)), |chosen| chosen == Compression::Gzip);
-        let destination = Destination::create(path, is_gzip)?;
+        let destination = Destination::create(path, whole_file_compression(path, options))?;
         Ok(Box::new(Self { layout, destination, has_started: false, text: String::new() }))
     }
 }

@@ -22,6 +22,13 @@ impl ShapeSummary {
         Self { srid, ..Self::default() }
     }
 
+    /// The kind of all the geometries, if they have one.
+    #[cfg(any(feature = "flatgeobuf", feature = "geopackage"))]
+    pub fn common_kind(&self) -> Option<GeometryKind> {
+        let (first, last) = (self.kinds.first()?.0, self.kinds.last()?.0);
+        (first == last).then_some(first)
+    }
+
     pub fn observe(&mut self, geometry: &Geometry) -> Result<()> {
         match (self.srid, geometry.srid()) {
             (0, srid) => self.srid = srid,

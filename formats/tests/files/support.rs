@@ -67,6 +67,21 @@ pub fn read(name: &str, contents: impl AsRef<[u8]>, settings: Settings) -> Resul
     read_path(&Folder::new().put(name, contents), settings)
 }
 
+#[cfg(any(feature = "geopackage", feature = "zip"))]
+pub fn layers(path: &str) -> Vec<String> {
+    Source::layers(path, &Options::default(), &Context::default()).unwrap()
+}
+
+#[cfg(feature = "zip")]
+pub fn zipped(members: &[(&str, impl AsRef<[u8]>)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, contents) in members {
+        archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut archive, contents.as_ref()).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
 pub fn fields(columns: &[(&str, DataType)]) -> Vec<Field> {
     columns.iter().map(|(name, data_type)| Field { name: name.to_string(), data_type: *data_type }).collect()
 }
