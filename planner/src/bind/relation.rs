@@ -68,7 +68,7 @@ impl<'a> Binder<'a> {
                 if catalog.has_relation(name) {
                     return self.bind_stored(written, catalog, preceding);
                 }
-                self.system_table(name).ok_or_else(|| self.unknown_table(catalog, name))?
+                self.system_table(name, catalog.home.store)?.ok_or_else(|| self.unknown_table(catalog, name))?
             }
         };
 

@@ -13,7 +13,11 @@ use crate::write::find_table;
 pub(super) const CATALOG: &str = "bvdb";
 pub(super) const SCHEMA: &str = "public";
 
-pub(super) const SYSTEM_TABLES: [&str; 2] = ["bvdb_indexes", "bvdb_comments"];
+pub(super) const SYSTEM_TABLES: [&str; 3] = ["bvdb_indexes", "bvdb_comments", "spatial_ref_sys"];
+
+/// PostGIS's columns, and the name.
+const SPATIAL_REF_SYS: &str = "SELECT srid, auth_name, srid AS auth_srid, crs_wkt(srid) AS srtext, \
+    crs_proj(srid) AS proj4text, name FROM bvdb_coordinate_systems()";
 
 const TABLES: [(&str, DataType); 4] = [
     ("table_catalog", DataType::Text),
@@ -141,8 +145,8 @@ impl Binder<'_> {
     }
 
     /// One of the [`SYSTEM_TABLES`].
-    pub(super) fn system_table(&mut self, name: &str) -> Option<FromItem> {
-        match name.to_lowercase().as_str() {
+    pub(super) fn system_table(&mut self, name: &str, store: StoreId) -> Result<Option<FromItem>> {
+        Ok(match name.to_lowercase().as_str() {
             "bvdb_indexes" => {
                 let first = self.columns.next_id();
                 let (_, scope) = self.listing(&INDEX_STATISTICS_COLUMNS, Vec::new());
@@ -152,8 +156,13 @@ impl Binder<'_> {
                 let rows = self.lookup.catalogs_in_sight().flat_map(comment_rows).collect();
                 Some(self.listing(&COMMENTS, rows))
             }
+            "spatial_ref_sys" => {
+                let view = View { name: name.to_owned(), query: SPATIAL_REF_SYS.to_owned(), ..View::default() };
+                let bound = self.bind_view(&view, store)?;
+                Some(self.as_from_item(bound))
+            }
             _ => None,
-        }
+        })
     }
 
     pub(super) fn information_schema(&mut self, name: &str) -> Result<FromItem> {

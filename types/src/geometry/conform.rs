@@ -1,9 +1,17 @@
 //! What a column of `POINT`, `BOX`, `GEOMETRY(kind, srid)` or `GEOGRAPHY` accepts.
 
+mod geographic;
+
 use super::{Geometry, GeometryKind, Rect, Representation, Shape, WGS84};
 use crate::{DataType, Error, GeometryType, Result, bail, error};
 
+const MAX_LATITUDE: f64 = 90.0 + Geometry::ROUNDING_DEGREES;
+
 impl Geometry {
+    /// How far past a pole or the date line a vertex is still on it: about a millimetre.
+    #[doc(hidden)]
+    pub const ROUNDING_DEGREES: f64 = 1e-8;
+
     /// The geometry as a value of `data_type`. It adopts the type's SRID if it has none, and a single part goes into a
     /// multiple kind. Anything that would lose information is an error.
     #[doc(hidden)]
@@ -31,7 +39,7 @@ impl Geometry {
             }
             DataType::Geography(admitted) => self
                 .with_admitted_srid(admitted, WGS84)?
-                .with_longitudes_in_range()?
+                .with_degrees_in_range()?
                 .with_admitted_kind(admitted, data_type),
             _ => bail!(TypeMismatch, "expected a value of type {data_type}, not GEOMETRY"),
         }
@@ -41,12 +49,13 @@ impl Geometry {
     #[doc(hidden)]
     #[inline]
     pub fn check_degrees(&self) -> Result<()> {
-        const WIDEST: Rect = Rect { x_min: -360.0, y_min: -90.0, x_max: 360.0, y_max: 90.0 };
-        // The EPSG registry numbers its geographic systems from 4000, but for a few recent ones.
-        let is_geographic = matches!(self.srid(), 0 | 4000..5000 | 6318 | 6668 | 7844);
+        const WIDEST: Rect = Rect { x_min: -360.0, y_min: -MAX_LATITUDE, x_max: 360.0, y_max: MAX_LATITUDE };
+        let is_geographic = matches!(self.srid(), 0 | WGS84) || is_in_degrees(self.srid());
         match self.bounds() {
-            _ if !is_geographic => Err(error!(InvalidValue, "SRID {} is not longitude and latitude", self.srid())
-                .with_hint("convert the geometry with ST_Transform(geometry, 4326)")),
+            _ if !is_geographic => {
+                Err(error!(InvalidValue, "SRID {} is not longitude and latitude in degrees", self.srid())
+                    .with_hint("convert the geometry with ST_Transform(geometry, 4326)"))
+            }
             Some(bounds) if !WIDEST.covers(&bounds) => Err(out_of_range(bounds)),
             _ => Ok(()),
         }
@@ -65,14 +74,19 @@ impl Geometry {
     }
 
     #[inline]
-    fn with_longitudes_in_range(self) -> Result<Self> {
+    fn with_degrees_in_range(self) -> Result<Self> {
         self.check_degrees()?;
-        if self.bounds().is_none_or(|bounds| bounds.x_min >= -180.0 && bounds.x_max <= 180.0) {
+        const GLOBE: Rect = Rect { x_min: -180.0, y_min: -90.0, x_max: 180.0, y_max: 90.0 };
+        if self.bounds().is_none_or(|bounds| GLOBE.covers(&bounds)) {
             return Ok(self);
         }
         let mut shape = self.shape();
         shape.try_move(&mut |vertex| {
-            vertex.x -= if vertex.x.abs() > 180.0 { 360.0_f64.copysign(vertex.x) } else { 0.0 };
+            if vertex.x.abs() > 180.0 + Self::ROUNDING_DEGREES {
+                vertex.x -= 360.0_f64.copysign(vertex.x);
+            }
+            vertex.x = vertex.x.clamp(-180.0, 180.0);
+            vertex.y = vertex.y.clamp(-90.0, 90.0);
             Ok(())
         })?;
         Self::from_shape(&shape, self.frame())
@@ -110,12 +124,17 @@ impl Geometry {
     }
 }
 
+fn is_in_degrees(srid: u32) -> bool {
+    let run = geographic::RUNS.partition_point(|(_, last)| *last < srid);
+    geographic::RUNS.get(run).is_some_and(|(first, _)| *first <= srid)
+}
+
 #[cold]
 fn out_of_range(bounds: Rect) -> Error {
     let furthest = |low: f64, high: f64| if -low > high { low } else { high };
     let (longitude, latitude) = (furthest(bounds.x_min, bounds.x_max), furthest(bounds.y_min, bounds.y_max));
     let projected = "convert projected coordinates with ST_Transform(geometry, 4326)";
-    if latitude.abs() <= 90.0 {
+    if latitude.abs() <= MAX_LATITUDE {
         return error!(InvalidValue, "longitude {longitude:?} is out of range").with_hint(projected);
     }
     let swapped = "x is longitude and y is latitude, from -90 to 90; ST_FlipCoordinates swaps them";
