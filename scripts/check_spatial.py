@@ -48,7 +48,9 @@ def check(case: Case, seed: int, bvdb: Session, postgis: Session, tally: Counter
         of_columns = f"ST_AsEWKT({of_columns})"
     query = "SELECT " + re.sub(r"\b[a-d]\b", lambda name: literals.get(name[0], name[0]), of_columns)
 
-    bvdb.require(f"DELETE FROM given; INSERT INTO given ({', '.join(literals)}) VALUES ({', '.join(literals.values())});")
+    bvdb.require(
+        f"DELETE FROM given; INSERT INTO given ({', '.join(literals)}) VALUES ({', '.join(literals.values())});"
+    )
     ours = ask(bvdb, query)
     from_columns = ask(bvdb, f"SELECT {of_columns} FROM given")
     if ours != from_columns and not (ours.startswith(FAILED) and from_columns.startswith(FAILED)):
@@ -91,7 +93,11 @@ def main() -> int:
     faults = [f"no case calls {name}" for name in uncovered(cases)]
     tally: Counter[str] = Counter(different=0)
     command = [options.bvdb, "--format", "csv", "--null", "NULL", "--keep-going"]
-    with private_cluster("postgis") as cluster, cluster.open_empty("UTC") as postgis, Session(command, ".print") as bvdb:
+    with (
+        private_cluster("postgis") as cluster,
+        cluster.open_empty("UTC") as postgis,
+        Session(command, ".print") as bvdb,
+    ):
         postgis.require("CREATE EXTENSION postgis;")
         bvdb.require(f"CREATE TABLE given ({', '.join(f'{name} GEOMETRY' for name in NAMES)});")
 

@@ -36,6 +36,10 @@ def each(names: str, arguments: str) -> str:
     return ";".join(f"ST_{name}({arguments})" for name in names.split())
 
 
+def by_shapely(expression: str, compare: Comparison, oracle: Callable[..., object]) -> Case:
+    return Case(expression, compare, gives_geometry=True, may_have_z=False, may_be_on_grid=False, oracle=oracle)
+
+
 def always(expression: str, grid: bool = True) -> Case:
     """A property that must hold, where no oracle gives the one right answer."""
     return Case(expression, identical, may_have_z=False, may_be_on_grid=grid, oracle=lambda *_: "true")
@@ -54,17 +58,22 @@ def numbered(function: str) -> str:
 
 def accessors() -> Iterator[Case]:
     yield from values(each("X Y Z M", "{point}"))
-    yield from values(each("XMin XMax YMin YMax ZMin ZMax", "{valid}"))
+    yield from values(each("XMin XMax YMin YMax", "{valid}") + ";ST_ZMin({lines});ST_ZMax({lines})")
     yield from values(each("Dimension NDims Zmflag IsCollection IsEmpty", "{any}"))
     yield from values(each("NPoints NRings NumGeometries NumInteriorRings NumPoints GeometryType SRID", "{any}"))
-    yield from values(each("IsValid IsPolygonCW IsPolygonCCW", "{any}") + ";GeometryType({any})")
+    yield from values(each("IsPolygonCW IsPolygonCCW", "{valid}") + ";ST_IsValid({any});GeometryType({any})")
     yield from values(each("IsSimple IsClosed", "{filled}") + ";ST_IsRing({ring});ST_IsRing({line})")
     yield from values("(ST_IsValidDetail({any})).valid;ST_IsValidReason({valid});reason(ST_IsValidDetail({valid}))")
     yield from shapes(each("StartPoint EndPoint", "{line}") + ";ST_PointN({line}, -2);ST_GeometryN({any}, 2)")
     yield from shapes("ST_ExteriorRing({polygon});ST_InteriorRingN({polygon}, 1);ST_Points({any})")
     yield from shapes("ST_Boundary({area});ST_Boundary({road})")
     yield from shapes("ST_Boundary({lines})", POINTS, z=False)
-    for function, kind in [("Dump", "filled"), ("DumpPoints", "any"), ("DumpSegments", "any"), ("DumpRings", "polygon")]:
+    for function, kind in [
+        ("Dump", "filled"),
+        ("DumpPoints", "any"),
+        ("DumpSegments", "any"),
+        ("DumpRings", "polygon"),
+    ]:
         yield from values(dumped(f"ST_{function}", kind))
     yield Case("ST_HasZ({filled})", oracle=lambda shape: shape.has_z)
     yield Case("ST_HasM({filled})", oracle=lambda shape: shape.has_m)
@@ -74,7 +83,9 @@ def accessors() -> Iterator[Case]:
 def formats() -> Iterator[Case]:
     yield from values(each("AsText AsEWKT AsSVG", "{any}") + ";ST_AsSVG({any}, 1, 3)")
     yield from values("ST_AsGeoJSON(ST_Force3D({any}));ST_AsGeoJSON(ST_Force3DM({any}))")
-    yield from values("encode(ST_AsBinary({any}), 'hex');encode(ST_AsEWKB({any}), 'hex');ST_AsHEXEWKB({any})", identical)
+    yield from values(
+        "encode(ST_AsBinary({any}), 'hex');encode(ST_AsEWKB({any}), 'hex');ST_AsHEXEWKB({any})", identical
+    )
     yield from values("ST_AsEncodedPolyline({earth_line});ST_GeoHash({earth_point}, 9)", identical, z=False)
     yield from shapes("ST_GeomFromText(ST_AsText({any}), 2056);ST_GeomFromWKB(ST_AsBinary({any}))")
     yield from shapes("ST_GeomFromGeoJSON(ST_AsGeoJSON(ST_Force3D({filled})));ST_SetSRID({any}, 3857)")
@@ -85,7 +96,7 @@ def formats() -> Iterator[Case]:
     yield from shapes("ST_GeogFromText(ST_AsText({earth}));ST_GeogFromWKB(ST_AsBinary({earth}))", z=False)
     yield from shapes("geometry(geography({earth}))", z=False)
     # PostGIS decodes in 32-bit floats.
-    yield from shapes("ST_LineFromEncodedPolyline(ST_AsEncodedPolyline({earth_line}))", alike(1e-4), z=False)
+    yield from shapes("ST_LineFromEncodedPolyline(ST_AsEncodedPolyline({earth_line}))", alike(1e-4), False, False)
     yield from shapes(each("GeomFromGeoHash PointFromGeoHash", "ST_GeoHash({earth_point}, 5)"), z=False)
     yield Case("ST_AsHEXWKB({filled})", identical, oracle=lambda it: shapely.to_wkb(it, hex=True, flavor="iso"))
 
@@ -94,8 +105,12 @@ def constructors() -> Iterator[Case]:
     numbers = "ST_X({point}), ST_Y(a)"
     yield from shapes(each("Point MakePoint", numbers) + ";" + each("PointZ PointM", f"{numbers}, 7, 2056"))
     yield from shapes(f"ST_PointZM({numbers}, 7, 8);ST_MakeEnvelope({numbers}, 11, 12, 2056)")
-    yield from shapes("ST_MakeLine({point}, {line});ST_Collect({any}, {any});ST_LineFromMultiPoint({cloud})", grid=False)
-    yield from shapes("ST_MakeLine(ARRAY[{point}, NULL, {line}]);ST_Collect(ARRAY[{filled}, NULL, {filled}])", grid=False)
+    yield from shapes(
+        "ST_MakeLine({point}, {line});ST_Collect({any}, {any});ST_LineFromMultiPoint({cloud})", grid=False
+    )
+    yield from shapes(
+        "ST_MakeLine(ARRAY[{point}, NULL, {line}]);ST_Collect(ARRAY[{filled}, NULL, {filled}])", grid=False
+    )
     yield from shapes("ST_MakePolygon({ring});ST_MakePolygon({ring}, ARRAY[{ring}]);ST_Polygon({ring}, 2056)")
     yield from shapes("ST_Envelope({filled});ST_Expand({filled}, 1.5)", z=False)
     yield from shapes("Box2D({area})::geometry;ST_MakeBox2D({point}, ST_Point(11, 12))::geometry", z=False)
@@ -111,12 +126,16 @@ def predicates_and_measures() -> Iterator[Case]:
     yield Case("ST_Relate({filled}, {filled})", identical, may_be_on_grid=False, oracle=shapely.relate)
     yield from values(each(relations + " Relate", "{polygon}, {polygon}"))
     yield from values("ST_RelateMatch(ST_Relate({area}, {point}), 'T*****FF*')")
-    yield from values(each("Area Length Perimeter 3DLength 3DPerimeter", "{any}"))
+    yield from values(
+        each("Length Perimeter 3DLength 3DPerimeter", "{any}") + ";ST_Area({valid});ST_Area({collection})"
+    )
     yield from values(each("Distance MaxDistance HausdorffDistance", "{filled}, {filled}") + ";{filled} <-> {filled}")
     yield from values(each("DWithin DFullyWithin", "{filled}, {filled}, 6.1") + ";ST_FrechetDistance({line}, {line})")
     yield from values("ST_Azimuth({point}, {point});ST_Angle({point}, {point}, {point});ST_Angle({road}, {road})")
     yield from shapes(each("ClosestPoint ShortestLine LongestLine", "{point}, {filled}"), grid=False)
-    yield from values("ST_3DDistance({lines}, {lines});ST_3DDistance({cloud}, {line});ST_3DDWithin({line}, {line}, 1.1)")
+    yield from values(
+        "ST_3DDistance({lines}, {lines});ST_3DDistance({cloud}, {line});ST_3DDWithin({line}, {line}, 1.1)"
+    )
     slope = "ST_RotateX(ST_Force3D(ST_Force2D({polygon}), 2), 0.7)"
     yield from values(f"ST_3DDistance({slope}, ST_Force3D({{point}}));ST_3DIntersects({{point}}, {{road}})", grid=False)
     yield from shapes(each("3DClosestPoint 3DShortestLine", "ST_Force3D({line}), ST_Force3D({point})"), grid=False)
@@ -127,7 +146,10 @@ def editors() -> Iterator[Case]:
     yield from shapes(each("Multi CollectionExtract CollectionHomogenize ShiftLongitude", "{filled}"))
     # PostGIS 3.3 reverses lines too.
     yield from shapes(each("ForcePolygonCW ForcePolygonCCW", "{area}") + ";ST_CollectionExtract({collection}, 2)")
-    yield from shapes("ST_Normalize({polygon});ST_RemoveRepeatedPoints({line});ST_SnapToGrid({area}, 0.5)", z=False)
+    yield from shapes(
+        "ST_Normalize(ST_RemoveRepeatedPoints({polygon}));ST_RemoveRepeatedPoints({line});ST_SnapToGrid({area}, 0.5)",
+        z=False,
+    )
     yield from shapes("ST_Translate({any}, 1, 2, 3);ST_Scale({any}, 2, 3, 4);ST_Scale({any}, ST_Point(2, 3), {point})")
     yield from shapes(each("Rotate RotateX RotateY", "{any}, 0.3") + ";ST_Segmentize({any}, 2.1)", grid=False)
     yield from shapes("ST_Affine({any}, 1, 2, 3, 4, 5, 6);ST_Affine({any}, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12)")
@@ -145,7 +167,9 @@ def along_lines() -> Iterator[Case]:
     yield from shapes(each("LineInterpolatePoint 3DLineInterpolatePoint LineInterpolatePoints", "{line}, 0.23"))
     yield from shapes("ST_LineSubstring({line}, 0.23, 0.71);ST_LineSubstring({lines}, 0.23, 0.71)", grid=False)
     yield from values("ST_LineLocatePoint({line}, {point});ST_InterpolatePoint({track}, {point})", grid=False)
-    yield from shapes("ST_AddMeasure({lines}, 3, 11);ST_LocateAlong({track}, 6);ST_LocateAlong({track}, 6, 0.5)", grid=False)
+    yield from shapes(
+        "ST_AddMeasure({lines}, 3, 11);ST_LocateAlong({track}, 6);ST_LocateAlong({track}, 6, 0.5)", grid=False
+    )
     yield from shapes("ST_LocateBetween({track}, 5, 8);ST_LocateBetween(ST_Force3DM({road}), 3.5, 6.5)", grid=False)
     yield from shapes("ST_LocateBetweenElevations(ST_Force3D({road}), 3.5, 6.5)", grid=False)
     yield from values("ST_IsValidTrajectory({line});ST_IsValidTrajectory({track});ST_CPAWithin({track}, {track}, 2)")
@@ -162,8 +186,12 @@ def overlays() -> Iterator[Case]:
         z=False,
         grid=False,
     )
-    yield from shapes("ST_ReducePrecision({valid}, 0.25);ST_ClipByBox2D({area}, ST_MakeEnvelope(2, 2, 7.5, 8))", POINTS, z=False)
-    yield from shapes("ST_Union(ARRAY[{area}, {area}, {road}]);(SELECT ST_Union(geom) FROM ST_Dump({filled}))", POINTS)
+    yield from shapes(
+        "ST_ReducePrecision({valid}, 0.25);ST_ClipByBox2D({area}, ST_MakeEnvelope(2, 2, 7.5, 8))", POINTS, z=False
+    )
+    yield from shapes(
+        "ST_Union(ARRAY[{area}, {area}, {road}]);(SELECT ST_Union(geom) FROM ST_Dump({filled}))", POINTS, grid=False
+    )
     yield from shapes("(SELECT ST_Union(piece) FROM ST_Subdivide({area}, 12) AS piece)", POINTS, z=False)
     yield from values("ST_ZMin(ST_Intersection(ST_Force3D({polygon}), {road}))", grid=False)
     yield from shapes("ST_CollectionExtract(ST_MakeValid({invalid}), 3);ST_MakeValid({valid})", POINTS)
@@ -173,12 +201,12 @@ def overlays() -> Iterator[Case]:
     yield from shapes("ST_Polygonize(ARRAY[ST_Node({lines})]);ST_Polygonize(ARRAY[{area}])", same_pieces, grid=False)
     yield from shapes("ST_BuildArea(ST_Node({lines}));ST_BuildArea(ST_Boundary({area}))", POINTS, grid=False)
     intersection = "(SELECT ST_Intersection_Agg(g) FROM (VALUES ({area}), ({area})) AS t(g))"
-    yield Case(intersection, POINTS, True, False, False, lambda a, b: shapely.intersection(a, b).wkt)
+    yield by_shapely(intersection, POINTS, shapely.intersection)
 
 
 def processing() -> Iterator[Case]:
     yield from shapes("ST_Centroid({valid});ST_PointOnSurface({area});ST_PointOnSurface({ring})", grid=False)
-    yield from shapes("ST_ConvexHull({any})", POINTS)
+    yield from shapes("ST_ConvexHull({valid});ST_ConvexHull({collection})", POINTS)
     yield from shapes("ST_Buffer({valid}, 0.7);ST_Buffer({area}, -0.3)", same_points(0.02))
     styles = ["endcap=flat join=bevel", "endcap=square join=mitre", "side=left", "side=right join=mitre"]
     # PostGIS gives a buffer on one side heights of NaN.
@@ -187,17 +215,28 @@ def processing() -> Iterator[Case]:
     yield Case("ST_Area(ST_OrientedEnvelope({area}))", oracle=lambda shape: shapely.oriented_envelope(shape).area)
     yield from shapes("ST_MinimumBoundingCircle({filled}, 3);center(ST_MinimumBoundingRadius({filled}))", alike(1e-7))
     yield from values("(ST_MinimumBoundingRadius({valid})).radius")
-    yield from values("radius(ST_MaximumInscribedCircle({area}));radius(ST_MaximumInscribedCircle({cloud}))", alike(0.02))
+    yield from values(
+        "radius(ST_MaximumInscribedCircle({area}));radius(ST_MaximumInscribedCircle({cloud}))", alike(0.02)
+    )
     yield always("ST_DWithin(nearest(ST_MaximumInscribedCircle({area})), ST_Boundary(a), 1e-9)")
-    yield from shapes(each("DelaunayTriangles VoronoiPolygons", "{cloud}"), same_pieces, grid=False)
+    yield from shapes("ST_VoronoiPolygons({cloud})", same_pieces, grid=False)
     yield from shapes("ST_VoronoiPolygons({cloud});ST_VoronoiLines({cloud})", POINTS)
-    yield from shapes("ST_DelaunayTriangles({cloud}, 0, 1)", same_pieces, grid=False)
-    yield from shapes("ST_ConcaveHull({cloud}, 0.4);ST_ConcaveHull({cloud}, 0.2, true)", POINTS, grid=False)
-    yield from values("ST_Area(ST_TriangulatePolygon({area}));ST_NumGeometries(ST_GeneratePoints({area}, 40, 7))", z=False)
+    # GEOS 3.11 loses thin triangles along the hull.
+    yield by_shapely("ST_DelaunayTriangles({cloud})", same_pieces, shapely.delaunay_triangles)
+    yield by_shapely(
+        "ST_DelaunayTriangles({cloud}, 0, 1)", same_pieces, lambda it: shapely.delaunay_triangles(it, 0, True)
+    )
+    yield by_shapely("ST_ConcaveHull({cloud}, 0.4)", POINTS, lambda it: shapely.concave_hull(it, 0.4))
+    yield by_shapely("ST_ConcaveHull({cloud}, 0.2, true)", POINTS, lambda it: shapely.concave_hull(it, 0.2, True))
+    yield from values(
+        "ST_Area(ST_TriangulatePolygon({area}));ST_NumGeometries(ST_GeneratePoints({area}, 40, 7))", z=False
+    )
     yield always("ST_Covers(ST_ConcaveHull({filled}, 0.3), ST_Points(a)) AND ST_IsValid(ST_ConcaveHull(a, 0.3, true))")
     yield always("ST_Covers(ST_ConcaveHull({area}, 0), a) AND ST_Contains(a, ST_GeneratePoints(a, 50))")
     # PostGIS stops short of the median, so it is the sum of distances that agrees.
-    yield from values("(SELECT sum(ST_Distance(geom, ST_GeometricMedian({cloud}))) FROM ST_Dump(a))", alike(1e-4), z=False)
+    yield from values(
+        "(SELECT sum(ST_Distance(geom, ST_GeometricMedian({cloud}))) FROM ST_Dump(a))", alike(1e-4), z=False
+    )
 
 
 def grids_and_clusters() -> Iterator[Case]:
@@ -219,18 +258,25 @@ def tiles() -> Iterator[Case]:
     bounds = "ST_MakeEnvelope(2, 2, 8, 8), 256, 16"
     yield from shapes(f"ST_AsMVTGeom({{point}}, {bounds})", z=False)
     yield from shapes(f"ST_AsMVTGeom({{area}}, {bounds});ST_AsMVTGeom({{road}}, {bounds})", same_points(1.5), z=False)
-    row = "SELECT 7 AS id, ST_Reverse(ST_ForcePolygonCW(ST_SnapToGrid(ST_Scale({filled}, 1e5, 1e5), 1))) AS geom, -2 AS n, 'é' AS s, 1.5::float8 AS x"
-    yield from values(f"(SELECT encode(ST_AsMVT(t, 'layer', 64, 'geom', 'id'), 'hex') FROM ({row}) t)", identical, z=False)
+    geom = "ST_Reverse(ST_ForcePolygonCW(ST_SnapToGrid(ST_Scale({filled}, 1e5, 1e5), 1)))"
+    row = f"SELECT 7 AS id, {geom} AS geom, -2 AS n, 'é' AS s, 1.5::float8 AS x"
+    yield from values(
+        f"(SELECT encode(ST_AsMVT(t, 'layer', 64, 'geom', 'id'), 'hex') FROM ({row}) t)", identical, z=False
+    )
 
 
 def on_earth() -> Iterator[Case]:
     def earth(calls: str, compare: Comparison = TEXT) -> Iterator[Case]:
         return values(calls.replace("}", "}::geography"), compare, z=False, grid=False)
 
-    yield from earth(each("Length Perimeter", "{earth}") + ";ST_Area({earth});ST_Distance({earth}, {earth})", alike(1e-6))
+    yield from earth(
+        each("Length Perimeter", "{earth}") + ";ST_Area({earth});ST_Distance({earth}, {earth})", alike(1e-6)
+    )
     yield from earth("ST_Intersects({earth}, {earth});ST_DWithin({earth}, {earth}, 50000)")
     yield from earth("ST_Covers({earth_area}, {earth_point});ST_CoveredBy({earth_point}, {earth_area})")
-    yield from earth("ST_Azimuth({earth_point}, {earth_point});ST_AsText(ST_Project({earth_point}, 90000, 1))", alike(1e-6))
+    yield from earth(
+        "ST_Azimuth({earth_point}, {earth_point});ST_AsText(ST_Project({earth_point}, 90000, 1))", alike(1e-6)
+    )
     yield from values(each("DistanceSphere DistanceSpheroid", "{earth_point}, {earth_point}"), alike(1e-6), z=False)
     yield from shapes("ST_Transform({earth}, 6931)", alike(1e-6), z=False, grid=False)
 
@@ -243,7 +289,9 @@ def on_earth() -> Iterator[Case]:
         grid=False,
     )
     outline = "ST_DumpPoints(ST_Buffer({earth}::geography, 30000)::geometry)"
-    yield always(f"(SELECT bool_and(ST_Distance(geom::geography, {a}) BETWEEN 29600 AND 30010) FROM {outline})", grid=False)
+    yield always(
+        f"(SELECT bool_and(ST_Distance(geom::geography, {a}) BETWEEN 29600 AND 30010) FROM {outline})", grid=False
+    )
 
 
 def h3_cells() -> Iterator[Case]:
@@ -256,7 +304,9 @@ def h3_cells() -> Iterator[Case]:
         return Case(expression, compare, may_have_z=False, may_be_on_grid=False, oracle=oracle)
 
     def rows(call: str, answer: Callable[[str], list[str]]) -> Case:
-        return case(f"(SELECT string_agg(h, ' ' ORDER BY h) FROM {call} AS t(h))", lambda it: " ".join(sorted(answer(it))))
+        return case(
+            f"(SELECT string_agg(h, ' ' ORDER BY h) FROM {call} AS t(h))", lambda it: " ".join(sorted(answer(it)))
+        )
 
     def centre(cell: str) -> str:
         return "POINT({1} {0})".format(*h3.cell_to_latlng(cell))

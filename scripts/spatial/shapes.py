@@ -39,7 +39,7 @@ def listed(positions: list[Position]) -> str:
 
 
 class Shapes:
-    """The shapes of one call. They share their dimensions, their region of the Earth, and whether they are on a grid."""
+    """The shapes of one call. They share their dimensions, their region, and whether they are on a grid."""
 
     def __init__(self, seed: str, may_have_z: bool, may_be_on_grid: bool) -> None:
         self.random = random.Random(seed)
