@@ -212,7 +212,10 @@ impl<'a> Builder<'a> {
             }
             Node::Values(rows) => Box::new(Values::new(rows, self)),
             Node::Generate { function, arguments } => Box::new(Generate::new(function, arguments, self)),
-            Node::File { source, columns } => Box::new(FileRows::new(source, columns, self)),
+            Node::File { source, columns, alternatives } => {
+                let tally = self.measurements.as_ref().map(|measurements| measurements.tally(plan)).unwrap_or_default();
+                Box::new(FileRows::new(source, columns, alternatives, tally, self))
+            }
             Node::IndexRegions { table, index } => Box::new(operator::IndexRegions::new(*table, *index)),
             Node::IndexStatistics => Box::new(IndexStatistics::default()),
             Node::Filter { input, predicate } => Box::new(Filter::new(input, predicate, self)),

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use bvdb_formats::Tally;
 use bvdb_planner::plan::Plan;
 use bvdb_runtime::threads::lock;
 use bvdb_types::{Batch, Result};
@@ -26,12 +27,18 @@ struct Figures {
     rows: AtomicU64,
     /// Includes the time in the operator's inputs.
     nanoseconds: AtomicU64,
+    /// Of an operator that reads files.
+    tally: Arc<Tally>,
 }
 
 impl Measurements {
     pub fn watch(&self, plan: &Plan, operator: Box<dyn Operator>) -> Box<dyn Operator> {
         let mut operators = lock(&self.operators);
         Box::new(Watched { operator, figures: operators.entry(address(plan)).or_default().clone() })
+    }
+
+    pub fn tally(&self, plan: &Plan) -> Arc<Tally> {
+        lock(&self.operators).entry(address(plan)).or_default().tally.clone()
     }
 
     pub fn report(&self, plan: &Plan) -> Vec<String> {
@@ -47,11 +54,25 @@ impl Figures {
     fn text(&self) -> String {
         let rows = self.rows.load(Relaxed);
         let milliseconds = Duration::from_nanos(self.nanoseconds.load(Relaxed)).as_secs_f64() * 1e3;
+        let skipping = self.skipping();
         match self.openings.load(Relaxed) {
             0 => "(never run)".to_owned(),
-            1 => format!("(rows: {rows}, time: {milliseconds:.3} ms)"),
-            runs => format!("(rows: {rows}, time: {milliseconds:.3} ms, runs: {runs})"),
+            1 => format!("(rows: {rows}, {skipping}time: {milliseconds:.3} ms)"),
+            runs => format!("(rows: {rows}, {skipping}time: {milliseconds:.3} ms, runs: {runs})"),
         }
+    }
+
+    /// What was left unread, if anything.
+    fn skipping(&self) -> String {
+        let mut text = String::new();
+        let read = self.tally.row_groups_read.load(Relaxed);
+        if let skipped @ 1.. = self.tally.row_groups_skipped.load(Relaxed) {
+            text += &format!("row groups: {read} of {}, ", read + skipped);
+        }
+        if let skipped @ 1.. = self.tally.files_skipped.load(Relaxed) {
+            text += &format!("files skipped: {skipped}, ");
+        }
+        text
     }
 
     fn timed<T>(&self, work: impl FnOnce() -> T) -> T {

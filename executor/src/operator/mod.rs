@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod distinct;
+mod file;
 mod join;
 mod nearest;
 mod parallel;
@@ -19,6 +20,7 @@ mod with;
 pub use aggregate::Aggregation;
 use bvdb_types::{Batch, DataType, Result};
 pub use distinct::Distinct;
+pub use file::FileRows;
 pub use join::join;
 pub use nearest::Nearest;
 pub use parallel::{Division, Gather, Slice};
@@ -26,7 +28,7 @@ pub use regions::IndexRegions;
 pub use scan::{Adaptive, Count, TableRows};
 pub use set::SetOperation;
 pub use sort::Sort;
-pub use source::{FileRows, Generate, IndexStatistics, Values};
+pub use source::{Generate, IndexStatistics, Values};
 pub use stream::{Append, Expand, Filter, Leaders, Limit, Project, SingleRows};
 pub use temporary::TemporaryIndex;
 pub use window::Window;

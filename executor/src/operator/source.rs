@@ -1,10 +1,7 @@
 //! The operators that make rows from something other than a table.
 
-use std::collections::HashSet;
-
 use bvdb_functions::{Generator, RowSource};
 use bvdb_planner::plan::Expr;
-use bvdb_runtime::Memory;
 use bvdb_table::{IndexNumber, Table, TreeStatistics};
 use bvdb_types::{Batch, Result, Value};
 
@@ -72,54 +69,6 @@ impl Operator for Generate {
         self.rows.fill(&mut out.columns, run.functions())?;
         out.rows = out.columns[0].len();
         Ok(out.rows > 0)
-    }
-}
-
-pub struct FileRows {
-    source: bvdb_formats::Source,
-    columns: Vec<usize>,
-    reader: Option<bvdb_formats::Reader>,
-    /// A file that is read again for each outer row raises each warning once.
-    raised: HashSet<String>,
-    memory: Memory,
-}
-
-impl FileRows {
-    pub fn new(source: &bvdb_formats::Source, columns: &[usize], builder: &Builder) -> Self {
-        Self {
-            source: source.clone(),
-            columns: columns.to_vec(),
-            reader: None,
-            raised: HashSet::new(),
-            memory: builder.memory().clone(),
-        }
-    }
-}
-
-impl Operator for FileRows {
-    fn open(&mut self, run: &mut Run<'_>) -> Result<()> {
-        if !run.context.environment.settings().allow_file_access {
-            bvdb_types::bail!(NotPermitted, "cannot read {}: file access is turned off", self.source.path());
-        }
-        // The file must be closed with the execution, even if a LIMIT leaves it unfinished.
-        self.memory.mark_heavy();
-        self.reader = Some(self.source.read(&self.columns, &run.context.environment.formats())?);
-        Ok(())
-    }
-
-    fn next(&mut self, run: &mut Run<'_>, _: usize, out: &mut Batch) -> Result<bool> {
-        let Some(reader) = &mut self.reader else { return Ok(false) };
-        let has_rows = reader.next_batch(out);
-        let warnings = reader.take_warnings().into_iter().filter(|warning| self.raised.insert(warning.clone()));
-        run.context.environment.warn(warnings);
-
-        let has_rows = has_rows?;
-        let progress = reader.progress();
-        run.context.environment.progress().report(progress.done, progress.total);
-        if !has_rows {
-            self.reader = None;
-        }
-        Ok(has_rows)
     }
 }
 

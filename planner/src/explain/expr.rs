@@ -7,7 +7,7 @@ use bvdb_table::Field;
 use bvdb_types::Value;
 
 use super::{Names, Printer};
-use crate::plan::{Aggregate, Expr, ExprKind, Restriction, SortKey, SubqueryKind, TableScan, TimelineOp};
+use crate::plan::{Aggregate, Expr, ExprKind, Restriction, SortKey, SubqueryKind, TimelineOp};
 
 const ITEMS_SHOWN: usize = 16;
 const CHARACTERS_SHOWN: usize = 120;
@@ -178,10 +178,10 @@ impl<'p> Printer<'p> {
     }
 
     /// A colon and the restrictions, or nothing if there are none. `stored` names the table's columns.
-    pub(super) fn bounds(&mut self, scan: &'p TableScan, stored: &[String]) -> String {
+    pub(super) fn bounds(&mut self, alternatives: &'p [Vec<Restriction>], stored: &[String]) -> String {
         let mut conjunction =
             |all: &'p Vec<Restriction>| listed(all.iter().map(|own| self.restriction(own, stored)), " AND ");
-        match &scan.alternatives[..] {
+        match alternatives {
             [only] if only.is_empty() => String::new(),
             [only] => format!(": {}", conjunction(only)),
             several => format!(": {}", listed(several.iter().map(|all| format!("({})", conjunction(all))), " OR ")),

@@ -112,7 +112,10 @@ impl<'p> Printer<'p> {
             Node::TemporaryIndex { scan, columns, .. } => {
                 let attributes = scan.table.indexes[scan.index].columns();
                 let attributes = listed(attributes.map(|column| names[column.index()].clone()), ", ");
-                let text = format!("BvTreeScan using a temporary index on ({attributes}){}", self.bounds(scan, &names));
+                let text = format!(
+                    "BvTreeScan using a temporary index on ({attributes}){}",
+                    self.bounds(&scan.alternatives, &names)
+                );
                 return (text, columns.iter().map(|column| names[*column].clone()).collect());
             }
             Node::Filter { predicate, .. } => format!("Filter {}", self.expr(predicate, &names)),
@@ -196,9 +199,10 @@ impl<'p> Printer<'p> {
             Node::Generate { function, arguments } => {
                 (format!("Generate {}", self.call(function.name, arguments, &[])), vec![function.name.into()])
             }
-            Node::File { source, columns } => {
-                let names = columns.iter().map(|column| shortened(&source.fields()[*column].name)).collect();
-                (format!("ReadFile '{}'", source.path().escape_debug()), names)
+            Node::File { source, columns, alternatives } => {
+                let stored: Names = source.fields().iter().map(|field| shortened(&field.name)).collect();
+                let text = format!("ReadFile '{}'{}", source.path().escape_debug(), self.bounds(alternatives, &stored));
+                (text, columns.iter().map(|column| stored[*column].clone()).collect())
             }
             Node::WorkingTable { id } => {
                 ("PreviousRound".into(), self.results.get(&Kept::Recursion(*id)).cloned().unwrap_or_else(numbered))
@@ -233,7 +237,7 @@ impl<'p> Printer<'p> {
         } else {
             format!("{method}Scan {table_name} using {}", shortened(&index.name))
         };
-        text += &self.bounds(scan, &stored);
+        text += &self.bounds(&scan.alternatives, &stored);
 
         let mut notes = Names::from_iter(note);
         match scan.order {

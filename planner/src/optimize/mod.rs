@@ -12,6 +12,7 @@ mod as_of;
 mod cost;
 mod estimate;
 mod expr;
+mod file;
 mod fixed_join;
 mod implication;
 mod join;
@@ -175,10 +176,10 @@ impl Optimizer<'_> {
                 self.lower_combination(*operation, branches, *columns, required)
             }
             Rel::Named { id, arguments, columns } => self.lower_named(*id, arguments, *columns, required),
+            Rel::File { source, columns } => self.lower_file(source, *columns, &[], required),
             Rel::Values { .. }
             | Rel::Empty { .. }
             | Rel::Generate { .. }
-            | Rel::File { .. }
             | Rel::IndexStatistics { .. }
             | Rel::IndexRegions { .. }
             | Rel::WorkingTable { .. } => self.lower_source(rel, required),
@@ -188,9 +189,13 @@ impl Optimizer<'_> {
     /// Computes the relation in its first scan, and keeps its rows for the rescans.
     fn lower_materialized(&mut self, rel: &Rel, required: Required<'_>) -> Result<Lowered> {
         let once = self.lower(rel, Required { loops: 1.0, may_build: true, ..required })?;
+        Ok(self.materialized(once, required))
+    }
+
+    fn materialized(&mut self, once: Lowered, required: Required<'_>) -> Lowered {
         let rows = once.rows();
         let node = Node::Shared { shared: self.share(once.plan, Vec::new()), arguments: Vec::new() };
-        Ok(self.leaf(node, once.layout, rows, once.cost / required.loops + rows * cost::COPY))
+        self.leaf(node, once.layout, rows, once.cost / required.loops + rows * cost::COPY)
     }
 
     /// For a reader that may stop before the end. A temporary index would read a recursion to its end first.

@@ -63,10 +63,6 @@ impl Optimizer<'_> {
                 let function = function.clone().skipping(unread.map(|(position, _)| position).collect());
                 (Node::Generate { function, arguments }, columns.to_vec(), rows, cost::COPY)
             }
-            Rel::File { source, columns } => {
-                let columns = wanted.iter().map(|column| columns.position_of(*column)).collect();
-                (Node::File { source: source.clone(), columns }, wanted, source.estimated_rows() as f64, cost::PARSE)
-            }
             Rel::IndexRegions { table, index, columns } => {
                 (Node::IndexRegions { table: *table, index: *index }, columns.to_vec(), WORKING_ROWS, cost::PARSE)
             }
@@ -107,7 +103,12 @@ impl Optimizer<'_> {
     pub(super) fn lower_filter(&mut self, input: &Rel, conditions: &[Term], required: Required<'_>) -> Result<Lowered> {
         let columns = required.columns_and(conditions);
         let conditions: Vec<_> = conditions.iter().collect();
-        let rows = self.lower(input, required.with(&columns))?;
+        let rows = match input {
+            Rel::File { source, columns: all } => {
+                self.lower_file(source, *all, &conditions, required.with(&columns))?
+            }
+            _ => self.lower(input, required.with(&columns))?,
+        };
 
         // If it is rescanned, a temporary index can serve, provided that the input is the same each time.
         let may_index = self.may_build(required) && !input.is_correlated() && !input.is_volatile();

@@ -67,6 +67,8 @@ pub enum Node {
     File {
         source: Source,
         columns: Vec<usize>,
+        /// As in a [`TableScan`], but only a hint: rows that pass none may still be returned.
+        alternatives: Vec<Vec<Restriction>>,
     },
     /// The rows of `bvdb_indexes`, with [`INDEX_STATISTICS_COLUMNS`].
     IndexStatistics,
