@@ -2,7 +2,7 @@
 
 use bvdb_formats::{Format, Options, READ_FUNCTIONS};
 use bvdb_parser::{ast, file_name, with_stack_for};
-use bvdb_types::{Result, Value, bail, error};
+use bvdb_types::{DataType, Result, Value, bail, error};
 
 use super::from::FromItem;
 use super::generator::FunctionItem;
@@ -13,6 +13,9 @@ use super::{Binder, BoundQuery, Clause, Scope};
 use crate::limits::MAX_VIEW_DEPTH;
 use crate::logical::{Rel, Term};
 use crate::rewrite::Simplifier;
+
+/// The table function that lists the layers of a file.
+const LAYERS: &str = "file_layers";
 
 impl Binder<'_> {
     pub(super) fn bind_factor(&mut self, factor: &ast::TableFactor, preceding: &[&Scope]) -> Result<FromItem> {
@@ -159,7 +162,7 @@ impl Binder<'_> {
         let FunctionItem { arguments, alias, .. } = item;
         let name = item.name.value.to_lowercase();
         let format = READ_FUNCTIONS.iter().find(|(own, _)| *own == name).map(|(_, format)| *format);
-        if item.with_ordinality && (format.is_some() || name == REGIONS) {
+        if item.with_ordinality && (format.is_some() || name == REGIONS || name == LAYERS) {
             return Err(unsupported(format_args!("WITH ORDINALITY on {name}")).with_hint("use row_number() OVER ()"));
         }
 
@@ -167,6 +170,11 @@ impl Binder<'_> {
             let read = |binder: &mut Self| binder.bind_file_arguments(format, arguments);
             let (path, options) = self.with_lateral_scope(&[], read).map_err(|error| error.within(&name))?;
             return self.bind_file(&path, &options, alias);
+        }
+        if name == LAYERS {
+            let read = |binder: &mut Self| binder.bind_file_arguments(None, arguments);
+            let (path, options) = self.with_lateral_scope(&[], read).map_err(|error| error.within(&name))?;
+            return self.bind_layers(&path, &options, alias);
         }
         if name == REGIONS {
             let constant = |binder: &mut Self, argument: &ast::FunctionArg| match argument {
@@ -236,14 +244,26 @@ impl Binder<'_> {
         })
     }
 
-    fn bind_file(&mut self, path: &str, options: &Options, alias: Option<&ast::TableAlias>) -> Result<FromItem> {
+    fn file_context(&mut self) -> Result<bvdb_formats::Context> {
         if !self.settings.allow_file_access {
             bail!(NotPermitted, "file access is turned off");
         }
 
         self.reads_files = true;
-        let context = bvdb_formats::Context { budget: self.settings.budget.clone(), zone: self.settings.time_zone };
-        let source = bvdb_formats::Source::open(path, options, &context)?;
+        Ok(bvdb_formats::Context { budget: self.settings.budget.clone(), zone: self.settings.time_zone })
+    }
+
+    fn bind_layers(&mut self, path: &str, options: &Options, alias: Option<&ast::TableAlias>) -> Result<FromItem> {
+        let names = bvdb_formats::Source::layers(path, options, &self.file_context()?)?;
+        let rows = names.into_iter().map(|name| vec![Term::literal(Value::Text(name), DataType::Text)]).collect();
+
+        let columns = self.columns.add_all([DataType::Text]);
+        let scope = Scope::of([&"layer".to_owned()], self.columns.terms(columns));
+        Ok((Rel::Values { rows, columns }, scope.aliased(alias, Some(LAYERS))?))
+    }
+
+    fn bind_file(&mut self, path: &str, options: &Options, alias: Option<&ast::TableAlias>) -> Result<FromItem> {
+        let source = bvdb_formats::Source::open(path, options, &self.file_context()?)?;
 
         let columns = self.columns.add_all(source.fields().iter().map(|field| field.data_type));
         let terms: Vec<Term> = self.columns.terms(columns);
