@@ -64,17 +64,51 @@ impl Connection {
 
     /// Runs statements that are separated by semicolons, and stops at the first that fails. Their rows are discarded.
     ///
-    /// An error's position counts from the start of `sql`.
+    /// An error's position counts from the start of `sql`. The rows of a `COPY ... FROM STDIN` may follow it, up to a
+    /// line of `\.`, as they do in a dump of PostgreSQL.
     pub fn execute_batch(&self, sql: &str) -> Result<()> {
-        let mut splitter = Splitter::new();
-        splitter.push(sql);
         let _running = Running::new(self);
-        while let Some(statement) = splitter.next_statement().or_else(|| splitter.finish()) {
+        let (mut splitter, mut rest) = (Splitter::new(), sql);
+        loop {
+            let Some(statement) = splitter.next_statement().or_else(|| rest.is_empty().then(|| splitter.finish())?)
+            else {
+                let Some(line) = rest.split_inclusive('\n').next() else { return Ok(()) };
+                splitter.push(line);
+                rest = &rest[line.len()..];
+                continue;
+            };
+
             self.session().check_interrupt()?;
-            let outcome = self.prepare(statement.sql()).and_then(|mut prepared| prepared.execute(()));
+            let has_rows = || self.session().is_restoring() || rest.lines().any(|line| line == "\\.");
+            let outcome = if statement.reads_rows() && has_rows() {
+                let mut unread = rest.as_bytes();
+                let outcome = self.copy_in(statement.sql(), &mut unread);
+                let (rows, after) = rest.split_at(rest.floor_char_boundary(rest.len() - unread.len()));
+                rows.lines().for_each(|_| splitter.push("\n"));
+                rest = after;
+                outcome
+            } else {
+                self.prepare(statement.sql()).and_then(|mut prepared| prepared.execute(()))
+            };
             outcome.map_err(|error| statement.locate(error))?;
         }
-        Ok(())
+    }
+
+    /// Runs a `COPY ... FROM STDIN` on `rows`, which are read to their end or past a line of `\.`, and returns the
+    /// number of rows that it inserted. It needs no access to files.
+    pub fn copy_in(&self, sql: &str, rows: impl io::BufRead) -> Result<u64> {
+        let Some(table) = bvdb_parser::copies_from_stdin(sql) else {
+            bvdb_parser::parse(sql)?;
+            bvdb_types::bail!(Misuse, "copy_in takes a COPY ... FROM STDIN");
+        };
+
+        let _running = Running::new(self);
+        if !self.session().supply_rows(&table, rows)? {
+            return Ok(0);
+        }
+        let outcome = self.prepare(sql).and_then(|mut prepared| prepared.execute(()));
+        self.session().forget_rows();
+        outcome
     }
 
     /// Runs a query, and gives its first row to `read`. If there is none, the error's kind is

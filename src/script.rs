@@ -53,6 +53,12 @@ impl ScriptStatement {
         &self.0.sql
     }
 
+    /// Whether it is `COPY ... FROM STDIN`, whose rows may follow it in the script. Give those to
+    /// [`Connection::copy_in`](crate::Connection::copy_in), and not to the splitter.
+    pub fn reads_rows(&self) -> bool {
+        bvdb_parser::copies_from_stdin(self.sql()).is_some()
+    }
+
     /// Where the text starts in the script.
     pub fn start(&self) -> Position {
         self.0.start

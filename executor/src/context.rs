@@ -47,6 +47,10 @@ pub struct Environment {
     settings: Settings,
     functions: bvdb_functions::Context,
     pub custom_functions: CustomFunctions,
+    /// A dump of PostgreSQL is being run.
+    pub is_restoring: bool,
+    /// What the present `COPY FROM STDIN` reads, in place of the process's standard input.
+    pub inline_rows: Option<bvdb_formats::InlineRows>,
     budget: Budget,
     progress: Progress,
     warnings: Arc<Mutex<Vec<String>>>,
@@ -62,6 +66,8 @@ impl Clone for Environment {
             settings: self.settings.clone(),
             functions: self.functions.clone(),
             custom_functions: self.custom_functions.clone(),
+            is_restoring: self.is_restoring,
+            inline_rows: self.inline_rows.clone(),
             budget: self.budget.clone(),
             progress: self.progress.clone(),
             warnings: self.warnings.clone(),
@@ -82,6 +88,8 @@ impl Environment {
             budget: Budget { memory_bytes: settings.memory_limit_bytes, threads: settings.threads, interrupt },
             settings,
             custom_functions: CustomFunctions::default(),
+            is_restoring: false,
+            inline_rows: None,
             progress: Progress::default(),
             warnings: Arc::default(),
         }
@@ -99,6 +107,8 @@ impl Environment {
             enable_indexes,
             allow_file_access,
             time_zone,
+            is_restoring: self.is_restoring,
+            inline_rows: self.inline_rows.clone(),
             custom_functions: self.custom_functions.clone(),
             budget: self.budget.clone(),
         }

@@ -10,6 +10,7 @@ mod extensions;
 mod grammar;
 mod interval;
 mod limits;
+mod psql;
 mod schema;
 mod shorthands;
 mod source;
@@ -25,6 +26,7 @@ mod tests;
 use bvdb_types::{ErrorKind, Result};
 pub use extensions::*;
 pub use limits::{MAX_CONDITION_TERMS, MAX_DEPTH, MAX_NESTING, MAX_PARAMETERS, with_stack_for};
+pub use psql::without_dimensions;
 pub use schema::*;
 pub use source::{rename_at, splice, text_at, words_in};
 pub use splitter::{ScriptStatement, Splitter};
@@ -52,10 +54,23 @@ pub struct Parsed {
 
 /// Parses one statement, which may end in semicolons. `None` if there are only blanks and comments.
 pub fn parse(sql: &str) -> Result<Option<Parsed>> {
+    if sql.starts_with('\\') && !sql.trim_end().contains('\n') {
+        return psql::check_command(sql).map(|()| None);
+    }
     let mut tokens = Tokens::of(sql)?;
     let (parameters, depth) = (std::mem::take(&mut tokens.parameters), limits::measure_depth(&tokens.list)?);
     let statement = parse_tokens(sql, tokens, depth, |grammar| grammar.whole_statement())?;
     Ok(statement.map(|statement| Parsed { statement, parameters, depth }))
+}
+
+/// The table that the statement fills, if it is `COPY ... FROM STDIN`.
+pub fn copies_from_stdin(sql: &str) -> Option<ObjectName> {
+    sql.trim_start().get(..4).filter(|start| start.eq_ignore_ascii_case("COPY"))?;
+    let Statement::Write(write) = parse(sql).ok()??.statement else { return None };
+    match *write {
+        WriteStatement::CopyFrom(CopyFrom { table, file: CopyFile { path: None, .. }, .. }) => Some(table),
+        _ => None,
+    }
 }
 
 /// Parses the text of a view.
@@ -87,7 +102,7 @@ fn parse_tokens<T: Send>(sql: &str, tokens: Tokens, depth: usize, rule: Rule<T>)
         with_stack_for(depth, || {
             let dialect = BvDialect::default();
             let last_token = tokens.list.last().map_or(Span::empty(), |token| token.span);
-            let list = disguises::dress(shorthands::expand(tokens.list)?);
+            let list = disguises::dress(shorthands::expand(psql::unqualify_operators(tokens.list))?);
             let parser = Parser::new(&dialect).with_recursion_limit(depth).with_tokens_with_locations(list);
             let mut grammar = Grammar::new(parser, sql, last_token);
             let parsed = rule(&mut grammar)?;

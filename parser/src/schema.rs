@@ -288,4 +288,9 @@ pub enum ColumnChange {
     },
     /// `RESTART [WITH n]`: the next value of an identity column or an `INTEGER PRIMARY KEY`.
     Restart(Option<i64>),
+    /// `ADD GENERATED ... AS IDENTITY`, with its `SEQUENCE NAME`.
+    AddIdentity {
+        identity: ColumnValue,
+        sequence: Option<ObjectName>,
+    },
 }

@@ -40,6 +40,8 @@ enum State {
     /// After `-` or `/`, which may open a comment.
     Opener(char),
     LineComment,
+    /// A command of `psql`, such as `\restrict`, which ends with its line.
+    Command,
     BlockComment {
         depth: usize,
         previous: char,
@@ -122,6 +124,8 @@ impl Splitter {
             }
             (LineComment, '\n' | '\r') | (BlockComment { depth: 1, previous: '*' }, '/') => Between,
             (LineComment, _) => LineComment,
+            (Command, '\n' | '\r') => self.step_between(';'),
+            (Command, _) => Command,
             (BlockComment { depth, previous: '*' }, '/') => BlockComment { depth: depth - 1, previous: ' ' },
             (BlockComment { depth, previous: '/' }, '*') => BlockComment { depth: depth + 1, previous: ' ' },
             (BlockComment { depth, .. }, _) => BlockComment { depth, previous: character },
@@ -156,6 +160,10 @@ impl Splitter {
         match character {
             '-' | '/' => return State::Opener(character),
             ';' => return State::Between,
+            '\\' if !self.has_content => {
+                self.has_content = true;
+                return State::Command;
+            }
             '\u{feff}' if !self.has_content => return State::Between,
             _ => self.has_content |= !character.is_whitespace(),
         }

@@ -29,6 +29,9 @@ pub enum Statement {
     },
     /// Lists the columns of a table, a view or a query.
     Describe(Described),
+    /// Lists what is detected in a file. It holds the text of an item of `FROM`.
+    DescribeFile(Setting),
+    Inert(Inert),
     Pragma {
         name: ObjectName,
         value: Option<Setting>,
@@ -50,6 +53,24 @@ pub enum Statement {
         name: Ident,
         if_exists: bool,
     },
+}
+
+/// A statement for a PostgreSQL server that means nothing here.
+#[derive(Clone, Copy, Debug)]
+pub struct Inert {
+    pub what: &'static str,
+    /// Outside a dump, whoever writes it expects an effect.
+    pub needs_dump: bool,
+}
+
+impl Inert {
+    pub const fn anywhere(what: &'static str) -> Self {
+        Self { what, needs_dump: false }
+    }
+
+    pub const fn in_dump(what: &'static str) -> Self {
+        Self { what, needs_dump: true }
+    }
 }
 
 #[derive(Debug)]

@@ -37,12 +37,15 @@ pub(crate) fn parse(parser: &mut Parser) -> Result<ast::DataType, ParserError> {
     }
     let follows_colons = parser.index() > 0 && parser.get_current_token().token == Token::DoubleColon;
     // pg_dump writes `public.geometry`.
-    let is_schema = ["PUBLIC", "PG_CATALOG"].iter().any(|schema| is_word(peek(parser, 0), schema));
+    let is_named =
+        |schema: &&str| matches!(peek(parser, 0), Token::Word(word) if word.value.eq_ignore_ascii_case(schema));
+    let is_schema = ["public", "pg_catalog"].iter().any(is_named);
     if is_schema && *peek(parser, 1) == Token::Period {
         parser.advance_token();
         parser.advance_token();
     }
     let mut name = parser.parse_identifier()?;
+    name.quote_style.take_if(|_| name.value == "regclass");
     extend_name(parser, &mut name);
     if name.value.eq_ignore_ascii_case("INTERVAL")
         && let Some(units) = Units::parse(parser)

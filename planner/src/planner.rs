@@ -24,6 +24,9 @@ pub struct Settings {
     pub allow_file_access: bool,
     pub time_zone: TimeZone,
     pub custom_functions: CustomFunctions,
+    /// How `COPY FROM STDIN` reads, and what; see [`bvdb_formats::Options`].
+    pub is_restoring: bool,
+    pub inline_rows: Option<bvdb_formats::InlineRows>,
     /// For what may take long: looking into files, and computing constants.
     pub budget: Budget,
 }

@@ -10,6 +10,8 @@ use crate::source::Source;
 pub struct Script {
     /// `None` for what is typed, whose errors need no file and line.
     name: Option<String>,
+    /// Where more text comes from, unless it is typed.
+    source: Option<Source>,
     splitter: Splitter,
     line: u32,
     /// Whether the present line has held nothing but spaces.
@@ -20,13 +22,14 @@ pub struct Script {
 
 impl Script {
     pub fn new(name: Option<String>) -> Self {
-        Self { name, splitter: Splitter::new(), line: 1, is_line_blank: true, command: None }
+        Self { name, source: None, splitter: Splitter::new(), line: 1, is_line_blank: true, command: None }
     }
 
-    pub fn run(mut source: Source, shell: &mut Shell) -> Flow {
+    pub fn run(source: Source, shell: &mut Shell) -> Flow {
         let mut script = Self::new(Some(source.name.clone()));
+        script.source = Some(source);
         loop {
-            match source.next_piece() {
+            match script.source.as_mut().map_or(Ok(None), Source::next_piece) {
                 Ok(Some(text)) => script.feed(&text, shell)?,
                 Ok(None) => return script.finish(shell),
                 Err(error) => return shell.conclude(Err(error), None),
@@ -69,8 +72,20 @@ impl Script {
         self.splitter.finish().map_or(Ok(()), |statement| self.run_statement(&statement, shell))
     }
 
-    fn run_statement(&self, statement: &ScriptStatement, shell: &mut Shell) -> Flow {
-        let outcome = shell.execute(statement.sql());
+    fn execute(&mut self, statement: &ScriptStatement, shell: &mut Shell) -> anyhow::Result<()> {
+        let source = self.source.as_mut().filter(|_| statement.reads_rows());
+        let Some(mut rows) = source.map(Source::rows).transpose()?.flatten() else {
+            return shell.execute(statement.sql());
+        };
+
+        let outcome = shell.copy_in(statement.sql(), &mut rows);
+        self.line = self.line.saturating_add(rows.lines_read);
+        (0..rows.lines_read).for_each(|_| self.splitter.push("\n"));
+        outcome
+    }
+
+    fn run_statement(&mut self, statement: &ScriptStatement, shell: &mut Shell) -> Flow {
+        let outcome = self.execute(statement, shell);
         let position = outcome.as_ref().err().and_then(|error| error.downcast_ref::<bvdb::Error>()?.position());
         shell.conclude(
             outcome,

@@ -92,10 +92,24 @@ impl Shell {
         {
             report::say(&counted(changes, "row"));
         }
+        self.report_time(started);
+        Ok(())
+    }
+
+    /// Runs a `COPY ... FROM STDIN` on the rows that follow it in a script.
+    pub fn copy_in(&mut self, sql: &str, rows: impl io::BufRead) -> Result<()> {
+        let started = Instant::now();
+        let work = self.begin_work();
+        self.connection.copy_in(sql, rows)?;
+        drop(work);
+        self.report_time(started);
+        Ok(())
+    }
+
+    fn report_time(&self, started: Instant) {
         if self.has_timer {
             report::say(&format!("time: {:.3} ms", started.elapsed().as_secs_f64() * 1000.0));
         }
-        Ok(())
     }
 
     /// Flushes what a statement or a command has written, and ends a `.once`.

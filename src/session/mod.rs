@@ -11,6 +11,7 @@ mod failures;
 mod maintenance;
 mod parameters;
 mod plan;
+mod restore;
 mod results;
 mod settings;
 mod statements;
@@ -31,6 +32,7 @@ use cache::StatementCache;
 use failures::{caught, confirmed};
 pub use parameters::Parameters;
 pub(crate) use parameters::{convert_value, is_untyped_array, suits};
+use restore::Restore;
 use results::LiveQuery;
 pub(crate) use statements::Prepared;
 use stores::{SideStore, Writers};
@@ -63,6 +65,7 @@ pub(crate) struct Session {
     /// Numbers transactions, savepoints and live queries.
     last_id: u64,
     cache: StatementCache,
+    restore: Restore,
     pub last_row_id: i64,
 }
 
@@ -85,6 +88,7 @@ impl Session {
             running: 0,
             last_id: 0,
             cache: StatementCache::default(),
+            restore: Restore::default(),
             last_row_id: 0,
         }
     }

@@ -48,6 +48,17 @@ impl Plan {
         }
     }
 
+    /// A plan for the present values alone.
+    pub fn for_values(
+        parsed: &Arc<Parsed>,
+        parameters: &Parameters,
+        reader: Reader<'_>,
+        session: &Session,
+    ) -> Result<Self> {
+        let declared: Vec<_> = parameters.values.iter().map(Declared::Exactly).collect();
+        Self::with(parsed, &declared, reader, session)
+    }
+
     fn with(parsed: &Arc<Parsed>, declared: &[Declared<'_>], reader: Reader<'_>, session: &Session) -> Result<Self> {
         let prepared = bvdb_executor::prepare(parsed, declared, reader, &session.environment)?;
         Ok(Self {

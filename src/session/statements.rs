@@ -7,12 +7,11 @@ use bvdb_parser::{AttachedPath, Parsed, SchemaStatement, Statement};
 use bvdb_table::StoreId;
 use bvdb_types::{BATCH_ROWS, Batch, TimeZone, Value, bail, error};
 
-use super::maintenance::create_extension;
 use super::plan::{Plan, Work};
 use super::results::{Answer, Output};
 use super::stores::Snapshots;
 use super::{Parameters, Session, caught, confirmed};
-use crate::{Column, Error, Result};
+use crate::{Column, Error, ErrorKind, Result};
 
 /// A statement, and the state of its present execution.
 pub(crate) struct Prepared {
@@ -22,7 +21,9 @@ pub(crate) struct Prepared {
     pub parameters: Parameters,
     /// `None` for a statement that the session runs itself.
     pub(super) plan: Option<Plan>,
-    /// The columns of such a statement.
+    /// A parameter names a file, so there is no plan until each execution brings its values.
+    is_deferred: bool,
+    /// The columns of a statement that the session runs itself.
     own_columns: Vec<Column>,
     pub(super) output: Output,
     /// The present rows, unless the cursor has them.
@@ -65,12 +66,13 @@ impl Prepared {
 impl Session {
     pub fn prepare(&mut self, sql: &str) -> Result<Box<Prepared>> {
         self.check_process()?;
-        let parsed = bvdb_parser::parse(sql)?.map(Arc::new);
+        let parsed = bvdb_parser::parse(&self.translated(sql))?.map(Arc::new);
         let mut prepared = Box::new(Prepared {
             sql: sql.into(),
             parameters: Parameters::new(parsed.as_ref().map_or(Vec::new(), |parsed| parsed.parameters.clone())),
             parsed: parsed.clone(),
             plan: None,
+            is_deferred: false,
             own_columns: Vec::new(),
             output: Output::Finished,
             batch: Batch::default(),
@@ -78,10 +80,14 @@ impl Session {
             changes: None,
         });
         let Some(parsed) = parsed else { return Ok(prepared) };
+        if self.is_restoring() {
+            self.restore.note_identities(&parsed.statement);
+        }
         match &parsed.statement {
             Statement::Transaction(_)
             | Statement::Set { .. }
             | Statement::ResetAll
+            | Statement::Inert(_)
             | Statement::Vacuum { .. }
             | Statement::Analyze { .. }
             | Statement::CreateExtension(_)
@@ -100,7 +106,12 @@ impl Session {
                     session.check_usable()?;
                     session.inspect(|reader, session| Plan::new(&parsed, reader, session))
                 });
-                prepared.plan = Some(plan?);
+                match plan {
+                    Err(fault) if !parsed.parameters.is_empty() && needs_constants(&fault) => {
+                        prepared.is_deferred = true
+                    }
+                    plan => prepared.plan = Some(plan?),
+                }
             }
         }
         Ok(prepared)
@@ -127,6 +138,9 @@ impl Session {
         self.enter();
         prepared.zone = self.environment.settings().time_zone;
         let run = |session: &mut Self| loop {
+            if prepared.is_deferred {
+                session.plan_for_values(prepared)?;
+            }
             let start = match prepared.plan.as_ref().map(|plan| &plan.work) {
                 Some(Work::Query(_)) => session.start_query(prepared)?,
                 Some(Work::Write(_)) => session.run_write(prepared)?,
@@ -143,6 +157,15 @@ impl Session {
             self.leave();
         }
         outcome
+    }
+
+    #[cold]
+    fn plan_for_values(&mut self, prepared: &mut Prepared) -> Result<()> {
+        self.check_usable()?;
+        let parsed = prepared.parsed.as_ref().ok_or_else(unplanned)?;
+        let plan = self.inspect(|reader, session| Plan::for_values(parsed, &prepared.parameters, reader, session))?;
+        prepared.plan = Some(plan);
+        Ok(())
     }
 
     #[inline]
@@ -230,12 +253,13 @@ impl Session {
         let Some(parsed) = &prepared.parsed else { return Ok(()) };
         let answer = match &parsed.statement {
             Statement::Transaction(statement) => return self.run_transaction_statement(statement),
-            Statement::Set { name, value } => return self.set(name, value.as_ref()),
+            Statement::Set { name, value } => return self.set_any(name, value.as_ref()),
             Statement::ResetAll => return self.reset_all(),
             Statement::Vacuum { into: None } => return self.vacuum(),
             Statement::Vacuum { into: Some(path) } => return self.vacuum_into(path),
             Statement::Analyze { tables, vacuums } => return self.analyze(tables, *vacuums),
-            Statement::CreateExtension(name) => return create_extension(name),
+            Statement::CreateExtension(name) => return self.create_extension(name),
+            Statement::Inert(inert) => return self.pass_over(*inert),
             Statement::Attach { path: AttachedPath::Written(path), name } => return self.attach(path, name),
             Statement::Attach { path: AttachedPath::Parameter(index), name } => {
                 let Some(Value::Text(path)) = prepared.parameters.values.get(*index) else {
@@ -253,6 +277,11 @@ impl Session {
         prepared.output = Output::Answer { is_delivered: false, failure };
         Ok(())
     }
+}
+
+/// Whether planning failed only for want of values that decide the columns, as a file's path does.
+fn needs_constants(fault: &Error) -> bool {
+    fault.kind() == ErrorKind::InvalidStatement && fault.message().contains("must be constants")
 }
 
 fn creates_temporary_table(statement: &Statement) -> bool {

@@ -104,6 +104,16 @@ impl Editor<'_> {
                 column.not_null = *not_null;
                 pending.needs_verifying = *not_null;
             }
+            ColumnChange::AddIdentity { .. } if column.source.is_some() => {
+                return refuse("already has a default, an identity or a generation rule");
+            }
+            ColumnChange::AddIdentity { .. } if column.data_type != DataType::Integer || !column.not_null => {
+                return refuse("must be an INTEGER and NOT NULL to become an identity");
+            }
+            ColumnChange::AddIdentity { identity, .. } => {
+                let source = self.value_source(pending, identity, DataType::Integer)?;
+                pending.table.columns[position].source = Some(source);
+            }
             ColumnChange::SetType { .. } => bail!(Internal, "a change of type was not scheduled"),
             ColumnChange::Restart(next) => match column.identity() {
                 Some(identity) => self.run.transaction.set_counter(&identity.counter, *next),

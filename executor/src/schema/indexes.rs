@@ -29,6 +29,18 @@ impl Editor<'_> {
             pending.require_free_rule_name(name, true)?;
         }
 
+        // A dump's index of another method gets the nearest one, since no answer depends on it.
+        let is_foreign = |method: &&Ident| self.run.environment.is_restoring && Method::named(&method.value).is_none();
+        let foreign = method.as_ref().filter(is_foreign);
+        if let Some(method) = foreign.filter(|method| !["hash", "brin", "spgist"].contains(&method.value.as_str())) {
+            let (method, table) = (&method.value, &table.value);
+            self.run
+                .environment
+                .warn([format!("a {method} index on \"{table}\" is left out: no index here serves its searches")]);
+            return Ok(());
+        }
+        let method = method.as_ref().filter(|_| foreign.is_none());
+
         let predicate =
             predicate.as_ref().map(|predicate| self.predicate_column(&mut pending, &predicate.text)).transpose()?;
         let attributes = self.attributes(&mut pending, items, predicate)?;

@@ -1,7 +1,10 @@
 //! Statements that speak to the session: transactions, settings and housekeeping.
 
+mod inert;
+
 use bvdb_types::Result;
 use sqlparser::ast::Ident;
+use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
 use super::Grammar;
@@ -11,6 +14,8 @@ impl Grammar<'_> {
     pub(super) fn session_statement(&mut self) -> Result<Option<Statement>> {
         Ok(Some(if let Some(statement) = self.transaction_statement()? {
             Statement::Transaction(statement)
+        } else if let Some(statement) = self.inert_statement()? {
+            statement
         } else if self.eat("SET") {
             self.set()?
         } else if self.eat("RESET ALL") {
@@ -22,10 +27,7 @@ impl Grammar<'_> {
         } else if self.eat("SHOW") {
             Statement::Show { name: Some(self.setting_name()?) }
         } else if self.eat("DESCRIBE") {
-            Statement::Describe(match self.at_query() {
-                true => Described::Query(self.query()?),
-                false => Described::Relation(self.object_name()?),
-            })
+            self.describe()?
         } else if self.eat("PRAGMA") {
             self.pragma()?
         } else if self.eat("VACUUM") {
@@ -45,6 +47,19 @@ impl Grammar<'_> {
         } else {
             return Ok(None);
         }))
+    }
+
+    fn describe(&mut self) -> Result<Statement> {
+        if self.at_query() {
+            return Ok(Statement::Describe(Described::Query(self.query()?)));
+        }
+        if !matches!(self.peek(0), Token::SingleQuotedString(_)) && *self.peek(1) != Token::LParen {
+            return Ok(Statement::Describe(Described::Relation(self.object_name()?)));
+        }
+
+        let position = self.here();
+        let item = self.written(|grammar| grammar.delegate(Parser::parse_table_factor).map(Box::new))?;
+        Ok(Statement::DescribeFile(Setting { text: item.text, position }))
     }
 
     fn transaction_statement(&mut self) -> Result<Option<TransactionStatement>> {
@@ -105,7 +120,13 @@ impl Grammar<'_> {
             return Err(self.expected("= or TO"));
         }
         let is_default = self.eat("DEFAULT") || self.eat("NULL") || (is_time_zone && self.eat("LOCAL"));
-        Ok(Statement::Set { name, value: (!is_default).then(|| self.setting()).transpose()? })
+        let mut value = (!is_default).then(|| self.setting()).transpose()?;
+        while let Some(list) = value.as_mut().filter(|_| name.value.eq_ignore_ascii_case("search_path"))
+            && self.eat_token(&Token::Comma)
+        {
+            list.text = format!("{},{}", list.text, self.setting()?.text);
+        }
+        Ok(Statement::Set { name, value })
     }
 
     fn vacuum(&mut self) -> Result<Statement> {
@@ -147,7 +168,7 @@ impl Grammar<'_> {
         self.eat("IF NOT EXISTS");
         let name = self.name()?;
         self.eat("WITH");
-        if self.eat("SCHEMA") && !self.eat("PUBLIC") && !self.eat("PG_CATALOG") {
+        if self.eat("SCHEMA") && !["public", "pg_catalog"].contains(&self.name()?.value.to_lowercase().as_str()) {
             return Err(self.unsupported("an extension in a schema other than public"));
         }
         self.refuse(&["VERSION"])?;

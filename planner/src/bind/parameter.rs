@@ -18,6 +18,8 @@ pub enum Declared<'v> {
     Open,
     /// The plan is for values like this one.
     Like(&'v Value),
+    /// The plan is for this value alone, which may then name a file.
+    Exactly(&'v Value),
     /// Nothing, and no type is guessed. Such a plan checks the statement and names its columns, but never runs.
     Unknown,
 }
@@ -53,6 +55,8 @@ pub struct Parameters {
     admits: Vec<Admits>,
     /// The value of each one that was declared as text.
     texts: Vec<Option<String>>,
+    /// The value of each one that was declared exactly.
+    constants: Vec<Option<Value>>,
     pub are_unknown: bool,
 }
 
@@ -68,7 +72,8 @@ impl Parameters {
             match declared {
                 Declared::Open => {}
                 Declared::Unknown => parameters.admits[index] = Admits::Nothing,
-                Declared::Like(value) => {
+                Declared::Like(value) | Declared::Exactly(value) => {
+                    parameters.constants[index] = matches!(declared, Declared::Exactly(_)).then(|| (*value).clone());
                     parameters.types[index] = Some(value.data_type());
                     parameters.admits[index] = Admits::OwnType;
                     if let Value::Text(text) = value {
@@ -85,6 +90,7 @@ impl Parameters {
         self.types.resize(count, None);
         self.admits.resize(count, UNUSED);
         self.texts.resize(count, None);
+        self.constants.resize(count, None);
     }
 
     /// The term for one place where the parameter is written.
@@ -94,6 +100,10 @@ impl Parameters {
 
         if self.are_unknown {
             return Term::null(DataType::Null);
+        }
+        if let Some(value) = &self.constants[index] {
+            let data_type = if matches!(value, Value::Text(_)) { DataType::Null } else { value.data_type() };
+            return Term::literal(value.clone(), data_type);
         }
         // Text is untyped, like a quoted literal, and shows its spelling to the choice of an overload.
         if let Some(text) = &self.texts[index] {

@@ -11,7 +11,12 @@ use super::{CopyToPlan, NewRows, WriteAction, WritePlanner};
 
 impl WritePlanner<'_> {
     pub(super) fn copy_from(&mut self, table: &Table, copy: &CopyFrom) -> Result<WriteAction> {
-        let (path, options) = self.file(&copy.file)?;
+        let (path, mut options) = self.file(&copy.file)?;
+        if copy.file.path.is_none() {
+            options.rows = self.stored.settings.inline_rows.clone();
+            options.is_restoring = self.stored.settings.is_restoring;
+        }
+
         let candidates = loaded_columns(table, &copy.columns)?;
         let targets = candidates.iter().map(|position| {
             let column = &table.columns[*position];
@@ -39,7 +44,8 @@ impl WritePlanner<'_> {
     }
 
     fn file(&self, CopyFile { path, options: written }: &CopyFile) -> Result<(String, Options)> {
-        if !self.stored.settings.allow_file_access {
+        let has_own_rows = path.is_none() && self.stored.settings.inline_rows.is_some();
+        if !self.stored.settings.allow_file_access && !has_own_rows {
             let fault = error!(NotPermitted, "COPY is not allowed: file access is turned off");
             return Err(fault.at(path.as_ref().and_then(|path| path.position)));
         }

@@ -5,6 +5,7 @@
 
 mod conflict;
 mod copy;
+mod describe;
 mod insert;
 mod merge;
 mod plan;
@@ -69,6 +70,7 @@ impl WritePlanner<'_> {
         Ok(match statement {
             Statement::Query(query) => StatementPlan::Query(self.planner.plan_query(query)?),
             Statement::Describe(subject) => StatementPlan::Query(self.planner.plan_describe(subject)?),
+            Statement::DescribeFile(item) => StatementPlan::Query(self.describe_file(item)?),
             Statement::Explain { analyze, statement } => {
                 StatementPlan::Explain { analyze: *analyze, plan: Box::new(self.statement(statement)?) }
             }
@@ -78,6 +80,7 @@ impl WritePlanner<'_> {
             Statement::Transaction(_)
             | Statement::Set { .. }
             | Statement::ResetAll
+            | Statement::Inert(_)
             | Statement::Show { .. }
             | Statement::Pragma { .. }
             | Statement::Analyze { .. }

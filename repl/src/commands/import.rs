@@ -16,9 +16,29 @@ struct Import {
 
 pub fn import(shell: &mut Shell, call: &Call) -> Result<()> {
     let import = Import::parse(call)?;
-    let sql = "SELECT count(*) > 0 FROM information_schema.tables WHERE lower(table_name) = lower(?)";
-    let exists = shell.connection.query_row(sql, [import.table.as_str()], |row| row.get(0))?;
-    shell.execute(&import.sql(exists))
+    let table = table_in_sql(&import.table, shell);
+    let exists = is_relation(&table, shell);
+    shell.execute(&import.sql(&table, exists))
+}
+
+fn is_relation(name: &str, shell: &Shell) -> bool {
+    shell.connection.prepare(&format!("DESCRIBE {name}")).is_ok()
+}
+
+/// `temp.y` is a table in a schema, unless a table has that whole name or there is no such schema.
+fn table_in_sql(name: &str, shell: &Shell) -> String {
+    let whole = quote_identifier(name).to_string();
+    let is_schema = |schema: &str| {
+        let sql = "SELECT count(*) > 0 FROM information_schema.tables WHERE lower(table_schema) = lower(?)";
+        ["main", "public", "temp", "pg_temp"].iter().any(|own| own.eq_ignore_ascii_case(schema))
+            || shell.connection.query_row(sql, [schema], |row| row.get(0)).unwrap_or(false)
+    };
+    match name.split_once('.') {
+        Some((schema, table)) if is_schema(schema) && !is_relation(&whole, shell) => {
+            format!("{}.{}", quote_identifier(schema), quote_identifier(table))
+        }
+        _ => whole,
+    }
 }
 
 impl Import {
@@ -43,8 +63,8 @@ impl Import {
         Ok(Self { path, table, options })
     }
 
-    fn sql(&self, table_exists: bool) -> String {
-        let (table, path) = (quote_identifier(&self.table), quote_literal(&self.path));
+    fn sql(&self, table: &str, table_exists: bool) -> String {
+        let path = quote_literal(&self.path);
         let options = |between: &str| {
             let option = |(name, value): &(String, String)| {
                 format!("\"{}\"{between}{}", name.replace('"', "\"\""), quote_literal(value))

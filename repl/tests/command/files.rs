@@ -73,3 +73,40 @@ fn a_query_that_fails_late_leaves_the_old_file() {
     folder.put("f.csv", "old").run(&[], sql).failed(1, &["division by zero"]);
     assert_eq!((folder.text("f.csv"), folder.0.path().read_dir().unwrap().count()), ("old".into(), 1));
 }
+
+#[test]
+fn import_takes_a_schema_before_the_table() {
+    let script = ".import f.csv temp.y\n.import f.csv temp.y\n.import f.csv a.b\nSELECT count(*) FROM temp.y, \"a.b\"";
+    assert_eq!(Folder::new().put("f.csv", "n\n1\n").rows(script), "2\n");
+}
+
+#[test]
+fn describe_shows_what_was_detected_and_a_query_warns_even_if_it_stops_early() {
+    let folder = Folder::new();
+    folder.put("f.csv", "Fees\ntown;fee\nBern;12,50\nChur;3\n");
+    let described = folder.rows("DESCRIBE 'f.csv'");
+    let lines = ["column,fee,DOUBLE,\"decimal_separator ','\"", "option,delimiter,;,", "option,skip,1,", "warning,,"];
+    assert!(lines.iter().all(|line| described.contains(line)), "{described}");
+    assert_eq!(folder.rows("DESCRIBE SELECT * FROM 'f.csv'"), "town,TEXT,YES,,\nfee,DOUBLE,YES,,\n");
+
+    let warned = folder.run(&["-c", "SELECT * FROM 'f.csv' LIMIT 1"], "").err;
+    assert_eq!(warned, "warning: f.csv, line 1: skipped \"Fees\" above the table; the option skip 0 keeps it\n");
+}
+
+#[test]
+fn parameters_may_give_a_files_path_and_options() -> bvdb::Result<()> {
+    let folder = Folder::new();
+    folder.put("a.csv", "n\n1\n2\n").put("b.csv", "Title\nm,n\n0,7\n");
+    let path = |name| folder.0.path().join(name).to_string_lossy().into_owned();
+    let connection = bvdb::Connection::open_in_memory()?;
+
+    let mut sum = connection.prepare("SELECT sum(n) FROM read_csv(?, skip = ?) WHERE n > ?")?;
+    assert_eq!(sum.query_row((path("a.csv"), 0, "1"), |row| row.get::<_, i64>(0))?, 2);
+    assert_eq!(sum.query_row((path("b.csv"), 1, 0), |row| row.get::<_, i64>(0))?, 7);
+    assert!(connection.take_warnings().is_empty());
+
+    connection.execute("CREATE TABLE t (m INTEGER, n INTEGER)", ())?;
+    assert_eq!(connection.execute("INSERT INTO t SELECT * FROM read_csv(?)", [path("b.csv")])?, 1);
+    assert!(connection.take_warnings()[0].contains("skipped \"Title\""));
+    Ok(())
+}

@@ -1,6 +1,7 @@
 //! The `bvdb` command, run as a user runs it.
 
 mod commands;
+mod dumps;
 mod files;
 mod formats;
 mod map;
