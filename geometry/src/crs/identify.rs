@@ -4,8 +4,7 @@
 //! So a system of the registry matches if it has the same datum and unit, and puts places where the description puts
 //! them. Only a datum is known by its name, for it has nothing else. Other names just choose between matches.
 
-use std::sync::{LazyLock, OnceLock};
-
+use bvdb_types::fork::Lazy;
 use rustc_hash::FxHashMap;
 
 use super::definition::{Definition, Form};
@@ -122,16 +121,13 @@ fn rank(system: System) -> (bool, u32) {
     (is_north_first == (system.kind() == Kind::Projected), system.srid())
 }
 
-/// A system, and its parameters in radians and metres once they have been asked for.
-type Child = (System, OnceLock<Vec<f64>>);
-
 /// The systems of a kind that are built on a datum or, if they are projected, on a geographic system.
-fn children(kind: Kind, parent: u32) -> &'static [Child] {
-    type Index = FxHashMap<(Kind, Option<u32>), Vec<Child>>;
-    static INDEX: LazyLock<Index> = LazyLock::new(|| {
+fn children(kind: Kind, parent: u32) -> &'static [System] {
+    type Index = FxHashMap<(Kind, Option<u32>), Vec<System>>;
+    static INDEX: Lazy<Index> = Lazy::new(|| {
         let mut index = Index::default();
         for system in System::all() {
-            index.entry((system.kind(), system.parent())).or_default().push((system, OnceLock::new()));
+            index.entry((system.kind(), system.parent())).or_default().push(system);
         }
         index
     });
@@ -140,28 +136,26 @@ fn children(kind: Kind, parent: u32) -> &'static [Child] {
 
 fn systems_on(datums: &[DatumId], form: &Form) -> Vec<System> {
     let kind = if let Form::Geocentric = form { Kind::Geocentric } else { Kind::Geographic };
-    let bases = datums.iter().flat_map(|datum| children(kind, datum.0)).map(|(system, _)| *system);
+    let bases = datums.iter().flat_map(|datum| children(kind, datum.0)).copied();
     let Form::Projected(conversion) = form else { return bases.collect() };
 
     // NAD83 has over a thousand systems, and this spares opening nearly all of them.
     let [meridian, easting] = [Role::Longitude, Role::Easting].map(|role| conversion.get(role).unwrap_or(0.0));
-    let may_match = |(system, values): &&Child| {
-        let values = values.get_or_init(|| {
-            let parameters = system.conversion().map_or(Vec::new(), |it| it.parameters);
-            parameters.iter().map(|it| it.value * it.unit.factor).collect()
-        });
-        let has = |wanted: f64, error: f64| wanted == 0.0 || values.iter().any(|it| (it - wanted).abs() <= error);
+    let may_match = |system: &System| {
+        let parameters = system.conversion().map_or(Vec::new(), |it| it.parameters);
+        let values = || parameters.iter().map(|it| it.value * it.unit.factor);
+        let has = |wanted: f64, error: f64| wanted == 0.0 || values().any(|it| (it - wanted).abs() <= error);
         has(easting, ROUNDED_METRES)
             && [0.0, -360.0, 360.0].iter().any(|turn| has((meridian + turn).to_radians(), 1e-7))
     };
     let projected = bases.flat_map(|base| children(Kind::Projected, base.srid()));
-    projected.filter(may_match).map(|(system, _)| *system).collect()
+    projected.copied().filter(may_match).collect()
 }
 
 /// The datums that go by the name, each with whether it is its own name and not one that others may share.
 fn datums_called(name: &str) -> &'static [(DatumId, bool)] {
     type Index = FxHashMap<Vec<u8>, Vec<(DatumId, bool)>>;
-    static INDEX: LazyLock<Index> = LazyLock::new(|| {
+    static INDEX: Lazy<Index> = Lazy::new(|| {
         let mut index = Index::default();
         for datum in Datum::all() {
             let own = datum.esri_names().chain([bare(datum.name())]).map(|name| (name, true));

@@ -6,8 +6,8 @@
 //! it may take a longer route or the nearest one, or else it has none.
 
 use std::cell::OnceCell;
-use std::sync::LazyLock;
 
+use bvdb_types::fork::Lazy;
 use rustc_hash::FxHashMap;
 
 use super::registry::{Area, DatumId, Shift};
@@ -31,7 +31,7 @@ struct Edge {
 }
 
 fn edges(datum: DatumId) -> &'static [Edge] {
-    static GRAPH: LazyLock<FxHashMap<DatumId, Vec<Edge>>> = LazyLock::new(|| {
+    static GRAPH: Lazy<FxHashMap<DatumId, Vec<Edge>>> = Lazy::new(|| {
         let mut graph: FxHashMap<DatumId, Vec<Edge>> = FxHashMap::default();
         for shift in Shift::all() {
             let (Some([source, target]), Some(area)) = (shift.datums(), shift.area()) else { continue };

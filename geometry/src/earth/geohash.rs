@@ -25,7 +25,7 @@ fn halve(cell: &mut [f64; 4], bit: usize, is_upper: impl FnOnce(usize, f64) -> b
 pub fn encode(geometry: &Geometry, characters: i64) -> Result<Option<String>> {
     geometry.check_degrees()?;
     let Some(bounds) = geometry.bounds() else { return Ok(None) };
-    if !Rect::from_sides(WORLD).covers(&bounds) {
+    if bounds.x_min.abs().max(bounds.x_max.abs()) > 180.0 + Geometry::ROUNDING_DEGREES {
         bail!(InvalidValue, "a geohash needs longitudes from -180 to 180");
     }
     if characters > MAX_CHARACTERS {
