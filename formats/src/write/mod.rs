@@ -75,7 +75,8 @@ impl Writer {
                     .with_hint("write GeoPackage, GeoJSON or GeoParquet"))
             }
             (Format::Sqlite | Format::Gpx | Format::Kml | Format::Xlsx | Format::Zip, _) => {
-                Err(error!(Unsupported, "{format} files are only read").with_hint("write CSV, GeoPackage or Parquet"))
+                Err(error!(Unsupported, "the format {format} is only read")
+                    .with_hint("write CSV, GeoPackage or Parquet"))
             }
             #[allow(unreachable_patterns, reason = "a build may have every format")]
             _ => Err(format.left_out()),
