@@ -4,8 +4,8 @@
 //! magic | header | packed R-tree, if any | feature | feature | ...
 //! ```
 //!
-//! The header and each feature are a FlatBuffers table after its length. The crate's own reader allocates whatever a
-//! length says, and its writer holds no NULL geometry, so the framing is done here.
+//! The header and each feature are a FlatBuffers table after its length. The crate's own reader searches by one window,
+//! and gives a feature only until the next is read, which rules out other threads. So the framing is done here.
 
 mod geometry;
 mod index;

@@ -15,10 +15,12 @@ use bvdb_types::{DataType, Result, bail, error};
 use calamine::{DataRef, Reader, SheetType, Xlsx};
 use sheet::{Sheet, cells_in};
 
-use crate::file::{DataFile, Findings, Naming, Outline, Warning};
+use crate::file::{DataFile, Findings, Naming, Outline, Warning, shown};
 use crate::input::{Cursor, Input};
 use crate::layers::{chosen, layer_name};
-use crate::text::{CHUNK_BYTES, Cell, Cells, Chunk, Grid, Habits, SAMPLE_ROWS, Sample, Syntax, TextColumn, TextFile};
+use crate::text::{
+    CHUNK_BYTES, Cell, CellKind, Cells, Chunk, Grid, Habits, SAMPLE_ROWS, Sample, Syntax, TextColumn, TextFile,
+};
 use crate::zip::Archive;
 use crate::{Context, Field, Options, Target, csv};
 
@@ -94,9 +96,9 @@ fn table_in(
     targets: Option<&[Target]>,
     context: &Context,
 ) -> Result<TextFile> {
-    let top =
-        sample(&sheet, sheet.first_rows.iter(), options).find_top(targets).map_err(|error| error.within(&name))?;
-    let Some(top_row) = sheet.first_rows.get(top.row).map(|row| row.0) else {
+    let (notes, first_rows) = sheet.first_rows.split_at(scattered_notes(&sheet, options));
+    let top = sample(&sheet, first_rows.iter(), options).find_top(targets).map_err(|error| error.within(&name))?;
+    let Some(top_row) = first_rows.get(top.row).map(|row| row.0) else {
         bail!(InvalidValue, "{name} has no rows");
     };
     let first_row = top_row + u64::from(top.header.is_some());
@@ -148,12 +150,33 @@ fn table_in(
     let errors = sheet.first_error.map(|(row, text)| {
         Warning::at(row, format!("read {text} as NULL, as every cell that holds an error is: {} in all", sheet.errors))
     });
+    let skipped = notes.iter().map(|(number, row)| {
+        let texts = Vec::from_iter(cells_in(row, 0..row.len()).map(|(_, cell)| &row[cell.span()]));
+        Warning::at(*number, format!("skipped {} above the table; the option skip 0 keeps it", shown(&texts.join(","))))
+    });
     let findings = Findings {
         options: vec![("skip", (top_row - 1).to_string()), ("header", header.is_some().to_string())],
-        warnings: top.warnings.into_iter().chain(errors).chain(bottom.warnings).collect(),
+        warnings: skipped.chain(top.warnings).chain(errors).chain(bottom.warnings).collect(),
         ..Findings::default()
     };
     Ok(TextFile { outline, cells, columns: typed, findings })
+}
+
+/// How many rows of words with gaps stand above a full row of words, under which there are numbers. Text alone could
+/// not tell them from a header with gaps, but here each cell has a type.
+fn scattered_notes(sheet: &Sheet, options: &Options) -> usize {
+    const MAX_NOTE_ROWS: usize = 30;
+    if options.skip.is_some() || options.header == Some(false) {
+        return 0;
+    }
+    let count =
+        |(_, row): &(u64, String), kind| cells_in(row, 0..row.len()).filter(|(_, cell)| cell.kind == kind).count();
+    let rows = &sheet.first_rows[..sheet.first_rows.len().min(MAX_NOTE_ROWS)];
+    let first_with_numbers = rows.iter().position(|row| count(row, CellKind::Literal) > 0);
+    let first_full = rows.iter().position(|row| count(row, CellKind::String) == sheet.all_columns().len());
+
+    // One row with gaps may well be the header.
+    first_full.filter(|header| *header > 1 && first_with_numbers == Some(header + 1)).unwrap_or(0)
 }
 
 /// The rows as a CSV file of the sheet would hold them.

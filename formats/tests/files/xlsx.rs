@@ -88,6 +88,14 @@ fn a_title_and_a_note_are_skipped_with_warnings() {
 }
 
 #[test]
+fn words_that_are_scattered_above_a_header_are_skipped() {
+    let rows = ["Notes", "of|all||kinds", "name|canton|people|area", "Bern|BE|134000|51.6", "Thun|BE|43000|21.6"];
+    let found = read("t.xlsx", workbook(&[("towns", sheet(&rows))]), &[]).unwrap();
+    assert_eq!(found.columns, "name TEXT, canton TEXT, people INTEGER, area DOUBLE");
+    assert!(found.warnings[1].contains("row 2: skipped \"of,all,kinds\""), "{:?}", found.warnings);
+}
+
+#[test]
 fn sheets_are_layers() {
     let book = workbook(&[("a", sheet(&["n", "1"])), ("b", sheet(&["n", "2"]))]);
     assert_eq!(layers(&Folder::new().put("t.xlsx", &book)), ["a", "b"]);

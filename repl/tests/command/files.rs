@@ -22,6 +22,13 @@ fn import_makes_a_table_or_adds_to_one() {
 }
 
 #[test]
+fn import_makes_a_table_of_each_layer() {
+    let script = "COPY (SELECT 1 AS n) TO 'map.gpkg' (layer 'main roads'); COPY (SELECT 2 AS n) TO 'map.gpkg' (layer 'towns');
+                  .import map.gpkg\n.import map.gpkg one layer=towns\nSELECT a.n, b.n, c.n FROM main_roads a, towns b, one c";
+    assert_eq!(Folder::new().rows(script), "1,2,2\n");
+}
+
+#[test]
 fn standard_input_is_read_as_a_file_or_as_rows_within_a_script() {
     let folder = Folder::new();
     let sum =

@@ -1,5 +1,7 @@
 //! The planner: that it finds the fast way, and that the way never changes the answer.
 
+#[cfg(all(feature = "flatgeobuf", feature = "geopackage", feature = "parquet"))]
+mod file_skipping;
 mod indexes_agree;
 mod limits;
 mod partial_indexes;
