@@ -30,7 +30,6 @@ const BAD_USAGE: u8 = 2;
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
-    report::hide_caught_panics();
     let (arguments, jobs) = Arguments::read();
     let is_interactive = jobs.is_empty() && io::stdin().is_terminal();
     // Scripts are opened first, so that a misspelt one leaves no new database behind.

@@ -8,8 +8,7 @@
 //!   |        ^^^^
 //! ```
 
-use std::io::{self, Write};
-use std::panic;
+use std::io::{self, IsTerminal, Write};
 
 use bvdb::Position;
 use unicode_width::UnicodeWidthStr;
@@ -45,14 +44,49 @@ pub fn warning(message: &str) {
     say(&format!("{}: {}", Style::Warning.paint("warning", wants_colour(&io::stderr())), escaped(message)));
 }
 
-/// The library turns a panic of the Parquet decoder on a damaged file into an error, which says all that is needed.
-pub fn hide_caught_panics() {
-    let usual_report = panic::take_hook();
-    panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| place.file().contains("parquet-")) {
-            usual_report(panic);
+/// Keeps warnings out of the middle of data. Under `2>&1` they wait for the next error, or for the end of the run.
+pub struct Warnings {
+    shares_output: bool,
+    waiting: Vec<String>,
+}
+
+impl Warnings {
+    const MAX_WAITING: usize = 10_000;
+
+    pub fn new() -> Self {
+        Self {
+            shares_output: !io::stderr().is_terminal() && are_streams_merged().unwrap_or(false),
+            waiting: Vec::new(),
         }
-    }));
+    }
+
+    pub fn report(&mut self, messages: Vec<String>, is_among_data: bool) {
+        self.waiting.extend(messages);
+        if !(self.shares_output && is_among_data) || self.waiting.len() > Self::MAX_WAITING {
+            self.release();
+        }
+    }
+
+    pub fn release(&mut self) {
+        self.waiting.drain(..).for_each(|message| warning(&message));
+    }
+}
+
+#[cfg(unix)]
+fn are_streams_merged() -> io::Result<bool> {
+    use std::os::fd::{AsFd, BorrowedFd};
+    use std::os::unix::fs::MetadataExt;
+
+    let identity = |stream: BorrowedFd<'_>| {
+        let metadata = std::fs::File::from(stream.try_clone_to_owned()?).metadata()?;
+        io::Result::Ok((metadata.dev(), metadata.ino()))
+    };
+    Ok(identity(io::stdout().as_fd())? == identity(io::stderr().as_fd())?)
+}
+
+#[cfg(not(unix))]
+fn are_streams_merged() -> io::Result<bool> {
+    Ok(false)
 }
 
 /// If standard error is closed there is nobody to tell.

@@ -12,7 +12,7 @@ use bvdb::{Connection, ErrorKind, OpenOptions};
 use crate::arguments::Arguments;
 use crate::output::Output;
 use crate::render::{self, Appearance, Format};
-use crate::report::{self, Place};
+use crate::report::{self, Place, Warnings};
 use crate::text::counted;
 use crate::watch::{Watch, Work};
 
@@ -41,6 +41,7 @@ pub struct Shell {
     pub reading_depth: usize,
     is_interactive: bool,
     has_failed: bool,
+    warnings: Warnings,
     watch: Watch,
 }
 
@@ -56,6 +57,7 @@ impl Shell {
             reading_depth: 0,
             is_interactive,
             has_failed: false,
+            warnings: Warnings::new(),
             watch: Watch::start(is_interactive),
         })
     }
@@ -133,12 +135,14 @@ impl Shell {
     /// Reports how a statement or a command ended, and decides whether to go on.
     pub fn conclude(&mut self, outcome: Result<()>, place: Option<Place>) -> Flow {
         let outcome = outcome.and(self.output.flush().map_err(Into::into));
-        self.connection.take_warnings().iter().for_each(|warning| report::warning(warning));
+        let is_for_a_program = !matches!(self.appearance.format, Format::Table | Format::Markdown);
+        self.warnings.report(self.connection.take_warnings(), is_for_a_program);
         let flow = match outcome {
             Ok(()) => Ok(()),
             Err(ref error) if let Some(stop) = error.downcast_ref::<Stop>() => Err(*stop),
             Err(error) if is_closed_pipe(&error) => Err(Stop::Quit(None)),
             Err(error) => {
+                self.warnings.release();
                 report::error(&error, place);
                 self.has_failed |= !self.is_interactive;
                 if self.keeps_going { Ok(()) } else { Err(Stop::Failed) }
@@ -148,7 +152,8 @@ impl Shell {
     }
 
     /// Returns whether anything has failed.
-    pub fn close(self) -> bool {
+    pub fn close(mut self) -> bool {
+        self.warnings.release();
         disconnect(self.connection).inspect_err(|error| report::error(error, None)).is_err() || self.has_failed
     }
 }

@@ -1,12 +1,11 @@
 //! Opening a Parquet file: its columns, and their values from their leaves.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bvdb_geometry::crs::projjson;
 use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Array, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, error};
+use bvdb_types::{Array, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, catch_quietly, error};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::file::metadata::FileMetaData;
 use parquet::schema::types::Type;
@@ -52,8 +51,7 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
 
 /// Names the file in an error. The `parquet` crate can panic on a damaged file, and that becomes an error too.
 fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let outcome =
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(error!(InvalidValue, "the file is damaged")));
+    let outcome = catch_quietly(work).unwrap_or_else(|| Err(error!(InvalidValue, "the file is damaged")));
     outcome.map_err(|error| error.within(format_args!("cannot read {name} as Parquet")))
 }
 

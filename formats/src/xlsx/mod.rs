@@ -7,11 +7,10 @@
 mod sheet;
 
 use std::io::{BufReader, Read};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bvdb_runtime::stream::{self, Stream};
-use bvdb_types::{DataType, Result, bail, error};
+use bvdb_types::{DataType, Result, bail, catch_quietly, error};
 use calamine::{DataRef, Reader, SheetType, Xlsx};
 use sheet::{Sheet, cells_in};
 
@@ -81,7 +80,7 @@ fn load(input: Input, context: &Context) -> Result<(Input, Workbook, Vec<String>
 
 /// Names the file in an error. The `calamine` crate can panic on a damaged file, and that becomes an error too.
 fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| bail!(InvalidValue, "the file is damaged"));
+    let outcome = catch_quietly(work).unwrap_or_else(|| bail!(InvalidValue, "the file is damaged"));
     outcome.map_err(|error| error.within(format_args!("cannot read {name} as a workbook")))
 }
 

@@ -131,3 +131,20 @@ fn the_example_scripts_run() {
         assert!(expected.iter().all(|part| shown.contains(part)), "{shown}");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn a_warning_stays_out_of_data_that_shares_its_stream() {
+    let folder = Folder::new();
+    folder.put("t.csv", "region,people\nNorth,10\nSouth,20\n\nSource: the census office\n");
+    let merged = |format: &str| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut command = folder.command(&["--format", format, "-c", "SELECT sum(people) FROM 't.csv'; SELECT 77"]);
+        command.stdout(file.as_file().try_clone().unwrap()).stderr(file.as_file().try_clone().unwrap());
+        assert!(command.status().unwrap().success());
+
+        let text = std::fs::read_to_string(file.path()).unwrap();
+        text.find("warning: ").unwrap() > text.rfind("77").unwrap()
+    };
+    assert!(merged("csv") && !merged("table"));
+}
