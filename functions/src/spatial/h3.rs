@@ -8,12 +8,12 @@ use bvdb_types::geometry::{Frame, Shape, WGS84};
 use bvdb_types::{DataType, Error, Geometry, GeometryKind, Interrupt, Result, Value, bail, error};
 
 use super::vertex_of;
+use crate::Context;
 use crate::accumulator::Fold;
-use crate::generator::{Rows, lazily, text_at};
+use crate::generator::{MakeRows, Rows, lazily, text_at};
 use crate::registry::Registry;
 use crate::resolve::Signature;
 use crate::typed::{Cell, wrong_form};
-use crate::{Context, RowSource};
 
 /// A disk of this radius has three million cells, which may all be held at once.
 const MAX_DISK_RADIUS: i64 = 1000;
@@ -224,7 +224,7 @@ fn disk(arguments: &[Value]) -> Result<Vec<(CellIndex, u32)>> {
 }
 
 fn neighbours(registry: &mut Registry) {
-    let around: [(_, _, fn() -> Box<dyn RowSource>); 2] = [
+    let around: [(_, _, MakeRows); 2] = [
         ("h3_grid_disk(origin [, k])", "A row for each cell within k steps, or 1.", || {
             lazily(|arguments, _| rows(disk(arguments)?.into_iter().map(|(cell, _)| cell)))
         }),

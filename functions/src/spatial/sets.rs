@@ -8,7 +8,7 @@ use bvdb_types::{BATCH_ROWS, Column, DataType, Geometry, GeometryKind, Result, V
 
 use super::{draped, mixed, require, vertex_of};
 use crate::array::push_array;
-use crate::generator::{Rows, lazily};
+use crate::generator::{MakeRows, Rows, lazily};
 use crate::registry::Registry;
 use crate::resolve::Signature;
 use crate::typed::{Output, wrong_form};
@@ -30,7 +30,7 @@ pub(super) fn register(registry: &mut Registry) {
 }
 
 fn dumps(registry: &mut Registry) {
-    let dumps: [(_, _, fn() -> Box<dyn RowSource>); 4] = [
+    let dumps: [(_, _, MakeRows); 4] = [
         (
             "ST_Dump(geometry)",
             "A row of path and geom for each point, line and polygon. The path holds its position in each collection around it.",
@@ -69,7 +69,7 @@ fn small_pieces(arguments: &[Value], context: &Context) -> Result<Rows<1>> {
 }
 
 fn grids(registry: &mut Registry) {
-    let grids: [(_, _, fn() -> Box<dyn RowSource>); 2] = [
+    let grids: [(_, _, MakeRows); 2] = [
         (
             "ST_SquareGrid(size, bounds)",
             "A row of geom, i and j for each square over a bounding box, in a grid that starts at the origin.",

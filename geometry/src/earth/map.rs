@@ -120,7 +120,7 @@ impl Map {
         let mut rings = Vec::from_iter((joined.len() >= 4).then_some(joined));
 
         // Any point will do that no edge is likely to pass through.
-        let probe = Coord { x: 0.318_309_886, y: -0.271_828_183 } * (self.window.x_max - ORIGIN) + [ORIGIN; 2].into();
+        let probe = Coord { x: 0.347_296_355, y: -0.261_497_213 } * (self.window.x_max - ORIGIN) + [ORIGIN; 2].into();
         let crossings = rings.iter().flat_map(|ring| crate::plane::edges(ring)).filter(|edge| {
             (edge.from.y > probe.y) != (edge.to.y > probe.y) && (edge.side(probe) > 0.0) == (edge.to.y > probe.y)
         });
