@@ -5,8 +5,8 @@ use bvdb_geometry::plane::{self, Role, parts, paths, role};
 use bvdb_types::geometry::{Frame, Shape, Vertex};
 use bvdb_types::{Column, DataType, Geometry, GeometryKind, Rect, Result, Value, bail};
 
-use super::{geometries_in, shared_frame, srid, vertex_of, vertices_of};
-use crate::kernel::{Call, row_mask};
+use super::{geometries_in, geometry_in, shared_frame, srid, vertex_of, vertices_of};
+use crate::kernel::Call;
 use crate::registry::Registry;
 use crate::resolve::Signature;
 use crate::typed::{Cell, Output};
@@ -17,12 +17,10 @@ pub(super) fn register(registry: &mut Registry) {
     rectangles(registry);
     registry
         .scalar("ST_MakeLine(a, b)", "The line through two points or lines.")
-        .kernel(Signature::new([DataType::GEOMETRY; 2], DataType::GEOMETRY), skipping_nulls(make_line))
-        .accepts_nulls();
+        .overload(|a: &Geometry, b: &Geometry| make_line(&[a.clone(), b.clone()]));
     registry
         .scalar("ST_Collect(a, b)", "The two in one collection. A NULL is left out.")
-        .kernel(Signature::new([DataType::GEOMETRY; 2], DataType::GEOMETRY), skipping_nulls(collect))
-        .accepts_nulls();
+        .by_row_with_nulls(Signature::new([DataType::GEOMETRY; 2], DataType::GEOMETRY), collect_pair);
     registry
         .scalar(
             "ST_MakePolygon(ring [, holes])",
@@ -43,6 +41,7 @@ fn points(registry: &mut Registry) {
     registry
         .scalar("ST_Point(x, y [, srid])", "The point at longitude x and latitude y.")
         .alias("ST_Point2D")
+        .alias("point")
         .overload(|x: f64, y: f64| Geometry::point(x, y))
         .returning(DataType::POINT)
         .overload(|x: f64, y: f64, number: i64| Ok(Geometry::point(x, y)?.with_srid(srid(number)?)))
@@ -161,20 +160,9 @@ pub(super) fn make_line(stops: &[Geometry]) -> Result<Geometry> {
     Geometry::from_shape(&Shape::LineString(vertices), shared_frame(stops)?)
 }
 
-/// A function of two geometries that gives one of them if the other is NULL.
-fn skipping_nulls(
-    combine: fn(&[Geometry]) -> Result<Geometry>,
-) -> impl Fn(&Call<'_>, &mut Column) -> Result<()> + Clone {
-    move |call, out| {
-        (0..call.rows).try_for_each(|row| {
-            let present = |column: &Column| match column.value(row & row_mask(column)) {
-                Value::Geometry(geometry) => Some(geometry),
-                _ => None,
-            };
-            match (present(call.arguments[0]), present(call.arguments[1])) {
-                (Some(a), Some(b)) => combine(&[a, b]).push_to(out),
-                (a, b) => a.or(b).push_to(out),
-            }
-        })
+fn collect_pair(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
+    match [0, 1].map(|argument| geometry_in(&call.cell(argument, row).value()).cloned()) {
+        [Some(a), Some(b)] => collect(&[a, b]).push_to(out),
+        [a, b] => a.or(b).push_to(out),
     }
 }

@@ -1,8 +1,10 @@
 //! H3's hexagonal cells, in the names of the h3-pg extension. A cell is its hexadecimal text, as h3-pg prints it.
 
-use bvdb_geometry::earth::h3::{CellIndex, Polyfill, Resolution, boundary, cell_at, centre, flat_boundary, unwrapped};
+use bvdb_geometry::earth::h3::{
+    CellIndex, Polyfill, Resolution, boundary, cell_at, centre, flat_boundary, flat_polygon,
+};
 use bvdb_geometry::overlay::{dimension, dissolve};
-use bvdb_geometry::plane::parts;
+use bvdb_geometry::plane::{Role, parts, role};
 use bvdb_types::DataType::{Integer, Text};
 use bvdb_types::geometry::{Frame, Shape, WGS84};
 use bvdb_types::{DataType, Error, Geometry, GeometryKind, Interrupt, Result, Value, bail, error};
@@ -58,19 +60,23 @@ fn cells_in(array: &Value) -> Result<Vec<CellIndex>> {
     Cell::all_of(array.elements()).filter_map(Cell::present).map(|element| cell(element.text()?)).collect()
 }
 
+fn cell_of_point(point: &Geometry, number: i64) -> Result<Option<String>> {
+    let resolution = resolution(number)?;
+    point.check_degrees()?;
+    vertex_of(point)?.map(|at| Ok(cell_at(at.x, at.y, resolution)?.to_string())).transpose()
+}
+
 fn places(registry: &mut Registry) {
     registry
         .scalar(
             "h3_lat_lng_to_cell(point, resolution)",
-            "The cell of a longitude and latitude, at a resolution from 0 to 15.",
+            "The cell of a longitude and latitude, at a resolution from 0 to 15. As in DuckDB, the point may be two numbers, \
+             the latitude first.",
         )
         .alias("h3_latlng_to_cell")
-        .overload(|point: &Geometry, number: i64| {
-            let resolution = resolution(number)?;
-            point.check_degrees()?;
-            vertex_of(point)?.map(|at| Ok(cell_at(at.x, at.y, resolution)?.to_string())).transpose()
-        })
-        .and_geography();
+        .overload(cell_of_point)
+        .and_geography()
+        .overload(|latitude: f64, longitude: f64, number: i64| cell_of_point(&Geometry::point(longitude, latitude)?, number));
 
     let middle = |text: &str| in_degrees(&Shape::Point(Some(centre(cell(text)?))));
     registry
@@ -289,7 +295,7 @@ fn regions(registry: &mut Registry) {
             lazily(|arguments, context| fill(arguments, Shape::clone, context))
         })
         .rows(Signature::new([DataType::GEOGRAPHY, Integer], Text), || {
-            lazily(|arguments, context| fill(arguments, unwrapped, context))
+            lazily(|arguments, context| fill(arguments, flat_polygon, context))
         });
 
     let of_array = |array: Cell<'_>, interrupt: &Interrupt| outline(cells_in(&array.value())?, interrupt);
@@ -310,7 +316,8 @@ fn fill(arguments: &[Value], in_plane: fn(&Shape) -> Shape, context: &Context) -
         bail!(InvalidValue, "expected polygons, not a {}", area.kind().name());
     }
 
-    let polygons = Shape::collect(parts(&shape).into_iter().map(in_plane).collect());
+    let polygons =
+        Shape::collect(parts(&shape).into_iter().filter(|part| role(part) == Role::Ring).map(in_plane).collect());
     let cells = Polyfill::new(polygons, resolution(*number)?, context.interrupt.clone());
     Ok(Box::new(cells.map(|cell| Ok([Value::Text(cell?.to_string())]))))
 }

@@ -61,7 +61,10 @@ fn cells(registry: &mut Registry) {
     registry
         .scalar("ST_VoronoiLines(geometry [, tolerance [, extend_to]])", "The edges between those cells.")
         .by_row_with_nulls(signature(), |call, row, out| {
-            voronoi(call, row, out, |diagram| Shape::Collection(GeometryKind::MultiLineString, diagram.lines()))
+            voronoi(call, row, out, |diagram| {
+                let lines = diagram.edges.into_iter().map(|edge| edge.to_shape());
+                Shape::Collection(GeometryKind::MultiLineString, lines.collect())
+            })
         })
         .defaults(&[Value::Double(0.0), Value::Null]);
 }

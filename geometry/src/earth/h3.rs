@@ -7,10 +7,10 @@ use h3o::LatLng;
 pub use h3o::{CellIndex, Resolution};
 
 use crate::overlay::assemble;
-use crate::plane::Prepared;
 use crate::plane::centre::outline;
 use crate::plane::clip::clip_ring;
 use crate::plane::distance::Goal;
+use crate::plane::{Prepared, paths};
 
 pub fn cell_at(x: f64, y: f64, resolution: Resolution) -> Result<CellIndex> {
     let place = LatLng::new(y, x).map_err(|cause| error!(InvalidValue, "{cause}"))?;
@@ -30,15 +30,31 @@ pub fn boundary(cell: CellIndex) -> Shape {
     outline(&cell.boundary().iter().copied().map(coord).collect::<Vec<_>>())
 }
 
-/// The outline in the plane of longitude and latitude: cut at the date line, and closed along a pole that it surrounds.
+/// The outline in the plane of longitude and latitude.
 pub fn flat_boundary(cell: CellIndex) -> Shape {
-    let mut corners: Vec<_> = cell.boundary().iter().copied().map(coord).collect();
+    let pieces = flat_rings(cell.boundary().iter().copied().map(coord).collect());
+    assemble(pieces.iter().map(|piece| outline(piece)).collect(), 2)
+}
+
+/// A geography's polygon in that plane. It is what lies inside an odd number of its rings, and need not be valid.
+pub fn flat_polygon(polygon: &Shape) -> Shape {
+    let corners = |ring: &[Vertex]| ring[1..].iter().map(|vertex| Coord::from(*vertex)).collect();
+    let pieces = paths(polygon).into_iter().map(corners).flat_map(flat_rings);
+    Shape::Polygon(pieces.map(|piece| paths(&outline(&piece)).concat()).collect())
+}
+
+/// A ring on the sphere, cut at the date line, and closed along a pole that it surrounds. No ring has its closing point.
+fn flat_rings(mut corners: Vec<Coord>) -> Vec<Vec<Coord>> {
+    corners[0].x -= 360.0 * (corners[0].x / 360.0).round();
     let first = corners[0];
     corners.push(first);
     for position in 1..corners.len() {
         corners[position].x += 360.0 * ((corners[position - 1].x - corners[position].x) / 360.0).round();
     }
 
+    // The pole on the ring's smaller side is the one that it is nearer to, on average over the longitudes.
+    let steps = corners.array_windows().map(|[from, to]| (to.x - from.x) * from.y.midpoint(to.y).to_radians().sin());
+    let height: f64 = steps.sum();
     let turn = corners.pop().map_or(0.0, |last| last.x - first.x);
     if turn.abs() > 180.0 {
         // Three turns round the pole leave no seam within the map.
@@ -46,13 +62,12 @@ pub fn flat_boundary(cell: CellIndex) -> Shape {
             .into_iter()
             .flat_map(|lap| corners.iter().map(move |at| Coord { x: at.x + lap * turn, ..*at }));
         let mut ring: Vec<_> = laps.chain([Coord { x: first.x + 2.0 * turn, ..first }]).collect();
-        ring.extend([first.x + 2.0 * turn, first.x - turn].map(|x| Coord { x, y: 90_f64.copysign(first.y) }));
-        return outline(&clip_ring(ring, WORLD));
+        ring.extend([first.x + 2.0 * turn, first.x - turn].map(|x| Coord { x, y: 90_f64.copysign(height * turn) }));
+        return vec![clip_ring(ring, WORLD)];
     }
 
     let shifted = |shift: f64| clip_ring(corners.iter().map(|at| Coord { x: at.x + shift, ..*at }).collect(), WORLD);
-    let pieces = [0.0, -360.0, 360.0].into_iter().map(shifted).filter(|piece| piece.len() > 2);
-    assemble(pieces.map(|piece| outline(&piece)).collect(), 2)
+    [0.0, -360.0, 360.0].into_iter().map(shifted).filter(|piece| piece.len() > 2).collect()
 }
 
 const WORLD: Rect = Rect { x_min: -180.0, y_min: -90.0, x_max: 180.0, y_max: 90.0 };
@@ -115,13 +130,4 @@ impl Iterator for Polyfill {
             }
         }
     }
-}
-
-/// Lets the longitudes of each ring run on past the date line, where an edge of a geography crosses it.
-pub fn unwrapped(shape: &Shape) -> Shape {
-    let mut previous = None;
-    shape.clone().moved(|vertex| {
-        vertex.x += 360.0 * ((previous.unwrap_or(vertex.x) - vertex.x) / 360.0).round();
-        previous = Some(vertex.x);
-    })
 }

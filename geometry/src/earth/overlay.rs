@@ -14,9 +14,9 @@ use super::map::{Cap, MAX_RADIUS, Map};
 use super::{LEAST_RADIUS_METRES, TOLERANCE_METRES, check_edges, destination, segmentize};
 use crate::cache::Prepare;
 use crate::overlay::buffer::{self, Style, around_point};
-use crate::overlay::{Operation, assemble, dimension, overlay};
+use crate::overlay::{Operation, assemble, dimension, overlay, snapped_shapes};
 use crate::plane::heights::drape;
-use crate::plane::{Prepared, parts, parts_by_place};
+use crate::plane::{Prepared, magnitude, parts, parts_by_place};
 use crate::tree::{BoxTree, Extent};
 
 fn too_wide() -> Error {
@@ -40,13 +40,16 @@ pub fn intersection(a: &Geometry, b: &Geometry, interrupt: &Interrupt) -> Result
     let mut pieces = Vec::new();
     for (group, cap) in groups {
         let mut map = Map::of(cap);
-        let [flat_a, flat_b] =
-            [0, 1].map(|side| Prepared::new(map.flatten(if side == held { &group } else { &shapes[side] })));
-        let mut shared = overlay(Operation::Intersection, &flat_a, &flat_b, interrupt)?;
+        let [flat_a, flat_b] = [0, 1].map(|side| map.flatten(if side == held { &group } else { &shapes[side] }));
+
+        // A vertex that lies on an arc lies only nearly on its image. The margin comes to a few micrometres.
+        let margin = 256.0 * magnitude(flat_a.bounds()).max(magnitude(flat_b.bounds()));
+        let [snapped_a, snapped_b] = snapped_shapes([&flat_a, &flat_b], margin).map(Prepared::new);
+        let mut shared = overlay(Operation::Intersection, &snapped_a, &snapped_b, interrupt)?;
 
         if let Some(bounds) = shared.bounds().filter(|_| a.has_z() || b.has_z()) {
             let sources = [(a, flat_a), (b, flat_b)].into_iter().filter(|(operand, _)| operand.has_z());
-            shared = drape(shared, &sources.map(|(_, flat)| flat.shape).collect::<Vec<_>>(), bounds, 0.0);
+            shared = drape(shared, &sources.map(|(_, flat)| flat).collect::<Vec<_>>(), bounds, 0.0);
         }
         pieces.extend(parts(&map.restore(shared)).into_iter().cloned());
     }

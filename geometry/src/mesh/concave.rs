@@ -20,7 +20,7 @@ pub fn concave_hull(shape: &Shape, ratio: f64, allows_holes: bool, interrupt: &I
     let area = area_of(shape, interrupt)?;
     let mut sites = Sites::of(shape, 0.0, interrupt)?;
     sites.constrain_to(&area);
-    let mesh = sites.triangulate()?;
+    let mesh = sites.triangulate(interrupt)?;
     if mesh.num_inner_faces() == 0 || ratio >= 1.0 {
         return Ok(if shape.is_empty() { Shape::Polygon(Vec::new()) } else { outline(&hull_corners(shape)?) });
     }

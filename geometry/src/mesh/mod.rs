@@ -10,17 +10,17 @@ pub use concave::concave_hull;
 use geo::Coord;
 use rustc_hash::FxHashMap;
 pub use scatter::scatter;
-use spade::handles::{FaceHandle, InnerTag};
+use spade::handles::{FaceHandle, FixedVertexHandle, InnerTag};
 use spade::{CdtEdge, ConstrainedDelaunayTriangulation, Point2, Triangulation};
 pub use voronoi::Voronoi;
 
 use crate::guard::guarded;
 use crate::overlay::dissolve;
 use crate::plane::centre::outline;
-use crate::plane::edge::{Edge, key};
+use crate::plane::edge::{Edge, key, lexical};
 use crate::plane::{Prepared, Role, parts, paths, role};
+use crate::tree::sort_by_place;
 
-/// Loading the sites is one step that cannot be interrupted, and takes seconds for this many.
 const MAX_SITES: usize = 10_000_000;
 
 type Mesh = ConstrainedDelaunayTriangulation<Point2<f64>>;
@@ -82,18 +82,54 @@ impl Sites {
         }
     }
 
-    /// The mesh has the sites in their order.
-    fn triangulate(self) -> Result<Mesh> {
+    /// The mesh is empty if the sites lie in one line.
+    ///
+    /// `spade`'s bulk load cannot be interrupted, and takes quadratic time on straight rows of sites, such as those of
+    /// `ST_Segmentize`. So the sites go in one by one.
+    fn triangulate(&self, interrupt: &Interrupt) -> Result<Mesh> {
         if self.points.len() > MAX_SITES {
             bail!(LimitExceeded, "a triangulation has at most {MAX_SITES} vertices");
         }
-        let points = self.points.iter().map(|at| Point2::new(at.x, at.y)).collect();
+        let too_large =
+            |_| error!(LimitExceeded, "a triangulation takes coordinates up to {:.0e}", spade::MAX_ALLOWED_VALUE);
+        let mut mesh = Mesh::new();
+        let Some(third) = first_off_line(&self.points) else { return Ok(mesh) };
+
+        // Until the mesh has a triangle, each insertion would search all of it.
+        let mut handles = vec![FixedVertexHandle::from_index(0); self.points.len()];
+        for site in [0, 1, third].into_iter().chain(self.insertion_order()) {
+            interrupt.check()?;
+            let Coord { x, y } = self.points[site];
+            handles[site] = guarded(|| mesh.insert(Point2::new(x, y)))?.map_err(too_large)?;
+        }
 
         // Edges of a valid polygon cross only by rounding, and then one of the two stands for both.
-        guarded(|| Mesh::try_bulk_load_cdt(points, self.constraints, |_| {}))?.map_err(|_| {
-            error!(LimitExceeded, "a triangulation takes coordinates up to {:.0e}", spade::MAX_ALLOWED_VALUE)
-        })
+        for &[from, to] in &self.constraints {
+            interrupt.check()?;
+            guarded(|| mesh.try_add_constraint(handles[from], handles[to]))?;
+        }
+        Ok(mesh)
     }
+
+    /// Random samples of doubling size, so that an insertion flips few edges. Within each, near sites follow each other,
+    /// so that the search for the next is short. The order is the same on every run.
+    fn insertion_order(&self) -> Vec<usize> {
+        let mut order: Vec<_> = (0..self.points.len()).collect();
+        fastrand::Rng::with_seed(0).shuffle(&mut order);
+
+        let mut end = order.len();
+        while end > 0 {
+            sort_by_place(&mut order[end / 2..end], |site| self.points[*site].into());
+            end /= 2;
+        }
+        order
+    }
+}
+
+/// The position of the first of some distinct points that is not in line with the first two.
+fn first_off_line(points: &[Coord]) -> Option<usize> {
+    let [a, b, ..] = points else { return None };
+    points.iter().position(|at| Edge::new(*a, *b).side(*at) != 0.0)
 }
 
 /// The union of a shape's polygons.
@@ -109,13 +145,19 @@ fn is_inside(face: Face<'_>, area: &Prepared) -> bool {
 
 /// The triangles between a shape's vertices.
 pub fn delaunay_triangles(shape: &Shape, tolerance: f64, interrupt: &Interrupt) -> Result<Vec<Shape>> {
-    let mesh = Sites::of(shape, tolerance, interrupt)?.triangulate()?;
+    let mesh = Sites::of(shape, tolerance, interrupt)?.triangulate(interrupt)?;
     Ok(mesh.inner_faces().map(|face| outline(&corners(face))).collect())
 }
 
 /// Their edges.
 pub fn delaunay_edges(shape: &Shape, tolerance: f64, interrupt: &Interrupt) -> Result<Vec<Shape>> {
-    let mesh = Sites::of(shape, tolerance, interrupt)?.triangulate()?;
+    let mut sites = Sites::of(shape, tolerance, interrupt)?;
+    if first_off_line(&sites.points).is_none() {
+        sites.points.sort_unstable_by(lexical);
+        return Ok(sites.points.array_windows().map(|[from, to]| Edge::new(*from, *to).to_shape()).collect());
+    }
+
+    let mesh = sites.triangulate(interrupt)?;
     let ends = mesh.undirected_edges().map(|edge| edge.positions().map(coord));
     Ok(ends.map(|[from, to]| Edge::new(from, to).rising().to_shape()).collect())
 }
@@ -127,7 +169,7 @@ pub fn triangles_of_area(shape: &Shape, interrupt: &Interrupt) -> Result<Vec<[Co
     sites.constrain_to(&area);
 
     let mut triangles = Vec::new();
-    for face in sites.triangulate()?.inner_faces() {
+    for face in sites.triangulate(interrupt)?.inner_faces() {
         interrupt.check()?;
         triangles.extend(is_inside(face, &area).then(|| corners(face)));
     }

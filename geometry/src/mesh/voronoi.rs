@@ -6,20 +6,20 @@
 use bvdb_types::geometry::Shape;
 use bvdb_types::{Interrupt, Rect, Result};
 use geo::Coord;
-use rustc_hash::FxHashSet;
 use spade::Triangulation;
 
-use super::{Sites, coord};
+use super::{Face, Mesh, Sites, coord};
 use crate::plane::centre::{hull_corners, outline};
-use crate::plane::clip::clip_ring;
-use crate::plane::edge::key;
-use crate::plane::{edges, paths};
+use crate::plane::clip::{clip_edge, clip_ring};
+use crate::plane::edge::{Edge, distance_squared, key};
+use crate::plane::rounding;
 
 #[derive(Default)]
 pub struct Voronoi {
     /// In the order of the vertices. There are none for fewer than two.
     pub cells: Vec<Shape>,
-    window: Rect,
+    /// The edges between cells.
+    pub edges: Vec<Edge>,
 }
 
 impl Voronoi {
@@ -34,39 +34,49 @@ impl Voronoi {
         for corner in [(x_min, y_min), (x_min, y_max), (x_max, y_max), (x_max, y_min)] {
             sites.add(corner.into());
         }
-        let mesh = sites.triangulate()?;
+        let mesh = sites.triangulate(interrupt)?;
+        let centres = centres(&mesh, 16.0 * rounding(Some(bounds)));
+        let centre = |face: Face<'_>| Some(centres[face.index()]).filter(|at| at.x.is_finite() && at.y.is_finite());
 
+        let mut in_order: Vec<_> = mesh.vertices().collect();
+        in_order.sort_by_cached_key(|site| sites.positions.get(&key(coord(site.position()))).copied());
         let mut cells = Vec::with_capacity(count);
-        for site in mesh.vertices().take(count) {
+        for site in in_order.into_iter().take(count) {
             interrupt.check()?;
-            let faces = site.out_edges().filter_map(|edge| edge.face().as_inner());
-            let centres =
-                faces.map(|face| coord(face.circumcenter())).filter(|at| at.x.is_finite() && at.y.is_finite());
+            let ring = site.out_edges().filter_map(|edge| centre(edge.face().as_inner()?)).collect();
 
-            // Where four sites lie on one circle, rounding can put two corners in the wrong order.
-            let corners = hull_corners(&outline(&clip_ring(centres.collect(), window)))?;
+            // Rounding can put two corners in the wrong order.
+            let corners = hull_corners(&outline(&clip_ring(ring, window)))?;
             cells.extend((corners.len() > 2).then(|| outline(&corners)));
         }
-        Ok(Self { cells, window })
+
+        let edges = mesh.undirected_edges().filter_map(|edge| {
+            let [left, right] = [edge.as_directed(), edge.as_directed().rev()].map(|side| side.face().as_inner());
+            clip_edge(Edge::new(centre(left?)?, centre(right?)?).rising(), window)
+        });
+        Ok(Self { cells, edges: edges.collect() })
     }
+}
 
-    /// The edges between cells.
-    pub fn lines(&self) -> Vec<Shape> {
-        let sides_at = |at: Coord| {
-            let [left, bottom, right, top] = self.window.sides();
-            [at.x == left, at.y == bottom, at.x == right, at.y == top]
-        };
+/// The centre of each triangle's circle, by face. Where more than three sites lie on one circle, as in any regular grid,
+/// only rounding tells the centres apart. They become one, or the cells around it would overlap.
+fn centres(mesh: &Mesh, tolerance: f64) -> Vec<Coord> {
+    let mut centres = vec![Coord::zero(); mesh.num_all_faces()];
+    let mut is_placed = vec![false; centres.len()];
+    for first in mesh.inner_faces() {
+        let centre = coord(first.circumcenter());
+        let is_near = |face: &Face<'_>| distance_squared(coord(face.circumcenter()), centre) <= tolerance * tolerance;
 
-        let mut seen = FxHashSet::default();
-        let mut lines = Vec::new();
-        for edge in self.cells.iter().flat_map(paths).flat_map(edges).map(|edge| edge.rising()) {
-            let is_on_window = std::iter::zip(sides_at(edge.from), sides_at(edge.to)).any(|(from, to)| from && to);
-            if !is_on_window && seen.insert([key(edge.from), key(edge.to)]) {
-                lines.push(edge.to_shape());
+        let mut pending = vec![first];
+        while let Some(face) = pending.pop() {
+            if !std::mem::replace(&mut is_placed[face.index()], true) {
+                centres[face.index()] = centre;
+                let neighbours = face.adjacent_edges().into_iter().filter_map(|edge| edge.rev().face().as_inner());
+                pending.extend(neighbours.filter(is_near));
             }
         }
-        lines
     }
+    centres
 }
 
 /// Grown on each side by a multiple of the longer side.

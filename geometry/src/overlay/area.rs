@@ -17,7 +17,7 @@ use super::snap::snapped;
 use crate::guard::guarded;
 use crate::plane::{Prepared, Role, parts_by_place, paths, role, scale_to_bits};
 
-const GRID_BITS: i32 = 60;
+pub(super) const GRID_BITS: i32 = 60;
 
 /// How many areas are united at once. Uniting all at once would compute crossings that end up deep inside.
 const UNION_FAN_IN: usize = 8;
@@ -117,7 +117,7 @@ impl<'i> Grid<'i> {
             min_output_area: 0,
             ogc: true,
         };
-        let contours = snapped(&a.iter().chain(b).flatten().collect::<Vec<_>>());
+        let contours = snapped(&a.iter().chain(b).flatten().collect::<Vec<_>>(), true);
         let (a, b) = contours.split_at(a.iter().map(Vec::len).sum());
         guarded(|| {
             let capacity = contours.iter().map(Vec::len).sum();

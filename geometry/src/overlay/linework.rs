@@ -7,8 +7,9 @@ use bvdb_types::{Interrupt, Result};
 use geo::Coord;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::snap::snapped_shapes;
 use crate::plane::edge::{Edge, Meeting, key, lexical};
-use crate::plane::{Prepared, Role};
+use crate::plane::{Prepared, Role, magnitude};
 
 /// A stretch of an edge that nothing cuts.
 pub(super) struct Piece {
@@ -109,31 +110,38 @@ impl Linework {
 
 /// The shape's lines and rings as distinct lines that meet only at their ends.
 ///
-/// A rounded crossing bends two edges a little, which can make them cross others. So the cutting is repeated, and
-/// `None` says that it did not come to rest.
+/// A rounded crossing bends two edges a little, which can make them cross others. So snapping and cutting are repeated,
+/// and `None` says that they did not come to rest.
 pub(super) fn noded(shape: &Shape, interrupt: &Interrupt) -> Result<Option<Shape>> {
     const MAX_PASSES: usize = 8;
-    let mut lines = Prepared::new(shape.clone());
+    let mut lines = shape.clone();
     for _ in 0..MAX_PASSES {
         interrupt.check()?;
-        lines.check_own_crossings()?;
-        let mut cut = Linework::default();
-        cut.add(&lines, &[Role::Line, Role::Ring], &[&lines], |_| true);
-        lines = Prepared::new(Shape::collect(cut.into_lines()));
+        let [snapped] = snapped_shapes([&lines], magnitude(lines.bounds())).map(Prepared::new);
+        snapped.check_own_crossings()?;
 
-        let ends_at = |edge: usize, at: Coord| {
-            let path = &lines.path_of(edge).edges;
-            (edge == path.start && lines.edges[edge].from == at) || (edge + 1 == path.end && lines.edges[edge].to == at)
-        };
-        let unnoded = lines.self_meetings(|a, b, meeting| match meeting {
-            Meeting::Touch(at) if ends_at(a, at) && ends_at(b, at) => ControlFlow::Continue(()),
-            _ => ControlFlow::Break(()),
-        });
-        if unnoded.is_continue() {
-            return Ok(Some(lines.shape));
+        let mut cut = Linework::default();
+        cut.add(&snapped, &[Role::Line, Role::Ring], &[&snapped], |_| true);
+        let cut = Prepared::new(Shape::collect(cut.into_lines()));
+        if is_noded(&cut) {
+            return Ok(Some(cut.shape));
         }
+        lines = cut.shape;
     }
     Ok(None)
+}
+
+/// Whether the lines meet only at their ends.
+pub(super) fn is_noded(lines: &Prepared) -> bool {
+    let ends_at = |edge: usize, at: Coord| {
+        let path = &lines.path_of(edge).edges;
+        (edge == path.start && lines.edges[edge].from == at) || (edge + 1 == path.end && lines.edges[edge].to == at)
+    };
+    let elsewhere = lines.self_meetings(|a, b, meeting| match meeting {
+        Meeting::Touch(at) if ends_at(a, at) && ends_at(b, at) => ControlFlow::Continue(()),
+        _ => ControlFlow::Break(()),
+    });
+    elsewhere.is_continue()
 }
 
 /// Joins paths end to end wherever exactly two ends meet and `is_node` is false. A joined line runs the way that its

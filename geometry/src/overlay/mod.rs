@@ -23,8 +23,9 @@ use bvdb_types::{GeometryKind, Interrupt, Result};
 use geo::Coord;
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay_rule::OverlayRule;
-use linework::Linework;
 pub use linework::join;
+use linework::{Linework, is_noded, noded};
+pub use snap::snapped_shapes;
 
 use super::plane::edge::{Meeting, lexical};
 use super::plane::{Location, Prepared, Role, magnitude, parts, role};
@@ -101,8 +102,8 @@ fn points(operand: &Prepared) -> impl Iterator<Item = Coord> {
 }
 
 /// Adds the lines, and then those of `points` that nothing covers.
-fn complete(mut parts: Vec<Shape>, lines: Linework, mut points: Vec<Coord>) -> Vec<Shape> {
-    parts.extend(lines.into_lines());
+fn complete(mut parts: Vec<Shape>, lines: Vec<Shape>, mut points: Vec<Coord>) -> Vec<Shape> {
+    parts.extend(lines);
     if !points.is_empty() {
         let covered = prepare(&parts);
         points.retain(|at| covered.locate(*at) == Location::Exterior);
@@ -148,7 +149,7 @@ fn intersection(a: &Prepared, b: &Prepared, interrupt: &Interrupt) -> Result<Vec
     lines.add(b, &[Role::Line], &[a, &area, stand_in_if_tangled(b).as_ref().unwrap_or(b)], |piece| {
         !piece.runs_along(0) && piece.is_in_area(0, a) && !piece.is_in_area(1, &area)
     });
-    Ok(complete(polygons, lines, lone_points))
+    Ok(complete(polygons, lines.into_lines(), lone_points))
 }
 
 /// `rule` is `Difference` or `Xor`.
@@ -161,7 +162,7 @@ fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule, interrupt: &Interru
         });
         lone_points.extend(points(source).filter(|at| other.locate(*at) == Location::Exterior));
     }
-    Ok(complete(polygons, lines, lone_points))
+    Ok(complete(polygons, lines.into_lines(), lone_points))
 }
 
 /// The union of a shape's own parts: polygons merged, lines cut where they meet, and nothing there twice.
@@ -177,5 +178,14 @@ pub fn dissolve(shape: &Shape, interrupt: &Interrupt) -> Result<Shape> {
     rest.check_own_crossings()?;
     rest.check_crossings(&area)?;
     lines.add(&rest, &[Role::Line], &[&area, &rest], |piece| !piece.is_in_area(0, &area));
+
+    // Lines that nearly coincide can still cross after one cut, and would then bound no faces.
+    let mut lines = lines.into_lines();
+    let cut = prepare(&lines);
+    if !is_noded(&cut)
+        && let Some(settled) = noded(&cut.shape, interrupt)?
+    {
+        lines = parts(&settled).into_iter().cloned().collect();
+    }
     Ok(assemble(complete(polygons, lines, points(&rest).collect()), dimension(shape)))
 }

@@ -9,7 +9,7 @@ use bvdb_types::{Interrupt, Result, bail};
 use super::assemble;
 use super::buffer::{Style, buffer};
 use super::pen::{Pen, Plane};
-use crate::plane::edge::{Edge, distance_squared};
+use crate::plane::edge::{Edge, chained, distance_squared};
 use crate::plane::{Prepared, Role, edges, parts, paths, role, rounding};
 use crate::tree::{BoxTree, Extent};
 
@@ -63,13 +63,5 @@ fn left_of(line: Vec<Vertex>, radius: f64, style: Style, interrupt: &Interrupt) 
         kept.extend(place.map(|place| (place, edge)));
     }
     kept.sort_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-
-    let mut pieces: Vec<Vec<Vertex>> = Vec::new();
-    for (_, Edge { from, to }) in kept {
-        match pieces.last_mut() {
-            Some(piece) if piece.last() == Some(&from.into()) => piece.push(to.into()),
-            _ => pieces.push(vec![from.into(), to.into()]),
-        }
-    }
-    Ok(pieces)
+    Ok(chained(kept.into_iter().map(|(_, edge)| edge)))
 }

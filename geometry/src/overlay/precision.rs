@@ -13,7 +13,7 @@ use geo::Coord;
 use super::{Operation, assemble, dimension, dissolve, overlay};
 use crate::plane::edge::{Edge, Meeting, lexical};
 use crate::plane::simplify::thinned;
-use crate::plane::{Prepared, Role, edges, magnitude, parts, role};
+use crate::plane::{Prepared, Role, edges, magnitude, parts, paths, role};
 use crate::tree::{BoxTree, Extent, sort_by_place};
 
 /// A grid that has more cells than this from the origin to a vertex is as fine as the coordinates themselves.
@@ -60,7 +60,7 @@ impl Precision {
             return dissolve(shape, interrupt);
         }
         let [rounded] = snap_rounded([self.in_cells(shape)], interrupt)?;
-        Ok(self.restored(dissolve(&rounded, interrupt)?))
+        Ok(self.restored(settled(dissolve(&rounded, interrupt)?, interrupt)?))
     }
 
     pub fn overlay(self, operation: Operation, a: &Prepared, b: &Prepared, interrupt: &Interrupt) -> Result<Shape> {
@@ -70,7 +70,7 @@ impl Precision {
         let [a, b] = snap_rounded([self.in_cells(&a.shape), self.in_cells(&b.shape)], interrupt)?;
         let a = Prepared::new(without_collapses(a, interrupt)?);
         let b = Prepared::new(without_collapses(b, interrupt)?);
-        Ok(self.restored(overlay(operation, &a, &b, interrupt)?))
+        Ok(self.restored(settled(overlay(operation, &a, &b, interrupt)?, interrupt)?))
     }
 
     fn is_too_fine(self, shape: &Shape) -> bool {
@@ -149,6 +149,20 @@ fn snap_rounded<const N: usize>(shapes: [Shape; N], interrupt: &Interrupt) -> Re
         led.moved(|at| *at = cell_of((*at).into()).into())
     });
     interrupt.check().map(|()| rounded)
+}
+
+/// A crossing on the very side of a cell can be computed on the wrong side. Edges then still cross, between the cells'
+/// centres, and are rounded again.
+fn settled(mut shape: Shape, interrupt: &Interrupt) -> Result<Shape> {
+    const MAX_PASSES: usize = 8;
+    for _ in 0..MAX_PASSES {
+        if paths(&shape).into_iter().flatten().all(|at| cell_of((*at).into()) == (*at).into()) {
+            break;
+        }
+        let [rounded] = snap_rounded([shape], interrupt)?;
+        shape = dissolve(&rounded, interrupt)?;
+    }
+    Ok(shape)
 }
 
 fn passes_through(edge: &Edge, extent: &Extent<2>) -> bool {

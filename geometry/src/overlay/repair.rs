@@ -10,10 +10,11 @@ use i_overlay::core::overlay_rule::OverlayRule;
 use super::area::{Area, Grid};
 use super::faces::Faces;
 use super::linework::{Linework, noded};
+use super::precision::Precision;
 use super::{assemble, complete, dimension, dissolve, prepare};
 use crate::plane::distance::Goal;
 use crate::plane::edge::Meeting;
-use crate::plane::{Prepared, Role, magnitude, parts, parts_by_place, paths, rounding};
+use crate::plane::{Prepared, Role, magnitude, parts, parts_by_place, paths, role, rounding, scale_to_bits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -65,8 +66,26 @@ pub fn repair(shape: &Shape, method: Method, interrupt: &Interrupt) -> Result<Sh
         Method::Structure { keeps_collapsed } => by_structure(&operand, keeps_collapsed, interrupt)?,
     };
 
+    let repaired = without_rounding_faults(repaired, interrupt)?;
+
     let is_multiple = matches!(shape, Shape::Collection(..)) && !repaired.is_empty();
     Ok(if is_multiple { Shape::collect(repaired) } else { assemble(repaired, dimension(shape)) })
+}
+
+/// Rounding a crossing can carry it over an edge that passes within the last digit. Snap rounding to a grid that is a
+/// little coarser than the coordinates cannot.
+fn without_rounding_faults(repaired: Vec<Shape>, interrupt: &Interrupt) -> Result<Vec<Shape>> {
+    const GRID_BITS: i32 = 46;
+    let (polygons, others): (Vec<_>, Vec<_>) = repaired.iter().cloned().partition(|part| role(part) == Role::Ring);
+    let area = Prepared::new(Shape::collect(polygons));
+    let precision = Precision::new(scale_to_bits(magnitude(area.bounds), GRID_BITS).recip())?;
+
+    match precision {
+        Some(precision) if area.has_invalid_area()? => {
+            Ok(parts(&precision.dissolve(&area.shape, interrupt)?).into_iter().cloned().chain(others).collect())
+        }
+        _ => Ok(repaired),
+    }
 }
 
 fn line_or_point(path: &[Vertex]) -> Shape {
@@ -106,7 +125,7 @@ fn by_linework(operand: &Prepared, interrupt: &Interrupt) -> Result<Vec<Shape>> 
         });
     }
     let collapsed = operand.edges.iter().filter(|edge| edge.from == edge.to).map(|edge| edge.from);
-    Ok(complete(polygons, lines, collapsed.collect()))
+    Ok(complete(polygons, lines.into_lines(), collapsed.collect()))
 }
 
 fn by_structure(operand: &Prepared, keeps_collapsed: bool, interrupt: &Interrupt) -> Result<Vec<Shape>> {

@@ -6,8 +6,10 @@ use geo::Coord;
 
 use super::faces::Faces;
 use super::linework::noded;
+use crate::mesh::triangles_of_area;
 use crate::plane::along::{between, edge_length, length};
 use crate::plane::centre::point_on_surface;
+use crate::plane::distance::Goal;
 use crate::plane::edge::{Edge, Meeting, distance_squared};
 use crate::plane::{Prepared, Role, parts, rounding};
 
@@ -99,9 +101,23 @@ fn split_polygon(polygon: Prepared, blade: &Prepared, interrupt: &Interrupt) -> 
     })?;
     let mut pieces = Vec::new();
     for face in Faces::of(&lines, interrupt)?.polygons() {
-        if point_on_surface(&face)?.is_some_and(|at| polygon.is_in_area(at)) {
+        if is_part_of(&face, &polygon, interrupt)? {
             pieces.push(face);
         }
     }
     Ok(pieces)
+}
+
+/// Whether a face that lies on one side of the polygon's edges, but for rounding, lies inside them.
+fn is_part_of(face: &Shape, polygon: &Prepared, interrupt: &Interrupt) -> Result<bool> {
+    let doubt = 64.0 * rounding(polygon.bounds);
+    let is_clear = |at: &Coord| polygon.distance_to_edges(*at, Goal::Within(doubt)) > doubt;
+    if let Some(at) = point_on_surface(face)?.filter(is_clear) {
+        return Ok(polygon.is_in_area(at));
+    }
+
+    // That point was in a sliver along an edge, so the face's largest triangle decides.
+    let size = |[a, b, c]: &[Coord; 3]| Edge::new(*a, *b).side(*c).abs();
+    let largest = triangles_of_area(face, interrupt)?.into_iter().max_by(|a, b| size(a).total_cmp(&size(b)));
+    Ok(largest.is_some_and(|[a, b, c]| polygon.is_in_area((a + b + c) / 3.0)))
 }

@@ -10,7 +10,7 @@ use geo::Coord;
 use super::centre::{centroid, hull_corners, outline, point_on_surface};
 use super::distance::Goal;
 use super::edge::{Edge, distance_squared};
-use super::{Prepared, Role, parts, role};
+use super::{Prepared, Role, parts, role, rounding};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Circle {
@@ -94,13 +94,15 @@ pub fn inscribed_circle(shape: &Shape, interrupt: &Interrupt) -> Result<Option<(
     let mut best = circle_at(centroid(&region.shape)?.filter(|centre| region.is_in_area(*centre)).unwrap_or(inner));
 
     let size = (bounds.x_max - bounds.x_min).max(bounds.y_max - bounds.y_min);
+    // No centre is told from another below the last digit, or where the square of their distance underflows.
+    let precision = (size / 1000.0).max(rounding(Some(bounds))).max(f64::MIN_POSITIVE.sqrt());
     let middle = Edge::new((bounds.x_min, bounds.y_min), (bounds.x_max, bounds.y_max)).middle();
     let mut squares = vec![(middle, size / 2.0)];
     // The bits of a positive number order it.
     let mut queue = BinaryHeap::from_iter(region.has_area.then_some((f64::INFINITY.to_bits(), 0)));
 
     while let Some((promise, square)) = queue.pop() {
-        if f64::from_bits(promise) <= best.radius + size / 1000.0 {
+        if f64::from_bits(promise) <= best.radius + precision {
             break;
         }
         interrupt.check()?;
@@ -115,7 +117,7 @@ pub fn inscribed_circle(shape: &Shape, interrupt: &Interrupt) -> Result<Option<(
             }
 
             let promise = to_corner + if obstacles.has_area && outside_by > 0.0 { -outside_by } else { circle.radius };
-            if outside_by <= to_corner && half_side > size / 4000.0 {
+            if outside_by <= to_corner && half_side > precision / 4.0 {
                 queue.push((promise.max(0.0).to_bits(), squares.len()));
                 squares.push((circle.centre, half_side / 2.0));
             }

@@ -1,4 +1,4 @@
-//! Cutting a ring to a rectangle, one side after another, by Sutherland and Hodgman's method.
+//! Cutting a ring or an edge to a rectangle, one side after another, by Sutherland and Hodgman's method.
 
 use bvdb_types::Rect;
 use geo::Coord;
@@ -10,10 +10,7 @@ use super::edge::Edge;
 pub fn clip_ring(mut corners: Vec<Coord>, window: Rect) -> Vec<Coord> {
     for (side, limit) in window.sides().into_iter().enumerate() {
         let axis = side % 2;
-        let is_inside = |at: Coord| {
-            let value = [at.x, at.y][axis];
-            if side < 2 { value >= limit } else { value <= limit }
-        };
+        let is_inside = |at: Coord| is_within(at, side, limit);
         if corners.iter().all(|at| is_inside(*at)) {
             continue;
         }
@@ -30,6 +27,25 @@ pub fn clip_ring(mut corners: Vec<Coord>, window: Rect) -> Vec<Coord> {
         corners = kept;
     }
     corners
+}
+
+/// The stretch of an edge that is in the rectangle, if it has a length.
+pub fn clip_edge(mut edge: Edge, window: Rect) -> Option<Edge> {
+    for (side, limit) in window.sides().into_iter().enumerate() {
+        match [edge.from, edge.to].map(|end| is_within(end, side, limit)) {
+            [true, true] => {}
+            [true, false] => edge.to = crossing(edge, side % 2, limit),
+            [false, true] => edge.from = crossing(edge, side % 2, limit),
+            [false, false] => return None,
+        }
+    }
+    (edge.from != edge.to).then_some(edge)
+}
+
+/// `side` is a position in [`Rect::sides`].
+fn is_within(at: Coord, side: usize, limit: f64) -> bool {
+    let value = [at.x, at.y][side % 2];
+    if side < 2 { value >= limit } else { value <= limit }
 }
 
 /// The same for an edge and its reverse, so that neighbours are cut at one point.

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use bvdb_types::geometry::Shape;
+use bvdb_types::geometry::{Shape, Vertex};
 use geo::{Closest, ClosestPoint, Coord};
 
 use crate::tree::Extent;
@@ -48,6 +48,18 @@ pub fn key(at: Coord) -> [u64; 2] {
 #[inline]
 pub fn distance_squared(a: Coord, b: Coord) -> f64 {
     (a.x - b.x) * (a.x - b.x) + (a.y - b.y) * (a.y - b.y)
+}
+
+/// A line for each run of edges in which one starts where the one before it ends.
+pub fn chained(edges: impl IntoIterator<Item = Edge>) -> Vec<Vec<Vertex>> {
+    let mut lines: Vec<Vec<Vertex>> = Vec::new();
+    for Edge { from, to } in edges {
+        match lines.last_mut() {
+            Some(line) if line.last() == Some(&from.into()) => line.push(to.into()),
+            _ => lines.push(vec![from.into(), to.into()]),
+        }
+    }
+    lines
 }
 
 impl Edge {

@@ -7,14 +7,14 @@ use bvdb_types::{Interrupt, Rect, Result, bail};
 use geo::Coord;
 pub use layer::{Feature, Property, encode_layer};
 
+use crate::overlay::assemble;
 use crate::overlay::precision::Precision;
-use crate::overlay::{Operation, assemble, overlay};
 use crate::plane::centre::check_magnitude;
-use crate::plane::clip::clip_ring;
-use crate::plane::edge::Edge;
+use crate::plane::clip::{clip_edge, clip_ring};
+use crate::plane::edge::{Edge, chained};
 use crate::plane::order::wind;
 use crate::plane::simplify::{thinned, without_repeats};
-use crate::plane::{Prepared, Role, parts, role};
+use crate::plane::{Role, edges, parts, paths, role};
 
 /// A feature has one kind, so of a collection it gets the parts of the highest dimension.
 fn highest_parts(shape: &Shape) -> Option<(Role, Vec<Shape>)> {
@@ -63,9 +63,12 @@ fn fit_lines(lines: &Shape, window: Option<Rect>, interrupt: &Interrupt) -> Resu
         return Ok(Some(lines));
     };
 
-    let clipped =
-        overlay(Operation::Intersection, &Prepared::new(lines), &Prepared::new(Shape::of_rect(window)), interrupt)?;
-    Precision::WHOLE.reduce(&clipped, interrupt).map(Some)
+    // An overlay would also cut a line wherever it crosses itself, which a GPS track does thousands of times.
+    let mut stretches = Vec::new();
+    for line in paths(&lines) {
+        stretches.extend(chained(edges(line).filter_map(|edge| clip_edge(edge, window))));
+    }
+    Precision::WHOLE.reduce(&assemble(stretches.into_iter().map(Shape::LineString).collect(), 1), interrupt).map(Some)
 }
 
 fn fit_polygons(polygons: &Shape, window: Option<Rect>, interrupt: &Interrupt) -> Result<Option<Shape>> {
