@@ -196,8 +196,17 @@ impl Binder<'_> {
         check_side_by_side(self.level().generator_calls.len() + 1)?;
         debug_assert!(function.columns.len() <= MAX_COLUMNS_OF_A_CALL);
 
-        let (all_functions, mut all_arguments, earlier) = match self.level().generator.take() {
-            Some(Rel::Generate { function: others, arguments, columns }) => {
+        // As in PostgreSQL, a call runs after those that it reads, and beside the others that are nested as deeply.
+        let generators = &mut self.level().generators;
+        let is_read =
+            |inner: &Rel| arguments.iter().any(|argument| argument.reads_any(|column| inner.provides(column)));
+        let depth = generators.iter().rposition(is_read).map_or(0, |inner| inner + 1);
+        if depth == generators.len() {
+            generators.push(Rel::default());
+        }
+
+        let (all_functions, mut all_arguments, earlier) = match generators[depth].take() {
+            Rel::Generate { function: others, arguments, columns } => {
                 (others.beside(function.clone()), arguments, columns)
             }
             // The ids of an operator's columns are consecutive, so enough are set aside for later calls.
@@ -206,9 +215,6 @@ impl Binder<'_> {
                 (function.clone(), Vec::new(), ColumnRange::new(reserved.start, 0))
             }
         };
-        if arguments.iter().any(|argument| argument.reads_any(|column| earlier.contains(column))) {
-            return Err(unsupported("a function that returns rows inside another").with_hint("move it to FROM"));
-        }
 
         let columns = ColumnRange::new(earlier.end, function.columns.len());
         for (column, (_, data_type)) in columns.into_iter().zip(&function.columns) {
@@ -218,8 +224,8 @@ impl Binder<'_> {
 
         let all_columns = ColumnRange { start: earlier.start, end: columns.end };
         let level = self.level();
-        level.generator =
-            Some(Rel::Generate { function: all_functions, arguments: all_arguments, columns: all_columns });
+        level.generators[depth] =
+            Rel::Generate { function: all_functions, arguments: all_arguments, columns: all_columns };
         level.generator_calls.push(GeneratorCall { function, arguments, columns });
         Ok(columns)
     }

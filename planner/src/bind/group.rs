@@ -109,7 +109,7 @@ impl Grouping {
     }
 
     pub fn add_inputs(&mut self, generated: Vec<ColumnId>) {
-        self.generated = generated;
+        self.generated.extend(generated);
     }
 
     /// Rewrites a term over the input's rows as one over the groups.

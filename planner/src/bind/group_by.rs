@@ -171,8 +171,7 @@ impl Binder<'_> {
         };
 
         let level = self.level();
-        let is_generated = |column| level.generator.as_ref().is_some_and(|generator| generator.provides(column));
-        if clauses.volatile.written_out(&key).reads_any(|column| level.computes(column) && !is_generated(column)) {
+        if clauses.volatile.written_out(&key).reads_any(|column| level.computes(column) && !level.generates(column)) {
             let error = error!(InvalidStatement, "aggregates and window functions are not allowed in GROUP BY");
             return Err(error.at(start_of(expr)));
         }

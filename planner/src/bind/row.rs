@@ -144,13 +144,11 @@ impl Binder<'_> {
 
     pub(super) fn bind_feature(&mut self, relation: &ast::Ident, options: &[ast::FunctionArg]) -> Result<Term> {
         let mut row = self.bind_whole_row(relation)?;
-        let bind_option = |(position, option): (usize, &ast::FunctionArg)| match option {
-            ast::FunctionArg::Unnamed(ast::FunctionArgExpr::Expr(expr)) if position < 2 => self.bind_expr(expr),
-            other => Err(unsupported(format_args!("the argument {other} of ST_AsGeoJSON for a row"))),
-        };
-        let options = options.iter().enumerate().map(bind_option).collect::<Result<Vec<_>>>()?;
+        let [column, decimals] = feature_options(options)?;
+        let column = column.map(|name| self.bind_expr(name)).transpose()?;
+        let decimals = decimals.map(|count| self.bind_expr(count)).transpose()?;
 
-        let wanted = match options.first().map(Term::as_literal) {
+        let wanted = match column.as_ref().map(Term::as_literal) {
             None => "",
             Some(Some(Value::Text(name))) => name.as_str(),
             Some(_) => {
@@ -166,7 +164,7 @@ impl Binder<'_> {
         })?;
 
         row.names.remove(position);
-        let arguments = std::iter::once(row.values.remove(position)).chain(options.into_iter().skip(1));
+        let arguments = std::iter::once(row.values.remove(position)).chain(decimals);
         let geometry = self.call(AS_GEOJSON, arguments.collect())?;
         self.call_with_members("geojson_feature", Some(geometry), row)
     }
@@ -257,6 +255,26 @@ impl Binder<'_> {
             mark(from, marker, own, &others);
         }
     }
+}
+
+/// The options of `ST_AsGeoJSON(row, ...)`, given by position or by PostGIS's names.
+fn feature_options(options: &[ast::FunctionArg]) -> Result<[Option<&ast::Expr>; 2]> {
+    const NAMES: [&str; 2] = ["geom_column", "maxdecimaldigits"];
+    let mut values = [None; 2];
+    for (position, option) in options.iter().enumerate() {
+        let (slot, value) = match option {
+            ast::FunctionArg::Unnamed(value) => (values.get_mut(position), value),
+            ast::FunctionArg::Named { name, arg, .. } => {
+                (NAMES.iter().position(|own| same_name(own, &name.value)).map(|own| &mut values[own]), arg)
+            }
+            ast::FunctionArg::ExprNamed { arg, .. } => (None, arg),
+        };
+        match (slot, value) {
+            (Some(slot @ None), ast::FunctionArgExpr::Expr(value)) => *slot = Some(value),
+            _ => return Err(unsupported(format_args!("the argument {option} of ST_AsGeoJSON for a row"))),
+        }
+    }
+    Ok(values)
 }
 
 /// Computes the marker above the largest part of `rel` that has the relation's `own` columns and none of the `others`.

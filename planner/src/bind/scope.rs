@@ -29,7 +29,7 @@ pub struct Entry {
     pub term: Term,
     /// Left out of `*`, as a period is.
     pub is_hidden: bool,
-    /// Any other column of the scope with its name comes first.
+    /// Any other column with its name comes first, also one of an enclosing query.
     pub yields: bool,
     /// Found only with its relation's name, as a column is once `USING` has merged it with another.
     pub needs_relation: bool,
@@ -69,8 +69,8 @@ pub struct Level {
     pub groupings: Vec<(ColumnId, Vec<Term>)>,
     pub windows: Vec<Window>,
     pub named_windows: Vec<ast::NamedWindowDefinition>,
-    /// The functions in the select list that return rows.
-    pub generator: Option<Rel>,
+    /// The functions in the select list that return rows: an operator for each depth of nesting, the innermost first.
+    pub generators: Vec<Rel>,
     pub generator_calls: Vec<GeneratorCall>,
     /// The names in the arguments being bound whose values go straight into JSON, and so may be whole rows.
     pub json_operands: Vec<bvdb_parser::Span>,
@@ -106,7 +106,7 @@ impl Level {
             groupings: Vec::new(),
             windows: Vec::new(),
             named_windows: Vec::new(),
-            generator: None,
+            generators: Vec::new(),
             generator_calls: Vec::new(),
             json_operands: Vec::new(),
             markers: Vec::new(),
@@ -124,8 +124,11 @@ impl Level {
     }
 
     pub fn computes_after_grouping(&self, column: ColumnId) -> bool {
-        self.windows.iter().flat_map(|window| &window.calls).any(|(id, _)| *id == column)
-            || self.generator.as_ref().is_some_and(|generator| generator.provides(column))
+        self.windows.iter().flat_map(|window| &window.calls).any(|(id, _)| *id == column) || self.generates(column)
+    }
+
+    pub fn generates(&self, column: ColumnId) -> bool {
+        self.generators.iter().any(|generator| generator.provides(column))
     }
 }
 
@@ -322,6 +325,11 @@ impl Binder<'_> {
 
         for depth in (0..self.levels.len()).rev() {
             if let Some(position) = self.levels[depth].scope.find_in(&schema, relation, &name.value)? {
+                let may_yield = relation.is_none() && self.levels[depth].scope.entries[position].yields;
+                if may_yield && self.has_older_meaning(&name.value, depth) {
+                    continue;
+                }
+
                 let level = &mut self.levels[depth];
                 let entry = &level.scope.entries[position];
                 if level.clause.allows_aggregates {
@@ -347,6 +355,18 @@ impl Binder<'_> {
             return Ok(term);
         }
         Err(self.unknown_column(relation, name))
+    }
+
+    /// Whether a query around the one at `depth` has a column that the first release would have found by this name. It
+    /// had no arrays, so the `path` of an enclosing dump is not one.
+    fn has_older_meaning(&self, name: &str, depth: usize) -> bool {
+        let mut entries = self.levels[..depth].iter().flat_map(|level| &level.scope.entries);
+        entries.any(|entry| {
+            same_name(&entry.name, name)
+                && !entry.yields
+                && !entry.needs_relation
+                && entry.term.data_type.element().is_none()
+        })
     }
 
     fn resolve_alias(&mut self, name: &str) -> Result<Option<Term>> {

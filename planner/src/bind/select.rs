@@ -104,9 +104,7 @@ impl Binder<'_> {
             let error = error!(InvalidStatement, "QUALIFY needs a window function, in itself or in the select list");
             return Err(error.with_hint("write WHERE or HAVING").at(start_of(qualify)));
         }
-        if let Some(generator) = &level.generator
-            && volatile.written_out(&term).reads_any(|column| generator.provides(column))
-        {
+        if volatile.written_out(&term).reads_any(|column| level.generates(column)) {
             return Err(
                 error!(InvalidStatement, "functions that return rows are not allowed in QUALIFY").at(start_of(qualify))
             );

@@ -48,7 +48,7 @@ impl Binder<'_> {
         if let Some(qualify) = clauses.qualify.take() {
             rel = clauses.volatile.compute_for(&qualify, rel).filtered(vec![qualify]);
         }
-        if let Some(generator) = level.generator {
+        for generator in level.generators {
             generator.for_each_term(&mut |term| rel = clauses.volatile.compute_for(term, rel.take()));
             rel = self.join_laterally(JoinKind::Inner, rel, generator, Vec::new())?;
         }
@@ -66,7 +66,9 @@ impl Binder<'_> {
         let mut grouping = Grouping::new(group_by, inputs, &mut clauses.volatile, &mut self.columns);
 
         // A function that returns rows runs after the grouping, unless its rows are what is grouped.
-        if let Some(mut generator) = level.generator.take_if(|generator| grouping.reads(generator)) {
+        let grouped =
+            level.generators.iter().rposition(|generator| grouping.reads(generator)).map_or(0, |last| last + 1);
+        for mut generator in Vec::from_iter(level.generators.drain(..grouped)) {
             generator.for_each_term_mut(&mut |term| clauses.volatile.write_out(term));
             check_precedes_grouping(&generator, level, "GROUP BY")?;
             grouping.add_inputs(generator.columns());
@@ -84,7 +86,7 @@ impl Binder<'_> {
 
         // All that comes later must read the groups. The walks cannot stop at an error, so the first one is kept.
         let mut windows = std::mem::take(&mut level.windows);
-        let mut generator = level.generator.take();
+        let mut generators = std::mem::take(&mut level.generators);
         let mut outcome = Ok(());
         let mut apply = |term: &mut Term| {
             if outcome.is_ok() {
@@ -96,10 +98,10 @@ impl Binder<'_> {
         clauses.order_by.iter_mut().for_each(|key| apply(&mut key.expr));
         clauses.distinct.iter_mut().flatten().for_each(&mut apply);
         windows.iter_mut().for_each(|window| window.for_each_term_mut(&mut apply));
-        generator.iter_mut().for_each(|generator| generator.for_each_term_mut(&mut apply));
+        generators.iter_mut().for_each(|generator| generator.for_each_term_mut(&mut apply));
         outcome?;
         level.windows = windows;
-        level.generator = generator;
+        level.generators = generators;
 
         check_precedes_grouping(&aggregation, level, "the arguments of an aggregate")?;
 
