@@ -90,7 +90,9 @@ def make_files(binary: Path, folder: Path, count: int) -> None:
     subprocess.run([binary, "-c", ";".join(exports)], cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
     subprocess.run(["ogr2ogr", "p.shp", "p.fgb"], cwd=folder, check=True)
-    subprocess.run(["ogr2ogr", "-oo", "AUTODETECT_TYPE=YES", "p.sqlite", "p.csv"], cwd=folder, check=True)
+    subprocess.run(
+        ["ogr2ogr", "-oo", "AUTODETECT_TYPE=YES", "-dsco", "METADATA=NO", "p.sqlite", "p.csv"], cwd=folder, check=True
+    )
     write_archive(folder / "p.shp.zip", {f"p.{part}": folder / f"p.{part}" for part in ["shp", "shx", "dbf", "prj"]})
     write_archive(folder / "p.csv.zip", {"p.csv": folder / "p.csv"})
     write_workbook(folder / "p.xlsx", count)

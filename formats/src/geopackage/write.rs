@@ -231,7 +231,7 @@ impl GeoPackageSink {
     fn register_system(&self, srid: u32) -> Result<i32> {
         let (authority, code, name, definition) = match srid {
             0 => ("GDAL", UNKNOWN_SYSTEM, Some("Undefined SRS".into()), Some(r#"LOCAL_CS["Undefined SRS",LOCAL_DATUM["unknown",32767],UNIT["unknown",0],AXIS["Easting",EAST],AXIS["Northing",NORTH]]"#.into())),
-            _ => ("EPSG", srid as i32, crs::name(srid).map(String::from), prj::describe(srid)),
+            _ => ("EPSG", srid as i32, crs::name(srid), prj::describe(srid)),
         };
         let sql =
             "SELECT srs_id FROM gpkg_spatial_ref_sys WHERE upper(organization) = ?1 AND organization_coordsys_id = ?2";

@@ -53,7 +53,7 @@ pub(crate) fn create(
     let place = match options.regions {
         Some(_) if geometry.is_none() => bail!(InvalidStatement, "the option regions needs a geometry column"),
         Some(_) => Place::Folder(Folder::create(resolve(path)?)?),
-        None => Place::File(Some(Destination::create(path, compression_of_path(Path::new(path)))?)),
+        None => Place::File(Some(Box::new(Destination::create(path, compression_of_path(Path::new(path)))?))),
     };
     let box_name =
         distinct_names(fields.iter().map(|field| field.name.as_str()).chain(["bbox"]))?.pop().unwrap_or_default();
@@ -122,7 +122,7 @@ fn widen_digits(column: &Column, whole: &mut u8, scale: &mut u8) {
 }
 
 enum Place {
-    File(Option<Destination>),
+    File(Option<Box<Destination>>),
     Folder(Folder),
 }
 
@@ -144,7 +144,7 @@ impl Files {
         }
         let destination = match &mut self.place {
             Place::File(destination) => {
-                destination.take().ok_or_else(|| error!(Internal, "the file was written twice"))?
+                *destination.take().ok_or_else(|| error!(Internal, "the file was written twice"))?
             }
             Place::Folder(folder) => folder.next_file()?,
         };
