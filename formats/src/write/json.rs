@@ -135,7 +135,6 @@ fn wound(geometry: &Geometry) -> Result<Cow<'_, Geometry>> {
 }
 
 /// A value as `COPY` writes it.
-#[cfg(any(feature = "parquet", feature = "shapefile"))]
 pub(crate) fn write_json(column: &Column, row: usize, zone: TimeZone, out: &mut String) {
     write_styled(Style::Copy, column, row, zone, out);
 }
