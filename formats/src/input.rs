@@ -31,6 +31,7 @@ pub(crate) struct Input {
     unpacked: Option<(String, Scratch)>,
     pub size_bytes: u64,
     /// The most that ZIP or zstd may make of it.
+    #[cfg_attr(not(any(feature = "geopackage", feature = "zip", feature = "zstd")), allow(dead_code))]
     pub max_expanded_bytes: u64,
     /// How many files it was unpacked from, one inside the other.
     #[cfg_attr(not(any(feature = "geopackage", feature = "zip")), allow(dead_code))]
