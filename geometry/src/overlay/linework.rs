@@ -32,21 +32,32 @@ impl Piece {
 }
 
 /// Distinct pieces, and the points at which a line must end.
-#[derive(Default)]
-pub(super) struct Linework {
+pub(super) struct Linework<'i> {
     pieces: Vec<Edge>,
     seen: FxHashSet<[[u64; 2]; 2]>,
     nodes: FxHashSet<[u64; 2]>,
+    interrupt: &'i Interrupt,
 }
 
-impl Linework {
+impl<'i> Linework<'i> {
+    pub fn new(interrupt: &'i Interrupt) -> Self {
+        Self { pieces: Vec::new(), seen: FxHashSet::default(), nodes: FxHashSet::default(), interrupt }
+    }
+
     /// Cuts the edges of `source` that have one of `roles` by up to three shapes, of which `source` itself may be one.
-    pub fn add(&mut self, source: &Prepared, roles: &[Role], cutters: &[&Prepared], keep: impl Fn(&Piece) -> bool) {
+    pub fn add(
+        &mut self,
+        source: &Prepared,
+        roles: &[Role],
+        cutters: &[&Prepared],
+        keep: impl Fn(&Piece) -> bool,
+    ) -> Result<()> {
         for path in source.paths.iter().filter(|path| roles.contains(&path.role)) {
             if path.role == Role::Line {
                 self.nodes.extend([source.edges[path.edges.start].from, source.edges[path.edges.end - 1].to].map(key));
             }
             for position in path.edges.clone() {
+                self.interrupt.check()?;
                 for piece in self.cut(source, position, cutters) {
                     let Edge { from, to } = piece.edge.rising();
                     if keep(&piece) && self.seen.insert([key(from), key(to)]) {
@@ -55,6 +66,7 @@ impl Linework {
                 }
             }
         }
+        Ok(())
     }
 
     fn cut(&mut self, source: &Prepared, position: usize, cutters: &[&Prepared]) -> Vec<Piece> {
@@ -120,9 +132,10 @@ pub(super) fn noded(shape: &Shape, interrupt: &Interrupt) -> Result<Option<Shape
         let [snapped] = snapped_shapes([&lines], magnitude(lines.bounds())).map(Prepared::new);
         snapped.check_own_crossings()?;
 
-        let mut cut = Linework::default();
-        cut.add(&snapped, &[Role::Line, Role::Ring], &[&snapped], |_| true);
+        let mut cut = Linework::new(interrupt);
+        cut.add(&snapped, &[Role::Line, Role::Ring], &[&snapped], |_| true)?;
         let cut = Prepared::new(Shape::collect(cut.into_lines()));
+        interrupt.check()?;
         if is_noded(&cut) {
             return Ok(Some(cut.shape));
         }

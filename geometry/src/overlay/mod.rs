@@ -140,26 +140,29 @@ fn intersection(a: &Prepared, b: &Prepared, interrupt: &Interrupt) -> Result<Vec
         }
         ControlFlow::Continue(())
     });
-    let (area, mut lines) = (prepare(&polygons), Linework::default());
+    let (area, mut lines) = (prepare(&polygons), Linework::new(interrupt));
     let roles: &[Role] = if has_shared_edge { &[Role::Line, Role::Ring] } else { &[Role::Line] };
     lines.add(a, roles, &[b, &area, stand_in_if_tangled(a).as_ref().unwrap_or(a)], |piece| {
         let is_shared = piece.runs_along(0) || (piece.role == Role::Line && piece.is_in_area(0, b));
         is_shared && !piece.is_in_area(1, &area)
-    });
+    })?;
     lines.add(b, &[Role::Line], &[a, &area, stand_in_if_tangled(b).as_ref().unwrap_or(b)], |piece| {
         !piece.runs_along(0) && piece.is_in_area(0, a) && !piece.is_in_area(1, &area)
-    });
+    })?;
     Ok(complete(polygons, lines.into_lines(), lone_points))
 }
 
 /// `rule` is `Difference` or `Xor`.
 fn difference(a: &Prepared, b: &Prepared, rule: OverlayRule, interrupt: &Interrupt) -> Result<Vec<Shape>> {
     let polygons = combine_areas(a, b, rule, interrupt)?;
-    let (mut lines, mut lone_points) = (Linework::default(), Vec::new());
+    let (mut lines, mut lone_points) = (Linework::new(interrupt), Vec::new());
     for (source, other) in [(a, b), (b, a)].into_iter().take(if rule == OverlayRule::Xor { 2 } else { 1 }) {
-        lines.add(source, &[Role::Line], &[other, stand_in_if_tangled(source).as_ref().unwrap_or(source)], |piece| {
-            !(piece.runs_along(0) || piece.is_in_area(0, other) || piece.is_in_area(1, source))
-        });
+        lines.add(
+            source,
+            &[Role::Line],
+            &[other, stand_in_if_tangled(source).as_ref().unwrap_or(source)],
+            |piece| !(piece.runs_along(0) || piece.is_in_area(0, other) || piece.is_in_area(1, source)),
+        )?;
         lone_points.extend(points(source).filter(|at| other.locate(*at) == Location::Exterior));
     }
     Ok(complete(polygons, lines.into_lines(), lone_points))
@@ -174,14 +177,15 @@ pub fn dissolve(shape: &Shape, interrupt: &Interrupt) -> Result<Shape> {
     if rest.is_empty() {
         return Ok(assemble(polygons, dimension(shape)));
     }
-    let (rest, area, mut lines) = (Prepared::new(Shape::collect(rest)), prepare(&polygons), Linework::default());
+    let (rest, area, mut lines) = (Prepared::new(Shape::collect(rest)), prepare(&polygons), Linework::new(interrupt));
     rest.check_own_crossings()?;
     rest.check_crossings(&area)?;
-    lines.add(&rest, &[Role::Line], &[&area, &rest], |piece| !piece.is_in_area(0, &area));
+    lines.add(&rest, &[Role::Line], &[&area, &rest], |piece| !piece.is_in_area(0, &area))?;
 
     // Lines that nearly coincide can still cross after one cut, and would then bound no faces.
     let mut lines = lines.into_lines();
     let cut = prepare(&lines);
+    interrupt.check()?;
     if !is_noded(&cut)
         && let Some(settled) = noded(&cut.shape, interrupt)?
     {

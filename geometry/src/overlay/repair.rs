@@ -116,13 +116,13 @@ fn by_linework(operand: &Prepared, interrupt: &Interrupt) -> Result<Vec<Shape>> 
         }
     };
 
-    let mut lines = Linework::default();
+    let mut lines = Linework::new(interrupt);
     if overlap.is_break() {
         let area = prepare(&polygons);
         let tolerance = rounding(operand.bounds);
         lines.add(operand, &[Role::Ring], &[operand], |piece| {
             area.distance_to(piece.edge.middle(), Goal::Within(tolerance)) > tolerance
-        });
+        })?;
     }
     let collapsed = operand.edges.iter().filter(|edge| edge.from == edge.to).map(|edge| edge.from);
     Ok(complete(polygons, lines.into_lines(), collapsed.collect()))

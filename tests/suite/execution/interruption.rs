@@ -81,10 +81,12 @@ fn a_statement_that_would_never_end_can_be_interrupted() {
 fn long_work_on_one_geometry_can_be_interrupted() {
     let connection = numbers(1);
     let spiral = "SELECT ST_Point(n * sin(n), n * cos(n)) AS geom FROM generate_series(1, 60000) AS n";
+    let jitter = "SELECT ST_Point(sin(n * n), cos(1.7 * n * n)) AS geom FROM generate_series(1, 2500) AS n";
     let sliver = "'POLYGON((0 0, 80 60, 80 60.0000000001, 0 0))'::geometry";
     for sql in [
         format!("SELECT ST_ClusterKMeans(geom, 30000) OVER () FROM ({spiral}) AS t"),
         format!("SELECT ST_Buffer(ST_MakeLine(geom), 500, 200) FROM ({spiral}) AS t"),
+        format!("SELECT ST_Node(ST_MakeLine(geom)) FROM ({jitter}) AS t"),
         format!("SELECT count(*) FROM h3_polygon_to_cells({sliver}, 15)"),
         "SELECT count(*) FROM ST_HexagonGrid(1e-9, ST_MakeEnvelope(0, 0, 1, 1))".to_owned(),
     ] {
