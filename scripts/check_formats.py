@@ -32,8 +32,8 @@ import pyarrow.parquet
 import pyogrio
 import shapely
 
-# Degrees with either axis first, metres with either axis first, feet, and no system.
-SYSTEMS = [4326, 4269, 3857, 32632, 2056, 27700, 3035, 2263, 0]
+# Degrees with either axis first, metres with either axis first, feet, one of Esri's, and no system.
+SYSTEMS = [4326, 4269, 3857, 32632, 2056, 27700, 3035, 2263, 54009, 0]
 SHAPES: dict[str, list[str | None]] = {
     "points": ["POINT (8.5 47.25)", None, "POINT (-0.1 51.123456789012)"],
     "lines in 3D": ["LINESTRING Z (0 0 1, 1 1 2)", "LINESTRING Z (2 2 3, 3 2 4, 3 5 0)", None],
@@ -180,7 +180,15 @@ def srid_of(crs: Any) -> int:
     """GDAL gives GeoJSON with heights the system in three dimensions."""
     if crs is None:
         return 0
-    return 4326 if crs in ("OGC:CRS84", "EPSG:4979") else crs.to_epsg(100) or 0
+    if crs in ("OGC:CRS84", "EPSG:4979"):
+        return 4326
+    _, code = crs.to_authority(min_confidence=100) or ("", 0)
+    return int(code)
+
+
+def crs_of(srid: int) -> str | None:
+    authority = "ESRI" if srid > 32767 else "EPSG"
+    return f"{authority}:{srid}" if srid else None
 
 
 def read_with_geopandas(path: Path, layer: str | None = None) -> Table:
@@ -209,7 +217,7 @@ def write_with_geopandas(table: Table, path: Path) -> None:
     columns = {
         name: pyarrow.array([row[name] for row in table.rows], ARROW_TYPES[k]) for name, k in table.types.items()
     }
-    shapes = geopandas.GeoSeries.from_wkb([row["wkb"] for row in table.rows], crs=table.srid or None)
+    shapes = geopandas.GeoSeries.from_wkb([row["wkb"] for row in table.rows], crs=crs_of(table.srid))
     frame = geopandas.GeoDataFrame(pyarrow.table(columns).to_pandas(types_mapper=pandas.ArrowDtype), geometry=shapes)
     if path.suffix == ".parquet":
         frame.to_parquet(path, compression="brotli", write_covering_bbox=True)

@@ -319,7 +319,7 @@ fn cut_short(fault: io::Error) -> Error {
 
 fn srid_of(crs: Crs) -> u32 {
     match (crs.org().unwrap_or("EPSG").to_ascii_uppercase().as_str(), crs.code(), crs.code_string()) {
-        ("EPSG", code @ 1..=999_999, _) => code as u32,
+        ("EPSG" | "ESRI", code @ 1..=999_999, _) => code as u32,
         ("OGC", _, Some("CRS84")) => WGS84,
         _ => crs.wkt().map_or(0, prj::srid),
     }

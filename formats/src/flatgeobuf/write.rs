@@ -157,7 +157,7 @@ impl FlatGeobufSink {
         let srid = self.shapes.srid;
         let crs = (srid != 0).then(|| {
             let arguments = CrsArgs {
-                org: Some(builder.create_string("EPSG")),
+                org: Some(builder.create_string(crs::authority_or_epsg(srid))),
                 code: srid as i32,
                 name: crs::name(srid).map(|name| builder.create_string(&name)),
                 wkt: prj::describe(srid).map(|wkt| builder.create_string(&wkt)),

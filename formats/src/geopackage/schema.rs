@@ -122,7 +122,7 @@ impl<'a> Schema<'a> {
         };
 
         let srid = match (authority.as_deref(), code) {
-            (Some("EPSG"), Some(code @ 1..=999_999)) => *code as u32,
+            (Some("EPSG" | "ESRI"), Some(code @ 1..=999_999)) => *code as u32,
             _ => definition.as_deref().map_or(0, prj::srid),
         };
         let rtree = rtree_name(table, column);

@@ -31,6 +31,10 @@ const KEY: &str = "fid";
 const IDENTITY: &str = "PRAGMA application_id = 0x47504B47; PRAGMA user_version = 10200;";
 /// The id by which GDAL knows a layer to have no system.
 const UNKNOWN_SYSTEM: i32 = 99_999;
+const UNKNOWN_DEFINITION: &str = concat!(
+    r#"LOCAL_CS["Undefined SRS",LOCAL_DATUM["unknown",32767],UNIT["unknown",0],"#,
+    r#"AXIS["Easting",EAST],AXIS["Northing",NORTH]]"#
+);
 
 struct GeoPackageSink {
     connection: Connection,
@@ -230,8 +234,8 @@ impl GeoPackageSink {
     /// The file's id for a system, which is added if it is not there.
     fn register_system(&self, srid: u32) -> Result<i32> {
         let (authority, code, name, definition) = match srid {
-            0 => ("GDAL", UNKNOWN_SYSTEM, Some("Undefined SRS".into()), Some(r#"LOCAL_CS["Undefined SRS",LOCAL_DATUM["unknown",32767],UNIT["unknown",0],AXIS["Easting",EAST],AXIS["Northing",NORTH]]"#.into())),
-            _ => ("EPSG", srid as i32, crs::name(srid), prj::describe(srid)),
+            0 => ("GDAL", UNKNOWN_SYSTEM, Some("Undefined SRS".into()), Some(UNKNOWN_DEFINITION.into())),
+            _ => (crs::authority_or_epsg(srid), srid as i32, crs::name(srid), prj::describe(srid)),
         };
         let sql =
             "SELECT srs_id FROM gpkg_spatial_ref_sys WHERE upper(organization) = ?1 AND organization_coordsys_id = ?2";
@@ -249,7 +253,7 @@ impl GeoPackageSink {
             "INSERT INTO gpkg_spatial_ref_sys (srs_name, srs_id, organization, organization_coordsys_id, definition{column})
              VALUES (?1, iif(?3 IN (SELECT srs_id FROM gpkg_spatial_ref_sys), NULL, ?3), ?2, ?3, ?4{value})"
         );
-        let name = name.unwrap_or_else(|| format!("EPSG:{srid}"));
+        let name = name.unwrap_or_else(|| crs::code(srid));
         self.execute(&sql, (name, authority, code, definition.as_deref().unwrap_or("undefined")))?;
         Ok(self.connection.last_insert_rowid() as i32)
     }

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use bvdb_geometry::crs;
 use bvdb_geometry::plane::order::wind;
 use bvdb_types::geometry::WGS84;
 use bvdb_types::{Batch, Column, ColumnData, DataType, Geometry, GeometryKind, Result, TimeZone, error, json};
@@ -74,8 +75,7 @@ impl Layout for Json {
             (0..first.rows).find_map(|row| self.shape(first, row).map(Geometry::srid).filter(|srid| *srid != 0));
         self.srid = known.unwrap_or(self.srid);
         if self.srid != WGS84 {
-            *out +=
-                &format!(r#""crs":{{"type":"name","properties":{{"name":"urn:ogc:def:crs:EPSG::{}"}}}},"#, self.srid);
+            *out += &format!(r#""crs":{{"type":"name","properties":{{"name":"{}"}}}},"#, crs::urn(self.srid));
         }
         out.push_str(r#""features":["#);
     }
@@ -98,7 +98,7 @@ impl Layout for Json {
         out.push_str(r#","geometry":"#);
         match self.shape(batch, row) {
             Some(shape) => {
-                let own = (![0, self.srid].contains(&shape.srid())).then(|| format!("EPSG:{}", shape.srid()));
+                let own = (![0, self.srid].contains(&shape.srid())).then(|| crs::code(shape.srid()));
                 out.push_str(&wound(shape)?.to_geojson_with(None, own.as_deref(), false)?);
             }
             None => out.push_str("null"),

@@ -1,5 +1,6 @@
 //! Documents from SQL's values. The blanks in a `JSON` result are those that PostgreSQL writes.
 
+use bvdb_geometry::crs;
 use bvdb_types::json::{Kind, write_string};
 use bvdb_types::{Column, ColumnData, DataType, Geometry, Result, Value, bail, check_value_size};
 
@@ -99,7 +100,7 @@ pub(super) fn write_value(cell: Cell<'_>, context: &Context, out: &mut String) -
 }
 
 fn geojson(shape: &Geometry) -> Result<String> {
-    let crs = (shape.srid() != 0).then(|| format!("EPSG:{}", shape.srid()));
+    let crs = (shape.srid() != 0).then(|| crs::code(shape.srid()));
     shape.to_geojson_with(None, crs.as_deref(), false)
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use bvdb_geometry::crs;
 use bvdb_geometry::earth::polyline;
 use bvdb_geometry::plane::paths;
 use bvdb_types::geometry::{ByteOrder, Frame, Shape, WGS84, WkbDialect, WktDialect};
@@ -222,8 +223,8 @@ fn geojson(geometry: &Geometry, most: i64, options: i64) -> Result<String> {
     let [with_box, short, long, unless_default] = [1, 2, 4, 8].map(|bit| options & bit != 0);
     let crs = match geometry.srid() {
         0 => None,
-        srid if long => Some(format!("urn:ogc:def:crs:EPSG::{srid}")),
-        srid => (short || (unless_default && srid != WGS84)).then(|| format!("EPSG:{srid}")),
+        srid if long => Some(crs::urn(srid)),
+        srid => (short || (unless_default && srid != WGS84)).then(|| crs::code(srid)),
     };
     // A third number would be read as a height.
     let geometry = if geometry.has_z() { geometry.clone() } else { geometry.force_2d() };

@@ -56,6 +56,21 @@ pub fn authority(srid: u32) -> Option<&'static str> {
     Some(System::find(srid)?.authority())
 }
 
+/// The authority to name with an SRID. A code that is not known may be a newer one of EPSG's.
+pub fn authority_or_epsg(srid: u32) -> &'static str {
+    authority(srid).unwrap_or("EPSG")
+}
+
+/// Such as `EPSG:2056` or `ESRI:54009`.
+pub fn code(srid: u32) -> String {
+    format!("{}:{srid}", authority_or_epsg(srid))
+}
+
+/// Such as `urn:ogc:def:crs:EPSG::2056`.
+pub fn urn(srid: u32) -> String {
+    format!("urn:ogc:def:crs:{}::{srid}", authority_or_epsg(srid))
+}
+
 /// The projection and the ellipsoid, but not the datum, as a PROJ string. `None` if the system cannot be computed.
 pub fn proj_string(srid: u32) -> Option<String> {
     System::find(srid)?.definition()?.proj_string().ok()
