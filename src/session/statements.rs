@@ -11,7 +11,7 @@ use super::plan::{Plan, Work};
 use super::results::{Answer, Output};
 use super::stores::Snapshots;
 use super::{Parameters, Session, caught, confirmed};
-use crate::{Column, Error, ErrorKind, Result};
+use crate::{Column, Error, Result};
 
 /// A statement, and the state of its present execution.
 pub(crate) struct Prepared {
@@ -107,7 +107,7 @@ impl Session {
                     session.inspect(|reader, session| Plan::new(&parsed, reader, session))
                 });
                 match plan {
-                    Err(fault) if !parsed.parameters.is_empty() && needs_constants(&fault) => {
+                    Err(fault) if !parsed.parameters.is_empty() && fault.wants_constant() => {
                         prepared.is_deferred = true
                     }
                     plan => prepared.plan = Some(plan?),
@@ -277,11 +277,6 @@ impl Session {
         prepared.output = Output::Answer { is_delivered: false, failure };
         Ok(())
     }
-}
-
-/// Whether planning failed only for want of values that decide the columns, as a file's path does.
-fn needs_constants(fault: &Error) -> bool {
-    fault.kind() == ErrorKind::InvalidStatement && fault.message().contains("must be constants")
 }
 
 fn creates_temporary_table(statement: &Statement) -> bool {

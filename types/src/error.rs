@@ -75,13 +75,21 @@ struct Details {
     position: Option<Position>,
     hint: Option<String>,
     constraint: Option<Constraint>,
+    wants_constant: bool,
 }
 
 impl Error {
     /// Makes an error with no position and no hint.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), position: None, hint: None, constraint: None }))
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            position: None,
+            hint: None,
+            constraint: None,
+            wants_constant: false,
+        }))
     }
 
     /// Places the error, unless it already has a more exact place.
@@ -134,6 +142,20 @@ impl Error {
     pub fn without_position(mut self) -> Self {
         self.0.position = None;
         self
+    }
+
+    /// Notes that planning needed a value which it did not have, and which a bound parameter might give.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn wanting_constant(mut self) -> Self {
+        self.0.wants_constant = true;
+        self
+    }
+
+    /// See [`Self::wanting_constant`].
+    #[doc(hidden)]
+    pub fn wants_constant(&self) -> bool {
+        self.0.wants_constant
     }
 
     /// Notes the rule that the error is about.

@@ -241,6 +241,7 @@ impl Binder<'_> {
         term.as_literal().cloned().ok_or_else(|| {
             error!(InvalidStatement, "a file's path and options must be constants, since they decide its columns")
                 .at(start_of(expr))
+                .wanting_constant()
         })
     }
 
