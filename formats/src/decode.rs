@@ -11,7 +11,8 @@ use bvdb_types::{Error, Result, error};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::encoding::{Decoder, Encoding};
-use crate::file::{Warning, shown};
+use crate::file::Warning;
+use crate::garbling::{Garbling, likely_encoding};
 use crate::input::{Bytes, Input};
 
 const SURVEY_STEP_BYTES: u64 = 1 << 18;
@@ -25,8 +26,7 @@ pub(crate) struct TextStream {
     /// Otherwise, whether the file is in Windows-1252, once that has been asked.
     is_western: Option<bool>,
     has_western_bytes: bool,
-    has_warned: bool,
-    warning: Option<Warning>,
+    garbling: Garbling,
     /// Read and not yet decoded.
     pending: Vec<u8>,
     is_at_start: bool,
@@ -52,12 +52,16 @@ impl TextStream {
             decoder: encoding.map(|encoding| (encoding, encoding.decoder())),
             is_western: marked.map(|_| false),
             has_western_bytes: false,
-            has_warned: false,
-            warning: None,
+            garbling: Garbling::default(),
             pending: Vec::new(),
             is_at_start: true,
             line: 1,
         })
+    }
+
+    /// For rows cut out of a larger text, where what looks like a byte-order mark belongs to the first value.
+    pub fn keep_mark(&mut self) {
+        self.is_at_start = false;
     }
 
     /// Appends the text of about `bytes` more bytes. `false` once the stream has ended.
@@ -99,24 +103,18 @@ impl TextStream {
         let bytes = &self.pending[..if is_last { self.pending.len() } else { whole_words_end(&self.pending) }];
         if self.is_western.is_none() && !bytes.is_ascii() {
             let tally = Tally::of(bytes);
-            if tally.invalid == 0 && tally.convincing > 0 {
+            if tally.is_wholly_utf8() {
                 self.is_western = Some(false);
             } else if tally.doubtful > 0 {
                 self.is_western = Some(survey(&self.input)?);
             }
         }
 
-        let start = text.len();
         let western_bytes = decode_leniently(bytes, self.is_western == Some(true), text);
-        let has_western_bytes = western_bytes.is_some_and(|count| count > 0);
-        self.has_western_bytes |= has_western_bytes;
-        if has_western_bytes
-            && !self.has_warned
-            && let Some((offset, word)) = garbled_word(&text[start..])
-        {
-            let line = self.line + memchr::memchr_iter(b'\n', &text.as_bytes()[start..start + offset]).count() as u64;
-            self.warning = Some(Warning::at(line, garbled_message(word)));
-            self.has_warned = true;
+        if western_bytes.is_some_and(|count| count > 0) {
+            self.has_western_bytes = true;
+            let line_at = |offset| self.line + memchr::memchr_iter(b'\n', &bytes[..offset]).count() as u64;
+            self.garbling.observe(bytes, line_at);
         }
         Ok(western_bytes.map(|_| bytes.len()))
     }
@@ -131,7 +129,7 @@ impl TextStream {
     }
 
     pub fn take_warning(&mut self) -> Option<Warning> {
-        self.warning.take()
+        self.garbling.take_warning()
     }
 
     /// How much of the file on disk has been read.
@@ -141,8 +139,14 @@ impl TextStream {
 
     fn undecodable(&self) -> Error {
         let expected = self.decoder.as_ref().map_or("UTF-8 or Windows-1252", |(encoding, _)| encoding.name());
+        let candidates = match likely_encoding(&self.pending) {
+            likely if likely == WINDOWS_1252 || self.decoder.is_some() => {
+                "'windows-1251', 'cp850' or 'shift_jis'".into()
+            }
+            likely => format!("'{}'", likely.name()),
+        };
         error!(InvalidValue, "{}, line {}: the text is not {expected}", self.input.name(), self.line)
-            .with_hint("name its encoding with the option encoding, such as 'windows-1251', 'cp850' or 'shift_jis'")
+            .with_hint(format!("name its encoding with the option encoding, such as {candidates}"))
     }
 }
 
@@ -183,7 +187,7 @@ pub(crate) struct Tally {
     invalid: usize,
     /// Characters of UTF-8 whose bytes would make no sense in Windows-1252.
     convincing: usize,
-    pub doubtful: usize,
+    doubtful: usize,
 }
 
 impl Tally {
@@ -203,6 +207,10 @@ impl Tally {
                 if is_doubtful(chunk.valid(), at, c) { self.doubtful += 1 } else { self.convincing += 1 }
             }
         }
+    }
+
+    pub fn is_wholly_utf8(self) -> bool {
+        self.invalid == 0 && self.convincing > 0
     }
 
     /// `None` while there is no evidence.
@@ -284,25 +292,4 @@ fn looks_western(bytes: &[u8]) -> bool {
             && !run[2..].iter().all(is_punctuation)
     });
     !is_unassigned(bytes[0]) && !is_run
-}
-
-/// The first word in which Windows-1252 has put a sign, or a capital, where a small letter is due; and its offset.
-pub(crate) fn garbled_word(text: &str) -> Option<(usize, &str)> {
-    let is_misplaced = |(at, c): &(usize, char)| {
-        let follows_small = text[..*at].ends_with(|c: char| c.is_ascii_lowercase());
-        let follows_letter = text[..*at].ends_with(|c: char| c.is_ascii_alphabetic());
-        let precedes_small = text[at + c.len_utf8()..].starts_with(|c: char| c.is_ascii_lowercase());
-        let is_sign = "‚ƒ„†‡ˆ‰‹˜›¡¢£¤¥¦§¨©¬¯±³¶¸¹¼½¾¿Ÿ".contains(*c);
-        precedes_small && ((is_sign && follows_letter) || (c.is_uppercase() && follows_small))
-    };
-    let (at, _) = text.char_indices().filter(|(_, c)| !c.is_ascii()).find(is_misplaced)?;
-
-    let is_between_words = |c: char| c.is_ascii() && !c.is_ascii_alphabetic();
-    let start = text[..at].rfind(is_between_words).map_or(0, |before| before + 1);
-    Some((start, text[start..].split(is_between_words).next()?))
-}
-
-pub(crate) fn garbled_message(word: &str) -> String {
-    let word = shown(word);
-    format!("read {word} as Windows-1252; if that is garbled, set the option encoding, as to 'windows-1250' or 'cp850'")
 }

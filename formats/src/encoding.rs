@@ -70,6 +70,14 @@ impl Encoding {
         }
     }
 
+    #[cfg(feature = "shapefile")]
+    pub fn is_single_byte(self) -> bool {
+        match self {
+            Self::Web(encoding) => encoding.is_single_byte(),
+            Self::Dos { .. } => true,
+        }
+    }
+
     pub fn decoder(self) -> Decoder {
         match self {
             Self::Web(encoding) => Decoder::Web(encoding.new_decoder_without_bom_handling()),

@@ -15,6 +15,7 @@ mod file;
 #[cfg(feature = "flatgeobuf")]
 mod flatgeobuf;
 mod format;
+mod garbling;
 mod geometry;
 #[cfg(feature = "geopackage")]
 mod geopackage;

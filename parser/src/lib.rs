@@ -26,7 +26,7 @@ mod tests;
 use bvdb_types::{ErrorKind, Result};
 pub use extensions::*;
 pub use limits::{MAX_CONDITION_TERMS, MAX_DEPTH, MAX_NESTING, MAX_PARAMETERS, with_stack_for};
-pub use psql::without_dimensions;
+pub use psql::{is_postgis_schema, without_deferral, without_dimensions};
 pub use schema::*;
 pub use source::{rename_at, splice, text_at, words_in};
 pub use splitter::{ScriptStatement, Splitter};

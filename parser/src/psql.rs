@@ -40,6 +40,23 @@ pub fn without_dimensions(sql: &str) -> Option<String> {
     (!edits.is_empty()).then(|| splice(sql, edits))
 }
 
+/// The statement without `DEFERRABLE` and the `INITIALLY ...` after it. `None` if it has none.
+pub fn without_deferral(sql: &str) -> Option<String> {
+    let tokens = Tokens::of(sql).ok()?.list;
+    let is_at = |at: usize, word| tokens.get(at).is_some_and(|token| is_word(&token.token, word));
+    let is_constraint = (0..tokens.len()).any(|at| is_at(at, "ADD") && is_at(at + 1, "CONSTRAINT"));
+    let start = (1..tokens.len()).find(|at| is_constraint && is_at(*at, "DEFERRABLE") && !is_at(at - 1, "NOT"))?;
+
+    let length = if is_at(start + 1, "INITIALLY") { 3 } else { 1 };
+    Some(splice(sql, tokens.get(start..start + length)?.iter().map(|token| (token.span, String::new()))))
+}
+
+/// Whether the schema is one that the topology and the geocoder of PostGIS make for themselves. Many servers have them
+/// and never use them.
+pub fn is_postgis_schema(name: &str) -> bool {
+    ["tiger", "tiger_data", "topology"].contains(&name)
+}
+
 /// Turns `OPERATOR(public.&&)` into `&&`.
 pub(crate) fn unqualify_operators(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     if !tokens.iter().any(|token| is_word(&token.token, "OPERATOR")) {

@@ -10,8 +10,8 @@ use std::io::BufRead;
 use bvdb_formats::InlineRows;
 use bvdb_parser::ast::Ident;
 use bvdb_parser::{
-    AlterAction, ColumnChange, Inert, ObjectName, SchemaStatement, Setting, Statement, position, quote_name,
-    quote_text, without_dimensions,
+    AlterAction, ColumnChange, Inert, ObjectName, SchemaStatement, Setting, Statement, is_postgis_schema, position,
+    quote_name, quote_text, without_deferral, without_dimensions,
 };
 use bvdb_types::{bail, error};
 
@@ -42,6 +42,7 @@ const SERVER_SETTINGS: [(&str, &[&str]); 16] = [
 #[derive(Default)]
 pub(super) struct Restore {
     has_warned: bool,
+    has_warned_of_deferral: bool,
     /// How the dump starts to set each identity's sequence, and how that is done here. A sequence keeps its name when
     /// its table is renamed, while an identity's counter is named after the table.
     sequence_calls: HashMap<String, String>,
@@ -77,7 +78,7 @@ impl Session {
     }
 
     /// A dump's statement as it has to be written here.
-    pub(super) fn translated<'s>(&self, sql: &'s str) -> Cow<'s, str> {
+    pub(super) fn translated<'s>(&mut self, sql: &'s str) -> Cow<'s, str> {
         if !self.is_restoring() {
             return sql.into();
         }
@@ -88,6 +89,17 @@ impl Session {
             self.environment
                 .warn([format!("{start:.80}: a type with Z or M becomes a geometry of any kind, which keeps them")]);
             return widened.into();
+        }
+
+        // A key that is checked sooner refuses more writes, and lets in no row that PostgreSQL would refuse.
+        if sql.starts_with("ALTER TABLE")
+            && let Some(immediate) = without_deferral(sql)
+        {
+            if !std::mem::replace(&mut self.restore.has_warned_of_deferral, true) {
+                self.environment
+                    .warn(["DEFERRABLE keys are checked after each statement, and not at the commit".into()]);
+            }
+            return immediate.into();
         }
         self.restore.redirected(sql).map_or(sql.into(), Cow::Owned)
     }
@@ -139,6 +151,10 @@ impl Session {
         let rows = self.as_statement(|session| InlineRows::read(stream, session.environment.interrupt()))?;
         if self.is_restoring() && !rows.has_end_mark() {
             bail!(InvalidValue, "the dump is cut short: no line of \\. ends the rows of \"{}\"", table.value);
+        }
+
+        if self.is_restoring() && is_empty && table.schema.as_ref().is_some_and(|name| is_postgis_schema(&name.value)) {
+            return Ok(false);
         }
 
         // PostGIS dumps only the coordinate systems that were added to it.

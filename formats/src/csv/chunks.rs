@@ -28,6 +28,9 @@ impl Chunker {
     /// The first record is at the offset `start` of the text, on `line`.
     pub fn new(input: &Input, options: &Options, dialect: Dialect, start: usize, line: u64) -> Result<Self> {
         let mut stream = TextStream::open(input, options.encoding)?;
+        if options.is_restoring && input.is_standard() {
+            stream.keep_mark();
+        }
         let (mut held, mut has_more) = (String::new(), true);
         while has_more && held.len() < start {
             has_more = stream.read(CHUNK_BYTES, &mut held)?;

@@ -169,9 +169,13 @@ impl<'a> Trial<'a> {
 
     /// How many records fit the table that this dialect sees. `None` if it sees one column.
     fn score(&self, targets: Option<&[Target]>) -> Option<usize> {
-        let table = &self.records[self.sample.table_start(targets)..];
+        let start = self.sample.table_start(targets);
+        let table = &self.records[start..];
         let width = table.first().map(|first| first.fields).filter(|width| *width > 1)?;
-        let fitting = table.iter().filter(|record| record.fields == width && !record.is_flawed).count();
+        let fits = |(record, at): &(&Record, usize)| {
+            record.fields == width && !record.is_flawed && (*at == start || !self.sample.is_hash_remark(*at))
+        };
+        let fitting = table.iter().zip(start..).filter(fits).count();
         let is_stray = fitting == 1 && table.len() > 2 && table[1..].iter().all(|record| record.fields == 1);
         (!is_stray).then_some(fitting)
     }

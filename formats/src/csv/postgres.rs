@@ -95,7 +95,9 @@ pub(super) fn open(
         _ if head.text.is_empty() => 0,
         _ => fields(first, delimiter).count(),
     };
-    let names = column_names(header.as_deref(), width, options)?;
+    // Errors then speak of the table's columns.
+    let of_targets = || Some(targets?.iter().map(|target| target.field.name.clone()).collect());
+    let names = column_names(header.or_else(of_targets).as_deref(), width, options)?;
     let has_names = has_header || !options.names.is_empty();
 
     let mut options = options.clone();

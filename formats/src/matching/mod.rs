@@ -8,8 +8,8 @@
 mod coordinates;
 
 use bvdb_types::{DataType, Error, Result, error};
-pub(crate) use coordinates::is_degrees;
-use coordinates::{Axis, Coordinate, words};
+pub(crate) use coordinates::degree_columns;
+use coordinates::{Axis, Coordinate, coordinates, words};
 
 use crate::file::{Naming, Outline, Warning};
 use crate::{Field, Target};
@@ -37,6 +37,8 @@ pub(crate) fn folded(name: &str) -> String {
 struct Matching<'a> {
     columns: &'a [Field],
     targets: &'a [Target],
+    column_coordinates: Vec<Option<Coordinate>>,
+    target_coordinates: Vec<Option<Coordinate>>,
     origins: Vec<Origin>,
     is_used: Vec<bool>,
 }
@@ -57,6 +59,8 @@ pub(crate) fn match_targets(
     let mut matching = Matching {
         columns: &file.fields,
         targets,
+        column_coordinates: coordinates(file.fields.iter().map(|field| field.name.as_str())),
+        target_coordinates: coordinates(targets.iter().map(|target| target.field.name.as_str())),
         origins: vec![Origin::Missing; targets.len()],
         is_used: vec![false; file.fields.len()],
     };
@@ -133,9 +137,9 @@ impl Matching<'_> {
 
     /// Pairs `latitude` with `lat`; then `stop_lat` with it too, if each side has one latitude left.
     fn pair_degrees(&mut self) {
-        let degrees = |name: &str| Coordinate::named(name).filter(|coordinate| coordinate.is_degrees);
-        let columns: Vec<_> = self.columns.iter().map(|column| degrees(&column.name)).collect();
-        let targets: Vec<_> = self.targets.iter().map(|target| degrees(&target.field.name)).collect();
+        let degrees = |found: &Option<Coordinate>| found.clone().filter(|coordinate| coordinate.is_degrees);
+        let columns: Vec<_> = self.column_coordinates.iter().map(degrees).collect();
+        let targets: Vec<_> = self.target_coordinates.iter().map(degrees).collect();
         let is_same = |a: &Coordinate, b: &Coordinate| a == b;
         let is_alike =
             |a: &Coordinate, b: &Coordinate| a.axis == b.axis && (a.subject.is_empty() || b.subject.is_empty());
@@ -200,13 +204,12 @@ impl Matching<'_> {
 
     /// The plainest names first, and degrees before x and y.
     fn coordinate_pairs(&self) -> Vec<Pair> {
-        let named =
-            self.columns.iter().enumerate().filter_map(|(at, column)| Some((at, Coordinate::named(&column.name)?)));
+        let named = self.column_coordinates.iter().enumerate().filter_map(|(at, found)| Some((at, found.clone()?)));
         let named: Vec<(usize, Coordinate)> = named.collect();
 
         let mut pairs = Vec::new();
         for (x, coordinate) in named.iter().filter(|(_, coordinate)| coordinate.axis == Axis::X) {
-            let partner = Coordinate { axis: Axis::Y, ..coordinate.clone() };
+            let partner = coordinate.partner();
             let partners = named.iter().filter(|(_, other)| *other == partner);
             // `size_x` and `size_y` are no place.
             if let Some((y, _)) =
@@ -226,10 +229,12 @@ impl Matching<'_> {
     fn check_not_crossed(&self, open: &[usize], file: &Outline) -> Result<()> {
         // Each pair is tried against all the others.
         const MAX_CHECKED: usize = 500;
-        let clues = |name: &str| (words(name), Coordinate::named(name).map(|coordinate| coordinate.axis));
+        let clues = |name: &str, found: &Option<Coordinate>| (words(name), found.as_ref().map(|found| found.axis));
         let open = &open[..open.len().min(MAX_CHECKED)];
-        let columns: Vec<_> = open.iter().map(|at| clues(&self.columns[*at].name)).collect();
-        let targets: Vec<_> = open.iter().map(|at| clues(&self.targets[*at].field.name)).collect();
+        let columns: Vec<_> =
+            open.iter().map(|at| clues(&self.columns[*at].name, &self.column_coordinates[*at])).collect();
+        let targets: Vec<_> =
+            open.iter().map(|at| clues(&self.targets[*at].field.name, &self.target_coordinates[*at])).collect();
         let is_alike = |column: usize, target: usize| match (&columns[column], &targets[target]) {
             ((_, Some(a)), (_, Some(b))) => a == b,
             ((a, _), (b, _)) => {

@@ -10,6 +10,36 @@ pub(super) fn of_cpg(text: &str) -> Option<Encoding> {
     }
 }
 
+/// Whether a `.cpg` says no more than that the text is in its author's usual code page.
+pub(super) fn is_vague(text: &str) -> bool {
+    ["", "ansi", "oem", "system"].iter().any(|word| word.eq_ignore_ascii_case(text.trim()))
+}
+
+/// What text shows of whether it is in a Western code page of DOS, or in Windows-1252.
+#[derive(Default)]
+pub(super) struct Accents {
+    of_dos: bool,
+    of_windows: bool,
+}
+
+impl Accents {
+    pub fn observe(&mut self, bytes: &[u8]) {
+        // Where Windows has its small letters, DOS has signs and capitals; but for `ß`, `õ`, `µ`, `°` and `²`.
+        let is_small_letter = |[before, byte, after]: &[u8; 3]| {
+            *byte >= 0xe0
+                && !matches!(byte, 0xe1 | 0xe4 | 0xe6 | 0xf8 | 0xfd)
+                && before.is_ascii_alphabetic()
+                && after.is_ascii_lowercase()
+        };
+        self.of_dos |= bytes.iter().any(|byte| matches!(byte, 0x80..=0x91 | 0x93..=0xa5));
+        self.of_windows |= bytes.array_windows().any(is_small_letter);
+    }
+
+    pub fn contradict(&self, driver: Encoding) -> bool {
+        ["cp437", "cp850"].contains(&driver.name()) && self.of_windows && !self.of_dos
+    }
+}
+
 /// The code page of a language driver. Many programs write that of Windows-1252 whatever they mean, so it says nothing.
 pub(super) fn of_driver(driver: u8) -> Option<Encoding> {
     Encoding::of_code_page(match driver {

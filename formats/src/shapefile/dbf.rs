@@ -5,9 +5,11 @@ use std::ops::Range;
 
 use bvdb_types::{Column, DataType, Interrupt, Result, TimeZone, bail, error};
 
-use super::code_page;
-use crate::decode::{Tally, decode_leniently, garbled_word};
+use super::code_page::{self, Accents};
+use crate::decode::{Tally, decode_leniently};
 use crate::encoding::Encoding;
+use crate::file::Warning;
+use crate::garbling::Garbling;
 use crate::text::is_null_word;
 
 const HEADER_BYTES: usize = 32;
@@ -23,6 +25,8 @@ pub(super) struct Table {
     /// Whether the text that could be either is Windows-1252.
     pub is_western: bool,
     is_utf8: bool,
+    /// Only the header names the encoding, in a byte that programs leave as it was when they write another.
+    may_be_stale: bool,
 }
 
 #[derive(Debug)]
@@ -42,14 +46,16 @@ impl Table {
         let number = |span: Range<usize>| header[span].iter().rfold(0, |value, byte| value << 8 | usize::from(*byte));
         let mut descriptors = vec![0; number(8..10).checked_sub(HEADER_BYTES).ok_or_else(damaged)?];
         file.read_exact(&mut descriptors).map_err(|_| damaged())?;
-        let encoding = encoding.or(code_page::of_driver(header[29]));
+        let driver = code_page::of_driver(header[29]);
+        let may_be_stale = encoding.is_none() && driver.is_some_and(Encoding::is_single_byte);
         let mut table = Self {
             rows: number(4..8) as u64,
             record_bytes: number(10..12),
             attributes: Vec::new(),
-            encoding,
+            encoding: encoding.or(driver),
             is_western: false,
             is_utf8: false,
+            may_be_stale,
         };
         // A record starts with the mark of its deletion.
         let mut start = 1;
@@ -72,15 +78,18 @@ impl Table {
     }
 
     /// Learns from the records what the header leaves open, or has wrong: the encoding, and which columns of whole numbers
-    /// have fractions. Returns the first word that looks garbled, and its record.
-    pub fn survey(&mut self, records: &mut impl Read, interrupt: &Interrupt) -> Result<Option<(u64, String)>> {
+    /// have fractions. Warns of a word that looks garbled.
+    pub fn survey(&mut self, records: &mut impl Read, interrupt: &Interrupt) -> Result<Option<Warning>> {
         let is_whole = |attribute: &Attribute| attribute.code == b'N' && attribute.data_type != DataType::Double;
-        let has_text = self.encoding.is_none() && self.attributes.iter().any(|attribute| attribute.code == b'C');
+        let is_open = self.encoding.is_none() || self.may_be_stale;
+        let has_text = is_open && self.attributes.iter().any(|attribute| attribute.code == b'C');
         if !has_text && !self.attributes.iter().any(is_whole) {
             return Ok(None);
         }
 
-        let (mut tally, mut garbled) = (Tally::default(), None);
+        let mut tally = Tally::default();
+        let mut accents = Accents::default();
+        let mut garbling = Garbling::default();
         let mut record = vec![0; self.record_bytes];
         for number in 1..=self.rows {
             interrupt.check()?;
@@ -95,18 +104,18 @@ impl Table {
                 } else if has_text && attribute.code == b'C' && !bytes.is_ascii() {
                     let bytes = without_cut_character(before_zero(bytes));
                     tally.add(bytes);
-                    let mut text = String::new();
-                    if garbled.is_none() && decode_leniently(bytes, false, &mut text).is_some_and(|western| western > 0)
-                    {
-                        garbled = garbled_word(&text).map(|(_, word)| (number, word.to_owned()));
-                    }
+                    accents.observe(bytes);
+                    garbling.observe(bytes, |_| number);
                 }
             }
         }
 
+        if self.may_be_stale && (tally.is_wholly_utf8() || self.encoding.is_some_and(|it| accents.contradict(it))) {
+            self.encoding = None;
+        }
         self.is_western = tally.is_western() == Some(true);
         self.is_utf8 = tally.is_western() == Some(false);
-        Ok(garbled)
+        Ok(garbling.take_warning().filter(|_| self.encoding.is_none()))
     }
 
     pub fn is_deleted(record: &[u8]) -> bool {

@@ -13,7 +13,6 @@ use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::{BATCH_ROWS, Column, DataType, Error, Result, Value, bail, error};
 use dbf::Table;
 
-use crate::decode::garbled_message;
 use crate::encoding::Encoding;
 use crate::file::{Block, DataFile, Fault, Findings, Naming, Outline, Wanted, Warning, distinct_names, shown};
 use crate::input::{Bytes, Input};
@@ -44,7 +43,7 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
     };
     let text_of = |extension| -> Result<Option<String>> {
         let bytes = sibling(extension)?.map(|file| file.head(1 << 16)).transpose()?;
-        Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').to_owned()))
+        Ok(bytes.map(|bytes| encoding_rs::UTF_8.decode(&bytes).0.into_owned()))
     };
     let header = input.head(HEADER_BYTES)?;
     if header.len() < HEADER_BYTES as usize || !header.starts_with(&MAGIC) {
@@ -52,7 +51,7 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
     }
 
     let mut warnings = Vec::new();
-    let stated = text_of("cpg")?.filter(|name| options.encoding.is_none() && !name.trim().is_empty());
+    let stated = text_of("cpg")?.filter(|name| options.encoding.is_none() && !code_page::is_vague(name));
     let encoding = options.encoding.or(stated.as_deref().and_then(code_page::of_cpg));
     if let Some(name) = stated.filter(|_| encoding.is_none()) {
         let message =
@@ -64,8 +63,7 @@ pub(crate) fn open(input: Input, options: &Options, context: &Context) -> Result
     if let Some(file) = sibling("dbf")? {
         let mut bytes = BufReader::with_capacity(1 << 16, file.open()?);
         let mut table = Table::read(&mut bytes, encoding).map_err(|error| error.within(file.name()))?;
-        let garbled = table.survey(&mut bytes, &context.budget.interrupt)?;
-        warnings.extend(garbled.map(|(record, word)| Warning::at(record, garbled_message(&word))));
+        warnings.extend(table.survey(&mut bytes, &context.budget.interrupt)?);
         attributes = Some((file, table));
     }
 

@@ -5,46 +5,23 @@
 
 use bvdb_types::{Result, error};
 
+use super::grid::Cell;
 use super::sample::{Class, Row, Sample};
 use crate::Target;
 use crate::file::Warning;
 use crate::matching::folded;
 
-/// How far down a header is looked for.
+/// How far below the comments a table may start without a plain header.
 const MAX_TITLE_ROWS: usize = 30;
 const YEARS: std::ops::Range<f64> = 1800.0..2200.0;
 /// Words that name a column far more often than they are a value. They decide only beside numbers that could be names.
-const LABELS: [&str; 30] = [
-    "area",
-    "category",
-    "city",
-    "code",
-    "country",
-    "countrycode",
-    "countryname",
-    "county",
-    "date",
-    "district",
-    "entity",
-    "geo",
-    "group",
-    "id",
-    "index",
-    "indicator",
-    "item",
-    "label",
-    "location",
-    "month",
-    "name",
-    "place",
-    "product",
-    "province",
-    "region",
-    "series",
-    "state",
-    "station",
-    "town",
-    "year",
+#[rustfmt::skip]
+const LABELS: [&str; 50] = [
+    "area", "category", "city", "code", "country", "countrycode", "countryname", "county", "date", "district", "entity",
+    "geo", "group", "id", "index", "indicator", "item", "label", "location", "month", "municipality", "name", "place",
+    "product", "province", "region", "sector", "series", "state", "station", "town", "year",
+    "bezirk", "bundesland", "commune", "comune", "departement", "département", "gemeente", "gemeinde", "kanton", "kommune",
+    "kreis", "municipio", "município", "pais", "país", "pays", "provincia", "regione",
 ];
 
 /// The top of a table.
@@ -63,6 +40,21 @@ struct Signs {
     headings: usize,
     /// The other columns in which the row has a number, a date or the like.
     values: Vec<usize>,
+}
+
+fn is_month(number: f64) -> bool {
+    YEARS.contains(&(number / 100.0)) && (1.0..=12.0).contains(&(number % 100.0))
+}
+
+fn is_day(number: f64) -> bool {
+    is_month((number / 100.0).floor()) && (1.0..=31.0).contains(&(number % 100.0))
+}
+
+/// Whether the numbers are a series such as `202301, 202302` or `20230131, 20230228`.
+fn are_months_or_days(numbers: &[f64]) -> bool {
+    numbers.len() > 2
+        && numbers.is_sorted_by(|a, b| a < b)
+        && (numbers.iter().copied().all(is_month) || numbers.iter().copied().all(is_day))
 }
 
 impl Sample<'_> {
@@ -87,6 +79,9 @@ impl Sample<'_> {
             let message = format!("took {} for a header; the option header false keeps it", self.shown(first));
             warnings.push(Warning::at(first.line, message));
         }
+        if has_header && self.options.header.is_none() && targets.is_none() && !self.options.all_text {
+            warnings.extend(self.units_warning(at + 1));
+        }
 
         // Spreadsheets leave empty columns on the right.
         let is_unused = |column: &usize| {
@@ -103,10 +98,54 @@ impl Sample<'_> {
         if self.options.skip.is_some() || self.options.header == Some(false) {
             return 0;
         }
-        let count = |width: usize| self.rows.iter().filter(|row| row.cells.len() == width).count();
-        let width =
-            self.rows.iter().map(|row| row.cells.len()).max_by_key(|width| (count(*width), *width)).unwrap_or(0);
-        (1..self.rows.len().min(MAX_TITLE_ROWS)).find(|at| self.starts_table(*at, width, targets)).unwrap_or(0)
+        let comments = (0..self.rows.len()).take_while(|at| self.is_hash_remark(*at)).count();
+        let width = self.commonest_width(1);
+        let limit = self.rows.len().min(comments + MAX_TITLE_ROWS);
+        let starts = || (1..limit).filter(|at| self.starts_table(*at, width, targets));
+        // A row of one cell may be a further title, padded to the table's width.
+        let near = starts().find(|at| self.rows[*at].filled > 1).or_else(|| starts().next());
+
+        // Notes may be longer than that, or than the table itself.
+        let width = self.commonest_width(2);
+        let is_plain_start = |at: &usize| self.starts_table(*at, width, targets) && self.heads_typed_rows(*at, targets);
+        near.or_else(|| (1..self.rows.len()).find(is_plain_start)).unwrap_or(0)
+    }
+
+    /// Among the rows of `least` cells or more that are no comments.
+    fn commonest_width(&self, least: usize) -> usize {
+        let rows = (0..self.rows.len()).filter(|at| !self.is_hash_remark(*at));
+        let widths: Vec<usize> = rows.map(|at| self.rows[at].cells.len()).filter(|width| *width >= least).collect();
+        let count = |width: usize| widths.iter().filter(|other| **other == width).count();
+        widths.iter().copied().max_by_key(|width| (count(*width), *width)).unwrap_or(0)
+    }
+
+    /// Whether the row is a header, and the next two are as wide and have a column of numbers or dates.
+    fn heads_typed_rows(&self, at: usize, targets: Option<&[Target]>) -> bool {
+        let Some(next) = self.rows.get(at + 1..at + 3) else { return false };
+        let width = self.rows[at].cells.len();
+        next.iter().all(|row| row.cells.len() >= width)
+            && (0..width).any(|column| self.column_class(next, column).is_typed())
+            && self.is_header(at, targets) == Some(true)
+    }
+
+    /// A second row of headings, such as units, is a row like any other, but it turns columns of numbers into text.
+    fn units_warning(&self, at: usize) -> Option<Warning> {
+        let row = self.rows.get(at).filter(|_| self.rows.len() > at + 2)?;
+        let is_heading = |(column, cell): &(usize, &Cell)| {
+            self.class(**cell) == Class::Words
+                && self.text(**cell).contains(|c: char| c.is_alphabetic() || c == '%')
+                && self.column_class(&self.rows[at + 1..], *column).is_typed()
+        };
+        if row.cells.iter().any(|cell| self.class(*cell).is_typed()) {
+            return None;
+        }
+
+        // One word throughout more likely stands for missing values.
+        let headings: Vec<&str> =
+            row.cells.iter().enumerate().filter(is_heading).map(|(_, cell)| self.text(*cell)).collect();
+        let advice = format!("the options skip {} and names leave it out", row.line);
+        let message = format!("read {} as a row, which makes its columns text; {advice}", self.shown(row));
+        headings.iter().any(|text| *text != headings[0]).then(|| Warning::at(row.line, message))
     }
 
     fn starts_table(&self, at: usize, width: usize, targets: Option<&[Target]>) -> bool {
@@ -245,8 +284,10 @@ impl Sample<'_> {
         if !numbers.iter().all(|number| YEARS.contains(number)) {
             // A data frame without names numbers its columns from 0.
             let is_frame = numbers[0] == 0.0 && (has_corner || (are_above_fractions && self.rows.len() > at + 5));
+            let are_months_below = are_most(|value| is_month(value) || is_day(value));
             let is_labelled = has_label && (signs.headings > 0 || (is_counting && steps.len() > 1));
-            return Some(is_labelled || (is_counting && is_frame));
+            let is_calendar = has_other_cells && !are_months_below && are_months_or_days(&numbers);
+            return Some(is_labelled || (is_counting && is_frame) || is_calendar || self.heads_matrix(at));
         }
         if has_label || are_above_years {
             return Some(has_label);
@@ -262,6 +303,15 @@ impl Sample<'_> {
             return Some(false);
         }
         (are_above_fractions || has_corner).then_some(true)
+    }
+
+    /// Whether the row names its columns as the first column names the rows, around an empty corner.
+    fn heads_matrix(&self, at: usize) -> bool {
+        let (row, below) = (&self.rows[at], &self.rows[at + 1..]);
+        let mut names = row.cells.iter().skip(1).zip(below);
+        self.first_text(row).is_empty()
+            && names.len() > 1
+            && names.all(|(cell, other)| self.text(*cell) == self.first_text(other))
     }
 
     fn named_targets(&self, row: &Row, targets: &[Target]) -> usize {

@@ -13,7 +13,6 @@ use super::{Convention, Habits, date, number};
 use crate::Options;
 use crate::file::shown;
 use crate::geometry::{is_geojson_geometry, is_written_geometry};
-use crate::matching::is_degrees;
 use crate::options::DateOrder;
 
 /// A set of types, as bits in the order of preference.
@@ -79,7 +78,8 @@ pub(super) struct Evidence {
     groups_by_dots: bool,
     /// A number had no mark at all, as the small ones among `1.234` and `12.000` do.
     has_bare_number: bool,
-    has_padded_decimal: bool,
+    /// A number such as the diagnosis `008.45`.
+    pub has_padded_decimal: bool,
     /// Whether a cell was more than a word that is also a name, such as `NO` or `Nan`.
     is_convincing: bool,
     seen_truths: [bool; 2],
@@ -274,9 +274,9 @@ impl Evidence {
         self.is_blank &= later.is_blank;
     }
 
-    /// Whether the numbers are more likely codes, as the diagnosis `008.45` is.
-    pub fn is_padded_code(&self, name: &str) -> bool {
-        self.has_padded_decimal && !is_degrees(name)
+    /// The first number such as `1.748` that stands among small ones such as `496`, as a count with thousands would.
+    pub fn possible_thousands(&self) -> Option<&(u64, String)> {
+        self.dotted.as_ref().filter(|_| self.has_bare_number && !self.depends_on_convention())
     }
 
     pub fn depends_on_convention(&self) -> bool {
@@ -305,7 +305,7 @@ impl Evidence {
     /// The column's convention, given the evidence of all the file's columns. An error does not yet name the file.
     pub fn convention(
         &self,
-        name: &str,
+        is_degrees: bool,
         data_type: DataType,
         all: &[Self],
         habits: &Habits,
@@ -315,7 +315,7 @@ impl Evidence {
             return Ok(if self.votes[0] >= self.votes[1] { Convention::Usual } else { Convention::Other });
         }
         if family == Family::Numbers
-            && let Some(convention) = self.number_convention(name, data_type, all)
+            && let Some(convention) = self.number_convention(is_degrees, data_type, all)
         {
             return convention;
         }
@@ -333,14 +333,14 @@ impl Evidence {
     /// For numbers that could all be read both ways, where another column's decimals must not decide alone.
     fn number_convention(
         &self,
-        name: &str,
+        is_degrees: bool,
         data_type: DataType,
         all: &[Self],
     ) -> Option<Result<Convention, (u64, Error)>> {
         // Degrees never reach a thousand.
         let (line, text) = match (&self.dotted, &self.doubt) {
-            (Some(_), None) if is_degrees(name) => return Some(Ok(Convention::Usual)),
-            (None, Some(_)) if is_degrees(name) => return Some(Ok(Convention::Other)),
+            (Some(_), None) if is_degrees => return Some(Ok(Convention::Usual)),
+            (None, Some(_)) if is_degrees => return Some(Ok(Convention::Other)),
             (Some(dotted), None) if has_votes(all, Family::Numbers, Convention::Other) => dotted,
             _ => return None,
         };

@@ -26,9 +26,9 @@ pub(crate) use grid::{CHUNK_BYTES, Cell, CellKind, Chunk, Grid, count_lines, mor
 use inference::{Evidence, Family, has_votes};
 pub(crate) use sample::{SAMPLE_ROWS, Sample};
 
-use crate::file::{Block, DataFile, Fault, Findings, MAX_COLUMNS, Outline, Wanted};
+use crate::file::{Block, DataFile, Fault, Findings, MAX_COLUMNS, Outline, Wanted, Warning, shown};
 use crate::geometry::Shaping;
-use crate::matching::is_degrees;
+use crate::matching::degree_columns;
 use crate::{Context, Options};
 
 /// A chunk, with the places of its cells and then their values.
@@ -90,11 +90,12 @@ pub(crate) struct TextColumn {
     convention: Option<Result<Convention>>,
     /// Whether any value depends on the convention.
     has_open_order: bool,
+    warning: Option<Warning>,
 }
 
 impl TextColumn {
     pub fn untyped(key: String) -> Self {
-        Self { key, data_type: DataType::Null, convention: None, has_open_order: false }
+        Self { key, data_type: DataType::Null, convention: None, has_open_order: false, warning: None }
     }
 
     /// How its numbers or dates are written, unless that is the usual way.
@@ -144,7 +145,9 @@ impl Cells {
             }
             rows += chunk_rows;
         }
-        let columns = keys.into_iter().enumerate().map(|(at, key)| self.conclude(key, &all_evidence, at, is_whole));
+
+        let degrees = degree_columns(keys.iter().map(String::as_str));
+        let columns = (0..keys.len()).map(|at| self.conclude(&keys[at], degrees[at], &all_evidence, at, is_whole));
         Ok((columns.collect(), rows))
     }
 
@@ -154,16 +157,24 @@ impl Cells {
         evidence
     }
 
-    fn conclude(&self, key: String, all_evidence: &[Evidence], at: usize, is_whole: bool) -> TextColumn {
+    fn conclude(
+        &self,
+        key: &str,
+        is_degrees: bool,
+        all_evidence: &[Evidence],
+        at: usize,
+        is_whole: bool,
+    ) -> TextColumn {
         let evidence = &all_evidence[at];
-        let convention = evidence.family().map(|_| self.convention(&key, evidence.data_type(None), all_evidence, at));
+        let convention =
+            evidence.family().map(|_| self.convention(key, is_degrees, evidence.data_type(None), all_evidence, at));
         let data_type = match convention {
-            _ if evidence.is_padded_code(&key) => DataType::Text,
+            _ if evidence.has_padded_decimal && !is_degrees => DataType::Text,
             // Among commas and decimal points, `"1,2"` is a list.
             Some(Ok(Convention::Other))
                 if self.habits.delimiter == Some(b',')
                     && self.options.decimal_comma.is_none()
-                    && !is_degrees(&key)
+                    && !is_degrees
                     && evidence.family() == Some(Family::Numbers)
                     && has_votes(all_evidence, Family::Numbers, Convention::Usual) =>
             {
@@ -172,20 +183,41 @@ impl Cells {
             Some(Ok(convention)) => evidence.data_type(Some(convention)),
             _ => evidence.data_type(None),
         };
+
+        let is_by_custom =
+            data_type == DataType::Double && !is_degrees && matches!(convention, Some(Ok(Convention::Usual)));
         TextColumn {
-            key,
+            key: key.to_owned(),
             data_type,
             convention: convention.filter(|_| is_whole),
             has_open_order: evidence.depends_on_convention(),
+            warning: self.thousands_warning(key, all_evidence, at).filter(|_| is_by_custom),
         }
     }
 
-    fn convention(&self, key: &str, data_type: DataType, all_evidence: &[Evidence], at: usize) -> Result<Convention> {
+    /// Semicolons hint that dots mark thousands, but do not show it.
+    fn thousands_warning(&self, key: &str, all_evidence: &[Evidence], at: usize) -> Option<Warning> {
+        let (line, text) = all_evidence[at].possible_thousands()?;
+        let is_open = self.habits.delimiter == Some(b';')
+            && self.options.decimal_comma.is_none()
+            && !has_votes(all_evidence, Family::Numbers, Convention::Usual);
+        let advice = "if its dot marks thousands, set the option decimal_separator to ','";
+        is_open.then(|| Warning::at(*line, format!("read {} in column \"{key}\" as a decimal; {advice}", shown(text))))
+    }
+
+    fn convention(
+        &self,
+        key: &str,
+        is_degrees: bool,
+        data_type: DataType,
+        all_evidence: &[Evidence],
+        at: usize,
+    ) -> Result<Convention> {
         if let Some(declared) = Convention::declared(data_type, &self.options) {
             return Ok(declared);
         }
         all_evidence[at]
-            .convention(key, data_type, all_evidence, &self.habits)
+            .convention(is_degrees, data_type, all_evidence, &self.habits)
             .map_err(|(line, error)| error.within(format_args!("{}, line {line}, column \"{key}\"", self.name)))
     }
 }
@@ -208,13 +240,17 @@ impl DataFile for TextFile {
     fn findings(&self) -> Findings {
         let named = self.outline.fields.iter().zip(&self.columns);
         let columns = named.filter_map(|(field, column)| Some((field.name.clone(), column.note()?))).collect();
-        Findings { columns, ..self.findings.clone() }
+        let mut findings = Findings { columns, ..self.findings.clone() };
+        findings.warnings.extend(self.columns.iter().filter_map(|column| column.warning.clone()));
+        findings
     }
 
     fn read(self: Arc<Self>, wanted: Vec<Wanted>, context: &Context) -> Result<Stream<Block>> {
         let chunks = self.cells.syntax.chunks()?;
         let conventions = wanted.iter().map(|_| OnceLock::new()).collect();
-        let pass = Pass { file: self, wanted, context: context.clone(), conventions, look_ahead: Mutex::new(None) };
+        let degrees = degree_columns(self.columns.iter().map(|column| column.key.as_str()));
+        let pass =
+            Pass { file: self, degrees, wanted, context: context.clone(), conventions, look_ahead: Mutex::new(None) };
         Ok(stream::map(chunks, PIECE_BYTES, &context.budget, move |chunk| pass.convert(chunk)))
     }
 }
@@ -222,6 +258,8 @@ impl DataFile for TextFile {
 /// One reading of a file.
 struct Pass {
     file: Arc<TextFile>,
+    /// Which of its columns hold a longitude or a latitude.
+    degrees: Vec<bool>,
     wanted: Vec<Wanted>,
     context: Context,
     conventions: Vec<OnceLock<Result<Convention>>>,
@@ -278,6 +316,7 @@ impl Pass {
                 all_evidence[at].merge(cells.evidence_of(&grid, self.cells_of(&grid, at).unwrap_or_default(), family));
             }
         }
-        cells.convention(&column.key, self.wanted[wanted].data_type, all_evidence, wanted)
+        let is_degrees = self.degrees[self.wanted[wanted].column];
+        cells.convention(&column.key, is_degrees, self.wanted[wanted].data_type, all_evidence, wanted)
     }
 }

@@ -81,6 +81,13 @@ impl<'a> Sample<'a> {
         !values.is_empty() && !values.iter().any(|cell| self.text(*cell).contains(|c: char| c.is_ascii_digit()))
     }
 
+    /// Whether a row starts as a comment does, and not as the colour `#ff0000` or the header `#,name`.
+    pub fn is_hash_remark(&self, at: usize) -> bool {
+        let row = &self.rows[at];
+        let rest = self.first_text(row).strip_prefix('#');
+        rest.is_some_and(|rest| rest.starts_with([' ', '#', '-']) || (rest.is_empty() && row.filled == 1))
+    }
+
     pub(super) fn text(&self, cell: Cell) -> &str {
         self.grid.text(cell).trim()
     }

@@ -71,6 +71,83 @@ fn notes_under_a_table_are_told_from_a_file_that_was_cut_off() {
 }
 
 #[test]
+fn notes_above_a_table_may_be_many_or_outnumber_its_rows() {
+    let table = "year,month,mean\n1958,3,315.7\n1958,4,317.5\n";
+    for (note, count) in
+        [("# a licence, in brief\n", 60), ("#\n# Site: 12\n", 20), ("Daily data\n", 7), ("Site 5\n", 90)]
+    {
+        let found = csv(note.repeat(count) + table);
+        assert_eq!(found.rows, ["1958|3|315.7", "1958|4|317.5"]);
+        assert_eq!(found.warnings.len(), note.lines().count() * count);
+    }
+    assert_eq!(csv("Table 12\nPeople;;;\n;2020;2021;2022\nBayern;12;13;14\n").rows, ["Bayern|12|13|14"]);
+    assert_eq!(csv("name\nAnn\nBob\nSmith, John\nDoe, Jane\nRoe, Jim\nCy\n").rows.len(), 6);
+}
+
+#[test]
+fn notes_under_a_table_take_many_forms() {
+    let caveats = format!("---\n{}", "A caveat.\n".repeat(60));
+    let notes = [
+        "__________\n© The office\n",
+        &caveats,
+        "\nFootnotes:\n1,Provisional\n2,Estimated\n",
+        ",,\n1) provisional,,\n",
+        ",,\nProvisional figures,,\nSource: the office,,\n",
+        "\nSource: the office\n2024-01-02\n",
+    ];
+    for notes in notes {
+        let found = csv(format!("town,n,area\nBern,1,2\nChur,3,4\n{notes}"));
+        assert_eq!(found.rows, ["Bern|1|2", "Chur|3|4"], "{notes}");
+        assert_eq!(found.warnings.len(), notes.lines().filter(|line| !line.is_empty()).count(), "{found:?}");
+    }
+    assert_eq!(csv(",town,n\n,Bern,1\n,Chur,3\n\n,Source: the office,\n").rows.len(), 2);
+    assert_eq!(csv("n\n1\n2\n# more\n3\n4\n").rows.len(), 5);
+    assert_fails(read("f.csv", "a,b\n# first\n1,2\n# more\n3,4\n", &[("skip", "0")]), &["option comment"]);
+    assert_eq!(csv("band,n\nABBA,1\n*NSYNC,\n").rows, ["ABBA|1", "*NSYNC|NULL"]);
+}
+
+#[test]
+fn months_and_the_names_of_rows_may_name_columns() {
+    assert_eq!(csv("shop,202311,202312,202401\nA,1,2,3\n").rows, ["A|1|2|3"]);
+    assert_eq!(csv("A,20230105,20230107,20230201\nB,20230301,20230302,20230309\n").rows.len(), 2);
+    assert_eq!(csv(",101,205\n101,0,5\n205,5,0\n").rows, ["101|0|5", "205|5|0"]);
+}
+
+#[test]
+fn a_row_of_units_is_kept_with_a_warning() {
+    let text = "depth,heat\n(m),(°C)\n1,12.5\n2,12.4\n";
+    assert_warns(&csv(text), &["line 2", "(m),(°C)", "skip 2 and names"]);
+    assert_eq!(read("f.csv", text, &[("skip", "2"), ("names", "depth, heat")]).unwrap().rows, ["1|12.5", "2|12.4"]);
+    assert!(csv("town,a,b\nBern,x,x\nChur,1,2\nZug,3,4\n").warnings.is_empty());
+}
+
+#[test]
+fn dots_that_may_mark_thousands_between_semicolons_raise_a_warning() {
+    assert_warns(&csv("town;n\nAlatoz;496\nAbengibre;1.748\n"), &["line 3", "1.748", "decimal_separator"]);
+    for text in ["town,n\nA,496\nB,1.748\n", "n;m\n496;1.5\n1.748;2\n", "town;lat\nA;47\nB;46.948\n"] {
+        assert!(csv(text).warnings.is_empty(), "{text}");
+    }
+}
+
+#[test]
+fn a_column_called_long_holds_degrees_only_beside_a_latitude() {
+    assert_eq!(csv("long,short\n\"12,345\",\"1,234,567\"\n").rows, ["12345|1234567"]);
+    assert_eq!(csv("long,lat,n\n\"12,345\",46,\"1,234,567\"\n").rows, ["12.345|46|1234567"]);
+}
+
+#[test]
+fn another_latin_code_page_is_named_in_a_warning() {
+    let saved = |encoding: &'static encoding_rs::Encoding, towns: &str| {
+        encoding.encode(&format!("town\n{}\n", towns.replace(' ', "\n"))).0.into_owned()
+    };
+    let czech = saved(encoding_rs::WINDOWS_1250, "Plzeň Přerov Děčín Třebíč České Budějovice Litoměřice Příbram");
+    assert_warns(&csv(czech), &["line 2", "Plzeò", "'windows-1250'"]);
+    assert_warns(&csv(saved(encoding_rs::WINDOWS_1254, "İstanbul Muğla Aydın Ağrı Eskişehir")), &["'windows-1254'"]);
+    assert!(csv(saved(encoding_rs::WINDOWS_1252, "Genève Tromsø Logroño Forlì Goiânia Sète Köln")).warnings.is_empty());
+    assert_fails(read("f.csv", saved(encoding_rs::SHIFT_JIS, "東京都 大阪府 さいたま市"), &[]), &["'Shift_JIS'"]);
+}
+
+#[test]
 fn another_columns_decimal_comma_does_not_alone_make_thousands() {
     assert_eq!(csv("lat;fee\n46.948;12,50\n").rows, ["46.948|12.5"]);
     assert_eq!(csv("lat,fee\n\"46,948\",12.50\n").rows, ["46.948|12.5"]);
@@ -119,7 +196,19 @@ fn times_since_1970_need_an_option() {
 #[test]
 fn coordinates_keep_their_axes_whatever_they_are_called() {
     let degrees = [("lon", Double), ("lat", Double)];
-    for header in ["latitude,longitude", "decimalLatitude,decimalLongitude", "stop_lat,stop_lng"] {
+    let headers = [
+        "latitude,longitude",
+        "decimalLatitude,decimalLongitude",
+        "decimallatitude,decimallongitude",
+        "stop_lat,stop_lng",
+        "INTPTLAT,INTPTLONG",
+        "latdd,londd",
+        "Latitude (N),Longitude (E)",
+        "Latitud,Longitud",
+        "Breitengrad,Längengrad",
+    ];
+    assert_eq!(copy("f.csv", "flat,salon\n47,8\n", &degrees, &[]).unwrap().rows, ["47|8"]);
+    for header in headers {
         let text = format!("{header}\n47,8\n");
         assert_eq!(copy("f.csv", &text, &degrees, &[]).unwrap().rows, ["8|47"]);
         assert_eq!(copy("f.csv", &text, &[("geom", DataType::POINT)], &[]).unwrap().rows, ["POINT(8 47)"]);
@@ -160,6 +249,23 @@ fn a_crs_counts_wherever_it_stands() {
     assert_eq!(read("f.json", format!("{{{feature}, {}}}", crs(2056)), &[]).unwrap().rows, ["SRID=2056;POINT(1 2)"]);
     let mixed = format!(r#"{{"features": [{{{feature}, {}}}], {}}}"#, crs(3857), crs(2056));
     assert_fails(read("f.json", mixed, &[]), &["EPSG:2056", "EPSG:3857", "srid"]);
+}
+
+#[test]
+fn a_crs_is_understood_as_each_server_spells_it() {
+    let spellings = [
+        (r#""EPSG:2056""#, 2056),
+        (r#"{"type": "EPSG", "properties": {"code": "2056"}}"#, 2056),
+        (r#"{"type": "link", "properties": {"href": "http://example.org/ref/epsg/2056/proj4/"}}"#, 2056),
+        (r#"{"type": "name", "properties": {"name": "urn:ogc:def:crs,crs:EPSG::28992,crs:EPSG::5709"}}"#, 28992),
+        (r#"{"type": "name", "properties": {"name": "urn:ogc:def:crs:ESRI::102718"}}"#, 102718),
+        ("{}", 4326),
+    ];
+    for (crs, srid) in spellings {
+        let text =
+            format!(r#"{{"type": "Feature", "geometry": {{"type": "Point", "coordinates": [1, 2]}}, "crs": {crs}}}"#);
+        assert_eq!(read("f.json", text, &[]).unwrap().rows, [format!("SRID={srid};POINT(1 2)")]);
+    }
 }
 
 #[test]

@@ -93,6 +93,26 @@ fn a_stated_code_page_is_obeyed_and_an_unknown_one_is_reported() {
 }
 
 #[test]
+fn a_language_driver_gives_way_to_text_that_plainly_contradicts_it() {
+    let folder = Folder::new();
+    let path = write_shapes(&folder, &[Point::new(1.0, 2.0)]);
+    folder.put("f.cpg", b"\xff\xfeO\0E\0M\0");
+    let cases = [
+        (2, b" K\xc3\xb6ln   1        ", "Köln|"),
+        (1, b" K\xf6ln    1        ", "Köln|"),
+        (2, b" Stra\xe1e  1        ", "Straße|"),
+        (0xc9, b" \xd0\xa3\xd1\x84\xd0\xb0  1        ", "Уфа|"),
+    ];
+    for (driver, record, name) in cases {
+        let mut bytes = table(&[record]);
+        bytes[29] = driver;
+        folder.put("f.dbf", &bytes);
+        let read = read_path(&path, &[]).unwrap();
+        assert!(read.rows[0].starts_with(name) && read.warnings.is_empty(), "{read:?}");
+    }
+}
+
+#[test]
 fn a_hole_that_touches_its_shell_is_still_a_hole() {
     let ring = |points: &[(f64, f64)]| Vec::from_iter(points.iter().map(|(x, y)| Point::new(*x, *y)));
     let shell = PolygonRing::Outer(ring(&[(0.0, 0.0), (0.0, 9.0), (9.0, 9.0), (9.0, 0.0)]));

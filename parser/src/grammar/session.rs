@@ -168,7 +168,10 @@ impl Grammar<'_> {
         self.eat("IF NOT EXISTS");
         let name = self.name()?;
         self.eat("WITH");
-        if self.eat("SCHEMA") && !["public", "pg_catalog"].contains(&self.name()?.value.to_lowercase().as_str()) {
+        if let Some(schema) = self.after("SCHEMA", Self::name)?.map(|schema| schema.value.to_lowercase())
+            && !["public", "pg_catalog"].contains(&schema.as_str())
+            && !(name.value.starts_with("postgis_") && crate::is_postgis_schema(&schema))
+        {
             return Err(self.unsupported("an extension in a schema other than public"));
         }
         self.refuse(&["VERSION"])?;

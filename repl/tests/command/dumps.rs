@@ -35,6 +35,25 @@ fn a_dump_restores_over_itself_and_keeps_its_keys() {
 }
 
 #[test]
+fn deferred_keys_and_the_unused_schemas_of_postgis_do_not_stop_a_dump() {
+    let more = "CREATE SCHEMA topology;
+CREATE EXTENSION IF NOT EXISTS postgis_topology WITH SCHEMA topology;
+CREATE TABLE public.visits (note text, shop integer);
+COPY public.visits (note, shop) FROM stdin;\n\u{feff}a\t1\n\\.
+COPY topology.topology (id, name) FROM stdin;\n\\.
+SELECT pg_catalog.setval('topology.topology_id_seq', 1, false);
+ALTER TABLE ONLY public.visits ADD CONSTRAINT once UNIQUE (note) DEFERRABLE;
+ALTER TABLE ONLY public.visits
+    ADD CONSTRAINT visited FOREIGN KEY (shop) REFERENCES public.shops(id) DEFERRABLE INITIALLY DEFERRED;";
+    let folder = Folder::new();
+    let outcome = folder.put("dump.sql", format!("{DUMP}{more}")).run(&["db", "-f", "dump.sql"], "");
+    assert_eq!((outcome.status, outcome.err.matches("DEFERRABLE").count()), (Some(0), 1), "{outcome:?}");
+
+    assert_eq!(query(&folder, "SELECT length(note) FROM visits"), "2\n");
+    folder.run(&["db", "-c", "UPDATE visits SET shop = 9"], "").failed(1, &["visited"]);
+}
+
+#[test]
 fn the_library_restores_a_dump_too() -> bvdb::Result<()> {
     let connection = bvdb::OpenOptions::new().file_access(false).open(":memory:")?.connect();
     connection.execute_batch(DUMP)?;
@@ -55,6 +74,9 @@ fn what_would_change_answers_is_an_error_on_its_own_line() {
         ("SET standard_conforming_strings = off;", "can only be on"),
         ("COPY public.spatial_ref_sys (srid) FROM stdin;\n990000\n\\.\n", "cannot be added"),
         ("COPY public.notes (note) FROM stdin;\ncut o", "cut short"),
+        ("CREATE SCHEMA staging;", "CREATE SCHEMA is not supported"),
+        ("COPY topology.topology (id) FROM stdin;\n1\n\\.\n", "does not exist"),
+        ("COPY public.shops (district) FROM stdin;\nx\n\\.\n", "column \"district\""),
         ("\\connect other\n", "--create"),
     ];
     for (statement, message) in refused {

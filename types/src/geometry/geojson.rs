@@ -31,16 +31,15 @@ impl Geometry {
     /// The SRID that a `crs` member names; `None` for JSON's null.
     #[doc(hidden)]
     pub fn geojson_srid(crs: &Json) -> Result<Option<u32>> {
-        if crs.is_null() {
+        if crs.is_null() || crs.as_object().is_some_and(|members| members.is_empty()) {
             return Ok(None);
         }
-        let name = crs["properties"]["name"].as_str().unwrap_or_default().to_ascii_uppercase();
-        let code = match name.rsplit([':', '/', '#']).next() {
-            Some("CRS84" | "CRS84H") => Some(WGS84),
-            Some("CRS83") => Some(4269),
-            Some("CRS27") => Some(4267),
-            Some(code) if name.contains("EPSG") => code.parse().ok(),
-            _ => crs["properties"]["code"].as_u64().and_then(|code| code.try_into().ok()),
+        let properties = &crs["properties"];
+        let name = [crs, &properties["name"], &properties["href"]].into_iter().find_map(Json::as_str);
+        let code = match (name.and_then(srid_named), &properties["code"]) {
+            (Some(srid), _) => Some(srid),
+            (None, Json::String(code)) => code.parse().ok(),
+            (None, code) => code.as_u64().and_then(|code| code.try_into().ok()),
         };
         code.map(Some).ok_or_else(|| error!(InvalidValue, "invalid GeoJSON: its \"crs\" names no EPSG code"))
     }
@@ -71,6 +70,21 @@ impl Geometry {
         let mut out = String::with_capacity(64 + self.heap_bytes());
         writer.object(&mut out, &self.shape(), &members);
         Ok(out)
+    }
+}
+
+/// The code in `EPSG:2056`, or in a URN or an address. Of a compound system, the first part is the horizontal one.
+fn srid_named(name: &str) -> Option<u32> {
+    let name = name.to_ascii_uppercase();
+    let has_authority = |part: &&str| part.contains("EPSG") || part.contains("ESRI");
+    if let Some(part) = name.split([',', '+', '&']).find(has_authority) {
+        return part.rsplit([':', '/', '#']).find_map(|word| word.parse().ok());
+    }
+    match name.rsplit([':', '/', '#']).next()? {
+        "CRS84" | "CRS84H" | "WGS84" | "WGS 84" => Some(WGS84),
+        "CRS83" => Some(4269),
+        "CRS27" => Some(4267),
+        _ => None,
     }
 }
 

@@ -5,10 +5,10 @@ use sqlparser::tokenizer::Token;
 
 use crate::grammar::Grammar;
 use crate::tokens::is_word;
-use crate::{Inert, Statement};
+use crate::{Inert, Statement, is_postgis_schema};
 
 /// Statements that are known by their first words.
-const OPENINGS: [(&str, Inert); 13] = [
+const OPENINGS: [(&str, Inert); 11] = [
     ("GRANT", Inert::anywhere("GRANT")),
     ("REVOKE", Inert::anywhere("REVOKE")),
     ("ALTER DEFAULT PRIVILEGES", Inert::anywhere("ALTER DEFAULT PRIVILEGES")),
@@ -20,8 +20,6 @@ const OPENINGS: [(&str, Inert); 13] = [
     ("CREATE STATISTICS", Inert::in_dump("CREATE STATISTICS")),
     ("DROP STATISTICS", Inert::in_dump("DROP STATISTICS")),
     ("DROP EXTENSION", Inert::in_dump("DROP EXTENSION")),
-    ("CREATE SCHEMA PUBLIC", Inert::in_dump("CREATE SCHEMA")),
-    ("DROP SCHEMA IF EXISTS PUBLIC", Inert::in_dump("DROP SCHEMA")),
 ];
 
 /// The last words of an `ALTER`, in which `?` is any name or number.
@@ -38,9 +36,8 @@ const ENDINGS: [(&str, &str); 7] = [
 impl Grammar<'_> {
     pub(super) fn inert_statement(&mut self) -> Result<Option<Statement>> {
         let opening = OPENINGS.iter().find(|(phrase, _)| self.at(phrase)).map(|(_, inert)| *inert);
-        let Some(inert) = opening.or_else(|| self.inert_alteration()).or_else(|| self.emptied_search_path()) else {
-            return Ok(None);
-        };
+        let others = [Self::inert_alteration, Self::standard_schema, Self::emptied_search_path, Self::topology_counter];
+        let Some(inert) = opening.or_else(|| others.iter().find_map(|find| find(self))) else { return Ok(None) };
         self.seek(self.parser.index() + self.tokens_left());
         Ok(Some(Statement::Inert(inert)))
     }
@@ -71,6 +68,26 @@ impl Grammar<'_> {
             ending.split(' ').zip(start..).all(fits) && start + ending.split(' ').count() == self.tokens_left()
         };
         ENDINGS.iter().find(|(ending, _)| is_next(ending)).map(|(_, what)| Inert::anywhere(what))
+    }
+
+    /// Making or dropping, and no more, a schema that comes with PostgreSQL or PostGIS.
+    fn standard_schema(&self) -> Option<Inert> {
+        let phrases = [("CREATE SCHEMA", "CREATE SCHEMA"), ("DROP SCHEMA IF EXISTS", "DROP SCHEMA")];
+        let (phrase, what) = phrases.into_iter().find(|(phrase, _)| self.at(phrase))?;
+        let length = phrase.split(' ').count();
+        let Token::Word(name) = self.peek(length) else { return None };
+        let is_standard = name.value.eq_ignore_ascii_case("public") || is_postgis_schema(&name.value);
+        (is_standard && self.tokens_left() == length + 1).then_some(Inert::in_dump(what))
+    }
+
+    /// `SELECT pg_catalog.setval('topology.topology_id_seq', 1, false)`.
+    fn topology_counter(&self) -> Option<Inert> {
+        if !self.at("SELECT PG_CATALOG") || !is_word(self.peek(3), "SETVAL") {
+            return None;
+        }
+        let Token::SingleQuotedString(name) = self.peek(5) else { return None };
+        let is_whole = name.replace('"', "") == "topology.topology_id_seq" && self.tokens_left() == 11;
+        is_whole.then_some(Inert::in_dump("the sequence of PostGIS's topology"))
     }
 
     /// `SELECT pg_catalog.set_config('search_path', '', false)`, after which a dump qualifies every name.
