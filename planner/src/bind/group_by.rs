@@ -164,9 +164,7 @@ impl Binder<'_> {
     /// A bare name is first a column of `FROM`, then one of the result, and last one of an enclosing query.
     fn bind_group_key(&mut self, expr: &ast::Expr, clauses: &Clauses) -> Result<Term> {
         let key = match without_parentheses(expr) {
-            ast::Expr::Identifier(name) if !matches!(self.level().scope.find(None, &name.value), Ok(None)) => {
-                self.bind_expr(expr)?
-            }
+            ast::Expr::Identifier(name) if self.is_column_of_from(&name.value) => self.bind_expr(expr)?,
             _ => self.bind_key(expr, &clauses.names, &clauses.outputs, "GROUP BY")?,
         };
 
@@ -176,6 +174,12 @@ impl Binder<'_> {
             return Err(error.at(start_of(expr)));
         }
         Ok(key)
+    }
+
+    /// A column that [yields](super::scope::Entry::yields) does not count, so a column of the result comes before it.
+    fn is_column_of_from(&mut self, name: &str) -> bool {
+        let scope = &self.level().scope;
+        scope.find(None, name).map_or(true, |found| found.is_some_and(|position| !scope.entries[position].yields))
     }
 
     /// In `SELECT 1 AS one, a + 1 ... GROUP BY a, ROLLUP (one)` only the first 1 becomes NULL in the totals. So the
