@@ -37,7 +37,7 @@ pub mod word;
 pub use cursor::{Cursor, NearestCursor};
 pub use inspect::{Inspection, Region, Restructurings, Statistics};
 pub use key_order::KeyOrder;
-pub use method::{Capabilities, Definition, FanOut, Key, Pruning};
+pub use method::{Capabilities, Definition, FanOut, Key, Migration, Pruning};
 pub use node::{LaneSpec, LaneView, Node, Pages, Root, overflow};
 pub use registry::Method;
 pub use rows::{Bytes, Cell, Lane, LaneId, LaneKind, Rows};

@@ -30,7 +30,7 @@ pub struct Capabilities {
     pub finds_nearest: bool,
     /// It serves [`crate::Tree::regions`].
     pub lists_regions: bool,
-    /// Its keys depend on [`Scales`], so a tree that grows from nothing should be rebuilt while it is small.
+    /// Its keys depend on [`Scales`], which have to be kept in step with its rows.
     pub learns_scales: bool,
     /// Which model estimates the cost of a search.
     pub pruning: Pruning,
@@ -61,7 +61,7 @@ pub enum Key {
 pub struct Definition {
     pub lanes: Vec<LaneSpec>,
     pub key: Key,
-    /// What [`crate::Tree::learn`] gave when the tree was last built in bulk.
+    /// What [`crate::Tree::learn`], [`crate::Tree::relearn`] or [`crate::Tree::migrate`] last gave.
     pub scales: Option<Scales>,
     pub fan_out: FanOut,
 }
@@ -77,6 +77,15 @@ impl Default for FanOut {
     fn default() -> Self {
         Self { leaf_rows: MAX_ROWS, inner_entries: MAX_ROWS }
     }
+}
+
+/// One step of a tree's move to new scales.
+#[derive(Debug)]
+pub struct Migration {
+    /// From now on the tree must be defined with these.
+    pub scales: Scales,
+    /// How many rows got a new key.
+    pub rows: u64,
 }
 
 /// A kind of tree. Calls are dispatched statically, so they inline.
@@ -125,6 +134,16 @@ pub(crate) trait AccessMethod: Searchable + Sized {
 
     /// For a method that [learns scales](Capabilities::learns_scales). There is at least one row.
     fn learn(&self, _rows: &Spool) -> Result<Option<Scales>> {
+        Ok(None)
+    }
+
+    /// See [`crate::Tree::relearn`].
+    fn relearn(&self, _pages: &Pages<'_>, _root: Root) -> Result<Option<Scales>> {
+        Ok(None)
+    }
+
+    /// See [`crate::Tree::migrate`]. Returns the new root too.
+    fn migrate(&self, _pages: &mut WriteTransaction, _root: Extent) -> Result<Option<(Extent, Migration)>> {
         Ok(None)
     }
 

@@ -4,7 +4,7 @@ use bvdb_storage::{Extent, Payload, WriteTransaction};
 use bvdb_types::{Error, Interrupt, Result};
 
 use crate::inspect::{Inspection, Inspector, Region, Restructurings};
-use crate::method::{AccessMethod, Capabilities, Definition};
+use crate::method::{AccessMethod, Capabilities, Definition, Migration};
 use crate::node::{Level, NO_CEILING, Node, Packing, Pages, Root, TreeFormat, overflow};
 use crate::registry::{AnyTree, Method, dispatch};
 use crate::rows::Rows;
@@ -130,6 +130,26 @@ impl Tree {
             return Ok(None);
         }
         dispatch!(self.0, tree => tree.learn(rows))
+    }
+
+    /// Looks at a sample of the rows. If they have drifted from the scales, returns ones that begin a move to better
+    /// scales. Those give every row the key that it has, so the tree need only be defined with them.
+    pub fn relearn(&self, pages: &Pages<'_>, root: Root) -> Result<Option<Scales>> {
+        debug_assert!(!self.is_migrating());
+        dispatch!(self.0, tree => tree.relearn(&pages.uncounted(), root))
+    }
+
+    /// Whether a move to new scales has begun, and not ended.
+    pub fn is_migrating(&self) -> bool {
+        dispatch!(self.0, tree => tree.space()).is_some_and(|space| space.scales().frontier().is_some())
+    }
+
+    /// Moves the rows of a few leaves to the new scales. `None` if there is nothing to move.
+    pub fn migrate(&self, pages: &mut WriteTransaction, root: &mut Root) -> Result<Option<Migration>> {
+        let Some(extent) = root.extent else { return Ok(None) };
+        let Some((extent, step)) = dispatch!(self.0, tree => tree.migrate(pages, extent))? else { return Ok(None) };
+        root.extent = Some(extent);
+        Ok(Some(step))
     }
 
     /// Builds a tree from rows in its order. `pause` runs between leaves, for the caller to spill or stop. Two rows

@@ -37,6 +37,7 @@ pub(crate) struct TreeLayout {
     pub is_unique: bool,
     /// See [`Index::predicate`].
     pub predicate: Option<ColumnNumber>,
+    pub learns_scales: bool,
     /// The size at which a tree that is still small learns its scales again. Out of reach for any other.
     pub relearn_at_rows: u64,
 }
@@ -52,7 +53,7 @@ pub(crate) struct TableLayout {
 /// A tree's scales, and the number of rows that they were learned from.
 pub(crate) type Learned = Option<(Scales, u64)>;
 
-/// A rebuild at these sizes takes about a millisecond. Beyond the last, bands take in whatever comes.
+/// A rebuild at these sizes takes about a millisecond. Beyond the last, rows move a few at a time.
 const RELEARN_AT_ROWS: [u64; 2] = [512, 8192];
 
 /// The first of those sizes that is more than twice what the present scales were learned from.
@@ -141,6 +142,7 @@ impl TableLayout {
             key_lanes,
             is_unique: method.enforces_unique && (index.unique || has_given_row_ids),
             predicate: index.predicate,
+            learns_scales: method.learns_scales,
             relearn_at_rows: relearn_at_rows(method, learned_from_rows.unwrap_or(0)),
         })
     }

@@ -22,6 +22,7 @@ mod sequence;
 mod state;
 mod store;
 mod transaction;
+mod tune;
 
 pub use bvdb_index::{Capabilities, Estimate, Metric, Pruning, Statistics as TreeStatistics};
 pub use bvdb_runtime::Budget;

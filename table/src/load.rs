@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use bvdb_index::{Pages, Rows, SortedRows, Spool};
+use bvdb_index::{Pages, Rows, Scales, SortedRows, Spool};
 use bvdb_storage::{Pager, WriteTransaction};
 use bvdb_types::{Column, Error, Result, error};
 
-use crate::catalog::{Table, TableId};
+use crate::catalog::{Table, TableId, TreeId};
 use crate::layout::{TableLayout, TreeLayout};
 use crate::reader::Reader;
 use crate::schema::{Blob, StoredScales};
+use crate::tune::writes_between_looks;
 use crate::{Budget, ColumnNumber, IndexNumber, Transaction};
 
 /// Below this many rows, starting a thread costs more than it saves.
@@ -32,12 +33,17 @@ impl Transaction {
         self.build_trees(table, loads, budget)
     }
 
-    /// Stores the scales that suit `rows`, if the tree's method has any. The table then has a new layout.
+    /// Stores the scales that suit `rows`, if the tree's method has any.
     fn learn_scales(&mut self, tree: &TreeLayout, rows: &Spool) -> Result<()> {
         let Some(scales) = tree.tree.learn(rows)? else { return Ok(()) };
-        let bytes = Blob::write(&mut self.pages, &scales.to_bytes())?;
-        let stored = StoredScales { bytes, learned_from_rows: rows.len() };
-        if let Some(old) = self.redefine(|definitions| Ok(definitions.scales.insert(tree.id, stored)))? {
+        self.state.tree_mut(tree.id).postpone_tuning(writes_between_looks(rows.len()));
+        self.store_scales(tree.id, &scales, rows.len())
+    }
+
+    /// The tree's table then has a new layout.
+    pub(crate) fn store_scales(&mut self, tree: TreeId, scales: &Scales, learned_from_rows: u64) -> Result<()> {
+        let stored = StoredScales { bytes: Blob::write(&mut self.pages, &scales.to_bytes())?, learned_from_rows };
+        if let Some(old) = self.redefine(|definitions| Ok(definitions.scales.insert(tree, stored)))? {
             self.pages.free(old.bytes.extent())?;
         }
         Ok(())

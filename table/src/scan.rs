@@ -189,7 +189,7 @@ impl Scan {
         self.pages_read
     }
 
-    /// Picks up the new scales of a tree that has been rebuilt.
+    /// Picks up the new scales of a tree that has been rebuilt or tuned.
     #[inline]
     fn refresh(&mut self, reader: Reader<'_>) -> Result<()> {
         if self.schema_version == reader.schema_version() {

@@ -17,6 +17,8 @@ pub(crate) struct TreeState {
     pub root: Root,
     /// In a table's first tree: the greatest row id ever inserted, or 0.
     pub last_row_id: i64,
+    /// In a tree that learns scales; see `tune`.
+    pub writes_until_tuning: u32,
 }
 
 /// Where a schema is stored. Pages are reused, and files copied over each other, so that alone does not identify it.
@@ -56,7 +58,7 @@ impl State {
     pub fn tree(&self, id: TreeId) -> TreeState {
         match self.trees.binary_search_by_key(&id, |tree| tree.id) {
             Ok(position) => self.trees[position],
-            Err(_) => TreeState { id, root: Root::default(), last_row_id: 0 },
+            Err(_) => TreeState { id, root: Root::default(), last_row_id: 0, writes_until_tuning: 0 },
         }
     }
 
@@ -77,7 +79,8 @@ impl State {
     pub fn to_bytes(&self) -> Vec<u8> {
         let Some(SchemaPlace { blob, id }) = self.schema_place else { return Vec::new() };
         let trees = self.trees.iter().flat_map(|tree| {
-            [tree.id.0.into(), tree.root.extent.map_or(0, Extent::to_bits), tree.root.rows, tree.last_row_id as u64]
+            let id_and_writes = u64::from(tree.id.0) | u64::from(tree.writes_until_tuning) << 32;
+            [id_and_writes, tree.root.extent.map_or(0, Extent::to_bits), tree.root.rows, tree.last_row_id as u64]
         });
         let words = [blob.extent, blob.length, id, self.trees.len() as u64].into_iter().chain(trees);
         let mut bytes: Vec<u8> = words.flat_map(u64::to_le_bytes).collect();
@@ -117,9 +120,14 @@ fn parse(mut root: &[u8]) -> Option<Parsed> {
     let place = SchemaPlace { blob: Blob { extent: word(bytes)?, length: word(bytes)? }, id: word(bytes)? };
     let mut trees = Vec::new();
     for _ in 0..word(bytes)? {
-        let id = TreeId(word(bytes)?.try_into().ok()?);
+        let id_and_writes = word(bytes)?;
         let extent = Some(word(bytes)?).filter(|bits| *bits != 0).map(Extent::from_bits);
-        trees.push(TreeState { id, root: Root { extent, rows: word(bytes)? }, last_row_id: word(bytes)? as i64 });
+        trees.push(TreeState {
+            id: TreeId(id_and_writes as u32),
+            root: Root { extent, rows: word(bytes)? },
+            last_row_id: word(bytes)? as i64,
+            writes_until_tuning: (id_and_writes >> 32) as u32,
+        });
     }
     let mut counters = BTreeMap::new();
     while !bytes.is_empty() {

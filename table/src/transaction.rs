@@ -198,37 +198,27 @@ impl Transaction {
 
         // A failure from here on may leave the trees out of step.
         let was_broken = std::mem::replace(&mut self.is_broken, true);
-        let mut has_outgrown_scales = false;
+        let mut to_tune = Vec::new();
         for index in std::iter::once(first).chain(indexes.filter(|index| *index != first)) {
             let tree = &layout.trees[index];
-            let root = &mut self.state.tree_mut(tree.id).root;
-            if tree.tree.insert(&mut self.pages, root, &rows[index], 0)? == Inserted::Duplicate {
+            let state = self.state.tree_mut(tree.id);
+            if tree.tree.insert(&mut self.pages, &mut state.root, &rows[index], 0)? == Inserted::Duplicate {
                 self.is_broken = was_broken || index != first;
                 return Err(duplicate_key(table, layout, index, &rows[index], 0));
             }
-            has_outgrown_scales |= root.rows >= tree.relearn_at_rows;
+            if state.count_writes(tree, 1) {
+                to_tune.push(index);
+            }
             self.has_written = true;
         }
         self.state.tree_mut(layout.trees[IndexNumber::ROWS].id).last_row_id = last_row_id;
 
-        if has_outgrown_scales {
-            // The tree is small. Unlimited, the rebuild can neither be interrupted nor meet a full disk half way.
-            self.relearn_outgrown(
-                table.id,
-                layout,
-                &Budget { memory_bytes: budget.memory_bytes.max(1 << 30), threads: 1, interrupt: Default::default() },
-            )?;
+        for index in to_tune {
+            // The work is small. Unlimited, it can neither be interrupted nor meet a full disk half way.
+            let memory_bytes = budget.memory_bytes.max(1 << 30);
+            self.tune(table.id, index, 1, &Budget { memory_bytes, threads: 1, interrupt: Default::default() })?;
         }
         self.is_broken = was_broken;
-        Ok(())
-    }
-
-    fn relearn_outgrown(&mut self, table: TableId, layout: &TableLayout, budget: &Budget) -> Result<()> {
-        for (index, tree) in IndexNumber::enumerate(&layout.trees) {
-            if self.state.tree(tree.id).root.rows >= tree.relearn_at_rows {
-                self.rebuild(table, index, budget)?;
-            }
-        }
         Ok(())
     }
 
@@ -253,10 +243,12 @@ impl Transaction {
 
         self.has_written = true;
         let mut loads = Vec::new();
+        let mut to_tune = Vec::new();
         // In reverse, so that a clash in a clustered table's key is reported by the index of that key.
         for index in IndexNumber::up_to(layout.trees.len()).rev() {
             let tree = &layout.trees[index];
             let rows = &mut change.trees[index.index()];
+            let writes = rows.deleted.len() + rows.inserted.len();
             self.delete_all(tree, &mut rows.deleted, budget)?;
 
             let inserted = rows.inserted.len();
@@ -271,13 +263,15 @@ impl Transaction {
                     Inserted::Duplicate => Err(duplicate_key(&table, &layout, index, lanes, row)),
                 }
             })?;
+            if self.state.tree_mut(tree.id).count_writes(tree, writes) {
+                to_tune.push((index, writes));
+            }
         }
 
         let rows_tree = self.state.tree_mut(layout.trees[IndexNumber::ROWS].id);
         rows_tree.last_row_id = rows_tree.last_row_id.max(change.last_row_id);
         self.load(table.id, loads, budget)?;
-        let layout = Arc::clone(self.reader().layout(table.id)?);
-        self.relearn_outgrown(table.id, &layout, budget)
+        to_tune.into_iter().try_for_each(|(index, writes)| self.tune(table.id, index, writes, budget))
     }
 
     fn delete_all(&mut self, tree: &TreeLayout, deleted: &mut Spool, budget: &Budget) -> Result<()> {

@@ -16,3 +16,4 @@ mod scripts;
 mod spatial;
 mod support;
 mod temporal;
+mod tuning;

@@ -14,6 +14,12 @@ pub fn rows(connection: &Connection, sql: &str) -> Result<Vec<String>> {
     connection.prepare(sql)?.query_map((), as_text)?.collect()
 }
 
+#[track_caller]
+pub fn pages_read(connection: &Connection, sql: &str) -> i64 {
+    let plan = rows(connection, &format!("EXPLAIN ANALYZE {sql}")).unwrap_or_else(|error| panic!("{sql}: {error}"));
+    plan.last().and_then(|line| line.strip_prefix("pages read: ")?.parse().ok()).expect("a count of pages")
+}
+
 /// For the variables that make a seeded test longer, or move it to other seeds.
 pub fn number_from_environment(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))

@@ -158,6 +158,10 @@ impl BvTree {
         root: Extent,
         point: &Point,
     ) -> Result<Option<Node<'a>>> {
+        if self.space.is_on_frontier(point) {
+            return Ok(None);
+        }
+
         let mut path = Path::default();
         if !self.descend(pages, root, self.space.head(point), &|| self.space.key_up_to_row_id(point), &mut path)? {
             return Ok(None);

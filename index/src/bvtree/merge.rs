@@ -22,6 +22,7 @@ impl Workspace<'_> {
             let rows = std::mem::take(&mut self.nodes[id].rows);
             let outer = &mut self.nodes[outer];
             outer.rows.append(&rows);
+            outer.heads.clear();
             outer.weight_ceiling = outer.weight_ceiling.max(outer.rows.size_bytes());
         }
 

@@ -19,7 +19,9 @@ mod descend;
 mod edit;
 mod entry;
 mod merge;
+mod migrate;
 mod regions;
+mod sample;
 mod search;
 mod split;
 mod summary;
@@ -31,7 +33,7 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::{Error, Result, bail};
 
 use crate::inspect::{Inspector, Region, Restructurings};
-use crate::method::{AccessMethod, Capabilities, Definition, Key, Pruning};
+use crate::method::{AccessMethod, Capabilities, Definition, Key, Migration, Pruning};
 use crate::node::{Node, NodeFormat, Pages, Root, Tag, TreeFormat};
 use crate::rows::Rows;
 use crate::search::{NearestRequest, NearestSearch};
@@ -134,6 +136,14 @@ impl AccessMethod for BvTree {
 
     fn learn(&self, rows: &Spool) -> Result<Option<Scales>> {
         self.space.learn(rows).map(Some)
+    }
+
+    fn relearn(&self, pages: &Pages<'_>, root: Root) -> Result<Option<Scales>> {
+        self.scales_after_drift(pages, root)
+    }
+
+    fn migrate(&self, pages: &mut WriteTransaction, root: Extent) -> Result<Option<(Extent, Migration)>> {
+        self.space.scales().frontier().map(|frontier| self.move_rows(pages, root, frontier)).transpose()
     }
 
     fn find_nearest(&self, search: &mut NearestSearch, request: NearestRequest<'_>) -> Result<()> {

@@ -13,8 +13,8 @@ use crate::space::Bits;
 
 impl BvTree {
     /// Divides the rows of a leaf into those that stay in `region`, and those of a new region inside it.
-    fn divide(&self, rows: &Rows, region: &Bits) -> Option<[WorkNode; 2]> {
-        let keys = self.space.distinct_keys(rows);
+    fn divide(&self, rows: &Rows, heads: &[u64], region: &Bits) -> Option<[WorkNode; 2]> {
+        let keys = self.space.distinct_keys(rows, heads);
         let mut weights = Vec::new();
         rows.weigh_each(&mut weights);
         let weighed: Vec<_> = keys.iter().map(|(key, row)| (key, weights[*row])).collect();
@@ -30,6 +30,7 @@ impl BvTree {
         let leaf = |prefix: Bits, picked: &[usize]| {
             let mut node = WorkNode::new(Level::LEAF, prefix);
             node.rows = rows.pick(picked.iter().copied());
+            node.heads = picked.iter().map(|row| heads[*row]).collect();
             // It is full at the weight that has just overflowed, or sooner if it would start underfull.
             node.weight_ceiling = rows.size_bytes().min(3 * node.rows.size_bytes());
             node
@@ -52,7 +53,8 @@ impl BvTree {
         if entries.len() >= self.max_primaries {
             return Ok(None);
         }
-        let Some(leaves) = self.divide(rows, &prefix_at(&entries, slot)) else { return Ok(None) };
+        let heads = self.space.heads_of(rows);
+        let Some(leaves) = self.divide(rows, &heads, &prefix_at(&entries, slot)) else { return Ok(None) };
         let packings = leaves.each_ref().map(|leaf| Packing::new(&self.format.leaf, &leaf.rows, 0..leaf.rows.len()));
         if !packings.iter().all(Packing::fits) {
             return Ok(None);
@@ -83,9 +85,11 @@ impl BvTree {
 
 impl Workspace<'_> {
     pub(super) fn split_leaf(&mut self, id: NodeId) -> Result<()> {
+        self.nodes[id].compute_heads(&self.tree.space);
         let node = &self.nodes[id];
-        let [kept, new] = self.tree.divide(&node.rows, &node.prefix).ok_or_else(|| self.damaged())?;
+        let [kept, new] = self.tree.divide(&node.rows, &node.heads, &node.prefix).ok_or_else(|| self.damaged())?;
         self.nodes[id].rows = kept.rows;
+        self.nodes[id].heads = kept.heads;
         self.nodes[id].weight_ceiling = kept.weight_ceiling;
         self.add_sibling(id, new);
         Ok(())

@@ -11,7 +11,7 @@ use super::entry::{self, Entry};
 use super::summary::Summary;
 use crate::node::{Level, Packing, Pages, damaged};
 use crate::rows::Rows;
-use crate::space::Bits;
+use crate::space::{Bits, Space};
 
 /// A position in [`Workspace::nodes`].
 pub(super) type NodeId = usize;
@@ -37,6 +37,8 @@ pub(super) struct WorkNode {
     pub holder: Option<NodeId>,
     pub entries: Vec<Entry<Link>>,
     pub rows: Rows,
+    /// Those of a leaf's rows, kept from one split for the next; or else none.
+    pub heads: Vec<u64>,
     /// For a leaf; see [`Packing::write`].
     pub weight_ceiling: usize,
     /// Where it was loaded from. `None` for a new node.
@@ -47,6 +49,14 @@ pub(super) struct WorkNode {
 impl WorkNode {
     pub fn new(level: Level, prefix: Bits) -> Self {
         Self { level, prefix, ..Self::default() }
+    }
+
+    /// Makes sure that a leaf has its `heads`.
+    pub fn compute_heads(&mut self, space: &Space) {
+        if self.heads.is_empty() {
+            self.heads = space.heads_of(&self.rows);
+        }
+        debug_assert_eq!(self.heads.len(), self.rows.len());
     }
 
     pub fn primaries(&self) -> impl Iterator<Item = &Entry<Link>> {

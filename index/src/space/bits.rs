@@ -27,6 +27,12 @@ impl Bits {
         Self { head, tail: Vec::new(), len: 64 }
     }
 
+    /// The first 64 bits, filled up with zeros.
+    #[inline]
+    pub fn head(&self) -> u64 {
+        self.head
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }

@@ -1,14 +1,15 @@
 //! From a point to its key, a bit string whose order follows a Z-shaped curve through the space.
 //!
 //! ```text
-//! each axis's band | positions, interleaved | exact codes, interleaved | row id
+//! tag, in every other generation | each axis's band | positions, interleaved | exact codes, interleaved | row id
 //! ```
 //!
 //! The positions spread ordinary data evenly. The exact codes split a cluster too tight for the scale, and the row id
 //! splits a million equal points. Nearly all work needs only the first 64 bits, the *head*.
 
 use super::scale::Location;
-use super::{Bits, MAX_DIMENSIONS, Point, ROW_ID, Space};
+use super::scales::Generation;
+use super::{Bits, MAX_DIMENSIONS, Point, Space};
 use crate::rows::Rows;
 
 /// For each byte of a position, from the first, and each value of it: its bits where they lie in a head.
@@ -43,14 +44,66 @@ fn band_bits(location: Option<Location>) -> (u64, usize) {
     (1 << 63 | byte << 55, 9)
 }
 
+/// What the keys of a tagged generation start with: the long form of band 0, which [`band_bits`] never gives.
+pub(super) const TAG: u64 = 1 << 63 | 127 << 55;
+pub(super) const TAG_LEN: usize = 9;
+
+#[inline(always)]
+pub(super) fn is_tagged(head: u64) -> bool {
+    (head ^ TAG) >> (64 - TAG_LEN) == 0
+}
+
 impl Space {
-    /// Calls `band` with the [bits](band_bits) of each axis's band, and `position` for each dimension.
+    /// The generation whose scales give a row its key.
     #[inline(always)]
-    pub(super) fn locate(&self, point: &Point, mut band: impl FnMut(u64, usize), mut position: impl FnMut(usize, u32)) {
+    pub(super) fn generation_of(&self, point: &Point) -> &Generation {
+        match &self.scales.successor {
+            Some(successor) if self.lies_before(point, &successor.frontier) => &successor.generation,
+            _ => &self.scales.current,
+        }
+    }
+
+    /// Whether the key that the current generation gives a row comes before `frontier`.
+    #[inline(never)]
+    pub(super) fn lies_before(&self, point: &Point, frontier: &Bits) -> bool {
+        let head = self.head_in(&self.scales.current, point);
+        if head != frontier.head() {
+            return head < frontier.head();
+        }
+        let mut key = self.key_in(&self.scales.current, point);
+        key.push(point.row_id, 64);
+        key < *frontier
+    }
+
+    /// Whether some of the rows at a point may have moved to new scales, and others not.
+    #[inline(always)]
+    pub fn is_on_frontier(&self, point: &Point) -> bool {
+        self.scales.frontier().is_some_and(|frontier| self.head_in(&self.scales.current, point) == frontier.head())
+    }
+
+    /// Whether the keys in a region are of the current generation. `None` if they may be of either.
+    pub fn is_current(&self, region: &Bits) -> Option<bool> {
+        let tag = Bits::from_head(TAG).prefix(TAG_LEN);
+        (!region.strictly_encloses(&tag)).then(|| tag.encloses(region) == self.scales.current.is_tagged)
+    }
+
+    /// Calls `band` with the tag and the [bits](band_bits) of each axis's band, and `position` for each dimension.
+    #[inline(always)]
+    pub(super) fn locate(
+        &self,
+        generation: &Generation,
+        point: &Point,
+        mut band: impl FnMut(u64, usize),
+        mut position: impl FnMut(usize, u32),
+    ) {
+        if generation.is_tagged {
+            band(TAG, TAG_LEN);
+        }
+
         let mut start: Option<Location> = None;
         for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
-            let location =
-                (!point.is_null(index)).then(|| self.scales[dimension.axis].locate(dimension.kind, point.codes[index]));
+            let scale = &generation.scales[dimension.axis];
+            let location = (!point.is_null(index)).then(|| scale.locate(dimension.kind, point.codes[index]));
 
             if dimension.is_end {
                 // An end is keyed by its distance from the start just before it. A NULL counts as the longest.
@@ -67,10 +120,16 @@ impl Space {
     /// The first 64 bits of the key.
     #[inline]
     pub fn head(&self, point: &Point) -> u64 {
+        self.head_in(self.generation_of(point), point)
+    }
+
+    #[inline]
+    pub(super) fn head_in(&self, generation: &Generation, point: &Point) -> u64 {
         let mut bands = 0u64;
         let mut bands_len = 0;
         let mut positions = 0;
         self.locate(
+            generation,
             point,
             |bits, count| {
                 bands |= bits.unbounded_shr(bands_len);
@@ -89,16 +148,22 @@ impl Space {
     }
 
     pub fn key(&self, rows: &Rows, row: usize) -> Bits {
-        let mut key = self.key_up_to_row_id(&self.point(rows, row));
-        key.push(rows[ROW_ID].words[row], 64);
+        let point = self.point(rows, row);
+        let mut key = self.key_up_to_row_id(&point);
+        key.push(point.row_id, 64);
         key
     }
 
-    /// What the keys of all the rows at a point start with.
+    /// What the keys of all the rows at a point start with, unless it [is on the frontier](Self::is_on_frontier).
     pub fn key_up_to_row_id(&self, point: &Point) -> Bits {
+        self.key_in(self.generation_of(point), point)
+    }
+
+    fn key_in(&self, generation: &Generation, point: &Point) -> Bits {
         let mut key = Bits::default();
         let mut positions = [0; MAX_DIMENSIONS];
         self.locate(
+            generation,
             point,
             |bits, count| key.push(bits, count),
             |index, position| positions[index] = u64::from(position) << 32,

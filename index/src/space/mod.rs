@@ -5,16 +5,19 @@
 //! from `key`, which places each code on a learned `scale`.
 
 mod bits;
+mod drift;
 mod key;
 mod order;
 mod scale;
+mod scales;
 
 use bvdb_types::{Result, bail};
 
 pub(crate) use self::bits::{Bits, marked_len, marked_matches, may_have_tail};
+pub(crate) use self::drift::AxisSample;
 use self::key::{SpreadTable, spread_table};
 use self::scale::Scale;
-pub use self::scale::Scales;
+pub use self::scales::Scales;
 use crate::node::LaneSpec;
 use crate::rows::{Cell, LaneId, LaneKind, Rows};
 use crate::sort::Spool;
@@ -98,6 +101,8 @@ pub(crate) struct Point {
     pub codes: [u64; MAX_BOX_DIMENSIONS],
     /// A bit per dimension.
     pub nulls: u32,
+    /// Of the row, if the point is one's.
+    pub row_id: u64,
 }
 
 impl Point {
@@ -116,24 +121,23 @@ impl Point {
 }
 
 /// The dimensions of a tree, and the function from rows to keys.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Space {
     pub axes: Vec<Axis>,
     /// Those of the key, then the lengths.
     pub dimensions: Vec<Dimension>,
     /// How many dimensions are in the key.
     keyed: usize,
-    /// One per axis.
-    scales: Vec<Scale>,
+    scales: Scales,
     spread: Box<SpreadTable>,
 }
 
 impl Space {
     /// The axes have 1 to [`MAX_DIMENSIONS`] dimensions. Without `scales` it uses ones that know no data.
     pub fn new(lanes: &[LaneSpec], axes: Vec<Axis>, scales: Option<Scales>) -> Result<Self> {
-        let scales = scales.map_or_else(|| vec![Scale::default(); axes.len()], |scales| scales.0);
-        if scales.len() != axes.len() {
-            bail!(Corrupt, "an index has {} scales for {} axes", scales.len(), axes.len());
+        let scales = scales.unwrap_or_else(|| Scales::untagged(vec![Scale::default(); axes.len()]));
+        if scales.current.scales.len() != axes.len() {
+            bail!(Corrupt, "an index has {} scales for {} axes", scales.current.scales.len(), axes.len());
         }
 
         let mut dimensions = Vec::new();
@@ -155,6 +159,15 @@ impl Space {
         Ok(Self { axes, dimensions, keyed, scales, spread: spread_table(keyed) })
     }
 
+    pub fn scales(&self) -> &Scales {
+        &self.scales
+    }
+
+    /// The same space with other scales, which have the same anchors.
+    pub fn with_scales(&self, scales: Scales) -> Self {
+        Self { scales, ..self.clone() }
+    }
+
     /// The scales that suit these rows.
     pub fn learn(&self, rows: &Spool) -> Result<Scales> {
         let lanes: Vec<_> = self.axes.iter().map(|axis| axis.start()).collect();
@@ -164,6 +177,11 @@ impl Space {
     #[inline]
     pub fn keyed_dimensions(&self) -> &[Dimension] {
         &self.dimensions[..self.keyed]
+    }
+
+    /// The first dimension of each axis, with its number.
+    pub fn first_dimensions(&self) -> impl Iterator<Item = (usize, &Dimension)> {
+        self.dimensions.iter().enumerate().filter(|(_, dimension)| !dimension.is_end)
     }
 
     /// The dimension of a lane's values, or of the lengths that end in it.
@@ -176,14 +194,14 @@ impl Space {
     pub fn code(&self, dimension: &Dimension, cell: Cell<'_>) -> Option<u64> {
         match cell {
             Cell::Word(word) => Some(word),
-            Cell::Bytes(string) => Some(self.scales[dimension.axis].code_of_string(&string)),
+            Cell::Bytes(string) => Some(self.scales.current.scales[dimension.axis].code_of_string(&string)),
             Cell::Null => None,
         }
     }
 
     #[inline(always)]
     pub fn point(&self, rows: &Rows, row: usize) -> Point {
-        let mut point = Point::default();
+        let mut point = Point { row_id: rows[ROW_ID].words[row], ..Point::default() };
         for (index, dimension) in self.dimensions.iter().enumerate() {
             let lane = &rows[dimension.lane];
             let code = match dimension.length_from {

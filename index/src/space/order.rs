@@ -2,6 +2,8 @@
 
 use std::cmp::Ordering;
 
+use super::key::{TAG, TAG_LEN, is_tagged};
+use super::scales::{Generation, Successor};
 use super::{Bits, ROW_ID, Space};
 use crate::node::Ones;
 use crate::rows::Rows;
@@ -12,9 +14,40 @@ use crate::sort::{Ranked, RowOrder};
 const HEAD_BLOCK: usize = 64;
 
 impl Space {
-    /// The heads of a block of rows from `first` on. Rows in the learned range are done a dimension at a time, which
-    /// vectorises.
+    /// The heads of a block of rows from `first` on.
     fn fill_heads(&self, rows: &Rows, first: usize, heads: &mut [u64]) {
+        self.fill_heads_in(&self.scales.current, rows, first, heads);
+        let Some(Successor { generation, frontier }) = &self.scales.successor else { return };
+
+        let moved = self.before(frontier, rows, first, heads);
+        if moved != 0 {
+            let mut new_heads = [0; HEAD_BLOCK];
+            self.fill_heads_in(generation, rows, first, &mut new_heads[..heads.len()]);
+            Ones(moved).for_each(|row| heads[row] = new_heads[row]);
+        }
+    }
+
+    /// A bit for each row of a block that lies before `frontier`, given their `heads` in the current generation.
+    fn before(&self, frontier: &Bits, rows: &Rows, first: usize, heads: &[u64]) -> u64 {
+        bits_of(heads.iter().zip(first..).map(|(head, row)| match head.cmp(&frontier.head()) {
+            Ordering::Equal => self.lies_before(&self.point(rows, row), frontier),
+            ordering => ordering.is_lt(),
+        }))
+    }
+
+    /// For each row, whether its key is of a tagged generation.
+    pub(crate) fn tagged_rows(&self, rows: &Rows) -> Vec<bool> {
+        self.heads_of(rows).into_iter().map(is_tagged).collect()
+    }
+
+    pub(crate) fn heads_of(&self, rows: &Rows) -> Vec<u64> {
+        let mut heads = Vec::new();
+        self.heads(rows, &mut heads);
+        heads
+    }
+
+    /// Rows in the learned range are done a dimension at a time, which vectorises.
+    fn fill_heads_in(&self, generation: &Generation, rows: &Rows, first: usize, heads: &mut [u64]) {
         debug_assert!(heads.len() <= HEAD_BLOCK && heads.iter().all(|head| *head == 0));
         let range = first..first + heads.len();
         let mut starts = [0; HEAD_BLOCK];
@@ -25,7 +58,7 @@ impl Space {
 
         for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
             let lane = &rows[dimension.lane];
-            let scale = &self.scales[dimension.axis];
+            let scale = &generation.scales[dimension.axis];
             let codes = if lane.kind.holds_bytes() {
                 for (code, string) in string_codes.iter_mut().zip(lane.strings.run(range.clone())) {
                     *code = scale.code_of_string(string);
@@ -51,8 +84,11 @@ impl Space {
             }
         }
 
+        if generation.is_tagged {
+            heads.iter_mut().for_each(|head| *head = TAG | *head >> TAG_LEN);
+        }
         for row in Ones(exceptions) {
-            heads[row] = self.head(&self.point(rows, first + row));
+            heads[row] = self.head_in(generation, &self.point(rows, first + row));
         }
     }
 
@@ -70,6 +106,7 @@ impl Space {
         let mut bands_len = 0;
         let mut groups = [0u64; 4];
         self.locate(
+            self.generation_of(&point),
             &point,
             |bits, count| {
                 bands |= u128::from(bits) << 64 >> bands_len;
@@ -88,10 +125,8 @@ impl Space {
 
     /// The sorted keys of all the rows, each whole or cut to its head, but always long enough to differ from the
     /// others.
-    pub(crate) fn distinct_keys(&self, rows: &Rows) -> Vec<(Bits, usize)> {
-        let mut heads = Vec::new();
-        self.heads(rows, &mut heads);
-        let mut ranked: Vec<_> = heads.into_iter().zip(0..).collect();
+    pub(crate) fn distinct_keys(&self, rows: &Rows, heads: &[u64]) -> Vec<(Bits, usize)> {
+        let mut ranked: Vec<_> = heads.iter().copied().zip(0..).collect();
         ranked.sort_unstable_by_key(|(head, _)| *head);
 
         let mut keys = Vec::with_capacity(ranked.len());

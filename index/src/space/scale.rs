@@ -3,11 +3,11 @@
 //! Answers, height and occupancy never depend on a scale; the number of leaves that a search opens does. The arithmetic
 //! is part of the file format, so it uses only operations that IEEE 754 defines to the last bit.
 
-use bvdb_types::{Result, error};
+use std::hint::select_unpredictable;
 
 use super::Axis;
 use crate::node::pack_short;
-use crate::rows::{Lane, LaneKind, Rows};
+use crate::rows::{Lane, LaneKind};
 use crate::simd::{bits_of, vectorized};
 use crate::word;
 
@@ -19,8 +19,8 @@ const MAX_ANCHOR_BYTES: usize = 255;
 /// One more than the greatest position.
 const POSITIONS: f64 = (1u64 << 32) as f64;
 const MAX_BAND: u64 = 126;
-/// A larger sample than a tree that grows row by row ever learns from.
-const SETTLED_ROWS: usize = 10_000;
+/// So many rows show how far the data reaches.
+const SETTLED_ROWS: u64 = 10_000;
 
 /// Where a value lies on its axis.
 #[derive(Clone, Copy, Debug)]
@@ -31,10 +31,14 @@ pub(super) struct Location {
 }
 
 impl Location {
+    /// The position counted across the bands.
+    pub fn along(self) -> i64 {
+        (self.band << 32) + i64::from(self.position)
+    }
+
     /// The distance along the axis, at most the width of one band.
     pub fn distance_to(self, end: Self) -> u32 {
-        let along = |location: Self| (location.band << 32) + i64::from(location.position);
-        (along(end) - along(self)).clamp(0, u32::MAX.into()) as u32
+        (end.along() - self.along()).clamp(0, u32::MAX.into()) as u32
     }
 }
 
@@ -47,10 +51,6 @@ pub(super) struct Scale {
     /// For strings: rising samples, against which a string is coded.
     anchors: Vec<Vec<u8>>,
 }
-
-/// One scale per axis.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Scales(pub(super) Vec<Scale>);
 
 impl Default for Scale {
     fn default() -> Self {
@@ -86,11 +86,7 @@ impl Scale {
     pub fn positions(&self, kind: LaneKind, codes: &[u64], positions: &mut [u32]) -> u64 {
         // Only a linear scale of doubles, as two map axes have, is simple enough for vectors.
         let (&[least, greatest], LaneKind::Double) = (&self.knots[..], kind) else {
-            return bits_of(codes.iter().zip(positions).map(|(code, position)| {
-                let location = self.locate(kind, *code);
-                *position = location.position;
-                location.band != 0
-            }));
+            return self.positions_among_knots(kind, codes, positions);
         };
         vectorized(
             #[inline(always)]
@@ -102,6 +98,29 @@ impl Scale {
                 }))
             },
         )
+    }
+
+    /// The binary searches advance in step, so that the processor need not wait for one comparison to start the next.
+    fn positions_among_knots(&self, kind: LaneKind, codes: &[u64], positions: &mut [u32]) -> u64 {
+        let mut searches = [(0.0, 0); 64];
+        let searches = &mut searches[..codes.len()];
+        searches.iter_mut().zip(codes).for_each(|((number, _), code)| *number = self.number(kind, *code));
+
+        let mut candidates = self.knots.len();
+        while candidates > 1 {
+            let half = candidates / 2;
+            for (number, at) in &mut *searches {
+                *at = select_unpredictable(self.knots[*at + half] <= *number, *at + half, *at);
+            }
+            candidates -= half;
+        }
+
+        let range = self.knots[0]..=self.knots[self.knots.len() - 1];
+        bits_of(searches.iter().zip(positions).map(|((number, at), position)| {
+            let is_inside = range.contains(number);
+            *position = if is_inside { self.position_after_knot(*at, *number) } else { 0 };
+            !is_inside
+        }))
     }
 
     #[inline(always)]
@@ -116,21 +135,27 @@ impl Scale {
 
     fn locate_among_knots(&self, number: f64) -> Location {
         let knots = &self.knots[..];
-        let intervals = knots.len() - 1;
         let least = knots[0];
-        let greatest = knots[intervals];
+        let greatest = knots[knots.len() - 1];
         if !(least..=greatest).contains(&number) {
             return self.locate_outside(number, least, greatest);
         }
 
         let at = knots.partition_point(|knot| *knot <= number) - 1;
+        Location { band: 0, position: self.position_after_knot(at, number) }
+    }
+
+    /// For a number in the learned range, and the last knot that is not above it.
+    #[inline(always)]
+    fn position_after_knot(&self, at: usize, number: f64) -> u32 {
+        let knots = &self.knots[..];
         let along = if knots[at] == number {
             // A value so common that it is several knots takes their middle.
             (at + knots[..at].partition_point(|knot| *knot < number)) as f64 / 2.0
         } else {
             at as f64 + (number - knots[at]) / (knots[at + 1] - knots[at])
         };
-        Location { band: 0, position: (along * (POSITIONS / intervals as f64)) as u32 }
+        (along * (POSITIONS / (knots.len() - 1) as f64)) as u32
     }
 
     #[cold]
@@ -145,38 +170,84 @@ impl Scale {
         if number > greatest { Location { band, position } } else { Location { band: -band, position: !position } }
     }
 
-    fn learn(axis: Axis, sample: &Rows) -> Self {
-        let first = &sample[axis.start()];
+    /// From a sample of an axis's starts. An end is measured on the same scale.
+    pub fn learn(sample: &Lane) -> Self {
         let mut scale = Self::default();
-        if first.kind.holds_bytes() {
-            let mut strings: Vec<_> = present(first).map(|row| first.strings.get(row)).collect();
-            strings.sort_unstable();
-            let anchors = quantiles(&strings, MAX_ANCHORS - 1)
-                .map(|anchor| anchor[..anchor.len().min(MAX_ANCHOR_BYTES)].to_vec());
-            scale.anchors = anchors.collect();
-            scale.anchors.dedup();
+        if !sample.kind.holds_bytes() {
+            return scale.fitted_to(sample.kind, present(sample).map(|row| sample.words[row]).collect());
         }
 
-        // Only starts are sampled: an end is measured on the same scale.
-        let mut starts = scale.finite_codes(first);
-        starts.sort_unstable();
-        let Some(median) = starts.get(starts.len() / 2) else { return scale };
+        let mut strings: Vec<_> = present(sample).map(|row| sample.strings.get(row)).collect();
+        strings.sort_unstable();
+        let anchors =
+            quantiles(&strings, MAX_ANCHORS - 1).map(|anchor| anchor[..anchor.len().min(MAX_ANCHOR_BYTES)].to_vec());
+        scale.anchors = anchors.collect();
+        scale.anchors.dedup();
+        scale.fitted_to(sample.kind, strings.iter().map(|string| scale.code_of_string(string)).collect())
+    }
+
+    /// The scale with its knots at the quantiles of `codes`. The anchors stay, since boxes hold the codes that they give.
+    pub fn fitted_to(&self, kind: LaneKind, mut codes: Vec<u64>) -> Self {
+        codes.retain(|code| Self::is_finite(kind, *code));
+        codes.sort_unstable();
+
+        let mut scale = self.clone();
+        let Some(median) = codes.get(codes.len() / 2) else { return scale };
         scale.origin = *median;
-        let intervals = if first.kind.holds_bytes() { STRING_INTERVALS } else { NUMBER_INTERVALS };
-        scale.knots = quantiles(&starts, intervals).map(|code| scale.number(first.kind, code)).collect();
+        let intervals = if kind.holds_bytes() { STRING_INTERVALS } else { NUMBER_INTERVALS };
+        scale.knots = quantiles(&codes, intervals).map(|code| scale.number(kind, code)).collect();
         scale
     }
 
-    /// Leaves out the codes that stand for infinities, which would stretch the scale to no purpose.
-    fn finite_codes(&self, lane: &Lane) -> Vec<u64> {
-        let rows = present(lane);
-        match lane.kind {
-            LaneKind::Word => rows.map(|row| lane.words[row]).filter(|word| (1..u64::MAX).contains(word)).collect(),
-            LaneKind::Double => {
-                rows.map(|row| lane.words[row]).filter(|word| word::to_f64(*word).is_finite()).collect()
-            }
-            _ => rows.map(|row| self.code_of_string(lane.strings.get(row))).collect(),
+    /// False for the codes that stand for infinities, which would stretch a scale to no purpose.
+    pub fn is_finite(kind: LaneKind, code: u64) -> bool {
+        match kind {
+            LaneKind::Word => (1..u64::MAX).contains(&code),
+            LaneKind::Double => word::to_f64(code).is_finite(),
+            _ => true,
         }
+    }
+
+    /// Gives two map axes that are alone one linear scale. `rows` is how many the scales were learned from.
+    pub fn square_cells(axes: &[Axis], scales: &mut [Self], rows: u64) {
+        if let ([x, y], [x_axis, y_axis]) = (scales, axes)
+            && x_axis.is_planar()
+            && y_axis.is_planar()
+        {
+            // Cells in the bands are not square, so the scale reaches far enough to either side that few rows go there.
+            // Each doubling costs rectangles four bits of their heads, so they get less once the data has shown its
+            // reach.
+            let is_settled = matches!(x_axis, Axis::Sides { .. }) && rows > SETTLED_ROWS;
+            share_one_linear_scale(x, y, if is_settled { [-3.0, 5.0] } else { [-31.0, 33.0] });
+        }
+    }
+
+    pub fn write(&self, bytes: &mut Vec<u8>) {
+        bytes.extend(self.origin.to_le_bytes());
+        bytes.extend((self.knots.len() as u16).to_le_bytes());
+        bytes.extend(self.knots.iter().flat_map(|knot| knot.to_le_bytes()));
+        bytes.push(self.anchors.len() as u8);
+        for anchor in &self.anchors {
+            bytes.push(anchor.len() as u8);
+            bytes.extend(anchor);
+        }
+    }
+
+    pub fn read(bytes: &mut &[u8]) -> Option<Self> {
+        let origin = u64::from_le_bytes(take(bytes)?);
+        let mut knots = Vec::new();
+        for _ in 0..u16::from_le_bytes(take(bytes)?) {
+            knots.push(f64::from_le_bytes(take(bytes)?));
+        }
+        let mut anchors = Vec::new();
+        for _ in 0..u8::from_le_bytes(take(bytes)?) {
+            let [length] = take(bytes)?;
+            anchors.push(bytes.split_off(..usize::from(length))?.to_vec());
+        }
+
+        let is_sound =
+            knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite()) && anchors.is_sorted();
+        is_sound.then_some(Self { origin, knots, anchors })
     }
 
     /// The distance from the first knot to the last, without `knots_dropped` at either end.
@@ -201,46 +272,6 @@ fn quantiles<T: Copy>(sorted: &[T], intervals: usize) -> impl Iterator<Item = T>
     (0..=intervals).filter_map(move |step| sorted.get(step * sorted.len().saturating_sub(1) / intervals).copied())
 }
 
-impl Scales {
-    pub(crate) fn learn(axes: &[Axis], sample: &Rows) -> Self {
-        let mut scales: Vec<_> = axes.iter().map(|axis| Scale::learn(*axis, sample)).collect();
-        if let ([x, y], [x_axis, y_axis]) = (&mut scales[..], axes)
-            && x_axis.is_planar()
-            && y_axis.is_planar()
-        {
-            // Cells in the bands are not square, so the scale reaches far enough to either side that few rows go there.
-            // Each doubling costs rectangles four bits of their heads, so they get less once the data has shown its
-            // reach.
-            let is_settled = matches!(x_axis, Axis::Sides { .. }) && sample.len() > SETTLED_ROWS;
-            share_one_linear_scale(x, y, if is_settled { [-3.0, 5.0] } else { [-31.0, 33.0] });
-        }
-        Self(scales)
-    }
-
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        for Scale { origin, knots, anchors } in &self.0 {
-            bytes.extend(origin.to_le_bytes());
-            bytes.extend((knots.len() as u16).to_le_bytes());
-            bytes.extend(knots.iter().flat_map(|knot| knot.to_le_bytes()));
-            bytes.push(anchors.len() as u8);
-            for anchor in anchors {
-                bytes.push(anchor.len() as u8);
-                bytes.extend(anchor);
-            }
-        }
-        bytes
-    }
-
-    pub fn from_bytes(mut bytes: &[u8]) -> Result<Self> {
-        let mut scales = Vec::new();
-        while !bytes.is_empty() {
-            scales.push(read_scale(&mut bytes).ok_or_else(|| error!(Corrupt, "an index's scale is malformed"))?);
-        }
-        Ok(Self(scales))
-    }
-}
-
 /// Two map axes alone do best with square cells. Far outliers would crowd all else into a corner, and keep quantiles.
 /// The scale runs between `margins`, in widths of the data from its start.
 fn share_one_linear_scale(x: &mut Scale, y: &mut Scale, margins: [f64; 2]) {
@@ -256,38 +287,19 @@ fn share_one_linear_scale(x: &mut Scale, y: &mut Scale, margins: [f64; 2]) {
     }
 }
 
-fn read_scale(bytes: &mut &[u8]) -> Option<Scale> {
-    fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
-        bytes.split_off(..N)?.try_into().ok()
-    }
-
-    let origin = u64::from_le_bytes(take(bytes)?);
-    let mut knots = Vec::new();
-    for _ in 0..u16::from_le_bytes(take(bytes)?) {
-        knots.push(f64::from_le_bytes(take(bytes)?));
-    }
-    let mut anchors = Vec::new();
-    for _ in 0..u8::from_le_bytes(take(bytes)?) {
-        let [length] = take(bytes)?;
-        anchors.push(bytes.split_off(..usize::from(length))?.to_vec());
-    }
-
-    let is_sound =
-        knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite()) && anchors.is_sorted();
-    is_sound.then_some(Scale { origin, knots, anchors })
+pub(super) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    bytes.split_off(..N)?.try_into().ok()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rows::{Cell, LaneId};
+    use crate::rows::Cell;
 
     fn learned(kind: LaneKind, cells: impl Iterator<Item = Cell<'static>>) -> Scale {
-        let mut sample = Rows::new([kind]);
-        cells.for_each(|cell| sample[LaneId::FIRST].push(cell));
-        let scales = Scales::learn(&[Axis::Value(LaneId::FIRST)], &sample);
-        assert_eq!(Scales::from_bytes(&scales.to_bytes()).unwrap(), scales);
-        scales.0[0].clone()
+        let mut sample = Lane::new(kind);
+        cells.for_each(|cell| sample.push(cell));
+        Scale::learn(&sample)
     }
 
     #[test]
@@ -306,6 +318,21 @@ mod tests {
             .collect();
         strings.sort();
         assert!(strings.iter().map(|string| scale.code_of_string(string)).is_sorted());
+    }
+
+    #[test]
+    fn a_block_of_codes_gets_the_positions_that_each_gets_alone() {
+        let scale = learned(LaneKind::Word, (0..1000).map(|n| Cell::Word(word::from_i64(n * n / 1000))));
+        let codes: Vec<_> = (-20..1020).map(word::from_i64).collect();
+        for block in codes.chunks(64) {
+            let mut positions = [0; 64];
+            let outside = scale.positions(LaneKind::Word, block, &mut positions);
+            for (at, code) in block.iter().enumerate() {
+                let alone = scale.locate(LaneKind::Word, *code);
+                let in_block = (outside >> at & 1 == 0).then_some(positions[at]);
+                assert_eq!(in_block, (alone.band == 0).then_some(alone.position));
+            }
+        }
     }
 
     #[test]

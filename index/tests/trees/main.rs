@@ -73,6 +73,48 @@ fn a_bvtree_agrees_with_brute_force_while_guards_come_and_go() {
 }
 
 #[test]
+fn a_bvtree_agrees_with_brute_force_while_its_rows_move_to_new_scales() {
+    for seed in seeds() {
+        for (index, layout) in Layout::BVTREES.into_iter().enumerate() {
+            let mut model = Model::new(layout, Distribution::Uniform, FAN_OUTS[(index + seed as usize) % 3], seed);
+            let mut distributions = Distribution::ALL;
+            model.random.shuffle(&mut distributions);
+            (0..500).for_each(|_| model.insert_next());
+
+            let mut steps = 0;
+            for distribution in distributions {
+                model.change_to(distribution);
+                for _ in 0..12 {
+                    for _ in 0..60 {
+                        model.insert_next();
+                        model.delete_one();
+                    }
+                    if model.tune() {
+                        steps += 1;
+                        model.verify();
+                    }
+                }
+            }
+            assert_eq!(steps > 20, layout != Layout::OneDimension, "{steps} steps");
+        }
+    }
+}
+
+#[test]
+fn rows_that_keep_their_distribution_keep_their_scales() {
+    use Distribution::*;
+    for distribution in [Uniform, Diagonal, AllEqual, Exponential, OnTheAxes, Nulls, Extremes] {
+        for layout in Layout::BVTREES {
+            let mut model = Model::new(layout, distribution, FanOut::default(), 3);
+            (0..8000).for_each(|_| model.add_to_model_only());
+            model.rebuild(usize::MAX);
+            (0..2000).for_each(|_| model.insert_next());
+            assert!(!model.tune());
+        }
+    }
+}
+
+#[test]
 fn a_btree_agrees_with_brute_force_and_keeps_its_order() {
     for seed in seeds() {
         for (index, distribution) in Distribution::ALL.into_iter().enumerate() {

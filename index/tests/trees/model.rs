@@ -3,7 +3,7 @@
 use std::ops::{Bound, RangeBounds};
 use std::time::Duration;
 
-use bvdb_index::{Cursor, FanOut, Filter, Inserted, LaneId, Node, Pages, Root, Rows, Spool, Tree, overflow};
+use bvdb_index::{Cursor, FanOut, Filter, Inserted, LaneId, Node, Pages, Root, Rows, Scales, Spool, Tree, overflow};
 use bvdb_storage::{Pager, WriteTransaction};
 use bvdb_types::{Interrupt, error};
 use fastrand::Rng;
@@ -105,6 +105,24 @@ impl Model {
         let sorted = spool.into_sorted(&self.tree, &Interrupt::default()).unwrap();
         self.root =
             self.tree.build(&mut self.pages, sorted, &mut |_| Ok(()), &|_, _| error!(Constraint, "duplicate")).unwrap();
+    }
+
+    /// Begins a move to new scales if the rows have drifted, or takes the next step of one. Says whether it did either.
+    pub fn tune(&mut self) -> bool {
+        let scales = if self.tree.is_migrating() {
+            self.tree.migrate(&mut self.pages, &mut self.root).unwrap().map(|step| step.scales)
+        } else {
+            self.tree.relearn(&Pages::new(&self.pages), self.root).unwrap()
+        };
+        let Some(scales) = scales else { return false };
+        assert_eq!(Scales::from_bytes(&scales.to_bytes()).unwrap(), scales);
+        self.tree = self.layout.tree(self.fan_out, Some(scales));
+        true
+    }
+
+    /// Later rows are of another kind.
+    pub fn change_to(&mut self, distribution: Distribution) {
+        self.distribution = distribution;
     }
 
     pub fn read(&self, pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16]) -> Vec<Row> {

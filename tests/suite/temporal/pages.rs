@@ -2,18 +2,12 @@
 
 use bvdb::{Connection, Result};
 
-use crate::support::{one, rows};
+use crate::support::{one, pages_read, rows};
 
 fn database(script: &str) -> Connection {
     let connection = Connection::open_in_memory().unwrap();
     connection.execute_batch(script).unwrap();
     connection
-}
-
-#[track_caller]
-fn pages_read(connection: &Connection, sql: &str) -> i64 {
-    let plan = rows(connection, &format!("EXPLAIN ANALYZE {sql}")).unwrap_or_else(|error| panic!("{sql}: {error}"));
-    plan.last().and_then(|line| line.strip_prefix("pages read: ")?.parse().ok()).expect("a count of pages")
 }
 
 fn pages_in_use(connection: &Connection) -> i64 {

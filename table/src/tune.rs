@@ -1,0 +1,87 @@
+//! Keeping the scales of trees in step with their rows, at a cost that is spread over the writes.
+//!
+//! Each tree counts down its writes. At zero it looks at a sample of its rows; and if those have drifted, later writes
+//! each pay for moving a few of them to new scales.
+
+use std::sync::Arc;
+
+use bvdb_index::Pages;
+use bvdb_types::Result;
+
+use crate::catalog::TableId;
+use crate::layout::TreeLayout;
+use crate::state::TreeState;
+use crate::{Budget, IndexNumber, Transaction};
+
+/// Enough for a move to end before the rows have drifted much further.
+const MOVES_PER_WRITE: u64 = 16;
+/// A tree of so few rows has too few leaves for their shape to matter.
+const MIN_ROWS: u64 = 512;
+
+/// How many writes to a tree of this size pass between two looks at it.
+pub(crate) fn writes_between_looks(rows: u64) -> u64 {
+    (rows / 12).max(2048)
+}
+
+impl TreeState {
+    /// Takes note of rows that were inserted or deleted, and says whether [`Transaction::tune`] is due.
+    #[inline]
+    pub(crate) fn count_writes(&mut self, tree: &TreeLayout, writes: u64) -> bool {
+        if !tree.learns_scales || writes == 0 {
+            return false;
+        }
+        self.postpone_tuning(u64::from(self.writes_until_tuning).saturating_sub(writes));
+        self.writes_until_tuning == 0 || self.root.rows >= tree.relearn_at_rows
+    }
+
+    pub(crate) fn postpone_tuning(&mut self, writes: u64) {
+        self.writes_until_tuning = writes.try_into().unwrap_or(u32::MAX);
+    }
+}
+
+impl Transaction {
+    /// Does the work that a statement's `writes` to a tree pay for.
+    pub(crate) fn tune(&mut self, table: TableId, index: IndexNumber, writes: u64, budget: &Budget) -> Result<()> {
+        let layout = Arc::clone(self.reader().layout(table)?);
+        let tree = &layout.trees[index];
+        let root = self.state.tree(tree.id).root;
+        if root.rows >= tree.relearn_at_rows {
+            return self.rebuild(table, index, budget);
+        }
+
+        if !tree.tree.is_migrating() {
+            self.state.tree_mut(tree.id).postpone_tuning(writes_between_looks(root.rows));
+            if root.rows < MIN_ROWS {
+                return Ok(());
+            }
+            let Some(scales) = tree.tree.relearn(&Pages::new(&self.pages), root)? else { return Ok(()) };
+            self.store_scales(tree.id, &scales, root.rows)?;
+        }
+
+        // Building in bulk is faster than moving every row.
+        if writes * MOVES_PER_WRITE >= root.rows {
+            return self.rebuild(table, index, budget);
+        }
+        self.migrate(table, index, writes * MOVES_PER_WRITE, budget)
+    }
+
+    /// Moves at least `rows` rows to their new keys, or all that are left.
+    fn migrate(&mut self, table: TableId, index: IndexNumber, rows: u64, budget: &Budget) -> Result<()> {
+        let mut moved = 0;
+        while moved < rows {
+            budget.interrupt.check()?;
+            self.pages.spill(budget.dirty_bytes())?;
+
+            let layout = Arc::clone(self.reader().layout(table)?);
+            let tree = &layout.trees[index];
+            let state = self.state.tree_mut(tree.id);
+            let Some(step) = tree.tree.migrate(&mut self.pages, &mut state.root)? else { break };
+            state.postpone_tuning(step.rows / MOVES_PER_WRITE);
+
+            let tree_rows = state.root.rows;
+            self.store_scales(tree.id, &step.scales, tree_rows)?;
+            moved += step.rows;
+        }
+        Ok(())
+    }
+}

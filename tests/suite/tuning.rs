@@ -1,0 +1,102 @@
+//! A BV-tree whose rows drift prunes about as well as a fresh one, with no maintenance.
+
+use bvdb::{Connection, Result};
+use fastrand::Rng;
+
+use crate::support::{one, pages_read, rows};
+
+const TABLE: &str = "CREATE TABLE pings (seen INTEGER, geom POINT) CLUSTER BY (geom, seen)";
+
+/// Adds a row for each time, one by one, somewhere in the square of `side` whose corner is at (`corner`, `corner`).
+fn append(connection: &Connection, times: std::ops::Range<i64>, corner: f64, side: f64) -> Result<()> {
+    let mut random = Rng::with_seed(times.start as u64);
+    let mut insert = connection.prepare("INSERT INTO pings VALUES (?, ST_Point(?, ?))")?;
+    for time in times {
+        insert.execute((time, corner + side * random.f64(), corner + side * random.f64()))?;
+    }
+    Ok(())
+}
+
+/// The pages read by windows in the square, and by short stretches of the times.
+fn costs(connection: &Connection, times: &std::ops::Range<i64>, corner: f64, side: f64) -> [i64; 2] {
+    let mut random = Rng::with_seed(1);
+    let mut costs = [0; 2];
+    for _ in 0..20 {
+        let [x, y] = [(); 2].map(|()| corner + side * random.f64());
+        let window = format!("geom && ST_Expand(ST_Point({x}, {y}), {side} / 100.0)");
+        let start = random.i64(times.clone());
+        for (cost, condition) in costs.iter_mut().zip([window, format!("seen BETWEEN {start} AND {start} + 20")]) {
+            *cost += pages_read(connection, &format!("SELECT sum(seen) FROM pings WHERE {condition}"));
+        }
+    }
+    costs
+}
+
+#[track_caller]
+fn assert_as_good_as_fresh(connection: &Connection, times: std::ops::Range<i64>, corner: f64, side: f64) {
+    assert_eq!(one::<String>(connection, "PRAGMA integrity_check"), "ok");
+    let kept = costs(connection, &times, corner, side);
+    connection.execute_batch("SAVEPOINT kept; REINDEX").unwrap();
+    let fresh = costs(connection, &times, corner, side);
+    connection.execute_batch("ROLLBACK TO kept; RELEASE kept").unwrap();
+    assert!(kept.iter().zip(fresh).all(|(kept, fresh)| 2 * kept <= 3 * fresh), "{kept:?} pages against {fresh:?}");
+}
+
+fn begin() -> Result<Connection> {
+    let connection = Connection::open_in_memory()?;
+    connection.execute_batch(&format!("{TABLE}; BEGIN"))?;
+    Ok(connection)
+}
+
+#[test]
+fn appends_keep_a_window_pruning() -> Result<()> {
+    let connection = begin()?;
+    append(&connection, 0..120_000, 0.0, 1.0)?;
+    assert_as_good_as_fresh(&connection, 0..120_000, 0.0, 1.0);
+    Ok(())
+}
+
+#[test]
+fn a_sliding_window_keeps_pruning_by_time() -> Result<()> {
+    let connection = begin()?;
+    for start in (0..160_000).step_by(500) {
+        append(&connection, start..start + 500, 0.0, 1.0)?;
+        connection.execute("DELETE FROM pings WHERE seen < ?", (start - 19_500,))?;
+    }
+    assert_as_good_as_fresh(&connection, 140_000..160_000, 0.0, 1.0);
+    Ok(())
+}
+
+#[test]
+fn rows_in_another_region_get_their_share_of_the_splits() -> Result<()> {
+    let connection = begin()?;
+    append(&connection, 0..20_000, 0.0, 0.01)?;
+    append(&connection, 20_000..70_000, 50.0, 1.0)?;
+    assert_as_good_as_fresh(&connection, 20_000..70_000, 50.0, 1.0);
+    Ok(())
+}
+
+#[test]
+fn a_move_to_new_scales_goes_on_across_connections_and_rollbacks() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("pings.bvdb");
+    Connection::open(&path)?.execute_batch(&format!("{TABLE}; CREATE INDEX ON pings (seen)"))?;
+
+    for start in (0..60_000).step_by(250) {
+        let connection = Connection::open(&path)?;
+        connection.execute_batch("SET synchronous = off; BEGIN; SAVEPOINT undone")?;
+        append(&connection, start..start + 100, 9.0, 1.0)?;
+        connection.execute_batch("ROLLBACK TO undone")?;
+        append(&connection, start..start + 250, 0.0, 1.0)?;
+        connection.execute_batch("COMMIT")?;
+
+        // The second index finds each row by its key in the first, whichever scales that is of.
+        let by_key = format!("SELECT ST_X(geom) < 1 FROM pings WHERE seen = {}", start / 2);
+        assert_eq!(rows(&connection, &by_key)?, ["true"]);
+    }
+
+    let connection = Connection::open(&path)?;
+    connection.execute_batch("BEGIN")?;
+    assert_as_good_as_fresh(&connection, 0..60_000, 0.0, 1.0);
+    Ok(())
+}
