@@ -103,7 +103,6 @@ impl<'a> Inspector<'a> {
 
         statistics.rows += node.len() as u64;
         statistics.leaves += 1;
-        statistics.avg_fill += node.fill();
         self.format.long_values(&node, 0..node.len(), &mut self.found.extents)?;
         if self.is_thorough {
             let weight = (0..node.len()).map(|row| node.weight_of(row)).sum::<Result<usize>>()?;
@@ -112,9 +111,14 @@ impl<'a> Inspector<'a> {
         Ok(node)
     }
 
-    /// Notes the fill of a node that is not the outermost of its level.
-    pub fn note_fill(&mut self, fill: f64) {
-        self.found.statistics.min_fill = self.found.statistics.min_fill.min(fill);
+    pub fn note_fill(&mut self, node: &Node<'_>, fill: f64, is_outermost: bool) {
+        let statistics = &mut self.found.statistics;
+        if node.is_leaf() {
+            statistics.avg_fill += fill;
+        }
+        if !is_outermost {
+            statistics.min_fill = statistics.min_fill.min(fill);
+        }
     }
 
     pub fn note_guard(&mut self) {

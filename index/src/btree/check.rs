@@ -24,9 +24,7 @@ impl BTree {
     ) -> Result<u64> {
         let node = inspector.open(extent, level)?;
         // The last node of a level may be nearly empty, since rising keys have only begun to fill it.
-        if high.is_some() {
-            inspector.note_fill(node.fill());
-        }
+        inspector.note_fill(&node, node.fill_by_weight(), high.is_none());
         if node.is_leaf() && !inspector.is_thorough {
             return Ok(node.len() as u64);
         }

@@ -13,7 +13,7 @@ use super::BvTree;
 use super::entry::Entry;
 use super::summary::Summary;
 use super::workspace::{Link, Workspace};
-use crate::node::{Level, NO_CEILING, Packing, Root, overflow};
+use crate::node::{Level, NO_FULL_WEIGHT, Packing, Root, overflow};
 use crate::rows::Rows;
 use crate::sort::SortedRows;
 use crate::space::{Bits, Space};
@@ -124,7 +124,7 @@ impl<'a> Builder<'a> {
         // The tree starts as an empty outermost leaf, which in the end gets the rows that no other leaf took.
         let format = &tree.format.leaf;
         let buffer = format.empty_rows();
-        let outermost = Packing::new(format, &buffer, 0..0).write(pages, Level::LEAF, 0)?;
+        let outermost = Packing::new(format, &buffer, 0..0).write(pages, Level::LEAF, NO_FULL_WEIGHT)?;
 
         Ok(Self {
             workspace: Workspace::open(tree, pages, outermost)?,
@@ -185,27 +185,31 @@ impl<'a> Builder<'a> {
 
         let fits = (weight <= self.safe_weight && all.len() <= self.safe_rows)
             || Packing::new(format, &self.buffer, all.clone()).fits();
-        let is_underfull = |rows| {
-            let packing = Packing::new(format, &self.buffer, rows);
-            3 * packing.weight() < packing.full_weight()
-        };
+        let is_underfull =
+            |rows: &Range<usize>| Packing::new(format, &self.buffer, rows.clone()).fill().is_under_a_third();
         // Groups from around holes may lie far apart, and a leaf that joined them would have a large box.
         let has_holes = left.has_holes || right.has_holes;
-        if fits && (!has_holes || is_underfull(left_rows.clone()) || is_underfull(right_rows.clone())) {
-            return Ok(Group { rows: all.len(), weight, has_holes, prefix_len: None, ..left });
+        let joined = Group { rows: all.len(), weight, has_holes, prefix_len: None, ..left };
+        if fits && (!has_holes || is_underfull(&left_rows) || is_underfull(&right_rows)) {
+            return Ok(joined);
         }
 
-        let (cut, cut_rows, kept) =
-            if left.weight >= right.weight { (left, left_rows, right) } else { (right, right_rows, left) };
+        let mut choices = [(left, left_rows, right), (right, right_rows, left)];
+        if left.weight < right.weight {
+            choices.reverse();
+        }
+        // Two groups that overflow a page together may each pack into less than a third. Their leaf takes more pages.
+        let Some((cut, cut_rows, kept)) = choices.into_iter().find(|(_, rows, _)| !is_underfull(rows)) else {
+            return Ok(joined);
+        };
+
         let branch_len = right.fork + 1;
-        // The leaf has half of any weight that overflowed, so that ceiling leaves it at least half full.
-        let ceiling = if fits { NO_CEILING } else { weight };
-        self.cut_leaf(cut_rows, cut.prefix_len.unwrap_or(branch_len), ceiling)?;
+        self.cut_leaf(cut_rows, cut.prefix_len.unwrap_or(branch_len))?;
         Ok(Group { has_holes: true, prefix_len: kept.prefix_len.or(Some(branch_len)), ..kept })
     }
 
     /// Writes some rows of the buffer as a leaf, whose region is the first `prefix_len` bits of their keys.
-    fn cut_leaf(&mut self, rows: Range<usize>, prefix_len: usize, weight_ceiling: usize) -> Result<()> {
+    fn cut_leaf(&mut self, rows: Range<usize>, prefix_len: usize) -> Result<()> {
         let BvTree { space, format, .. } = self.workspace.tree;
         let key = match prefix_len {
             ..=64 => Bits::from_head(space.head(&space.point(&self.buffer, rows.start))),
@@ -214,7 +218,7 @@ impl<'a> Builder<'a> {
         let prefix = key.prefix(prefix_len);
 
         let packing = Packing::new(&format.leaf, &self.buffer, rows.clone());
-        let extent = packing.write(self.workspace.pages, Level::LEAF, weight_ceiling)?;
+        let extent = packing.write(self.workspace.pages, Level::LEAF, NO_FULL_WEIGHT)?;
         let summary = Summary::of_rows(space, &self.buffer, rows.clone());
         self.grouped -= rows.len();
         self.buffer.remove(rows);
@@ -246,9 +250,7 @@ impl<'a> Builder<'a> {
             return Ok(Root::default());
         }
 
-        let node = &mut self.workspace.nodes[outermost];
-        node.rows = self.buffer;
-        node.weight_ceiling = NO_CEILING;
+        self.workspace.nodes[outermost].rows = self.buffer;
         self.workspace.mark_changed(outermost);
         Ok(Root { extent: Some(self.workspace.finish()?), rows })
     }

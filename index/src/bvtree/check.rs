@@ -12,7 +12,7 @@ use bvdb_types::Result;
 use super::summary::Summary;
 use super::{BvTree, entry};
 use crate::inspect::Inspector;
-use crate::node::{Level, Node};
+use crate::node::{Level, NO_FULL_WEIGHT, Node};
 use crate::space::Bits;
 
 /// The node that holds a region's entry.
@@ -60,9 +60,11 @@ impl Checker<'_, '_> {
 
         let (fill, summary) = if node.is_leaf() { self.visit_leaf(&node)? } else { self.visit_inner(&node, prefix)? };
         // The outermost region has nothing to merge into, and is exempt as a B-tree's root is.
+        self.inspector.note_fill(&node, fill, prefix.is_empty());
         if !prefix.is_empty() {
-            self.inspector.note_fill(fill);
-            self.inspector.require(fill > 0.333, &node, "is less than a third full");
+            // Format version 1 kept a leaf a third full by weight.
+            let is_full_by_weight = node.full_weight() != NO_FULL_WEIGHT && !node.is_underfull();
+            self.inspector.require(fill > 0.333 || is_full_by_weight, &node, "is less than a third full");
         }
         Ok(summary)
     }
@@ -70,10 +72,11 @@ impl Checker<'_, '_> {
     /// Returns the leaf's fill, and what is in it.
     fn visit_leaf(&mut self, leaf: &Node<'_>) -> Result<(f64, Summary)> {
         let tree = self.tree;
+        let fill = leaf.fill(&tree.format.leaf)?.share();
         if !self.inspector.is_thorough {
             // An empty box, which every entry covers.
             let summary = Summary { rows: leaf.len() as u64, ..Summary::empty(tree.space.dimensions.len()) };
-            return Ok((leaf.fill(), summary));
+            return Ok((fill, summary));
         }
 
         let rows = leaf.decode()?;
@@ -82,7 +85,7 @@ impl Checker<'_, '_> {
             let is_found = found.is_some_and(|(node, slot)| node.extent() == leaf.extent() && slot == row);
             self.inspector.require(is_found, leaf, "has a row that its key does not lead to");
         }
-        Ok((leaf.fill(), Summary::of_rows(&tree.space, &rows, 0..rows.len())))
+        Ok((fill, Summary::of_rows(&tree.space, &rows, 0..rows.len())))
     }
 
     /// Returns the node's fill, and the union of its entries.

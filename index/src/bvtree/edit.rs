@@ -9,7 +9,7 @@ use super::descend::{Path, slot_of};
 use super::entry::{CHILD, COUNT, NULLS, high_lane, low_lane};
 use super::summary::{Summary, is_on_boundary};
 use super::workspace::Workspace;
-use crate::node::{Level, NO_CEILING, NodeEditor, Packing, Pages};
+use crate::node::{Level, NO_FULL_WEIGHT, Node, NodeEditor, Packing, Pages};
 use crate::rows::Rows;
 use crate::space::Point;
 
@@ -38,15 +38,13 @@ impl BvTree {
         }
 
         // Pack the leaf anew.
-        let full_weight = editor.view().full_weight();
         let mut grown = editor.view().decode()?;
         grown.extend_range(rows, row..row + 1);
         let packing = Packing::new(&self.format.leaf, &grown, 0..grown.len());
-        if packing.fits_loosely() {
+        // A tighter packing can leave a leaf underfull even as it gains a row.
+        if packing.fits_loosely() && (path.leaf_is_outermost() || !packing.fill().is_under_a_third()) {
             pages.free(leaf)?;
-            // If the full weight rose with a tighter packing, a leaf could become underfull by gaining a row.
-            let ceiling = if path.leaf_is_outermost() { NO_CEILING } else { full_weight.max(grown.size_bytes()) };
-            let leaf = packing.write(pages, Level::LEAF, ceiling)?;
+            let leaf = packing.write(pages, Level::LEAF, NO_FULL_WEIGHT)?;
             return self.record_insertion(pages, path.holders(), leaf, &point);
         }
 
@@ -58,11 +56,12 @@ impl BvTree {
             return self.record_insertion(pages, path.holders().skip(1), holder, &point);
         }
 
-        // Split it in a workspace. That starts from the root, so the path must first lead to where the leaf has moved.
+        // Split or merge it in a workspace. That starts from the root, so the path must first lead to where the leaf has moved.
         let root = self.record_insertion(pages, path.holders(), leaf, &point)?;
         let mut workspace = Workspace::open(self, pages, root)?;
         let leaf = workspace.owner(Level::LEAF, &self.space.key(rows, row))?;
         workspace.nodes[leaf].rows = grown;
+        workspace.mark_changed(leaf);
         workspace.split_leaf(leaf)?;
         workspace.finish()
     }
@@ -127,16 +126,28 @@ impl BvTree {
         let mut editor = NodeEditor::open(pages, &self.format.leaf, extent)?;
         editor.remove(slot)?;
         let leaf = editor.extent();
-        let must_merge = editor.view().is_underfull() && !path.leaf_is_outermost();
+        let is_underfull = !path.leaf_is_outermost() && self.is_underfull(&editor.view())?;
         let root = self.record_deletion(pages, &path, leaf, &point)?;
-        if !must_merge {
+        if !is_underfull {
             return Ok(Some(root));
         }
 
         let mut workspace = Workspace::open(self, pages, root)?;
         let leaf = workspace.owner(Level::LEAF, &self.space.key(keys, row))?;
-        workspace.merge(leaf)?;
+        workspace.mark_changed(leaf);
         workspace.finish().map(Some)
+    }
+
+    /// Whether a leaf is under a third full, as it lies or if it were packed anew.
+    fn is_underfull(&self, leaf: &Node<'_>) -> Result<bool> {
+        let format = &self.format.leaf;
+        if !leaf.least_fill(format)?.is_under_a_third() {
+            return Ok(false);
+        }
+        if leaf.fill(format)?.is_under_a_third() {
+            return Ok(true);
+        }
+        Ok(Packing::new(format, &leaf.decode()?, 0..leaf.len()).fill().is_under_a_third())
     }
 
     /// As [`Self::record_insertion`], for a row that has left.

@@ -23,7 +23,6 @@ impl Workspace<'_> {
             let outer = &mut self.nodes[outer];
             outer.rows.append(&rows);
             outer.heads.clear();
-            outer.weight_ceiling = outer.weight_ceiling.max(outer.rows.size_bytes());
         }
 
         if self.nodes[outer].holder != Some(holder) {

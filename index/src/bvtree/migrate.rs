@@ -37,7 +37,6 @@ impl BvTree {
         // Once the rows that move are out, all the others have the same keys before and after.
         let mut workspace = Workspace::open(&after, pages, root)?;
         let mut moving = self.format.leaf.empty_rows();
-        let mut sources = Vec::new();
         for prefix in &prefixes {
             let leaf = workspace.owner(Level::LEAF, prefix)?;
             let rows = &mut workspace.nodes[leaf].rows;
@@ -45,16 +44,15 @@ impl BvTree {
             if is_between && self.space.is_current(prefix) == Some(true) {
                 moving.append(rows);
                 rows.clear();
-                sources.push(leaf);
+                workspace.mark_changed(leaf);
             } else if self.take_moving_rows(&after, rows, &mut moving) {
-                sources.push(leaf);
+                workspace.mark_changed(leaf);
             }
         }
 
-        // Holes come after the regions around them, and are merged first, which may spare those.
-        for leaf in sources.into_iter().rev() {
-            workspace.merge_if_underfull(leaf)?;
-        }
+        // The last leaf settles first. So holes are merged before the regions around them, which may spare those.
+        workspace.settle()?;
+
         // These rows are known to be behind the frontier, which spares computing their old keys.
         let heads = self.space.with_scales(scales.advanced_to(None)).heads_of(&moving);
         workspace.insert_all(&moving, &heads)?;
@@ -111,16 +109,6 @@ impl BvTree {
 }
 
 impl Workspace<'_> {
-    fn merge_if_underfull(&mut self, leaf: NodeId) -> Result<()> {
-        let node = &self.nodes[leaf];
-        if 3 * node.rows.size_bytes() < node.weight_ceiling && !node.prefix.is_empty() {
-            self.merge(leaf)?;
-        } else {
-            self.mark_changed(leaf);
-        }
-        self.settle()
-    }
-
     /// Gives each leaf all its new rows at once. Those that overflow are split when the workspace settles.
     fn insert_all(&mut self, rows: &Rows, heads: &[u64]) -> Result<()> {
         let space = &self.tree.space;
@@ -136,7 +124,6 @@ impl Workspace<'_> {
             leaf.compute_heads(space);
             leaf.heads.extend(taken.iter().map(|(_, row)| heads[*row]));
             leaf.rows.extend(rows, taken.iter().map(|(_, row)| *row));
-            leaf.weight_ceiling = leaf.weight_ceiling.max(leaf.rows.size_bytes());
             self.mark_changed(run.leaf);
         }
         Ok(())

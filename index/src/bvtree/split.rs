@@ -7,16 +7,21 @@ use super::entry::{self, prefix_at};
 use super::summary::Summary;
 use super::workspace::{NodeId, WorkNode, Workspace};
 use super::{BvTree, increment};
-use crate::node::{Level, Packing, Pages};
+use crate::node::{Level, NO_FULL_WEIGHT, Packing, Pages};
 use crate::rows::Rows;
 use crate::space::Bits;
 
 impl BvTree {
-    /// Divides the rows of a leaf into those that stay in `region`, and those of a new region inside it.
+    /// Divides the rows of a leaf into those that stay in `region`, and those of a new region inside it. `None` if that
+    /// would leave either under a third full, as it can when they pack tighter apart than together.
     fn divide(&self, rows: &Rows, heads: &[u64], region: &Bits) -> Option<[WorkNode; 2]> {
+        let format = &self.format.leaf;
         let keys = self.space.distinct_keys(rows, heads);
-        let mut weights = Vec::new();
-        rows.weigh_each(&mut weights);
+        // Too many rows must be split, and a third of that many fill a leaf enough however small they are.
+        let mut weights = vec![1; rows.len()];
+        if rows.len() <= format.max_rows {
+            rows.weigh_each(&mut weights);
+        }
         let weighed: Vec<_> = keys.iter().map(|(key, row)| (key, weights[*row])).collect();
         let prefix = dividing_prefix(&weighed, region)?;
 
@@ -31,15 +36,14 @@ impl BvTree {
             let mut node = WorkNode::new(Level::LEAF, prefix);
             node.rows = rows.pick(picked.iter().copied());
             node.heads = picked.iter().map(|row| heads[*row]).collect();
-            // It is full at the weight that has just overflowed, or sooner if it would start underfull.
-            node.weight_ceiling = rows.size_bytes().min(3 * node.rows.size_bytes());
-            node
+            let is_underfull = Packing::new(format, &node.rows, 0..picked.len()).fill().is_under_a_third();
+            (!is_underfull).then_some(node)
         };
-        Some([leaf(region.clone(), staying), leaf(prefix, moving)])
+        Some([leaf(region.clone(), staying)?, leaf(prefix, moving)?])
     }
 
     /// The usual split, which needs no workspace: two leaves of `rows` replace the one in `slot` of a node of level 1.
-    /// Returns where that node now is; `None`, with nothing changed, if the split would set off another.
+    /// Returns where that node now is; `None`, with nothing changed, if the split fails or would set off another.
     pub(super) fn split_within(
         &self,
         pages: &mut WriteTransaction,
@@ -62,7 +66,7 @@ impl BvTree {
 
         let mut written = entries.empty_like();
         for (leaf, packing) in leaves.iter().zip(packings) {
-            let extent = packing.write(pages, Level::LEAF, leaf.weight_ceiling)?;
+            let extent = packing.write(pages, Level::LEAF, NO_FULL_WEIGHT)?;
             let summary = Summary::of_rows(&self.space, &leaf.rows, 0..leaf.rows.len());
             entry::push(&mut written, Level::LEAF, &leaf.prefix, extent, &summary);
         }
@@ -78,19 +82,22 @@ impl BvTree {
 
         pages.free(holder)?;
         increment(&self.restructurings.splits);
-        // An inner node's fill goes by its entries, so it records no full weight.
-        Packing::new(&self.format.inner, &entries, 0..entries.len()).write(pages, holder_level, 0).map(Some)
+        Packing::new(&self.format.inner, &entries, 0..entries.len())
+            .write(pages, holder_level, NO_FULL_WEIGHT)
+            .map(Some)
     }
 }
 
 impl Workspace<'_> {
+    /// A leaf that cannot be divided stays whole, and takes the pages that it needs.
     pub(super) fn split_leaf(&mut self, id: NodeId) -> Result<()> {
         self.nodes[id].compute_heads(&self.tree.space);
         let node = &self.nodes[id];
-        let [kept, new] = self.tree.divide(&node.rows, &node.heads, &node.prefix).ok_or_else(|| self.damaged())?;
+        let Some([kept, new]) = self.tree.divide(&node.rows, &node.heads, &node.prefix) else {
+            return if node.rows.len() <= self.tree.format.leaf.max_rows { Ok(()) } else { Err(self.damaged()) };
+        };
         self.nodes[id].rows = kept.rows;
         self.nodes[id].heads = kept.heads;
-        self.nodes[id].weight_ceiling = kept.weight_ceiling;
         self.add_sibling(id, new);
         Ok(())
     }

@@ -9,7 +9,7 @@ use bvdb_types::{Error, Result};
 use super::BvTree;
 use super::entry::{self, Entry};
 use super::summary::Summary;
-use crate::node::{Level, Packing, Pages, damaged};
+use crate::node::{Level, NO_FULL_WEIGHT, Packing, Pages, damaged};
 use crate::rows::Rows;
 use crate::space::{Bits, Space};
 
@@ -39,8 +39,6 @@ pub(super) struct WorkNode {
     pub rows: Rows,
     /// Those of a leaf's rows, kept from one split for the next; or else none.
     pub heads: Vec<u64>,
-    /// For a leaf; see [`Packing::write`].
-    pub weight_ceiling: usize,
     /// Where it was loaded from. `None` for a new node.
     stored: Option<Extent>,
     is_changed: bool,
@@ -86,7 +84,6 @@ impl<'a> Workspace<'a> {
         let mut node = WorkNode { stored: Some(extent), ..WorkNode::new(stored.level(), prefix) };
         if node.level == Level::LEAF {
             node.rows = stored.decode()?;
-            node.weight_ceiling = stored.full_weight();
         } else {
             node.entries = entry::decode(&stored, self.tree.space.dimensions.len())?;
         }
@@ -230,8 +227,11 @@ impl<'a> Workspace<'a> {
     fn settle_node(&mut self, id: NodeId) -> Result<()> {
         let node = &self.nodes[id];
         if node.level == Level::LEAF {
-            let fits = Packing::new(&self.tree.format.leaf, &node.rows, 0..node.rows.len()).fits();
-            return if fits { Ok(()) } else { self.split_leaf(id) };
+            let packing = Packing::new(&self.tree.format.leaf, &node.rows, 0..node.rows.len());
+            if packing.fill().is_under_a_third() && !node.prefix.is_empty() {
+                return self.merge(id);
+            }
+            return if packing.fits() { Ok(()) } else { self.split_leaf(id) };
         }
 
         self.demote(id)?;
@@ -277,7 +277,7 @@ impl<'a> Workspace<'a> {
             None => {}
         }
         let packing = Packing::new(self.tree.format.of(node.level), &node.rows, 0..node.rows.len());
-        Ok((packing.write(self.pages, node.level, node.weight_ceiling)?, Some(summary)))
+        Ok((packing.write(self.pages, node.level, NO_FULL_WEIGHT)?, Some(summary)))
     }
 
     /// Writes what changed below an inner node, and encodes its entries as its `rows`. Returns their union.

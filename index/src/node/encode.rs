@@ -13,6 +13,8 @@ use crate::simd::{extremes, greatest_number};
 
 /// For [`Packing::write`]: the node is full only when its page is.
 pub(crate) const NO_CEILING: usize = usize::MAX;
+/// For [`Packing::write`]: the node's fill does not go by weight.
+pub(crate) const NO_FULL_WEIGHT: usize = 0;
 
 /// Offsets in a node are 32-bit numbers.
 const MAX_NODE_BYTES: usize = u32::MAX as usize / 2;
@@ -91,12 +93,23 @@ impl<'a> Packing<'a> {
         (room_bytes * self.range.len() as u64 / used_bytes).min(self.format.max_rows as u64) as usize
     }
 
+    /// That of the node which [`Self::write`] would make.
+    pub fn fill(&self) -> Fill {
+        let node_bytes = whole_pages(self.size_bytes().max(self.format.node_bytes));
+        Fill {
+            used_bytes: self.size_bytes() - self.fixed_bytes(),
+            room_bytes: node_bytes - self.fixed_bytes(),
+            rows: self.range.len(),
+            max_rows: self.format.max_rows,
+        }
+    }
+
     pub fn weight(&self) -> usize {
         self.rows.weight(self.range.clone())
     }
 
     /// The weight of a node that is full of rows like these.
-    pub fn full_weight(&self) -> usize {
+    fn full_weight(&self) -> usize {
         let rows = self.range.len().max(1);
         let rows_when_full = self.rows_per_node(self.format.node_bytes).max(rows);
         (self.weight() as u64 * rows_when_full as u64 / rows as u64) as usize
@@ -161,10 +174,15 @@ fn pack_lane(spec: &LaneSpec, lane: &Lane, range: Range<usize>, heap: &mut usize
     };
 
     let span = greatest.saturating_sub(least);
-    let width = 8 - span.leading_zeros() as usize / 8;
+    let width = width_of(span);
     // Leave room below for later rows, and more above, since values tend to rise.
     let base = if width == 8 { 0 } else { least.saturating_sub((greatest_number(width) - span) / 4) };
     LanePacking { coding, base, width, has_nulls }
+}
+
+/// The fewest bytes that hold a number.
+pub(super) fn width_of(number: u64) -> usize {
+    8 - number.leading_zeros() as usize / 8
 }
 
 /// A coding, and the least and the greatest of the numbers that it gives: zeros if there are none.

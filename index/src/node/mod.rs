@@ -10,6 +10,7 @@
 mod coding;
 mod edit;
 mod encode;
+mod fill;
 mod format;
 mod lane;
 mod mask;
@@ -21,7 +22,8 @@ use bvdb_types::{Error, Result};
 
 pub(crate) use self::coding::pack_short;
 pub(crate) use self::edit::NodeEditor;
-pub(crate) use self::encode::{NO_CEILING, Packing};
+pub(crate) use self::encode::{NO_CEILING, NO_FULL_WEIGHT, Packing};
+pub(crate) use self::fill::Fill;
 pub use self::format::LaneSpec;
 pub(crate) use self::format::{NodeFormat, Tag, TreeFormat, whole_pages};
 pub use self::lane::LaneView;
@@ -189,7 +191,7 @@ impl<'a> Node<'a> {
         read_u32(&self.payload, WEIGHT_AT)
     }
 
-    /// The weight at which rows like these fill the node.
+    /// The weight at which rows like these fill the node, or [`NO_FULL_WEIGHT`].
     pub(crate) fn full_weight(&self) -> usize {
         read_u32(&self.payload, FULL_WEIGHT_AT)
     }
@@ -198,7 +200,7 @@ impl<'a> Node<'a> {
         self.weight() * 3 < self.full_weight()
     }
 
-    pub(crate) fn fill(&self) -> f64 {
+    pub(crate) fn fill_by_weight(&self) -> f64 {
         (self.weight() as f64 / self.full_weight().max(1) as f64).min(1.0)
     }
 

@@ -138,6 +138,21 @@ fn full_size_nodes_stay_a_third_full_on_any_data() {
 }
 
 #[test]
+fn the_check_finds_leaves_that_use_little_of_their_pages() {
+    let few_rows = FanOut { leaf_rows: 40, ..FanOut::default() };
+    let mut model = Model::new(Layout::Points, Distribution::Uniform, few_rows, 1);
+    (0..500).for_each(|_| model.insert_next());
+    model.verify();
+
+    // To a tree whose leaves may fill their pages, the same leaves are nearly empty.
+    let tree = Layout::Points.tree(FanOut::default(), None);
+    let inspection = tree.inspect(&Pages::new(&model.pages), model.root, true, &Default::default()).unwrap();
+    assert!(inspection.statistics.min_fill < 0.2);
+    assert_eq!(inspection.faults.len() as u64, inspection.statistics.leaves - 1);
+    assert!(inspection.faults.iter().all(|fault| fault.ends_with("is less than a third full")));
+}
+
+#[test]
 fn a_bulk_load_that_spills_builds_a_sound_tree_that_takes_further_changes() {
     for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
         for layout in [Layout::BVTREES[index % Layout::BVTREES.len()], Layout::BTREES[index % 3]] {
