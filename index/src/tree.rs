@@ -139,9 +139,9 @@ impl Tree {
         dispatch!(self.0, tree => tree.relearn(&pages.uncounted(), root))
     }
 
-    /// Whether a move to new scales has begun, and not ended.
+    /// See [`Scales::is_migrating`].
     pub fn is_migrating(&self) -> bool {
-        dispatch!(self.0, tree => tree.space()).is_some_and(|space| space.scales().frontier().is_some())
+        dispatch!(self.0, tree => tree.space()).is_some_and(|space| space.scales().is_migrating())
     }
 
     /// Moves the rows of a few leaves to the new scales. `None` if there is nothing to move.

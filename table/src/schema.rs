@@ -49,6 +49,7 @@ impl Blob {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct StoredScales {
     pub bytes: Blob,
+    /// How many rows the tree had when they were stored.
     pub learned_from_rows: u64,
 }
 

@@ -76,9 +76,10 @@ impl Transaction {
             let tree = &layout.trees[index];
             let state = self.state.tree_mut(tree.id);
             let Some(step) = tree.tree.migrate(&mut self.pages, &mut state.root)? else { break };
-            state.postpone_tuning(step.rows / MOVES_PER_WRITE);
-
             let tree_rows = state.root.rows;
+            let is_done = !step.scales.is_migrating();
+            state.postpone_tuning(if is_done { writes_between_looks(tree_rows) } else { step.rows / MOVES_PER_WRITE });
+
             self.store_scales(tree.id, &step.scales, tree_rows)?;
             moved += step.rows;
         }

@@ -9,7 +9,7 @@ use super::descend::{Path, slot_of};
 use super::entry::{CHILD, COUNT, NULLS, high_lane, low_lane};
 use super::summary::{Summary, is_on_boundary};
 use super::workspace::Workspace;
-use crate::node::{Level, NO_FULL_WEIGHT, Node, NodeEditor, Packing, Pages};
+use crate::node::{Level, NO_FULL_WEIGHT, NodeEditor, Packing, Pages};
 use crate::rows::Rows;
 use crate::space::Point;
 
@@ -56,7 +56,8 @@ impl BvTree {
             return self.record_insertion(pages, path.holders().skip(1), holder, &point);
         }
 
-        // Split or merge it in a workspace. That starts from the root, so the path must first lead to where the leaf has moved.
+        // Split it in a workspace; or, if it is underfull and so cannot be split, let that merge it as it settles. A
+        // workspace starts from the root, so the path must first lead to where the leaf has moved.
         let root = self.record_insertion(pages, path.holders(), leaf, &point)?;
         let mut workspace = Workspace::open(self, pages, root)?;
         let leaf = workspace.owner(Level::LEAF, &self.space.key(rows, row))?;
@@ -126,7 +127,7 @@ impl BvTree {
         let mut editor = NodeEditor::open(pages, &self.format.leaf, extent)?;
         editor.remove(slot)?;
         let leaf = editor.extent();
-        let is_underfull = !path.leaf_is_outermost() && self.is_underfull(&editor.view())?;
+        let is_underfull = !path.leaf_is_outermost() && editor.view().is_under_a_third(&self.format.leaf)?;
         let root = self.record_deletion(pages, &path, leaf, &point)?;
         if !is_underfull {
             return Ok(Some(root));
@@ -136,18 +137,6 @@ impl BvTree {
         let leaf = workspace.owner(Level::LEAF, &self.space.key(keys, row))?;
         workspace.mark_changed(leaf);
         workspace.finish().map(Some)
-    }
-
-    /// Whether a leaf is under a third full, as it lies or if it were packed anew.
-    fn is_underfull(&self, leaf: &Node<'_>) -> Result<bool> {
-        let format = &self.format.leaf;
-        if !leaf.least_fill(format)?.is_under_a_third() {
-            return Ok(false);
-        }
-        if leaf.fill(format)?.is_under_a_third() {
-            return Ok(true);
-        }
-        Ok(Packing::new(format, &leaf.decode()?, 0..leaf.len()).fill().is_under_a_third())
     }
 
     /// As [`Self::record_insertion`], for a row that has left.

@@ -11,9 +11,12 @@ use crate::node::{Level, NO_FULL_WEIGHT, Packing, Pages};
 use crate::rows::Rows;
 use crate::space::Bits;
 
+/// Each further try at dividing a leaf closes in on the rows that take most of its bytes.
+const MAX_TRIES: usize = 6;
+
 impl BvTree {
-    /// Divides the rows of a leaf into those that stay in `region`, and those of a new region inside it. `None` if that
-    /// would leave either under a third full, as it can when they pack tighter apart than together.
+    /// Divides the rows of a leaf into those that stay in `region`, and those of a new region inside it. `None` if it
+    /// finds no way that leaves both a third full, as can happen when they pack tighter apart than together.
     fn divide(&self, rows: &Rows, heads: &[u64], region: &Bits) -> Option<[WorkNode; 2]> {
         let format = &self.format.leaf;
         let keys = self.space.distinct_keys(rows, heads);
@@ -22,24 +25,25 @@ impl BvTree {
         if rows.len() <= format.max_rows {
             rows.weigh_each(&mut weights);
         }
-        let weighed: Vec<_> = keys.iter().map(|(key, row)| (key, weights[*row])).collect();
-        let prefix = dividing_prefix(&weighed, region)?;
 
-        // In key order the new region's rows are adjacent. Rotating them to the front makes the others adjacent too.
-        let start = keys.partition_point(|(key, _)| *key < prefix);
-        let inside = keys[start..].partition_point(|(key, _)| prefix.encloses(key));
-        let mut order: Vec<_> = keys.iter().map(|(_, row)| *row).collect();
-        order[..start + inside].rotate_right(inside);
-        let (moving, staying) = order.split_at(inside);
+        for _ in 0..MAX_TRIES {
+            let weighed: Vec<_> = keys.iter().map(|(key, row)| (key, weights[*row])).collect();
+            let prefix = dividing_prefix(&weighed, region)?;
+            let parts = partition(&keys, &prefix);
+            let leaves = [(region.clone(), &parts[0]), (prefix, &parts[1])].map(|(prefix, part)| {
+                let mut leaf = WorkNode::new(Level::LEAF, prefix);
+                leaf.rows = rows.pick(part.iter().copied());
+                leaf.heads = part.iter().map(|row| heads[*row]).collect();
+                leaf
+            });
 
-        let leaf = |prefix: Bits, picked: &[usize]| {
-            let mut node = WorkNode::new(Level::LEAF, prefix);
-            node.rows = rows.pick(picked.iter().copied());
-            node.heads = picked.iter().map(|row| heads[*row]).collect();
-            let is_underfull = Packing::new(format, &node.rows, 0..picked.len()).fill().is_under_a_third();
-            (!is_underfull).then_some(node)
-        };
-        Some([leaf(region.clone(), staying)?, leaf(prefix, moving)?])
+            let is_underfull =
+                |leaf: &WorkNode| Packing::new(format, &leaf.rows, 0..leaf.rows.len()).fill().is_under_a_third();
+            let Some(underfull) = leaves.iter().position(is_underfull) else { return Some(leaves) };
+            // The next try divides the other rows, and leaves these with some of them.
+            parts[underfull].iter().for_each(|row| weights[*row] = 0);
+        }
+        None
     }
 
     /// The usual split, which needs no workspace: two leaves of `rows` replace the one in `slot` of a node of level 1.
@@ -149,6 +153,14 @@ impl Workspace<'_> {
         increment(&self.tree.restructurings.splits);
         (new, holder)
     }
+}
+
+/// The rows outside a region, and those inside it. The keys are sorted, so the latter are adjacent.
+fn partition(keys: &[(Bits, usize)], region: &Bits) -> [Vec<usize>; 2] {
+    let (before, rest) = keys.split_at(keys.partition_point(|(key, _)| key < region));
+    let (inside, after) = rest.split_at(rest.partition_point(|(key, _)| region.encloses(key)));
+    let row = |(_, row): &(Bits, usize)| *row;
+    [before.iter().chain(after).map(row).collect(), inside.iter().map(row).collect()]
 }
 
 /// From `region`, follows the heavier bit until at most two thirds of the weight is left, which leaves at least a

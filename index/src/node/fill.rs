@@ -36,14 +36,24 @@ impl Node<'_> {
         self.fill_with_widths(format, |descriptor| descriptor.width)
     }
 
-    /// At most the [fill](Self::fill). A lane counts only as wide as a few of its rows show that it must be, since the
-    /// rows that made it wider may have been deleted.
-    pub(crate) fn least_fill(&self, format: &NodeFormat) -> Result<Fill> {
+    /// Whether the leaf is under a third full, as it lies or with each lane only as wide as its rows still need.
+    pub(crate) fn is_under_a_third(&self, format: &NodeFormat) -> Result<bool> {
+        /// So few rows most often show that the lanes are wide enough.
         const PROBES: usize = 6;
 
+        Ok(self.least_fill(format, self.len() / PROBES + 1)?.is_under_a_third()
+            && self.least_fill(format, 1)?.is_under_a_third())
+    }
+
+    /// The fill if each lane were as wide as every `step`th row needs.
+    fn least_fill(&self, format: &NodeFormat, step: usize) -> Result<Fill> {
         self.fill_with_widths(format, |descriptor| {
+            if descriptor.width == 0 || descriptor.coding == Coding::Heap {
+                return descriptor.width;
+            }
+
             let is_null = |row: usize| self.payload[descriptor.nulls_at + row / 8] >> (row % 8) & 1 == 1;
-            let rows = (0..self.len()).step_by(self.len() / PROBES + 1);
+            let rows = (0..self.len()).step_by(step);
             let numbers = rows
                 .filter(|row| !(descriptor.has_nulls() && is_null(*row)))
                 .map(|row| read_number(&self.payload[descriptor.numbers_at..], descriptor.width, row));

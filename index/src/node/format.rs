@@ -68,7 +68,7 @@ impl LaneSpec {
 pub(crate) struct NodeFormat {
     pub tag: Tag,
     pub lanes: Vec<LaneSpec>,
-    /// The usual payload of a node. One grows past it only for guards, or for a few rows that are larger.
+    /// The usual payload of a node. One grows past it only for guards, or for rows that cannot be divided.
     pub node_bytes: usize,
     pub max_rows: usize,
 }

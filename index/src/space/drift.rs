@@ -14,6 +14,8 @@ const MAX_DISTORTION: f64 = 0.4;
 const MAX_STRETCH: f64 = 8.0;
 /// The parts of an axis, each with as many rows, in which its stretch is measured.
 const PARTS: usize = 8;
+/// With fewer values than this in a sample, as on an axis that is mostly NULL, chance would pass for drift.
+const MIN_CODES: usize = 200;
 
 /// The codes of some of a tree's rows on one axis.
 pub(crate) struct AxisSample {
@@ -31,9 +33,13 @@ impl Space {
         let mut new = Vec::new();
         for ((scale, kind), AxisSample { codes, extremes }) in old.iter().zip(&kinds).zip(&mut samples) {
             codes.retain(|code| Scale::is_finite(*kind, *code));
+            if codes.len() < MIN_CODES {
+                codes.clear();
+                new.push(scale.clone());
+                continue;
+            }
             codes.sort_unstable();
-            let extremes = extremes.iter().filter(|_| !codes.is_empty());
-            new.push(scale.fitted_to(*kind, codes.iter().chain(extremes).copied().collect()));
+            new.push(scale.fitted_to(*kind, codes.iter().chain(&*extremes).copied().collect()));
         }
         Scale::square_cells(&self.axes, &mut new, rows);
 

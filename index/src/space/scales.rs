@@ -67,6 +67,11 @@ impl Scales {
         self.successor.as_ref().map(|successor| &successor.frontier)
     }
 
+    /// Whether a move to new scales has begun, and not ended.
+    pub fn is_migrating(&self) -> bool {
+        self.successor.is_some()
+    }
+
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         self.current.scales.iter().for_each(|scale| scale.write(&mut bytes));

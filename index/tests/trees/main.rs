@@ -115,6 +115,23 @@ fn rows_that_keep_their_distribution_keep_their_scales() {
 }
 
 #[test]
+fn the_few_values_of_an_axis_that_is_mostly_null_are_not_taken_for_drift() {
+    let mut model = Model::new(Layout::SixteenDimensions, Distribution::Uniform, FanOut::default(), 5);
+    for number in 1..=12_000 {
+        let mut row = model.generate();
+        if number % 100 != 0 {
+            row[1] = Stored::Null;
+        }
+        assert_eq!(model.insert(row), Inserted::Yes);
+        match number {
+            6000 => model.rebuild(usize::MAX),
+            6001.. if number % 500 == 0 => assert!(!model.tune()),
+            _ => {}
+        }
+    }
+}
+
+#[test]
 fn a_btree_agrees_with_brute_force_and_keeps_its_order() {
     for seed in seeds() {
         for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
