@@ -131,12 +131,9 @@ impl Workspace<'_> {
 
     /// The leaf that owns `key`, and how far the keys after it are sure to take the same way down.
     fn run_from(&mut self, key: &Bits) -> Result<Run> {
-        let mut path = vec![self.root];
-        let mut leaf = self.root;
-        while self.nodes[leaf].level != Level::LEAF {
-            leaf = self.next_owner(&path, self.nodes[leaf].level.below(), key)?;
-            path.push(leaf);
-        }
+        let mut path = Vec::new();
+        let leaf = self.descend(Level::LEAF, key, &mut path)?;
+        path.push(leaf);
 
         let nodes = path.iter().map(|id| &self.nodes[*id]);
         let within = nodes.clone().map(|node| node.prefix.len()).max().unwrap_or(0);

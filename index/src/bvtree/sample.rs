@@ -1,6 +1,5 @@
 //! An even sample of a tree's rows, found by the counts in its entries.
 
-use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 use super::BvTree;
@@ -58,17 +57,13 @@ impl Sampler<'_> {
             let child = child(slot, false)?;
             let end = first.saturating_add(child.rows);
             if self.ranks.last().is_some_and(|rank| *rank < end) {
-                self.count_node(child.extent)?;
+                self.nodes_opened += 1;
+                self.pages.check_progress(self.nodes_opened, child.extent)?;
                 self.visit(&self.tree.format.read(self.pages, child.extent, child.level)?, first)?;
             }
             first = end;
         }
         Ok(())
-    }
-
-    fn count_node(&mut self, extent: Extent) -> Result<()> {
-        self.nodes_opened += 1;
-        self.pages.check_progress(self.nodes_opened, extent)
     }
 
     fn take_rows(&mut self, leaf: &Node<'_>, first: u64) -> Result<()> {

@@ -133,11 +133,15 @@ impl<'a> Workspace<'a> {
 
     /// The region of `level` with the longest prefix of `bits`.
     pub fn owner(&mut self, level: Level, bits: &Bits) -> Result<NodeId> {
+        self.descend(level, bits, &mut Vec::new())
+    }
+
+    /// As `owner`, and adds the owners on the levels above to `visited`, which is empty.
+    pub fn descend(&mut self, level: Level, bits: &Bits, visited: &mut Vec<NodeId>) -> Result<NodeId> {
         let mut node = self.root;
-        let mut visited = Vec::new();
         while self.nodes[node].level > level {
             visited.push(node);
-            node = self.next_owner(&visited, self.nodes[node].level.below(), bits)?;
+            node = self.next_owner(visited, self.nodes[node].level.below(), bits)?;
         }
         Ok(node)
     }
