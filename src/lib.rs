@@ -52,7 +52,7 @@ pub use appender::Appender;
 pub use bvdb_storage::is_open_database;
 pub use bvdb_types::{
     Constraint, ConstraintKind, Date, Decimal, Error, ErrorKind, Geometry, GeometryKind, Interval, Jsonb, Position,
-    Rect, Result, Time, Timestamp,
+    Rect, Result, Time, Timestamp, Vector,
 };
 pub use connection::Connection;
 pub use database::{Database, OpenOptions};

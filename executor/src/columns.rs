@@ -65,12 +65,13 @@ pub fn check_copies(sample: &Column, copies: usize) -> Result<()> {
     Ok(())
 }
 
-/// The size of texts and blobs. Shapes and arrays are shared and not copied, so they do not count.
+/// The size of texts, blobs and vectors. Shapes and arrays are shared and not copied, so they do not count.
 #[inline]
 fn copied_bytes(column: &Column) -> usize {
     match &column.data {
         ColumnData::Text(texts) | ColumnData::Jsonb(texts) => texts.size_bytes(),
         ColumnData::Blob(blobs) => blobs.size_bytes(),
+        ColumnData::Vector(vectors) => vectors.size_bytes(),
         _ => 0,
     }
 }

@@ -41,7 +41,8 @@ pub(crate) fn retyped(
             }
             _ => {
                 text.clear();
-                let write = if data_type.is_json() && !is_text { write_json } else { write_value };
+                let is_list = data_type.is_vector() && column.data_type.element().is_some();
+                let write = if is_list || (data_type.is_json() && !is_text) { write_json } else { write_value };
                 write(&column, row, zone, &mut text);
                 converter.push(&text, kind, &mut converted)
             }

@@ -58,8 +58,14 @@ pub(crate) fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
     if from == DataType::Null || !needs_cast(from, to) {
         return Some(Conversion::kernel(CastKind::Implicit, Volatility::Immutable, relabel));
     }
-    let of_modules =
-        [crate::spatial::conversion, crate::json::conversion, crate::array::conversion, of_time_of_day, builtin];
+    let of_modules = [
+        crate::spatial::conversion,
+        crate::json::conversion,
+        crate::array::conversion,
+        crate::vector::conversion,
+        of_time_of_day,
+        builtin,
+    ];
     of_modules.into_iter().find_map(|conversion| conversion(from, to))
 }
 
@@ -71,7 +77,7 @@ fn builtin(from: DataType, to: DataType) -> Option<Conversion> {
     Some(match (from, to) {
         // Text that programs take for JSON or a UUID goes both ways without being told to.
         (T::Json | T::Uuid, T::Text) => Conversion::kernel(Implicit, volatility, relabel),
-        (T::Text, T::Json | T::Jsonb | T::Uuid | T::Time | T::Array(_)) => {
+        (T::Text, T::Json | T::Jsonb | T::Uuid | T::Time | T::Array(_) | T::Vector(_)) => {
             Conversion::kernel(Assignment, volatility, from_text)
         }
         (T::Uuid, _) if to != T::Null => Conversion::kernel(Explicit, volatility, from_text),

@@ -64,6 +64,7 @@ mod sequence;
 mod spatial;
 mod typed;
 mod unnamed;
+mod vector;
 
 pub use accumulator::{Accumulator, Aggregate, Groups};
 pub use array::resolve_any;

@@ -104,6 +104,7 @@ static REGISTRY: Lazy<Registry> = Lazy::new(|| {
     crate::spatial::register(&mut registry);
     crate::json::register(&mut registry);
     crate::array::register(&mut registry);
+    crate::vector::register(&mut registry);
     for (position, function) in registry.functions.iter().enumerate() {
         for name in std::iter::once(&function.name).chain(&function.aliases) {
             registry.by_name.entry(lower_case(name)).or_default().push(position);

@@ -8,7 +8,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use bvdb_types::json::Json;
-use bvdb_types::{Column, DataType, Error, Result, TimeType, TimeZone, bail, error, parse};
+use bvdb_types::{Column, DataType, Error, Result, TimeType, TimeZone, bail, error, parse, vector};
 
 use crate::cast::depends_on_zone;
 use crate::registry::{Implementation, Overload};
@@ -235,7 +235,7 @@ impl Spelling {
         const TIMES: [TimeType; 3] = [TimeType::Date, TimeType::Timestamp, TimeType::TimestampTz];
 
         let plain = [Boolean, Integer, DataType::DECIMAL, Double, Blob, Date, Timestamp, TimestampTz, Interval];
-        let others = [DataType::Time, DataType::Uuid, DataType::Json, DataType::TEXT_ARRAY];
+        let others = [DataType::Time, DataType::Uuid, DataType::Json, DataType::TEXT_ARRAY, DataType::VECTOR];
         let types = plain.into_iter().chain(others).chain(TIMES.map(Period)).chain(TIMES.map(PeriodSet));
         let readable = types.map(|data_type| spells(text, data_type));
         let cut_short = [Date, Timestamp].map(|data_type| drops_a_part(text, data_type));
@@ -245,8 +245,10 @@ impl Spelling {
 
 pub(crate) fn spells(text: &str, data_type: DataType) -> bool {
     match data_type {
-        // Shapes can be huge, and no other type competes for them, so they are not read here.
-        DataType::Text | DataType::Geometry(_) | DataType::Geography(_) => true,
+        DataType::Text => true,
+        // Shapes and vectors can be huge, and compete only with each other, so they are not read here.
+        DataType::Geometry(_) | DataType::Geography(_) => !vector::is_bracketed(text),
+        DataType::Vector(_) => vector::is_bracketed(text),
         DataType::Json | DataType::Jsonb => Json::parse(text).is_ok(),
         DataType::Array(_) => text.trim_ascii_start().starts_with('{'),
         _ => Column::new(data_type).push_parsed(text, TimeZone::UTC).is_ok(),
@@ -274,6 +276,12 @@ fn choose(name: &str, kinds: &[FunctionKind], arguments: &[Argument<'_>]) -> Res
     let fitting = named().flat_map(|function| {
         function.overloads.iter().filter_map(move |Overload { signature, implementation }| {
             let (parameters, returns) = signature.fit(arguments)?;
+            if returns.is_vector()
+                && function.kind != FunctionKind::Scalar
+                && takes_only_arrays_for_vectors(arguments, &parameters)
+            {
+                return None;
+            }
             let cost = Cost::of(function, arguments, &parameters);
             let takes_any = signature.takes_any();
             Some((cost, Choice { name: function.name, takes_any, implementation, parameters, returns }))
@@ -286,9 +294,17 @@ fn choose(name: &str, kinds: &[FunctionKind], arguments: &[Argument<'_>]) -> Res
     }
 }
 
+/// Nothing in `a + b` or `sum(a)` of arrays asks for a vector, so their numbers must not be rounded to floats.
+fn takes_only_arrays_for_vectors(arguments: &[Argument<'_>], parameters: &[DataType]) -> bool {
+    let for_vectors = arguments.iter().zip(parameters).filter(|(_, parameter)| parameter.is_vector());
+    let mut types = for_vectors.filter_map(|(argument, _)| argument.known_type()).peekable();
+    types.peek().is_some() && types.all(|given| !given.is_vector())
+}
+
 fn mismatch(name: &str, named: &[&Function], arguments: &[Argument<'_>]) -> Error {
     const ARGUMENTS_SHOWN: usize = 12;
-    let is_operator = named.iter().all(|function| function.kind == FunctionKind::Operator);
+    let is_operator =
+        !name.contains(char::is_alphabetic) || named.iter().all(|function| function.kind == FunctionKind::Operator);
     let error = match arguments {
         [left, right] if is_operator => error!(TypeMismatch, "operator does not exist: {left} {name} {right}"),
         [operand] if is_operator => error!(TypeMismatch, "operator does not exist: {name} {operand}"),

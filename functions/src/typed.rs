@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 
 use bvdb_types::{
     Array, Blobs, Column, ColumnData, DataType, Date, Decimal, Error, Geometry, Interrupt, Interval, MAX_VALUE_BYTES,
-    Period, Result, Texts, Time, TimeType, Timestamp, Value, bail, check_value_size, error,
+    Period, Result, Texts, Time, TimeType, Timestamp, Value, Vector, Vectors, bail, check_value_size, error,
 };
 
 use crate::Context;
@@ -54,6 +54,11 @@ impl<'a> Cell<'a> {
     #[inline]
     pub fn array(self) -> Result<&'a Array> {
         if let ColumnData::Array(arrays) = &self.column.data { Ok(&arrays[self.row]) } else { Err(wrong_form()) }
+    }
+
+    #[inline]
+    pub fn vector(self) -> Result<&'a [f32]> {
+        if let ColumnData::Vector(vectors) = &self.column.data { Ok(vectors.get(self.row)) } else { Err(wrong_form()) }
     }
 
     #[inline]
@@ -149,6 +154,7 @@ parameters! {
     Period => Period, DataType::Period(TimeType::Timestamp), Period([Period]), |values, row| values[row];
     &'static str => &'a str, DataType::Text, Text(Texts), |values, row| values.get(row);
     &'static [u8] => &'a [u8], DataType::Blob, Blob(Blobs), |values, row| values.get(row);
+    &'static [f32] => &'a [f32], DataType::VECTOR, Vector(Vectors), |values, row| values.get(row);
     &'static Geometry => &'a Geometry, DataType::GEOMETRY, Geometry([Geometry]), |values, row| &values[row];
 }
 
@@ -255,6 +261,7 @@ outputs! {
     Interval, DataType::Interval, Interval, |value| value;
     Period, DataType::Period(TimeType::Timestamp), Period, |value| value;
     Geometry, DataType::GEOMETRY, Geometry, |value| value;
+    Vector, DataType::VECTOR, Vector, |value| &value;
     &'static str, DataType::Text, Text, |value| value;
 }
 

@@ -40,7 +40,7 @@ fn operators_bind_as_in_postgres() {
         "((p CONTAINS (d + 1)) AND (q IMMEDIATELY PRECEDES r))"
     );
     assert_eq!(grouping("a<->b < 5 OR a && ?"), "(((a <-> b) < 5) OR (a && $1))");
-    for operator in ["~=", "<#>", "&<", "&>", "<<|", "|>>", "&<|", "|&>", "@", "@>", "<@"] {
+    for operator in ["~=", "<#>", "<=>", "<+>", "&<", "&>", "<<|", "|>>", "&<|", "|&>", "@", "@>", "<@"] {
         assert_eq!(grouping(&format!("a{operator}b = c")), format!("((a {operator} b) = c)"));
     }
     assert_eq!(grouping("-a ^ 2 * b"), "((-a ^ 2) * b)");

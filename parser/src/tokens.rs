@@ -57,6 +57,12 @@ impl Tokens {
                 self.absorb_last(&mut span, operator)
             }
             (_, Token::AtSign) => Token::CustomBinaryOperator("@".to_owned()),
+            (_, Token::Spaceship) => Token::CustomBinaryOperator("<=>".to_owned()),
+            // Only its third character tells `<+>` from the start of `a<+1`.
+            (Some(Token::Plus), Token::Gt) if self.last_touches(&Token::Lt) => {
+                self.list.pop();
+                self.absorb_last(&mut span, Token::CustomBinaryOperator("<+>".to_owned()))
+            }
             (Some(Token::Lt), Token::Arrow) => self.absorb_last(&mut span, Token::TwoWayArrow),
             (Some(Token::Colon), Token::Word(name)) if name.quote_style.is_none() && !self.ends_in_slice() => {
                 let parameter = self.parameter(&format!(":{}", name.value))?;
@@ -98,6 +104,11 @@ impl Tokens {
         self.list.push(TokenWithSpan { token, span });
         self.mark_extensions();
         Ok(())
+    }
+
+    /// Whether the last token follows `token` with no space between them.
+    fn last_touches(&self, token: &Token) -> bool {
+        matches!(&self.list[..], [.., before, last] if before.token == *token && before.span.end == last.span.start)
     }
 
     fn ends_in_dot_of_a_value(&self) -> bool {

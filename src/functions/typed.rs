@@ -7,7 +7,7 @@ use bvdb_types::{Value as Datum, error};
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
 
 use super::{parameter, values};
-use crate::{Date, Decimal, FromSql, Geometry, Interval, Jsonb, Result, Time, Timestamp, ToSql, Value};
+use crate::{Date, Decimal, FromSql, Geometry, Interval, Jsonb, Result, Time, Timestamp, ToSql, Value, Vector};
 
 /// A type that stands for one SQL type in the signature of a function.
 ///
@@ -58,6 +58,7 @@ sql_types! {
     DateTime<Utc> => "TIMESTAMPTZ";
     Interval, TimeDelta => "INTERVAL";
     Geometry => "GEOMETRY";
+    Vector => "VECTOR";
 }
 
 impl SqlType for u8 {

@@ -204,6 +204,7 @@ impl<'r> Deserializer<'r> for Cell<'r> {
         }
         match self.0.data_type() {
             Type::Array => SeqDeserializer::new(self.0.elements()?.map(Cell)).deserialize_any(visitor),
+            Type::Vector => SeqDeserializer::new(self.0.as_vector()?.iter().copied()).deserialize_any(visitor),
             Type::Null => visitor.visit_unit().map_err(|Failure(error)| error.with_hint("ask for an Option").into()),
             Type::Boolean => visitor.visit_bool(self.0.get()?),
             Type::Integer => visitor.visit_i64(self.0.get()?),

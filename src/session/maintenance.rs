@@ -15,7 +15,7 @@ use super::{Session, caught, confirmed};
 use crate::{Column, ErrorKind, Result};
 
 /// The extensions of PostgreSQL whose chief features are built in.
-const EXTENSIONS: [&str; 3] = ["postgis", "btree_gist", "pgcrypto"];
+const EXTENSIONS: [&str; 4] = ["postgis", "btree_gist", "pgcrypto", "vector"];
 
 /// A `PRAGMA` that is not a setting.
 struct Pragma {

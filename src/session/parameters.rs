@@ -5,7 +5,7 @@
 
 use bvdb_functions::{CastKind, Context, Spelling, can_cast, cast_value};
 use bvdb_planner::{Admits, Declared, ParameterType};
-use bvdb_types::{DataType, GeometryKind, GeometryType, MAX_VALUE_BYTES, Value, bail, error};
+use bvdb_types::{DataType, GeometryKind, GeometryType, MAX_VALUE_BYTES, Value, bail, error, vector};
 
 use crate::{Error, Result, ToSqlOutput};
 
@@ -133,8 +133,10 @@ fn fits(value: &Value, ParameterType { data_type: wanted, admits }: ParameterTyp
             as_bytes(value).is_some()
         }
         (Admits::Spelled(spelling), Value::Text(text)) => Spelling::of(text) == spelling,
-        // Every text is taken to spell a shape.
-        (Admits::GuessedType, Value::Text(_)) => wanted == DataType::Text || wanted.is_spatial(),
+        // Every text but a vector's is taken to spell a shape.
+        (Admits::GuessedType, Value::Text(text)) => {
+            wanted == DataType::Text || (wanted.is_spatial() && !vector::is_bracketed(text))
+        }
         (Admits::Spelled(_) | Admits::OwnType | Admits::GuessedType, _) => own == wanted,
 
         (Admits::Cast(_), Value::Null | Value::Text(_)) => true,
@@ -184,6 +186,9 @@ pub(crate) fn suits(value: &Value, data_type: DataType) -> bool {
         (Value::Blob(bytes), DataType::Blob) => bytes.len() <= MAX_VALUE_BYTES,
         (Value::Array(array), DataType::Array(_)) => {
             array.data_type() == data_type && !data_type.element().is_some_and(DataType::is_spatial)
+        }
+        (Value::Vector(vector), DataType::Vector(wanted)) => {
+            wanted.is_none_or(|wanted| vector.len() == usize::from(wanted))
         }
         (Value::Period(over, _), DataType::Period(wanted)) => *over == wanted,
         (Value::Geometry(geometry), DataType::Geometry(GeometryType { kind, srid, is_box })) => {

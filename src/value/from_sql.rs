@@ -7,7 +7,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Utc};
 use uuid::Uuid;
 
 use super::Array;
-use crate::{Date, Decimal, Error, Geometry, Interval, Jsonb, Period, Result, Time, Timestamp, Type, Value};
+use crate::{Date, Decimal, Error, Geometry, Interval, Jsonb, Period, Result, Time, Timestamp, Type, Value, Vector};
 
 /// A value of a result, read in place. It displays as SQL shows it, with instants in the session's time zone.
 #[derive(Clone, Copy)]
@@ -65,6 +65,15 @@ impl<'a> ValueRef<'a> {
         match &self.column.data {
             ColumnData::Geometry(geometries) if !self.is_null() => Ok(&geometries[self.row]),
             _ => Err(self.mismatch("a geometry")),
+        }
+    }
+
+    /// The elements, if this is a vector.
+    #[inline]
+    pub fn as_vector(&self) -> Result<&'a [f32]> {
+        match &self.column.data {
+            ColumnData::Vector(vectors) if !self.is_null() => Ok(vectors.get(self.row)),
+            _ => Err(self.mismatch("a vector")),
         }
     }
 
@@ -159,7 +168,8 @@ pub trait FromSql: Sized {
     /// Converts the value, or says why not.
     fn from_sql(value: ValueRef<'_>) -> Result<Self>;
 
-    /// How a `Vec` of the type is read: from an array, but that of `u8` from a blob.
+    /// How a `Vec` of the type is read: from an array, but that of `u8` from a blob, and that of a float
+    /// from a vector too.
     #[doc(hidden)]
     fn vec_from_sql(value: ValueRef<'_>) -> Result<Vec<Self>> {
         value.elements()?.map(Self::from_sql).collect()
@@ -210,6 +220,29 @@ impl FromSql for f64 {
             _ => value.rarely(widened),
         }
     }
+
+    fn vec_from_sql(value: ValueRef<'_>) -> Result<Vec<Self>> {
+        floats(value)
+    }
+}
+
+impl FromSql for f32 {
+    #[inline]
+    fn from_sql(value: ValueRef<'_>) -> Result<Self> {
+        value.get::<f64>().map(|number| number as f32)
+    }
+
+    fn vec_from_sql(value: ValueRef<'_>) -> Result<Vec<Self>> {
+        floats(value)
+    }
+}
+
+/// The elements of a vector or of an array.
+fn floats<T: FromSql + From<f32>>(value: ValueRef<'_>) -> Result<Vec<T>> {
+    if value.data_type() == Type::Vector {
+        return Ok(value.as_vector()?.iter().map(|element| T::from(*element)).collect());
+    }
+    value.elements()?.map(T::from_sql).collect()
 }
 
 impl<T: FromSql> FromSql for Option<T> {
@@ -244,7 +277,6 @@ from_sql! {
     i8, i16, i32, isize, u16, u32, u64, usize => |value| {
         Self::try_from(value.get::<i64>()?).map_err(|_| value.out_of_range(std::any::type_name::<Self>()))
     };
-    f32 => |value| value.get::<f64>().map(|number| number as f32);
     String, Box<str>, std::sync::Arc<str> => |value| value.as_str().map(Self::from);
     Geometry => |value| value.as_geometry().cloned();
     Value => |value| Ok(value.to_value());
@@ -263,6 +295,7 @@ from_sql! {
         serde_json::from_str(value.as_str()?).map_err(|fault| error!(InvalidValue, "cannot read the value as JSON: {fault}"))
     };
     Array => |value| read_as!(value, "an array", Datum::Array(array) => Array(array));
+    Vector => |value| read_as!(value, "a vector", Datum::Vector(vector) => vector);
     Period => |value| read_as!(value, "a period", Datum::Period(over, span) => Period { over, span });
     NaiveDate => |value| value.get::<Date>()?.try_into();
     NaiveDateTime => |value| read_as!(value, "a timestamp without a zone", Datum::Timestamp(time) => time.try_into()?);

@@ -13,7 +13,7 @@ use bvdb_types::{DataType, TimeType, Value as Datum, bail};
 pub use from_sql::{FromSql, ValueRef};
 pub use to_sql::{ToSql, ToSqlOutput};
 
-use crate::{Date, Decimal, Geometry, Interval, Jsonb, Result, Time, Timestamp};
+use crate::{Date, Decimal, Geometry, Interval, Jsonb, Result, Time, Timestamp, Vector};
 
 /// The type of a value or a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,6 +59,8 @@ pub enum Type {
     Jsonb,
     /// An array of any other type.
     Array,
+    /// `VECTOR`
+    Vector,
 }
 
 impl Type {
@@ -85,6 +87,7 @@ impl Type {
             DataType::Json => Self::Json,
             DataType::Jsonb => Self::Jsonb,
             DataType::Array(_) => Self::Array,
+            DataType::Vector(_) => Self::Vector,
         }
     }
 }
@@ -126,6 +129,8 @@ pub enum Value {
     Jsonb(Jsonb),
     /// An array.
     Array(Array),
+    /// `VECTOR`
+    Vector(Vector),
 }
 
 impl Value {
@@ -151,6 +156,7 @@ impl Value {
             Datum::Time(value) => Self::Time(value),
             Datum::Jsonb(value) => Self::Jsonb(value),
             Datum::Array(value) => Self::Array(Array(value)),
+            Datum::Vector(value) => Self::Vector(value),
             Datum::Period(over, span) => Self::Period(Period { over, span }),
         }
     }
@@ -173,6 +179,7 @@ impl Value {
             Self::Time(value) => Datum::Time(value),
             Self::Jsonb(value) => Datum::Jsonb(value),
             Self::Array(Array(value)) => Datum::Array(value),
+            Self::Vector(value) => Datum::Vector(value),
             Self::Period(Period { over, span }) => Datum::Period(over, span),
         }
     }

@@ -8,7 +8,9 @@ use bvdb_types::{Value as Datum, error};
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
 use uuid::Uuid;
 
-use crate::{Array, Date, Decimal, Geometry, Interval, Jsonb, Period, Rect, Result, Time, Timestamp, Value, ValueRef};
+use crate::{
+    Array, Date, Decimal, Geometry, Interval, Jsonb, Period, Rect, Result, Time, Timestamp, Value, ValueRef, Vector,
+};
 
 /// A type that can be a parameter.
 ///
@@ -127,6 +129,7 @@ to_sql! {
     Jsonb => |value| Value::Jsonb(value.clone());
     serde_json::Value => |value| Value::Jsonb(value.try_into()?);
     Array => |value| Value::Array(value.clone());
+    Vector => |value| Value::Vector(value.clone());
     Interval => |value| Value::Interval(*value);
     Period => |value| Value::Period(*value);
     Geometry => |value| Value::Geometry(value.clone());

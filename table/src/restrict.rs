@@ -151,7 +151,7 @@ impl Domain {
             (Codec::Text, Value::Text(text)) => return Ok((text.as_bytes(), edge)),
             (Codec::Blob, Value::Blob(bytes)) => return Ok((bytes, edge)),
             (Codec::Uuid, Value::Text(text)) => buffer.extend(uuid::parse(text)?.as_bytes()),
-            (Codec::Jsonb, Value::Jsonb(_)) | (Codec::Array, Value::Array(_)) => {
+            (Codec::Jsonb, Value::Jsonb(_)) | (Codec::Array, Value::Array(_)) | (Codec::Vector, Value::Vector(_)) => {
                 write_key(&Column::of(self.data_type, bound)?, 0, buffer);
             }
             (Codec::Interval, Value::Interval(interval)) => ordered::write_whole(interval.nominal_micros(), buffer),

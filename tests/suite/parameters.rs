@@ -27,6 +27,8 @@ const LITERALS: &[(&str, &str)] = &[
     ("JSONB", r#"'{"a": [1]}'::JSONB"#),
     ("T[]", "ARRAY[2, NULL]"),
     ("INTEGER[]", "ARRAY[300]"),
+    ("VECTOR", "'[1,2.5]'::VECTOR"),
+    ("", "'[3,4]'"),
     ("", "NULL"),
     ("", "'3'"),
     ("", "'2.5'"),

@@ -2,7 +2,7 @@
 //!
 //! Spill files hold their batches so, and tables their arrays. That makes it a part of the file format.
 
-use crate::{Array, Column, ColumnData, DataType, Decimal, Geometry, Interval, Period};
+use crate::{Array, Column, ColumnData, DataType, Decimal, Geometry, Interval, Period, vector};
 
 pub fn put_length(length: usize, out: &mut Vec<u8>) {
     out.extend_from_slice(&(length as u32).to_le_bytes());
@@ -39,6 +39,10 @@ pub fn encode_column(column: &Column, out: &mut Vec<u8>) {
         }
         ColumnData::Geometry(values) => put_each(values, Geometry::encode, out),
         ColumnData::Array(values) => put_each(values, Array::encode, out),
+        ColumnData::Vector(values) => values.iter().for_each(|elements| {
+            put_length(size_of_val(elements), out);
+            vector::encode(elements, out);
+        }),
     }
 }
 
@@ -89,6 +93,14 @@ pub fn decode_column(input: &mut Input<'_>, rows: usize, column: &mut Column) ->
         ColumnData::Boolean(values) => values.extend(input.take(rows)?.iter().map(|flag| *flag != 0)),
         ColumnData::Integer(values) => values.extend(input.words(rows)?.map(i64::from_le_bytes)),
         ColumnData::Double(values) => values.extend(input.words(rows)?.map(f64::from_le_bytes)),
+        ColumnData::Vector(values) => {
+            for row in 0..rows {
+                match input.bytes()? {
+                    _ if column.nulls.get(row) == Some(&true) => values.push(&[]),
+                    bytes => values.push_encoded(column.data_type, bytes)?,
+                }
+            }
+        }
         data => (0..rows).try_for_each(|_| decode_value(input, column.data_type, data))?,
     }
     Some(())
@@ -108,7 +120,7 @@ fn decode_value(input: &mut Input<'_>, data_type: DataType, data: &mut ColumnDat
         ColumnData::Period(values) => values.push(Period { start: input.integer()?, end: input.integer()? }),
         ColumnData::Geometry(values) => values.push(Geometry::decode(input.bytes()?).ok()?),
         ColumnData::Array(values) => values.push(Array::decode(data_type.element()?, input.bytes()?)?),
-        ColumnData::Boolean(_) | ColumnData::Integer(_) | ColumnData::Double(_) => return None,
+        ColumnData::Boolean(_) | ColumnData::Integer(_) | ColumnData::Double(_) | ColumnData::Vector(_) => return None,
     }
     Some(())
 }

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use crate::{
-    Array, Blobs, DataType, Decimal, Form, Geometry, Interval, Jsonb, Period, Result, Texts, Value, bail,
-    compare_doubles, json,
+    Array, Blobs, DataType, Decimal, Form, Geometry, Interval, Jsonb, Period, Result, Texts, Value, Vector, Vectors,
+    bail, compare_doubles, json, vector,
 };
 
 /// A column's values in their machine form. A NULL row holds an arbitrary valid value.
@@ -27,6 +27,7 @@ pub enum ColumnData {
     /// Canonical text, whose order is not that of its bytes.
     Jsonb(Texts),
     Array(Vec<Array>),
+    Vector(Vectors),
 }
 
 /// A run of values of one type.
@@ -38,7 +39,7 @@ pub struct Column {
     pub nulls: Vec<bool>,
 }
 
-/// Runs `$vector` on the variants that are a `Vec`, and `$packed` on text and blobs.
+/// Runs `$vector` on the variants that are a `Vec`, and `$packed` on those that lie in one buffer.
 macro_rules! each_variant {
     ($data:expr, $values:ident => $vector:expr, $packed:expr) => {
         match $data {
@@ -52,6 +53,7 @@ macro_rules! each_variant {
             ColumnData::Array($values) => $vector,
             ColumnData::Text($values) | ColumnData::Jsonb($values) => $packed,
             ColumnData::Blob($values) => $packed,
+            ColumnData::Vector($values) => $packed,
         }
     };
 }
@@ -70,6 +72,7 @@ impl ColumnData {
             Form::Period => Self::Period(Vec::new()),
             Form::Jsonb => Self::Jsonb(Texts::default()),
             Form::Array => Self::Array(Vec::new()),
+            Form::Vector => Self::Vector(Vectors::default()),
         }
     }
 }
@@ -170,6 +173,7 @@ impl Column {
             (ColumnData::Period(values), Value::Period(_, value)) => values.push(*value),
             (ColumnData::Jsonb(values), Value::Jsonb(value)) => values.push(value.as_str()),
             (ColumnData::Array(values), Value::Array(value)) => values.push(value.clone()),
+            (ColumnData::Vector(values), Value::Vector(value)) => values.push(value),
             _ => bail!(Internal, "a {} value was put in a {} column", value.data_type(), self.data_type),
         }
         Ok(())
@@ -191,6 +195,7 @@ impl Column {
             ColumnData::Geometry(values) => Value::Geometry(values[row].clone()),
             ColumnData::Jsonb(values) => Value::Jsonb(Jsonb(values.get(row).to_owned())),
             ColumnData::Array(values) => Value::Array(values[row].clone()),
+            ColumnData::Vector(values) => Value::Vector(Vector(values.get(row).into())),
             ColumnData::Period(values) => match self.data_type {
                 DataType::Period(over) => Value::Period(over, values[row]),
                 _ => Value::Null,
@@ -215,6 +220,7 @@ impl Column {
             (Decimal(to), Decimal(from)) => to.extend(rows.map(|row| from[row])),
             (Text(to), Text(from)) | (Jsonb(to), Jsonb(from)) => rows.for_each(|row| to.push(from.get(row))),
             (Blob(to), Blob(from)) => rows.for_each(|row| to.push(from.get(row))),
+            (Vector(to), Vector(from)) => rows.for_each(|row| to.push(from.get(row))),
             (Interval(to), Interval(from)) => to.extend(rows.map(|row| from[row])),
             (Geometry(to), Geometry(from)) => to.extend(rows.map(|row| from[row].clone())),
             (Array(to), Array(from)) => to.extend(rows.map(|row| from[row].clone())),
@@ -253,6 +259,7 @@ impl Column {
             (Geometry(a), Geometry(b)) => a[row].cmp(&b[other_row]),
             (Jsonb(a), Jsonb(b)) => json::compare(a.get(row), b.get(other_row)),
             (Array(a), Array(b)) => a[row].compare(&b[other_row]),
+            (Vector(a), Vector(b)) => vector::compare(a.get(row), b.get(other_row)),
             (Period(a), Period(b)) => a[row].cmp(&b[other_row]),
             _ => {
                 debug_assert!(false, "cannot compare {} with {}", self.data_type, other.data_type);

@@ -42,6 +42,8 @@ pub enum DataType {
     /// Periods that neither touch nor overlap, as `range_agg` gives them. Only expressions have this type, and its
     /// values are held as their text.
     PeriodSet(TimeType),
+    /// 32-bit floats: that many, or any number up to [`crate::vector::MAX_DIMENSIONS`].
+    Vector(Option<u16>),
 }
 
 /// The digits of a `DECIMAL(precision, scale)`.
@@ -76,6 +78,7 @@ impl DataType {
     pub const POINT: Self = Self::Geometry(GeometryType { kind: Some(GeometryKind::Point), srid: None, is_box: false });
     pub const BOX: Self = Self::Geometry(GeometryType { kind: None, srid: None, is_box: true });
     pub const TEXT_ARRAY: Self = Self::Array(&Self::Text);
+    pub const VECTOR: Self = Self::Vector(None);
 
     /// The type of arrays of this one, which is not an array.
     pub fn array(self) -> Self {
@@ -116,6 +119,10 @@ impl DataType {
         matches!(self, Self::Geometry(_) | Self::Geography(_))
     }
 
+    pub fn is_vector(self) -> bool {
+        matches!(self, Self::Vector(_))
+    }
+
     pub fn time_type(self) -> Option<TimeType> {
         match self {
             Self::Date => Some(TimeType::Date),
@@ -125,12 +132,13 @@ impl DataType {
         }
     }
 
-    /// The type without its precision, shape or SRID. Every value of `self` is a value of the result.
+    /// The type without its precision, shape, SRID or dimensions. Every value of `self` is a value of the result.
     pub fn unconstrained(self) -> Self {
         match self {
             Self::Decimal(_) => Self::DECIMAL,
             Self::Geometry(_) => Self::GEOMETRY,
             Self::Geography(_) => Self::GEOGRAPHY,
+            Self::Vector(_) => Self::VECTOR,
             Self::Array(element) if element.unconstrained() != *element => element.unconstrained().array(),
             other => other,
         }
@@ -161,6 +169,7 @@ impl fmt::Display for DataType {
         match *self {
             Self::Decimal(Some(DecimalType { precision, scale })) => write!(f, "{name}({precision},{scale})"),
             Self::Array(element) => write!(f, "{element}[]"),
+            Self::Vector(Some(dimensions)) => write!(f, "{name}({dimensions})"),
             Self::POINT => f.write_str("POINT"),
             Self::Geometry(GeometryType { is_box: true, .. }) => f.write_str(name),
             Self::Geometry(admitted) | Self::Geography(admitted) => write_spatial(f, name, admitted),

@@ -19,6 +19,7 @@ pub enum Form {
     Period,
     Jsonb,
     Array,
+    Vector,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +56,7 @@ impl DataType {
         Self::Uuid,
         Self::Json,
         Self::Jsonb,
+        Self::VECTOR,
         Self::GEOMETRY,
         Self::GEOGRAPHY,
         Self::BOX,
@@ -107,6 +109,7 @@ impl DataType {
             Self::Json => Facts::new(Form::Text, &["JSON"]),
             Self::Jsonb => Facts { has_one_spelling: false, ..Facts::new(Form::Jsonb, &["JSONB"]) },
             Self::Array(element) => Facts { form: Form::Array, names: &["ARRAY"], ..element.facts() },
+            Self::Vector(_) => Facts::new(Form::Vector, &["VECTOR"]),
             Self::Geometry(admitted) if admitted.is_box => Facts::new(Form::Geometry, &["BOX", "BOX2D"]),
             Self::Geometry(_) => Facts::new(Form::Geometry, &["GEOMETRY"]),
             Self::Geography(_) => Facts::new(Form::Geometry, &["GEOGRAPHY"]),

@@ -1,7 +1,7 @@
 //! Values as bytes that compare as the values do. Equal values have equal keys, and no key is a prefix of another.
 //!
-//! Sorts use them for every type. Hash tables and indexes use those of arrays and `JSONB`, which makes them a part of
-//! the file format.
+//! Sorts use them for every type. Hash tables and indexes use those of arrays, vectors and `JSONB`, which makes them a
+//! part of the file format.
 
 use crate::{Array, Column, ColumnData, Geometry, json};
 
@@ -40,6 +40,7 @@ pub fn write_key(column: &Column, row: usize, out: &mut Vec<u8>) {
         ColumnData::Geometry(values) => put_geometry(&values[row], out),
         ColumnData::Jsonb(values) => json::write_key(values.get(row), out),
         ColumnData::Array(values) => put_array(&values[row], out),
+        ColumnData::Vector(values) => put_vector(values.get(row), out),
         ColumnData::Period(values) => {
             put_word(integer_word(values[row].start), out);
             put_word(integer_word(values[row].end), out);
@@ -61,6 +62,15 @@ fn put_array(array: &Array, out: &mut Vec<u8>) {
         }
     }
     out.push(END);
+}
+
+/// Two zeros end the elements. The key of the least finite float begins `00 80`, so they are below every element.
+fn put_vector(elements: &[f32], out: &mut Vec<u8>) {
+    const SIGN: u32 = 1 << 31;
+
+    let ordered = |bits: u32| if bits & SIGN == 0 { bits | SIGN } else { !bits };
+    out.extend(elements.iter().flat_map(|element| ordered(element.to_bits()).to_be_bytes()));
+    out.extend([0, 0]);
 }
 
 #[inline]

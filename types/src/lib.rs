@@ -26,6 +26,7 @@ pub mod text;
 pub mod time;
 pub mod uuid;
 mod value;
+pub mod vector;
 
 pub use array::Array;
 pub use batch::{BATCH_ROWS, Batch};
@@ -39,6 +40,7 @@ pub use geometry::{Geometry, GeometryKind, Rect};
 pub use interrupt::Interrupt;
 pub use json::Jsonb;
 pub use panics::catch_quietly;
-pub use strings::{Blobs, Texts};
+pub use strings::{Blobs, Texts, Vectors};
 pub use time::{Date, Interval, Period, Time, TimeZone, Timestamp};
 pub use value::{MAX_VALUE_BYTES, Value, check_value_size, compare_doubles};
+pub use vector::Vector;

@@ -1,7 +1,7 @@
-//! Many strings in one buffer.
+//! Many strings in one buffer: of characters, of bytes or of floats.
 
 macro_rules! packed_strings {
-    ($(#[$doc:meta])* $name:ident, $buffer:ty, $item:ty, $append:ident) => {
+    ($(#[$doc:meta])* $name:ident, $buffer:ty, $item:ty, $unit:ty, $append:ident) => {
         $(#[$doc])*
         #[derive(Clone, Debug, Default, PartialEq)]
         pub struct $name {
@@ -94,14 +94,14 @@ macro_rules! packed_strings {
                 self.ends.drain(rows);
             }
 
-            /// The summed length of the items in `rows`.
+            /// The summed size of the items in `rows`.
             #[inline]
             pub fn bytes_in(&self, rows: std::ops::Range<usize>) -> usize {
-                self.start(rows.end) - self.start(rows.start)
+                (self.start(rows.end) - self.start(rows.start)) * size_of::<$unit>()
             }
 
             pub fn size_bytes(&self) -> usize {
-                self.buffer.len() + self.ends.len() * size_of::<usize>()
+                self.buffer.len() * size_of::<$unit>() + self.ends.len() * size_of::<usize>()
             }
 
             #[inline]
@@ -114,11 +114,15 @@ macro_rules! packed_strings {
 
 packed_strings!(
     /// The values of a text column.
-    Texts, String, str, push_str
+    Texts, String, str, u8, push_str
 );
 packed_strings!(
     /// The values of a blob column.
-    Blobs, Vec<u8>, [u8], extend_from_slice
+    Blobs, Vec<u8>, [u8], u8, extend_from_slice
+);
+packed_strings!(
+    /// The values of a vector column. That of a NULL row may be empty.
+    Vectors, Vec<f32>, [f32], f32, extend_from_slice
 );
 
 impl Blobs {

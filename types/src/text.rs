@@ -8,6 +8,7 @@ use crate::json::{Json, write_canonical};
 use crate::time::{write_date, write_instant, write_period, write_timestamp};
 use crate::{
     Array, Column, ColumnData, DataType, Geometry, Period, Result, Time, TimeType, TimeZone, Value, bail, parse, uuid,
+    vector,
 };
 
 /// The shortest digits that read back as the same number, with an exponent below 1e-4 and from 1e15.
@@ -21,10 +22,15 @@ pub fn write_double(number: f64, out: &mut String) {
         let digits = buffer.format_finite(number);
         out.push_str(digits.strip_suffix(".0").unwrap_or(digits));
     } else {
-        let scientific = format!("{number:e}");
-        let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
-        write_display(format_args!("{mantissa}e{:+03}", exponent.parse::<i32>().unwrap_or(0)), out);
+        write_scientific(number, out);
     }
+}
+
+/// As in `1.5e+07`.
+pub(crate) fn write_scientific(number: impl fmt::LowerExp, out: &mut String) {
+    let scientific = format!("{number:e}");
+    let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
+    write_display(format_args!("{mantissa}e{:+03}", exponent.parse::<i32>().unwrap_or(0)), out);
 }
 
 /// Two lower-case digits for each byte.
@@ -86,6 +92,7 @@ impl Value {
             Self::Geometry(value) => write_display(value, out),
             Self::Jsonb(value) => out.push_str(value.as_str()),
             Self::Array(value) => value.write_text(zone, out),
+            Self::Vector(value) => vector::write(value, out),
             Self::Period(over, value) => write_period(*over, *value, zone, out),
         }
     }
@@ -114,6 +121,7 @@ impl Column {
     pub fn write_text(&self, row: usize, zone: TimeZone, out: &mut String) {
         match &self.data {
             ColumnData::Text(texts) | ColumnData::Jsonb(texts) if !self.is_null(row) => out.push_str(texts.get(row)),
+            ColumnData::Vector(vectors) if !self.is_null(row) => vector::write(vectors.get(row), out),
             _ => self.value(row).write_text(zone, out),
         }
     }
@@ -147,6 +155,7 @@ impl Column {
                 values.try_push_with(|out| write_canonical(json, out))?;
             }
             (ColumnData::Array(values), DataType::Array(element)) => values.push(Array::parse(*element, text, zone)?),
+            (ColumnData::Vector(values), data_type) => values.push_parsed(data_type, text)?,
             (ColumnData::Boolean(values), DataType::Boolean) => values.push(parse::boolean(text)?),
             (ColumnData::Decimal(values), DataType::Decimal(Some(digits))) => {
                 values.push(parse_rounded(text, digits.scale)?.fitted(digits)?);

@@ -3,7 +3,8 @@
 use std::cmp::Ordering;
 
 use crate::{
-    Array, DataType, Date, Decimal, Geometry, Interval, Jsonb, Period, Result, Time, TimeType, Timestamp, bail, json,
+    Array, DataType, Date, Decimal, Geometry, Interval, Jsonb, Period, Result, Time, TimeType, Timestamp, Vector, bail,
+    json, vector,
 };
 
 /// The most bytes in one text, blob, JSON value or array.
@@ -41,6 +42,7 @@ pub enum Value {
     Period(TimeType, Period),
     Jsonb(Jsonb),
     Array(Array),
+    Vector(Vector),
 }
 
 impl Value {
@@ -66,6 +68,7 @@ impl Value {
             Self::Time(_) => DataType::Time,
             Self::Jsonb(_) => DataType::Jsonb,
             Self::Array(array) => array.data_type(),
+            Self::Vector(_) => DataType::VECTOR,
         }
     }
 
@@ -76,6 +79,7 @@ impl Value {
             Self::Blob(blob) => blob.len(),
             Self::Geometry(geometry) => geometry.heap_bytes(),
             Self::Array(array) => array.heap_bytes(),
+            Self::Vector(vector) => size_of_val(&vector[..]),
             _ => 0,
         }
     }
@@ -134,6 +138,7 @@ impl Value {
             (Time(a), Time(b)) => a.cmp(b),
             (Jsonb(a), Jsonb(b)) => json::compare(&a.0, &b.0),
             (Array(a), Array(b)) if a.elements().has_form_of(b.elements()) => a.compare(b),
+            (Vector(a), Vector(b)) => vector::compare(a, b),
             (Timestamp(a), Timestamp(b)) | (TimestampTz(a), TimestampTz(b)) => a.cmp(b),
             (Interval(a), Interval(b)) => a.cmp(b),
             (Geometry(a), Geometry(b)) => a.cmp(b),

@@ -53,7 +53,7 @@ impl Codes {
                 self.fill(position, runs.flat_map(|run| std::iter::repeat_n(hashed(&run[0]), run.len())));
             }
             ColumnData::Period(values) => self.fill(position, values.iter().map(hashed)),
-            ColumnData::Jsonb(_) | ColumnData::Array(_) => {
+            ColumnData::Jsonb(_) | ColumnData::Array(_) | ColumnData::Vector(_) => {
                 let mut key = Vec::new();
                 let code = |row| {
                     key.clear();

@@ -1,6 +1,6 @@
 //! The types that Parquet cannot tell apart from others, kept in the footer under a key of ours.
 //!
-//! Without it, a list and a `JSONB` column both read as `JSON`.
+//! Without it, an array, a vector and a `JSONB` column all read as `JSON`.
 
 use bvdb_types::DataType;
 use parquet::file::metadata::KeyValue;
@@ -12,7 +12,7 @@ use crate::declared::parse_type;
 const KEY: &str = "bvdb";
 
 fn is_kept(data_type: DataType) -> bool {
-    matches!(data_type, DataType::Jsonb | DataType::Array(_)) && data_type.facts().is_storable
+    matches!(data_type, DataType::Jsonb | DataType::Array(_) | DataType::Vector(_)) && data_type.facts().is_storable
 }
 
 /// As in `{"types": {"tags": "TEXT[]"}}`. `None` if no column needs it.

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use bvdb_types::{Array, Column, ColumnData, DataType, DecimalType, Result, TimeZone, error, uuid};
+use bvdb_types::{Array, Column, ColumnData, DataType, DecimalType, Result, TimeZone, Vectors, error, uuid};
 use parquet::basic::{LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::data_type as stored;
 use parquet::file::writer::SerializedRowGroupWriter;
@@ -19,12 +19,18 @@ const INT64_DIGITS: u8 = 18;
 
 /// A decimal's type must have its digits.
 pub(super) fn schema_of(field: &Field) -> Result<TypePtr> {
-    let Some(element) = field.data_type.element() else { return schema_of_leaf(&field.name, field.data_type) };
+    let element = match field.data_type {
+        DataType::Array(element) => schema_of_leaf("element", leaf_type(*element))?,
+        DataType::Vector(_) => {
+            let floats = Type::primitive_type_builder("element", Physical::FLOAT);
+            floats.with_repetition(Repetition::OPTIONAL).build().map(Arc::new).map_err(failure)?
+        }
+        single => return schema_of_leaf(&field.name, single),
+    };
 
     let group =
         |name, repetition, inside| Type::group_type_builder(name).with_repetition(repetition).with_fields(vec![inside]);
-    let items =
-        group("list", Repetition::REPEATED, schema_of_leaf("element", leaf_type(element))?).build().map_err(failure)?;
+    let items = group("list", Repetition::REPEATED, element).build().map_err(failure)?;
     let list = group(&field.name, Repetition::OPTIONAL, Arc::new(items)).with_logical_type(Some(LogicalType::List));
     list.build().map(Arc::new).map_err(failure)
 }
@@ -89,6 +95,10 @@ impl<W: Write + Send> GroupEncoder<'_, W> {
             (ColumnData::Array(arrays), Some(element)) => {
                 let (elements, entries) = Entries::of_lists(column, arrays, self.rows, element);
                 self.leaf(&elements, leaf_type(element), &entries)
+            }
+            (ColumnData::Vector(vectors), _) => {
+                let (elements, entries) = Entries::of_vectors(column, vectors, self.rows);
+                self.write::<stored::FloatType>(&entries, |at| Ok(elements[at]))
             }
             _ => self.leaf(column, data_type, &Entries::of_rows(self.rows, |row| !column.is_null(row))),
         }
@@ -164,6 +174,12 @@ impl<W: Write + Send> GroupEncoder<'_, W> {
     }
 }
 
+// The definition levels of a list.
+const NULL_LIST: i16 = 0;
+const EMPTY_LIST: i16 = 1;
+const NULL_ELEMENT: i16 = 2;
+const ELEMENT: i16 = 3;
+
 /// What a leaf holds, in Dremel's form; see [`super::leaf::Levels`].
 struct Entries {
     /// The rows that have a value.
@@ -181,11 +197,6 @@ impl Entries {
 
     /// Also gives the elements of all the lists as one column, which the entries count in.
     fn of_lists(column: &Column, arrays: &[Array], rows: &[u32], element: DataType) -> (Column, Self) {
-        const NULL_LIST: i16 = 0;
-        const EMPTY_LIST: i16 = 1;
-        const NULL_ELEMENT: i16 = 2;
-        const ELEMENT: i16 = 3;
-
         let mut all = Column::new(element);
         let mut definitions = Vec::new();
         let mut repetitions = Vec::new();
@@ -202,6 +213,26 @@ impl Entries {
         }
 
         let present = (0..all.len()).filter(|row| !all.is_null(*row)).collect();
+        (all, Self { present, definitions, repetitions: Some(repetitions) })
+    }
+
+    /// As [`Self::of_lists`].
+    fn of_vectors(column: &Column, vectors: &Vectors, rows: &[u32]) -> (Vec<f32>, Self) {
+        let mut all = Vec::new();
+        let mut definitions = Vec::new();
+        let mut repetitions = Vec::new();
+        for row in rows.iter().map(|row| *row as usize) {
+            repetitions.push(0);
+            if column.is_null(row) {
+                definitions.push(NULL_LIST);
+                continue;
+            }
+            all.extend_from_slice(vectors.get(row));
+            definitions.resize(definitions.len() + vectors.get(row).len(), ELEMENT);
+            repetitions.resize(definitions.len(), 1);
+        }
+
+        let present = (0..all.len()).collect();
         (all, Self { present, definitions, repetitions: Some(repetitions) })
     }
 }

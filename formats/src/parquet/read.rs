@@ -5,7 +5,10 @@ use std::sync::Arc;
 use bvdb_geometry::crs::projjson;
 use bvdb_runtime::stream::{self, Stream};
 use bvdb_types::geometry::WGS84;
-use bvdb_types::{Array, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, catch_quietly, error};
+use bvdb_types::{
+    Array, Column, ColumnData, DataType, Error, Geometry, Result, TimeZone, Value, Vector, Vectors, catch_quietly,
+    error,
+};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::file::metadata::FileMetaData;
 use parquet::schema::types::Type;
@@ -77,7 +80,11 @@ impl ParquetFile {
             types.push(match (&encoding, declared.of(field.name())) {
                 (Some(encoding), _) => encoding.data_type(),
                 (None, Some(DataType::Jsonb)) if is_json => DataType::Jsonb,
-                (None, Some(array @ DataType::Array(_))) if !node.is_flat() && node.leaves.len() == 1 => array,
+                (None, Some(list @ (DataType::Array(_) | DataType::Vector(_))))
+                    if !node.is_flat() && node.leaves.len() == 1 =>
+                {
+                    list
+                }
                 _ if is_json => DataType::Json,
                 _ => meanings[node.leaves.start].data_type(),
             });
@@ -140,6 +147,9 @@ impl ParquetFile {
                 (tree, None) if let Some(element) = data_type.element() => {
                     tree.to_elements(leaves[0].values.data_type).and_then(|items| self.array_of(items, element, zone))
                 }
+                (tree, None) if data_type.is_vector() => {
+                    tree.to_elements(leaves[0].values.data_type).and_then(|items| vector_of(&items, data_type))
+                }
                 (tree, None) => Ok(Value::Text(tree.to_json())),
                 _ => return Err(error!(InvalidValue, "a geometry column does not hold WKB")),
             };
@@ -153,6 +163,15 @@ impl ParquetFile {
         let elements = retyped(items, element, &self.options, zone, |_, error| _ = first_fault.get_or_insert(error));
         first_fault.map_or_else(|| Array::new(elements).map(Value::Array), Err)
     }
+}
+
+fn vector_of(items: &Column, data_type: DataType) -> Result<Value> {
+    let (ColumnData::Double(numbers), false) = (&items.data, items.has_nulls()) else {
+        return Err(error!(InvalidValue, "the value is not a list of floats"));
+    };
+    let mut vectors = Vectors::default();
+    vectors.push_checked(data_type, numbers.iter().map(|number| *number as f32))?;
+    Vector::new(vectors.get(0)).map(Value::Vector)
 }
 
 impl StoredColumn {

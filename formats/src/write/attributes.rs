@@ -29,7 +29,7 @@ impl AttributeType {
             DataType::Integer => Self::Integer,
             DataType::Double | DataType::Decimal(_) => Self::Double,
             DataType::Blob => Self::Blob,
-            DataType::Json | DataType::Jsonb | DataType::Array(_) => Self::Json,
+            DataType::Json | DataType::Jsonb | DataType::Array(_) | DataType::Vector(_) => Self::Json,
             DataType::Date => Self::Date,
             DataType::Timestamp | DataType::TimestampTz => Self::DateTime,
             _ => Self::Text,

@@ -156,6 +156,7 @@ fn write_styled(style: Style, column: &Column, row: usize, zone: TimeZone, out: 
             }
             out.push(']');
         }
+        ColumnData::Vector(_) => column.write_text(row, zone, out),
         _ => write_scalar(style, column, row, zone, out),
     }
 }

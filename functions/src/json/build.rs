@@ -83,7 +83,9 @@ fn register_aggregates(registry: &mut Registry) {
 pub(super) fn write_value(cell: Cell<'_>, context: &Context, out: &mut String) -> Result<()> {
     match (&cell.column.data, cell.column.data_type) {
         _ if cell.is_null() => out.push_str("null"),
-        (_, DataType::Boolean | DataType::Integer | DataType::Decimal(_)) => cell.write(context, out),
+        (_, DataType::Boolean | DataType::Integer | DataType::Decimal(_) | DataType::Vector(_)) => {
+            cell.write(context, out)
+        }
         (ColumnData::Double(numbers), _) if numbers[cell.row].is_finite() => cell.write(context, out),
         (_, DataType::Json | DataType::Jsonb) => out.push_str(json_of(cell)?.text()),
         (ColumnData::Geometry(shapes), _) => out.push_str(&geojson(&shapes[cell.row])?),

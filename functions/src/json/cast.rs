@@ -17,9 +17,12 @@ pub(crate) fn conversion(from: DataType, to: DataType) -> Option<Conversion> {
     Some(match (from, to) {
         (Json, Jsonb) => Conversion::by_row(Implicit, volatility, rewritten),
         (Jsonb, Json) => Conversion::kernel(Assignment, volatility, to_text),
-        (_, Json | Jsonb) if from.is_spatial() => Conversion::by_row(Explicit, volatility, rewritten),
+        (_, Json | Jsonb) if from.is_spatial() || from.is_vector() => {
+            Conversion::by_row(Explicit, volatility, rewritten)
+        }
         (_, Text) => return None,
         (Json | Jsonb, DataType::Array(_)) => Conversion::by_row(Assignment, volatility, to_array),
+        (Json | Jsonb, DataType::Vector(_)) => Conversion::by_row(Assignment, volatility, to_vector),
         (Json | Jsonb, _) if to.is_spatial() => Conversion::by_row(Assignment, volatility, to_geometry),
         (Jsonb, _) if to.is_numeric() || to == Boolean => Conversion::by_row(Explicit, volatility, to_scalar),
         // A file's nested value casts to whatever its text does.
@@ -40,6 +43,14 @@ fn to_array(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
         }
         _ => out.push(&Value::Null),
     }
+}
+
+fn to_vector(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {
+    let json = json_of(call.cell(0, row))?;
+    if json.kind() == Kind::Null {
+        return out.push(&Value::Null);
+    }
+    out.push_parsed(&json.unquoted()?, call.context.time_zone)
 }
 
 fn to_geometry(call: &Call<'_>, row: usize, out: &mut Column) -> Result<()> {

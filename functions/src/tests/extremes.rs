@@ -15,7 +15,7 @@ fn rounds() -> usize {
     if std::env::var_os("BVDB_LONG_TESTS").is_some() { 6000 } else { 60 }
 }
 
-const TYPES: [DataType; 26] = [
+const TYPES: [DataType; 29] = [
     DataType::Boolean,
     DataType::Integer,
     DataType::Double,
@@ -42,6 +42,9 @@ const TYPES: [DataType; 26] = [
     DataType::Array(&DataType::DECIMAL),
     DataType::Array(&DataType::TimestampTz),
     DataType::Array(&DataType::Jsonb),
+    DataType::Array(&DataType::Double),
+    DataType::VECTOR,
+    DataType::Vector(Some(2)),
 ];
 
 /// The texts of the values to try, separated by `|`.
@@ -74,6 +77,7 @@ fn spellings(data_type: DataType) -> &'static str {
              2024-02-29|2147483647 2147483647|9999999999|12:30 PM|1 year|P1Y|1e99|YYYY-MM-DD|CC YY|J|IYYY IW|DDD|WW|\
              HH12:MI AM|SSSS US|TZH TZM|Y,YYY FMMonth DDth RM TZ OF|FM999,990.00S|9.9EEEE|.|S|999th|T*F**F***|POINT(1 2)"
         }
+        DataType::Vector(_) => "[0]|[0,-0]|[1,-2.5]|[3.4028235e38,1e-45]|[1,2,3,4,5,6,7,8,9]",
         DataType::Blob => "|\\x00|\\xff5c80|abc",
         DataType::Date | DataType::Timestamp | DataType::TimestampTz => {
             "infinity|-infinity|4714-11-24 BC|250000-12-31 23:59:59.999999|0001-12-31 BC|1969-12-31 23:59:59.5|\

@@ -237,12 +237,13 @@ impl Grammar<'_> {
             "vacuum_",
             "autosummarize",
         ];
+        const OF_PGVECTOR: [&str; 3] = ["ef_construction", "lists", "m"];
         if *self.peek(1) != Token::LParen || !self.eat("WITH") {
             return Ok(());
         }
         let parameter = |grammar: &mut Self| {
             let name = grammar.peek(0).to_string().trim_matches('"').to_lowercase();
-            if !STEMS.iter().any(|stem| name.starts_with(stem)) {
+            if !STEMS.iter().any(|stem| name.starts_with(stem)) && !OF_PGVECTOR.contains(&name.as_str()) {
                 return Err(grammar.unsupported(&format!("the parameter {name}")));
             }
             grammar.object_name()?;

@@ -39,6 +39,9 @@ pub const MIN_TABLE_ROWS: f64 = 1_000.0;
 /// Keeps products of estimates finite.
 pub const MAX_ROWS: f64 = 1e30;
 
+/// What a `VECTOR` that declares no length is taken to have.
+const USUAL_DIMENSIONS: u16 = 128;
+
 /// Whether values of the type are rectangles or points, which a leaf holds as plain numbers.
 pub fn is_plain_shape(data_type: DataType) -> bool {
     matches!(data_type, DataType::Geometry(admitted) | DataType::Geography(admitted)
@@ -54,6 +57,7 @@ pub fn is_encoded_shape(data_type: DataType) -> bool {
 pub fn of_decoding(data_type: DataType) -> f64 {
     match data_type {
         DataType::Text | DataType::Blob => 8.0,
+        DataType::Vector(dimensions) => 8.0 + 0.25 * f64::from(dimensions.unwrap_or(USUAL_DIMENSIONS)),
         _ if is_encoded_shape(data_type) => 300.0,
         _ => 2.0,
     }

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use bvdb_types::vector::MAX_DIMENSIONS;
 use bvdb_types::{DataType, Result, bail};
 
 use super::{Attribute, Catalog, ForeignKey, Index, Table, Versioning};
@@ -89,6 +90,9 @@ impl Table {
                 _ if column.identity().is_some() => false,
                 DataType::Decimal(Some(digits)) => {
                     digits.scale <= digits.precision && (1..=MAX_DECIMAL_DIGITS).contains(&digits.precision)
+                }
+                DataType::Vector(Some(dimensions)) | DataType::Array(&DataType::Vector(Some(dimensions))) => {
+                    (1..=MAX_DIMENSIONS).contains(&dimensions)
                 }
                 _ => true,
             })

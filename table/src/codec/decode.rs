@@ -142,6 +142,13 @@ impl ColumnDecoder {
                 values.push(bytes.unwrap_or_default());
                 Ok(())
             })?,
+            (Codec::Vector, ColumnData::Vector(values)) => each_string(pages, lane, slots, |bytes| {
+                match bytes {
+                    Some(bytes) => values.push_encoded(column.data_type, bytes).ok_or_else(|| malformed(leaf))?,
+                    None => values.push(&[]),
+                }
+                Ok(())
+            })?,
             (Codec::Uuid, ColumnData::Text(values)) => each_string(pages, lane, slots, |bytes| {
                 let read = bytes.map_or(Ok(Uuid::nil()), Uuid::from_slice).map_err(|_| malformed(leaf))?;
                 values.push_with(|out| uuid::write(read, out));

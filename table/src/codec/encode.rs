@@ -2,7 +2,7 @@
 
 use bvdb_index::{Cell, Lane, word};
 use bvdb_types::key::write_key;
-use bvdb_types::{Column, ColumnData, Decimal, Geometry, Result, bail, error, uuid};
+use bvdb_types::{Column, ColumnData, Decimal, Geometry, Result, bail, error, uuid, vector};
 
 use super::{Codec, Part, ordered};
 
@@ -62,6 +62,9 @@ impl Codec {
                 }
             }
             (Self::Array, ColumnData::Array(values)) => strings(column, lane, |row, out| values[row].encode(out)),
+            (Self::Vector, ColumnData::Vector(values)) => {
+                strings(column, lane, |row, out| vector::encode(values.get(row), out))
+            }
             (Self::ShortDecimal { scale }, ColumnData::Decimal(values)) => {
                 for (row, value) in values.iter().enumerate() {
                     lane.push(if column.is_null(row) { Cell::Null } else { Cell::Word(short_decimal(*value, scale)?) });

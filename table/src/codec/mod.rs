@@ -37,6 +37,8 @@ pub(crate) enum Codec {
     Jsonb,
     /// The stored form of the array. An index on it also has a [`Part::Key`].
     Array,
+    /// The elements, little-endian. An ordered index on it also has a [`Part::Key`].
+    Vector,
     /// x, y and SRID. An empty point has only the SRID.
     Point,
     /// Four sides and the SRID.
@@ -74,6 +76,7 @@ impl Codec {
             (_, DataType::Uuid) => Self::Uuid,
             (Form::Jsonb, _) => Self::Jsonb,
             (Form::Array, _) => Self::Array,
+            (Form::Vector, _) => Self::Vector,
             (Form::Text, _) => Self::Text,
             (Form::Blob, _) => Self::Blob,
             (_, DataType::Geometry(admitted) | DataType::Geography(admitted)) => match admitted {
@@ -116,7 +119,7 @@ impl Codec {
     }
 
     pub fn has_key_part(self) -> bool {
-        matches!(self, Self::Jsonb | Self::Array)
+        matches!(self, Self::Jsonb | Self::Array | Self::Vector)
     }
 
     /// The part that a scan restricts: the one that the values are ordered by, if any is. It is NULL just when the
@@ -156,8 +159,10 @@ impl Codec {
             (_, Part::Side(_)) | (Self::Double, _) => LaneKind::Double,
             (Self::Point | Self::Box, _) if part != self.null_part() => LaneKind::Double,
             (Self::LongDecimal | Self::Interval | Self::Uuid, Part::Own(0)) | (_, Part::Key) => LaneKind::Bytes,
-            (Self::Text | Self::Blob | Self::Geometry, _) if is_key => LaneKind::Bytes,
-            (Self::Text | Self::Blob | Self::Geometry | Self::Jsonb | Self::Array, _) => LaneKind::Overflowing,
+            (Self::Text | Self::Blob | Self::Geometry | Self::Vector, _) if is_key => LaneKind::Bytes,
+            (Self::Text | Self::Blob | Self::Geometry | Self::Jsonb | Self::Array | Self::Vector, _) => {
+                LaneKind::Overflowing
+            }
             _ => LaneKind::Word,
         }
     }

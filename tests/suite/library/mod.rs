@@ -10,6 +10,7 @@ mod statements;
 mod stores;
 mod transactions;
 mod values;
+mod vectors;
 mod whole_rows;
 
 use bvdb::{Connection, ErrorKind};

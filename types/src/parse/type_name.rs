@@ -2,6 +2,7 @@
 
 use crate::decimal::MAX_DIGITS;
 use crate::modifier::MAX_PRECISION;
+use crate::vector::MAX_DIMENSIONS;
 use crate::{DataType, DecimalType, GeometryKind, GeometryType, Result, TimeType, bail, error};
 
 /// The type that a name and its modifiers stand for, such as `DECIMAL` with `8` and `2`, and its [modifier](crate::modifier).
@@ -35,6 +36,7 @@ pub fn type_name(name: &str, modifiers: &[String]) -> Result<(DataType, Option<u
         }
         (DataType::DECIMAL, [precision]) => decimal(number(precision)?, 0)?,
         (DataType::DECIMAL, [precision, scale]) => decimal(number(precision)?, number(scale)?)?,
+        (DataType::VECTOR, [dimensions]) => vector(number(dimensions)?)?,
         (bare @ (DataType::GEOMETRY | DataType::GEOGRAPHY), [kind, srid @ ..]) if srid.len() <= 1 => {
             let srid = srid.first().map(number).transpose()?.filter(|srid| *srid != 0);
             let admitted = GeometryType { kind: admitted_kind(kind)?, srid, is_box: false };
@@ -62,6 +64,7 @@ fn bare_type(name: &str) -> Result<DataType> {
 
     let substitute = match name.to_ascii_uppercase().as_str() {
         "XML" => "TEXT",
+        "HALFVEC" | "SPARSEVEC" => "VECTOR",
         "TIMETZ" | "TIME WITH TIME ZONE" => "TIME or TIMESTAMPTZ",
         "DATERANGE" | "TSRANGE" | "TSTZRANGE" => "two columns and PERIOD FOR",
         other if other.starts_with("INTERVAL ") => "INTERVAL, and CAST the values to the unit",
@@ -83,6 +86,13 @@ fn admitted_kind(name: &str) -> Result<Option<GeometryKind>> {
             .suggesting(name, GeometryKind::ALL.map(GeometryKind::name))),
         kind => Ok(kind),
     }
+}
+
+fn vector(dimensions: u32) -> Result<DataType> {
+    if !(1..=u32::from(MAX_DIMENSIONS)).contains(&dimensions) {
+        bail!(InvalidStatement, "VECTOR takes from 1 to {MAX_DIMENSIONS} dimensions");
+    }
+    Ok(DataType::Vector(Some(dimensions as u16)))
 }
 
 fn decimal(precision: u32, scale: u32) -> Result<DataType> {

@@ -36,8 +36,9 @@ fn fold_call(function: &Scalar, arguments: &[Term], context: &Context) -> Option
     let values: Vec<_> = arguments.iter().filter_map(Term::as_literal).cloned().collect();
     let value = function.evaluate(&values, context).ok()?;
 
-    // Copies of a shape or an array share their memory.
-    let size_bytes = if matches!(value, Value::Geometry(_) | Value::Array(_)) { 0 } else { value.heap_bytes() };
+    // Copies of a shape, an array or a vector share their memory.
+    let size_bytes =
+        if matches!(value, Value::Geometry(_) | Value::Array(_) | Value::Vector(_)) { 0 } else { value.heap_bytes() };
     (size_bytes <= MAX_FOLDED_BYTES).then(|| Term::literal(value, function.returns))
 }
 
