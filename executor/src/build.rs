@@ -207,6 +207,7 @@ impl<'a> Builder<'a> {
             Node::Count(scan) => Box::new(Count::new(scan, self)),
             Node::Nearest(nearest) => Box::new(Nearest::new(nearest, &plan.types, self)),
             Node::TemporaryIndex { input, scan, columns } => Box::new(TemporaryIndex::new(input, scan, columns, self)),
+            Node::SortedSearch { input, range } => Box::new(SortedSearch::new(input, range, self)),
             Node::Adaptive { probe, most_rows, narrow, wide } => {
                 Box::new(Adaptive::new(probe, *most_rows, [narrow, wide], self))
             }

@@ -13,6 +13,7 @@ mod hash;
 mod integrity;
 mod measure;
 mod operator;
+mod ordered;
 mod prepare;
 mod run;
 mod schema;

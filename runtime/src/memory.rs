@@ -74,6 +74,11 @@ impl Reservation {
         self.should_spill(bytes) && self.used_bytes() > self.memory.0.limit_bytes / 4 * 3
     }
 
+    /// Records that the holder now has no more than `bytes`.
+    pub fn shrink_to(&mut self, bytes: usize) {
+        self.set(bytes.min(self.bytes));
+    }
+
     /// Whether the holder's buffers are better dropped than kept for reuse.
     #[inline]
     pub fn is_large(&self) -> bool {

@@ -58,7 +58,7 @@ impl<'p> Pipeline<'p> {
             plan = match &plan.node {
                 Node::Filter { input, .. } | Node::Project { input, .. } | Node::Expand { input, .. } => input,
                 Node::Join(join) if !matches!(join.kind, JoinKind::Right | JoinKind::Full) => {
-                    has_probes |= matches!(join.method, JoinMethod::Dependent { .. });
+                    has_probes |= matches!(join.method, JoinMethod::Dependent { .. } | JoinMethod::Range(_));
                     has_probes |= matches!(join.method, JoinMethod::NestedLoop) && join.right.estimated_rows > 100.0;
                     &join.left
                 }

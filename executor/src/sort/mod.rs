@@ -210,10 +210,8 @@ impl Sorter {
     }
 
     fn sort(&mut self, environment: &Environment) -> Result<()> {
-        if self.entries.len() > PIECE_ROWS && self.entries.is_sorted_by(|a, b| a.compare(b, &self.keys).is_le()) {
-            return Ok(());
-        }
-        sort_entries(&mut self.entries, &self.keys, environment.settings().threads, environment.interrupt())
+        let compare = |a: &Entry, b: &Entry| a.compare(b, &self.keys);
+        sort_in_pieces(&mut self.entries, &compare, environment.settings().threads, environment.interrupt())
     }
 
     /// How many of the sorted entries are wanted.
@@ -308,15 +306,23 @@ impl Sorter {
 }
 
 /// Splits long lists at their median, which gives each thread a half and leaves time to notice an interrupt.
-fn sort_entries(entries: &mut [Entry], keys: &Blobs, threads: usize, interrupt: &Interrupt) -> Result<()> {
+pub fn sort_in_pieces<T: Send>(
+    entries: &mut [T],
+    compare: &(impl Fn(&T, &T) -> Ordering + Sync),
+    threads: usize,
+    interrupt: &Interrupt,
+) -> Result<()> {
     interrupt.check()?;
     if entries.len() <= PIECE_ROWS {
-        entries.sort_unstable_by(|a, b| a.compare(b, keys));
+        entries.sort_unstable_by(compare);
+        return Ok(());
+    }
+    if entries.is_sorted_by(|a, b| compare(a, b).is_le()) {
         return Ok(());
     }
 
-    let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, |a, b| a.compare(b, keys));
+    let (low, _, high) = entries.select_nth_unstable_by(entries.len() / 2, compare);
     let mut halves = [(low, threads / 2), (high, threads.div_ceil(2))];
-    let sort = |(half, threads): &mut (&mut [Entry], usize)| sort_entries(half, keys, *threads, interrupt);
+    let sort = |(half, threads): &mut (&mut [T], usize)| sort_in_pieces(half, compare, *threads, interrupt);
     if threads > 1 { bvdb_runtime::threads::each(&mut halves, sort) } else { halves.iter_mut().try_for_each(sort) }
 }

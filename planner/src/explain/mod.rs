@@ -12,8 +12,8 @@ use rustc_hash::FxHashMap;
 
 use self::expr::{listed, shortened};
 use crate::plan::{
-    AsOf, Direction, Expr, INDEX_STATISTICS_COLUMNS, Join, JoinKey, JoinKind, JoinMethod, Limit, Nearest, Node, Plan,
-    SetOperator, Slot, Subquery, TableScan,
+    AsOf, Direction, Expr, INDEX_STATISTICS_COLUMNS, Join, JoinKey, JoinKind, JoinMethod, KeyRange, Limit, Nearest,
+    Node, Plan, SetOperator, Slot, Subquery, TableScan,
 };
 
 /// The plan as an indented tree, an operator a line. What `annotate` gives for an operator ends its line; it is called
@@ -117,6 +117,13 @@ impl<'p> Printer<'p> {
                     self.bounds(&scan.alternatives, &names)
                 );
                 return (text, columns.iter().map(|column| names[*column].clone()).collect());
+            }
+            Node::SortedSearch { range, .. } => {
+                let key = self.operand(&range.key, &names);
+                format!(
+                    "CsbTreeScan using a temporary index on ({key}): {}",
+                    listed(self.key_bounds(range, &names, &[]), " AND ")
+                )
             }
             Node::Filter { predicate, .. } => format!("Filter {}", self.expr(predicate, &names)),
             Node::Project { exprs, .. } => {
@@ -262,6 +269,14 @@ impl<'p> Printer<'p> {
         self.describe_scan(&nearest.scan, true, Some(note))
     }
 
+    fn key_bounds(&mut self, range: &'p KeyRange, searched: &[String], outer: &[String]) -> Names {
+        let key = self.operand(&range.key, searched);
+        let bounds = range.bounds.iter();
+        bounds
+            .map(|(comparison, value)| format!("{key} {} {}", comparison.symbol(), self.operand(value, outer)))
+            .collect()
+    }
+
     fn describe_join(&mut self, join: &'p Join, left: &[String], right: &[String]) -> (String, Names) {
         let both = [left, right].concat();
         let mut equality = |key: &'p JoinKey| {
@@ -272,7 +287,8 @@ impl<'p> Printer<'p> {
             JoinMethod::Hash { keys } => ("HashJoin", keys.iter().map(equality).collect()),
             JoinMethod::NestedLoop => ("NestedLoopJoin", Vec::new()),
             JoinMethod::Dependent { .. } => ("LookupJoin", Vec::new()),
-            JoinMethod::AsOf(AsOf { keys, left: time, comparison, right: other, filter }) => {
+            JoinMethod::Range(range) => ("RangeJoin", self.key_bounds(range, right, left)),
+            JoinMethod::AsOf(AsOf { keys, left: time, comparison, right: other, filter, .. }) => {
                 let mut tests: Names = keys.iter().map(&mut equality).collect();
                 tests.push(format!(
                     "{} {} {}",
@@ -295,7 +311,9 @@ impl<'p> Printer<'p> {
             JoinKind::Anti => " anti",
         };
         let on = if tests.is_empty() { String::new() } else { format!(" on {}", listed(tests, " AND ")) };
-        (format!("{method}{kind}{on}"), join.columns.iter().map(|column| both[*column].clone()).collect())
+        let has_tree = matches!(join.method, JoinMethod::Range(_) | JoinMethod::AsOf(AsOf { is_indexed: true, .. }));
+        let using = if has_tree { " using a CsbTree" } else { "" };
+        (format!("{method}{kind}{using}{on}"), join.columns.iter().map(|column| both[*column].clone()).collect())
     }
 
     fn limit(&mut self, limit: &'p Limit) -> String {

@@ -24,7 +24,7 @@ impl Optimizer<'_> {
         let rows = left.rows();
         let (residual, filters) = closest.split_residual(&join.left);
 
-        let in_memory = right.cost + cost::of_sorting(right.rows(), right.rows()) + rows * cost::HASH_BUILD;
+        let in_memory = right.cost + right.rows() * (cost::HASH_PROBE + cost::CSB_BUILD) + rows * cost::CSB_PROBE;
         if let Some((bindings, right)) = self.probe_closest(join, closest, &filters, required)?
             && rows * right.cost < in_memory
         {
@@ -46,6 +46,7 @@ impl Optimizer<'_> {
             comparison: closest.comparison,
             right: self.expr(&closest.right, sides.right.row(required))?,
             filter: self.conjunction(&filters, InputRow { layout: &layout, ..sides.left.row(required) })?,
+            is_indexed: self.settings.enable_indexes,
         };
         self.assemble(sides, JoinMethod::AsOf(as_of), required)
     }

@@ -27,10 +27,16 @@ pub const HASH_BUILD: f64 = 40.0;
 pub const HASH_PROBE: f64 = 15.0;
 /// Comparing two rows in a nested loop.
 pub const PAIR: f64 = 20.0;
-/// Making an empty temporary tree, with its store.
+/// Making an empty temporary BV-tree, with its store.
 pub const TREE_SETUP: f64 = 100_000.0;
-/// Putting a row in a temporary tree.
+/// Putting a row in a temporary BV-tree.
 pub const TREE_BUILD: f64 = 300.0;
+/// Making an empty CSB+-tree.
+pub const CSB_SETUP: f64 = 3_000.0;
+/// Sorting a row, and putting it in a CSB+-tree.
+pub const CSB_BUILD: f64 = 70.0;
+/// Finding a range in a CSB+-tree, for one row of a batch.
+pub const CSB_PROBE: f64 = 70.0;
 
 /// A smaller table is costed as if it had this many rows, so that its plan does not hinge on noise and stays good
 /// while it grows.

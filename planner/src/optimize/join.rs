@@ -2,12 +2,13 @@
 //!
 //! There are four ways: a hash table on the equalities; a nested loop; a *probe*, which plans the input again with the
 //! join's conditions pushed into it as bounds from the outer row, so that any stored index serves; and a probe of a
-//! temporary index. The join order asks for prices many times, and only the chosen ways are built.
+//! temporary index, which is a range join if that is a CSB+-tree. The join order asks for prices many times, and only the
+//! chosen ways are built.
 
 use bvdb_types::{Result, error};
 
 use super::expr::InputRow;
-use super::temporary::{RepeatedSearch, building_cost, margin_over, rereading_cost};
+use super::temporary::{RepeatedSearch, margin_over, rereading_cost, sorting_cost, sorting_doubt};
 use super::{Lowered, Optimizer, Required, cost};
 use crate::logical::{Bindings, ColumnId, Rel, Term};
 use crate::plan::{Join, JoinKey, JoinKind, JoinMethod, Node, Slot};
@@ -183,21 +184,37 @@ impl Optimizer<'_> {
             return Ok(None);
         }
 
+        // Hashing beats sorting for an equality, unless the join is repeated and the rows are sorted only once.
+        let is_outer = |column| !inner.rel.provides(column);
+        let may_sort = required.loops > 1.0 || applied.iter().all(|own| own.as_join_key(&is_outer).is_none());
+        let least_search = cost::OPEN + BINDING_COST;
+        let least_temporary_search = if may_sort { cost::CSB_PROBE } else { least_search };
+
         let mut best = None;
         let mut margin = 1.0;
         for is_temporary in [false, true] {
             // Planning a probe takes time, so skip one that would lose even if its searches found nothing.
-            let setup = if is_temporary { building_cost(&inner.whole) / required.loops } else { 0.0 };
-            let least_cost = setup + outer_rows * (cost::OPEN + BINDING_COST);
+            let least_cost = if is_temporary {
+                sorting_cost(&inner.whole) / required.loops + outer_rows * least_temporary_search
+            } else {
+                outer_rows * least_search
+            };
             if least_cost >= cost_to_beat || (is_temporary && !required.may_build) {
                 continue;
             }
 
             let position = self.probe(inner, &applied, is_temporary)?;
-            let Some(RepeatedSearch { search, building_cost }) = &inner.probes[position].plan else { continue };
+            let Some(RepeatedSearch { search, building_cost, sorted }) = &inner.probes[position].plan else { continue };
+            if sorted.is_some() && !may_sort {
+                continue;
+            }
+
             let rereading = if is_temporary { 0.0 } else { rereading_cost(&inner.whole, outer_rows) };
-            let cost = building_cost / required.loops + outer_rows * (search.cost + BINDING_COST + rereading);
-            if cost * margin < cost_to_beat {
+            let per_row = sorted.as_ref().map_or(search.cost + BINDING_COST + rereading, |sorted| sorted.batched_cost);
+            let cost = building_cost / required.loops + outer_rows * per_row;
+            let doubt =
+                if sorted.is_some() && margin > 1.0 { sorting_doubt(&inner.whole) / required.loops } else { 0.0 };
+            if (cost + doubt) * margin < cost_to_beat {
                 best = Some((Strategy::Probe(position), cost));
                 cost_to_beat = cost;
                 margin = margin_over(search);
@@ -239,7 +256,7 @@ impl Optimizer<'_> {
             }
         } else if (matches!(rel, Rel::Table(_)) || self.may_explore()) && is_searchable(rel) {
             let rel = self.rewriter().push(rel.clone(), bound);
-            plan = Some(RepeatedSearch { search: self.lower(&rel, required)?, building_cost: 0.0 });
+            plan = Some(RepeatedSearch { search: self.lower(&rel, required)?, building_cost: 0.0, sorted: None });
         }
 
         inner.probes.push(Probe { applied: applied.to_vec(), is_temporary, bindings, plan });
@@ -263,8 +280,18 @@ impl Optimizer<'_> {
         };
 
         let Probe { applied, bindings, plan, .. } = inner.probes.swap_remove(position);
-        let right = plan.ok_or_else(|| error!(Internal, "a join chose a probe that has no plan"))?.search;
-        let residual = conditions.iter().copied().filter(|own| !is_among(&applied, own)).collect();
+        let plan = plan.ok_or_else(|| error!(Internal, "a join chose a probe that has no plan"))?;
+        let mut residual: Vec<_> = conditions.iter().copied().filter(|own| !is_among(&applied, own)).collect();
+
+        // A range join computes its bounds from a whole batch of left rows, and so needs no slots.
+        if let Some(sorted) = plan.sorted {
+            let (range, unapplied) = self.key_range(&sorted.key, &inner.whole, &applied, left.row(required))?;
+            residual.splice(..0, unapplied);
+            let sides = JoinSides { kind, left, right: inner.whole, residual, estimate: step.estimate };
+            return self.assemble(sides, JoinMethod::Range(range), required);
+        }
+
+        let right = plan.search;
         self.join_dependent(JoinSides { kind, left, right, residual, estimate: step.estimate }, &bindings, required)
     }
 

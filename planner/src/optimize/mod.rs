@@ -17,6 +17,7 @@ mod fixed_join;
 mod implication;
 mod join;
 mod join_order;
+mod key_range;
 mod nearest_join;
 mod operators;
 mod ordered;

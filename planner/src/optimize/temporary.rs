@@ -2,7 +2,7 @@
 //!
 //! The rows are loaded once into a BV-tree in memory. Its attributes are whatever the conditions compare with the outer
 //! row: columns or expressions, values, periods or shapes. So one mechanism serves range, period and spatial joins, and
-//! correlated subqueries.
+//! correlated subqueries. Where the conditions only [bound one attribute](super::key_range), a CSB+-tree takes its place.
 
 use std::sync::Arc;
 
@@ -10,6 +10,8 @@ use bvdb_table::{Attribute, ColumnDef, ColumnNumber, Field, Index, IndexNumber, 
 use bvdb_types::Result;
 
 use super::estimate::guess;
+use super::expr::InputRow;
+use super::key_range::sole_key;
 use super::predicate::{Combined, Predicate, combine};
 use super::restrict::SearchBuilder;
 use super::{Lowered, Optimizer, Required, cost};
@@ -25,6 +27,15 @@ pub(super) struct RepeatedSearch {
     /// Its cost is that of one search.
     pub search: Lowered,
     pub building_cost: f64,
+    /// Set if it searches a CSB+-tree.
+    pub sorted: Option<SortedKey>,
+}
+
+#[derive(Clone)]
+pub(super) struct SortedKey {
+    pub key: Term,
+    /// The cost of one search, if it is one of a batch.
+    pub batched_cost: f64,
 }
 
 impl RepeatedSearch {
@@ -34,8 +45,15 @@ impl RepeatedSearch {
     }
 }
 
-pub(super) fn building_cost(input: &Lowered) -> f64 {
-    input.cost + cost::TREE_SETUP + input.rows() * cost::TREE_BUILD
+/// The cost of a CSB+-tree, which is the cheaper kind of temporary index.
+pub(super) fn sorting_cost(input: &Lowered) -> f64 {
+    input.cost + cost::CSB_SETUP + input.rows() * cost::CSB_BUILD
+}
+
+/// What is held against a CSB+-tree when a stored index would serve. The width of a range is only a guess, and if it is
+/// narrow, a few thousand searches of that index cost far less than sorting a large table.
+pub(super) fn sorting_doubt(input: &Lowered) -> f64 {
+    input.rows() * 3.0 * cost::CSB_BUILD
 }
 
 /// What a search of a stored index pays beyond its plan's cost, if the `input` is searched so often that its shapes
@@ -96,21 +114,59 @@ impl Optimizer<'_> {
             order: None,
             fetches_rows: false,
         };
-        let layout = required.columns_and(residual.iter().copied());
-        let columns = layout.iter().map(|column| place_among(&mut stored, &self.columns.term(*column))).collect();
 
         let size = guess(&scan, input.rows(), &|_| true, &mut |column| self.distinct(&stored[column.index()], true))?;
+        let kept = size.rows * self.selectivity_of_all(&unused, false)?;
+
+        let narrowing = predicates.iter().filter(|predicate| predicate.restrictions().any(narrows));
+        if let Some(key) = sole_key(narrowing.map(|predicate| predicate.condition)) {
+            return self.search_sorted(input, key, conditions, [size.rows, kept], required).map(Some);
+        }
+
+        let layout = required.columns_and(residual.iter().copied());
+        let columns = layout.iter().map(|column| place_among(&mut stored, &self.columns.term(*column))).collect();
         let per_row = cost::COPY + cost::of_terms(residual.iter().copied());
         let cost = cost::OPEN + size.examined * cost::EXAMINE + size.rows * per_row;
-        let kept = size.rows * self.selectivity_of_all(&unused, false)?;
 
         let (plan, _) = self.project(input.clone(), &stored.iter().collect::<Vec<_>>(), Required::once(&[]))?;
         let node = Node::TemporaryIndex { input: Box::new(plan), scan, columns };
-        let mut search = self.leaf(node, layout, size.rows, cost);
-        if let Some(predicate) = self.conjunction(&residual, search.row(required))? {
-            search = search.wrapped(kept, 0.0, |input| Node::Filter { input, predicate });
-        }
-        Ok(Some(RepeatedSearch { search, building_cost: building_cost(input) }))
+        let search = self.with_residual(self.leaf(node, layout, size.rows, cost), &residual, kept, required)?;
+        let building_cost = input.cost + cost::TREE_SETUP + input.rows() * cost::TREE_BUILD;
+        Ok(Some(RepeatedSearch { search, building_cost, sorted: None }))
+    }
+
+    /// A search of a CSB+-tree on `key`. Of the rows that it has `found`, those `kept` pass all the conditions.
+    fn search_sorted(
+        &mut self,
+        input: &Lowered,
+        key: &Term,
+        conditions: &[&Term],
+        [found, kept]: [f64; 2],
+        required: Required<'_>,
+    ) -> Result<RepeatedSearch> {
+        let (range, residual) = self.key_range(key, input, conditions, InputRow::none(required))?;
+        let rows_cost = found * (cost::COPY + cost::of_terms(residual.iter().copied()));
+
+        let node = Node::SortedSearch { input: Box::new(input.plan.clone()), range };
+        let search = self.leaf(node, input.layout.clone(), found, cost::OPEN + rows_cost);
+        Ok(RepeatedSearch {
+            search: self.with_residual(search, &residual, kept, required)?,
+            building_cost: sorting_cost(input),
+            sorted: Some(SortedKey { key: key.clone(), batched_cost: cost::CSB_PROBE + rows_cost }),
+        })
+    }
+
+    fn with_residual(
+        &mut self,
+        search: Lowered,
+        residual: &[&Term],
+        kept: f64,
+        required: Required<'_>,
+    ) -> Result<Lowered> {
+        Ok(match self.conjunction(residual, search.row(required))? {
+            Some(predicate) => search.wrapped(kept, 0.0, |input| Node::Filter { input, predicate }),
+            None => search,
+        })
     }
 
     /// Reads the conditions on the outer row as restrictions of a table that has whatever column they need. Also gives

@@ -48,6 +48,12 @@ pub enum Node {
         /// The output, as positions in `input`.
         columns: Vec<usize>,
     },
+    /// The rows of `input` that lie in `range`, whose bounds read no column. The input reads no slot, so it is sorted
+    /// and given a CSB+-tree once per execution.
+    SortedSearch {
+        input: Box<Plan>,
+        range: KeyRange,
+    },
     /// A choice that is made on opening, when parameters are known: `narrow` if `probe` is estimated to match at most
     /// `most_rows`, and `wide` if more. Both give the same rows.
     Adaptive {
@@ -250,6 +256,9 @@ pub enum JoinMethod {
     /// For each left row, fills the slots from expressions over it and opens the right plan anew: an index join, or
     /// `LATERAL`. Never `Right` or `Full`.
     Dependent { bindings: Vec<(Slot, Expr)> },
+    /// Sorts the right rows, which read no slot, and searches a CSB+-tree for the range that each left row gives. Never
+    /// `Right` or `Full`.
+    Range(KeyRange),
     /// Finds at most one right row, on which the join's `condition` is then tested. `Inner` or `Left`.
     AsOf(AsOf),
 }
@@ -265,6 +274,17 @@ pub struct AsOf {
     pub right: Expr,
     /// Over the left columns followed by the right.
     pub filter: Option<Expr>,
+    /// Whether to search a CSB+-tree. Otherwise the sorted rows are bisected.
+    pub is_indexed: bool,
+}
+
+/// The rows for which `key <comparison> value` holds for each of the bounds.
+#[derive(Clone, Debug)]
+pub struct KeyRange {
+    /// Over the rows that are searched.
+    pub key: Expr,
+    /// The values are over the row that searches, and of the key's machine form. No comparison is `<>`.
+    pub bounds: Vec<(Comparison, Expr)>,
 }
 
 /// An equality of an expression over the left row with one of the same machine form over the right row alone.
@@ -304,6 +324,7 @@ impl Plan {
             | Node::IndexRegions { .. }
             | Node::WorkingTable { .. } => Vec::new(),
             Node::TemporaryIndex { input, .. }
+            | Node::SortedSearch { input, .. }
             | Node::Filter { input, .. }
             | Node::Project { input, .. }
             | Node::Expand { input, .. }

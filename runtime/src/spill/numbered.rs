@@ -4,9 +4,6 @@ use bvdb_types::{Batch, Column, DataType, Result};
 
 use super::{Block, SpillFile, copy_rows, empty_like};
 
-/// Fetching one row from the file decodes this many.
-const BLOCK_ROWS: usize = 32;
-
 /// Rows numbered from 0: the first in a file, if they have been spilled, and the rest in memory.
 pub struct NumberedRows {
     file: Option<SpillFile>,
@@ -19,12 +16,15 @@ pub struct NumberedRows {
 pub struct BlockCache(Vec<(Option<usize>, Batch)>);
 
 impl NumberedRows {
+    /// Fetching one row from the file decodes this many.
+    pub const BLOCK_ROWS: usize = 32;
+
     pub fn new(types: impl IntoIterator<Item = DataType>) -> Self {
         Self { file: None, blocks: Vec::new(), tail: Batch::new(types) }
     }
 
     pub fn len(&self) -> usize {
-        self.blocks.len() * BLOCK_ROWS + self.tail.rows
+        self.blocks.len() * Self::BLOCK_ROWS + self.tail.rows
     }
 
     pub fn is_empty(&self) -> bool {
@@ -39,10 +39,10 @@ impl NumberedRows {
     /// Moves the rows in memory to the file, except for those that do not fill a block.
     pub fn spill(&mut self) -> Result<()> {
         let file = SpillFile::in_place(&mut self.file)?;
-        let spilled = self.tail.rows - self.tail.rows % BLOCK_ROWS;
+        let spilled = self.tail.rows - self.tail.rows % Self::BLOCK_ROWS;
         let mut piece = empty_like(&self.tail);
-        for first in (0..spilled).step_by(BLOCK_ROWS) {
-            copy_rows(&self.tail, first..first + BLOCK_ROWS, &mut piece);
+        for first in (0..spilled).step_by(Self::BLOCK_ROWS) {
+            copy_rows(&self.tail, first..first + Self::BLOCK_ROWS, &mut piece);
             self.blocks.push(file.write(&piece)?);
         }
 
@@ -74,9 +74,9 @@ impl NumberedRows {
     /// A batch that holds the row with this number, and its place there.
     #[inline]
     pub fn locate<'a>(&'a self, number: usize, cache: &'a mut BlockCache) -> Result<(&'a Batch, usize)> {
-        let position = number / BLOCK_ROWS;
+        let position = number / Self::BLOCK_ROWS;
         let (Some(block), Some(file)) = (self.blocks.get(position), &self.file) else {
-            return Ok((&self.tail, number - self.blocks.len() * BLOCK_ROWS));
+            return Ok((&self.tail, number - self.blocks.len() * Self::BLOCK_ROWS));
         };
 
         // A prime number of slots keeps blocks at even distances apart. Large blocks share a few of them.
@@ -90,6 +90,6 @@ impl NumberedRows {
             file.read(*block, rows)?;
             *held = Some(position);
         }
-        Ok((rows, number % BLOCK_ROWS))
+        Ok((rows, number % Self::BLOCK_ROWS))
     }
 }

@@ -7,6 +7,7 @@ mod limits;
 mod partial_indexes;
 mod plans;
 mod random_queries;
+mod range_joins;
 mod rewrites_agree;
 mod rules;
 mod sqlite_comparison;

@@ -278,11 +278,21 @@ fn range_and_period_joins_use_a_stored_or_a_temporary_index() {
     let overlaps = "SELECT a.id, b.id FROM trips a JOIN trips b ON a.ride OVERLAPS b.ride";
     assert_plan(overlaps, &["LookupJoin", "TableScan trips", "BvTreeScan trips using trips_ride"]);
     let temporary = ["LookupJoin", "TableScan plain", "BvTreeScan using a temporary index", "TableScan plain"];
-    assert_plan("SELECT a.id, b.id FROM plain a LEFT JOIN plain b ON b.fare BETWEEN a.tip AND a.tip + 2", &temporary);
     assert_plan(
         "SELECT a.id, b.id FROM plain a, plain b WHERE a.departed < b.arrived AND b.departed < a.arrived",
         &temporary,
     );
+}
+
+#[test]
+fn a_range_of_one_attribute_is_sorted_unless_a_stored_index_serves() {
+    let band = "b.fare BETWEEN a.tip AND a.tip + 2";
+    let sorted = ["RangeJoin", "TableScan plain", "TableScan plain"];
+    assert_plan(&format!("SELECT a.id, b.id FROM plain a LEFT JOIN plain b ON {band}"), &sorted);
+    assert_plan(&format!("SELECT a.id, b.id FROM plain b, plain a WHERE {band}"), &sorted);
+    let stored = ["LookupJoin", "TableScan plain", "BTreeScan trips using trips_fare"];
+    assert_plan(&format!("SELECT a.id, b.id FROM plain a JOIN trips b ON {band} WHERE a.id < 100"), &stored);
+    assert_plan("SELECT a.id, b.id FROM plain a JOIN plain b ON a.id % 4 = b.id % 4", &["HashJoin", "Table", "Table"]);
 }
 
 #[test]

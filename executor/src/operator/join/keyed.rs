@@ -4,13 +4,13 @@
 //! If the right rows do not fit in memory, both sides are divided among files by the hash of the key, and each pair of
 //! parts is joined in turn.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bvdb_planner::plan::{AsOf, Comparison, Join, JoinKey, JoinKind};
 use bvdb_runtime::Memory;
 use bvdb_types::{BATCH_ROWS, Batch, Result};
 
+use super::candidates::Candidates;
 use super::closest::ClosestSearch;
 use super::side::{Built, Keyed, Side};
 use super::{Condition, Matcher};
@@ -19,6 +19,7 @@ use crate::columns::{NO_ROW, rows_per_batch};
 use crate::eval::{ExprList, Input};
 use crate::hash::Codes;
 use crate::operator::{Operator, more_than};
+use crate::ordered::RangeSearch;
 use crate::run::{Once, Run};
 use crate::spill::Partition;
 
@@ -27,6 +28,8 @@ pub struct KeyedJoin {
     right: Keyed,
     nulls_match: Vec<bool>,
     as_of: Option<(Comparison, ClosestSearch)>,
+    /// Whether the right side of an `ASOF` join gets a tree.
+    is_indexed: bool,
     /// Where the right side is kept for other openings and threads, unless it may differ between them.
     once: Option<Arc<Once<Option<Arc<Side>>>>>,
     /// Whether this is the only opening that needs the right side.
@@ -46,10 +49,9 @@ pub struct KeyedJoin {
 struct Probe {
     codes: Codes,
     ids: Vec<u32>,
-    /// For each left row, the positions in [`Side::members`] that have yet to be proposed.
-    candidates: Vec<Range<u32>>,
-    row: usize,
-    max_pairs: usize,
+    search: RangeSearch,
+    /// Positions in [`Side::members`].
+    candidates: Candidates,
 }
 
 impl KeyedJoin {
@@ -65,6 +67,7 @@ impl KeyedJoin {
             instant: ExprList::new(as_of.map(|as_of| &as_of.right), builder),
         });
 
+        let is_indexed = as_of.is_some_and(|as_of| as_of.is_indexed);
         let as_of = as_of.map(|AsOf { comparison, filter, .. }| {
             let filter = filter.as_ref().map(|filter| Condition::new(filter, join, builder));
             (*comparison, ClosestSearch::new(*comparison, filter))
@@ -74,6 +77,7 @@ impl KeyedJoin {
             right,
             nulls_match: keys.iter().map(|key| key.nulls_match).collect(),
             as_of,
+            is_indexed,
             once: (!varies).then(|| builder.shared(&join.right)),
             is_last_use: builder.is_outermost(),
             side: None,
@@ -87,7 +91,7 @@ impl KeyedJoin {
 
     /// Reads the open right input into memory, or else divides it and the open left input.
     fn build(&mut self, run: &mut Run<'_>) -> Result<Option<Arc<Side>>> {
-        match self.right.build(&self.memory, run)? {
+        match self.right.build(self.is_indexed, &self.memory, run)? {
             Built::InMemory(side) => Ok(Some(side.into())),
             Built::Divided(right) => {
                 let left = self.left.divide(Batch::default(), run)?;
@@ -105,7 +109,6 @@ impl KeyedJoin {
         }
 
         self.probe.candidates.clear();
-        self.probe.row = 0;
         self.swept = 0;
 
         // These kinds give nothing for an empty right side, so the left is not read.
@@ -126,57 +129,33 @@ impl KeyedJoin {
             probe.ids.iter_mut().zip(&key.nulls).filter(|(_, null)| **null).for_each(|(id, _)| *id = NO_ROW);
         }
 
-        probe.candidates.clear();
-        probe.candidates.extend(probe.ids.iter().map(|id| side.with_key(*id)));
-        probe.row = 0;
-        probe.max_pairs = rows_per_batch(batch).min(side.rows_per_batch);
+        let ranges = &mut probe.candidates.ranges;
+        ranges.clear();
+        ranges.extend(probe.ids.iter().map(|id| side.with_key(*id)));
+        let max_pairs = rows_per_batch(batch).min(side.rows_per_batch);
 
-        if let Some((comparison, search)) = &mut self.as_of {
+        if let Some((comparison, closest)) = &mut self.as_of {
             let instants = self.left.instant.columns(Input::all(batch), run)?[0];
-            for (row, candidates) in probe.candidates.iter_mut().enumerate() {
-                *candidates = side.eligible(candidates.clone(), instants, row, *comparison);
-            }
-            search.narrow(&mut probe.candidates, batch, side, probe.max_pairs, run)?;
+            side.keep_eligible(ranges, &probe.ids, instants, *comparison, &mut probe.search)?;
+            closest.narrow(ranges, batch, side, max_pairs, run)?;
         }
-
-        if self.matcher.needs_one_pair() {
-            probe.candidates.iter_mut().for_each(|range| range.end = range.end.min(range.start + 1));
-        }
-        self.matcher.begin();
+        probe.candidates.begin(max_pairs, &mut self.matcher);
         Ok(())
-    }
-
-    fn propose(&mut self, side: &Side, wanted: usize) {
-        let Self { probe, matcher, .. } = self;
-        if matcher.is_satisfied(probe.row) {
-            probe.row += 1;
-        }
-
-        let mut room = wanted.min(probe.max_pairs) as u32;
-        while let Some(candidates) = probe.candidates.get_mut(probe.row) {
-            let taken = candidates.start..candidates.end.min(candidates.start.saturating_add(room));
-            candidates.start = taken.end;
-            room -= taken.end - taken.start;
-            taken.for_each(|member| matcher.pairs.push(probe.row, side.members[member as usize]));
-            if candidates.start < candidates.end {
-                break;
-            }
-            probe.row += 1;
-        }
     }
 
     /// As [`Operator::next`], for the left rows against one side.
     fn next_against(&mut self, side: &Side, run: &mut Run<'_>, mut wanted: usize, out: &mut Batch) -> Result<bool> {
         loop {
             run.poll()?;
-            if self.probe.row == self.probe.candidates.len() {
+            if self.probe.candidates.is_used_up() {
                 if !self.left.source.next(run, wanted)? {
                     return Ok(self.sweep(side, out));
                 }
                 self.look_up(side, run)?;
             }
-            self.propose(side, wanted);
-            if self.matcher.flush(&self.left.source.batch, &side.rows, self.probe.row, run, out)? {
+            let candidates = &mut self.probe.candidates;
+            candidates.propose(wanted, &mut self.matcher, |member| side.members[member as usize]);
+            if self.matcher.flush(&self.left.source.batch, &side.rows, candidates.row, run, out)? {
                 return Ok(true);
             }
             wanted = more_than(wanted);

@@ -3,9 +3,11 @@
 //! A join's method only proposes pairs of rows, in the order of the left rows. The [`Matcher`] does the rest for all
 //! methods alike: it tests the condition on a batch of pairs, and makes of the survivors what the kind of join asks.
 
+mod candidates;
 mod closest;
 mod dependent;
 mod keyed;
+mod range;
 mod side;
 
 use bvdb_planner::plan::{Expr, Join, JoinKind, JoinMethod};
@@ -22,6 +24,7 @@ pub fn join(join: &Join, builder: &mut Builder) -> Box<dyn Operator> {
         JoinMethod::Dependent { bindings } => Box::new(dependent::DependentJoin::new(join, bindings, builder)),
         JoinMethod::NestedLoop => Box::new(keyed::KeyedJoin::new(join, &[], None, builder)),
         JoinMethod::Hash { keys } => Box::new(keyed::KeyedJoin::new(join, keys, None, builder)),
+        JoinMethod::Range(range) => Box::new(range::RangeJoin::new(join, range, builder)),
         JoinMethod::AsOf(as_of) => Box::new(keyed::KeyedJoin::new(join, &as_of.keys, Some(as_of), builder)),
     }
 }

@@ -10,7 +10,9 @@ use crate::columns::{Heap, copy_rows, empty_like, rows_per_batch};
 use crate::eval::{ExprList, Input};
 use crate::hash::{Codes, KeySet, KeyTable};
 use crate::operator::Source;
+use crate::ordered::{KeyTree, RangeSearch};
 use crate::run::Run;
+use crate::sort::sort_in_pieces;
 use crate::spill::{Partition, Partitioner};
 
 /// Rows that still do not fit after so many divisions share a key, and no further one will part them.
@@ -23,9 +25,12 @@ pub struct Side {
     pub members: Vec<u32>,
     /// Where the members of each key start, and last where they all end.
     starts: Vec<u32>,
+    /// Empty if the tree has all that a search needs.
     instants: Column,
+    /// Over the instants of `members`, with a run for each key.
+    tree: Option<KeyTree>,
     pub rows_per_batch: usize,
-    _reservation: Reservation,
+    reservation: Reservation,
 }
 
 pub enum Built {
@@ -42,8 +47,8 @@ pub struct Keyed {
 }
 
 impl Keyed {
-    /// Reads the input to its end.
-    pub fn build(&mut self, memory: &Memory, run: &mut Run<'_>) -> Result<Built> {
+    /// Reads the input to its end. If `is_indexed`, the instants get a tree, provided that there is room for it.
+    pub fn build(&mut self, is_indexed: bool, memory: &Memory, run: &mut Run<'_>) -> Result<Built> {
         let mut reservation = memory.reserve("a join");
         let mut heap = Heap::like(&self.source.batch);
         let mut keys = KeySet::new(self.keys.types());
@@ -74,11 +79,16 @@ impl Keyed {
         }
 
         let (members, starts) = group_rows(&ids, keys.table.len(), &instants);
+        drop(ids);
+        let size_bytes =
+            heap.size_bytes + keys.table.size_bytes() + size_of_val(&members[..]) + size_of_val(&starts[..]);
         let rows_per_batch = rows_per_batch(&heap.batch);
         let rows = heap.batch;
         let table = keys.table;
-        let mut side = Side { rows, table, members, starts, instants, rows_per_batch, _reservation: reservation };
-        side.sort_by_instant(run)?;
+        let mut side = Side { rows, table, members, starts, instants, tree: None, rows_per_batch, reservation };
+        if !side.instants.is_empty() {
+            side.sort_by_instant(is_indexed, size_bytes, run)?;
+        }
         Ok(Built::InMemory(Box::new(side)))
     }
 
@@ -129,15 +139,25 @@ fn group_rows(ids: &[u32], keys: usize, instants: &Column) -> (Vec<u32>, Vec<u32
 }
 
 impl Side {
-    fn sort_by_instant(&mut self, run: &Run<'_>) -> Result<()> {
-        let Self { members, starts, instants, .. } = self;
-        if instants.is_empty() {
+    /// `size_bytes` is what the side holds so far.
+    fn sort_by_instant(&mut self, is_indexed: bool, size_bytes: usize, run: &Run<'_>) -> Result<()> {
+        let Self { members, starts, instants, reservation, .. } = self;
+        let environment = run.context.environment;
+
+        // The rows of one key cannot spill, so a tree must not take the memory that they need.
+        if is_indexed && !reservation.must_spill(size_bytes + KeyTree::building_bytes(members.len(), starts.len())) {
+            let tree = KeyTree::sorting(instants, members, starts, environment)?;
+            let freed_bytes = if tree.is_sufficient() { std::mem::take(instants).size_bytes() } else { 0 };
+            reservation.shrink_to((size_bytes + tree.size_bytes()).saturating_sub(freed_bytes));
+            self.tree = Some(tree);
             return Ok(());
         }
+
+        reservation.shrink_to(size_bytes);
+        let compare = |a: &u32, b: &u32| instants.compare(*a as usize, instants, *b as usize).then(a.cmp(b));
         for key in starts.windows(2) {
-            run.poll()?;
-            members[key[0] as usize..key[1] as usize]
-                .sort_by(|a, b| instants.compare(*a as usize, instants, *b as usize));
+            let members = &mut members[key[0] as usize..key[1] as usize];
+            sort_in_pieces(members, &compare, environment.settings().threads, environment.interrupt())?;
         }
         Ok(())
     }
@@ -151,17 +171,16 @@ impl Side {
         }
     }
 
-    /// Of `candidates`, those for which `left[row] <comparison> instant`.
-    pub fn eligible(&self, candidates: Range<u32>, left: &Column, row: usize, comparison: Comparison) -> Range<u32> {
-        if left.is_null(row) {
-            return 0..0;
-        }
-        let members = &self.members[candidates.start as usize..candidates.end as usize];
-        let holds = |member: &u32| comparison.holds(left.compare(row, &self.instants, *member as usize));
-        if matches!(comparison, Comparison::Greater | Comparison::GreaterOrEqual) {
-            candidates.start..candidates.start + members.partition_point(holds) as u32
-        } else {
-            candidates.start + members.partition_point(|member| !holds(member)) as u32..candidates.end
-        }
+    /// Narrows the candidates of each left row, whose key is in `ids`, to those for which `left <comparison> instant`.
+    pub fn keep_eligible(
+        &self,
+        candidates: &mut [Range<u32>],
+        ids: &[u32],
+        left: &Column,
+        comparison: Comparison,
+        search: &mut RangeSearch,
+    ) -> Result<()> {
+        let compare = |member: u32, row| Ok(self.instants.compare(self.members[member as usize] as usize, left, row));
+        search.narrow(candidates, comparison.flipped(), left, self.tree.as_ref(), |row| ids[row], compare)
     }
 }
