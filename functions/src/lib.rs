@@ -79,7 +79,7 @@ pub use kernel::{Kernel, Scalar, Volatility};
 pub use parameters::{Parameter, parameter_lists};
 pub use registry::{Function, FunctionKind, find_function, functions};
 pub use resolve::{Argument, Spelling, resolve_aggregate, resolve_generator, resolve_scalar, resolve_window_function};
-pub use scalar::{like_prefix, template_needs_zone};
+pub use scalar::{like_literals, like_prefix, template_needs_zone};
 pub use sequence::Sequences;
 pub use spatial::records::{fields_of_record, is_field_of_a_record};
 pub use spatial::search::{DistanceMetric, SpatialRelation, cast_keeps_box, side_read_by};

@@ -9,12 +9,14 @@
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
+use crate::idistance::{IDistance, NearestVectors};
 use crate::method::AccessMethod;
 use crate::node::{Level, MAX_ROWS, Node, Pages, Root, overflow};
 use crate::registry::{AnyTree, Queries, dispatch};
 use crate::rows::Rows;
 use crate::search::{BoxLanes, DepthFirst, Filter, Metric, NearestRequest, NearestSearch, Search, Searchable};
 use crate::tree::Tree;
+use crate::vector::VectorTarget;
 
 /// A range, partial-match or counting search. Every call between two starts takes the same tree, filter and data.
 #[derive(Debug, Default)]
@@ -72,13 +74,13 @@ impl Cursor {
     fn open_next_leaf<'a>(&mut self, pages: &Pages<'a>, tree: &'a Tree, filter: &Filter) -> Result<Option<Node<'a>>> {
         self.handed_out = 0;
         dispatch!(tree.0, tree, query in self.queries => {
-            self.search.next_leaf(pages, &Search { tree, filter, query }, &mut self.slots)
+            self.search.next_leaf(pages, &mut Search { tree, filter, query }, &mut self.slots)
         })
     }
 
     /// Counts the rows of a search that has just started. A subtree that matches whole is not opened.
     pub fn count(&mut self, pages: &Pages<'_>, tree: &Tree, filter: &Filter) -> Result<u64> {
-        dispatch!(tree.0, tree, query in self.queries => self.search.count(pages, &Search { tree, filter, query }))
+        dispatch!(tree.0, tree, query in self.queries => self.search.count(pages, &mut Search { tree, filter, query }))
     }
 
     /// Limits a search that has just started to one of `parts` consecutive shares of about equal size.
@@ -91,7 +93,7 @@ impl Cursor {
         parts: usize,
     ) -> Result<()> {
         dispatch!(tree.0, tree, query in self.queries => {
-            self.search.keep_share(pages, &Search { tree, filter, query }, part, parts)
+            self.search.keep_share(pages, &mut Search { tree, filter, query }, part, parts)
         })
     }
 }
@@ -139,8 +141,38 @@ impl NearestCursor {
     }
 }
 
+/// A search for the nearest vectors. Every call between two starts takes the same tree, filter and data.
+#[derive(Debug, Default)]
+pub struct VectorCursor(NearestVectors);
+
+impl VectorCursor {
+    pub fn start(&mut self, tree: &Tree, root: Root, filter: &Filter, target: &VectorTarget) -> Result<()> {
+        self.0.start(by_distance(tree)?, root, filter, target);
+        Ok(())
+    }
+
+    /// As [`NearestCursor::next`], by a lower bound on each row's distance. Rows that are NULL are the farthest.
+    pub fn next(
+        &mut self,
+        pages: &Pages<'_>,
+        tree: &Tree,
+        filter: &Filter,
+        wanted: usize,
+        mut take: impl FnMut(&Node<'_>, &[u16]) -> Result<()>,
+    ) -> Result<Option<f64>> {
+        self.0.next(pages, by_distance(tree)?, filter, wanted, &mut take)
+    }
+}
+
+fn by_distance(tree: &Tree) -> Result<&IDistance> {
+    match &tree.0 {
+        AnyTree::IDistance(tree) => Ok(tree),
+        _ => Err(tree.capabilities().cannot("find nearest vectors")),
+    }
+}
+
 impl Tree {
-    /// Shows `visit` every row, with whole values, a few at a time.
+    /// Shows `visit` every row, with whole values and [derived](Self::derive) lanes, a few at a time.
     pub fn for_each_run(
         &self,
         pages: &Pages<'_>,
@@ -149,7 +181,7 @@ impl Tree {
     ) -> Result<()> {
         // A leaf of long values can stand for gigabytes.
         let max_rows = if self.format().has_long_values() { 16 } else { MAX_ROWS };
-        let mut rows = self.empty_rows();
+        let mut rows = self.format().leaf.empty_rows();
         let take = |leaf: &Node<'_>, slots: &[u16]| {
             for slots in slots.chunks(max_rows) {
                 rows.clear();

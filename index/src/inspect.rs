@@ -1,7 +1,7 @@
 //! A walk over a whole tree that measures it, and can prove it sound.
 
 use std::collections::HashSet;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use bvdb_storage::{Extent, PAGE_SIZE};
 use bvdb_types::{ErrorKind, Interrupt, Result};
@@ -18,6 +18,8 @@ pub struct Statistics {
     pub height: u32,
     pub leaves: u64,
     pub guards: u64,
+    /// Nodes that have several parents.
+    pub shared_nodes: u64,
     /// Of all nodes but the outermost of each level; 1 if there are no others.
     pub min_fill: f64,
     /// Of the leaves.
@@ -51,6 +53,12 @@ pub struct Restructurings {
     pub promotions: AtomicU64,
     pub demotions: AtomicU64,
     pub merges: AtomicU64,
+    /// Of leaves, by more than one plane.
+    pub corner_splits: AtomicU64,
+}
+
+pub(crate) fn increment(counter: &AtomicU64) {
+    counter.fetch_add(1, Ordering::Relaxed);
 }
 
 /// The state of the walk, which each access method drives in its own way.
@@ -85,24 +93,32 @@ impl<'a> Inspector<'a> {
         self.found
     }
 
-    /// Reads a node and counts it, with its rows and long values.
-    pub fn open(&mut self, extent: Extent, level: Option<Level>) -> Result<Node<'a>> {
+    /// Reads a node and counts it, but not its rows. It may be of another format than the tree's own.
+    pub fn open_as<'f>(&mut self, format: &'f TreeFormat, extent: Extent, level: Option<Level>) -> Result<Node<'f>>
+    where
+        'a: 'f,
+    {
         self.interrupt.check()?;
         if !self.seen.insert(extent) {
             return Err(damaged(extent, "has two parents"));
         }
         self.found.extents.push(extent);
 
-        let node = self.format.read(self.pages, extent, level)?;
+        let node = format.read(self.pages, extent, level)?;
         self.require(node.is_well_laid_out()?, &node, "has lanes that overlap");
         let statistics = &mut self.found.statistics;
         statistics.height = statistics.height.max(u32::from(node.level().0) + 1);
+        Ok(node)
+    }
+
+    /// Reads a node and counts it, with its rows and long values.
+    pub fn open(&mut self, extent: Extent, level: Option<Level>) -> Result<Node<'a>> {
+        let node = self.open_as(self.format, extent, level)?;
         if !node.is_leaf() {
             return Ok(node);
         }
 
-        statistics.rows += node.len() as u64;
-        statistics.leaves += 1;
+        self.found.statistics.rows += node.len() as u64;
         self.format.long_values(&node, 0..node.len(), &mut self.found.extents)?;
         if self.is_thorough {
             let weight = (0..node.len()).map(|row| node.weight_of(row)).sum::<Result<usize>>()?;
@@ -114,6 +130,7 @@ impl<'a> Inspector<'a> {
     pub fn note_fill(&mut self, node: &Node<'_>, fill: f64, is_outermost: bool) {
         let statistics = &mut self.found.statistics;
         if node.is_leaf() {
+            statistics.leaves += 1;
             statistics.avg_fill += fill;
         }
         if !is_outermost {
@@ -123,6 +140,14 @@ impl<'a> Inspector<'a> {
 
     pub fn note_guard(&mut self) {
         self.found.statistics.guards += 1;
+    }
+
+    pub fn note_shared_node(&mut self) {
+        self.found.statistics.shared_nodes += 1;
+    }
+
+    pub fn has_faults(&self) -> bool {
+        !self.found.faults.is_empty()
     }
 
     pub fn require(&mut self, holds: bool, node: &Node<'_>, fault: &str) {

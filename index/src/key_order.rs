@@ -1,4 +1,4 @@
-//! Keys that are a row's first lanes, for the methods that keep their rows in order.
+//! Keys that are some of a row's lanes, for the methods that keep their rows in order.
 
 use std::cmp::Ordering;
 
@@ -6,12 +6,18 @@ use crate::node::pack_short;
 use crate::rows::{Cell, LaneId, Rows};
 use crate::sort::RowOrder;
 
-/// A key is a row's first lanes, compared one after another.
+/// A key is some of a row's lanes, compared one after another.
 #[derive(Clone, Debug)]
 pub struct KeyOrder {
-    descending: Vec<bool>,
+    lanes: Vec<KeyLane>,
     /// Rows that agree on this many lanes, none of them NULL, have equal keys.
     identifying_lanes: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct KeyLane {
+    pub lane: LaneId,
+    pub descending: bool,
 }
 
 #[inline]
@@ -20,45 +26,51 @@ pub(crate) fn directed(ordering: Ordering, descending: bool) -> Ordering {
 }
 
 impl KeyOrder {
-    /// One flag per lane of the key.
+    /// The first lanes, with one flag for each.
     pub fn new(descending: Vec<bool>) -> Self {
-        Self { identifying_lanes: descending.len(), descending }
+        let lanes: Vec<_> =
+            LaneId::enumerate(descending).map(|(lane, descending)| KeyLane { lane, descending }).collect();
+        Self { identifying_lanes: lanes.len(), lanes }
+    }
+
+    pub(crate) fn ascending(lanes: &[LaneId]) -> Self {
+        let lanes: Vec<_> = lanes.iter().map(|&lane| KeyLane { lane, descending: false }).collect();
+        Self { identifying_lanes: lanes.len(), lanes }
     }
 
     /// Makes the first `lanes` lanes a unique key: the later ones only tell apart rows that have a NULL in it.
     pub fn unique_on(self, lanes: usize) -> Self {
-        debug_assert!((1..=self.lanes()).contains(&lanes));
+        debug_assert!((1..=self.lanes.len()).contains(&lanes));
         Self { identifying_lanes: lanes, ..self }
     }
 
     #[inline]
-    pub fn lanes(&self) -> usize {
-        self.descending.len()
+    pub(crate) fn lanes(&self) -> &[KeyLane] {
+        &self.lanes
+    }
+
+    pub(crate) fn includes(&self, lane: LaneId) -> bool {
+        self.lanes.iter().any(|own| own.lane == lane)
     }
 
     /// The lanes that always decide a row's place, and so can guide a search.
     #[inline]
-    pub(crate) fn identifying_lanes(&self) -> usize {
-        self.identifying_lanes
+    pub(crate) fn identifying_lanes(&self) -> &[KeyLane] {
+        &self.lanes[..self.identifying_lanes]
     }
 
+    /// The lanes that tell this row's key from others.
     #[inline]
-    pub(crate) fn is_descending(&self, lane: LaneId) -> bool {
-        self.descending[lane.index()]
-    }
-
-    /// How many lanes tell this row's key from others.
-    #[inline]
-    pub(crate) fn compared_lanes(&self, rows: &Rows, row: usize) -> usize {
-        let has_null = rows.lanes[..self.identifying_lanes].iter().any(|lane| lane.is_null(row));
-        if has_null { self.lanes() } else { self.identifying_lanes }
+    pub(crate) fn compared_lanes(&self, rows: &Rows, row: usize) -> &[KeyLane] {
+        let has_null = self.identifying_lanes().iter().any(|own| rows[own.lane].is_null(row));
+        if has_null { &self.lanes } else { self.identifying_lanes() }
     }
 
     /// Appends to `entries` a short key that is above the row before `row`, and not above `row`.
     pub(crate) fn push_separator(&self, entries: &mut Rows, rows: &Rows, row: usize) {
         // Set once an earlier lane tells the two rows apart.
         let mut is_separated = false;
-        for (lane, &descending) in LaneId::enumerate(&self.descending) {
+        for &KeyLane { lane, descending } in &self.lanes {
             let previous = rows[lane].cell(row - 1);
             let cell = rows[lane].cell(row);
             let differs = previous.compare(&cell).is_ne();
@@ -81,8 +93,9 @@ impl KeyOrder {
 
 impl RowOrder for KeyOrder {
     fn heads(&self, rows: &Rows, heads: &mut Vec<u64>) {
-        let flip = if self.descending[0] { u64::MAX } else { 0 };
-        heads.extend((0..rows.len()).map(|row| match rows[LaneId::FIRST].cell(row) {
+        let KeyLane { lane, descending } = self.lanes[0];
+        let flip = if descending { u64::MAX } else { 0 };
+        heads.extend((0..rows.len()).map(|row| match rows[lane].cell(row) {
             Cell::Word(word) => word ^ flip,
             Cell::Bytes(string) => pack_short(&string, 8) ^ flip,
             Cell::Null => !flip,
@@ -90,10 +103,10 @@ impl RowOrder for KeyOrder {
     }
 
     fn compare(&self, a: &Rows, a_row: usize, b: &Rows, b_row: usize) -> Ordering {
-        for lane in LaneId::up_to(self.compared_lanes(a, a_row)) {
+        for &KeyLane { lane, descending } in self.compared_lanes(a, a_row) {
             let ordering = a[lane].cell(a_row).compare(&b[lane].cell(b_row));
             if ordering.is_ne() {
-                return directed(ordering, self.is_descending(lane));
+                return directed(ordering, descending);
             }
         }
         Ordering::Equal

@@ -29,13 +29,13 @@ macro_rules! register {
         /// A tree of any method.
         #[derive(Debug)]
         pub(crate) enum AnyTree {
-            $($method(crate::$module::$method),)+
+            $($method(Box<crate::$module::$method>),)+
         }
 
         impl AnyTree {
             pub fn new(method: Method, definition: Definition) -> Result<Self> {
                 match method {
-                    $(Method::$method => crate::$module::$method::new(definition).map(Self::$method),)+
+                    $(Method::$method => crate::$module::$method::new(definition).map(|tree| Self::$method(tree.into())),)+
                 }
             }
 
@@ -58,12 +58,16 @@ macro_rules! register {
         macro_rules! dispatch {
             ($d any:expr, $d tree:ident => $d body:expr) => {
                 match &$d any {
-                    $(AnyTree::$method($d tree) => $d body,)+
+                    $(AnyTree::$method($d tree) => {
+                        let $d tree = &**$d tree;
+                        $d body
+                    })+
                 }
             };
             ($d any:expr, $d tree:ident, $d query:ident in $d queries:expr => $d body:expr) => {
                 match &$d any {
                     $(AnyTree::$method($d tree) => {
+                        let $d tree = &**$d tree;
                         let $d query = &mut $d queries.$module;
                         $d body
                     })+
@@ -92,4 +96,10 @@ register! { $
     #[default]
     btree::BTree,
     bvtree::BvTree,
+    hash::HashTree,
+    hb::HbTree,
+    zorder::UbTree,
+    idistance::IDistance,
+    iminmax::IMinMax,
+    suffix::StringBTree,
 }

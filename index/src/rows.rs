@@ -122,6 +122,10 @@ impl Lane {
         Self { kind, words: Vec::new(), strings: Blobs::default(), nulls: Vec::new() }
     }
 
+    pub(crate) fn of_words(words: Vec<u64>) -> Self {
+        Self { words, ..Self::new(LaneKind::Word) }
+    }
+
     #[inline]
     pub(crate) fn len(&self) -> usize {
         if self.kind.holds_bytes() { self.strings.len() } else { self.words.len() }

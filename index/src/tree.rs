@@ -1,16 +1,16 @@
 //! A tree of any access method: what is the same for all of them is done here, and the rest is dispatched.
 
 use bvdb_storage::{Extent, Payload, WriteTransaction};
-use bvdb_types::{Error, Interrupt, Result};
+use bvdb_types::{Interrupt, Result};
 
 use crate::inspect::{Inspection, Inspector, Region, Restructurings};
-use crate::method::{AccessMethod, Capabilities, Definition, Migration};
-use crate::node::{Level, NO_CEILING, Node, Packing, Pages, Root, TreeFormat, overflow};
+use crate::method::{AccessMethod, Capabilities, Definition, Learned, Load, Migration, Relearned};
+use crate::node::{Level, Node, Packing, Pages, Root, TreeFormat, overflow};
 use crate::registry::{AnyTree, Method, dispatch};
 use crate::rows::Rows;
 use crate::search::{self, Estimate, Filter, Searchable};
 use crate::sort::{SortedRows, Spool};
-use crate::space::{Axis, Scales};
+use crate::space::Axis;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
@@ -43,28 +43,51 @@ impl Tree {
         dispatch!(self.0, tree => tree.space()).is_some_and(|space| space.axes.contains(&axis))
     }
 
+    /// With the lanes of the definition.
     pub fn empty_rows(&self) -> Rows {
-        self.format().leaf.empty_rows()
+        fn given_lanes<T: AccessMethod>(tree: &T) -> usize {
+            tree.format().leaf.lanes.len() - T::DERIVED_LANES
+        }
+        let mut rows = self.format().leaf.empty_rows();
+        rows.lanes.truncate(dispatch!(self.0, tree => given_lanes(tree)));
+        rows
+    }
+
+    /// Turns rows into what a leaf holds, by adding any lanes that the method derives. Every method here that takes
+    /// rows takes them in either form.
+    pub fn derive(&self, rows: &mut Rows) {
+        if self.is_underived(rows) {
+            dispatch!(self.0, tree => tree.derive(rows));
+        }
+    }
+
+    #[inline]
+    fn is_underived(&self, rows: &Rows) -> bool {
+        rows.lanes.len() < self.format().leaf.lanes.len()
+    }
+
+    #[inline(never)]
+    fn derived(&self, rows: &Rows, row: usize) -> Rows {
+        let mut picked = rows.pick(row..row + 1);
+        self.derive(&mut picked);
+        picked
     }
 
     /// Adds a row. After an error the tree may be half changed.
     #[inline]
     pub fn insert(&self, pages: &mut WriteTransaction, root: &mut Root, rows: &Rows, row: usize) -> Result<Inserted> {
-        debug_assert_eq!(rows.lanes.len(), self.format().leaf.lanes.len());
-        if self.format().needs_storing(rows, row) {
-            return self.insert_with_long_values(pages, root, rows.pick(row..row + 1));
+        if self.is_underived(rows) || self.format().needs_storing(rows, row) {
+            return self.insert_copy(pages, root, self.derived(rows, row));
         }
         self.insert_stored(pages, root, rows, row)
     }
 
-    fn insert_with_long_values(
-        &self,
-        pages: &mut WriteTransaction,
-        root: &mut Root,
-        mut row: Rows,
-    ) -> Result<Inserted> {
+    fn insert_copy(&self, pages: &mut WriteTransaction, root: &mut Root, mut row: Rows) -> Result<Inserted> {
         // Look first, or a refused row would leave the pages of its long values behind.
-        if self.capabilities().enforces_unique && self.find(&Pages::new(pages), *root, &row, 0)?.is_some() {
+        if self.capabilities().enforces_unique
+            && self.format().needs_storing(&row, 0)
+            && self.find(&Pages::new(pages), *root, &row, 0)?.is_some()
+        {
             return Ok(Inserted::Duplicate);
         }
 
@@ -82,10 +105,7 @@ impl Tree {
     ) -> Result<Inserted> {
         let new_root = match root.extent {
             Some(extent) => dispatch!(self.0, tree => tree.insert(pages, extent, rows, row))?,
-            None => {
-                let first_leaf = Packing::new(&self.format().leaf, rows, row..row + 1);
-                Some(first_leaf.write(pages, Level::LEAF, NO_CEILING)?)
-            }
+            None => Some(dispatch!(self.0, tree => tree.first(pages, rows, row))?),
         };
         if new_root.is_none() {
             return Ok(Inserted::Duplicate);
@@ -97,6 +117,9 @@ impl Tree {
 
     /// Removes the row with the key of `row`, and says whether there was one. Only the key's lanes are read.
     pub fn delete(&self, pages: &mut WriteTransaction, root: &mut Root, keys: &Rows, row: usize) -> Result<bool> {
+        if self.is_underived(keys) {
+            return self.delete(pages, root, &self.derived(keys, row), 0);
+        }
         let Some(extent) = root.extent else { return Ok(false) };
         let new_root = dispatch!(self.0, tree => tree.delete(pages, extent, keys, row))?;
         if new_root.is_none() {
@@ -121,25 +144,27 @@ impl Tree {
         row: usize,
     ) -> Result<Option<(Node<'a>, usize)>> {
         let Some(extent) = root.extent else { return Ok(None) };
+        if self.is_underived(keys) {
+            return dispatch!(self.0, tree => tree.find(pages, extent, &self.derived(keys, row), 0));
+        }
         dispatch!(self.0, tree => tree.find(pages, extent, keys, row))
     }
 
-    /// The scales that suit these rows, if the method [learns any](Capabilities::learns_scales).
-    pub fn learn(&self, rows: &Spool) -> Result<Option<Scales>> {
+    /// What suits these rows, if the method [learns](Capabilities::learns).
+    pub fn learn(&self, rows: &Spool) -> Result<Option<Learned>> {
         if rows.is_empty() {
             return Ok(None);
         }
         dispatch!(self.0, tree => tree.learn(rows))
     }
 
-    /// Looks at a sample of the rows. If they have drifted from the scales, returns ones that begin a move to better
-    /// scales. Those give every row the key that it has, so the tree need only be defined with them.
-    pub fn relearn(&self, pages: &Pages<'_>, root: Root) -> Result<Option<Scales>> {
+    /// Looks at a sample of the rows, to see whether they have drifted from what was learned.
+    pub fn relearn(&self, pages: &Pages<'_>, root: Root) -> Result<Relearned> {
         debug_assert!(!self.is_migrating());
         dispatch!(self.0, tree => tree.relearn(&pages.uncounted(), root))
     }
 
-    /// See [`Scales::is_migrating`].
+    /// Whether a move to new scales has begun, and not ended.
     pub fn is_migrating(&self) -> bool {
         dispatch!(self.0, tree => tree.space()).is_some_and(|space| space.scales().is_migrating())
     }
@@ -152,21 +177,14 @@ impl Tree {
         Ok(Some(step))
     }
 
-    /// Builds a tree from rows in its order. `pause` runs between leaves, for the caller to spill or stop. Two rows
-    /// with one key end the build with the error that `duplicate` makes of the second.
-    pub fn build(
-        &self,
-        pages: &mut WriteTransaction,
-        sorted: SortedRows<'_>,
-        pause: &mut dyn FnMut(&mut WriteTransaction) -> Result<()>,
-        duplicate: &dyn Fn(&Rows, usize) -> Error,
-    ) -> Result<Root> {
-        dispatch!(self.0, tree => tree.build(pages, sorted, pause, duplicate))
+    /// Builds a tree from rows in its order.
+    pub fn build(&self, pages: &mut WriteTransaction, sorted: SortedRows<'_>, load: &mut Load<'_>) -> Result<Root> {
+        dispatch!(self.0, tree => tree.build(pages, sorted, load))
     }
 
     /// Frees every page of the tree.
     pub fn clear(&self, pages: &mut WriteTransaction, root: &mut Root) -> Result<()> {
-        let extents = dispatch!(self.0, tree => search::all_extents(tree, &Pages::new(pages), *root))?;
+        let extents = dispatch!(self.0, tree => tree.extents(&Pages::new(pages), *root))?;
         *root = Root::default();
         extents.into_iter().try_for_each(|extent| pages.free(extent))
     }
@@ -174,7 +192,8 @@ impl Tree {
     /// Shows one row to a reader of nodes, by packing it as a leaf that lies in no page.
     pub fn view_row<T>(&self, rows: &Rows, row: usize, read: impl FnOnce(&Node<'_>) -> Result<T>) -> Result<T> {
         let format = &self.format().leaf;
-        let packing = Packing::new(format, rows, row..row + 1);
+        let rows = self.derived(rows, row);
+        let packing = Packing::new(format, &rows, 0..1);
         let mut bytes = vec![0; packing.size_bytes()];
         packing.encode(&mut bytes, Level::LEAF, 0);
         read(&Node::parse(Payload::Borrowed(&bytes), Extent::from_bits(0), format, format)?)
@@ -182,8 +201,7 @@ impl Tree {
 
     /// What a search would find and cost. Exact if it opens few nodes.
     pub fn estimate(&self, pages: &Pages<'_>, root: Root, filter: &Filter) -> Result<Estimate> {
-        const NODES_PER_LEVEL: usize = 12;
-        self.sample(pages, root, filter, NODES_PER_LEVEL, &mut |_| Ok(()))
+        dispatch!(self.0, tree => tree.estimate(pages, root, filter))
     }
 
     /// Estimates from at most `nodes_per_level` nodes a level, and shows `visit` the leaves among them.
@@ -227,8 +245,11 @@ impl Tree {
 }
 
 impl Spool {
-    /// The rows in the order of `tree`.
-    pub fn into_sorted<'a>(self, tree: &'a Tree, interrupt: &Interrupt) -> Result<SortedRows<'a>> {
+    /// The rows in the order of `tree`, with the lanes that it derives.
+    pub fn into_sorted<'a>(mut self, tree: &'a Tree, interrupt: &Interrupt) -> Result<SortedRows<'a>> {
+        if tree.is_underived(&tree.empty_rows()) {
+            self = self.convert(&tree.format().leaf.empty_rows(), interrupt, |rows| tree.derive(rows))?;
+        }
         self.sort(dispatch!(tree.0, tree => tree.order()), interrupt)
     }
 }

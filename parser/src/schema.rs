@@ -3,6 +3,8 @@
 use bvdb_types::DataType;
 use sqlparser::ast::{Expr, Ident, Query};
 
+use crate::Setting;
+
 /// The name of a table, an index, a view or a sequence. Where its schema is settled, it serves as the bare name.
 #[derive(Clone, Debug)]
 pub struct ObjectName {
@@ -218,6 +220,8 @@ pub struct CreateIndex {
     pub method: Option<Ident>,
     pub items: Vec<IndexItem>,
     pub include: Vec<Ident>,
+    /// Those of `WITH (...)` that an access method may take.
+    pub options: Vec<(Ident, Setting)>,
     /// The `WHERE` of a partial index.
     pub predicate: Option<Written<Expr>>,
 }

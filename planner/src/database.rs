@@ -101,6 +101,11 @@ fn restrict(scan: &mut Scan, restriction: &Restriction, value: KnownValue<'_>) -
             scan.prune_by_length(*start, *end, least, most);
             return Some(Ok(()));
         }
+        Restriction::Probe { test, arguments, .. } => {
+            let values = arguments.iter().map(value).collect::<Option<Vec<_>>>()?;
+            test.aim(scan, &values.iter().collect::<Vec<_>>());
+            return Some(Ok(()));
+        }
         Restriction::Spatial { .. } => return None,
     };
     Some(scan.restrict_to_any(

@@ -12,7 +12,7 @@ use bvdb_types::DataType;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::Codec;
-use crate::{ColumnNumber, Home, IndexNumber, StoreId};
+use crate::{ColumnNumber, Home, IndexNumber, ProbeKind, StoreId};
 
 mod comments;
 mod constraints;
@@ -245,9 +245,17 @@ pub struct Index {
     /// Of a partial index: the hidden generated column that is true in just the rows that it holds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub predicate: Option<ColumnNumber>,
+    /// Those of `WITH (...)`, by their names in lower case.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub options: BTreeMap<String, f64>,
 }
 
 impl Index {
+    /// Whether it searches the column by probes of that kind.
+    pub fn takes_probes(&self, kind: ProbeKind, column: ColumnNumber) -> bool {
+        self.capabilities().probes == Some(kind) && self.columns().eq([column])
+    }
+
     #[inline]
     pub fn capabilities(&self) -> &'static Capabilities {
         self.method.capabilities()

@@ -84,7 +84,13 @@ impl Transaction {
     }
 
     /// The rows that a secondary index should hold.
-    fn index_rows(&self, table: TableId, index: IndexNumber, spool_bytes: usize, budget: &Budget) -> Result<Spool> {
+    pub(crate) fn index_rows(
+        &self,
+        table: TableId,
+        index: IndexNumber,
+        spool_bytes: usize,
+        budget: &Budget,
+    ) -> Result<Spool> {
         let reader = self.reader();
         let (table, layout) = reader.state.schema.table(reader.source(), table)?;
         let tree = &layout.trees[index];

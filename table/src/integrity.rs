@@ -122,6 +122,7 @@ impl Reader<'_> {
             for (tree, fingerprint) in layout.trees.iter().zip(&mut fingerprints) {
                 let mut rows = tree.tree.empty_rows();
                 layout.encode(tree, &batch, 0, &mut rows)?;
+                tree.tree.derive(&mut rows);
                 fingerprint.add(&rows);
             }
             for (column, values) in table.columns.iter().zip(&batch.columns) {

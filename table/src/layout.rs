@@ -4,19 +4,20 @@
 //! |---|---|
 //! | rows | the row id; for `CLUSTER BY` a general geometry, its box; every other column in order |
 //! | secondary, ordered | the key, which ends in the row id; the rest of its columns; the locator; `INCLUDE` |
-//! | secondary, searching boxes | the row id; its attributes (of a general geometry only the box); the locator; `INCLUDE` |
+//! | secondary, any other | the row id; its attributes (of a general geometry only the box); the locator; `INCLUDE` |
 //!
 //! An attribute that is an array or `JSONB` has a further lane, its ordered key, before any other of its own.
 //!
 //! The *locator* is what finds a row in a clustered table besides its id: the columns that the table is clustered by.
 
 use bvdb_index::{
-    Axis, BoxLanes, Capabilities, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneSpec, Rows, Scales, Tree, word,
+    Axis, BoxLanes, Capabilities, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneKind, LaneSpec, Learned,
+    ProbeKind, Rows, Tree, word,
 };
 use bvdb_types::{Batch, ColumnData, DataType, Result, bail, error};
 
 use crate::ColumnNumber;
-use crate::catalog::{Attribute, Index, Table, TreeId};
+use crate::catalog::{Attribute, ColumnDef, Index, Table, TreeId};
 use crate::codec::{Codec, ColumnDecoder, Part, stored_cell};
 
 /// What a lane holds.
@@ -37,7 +38,9 @@ pub(crate) struct TreeLayout {
     pub is_unique: bool,
     /// See [`Index::predicate`].
     pub predicate: Option<ColumnNumber>,
-    pub learns_scales: bool,
+    pub learns: bool,
+    /// See [`Capabilities::keeps_attributes`].
+    pub keeps_attributes: bool,
     /// The size at which a tree that is still small learns its scales again. Out of reach for any other.
     pub relearn_at_rows: u64,
 }
@@ -50,22 +53,25 @@ pub(crate) struct TableLayout {
     pub trees: Vec<TreeLayout>,
 }
 
-/// A tree's scales, and the number of rows that they were learned from.
-pub(crate) type Learned = Option<(Scales, u64)>;
+/// What a tree has learned, and from how many rows.
+pub(crate) type Learning = Option<(Learned, u64)>;
+
+/// Longer vectors lie in pages of their own, which they mostly fill.
+const MAX_INLINE_DIMENSIONS: u16 = 1024;
 
 /// A rebuild at these sizes takes about a millisecond. Beyond the last, rows move a few at a time.
 const RELEARN_AT_ROWS: [u64; 2] = [512, 8192];
 
 /// The first of those sizes that is more than twice what the present scales were learned from.
 fn relearn_at_rows(method: &Capabilities, learned_from_rows: u64) -> u64 {
-    if !method.learns_scales {
+    if !method.learns {
         return u64::MAX;
     }
     RELEARN_AT_ROWS.into_iter().find(|rows| 2 * learned_from_rows < *rows).unwrap_or(u64::MAX)
 }
 
 impl TableLayout {
-    pub fn new(table: &Table, mut learned: impl FnMut(TreeId) -> Result<Learned>) -> Result<Self> {
+    pub fn new(table: &Table, mut learned: impl FnMut(TreeId) -> Result<Learning>) -> Result<Self> {
         if table.indexes.is_empty() {
             bail!(Internal, "table \"{}\" has no tree for its rows", table.name);
         }
@@ -81,7 +87,7 @@ impl TableLayout {
     }
 
     /// Lays out the rows' tree if there is none yet, else a secondary one.
-    pub fn lay_out(&self, table: &Table, index: &Index, learned: Learned) -> Result<TreeLayout> {
+    pub fn lay_out(&self, table: &Table, index: &Index, learned: Learning) -> Result<TreeLayout> {
         let method = index.capabilities();
         let rows_tree = self.trees.first().filter(|rows| rows.id != index.tree);
         let is_rows_tree = rows_tree.is_none();
@@ -97,11 +103,13 @@ impl TableLayout {
         let leading_lanes = lanes.sources.len();
 
         for column in index.columns() {
-            if self.codecs[column].has_key_part() {
+            if self.codecs[column].has_key_part() && method.probes.is_none() {
                 lanes.add(LaneSource { column, part: Part::Key });
             }
             if method.searches_boxes && self.codecs[column] == Codec::Geometry {
                 lanes.add_box(column);
+            } else if !method.keeps_attributes {
+                lanes.add(LaneSource { column, part: Part::Source });
             } else if !is_rows_tree {
                 lanes.add_column(column);
             }
@@ -116,9 +124,10 @@ impl TableLayout {
         }
 
         let mut key_lanes: Vec<_> = LaneId::up_to(leading_lanes).collect();
-        let key = match order {
-            Some(order) => Key::Ordered(order),
-            None => {
+        let key = match (order, method.probes) {
+            (Some(order), _) => Key::Ordered(order),
+            (None, Some(kind)) => lanes.probed_key(table, index, kind)?,
+            (None, None) => {
                 let axes = lanes.axes(table, index)?;
                 // The row id may be an axis too, and is listed already.
                 key_lanes.extend(axes.iter().flat_map(|axis| axis.lanes()).filter(|lane| *lane != LaneId::FIRST));
@@ -130,8 +139,9 @@ impl TableLayout {
         let specs = LaneId::enumerate(&lanes.sources)
             .map(|(lane, source)| lanes.spec(table, *source, key_lanes.contains(&lane) || locator.contains(source)))
             .collect::<Result<_>>()?;
-        let (scales, learned_from_rows) = learned.unzip();
-        let definition = Definition { lanes: specs, key, scales, fan_out: FanOut::default() };
+        let (learned, learned_from_rows) = learned.unzip();
+        let definition =
+            Definition { lanes: specs, key, learned, options: index.options.clone(), fan_out: FanOut::default() };
 
         // Hidden row ids are assigned, and cannot clash. Those of an `INTEGER PRIMARY KEY` can.
         let has_given_row_ids = is_rows_tree && table.row_id_column.is_some();
@@ -142,7 +152,8 @@ impl TableLayout {
             key_lanes,
             is_unique: method.enforces_unique && (index.unique || has_given_row_ids),
             predicate: index.predicate,
-            learns_scales: method.learns_scales,
+            learns: method.learns,
+            keeps_attributes: method.keeps_attributes,
             relearn_at_rows: relearn_at_rows(method, learned_from_rows.unwrap_or(0)),
         })
     }
@@ -259,7 +270,7 @@ impl LaneList<'_> {
             match source.part {
                 // With its few other lanes the column is whole, and a lookup that wants it need not visit the row.
                 Part::Own(_) => self.add_column(source.column),
-                Part::Side(_) | Part::Key => self.add(*source),
+                Part::Side(_) | Part::Key | Part::Source => self.add(*source),
             }
         }
     }
@@ -287,6 +298,25 @@ impl LaneList<'_> {
         directions.resize(self.sources.len(), false);
         let order = KeyOrder::new(directions);
         Ok(if index.unique && attribute_lanes > 0 { order.unique_on(attribute_lanes) } else { order })
+    }
+
+    /// The one attribute, whose lane follows that of the row id.
+    fn probed_key(&self, table: &Table, index: &Index, kind: ProbeKind) -> Result<Key> {
+        let method = index.capabilities().name;
+        let [Attribute::Column { column, .. }] = index.attributes[..] else {
+            bail!(InvalidStatement, "an index of the method {method} is on one column; others can go in INCLUDE (...)");
+        };
+
+        let lane = LaneId(1);
+        let ColumnDef { name, data_type, .. } = &table.columns[column];
+        match (kind, *data_type) {
+            (ProbeKind::Substring, _) if data_type.unconstrained() == DataType::Text => Ok(Key::Text(lane)),
+            (ProbeKind::Substring, _) => {
+                bail!(TypeMismatch, "the method {method} indexes TEXT, and \"{name}\" is {data_type}")
+            }
+            (_, DataType::Vector(Some(dimensions))) => Ok(Key::Vector { lane, dimensions: dimensions.into() }),
+            _ => bail!(TypeMismatch, "the method {method} indexes VECTOR(n), and \"{name}\" is {data_type}"),
+        }
     }
 
     fn axes(&self, table: &Table, index: &Index) -> Result<Vec<Axis>> {
@@ -323,13 +353,18 @@ impl LaneList<'_> {
     }
 
     fn spec(&self, table: &Table, LaneSource { column, part }: LaneSource, is_key: bool) -> Result<LaneSpec> {
-        let kind = self.layout.codecs[column].lane_kind(part, is_key);
+        let (kind, string_bytes) = match (self.layout.types[column], part) {
+            (DataType::Vector(Some(dimensions @ ..=MAX_INLINE_DIMENSIONS)), Part::Own(_)) => {
+                (LaneKind::Bytes, size_of::<f32>() * usize::from(dimensions))
+            }
+            _ => (self.layout.codecs[column].lane_kind(part, is_key), 0),
+        };
         // A hidden row id lies past the table's columns.
         let absent_value = table.columns.get(column.index()).and_then(|column| column.absent_value.as_deref());
         let absent = match (absent_value, part) {
             (Some(stored), Part::Own(part)) => stored_cell(stored, part, kind)?,
             _ => Cell::Null,
         };
-        Ok(LaneSpec::with_absent(kind, absent))
+        Ok(LaneSpec::with_absent(kind, absent).sized(string_bytes))
     }
 }

@@ -24,7 +24,9 @@ mod store;
 mod transaction;
 mod tune;
 
-pub use bvdb_index::{Capabilities, Estimate, Metric, Pruning, Statistics as TreeStatistics};
+pub use bvdb_index::{
+    Capabilities, Estimate, Metric, Probe, ProbeKind, Pruning, Statistics as TreeStatistics, VectorMetric, VectorTarget,
+};
 pub use bvdb_runtime::Budget;
 pub use catalog::*;
 pub use change::Change;

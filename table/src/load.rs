@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bvdb_index::{Pages, Rows, Scales, SortedRows, Spool};
+use bvdb_index::{Learned, Load, Pages, Rows, SortedRows, Spool};
 use bvdb_storage::{Pager, WriteTransaction};
 use bvdb_types::{Column, Error, Result, error};
 
@@ -21,11 +21,32 @@ const STREAMED_BYTES: usize = 2 << 20;
 
 impl Transaction {
     /// Builds each index anew from its present rows and those in its spool.
-    pub(crate) fn load(&mut self, table: TableId, mut loads: Vec<(IndexNumber, Spool)>, budget: &Budget) -> Result<()> {
-        for (index, spool) in &mut loads {
+    pub(crate) fn load(&mut self, table: TableId, loads: Vec<(IndexNumber, Spool)>, budget: &Budget) -> Result<()> {
+        let layout = Arc::clone(self.reader().layout(table)?);
+        let can_give_its_rows = |(index, _): &(IndexNumber, Spool)| {
+            let tree = &layout.trees[*index];
+            tree.keeps_attributes || self.state.tree(tree.id).root.rows == 0
+        };
+        let (mut merged, others): (Vec<_>, Vec<_>) = loads.into_iter().partition(can_give_its_rows);
+        let others: Vec<_> = others.into_iter().map(|(index, _)| index).collect();
+
+        for (index, spool) in &mut merged {
+            self.reader().spool_rows(table, *index, spool, budget)?;
+        }
+        self.replace_trees(table, merged, budget)?;
+
+        // The others take all their rows from the table, which by now has the new ones.
+        for index in others {
+            let spool = self.index_rows(table, index, budget.spool_bytes(1), budget)?;
+            self.replace_trees(table, vec![(index, spool)], budget)?;
+        }
+        Ok(())
+    }
+
+    fn replace_trees(&mut self, table: TableId, loads: Vec<(IndexNumber, Spool)>, budget: &Budget) -> Result<()> {
+        for (index, spool) in &loads {
             let layout = Arc::clone(self.reader().layout(table)?);
             let tree = &layout.trees[*index];
-            self.reader().spool_rows(table, *index, spool, budget)?;
             self.has_written = true;
             tree.tree.clear(&mut self.pages, &mut self.state.tree_mut(tree.id).root)?;
             self.learn_scales(tree, spool)?;
@@ -41,8 +62,8 @@ impl Transaction {
     }
 
     /// The tree's table then has a new layout.
-    pub(crate) fn store_scales(&mut self, tree: TreeId, scales: &Scales, learned_from_rows: u64) -> Result<()> {
-        let stored = StoredScales { bytes: Blob::write(&mut self.pages, &scales.to_bytes())?, learned_from_rows };
+    pub(crate) fn store_scales(&mut self, tree: TreeId, scales: &Learned, learned_from_rows: u64) -> Result<()> {
+        let stored = StoredScales { bytes: Blob::write(&mut self.pages, &scales.0)?, learned_from_rows };
         if let Some(old) = self.redefine(|definitions| Ok(definitions.scales.insert(tree, stored)))? {
             self.pages.free(old.bytes.extent())?;
         }
@@ -86,7 +107,13 @@ impl Transaction {
                 };
                 let duplicate = |rows: &Rows, row| duplicate_key(&table, &layout, index, rows, row);
                 let tree = &layout.trees[index];
-                self.state.tree_mut(tree.id).root = tree.tree.build(&mut self.pages, sorted, &mut pause, &duplicate)?;
+                let mut load = Load {
+                    pause: &mut pause,
+                    duplicate: &duplicate,
+                    spool_bytes: budget.spool_bytes(1),
+                    interrupt: &budget.interrupt,
+                };
+                self.state.tree_mut(tree.id).root = tree.tree.build(&mut self.pages, sorted, &mut load)?;
             }
             Ok(())
         })
@@ -116,7 +143,11 @@ impl Transaction {
         for table in &definitions.catalog.tables {
             for (index, tree) in IndexNumber::enumerate(&source.layout(table.id)?.trees) {
                 let mut spool = Spool::new(&tree.tree.empty_rows(), budget.spool_bytes(1));
-                source.spool_rows(table.id, index, &mut spool, budget)?;
+                if tree.keeps_attributes {
+                    source.spool_rows(table.id, index, &mut spool, budget)?;
+                } else {
+                    spool = self.index_rows(table.id, index, budget.spool_bytes(1), budget)?;
+                }
                 self.load(table.id, vec![(index, spool)], budget)?;
                 self.state.tree_mut(tree.id).last_row_id = source.state.tree(tree.id).last_row_id;
             }
@@ -134,10 +165,8 @@ impl Reader<'_> {
     fn spool_rows(&self, table: TableId, index: IndexNumber, spool: &mut Spool, budget: &Budget) -> Result<()> {
         let tree = self.tree(table, index)?;
         tree.tree.for_each_run(&self.pages(), self.root(tree), |run| {
-            spool.push_with(|rows| {
-                rows.append(run);
-                budget.interrupt.check()
-            })
+            spool.append(run)?;
+            budget.interrupt.check()
         })
     }
 }

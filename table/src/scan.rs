@@ -4,7 +4,8 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use bvdb_index::{
-    Axis, Cursor, Estimate, Filter, LaneId, LaneKind, Metric, NearestCursor, Node, Pages, Root, Rows, Tree, word,
+    Axis, Cursor, Estimate, Filter, LaneId, LaneKind, Metric, NearestCursor, Node, Pages, Probe, Root, Rows, Tree,
+    VectorCursor, VectorTarget, word,
 };
 use bvdb_types::{BATCH_ROWS, Batch, Error, Result, Value, error};
 
@@ -29,6 +30,7 @@ pub struct Scan {
     filter: Filter,
     cursor: Cursor,
     nearest: NearestCursor,
+    nearest_vectors: VectorCursor,
     is_started: bool,
     is_reversed: bool,
     /// Which share, of how many.
@@ -65,6 +67,7 @@ impl Scan {
             filter: Filter::default(),
             cursor: Cursor::default(),
             nearest: NearestCursor::default(),
+            nearest_vectors: VectorCursor::default(),
             is_started: false,
             is_reversed: false,
             share: None,
@@ -167,6 +170,12 @@ impl Scan {
             let max = if max == i64::MAX { u64::MAX } else { max.max(0) as u64 };
             self.filter.require_length(start, end, min.max(0) as u64, max);
         }
+    }
+
+    /// A hint about the attribute of an index that [takes such probes](crate::Index::takes_probes). The scan yields all
+    /// the rows that pass it, and some that do not.
+    pub fn probe(&mut self, probe: Probe) {
+        self.filter.probe(probe);
     }
 
     /// Starts another conjunction. The scan returns the union, each row once, in one pass.
@@ -290,6 +299,34 @@ impl Scan {
             self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
         };
         let min_distance_left = self.nearest.next(&pages, tree, &self.filter, metric, wanted, take)?;
+        self.pages_read += pages.pages_read();
+        Ok(min_distance_left)
+    }
+
+    /// As [`Self::next_nearest`], for an index that takes probes by distance. The target is read on the first call.
+    pub fn next_nearest_vectors(
+        &mut self,
+        reader: Reader<'_>,
+        target: &VectorTarget,
+        wanted: usize,
+        out: &mut Batch,
+    ) -> Result<Option<f64>> {
+        let reader = reader.of(self.table.store);
+        if !self.is_started {
+            self.refresh(reader)?;
+            let tree = &self.layout.trees[self.index];
+            self.nearest_vectors.start(&tree.tree, reader.root(tree), &self.filter, target)?;
+            self.is_started = true;
+        }
+
+        out.clear();
+        let pages = reader.pages();
+        let rows_tree = &self.layout.trees[IndexNumber::ROWS];
+        let take = |leaf: &Node<'_>, slots: &[u16]| {
+            self.output.append(&pages, leaf, slots, &rows_tree.tree, reader.root(rows_tree), out)
+        };
+        let tree = &self.layout.trees[self.index].tree;
+        let min_distance_left = self.nearest_vectors.next(&pages, tree, &self.filter, wanted, take)?;
         self.pages_read += pages.pages_read();
         Ok(min_distance_left)
     }

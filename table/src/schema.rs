@@ -1,4 +1,4 @@
-//! The part of a database's state that changes rarely: the catalog, and the scales of its BV-trees.
+//! The part of a database's state that changes rarely: the catalog, and what its trees have learned: their *scales*.
 //!
 //! It is stored as JSON in one extent, which is rewritten only when it changes. Each tree's scales have an extent of their
 //! own, read when the table is first used.
@@ -7,14 +7,14 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use bvdb_index::Scales;
+use bvdb_index::Learned;
 use bvdb_storage::{Extent, PageSource, WriteTransaction};
 use bvdb_types::{Error, ErrorKind, Result, error};
 use serde::{Deserialize, Serialize};
 
 use crate::Home;
 use crate::catalog::{Catalog, Table, TableId, TreeId};
-use crate::layout::{Learned, TableLayout};
+use crate::layout::{Learning, TableLayout};
 
 /// Bytes that fill the start of an extent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,9 +78,10 @@ impl Definitions {
         TableLayout::new(table, |tree| self.learned(pages, tree))
     }
 
-    fn learned(&self, pages: &dyn PageSource, tree: TreeId) -> Result<Learned> {
-        let read =
-            |stored: &StoredScales| Ok((stored.bytes.read(pages, Scales::from_bytes)?, stored.learned_from_rows));
+    fn learned(&self, pages: &dyn PageSource, tree: TreeId) -> Result<Learning> {
+        let read = |stored: &StoredScales| {
+            Ok((stored.bytes.read(pages, |bytes| Ok(Learned(bytes.to_vec())))?, stored.learned_from_rows))
+        };
         self.scales.get(&tree).map(read).transpose()
     }
 }

@@ -214,7 +214,7 @@ impl Transaction {
         self.state.tree_mut(layout.trees[IndexNumber::ROWS].id).last_row_id = last_row_id;
 
         for index in to_tune {
-            // At most a sample and a few leaves, or the rebuild of a small tree. Unlimited, that can neither be
+            // Mostly a sample and a few leaves, or the rebuild of a small tree. Unlimited, that can neither be
             // interrupted nor meet a full disk half way.
             let memory_bytes = budget.memory_bytes.max(1 << 30);
             self.tune(table.id, index, 1, &Budget { memory_bytes, threads: 1, interrupt: Default::default() })?;

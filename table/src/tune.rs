@@ -1,11 +1,11 @@
 //! Keeping the scales of trees in step with their rows, at a cost that is spread over the writes.
 //!
 //! Each tree counts down its writes. At zero it looks at a sample of its rows; and if those have drifted, later writes
-//! each pay for moving a few of them to new scales.
+//! each pay for moving a few of them to new scales. A tree that cannot move its rows so is rebuilt.
 
 use std::sync::Arc;
 
-use bvdb_index::Pages;
+use bvdb_index::{Pages, Relearned};
 use bvdb_types::Result;
 
 use crate::catalog::TableId;
@@ -27,7 +27,7 @@ impl TreeState {
     /// Takes note of rows that were inserted or deleted, and says whether [`Transaction::tune`] is due.
     #[inline]
     pub(crate) fn count_writes(&mut self, tree: &TreeLayout, writes: u64) -> bool {
-        if !tree.learns_scales || writes == 0 {
+        if !tree.learns || writes == 0 {
             return false;
         }
         self.postpone_tuning(u64::from(self.writes_until_tuning).saturating_sub(writes));
@@ -49,17 +49,22 @@ impl Transaction {
             return self.rebuild(table, index, budget);
         }
 
+        // Building in bulk is faster than moving every row.
+        let pays_for_all = writes * MOVES_PER_WRITE >= root.rows;
         if !tree.tree.is_migrating() {
             self.state.tree_mut(tree.id).postpone_tuning(writes_between_looks(root.rows));
             if root.rows < MIN_ROWS {
                 return Ok(());
             }
-            let Some(scales) = tree.tree.relearn(&Pages::new(&self.pages), root)? else { return Ok(()) };
-            self.store_scales(tree.id, &scales, root.rows)?;
+            match tree.tree.relearn(&Pages::new(&self.pages), root)? {
+                Relearned::Nothing => return Ok(()),
+                Relearned::Replace(scales) => return self.store_scales(tree.id, &scales, root.rows),
+                Relearned::Migrate(scales) if !pays_for_all => self.store_scales(tree.id, &scales, root.rows)?,
+                Relearned::Migrate(_) | Relearned::Rebuild => return self.rebuild(table, index, budget),
+            }
         }
 
-        // Building in bulk is faster than moving every row.
-        if writes * MOVES_PER_WRITE >= root.rows {
+        if pays_for_all {
             return self.rebuild(table, index, budget);
         }
         self.migrate(table, index, writes * MOVES_PER_WRITE, budget)
@@ -77,10 +82,13 @@ impl Transaction {
             let state = self.state.tree_mut(tree.id);
             let Some(step) = tree.tree.migrate(&mut self.pages, &mut state.root)? else { break };
             let tree_rows = state.root.rows;
-            let is_done = !step.scales.is_migrating();
-            state.postpone_tuning(if is_done { writes_between_looks(tree_rows) } else { step.rows / MOVES_PER_WRITE });
+            state.postpone_tuning(if step.is_done {
+                writes_between_looks(tree_rows)
+            } else {
+                step.rows / MOVES_PER_WRITE
+            });
 
-            self.store_scales(tree.id, &step.scales, tree_rows)?;
+            self.store_scales(tree.id, &step.learned, tree_rows)?;
             moved += step.rows;
         }
         Ok(())

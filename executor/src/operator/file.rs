@@ -118,7 +118,7 @@ fn computed(restriction: &Restriction, values: Vec<Value>) -> Option<bvdb_format
         (Restriction::Range { low, high, .. }, Field::Side(_, side)) => {
             Computed::sides(column, [side_limits(side, range(low, high))?], 0)
         }
-        (_, Field::Side(..)) | (Restriction::Length { .. }, _) => return None,
+        (_, Field::Side(..)) | (Restriction::Length { .. } | Restriction::Probe { .. }, _) => return None,
         (Restriction::Equal { .. } | Restriction::In { .. }, _) => Computed::among(column, values.collect()),
         (Restriction::InArray { .. }, _) => {
             let Value::Array(array) = next() else { return None };

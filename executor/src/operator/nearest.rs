@@ -3,9 +3,9 @@
 //! The tree gives rows in the order of a lower bound on their distance. Those that pass the filter go into a top-N sort
 //! on the true keys, until enough of them are strictly nearer than any row that is still to come.
 
-use bvdb_functions::{DistanceMetric, LowerBound};
-use bvdb_planner::plan;
-use bvdb_table::{ColumnNumber, Metric, Scan};
+use bvdb_functions::LowerBound;
+use bvdb_planner::plan::{self, Distance};
+use bvdb_table::{ColumnNumber, Metric, Scan, VectorTarget};
 use bvdb_types::{BATCH_ROWS, Batch, ColumnData, DataType, Rect, Result, Value};
 
 use super::Operator;
@@ -19,9 +19,18 @@ use crate::run::Run;
 
 pub struct Nearest {
     search: Search,
-    metric: DistanceMetric,
+    metric: Distance,
     target: Constant,
     finder: Finder,
+}
+
+/// What the tree ranks its rows by.
+#[derive(Clone, Copy)]
+enum Rank<'a> {
+    Box(&'a Metric<'a>),
+    Vector(&'a VectorTarget),
+    /// Every row is read.
+    Nothing,
 }
 
 struct Finder {
@@ -52,8 +61,7 @@ impl Nearest {
 }
 
 impl Finder {
-    /// With no metric, every row is read.
-    fn find(&mut self, scan: &mut Scan, metric: Option<&Metric<'_>>, run: &mut Run<'_>) -> Result<()> {
+    fn find(&mut self, scan: &mut Scan, rank: Rank<'_>, run: &mut Run<'_>) -> Result<()> {
         let reader = run.context.reader;
         let mut missing = self.ranking.quota.needed();
         let mut min_step = 1;
@@ -62,9 +70,10 @@ impl Finder {
         while missing > 0 {
             run.poll()?;
             let wanted = missing.clamp(min_step, BATCH_ROWS);
-            let min_to_come = match metric {
-                Some(metric) => scan.next_nearest(reader, self.column, metric, wanted, &mut self.found)?,
-                None => scan.next(reader, BATCH_ROWS, &mut self.found)?.then_some(0.0),
+            let min_to_come = match rank {
+                Rank::Box(metric) => scan.next_nearest(reader, self.column, metric, wanted, &mut self.found)?,
+                Rank::Vector(target) => scan.next_nearest_vectors(reader, target, wanted, &mut self.found)?,
+                Rank::Nothing => scan.next(reader, BATCH_ROWS, &mut self.found)?.then_some(f64::NEG_INFINITY),
             };
             self.take_found(run)?;
             let Some(min_to_come) = min_to_come else { break };
@@ -111,18 +120,21 @@ impl Operator for Nearest {
         if !self.finder.ranking.open(run)? {
             return Ok(());
         }
-        let bound = match self.target.value(run)? {
-            Value::Geometry(target) => self.metric.lower_bound(target)?,
-            _ => None,
+        let (bound, vector) = match (self.metric, self.target.value(run)?) {
+            (Distance::Shape(metric), Value::Geometry(target)) => (metric.lower_bound(target)?, None),
+            (Distance::Vector(metric), Value::Vector(target)) => {
+                (None, Some(VectorTarget { metric, vector: target.to_vec() }))
+            }
+            _ => (None, None),
         };
 
         let Some(scan) = self.search.open(run.context.reader, run)? else { return Ok(()) };
         match bound {
-            Some(LowerBound::Planar(rect)) => self.finder.find(scan, Some(&Metric::Planar(rect)), run)?,
+            Some(LowerBound::Planar(rect)) => self.finder.find(scan, Rank::Box(&Metric::Planar(rect)), run)?,
             Some(LowerBound::Earth(target)) => {
-                self.finder.find(scan, Some(&Metric::Custom(&|rect: &Rect| target.least_distance(rect))), run)?;
+                self.finder.find(scan, Rank::Box(&Metric::Custom(&|rect: &Rect| target.least_distance(rect))), run)?;
             }
-            None => self.finder.find(scan, None, run)?,
+            None => self.finder.find(scan, vector.as_ref().map_or(Rank::Nothing, Rank::Vector), run)?,
         }
         self.finder.ranking.sorter.finish(run.context.environment)
     }

@@ -4,7 +4,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::sync::Arc;
 
 use bvdb_functions::{BoxQuery, SpatialRelation};
-use bvdb_planner::plan::{Comparison, Direction, Expr, Restriction, TableScan, length_range, like_range};
+use bvdb_planner::plan::{Comparison, Direction, Expr, ProbeTest, Restriction, TableScan, length_range, like_range};
 use bvdb_table::{ColumnNumber, Field, IndexNumber, Reader, Scan, Side, Table};
 use bvdb_types::{DataType, Result, Value};
 
@@ -17,7 +17,7 @@ const MAX_COMBINATIONS: usize = 1024;
 
 type Range = (Bound<Constant>, Bound<Constant>);
 
-/// A restriction other than a spatial one.
+/// A restriction other than a spatial one or a probe.
 enum Test {
     Equal(Field, Constant),
     Range(Field, Range),
@@ -52,6 +52,7 @@ struct SpatialTest {
 struct Alternative {
     tests: Vec<Test>,
     spatial: Vec<SpatialTest>,
+    probes: Vec<(ProbeTest, Vec<Constant>)>,
 }
 
 pub struct Search {
@@ -143,6 +144,10 @@ impl Alternative {
                 Restriction::LikePrefix { column, pattern } => {
                     Test::LikePrefix(Field::Column(*column), constant(pattern))
                 }
+                Restriction::Probe { test, arguments, .. } => {
+                    alternative.probes.push((*test, arguments.iter().map(&mut constant).collect()));
+                    continue;
+                }
                 &Restriction::Spatial { column, relation, ref other, ref distance } => {
                     let other = constant(other);
                     let distance = distance.as_ref().map(&mut constant);
@@ -159,6 +164,12 @@ impl Alternative {
     #[inline]
     fn compute(&mut self, run: &mut Run<'_>) -> Result<usize> {
         self.tests.iter_mut().try_for_each(|test| test.compute(run))?;
+        for argument in self.probes.iter_mut().flat_map(|(_, arguments)| arguments) {
+            if argument.value(run)?.is_null() {
+                return Ok(0);
+            }
+        }
+
         let mut combinations = 1;
         for test in &mut self.spatial {
             test.compute(run)?;
@@ -175,6 +186,9 @@ impl Alternative {
     #[inline]
     fn restrict(&self, mut combination: usize, scan: &mut Scan, run: &Run<'_>) -> Result<()> {
         self.tests.iter().try_for_each(|test| test.restrict(scan, run))?;
+        for (test, arguments) in &self.probes {
+            test.aim(scan, &arguments.iter().map(|argument| argument.get(run)).collect::<Vec<_>>());
+        }
 
         // `combination` has one digit for each test, whose base is the number of its boxes.
         for test in &self.spatial {

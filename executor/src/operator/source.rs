@@ -99,7 +99,7 @@ impl Operator for IndexStatistics {
 }
 
 fn describe_tree(name: String, table: &Table, index: IndexNumber, statistics: TreeStatistics) -> [Value; 10] {
-    let TreeStatistics { rows, height, leaves, guards, min_fill, avg_fill, size_bytes } = statistics;
+    let TreeStatistics { rows, height, leaves, guards, min_fill, avg_fill, size_bytes, shared_nodes: _ } = statistics;
     let count = |count: u64| Value::Integer(count as i64);
     [
         Value::Text(name),

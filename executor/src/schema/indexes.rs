@@ -1,9 +1,10 @@
 //! `CREATE INDEX`, `CLUSTER BY` and `REINDEX`.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bvdb_parser::ast::{self, Ident};
-use bvdb_parser::{CreateIndex, IndexItem, ObjectKind};
+use bvdb_parser::{CreateIndex, IndexItem, ObjectKind, Setting};
 use bvdb_planner::plan::Expr;
 use bvdb_planner::write::{find_column, find_columns, find_table};
 use bvdb_table::{
@@ -18,7 +19,7 @@ use crate::write::table_by_id;
 
 impl Editor<'_> {
     pub(super) fn create_index(&mut self, create: &CreateIndex) -> Result<()> {
-        let CreateIndex { name, if_not_exists, is_unique, table, method, items, include, predicate } = create;
+        let CreateIndex { name, if_not_exists, is_unique, table, method, items, include, options, predicate } = create;
         let catalog = self.catalog();
         let mut pending = self.pending_of(find_table(&catalog, table)?);
         if let Some(name) = name {
@@ -32,7 +33,7 @@ impl Editor<'_> {
         // A dump's index of another method gets the nearest one, since no answer depends on it.
         let is_foreign = |method: &&Ident| self.run.environment.is_restoring && Method::named(&method.value).is_none();
         let foreign = method.as_ref().filter(is_foreign);
-        if let Some(method) = foreign.filter(|method| !["hash", "brin", "spgist"].contains(&method.value.as_str())) {
+        if let Some(method) = foreign.filter(|method| method.value != "brin") {
             let (method, table) = (&method.value, &table.value);
             self.run
                 .environment
@@ -48,7 +49,11 @@ impl Editor<'_> {
             Attribute::Column { column, .. } => pending.table.columns[*column].data_type.is_spatial(),
             Attribute::Period { .. } => true,
         };
+        let is_hashed_shape =
+            method.is_some_and(|method| method.value == "hash") && !is_unique && attributes.iter().any(is_planar);
         let method = match method {
+            // PostgreSQL can hash a shape, to find equal ones.
+            Some(_) if self.run.environment.is_restoring && is_hashed_shape => Method::FOR_BOXES,
             Some(method) => method_named(method)?,
             None if !is_unique && attributes.iter().any(is_planar) => Method::FOR_BOXES,
             None => Method::default(),
@@ -64,7 +69,9 @@ impl Editor<'_> {
         include.retain(|column| !columns.contains(column));
 
         let name = name.as_ref().map_or_else(|| pending.default_name(&columns, "idx"), |name| name.value.clone());
-        let index = Index { name, method, attributes, include, unique: *is_unique, predicate, ..Index::default() };
+        let options = options_of(method.capabilities(), options)?;
+        let index =
+            Index { name, method, attributes, include, unique: *is_unique, predicate, options, ..Index::default() };
         pending.table.indexes.push(index);
         self.store(pending).map(drop)
     }
@@ -219,6 +226,26 @@ pub(super) fn require_condition(column: &ColumnDef) -> Result<()> {
     Ok(())
 }
 
+fn options_of(method: &Capabilities, written: &[(Ident, Setting)]) -> Result<BTreeMap<String, f64>> {
+    let mut options = BTreeMap::new();
+    for (ident, setting) in written {
+        let name = ident.value.to_lowercase();
+        let Some(range) = method.option(&name) else {
+            return Err(at(ident, error!(Unsupported, "the method {} takes no parameter {name}", method.name)));
+        };
+        let Some(value) = setting.text.parse().ok().filter(|value| range.contains(value)) else {
+            return Err(at(
+                ident,
+                error!(InvalidValue, "{name} must be a number from {} to {}", range.start(), range.end()),
+            ));
+        };
+        if options.insert(name, value).is_some() {
+            return Err(at(ident, error!(InvalidStatement, "the parameter {} is given twice", ident.value)));
+        }
+    }
+    Ok(options)
+}
+
 fn method_named(name: &Ident) -> Result<Method> {
     Method::named(&name.value).ok_or_else(|| {
         let error = error!(NotFound, "index method \"{}\" does not exist", name.value.to_ascii_lowercase());
@@ -228,7 +255,11 @@ fn method_named(name: &Ident) -> Result<Method> {
 
 fn method_names(is_wanted: fn(&Capabilities) -> bool) -> String {
     let wanted = Method::ALL.iter().map(|method| method.capabilities()).filter(|method| is_wanted(method));
-    wanted.map(|method| method.name).collect::<Vec<_>>().join(" or ")
+    let names: Vec<_> = wanted.map(|method| method.name).collect();
+    match names.split_last() {
+        Some((last, others @ [_, ..])) => format!("{} or {last}", others.join(", ")),
+        _ => names.concat(),
+    }
 }
 
 /// In an ordered index a period is its start and then its end. An attribute that comes again adds nothing.

@@ -183,7 +183,9 @@ pub(super) fn create_index(table: &Table, index: &Index) -> String {
     };
     let predicate = index.predicate.and_then(|predicate| table.columns[predicate].generated());
     let filter = predicate.map(|predicate| format!(" WHERE {predicate}")).unwrap_or_default();
-    format!("CREATE {unique}INDEX {name} ON {table_name} USING {method} ({attributes}){include}{filter};")
+    let options: Vec<_> = index.options.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+    let with = if options.is_empty() { String::new() } else { format!(" WITH ({})", options.join(", ")) };
+    format!("CREATE {unique}INDEX {name} ON {table_name} USING {method} ({attributes}){include}{with}{filter};")
 }
 
 fn attributes(table: &Table, index: &Index) -> String {

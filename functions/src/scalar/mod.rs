@@ -12,7 +12,7 @@ mod uuid;
 pub(crate) use arithmetic::{finite_unless, integer_overflow};
 pub(crate) use period::TIME_TYPES;
 pub(crate) use text::compile_regex;
-pub use text::like_prefix;
+pub use text::{like_literals, like_prefix};
 pub use time::template_needs_zone;
 pub(crate) use time::{add_interval, add_interval_in, add_intervals, local_time, negate_interval, scale_interval};
 

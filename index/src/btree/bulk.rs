@@ -1,9 +1,10 @@
 //! Building a B+-tree from sorted rows, with every node full.
 
 use bvdb_storage::{Extent, WriteTransaction};
-use bvdb_types::{Error, Result};
+use bvdb_types::Result;
 
 use super::BTree;
+use crate::method::Load;
 use crate::node::{Level, NO_CEILING, Packing, Root, overflow};
 use crate::rows::Rows;
 use crate::sort::{RowOrder, SortedRows};
@@ -24,12 +25,13 @@ impl Pending {
 }
 
 impl BTree {
-    pub(super) fn bulk_load(
+    /// `visit` is shown the rows as they pass, with their whole values.
+    pub fn bulk_load(
         &self,
         pages: &mut WriteTransaction,
         mut sorted: SortedRows<'_>,
-        pause: &mut dyn FnMut(&mut WriteTransaction) -> Result<()>,
-        duplicate: &dyn Fn(&Rows, usize) -> Error,
+        load: &mut Load<'_>,
+        visit: &mut dyn FnMut(&Rows) -> Result<()>,
     ) -> Result<Root> {
         let mut levels = vec![Pending::new(self.format.leaf.empty_rows())];
         let mut chunk = Rows::default();
@@ -37,6 +39,7 @@ impl BTree {
         let mut last_head = None;
 
         while let Some(heads) = sorted.next(&mut chunk)? {
+            visit(&chunk)?;
             overflow::store(pages, &mut chunk)?;
             let rows = &mut levels[0].rows;
             let first = rows.len();
@@ -45,14 +48,14 @@ impl BTree {
             // Equal keys are neighbours, and have equal heads.
             for (row, &head) in (first..).zip(heads) {
                 if last_head == Some(head) && self.order.compare(rows, row - 1, rows, row).is_eq() {
-                    return Err(duplicate(rows, row));
+                    return Err((load.duplicate)(rows, row));
                 }
                 last_head = Some(head);
             }
 
             total_rows += heads.len() as u64;
             self.write_levels(pages, &mut levels, false)?;
-            pause(pages)?;
+            (load.pause)(pages)?;
         }
         Ok(Root { extent: self.write_levels(pages, &mut levels, true)?, rows: total_rows })
     }
@@ -104,7 +107,7 @@ impl BTree {
                 break;
             }
 
-            let extent = packing.write(pages, level, if is_full { packing.weight() } else { NO_CEILING })?;
+            let extent = self.write(pages, &packing, level, if is_full { packing.weight() } else { NO_CEILING })?;
             self.push_entry(&mut entries, level, &pending.rows, range.clone(), extent);
             pending.start = range.end;
             pending.guess = count;

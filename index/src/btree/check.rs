@@ -5,22 +5,30 @@ use bvdb_types::Result;
 
 use super::BTree;
 use crate::inspect::Inspector;
-use crate::node::Level;
+use crate::node::{Level, Node};
 use crate::rows::Rows;
 use crate::sort::RowOrder;
 
 /// A separator in a decoded node; `None` at the edge of the tree.
-type Fence<'a> = Option<(&'a Rows, usize)>;
+type Separator<'a> = Option<(&'a Rows, usize)>;
+
+/// A further check of each leaf, in a thorough inspection.
+type LeafCheck<'c> = &'c mut dyn FnMut(&mut Inspector<'_>, &Node<'_>) -> Result<()>;
 
 impl BTree {
+    pub fn check(&self, inspector: &mut Inspector<'_>, root: Extent, check_leaf: LeafCheck<'_>) -> Result<()> {
+        self.check_subtree(inspector, root, None, None, None, check_leaf).map(drop)
+    }
+
     /// Returns the number of rows below the node, whose keys must lie from `low` up to but not including `high`.
-    pub(super) fn check_subtree(
+    fn check_subtree(
         &self,
         inspector: &mut Inspector<'_>,
         extent: Extent,
         level: Option<Level>,
-        low: Fence<'_>,
-        high: Fence<'_>,
+        low: Separator<'_>,
+        high: Separator<'_>,
+        check_leaf: LeafCheck<'_>,
     ) -> Result<u64> {
         let node = inspector.open(extent, level)?;
         // The last node of a level may be nearly empty, since rising keys have only begun to fill it.
@@ -39,6 +47,7 @@ impl BTree {
                 && high.is_none_or(|high| compare(keys.end - 1, high).is_lt()));
         inspector.require(is_ordered && is_fenced, &node, "has keys out of order");
         if node.is_leaf() {
+            check_leaf(inspector, &node)?;
             return Ok(node.len() as u64);
         }
 
@@ -47,8 +56,14 @@ impl BTree {
         for slot in 0..rows.len() {
             let low = if slot == 0 { low } else { Some((&rows, slot)) };
             let high = if slot + 1 == rows.len() { high } else { Some((&rows, slot + 1)) };
-            let outcome =
-                self.check_subtree(inspector, self.child(&node, slot)?, Some(node.level().below()), low, high);
+            let outcome = self.check_subtree(
+                inspector,
+                self.child(&node, slot)?,
+                Some(node.level().below()),
+                low,
+                high,
+                check_leaf,
+            );
 
             // A damaged child has been reported once. Taking its count on trust spares a second report here.
             let recorded = rows[self.count_lane()].words[slot];

@@ -7,9 +7,9 @@ use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 use super::BTree;
-use crate::key_order::directed;
+use crate::key_order::{KeyLane, directed};
 use crate::node::{Node, Pages};
-use crate::rows::{Cell, LaneId, Rows};
+use crate::rows::{Cell, Rows};
 
 impl BTree {
     #[inline]
@@ -40,37 +40,44 @@ impl BTree {
     #[inline(always)]
     pub(super) fn equal_slots(&self, node: &Node<'_>, first: usize, keys: &Rows, row: usize) -> Result<Range<usize>> {
         // Rising numbers are the usual keys, and are settled by one look.
-        if let Cell::Word(wanted) = keys[LaneId::FIRST].cell(row)
-            && !self.order.is_descending(LaneId::FIRST)
+        let KeyLane { lane, descending } = self.order.lanes()[0];
+        if let Cell::Word(wanted) = keys[lane].cell(row)
+            && !descending
             && node.len() > first
         {
-            let view = node.lane(LaneId::FIRST)?;
+            let view = node.lane(lane)?;
             let last = node.len() - 1;
             if view.word(last) < wanted && !view.is_null(last) {
                 return Ok(node.len()..node.len());
             }
         }
-        self.search_slots(node, first, keys, row)
+        search_slots(node, first, self.order.compared_lanes(keys, row), keys, row)
     }
+}
 
-    /// Rows that agree on the earlier lanes are sorted by the next, so each lane narrows what the last one left.
-    fn search_slots(&self, node: &Node<'_>, first: usize, keys: &Rows, row: usize) -> Result<Range<usize>> {
-        let mut slots = first.min(node.len())..node.len();
-        for lane in LaneId::up_to(self.order.compared_lanes(keys, row)) {
-            let view = node.lane(lane)?;
-            let descending = self.order.is_descending(lane);
-            slots = match keys[lane].cell(row) {
-                Cell::Word(wanted) if !descending && !view.may_have_nulls() => {
-                    equal_range(slots, |slot| Ok(view.word(slot).cmp(&wanted)))?
-                }
-                wanted => equal_range(slots, |slot| Ok(directed(view.cell(slot)?.compare(&wanted), descending)))?,
-            };
-            if slots.is_empty() {
-                break;
+/// The slots from `first` on that agree with `row` in `lanes`, which begin the key. Rows that agree on the earlier lanes
+/// are sorted by the next, so each lane narrows what the last one left.
+pub(crate) fn search_slots(
+    node: &Node<'_>,
+    first: usize,
+    lanes: &[KeyLane],
+    keys: &Rows,
+    row: usize,
+) -> Result<Range<usize>> {
+    let mut slots = first.min(node.len())..node.len();
+    for &KeyLane { lane, descending } in lanes {
+        let view = node.lane(lane)?;
+        slots = match keys[lane].cell(row) {
+            Cell::Word(wanted) if !descending && !view.may_have_nulls() => {
+                equal_range(slots, |slot| Ok(view.word(slot).cmp(&wanted)))?
             }
+            wanted => equal_range(slots, |slot| Ok(directed(view.cell(slot)?.compare(&wanted), descending)))?,
+        };
+        if slots.is_empty() {
+            break;
         }
-        Ok(slots)
     }
+    Ok(slots)
 }
 
 /// The first slot for which `is_before` is false, where it is true of a leading run.

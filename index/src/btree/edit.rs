@@ -7,6 +7,7 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
 use super::BTree;
+use crate::key_order::KeyLane;
 use crate::node::{Level, NO_CEILING, Node, NodeEditor, Packing, Pages};
 use crate::rows::{Cell, LaneId, Rows};
 
@@ -106,6 +107,7 @@ impl BTree {
         let mut editor = NodeEditor::open(pages, &self.format.leaf, step.extent)?;
         let extent = editor.extent();
         if editor.insert(slot, rows, row)? {
+            self.after_editing(&mut editor)?;
             return Ok(Outcome::Moved(extent));
         }
 
@@ -170,6 +172,7 @@ impl BTree {
             long_values.into_iter().try_for_each(|extent| pages.free(extent))?;
             let mut editor = NodeEditor::open(pages, &self.format.leaf, step.extent)?;
             editor.remove(slot)?;
+            self.after_editing(&mut editor)?;
             return Ok(Some(Outcome::Moved(editor.extent())));
         }
 
@@ -306,7 +309,7 @@ impl BTree {
         while let Some((range, ceiling)) = pending.pop() {
             let packing = Packing::new(self.format.of(level), rows, range.clone());
             if packing.fits() {
-                let extent = packing.write(pages, level, ceiling)?;
+                let extent = self.write(pages, &packing, level, ceiling)?;
                 self.push_entry(&mut entries, level, rows, range, extent);
                 continue;
             }
@@ -337,11 +340,15 @@ impl BTree {
         if is_leaf && range.start > 0 {
             self.order.push_separator(entries, rows, range.start);
         } else {
-            for lane in LaneId::up_to(self.order.lanes()) {
+            for &KeyLane { lane, .. } in self.order.lanes() {
                 // The first leaf's separator is never compared, so a long one is not worth its room.
                 let is_left_out = range.is_empty() || (is_leaf && rows[lane].kind.holds_bytes());
                 entries[lane].push(if is_left_out { Cell::Null } else { rows[lane].cell(range.start) });
             }
+        }
+
+        for lane in LaneId::up_to(self.child_lane().index()).filter(|lane| !self.order.includes(*lane)) {
+            entries[lane].push(Cell::Word(0));
         }
 
         let count = if is_leaf {

@@ -7,8 +7,9 @@ use bvdb_types::Result;
 
 use super::BTree;
 use super::descend::partition_point;
+use crate::key_order::KeyLane;
 use crate::node::{Child, LaneView, Mask, Node, TreeFormat, number};
-use crate::rows::{Cell, LaneId};
+use crate::rows::Cell;
 use crate::search::{Condition, Filter, Searchable};
 
 impl Searchable for BTree {
@@ -24,7 +25,15 @@ impl Searchable for BTree {
     fn prepare(&self, _: &Filter, _: &mut ()) {}
 
     #[inline]
-    fn children(&self, node: &Node<'_>, filter: &Filter, _: &(), all_match: bool, out: &mut Vec<Child>) -> Result<()> {
+    fn children(
+        &self,
+        node: &Node<'_>,
+        parent: &Child,
+        filter: &Filter,
+        _: &mut (),
+        out: &mut Vec<Child>,
+    ) -> Result<()> {
+        let all_match = parent.all_match;
         let known = 0..if all_match { node.len() } else { 0 };
         let mut chosen = Mask::of(node.len(), known.clone());
         let mut inside = Mask::of(node.len(), known);
@@ -37,7 +46,7 @@ impl Searchable for BTree {
         let level = Some(node.level().below());
         chosen.iter().for_each(|slot| {
             let extent = Extent::from_bits(number(&extents[slot]));
-            out.push(Child { extent, level, rows: number(&counts[slot]), all_match: inside.contains(slot) });
+            out.push(Child::new(extent, level, number(&counts[slot]), inside.contains(slot)));
         });
         Ok(())
     }
@@ -61,11 +70,11 @@ impl BTree {
     fn narrow(&self, node: &Node<'_>, first: usize, filter: &Filter, conditions: &[Condition]) -> Result<Narrowed> {
         let mut slots = first.min(node.len())..node.len();
         let mut exact_conditions = 0;
-        for lane in LaneId::up_to(self.order.identifying_lanes()) {
+        for &KeyLane { lane, descending } in self.order.identifying_lanes() {
             let mut is_one_value = false;
             for condition in conditions.iter().filter(|condition| condition.lane == lane) {
                 debug_assert!(condition.length_from.is_none(), "a B+-tree has no periods");
-                slots = self.narrow_lane(&node.lane(lane)?, slots, filter, condition)?;
+                slots = Self::narrow_lane(&node.lane(lane)?, descending, slots, filter, condition)?;
                 is_one_value |= filter.only_value(condition).is_some();
                 // Between two ranges, or between a range and NULL, lie keys that do not match.
                 exact_conditions += usize::from(condition.ranges.len() + usize::from(condition.or_null) == 1);
@@ -82,13 +91,12 @@ impl BTree {
     /// Cuts from both ends of `slots`, in which the lane is sorted, what lies beyond all of the condition's ranges.
     #[inline]
     fn narrow_lane(
-        &self,
         lane: &LaneView<'_>,
+        descending: bool,
         slots: Range<usize>,
         filter: &Filter,
         condition: &Condition,
     ) -> Result<Range<usize>> {
-        let descending = self.order.is_descending(condition.lane);
         if !descending && !condition.on_strings && !condition.or_null && !lane.may_have_nulls() {
             return narrow_words(lane, slots, filter.words(condition));
         }
@@ -130,11 +138,11 @@ impl BTree {
             return Ok(true);
         }
 
-        for lane in LaneId::up_to(self.order.identifying_lanes()) {
+        for &KeyLane { lane, descending } in self.order.identifying_lanes() {
             let view = node.lane(lane)?;
             let from = view.cell(slot)?;
             let to = view.cell(slot + 1)?;
-            let (low, high) = if self.order.is_descending(lane) { (to, from) } else { (from, to) };
+            let (low, high) = if descending { (to, from) } else { (from, to) };
 
             let mut on_lane = conditions.iter().filter(|condition| condition.lane == lane);
             if on_lane.any(|condition| !filter.admits_between(condition, low, high)) {

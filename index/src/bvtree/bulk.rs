@@ -7,16 +7,16 @@
 use std::ops::Range;
 
 use bvdb_storage::WriteTransaction;
-use bvdb_types::{Error, Result};
+use bvdb_types::Result;
 
 use super::BvTree;
 use super::entry::Entry;
-use super::summary::Summary;
 use super::workspace::{Link, Workspace};
+use crate::method::Load;
 use crate::node::{Level, NO_FULL_WEIGHT, Packing, Root, overflow};
 use crate::rows::Rows;
 use crate::sort::SortedRows;
-use crate::space::{Bits, Space};
+use crate::space::{Bits, Space, Summary};
 
 /// The upper levels are written out after this many leaves, which bounds their memory.
 const LEAVES_PER_FLUSH: usize = 16_384;
@@ -85,8 +85,7 @@ impl BvTree {
         &self,
         pages: &mut WriteTransaction,
         mut sorted: SortedRows<'_>,
-        pause: &mut dyn FnMut(&mut WriteTransaction) -> Result<()>,
-        duplicate: &dyn Fn(&Rows, usize) -> Error,
+        load: &mut Load<'_>,
     ) -> Result<Root> {
         let mut builder = Builder::new(self, pages)?;
         let mut chunk = Rows::default();
@@ -104,7 +103,9 @@ impl BvTree {
             for (row, &head) in heads.iter().enumerate() {
                 let fork = if last_key.head == Some(head) {
                     let last = if row == 0 { (&end_of_last_chunk, 0) } else { (&chunk, row - 1) };
-                    last_key.advance_tied(&self.space, last, (&chunk, row)).ok_or_else(|| duplicate(&chunk, row))?
+                    last_key
+                        .advance_tied(&self.space, last, (&chunk, row))
+                        .ok_or_else(|| (load.duplicate)(&chunk, row))?
                 } else {
                     last_key.advance(head)
                 };
@@ -113,7 +114,7 @@ impl BvTree {
 
             total_rows += heads.len() as u64;
             end_of_last_chunk = chunk.pick(chunk.len() - 1..chunk.len());
-            pause(builder.workspace.pages)?;
+            (load.pause)(builder.workspace.pages)?;
         }
         builder.finish(total_rows)
     }

@@ -9,11 +9,10 @@ use std::collections::BTreeMap;
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::summary::Summary;
 use super::{BvTree, entry};
 use crate::inspect::Inspector;
 use crate::node::{Level, NO_FULL_WEIGHT, Node};
-use crate::space::Bits;
+use crate::space::{Bits, Summary};
 
 /// The node that holds a region's entry.
 #[derive(Clone)]

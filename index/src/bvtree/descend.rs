@@ -5,10 +5,10 @@ use bvdb_types::Result;
 
 use super::BvTree;
 use super::entry::{CHILD, LEVEL, PREFIX_HEAD, PREFIX_TAIL, checked_level};
-use crate::node::{Level, MAX_HEIGHT, Mask, Node, Ones, Pages, blocks, damaged, number};
+use crate::node::{Level, MAX_HEIGHT, Node, Ones, Pages, blocks, damaged, number};
 use crate::rows::Rows;
 use crate::simd::{bits_of, vectorized};
-use crate::space::{Bits, Point, ROW_ID, marked_len, marked_matches, may_have_tail};
+use crate::space::{Bits, Point, marked_len, marked_matches, may_have_tail};
 
 /// The longest match on one level so far.
 #[derive(Clone, Copy, Default)]
@@ -158,10 +158,6 @@ impl BvTree {
         root: Extent,
         point: &Point,
     ) -> Result<Option<Node<'a>>> {
-        if self.space.is_on_frontier(point) {
-            return Ok(None);
-        }
-
         let mut path = Path::default();
         if !self.descend(pages, root, self.space.head(point), &|| self.space.key_up_to_row_id(point), &mut path)? {
             return Ok(None);
@@ -178,7 +174,7 @@ impl BvTree {
         row: usize,
     ) -> Result<Option<(Node<'a>, usize)>> {
         let leaf = self.owner_of(pages, root, keys, row, &self.space.point(keys, row), &mut Path::default())?;
-        Ok(slot_of(&leaf, keys, row)?.map(|slot| (leaf, slot)))
+        Ok(leaf.slot_with_id(keys, row)?.map(|slot| (leaf, slot)))
     }
 }
 
@@ -189,12 +185,4 @@ fn matching_heads(heads: &[[u8; 8]], head: u64) -> u64 {
         #[inline(always)]
         move || bits_of(heads.iter().map(|marked| marked_matches(number(marked), head))),
     )
-}
-
-/// Where a leaf has the row with the id of `row`. A leaf is in no order, so all its ids are tested.
-pub(super) fn slot_of(leaf: &Node<'_>, keys: &Rows, row: usize) -> Result<Option<usize>> {
-    let row_id = keys[ROW_ID].words[row];
-    let mut matching = Mask::all(leaf.len());
-    leaf.lane(ROW_ID)?.retain_words(row_id, row_id, &mut matching);
-    Ok(matching.iter().next())
 }

@@ -5,13 +5,14 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
 use super::BvTree;
-use super::descend::{Path, slot_of};
+use super::descend::Path;
 use super::entry::{CHILD, COUNT, NULLS, high_lane, low_lane};
-use super::summary::{Summary, is_on_boundary};
+use super::summary::is_on_boundary;
 use super::workspace::Workspace;
 use crate::node::{Level, NO_FULL_WEIGHT, NodeEditor, Packing, Pages};
 use crate::rows::Rows;
-use crate::space::Point;
+use crate::search::BoxTree;
+use crate::space::{Point, Summary};
 
 impl BvTree {
     /// Returns the new root. It tries four ways, the cheapest first.
@@ -84,26 +85,11 @@ impl BvTree {
             editor.update::<6>(COUNT, slot, |rows| rows.wrapping_add(1))?;
             // A box that already covers the point lies inside all those above it.
             if may_grow {
-                may_grow = self.widen_box(&mut editor, slot, point)?;
+                may_grow = Self::widen_box(&self.space, &mut editor, slot, point)?;
             }
             child = editor.extent();
         }
         Ok(child)
-    }
-
-    /// Says whether the box changed.
-    #[inline(always)]
-    fn widen_box(&self, editor: &mut NodeEditor<'_>, slot: usize, point: &Point) -> Result<bool> {
-        let mut has_grown = false;
-        if point.nulls != 0 {
-            has_grown = editor.update::<3>(NULLS, slot, |nulls| nulls | u64::from(point.nulls))?;
-        }
-        for dimension in (0..self.space.dimensions.len()).filter(|dimension| !point.is_null(*dimension)) {
-            let code = point.codes[dimension];
-            has_grown |= editor.update::<8>(low_lane(dimension), slot, |low| low.min(code))?;
-            has_grown |= editor.update::<8>(high_lane(dimension), slot, |high| high.max(code))?;
-        }
-        Ok(has_grown)
     }
 
     /// Returns the new root, or `None` if the row is not there.
@@ -117,7 +103,7 @@ impl BvTree {
         let point = self.space.point(keys, row);
         let mut path = Path::default();
         let owner = self.owner_of(&Pages::new(pages), root, keys, row, &point, &mut path)?;
-        let Some(slot) = slot_of(&owner, keys, row)? else { return Ok(None) };
+        let Some(slot) = owner.slot_with_id(keys, row)? else { return Ok(None) };
         let extent = owner.extent();
         let mut long_values = Vec::new();
         self.format.long_values(&owner, slot..slot + 1, &mut long_values)?;
@@ -154,7 +140,7 @@ impl BvTree {
             let source = Pages::new(pages);
             let mut summary = None;
             if may_shrink && is_on_boundary(&self.format.read(&source, holder, None)?, slot, point, dimensions)? {
-                summary = Some(Summary::of_node(self, &self.format.read(&source, child, None)?)?);
+                summary = Some(self.summarize(&self.format.read(&source, child, None)?)?);
             }
 
             let mut editor = NodeEditor::open(pages, &self.format.inner, holder)?;

@@ -8,10 +8,9 @@ use bvdb_storage::Extent;
 use bvdb_types::Result;
 
 use super::TAG;
-use super::summary::Summary;
 use crate::node::{DESCRIPTOR_BYTES, HEADER_BYTES, LaneSpec, Level, MAX_ROWS, Node, NodeFormat, whole_pages};
 use crate::rows::{LaneId, LaneKind, Rows};
-use crate::space::Bits;
+use crate::space::{Bits, Summary};
 
 pub(super) const CHILD: LaneId = LaneId(0);
 pub(super) const COUNT: LaneId = LaneId(1);

@@ -9,7 +9,7 @@ use bvdb_types::Result;
 use super::workspace::{NodeId, Workspace};
 use super::{BvTree, entry};
 use crate::inspect::Restructurings;
-use crate::method::Migration;
+use crate::method::{Learned, Migration};
 use crate::node::{Level, Pages, TreeFormat};
 use crate::rows::Rows;
 use crate::space::Bits;
@@ -56,7 +56,14 @@ impl BvTree {
         // These rows are known to be behind the frontier, which spares computing their old keys.
         let heads = self.space.with_scales(scales.advanced_to(None)).heads_of(&moving);
         workspace.insert_all(&moving, &heads)?;
-        Ok((workspace.finish()?, Migration { scales, rows: moving.len() as u64 }))
+        Ok((
+            workspace.finish()?,
+            Migration {
+                learned: Learned::of_scales(&scales),
+                is_done: !scales.is_migrating(),
+                rows: moving.len() as u64,
+            },
+        ))
     }
 
     /// The prefixes of the leaves that may hold the next rows to move, in order, and of the first leaf after those.

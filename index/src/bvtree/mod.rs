@@ -27,18 +27,16 @@ mod split;
 mod summary;
 mod workspace;
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
 use bvdb_storage::{Extent, WriteTransaction};
-use bvdb_types::{Error, Result, bail};
+use bvdb_types::Result;
 
-use crate::inspect::{Inspector, Region, Restructurings};
-use crate::method::{AccessMethod, Capabilities, Definition, Key, Migration, Pruning};
+use crate::inspect::{Inspector, Region, Restructurings, increment};
+use crate::method::{AccessMethod, Capabilities, Definition, Key, Learned, Load, Migration, Pruning, Relearned};
 use crate::node::{Node, NodeFormat, Pages, Root, Tag, TreeFormat};
 use crate::rows::Rows;
 use crate::search::{NearestRequest, NearestSearch};
 use crate::sort::{RowOrder, SortedRows, Spool};
-use crate::space::{MAX_DIMENSIONS, Scales, Space};
+use crate::space::Space;
 
 const TAG: Tag = Tag(0xB2);
 
@@ -51,10 +49,6 @@ pub(crate) struct BvTree {
     restructurings: Restructurings,
 }
 
-fn increment(counter: &AtomicU64) {
-    counter.fetch_add(1, Ordering::Relaxed);
-}
-
 impl AccessMethod for BvTree {
     const CAPABILITIES: Capabilities = Capabilities {
         name: "bvtree",
@@ -65,20 +59,18 @@ impl AccessMethod for BvTree {
         searches_boxes: true,
         finds_nearest: true,
         lists_regions: true,
-        learns_scales: true,
+        learns: true,
+        probes: None,
+        keeps_attributes: true,
+        options: &[],
         pruning: Pruning::EveryAxis,
         // A rebuild also brings new scales.
         rebuild_ratio: 2,
     };
 
-    fn new(Definition { lanes, key, scales, fan_out }: Definition) -> Result<Self> {
+    fn new(Definition { lanes, key, learned, fan_out, .. }: Definition) -> Result<Self> {
         let Key::Axes(axes) = key else { return Err(Self::CAPABILITIES.cannot("do without axes")) };
-        let dimensions = axes.iter().flat_map(|axis| axis.lanes()).count();
-        if !(1..=MAX_DIMENSIONS).contains(&dimensions) {
-            bail!(LimitExceeded, "a bvtree has 1 to {MAX_DIMENSIONS} dimensions, and this one would have {dimensions}");
-        }
-
-        let space = Space::new(&lanes, axes, scales)?;
+        let space = Self::CAPABILITIES.space(&lanes, axes, learned)?;
         let leaf = NodeFormat::for_rows(TAG, lanes, fan_out.leaf_rows);
         let (inner, entries_per_node) = entry::format(space.dimensions.len());
         let max_primaries = entries_per_node.min(fan_out.inner_entries) / 3 * 3;
@@ -115,14 +107,8 @@ impl AccessMethod for BvTree {
         self.find_row(pages, root, keys, row)
     }
 
-    fn build(
-        &self,
-        pages: &mut WriteTransaction,
-        sorted: SortedRows<'_>,
-        pause: &mut dyn FnMut(&mut WriteTransaction) -> Result<()>,
-        duplicate: &dyn Fn(&Rows, usize) -> Error,
-    ) -> Result<Root> {
-        self.bulk_load(pages, sorted, pause, duplicate)
+    fn build(&self, pages: &mut WriteTransaction, sorted: SortedRows<'_>, load: &mut Load<'_>) -> Result<Root> {
+        self.bulk_load(pages, sorted, load)
     }
 
     fn inspect(&self, inspector: &mut Inspector<'_>, root: Extent) -> Result<()> {
@@ -134,12 +120,13 @@ impl AccessMethod for BvTree {
         Some(&self.space)
     }
 
-    fn learn(&self, rows: &Spool) -> Result<Option<Scales>> {
-        self.space.learn(rows).map(Some)
+    fn learn(&self, rows: &Spool) -> Result<Option<Learned>> {
+        Ok(Some(Learned::of_scales(&self.space.learn(rows)?)))
     }
 
-    fn relearn(&self, pages: &Pages<'_>, root: Root) -> Result<Option<Scales>> {
-        self.scales_after_drift(pages, root)
+    fn relearn(&self, pages: &Pages<'_>, root: Root) -> Result<Relearned> {
+        let scales = self.scales_after_drift(pages, root)?;
+        Ok(scales.map_or(Relearned::Nothing, |scales| Relearned::Migrate(Learned::of_scales(&scales))))
     }
 
     fn migrate(&self, pages: &mut WriteTransaction, root: Extent) -> Result<Option<(Extent, Migration)>> {

@@ -3,10 +3,10 @@
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::summary::Summary;
 use super::{BvTree, entry};
 use crate::inspect::Region;
 use crate::node::{Level, Pages, Root};
+use crate::space::Summary;
 
 impl BvTree {
     /// A node's box is in its entry, so no leaf is read unless it is the root.
@@ -21,7 +21,7 @@ impl BvTree {
             let node = self.format.read(pages, extent, level)?;
             // The root has no entry.
             if level.is_none() {
-                regions.push(self.region(node.level(), false, &Summary::of_node(self, &node)?));
+                regions.push(self.region(node.level(), false, &self.summarize(&node)?));
             }
             if node.is_leaf() {
                 continue;

@@ -3,8 +3,8 @@
 use bvdb_types::Result;
 
 use super::BvTree;
-use super::summary::Summary;
 use crate::node::{Node, Pages, Root};
+use crate::rows::Lane;
 use crate::search::BoxTree;
 use crate::space::{AxisSample, Scales};
 
@@ -23,12 +23,15 @@ struct Sampler<'a> {
 impl BvTree {
     /// See [`crate::Tree::relearn`].
     pub(super) fn scales_after_drift(&self, pages: &Pages<'_>, root: Root) -> Result<Option<Scales>> {
-        // A lone axis has none to be out of proportion with.
-        let Some(extent) = root.extent.filter(|_| self.space.axes.len() > 1) else { return Ok(None) };
+        // The codes of a lone axis of words never need to change.
+        let may_drift = self.space.axes.len() > 1 || self.space.dimensions[0].kind.holds_bytes();
+        let Some(extent) = root.extent.filter(|_| may_drift) else { return Ok(None) };
         let node = self.format.read(pages, extent, None)?;
-        let bounds = Summary::of_node(self, &node)?.bounds;
-        let samples =
-            self.space.first_dimensions().map(|(index, _)| AxisSample { codes: Vec::new(), extremes: bounds[index] });
+        let bounds = self.summarize(&node)?.bounds;
+        let samples = self
+            .space
+            .first_dimensions()
+            .map(|(index, dimension)| AxisSample { values: Lane::new(dimension.kind), extremes: bounds[index] });
 
         let mut sampler =
             Sampler { tree: self, pages, ranks: ranks(root.rows), samples: samples.collect(), nodes_opened: 0 };
@@ -71,7 +74,7 @@ impl Sampler<'_> {
         while let Some(rank) = self.ranks.pop_if(|rank| rank.saturating_sub(first) < leaf.len() as u64) {
             let slot = rank.saturating_sub(first) as usize;
             for ((_, dimension), sample) in space.first_dimensions().zip(&mut self.samples) {
-                sample.codes.extend(space.code(dimension, leaf.lane(dimension.lane)?.cell(slot)?));
+                sample.values.push(leaf.lane(dimension.lane)?.cell(slot)?);
             }
         }
         Ok(())

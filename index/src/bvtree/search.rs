@@ -28,12 +28,12 @@ impl Searchable for BvTree {
     fn children(
         &self,
         node: &Node<'_>,
+        parent: &Child,
         _: &Filter,
-        query: &BoxQuery,
-        all_match: bool,
+        query: &mut BoxQuery,
         out: &mut Vec<Child>,
     ) -> Result<()> {
-        query.children::<Self>(node, all_match, out)
+        query.children::<Self>(node, parent.all_match, out)
     }
 
     /// Boxes overlap, so following them could open several nodes of a level where the key opens one.
@@ -69,7 +69,7 @@ impl BoxTree for BvTree {
             move |slot: usize, all_match| {
                 let extent = Extent::from_bits(number(&extents[slot]));
                 let level = checked_level(node, number(&levels[slot]))?;
-                Ok(Child { extent, level: Some(level), rows: number(&counts[slot]), all_match })
+                Ok(Child::new(extent, Some(level), number(&counts[slot]), all_match))
             },
         )
     }

@@ -4,12 +4,11 @@ use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
 use super::entry::{self, prefix_at};
-use super::summary::Summary;
 use super::workspace::{NodeId, WorkNode, Workspace};
 use super::{BvTree, increment};
 use crate::node::{Level, NO_FULL_WEIGHT, Packing, Pages};
 use crate::rows::Rows;
-use crate::space::Bits;
+use crate::space::{Bits, Summary};
 
 /// Each further try at dividing a leaf closes in on the rows that take most of its bytes.
 const MAX_TRIES: usize = 6;

@@ -8,10 +8,9 @@ use bvdb_types::{Error, Result};
 
 use super::BvTree;
 use super::entry::{self, Entry};
-use super::summary::Summary;
 use crate::node::{Level, NO_FULL_WEIGHT, Packing, Pages, damaged};
 use crate::rows::Rows;
-use crate::space::{Bits, Space};
+use crate::space::{Bits, Space, Summary};
 
 /// A position in [`Workspace::nodes`].
 pub(super) type NodeId = usize;

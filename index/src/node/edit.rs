@@ -41,6 +41,12 @@ impl<'a> NodeEditor<'a> {
         Node { payload: Payload::Borrowed(self.node), lanes: self.lanes, extent: self.extent, rows }
     }
 
+    /// See [`Node::cache_lines`].
+    pub fn cache_lines_mut(&mut self, lane: LaneId) -> Result<&mut [CacheLine]> {
+        let bytes = self.view().aligned_bytes(lane)?;
+        Ok(self.node[bytes].as_chunks_mut().0)
+    }
+
     /// Replaces a number in a lane whose width is fixed at `WIDTH` with `change` of it, and says whether it differs.
     #[inline(always)]
     pub fn update<const WIDTH: usize>(

@@ -19,6 +19,10 @@ pub struct LaneSpec {
     /// Set for lanes that are overwritten in place, and so are never packed.
     pub(super) fixed_width: Option<u8>,
     pub(super) absent: Absent,
+    /// The length that its strings are known to have, or 0.
+    string_bytes: usize,
+    /// Its bytes are no values of rows, but room for the method's own use.
+    pub(super) is_scratch: bool,
 }
 
 /// The value of a lane in nodes that were written before the lane was added.
@@ -32,7 +36,7 @@ pub(super) enum Absent {
 
 impl LaneSpec {
     pub fn new(kind: LaneKind) -> Self {
-        Self { kind, fixed_width: None, absent: Absent::Null }
+        Self { kind, fixed_width: None, absent: Absent::Null, string_bytes: 0, is_scratch: false }
     }
 
     /// A lane that reads as `cell` in the nodes that lack it.
@@ -50,7 +54,17 @@ impl LaneSpec {
                 Absent::String(heap)
             }
         };
-        Self { kind, fixed_width: None, absent }
+        Self { absent, ..Self::new(kind) }
+    }
+
+    /// Makes nodes large enough for strings of this length.
+    pub fn sized(self, string_bytes: usize) -> Self {
+        Self { string_bytes, ..self }
+    }
+
+    /// `width` bytes for each row that a node has room for; see [`Node::cache_lines`].
+    pub(crate) fn scratch(width: u8) -> Self {
+        Self { is_scratch: true, ..Self::fixed(width) }
     }
 
     pub(crate) fn fixed(width: u8) -> Self {
@@ -82,7 +96,8 @@ impl NodeFormat {
     /// Nodes of one page, or of more for rows so wide that a page would hold only a few.
     pub fn for_rows(tag: Tag, lanes: Vec<LaneSpec>, max_rows: usize) -> Self {
         const MIN_ROWS: usize = 12;
-        let node_bytes = whole_pages(HEADER_BYTES + lanes.len() * (DESCRIPTOR_BYTES + MIN_ROWS * WORD_WEIGHT));
+        let lane_bytes = |lane: &LaneSpec| DESCRIPTOR_BYTES + MIN_ROWS * (WORD_WEIGHT + lane.string_bytes);
+        let node_bytes = whole_pages(HEADER_BYTES + lanes.iter().map(lane_bytes).sum::<usize>());
         Self { tag, lanes, node_bytes, max_rows }
     }
 

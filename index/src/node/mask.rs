@@ -56,6 +56,11 @@ impl Mask {
     }
 
     #[inline]
+    pub fn insert(&mut self, row: usize) {
+        self.words[row / 64] |= 1 << (row % 64);
+    }
+
+    #[inline]
     pub fn clear(&mut self) {
         self.words_mut().fill(0);
     }

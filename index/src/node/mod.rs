@@ -17,6 +17,8 @@ mod mask;
 pub mod overflow;
 mod pages;
 
+use std::ops::Range;
+
 use bvdb_storage::{Extent, Payload};
 use bvdb_types::{Error, Result};
 
@@ -30,7 +32,9 @@ pub use self::lane::LaneView;
 pub(crate) use self::mask::{Mask, Ones, blocks, first_bits};
 pub(crate) use self::pages::Child;
 pub use self::pages::{Pages, Root};
-use crate::rows::{LaneId, Rows};
+use crate::rows::{LaneId, LaneKind, Rows};
+
+pub(crate) type CacheLine = [u8; 64];
 
 /// The most rows or entries in a node.
 pub(crate) const MAX_ROWS: usize = 2048;
@@ -204,6 +208,11 @@ impl<'a> Node<'a> {
         (self.weight() as f64 / self.full_weight().max(1) as f64).min(1.0)
     }
 
+    #[inline]
+    pub(crate) fn lane_count(&self) -> usize {
+        self.lanes.len()
+    }
+
     /// The lanes that are in the bytes; later ones were added to the tree after this node was written.
     #[inline]
     fn stored_lanes(&self) -> usize {
@@ -227,6 +236,22 @@ impl<'a> Node<'a> {
         numbers.map(|numbers| numbers.as_chunks().0).ok_or_else(|| self.damaged("has a lane that does not fit it"))
     }
 
+    /// The whole cache lines within a [scratch](LaneSpec::scratch) lane.
+    #[inline]
+    pub(crate) fn cache_lines(&self, lane: LaneId) -> Result<&[CacheLine]> {
+        Ok(self.payload[self.aligned_bytes(lane)?].as_chunks().0)
+    }
+
+    /// A node starts on a page, and so on a cache line.
+    #[inline]
+    fn aligned_bytes(&self, lane: LaneId) -> Result<Range<usize>> {
+        if lane.index() >= self.stored_lanes() {
+            return Err(self.damaged("lacks a lane"));
+        }
+        let descriptor = lane::Descriptor::read(&self.payload, lane, LaneKind::Word, self.extent)?;
+        Ok(descriptor.numbers_at.next_multiple_of(size_of::<CacheLine>()).min(descriptor.end)..descriptor.end)
+    }
+
     /// The error for contents that make no sense to the caller.
     pub fn damaged(&self, fault: &str) -> Error {
         damaged(self.extent, fault)
@@ -244,6 +269,14 @@ impl<'a> Node<'a> {
         let mut rows = Rows::new(self.lanes.iter().map(LaneSpec::kind));
         self.decode_into(&mut rows)?;
         Ok(rows)
+    }
+
+    /// Where a leaf that is in no order has the row with the id of `row`. Ids are the first lane.
+    pub(crate) fn slot_with_id(&self, keys: &Rows, row: usize) -> Result<Option<usize>> {
+        let row_id = keys[LaneId::FIRST].words[row];
+        let mut matching = Mask::all(self.len());
+        self.lane(LaneId::FIRST)?.retain_words(row_id, row_id, &mut matching);
+        Ok(matching.iter().next())
     }
 
     /// What `row` adds to [`Self::weight`].

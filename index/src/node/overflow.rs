@@ -148,6 +148,11 @@ pub(super) fn collect_extents(
 /// Appends some rows of a leaf to `out`, with whole values.
 pub fn read_rows(pages: &Pages<'_>, leaf: &Node<'_>, slots: &[u16], out: &mut Rows) -> Result<()> {
     for (id, lane) in LaneId::enumerate(&mut out.lanes) {
+        if leaf.lanes[id.index()].is_scratch {
+            lane.words.resize(lane.words.len() + slots.len(), 0);
+            continue;
+        }
+
         let view = leaf.lane(id)?;
         if lane.kind != LaneKind::Overflowing {
             view.append_to(lane, slots)?;

@@ -63,7 +63,7 @@ pub struct Root {
 impl Root {
     #[inline]
     pub(crate) fn as_child(self, all_match: bool) -> Option<Child> {
-        self.extent.map(|extent| Child { extent, level: None, rows: self.rows, all_match })
+        self.extent.map(|extent| Child::new(extent, None, self.rows, all_match))
     }
 }
 
@@ -76,9 +76,18 @@ pub(crate) struct Child {
     pub rows: u64,
     /// Every row below satisfies the filter.
     pub all_match: bool,
+    /// Another parent may lead to it too.
+    pub is_shared: bool,
+    /// For a method that must remember something of the way down: where in its query that is.
+    pub context: u32,
 }
 
 impl Child {
+    #[inline(always)]
+    pub fn new(extent: Extent, level: Option<Level>, rows: u64, all_match: bool) -> Self {
+        Self { extent, level, rows, all_match, is_shared: false, context: 0 }
+    }
+
     /// False for a root, whatever it turns out to be.
     #[inline]
     pub fn is_known_leaf(&self) -> bool {

@@ -6,8 +6,8 @@ use std::ops::Range;
 use bvdb_types::Result;
 
 use super::{Condition, Filter, Searchable};
-use crate::node::{Child, Node, Ones, blocks, first_bits, number};
-use crate::rows::{Cell, LaneId};
+use crate::node::{Child, Node, NodeEditor, Ones, blocks, first_bits, number};
+use crate::rows::LaneId;
 use crate::simd::{bits_of, vectorized};
 use crate::space::{Point, Space};
 
@@ -25,6 +25,27 @@ pub(crate) trait BoxTree: Searchable<Query = BoxQuery> {
 
     /// Checks an inner node once, and returns a function from a slot, and whether all its rows match, to its child.
     fn child_reader<'a>(node: &'a Node<'a>) -> Result<impl Fn(usize, bool) -> Result<Child>>;
+
+    /// How many of an inner node's slots, from the first, have a child.
+    #[inline]
+    fn entries(node: &Node<'_>) -> Result<usize> {
+        Ok(node.len())
+    }
+
+    /// Makes the box in `slot` take in a point, and says whether it changed.
+    #[inline(always)]
+    fn widen_box(space: &Space, editor: &mut NodeEditor<'_>, slot: usize, point: &Point) -> Result<bool> {
+        let mut has_grown = false;
+        if point.nulls != 0 {
+            has_grown = editor.update::<3>(Self::NULLS, slot, |nulls| nulls | u64::from(point.nulls))?;
+        }
+        for dimension in (0..space.dimensions.len()).filter(|dimension| !point.is_null(*dimension)) {
+            let code = point.box_code(dimension);
+            has_grown |= editor.update::<8>(Self::low_lane(dimension), slot, |low| low.min(code))?;
+            has_grown |= editor.update::<8>(Self::high_lane(dimension), slot, |high| high.max(code))?;
+        }
+        Ok(has_grown)
+    }
 }
 
 /// A condition on one dimension, over codes.
@@ -81,11 +102,11 @@ impl BoxQuery {
 
         let start = self.ranges.len();
         if condition.on_strings {
-            let code = |string| space.code(&space.dimensions[dimension], Cell::bytes(string));
-            for range in condition.ranges.clone() {
-                let (low, high) = filter.strings(range);
-                self.ranges.push([code(low).unwrap_or(0), high.and_then(code).unwrap_or(u64::MAX)]);
-            }
+            space.code_string_ranges(
+                dimension,
+                condition.ranges.clone().map(|range| filter.strings(range)),
+                &mut self.ranges,
+            );
         } else {
             self.ranges.extend_from_slice(filter.words(condition));
         }
@@ -98,7 +119,8 @@ impl BoxQuery {
         });
     }
 
-    /// The point that every match is, if the filter gives each dimension one value.
+    /// The point that every match is, if the filter gives each dimension one value, and all rows there have one key up to
+    /// their ids.
     #[inline]
     pub fn only_point(&self) -> Option<&Point> {
         self.is_point.then_some(&self.point)
@@ -112,20 +134,14 @@ impl BoxQuery {
         }
 
         let conditions = filter.alternatives().next().unwrap_or_default();
-        self.point.nulls = 0;
-        for (index, dimension) in space.keyed_dimensions().iter().enumerate() {
-            let mut on_dimension = conditions.iter().filter(|condition| condition.is_on(dimension.lane));
-            let Some(value) = on_dimension.find_map(|condition| filter.only_value(condition)) else { return false };
-            self.point.set(index, space.code(dimension, value));
-        }
-        true
+        space.place_values(|dimension| filter.only_value_of(conditions, dimension.lane), &mut self.point)
     }
 
     /// Appends the children that may hold a match.
     #[inline]
     pub fn children<T: BoxTree>(&self, node: &Node<'_>, all_match: bool, out: &mut Vec<Child>) -> Result<()> {
         let child = T::child_reader(node)?;
-        for slots in blocks(node.len()) {
+        for slots in blocks(T::entries(node)?) {
             let Overlap { meeting, inside } = self.test_block::<T>(node, slots.clone(), all_match)?;
             for bit in Ones(meeting) {
                 out.push(child(slots.start + bit, inside >> bit & 1 == 1)?);
@@ -146,12 +162,17 @@ impl BoxQuery {
         if all_match {
             return Ok(Overlap { meeting: all, inside: all });
         }
+        self.test_boxes::<T>(node, slots, all)
+    }
 
+    /// As [`Self::test_block`], for the boxes `among` it.
+    #[inline]
+    pub fn test_boxes<T: BoxTree>(&self, node: &Node<'_>, slots: Range<usize>, among: u64) -> Result<Overlap> {
         let mut overlap = Overlap { meeting: 0, inside: 0 };
         for alternative in &self.alternatives {
             // Each constraint can only clear bits, and looks only at the boxes that are still in the running.
-            let mut meeting = all;
-            let mut inside = if alternative.is_complete { all } else { 0 };
+            let mut meeting = among;
+            let mut inside = if alternative.is_complete { among } else { 0 };
             for constraint in &self.constraints[alternative.constraints.clone()] {
                 let lows = &node.fixed(T::low_lane(constraint.dimension))?[slots.clone()];
                 let highs = &node.fixed(T::high_lane(constraint.dimension))?[slots.clone()];
@@ -181,7 +202,7 @@ impl BoxQuery {
 }
 
 /// How the boxes of a block lie to a query, as a bit for each.
-pub(super) struct Overlap {
+pub(crate) struct Overlap {
     /// May hold a match.
     pub meeting: u64,
     /// Holds nothing else.

@@ -3,7 +3,7 @@
 use bvdb_storage::Extent;
 use bvdb_types::Result;
 
-use super::{Filter, Search, Searchable};
+use super::{Filter, Search, Searchable, Visited};
 use crate::node::{Child, Level, Mask, Node, Pages, Root};
 
 /// How many leaves ahead of the one being read are fetched into the processor's cache.
@@ -15,6 +15,7 @@ pub(crate) struct DepthFirst {
     pending: Vec<Child>,
     reversed: bool,
     nodes_opened: u64,
+    visited: Visited,
     matching: Mask,
 }
 
@@ -25,6 +26,7 @@ impl DepthFirst {
         self.pending.extend(root.as_child(filter.matches_everything()));
         self.reversed = reversed;
         self.nodes_opened = 0;
+        self.visited.clear();
     }
 
     /// The next leaf that has a match. `slots` is replaced with its matching rows, in the order of the search.
@@ -32,7 +34,7 @@ impl DepthFirst {
     pub fn next_leaf<'a, T: Searchable>(
         &mut self,
         pages: &Pages<'a>,
-        search: &Search<'a, '_, T>,
+        search: &mut Search<'a, '_, T>,
         slots: &mut Vec<u16>,
     ) -> Result<Option<Node<'a>>> {
         while let Some(child) = self.pending.pop() {
@@ -57,15 +59,17 @@ impl DepthFirst {
     fn open<'a, T: Searchable>(
         &mut self,
         pages: &Pages<'a>,
-        search: &Search<'a, '_, T>,
-        child: Child,
+        search: &mut Search<'a, '_, T>,
+        mut child: Child,
     ) -> Result<Option<Node<'a>>> {
         self.nodes_opened += 1;
         pages.check_progress(self.nodes_opened, child.extent)?;
 
-        let is_root = child.level.is_none();
-        if is_root && let Some(leaf) = search.tree.only_leaf(pages, child.extent, search.query)? {
-            return Ok(Some(leaf));
+        if child.level.is_none() {
+            if let Some(leaf) = search.tree.only_leaf(pages, child.extent, search.query)? {
+                return Ok(Some(leaf));
+            }
+            child.extent = search.tree.enter(pages, &child, search.query)?;
         }
 
         let node = search.tree.format().read(pages, child.extent, child.level)?;
@@ -80,7 +84,7 @@ impl DepthFirst {
         }
 
         let first = self.pending.len();
-        search.matching_children(&node, child.all_match, &mut self.pending)?;
+        search.matching_children(&node, &child, &mut self.visited, &mut self.pending)?;
         let children = &mut self.pending[first..];
         // They come in the tree's order, and the stack gives the last first.
         if !self.reversed {
@@ -96,13 +100,14 @@ impl DepthFirst {
         Ok(None)
     }
 
-    pub fn count<T: Searchable>(&mut self, pages: &Pages<'_>, search: &Search<'_, '_, T>) -> Result<u64> {
+    pub fn count<'a, T: Searchable>(&mut self, pages: &Pages<'a>, search: &mut Search<'a, '_, T>) -> Result<u64> {
         let mut count = 0u64;
         while let Some(child) = self.pending.pop() {
-            if child.all_match {
+            let is_counted = !T::SHARES_NODES || child.level.is_none();
+            if child.all_match && is_counted {
                 count = count.saturating_add(child.rows);
             } else if let Some(leaf) = self.open(pages, search, child)? {
-                search.matching_rows(pages, &leaf, false, &mut self.matching)?;
+                search.matching_rows(pages, &leaf, child.all_match, &mut self.matching)?;
                 count = count.saturating_add(self.matching.count() as u64);
             }
         }
@@ -110,18 +115,20 @@ impl DepthFirst {
     }
 
     /// Every share opens the same upper nodes, and so agrees with the others on where the shares divide.
-    pub fn keep_share<T: Searchable>(
+    pub fn keep_share<'a, T: Searchable>(
         &mut self,
-        pages: &Pages<'_>,
-        search: &Search<'_, '_, T>,
+        pages: &Pages<'a>,
+        search: &mut Search<'a, '_, T>,
         part: usize,
         parts: usize,
     ) -> Result<()> {
         const NODES_PER_SHARE: usize = 16;
         debug_assert!(part < parts);
 
-        // Go down a level at a time, until the subtrees are small enough to share out evenly.
-        while self.pending.len() < parts * NODES_PER_SHARE && !self.pending.iter().all(Child::is_known_leaf) {
+        // Go down a level at a time, until the subtrees are small enough to share out evenly. Subtrees that may have
+        // nodes in common cannot be shared out at all.
+        let enough = if T::SHARES_NODES { usize::MAX } else { parts * NODES_PER_SHARE };
+        while self.pending.len() < enough && !self.pending.iter().all(Child::is_known_leaf) {
             for child in std::mem::take(&mut self.pending) {
                 if child.is_known_leaf() {
                     self.pending.push(child);
@@ -144,7 +151,8 @@ impl DepthFirst {
 
 /// The extents of all of a tree's nodes and long values.
 pub(crate) fn all_extents<T: Searchable>(tree: &T, pages: &Pages<'_>, root: Root) -> Result<Vec<Extent>> {
-    let everything = Search { tree, filter: &Filter::default(), query: &T::Query::default() };
+    let mut everything = Search { tree, filter: &Filter::default(), query: &mut T::Query::default() };
+    let mut visited = Visited::default();
     let format = tree.format();
     let mut pending = Vec::from_iter(root.as_child(true));
     let mut extents = Vec::new();
@@ -160,7 +168,7 @@ pub(crate) fn all_extents<T: Searchable>(tree: &T, pages: &Pages<'_>, root: Root
             if node.is_leaf() {
                 format.long_values(&node, 0..node.len(), &mut extents)?;
             } else {
-                everything.matching_children(&node, true, &mut pending)?;
+                everything.matching_children(&node, &child, &mut visited, &mut pending)?;
             }
         }
         extents.push(child.extent);

@@ -2,8 +2,9 @@
 
 use bvdb_types::Result;
 
-use super::{Filter, Search, Searchable};
+use super::{Filter, Search, Searchable, Visited};
 use crate::node::{Child, Mask, Node, Pages, Root};
+use crate::rows::{LaneId, Rows};
 
 /// What a search would find and what it would cost.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,6 +22,27 @@ struct Sampled {
     copies: f64,
 }
 
+pub(crate) fn estimate<T: Searchable>(tree: &T, pages: &Pages<'_>, root: Root, filter: &Filter) -> Result<Estimate> {
+    const NODES_PER_LEVEL: usize = 12;
+    sample(tree, pages, root, filter, NODES_PER_LEVEL, &mut |_| Ok(()))
+}
+
+/// About a thousand rows from all over the tree. Only `lanes` are filled, which hold no long values.
+pub(crate) fn sample_rows<T: Searchable>(tree: &T, pages: &Pages<'_>, root: Root, lanes: &[LaneId]) -> Result<Rows> {
+    const LEAVES: usize = 256;
+    const ROWS: u64 = 1024;
+
+    let mut rows = tree.format().leaf.empty_rows();
+    let stride = (root.rows / ROWS).max(1) as usize;
+    sample(tree, pages, root, &Filter::default(), LEAVES, &mut |leaf| {
+        let step = stride.min(leaf.len() * LEAVES / ROWS as usize).max(1);
+        let slots: Vec<_> = (0..leaf.len() as u16).skip(step / 2).step_by(step).collect();
+        let mut wanted = LaneId::enumerate(&mut rows.lanes).filter(|(id, _)| lanes.contains(id));
+        wanted.try_for_each(|(id, lane)| leaf.lane(id)?.append_to(lane, &slots))
+    })?;
+    Ok(rows)
+}
+
 /// Goes down a level at a time, opening at most `nodes_per_level` nodes of each, and shows `visit` the leaves.
 pub(crate) fn sample<T: Searchable>(
     tree: &T,
@@ -32,7 +54,10 @@ pub(crate) fn sample<T: Searchable>(
 ) -> Result<Estimate> {
     let mut query = T::Query::default();
     tree.prepare(filter, &mut query);
-    let search = Search { tree, filter, query: &query };
+    let extent = root.as_child(false).map(|root| tree.enter(pages, &root, &mut query)).transpose()?;
+    let root = Root { extent, ..root };
+    let mut search = Search { tree, filter, query: &mut query };
+    let mut visited = Visited::default();
 
     let mut estimate = Estimate::default();
     let mut sample = Vec::from_iter(root.as_child(false).map(|child| Sampled { child, copies: 1.0 }));
@@ -49,7 +74,7 @@ pub(crate) fn sample<T: Searchable>(
                 estimate.rows_examined += copies * node.len() as f64;
                 visit(&node)?;
             } else {
-                search.matching_children(&node, child.all_match, &mut children)?;
+                search.matching_children(&node, &child, &mut visited, &mut children)?;
                 below.extend(children.drain(..).map(|child| Sampled { child, copies }));
             }
         }

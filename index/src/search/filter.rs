@@ -6,6 +6,7 @@ use std::ops::{Bound, Range};
 
 use bvdb_types::Result;
 
+use super::Probe;
 use crate::node::overflow::resolve;
 use crate::node::{LaneView, Mask, Node, Pages};
 use crate::rows::{Cell, LaneId};
@@ -50,6 +51,8 @@ pub struct Filter {
     word_ranges: Vec<[u64; 2]>,
     string_ranges: Vec<StringRange>,
     bytes: Vec<u8>,
+    /// Each with the number of its alternative.
+    probes: Vec<(usize, Probe)>,
     /// Where the ranges that no condition has claimed yet start.
     claimed_words: usize,
     claimed_strings: usize,
@@ -63,6 +66,7 @@ impl Filter {
         self.word_ranges.clear();
         self.string_ranges.clear();
         self.bytes.clear();
+        self.probes.clear();
         self.claimed_words = 0;
         self.claimed_strings = 0;
     }
@@ -141,6 +145,18 @@ impl Filter {
             ranges,
             or_null: false,
         });
+    }
+
+    /// Lets a tree that [takes such probes](crate::Capabilities::probes) leave out rows that fail this one.
+    pub fn probe(&mut self, probe: Probe) {
+        self.probes.push((self.later_alternatives.len(), probe));
+    }
+
+    /// The probes of each alternative; or `None` if one has none, so that they rule out no row.
+    pub(crate) fn probes(&self) -> Option<impl Iterator<Item = impl Iterator<Item = &Probe>>> {
+        let groups = self.probes.chunk_by(|a, b| a.0 == b.0);
+        let is_complete = groups.clone().count() == self.later_alternatives.len() + 1;
+        is_complete.then(|| groups.map(|group| group.iter().map(|(_, probe)| probe)))
     }
 
     /// Folds a one-range condition into an earlier one on its lane, so `a <= x AND x <= b` is one test.
@@ -236,7 +252,7 @@ impl Filter {
     }
 
     pub(crate) fn matches_everything(&self) -> bool {
-        self.alternatives().any(<[Condition]>::is_empty)
+        self.probes.is_empty() && self.alternatives().any(<[Condition]>::is_empty)
     }
 
     #[inline]
@@ -265,6 +281,23 @@ impl Filter {
             },
             _ => None,
         }
+    }
+
+    /// The one value that some of `conditions` leaves a lane, if any does.
+    #[inline]
+    pub(crate) fn only_value_of(&self, conditions: &[Condition], lane: LaneId) -> Option<Cell<'_>> {
+        conditions.iter().filter(|condition| condition.is_on(lane)).find_map(|condition| self.only_value(condition))
+    }
+
+    /// Whether some value below `limit` satisfies the condition.
+    #[inline]
+    pub(crate) fn admits_below(&self, condition: &Condition, limit: Cell<'_>) -> bool {
+        let least = match condition.ranges.clone().next() {
+            Some(first) if condition.on_strings => Cell::bytes(self.strings(first).0),
+            Some(first) => Cell::Word(self.word_ranges[first][0]),
+            None => Cell::Null,
+        };
+        least.compare(&limit).is_lt()
     }
 
     /// Whether some value from `low` to `high`, both included, satisfies the condition.

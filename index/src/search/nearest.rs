@@ -11,7 +11,7 @@ use bvdb_storage::Extent;
 use bvdb_types::{Rect, Result, error};
 
 use super::boxes::Overlap;
-use super::{BoxQuery, BoxTree, Filter, Search};
+use super::{BoxQuery, BoxTree, Filter, Search, Visited};
 use crate::node::{Child, Level, Mask, Node, Ones, Pages, Root, blocks};
 use crate::rows::LaneId;
 use crate::simd::vectorized;
@@ -154,6 +154,7 @@ pub(crate) struct NearestSearch {
     /// Each block's nearest item that has not been taken, with the block's position.
     queue: BinaryHeap<Reverse<(Rank, usize)>>,
     nodes_opened: u64,
+    visited: Visited,
     /// Room for [`Sides`].
     sides: Vec<[u64; BLOCK]>,
     matching: Mask,
@@ -171,6 +172,7 @@ impl NearestSearch {
         self.query.prepare(space, filter);
         self.root = root.as_child(filter.matches_everything());
         self.nodes_opened = 0;
+        self.visited.clear();
 
         self.queue.clear();
         self.blocks.truncate(MAX_KEPT_BLOCKS);
@@ -201,6 +203,9 @@ impl NearestSearch {
 
             let parent = tree.format().read(&pages.uncounted(), node, Some(level))?;
             let child = T::child_reader(&parent)?(first_slot + offset, inside >> offset & 1 == 1)?;
+            if !self.visited.admit(&child) {
+                continue;
+            }
             if child.is_known_leaf() {
                 pages.prefetch(child.extent);
             }
@@ -248,7 +253,7 @@ impl NearestSearch {
         let level = node.level();
 
         let lanes = if level == Level::LEAF {
-            let search = Search { tree, filter, query: &self.query };
+            let mut search = Search { tree, filter, query: &mut self.query };
             search.matching_rows(pages, &node, child.all_match, &mut self.matching)?;
             self.lanes
         } else {
@@ -258,7 +263,8 @@ impl NearestSearch {
         // The two corners of a point are the same two lanes, which are read once.
         let far_corner = if lanes[0] == lanes[2] { 0 } else { 2 };
 
-        for slots in blocks(node.len()) {
+        let items = if level == Level::LEAF { node.len() } else { T::entries(&node)? };
+        for slots in blocks(items) {
             let Overlap { meeting, inside } = match level {
                 Level::LEAF => Overlap { meeting: self.matching.words_mut()[slots.start / BLOCK], inside: 0 },
                 _ => self.query.test_block::<T>(&node, slots.clone(), child.all_match)?,

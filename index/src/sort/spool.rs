@@ -31,11 +31,18 @@ pub struct Spool {
     held: Rows,
     spilled: Option<Spilled>,
     spilled_rows: u64,
+    spilled_bytes: u64,
 }
 
 impl Spool {
     pub fn new(like: &Rows, budget_bytes: usize) -> Self {
-        Self { budget_bytes: budget_bytes.max(CHUNK_BYTES), held: like.empty_like(), spilled: None, spilled_rows: 0 }
+        Self {
+            budget_bytes: budget_bytes.max(CHUNK_BYTES),
+            held: like.empty_like(),
+            spilled: None,
+            spilled_rows: 0,
+            spilled_bytes: 0,
+        }
     }
 
     pub fn len(&self) -> u64 {
@@ -51,6 +58,14 @@ impl Spool {
     pub fn push_with(&mut self, append: impl FnOnce(&mut Rows) -> Result<()>) -> Result<()> {
         append(&mut self.held)?;
         if self.held.size_bytes() > self.budget_bytes { self.spill() } else { Ok(()) }
+    }
+
+    /// Lanes that only `rows` has are left out.
+    pub fn append(&mut self, rows: &Rows) -> Result<()> {
+        self.push_with(|held| {
+            held.append(rows);
+            Ok(())
+        })
     }
 
     fn spill(&mut self) -> Result<()> {
@@ -70,6 +85,7 @@ impl Spool {
         }
 
         self.spilled_rows += self.held.len() as u64;
+        self.spilled_bytes += self.held.size_bytes() as u64;
         self.held.clear();
         Ok(())
     }
@@ -82,7 +98,9 @@ impl Spool {
     /// Empties the spool and keeps its buffers.
     pub fn clear(&mut self) {
         self.held.clear();
-        (self.spilled, self.spilled_rows) = (None, 0);
+        self.spilled = None;
+        self.spilled_rows = 0;
+        self.spilled_bytes = 0;
     }
 
     /// Moves the rows to a new spool.
@@ -91,7 +109,7 @@ impl Spool {
     }
 
     /// Shows `visit` all the rows, a chunk at a time.
-    fn for_each_chunk(&self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+    pub(crate) fn for_each_chunk(&self, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         if let Some(Spilled { file, format, chunks }) = &self.spilled {
             let mut rows = self.held.empty_like();
             for chunk in chunks {
@@ -103,9 +121,29 @@ impl Spool {
         visit(&self.held)
     }
 
+    /// A spool of rows `like` those, which `convert` makes of these a chunk at a time.
+    pub(crate) fn convert(self, like: &Rows, interrupt: &Interrupt, convert: impl Fn(&mut Rows)) -> Result<Self> {
+        let mut converted = Self::new(like, self.budget_bytes);
+        self.for_each_chunk(|rows| {
+            let mut start = 0;
+            while start < rows.len() {
+                interrupt.check()?;
+                let end = start + chunk_rows(rows.len() - start, |count| rows.weight(start..start + count));
+                let mut chunk = rows.empty_like();
+                chunk.extend_range(rows, start..end);
+                convert(&mut chunk);
+                converted.append(&chunk)?;
+                start = end;
+            }
+            Ok(())
+        })?;
+        Ok(converted)
+    }
+
     /// Rows from all through the spool, and those with the least and the greatest word in each of `lanes`.
     pub(crate) fn sample(&self, lanes: &[LaneId]) -> Result<Rows> {
-        let stride = self.len().div_ceil(SAMPLE_ROWS).max(1) as usize;
+        let size_bytes = self.spilled_bytes + self.held.size_bytes() as u64;
+        let stride = self.len().div_ceil(SAMPLE_ROWS).max(size_bytes.div_ceil(SAMPLE_BYTES as u64)).max(1) as usize;
         let mut sample = self.held.empty_like();
         let mut extremes = self.held.empty_like();
         let mut next = 0;
@@ -113,7 +151,7 @@ impl Spool {
 
         self.for_each_chunk(|chunk| {
             while next < chunk.len() {
-                if sample.size_bytes() < SAMPLE_BYTES {
+                if sample.size_bytes() < 2 * SAMPLE_BYTES {
                     sample.extend(chunk, next..next + 1);
                 }
                 // Uneven steps, so that data with a period is not sampled at one phase.

@@ -58,12 +58,12 @@ impl Space {
     #[inline(always)]
     pub(super) fn generation_of(&self, point: &Point) -> &Generation {
         match &self.scales.successor {
-            Some(successor) if self.lies_before(point, &successor.frontier) => &successor.generation,
+            Some(successor) if point.has_moved => &successor.generation,
             _ => &self.scales.current,
         }
     }
 
-    /// Whether the key that the current generation gives a row comes before `frontier`.
+    /// Whether the key of a point in the current generation comes before `frontier`.
     #[inline(never)]
     pub(super) fn lies_before(&self, point: &Point, frontier: &Bits) -> bool {
         let head = self.head_in(&self.scales.current, point);
@@ -73,12 +73,6 @@ impl Space {
         let mut key = self.key_in(&self.scales.current, point);
         key.push(point.row_id, 64);
         key < *frontier
-    }
-
-    /// Whether some of the rows at a point may have moved to new scales, and others not.
-    #[inline(always)]
-    pub fn is_on_frontier(&self, point: &Point) -> bool {
-        self.scales.frontier().is_some_and(|frontier| self.head_in(&self.scales.current, point) == frontier.head())
     }
 
     /// Whether the keys in a region are of the current generation. `None` if they may be of either.
@@ -154,7 +148,7 @@ impl Space {
         key
     }
 
-    /// What the keys of all the rows at a point start with, unless it [is on the frontier](Self::is_on_frontier).
+    /// What the keys of all the rows at a point start with.
     pub fn key_up_to_row_id(&self, point: &Point) -> Bits {
         self.key_in(self.generation_of(point), point)
     }

@@ -10,6 +10,7 @@ mod key;
 mod order;
 mod scale;
 mod scales;
+mod summary;
 
 use bvdb_types::{Result, bail};
 
@@ -17,7 +18,9 @@ pub(crate) use self::bits::{Bits, marked_len, marked_matches, may_have_tail};
 pub(crate) use self::drift::AxisSample;
 use self::key::{SpreadTable, spread_table};
 use self::scale::Scale;
-pub use self::scales::Scales;
+use self::scales::Generation;
+pub(crate) use self::scales::Scales;
+pub(crate) use self::summary::Summary;
 use crate::node::LaneSpec;
 use crate::rows::{Cell, LaneId, LaneKind, Rows};
 use crate::sort::Spool;
@@ -103,15 +106,25 @@ pub(crate) struct Point {
     pub nulls: u32,
     /// Of the row, if the point is one's.
     pub row_id: u64,
+    /// Whether its codes and its key are those of the generation that the rows are moving to.
+    has_moved: bool,
+    /// A bit for each dimension whose code is a string's, in a tagged generation.
+    tagged: u32,
 }
 
 impl Point {
     /// Sets a dimension that is not marked as NULL.
     #[inline]
-    pub fn set(&mut self, dimension: usize, code: Option<u64>) {
+    fn set(&mut self, dimension: usize, code: Option<u64>) {
         debug_assert!(!self.is_null(dimension));
         self.codes[dimension] = code.unwrap_or(0);
         self.nulls |= u32::from(code.is_none()) << dimension;
+    }
+
+    /// The code as a box holds it; see [`Generation::box_code`].
+    #[inline]
+    pub fn box_code(&self, dimension: usize) -> u64 {
+        self.codes[dimension] | u64::from(self.tagged >> dimension & 1) << 63
     }
 
     #[inline]
@@ -163,7 +176,6 @@ impl Space {
         &self.scales
     }
 
-    /// The same space with other scales, which have the same anchors.
     pub fn with_scales(&self, scales: Scales) -> Self {
         Self { scales, ..self.clone() }
     }
@@ -171,7 +183,8 @@ impl Space {
     /// The scales that suit these rows.
     pub fn learn(&self, rows: &Spool) -> Result<Scales> {
         let lanes: Vec<_> = self.axes.iter().map(|axis| axis.start()).collect();
-        Ok(Scales::learn(&self.axes, &rows.sample(&lanes)?))
+        let sample = rows.sample(&lanes)?;
+        Ok(self.learn_from_sample(&sample, sample.len() as u64))
     }
 
     #[inline]
@@ -190,28 +203,106 @@ impl Space {
         self.dimensions.iter().position(|dimension| dimension.lane == lane && dimension.length_from == length_from)
     }
 
-    #[inline(always)]
-    pub fn code(&self, dimension: &Dimension, cell: Cell<'_>) -> Option<u64> {
-        match cell {
-            Cell::Word(word) => Some(word),
-            Cell::Bytes(string) => Some(self.scales.current.scales[dimension.axis].code_of_string(&string)),
-            Cell::Null => None,
+    /// Appends the ranges of box codes that stand for rising ranges of strings, in each generation.
+    pub fn code_string_ranges<'s>(
+        &self,
+        dimension: usize,
+        strings: impl Iterator<Item = (&'s [u8], Option<&'s [u8]>)> + Clone,
+        ranges: &mut Vec<[u64; 2]>,
+    ) {
+        let dimension = &self.dimensions[dimension];
+        for generation in self.scales.generations() {
+            let code = |string| generation.box_code(dimension, string);
+            let end = u64::from(generation.is_tagged) << 63 | u64::MAX >> 1;
+            ranges.extend(strings.clone().map(|(low, high)| [code(low), high.map_or(end, code)]));
         }
     }
 
+    /// The point of a row, in the generation that gives it its key.
     #[inline(always)]
     pub fn point(&self, rows: &Rows, row: usize) -> Point {
+        let mut point = self.point_in(&self.scales.current, rows, row);
+        if let Some(successor) = &self.scales.successor
+            && self.lies_before(&point, &successor.frontier)
+        {
+            point = self.point_in(&successor.generation, rows, row);
+            point.has_moved = true;
+        }
+        point
+    }
+
+    #[inline(always)]
+    fn point_in(&self, generation: &Generation, rows: &Rows, row: usize) -> Point {
         let mut point = Point { row_id: rows[ROW_ID].words[row], ..Point::default() };
         for (index, dimension) in self.dimensions.iter().enumerate() {
             let lane = &rows[dimension.lane];
-            let code = match dimension.length_from {
-                Some(start) => dimension.length(rows, start, row),
-                None if lane.is_null(row) => None,
-                None if lane.kind.holds_bytes() => self.code(dimension, lane.cell(row)),
-                None => Some(lane.words[row]),
-            };
-            point.set(index, code);
+            match dimension.length_from {
+                Some(start) => point.set(index, dimension.length(rows, start, row)),
+                None if lane.kind.holds_bytes() => generation.place(index, dimension, lane.cell(row), &mut point),
+                None => point.set(index, (!lane.is_null(row)).then(|| lane.words[row])),
+            }
         }
         point
+    }
+
+    /// Makes `point` that of the rows which have a `value` in each dimension of the key. False if one has none, or if
+    /// some of those rows may have moved to new scales and others not.
+    #[inline(always)]
+    pub fn place_values<'v>(&self, value: impl Fn(&Dimension) -> Option<Cell<'v>>, point: &mut Point) -> bool {
+        let place_in = |generation: &Generation, point: &mut Point| {
+            point.nulls = 0;
+            point.tagged = 0;
+            for (index, dimension) in self.keyed_dimensions().iter().enumerate() {
+                let Some(cell) = value(dimension) else { return false };
+                generation.place(index, dimension, cell, point);
+            }
+            true
+        };
+
+        point.has_moved = false;
+        if !place_in(&self.scales.current, point) {
+            return false;
+        }
+        let Some(successor) = &self.scales.successor else { return true };
+        let head = self.head_in(&self.scales.current, point);
+        point.has_moved = head < successor.frontier.head();
+        if point.has_moved { place_in(&successor.generation, point) } else { head != successor.frontier.head() }
+    }
+
+    /// Where a value lies on its axis, as a number that never falls as the value rises. NULL is the greatest.
+    #[inline]
+    pub fn ordinal(&self, dimension: &Dimension, cell: Cell<'_>) -> u32 {
+        let scale = &self.scales.current.scales[dimension.axis];
+        scale.code(cell).map_or(u32::MAX, |code| scale.ordinal(dimension.kind, code))
+    }
+
+    /// Where a value lies on its axis, in widths of the learned range from its start. `None` for NULL.
+    pub fn place_on_scale(&self, dimension: &Dimension, cell: Cell<'_>) -> Option<f64> {
+        let scale = &self.scales.current.scales[dimension.axis];
+        Some(scale.locate(dimension.kind, scale.code(cell)?).along() as f64 / (1u64 << 32) as f64)
+    }
+
+    /// The lanes of the key, for a sample of them.
+    pub fn lanes(&self) -> Vec<LaneId> {
+        self.keyed_dimensions().iter().map(|dimension| dimension.lane).collect()
+    }
+
+    /// The scales that suit a sample of `rows` rows.
+    pub fn learn_from_sample(&self, sample: &Rows, rows: u64) -> Scales {
+        Scales::learn(&self.axes, sample, rows)
+    }
+}
+
+impl Generation {
+    /// A string's code as a box holds it. Each generation has anchors of its own, so its tag is the top bit, which
+    /// keeps the two kinds of code apart.
+    fn box_code(&self, dimension: &Dimension, string: &[u8]) -> u64 {
+        u64::from(self.is_tagged) << 63 | self.scales[dimension.axis].code_of_string(string)
+    }
+
+    #[inline(always)]
+    fn place(&self, index: usize, dimension: &Dimension, cell: Cell<'_>, point: &mut Point) {
+        point.set(index, self.scales[dimension.axis].code(cell));
+        point.tagged |= u32::from(self.is_tagged && matches!(cell, Cell::Bytes(_))) << index;
     }
 }

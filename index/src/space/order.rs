@@ -1,6 +1,7 @@
 //! Putting many rows in the order of their keys, while computing as little of each key as will do.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use super::key::{TAG, TAG_LEN, is_tagged};
 use super::scales::{Generation, Successor};
@@ -30,7 +31,7 @@ impl Space {
     /// A bit for each row of a block that lies before `frontier`, given their `heads` in the current generation.
     fn before(&self, frontier: &Bits, rows: &Rows, first: usize, heads: &[u64]) -> u64 {
         bits_of(heads.iter().zip(first..).map(|(head, row)| match head.cmp(&frontier.head()) {
-            Ordering::Equal => self.lies_before(&self.point(rows, row), frontier),
+            Ordering::Equal => self.lies_before(&self.point_in(&self.scales.current, rows, row), frontier),
             ordering => ordering.is_lt(),
         }))
     }
@@ -38,6 +39,12 @@ impl Space {
     /// For each row, whether its key is of a tagged generation.
     pub(crate) fn tagged_rows(&self, rows: &Rows) -> Vec<bool> {
         self.heads_of(rows).into_iter().map(is_tagged).collect()
+    }
+
+    /// As [`Self::tagged_rows`] for some rows, but empty while there is only one generation.
+    pub(super) fn generations_of(&self, rows: &Rows, range: Range<usize>) -> Vec<bool> {
+        let range = if self.scales.is_migrating() { range } else { 0..0 };
+        range.map(|row| self.generation_of(&self.point(rows, row)).is_tagged).collect()
     }
 
     pub(crate) fn heads_of(&self, rows: &Rows) -> Vec<u64> {
@@ -88,7 +95,7 @@ impl Space {
             heads.iter_mut().for_each(|head| *head = TAG | *head >> TAG_LEN);
         }
         for row in Ones(exceptions) {
-            heads[row] = self.head_in(generation, &self.point(rows, first + row));
+            heads[row] = self.head_in(generation, &self.point_in(generation, rows, first + row));
         }
     }
 

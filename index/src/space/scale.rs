@@ -7,7 +7,7 @@ use std::hint::select_unpredictable;
 
 use super::Axis;
 use crate::node::pack_short;
-use crate::rows::{Lane, LaneKind};
+use crate::rows::{Cell, Lane, LaneKind};
 use crate::simd::{bits_of, vectorized};
 use crate::word;
 
@@ -69,6 +69,34 @@ impl Scale {
         // Above its anchor, a string that departs later is smaller. Below the first anchor it is the other way round.
         let departure = if above == 0 { shared } else { MAX_ANCHOR_BYTES - shared };
         (above as u64) << 56 | (departure as u64) << 48 | pack_short(&string[shared..], 6)
+    }
+
+    #[inline(always)]
+    pub fn code(&self, cell: Cell<'_>) -> Option<u64> {
+        match cell {
+            Cell::Word(word) => Some(word),
+            Cell::Bytes(string) => Some(self.code_of_string(&string)),
+            Cell::Null => None,
+        }
+    }
+
+    /// A code's band and position in one number, which never falls as the code rises. The learned range takes the middle
+    /// half of the numbers, and all that lies beyond it is squeezed into the quarter on either side.
+    pub fn ordinal(&self, kind: LaneKind, code: u64) -> u32 {
+        // The words below that of minus infinity read as NaN, which would count as the greatest.
+        let code = if kind == LaneKind::Double { code.max(word::from_f64(f64::NEG_INFINITY)) } else { code };
+        // Halved, so that no difference overflows.
+        let number = self.number(kind, code) / 2.0;
+        let knot = |at: usize| self.knots[at] / 2.0;
+        let last = self.knots.len() - 1;
+        let width = if knot(last) > knot(0) { knot(last) - knot(0) } else { 1.0 };
+
+        let share = match self.knots.partition_point(|knot| knot / 2.0 <= number).checked_sub(1) {
+            None => 0.25 / (1.0 + (knot(0) - number) / width),
+            Some(at) if at == last => 1.0 - 0.25 / (1.0 + (number - knot(last)) / width),
+            Some(at) => 0.25 + 0.5 * (at as f64 + (number - knot(at)) / (knot(at + 1) - knot(at))) / last as f64,
+        };
+        (share * POSITIONS) as u32
     }
 
     /// A code as a double that can be compared with the knots. It is never NaN.
@@ -186,8 +214,8 @@ impl Scale {
         scale.fitted_to(sample.kind, strings.iter().map(|string| scale.code_of_string(string)).collect())
     }
 
-    /// The scale with its knots at the quantiles of `codes`. The anchors stay, since boxes hold the codes that they give.
-    pub fn fitted_to(&self, kind: LaneKind, mut codes: Vec<u64>) -> Self {
+    /// The scale with its knots at the quantiles of `codes`.
+    fn fitted_to(&self, kind: LaneKind, mut codes: Vec<u64>) -> Self {
         codes.retain(|code| Self::is_finite(kind, *code));
         codes.sort_unstable();
 
@@ -245,8 +273,8 @@ impl Scale {
             anchors.push(bytes.split_off(..usize::from(length))?.to_vec());
         }
 
-        let is_sound =
-            knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite()) && anchors.is_sorted();
+        let are_knots_sound = knots.len() >= 2 && knots.is_sorted() && knots.iter().all(|knot| knot.is_finite());
+        let is_sound = are_knots_sound && anchors.is_sorted() && anchors.len() <= MAX_ANCHORS;
         is_sound.then_some(Self { origin, knots, anchors })
     }
 
@@ -294,7 +322,6 @@ pub(super) fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rows::Cell;
 
     fn learned(kind: LaneKind, cells: impl Iterator<Item = Cell<'static>>) -> Scale {
         let mut sample = Lane::new(kind);

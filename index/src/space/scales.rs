@@ -12,7 +12,7 @@ use crate::rows::Rows;
 
 /// What a tree has learned of its rows.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Scales {
+pub(crate) struct Scales {
     pub(super) current: Generation,
     pub(super) successor: Option<Successor>,
 }
@@ -39,9 +39,9 @@ impl Scales {
         Self { current: Generation { scales, is_tagged: false }, successor: None }
     }
 
-    pub(super) fn learn(axes: &[Axis], sample: &Rows) -> Self {
+    pub(super) fn learn(axes: &[Axis], sample: &Rows, rows: u64) -> Self {
         let mut scales: Vec<_> = axes.iter().map(|axis| Scale::learn(&sample[axis.start()])).collect();
-        Scale::square_cells(axes, &mut scales, sample.len() as u64);
+        Scale::square_cells(axes, &mut scales, rows);
         Self::untagged(scales)
     }
 
@@ -60,6 +60,15 @@ impl Scales {
             }
             None => Self { current: generation, successor: None },
         }
+    }
+
+    /// One or two, the untagged first.
+    pub(super) fn generations(&self) -> impl Iterator<Item = &Generation> {
+        let mut both = [Some(&self.current), self.successor.as_ref().map(|successor| &successor.generation)];
+        if self.current.is_tagged {
+            both.reverse();
+        }
+        both.into_iter().flatten()
     }
 
     /// Where the rows that are still to move begin, if any are.

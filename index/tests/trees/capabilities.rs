@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use bvdb_index::{FanOut, Filter, Inserted, LaneId, Method, Metric, NearestCursor, Pages, Spool, Tree};
+use bvdb_index::{FanOut, Filter, Inserted, LaneId, Method, Metric, NearestCursor, Pages, ProbeKind, Spool, Tree};
 use bvdb_types::{ErrorKind, Rect};
 
 use crate::data::{Distribution, Layout};
@@ -10,9 +10,13 @@ use crate::model::Model;
 
 /// A tree of the method with a hundred rows, and the kind of key that the method says it takes.
 fn filled(method: Method) -> Model {
-    let layout = if method.capabilities().searches_boxes { Layout::Points } else { Layout::Unique };
-    let mut model = Model::new(layout, Distribution::Sorted, FanOut::default(), 1);
-    model.tree = Tree::new(method, layout.definition(FanOut::default(), None)).unwrap();
+    let layout = match method.capabilities().probes {
+        Some(ProbeKind::Substring) => Layout::Texts,
+        Some(ProbeKind::Ball | ProbeKind::Window) => Layout::Vectors,
+        None if method.capabilities().searches_boxes => Layout::Points,
+        None => Layout::Unique,
+    };
+    let mut model = Model::of(method, layout, Distribution::Sorted, FanOut::default(), 1);
     for _ in 0..100 {
         let mut row = model.generate();
         // Lane 1 of this layout is a rising row id, and lane 0 would be the same in every row.
@@ -67,14 +71,8 @@ fn a_method_serves_the_requests_that_it_says_and_no_others() {
         assert_eq!(nearest.is_ok(), capabilities.finds_nearest, "{method:?}");
 
         let mut spool = Spool::new(&model.tree.empty_rows(), usize::MAX);
-        let collect = |run: &_| {
-            spool.push_with(|rows| {
-                rows.append(run);
-                Ok(())
-            })
-        };
-        model.tree.for_each_run(&pages, model.root, collect).unwrap();
-        assert_eq!(model.tree.learn(&spool).unwrap().is_some(), capabilities.learns_scales, "{method:?}");
+        model.tree.for_each_run(&pages, model.root, |run| spool.append(run)).unwrap();
+        assert_eq!(model.tree.learn(&spool).unwrap().is_some(), capabilities.learns, "{method:?}");
     }
 }
 

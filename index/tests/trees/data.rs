@@ -1,7 +1,7 @@
 //! Hostile rows, and the trees that they go into.
 
 use bvdb_index::{
-    Axis, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneKind, LaneSpec, Method, Scales, Tree, word,
+    Axis, Cell, Definition, FanOut, Key, KeyOrder, LaneId, LaneKind, LaneSpec, Learned, Method, Tree, word,
 };
 use fastrand::Rng;
 
@@ -58,6 +58,16 @@ impl Distribution {
         Self::Extremes,
     ];
 
+    /// Its elements are finite, however large or small.
+    pub fn vector(self, id: u64, shared: f64, random: &mut Rng) -> Vec<f32> {
+        let element = |lane| match self.number(id, lane, shared, random) {
+            Some(number) if number.abs() == 5e-324 => f32::from_bits(1).copysign(number as f32),
+            Some(number) if !number.is_nan() => (number as f32).clamp(f32::MIN, f32::MAX),
+            _ => 0.0,
+        };
+        (0..VECTOR_LENGTH).map(element).collect()
+    }
+
     /// The number for one lane of row `id`. `shared` is the same for all lanes of the row.
     fn number(self, id: u64, lane: usize, shared: f64, random: &mut Rng) -> Option<f64> {
         const EXTREMES: [f64; 9] =
@@ -81,6 +91,8 @@ impl Distribution {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Layout {
     Points,
+    /// Two doubles that are no map.
+    TwoValues,
     Rectangles,
     /// Text, an integer and a period.
     Mixed,
@@ -91,7 +103,11 @@ pub enum Layout {
     Composite,
     TextDescending,
     Unique,
+    Texts,
+    Vectors,
 }
+
+const VECTOR_LENGTH: usize = 19;
 
 impl Layout {
     pub const BVTREES: [Self; 5] =
@@ -101,7 +117,7 @@ impl Layout {
     pub fn kinds(self) -> Vec<LaneKind> {
         use LaneKind::*;
         match self {
-            Self::Points => vec![Word, Double, Double],
+            Self::Points | Self::TwoValues => vec![Word, Double, Double],
             Self::Rectangles => vec![Word, Double, Double, Double, Double],
             Self::Mixed => vec![Word, Bytes, Word, Word, Word, Overflowing],
             Self::OneDimension => vec![Word, Word, Double],
@@ -110,6 +126,8 @@ impl Layout {
             Self::Composite => vec![Word, Bytes, Word, Double],
             Self::TextDescending => vec![Bytes, Word],
             Self::Unique => vec![Word, Word],
+            Self::Texts => vec![Word, Overflowing, Word],
+            Self::Vectors => vec![Word, Bytes, Word],
         }
     }
 
@@ -124,7 +142,7 @@ impl Layout {
         }
     }
 
-    pub fn definition(self, fan_out: FanOut, scales: Option<Scales>) -> Definition {
+    pub fn definition(self, fan_out: FanOut, learned: Option<Learned>) -> Definition {
         let value = |lane| Axis::Value(LaneId(lane));
         let sides = |start, end| Axis::Sides { start: LaneId(start), end: LaneId(end) };
         let key = match (self, self.descending()) {
@@ -133,15 +151,33 @@ impl Layout {
             (Self::Points, _) => Key::Axes(vec![Axis::Coordinate(LaneId(1)), Axis::Coordinate(LaneId(2))]),
             (Self::Rectangles, _) => Key::Axes(vec![sides(1, 3), sides(2, 4)]),
             (Self::Mixed, _) => Key::Axes(vec![value(1), value(2), Axis::Period { start: LaneId(3), end: LaneId(4) }]),
+            (Self::Texts, _) => Key::Text(LaneId(1)),
+            (Self::Vectors, _) => Key::Vector { lane: LaneId(1), dimensions: VECTOR_LENGTH },
+            (Self::TwoValues, _) => Key::Axes(vec![value(1), value(2)]),
             (Self::OneDimension, _) => Key::Axes(vec![value(1)]),
             _ => Key::Axes((1..17).map(value).collect()),
         };
-        Definition { lanes: self.kinds().into_iter().map(LaneSpec::new).collect(), key, scales, fan_out }
+        Definition {
+            lanes: self.kinds().into_iter().map(LaneSpec::new).collect(),
+            key,
+            learned,
+            options: Default::default(),
+            fan_out,
+        }
     }
 
-    pub fn tree(self, fan_out: FanOut, scales: Option<Scales>) -> Tree {
-        let method = if self.descending().is_some() { Method::BTree } else { Method::BvTree };
-        Tree::new(method, self.definition(fan_out, scales)).unwrap()
+    /// One that takes its key.
+    pub fn method(self) -> Method {
+        match self {
+            Self::Texts => Method::StringBTree,
+            Self::Vectors => Method::IMinMax,
+            _ if self.descending().is_some() => Method::BTree,
+            _ => Method::BvTree,
+        }
+    }
+
+    pub fn tree(self, method: Method, fan_out: FanOut, learned: Option<Learned>) -> Tree {
+        Tree::new(method, self.definition(fan_out, learned)).unwrap()
     }
 
     pub fn row(self, distribution: Distribution, id: u64, random: &mut Rng) -> Vec<Stored> {
@@ -158,10 +194,26 @@ impl Layout {
                     Stored::Word(word::from_i64((number as i64).saturating_mul(1_000_000)))
                 }
                 LaneKind::Word => Stored::Word(word::from_i64(number as i64)),
+                _ if self == Self::Texts => Stored::Bytes(text(distribution, number, random).into_bytes()),
+                _ if self == Self::Vectors => Stored::Bytes(
+                    distribution.vector(id, shared, random).iter().flat_map(|element| element.to_le_bytes()).collect(),
+                ),
                 _ => Stored::Bytes(string(distribution, number, random)),
             }
         });
         cells.collect()
+    }
+}
+
+/// Some repeat themselves and each other, and some have letters whose length changes when their case is folded.
+fn text(distribution: Distribution, number: f64, random: &mut Rng) -> String {
+    const LETTERS: [char; 9] = ['a', 'A', 'b', 'é', 'É', 'İ', '\u{212A}', '\0', '𐐀'];
+    let length = if random.u8(..) < 2 { 1400 } else { random.usize(..30) };
+    match distribution {
+        Distribution::Uniform | Distribution::Nulls => (0..length % 1380).map(|_| random.alphanumeric()).collect(),
+        Distribution::Extremes | Distribution::OnTheAxes => (0..length).map(|_| LETTERS[random.usize(..9)]).collect(),
+        Distribution::AllEqual => "aB".repeat(length),
+        _ => format!("https://Example.org/{}", number as i64),
     }
 }
 

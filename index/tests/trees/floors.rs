@@ -9,10 +9,10 @@ use bvdb_index::Method;
 /// From the bottom up. A method's folder has the method's name, so a new one needs no change here.
 fn floors() -> [Vec<&'static str>; 5] {
     [
-        vec!["word", "simd", "rows"],
+        vec!["word", "vector", "simd", "rows"],
         vec!["node"],
         vec!["sort", "key_order", "space", "search", "inspect", "method"],
-        Method::ALL.iter().map(|method| method.capabilities().name).collect(),
+        Method::ALL.iter().map(|method| method.capabilities().name).chain(["mapped"]).collect(),
         vec!["registry", "tree", "cursor"],
     ]
 }

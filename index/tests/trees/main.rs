@@ -1,13 +1,15 @@
-//! Seeded tests of both trees against brute force, at tiny fan-outs and on hostile data.
+//! Seeded tests of the trees against brute force, at tiny fan-outs and on hostile data.
 
 mod capabilities;
 mod data;
 mod floors;
+mod hb;
 mod model;
+mod probes;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use bvdb_index::{FanOut, Filter, Inserted, LaneId, Metric, NearestCursor, Pages, word};
+use bvdb_index::{FanOut, Filter, Inserted, LaneId, Method, Metric, NearestCursor, Pages, word};
 use bvdb_types::Rect;
 use data::{Distribution, Layout, Stored};
 use model::Model;
@@ -143,6 +145,19 @@ fn a_btree_agrees_with_brute_force_and_keeps_its_order() {
 }
 
 #[test]
+fn a_hash_tree_and_a_ub_tree_agree_with_brute_force() {
+    for seed in seeds() {
+        for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
+            let turn = index + seed as usize;
+            for (fan_out, rows) in [(FAN_OUTS[turn % 3], 400), (FanOut::default(), 1500)] {
+                exercise(&mut Model::of(Method::HashTree, Layout::BTREES[turn % 3], distribution, fan_out, seed), rows);
+                exercise(&mut Model::of(Method::UbTree, Layout::BVTREES[turn % 5], distribution, fan_out, seed), rows);
+            }
+        }
+    }
+}
+
+#[test]
 fn full_size_nodes_stay_a_third_full_on_any_data() {
     for seed in seeds() {
         for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
@@ -162,7 +177,7 @@ fn the_check_finds_leaves_that_use_little_of_their_pages() {
     model.verify();
 
     // To a tree whose leaves may fill their pages, the same leaves are nearly empty.
-    let tree = Layout::Points.tree(FanOut::default(), None);
+    let tree = Layout::Points.tree(Method::BvTree, FanOut::default(), None);
     let inspection = tree.inspect(&Pages::new(&model.pages), model.root, true, &Default::default()).unwrap();
     assert!(inspection.statistics.min_fill < 0.2);
     assert_eq!(inspection.faults.len() as u64, inspection.statistics.leaves - 1);
@@ -172,9 +187,11 @@ fn the_check_finds_leaves_that_use_little_of_their_pages() {
 #[test]
 fn a_bulk_load_that_spills_builds_a_sound_tree_that_takes_further_changes() {
     for (index, distribution) in Distribution::ALL.into_iter().enumerate() {
-        for layout in [Layout::BVTREES[index % Layout::BVTREES.len()], Layout::BTREES[index % 3]] {
+        let layouts = [Layout::BVTREES[index % Layout::BVTREES.len()], Layout::BTREES[index % 3]];
+        let others = [(Method::HbTree, layouts[0]), (Method::UbTree, layouts[0]), (Method::HashTree, layouts[1])];
+        for (method, layout) in layouts.map(|layout| (layout.method(), layout)).into_iter().chain(others) {
             let fan_out = if index % 2 == 0 { FanOut::default() } else { FAN_OUTS[1] };
-            let mut model = Model::new(layout, distribution, fan_out, 7);
+            let mut model = Model::of(method, layout, distribution, fan_out, 7);
             (0..8000).for_each(|_| model.add_to_model_only());
             model.rebuild(0);
             model.verify();
@@ -221,8 +238,11 @@ fn a_question_about_duration_opens_only_the_leaves_that_can_answer_it() {
 
 #[test]
 fn nearest_rows_come_in_order_of_distance_with_the_boxless_last() {
-    for distribution in [Distribution::Uniform, Distribution::AllEqual, Distribution::Nulls, Distribution::OnTheAxes] {
-        let mut model = Model::new(Layout::Points, distribution, FAN_OUTS[1], 2);
+    let distributions = [Distribution::Uniform, Distribution::AllEqual, Distribution::Nulls, Distribution::OnTheAxes];
+    for (method, distribution) in
+        [Method::BvTree, Method::HbTree].into_iter().flat_map(|own| distributions.map(|it| (own, it)))
+    {
+        let mut model = Model::of(method, Layout::Points, distribution, FAN_OUTS[1], 2);
         (0..700).for_each(|_| model.insert_next());
         let distance = |row: &[Stored]| match (&row[1], &row[2]) {
             (Stored::Word(x), Stored::Word(y)) => (word::to_f64(*x) - 30.0).hypot(word::to_f64(*y) - 60.0),

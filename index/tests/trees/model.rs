@@ -1,9 +1,12 @@
 //! A tree beside a plain list of the same rows.
 
 use std::ops::{Bound, RangeBounds};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use bvdb_index::{Cursor, FanOut, Filter, Inserted, LaneId, Node, Pages, Root, Rows, Scales, Spool, Tree, overflow};
+use bvdb_index::{
+    Cursor, FanOut, Filter, Inserted, LaneId, Load, Method, Node, Pages, Relearned, Root, Rows, Spool, Tree, overflow,
+};
 use bvdb_storage::{Pager, WriteTransaction};
 use bvdb_types::{Interrupt, error};
 use fastrand::Rng;
@@ -26,6 +29,9 @@ pub struct Model {
     pub rows: Vec<Row>,
     pub random: Rng,
     pub most_guards: u64,
+    pub most_shared_nodes: u64,
+    pub most_corner_splits: u64,
+    method: Method,
     layout: Layout,
     distribution: Distribution,
     fan_out: FanOut,
@@ -34,9 +40,13 @@ pub struct Model {
 
 impl Model {
     pub fn new(layout: Layout, distribution: Distribution, fan_out: FanOut, seed: u64) -> Self {
-        println!("{layout:?}, {distribution:?}, {fan_out:?}, seed {seed}");
+        Self::of(layout.method(), layout, distribution, fan_out, seed)
+    }
+
+    pub fn of(method: Method, layout: Layout, distribution: Distribution, fan_out: FanOut, seed: u64) -> Self {
+        println!("{method:?}, {layout:?}, {distribution:?}, {fan_out:?}, seed {seed}");
         let pages = Pager::memory().unwrap().begin_write(Duration::ZERO).unwrap();
-        let (tree, random) = (layout.tree(fan_out, None), Rng::with_seed(seed));
+        let (tree, random) = (layout.tree(method, fan_out, None), Rng::with_seed(seed));
         Self {
             tree,
             root: Root::default(),
@@ -44,6 +54,9 @@ impl Model {
             rows: Vec::new(),
             random,
             most_guards: 0,
+            most_shared_nodes: 0,
+            most_corner_splits: 0,
+            method,
             layout,
             distribution,
             fan_out,
@@ -93,30 +106,29 @@ impl Model {
         let mut spool = Spool::new(&self.tree.empty_rows(), budget_bytes);
         for row in &self.rows {
             let lanes = self.lanes_of(row);
-            spool
-                .push_with(|rows| {
-                    rows.append(&lanes);
-                    Ok(())
-                })
-                .unwrap();
+            spool.append(&lanes).unwrap();
         }
         self.tree.clear(&mut self.pages, &mut self.root).unwrap();
-        self.tree = self.layout.tree(self.fan_out, self.tree.learn(&spool).unwrap());
+        self.tree = self.layout.tree(self.method, self.fan_out, self.tree.learn(&spool).unwrap());
         let sorted = spool.into_sorted(&self.tree, &Interrupt::default()).unwrap();
-        self.root =
-            self.tree.build(&mut self.pages, sorted, &mut |_| Ok(()), &|_, _| error!(Constraint, "duplicate")).unwrap();
+        let duplicate = &|_: &Rows, _| error!(Constraint, "duplicate");
+        let mut load =
+            Load { pause: &mut |_| Ok(()), duplicate, spool_bytes: budget_bytes, interrupt: &Interrupt::default() };
+        self.root = self.tree.build(&mut self.pages, sorted, &mut load).unwrap();
     }
 
     /// Begins a move to new scales if the rows have drifted, or takes the next step of one. Says whether it did either.
     pub fn tune(&mut self) -> bool {
         let scales = if self.tree.is_migrating() {
-            self.tree.migrate(&mut self.pages, &mut self.root).unwrap().map(|step| step.scales)
+            self.tree.migrate(&mut self.pages, &mut self.root).unwrap().map(|step| step.learned)
         } else {
-            self.tree.relearn(&Pages::new(&self.pages), self.root).unwrap()
+            match self.tree.relearn(&Pages::new(&self.pages), self.root).unwrap() {
+                Relearned::Migrate(scales) | Relearned::Replace(scales) => Some(scales),
+                Relearned::Nothing | Relearned::Rebuild => None,
+            }
         };
         let Some(scales) = scales else { return false };
-        assert_eq!(Scales::from_bytes(&scales.to_bytes()).unwrap(), scales);
-        self.tree = self.layout.tree(self.fan_out, Some(scales));
+        self.tree = self.layout.tree(self.method, self.fan_out, Some(scales));
         true
     }
 
@@ -138,7 +150,15 @@ impl Model {
         assert_eq!(self.pages.check_space(&inspection.extents).unwrap(), [""; 0]);
         assert_eq!(self.root.rows, self.rows.len() as u64);
         let statistics = inspection.statistics;
-        assert!(statistics.min_fill > 0.3, "{statistics:?}");
+        // The nodes of the suffixes make no promise of their fill.
+        assert!(statistics.min_fill > 0.3 || self.layout == Layout::Texts, "{statistics:?}");
+        self.most_shared_nodes = self.most_shared_nodes.max(statistics.shared_nodes);
+        if let Ok(counts) = self.tree.restructurings() {
+            self.most_corner_splits = self.most_corner_splits.max(counts.corner_splits.load(Relaxed));
+        }
+        if self.method.capabilities().probes.is_some() {
+            return self.verify_probes();
+        }
         self.most_guards = self.most_guards.max(statistics.guards);
         if let Some(row) = self
             .rows

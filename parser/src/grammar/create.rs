@@ -8,7 +8,7 @@ use sqlparser::tokenizer::Token;
 use super::Grammar;
 use crate::{
     ColumnDefinition, ColumnType, ColumnValue, Constraint, CreateIndex, CreateTable, CreateView, ForeignKeyDefinition,
-    IndexItem, KeyColumns, ObjectName, OnCommit, ReferentialAction, SchemaStatement, TableElement, TableQuery,
+    IndexItem, KeyColumns, ObjectName, OnCommit, ReferentialAction, SchemaStatement, Setting, TableElement, TableQuery,
 };
 
 impl Grammar<'_> {
@@ -224,6 +224,11 @@ impl Grammar<'_> {
 
     /// Passes over `WITH (fillfactor = 70)` and the like, which tune a server's storage or its privileges.
     fn skip_tuning(&mut self) -> Result<()> {
+        self.options_among_tuning(&[]).map(drop)
+    }
+
+    /// As [`Self::skip_tuning`], but returns the parameters that are `wanted`.
+    fn options_among_tuning(&mut self, wanted: &[&str]) -> Result<Vec<(Ident, Setting)>> {
         const STEMS: [&str; 11] = [
             "autovacuum_",
             "buffering",
@@ -239,17 +244,25 @@ impl Grammar<'_> {
         ];
         const OF_PGVECTOR: [&str; 3] = ["ef_construction", "lists", "m"];
         if *self.peek(1) != Token::LParen || !self.eat("WITH") {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let parameter = |grammar: &mut Self| {
             let name = grammar.peek(0).to_string().trim_matches('"').to_lowercase();
+            if wanted.contains(&name.as_str()) {
+                let name = grammar.name()?;
+                if !grammar.eat_token(&Token::Eq) {
+                    return Err(grammar.expected("="));
+                }
+                return Ok(Some((name, grammar.setting()?)));
+            }
             if !STEMS.iter().any(|stem| name.starts_with(stem)) && !OF_PGVECTOR.contains(&name.as_str()) {
                 return Err(grammar.unsupported(&format!("the parameter {name}")));
             }
             grammar.object_name()?;
-            grammar.eat_token(&Token::Eq).then(|| grammar.setting()).transpose()
+            grammar.eat_token(&Token::Eq).then(|| grammar.setting()).transpose()?;
+            Ok(None)
         };
-        self.parenthesized_list(parameter).map(drop)
+        Ok(self.parenthesized_list(parameter)?.into_iter().flatten().collect())
     }
 
     /// Text is ordered by its bytes anyway.
@@ -358,9 +371,9 @@ impl Grammar<'_> {
         let (table, method, items) = (self.object_name()?, self.after("USING", Self::name)?, self.index_items()?);
         let include = self.after("INCLUDE", |grammar| grammar.parenthesized_list(Self::name))?.unwrap_or_default();
         self.refuse(&["NULLS NOT DISTINCT"])?;
-        self.skip_tuning()?;
+        let options = self.options_among_tuning(&["theta"])?;
         let predicate = self.after("WHERE", Self::written_expression)?;
-        Ok(CreateIndex { name, if_not_exists, is_unique, table, method, items, include, predicate })
+        Ok(CreateIndex { name, if_not_exists, is_unique, table, method, items, include, options, predicate })
     }
 
     pub(super) fn index_items(&mut self) -> Result<Vec<IndexItem>> {

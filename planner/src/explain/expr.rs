@@ -7,7 +7,7 @@ use bvdb_table::Field;
 use bvdb_types::Value;
 
 use super::{Names, Printer};
-use crate::plan::{Aggregate, Expr, ExprKind, Restriction, SortKey, SubqueryKind, TimelineOp};
+use crate::plan::{Aggregate, Expr, ExprKind, ProbeTest, Restriction, SortKey, SubqueryKind, TimelineOp};
 
 const ITEMS_SHOWN: usize = 16;
 const CHARACTERS_SHOWN: usize = 120;
@@ -212,6 +212,12 @@ impl<'p> Printer<'p> {
                 format!("length from {field} {} {}", how.symbol(), self.operand(bound, &[]))
             }
             Restriction::LikePrefix { pattern, .. } => format!("{field} starts as {}", self.operand(pattern, &[])),
+            Restriction::Probe { test, arguments, .. } => match (test, &self.names_of(arguments, &[])[..]) {
+                (ProbeTest::Like, [pattern, ..]) => format!("{field} has the parts of {pattern}"),
+                (ProbeTest::Near(_), [target, radius]) => format!("{field} near {target} within {radius}"),
+                (ProbeTest::Within, [low, high]) => format!("{field} within {low} and {high}"),
+                (_, parts) => format!("{field} has {}", parts.join(", ")),
+            },
             Restriction::Spatial { relation, other, distance, .. } => {
                 let distance = distance.as_ref().map(|distance| format!(" within {}", self.operand(distance, &[])));
                 format!("{column} {relation} {}{}", self.operand(other, &[]), distance.unwrap_or_default())

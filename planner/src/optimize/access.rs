@@ -6,7 +6,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use bvdb_table::{ColumnNumber, Field, IndexNumber, Key, same_name};
+use bvdb_table::{ColumnNumber, Field, IndexNumber, Key, ProbeKind, Pruning, same_name};
 use bvdb_types::Result;
 
 use super::estimate::ScanSize;
@@ -16,7 +16,7 @@ use super::temporary::{margin_over, rereading_cost};
 use super::{Lowered, Optimizer, Required, cost};
 use super::{implies, search};
 use crate::logical::{ColumnId, TableRel, Term};
-use crate::plan::{ExprKind, Limit, Node, Restriction, TableScan};
+use crate::plan::{Distance, ExprKind, Limit, Node, Restriction, TableScan};
 
 /// So few fetches cost nothing that anyone would notice, and an index that needs no more is preferred.
 const FREE_FETCHES: f64 = 200.0;
@@ -101,7 +101,12 @@ impl Optimizer<'_> {
         paths: &mut Vec<Path<'c>>,
     ) -> Result<Option<Path<'c>>> {
         let predicates = self.analyze_conditions(stored, conditions, required)?;
-        for (position, index) in stored.whole_indexes() {
+        // The first lookup is taken, and a hashed one is the quickest but for that of the rows themselves.
+        let mut indexes: Vec<_> = stored.whole_indexes().collect();
+        indexes.sort_by_key(|(position, index)| {
+            *position != IndexNumber::ROWS && index.capabilities().pruning != Pruning::HashedKey
+        });
+        for (position, index) in indexes {
             // The tree of the rows is always a candidate. So is a partial index, which skips rows even if read in full.
             let must_search = position != IndexNumber::ROWS && index.predicate.is_none();
             let mut restricted = predicates.iter().flat_map(Predicate::restrictions).map(Restriction::column);
@@ -197,8 +202,12 @@ impl Optimizer<'_> {
         required: Required<'_>,
     ) -> Result<Vec<Predicate<'c>>> {
         let is_enabled = self.settings.enable_indexes;
-        let mut builder =
-            SearchBuilder { optimizer: self, position_storing: &mut |term| stored.position_storing(term), required };
+        let mut builder = SearchBuilder {
+            optimizer: self,
+            position_storing: &mut |term| stored.position_storing(term),
+            indexes: &stored.table.indexes,
+            required,
+        };
 
         let mut predicates = Vec::with_capacity(conditions.len());
         for &condition in conditions {
@@ -225,8 +234,11 @@ impl Optimizer<'_> {
             _ if let &Restriction::Length { start, end, .. } = restriction => {
                 table.indexes[index].attributes.contains(&bvdb_table::Attribute::Period { start, end })
             }
+            _ if let &Restriction::Probe { column, test, .. } = restriction => {
+                table.indexes[index].takes_probes(test.kind(), column)
+            }
             Field::Column(column) if table.is_ordered_by_key(column) => {
-                table.indexes[index].attributes.iter().any(|attribute| attribute.columns().any(|own| own == column))
+                table.indexes[index].capabilities().probes.is_none() && has_attribute_on(&table.indexes[index], column)
             }
             Field::Column(column) => covers(column),
             Field::Side(column, _) if cost::is_plain_shape(table.columns[column].data_type) => covers(column),
@@ -261,9 +273,13 @@ impl Optimizer<'_> {
         let free = if required.loops > 1.0 { 0.0 } else { FREE_FETCHES };
         let fetches = if path.scan.fetches_rows { (rows - free).max(rows / 100.0) } else { 0.0 };
 
-        let work = examined * cost::EXAMINE
+        let index = &path.scan.table.indexes[path.scan.index];
+        let work = examined * cost::of_examining(&path.scan.table, index)
             + rows * (decoding + cost::of_terms(path.residual.iter().copied()))
             + fetches * cost::FETCH;
+        let is_hashed =
+            index.capabilities().pruning == Pruning::HashedKey && index.columns().all(|own| path.scan.pins(own));
+        let work = if is_hashed { work * cost::HASHED_SHARE } else { work };
         path.cost = cost::OPEN + work * if path.scan.index == IndexNumber::ROWS { 1.0 } else { BIAS_AGAINST_SECONDARY };
         Ok(())
     }
@@ -308,8 +324,16 @@ fn has_attribute_on(index: &bvdb_table::Index, column: ColumnNumber) -> bool {
     index.columns().any(|indexed| indexed == column)
 }
 
+/// Whether the index yields rows by their distance in the column.
+pub fn ranks_by(index: &bvdb_table::Index, column: ColumnNumber, distance: Distance) -> bool {
+    match distance {
+        Distance::Shape(_) => index.capabilities().finds_nearest && is_boxed_in(index, column),
+        Distance::Vector(_) => index.takes_probes(ProbeKind::Ball, column),
+    }
+}
+
 /// Whether the index searches by the column's box.
-pub fn is_boxed_in(index: &bvdb_table::Index, column: ColumnNumber) -> bool {
+fn is_boxed_in(index: &bvdb_table::Index, column: ColumnNumber) -> bool {
     index.capabilities().searches_boxes && index.attributes.iter().any(|attribute| attribute.columns().eq([column]))
 }
 

@@ -1,5 +1,6 @@
 //! What work costs, in rough nanoseconds. Only the ratios matter.
 
+use bvdb_table::{Index, Table};
 use bvdb_types::{DataType, GeometryKind};
 
 use crate::logical::Term;
@@ -7,6 +8,8 @@ use crate::plan::ExprKind;
 
 /// Starting a scan, down to its first leaf.
 pub const OPEN: f64 = 400.0;
+/// The share of a search's work that is left where a leaf's buckets lead to the rows.
+pub const HASHED_SHARE: f64 = 0.75;
 /// Passing over a row of a leaf, with its restrictions.
 pub const EXAMINE: f64 = 3.0;
 /// Finding a row from its entry in a secondary index.
@@ -46,7 +49,6 @@ pub const MIN_TABLE_ROWS: f64 = 1_000.0;
 pub const MAX_ROWS: f64 = 1e30;
 
 /// What a `VECTOR` that declares no length is taken to have.
-const USUAL_DIMENSIONS: u16 = 128;
 
 /// Whether values of the type are rectangles or points, which a leaf holds as plain numbers.
 pub fn is_plain_shape(data_type: DataType) -> bool {
@@ -59,11 +61,25 @@ pub fn is_encoded_shape(data_type: DataType) -> bool {
     data_type.is_spatial() && !is_plain_shape(data_type)
 }
 
+/// The length of a vector of this type, or a guess at it. 0 for any other type.
+fn elements(data_type: DataType) -> f64 {
+    match data_type {
+        DataType::Vector(dimensions) => dimensions.unwrap_or(256).into(),
+        _ => 0.0,
+    }
+}
+
+/// As [`EXAMINE`], in a leaf of this index. One that probes vectors also tests each, or its codes.
+pub fn of_examining(table: &Table, index: &Index) -> f64 {
+    let probed = index.columns().filter(|_| index.capabilities().probes.is_some());
+    EXAMINE + probed.map(|column| elements(table.columns[column].data_type) / 12.0).sum::<f64>()
+}
+
 /// Reading one value from a leaf.
 pub fn of_decoding(data_type: DataType) -> f64 {
     match data_type {
         DataType::Text | DataType::Blob => 8.0,
-        DataType::Vector(dimensions) => 8.0 + 0.25 * f64::from(dimensions.unwrap_or(USUAL_DIMENSIONS)),
+        DataType::Vector(_) => 8.0 + elements(data_type) / 3.0,
         _ if is_encoded_shape(data_type) => 300.0,
         _ => 2.0,
     }
@@ -89,6 +105,7 @@ fn of_operation(term: &Term) -> f64 {
     match term.kind {
         ExprKind::Subquery(_) => 1_000.0,
         ExprKind::Call(_) if has_argument(is_encoded_shape) => 200.0,
+        ExprKind::Call(_) if has_argument(DataType::is_vector) => 10.0 + elements(term.arguments[0].data_type) / 4.0,
         ExprKind::Call(_) if has_argument(|other| other.is_spatial() || other == DataType::Text) => 25.0,
         _ => 2.0,
     }

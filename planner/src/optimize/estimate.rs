@@ -111,7 +111,7 @@ fn share_of(restriction: &Restriction, all: &[Restriction], distinct: DistinctVa
         Restriction::InArray { array, .. } => per_value()? * array_length(array.as_literal()),
         Restriction::IsNull { .. } => NULL,
         Restriction::LikePrefix { .. } | Restriction::Length { .. } => PATTERN,
-        Restriction::Spatial { .. } => WINDOW,
+        Restriction::Spatial { .. } | Restriction::Probe { .. } => WINDOW,
         // `start <= t AND end > t` is as narrow as a range on one column.
         Restriction::Range { .. } if all.iter().take(NEIGHBOURS_TRIED).any(|other| are_opposed(restriction, other)) => {
             TWO_SIDED.powf(2.0 / 3.0)
@@ -158,9 +158,17 @@ fn are_opposed(first: &Restriction, second: &Restriction) -> bool {
 /// The share of the tree's `rows` that one alternative has to look at.
 fn examined_share(scan: &TableScan, shares: &[(&Restriction, f64)], rows: f64) -> f64 {
     match scan.table.indexes[scan.index].capabilities().pruning {
-        Pruning::KeyPrefix => share_by_key_prefix(scan, shares),
+        Pruning::KeyPrefix | Pruning::HashedKey => share_by_key_prefix(scan, shares),
+        Pruning::Probes => share_by_probes(shares),
         Pruning::EveryAxis => share_by_every_axis(scan, shares, rows),
     }
+}
+
+/// A probe opens leaves for far more rows than it finds.
+fn share_by_probes(shares: &[(&Restriction, f64)]) -> f64 {
+    const ROWS_PER_MATCH: f64 = 40.0;
+    let probes = shares.iter().filter(|(restriction, _)| restriction.is_probe());
+    probes.map(|(_, share)| share * ROWS_PER_MATCH).fold(1.0, f64::min)
 }
 
 fn share_by_key_prefix(scan: &TableScan, shares: &[(&Restriction, f64)]) -> f64 {

@@ -24,7 +24,7 @@ impl Optimizer<'_> {
         let once = Required { loops: 1.0, ..required };
         let is_enabled = self.settings.enable_indexes;
         let position_storing = &mut |term: &Term| term.as_column().map(|id| ColumnNumber(columns.position_of(id)));
-        let mut builder = SearchBuilder { optimizer: self, position_storing, required: once };
+        let mut builder = SearchBuilder { optimizer: self, position_storing, indexes: &[], required: once };
 
         // The rows are kept for rescans, so they must not depend on an outer row.
         let mut predicates = Vec::new();

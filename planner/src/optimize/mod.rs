@@ -22,6 +22,7 @@ mod nearest_join;
 mod operators;
 mod ordered;
 mod predicate;
+mod probe;
 mod restrict;
 mod search;
 mod selectivity;

@@ -4,14 +4,14 @@
 //! other inputs, as if it had been written under `LATERAL`, and the sort above has little left to do.
 
 use super::Optimizer;
-use super::access::is_boxed_in;
+use super::access::ranks_by;
 use super::ordered::keys_below;
 use super::restrict::as_distance;
 use crate::logical::{JoinMode, Rel, Term};
 use crate::plan::{JoinKind, Limit, SortKey};
 
 impl Optimizer<'_> {
-    /// A relation that has the same first rows by `keys` as `rel`, and finds them through a BV-tree.
+    /// A relation that has the same first rows by `keys` as `rel`, and finds them through an index.
     pub(super) fn nearest_per_row(&mut self, rel: &Rel, keys: &[SortKey<Term>], limit: &Limit<Term>) -> Option<Rel> {
         let is_possible = self.settings.enable_indexes && limit.offset.is_none() && self.may_explore();
         if !is_possible || keys.iter().any(|key| key.expr.is_volatile()) {
@@ -24,7 +24,11 @@ impl Optimizer<'_> {
                 Some(nearest.extended(definitions.clone()))
             }
             Rel::Product { inputs, conditions }
-                if keys[0].expr.arguments.iter().any(|argument| argument.data_type.is_spatial()) =>
+                if keys[0]
+                    .expr
+                    .arguments
+                    .iter()
+                    .any(|argument| argument.data_type.is_spatial() || argument.data_type.is_vector()) =>
             {
                 // Of two tables that could be searched, the one that is not narrowed down has more to gain.
                 let mut candidates: Vec<_> = (0..inputs.len()).collect();
@@ -39,7 +43,7 @@ impl Optimizer<'_> {
         }
     }
 
-    /// The product as a lateral join that finds the nearest rows of one input, if that has a BV-tree for it.
+    /// The product as a lateral join that finds the nearest rows of one input, if that has an index for it.
     fn search_laterally(
         &mut self,
         inputs: &[Rel],
@@ -57,9 +61,10 @@ impl Optimizer<'_> {
         for key in &mut keys {
             self.columns.capture(&mut key.expr, &is_outer, &mut bindings);
         }
-        let (_, shape, _) = as_distance(&keys[0].expr)?;
+        let (distance, shape, _) = as_distance(&keys[0].expr)?;
         let shape = stored.position_storing(shape)?;
-        if !stored.table.indexes.iter().any(|index| is_boxed_in(index, shape)) || inputs[searched].is_volatile() {
+        if !stored.table.indexes.iter().any(|index| ranks_by(index, shape, distance)) || inputs[searched].is_volatile()
+        {
             return None;
         }
 

@@ -1,4 +1,4 @@
-//! `ORDER BY`: by sorting, by walking a B+-tree in key order, or by a best-first search of a BV-tree.
+//! `ORDER BY`: by sorting, by walking a B+-tree in key order, or by a best-first search for the nearest rows.
 //!
 //! A tree that is in order can stop at the limit, but may have to pass over many rows that the conditions reject. So it
 //! is priced for reading to the end, and then scaled by the share of the matching rows that the limit takes.
@@ -6,14 +6,14 @@
 use bvdb_table::{ColumnNumber, Field};
 use bvdb_types::Result;
 
-use super::access::{Path, is_boxed_in, usable_partial_indexes};
+use super::access::{Path, ranks_by, usable_partial_indexes};
 use super::expr::InputRow;
 use super::operators::{defined_or_passed, rows_taken};
 use super::predicate::Predicate;
 use super::restrict::as_distance;
 use super::{Lowered, Optimizer, Required, cost};
 use crate::logical::{ColumnId, Rel, TableRel, Term, definition_of};
-use crate::plan::{Direction, Limit, Nearest, Node, Restriction, SortKey, TableScan};
+use crate::plan::{Direction, Distance, Limit, Nearest, Node, Restriction, SortKey, TableScan};
 
 /// Rows in order and within the limit.
 pub(super) struct InOrder {
@@ -215,7 +215,8 @@ impl Optimizer<'_> {
         let computed_keys = if shape.is_some() || limit.is_some_and(|limit| limit.with_ties) { keys } else { &[] };
         let columns = required.columns_and(computed_keys.iter().map(|key| &key.expr));
         let predicates = self.analyze_conditions(stored, conditions, required)?;
-        let Some(path) = self.ordered_path(stored, &predicates, keys, shape, required.with(&columns))? else {
+        let ranked = shape.zip(distance.map(|(metric, _, _)| metric));
+        let Some(path) = self.ordered_path(stored, &predicates, keys, ranked, required.with(&columns))? else {
             return Ok(None);
         };
 
@@ -249,21 +250,21 @@ impl Optimizer<'_> {
         Ok(Some(InOrder { lowered, matching_rows, is_surely_best }))
     }
 
-    /// The cheapest path through a BV-tree on `shape`, or else through a B+-tree in the order of `keys`.
+    /// The cheapest path through an index that ranks rows by a distance in a column, or else through a B+-tree in the order of `keys`.
     fn ordered_path<'c>(
         &mut self,
         stored: &TableRel,
         predicates: &[Predicate<'c>],
         keys: &[SortKey<Term>],
-        shape: Option<ColumnNumber>,
+        ranked: Option<(ColumnNumber, Distance)>,
         required: Required<'_>,
     ) -> Result<Option<Path<'c>>> {
         let needs_estimate = required.needs_estimate || stored.table.indexes.len() > 1;
 
         let mut best = None::<Path<'c>>;
         for (position, index) in stored.whole_indexes() {
-            let gives_order = match shape {
-                Some(shape) => index.capabilities().finds_nearest && is_boxed_in(index, shape),
+            let gives_order = match ranked {
+                Some((column, distance)) => ranks_by(index, column, distance),
                 None => index.capabilities().is_ordered,
             };
             if !gives_order {
@@ -271,7 +272,7 @@ impl Optimizer<'_> {
             }
 
             let mut path = self.path(stored, position, predicates, required);
-            if shape.is_none() {
+            if ranked.is_none() {
                 let Some(direction) = direction_for(&path.scan, stored, keys) else { continue };
                 path.scan.order = Some(direction);
             }

@@ -8,22 +8,30 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use bvdb_functions::{
     CastKind, DistanceMetric, SpatialRelation, cast_keeps_box, like_prefix, resolve_cast, side_read_by,
 };
-use bvdb_table::{ColumnNumber, Field};
+use bvdb_table::{ColumnNumber, Field, Index};
 use bvdb_types::{DataType, Interval, Result, TimeZone, Value};
 
 use super::expr::InputRow;
+use super::probe::{Probed, as_probe, as_vector_distance, unlowered};
 use super::search::Search;
 use super::{Optimizer, Required};
 use crate::logical::Term;
-use crate::plan::{Comparison, Expr, ExprKind, Restriction, SIDES, text_above};
+use crate::plan::{Comparison, Distance, Expr, ExprKind, Restriction, SIDES, text_above};
 
 /// The column under a cast that keeps its box, or the term itself.
 fn shape_under(term: &Term) -> &Term {
     if term.as_call().is_some_and(cast_keeps_box) { &term.arguments[0] } else { term }
 }
 
-/// The distance between a varying shape and a fixed one: its metric, the varying shape and the fixed.
-pub fn as_distance(term: &Term) -> Option<(DistanceMetric, &Term, &Term)> {
+/// The distance between a varying shape or vector and a fixed one: its metric, the varying one and the fixed.
+pub fn as_distance(term: &Term) -> Option<(Distance, &Term, &Term)> {
+    match as_vector_distance(term) {
+        Some((metric, vector, target)) => Some((Distance::Vector(metric), vector, target)),
+        None => as_shape_distance(term).map(|(metric, shape, target)| (Distance::Shape(metric), shape, target)),
+    }
+}
+
+fn as_shape_distance(term: &Term) -> Option<(DistanceMetric, &Term, &Term)> {
     let function = term.as_call()?;
     let [first, second, rest @ ..] = term.arguments.as_slice() else { return None };
     let (shape, target) = if second.is_fixed() { (shape_under(first), second) } else { (shape_under(second), first) };
@@ -36,6 +44,8 @@ pub(super) struct SearchBuilder<'x, 'o> {
     pub optimizer: &'x mut Optimizer<'o>,
     /// Finds the position of the column that holds a term's value.
     pub position_storing: &'x mut dyn FnMut(&Term) -> Option<ColumnNumber>,
+    /// Those of the table. A probe is made only if one of them takes it.
+    pub indexes: &'x [Index],
     pub required: Required<'x>,
 }
 
@@ -46,6 +56,29 @@ impl SearchBuilder<'_, '_> {
             return Ok(None);
         }
 
+        let search = self.search_by_ranges(condition)?;
+        let Some(probe) = self.probe(condition)? else { return Ok(search) };
+        let mut search = search.unwrap_or_else(|| Search::everything(false));
+        search.alternatives.iter_mut().for_each(|alternative| alternative.push(probe.clone()));
+        Ok(Some(search))
+    }
+
+    fn probe(&mut self, condition: &Term) -> Result<Option<Restriction>> {
+        if self.indexes.iter().all(|index| index.capabilities().probes.is_none()) {
+            return Ok(None);
+        }
+        let Some(Probed { subject, test, arguments }) = as_probe(condition) else { return Ok(None) };
+
+        let mut columns =
+            [Some(subject), unlowered(subject)].into_iter().flatten().filter_map(&mut *self.position_storing);
+        let is_probed =
+            |column: &ColumnNumber| self.indexes.iter().any(|index| index.takes_probes(test.kind(), *column));
+        let Some(column) = columns.find(is_probed) else { return Ok(None) };
+        let arguments = arguments.into_iter().map(|argument| self.bound(argument)).collect::<Result<_>>()?;
+        Ok(Some(Restriction::Probe { column, test, arguments }))
+    }
+
+    fn search_by_ranges(&mut self, condition: &Term) -> Result<Option<Search>> {
         match (&condition.kind, condition.arguments.as_slice()) {
             (ExprKind::And, parts) => self.all(parts),
             (ExprKind::Or, branches) => {
@@ -132,7 +165,7 @@ impl SearchBuilder<'_, '_> {
     fn comparison(&mut self, subject: &Term, how: Comparison, value: &Term) -> Result<Option<Search>> {
         // `distance(shape, target) < d` is a search around the target, and an equality of shapes one for its box.
         if matches!(how, Comparison::Less | Comparison::LessOrEqual)
-            && let Some((metric, shape, target)) = as_distance(subject)
+            && let Some((metric, shape, target)) = as_shape_distance(subject)
         {
             return self.relation(shape, metric.within(), target, Some(value));
         }

@@ -11,7 +11,7 @@ const MAX_ALTERNATIVES: usize = 64;
 #[derive(Clone, Debug)]
 pub struct Search {
     pub alternatives: Vec<Vec<Restriction>>,
-    /// No other row does.
+    /// No other row does, even if the probes are left out.
     pub is_exact: bool,
 }
 
@@ -32,7 +32,7 @@ impl Search {
     /// The part of the search that `keep` allows.
     pub fn retaining(&self, keep: impl Fn(&Restriction) -> bool) -> Self {
         let kept = |alternative: &Vec<Restriction>| alternative.iter().filter(|own| keep(own)).cloned().collect();
-        let is_exact = self.is_exact && self.alternatives.iter().flatten().all(&keep);
+        let is_exact = self.is_exact && self.alternatives.iter().flatten().all(|own| keep(own) || own.is_probe());
         let search = Self { alternatives: self.alternatives.iter().map(kept).collect(), is_exact };
         if search.restricts() { search } else { Self::everything(false) }
     }
@@ -125,6 +125,7 @@ fn as_ranges(restriction: &Restriction) -> Option<(Ranges, bool)> {
         Restriction::InArray { .. }
         | Restriction::LikePrefix { .. }
         | Restriction::Length { .. }
+        | Restriction::Probe { .. }
         | Restriction::Spatial { .. } => return None,
     })
 }

@@ -181,7 +181,8 @@ impl Optimizer<'_> {
             let is_steady = term.reads_columns() && !term.reads_slots() && !term.has_subquery();
             (is_steady && term.data_type.facts().is_storable).then(|| ColumnNumber(place_among(&mut stored, term)))
         };
-        let mut builder = SearchBuilder { optimizer: self, position_storing: &mut position_storing, required };
+        let mut builder =
+            SearchBuilder { optimizer: self, position_storing: &mut position_storing, indexes: &[], required };
 
         // A condition that reads no slot is the same in every search, so it makes no attribute.
         let mut predicates = Vec::with_capacity(conditions.len());

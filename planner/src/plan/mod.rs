@@ -6,18 +6,20 @@
 
 mod expr;
 mod group;
+mod probe;
 mod scan;
 
 use std::sync::Arc;
 
 use bvdb_formats::Source;
-use bvdb_functions::{DistanceMetric, Generator};
+use bvdb_functions::Generator;
 use bvdb_table::{ColumnNumber, IndexNumber};
 use bvdb_types::{DataType, Value};
 pub use expr::{Comparison, Expr, ExprKind, Slot, Subquery, SubqueryKind, TimelineOp, ValueSet};
 pub use group::{
     Aggregate, Frame, FrameBound, FrameExclusion, FrameUnits, GroupingSet, SortKey, WindowCall, WindowFunction,
 };
+pub use probe::{Distance, ProbeTest};
 pub(crate) use scan::text_above;
 pub use scan::{Direction, Restriction, SIDES, TableScan, length_range, like_range};
 
@@ -201,9 +203,9 @@ pub const INDEX_REGION_COLUMNS: [(&str, DataType); 4] = [
 #[derive(Clone, Debug)]
 pub struct Nearest {
     pub scan: TableScan,
-    /// The geometry.
+    /// The geometry or the vector.
     pub column: ColumnNumber,
-    pub metric: DistanceMetric,
+    pub metric: Distance,
     /// Reads no column. If it is NULL or empty, every distance is NULL and the other keys decide.
     pub target: Expr,
     /// Over the scan's columns, as `keys` are.

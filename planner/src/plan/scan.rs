@@ -11,7 +11,7 @@ use bvdb_table::{Attribute, ColumnNumber, Field, IndexNumber, Side, Table};
 use bvdb_types::time::MICROS_PER_DAY;
 use bvdb_types::{DataType, Value};
 
-use super::{Comparison, Expr};
+use super::{Comparison, Expr, ProbeTest};
 
 /// The sides of a box, in the order of `Rect::sides`.
 pub const SIDES: [Side; 4] = [Side::XMin, Side::YMin, Side::XMax, Side::YMax];
@@ -82,6 +82,12 @@ pub enum Restriction {
         column: ColumnNumber,
         pattern: Expr,
     },
+    /// A hint, for an index that takes such probes of the column. A NULL argument matches nothing.
+    Probe {
+        column: ColumnNumber,
+        test: ProbeTest,
+        arguments: Vec<Expr>,
+    },
     /// The geometry's box lies in one of the box queries that `relation` gives for `other` and `distance`. Each box
     /// makes an alternative of its own, with the other restrictions repeated. A NULL argument matches nothing.
     Spatial {
@@ -132,6 +138,7 @@ impl TableScan {
         // A B+-tree is searched by its first column, and a BV-tree by any.
         let prunes = |restriction: &Restriction| match self.key().next() {
             Some((first, _)) => restriction.field() == Field::Column(first),
+            None if index.capabilities().probes.is_some() => restriction.is_probe(),
             None => index.columns().any(|own| own == restriction.column()),
         };
         self.alternatives.iter().all(|alternative| alternative.iter().any(prunes))
@@ -184,9 +191,15 @@ impl Restriction {
             | Self::In { field, .. }
             | Self::InArray { field, .. }
             | Self::IsNull { field } => *field,
-            Self::LikePrefix { column, .. } | Self::Length { start: column, .. } => Field::Column(*column),
+            Self::LikePrefix { column, .. } | Self::Probe { column, .. } | Self::Length { start: column, .. } => {
+                Field::Column(*column)
+            }
             Self::Spatial { column, .. } => Field::Side(*column, Side::XMin),
         }
+    }
+
+    pub(crate) fn is_probe(&self) -> bool {
+        matches!(self, Self::Probe { .. })
     }
 
     pub fn column(&self) -> ColumnNumber {
@@ -209,7 +222,7 @@ impl Restriction {
             | Self::InArray { array: value, .. }
             | Self::LikePrefix { pattern: value, .. }
             | Self::Length { bound: value, .. } => visit(value),
-            Self::In { values, .. } => values.iter().for_each(visit),
+            Self::In { values, .. } | Self::Probe { arguments: values, .. } => values.iter().for_each(visit),
             Self::IsNull { .. } => {}
             Self::Spatial { other, distance, .. } => std::iter::once(other).chain(distance).for_each(visit),
         }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use bvdb_types::vector::MAX_DIMENSIONS;
 use bvdb_types::{DataType, Result, bail};
 
-use super::{Attribute, Catalog, ForeignKey, Index, Table, Versioning};
+use super::{Attribute, Catalog, ForeignKey, Index, Method, Table, Versioning};
 use crate::ColumnNumber;
 
 const MAX_DECIMAL_DIGITS: u8 = 38;
@@ -101,6 +101,7 @@ impl Table {
     fn indexes_are_sound(&self) -> bool {
         let Some((rows, others)) = self.indexes.split_first() else { return false };
         rows.attributes.is_empty() == rows.capabilities().is_ordered
+            && [Method::default(), Method::FOR_BOXES].contains(&rows.method)
             && rows.predicate.is_none()
             && others.iter().all(|index| !index.attributes.is_empty())
             && self.indexes.iter().all(|index| self.index_is_sound(index))
@@ -109,6 +110,10 @@ impl Table {
     fn index_is_sound(&self, index: &Index) -> bool {
         self.has_columns(&index.include)
             && self.is_predicate(index.predicate)
+            && index
+                .options
+                .iter()
+                .all(|(name, value)| index.capabilities().option(name).is_some_and(|range| range.contains(value)))
             && (!index.unique || index.capabilities().enforces_unique)
             && index.attributes.iter().all(|attribute| match *attribute {
                 Attribute::Column { column, .. } => column.index() < self.columns.len(),

@@ -56,6 +56,8 @@ pub(crate) enum Part {
     Side(u8),
     /// Bytes in the order of the values, for an index on a column whose own lane has another order.
     Key,
+    /// As the first of its own, for an index that keeps only what it derives from that.
+    Source,
 }
 
 impl Codec {
@@ -158,7 +160,9 @@ impl Codec {
         match (self, part) {
             (_, Part::Side(_)) | (Self::Double, _) => LaneKind::Double,
             (Self::Point | Self::Box, _) if part != self.null_part() => LaneKind::Double,
-            (Self::LongDecimal | Self::Interval | Self::Uuid, Part::Own(0)) | (_, Part::Key) => LaneKind::Bytes,
+            (Self::LongDecimal | Self::Interval | Self::Uuid, Part::Own(0)) | (_, Part::Key | Part::Source) => {
+                LaneKind::Bytes
+            }
             (Self::Text | Self::Blob | Self::Geometry | Self::Vector, _) if is_key => LaneKind::Bytes,
             (Self::Text | Self::Blob | Self::Geometry | Self::Jsonb | Self::Array | Self::Vector, _) => {
                 LaneKind::Overflowing

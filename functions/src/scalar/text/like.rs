@@ -44,6 +44,12 @@ pub fn like_prefix(pattern: &str, escape: Option<char>) -> (String, bool) {
     (segments[0][0].clone(), is_whole_test)
 }
 
+/// Texts that every match of a `LIKE` pattern contains. None if the pattern or its escape is malformed.
+pub fn like_literals(pattern: &str, escape: &str) -> Vec<String> {
+    let segments = escape_character(escape).and_then(|escape| segments(pattern, escape));
+    segments.into_iter().flatten().flatten().filter(|literal| !literal.is_empty()).collect()
+}
+
 pub(super) fn escape_character(escape: &str) -> Result<Option<char>> {
     if escape.chars().nth(1).is_some() {
         bail!(InvalidValue, "the escape of a pattern must be one character or none");

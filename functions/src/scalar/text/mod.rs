@@ -8,7 +8,7 @@ mod regex;
 mod search;
 mod shape;
 
-pub use like::like_prefix;
+pub use like::{like_literals, like_prefix};
 pub(super) use number::ordinal_suffix;
 pub(crate) use regex::compile_regex;
 
