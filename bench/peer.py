@@ -1,7 +1,10 @@
-"""Drives one peer that has no Rust driver here: peer.py duckdb|sedonadb|postgis|mariadb FOLDER.
+"""Drives one peer that has no Rust driver here: peer.py duckdb|sedonadb|postgis|mariadb|sqlite-vec|faiss FOLDER.
 
 Each line of standard input is a JSON request, and each is answered by one line. Time is taken here, around the
 driver's calls alone. The servers are private to the run: they live in FOLDER and listen only on a socket there.
+
+Vectors come by the statement `LOAD VECTORS dimensions path`, from a file of 32-bit floats. It makes `t (id, kind, v)`,
+where `id` counts from 0 and `kind` is its last digit.
 """
 
 import contextlib
@@ -38,9 +41,21 @@ def with_literals(sql: str, values: Row) -> str:
             return f"TIMESTAMP '{value}'"
         if isinstance(value, str):
             return "'" + value.replace("'", "''") + "'"
+        if isinstance(value, list):
+            return f"'{value}'"
         return f"{value:.17e}" if isinstance(value, float) else repr(value)
 
     return re.sub(r"\$(\d+)", lambda found: f"({literal(values[int(found[1]) - 1])})", sql)
+
+
+def vectors_to_load(sql: str) -> Any:
+    """A matrix, or None for any other statement."""
+    found = re.fullmatch(r"LOAD VECTORS (\d+) (.*)", sql)
+    if found is None:
+        return None
+    import numpy as np
+
+    return np.fromfile(found[2], dtype="<f4").reshape(-1, int(found[1]))
 
 
 @contextlib.contextmanager
@@ -54,11 +69,83 @@ def duckdb_peer(folder: Path) -> Iterator[Peer]:
     with duckdb.connect(str(folder / "data.duckdb")) as connection:
         connection.execute(f"LOAD '{extension}'; SET enable_progress_bar = false")
 
+        def load(vectors: Any) -> Sequence[Row]:
+            import pyarrow as pa
+
+            lists = pa.FixedSizeListArray.from_arrays(vectors.ravel(), vectors.shape[1])
+            connection.register("loaded", pa.table({"id": range(len(vectors)), "v": lists}))
+            connection.execute("CREATE TABLE t AS SELECT id, id % 10 AS kind, v FROM loaded; CHECKPOINT")
+            connection.unregister("loaded")
+            return []
+
         def bind(sql: str, values: Row) -> Call:
+            if (vectors := vectors_to_load(sql)) is not None:
+                return lambda: load(vectors)
             text = with_literals(sql, values)
             return lambda: connection.execute(text).fetchall()
 
         yield Peer(duckdb.__version__, bind)
+
+
+@contextlib.contextmanager
+def sqlite_vec_peer(folder: Path) -> Iterator[Peer]:
+    """Through APSW, since Python's own sqlite3 is often built without extensions."""
+    import apsw
+    import sqlite_vec
+
+    connection = apsw.Connection(str(folder / "data.sqlite"))
+    connection.enable_load_extension(True)
+    connection.load_extension(sqlite_vec.loadable_path())
+    # Its vectors lie in large blobs, which it writes much faster with the largest pages, and reads no slower.
+    connection.execute("PRAGMA page_size = 65536; PRAGMA cache_size = -4194304").fetchall()
+
+    def load(vectors: Any) -> Sequence[Row]:
+        # As a partition key, the filter spares it the other kinds altogether.
+        columns = f"id INTEGER PRIMARY KEY, kind INTEGER PARTITION KEY, v FLOAT[{vectors.shape[1]}]"
+        with connection:
+            connection.execute(f"CREATE VIRTUAL TABLE t USING vec0 ({columns})")
+            rows = ((number, number % 10, vector.tobytes()) for number, vector in enumerate(vectors))
+            connection.executemany("INSERT INTO t (id, kind, v) VALUES (?, ?, ?)", rows)
+        connection.execute("PRAGMA mmap_size = 17179869184").fetchall()
+        return []
+
+    def bind(sql: str, values: Row) -> Call:
+        if (vectors := vectors_to_load(sql)) is not None:
+            return lambda: load(vectors)
+        bound = (sqlite_vec.serialize_float32(values[0]), *values[1:])
+        text = sql.replace("$", "?")
+        return lambda: connection.execute(text, bound).fetchall()
+
+    with contextlib.closing(connection):
+        yield Peer(sqlite_vec.__version__, bind)
+
+
+@contextlib.contextmanager
+def faiss_peer(_folder: Path) -> Iterator[Peer]:
+    """A flat index. It has no SQL: any query finds the ten nearest to $1, among those of kind $2 if that is given."""
+    import numpy as np
+
+    # Its type stubs lack the constructors that take arrays and keywords.
+    faiss: Any = importlib.import_module("faiss")
+    faiss.omp_set_num_threads(1)
+    index: Any = None
+    bitmaps: list[Any] = []
+
+    def load(vectors: Any) -> Sequence[Row]:
+        nonlocal index
+        index = faiss.IndexFlatL2(vectors.shape[1])
+        index.add(vectors)
+        bitmaps.extend(np.packbits(np.arange(len(vectors)) % 10 == kind, bitorder="little") for kind in range(10))
+        return []
+
+    def bind(sql: str, values: Row) -> Call:
+        if (vectors := vectors_to_load(sql)) is not None:
+            return lambda: load(vectors)
+        query = np.array(values[:1], dtype=np.float32)
+        only = faiss.SearchParameters(sel=faiss.IDSelectorBitmap(bitmaps[values[1]])) if values[1:] else None
+        return lambda: index.search(query, 10, params=only)[1].T
+
+    yield Peer(faiss.__version__, bind)
 
 
 @contextlib.contextmanager
@@ -162,18 +249,21 @@ def parameter(tagged: dict[str, Any]) -> Any:
 
 def run(peer: Peer, statements: list[str], parameters: list[list[dict[str, Any]]]) -> dict[str, Any]:
     calls = [[peer.bind(sql, [parameter(it) for it in row]) for sql in statements] for row in parameters]
+    cpu_started = time.process_time()
     started = time.perf_counter()
     results = [[call() for call in of_row][-1] for of_row in calls]
     seconds = time.perf_counter() - started
+    cpu_seconds = time.process_time() - cpu_started
     answers = []
     for rows in map(peer.rows_of, results):
         total = sum(len(it.encode()) if isinstance(it, str) else float(it or 0) for row in rows for it in row)
         answers.append({"rows": len(rows), "total": total})
-    return {"seconds": seconds, "answers": answers}
+    return {"seconds": seconds, "cpu_seconds": cpu_seconds, "answers": answers}
 
 
 def main() -> None:
     peers = {"duckdb": duckdb_peer, "sedonadb": sedonadb_peer, "postgis": postgis_peer, "mariadb": mariadb_peer}
+    peers |= {"sqlite-vec": sqlite_vec_peer, "faiss": faiss_peer}
     try:
         with peers[sys.argv[1]](Path(sys.argv[2])) as peer:
             print(json.dumps(peer.version), flush=True)

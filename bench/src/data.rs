@@ -14,6 +14,7 @@ pub enum Datum {
     /// Seconds since 1970.
     Time(i64),
     Text(Box<str>),
+    Vector(Box<[f32]>),
 }
 
 pub type Row = Vec<Datum>;
@@ -34,7 +35,7 @@ impl Datum {
         match self {
             Self::Integer(number) | Self::Time(number) => *number as f64,
             Self::Double(number) => *number,
-            Self::Text(_) => f64::NAN,
+            Self::Text(_) | Self::Vector(_) => f64::NAN,
         }
     }
 }
@@ -48,6 +49,7 @@ impl fmt::Display for Datum {
                 write!(f, "{}", DateTime::from_timestamp(*seconds, 0).unwrap_or_default().naive_utc())
             }
             Self::Text(text) => f.write_str(text),
+            Self::Vector(vector) => write!(f, "{vector:?}"),
         }
     }
 }

@@ -6,6 +6,7 @@ mod engine;
 mod hostile;
 mod measure;
 mod report;
+mod structures;
 mod suite;
 mod targets;
 
@@ -25,7 +26,7 @@ struct Arguments {
     #[arg(long, value_delimiter = ',', default_value = "1000000")]
     rows: Vec<usize>,
     /// Run only these suites: uniform, clustered, places, rectangles, flights, attributes, events, join, plain, history,
-    /// hostile.
+    /// hostile. With --structures: windows, splits, nearest, boxes, substrings, keys, joins, shapes, drift.
     #[arg(long, value_delimiter = ',')]
     suites: Vec<String>,
     /// Run only these peers, and bvdb.
@@ -43,10 +44,23 @@ struct Arguments {
     /// Draw the targets as an SVG file.
     #[arg(long)]
     chart: Option<PathBuf>,
+    /// Measure the other access methods instead, in CPU time and on one thread.
+    #[arg(long, conflicts_with_all = ["peers", "save", "chart"])]
+    structures: bool,
+    /// With --structures: a file that embeddings.py wrote. Without it, only generated vectors are searched.
+    #[arg(long, requires = "structures")]
+    embeddings: Option<PathBuf>,
+    /// With --structures: how many texts of 1 KB are searched for substrings. The default is a fiftieth of the rows.
+    #[arg(long, requires = "structures")]
+    texts: Option<usize>,
 }
 
 fn main() -> Result<()> {
     let arguments = Arguments::parse();
+    if arguments.structures {
+        return structures::run(&arguments);
+    }
+
     let saved = arguments.save.as_ref().and_then(|path| fs::read(path).ok());
     let mut records: Vec<Record> = saved.map(|bytes| serde_json::from_slice(&bytes)).transpose()?.unwrap_or_default();
     let mut keep = |new: Vec<Record>| -> Result<()> {

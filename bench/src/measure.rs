@@ -197,7 +197,7 @@ impl Runner<'_> {
         }
         loop {
             self.queries = (2 * self.queries).clamp(1, parameters.len());
-            let Run { seconds, answers } = self.run(&parameters[..self.queries])?;
+            let Run { seconds, answers, .. } = self.run(&parameters[..self.queries])?;
             ensure!(answers.len() == self.queries, "{} queries gave {} answers", self.queries, answers.len());
             for ((answer, expected), asked) in answers.iter().zip(&*expected).zip(parameters) {
                 ensure!(answer.agrees_with(*expected), "{answer:?} is not bvdb's {expected:?} for {asked:?}");

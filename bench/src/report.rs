@@ -17,7 +17,7 @@ pub fn render(records: &[Record]) -> String {
     sections.join("\n")
 }
 
-fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+pub fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
     items.fold(Vec::new(), |mut seen, item| {
         if !seen.contains(&item) {
             seen.push(item);
@@ -27,7 +27,7 @@ fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
 }
 
 /// Nothing if there are no rows.
-fn table(title: &str, header: Vec<String>, rows: Vec<Vec<String>>) -> String {
+pub fn table(title: &str, header: Vec<String>, rows: Vec<Vec<String>>) -> String {
     let line = |cells: &Vec<String>| format!("| {} |\n", cells.join(" | ").replace('*', "\\*").replace("!!", "**"));
     let body: String = rows.iter().map(line).collect();
     if rows.is_empty() {
@@ -46,8 +46,8 @@ pub fn rounded(number: f64) -> String {
     }
 }
 
-fn figure(record: &Record) -> String {
-    match (record.unit, record.median) {
+pub fn figure(unit: Unit, value: f64) -> String {
+    match (unit, value) {
         (Unit::Bytes, bytes) => format!("{} MB", rounded(bytes / 1e6)),
         (Unit::Seconds, seconds @ 1.0..) => format!("{} s", rounded(seconds)),
         (Unit::Seconds, seconds @ 0.001..) => format!("{} ms", rounded(seconds * 1e3)),
@@ -56,7 +56,7 @@ fn figure(record: &Record) -> String {
     }
 }
 
-fn size(rows: usize) -> String {
+pub fn size(rows: usize) -> String {
     match rows {
         _ if rows.is_multiple_of(1_000_000) => format!("{}M", rows / 1_000_000),
         _ => format!("{}k", (rows + 500) / 1000),
@@ -117,7 +117,7 @@ fn figures(records: &[Record], suite: &str, rows: usize) -> String {
         let spread = record.spread.map(|spread| format!(" ±{:.0}%", spread * 100.0)).unwrap_or_default();
         let first = baseline(records, record).filter(|_| record.system != System::Bvdb && suite != "hostile");
         let ratio = first.map(|first| format!(" ({}×)", rounded(record.median / first.median))).unwrap_or_default();
-        format!("{}{spread}{ratio}", figure(record))
+        format!("{}{spread}{ratio}", figure(record.unit, record.median))
     };
     let lines =
         distinct(own.iter().map(|record| (record.system, &record.variant))).into_iter().map(|(system, variant)| {

@@ -27,6 +27,7 @@ impl ToSql for Datum {
             Self::Double(number) => Value::Double(*number).into(),
             Self::Time(seconds) => Value::Timestamp(Timestamp::from_micros(seconds * 1_000_000)?).into(),
             Self::Text(text) => (**text).into(),
+            Self::Vector(vector) => return vector[..].to_sql(),
         })
     }
 }
@@ -56,6 +57,12 @@ impl Engine for Bvdb {
     fn run(&mut self, statements: &[String], parameters: &[Row]) -> Result<Run> {
         let mut prepared = statements.iter().map(|sql| self.connection.prepare(sql)).collect::<Result<Vec<_>, _>>()?;
         timed(parameters, |row| prepared.iter_mut().try_fold(Answer::default(), |_, statement| answer(statement, row)))
+    }
+
+    fn explain(&mut self, query: &str, parameters: &Row) -> Result<Vec<String>> {
+        let mut statement = self.connection.prepare(&format!("EXPLAIN ANALYZE {query}"))?;
+        let parameters = params_from_iter(&parameters[..statement.parameter_count()]);
+        Ok(statement.query_map(parameters, |row| row.get(0))?.collect::<Result<_, _>>()?)
     }
 
     fn open_and_run(&mut self, query: &str, parameters: &[Row]) -> Result<Run> {

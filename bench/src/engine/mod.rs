@@ -22,6 +22,8 @@ pub enum System {
     Postgis,
     Sedonadb,
     Mariadb,
+    SqliteVec,
+    Faiss,
 }
 
 impl System {
@@ -34,6 +36,8 @@ impl System {
             Self::Postgis => "PostGIS",
             Self::Sedonadb => "SedonaDB",
             Self::Mariadb => "MariaDB",
+            Self::SqliteVec => "sqlite-vec",
+            Self::Faiss => "faiss",
         }
     }
 
@@ -71,6 +75,8 @@ impl Answer {
 #[derive(Debug, Deserialize)]
 pub struct Run {
     pub seconds: f64,
+    /// Summed over the threads of the process.
+    pub cpu_seconds: f64,
     pub answers: Vec<Answer>,
 }
 
@@ -97,6 +103,11 @@ pub trait Engine {
         bail!("this system is not opened in the benchmark's process")
     }
 
+    /// Runs the query, and returns the lines of its plan with their figures.
+    fn explain(&mut self, _query: &str, _parameters: &Row) -> Result<Vec<String>> {
+        bail!("only bvdb's plans are read")
+    }
+
     fn execute(&mut self, statement: &str) -> Result<()> {
         self.run(&[statement.to_owned()], &[Vec::new()]).map(drop)
     }
@@ -105,9 +116,11 @@ pub trait Engine {
 /// Times `answer` on each row of parameters.
 fn timed(parameters: &[Row], mut answer: impl FnMut(&Row) -> Result<Answer>) -> Result<Run> {
     let mut answers = Vec::with_capacity(parameters.len());
+    let cpu_started = cpu_time::ProcessTime::try_now()?;
     let started = std::time::Instant::now();
     for row in parameters {
         answers.push(answer(row)?);
     }
-    Ok(Run { seconds: started.elapsed().as_secs_f64(), answers })
+    let seconds = started.elapsed().as_secs_f64();
+    Ok(Run { seconds, cpu_seconds: cpu_started.try_elapsed()?.as_secs_f64(), answers })
 }

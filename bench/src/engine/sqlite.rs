@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Statement};
 
@@ -38,6 +38,7 @@ fn answer(statement: &mut Statement<'_>, parameters: &Row) -> Result<Answer> {
             Datum::Integer(value) | Datum::Time(value) => statement.raw_bind_parameter(number, value)?,
             Datum::Double(value) => statement.raw_bind_parameter(number, value)?,
             Datum::Text(text) => statement.raw_bind_parameter(number, &**text)?,
+            Datum::Vector(_) => bail!("SQLite has no vectors"),
         }
     }
     let mut rows = statement.raw_query();
