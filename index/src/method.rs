@@ -240,7 +240,10 @@ impl Capabilities {
         let dimensions = axes.iter().flat_map(|axis| axis.lanes()).count();
         if !(1..=MAX_DIMENSIONS).contains(&dimensions) {
             let name = self.name;
-            bail!(LimitExceeded, "a {name} has 1 to {MAX_DIMENSIONS} dimensions, and this one would have {dimensions}");
+            bail!(
+                LimitExceeded,
+                "an index of the method {name} has 1 to {MAX_DIMENSIONS} dimensions, and this one would have {dimensions}"
+            );
         }
         Space::new(lanes, axes, learned.map(|learned| Scales::from_bytes(&learned.0)).transpose()?)
     }

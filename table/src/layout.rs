@@ -59,7 +59,7 @@ pub(crate) type Learning = Option<(Learned, u64)>;
 /// Longer vectors lie in pages of their own, which they mostly fill.
 const MAX_INLINE_DIMENSIONS: u16 = 1024;
 
-/// A rebuild at these sizes takes about a millisecond. Beyond the last, rows move a few at a time.
+/// A rebuild at these sizes is brief. Beyond the last, `tune` looks whether the rows have drifted.
 const RELEARN_AT_ROWS: [u64; 2] = [512, 8192];
 
 /// The first of those sizes that is more than twice what the present scales were learned from.
@@ -315,6 +315,12 @@ impl LaneList<'_> {
                 bail!(TypeMismatch, "the method {method} indexes TEXT, and \"{name}\" is {data_type}")
             }
             (_, DataType::Vector(Some(dimensions))) => Ok(Key::Vector { lane, dimensions: dimensions.into() }),
+            (_, DataType::Vector(None)) => {
+                bail!(
+                    TypeMismatch,
+                    "the method {method} needs the length of \"{name}\"; declare it, or cast it to VECTOR(n)"
+                )
+            }
             _ => bail!(TypeMismatch, "the method {method} indexes VECTOR(n), and \"{name}\" is {data_type}"),
         }
     }

@@ -36,11 +36,13 @@ impl Transaction {
         self.replace_trees(table, merged, budget)?;
 
         // The others take all their rows from the table, which by now has the new ones.
-        for index in others {
-            let spool = self.index_rows(table, index, budget.spool_bytes(1), budget)?;
-            self.replace_trees(table, vec![(index, spool)], budget)?;
-        }
-        Ok(())
+        others.into_iter().try_for_each(|index| self.load_from_table(table, index, budget))
+    }
+
+    /// Builds a secondary index anew from the table's rows, whatever it holds.
+    pub(crate) fn load_from_table(&mut self, table: TableId, index: IndexNumber, budget: &Budget) -> Result<()> {
+        let spool = self.index_rows(table, index, budget.spool_bytes(1), budget)?;
+        self.replace_trees(table, vec![(index, spool)], budget)
     }
 
     fn replace_trees(&mut self, table: TableId, loads: Vec<(IndexNumber, Spool)>, budget: &Budget) -> Result<()> {

@@ -214,10 +214,11 @@ impl Transaction {
         self.state.tree_mut(layout.trees[IndexNumber::ROWS].id).last_row_id = last_row_id;
 
         for index in to_tune {
-            // Mostly a sample and a few leaves, or the rebuild of a small tree. Unlimited, that can neither be
-            // interrupted nor meet a full disk half way.
+            // A few leaves, or the rebuild of a small tree. Unlimited, that can neither be interrupted nor meet a full
+            // disk half way.
             let memory_bytes = budget.memory_bytes.max(1 << 30);
-            self.tune(table.id, index, 1, &Budget { memory_bytes, threads: 1, interrupt: Default::default() })?;
+            let unlimited = Budget { memory_bytes, threads: 1, interrupt: Default::default() };
+            self.tune(table.id, index, 1, &unlimited, budget)?;
         }
         self.is_broken = was_broken;
         Ok(())
@@ -244,16 +245,28 @@ impl Transaction {
 
         self.has_written = true;
         let mut loads = Vec::new();
+        let mut from_table = Vec::new();
         let mut to_tune = Vec::new();
         // In reverse, so that a clash in a clustered table's key is reported by the index of that key.
         for index in IndexNumber::up_to(layout.trees.len()).rev() {
             let tree = &layout.trees[index];
             let rows = &mut change.trees[index.index()];
             let writes = rows.deleted.len() + rows.inserted.len();
+            let rebuild_ratio = table.indexes[index].capabilities().rebuild_ratio;
+
+            // Only where a change costs many times its share of a bulk load does it pay to read the table again.
+            let deleted = rows.deleted.len();
+            let tree_rows = self.state.tree(tree.id).root.rows;
+            if index != IndexNumber::ROWS
+                && (MANY_ROWS..tree_rows).contains(&deleted)
+                && deleted * rebuild_ratio > 2 * tree_rows
+            {
+                from_table.push(index);
+                continue;
+            }
             self.delete_all(tree, &mut rows.deleted, budget)?;
 
             let inserted = rows.inserted.len();
-            let rebuild_ratio = table.indexes[index].capabilities().rebuild_ratio;
             if inserted >= MANY_ROWS && inserted * rebuild_ratio >= self.state.tree(tree.id).root.rows {
                 loads.push((index, rows.inserted.take()));
                 continue;
@@ -272,7 +285,8 @@ impl Transaction {
         let rows_tree = self.state.tree_mut(layout.trees[IndexNumber::ROWS].id);
         rows_tree.last_row_id = rows_tree.last_row_id.max(change.last_row_id);
         self.load(table.id, loads, budget)?;
-        to_tune.into_iter().try_for_each(|(index, writes)| self.tune(table.id, index, writes, budget))
+        from_table.into_iter().try_for_each(|index| self.load_from_table(table.id, index, budget))?;
+        to_tune.into_iter().try_for_each(|(index, writes)| self.tune(table.id, index, writes, budget, budget))
     }
 
     fn delete_all(&mut self, tree: &TreeLayout, deleted: &mut Spool, budget: &Budget) -> Result<()> {

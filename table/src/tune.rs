@@ -40,8 +40,16 @@ impl TreeState {
 }
 
 impl Transaction {
-    /// Does the work that a statement's `writes` to a tree pay for.
-    pub(crate) fn tune(&mut self, table: TableId, index: IndexNumber, writes: u64, budget: &Budget) -> Result<()> {
+    /// Does the work that a statement's `writes` to a tree pay for. That is in proportion to them, except for the rebuild
+    /// of a tree that cannot move its rows, which runs under `rebuilding`.
+    pub(crate) fn tune(
+        &mut self,
+        table: TableId,
+        index: IndexNumber,
+        writes: u64,
+        budget: &Budget,
+        rebuilding: &Budget,
+    ) -> Result<()> {
         let layout = Arc::clone(self.reader().layout(table)?);
         let tree = &layout.trees[index];
         let root = self.state.tree(tree.id).root;
@@ -60,7 +68,8 @@ impl Transaction {
                 Relearned::Nothing => return Ok(()),
                 Relearned::Replace(scales) => return self.store_scales(tree.id, &scales, root.rows),
                 Relearned::Migrate(scales) if !pays_for_all => self.store_scales(tree.id, &scales, root.rows)?,
-                Relearned::Migrate(_) | Relearned::Rebuild => return self.rebuild(table, index, budget),
+                Relearned::Migrate(_) => return self.rebuild(table, index, budget),
+                Relearned::Rebuild => return self.rebuild(table, index, rebuilding),
             }
         }
 

@@ -31,6 +31,15 @@ const CONTENTS: &str = "
     INSERT INTO nested SELECT md5(n::TEXT)::UUID, TIME '08:00', jsonb_build_object('é', ARRAY[n, 1.5], 'b', 'x\"'), '[{}, 1e3]',
         ARRAY['é', NULL, n::TEXT], ARRAY[DATE '2031-01-01' + n], ARRAY[n * 0.5] FROM generate_series(1, 20) AS t(n);
     CREATE INDEX nested_by_doc ON nested (doc, tags);
+    CREATE TABLE sought (id INTEGER PRIMARY KEY, x DOUBLE, y DOUBLE, name TEXT, v VECTOR(3));
+    INSERT INTO sought SELECT n, sqrt(n * 7919 % 1009), sqrt(n * 104729 % 997), 'N' || n, ARRAY[n % 7, n % 11, sqrt(n)]
+        FROM generate_series(1, 330) AS t(n);
+    CREATE INDEX ON sought USING hb (x, y);
+    CREATE INDEX ON sought USING zorder (y, id);
+    CREATE INDEX ON sought USING hash (name);
+    CREATE INDEX ON sought USING suffix (name);
+    CREATE INDEX ON sought USING idistance (v);
+    CREATE INDEX ON sought USING iminmax (v);
     SET system_time = '2019-01-01';
     CREATE TABLE rent (
         flat INTEGER, price INTEGER, since DATE, until DATE,
@@ -42,7 +51,7 @@ const CONTENTS: &str = "
     SET system_time = '2021-01-01';
     UPDATE rent FOR PORTION OF term FROM DATE '2031-05-01' TO DATE '2031-07-01' SET price = 550 WHERE flat < 9;";
 
-const QUERIES: [&str; 11] = [
+const QUERIES: [&str; 17] = [
     "SELECT * FROM places",
     "SELECT id FROM places WHERE geom && ST_MakeEnvelope(5, 5, 9, 9) AND rank < 9",
     "SELECT id FROM places ORDER BY geom <-> ST_Point(20, 20) LIMIT 3",
@@ -53,16 +62,24 @@ const QUERIES: [&str; 11] = [
     "SELECT *, row_start FROM rent FOR SYSTEM_TIME ALL",
     "SELECT * FROM nested ORDER BY doc, sums",
     "SELECT to_jsonb(nested), jsonb_pretty(doc || raw), doc @> doc, doc #- '{é,0}', e.* FROM nested, jsonb_each(doc) e",
+    "SELECT id FROM sought WHERE x BETWEEN 9 AND 10",
+    "SELECT id FROM sought WHERE y BETWEEN 9 AND 10 AND id > 7",
+    "SELECT id FROM sought WHERE name = 'N77'",
+    "SELECT id FROM sought WHERE name LIKE '%77%'",
+    "SELECT id FROM sought ORDER BY v <-> '[1,2,9]' LIMIT 3",
+    "SELECT id FROM sought WHERE vector_within(v, '[1,2,3]', '[2,4,9]')",
     "PRAGMA integrity_check",
 ];
 
-const WRITES: [&str; 8] = [
+const WRITES: [&str; 10] = [
     "SELECT * FROM bvdb_indexes",
     "INSERT INTO places VALUES (5000, 'new', 1, 'POINT(7 7)')",
     "UPDATE places SET rank = rank + 1, name = name || '!' WHERE id % 40 = 0",
     "DELETE FROM places WHERE id > 400",
     "UPDATE things SET body = 'short' WHERE price > 40",
     "DELETE FROM rent FOR PORTION OF term FROM DATE '2031-02-01' TO DATE '2031-06-01'",
+    "INSERT INTO sought SELECT -id, y, x, name || 'b', v + v FROM sought WHERE id < 30",
+    "DELETE FROM sought WHERE x < 25",
     "DROP TABLE things CASCADE",
     "VACUUM",
 ];

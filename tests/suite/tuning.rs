@@ -77,6 +77,46 @@ fn rows_in_another_region_get_their_share_of_the_splits() -> Result<()> {
 }
 
 #[test]
+fn text_with_a_new_prefix_keeps_pruning() -> Result<()> {
+    for attributes in ["code, amount", "code"] {
+        let connection = Connection::open_in_memory()?;
+        connection.execute_batch(&format!(
+            "CREATE TABLE orders (code TEXT, amount INTEGER) CLUSTER BY ({attributes}); BEGIN"
+        ))?;
+        let code = |number: i64| format!("{}/invoices/outgoing/{:06}", 2030 + number / 15_000, number * 7919 % 100_003);
+        let mut insert = connection.prepare("INSERT INTO orders VALUES (?, ?)")?;
+        for number in 0..42_000 {
+            insert.execute((code(number), number * 104_729 % 1009))?;
+        }
+        assert_eq!(one::<String>(&connection, "PRAGMA integrity_check"), "ok");
+
+        let cost = || -> i64 {
+            let sql = |number| format!("SELECT sum(amount) FROM orders WHERE code = '{}'", code(number));
+            (15_000..42_000).step_by(1000).map(|number| pages_read(&connection, &sql(number))).sum()
+        };
+        let kept = cost();
+        connection.execute_batch("REINDEX")?;
+        assert!(2 * kept <= 3 * cost(), "{kept} pages against {}", cost());
+    }
+    Ok(())
+}
+
+#[test]
+fn a_ub_tree_is_rebuilt_once_its_rows_have_left_its_scales() -> Result<()> {
+    let connection = Connection::open_in_memory()?;
+    connection.execute_batch(
+        "CREATE TABLE pings (seen INTEGER, geom POINT); CREATE INDEX ON pings USING zorder (geom, seen); BEGIN",
+    )?;
+    append(&connection, 0..100_000, 0.0, 1.0)?;
+
+    let kept = costs(&connection, &(0..100_000), 0.0, 1.0);
+    connection.execute_batch("REINDEX")?;
+    let fresh = costs(&connection, &(0..100_000), 0.0, 1.0);
+    assert!(kept.iter().zip(fresh).all(|(kept, fresh)| *kept <= 3 * fresh), "{kept:?} pages against {fresh:?}");
+    Ok(())
+}
+
+#[test]
 fn a_move_to_new_scales_goes_on_across_connections_and_rollbacks() -> Result<()> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("pings.bvdb");

@@ -17,18 +17,26 @@ use crate::eval::{Constant, Input, Predicate};
 use crate::measure::PageCounter;
 use crate::run::Run;
 
+/// A search gives up once it has cost about as much as a scan would.
+const ROWS_SCANNED_PER_FETCH: usize = 16;
+
 pub struct Nearest {
     search: Search,
+    /// For vectors: a scan of the table. Each row from their index is fetched, so that takes over from a search whose
+    /// filter turns out to reject nearly all.
+    fallback: Option<Search>,
     metric: Distance,
     target: Constant,
     finder: Finder,
+    pages: PageCounter,
 }
 
 /// What the tree ranks its rows by.
 #[derive(Clone, Copy)]
 enum Rank<'a> {
     Box(&'a Metric<'a>),
-    Vector(&'a VectorTarget),
+    /// With the most rows that are worth fetching.
+    Vector(&'a VectorTarget, usize),
     /// Every row is read.
     Nothing,
 }
@@ -41,7 +49,6 @@ struct Finder {
     passed: Batch,
     /// The distances of the rows taken that a row still to come could tie with or beat.
     unsettled: Vec<f64>,
-    pages: PageCounter,
 }
 
 impl Nearest {
@@ -54,17 +61,26 @@ impl Nearest {
             found: Batch::new(types.iter().copied()),
             passed: Batch::new(types.iter().copied()),
             unsettled: Vec::new(),
-            pages: builder.page_counter(),
         };
-        Self { search: Search::new(scan, builder), metric: *metric, target: Constant::new(target, builder), finder }
+        let fallback = matches!(metric, Distance::Vector(_)).then(|| Search::new(&scan.without_index(), builder));
+        Self {
+            search: Search::new(scan, builder),
+            fallback,
+            metric: *metric,
+            target: Constant::new(target, builder),
+            finder,
+            pages: builder.page_counter(),
+        }
     }
 }
 
 impl Finder {
-    fn find(&mut self, scan: &mut Scan, rank: Rank<'_>, run: &mut Run<'_>) -> Result<()> {
+    /// False if it gave up.
+    fn find(&mut self, scan: &mut Scan, rank: Rank<'_>, run: &mut Run<'_>) -> Result<bool> {
         let reader = run.context.reader;
         let mut missing = self.ranking.quota.needed();
         let mut min_step = 1;
+        let mut fetched = 0;
         self.unsettled.clear();
 
         while missing > 0 {
@@ -72,9 +88,11 @@ impl Finder {
             let wanted = missing.clamp(min_step, BATCH_ROWS);
             let min_to_come = match rank {
                 Rank::Box(metric) => scan.next_nearest(reader, self.column, metric, wanted, &mut self.found)?,
-                Rank::Vector(target) => scan.next_nearest_vectors(reader, target, wanted, &mut self.found)?,
+                Rank::Vector(_, max_rows) if fetched > max_rows => return Ok(false),
+                Rank::Vector(target, _) => scan.next_nearest_vectors(reader, target, wanted, &mut self.found)?,
                 Rank::Nothing => scan.next(reader, BATCH_ROWS, &mut self.found)?.then_some(f64::NEG_INFINITY),
             };
+            fetched += self.found.rows;
             self.take_found(run)?;
             let Some(min_to_come) = min_to_come else { break };
 
@@ -85,8 +103,7 @@ impl Finder {
             // A tie or a loose bound takes a few rows more; a choosy filter takes ever more.
             min_step = (min_step * 2).min(BATCH_ROWS);
         }
-        self.pages.update(|| scan.pages_read());
-        Ok(())
+        Ok(true)
     }
 
     fn take_found(&mut self, run: &mut Run<'_>) -> Result<()> {
@@ -128,14 +145,26 @@ impl Operator for Nearest {
             _ => (None, None),
         };
 
-        let Some(scan) = self.search.open(run.context.reader, run)? else { return Ok(()) };
-        match bound {
-            Some(LowerBound::Planar(rect)) => self.finder.find(scan, Rank::Box(&Metric::Planar(rect)), run)?,
-            Some(LowerBound::Earth(target)) => {
-                self.finder.find(scan, Rank::Box(&Metric::Custom(&|rect: &Rect| target.least_distance(rect))), run)?;
+        let reader = run.context.reader;
+        let max_fetches = reader.row_count(self.search.table().id) as usize / ROWS_SCANNED_PER_FETCH + BATCH_ROWS;
+        let Some(scan) = self.search.open(reader, run)? else { return Ok(()) };
+        let is_done = match (bound, &vector) {
+            (Some(LowerBound::Planar(rect)), _) => self.finder.find(scan, Rank::Box(&Metric::Planar(rect)), run)?,
+            (Some(LowerBound::Earth(target)), _) => {
+                self.finder.find(scan, Rank::Box(&Metric::Custom(&|rect: &Rect| target.least_distance(rect))), run)?
             }
-            None => self.finder.find(scan, vector.as_ref().map_or(Rank::Nothing, Rank::Vector), run)?,
+            (None, Some(target)) => self.finder.find(scan, Rank::Vector(target, max_fetches), run)?,
+            (None, None) => self.finder.find(scan, Rank::Nothing, run)?,
+        };
+
+        if !is_done && let Some(fallback) = &mut self.fallback {
+            self.finder.ranking.open(run)?;
+            if let Some(scan) = fallback.open(reader, run)? {
+                self.finder.find(scan, Rank::Nothing, run)?;
+            }
         }
+        let scans = [Some(&self.search), self.fallback.as_ref()].into_iter().flatten().flat_map(|search| &search.scan);
+        self.pages.update(|| scans.map(|scan| scan.pages_read()).sum());
         self.finder.ranking.sorter.finish(run.context.environment)
     }
 

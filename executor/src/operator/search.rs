@@ -63,8 +63,8 @@ pub struct Search {
     alternatives: Vec<Alternative>,
     /// The execution in which the search was last opened.
     opened_in: Option<u64>,
-    /// Made at the first opening.
-    pub scan: Option<Scan>,
+    /// Made at the first opening. It is large, and operators are built on the stack, one frame for each level of a plan.
+    pub scan: Option<Box<Scan>>,
 }
 
 impl Search {
@@ -97,7 +97,7 @@ impl Search {
         let scan = match &mut self.scan {
             Some(scan) => scan,
             none => {
-                let scan = none.insert(Scan::new(reader, &self.table, self.index, &self.columns)?);
+                let scan = none.insert(Box::new(Scan::new(reader, &self.table, self.index, &self.columns)?));
                 scan.set_reversed(self.is_reversed);
                 scan
             }

@@ -60,7 +60,7 @@ impl Editor<'_> {
         };
         if *is_unique && !method.capabilities().enforces_unique {
             let able = method_names(|method| method.enforces_unique);
-            bail!(Unsupported, "a unique index is a {able}, not a {}", method.capabilities().name);
+            bail!(Unsupported, "a unique index has the method {able}, not {}", method.capabilities().name);
         }
 
         let attributes = for_method(method, attributes, items)?;
@@ -268,7 +268,7 @@ fn for_method(method: Method, attributes: Vec<Attribute>, items: &[IndexItem]) -
     let mut fitted: Vec<Attribute> = Vec::new();
     for (attribute, &IndexItem { descending, .. }) in attributes.into_iter().zip(items) {
         if descending && !is_ordered {
-            bail!(InvalidStatement, "a {name} has no order, and takes no DESC");
+            bail!(InvalidStatement, "the method {name} has no order, and takes no DESC");
         }
 
         let parts = if is_ordered {

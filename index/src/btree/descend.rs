@@ -82,7 +82,7 @@ pub(crate) fn search_slots(
 
 /// The first slot for which `is_before` is false, where it is true of a leading run.
 #[inline(always)]
-pub(super) fn partition_point(slots: Range<usize>, is_before: impl Fn(usize) -> Result<bool>) -> Result<usize> {
+pub(crate) fn partition_point(slots: Range<usize>, is_before: impl Fn(usize) -> Result<bool>) -> Result<usize> {
     let mut start = slots.start;
     let mut length = slots.len();
     while length > 1 {

@@ -14,7 +14,7 @@ mod search;
 use bvdb_storage::{Extent, WriteTransaction};
 use bvdb_types::Result;
 
-pub(crate) use self::descend::search_slots;
+pub(crate) use self::descend::{partition_point, search_slots};
 pub(crate) use self::jump::{Fence, Separators};
 use crate::inspect::Inspector;
 use crate::key_order::KeyOrder;

@@ -174,6 +174,7 @@ impl Searchable for HashTree {
             return Ok(None);
         }
 
+        // In a unique index, a key without NULLs is compared without its row id.
         let is_unique = self.tree.key_order().compared_lanes(&exact.key, 0).len() == self.hashed_lanes().len();
         let mut node = self.format().read(pages, root, None)?;
         while !node.is_leaf() {

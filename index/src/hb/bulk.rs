@@ -112,7 +112,7 @@ impl HbTree {
         let wanted = (share * total as f64) as usize;
 
         // A lopsided plane will do, but not one that only peels off a few rows: equal ones go by the whole key.
-        let mut cuts = sample.attributes_by_span().into_iter().filter_map(|attribute| sample.cut(attribute, wanted));
+        let mut cuts = sample.spans().into_iter().filter_map(|span| sample.cut(span.attribute, wanted));
         let fair = cuts.find(|cut| cut.weights.iter().all(|weight| 64 * weight >= total));
         let plane = fair.or_else(|| sample.cut(self.space.keyed_dimensions().len(), wanted))?.plane;
 

@@ -10,11 +10,31 @@ use crate::inspect::increment;
 use crate::node::Packing;
 use crate::rows::{Cell, Rows};
 
-/// The shares of the weight to aim at. The later ones serve where one half packs much tighter than the other.
-const AIMS: [f64; 5] = [0.5, 0.58, 0.42, 0.65, 0.35];
+/// The shares of the weight to have below a plane.
+#[derive(Clone, Copy)]
+struct Aim {
+    share: f64,
+    /// Across an attribute that rises, the rows below get no more company, and so should be many.
+    share_if_rising: f64,
+}
+
+const FIRST_AIM: Aim = Aim { share: 0.5, share_if_rising: 0.64 };
+/// These serve where one half packs much tighter than the other.
+const LATER_SHARES: [f64; 5] = [0.58, 0.5, 0.42, 0.65, 0.35];
+/// Each further try closes in on the rows that take most of a leaf's bytes.
+const MAX_FURTHER_TRIES: usize = 4;
 
 /// The newest rows of a rising attribute will be a smaller share of the tree when it has grown, and so count for less.
-const RISING_EDGE: f64 = 0.5;
+const RISING_EDGE: f64 = 0.6;
+
+/// How some rows lie along one attribute.
+pub(super) struct Span {
+    pub attribute: usize,
+    /// Of the tree's rows.
+    share: f64,
+    /// They lie above all the rows that the guide was learned from.
+    is_rising: bool,
+}
 
 /// A plane between two rows.
 pub(super) struct Cut {
@@ -41,7 +61,7 @@ impl Subset<'_> {
     }
 
     /// The dimensions, from that in which the rows span the largest share of the tree's.
-    pub fn attributes_by_span(&self) -> Vec<usize> {
+    pub fn spans(&self) -> Vec<Span> {
         const SAMPLE_ROWS: usize = 32;
         let guide = &self.tree.guide;
         let sample = self.members.iter().step_by(self.members.len().div_ceil(SAMPLE_ROWS).max(1));
@@ -55,16 +75,15 @@ impl Subset<'_> {
             // The extremes are mostly chance. NULL lies a whole range away from every value.
             let left_out = places.len() / 8;
             let nulls = sample.len() - places.len();
-            let span = match &places[left_out..places.len() - left_out] {
-                [_, ..] if 3 * nulls >= sample.len() => 1.0,
-                [low, .., high] if *high >= 1.0 => (high - low).min(1.0) * RISING_EDGE,
-                [low, .., high] => (high - low).min(1.0),
-                _ => 0.0,
+            let (share, is_rising) = match &places[left_out..places.len() - left_out] {
+                [_, ..] if 3 * nulls >= sample.len() => (1.0, false),
+                [low, .., high] => ((high - low).min(1.0), *high >= 1.0),
+                _ => (0.0, false),
             };
-            spans.push((attribute, span));
+            spans.push(Span { attribute, share: if is_rising { share * RISING_EDGE } else { share }, is_rising });
         }
-        spans.sort_by(|a, b| b.1.total_cmp(&a.1));
-        spans.into_iter().map(|(attribute, _)| attribute).collect()
+        spans.sort_by(|a, b| b.share.total_cmp(&a.share));
+        spans
     }
 
     /// The plane across an attribute that comes nearest to having `wanted` weight below it. `None` if the rows agree.
@@ -128,13 +147,15 @@ impl Subset<'_> {
 
     /// Narrows `brick`, which holds the rows, to a corner of it with a third to two thirds of `total`. `None` if more
     /// than that many rows are equal.
-    fn find_corner(mut self, mut brick: Brick, total: usize, wanted: usize) -> Option<Brick> {
-        let attributes = self.attributes_by_span();
+    fn find_corner(mut self, mut brick: Brick, total: usize, aim: Aim) -> Option<Brick> {
+        let spans = self.spans();
         let mut is_corner = false;
         loop {
             // Every plane has either a side that will do, or a side that is too heavy and is worth narrowing further.
             let mut lightest = None::<(Plane, Side, usize)>;
-            for Cut { plane, weights } in attributes.iter().filter_map(|attribute| self.cut(*attribute, wanted)) {
+            for span in &spans {
+                let wanted = (if span.is_rising { aim.share_if_rising } else { aim.share } * total as f64) as usize;
+                let Some(Cut { plane, weights }) = self.cut(span.attribute, wanted) else { continue };
                 let weight_on = |side: &Side| weights[*side as usize];
                 let fitting =
                     Side::BOTH.into_iter().filter(|side| (total..=2 * total).contains(&(3 * weight_on(side))));
@@ -185,14 +206,23 @@ impl HbTree {
         // Only the first try keeps to the parent's bricks, which leave little choice.
         let one_brick = KdTree::Brick(leaf);
         let has_holes = parent.children().iter().filter(|child| **child == leaf).count() > 1;
-        let tries = has_holes.then_some((parent, AIMS[0])).into_iter().chain(AIMS.map(|aim| (&one_brick, aim)));
-        for (planes, aim) in tries {
+        let first = has_holes.then_some(parent).into_iter().chain([&one_brick]).map(|planes| (planes, FIRST_AIM));
+        let later = LATER_SHARES.into_iter().chain([0.5; MAX_FURTHER_TRIES]);
+        let tries: Vec<_> =
+            first.chain(later.map(|share| (&one_brick, Aim { share, share_if_rising: share }))).collect();
+
+        for (tries_left, (planes, aim)) in (0..tries.len()).rev().zip(tries) {
             let Some(brick) = self.brick_to_extract(rows, &weights, planes, leaf, aim) else { continue };
             let (inside, outside): (Vec<_>, Vec<_>) =
                 (0..rows.len()).partition(|row| brick.contains(&self.space, rows, *row));
-            let parts = [outside, inside].map(|part| rows.pick(part.into_iter()));
-            if !parts.iter().any(|part| Packing::new(format, part, 0..part.len()).fill().is_under_a_third()) {
-                return Some((brick, parts));
+            let members = [outside, inside];
+            let parts = members.each_ref().map(|part| rows.pick(part.iter().copied()));
+
+            let is_underfull = |part: &Rows| Packing::new(format, part, 0..part.len()).fill().is_under_a_third();
+            let Some(underfull) = parts.iter().position(is_underfull) else { return Some((brick, parts)) };
+            // The last tries divide the other rows, and leave these with some of them.
+            if tries_left <= MAX_FURTHER_TRIES {
+                members[underfull].iter().for_each(|row| weights[*row] = 0);
             }
         }
         None
@@ -204,7 +234,7 @@ impl HbTree {
         weights: &[usize],
         parent: &KdTree<Child>,
         leaf: Child,
-        aim: f64,
+        aim: Aim,
     ) -> Option<Brick> {
         let mut subset = Subset { tree: self, rows, weights, members: (0..rows.len()).collect() };
         let total = subset.weight();
@@ -213,8 +243,8 @@ impl HbTree {
             return Some(brick);
         }
 
-        let wanted = (aim * total as f64) as usize;
-        let corner = Subset { members: subset.members.clone(), ..subset }.find_corner(brick.clone(), total, wanted);
+        let wanted = (aim.share * total as f64) as usize;
+        let corner = Subset { members: subset.members.clone(), ..subset }.find_corner(brick.clone(), total, aim);
         corner.or_else(|| Some(brick.cut(&subset.cut(self.space.keyed_dimensions().len(), wanted)?.plane, Side::Below)))
     }
 }

@@ -110,15 +110,35 @@ impl<Child: Copy + PartialEq> KdTree<Child> {
         }
     }
 
-    /// Without the planes that miss the brick.
-    fn part_within(&self, brick: &Brick) -> Self {
+    /// Without the planes that miss what is left of the brick where they stand.
+    pub fn part_within(&self, brick: &Brick) -> Self {
         match self {
             Self::Brick(_) => self.clone(),
             Self::Cut(plane, sides) => match brick.side_of(plane) {
                 Some(side) => sides[side as usize].part_within(brick),
-                None => Self::Cut(plane.clone(), Box::new(sides.each_ref().map(|side| side.part_within(brick)))),
+                None => {
+                    let parts = Side::BOTH.map(|side| sides[side as usize].part_within(&brick.cut(plane, side)));
+                    Self::Cut(plane.clone(), Box::new(parts))
+                }
             },
         }
+    }
+
+    /// The bricks of [`Self::part_within`], in order, each with its child.
+    pub fn parts_of(&self, brick: &Brick) -> Vec<(Child, Brick)> {
+        let mut parts = Vec::new();
+        let mut pending = vec![(self, brick.clone())];
+        while let Some((tree, brick)) = pending.pop() {
+            match tree {
+                Self::Brick(child) => parts.push((*child, brick)),
+                Self::Cut(plane, sides) => {
+                    let reached =
+                        Side::BOTH.into_iter().rev().filter(|side| brick.side_of(plane) != Some(side.opposite()));
+                    pending.extend(reached.map(|side| (&sides[side as usize], brick.cut(plane, side))));
+                }
+            }
+        }
+        parts
     }
 
     /// Whether all that lies in the brick leads to one child.

@@ -3,6 +3,8 @@
 //! Space that holds no rows may go to any neighbour. So a leaf just gives up its bricks, and its rows are inserted
 //! again. An inner node joins a neighbour, under the planes that told the two apart.
 
+use std::collections::BTreeMap;
+
 use bvdb_types::Result;
 
 use super::kd::KdTree;
@@ -28,13 +30,15 @@ impl Workspace<'_> {
         }
         for parent in self[id].parents.clone() {
             let rest = self.planes(parent)?.graft(&mut |child| (child != id).then_some(KdTree::Brick(child)));
-            let is_empty = rest.is_none();
-            self.set_planes(parent, rest)?;
-            if is_empty {
-                self.withdraw(parent)?;
-            }
+            self.set_planes_or_withdraw(parent, rest)?;
         }
         Ok(())
+    }
+
+    pub(super) fn set_planes_or_withdraw(&mut self, id: NodeId, planes: Option<KdTree<NodeId>>) -> Result<()> {
+        let is_empty = planes.is_none();
+        self.set_planes(id, planes)?;
+        if is_empty { self.withdraw(id) } else { Ok(()) }
     }
 
     pub(super) fn merge_inner(&mut self, id: NodeId) -> Result<()> {
@@ -47,7 +51,7 @@ impl Workspace<'_> {
         self.mark_changed(neighbour)?;
 
         let pair = [id, neighbour];
-        let between = self.planes_between(self.root, pair).ok_or_else(|| self.damaged())?;
+        let between = self.planes_between(self.root, pair, &mut BTreeMap::new()).ok_or_else(|| self.damaged())?;
         let joined = between.graft_parts(&Brick::default(), &|own| self.planes(own).ok());
         self.set_planes(neighbour, joined)?;
         self.set_planes(id, None)?;
@@ -59,16 +63,25 @@ impl Workspace<'_> {
             self.set_planes(parent, renamed)?;
         }
         increment(&self.tree.restructurings.merges);
-        Ok(())
+        self.prune(neighbour).map(drop)
     }
 
     /// The planes from `top` down that decide between two nodes, all of whose ancestors have been read.
-    fn planes_between(&self, top: NodeId, pair: [NodeId; 2]) -> Option<KdTree<NodeId>> {
+    fn planes_between(
+        &self,
+        top: NodeId,
+        pair: [NodeId; 2],
+        known: &mut BTreeMap<NodeId, Option<KdTree<NodeId>>>,
+    ) -> Option<KdTree<NodeId>> {
         if self[top].level == self[pair[0]].level {
             return pair.contains(&top).then_some(KdTree::Brick(top));
         }
         let Content::Planes(planes) = &self[top].content else { return None };
-        planes.graft(&mut |child| self.planes_between(child, pair))
+        if !known.contains_key(&top) {
+            let between = planes.graft(&mut |child| self.planes_between(child, pair, known));
+            known.insert(top, between.map(|between| between.part_within(&Brick::default())));
+        }
+        known[&top].clone()
     }
 
     /// A root with one child gives way to it.

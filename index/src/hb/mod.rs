@@ -18,6 +18,7 @@ mod inner;
 mod kd;
 mod merge;
 mod plane;
+mod prune;
 mod search;
 mod split;
 mod workspace;

@@ -6,7 +6,7 @@
 use std::cmp::Ordering;
 
 use crate::rows::{Cell, Rows};
-use crate::space::{ROW_ID, Space};
+use crate::space::{ROW_ID, Space, Summary};
 
 /// A cell that owns its bytes. It orders as cells do.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,7 +63,7 @@ pub(super) struct Plane {
 }
 
 /// One side of a plane.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct HalfSpace {
     pub plane: Plane,
     pub side: Side,
@@ -136,6 +136,21 @@ impl Brick {
             part.faces.push(HalfSpace { plane: plane.clone(), side });
         }
         part
+    }
+
+    pub fn without(&self, face: &HalfSpace) -> Self {
+        Self { faces: self.faces.iter().filter(|own| *own != face).cloned().collect() }
+    }
+
+    /// Whether a box shows that none of its rows lies in the brick. Only words are told apart.
+    pub fn misses(&self, summary: &Summary) -> bool {
+        self.faces.iter().any(|HalfSpace { plane: Plane { attribute, value }, side }| {
+            let (Value::Word(word), Some([low, high])) = (value, summary.bounds.get(*attribute)) else { return false };
+            match side {
+                Side::Below => low >= word,
+                Side::Above => high < word && summary.nulls >> attribute & 1 == 0,
+            }
+        })
     }
 
     pub fn contains(&self, space: &Space, rows: &Rows, row: usize) -> bool {

@@ -26,6 +26,7 @@ impl Workspace<'_> {
     pub(super) fn split_inner(&mut self, id: NodeId) -> Result<()> {
         let mut kept = self.planes(id)?.clone();
         let (extracted, brick) = kept.extract().ok_or_else(|| self.damaged())?;
+        let brick = self.loosened(id, brick)?;
         let new = self.add_inner(self[id].level, extracted)?;
         self.set_planes(id, Some(kept))?;
         self.post(id, new, &brick)

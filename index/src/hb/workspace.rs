@@ -36,6 +36,18 @@ pub(super) struct WorkNode {
     is_changed: bool,
 }
 
+impl WorkNode {
+    /// Whether it may have several parents.
+    pub fn is_shared(&self) -> bool {
+        !self.has_all_parents || self.parents.len() > 1
+    }
+
+    /// Its box, unless what is below it has changed.
+    pub fn stored_bounds(&self) -> Option<&Summary> {
+        self.stored.as_ref().filter(|_| !self.is_changed).map(|(_, bounds)| bounds)
+    }
+}
+
 pub(super) struct Workspace<'a> {
     pub tree: &'a HbTree,
     pages: &'a mut WriteTransaction,
@@ -256,8 +268,12 @@ impl<'a> Workspace<'a> {
         self.find_parents(id)?;
         let is_root = id == self.root;
         if self[id].parents.is_empty() && !is_root {
-            // Its bricks lay in holes of its parents. Nothing leads there, so it can only have children that others share.
-            return if self[id].level == Level::LEAF { Err(self.damaged()) } else { self.set_planes(id, None) };
+            // Its bricks were empty. So is a leaf, and an inner node can only have children that others share.
+            return match &self[id].content {
+                Content::Rows(rows) if rows.is_empty() => self.dissolve_leaf(id),
+                _ if self[id].level == Level::LEAF => Err(self.damaged()),
+                _ => self.set_planes(id, None),
+            };
         }
 
         match &self[id].content {
@@ -270,7 +286,14 @@ impl<'a> Workspace<'a> {
                 }
             }
             Content::Planes(planes) => match planes.bricks() {
-                bricks if bricks > self.tree.max_bricks => self.split_inner(id),
+                // A node that is pruned settles again.
+                bricks if bricks > self.tree.max_bricks => {
+                    if self.prune(id)? {
+                        Ok(())
+                    } else {
+                        self.split_inner(id)
+                    }
+                }
                 _ if is_root => self.shrink_root(),
                 bricks if 3 * bricks < self.tree.max_bricks => self.merge_inner(id),
                 _ => Ok(()),
@@ -334,6 +357,6 @@ impl<'a> Workspace<'a> {
     fn entry_for(&self, id: NodeId) -> Result<Entry> {
         let node = &self[id];
         let (child, bounds) = node.stored.clone().ok_or_else(|| self.damaged())?;
-        Ok(Entry { child, is_shared: !node.has_all_parents || node.parents.len() > 1, bounds })
+        Ok(Entry { child, is_shared: node.is_shared(), bounds })
     }
 }

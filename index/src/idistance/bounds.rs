@@ -22,6 +22,8 @@ pub(super) struct Bounds {
     /// |q|
     norm: f64,
     partitions: Vec<Partition>,
+    /// A buffer for the slots of a leaf.
+    rows: Vec<u16>,
 }
 
 /// How the target lies to one reference point.
@@ -57,7 +59,12 @@ impl Bounds {
                 },
             }
         };
-        Some(Self { target: target.clone(), norm, partitions: (0..references.len()).map(partition).collect() })
+        Some(Self {
+            target: target.clone(),
+            norm,
+            partitions: (0..references.len()).map(partition).collect(),
+            rows: Vec::new(),
+        })
     }
 
     /// Of all the vectors within a fence. Infinity if there can only be NULLs.
@@ -104,25 +111,49 @@ impl Bounds {
         chosen: &Mask,
         mut take: impl FnMut(usize, f64),
     ) -> Result<()> {
-        let Self { target, norm, partitions } = self;
+        let Self { target, norm, partitions, rows } = self;
+        chosen.list(rows);
         let numbers = leaf.lane(numbers)?;
         let stored = leaf.lane(rings.lane)?;
 
         vectorized(
             #[inline(always)]
             || {
-                for row in chosen.iter() {
-                    let number = Ring::of(numbers.word(row)).partition;
+                // Most leaves lie within one partition.
+                let mut rows = &rows[..];
+                while let Some(first) = rows.first() {
+                    let partition_of = |row: &u16| Ring::of(numbers.word(usize::from(*row))).partition;
+                    let number = partition_of(first);
+                    let is_last = rows.last().map(partition_of) == Some(number);
+                    let (run, later) = rows.split_at(if is_last {
+                        rows.len()
+                    } else {
+                        1 + rows[1..].partition_point(|row| partition_of(row) == number)
+                    });
+                    rows = later;
+
                     let Some(partition) = partitions.get_mut(number) else {
-                        take(row, f64::INFINITY);
+                        run.iter().for_each(|row| take(usize::from(*row), f64::INFINITY));
                         continue;
                     };
-                    let bytes = stored.string(row)?;
-                    let codes = Codes::read(&bytes).ok_or_else(|| leaf.damaged("has a vector without codes"))?;
                     let rounded =
-                        partition.rounded.get_or_insert_with(|| rounded(target, rings.references.get(number)));
-                    let max_product = rounded.max_product(&codes);
-                    take(row, or_unbounded(of_codes(target.metric, *norm, partition, &codes, max_product)));
+                        partition.rounded.take().unwrap_or_else(|| rounded(target, rings.references.get(number)));
+                    for row in run {
+                        let row = usize::from(*row);
+                        let codes = Codes::read(stored.heap_string(row)?)
+                            .ok_or_else(|| leaf.damaged("has a vector without codes"))?;
+                        take(
+                            row,
+                            or_unbounded(of_codes(
+                                target.metric,
+                                *norm,
+                                partition,
+                                &codes,
+                                rounded.max_product(&codes),
+                            )),
+                        );
+                    }
+                    partition.rounded = Some(rounded);
                 }
                 Ok(())
             },

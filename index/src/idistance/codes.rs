@@ -6,6 +6,7 @@
 //!
 //! The offset is about the codes times the step. `error` says by how much that may be off, which makes every bound exact.
 
+use crate::simd::product_with_bytes;
 use crate::vector::{self, round_down};
 
 const HEADER_BYTES: usize = 16;
@@ -88,10 +89,7 @@ impl Rounded {
     /// No less than the inner product of the true vector and the coded offset.
     #[inline(always)]
     pub fn max_product(&self, codes: &Codes<'_>) -> f64 {
-        let mut sum = 0i32;
-        for (element, code) in self.elements.iter().zip(codes.bytes) {
-            sum = sum.wrapping_add(i32::from(*element).wrapping_mul(i32::from(*code as i8)));
-        }
+        let sum = product_with_bytes(&self.elements, codes.bytes);
         f64::from(sum) * self.step * codes.step + self.error * codes.length
     }
 }

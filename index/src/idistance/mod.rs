@@ -22,7 +22,7 @@ use crate::mapped::{Mapped, Mapping};
 use crate::method::{Capabilities, Definition, Key, Learned, Pruning};
 use crate::node::{LaneSpec, Mask, Node, Pages, Root, Tag};
 use crate::rows::{LaneId, LaneKind, Rows};
-use crate::search::{Filter, Probe, ProbeKind};
+use crate::search::{Filter, Probe, ProbeKind, sample_rows};
 use crate::sort::Spool;
 use crate::vector::{self, floats};
 
@@ -125,8 +125,15 @@ impl Mapping for Rings {
         Ok(self.references.learn(&rows.sample(&[])?[self.lane], rows.len()))
     }
 
-    fn is_stale(tree: &IDistance, _: &Pages<'_>, root: Root) -> Result<bool> {
-        Ok(tree.mapping.references.are_too_few_for(root.rows))
+    fn is_stale(tree: &IDistance, pages: &Pages<'_>, root: Root) -> Result<bool> {
+        let references = &tree.mapping.references;
+        let sample = sample_rows(tree, pages, root, &[tree.numbers()])?;
+        let numbers = &sample[tree.numbers()].words;
+
+        let rings = numbers.iter().map(|number| Ring::of(*number)).filter(|ring| ring.partition < references.len());
+        let radii: Vec<_> = rings.map(|ring| ring.radius).collect();
+        let vectors = root.rows as f64 * radii.len() as f64 / numbers.len() as f64;
+        Ok(references.are_stale_for(vectors as u64, radii))
     }
 
     fn prepare(&self, filter: &Filter, balls: &mut Vec<Ball>) {

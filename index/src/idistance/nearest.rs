@@ -78,7 +78,9 @@ impl NearestVectors {
             let (extent, rows) = match &self.items[position] {
                 Item::Leaf(extent, rows) => (*extent, &mut self.rows[rows.clone()]),
                 Item::Unopened(child) => {
-                    self.open(pages, tree, filter, *child)?;
+                    let child = *child;
+                    self.prefetch_next(pages);
+                    self.open(pages, tree, filter, child)?;
                     continue;
                 }
             };
@@ -91,6 +93,15 @@ impl NearestVectors {
             self.queue.extend(least(rows).map(|next| Reverse((next, position))));
         }
         Ok(self.queue.peek().map(|Reverse((bound, _))| word::to_f64(*bound)))
+    }
+
+    /// Most often the next item is a leaf too, which can then be on its way while this one is read.
+    fn prefetch_next(&self, pages: &Pages<'_>) {
+        if let Some(Reverse((_, position))) = self.queue.peek()
+            && let Item::Unopened(child) = &self.items[*position]
+        {
+            pages.prefetch(child.extent);
+        }
     }
 
     fn open(&mut self, pages: &Pages<'_>, tree: &IDistance, filter: &Filter, child: Child) -> Result<()> {

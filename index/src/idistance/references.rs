@@ -1,34 +1,49 @@
 //! The reference points, which k-means finds in a sample.
 
+use std::sync::OnceLock;
+
 use bvdb_types::{Result, bail};
 
 use crate::method::Learned;
 use crate::rows::Lane;
-use crate::vector::{floats, rough_squared_distance, to_bytes};
+use crate::simd::vectorized;
+use crate::vector::{self, floats, rough_squared_distance, to_bytes};
 
 /// Each insert measures its distance from all of them.
 const MAX_POINTS: usize = 512;
 const MAX_ELEMENTS: usize = 1 << 17;
 const ROUNDS: usize = 3;
+/// So many distances are summed side by side.
+const BLOCK: usize = 64;
 
 #[derive(Debug)]
 pub(super) struct References {
     dimensions: usize,
     /// At least one point, and each after the other.
     elements: Vec<f32>,
+    /// The same, made when first needed: for each [`BLOCK`] of points, their elements in one dimension after another.
+    blocks: OnceLock<Vec<[f32; BLOCK]>>,
+    /// The [`usual_radius`] of the vectors that they were learned from. It is stored after the points.
+    radius: f32,
+}
+
+/// Three quarters of the radii are no greater. 0 if there are none.
+fn usual_radius(mut radii: Vec<f32>) -> f32 {
+    radii.sort_unstable_by(f32::total_cmp);
+    radii.get(3 * radii.len() / 4).copied().unwrap_or(0.0)
 }
 
 impl References {
     /// Until something is learned, there is only the origin.
     pub fn read(dimensions: usize, learned: Option<&Learned>) -> Result<Self> {
-        let elements: Vec<_> = learned.map_or_else(|| vec![0.0; dimensions], |learned| floats(&learned.0).collect());
-        if elements.is_empty()
-            || !elements.len().is_multiple_of(dimensions)
-            || !elements.iter().all(|it| it.is_finite())
-        {
-            bail!(Corrupt, "an index's reference points are malformed");
+        let mut elements = learned.map_or_else(|| vec![0.0; dimensions + 1], |learned| floats(&learned.0).collect());
+        let is_finite = elements.iter().all(|element| element.is_finite());
+        match elements.pop() {
+            Some(radius) if is_finite && !elements.is_empty() && elements.len().is_multiple_of(dimensions) => {
+                Ok(Self { dimensions, elements, blocks: OnceLock::new(), radius })
+            }
+            _ => bail!(Corrupt, "an index's reference points are malformed"),
         }
-        Ok(Self { dimensions, elements })
     }
 
     pub fn dimensions(&self) -> usize {
@@ -45,23 +60,48 @@ impl References {
 
     /// No answer depends on its being the very nearest, only on its being the same each time.
     pub fn nearest(&self, vector: &[f32]) -> usize {
-        let mut nearest = (0, f32::INFINITY);
+        let blocks = self.blocks.get_or_init(|| self.transposed());
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut nearest = (0, f32::INFINITY);
+                for (number, block) in blocks.chunks_exact(self.dimensions).enumerate() {
+                    let mut sums = [0.0; BLOCK];
+                    for (element, others) in vector.iter().zip(block) {
+                        for at in 0..BLOCK {
+                            sums[at] += (element - others[at]) * (element - others[at]);
+                        }
+                    }
+                    for (at, sum) in sums.into_iter().enumerate() {
+                        if sum < nearest.1 {
+                            nearest = (number * BLOCK + at, sum);
+                        }
+                    }
+                }
+                nearest.0
+            },
+        )
+    }
+
+    /// The last block is filled up with points at infinity.
+    fn transposed(&self) -> Vec<[f32; BLOCK]> {
+        let mut blocks = vec![[f32::INFINITY; BLOCK]; self.len().div_ceil(BLOCK) * self.dimensions];
         for (partition, point) in self.elements.chunks_exact(self.dimensions).enumerate() {
-            let distance = rough_squared_distance(vector, point);
-            if distance < nearest.1 {
-                nearest = (partition, distance);
+            for (row, element) in blocks[partition / BLOCK * self.dimensions..].iter_mut().zip(point) {
+                row[partition % BLOCK] = *element;
             }
         }
-        nearest.0
+        blocks
     }
 
     fn wanted_for(&self, rows: u64) -> usize {
         (rows.isqrt() as usize).min(MAX_POINTS).min(MAX_ELEMENTS / self.dimensions).max(1)
     }
 
-    /// True once a tree has grown sixteenfold, while it can still gain points.
-    pub fn are_too_few_for(&self, rows: u64) -> bool {
-        self.wanted_for(rows) >= 4 * self.len()
+    /// Whether to learn again, given a sample of the radii of so many vectors: they have grown sixteenfold while more
+    /// points are allowed, or they lie half as far again from the points.
+    pub fn are_stale_for(&self, vectors: u64, radii: Vec<f32>) -> bool {
+        self.wanted_for(vectors) >= 4 * self.len() || usual_radius(radii) > 1.5 * self.radius
     }
 
     /// The points for `rows` rows like those of the sample.
@@ -69,13 +109,23 @@ impl References {
         let stored = sample.strings.iter().filter(|vector| vector.len() == 4 * self.dimensions);
         let elements: Vec<_> = stored.flat_map(floats).collect();
         let vectors: Vec<_> = elements.chunks_exact(self.dimensions).collect();
+        let wanted = self.wanted_for(rows * vectors.len() as u64 / sample.len().max(1) as u64);
 
-        let mut points = Self { dimensions: self.dimensions, elements: seeds(&vectors, self.wanted_for(rows)) };
-        // With nothing but NULLs there are no seeds. Their number still records how large the tree was.
-        points.elements.resize(self.wanted_for(rows) * self.dimensions, 0.0);
+        let mut points = Self {
+            dimensions: self.dimensions,
+            elements: seeds(&vectors, wanted),
+            blocks: OnceLock::new(),
+            radius: 0.0,
+        };
+        // With nothing but NULLs there is no seed.
+        points.elements.resize(wanted * self.dimensions, 0.0);
         for _ in 0..ROUNDS {
             points.move_to_means(&vectors);
         }
+
+        let radius = |own: &&[f32]| vector::round_down(vector::distance(own, points.get(points.nearest(own))));
+        let radius = usual_radius(vectors.iter().step_by(1 + vectors.len() / 2048).map(radius).collect());
+        points.elements.push(radius);
         Learned(to_bytes(&points.elements))
     }
 
@@ -90,6 +140,7 @@ impl References {
             }
         }
 
+        self.blocks.take();
         for (at, (element, sum)) in self.elements.iter_mut().zip(sums).enumerate() {
             let mean = (sum / counts[at / self.dimensions]) as f32;
             if mean.is_finite() {

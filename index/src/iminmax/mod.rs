@@ -4,13 +4,14 @@
 //! and else under its greatest: by that *edge*, which is a dimension and an end of it, and then by the element. A window
 //! becomes one range of elements on each edge. In many dimensions most windows reach few edges, and so open few leaves.
 
+use bvdb_storage::PAGE_SIZE;
 use bvdb_types::{Result, bail};
 
 use crate::btree::Separators;
 use crate::mapped::{Mapped, Mapping};
 use crate::method::{Capabilities, Definition, Key, Learned, Pruning};
-use crate::node::{Mask, Node, Pages, Root, Tag};
-use crate::rows::{LaneId, Rows};
+use crate::node::{LaneSpec, Mask, Node, Pages, Root, Tag};
+use crate::rows::{LaneId, LaneKind, Rows};
 use crate::search::{Filter, Probe, ProbeKind, sample_rows};
 use crate::sort::Spool;
 use crate::vector::{floats, to_bytes};
@@ -133,6 +134,9 @@ impl Mapping for Edges {
         let Key::Vector { lane, dimensions } = definition.key else {
             return Err(Self::CAPABILITIES.cannot("do without a vector"));
         };
+        // However long the vectors are, they are tested in the leaf.
+        definition.lanes[lane.index()] = LaneSpec::new(LaneKind::Bytes).sized((4 * dimensions).min(PAGE_SIZE));
+
         let ends: Vec<_> = match &definition.learned {
             Some(learned) => floats(&learned.0).collect(),
             None => [0.0, 1.0].repeat(dimensions),

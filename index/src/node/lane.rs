@@ -192,8 +192,9 @@ impl<'a> LaneView<'a> {
         }
     }
 
+    /// As [`Self::string`], where it is known to be too long to pack into a number.
     #[inline(always)]
-    fn heap_string(&self, row: usize) -> Result<&'a [u8]> {
+    pub(crate) fn heap_string(&self, row: usize) -> Result<&'a [u8]> {
         read_from_heap(self.heap, self.number(row))
             .ok_or_else(|| damaged(self.extent, "has a string that does not fit it"))
     }

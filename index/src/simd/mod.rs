@@ -119,6 +119,24 @@ pub(crate) fn retain_in_range(bytes: &[u8], width: usize, low: u64, high: u64, m
     retain_portable(bytes, width, low, high, mask);
 }
 
+/// The inner product of some numbers and as many signed bytes, if it fits. It expects a stream of such bytes, and asks
+/// for those that are a little ahead.
+#[inline]
+pub(crate) fn product_with_bytes(numbers: &[i16], bytes: &[u8]) -> i32 {
+    #[cfg(target_arch = "x86_64")]
+    if x86::vectors() != x86::Vectors::Basic {
+        // SAFETY: the processor has AVX2.
+        return unsafe { x86::product_avx2(numbers, bytes) };
+    }
+    product_portable(numbers, bytes)
+}
+
+#[inline(always)]
+fn product_portable(numbers: &[i16], bytes: &[u8]) -> i32 {
+    let products = numbers.iter().zip(bytes).map(|(number, byte)| i32::from(*number) * i32::from(*byte as i8));
+    products.fold(0, i32::wrapping_add)
+}
+
 fn retain_portable(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [u64]) {
     for (block, word) in mask.iter_mut().enumerate().filter(|(_, word)| **word != 0) {
         *word &= test_block(bytes, width, low, high, block, *word);
@@ -152,6 +170,16 @@ mod tests {
             kernels.push(|bytes, width, low, high, mask| unsafe { x86::retain_avx2(bytes, width, low, high, mask) });
         }
         kernels
+    }
+
+    #[test]
+    fn the_product_with_bytes_is_right_at_every_length() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for length in 0..200 {
+            let numbers: Vec<_> = (0..length).map(|_| random.i16(..)).collect();
+            let bytes: Vec<_> = (0..length).map(|_| random.u8(..)).collect();
+            assert_eq!(product_with_bytes(&numbers, &bytes), product_portable(&numbers, &bytes));
+        }
     }
 
     #[test]

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bvdb_types::fork::Lazy;
 
-use super::{greatest_number, test_block};
+use super::{greatest_number, product_portable, test_block};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Vectors {
@@ -143,4 +143,30 @@ pub fn retain_avx2(bytes: &[u8], width: usize, low: u64, high: u64, mask: &mut [
         }
         *word &= !misses;
     }
+}
+
+#[inline]
+#[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+pub fn product_avx2(numbers: &[i16], bytes: &[u8]) -> i32 {
+    /// The processor's own prefetching stops at the end of each page.
+    const AHEAD_BYTES: usize = 2048;
+
+    let (number_blocks, last_numbers) = numbers.as_chunks::<32>();
+    let (byte_blocks, last_bytes) = bytes.as_chunks::<32>();
+    let mut sums = _mm256_setzero_si256();
+    for (numbers, bytes) in number_blocks.iter().zip(byte_blocks) {
+        _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(AHEAD_BYTES).cast());
+        for at in [0, 16] {
+            // SAFETY: each block has 32 elements, of which 16 are read from the 0th or the 16th.
+            let (numbers, bytes) = unsafe {
+                (_mm256_loadu_si256(numbers[at..].as_ptr().cast()), _mm_loadu_si128(bytes[at..].as_ptr().cast()))
+            };
+            sums = _mm256_add_epi32(sums, _mm256_madd_epi16(numbers, _mm256_cvtepi8_epi16(bytes)));
+        }
+    }
+
+    let four = _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256::<1>(sums));
+    let two = _mm_add_epi32(four, _mm_shuffle_epi32::<0b1110>(four));
+    let one = _mm_add_epi32(two, _mm_shuffle_epi32::<0b0001>(two));
+    _mm_cvtsi128_si32(one).wrapping_add(product_portable(last_numbers, last_bytes))
 }

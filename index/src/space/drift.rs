@@ -13,7 +13,7 @@ const MAX_DISTORTION: f64 = 0.4;
 /// No stretch counts as more, so that one gap in the data does not outweigh all else.
 const MAX_STRETCH: f64 = 8.0;
 /// The most that [`Comparison::share_blurred`] may be.
-const MAX_BLUR: f64 = 0.04;
+const MAX_BLUR: f64 = 0.03;
 /// The most that [`Comparison::share_outside`] may be. A sliding window keeps its shape in the first band, which is as
 /// wide as the learned range, and should have new scales before it reaches the second.
 const MAX_OUTSIDE: f64 = 0.75;
@@ -93,10 +93,26 @@ impl<'a> Comparison<'a> {
         Self { kind: values.kind, old, new, codes }
     }
 
-    /// The strings that share a code with a neighbour from which new anchors would tell them, as after a new prefix.
+    /// The strings that the old anchors hardly tell apart and new ones would, as those with a new prefix.
     fn share_blurred(&self) -> f64 {
-        let blurred = self.codes.windows(2).filter(|pair| pair[0][0] == pair[1][0] && pair[0][1] != pair[1][1]).count();
-        blurred as f64 / self.codes.len().max(1) as f64
+        const RUN: usize = 12;
+        const MIN_GAIN: f64 = 16.0;
+        if !self.kind.holds_bytes() {
+            return 0.0;
+        }
+
+        let is_blurred = |run: &&[[u64; 2]]| {
+            let [old, new] = self.spans(run[0], run[RUN - 1]);
+            new > MIN_GAIN * old
+        };
+        self.codes.windows(RUN).filter(is_blurred).count() as f64 / self.codes.len().max(1) as f64
+    }
+
+    /// The positions between two values, on the old scale and on the new.
+    fn spans(&self, low: [u64; 2], high: [u64; 2]) -> [f64; 2] {
+        let span =
+            |scale: &Scale, low, high| scale.locate(self.kind, high).along() - scale.locate(self.kind, low).along();
+        [span(self.old, low[0], high[0]) as f64, span(self.new, low[1], high[1]) as f64]
     }
 
     /// The rows that lie outside the learned range.
@@ -111,12 +127,8 @@ impl<'a> Comparison<'a> {
         let cut = |cut: usize| self.codes.get((2 * cut + 1) * self.codes.len() / (2 * PARTS + 2)).copied();
         let parts = (0..PARTS).filter_map(|part| cut(part).zip(cut(part + 1)));
 
-        let span = |scale: &Scale, low, high| {
-            (scale.locate(self.kind, high).along() - scale.locate(self.kind, low).along()) as f64
-        };
-        let stretch = |([old_low, new_low], [old_high, new_high]): ([u64; 2], [u64; 2])| {
-            let old = span(self.old, old_low, old_high);
-            let new = span(self.new, new_low, new_high);
+        let stretch = |(low, high)| {
+            let [old, new] = self.spans(low, high);
             (new > 0.0).then(|| (old / new).log2().clamp(-MAX_STRETCH, MAX_STRETCH))
         };
         let mut stretches: Vec<_> = parts.filter_map(stretch).collect();

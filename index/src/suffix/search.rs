@@ -8,7 +8,7 @@ use bvdb_types::Result;
 use super::texts::{DEPTH, Texts, fold, starts_character};
 use super::trie::{self, COUNT, ROW};
 use super::{Roots, StringBTree};
-use crate::btree::{Fence, Separators};
+use crate::btree::{Fence, Separators, partition_point};
 use crate::node::{Child, Level, Mask, Node, Pages, Root, TreeFormat, number};
 use crate::search::{self, Estimate, Filter, Probe, Searchable};
 use crate::space::ROW_ID;
@@ -234,16 +234,15 @@ impl Searchable for StringBTree {
         let from = &row_ids[row_ids.partition_point(|row_id| *row_id < lane.word(0))..];
         let wanted = &from[..from.partition_point(|row_id| *row_id <= lane.word(leaf.len() - 1))];
 
-        if let [only] = wanted {
-            lane.retain_words(*only, *only, matching);
-            return Ok(());
+        let passed = matching.clone();
+        matching.clear();
+        let mut slot = 0;
+        for row_id in wanted {
+            slot = partition_point(slot..leaf.len(), |slot| Ok(lane.word(slot) < *row_id))?;
+            if slot < leaf.len() && passed.contains(slot) && lane.word(slot) == *row_id {
+                matching.insert(slot);
+            }
         }
-        let mut wanted = wanted.iter().peekable();
-        matching.retain(|slot| {
-            let own = lane.word(slot);
-            while wanted.next_if(|row_id| **row_id < own).is_some() {}
-            wanted.peek() == Some(&&own)
-        });
         Ok(())
     }
 }

@@ -91,8 +91,8 @@ impl Distribution {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Layout {
     Points,
-    /// Two doubles that are no map.
-    TwoValues,
+    /// Three doubles that are no map.
+    ThreeValues,
     Rectangles,
     /// Text, an integer and a period.
     Mixed,
@@ -117,7 +117,8 @@ impl Layout {
     pub fn kinds(self) -> Vec<LaneKind> {
         use LaneKind::*;
         match self {
-            Self::Points | Self::TwoValues => vec![Word, Double, Double],
+            Self::Points => vec![Word, Double, Double],
+            Self::ThreeValues => vec![Word, Double, Double, Double],
             Self::Rectangles => vec![Word, Double, Double, Double, Double],
             Self::Mixed => vec![Word, Bytes, Word, Word, Word, Overflowing],
             Self::OneDimension => vec![Word, Word, Double],
@@ -153,7 +154,7 @@ impl Layout {
             (Self::Mixed, _) => Key::Axes(vec![value(1), value(2), Axis::Period { start: LaneId(3), end: LaneId(4) }]),
             (Self::Texts, _) => Key::Text(LaneId(1)),
             (Self::Vectors, _) => Key::Vector { lane: LaneId(1), dimensions: VECTOR_LENGTH },
-            (Self::TwoValues, _) => Key::Axes(vec![value(1), value(2)]),
+            (Self::ThreeValues, _) => Key::Axes(vec![value(1), value(2), value(3)]),
             (Self::OneDimension, _) => Key::Axes(vec![value(1)]),
             _ => Key::Axes((1..17).map(value).collect()),
         };

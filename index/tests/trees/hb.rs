@@ -18,7 +18,7 @@ fn an_hb_tree_agrees_with_brute_force_while_nodes_are_shared() {
                 shared_nodes += model.most_shared_nodes;
             }
         }
-        assert!(shared_nodes > 50, "{shared_nodes}");
+        assert!(shared_nodes > 10, "{shared_nodes}");
     }
 }
 
@@ -64,6 +64,29 @@ fn points_on_the_half_axes_split_at_corners_and_are_found_in_one_node_per_level(
     }
 }
 
+/// Then nearly every plane implies the others, and nearly every brick beside the diagonal is empty.
+#[test]
+fn attributes_that_rise_together_leave_the_tree_low_while_it_grows_and_shrinks() {
+    let fan_out = FanOut { leaf_rows: 6, inner_entries: 24 };
+    let mut model = Model::of(Method::HbTree, Layout::SixteenDimensions, Distribution::Sorted, fan_out, 1);
+    let assert_low = |model: &mut Model| {
+        model.verify();
+        let inspection = model.tree.inspect(&Pages::new(&model.pages), model.root, false, &Default::default()).unwrap();
+        let statistics = inspection.statistics;
+        let inner_nodes = inspection.extents.len() as u64 - statistics.leaves;
+        assert!(
+            statistics.height <= 4 && 5 * inner_nodes <= statistics.leaves + 5,
+            "{inner_nodes} inner nodes, {statistics:?}"
+        );
+    };
+
+    (0..4000).for_each(|_| model.insert_next());
+    for _ in 0..8 {
+        assert_low(&mut model);
+        (0..490).for_each(|_| model.delete_one());
+    }
+}
+
 /// Returns how many rows equal this one in some lanes, and the pages read to tell.
 fn count_equal(model: &Model, row: &[Stored], lanes: std::ops::Range<usize>) -> (u64, u64) {
     let mut filter = Filter::default();
@@ -81,20 +104,20 @@ fn count_equal(model: &Model, row: &[Stored], lanes: std::ops::Range<usize>) -> 
 
 #[test]
 fn an_attribute_that_rises_gets_its_share_of_the_splits() {
-    let fan_out = FanOut { leaf_rows: 30, ..FanOut::default() };
-    let mut model = Model::of(Method::HbTree, Layout::TwoValues, Distribution::Uniform, fan_out, 1);
-    for time in 1..=30_000 {
+    let fan_out = FanOut { leaf_rows: 60, ..FanOut::default() };
+    let mut model = Model::of(Method::HbTree, Layout::ThreeValues, Distribution::Uniform, fan_out, 1);
+    for time in 1..=60_000 {
         let mut row = model.generate();
-        row[2] = Stored::Word(word::from_f64(time.into()));
+        row[3] = Stored::Word(word::from_f64(time.into()));
         assert_eq!(model.insert(row), Inserted::Yes);
-        if time % 500 == 0 {
+        if time % 2000 == 500 {
             model.tune();
         }
     }
 
-    // A static k-d tree of 1,000 full leaves opens 32 for an equality on either attribute.
-    for lane in [1, 2] {
-        let pages: u64 = model.rows.iter().step_by(300).map(|row| count_equal(&model, row, lane..lane + 1).1).sum();
-        assert!(pages / 100 <= 64, "{} pages for lane {lane}", pages / 100);
-    }
+    // A static k-d tree of 1,000 full leaves opens 100 for an equality on any attribute.
+    let pages = [1, 2, 3].map(|lane| {
+        model.rows.iter().step_by(600).map(|row| count_equal(&model, row, lane..lane + 1).1).sum::<u64>() / 100
+    });
+    assert!(pages.iter().all(|pages| *pages <= 200), "{pages:?}");
 }

@@ -168,7 +168,11 @@ impl Model {
             let pages = Pages::new(&self.pages);
             assert!(self.tree.find(&pages, self.root, &self.lanes_of(row), 0).unwrap().is_some());
             // A node that holds many guards is a few pages long.
-            assert!(pages.pages_read() <= 2 * u64::from(statistics.height));
+            assert!(
+                pages.pages_read() <= 2 * u64::from(statistics.height),
+                "{} pages, {statistics:?}",
+                pages.pages_read()
+            );
         }
         self.compare_search(&[Vec::new()]);
         if !self.rows.is_empty() {

@@ -48,8 +48,6 @@ pub const MIN_TABLE_ROWS: f64 = 1_000.0;
 /// Keeps products of estimates finite.
 pub const MAX_ROWS: f64 = 1e30;
 
-/// What a `VECTOR` that declares no length is taken to have.
-
 /// Whether values of the type are rectangles or points, which a leaf holds as plain numbers.
 pub fn is_plain_shape(data_type: DataType) -> bool {
     matches!(data_type, DataType::Geometry(admitted) | DataType::Geography(admitted)

@@ -131,6 +131,13 @@ impl TableScan {
         columns.chain([(self.table.row_id_position(), false)]).filter(|_| index.capabilities().is_ordered)
     }
 
+    /// The same rows from the table's own tree, for a scan of an index that takes probes.
+    pub fn without_index(&self) -> Self {
+        let mut scan = Self { index: IndexNumber::ROWS, fetches_rows: false, ..self.clone() };
+        scan.alternatives.iter_mut().for_each(|restrictions| restrictions.retain(|own| !own.is_probe()));
+        scan
+    }
+
     /// Whether the restrictions let the scan skip parts of the tree.
     pub(crate) fn is_search(&self) -> bool {
         let index = &self.table.indexes[self.index];

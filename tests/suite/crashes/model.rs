@@ -14,6 +14,17 @@ pub const SCHEMA: &str = "
         PERIOD FOR term (since, until), PRIMARY KEY (flat, term WITHOUT OVERLAPS)
     ) WITH SYSTEM VERSIONING;";
 
+/// One at a time comes and goes. The integrity check compares it with its table.
+const INDEXES: [&str; 7] = [
+    "(size)",
+    "USING hash (size)",
+    "USING hb (size, geom)",
+    "USING zorder (size, geom)",
+    "USING suffix ((size || 'X' || id % 9))",
+    "USING idistance ((ARRAY[size, ST_X(geom)]::VECTOR(2)))",
+    "USING iminmax ((ARRAY[size, ST_X(geom)]::VECTOR(2))) WITH (theta = 0.1)",
+];
+
 const DAYS: i64 = 12;
 const REMEMBERED_STAMPS: usize = 8;
 
@@ -112,7 +123,10 @@ impl Contents {
         match random.u8(..5) {
             0 | 1 => {
                 self.has_index = !self.has_index;
-                if self.has_index { "CREATE INDEX by_size ON places (size)" } else { "DROP INDEX by_size" }
+                if self.has_index {
+                    return format!("CREATE INDEX by_size ON places {}", INDEXES[random.usize(..INDEXES.len())]);
+                }
+                "DROP INDEX by_size"
             }
             2 | 3 if self.copy.take().is_some() => "DROP TABLE copied",
             2 | 3 => {

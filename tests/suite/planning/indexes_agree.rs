@@ -16,6 +16,9 @@ const ORDERED: [&str; 16] = [
 ];
 const SHAPES: [&str; 3] = ["point", "box", "shape"];
 
+/// For the indexes `mixed`, `shapes` and `ascending`.
+const METHODS: [[&str; 3]; 3] = [["bvtree", "bvtree", "btree"], ["hb", "zorder", "hash"], ["zorder", "hb", "btree"]];
+
 const PERIOD_PREDICATES: [&str; 7] =
     ["CONTAINS", "OVERLAPS", "EQUALS", "PRECEDES", "SUCCEEDS", "IMMEDIATELY PRECEDES", "IMMEDIATELY SUCCEEDS"];
 
@@ -115,7 +118,7 @@ impl Generator {
         [self.spell(Some(format!("2031-03-{start:02}"))), self.spell(end)]
     }
 
-    fn schema(&mut self) -> String {
+    fn schema(&mut self, methods: [&str; 3]) -> String {
         let mut attributes = |count: usize, from: &[&'static str]| {
             let mut chosen = from.to_vec();
             self.random.shuffle(&mut chosen);
@@ -129,6 +132,7 @@ impl Generator {
         self.indexed.extend(["term", "id"]);
         let cluster = if self.random.bool() { format!("CLUSTER BY ({cluster})") } else { String::new() };
         let zone = pick(&mut self.random, &["UTC", "America/New_York", "Pacific/Kiritimati"]);
+        let [boxes, shapes, ordered] = methods;
         let rows: Vec<_> = (0..ROWS).map(|id| self.row(id)).collect();
         format!(
             "SET TIME ZONE '{zone}';
@@ -139,12 +143,13 @@ impl Generator {
                 since DATE, until DATE, PERIOD FOR term (since, until)
             ) {cluster};
             INSERT INTO things VALUES {};
-            CREATE INDEX mixed ON things USING bvtree ({first});
-            CREATE INDEX shapes ON things ({second}) INCLUDE (i);
-            CREATE INDEX ascending ON things ({ascending});
+            CREATE INDEX mixed ON things USING {boxes} ({first});
+            CREATE INDEX shapes ON things USING {shapes} ({second}) INCLUDE (i);
+            CREATE INDEX ascending ON things USING {ordered} ({ascending});
             CREATE INDEX descending ON things ({descending} DESC);
             CREATE INDEX by_term ON things {};
             CREATE INDEX by_member ON things ((doc -> 'k'), (tags[1]));
+            CREATE INDEX substrings ON things USING suffix (t);
             CREATE INDEX by_upper ON things (upper(t));",
             rows.join(", "),
             pick(&mut self.random, &["(term)", "(since, until)", "(until)"]),
@@ -182,8 +187,9 @@ impl Generator {
             (2, _) => format!("{column} IN ({}, {}, {})", self.value(column), self.value(column), self.bound(column)),
             (3, _) => format!("{} {operator} {column}", self.bound(column)),
             (4 | 5, "t") => {
-                let pattern = self.text("t") + pick(&mut self.random, &["%", "%", "_", "%b", "\\%", ""]);
-                format!("t LIKE {}", self.spell(Some(pattern)))
+                let start = pick(&mut self.random, &["", "", "%"]).to_owned();
+                let pattern = start + &self.text("t") + pick(&mut self.random, &["%", "%", "_", "%b", "\\%", ""]);
+                format!("t {} {}", pick(&mut self.random, &["LIKE", "LIKE", "ILIKE"]), self.spell(Some(pattern)))
             }
             (4, "doc") => format!("doc -> 'k' {operator} {}", self.value("n")),
             (5, "doc") => format!("doc @> {}", self.value("doc")),
@@ -297,9 +303,9 @@ fn run(connection: &Connection, sql: &str, parameters: &[Option<String>]) -> Vec
 fn random_predicates_give_the_same_rows_with_indexes_on_and_off() {
     let first = number_from_environment("BVDB_FIRST_SEED", 0);
     let (mut plans, mut with_rows, mut total) = (String::new(), 0, 0);
-    for seed in first..first + number_from_environment("BVDB_SEEDS", 5) {
+    for seed in first..first + number_from_environment("BVDB_SEEDS", 6) {
         let mut generator = Generator { random: Rng::with_seed(seed), indexed: Vec::new(), parameters: None };
-        let connection = database(&generator.schema());
+        let connection = database(&generator.schema(METHODS[seed as usize % METHODS.len()]));
         for number in 0..QUERIES_PER_SEED {
             generator.parameters = (number % 2 == 0).then(Vec::new);
             let ((sql, is_ordered), parameters) = (generator.query(), generator.parameters.take().unwrap_or_default());
@@ -330,6 +336,9 @@ fn random_predicates_give_the_same_rows_with_indexes_on_and_off() {
         "key order",
         "count only",
         "LookupJoin",
+        "HbTreeScan",
+        "UbTreeScan",
+        "HashTreeScan",
     ] {
         assert!(plans.contains(feature), "no plan had {feature}");
     }
