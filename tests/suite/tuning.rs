@@ -140,3 +140,35 @@ fn a_move_to_new_scales_goes_on_across_connections_and_rollbacks() -> Result<()>
     assert_as_good_as_fresh(&connection, 0..60_000, 0.0, 1.0);
     Ok(())
 }
+
+#[test]
+fn an_open_cursor_keeps_its_rows_while_an_appender_moves_them() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let database = bvdb::Database::open(folder.path().join("pings.bvdb"))?;
+    let writer = database.connect();
+    writer.execute_batch(&format!("SET synchronous = off; {TABLE}; BEGIN"))?;
+    append(&writer, 0..20_000, 0.0, 1.0)?;
+    writer.execute_batch("COMMIT")?;
+
+    let reader = database.connect();
+    let mut query = reader.prepare("SELECT seen FROM pings WHERE seen >= 5000")?;
+    let mut cursor = query.query(())?;
+    let mut seen: Vec<i64> = Vec::new();
+    let mut time = 20_000;
+    while let Some(row) = cursor.next()? {
+        seen.push(row.get(0)?);
+        if seen.len().is_multiple_of(100) {
+            let mut appender = writer.appender("pings")?;
+            for _ in 0..200 {
+                appender.append_row((time, format!("POINT(0.{time} 0.{})", time * 7919 % 10_007)))?;
+                time += 1;
+            }
+            appender.finish()?;
+        }
+    }
+
+    seen.sort_unstable();
+    assert!(seen.into_iter().eq(5000..20_000));
+    assert_eq!(one::<String>(&writer, "PRAGMA integrity_check"), "ok");
+    Ok(())
+}

@@ -62,10 +62,10 @@ impl Nearest {
             passed: Batch::new(types.iter().copied()),
             unsettled: Vec::new(),
         };
-        let fallback = matches!(metric, Distance::Vector(_)).then(|| Search::new(&scan.without_index(), builder));
+        let fallback = if matches!(metric, Distance::Vector(_)) { scan.without_index() } else { None };
         Self {
             search: Search::new(scan, builder),
-            fallback,
+            fallback: fallback.map(|scan| Search::new(&scan, builder)),
             metric: *metric,
             target: Constant::new(target, builder),
             finder,
@@ -146,7 +146,10 @@ impl Operator for Nearest {
         };
 
         let reader = run.context.reader;
-        let max_fetches = reader.row_count(self.search.table().id) as usize / ROWS_SCANNED_PER_FETCH + BATCH_ROWS;
+        let max_fetches = match &self.fallback {
+            Some(scan) => reader.row_count(scan.table().id) as usize / ROWS_SCANNED_PER_FETCH + BATCH_ROWS,
+            None => usize::MAX,
+        };
         let Some(scan) = self.search.open(reader, run)? else { return Ok(()) };
         let is_done = match (bound, &vector) {
             (Some(LowerBound::Planar(rect)), _) => self.finder.find(scan, Rank::Box(&Metric::Planar(rect)), run)?,

@@ -1,5 +1,7 @@
 //! An even sample of a tree's rows, found by the counts in its entries.
 
+use std::f64::consts::GOLDEN_RATIO;
+
 use bvdb_types::Result;
 
 use super::BvTree;
@@ -42,7 +44,6 @@ impl BvTree {
 
 /// One rank from each of as many equal stretches, falling. Its place varies, or leaves of one size would beat with it.
 fn ranks(rows: u64) -> Vec<u64> {
-    const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
     let count = rows.min(SAMPLE_ROWS);
     let stretch = rows as f64 / count as f64;
     (0..count).rev().map(|at| ((at as f64 + (at as f64 * GOLDEN_RATIO).fract()) * stretch) as u64).collect()

@@ -43,8 +43,8 @@ impl ByBrick<'_> {
     const ID_BITS: u32 = 40;
 
     fn head(&self, rows: &Rows, row: usize) -> u64 {
-        (self.planes.child_for(self.space, rows, row) as u64) << Self::ID_BITS
-            | rows[ROW_ID].words[row] % (1 << Self::ID_BITS)
+        let brick = self.planes.child_for(self.space, rows, row) as u64;
+        (brick << Self::ID_BITS) | (rows[ROW_ID].words[row] % (1 << Self::ID_BITS))
     }
 }
 

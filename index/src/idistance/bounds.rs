@@ -22,6 +22,8 @@ pub(super) struct Bounds {
     /// |q|
     norm: f64,
     partitions: Vec<Partition>,
+    /// The least |q - o|.
+    nearest: f64,
     /// A buffer for the slots of a leaf.
     rows: Vec<u16>,
 }
@@ -59,12 +61,9 @@ impl Bounds {
                 },
             }
         };
-        Some(Self {
-            target: target.clone(),
-            norm,
-            partitions: (0..references.len()).map(partition).collect(),
-            rows: Vec::new(),
-        })
+        let partitions: Vec<_> = (0..references.len()).map(partition).collect();
+        let nearest = partitions.iter().map(|partition| partition.distance).fold(f64::INFINITY, f64::min);
+        Some(Self { target: target.clone(), norm, partitions, nearest, rows: Vec::new() })
     }
 
     /// Of all the vectors within a fence. Infinity if there can only be NULLs.
@@ -86,7 +85,9 @@ impl Bounds {
         let outer = outer * (1.0 + SLACK);
         let bound = match self.target.metric {
             VectorMetric::Euclidean => {
-                (distance * (1.0 - SLACK) - outer).max(inner * (1.0 - SLACK) - distance * (1.0 + SLACK))
+                let to_ring = (distance * (1.0 - SLACK) - outer).max(inner * (1.0 - SLACK) - distance * (1.0 + SLACK));
+                // A partition's last ring has no outer radius, and would else be opened by every search.
+                to_ring.max(References::distance_to_partition(distance, self.nearest))
             }
             VectorMetric::NegativeInnerProduct => -product - self.norm * (outer + SLACK * norm),
             VectorMetric::Cosine => {
@@ -111,7 +112,7 @@ impl Bounds {
         chosen: &Mask,
         mut take: impl FnMut(usize, f64),
     ) -> Result<()> {
-        let Self { target, norm, partitions, rows } = self;
+        let Self { target, norm, partitions, rows, .. } = self;
         chosen.list(rows);
         let numbers = leaf.lane(numbers)?;
         let stored = leaf.lane(rings.lane)?;

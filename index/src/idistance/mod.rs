@@ -22,7 +22,7 @@ use crate::mapped::{Mapped, Mapping};
 use crate::method::{Capabilities, Definition, Key, Learned, Pruning};
 use crate::node::{LaneSpec, Mask, Node, Pages, Root, Tag};
 use crate::rows::{LaneId, LaneKind, Rows};
-use crate::search::{Filter, Probe, ProbeKind, sample_rows};
+use crate::search::{Filter, Probe, ProbeKind, sample};
 use crate::sort::Spool;
 use crate::vector::{self, floats};
 
@@ -126,13 +126,20 @@ impl Mapping for Rings {
     }
 
     fn is_stale(tree: &IDistance, pages: &Pages<'_>, root: Root) -> Result<bool> {
-        let references = &tree.mapping.references;
-        let sample = sample_rows(tree, pages, root, &[tree.numbers()])?;
-        let numbers = &sample[tree.numbers()].words;
+        const LEAVES: usize = 256;
 
-        let rings = numbers.iter().map(|number| Ring::of(*number)).filter(|ring| ring.partition < references.len());
-        let radii: Vec<_> = rings.map(|ring| ring.radius).collect();
-        let vectors = root.rows as f64 * radii.len() as f64 / numbers.len() as f64;
+        let references = &tree.mapping.references;
+        let mut radii = Vec::new();
+        let mut rows = 0;
+        sample(tree, pages, root, &Filter::default(), LEAVES, &mut |leaf| {
+            let numbers = leaf.lane(tree.numbers())?;
+            let rings = (0..leaf.len()).map(|row| Ring::of(numbers.word(row)));
+            radii.extend(rings.filter(|ring| ring.partition < references.len()).map(|ring| ring.radius));
+            rows += leaf.len();
+            Ok(())
+        })?;
+
+        let vectors = root.rows as f64 * radii.len() as f64 / rows as f64;
         Ok(references.are_stale_for(vectors as u64, radii))
     }
 

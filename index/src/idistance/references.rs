@@ -1,5 +1,6 @@
 //! The reference points, which k-means finds in a sample.
 
+use std::f64::consts::GOLDEN_RATIO;
 use std::sync::OnceLock;
 
 use bvdb_types::{Result, bail};
@@ -23,7 +24,7 @@ pub(super) struct References {
     elements: Vec<f32>,
     /// The same, made when first needed: for each [`BLOCK`] of points, their elements in one dimension after another.
     blocks: OnceLock<Vec<[f32; BLOCK]>>,
-    /// The [`usual_radius`] of the vectors that they were learned from. It is stored after the points.
+    /// The [`usual_radius`] of the vectors when they were learned. It is stored after the points.
     radius: f32,
 }
 
@@ -58,7 +59,19 @@ impl References {
         &self.elements[partition * self.dimensions..][..self.dimensions]
     }
 
-    /// No answer depends on its being the very nearest, only on its being the same each time.
+    /// The least distance between a target and any vector in the partition of a point that is `own` away from it, when
+    /// some other point is `other` away: that vector lies on the far side of the plane halfway between the two points.
+    pub fn distance_to_partition(own: f64, other: f64) -> f64 {
+        // `nearest` sums up to 4,096 squares as singles. So it cannot tell distances apart that differ by less than
+        // this factor, or are outside this range.
+        const ROUNDING: f64 = 1.001;
+        const TINY: f64 = 1e-18;
+        const HUGE: f64 = 1e19;
+
+        (own.min(HUGE) - ROUNDING * other) / (1.0 + ROUNDING) - TINY
+    }
+
+    /// The same each time. See [`Self::distance_to_partition`] for how far it may be from the very nearest.
     pub fn nearest(&self, vector: &[f32]) -> usize {
         let blocks = self.blocks.get_or_init(|| self.transposed());
         vectorized(
@@ -108,8 +121,13 @@ impl References {
     pub fn learn(&self, sample: &Lane, rows: u64) -> Learned {
         let stored = sample.strings.iter().filter(|vector| vector.len() == 4 * self.dimensions);
         let elements: Vec<_> = stored.flat_map(floats).collect();
-        let vectors: Vec<_> = elements.chunks_exact(self.dimensions).collect();
-        let wanted = self.wanted_for(rows * vectors.len() as u64 / sample.len().max(1) as u64);
+        let all = elements.chunks_exact(self.dimensions);
+        let wanted = self.wanted_for(rows * all.len() as u64 / sample.len().max(1) as u64);
+
+        // The points lie nearer to the vectors that they are learned from than to others, so some are kept to measure by.
+        let step = (all.len() / 1024).max(8);
+        let kept = all.clone().skip(1).step_by(step);
+        let vectors: Vec<_> = all.enumerate().filter(|(at, _)| at % step != 1).map(|(_, vector)| vector).collect();
 
         let mut points = Self {
             dimensions: self.dimensions,
@@ -123,8 +141,8 @@ impl References {
             points.move_to_means(&vectors);
         }
 
-        let radius = |own: &&[f32]| vector::round_down(vector::distance(own, points.get(points.nearest(own))));
-        let radius = usual_radius(vectors.iter().step_by(1 + vectors.len() / 2048).map(radius).collect());
+        let radius = |own: &[f32]| vector::round_down(vector::distance(own, points.get(points.nearest(own))));
+        let radius = usual_radius(kept.map(radius).collect());
         points.elements.push(radius);
         Learned(to_bytes(&points.elements))
     }
@@ -152,7 +170,6 @@ impl References {
 
 /// As k-means++ does: each is picked with a chance in proportion to its squared distance from those before.
 fn seeds(vectors: &[&[f32]], count: usize) -> Vec<f32> {
-    const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
     let mut seeds = Vec::new();
     let mut gaps = vec![f32::MAX; vectors.len()];
 

@@ -80,12 +80,12 @@ impl StringBTree {
             // The child before the first match may end with some, and the last that starts with one may go on to others.
             let level = node.level().below();
             let counts = node.fixed::<6>(COUNT)?;
-            for slot in slots.start.saturating_sub(1)..slots.end {
+            for (slot, count) in counts.iter().enumerate().take(slots.end).skip(slots.start.saturating_sub(1)) {
                 let child = trie::child(&node, slot)?;
                 if slot < slots.start || slot + 1 == slots.end {
                     pending.push((child, Some(level)));
                 } else {
-                    found.count = found.count.saturating_add(number(&counts[slot]));
+                    found.count = found.count.saturating_add(number(count));
                     found.subtrees.push((child, level));
                 }
             }

@@ -2,6 +2,7 @@
 
 mod capabilities;
 mod data;
+mod faults;
 mod floors;
 mod hb;
 mod model;

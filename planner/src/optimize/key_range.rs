@@ -27,7 +27,7 @@ fn as_bound<'t>(
 }
 
 /// Whether `wide` is `narrow` under a cast that keeps the order, though it may make neighbours equal.
-fn widens(narrow: &Term, wide: &Term) -> bool {
+pub(super) fn widens(narrow: &Term, wide: &Term) -> bool {
     use DataType::{Date, Decimal, Double, Integer, Timestamp};
     let keeps_order = matches!(
         (narrow.data_type, wide.data_type),

@@ -12,6 +12,7 @@ use bvdb_table::{ColumnNumber, Field, Index};
 use bvdb_types::{DataType, Interval, Result, TimeZone, Value};
 
 use super::expr::InputRow;
+use super::key_range::widens;
 use super::probe::{Probed, as_probe, as_vector_distance, unlowered};
 use super::search::Search;
 use super::{Optimizer, Required};
@@ -142,15 +143,10 @@ impl SearchBuilder<'_, '_> {
 
     /// The field that orders as the term does. A scan compares across the casts that only widen.
     fn field(&mut self, term: &Term) -> Option<Field> {
-        use DataType::{Date, Decimal, Double, Integer, Timestamp};
         if let (Some(function), [inner]) = (term.as_call(), term.arguments.as_slice()) {
-            let widens = matches!(
-                (inner.data_type, term.data_type),
-                (Integer, Decimal(None) | Double) | (Decimal(_), Double) | (Date, Timestamp)
-            );
             let field = match side_read_by(function) {
                 Some(side) => (self.position_storing)(inner).map(|column| Field::Side(column, SIDES[side])),
-                None if function.is_cast() && widens => (self.position_storing)(inner).map(Field::Column),
+                None if widens(inner, term) => (self.position_storing)(inner).map(Field::Column),
                 None => None,
             };
             if field.is_some() {

@@ -131,11 +131,15 @@ impl TableScan {
         columns.chain([(self.table.row_id_position(), false)]).filter(|_| index.capabilities().is_ordered)
     }
 
-    /// The same rows from the table's own tree, for a scan of an index that takes probes.
-    pub fn without_index(&self) -> Self {
+    /// The same rows from the table's own tree, for a scan of an index that takes probes. `None` if that is
+    /// partial: the plan does not test what its predicate implies.
+    pub fn without_index(&self) -> Option<Self> {
+        if self.table.indexes[self.index].predicate.is_some() {
+            return None;
+        }
         let mut scan = Self { index: IndexNumber::ROWS, fetches_rows: false, ..self.clone() };
         scan.alternatives.iter_mut().for_each(|restrictions| restrictions.retain(|own| !own.is_probe()));
-        scan
+        Some(scan)
     }
 
     /// Whether the restrictions let the scan skip parts of the tree.

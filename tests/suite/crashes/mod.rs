@@ -2,6 +2,7 @@
 //!
 //! `BVDB_CRASHES=100000` makes the random test long, and `BVDB_SEED` moves it to other seeds.
 
+mod drift;
 mod model;
 mod simulation;
 mod upgrade;

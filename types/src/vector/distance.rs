@@ -1,7 +1,7 @@
 //! Distances between two vectors of one length.
 //!
 //! They are computed in doubles, in which nothing overflows or underflows. The order of the additions is fixed, so every
-//! machine gives the same bits, and so does an index that calls these functions.
+//! machine gives the same bits.
 
 /// Independent sums, which the compiler keeps in vector registers.
 const SUMS: usize = 8;
