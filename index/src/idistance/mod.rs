@@ -24,7 +24,7 @@ use crate::node::{LaneSpec, Mask, Node, Pages, Root, Tag};
 use crate::rows::{LaneId, LaneKind, Rows};
 use crate::search::{Filter, Probe, ProbeKind, sample};
 use crate::sort::Spool;
-use crate::vector::{self, floats};
+use crate::vector::floats;
 
 pub(crate) type IDistance = Mapped<Rings>;
 
@@ -112,11 +112,9 @@ impl Mapping for Rings {
             }
             vector.clear();
             vector.extend(floats(stored));
-            let partition = self.references.nearest(&vector);
-            let reference = self.references.get(partition);
-
-            lane.strings.push_with(|bytes| codes::write(&vector, reference, bytes));
-            numbers.push(Ring { partition, radius: vector::round_down(vector::distance(&vector, reference)) }.number());
+            let ring = self.references.ring_of(&vector);
+            lane.strings.push_with(|bytes| codes::write(&vector, self.references.get(ring.partition), bytes));
+            numbers.push(ring.number());
         }
         numbers
     }
@@ -129,18 +127,18 @@ impl Mapping for Rings {
         const LEAVES: usize = 256;
 
         let references = &tree.mapping.references;
-        let mut radii = Vec::new();
+        let mut rings = Vec::new();
         let mut rows = 0;
         sample(tree, pages, root, &Filter::default(), LEAVES, &mut |leaf| {
             let numbers = leaf.lane(tree.numbers())?;
-            let rings = (0..leaf.len()).map(|row| Ring::of(numbers.word(row)));
-            radii.extend(rings.filter(|ring| ring.partition < references.len()).map(|ring| ring.radius));
+            let own = (0..leaf.len()).map(|row| Ring::of(numbers.word(row)));
+            rings.extend(own.filter(|ring| ring.partition < references.len()));
             rows += leaf.len();
             Ok(())
         })?;
 
-        let vectors = root.rows as f64 * radii.len() as f64 / rows as f64;
-        Ok(references.are_stale_for(vectors as u64, radii))
+        let vectors = root.rows as f64 * rings.len() as f64 / rows as f64;
+        Ok(references.are_stale_for(vectors as u64, rings))
     }
 
     fn prepare(&self, filter: &Filter, balls: &mut Vec<Ball>) {

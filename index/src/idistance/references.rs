@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use bvdb_types::{Result, bail};
 
+use super::Ring;
 use crate::method::Learned;
 use crate::rows::Lane;
 use crate::simd::vectorized;
@@ -24,24 +25,40 @@ pub(super) struct References {
     elements: Vec<f32>,
     /// The same, made when first needed: for each [`BLOCK`] of points, their elements in one dimension after another.
     blocks: OnceLock<Vec<[f32; BLOCK]>>,
-    /// The [`usual_radius`] of the vectors when they were learned. It is stored after the points.
-    radius: f32,
+    /// Of the vectors when the points were learned. It is stored after them.
+    fit: Fit,
 }
 
-/// Three quarters of the radii are no greater. 0 if there are none.
-fn usual_radius(mut radii: Vec<f32>) -> f32 {
-    radii.sort_unstable_by(f32::total_cmp);
-    radii.get(3 * radii.len() / 4).copied().unwrap_or(0.0)
+/// How well the points serve a sample of vectors. It is all 0 if there are none.
+#[derive(Clone, Copy, Debug, Default)]
+struct Fit {
+    /// Three quarters of the radii are no greater.
+    radius: f32,
+    /// The chance that two vectors are in one partition.
+    crowding: f32,
+}
+
+impl Fit {
+    fn of(mut rings: Vec<Ring>) -> Self {
+        rings.sort_unstable_by_key(|ring| ring.partition);
+        let partitions = rings.chunk_by(|a, b| a.partition == b.partition);
+        let crowding = partitions.fold(0.0, |sum, own| sum + (own.len() as f32 / rings.len() as f32).powi(2));
+
+        rings.sort_unstable_by(|a, b| a.radius.total_cmp(&b.radius));
+        Self { radius: rings.get(3 * rings.len() / 4).map_or(0.0, |ring| ring.radius), crowding }
+    }
 }
 
 impl References {
     /// Until something is learned, there is only the origin.
     pub fn read(dimensions: usize, learned: Option<&Learned>) -> Result<Self> {
-        let mut elements = learned.map_or_else(|| vec![0.0; dimensions + 1], |learned| floats(&learned.0).collect());
+        let mut elements = learned.map_or_else(|| vec![0.0; dimensions + 2], |learned| floats(&learned.0).collect());
         let is_finite = elements.iter().all(|element| element.is_finite());
-        match elements.pop() {
-            Some(radius) if is_finite && !elements.is_empty() && elements.len().is_multiple_of(dimensions) => {
-                Ok(Self { dimensions, elements, blocks: OnceLock::new(), radius })
+        match (elements.pop(), elements.pop()) {
+            (Some(crowding), Some(radius))
+                if is_finite && !elements.is_empty() && elements.len().is_multiple_of(dimensions) =>
+            {
+                Ok(Self { dimensions, elements, blocks: OnceLock::new(), fit: Fit { radius, crowding } })
             }
             _ => bail!(Corrupt, "an index's reference points are malformed"),
         }
@@ -71,8 +88,13 @@ impl References {
         (own.min(HUGE) - ROUNDING * other) / (1.0 + ROUNDING) - TINY
     }
 
+    pub fn ring_of(&self, vector: &[f32]) -> Ring {
+        let partition = self.nearest(vector);
+        Ring { partition, radius: vector::round_down(vector::distance(vector, self.get(partition))) }
+    }
+
     /// The same each time. See [`Self::distance_to_partition`] for how far it may be from the very nearest.
-    pub fn nearest(&self, vector: &[f32]) -> usize {
+    fn nearest(&self, vector: &[f32]) -> usize {
         let blocks = self.blocks.get_or_init(|| self.transposed());
         vectorized(
             #[inline(always)]
@@ -111,10 +133,13 @@ impl References {
         (rows.isqrt() as usize).min(MAX_POINTS).min(MAX_ELEMENTS / self.dimensions).max(1)
     }
 
-    /// Whether to learn again, given a sample of the radii of so many vectors: they have grown sixteenfold while more
-    /// points are allowed, or they lie half as far again from the points.
-    pub fn are_stale_for(&self, vectors: u64, radii: Vec<f32>) -> bool {
-        self.wanted_for(vectors) >= 4 * self.len() || usual_radius(radii) > 1.5 * self.radius
+    /// Whether to learn again, given a sample of so many vectors: they have grown sixteenfold while more points are
+    /// allowed, or they lie half as far again from the points, or they have crowded around a few.
+    pub fn are_stale_for(&self, vectors: u64, sample: Vec<Ring>) -> bool {
+        let Fit { radius, crowding } = Fit::of(sample);
+        self.wanted_for(vectors) >= 4 * self.len()
+            || radius > 1.5 * self.fit.radius
+            || crowding > 4.0 * self.fit.crowding
     }
 
     /// The points for `rows` rows like those of the sample.
@@ -125,15 +150,19 @@ impl References {
         let wanted = self.wanted_for(rows * all.len() as u64 / sample.len().max(1) as u64);
 
         // The points lie nearer to the vectors that they are learned from than to others, so some are kept to measure by.
-        let step = (all.len() / 1024).max(8);
-        let kept = all.clone().skip(1).step_by(step);
-        let vectors: Vec<_> = all.enumerate().filter(|(at, _)| at % step != 1).map(|(_, vector)| vector).collect();
+        // They are picked with no period, which the rows might share.
+        let share = (1024.0 / all.len() as f64).min(0.125);
+        let (mut kept, mut vectors) = (Vec::new(), Vec::new());
+        for (at, vector) in all.enumerate() {
+            let is_kept = (at as f64 * GOLDEN_RATIO).fract() < share;
+            if is_kept { kept.push(vector) } else { vectors.push(vector) }
+        }
 
         let mut points = Self {
             dimensions: self.dimensions,
             elements: seeds(&vectors, wanted),
             blocks: OnceLock::new(),
-            radius: 0.0,
+            fit: Fit::default(),
         };
         // With nothing but NULLs there is no seed.
         points.elements.resize(wanted * self.dimensions, 0.0);
@@ -141,9 +170,8 @@ impl References {
             points.move_to_means(&vectors);
         }
 
-        let radius = |own: &[f32]| vector::round_down(vector::distance(own, points.get(points.nearest(own))));
-        let radius = usual_radius(kept.map(radius).collect());
-        points.elements.push(radius);
+        let Fit { radius, crowding } = Fit::of(kept.iter().map(|vector| points.ring_of(vector)).collect());
+        points.elements.extend([radius, crowding]);
         Learned(to_bytes(&points.elements))
     }
 
