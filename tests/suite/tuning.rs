@@ -1,4 +1,4 @@
-//! A BV-tree whose rows drift prunes about as well as a fresh one, with no maintenance.
+//! Trees whose rows drift: a BV-tree prunes about as well as a fresh one with no maintenance, and searches stay right.
 
 use bvdb::{Connection, Result};
 use fastrand::Rng;
@@ -170,5 +170,49 @@ fn an_open_cursor_keeps_its_rows_while_an_appender_moves_them() -> Result<()> {
     seen.sort_unstable();
     assert!(seen.into_iter().eq(5000..20_000));
     assert_eq!(one::<String>(&writer, "PRAGMA integrity_check"), "ok");
+    Ok(())
+}
+
+#[test]
+fn a_prepared_search_follows_an_index_that_learns_again() -> Result<()> {
+    let searches = [
+        ("zorder (x, y)", "UbTreeScan", "WHERE x = $1 AND y = -$1"),
+        ("hb (x, y)", "HbTreeScan", "WHERE x = $1 AND y = -$1"),
+        ("idistance (v)", "IDistanceScan", "ORDER BY v <-> ARRAY[$1, -$1]::VECTOR LIMIT 1"),
+        ("iminmax (v)", "IMinMaxScan", "WHERE vector_within(v, ARRAY[$1, -$1]::VECTOR, ARRAY[$1, -$1]::VECTOR)"),
+    ];
+    let fill = |first: i64| {
+        format!("INSERT INTO t SELECT n, n, -n, ARRAY[n, -n] FROM generate_series({first}, {first} + 4999) AS s(n)")
+    };
+
+    for (index, operator, search) in searches {
+        let folder = tempfile::tempdir().unwrap();
+        let database = bvdb::Database::open(folder.path().join("t.bvdb"))?;
+        let [writer, reader] = [(); 2].map(|()| database.connect());
+        writer.execute_batch("CREATE TABLE t (id INTEGER PRIMARY KEY, x INTEGER, y INTEGER, v VECTOR(2))")?;
+        writer.execute_batch(&format!("{}; CREATE INDEX ON t USING {index}", fill(0)))?;
+
+        let sql = format!("SELECT id FROM t {}", search.replace("$1", "$1::INTEGER"));
+        let plan = rows(&reader, &format!("EXPLAIN {}", sql.replace("$1", "7")))?.concat();
+        assert!(plan.contains(operator), "{plan}");
+        let mut statements = [writer.prepare(&sql)?, reader.prepare(&sql)?];
+
+        // Each round lies far outside what was learned before. One that is rolled back must leave nothing learned.
+        for first in (100_000..600_000).step_by(100_000) {
+            writer.execute_batch(&format!("BEGIN; {}; {}", fill(-first), fill(-2 * first - 50_000)))?;
+            assert_eq!(statements[0].query((-first,))?.next()?.map(|row| row.get(0)).transpose()?, Some(-first));
+            writer.execute_batch("ROLLBACK")?;
+
+            for wanted in [7, first + 7] {
+                if wanted > first {
+                    writer.execute_batch(&fill(first))?;
+                }
+                for statement in &mut statements {
+                    let found = statement.query((wanted,))?.next()?.map(|row| row.get(0)).transpose()?;
+                    assert_eq!(found, Some(wanted), "{index}");
+                }
+            }
+        }
+    }
     Ok(())
 }
