@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::node::pack_short;
-use crate::rows::{Cell, LaneId, Rows};
+use crate::rows::{Cell, LaneId, Rows, shared_len};
 use crate::sort::RowOrder;
 
 /// A key is some of a row's lanes, compared one after another.
@@ -80,7 +80,7 @@ impl KeyOrder {
                 (_, Cell::Bytes(_)) if is_separated && descending => Cell::Null,
                 (_, Cell::Bytes(_)) if is_separated => Cell::bytes(&[]),
                 (Cell::Bytes(previous), Cell::Bytes(string)) if differs && !descending => {
-                    let shared = previous.iter().zip(string.iter()).take_while(|(a, b)| a == b).count();
+                    let shared = shared_len(previous, string);
                     Cell::bytes(&string[..string.len().min(shared + 1)])
                 }
                 _ => cell,

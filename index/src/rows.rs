@@ -332,3 +332,9 @@ impl Rows {
         self.weight(0..self.len())
     }
 }
+
+/// How many bytes two strings have in common at their start.
+#[inline]
+pub(crate) fn shared_len(a: &[u8], b: &[u8]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+}

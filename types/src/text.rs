@@ -11,6 +11,13 @@ use crate::{
     vector,
 };
 
+/// Case is mapped a character at a time, as in PostgreSQL, so the length never changes. `lower`, `ILIKE` and the index of
+/// substrings must all agree on it.
+#[inline]
+pub fn to_lower(character: char) -> char {
+    character.to_lowercase().next().unwrap_or(character)
+}
+
 /// The shortest digits that read back as the same number, with an exponent below 1e-4 and from 1e15.
 pub fn write_double(number: f64, out: &mut String) {
     if number.is_nan() {

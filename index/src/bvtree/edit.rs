@@ -105,13 +105,9 @@ impl BvTree {
         let owner = self.owner_of(&Pages::new(pages), root, keys, row, &point, &mut path)?;
         let Some(slot) = owner.slot_with_id(keys, row)? else { return Ok(None) };
         let extent = owner.extent();
-        let mut long_values = Vec::new();
-        self.format.long_values(&owner, slot..slot + 1, &mut long_values)?;
         drop(owner);
 
-        long_values.into_iter().try_for_each(|extent| pages.free(extent))?;
-        let mut editor = NodeEditor::open(pages, &self.format.leaf, extent)?;
-        editor.remove(slot)?;
+        let editor = self.format.remove_row(pages, extent, slot)?;
         let leaf = editor.extent();
         let is_underfull = !path.leaf_is_outermost() && editor.view().is_under_a_third(&self.format.leaf)?;
         let root = self.record_deletion(pages, &path, leaf, &point)?;

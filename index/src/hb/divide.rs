@@ -8,7 +8,7 @@ use super::kd::KdTree;
 use super::plane::{Brick, Plane, Side, Value, whole_key};
 use crate::inspect::increment;
 use crate::node::Packing;
-use crate::rows::{Cell, Rows};
+use crate::rows::{Cell, Rows, shared_len};
 
 /// The shares of the weight to have below a plane.
 #[derive(Clone, Copy)]
@@ -183,7 +183,7 @@ impl Subset<'_> {
 /// A value that is above `low` and not above `high`.
 fn shortest_between(low: Cell<'_>, high: Cell<'_>) -> Value {
     let (Cell::Bytes(low), Cell::Bytes(string)) = (low, high) else { return Value::of(high) };
-    let shared = low.iter().zip(string.iter()).take_while(|(a, b)| a == b).count();
+    let shared = shared_len(&low, &string);
     Value::Bytes(string[..=shared].into())
 }
 

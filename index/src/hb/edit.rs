@@ -78,13 +78,9 @@ impl HbTree {
         let (old, links) = self.ways_down(&source, root, keys, row)?;
         let leaf = self.format.read(&source, old, Some(Level::LEAF))?;
         let Some(slot) = leaf.slot_with_id(keys, row)? else { return Ok(None) };
-        let mut long_values = Vec::new();
-        self.format.long_values(&leaf, slot..slot + 1, &mut long_values)?;
         drop(leaf);
 
-        long_values.into_iter().try_for_each(|extent| pages.free(extent))?;
-        let mut editor = NodeEditor::open(pages, &self.format.leaf, old)?;
-        editor.remove(slot)?;
+        let editor = self.format.remove_row(pages, old, slot)?;
         let leaf = editor.extent();
         let is_underfull = !links.is_empty() && editor.view().is_under_a_third(&self.format.leaf)?;
         let root = self.relink(pages, links, old, leaf, None)?;

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use bvdb_storage::{EXTENT_OVERHEAD_BYTES, Extent, PAGE_SIZE};
+use bvdb_storage::{EXTENT_OVERHEAD_BYTES, Extent, PAGE_SIZE, WriteTransaction};
 use bvdb_types::Result;
 
-use super::{DESCRIPTOR_BYTES, HEADER_BYTES, Level, Node, Pages, encode, overflow};
+use super::{DESCRIPTOR_BYTES, HEADER_BYTES, Level, Node, NodeEditor, Pages, encode, overflow};
 use crate::rows::{Cell, LaneId, LaneKind, Rows, WORD_WEIGHT};
 
 /// The first byte of a node. Each access method has its own, so that it never reads another's nodes.
@@ -156,5 +156,24 @@ impl TreeFormat {
     #[inline]
     pub fn long_values(&self, leaf: &Node<'_>, slots: Range<usize>, extents: &mut Vec<Extent>) -> Result<()> {
         overflow::collect_extents(leaf, &self.overflowing_lanes, slots, extents)
+    }
+
+    /// Takes a row out of a leaf in place, and frees its long values.
+    #[inline]
+    pub fn remove_row<'a>(
+        &'a self,
+        pages: &'a mut WriteTransaction,
+        leaf: Extent,
+        slot: usize,
+    ) -> Result<NodeEditor<'a>> {
+        if self.has_long_values() {
+            let mut extents = Vec::new();
+            self.long_values(&self.read(&Pages::new(pages), leaf, Some(Level::LEAF))?, slot..slot + 1, &mut extents)?;
+            extents.into_iter().try_for_each(|extent| pages.free(extent))?;
+        }
+
+        let mut editor = NodeEditor::open(pages, &self.leaf, leaf)?;
+        editor.remove(slot)?;
+        Ok(editor)
     }
 }

@@ -2,6 +2,7 @@
 
 use bvdb_storage::Extent;
 use bvdb_types::Result;
+use bvdb_types::text::to_lower;
 
 use super::StringBTree;
 use crate::method::AccessMethod;
@@ -43,7 +44,7 @@ pub(super) fn fold(text: &str) -> Vec<u8> {
     if text.is_ascii() {
         return text.to_ascii_lowercase().into_bytes();
     }
-    text.chars().map(|character| character.to_lowercase().next().unwrap_or(character)).collect::<String>().into_bytes()
+    text.chars().map(to_lower).collect::<String>().into_bytes()
 }
 
 #[inline]

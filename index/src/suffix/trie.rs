@@ -15,7 +15,7 @@ use bvdb_types::Result;
 use super::texts::{Position, SuffixKey, Texts};
 use crate::method::FanOut;
 use crate::node::{LaneSpec, Node, NodeFormat, Pages, Tag, TreeFormat, number};
-use crate::rows::{LaneId, LaneKind, Rows};
+use crate::rows::{LaneId, LaneKind, Rows, shared_len};
 
 pub(super) const ROW: LaneId = LaneId(0);
 pub(super) const OFFSET: LaneId = LaneId(1);
@@ -55,10 +55,6 @@ impl Link {
     pub fn followed_by(self, next: Self) -> Self {
         if self.fork < next.fork { self } else { next }
     }
-}
-
-fn shared_len(a: &[u8], b: &[u8]) -> usize {
-    a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }
 
 pub(super) fn position(node: &Node<'_>, slot: usize) -> Result<Position> {

@@ -8,6 +8,7 @@ mod regex;
 mod search;
 mod shape;
 
+use bvdb_types::text::to_lower;
 pub use like::{like_literals, like_prefix};
 pub(super) use number::ordinal_suffix;
 pub(crate) use regex::compile_regex;
@@ -37,11 +38,7 @@ fn split_after(text: &str, count: i64) -> (&str, &str) {
     text.split_at(text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset))
 }
 
-/// Case is mapped a character at a time, as in PostgreSQL, so the length never changes.
-fn to_lower(character: char) -> char {
-    character.to_lowercase().next().unwrap_or(character)
-}
-
+/// As [`to_lower`], one character for one.
 fn to_upper(character: char) -> char {
     let mut upper = character.to_uppercase();
     if upper.len() == 1 { upper.next().unwrap_or(character) } else { character }
